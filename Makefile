@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+SOURCES := app flows tasks report storage models
+# The folder with eurostoxx16.csv and its companions, for `test-slow` and `bench`.
+DATA ?=
+
+.PHONY: demo install dev test test-slow lint format bench
+
+demo: install
+	$(BIN)/tailcast demo
+
+test: dev
+	$(BIN)/pytest -m "not slow"
+
+test-slow: dev
+	$(BIN)/pytest -m slow $(if $(DATA),--data "$(DATA)")
+
+# mypy passes when it finds nothing to check, so its file count is compared with the tree's.
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@expected=$$(find $(SOURCES) benchmarks -name '*.py' | wc -l | tr -d ' '); \
+	seen=$$($(BIN)/mypy -p tailcast -p benchmarks); status=$$?; echo "$$seen"; \
+	[ $$status -eq 0 ] || exit $$status; \
+	echo "$$seen" | grep -q " in $$expected source files" || \
+	{ echo "mypy should have checked $$expected files"; exit 1; }
+
+format: dev
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+bench: dev
+	$(BIN)/python -m benchmarks $(if $(DATA),--prices "$(DATA)/eurostoxx16.csv")
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tailcast needs Python 3.11 or later: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv $(VENV)
+
+# A strict editable install links each file, so it is redone whenever the list of files changes.
+install: | $(BIN)/python
+	@state=$$({ find $(SOURCES) -type f -not -path '*/__pycache__/*' | sort; cat pyproject.toml constraints.txt; } | cksum); \
+	if [ "$$state" != "$$(cat $(VENV)/installed 2>/dev/null)" ] || [ ! -d build ]; then \
+		echo "Installing tailcast into $(VENV)"; \
+		$(PIP) --editable . --config-settings editable_mode=strict && echo "$$state" > $(VENV)/installed; \
+	fi
+
+dev: install $(VENV)/dev-installed
+
+$(VENV)/dev-installed: pyproject.toml constraints.txt | install
+	$(PIP) $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["dev"])')
+	@touch $@

@@ -1,0 +1,19 @@
+"""The numerical core: marginals, copulas, portfolios and backtest statistics.
+
+Nothing here reads or writes files, or imports Prefect or Dask.
+"""
+
+from tailcast.models.copulas import copula, copula_from_dict
+from tailcast.models.marginals import marginal, marginal_from_dict
+from tailcast.models.portfolio.optimizer import Frontier, Optimum, efficient_frontier, optimize
+
+__all__ = [
+    "Frontier",
+    "Optimum",
+    "copula",
+    "copula_from_dict",
+    "efficient_frontier",
+    "marginal",
+    "marginal_from_dict",
+    "optimize",
+]

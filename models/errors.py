@@ -1,0 +1,40 @@
+"""The errors that tailcast raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class TailcastError(Exception):
+    """A failure whose message is meant for the user. The command line exits with 1."""
+
+
+class InputError(TailcastError, ValueError):
+    """A study, price file or argument that cannot be used. The command line exits with 2."""
+
+
+class FitError(InputError):
+    """A sample on which a model has no usable fit."""
+
+
+class UnboundedError(TailcastError):
+    """A portfolio programme whose objective improves without limit."""
+
+
+class SolverError(TailcastError):
+    """A solver that stopped without a verified optimum."""
+
+
+class StoreError(TailcastError):
+    """Stored data that is missing or damaged."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that does not exist, with the nearest one that does."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    message = f"unknown {kind} {name!r}"
+    if nearest := difflib.get_close_matches(str(name).casefold(), by_folded, n=1):
+        return f"{message}; did you mean {by_folded[nearest[0]]!r}?"
+    choices = list(by_folded.values())
+    if not choices:
+        return f"{message}; none is defined"
+    return f"{message}; choose from {', '.join(choices[:20])}{', ...' * (len(choices) > 20)}"

@@ -1,0 +1,1 @@
+"""Judging forecasts and strategies against what happened."""

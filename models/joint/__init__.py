@@ -1,0 +1,35 @@
+"""Scenario models: joint laws of all assets' next returns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tailcast.models.errors import InputError
+from tailcast.models.joint.base import JointModel, ScenarioModel
+from tailcast.models.joint.composed import ComposedModel
+from tailcast.models.joint.historical import Historical
+from tailcast.models.spec import Registry
+
+__all__ = ["ScenarioModel", "describe_model", "joint", "parse_model"]
+
+joint: Registry[JointModel] = Registry("joint model", Historical)
+
+
+def parse_model(given: object) -> ScenarioModel:
+    """Read an entry under `models`: {marginal, copula}, or {joint}."""
+    if isinstance(given, ScenarioModel):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"expected a mapping with `marginal` and `copula`, or `joint`; got {given!r}"
+        )
+    if "joint" not in given:
+        return ComposedModel.model_validate(given)
+    if others := [str(key) for key in given if key != "joint"]:
+        raise InputError(f"a `joint` model is complete by itself; remove {', '.join(others)}")
+    return joint.parse(given["joint"])
+
+
+def describe_model(model: ScenarioModel) -> dict[str, Any]:
+    """The entry that `parse_model` reads back, with every default spelled out."""
+    options = model.model_dump(mode="json")
+    return {"joint": options} if isinstance(model, JointModel) else options

@@ -1,0 +1,46 @@
+"""The contract of a scenario model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from tailcast.models.arrays import Floats
+from tailcast.models.events import Event
+from tailcast.models.spec import Family, Spec
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A fitted model's view of the next day, in the kind of returns that it was given.
+
+    `scenarios` is (scenarios, assets); `mean` and `variance` are analytic, one per asset.
+    `per_asset` and `shared` are the numbers to follow over time, and `fit` is the whole fit.
+    """
+
+    scenarios: Floats
+    mean: Floats
+    variance: Floats
+    per_asset: dict[str, dict[str, float]] = field(default_factory=dict)
+    shared: dict[str, float] = field(default_factory=dict)
+    fit: dict[str, Any] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+
+
+class ScenarioModel(Spec, ABC):
+    simulated: ClassVar[bool] = True
+    """False for a model that draws nothing and has one scenario per row of its window."""
+
+    @abstractmethod
+    def forecast(
+        self, returns: Floats, assets: tuple[str, ...], draw: Callable[[int], Floats]
+    ) -> Forecast:
+        """Fit `returns` (rows, assets) and simulate; `draw(k)` gives (scenarios, k) uniforms."""
+
+    def seconds(self, assets: int) -> float:
+        """Roughly what one window's fit takes; this only sizes batches."""
+        return 0.001
+
+
+class JointModel(ScenarioModel, Family):
+    """A model of all assets at once, chosen by name."""

@@ -1,0 +1,18 @@
+"""Historical simulation."""
+
+from collections.abc import Callable
+
+from tailcast.models.arrays import Floats
+from tailcast.models.joint.base import Forecast, JointModel
+
+
+class Historical(JointModel):
+    """Each row of the window is one scenario."""
+
+    family: str = "historical"
+    simulated = False
+
+    def forecast(
+        self, returns: Floats, assets: tuple[str, ...], draw: Callable[[int], Floats]
+    ) -> Forecast:
+        return Forecast(returns, returns.mean(axis=0), returns.var(axis=0))

@@ -1,0 +1,61 @@
+"""What every maximum-likelihood fit reports."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from tailcast.models.events import Event
+
+Law = TypeVar("Law", covariant=True)
+
+
+@dataclass(frozen=True)
+class Estimate(Generic[Law]):
+    """What a family's estimator found, and how many parameters it was free to choose."""
+
+    law: Law
+    estimated: int
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Likelihood:
+    """The maximised log-likelihood of `observations` rows over `estimated` parameters.
+
+    `events` is empty unless the fit is in doubt, as when its optimiser did not converge.
+    """
+
+    loglik: float
+    observations: int
+    estimated: int
+    events: tuple[Event, ...] = ()
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.estimated - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.observations) * self.estimated - 2 * self.loglik
+
+    @property
+    def converged(self) -> bool:
+        return NOT_CONVERGED not in self.events
+
+    def _statistics(self) -> dict[str, Any]:
+        return {
+            "loglik": self.loglik,
+            "observations": self.observations,
+            "estimated": self.estimated,
+            "events": [[event.kind, event.detail] for event in self.events],
+        }
+
+    @staticmethod
+    def _read_statistics(record: dict[str, Any]) -> dict[str, Any]:
+        numbers = {key: record[key] for key in ("loglik", "observations", "estimated")}
+        return {**numbers, "events": tuple(Event(*event) for event in record["events"])}
+
+
+NOT_CONVERGED = Event(
+    "not-converged", "the likelihood was still rising at the last step; kept the best point found"
+)

@@ -1,0 +1,163 @@
+"""The cdf and quantiles of any density, from one adaptive integration.
+
+With x = centre + scale * sinh(t), even a power tail decays exponentially in t. The t axis is cut
+into cells, each is integrated by Lobatto's five-point rule, and masses are summed from both ends,
+so either tail keeps its relative precision. The logit of the cdf is then known at every cell edge
+together with its slope, which fixes a cubic Hermite spline for the quantile.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from tailcast.models import logits
+from tailcast.models.arrays import Floats
+from tailcast.models.errors import FitError
+from tailcast.models.marginals.base import Distribution
+
+_NODES = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])) / 2
+_LOBATTO = np.array([9, 49, 64, 49, 9]) / 180
+_SIMPSON = np.array([1, 0, 4, 0, 1]) / 6
+_TAIL_NODES, _TAIL_WEIGHTS = np.polynomial.laguerre.laggauss(16)
+
+_HALF_GRID = np.concatenate([np.arange(0, 3, 0.25), np.arange(3, 12, 1), np.arange(12, 101, 8)])
+_FIRST_GRID = np.concatenate([-_HALF_GRID[:0:-1], _HALF_GRID])
+_DEPTH = 27.0
+"""The table ends where the density of t has fallen by this many powers of e."""
+_TOLERANCE = 6e-7
+"""The gap allowed between Simpson's and Lobatto's rule; Lobatto's error is about its square."""
+_NARROWEST = 1e-9
+_FARTHEST = 200.0
+
+
+class QuantileTable:
+    """Tabulates `logpdf`, which may have a kink at `centre` but must be smooth elsewhere."""
+
+    def __init__(self, logpdf: Callable[[Floats], Floats], centre: float, scale: float) -> None:
+        self._logpdf, self._centre, self._scale = logpdf, centre, scale
+        self._edges, density, masses = self._integrate()
+        outer = np.exp(self._log_tail(self._edges[[0, -1]]))
+        self._below = np.cumsum(np.concatenate([outer[:1], masses]))
+        self._above = np.cumsum(np.concatenate([outer[1:], masses[::-1]]))[::-1]
+        total = self._below[-1] + outer[1]
+        if not abs(total - 1) < 1e-6:
+            raise FitError(f"the density integrates to {total:.9g} numerically, not to 1")
+        self._logits = np.log(self._below / self._above)
+        self._slopes = density * total / (self._below * self._above)
+
+    def logit_cdf(self, x: Floats) -> Floats:
+        t = np.arcsinh((x - self._centre) / self._scale)
+        return self._logit(np.ravel(t)).reshape(np.shape(x))
+
+    def logit_ppf(self, logit: Floats, *, exact: bool) -> Floats:
+        """The spline's quantile, refined by Newton's method if `exact` or beyond the table."""
+        wanted = np.ravel(logit)
+        tabulated = np.clip(wanted, self._logits[0], self._logits[-1])
+        t = self._spline(tabulated)
+        rough = np.flatnonzero(np.isfinite(wanted) & (exact | (tabulated != wanted)))
+        for _ in range(100):
+            if not rough.size:
+                break
+            now = self._logit(t[rough])
+            log_slope = self._log_density(t[rough]) - logits.to_log(now) - logits.to_log(-now)
+            step = np.clip((wanted[rough] - now) * np.exp(-log_slope), -8, 8)
+            t[rough] = np.clip(t[rough] + step, -_FARTHEST, _FARTHEST)
+            rough = rough[np.abs(step) > 1e-7]
+        t = np.where(np.isinf(wanted), wanted, t)
+        return np.asarray(self._centre + self._scale * np.sinh(t)).reshape(np.shape(logit))
+
+    @cached_property
+    def _spline(self) -> CubicHermiteSpline:
+        # Between distant modes the cdf can be flat to rounding.
+        rising = np.concatenate([[True], np.diff(self._logits) > 0])
+        return CubicHermiteSpline(
+            self._logits[rising], self._edges[rising], 1 / self._slopes[rising]
+        )
+
+    def _log_density(self, t: Floats) -> Floats:
+        return self._logpdf(self._centre + self._scale * np.sinh(t)) + np.log(
+            self._scale * np.cosh(t)
+        )
+
+    def _integrate(self) -> tuple[Floats, Floats, Floats]:
+        """Cell edges, the density of t at them, and the mass of each cell."""
+        left, width = _FIRST_GRID[:-1], np.diff(_FIRST_GRID)
+        finished, peak = [], -np.inf
+        while left.size:
+            log_density = self._log_density(left[:, None] + width[:, None] * _NODES)
+            top = log_density.max(axis=1)
+            peak = max(peak, top.max())
+            shape = np.exp(log_density - np.maximum(top, -1e300)[:, None])
+            area = shape @ _LOBATTO
+            gap = np.abs(area - shape @ _SIMPSON) / np.maximum(area, 1e-300)
+            # The two rules can agree by accident, on a cell that is too wide for the spline.
+            widest = 0.06 * np.maximum(1, np.abs(left) / 2) ** 2
+            gap = np.maximum(gap, _TOLERANCE * (width / widest) ** 4)
+            gap = np.maximum(gap, (1 - shape.min(axis=1)) ** 4 / 2880)
+            settled = (gap <= _TOLERANCE) | (top < peak - _DEPTH) | (width < _NARROWEST)
+            cells = np.column_stack([left, width, top, area, shape[:, 0], shape[:, -1]])
+            finished.append(cells[settled])
+            # The gap shrinks with the fourth power of the width.
+            pieces = np.clip(1.15 * (gap[~settled] / _TOLERANCE) ** 0.25 + 1, 2, 24).astype(int)
+            width = np.repeat(width[~settled] / pieces, pieces)
+            place = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+            left = np.repeat(left[~settled], pieces) + place * width
+        cells = np.concatenate(finished)
+        cells = cells[np.argsort(cells[:, 0])]
+        deep = np.flatnonzero(cells[:, 2] >= peak - _DEPTH)
+        left, width, top, area, first, last = cells[deep[0] : deep[-1] + 1].T
+        height = np.exp(top)
+        edges = np.append(left, left[-1] + width[-1])
+        return edges, np.append(height * first, height[-1] * last[-1]), height * area * width
+
+    def _logit(self, t: Floats) -> Floats:
+        result = t.copy()  # NaN and the infinities map to themselves
+        inside = (t >= self._edges[0]) & (t <= self._edges[-1])
+        at = t[inside]
+        cell = np.minimum(np.searchsorted(self._edges, at, side="right"), self._edges.size - 1) - 1
+        width = at - self._edges[cell]
+        nodes = self._edges[cell, None] + width[:, None] * _NODES
+        part = np.exp(self._log_density(nodes)) @ _LOBATTO * width
+        above = np.maximum(self._above[cell] - part, self._above[cell + 1])
+        result[inside] = np.log((self._below[cell] + part) / above)
+        if (beyond := np.isfinite(t) & ~inside).any():
+            far = np.clip(t[beyond], -_FARTHEST, _FARTHEST)
+            side = np.where(far < self._edges[0], 1, -1)
+            result[beyond] = side * logits.from_log(self._log_tail(far))
+        return result
+
+    def _log_tail(self, t: Floats) -> Floats:
+        """The log of the mass outward of far points, by Gauss-Laguerre at the local decay rate."""
+        outward = np.where(t <= self._edges[0], -1.0, 1.0)
+        here = self._log_density(t)
+        rate = np.maximum((here - self._log_density(t + 1e-6 * outward)) / 1e-6, 0.4)
+        nodes = t[:, None] + (outward / rate)[:, None] * _TAIL_NODES
+        terms = self._log_density(nodes) + _TAIL_NODES + np.log(_TAIL_WEIGHTS)
+        return np.asarray(np.logaddexp.reduce(terms, axis=1) - np.log(rate))
+
+
+@dataclass(frozen=True)
+class Tabulated(Distribution):
+    """A distribution that knows its density and gets the rest from a table."""
+
+    @property
+    @abstractmethod
+    def anchor(self) -> tuple[float, float]:
+        """A point in the body of the density (its kink, if any) and the body's width."""
+
+    @cached_property
+    def _table(self) -> QuantileTable:
+        return QuantileTable(self.logpdf, *self.anchor)
+
+    def logit_cdf(self, x: Floats) -> Floats:
+        return self._table.logit_cdf(x)
+
+    def logit_ppf(self, logit: Floats) -> Floats:
+        return self._table.logit_ppf(logit, exact=True)
+
+    def simulate(self, logit: Floats) -> Floats:
+        return self._table.logit_ppf(logit, exact=False)

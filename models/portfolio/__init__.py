@@ -1,0 +1,1 @@
+"""Choosing portfolios from scenarios, and following them through time."""

@@ -1,0 +1,93 @@
+"""Immutable specifications, and the registries that build them from a name or a mapping."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Generic, TypeAlias, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+
+from tailcast.models.errors import InputError, unknown
+
+
+class Spec(BaseModel):
+    """A frozen set of options. An unknown key is an error that suggests the nearest name."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(unknown("key", key, cls.model_fields))
+        return given
+
+
+def check_level(level: float) -> float:
+    if not 0.5 <= level < 1:
+        raise InputError(f"a level is a confidence from 0.5 to below 1, like 0.99; got {level:g}")
+    return level
+
+
+Level: TypeAlias = Annotated[float, AfterValidator(check_level)]
+
+
+def explain(error: ValidationError) -> str:
+    """The first problem that pydantic found, as `key.path: what is wrong`."""
+    problem = error.errors()[0]
+    if problem["type"] == "value_error":
+        message = str(problem["ctx"]["error"])
+    elif problem["type"] == "literal_error":
+        message = unknown(
+            "value", problem["input"], re.findall("'(.*?)'", problem["ctx"]["expected"])
+        )
+    elif problem["type"] in ("tuple_type", "list_type"):
+        message = f"expected a list like [a, b], got {problem['input']!r}"
+    elif problem["type"] == "missing":
+        message = "this key is required"
+    elif problem["type"] in ("model_type", "dict_type"):
+        message = f"expected a mapping of keys to values, got {problem['input']!r}"
+    else:
+        message = f"{problem['msg'].removeprefix('Input ')}, got {problem['input']!r}"
+    path = ".".join(str(part) for part in problem["loc"])
+    return f"{path}: {message}" if path else message
+
+
+class Family(Spec):
+    """A specification chosen by name. Subclasses give `family` their name as its default."""
+
+    family: str
+
+
+F = TypeVar("F", bound=Family)
+
+
+class Registry(Generic[F]):
+    """The families of one kind, such as all marginals."""
+
+    def __init__(self, kind: str, *families: type[F]) -> None:
+        self.kind = kind
+        self.families = {family.model_fields["family"].default: family for family in families}
+
+    def __call__(self, family: str, /, **options: Any) -> F:
+        """The specification called `family`, with its options set."""
+        try:
+            return self.parse({"family": family, **options})
+        except ValidationError as error:
+            raise InputError(f"{self.kind} {family!r}: {explain(error)}") from None
+
+    def parse(self, given: object) -> F:
+        """Read a study file's entry: a name, or a mapping with `family` and options."""
+        if isinstance(given, Family):
+            given = given.model_dump()
+        options = {"family": given} if isinstance(given, str) else given
+        if not isinstance(options, Mapping) or not isinstance(options.get("family"), str):
+            raise InputError(
+                f"expected the name of a {self.kind} or a mapping with `family`, got {given!r}"
+            )
+        if options["family"] not in self.families:
+            raise InputError(unknown(self.kind, options["family"], self.families))
+        return self.families[options["family"]].model_validate(options)

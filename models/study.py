@@ -1,0 +1,180 @@
+"""The study specification: what to read, fit, hold and test."""
+
+import datetime
+import os
+from collections.abc import Hashable, Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from tailcast.models.draws import Sampling
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.joint import ScenarioModel, describe_model, parse_model
+from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.refit import Recipe
+from tailcast.models.returns import ReturnKind
+from tailcast.models.spec import Level, Spec, explain
+
+SHORTEST_WINDOW = 20
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str | int | float) else given
+
+
+def _distinct(values: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
+    if not values:
+        raise ValueError("the list is empty")
+    for index, value in enumerate(values):
+        if value in values[:index]:
+            raise ValueError(f"{value!r} is listed twice")
+    return values
+
+
+def _iso_date(given: Any) -> Any:
+    # pydantic would read the year 2005, or 20050103, as seconds since 1970.
+    if isinstance(given, int | float) or (isinstance(given, str) and given.isdigit()):
+        raise ValueError(f"expected a date like 2005-01-31, got {given!r}")
+    return given
+
+
+_ONE_OR_MORE = BeforeValidator(_as_list)
+_DISTINCT = AfterValidator(_distinct)
+Day: TypeAlias = Annotated[datetime.date, BeforeValidator(_iso_date)]
+Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
+Model: TypeAlias = Annotated[
+    ScenarioModel, PlainValidator(parse_model), PlainSerializer(describe_model)
+]
+
+
+class Data(Spec):
+    """`prices` is one or more wide CSV files, or a DataFrame with a row per date."""
+
+    prices: Any = None
+    missing: Literal["ffill", "drop"] = "ffill"
+    returns: ReturnKind = "simple"
+    assets: Annotated[tuple[str, ...], _ONE_OR_MORE, _DISTINCT] | None = None
+    start: Day | None = None
+    end: Day | None = None
+    frequency: Literal["daily", "weekly", "monthly"] = "daily"
+
+    @field_validator("prices")
+    @classmethod
+    def _files_or_frame(cls, given: Any) -> Any:
+        if given is None or hasattr(given, "columns"):
+            return given
+        paths = given if isinstance(given, list | tuple) else [given]
+        if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise ValueError(f"expected a file, a list of files or a DataFrame, got {given!r}")
+        return tuple(map(os.fspath, paths))
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.start and self.end and self.start >= self.end:
+            raise ValueError(f"start ({self.start}) must come before end ({self.end})")
+        return self
+
+
+class FrontierBacktest(Spec):
+    points: Annotated[int, Field(ge=2, le=1000)] = 10
+
+
+class ExceedanceBacktest(Spec):
+    """Every model forecasts each of `portfolios`, which are strategies; by default all."""
+
+    levels: Annotated[tuple[Level, ...], _ONE_OR_MORE, _DISTINCT] = (0.95, 0.99)
+    portfolios: Annotated[tuple[str, ...], _ONE_OR_MORE, _DISTINCT] | None = None
+
+
+class Study(Spec):
+    """A whole backtest. docs/study-file.md explains each key."""
+
+    name: Name = "study"
+    data: Data = Data()
+    windows: Annotated[
+        tuple[Annotated[int, Field(ge=SHORTEST_WINDOW)], ...], _ONE_OR_MORE, _DISTINCT
+    ] = (250, 500)
+    rebalance: Annotated[int, Field(ge=1)] = 5
+    lag: Annotated[int, Field(ge=0)] = 0
+    scenarios: Annotated[int, Field(ge=10, le=10_000_000)] = 10_000
+    sampling: Sampling = "sobol"
+    common_random_numbers: bool = False
+    seed: Annotated[int, Field(ge=0)] = 0
+    models: dict[Name, Model] = Field(default_factory=dict)
+    strategies: dict[Name, Strategy] = Field(default_factory=dict)
+    frontier: FrontierBacktest | None = None
+    exceedance: ExceedanceBacktest | None = None
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Validate a mapping, raising `InputError` with one plain message."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        if not self.models and not self.strategies:
+            raise ValueError("the study has no `models` and no `strategies`, so nothing to run")
+        for name, strategy in self.strategies.items():
+            if strategy.model is not None and strategy.model not in self.models:
+                problem = unknown("model", strategy.model, self.models)
+                raise ValueError(f"strategies.{name}.model: {problem}")
+            self.match_chain(name)
+        if self.frontier and not self.frontier_strategies:
+            raise ValueError("frontier: no strategy optimises, so there is no frontier to trace")
+        if self.exceedance and not (self.models and self.portfolios):
+            raise ValueError("exceedance: needs a model to forecast and a strategy to hold")
+        for name in self.portfolios:
+            if name not in self.strategies:
+                problem = unknown("strategy", name, self.strategies)
+                raise ValueError(f"exceedance.portfolios: {problem}")
+        return self
+
+    def match_chain(self, name: str) -> list[str]:
+        """`name`, the strategy whose risk it matches, the one that that matches, and so on."""
+        chain = [name]
+        while (matched := self.strategies[chain[-1]].match) is not None:
+            where = f"strategies.{chain[-1]}.match"
+            if matched not in self.strategies:
+                raise InputError(f"{where}: {unknown('strategy', matched, self.strategies)}")
+            if matched in chain:
+                raise InputError(f"{where}: {' -> '.join([*chain, matched])} goes in a circle")
+            chain.append(matched)
+        return chain
+
+    @property
+    def frontier_strategies(self) -> dict[str, str]:
+        """For each model with a frontier, the strategy whose settings that frontier uses."""
+        first: dict[str, str] = {}
+        for name, strategy in self.strategies.items():
+            if self.frontier and strategy.optimising and strategy.model:
+                first.setdefault(strategy.model, name)
+        return first
+
+    @property
+    def portfolios(self) -> tuple[str, ...]:
+        """The strategies in the exceedance backtest."""
+        if self.exceedance is None:
+            return ()
+        return self.exceedance.portfolios or tuple(self.strategies)
+
+    def recipe(self, model: str) -> Recipe:
+        return Recipe(
+            self.models[model],
+            self.data.returns,
+            self.scenarios,
+            self.sampling,
+            self.seed,
+            self.common_random_numbers,
+        )
