@@ -44,7 +44,7 @@ class Likelihood:
 
     def _statistics(self) -> dict[str, Any]:
         return {
-            "loglik": self.loglik,
+            "loglik": self.loglik if math.isfinite(self.loglik) else None,
             "observations": self.observations,
             "estimated": self.estimated,
             "events": [[event.kind, event.detail] for event in self.events],
@@ -53,6 +53,8 @@ class Likelihood:
     @staticmethod
     def _read_statistics(record: dict[str, Any]) -> dict[str, Any]:
         numbers = {key: record[key] for key in ("loglik", "observations", "estimated")}
+        if numbers["loglik"] is None:
+            numbers["loglik"] = math.nan
         return {**numbers, "events": tuple(Event(*event) for event in record["events"])}
 
 

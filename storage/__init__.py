@@ -1,0 +1,1 @@
+"""Price and study files in; cubes, results and exports out."""

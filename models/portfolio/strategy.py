@@ -1,7 +1,7 @@
 """Strategies: how a study turns each window's scenarios into target weights."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -110,11 +110,8 @@ class Strategy(Spec):
         try:
             found = efficient_frontier(outlook.scenarios, points, mean=mean, **self._programme)
         except UnboundedError as error:
-            events += (Event("unbounded", f"{error}; this window has no frontier"),)
-            return Allocation([], [], [], events)
-        events = tuple(
-            replace(event, detail=f"frontier: {event.detail}") for event in events + found.events
-        )
+            return Allocation([], [], [], (*events, Event("no-frontier", f"{error}; left it out")))
+        events += found.events
         return Allocation(found.weights.tolist(), found.risk.tolist(), found.mean.tolist(), events)
 
     @property

@@ -1,0 +1,1 @@
+"""The bundled prices and study files."""

@@ -1,0 +1,36 @@
+# A tailcast study. Run it with `tailcast run` and this file's name.
+name: $name
+
+data:
+$credit  prices: $prices    # wide CSV: a date column, then one column per asset
+  missing: ffill    # ffill carries the last price over a gap; drop skips the date
+  returns: simple   # what the models are fitted on: simple or log
+  # assets: [AAPL, MSFT]
+  # start: 2005-01-01
+  # end: 2009-12-31
+
+windows: $windows   # returns in each moving window
+rebalance: 5          # rows between refits
+scenarios: 2048       # per window; 10000 gives steadier weights and takes five times the disk
+seed: 0
+
+# A model is a marginal (normal, skew-t, empirical) with a copula (independence, gaussian,
+# clayton), or a joint model. A mapping sets options: {family: skew-t, nu_bounds: [3, 100]}.
+models:
+  tails: {marginal: skew-t, copula: clayton}
+  history: {joint: historical}
+
+# Objectives: min-risk, max-return (with `limit` or `match`) and equal-weight.
+# Weights stay within `bounds`, by default [0, 1]; null allows any short sale.
+strategies:
+  safest: {model: tails, objective: min-risk, risk: cvar, level: 0.95}
+  # The highest return with an expected loss of at most 2.5% on the worst 5% of days.
+  limited: {model: tails, objective: max-return, risk: cvar, level: 0.95, limit: 0.025}
+  markowitz: {model: history, objective: min-risk, risk: variance}
+  equal: {objective: equal-weight}
+
+# The efficient frontier of each model, under its first optimising strategy.
+frontier: {points: 10}
+
+# Every model forecasts VaR and ES for these strategies, and is tested on what followed.
+exceedance: {levels: [0.95, 0.99], portfolios: [equal]}

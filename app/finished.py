@@ -1,0 +1,97 @@
+"""A completed run, as Python users see it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from tailcast.models.errors import InputError
+from tailcast.models.study import Study
+from tailcast.report.summary import Table, summary_tables
+from tailcast.storage.export import export_tables, tidy_table
+from tailcast.storage.files import write_text
+from tailcast.storage.runs import RunFolder
+
+
+class Run:
+    """The results of one run. Get one from `tailcast.run` or `tailcast.open_run`."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+
+    def __repr__(self) -> str:
+        return f"<tailcast.Run {self.id} in {self._folder.store.root}>"
+
+    @property
+    def id(self) -> str:
+        return self._folder.id
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    @property
+    def study(self) -> Study:
+        return self._folder.study
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """The prices that the run used, after gaps were filled or dropped."""
+        return self._folder.prices
+
+    @property
+    def results(self) -> xr.Dataset:
+        """All results; docs/results.md lists the variables."""
+        return self._folder.results
+
+    @property
+    def events(self) -> pd.DataFrame:
+        return self.table("events")
+
+    @property
+    def work(self) -> dict[str, int]:
+        """The study's `windows`, and how many this run `fitted` and `optimised` itself."""
+        return {key: self._folder.outcome[key] for key in ("windows", "fitted", "optimised")}
+
+    def summary(self) -> list[Table]:
+        """The tables that the command line prints."""
+        return summary_tables(self._folder)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the tables that `export` writes, such as "weights"."""
+        return tidy_table(self._folder, name)
+
+    def scenarios(self, model: str, window: int) -> xr.DataArray:
+        """Simple returns for the day after each `date`, as a lazy (date, scenario, asset) array."""
+        return self._folder.cube(model, window).lazy()
+
+    def fit(self, model: str, window: int, date: Any) -> dict[str, Any]:
+        """The whole fit on the window ending on `date`, as plain numbers."""
+        dates = self.scenarios(model, window).indexes["date"]
+        if (day := pd.Timestamp(date)) not in dates:
+            nearest = dates[abs(dates - day).argmin()]
+            raise InputError(f"no window ends on {day:%Y-%m-%d}; the nearest is {nearest:%Y-%m-%d}")
+        return self._folder.cube(model, window).fit(dates.get_loc(day))
+
+    def export(self, out: str | os.PathLike[str]) -> list[Path]:
+        """Write the tidy CSV files into the folder `out`."""
+        return export_tables(self._folder, Path(out).expanduser())
+
+    def report(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """The path of the HTML report: the run's own, or one written afresh to the file `out`."""
+        from tailcast.report.page import render_report
+
+        if out is None:
+            if not self._folder.report_path.exists():
+                write_text(self._folder.report_path, render_report(self._folder))
+            return self._folder.report_path
+        path = Path(out).expanduser().resolve()
+        path = path / "report.html" if path.is_dir() else path
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(render_report(self._folder), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from error
+        return path

@@ -1,0 +1,91 @@
+"""Helper processes that end when their parent does, even if it is killed.
+
+A child announces its address on standard output, then waits for standard input to close.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+from tailcast.models.errors import TailcastError
+
+LOOPBACK = "127.0.0.1"
+
+_READY = "tailcast-ready "
+_START_SECONDS = 300
+_STOP_SECONDS = 10
+
+
+class Child:
+    """Runs `module` in a new interpreter. A user's script is never imported a second time."""
+
+    def __init__(self, role: str, module: str, *arguments: str, env: Mapping[str, str]) -> None:
+        self._role = role
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by stop)
+        # -P keeps files in the working directory from shadowing libraries. In a session of its
+        # own the child misses Ctrl-C, so the parent can still record the interruption.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module, *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=env,
+            text=True,
+            start_new_session=True,
+        )
+
+    @cached_property
+    def address(self) -> str:
+        """Waits until the child is ready."""
+        deadline = threading.Timer(_START_SECONDS, self._process.kill)
+        deadline.daemon = True
+        deadline.start()
+        try:
+            for line in self._process.stdout or ():
+                if line.startswith(_READY):
+                    return str(line.removeprefix(_READY).strip())
+        finally:
+            deadline.cancel()
+        self._log.seek(0)
+        last = self._log.read().decode(errors="replace").strip().splitlines()[-5:]
+        raise TailcastError("\n".join([f"the {self._role} did not start:", *last]))
+
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
+
+    def stop(self) -> None:
+        for stream in (self._process.stdin, self._process.stdout, self._log):
+            if stream:
+                stream.close()
+        try:
+            self._process.wait(_STOP_SECONDS + 5)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+
+def claim_output() -> Callable[[str], None]:
+    """In a child: send all output to the log, and return the function that announces readiness."""
+    channel = os.dup(1)
+    os.dup2(2, 1)
+
+    def announce(address: str) -> None:
+        with contextlib.suppress(OSError):  # the parent has gone, which the wait will notice
+            os.write(channel, f"{_READY}{address}\n".encode())
+
+    return announce
+
+
+def wait_for_parent() -> None:
+    """In a child: block until the parent lets go, then allow a few seconds to shut down."""
+    while os.read(0, 1024):
+        pass
+    deadline = threading.Timer(_STOP_SECONDS, os._exit, [1])
+    deadline.daemon = True
+    deadline.start()

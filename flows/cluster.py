@@ -1,0 +1,54 @@
+"""The Dask cluster: local single-threaded processes, or a scheduler that the user runs."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import metadata
+
+from dask.system import CPU_COUNT
+
+from tailcast.flows.child import Child
+from tailcast.models.errors import InputError
+
+_MOST_BY_DEFAULT = 16
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@contextmanager
+def dask_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callable[[], str]]:
+    """Start a cluster in the background. Calling the result waits for it and gives its address."""
+    if scheduler is not None:
+        yield lambda: scheduler
+        return
+    # Threaded sums differ in their last bits, and Dask's sampling profiler only costs time.
+    env = {
+        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+        **os.environ,
+        **dict.fromkeys(_THREAD_LIMITS, "1"),
+    }
+    count = workers or min(CPU_COUNT, _MOST_BY_DEFAULT)
+    child = Child("Dask cluster", "tailcast.flows.cluster_process", str(count), env=env)
+    try:
+        yield lambda: child.address
+    finally:
+        child.stop()
+
+
+def check_workers(scheduler: str) -> None:
+    """Refuse a user's cluster on which tasks would hang or compute with other code."""
+    from distributed import Client
+
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+        except TimeoutError:
+            raise InputError(f"the Dask scheduler at {scheduler} has no workers") from None
+        ours = metadata.version("tailcast")
+        for worker, theirs in client.run(metadata.version, "tailcast", on_error="return").items():
+            if theirs != ours:
+                has = f"tailcast {theirs}" if isinstance(theirs, str) else "no tailcast"
+                raise InputError(f"the Dask worker {worker} has {has}; install {ours} there")

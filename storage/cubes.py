@@ -1,0 +1,187 @@
+"""Scenario cubes: (date, scenario, asset) arrays of simple returns in zarr.
+
+All windows of one model, window length and asset list share a folder. It holds one or more
+*parts*, each a zarr group with a fixed list of windows. A run uses the parts that exist and adds
+one for the windows that they lack, so nothing is ever resized or rewritten.
+"""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from zarr.codecs import Crc32cCodec
+
+from tailcast.models.arrays import Dates, Floats
+from tailcast.models.errors import StoreError
+from tailcast.models.events import Event
+from tailcast.models.refit import Recipe, Refit, RefitSummary
+from tailcast.storage.files import open_dataset, write_dataset
+from tailcast.storage.store import NUMERICS_VERSION, Store, digest
+
+_DIMS = ("date", "scenario", "asset")
+
+
+class Slot(NamedTuple):
+    """Where one window is kept: a part, relative to the store, and a position on its date axis."""
+
+    part: str
+    position: int
+
+
+@dataclass(frozen=True)
+class CubeSpec:
+    """All that determines a window's scenarios, apart from its rows and end date."""
+
+    recipe: Recipe
+    window: int
+    assets: tuple[str, ...]
+
+    def describe(self) -> dict[str, Any]:
+        shape = {"window": self.window, "assets": list(self.assets), "numerics": NUMERICS_VERSION}
+        return {**self.recipe.describe(), **shape}
+
+    @property
+    def key(self) -> str:
+        return digest(self.describe())
+
+    @property
+    def window_bytes(self) -> int:
+        return 4 * self.recipe.count(self.window) * len(self.assets)
+
+
+def survey(store: Store, spec: CubeSpec, wanted: Sequence[str]) -> dict[str, tuple[Slot, bool]]:
+    """The slots that exist for the `wanted` fingerprints, and whether each is filled."""
+    found: dict[str, tuple[Slot, bool]] = {}
+    for path in sorted((store.root / "cubes" / spec.key).glob("*.zarr")):
+        part = open_dataset(path)
+        with _reading(path):
+            names = part["fingerprint"].to_numpy()
+            useful = np.flatnonzero(np.isin(names, wanted))
+            filled = part["summary"][useful].to_numpy() != "" if useful.size else []
+        for position, done in zip(useful.tolist(), filled, strict=True):
+            if names[position] not in found or (done and not found[names[position]][1]):
+                slot = Slot(path.relative_to(store.root).as_posix(), position)
+                found[names[position]] = slot, bool(done)
+    return found
+
+
+def add_part(store: Store, spec: CubeSpec, fingerprints: list[str], dates: Dates) -> list[Slot]:
+    """Create empty slots for new windows."""
+    import dask.array  # only the driver needs it
+
+    name = f"cubes/{spec.key}/{dates[0]}_{dates[-1]}_{digest(fingerprints)[:12]}.zarr"
+    shape = (len(dates), spec.recipe.count(spec.window), len(spec.assets))
+    blank = np.full(len(dates), "", dtype=object)
+    part = xr.Dataset(
+        {
+            "returns": (_DIMS, dask.array.empty(shape, dtype="float32", chunks=(1, -1, -1))),
+            "fit": ("date", blank),
+            "summary": ("date", blank),
+        },
+        coords={
+            "date": dates.astype("datetime64[ns]"),
+            "asset": list(spec.assets),
+            "fingerprint": ("date", fingerprints),
+        },
+        attrs={"spec": spec.describe()},
+    )
+    # Compression would save 8% of the scenarios' space; a checksum catches a damaged chunk.
+    encoding = {
+        "returns": {"fill_value": math.nan, "compressors": [Crc32cCodec()]},
+        "fit": {"chunks": (1,), "fill_value": ""},
+        "summary": {"chunks": (1,), "fill_value": "", "compressors": [Crc32cCodec()]},
+    }
+    write_dataset(store.root / name, part, encoding=encoding, compute=False)
+    return [Slot(name, position) for position in range(len(dates))]
+
+
+class Cube:
+    """The windows of one model and window length, as one run sees them."""
+
+    def __init__(self, store: Store, slots: Sequence[Slot]) -> None:
+        self._root, self._slots = store.root, slots
+        self._parts: dict[str, xr.Dataset] = {}
+
+    def write(self, refits: dict[int, Refit]) -> None:
+        """Store refits by window index. The summary goes last: it marks a window as complete."""
+        for part, region, indices in self._stretches(sorted(refits)):
+            block = [refits[index] for index in indices]
+            contents = {
+                "returns": (_DIMS, np.stack([refit.scenarios for refit in block])),
+                "fit": ("date", _texts([refit.fit for refit in block])),
+            }
+            marks = {"summary": ("date", _texts([asdict(refit.summary) for refit in block]))}
+            for variables in (contents, marks):
+                xr.Dataset(variables).to_zarr(
+                    self._root / part, region={"date": region}, mode="r+", consolidated=False
+                )
+
+    def scenarios(self, index: int) -> Floats:
+        part, position = self._slots[index]
+        with _reading(self._root / part):
+            values = self._open(part)["returns"].variable[position].to_numpy()
+            if np.isnan(values).any():
+                raise ValueError(f"window {position} has no scenarios")
+        return values.astype(np.float64)
+
+    def summaries(self, indices: Sequence[int] | None = None) -> list[RefitSummary]:
+        records = self._records("summary", range(len(self._slots)) if indices is None else indices)
+        return [
+            RefitSummary(**{**record, "events": tuple(Event(**e) for e in record["events"])})
+            for record in records
+        ]
+
+    def fit(self, index: int) -> dict[str, Any]:
+        return self._records("fit", [index])[0]
+
+    def lazy(self) -> xr.DataArray:
+        """All windows as one Dask-backed array."""
+        parts = {part for part, _ in self._slots}
+        opened = {part: open_dataset(self._root / part, dask=True)["returns"] for part in parts}
+        stretches = self._stretches(range(len(self._slots)))
+        return xr.concat([opened[part][region] for part, region, _ in stretches], "date")
+
+    def _open(self, part: str) -> xr.Dataset:
+        if part not in self._parts:
+            self._parts[part] = open_dataset(self._root / part)
+        return self._parts[part]
+
+    def _records(self, name: str, indices: Sequence[int]) -> list[dict[str, Any]]:
+        records: list[dict[str, Any]] = []
+        for part, region, _ in self._stretches(indices):
+            with _reading(self._root / part):
+                records += map(json.loads, self._open(part)[name].variable[region].to_numpy())
+        return records
+
+    def _stretches(self, indices: Sequence[int]) -> Iterator[tuple[str, slice, list[int]]]:
+        """Group `indices` into runs of neighbouring slots."""
+
+        def offset(item: tuple[int, int]) -> tuple[str, int]:
+            part, position = self._slots[item[1]]
+            return part, position - item[0]
+
+        for (part, _), group in groupby(enumerate(indices), key=offset):
+            members = [index for _, index in group]
+            first = self._slots[members[0]].position
+            yield part, slice(first, first + len(members)), members
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, RuntimeError, KeyError) as error:
+        raise StoreError(
+            f"the cube {path} is damaged ({error}); delete that folder and run again to rebuild it"
+        ) from error
+
+
+def _texts(records: list[dict[str, Any]]) -> np.ndarray:
+    return np.array([json.dumps(record, allow_nan=False) for record in records], dtype=object)

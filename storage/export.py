@@ -1,0 +1,91 @@
+"""A run's results as tidy tables, and as CSV files."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.storage.runs import RunFolder
+
+_FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _tidy(results: xr.Dataset, keys: list[str], **columns: str) -> pd.DataFrame:
+    """One row per cell in which the first of `columns` (name=variable) is not NaN."""
+    headers = [{"refit": "date"}.get(key, key) for key in keys]
+    variables = list(columns.values())
+    if variables[0] not in results:
+        return pd.DataFrame(columns=[*headers, *columns])
+    lead = results[variables[0]].transpose(*keys)
+    cells = np.nonzero(lead.notnull().to_numpy())
+    labels = {
+        header: results[key].to_numpy()[cell]
+        for header, key, cell in zip(headers, keys, cells, strict=True)
+    }
+    values = {
+        header: results[name].broadcast_like(lead).transpose(*keys).to_numpy()[cells]
+        for header, name in columns.items()
+    }
+    return pd.DataFrame({**labels, **values})
+
+
+def _parameters(run: RunFolder) -> pd.DataFrame:
+    where = ["model", "window", "refit"]
+    per_asset = _tidy(run.results, [*where, "asset", "parameter"], value="parameters")
+    shared = _tidy(run.results, [*where, "shared_parameter"], value="shared_parameters")
+    shared = shared.rename(columns={"shared_parameter": "parameter"}).assign(asset="")
+    tables = [table[per_asset.columns] for table in (per_asset, shared) if len(table)]
+    if not tables:
+        return per_asset
+    return pd.concat(tables).sort_values(["model", "window", "date"], ignore_index=True)
+
+
+def _of(keys: str, **columns: str) -> Callable[[RunFolder], pd.DataFrame]:
+    return lambda run: _tidy(run.results, keys.split(), **columns)
+
+
+TABLES: dict[str, Callable[[RunFolder], pd.DataFrame]] = {
+    "parameters": _parameters,
+    "weights": _of("strategy window refit asset", weight="weights"),
+    "frontier": _of("model window refit point", mean="frontier_mean", risk="frontier_risk"),
+    "returns": _of("strategy window date", **{"return": "returns"}, wealth="wealth"),
+    "forecasts": _of(
+        "model window portfolio date level",
+        var="value_at_risk",
+        es="expected_shortfall",
+        realized="realized",
+    ),
+    "tests": _of("model window portfolio level test", statistic="statistic", p_value="p_value"),
+    "performance": _of("strategy window metric", value="performance"),
+    "events": lambda run: run.events.copy(),
+}
+
+
+def tidy_table(run: RunFolder, name: str) -> pd.DataFrame:
+    if name not in TABLES:
+        raise InputError(unknown("table", name, TABLES))
+    return TABLES[name](run)
+
+
+def export_tables(run: RunFolder, folder: Path) -> list[Path]:
+    """Write every table as CSV, replacing files of the same names."""
+    paths = [folder / f"{name}.csv" for name in TABLES]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, build in zip(paths, TABLES.values(), strict=True):
+            _as_text(build(run)).to_csv(path, index=False, date_format="%Y-%m-%d")
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+    return paths
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before any name that a spreadsheet would run as a formula."""
+    for name, column in table.items():
+        if column.dtype.kind == "O":
+            risky = [text for text in column.unique() if str(text).startswith(_FORMULA_MARKS)]
+            table[name] = column.replace({text: f"'{text}" for text in risky})
+    return table

@@ -1,0 +1,97 @@
+"""Reading study files, and overriding their keys."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from tailcast.models.errors import InputError
+from tailcast.models.study import Study
+
+StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
+
+
+def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
+    """A study from a YAML file, a mapping or a `Study`, with dotted keys overridden.
+
+    Price paths come back absolute. Those in a file are relative to that file; all others, and
+    those in `overrides`, to the working directory.
+    """
+    if isinstance(source, Study):
+        content, origin = source.model_dump(exclude={"data": {"prices"}}), ""
+        content["data"]["prices"] = source.data.prices
+    elif isinstance(source, Mapping):
+        content, origin = dict(source), ""
+    else:
+        path = Path(source).expanduser()
+        content, origin = _anchored(_read(path), path.parent), f"{path}: "
+    for key, value in (overrides or {}).items():
+        content = _with(content, key.split("."), value, key)
+    try:
+        return Study.parse(_anchored(content, Path.cwd()))
+    except InputError as error:
+        raise InputError(f"{origin}{error}") from None
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `key.path=value` texts, whose values are YAML."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not (key.strip() and equals and value.strip()):
+            raise InputError(f"expected key.path=value, like windows=[250], got {assignment!r}")
+        overrides[key.strip()] = _parse(value, f"the value in {assignment!r}")
+    return overrides
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the study file {path}: {error.strerror}") from None
+    content = _parse(raw, str(path))
+    if not isinstance(content, dict):
+        raise InputError(f"{path} is not a study file; `tailcast init` writes one to start from")
+    return content
+
+
+def _parse(text: str | bytes, origin: str) -> Any:
+    # YAML 1.2, in which the tickers ON and NO stay text and a repeated key is an error.
+    try:
+        return YAML(typ="safe", pure=True).load(text)
+    except MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{origin}{line}: not valid YAML: {error.problem}") from None
+    except (YAMLError, ValueError) as error:
+        raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
+    """A copy of `content` with the entry at `keys` replaced."""
+    if not keys:
+        return value
+    if isinstance(content, str) and "family" not in keys:
+        content = {"family": content}  # the long form of `marginal: skew-t`
+    if content is None or isinstance(content, str):
+        content = {}
+    if not isinstance(content, Mapping):
+        raise InputError(f"cannot set {whole}: {content!r} has no keys; replace it whole")
+    return {**content, keys[0]: _with(content.get(keys[0]), keys[1:], value, whole)}
+
+
+def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
+    data = content.get("data")
+    files = data.get("prices") if isinstance(data, Mapping) else None
+    files = [files] if isinstance(files, str | os.PathLike) else files
+    if not isinstance(files, list | tuple):
+        return content
+    absolute = [
+        str((folder / Path(file).expanduser()).resolve())
+        if isinstance(file, str | os.PathLike)
+        else file
+        for file in files
+    ]
+    return {**content, "data": {**content["data"], "prices": absolute}}

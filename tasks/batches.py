@@ -1,0 +1,116 @@
+"""The three tasks that fan out over Dask: refits, frontiers and exceedance forecasts."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from tailcast.models.arrays import Floats
+from tailcast.models.errors import TailcastError
+from tailcast.models.evaluation.exceedance import forecast_risk
+from tailcast.models.events import Event
+from tailcast.models.portfolio.strategy import Allocation, Outlook
+from tailcast.models.returns import Window
+from tailcast.tasks.context import Choice, open_context
+from tailcast.tasks.plan import Batch
+
+_BLOCK_BYTES = 24_000_000
+"""Scenarios held before a write. Each write through xarray has a fixed cost of about 20 ms."""
+
+
+@task(
+    name="refit",
+    task_run_name="refit {batch.label}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def refit(batch: Batch) -> None:
+    """Fit each window, simulate its scenarios and write them to the cube."""
+    context = open_context(batch.store, batch.run)
+    spec = context.cube_spec(batch.model, batch.window)
+    cube = context.folder.cube(batch.model, batch.window)
+    size = max(1, _BLOCK_BYTES // spec.window_bytes)
+    events: list[Event] = []
+    for first in range(0, len(batch.indices), size):
+        block = {}
+        for index in batch.indices[first : first + size]:
+            window = context.window(batch.window, index)
+            with _naming(f"model {batch.model}", window):
+                block[index] = spec.recipe.refit(window)
+            events += block[index].summary.events
+        cube.write(block)
+    _log("Fitted", batch, events)
+
+
+@task(
+    name="frontier",
+    task_run_name="frontier {batch.label}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def frontier(batch: Batch) -> None:
+    """Solve the strategies and frontiers of one model on its stored scenarios."""
+    context = open_context(batch.store, batch.run)
+    study, cube = context.study, context.folder.cube(batch.model, batch.window)
+    matched = {
+        choice: context.targets(match, batch.window)
+        for choice in batch.choices
+        if not choice.frontier and (match := study.strategies[choice.strategy].match)
+    }
+    solved: dict[Choice, dict[str, Allocation]] = {choice: {} for choice in batch.choices}
+    for index, summary in zip(batch.indices, cube.summaries(batch.indices), strict=True):
+        outlook = Outlook(context.window(batch.window, index), cube.scenarios(index), summary.mean)
+        for choice, results in solved.items():
+            strategy = study.strategies[choice.strategy]
+            with _naming(f"strategy {choice.strategy}", outlook.window):
+                results[context.fingerprints(batch.window)[index]] = (
+                    strategy.frontier(outlook, study.frontier.points)
+                    if choice.frontier and study.frontier
+                    else strategy.allocate(
+                        outlook, matched[choice][index] if choice in matched else None
+                    )
+                )
+    for choice, results in solved.items():
+        context.allocations(choice, batch.window).add(results)
+    chosen = [allocation for results in solved.values() for allocation in results.values()]
+    _log("Optimised", batch, (event for allocation in chosen for event in allocation.events))
+
+
+@task(
+    name="exceedance",
+    task_run_name="exceedance {batch.label}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def exceedance(batch: Batch) -> dict[int, Floats]:
+    """VaR and ES by day, shape (portfolios, 2, levels), from the latest refit before that day."""
+    context = open_context(batch.store, batch.run)
+    study, cube = context.study, context.folder.cube(batch.model, batch.window)
+    levels = study.exceedance.levels if study.exceedance else ()
+    held = [context.holdings(name, batch.window).weights for name in study.portfolios]
+    forecasts = {}
+    for index in batch.indices:
+        scenarios, first = cube.scenarios(index), context.stops(batch.window)[index]
+        for day in range(first, min(first + study.rebalance, len(context.returns.dates))):
+            forecasts[day] = np.array([forecast_risk(scenarios, w[day], levels) for w in held])
+    _log("Forecast from", batch, ())
+    return forecasts
+
+
+@contextmanager
+def _naming(subject: str, window: Window) -> Iterator[None]:
+    """Say where a failure happened. It is no longer bad input once the run is under way."""
+    try:
+        yield
+    except Exception as error:
+        where = f"{subject} failed on the {len(window.returns)}-row window ending {window.end}"
+        raise TailcastError(f"{where}: {type(error).__name__}: {error}") from error
+
+
+def _log(action: str, batch: Batch, events: Iterable[Event]) -> None:
+    counts = Counter(event.kind for event in events)
+    noted = ", ".join(f"{count} {kind}" for kind, count in counts.items()) or "none"
+    get_run_logger().info("%s %d windows. Events: %s.", action, len(batch.indices), noted)

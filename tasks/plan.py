@@ -1,0 +1,175 @@
+"""Finding what the store lacks, and cutting that work into batches."""
+
+import math
+import shutil
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tailcast.models.errors import TailcastError
+from tailcast.storage import cubes
+from tailcast.storage.cubes import Slot
+from tailcast.tasks.context import Choice, RunContext
+
+_BATCH_SECONDS = 5.0
+"""Prefect and Dask spend about 0.2 CPU-seconds on a task, more than most refits take."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One task's share: some windows of one model. `seconds` is a rough estimate of the work."""
+
+    store: str
+    run: str
+    model: str
+    window: int
+    indices: tuple[int, ...]
+    choices: tuple[Choice, ...]
+    seconds: float
+    label: str
+
+
+@dataclass
+class Plan:
+    """The batches of each stage. `frontiers` has one more round for each step of `match`."""
+
+    refits: list[Batch] = field(default_factory=list)
+    frontiers: list[list[Batch]] = field(default_factory=list)
+    exceedances: list[Batch] = field(default_factory=list)
+    windows: int = 0
+
+    @property
+    def batches(self) -> list[Batch]:
+        return [
+            batch for stage in (self.refits, *self.frontiers, self.exceedances) for batch in stage
+        ]
+
+    @property
+    def fitted(self) -> int:
+        """How many of the study's `windows` must be fitted; the store holds the others."""
+        return sum(len(batch.indices) for batch in self.refits)
+
+    @property
+    def optimised(self) -> int:
+        """How many portfolios and frontiers must be solved."""
+        return sum(len(b.indices) * len(b.choices) for turn in self.frontiers for b in turn)
+
+
+class Planner:
+    def __init__(self, context: RunContext, batch_size: int | None = None) -> None:
+        self._context, self._study, self._batch_size = context, context.study, batch_size
+
+    def plan(self) -> Plan:
+        """Reserve the cubes' slots, and list the batches."""
+        plan = Plan()
+        self._plan_refits(plan)
+        self._plan_frontiers(plan)
+        if self._study.exceedance:
+            for model in self._study.models:
+                for length in self._study.windows:
+                    every = range(len(self._context.stops(length)))
+                    cost = 0.002 + self._cells(model, length) * 4e-9 * (
+                        2 + self._study.rebalance * len(self._study.portfolios)
+                    )
+                    plan.exceedances += self._batches(model, length, list(every), cost)
+        return plan
+
+    def _plan_refits(self, plan: Plan) -> None:
+        context = self._context
+        slots: dict[str, dict[int, list[Slot]]] = defaultdict(dict)
+        by_key: dict[str, list[Slot]] = {}
+        needed = 0
+        for model in self._study.models:
+            for length in self._study.windows:
+                spec = context.cube_spec(model, length)
+                if spec.key not in by_key:
+                    by_key[spec.key], empty = self._reserve(spec)
+                    fit = spec.recipe.model.seconds(len(spec.assets))
+                    cost = 0.004 + fit + 1.2e-7 * self._cells(model, length)
+                    plan.refits += self._batches(model, length, empty, cost)
+                    plan.windows += len(by_key[spec.key])
+                    needed += len(empty) * spec.window_bytes
+                slots[model][length] = by_key[spec.key]
+        if needed > (free := shutil.disk_usage(context.folder.path).free):
+            raise TailcastError(
+                f"the scenario cubes need {needed / 1e9:,.1f} GB, and the store's disk has "
+                f"{free / 1e9:,.1f} GB free; use fewer scenarios or another store"
+            )
+        context.folder.save_slots(slots)
+
+    def _reserve(self, spec: cubes.CubeSpec) -> tuple[list[Slot], list[int]]:
+        """A slot for every window, and the indices of those still to be filled."""
+        store, wanted = self._context.folder.store, self._context.fingerprints(spec.window)
+        found = cubes.survey(store, spec, wanted)
+        if new := [index for index, name in enumerate(wanted) if name not in found]:
+            names = [wanted[index] for index in new]
+            added = cubes.add_part(store, spec, names, self._context.end_dates(spec.window)[new])
+            found.update({name: (slot, False) for name, slot in zip(names, added, strict=True)})
+        empty = [index for index, name in enumerate(wanted) if not found[name][1]]
+        return [found[name][0] for name in wanted], empty
+
+    def _plan_frontiers(self, plan: Plan) -> None:
+        study, context = self._study, self._context
+        choices = [Choice(name) for name, spec in study.strategies.items() if spec.optimising]
+        choices += [Choice(name, frontier=True) for name in study.frontier_strategies.values()]
+        # Windows that lack the same choices go together, so that each cube chunk is read once.
+        lacking: dict[tuple[int, str, int], dict[int, list[Choice]]] = defaultdict(dict)
+        seen = set()
+        for length in study.windows:
+            for choice in choices:
+                allocations = context.allocations(choice, length)
+                if allocations.key in seen:
+                    continue
+                seen.add(allocations.key)
+                stored = allocations.read()
+                turn = 0 if choice.frontier else len(study.match_chain(choice.strategy)) - 1
+                group = lacking[turn, study.strategies[choice.strategy].model or "", length]
+                for index, name in enumerate(context.fingerprints(length)):
+                    if name not in stored:
+                        group.setdefault(index, []).append(choice)
+        rounds: dict[int, list[Batch]] = defaultdict(list)
+        for (turn, model, length), group in lacking.items():
+            for todo in dict.fromkeys(map(tuple, group.values())):
+                indices = sorted(index for index, own in group.items() if tuple(own) == todo)
+                cost = sum(self._solving_seconds(choice, model, length) for choice in todo)
+                rounds[turn] += self._batches(model, length, indices, cost, todo)
+        plan.frontiers = [rounds[turn] for turn in sorted(rounds)]
+
+    def _solving_seconds(self, choice: Choice, model: str, length: int) -> float:
+        strategy, cells = self._study.strategies[choice.strategy], self._cells(model, length)
+        points = self._study.frontier.points if choice.frontier and self._study.frontier else 3
+        growth = 1 + len(self._context.returns.assets) / 30
+        if strategy.risk == "variance":
+            return (0.004 + 0.001 * points) * growth + 3e-8 * cells
+        per_cell = 2e-8 if strategy.solver == "auto" else 2e-6
+        return points * (0.001 + per_cell * cells * growth) * 0.6
+
+    def _cells(self, model: str, length: int) -> int:
+        return self._study.recipe(model).count(length) * len(self._context.returns.assets)
+
+    def _batches(
+        self,
+        model: str,
+        length: int,
+        indices: list[int],
+        seconds_each: float,
+        choices: tuple[Choice, ...] = (),
+    ) -> list[Batch]:
+        if not indices:
+            return []
+        size = self._batch_size or max(1, round(_BATCH_SECONDS / seconds_each))
+        folder, dates = self._context.folder, self._context.end_dates(length)
+        return [
+            Batch(
+                store=str(folder.store.root),
+                run=folder.id,
+                model=model,
+                window=length,
+                indices=tuple(share.tolist()),
+                choices=choices,
+                seconds=seconds_each * share.size,
+                label=f"{model}, window {length}, {dates[share[0]]} to {dates[share[-1]]}",
+            )
+            for share in np.array_split(indices, math.ceil(len(indices) / size))
+        ]
