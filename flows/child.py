@@ -1,24 +1,16 @@
-"""Helper processes that end when their parent does, even if it is killed.
+"""Helper processes that end when their parent does, even if it is killed."""
 
-A child announces its address on standard output, then waits for standard input to close.
-"""
-
-import contextlib
-import os
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
+from tailcast.flows.lifeline import READY, STOP_SECONDS
 from tailcast.models.errors import TailcastError
 
-LOOPBACK = "127.0.0.1"
-
-_READY = "tailcast-ready "
 _START_SECONDS = 300
-_STOP_SECONDS = 10
 
 
 class Child:
@@ -47,8 +39,8 @@ class Child:
         deadline.start()
         try:
             for line in self._process.stdout or ():
-                if line.startswith(_READY):
-                    return str(line.removeprefix(_READY).strip())
+                if line.startswith(READY):
+                    return str(line.removeprefix(READY).strip())
         finally:
             deadline.cancel()
         self._log.seek(0)
@@ -64,28 +56,7 @@ class Child:
             if stream:
                 stream.close()
         try:
-            self._process.wait(_STOP_SECONDS + 5)
+            self._process.wait(STOP_SECONDS + 5)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
-
-
-def claim_output() -> Callable[[str], None]:
-    """In a child: send all output to the log, and return the function that announces readiness."""
-    channel = os.dup(1)
-    os.dup2(2, 1)
-
-    def announce(address: str) -> None:
-        with contextlib.suppress(OSError):  # the parent has gone, which the wait will notice
-            os.write(channel, f"{_READY}{address}\n".encode())
-
-    return announce
-
-
-def wait_for_parent() -> None:
-    """In a child: block until the parent lets go, then allow a few seconds to shut down."""
-    while os.read(0, 1024):
-        pass
-    deadline = threading.Timer(_STOP_SECONDS, os._exit, [1])
-    deadline.daemon = True
-    deadline.start()

@@ -11,6 +11,15 @@ from tailcast.flows.child import Child
 from tailcast.models.errors import InputError
 
 _MOST_BY_DEFAULT = 16
+_TUNING = {
+    # Dask has glibc return memory at once, so every array of scenarios page-faults anew.
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
+    # Monitoring for a dashboard that is not served.
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+}
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -20,12 +29,8 @@ def dask_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callabl
     if scheduler is not None:
         yield lambda: scheduler
         return
-    # Threaded sums differ in their last bits, and Dask's sampling profiler only costs time.
-    env = {
-        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-        **os.environ,
-        **dict.fromkeys(_THREAD_LIMITS, "1"),
-    }
+    # Threaded sums differ in their last bits, so one thread is no mere default.
+    env = {**_TUNING, **os.environ, **dict.fromkeys(_THREAD_LIMITS, "1")}
     count = workers or min(CPU_COUNT, _MOST_BY_DEFAULT)
     child = Child("Dask cluster", "tailcast.flows.cluster_process", str(count), env=env)
     try:

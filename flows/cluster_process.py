@@ -3,7 +3,7 @@
 import logging
 import sys
 
-from tailcast.flows.child import LOOPBACK, claim_output, wait_for_parent
+from tailcast.flows.lifeline import LOOPBACK, claim_output, wait_for_parent
 
 
 def main(workers: int) -> None:

@@ -5,8 +5,8 @@ import os
 import traceback
 from collections.abc import Callable, Iterator
 
-from tailcast.flows.child import LOOPBACK
 from tailcast.flows.cluster import check_workers, dask_cluster
+from tailcast.flows.lifeline import LOOPBACK
 from tailcast.models.errors import InputError, TailcastError
 from tailcast.models.study import Study
 from tailcast.storage.runs import RunFolder

@@ -4,7 +4,7 @@ import socket
 import threading
 import time
 
-from tailcast.flows.child import LOOPBACK, claim_output, wait_for_parent
+from tailcast.flows.lifeline import LOOPBACK, claim_output, wait_for_parent
 
 
 def main() -> None:

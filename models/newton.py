@@ -15,6 +15,7 @@ Expansion: TypeAlias = tuple[float, Floats, Floats]
 """A function's value, gradient and Hessian at a point."""
 
 _GAIN = 1e-9
+_NEARLY = 1e-5
 _LONGEST_STEP = 1.0
 _HALVINGS = 25
 
@@ -39,6 +40,7 @@ def maximise(
     """
     point = np.clip(start, lower, upper)
     value, gradient, hessian = expand(point)
+    before = 0.0
     for _ in range(steps):
         if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
             break
@@ -46,6 +48,11 @@ def maximise(
         promised = float(gradient @ step)
         if promised < _GAIN:
             return Maximum(point, value, converged=True)
+        inside = ((lower <= point + step) & (point + step <= upper)).all()
+        if promised < _NEARLY and promised**2 < _GAIN * before / 10 and inside:
+            # Convergence is fast enough to take the last step unseen.
+            return Maximum(point + step, value + promised / 2, converged=True)
+        before = promised
         step /= max(1.0, np.max(np.abs(step) / (_LONGEST_STEP * np.maximum(1, np.abs(point)))))
         for _ in range(_HALVINGS):
             trial = _stop_at_bounds(point, step, lower, upper)

@@ -8,7 +8,7 @@ from scipy import special
 from tailcast.models.arrays import Floats
 from tailcast.models.evaluation import coverage
 from tailcast.models.evaluation.coverage import Verdict
-from tailcast.models.portfolio.risk import var_and_es
+from tailcast.models.portfolio.risk import tail_risks
 
 TESTS = (
     "exceedance-ratio",
@@ -25,8 +25,7 @@ def forecast_risk(scenarios: Floats, weights: Floats, levels: Sequence[float]) -
     """VaR and ES of one portfolio, shape (2, levels); NaN if it is not held (NaN weights)."""
     if np.isnan(weights).any():
         return np.full((2, len(levels)), np.nan)
-    losses = -(scenarios @ weights)
-    return np.array([var_and_es(losses, level) for level in levels]).T
+    return np.array(tail_risks(-(scenarios @ weights), levels)).T
 
 
 def es_excess(losses: Floats, es: Floats) -> Verdict | None:

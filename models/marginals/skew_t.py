@@ -94,8 +94,8 @@ class SkewTMarginal(Marginal):
         upper = np.array([np.inf, np.inf, _LARGEST_ALPHA, 1 / fewest])
         climb = partial(maximise, partial(expand_loglik, z), lower=lower, upper=upper)
         best = climb(_start(z))
-        # Near the normal law alpha = 0 is almost stationary, with a maximum on either side.
-        if best.point[3] < 1 / 8 or not best.converged or z.size < 200:
+        # Near the normal law alpha = 0 is almost stationary, and can stop a climb from one side.
+        if not best.converged or (best.point[3] < 1 / 30 and abs(best.point[2]) < 0.3):
             other = climb(_start(z, -math.copysign(1.0, best.point[2]), best.point[3]))
             best = max(best, other, key=lambda found: found.value)
         xi, log_omega, alpha, inverse_nu = best.point.tolist()
@@ -125,7 +125,8 @@ def expand_loglik(x: Floats, point: Floats) -> Expansion:
     """The log-likelihood with its gradient and Hessian in (xi, log omega, alpha, 1/nu).
 
     All derivatives are analytic except those of log T(w; m) in its degrees of freedom m = nu + 1,
-    which have no closed form and are central differences. Below, `a_b` is da/db.
+    which have no closed form. The first is a difference. The second, a small part of the Hessian,
+    takes log T as linear in 1/m, which saves a third of the time. Below, `a_b` is da/db.
     """
     xi, log_omega, alpha, inverse_nu = point.tolist()
     omega, nu = math.exp(log_omega), 1 / inverse_nu
@@ -144,9 +145,8 @@ def expand_loglik(x: Floats, point: Floats) -> Expansion:
     w_nu = w * growth
 
     # g = log T(w; m), and h = dg/dw.
-    delta = 1e-4 * m
-    g, g_up, g_down = (student.logcdf(w, df) for df in (m, m + delta, m - delta))
-    g_m = (g_up - g_down) / (2 * delta)
+    g = student.logcdf(w, m)
+    g_m = (student.logcdf(w, m * (1 + 1e-6)) - g) * ((1 + 1e-6) / (1e-6 * m))
     h = np.exp(student.logpdf(w, m) - g)
     h_w = -h * ((m + 1) * w / (m + w * w) + h)
     h_m = h * (student.logpdf_by_nu(w, m) - g_m)
@@ -163,7 +163,7 @@ def expand_loglik(x: Floats, point: Floats) -> Expansion:
         square * over / nu * (1 - m / (2 * nu) * (1 + nu * over))
         + (h_nu + h_m) * w_nu
         + h * w * (growth * growth + (over * over - 1 / m**2) / 2)
-        + (g_up - 2 * g + g_down) / delta**2
+        - 2 / m * g_m
     ).sum() + x.size * ((special.zeta(2, m / 2) - special.zeta(2, nu / 2)) / 4 + 0.5 / nu**2)
 
     chain = -(nu**2)

@@ -1,6 +1,7 @@
 """VaR and ES of equally likely scenarios. Levels are confidence levels; losses are positive."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,8 +20,16 @@ def var_and_es(losses: Floats, level: float) -> tuple[float, float]:
     ES is the mean of the worst 1 - level of the probability, splitting the scenario at the
     boundary where the tail holds no whole number of them (Rockafellar and Uryasev, 2000).
     """
-    count = tail_count(losses.size, level)
-    at = max(losses.size - math.floor(count) - 1, 0)
-    tail = np.partition(losses, at)[at:]
-    var = float(tail[0])
-    return var, var + float((tail - var).sum()) / count
+    return tail_risks(losses, [level])[0]
+
+
+def tail_risks(losses: Floats, levels: Sequence[float]) -> list[tuple[float, float]]:
+    """`var_and_es` at several levels, from one pass over the losses."""
+    counts = [tail_count(losses.size, level) for level in levels]
+    first = max(losses.size - math.floor(max(counts)) - 1, 0)
+    worst = np.sort(np.partition(losses, first)[first:])
+    tails = [worst[-math.floor(count) - 1 :] for count in counts]
+    return [
+        (float(tail[0]), float(tail[0] + (tail - tail[0]).sum() / count))
+        for tail, count in zip(tails, counts, strict=True)
+    ]

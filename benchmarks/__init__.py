@@ -1,0 +1,7 @@
+"""Speed and memory, as ratios against plain baselines measured in the same run."""
+
+import os
+
+# Both sides get one thread. This must be set before NumPy loads.
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_name] = "1"

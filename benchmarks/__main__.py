@@ -1,0 +1,32 @@
+"""Run with `make bench`. Exits with 1 if a target is missed or the two sides disagree."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from benchmarks import cvar, fits, study
+from tailcast.storage.panel import load_panel, to_returns
+from tailcast.storage.study_file import load_study
+
+SUITES = ("cvar", "fits", "study")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--prices", type=Path, help="a price file; the bundled one by default")
+    parser.add_argument("--only", choices=SUITES, action="append", help="repeatable")
+    options = parser.parse_args()
+    spec = load_study(study.FILE, {"data.prices": options.prices} if options.prices else {})
+    returns = to_returns(load_panel(spec.data)[0])
+    print(f"Prices: {Path(spec.data.prices[0]).name}. Times are CPU time on one thread.\n")
+    suites = {"cvar": cvar.measure, "fits": fits.measure, "study": study.measure}
+    met = True
+    for name in options.only or SUITES:
+        for finding in suites[name](spec, returns):
+            print(finding, flush=True)
+            met &= finding.met
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

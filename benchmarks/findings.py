@@ -1,0 +1,42 @@
+"""Timing, and the lines that the benchmarks print."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    figure: str
+    target: str
+    met: bool
+    detail: str
+
+    def __str__(self) -> str:
+        verdict = "met" if self.met else "MISSED"
+        return f"{self.subject}: {self.figure} (target {self.target}: {verdict})\n    {self.detail}"
+
+
+def speedup(
+    subject: str, ours: float, plain: float, target: float, agree: bool, evidence: str
+) -> Finding:
+    """A ratio counts only if both sides reached the same answer."""
+    detail = f"{_seconds(ours)} against {_seconds(plain)}; {evidence}"
+    if not agree:
+        detail += "; THE ANSWERS DIFFER"
+    met = agree and plain / ours >= target
+    return Finding(subject, f"{plain / ours:.1f}x", f"{target:g}x", met, detail)
+
+
+def timed(call: Callable[[], Result]) -> tuple[float, Result]:
+    start = time.process_time()
+    result = call()
+    return time.process_time() - start, result
+
+
+def _seconds(value: float) -> str:
+    return f"{1000 * value:.1f} ms" if value < 1 else f"{value:,.1f} s"

@@ -1,0 +1,86 @@
+"""One real Prefect server and one real Dask cluster serve most tests, on loopback."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from support import sample_prices, small_study
+
+# Prefect reads its settings on import, and the tests must not touch the developer's own.
+for _name in [name for name in os.environ if name.startswith(("PREFECT_", "TAILCAST_"))]:
+    del os.environ[_name]
+PREFECT_HOME = os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="tailcast-prefect-")
+os.environ["DO_NOT_TRACK"] = "1"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--data", type=Path, help="the folder that holds eurostoxx16.csv")
+
+
+def pytest_unconfigure():
+    shutil.rmtree(PREFECT_HOME, ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def data_folder(request):
+    folder = request.config.getoption("--data")
+    if folder is None:
+        pytest.skip("needs prices that cannot be bundled: make test-slow DATA=folder")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def scheduler():
+    from tailcast.flows.cluster import dask_cluster
+
+    with dask_cluster(2, None) as address:
+        yield address()
+
+
+@pytest.fixture(scope="session")
+def api_url():
+    """The address of the temporary server that runs in this process use."""
+    from prefect.settings import get_current_settings
+
+    from tailcast.flows.server import prefect_api
+
+    with prefect_api():
+        return get_current_settings().api.url
+
+
+@pytest.fixture(scope="session")
+def prices():
+    return sample_prices(rows=163, assets=4)
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory, prices, scheduler):
+    import tailcast
+
+    store = tmp_path_factory.mktemp("small")
+    return tailcast.run(small_study(), store, prices=prices, scheduler=scheduler)
+
+
+@pytest.fixture
+def store(small_run, tmp_path):
+    """A private copy of the small run's store."""
+    return shutil.copytree(small_run.path.parent.parent, tmp_path / "store")
+
+
+@pytest.fixture
+def backtest(tmp_path, prices, scheduler):
+    """Runs a variant of the small study into `tmp_path / "store"`."""
+    import tailcast
+
+    def run(prices=prices, batch_size=None, **changes):
+        options = {"prices": prices, "scheduler": scheduler, "batch_size": batch_size}
+        return tailcast.run(small_study(**changes), tmp_path / "store", **options)
+
+    return run

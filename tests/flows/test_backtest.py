@@ -1,0 +1,148 @@
+import os
+import signal
+import socket
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import numpy as np
+import psutil
+import pytest
+
+import tailcast
+from support import (
+    TAILCAST,
+    assert_same_results,
+    command,
+    sample_prices,
+    small_study,
+    wait_until,
+    write_study,
+)
+
+
+def query(api_url, kind, run_id, **more):
+    body = {"flow_runs": {"name": {"any_": [run_id]}}, **more}
+    return httpx.post(f"{api_url}/{kind}/filter", json=body, trust_env=False).json()
+
+
+def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
+    (flow_run,) = query(api_url, "flow_runs", small_run.id)
+    assert flow_run["state_type"] == "COMPLETED"
+    tasks = {task["name"]: task["state_type"] for task in query(api_url, "task_runs", small_run.id)}
+    assert set(tasks.values()) == {"COMPLETED"}
+    for stage in ("refit", "frontier", "exceedance"):
+        assert f"{stage} hr, window 60, 2001-05-25 to 2001-10-23" in tasks
+
+    artifacts = {
+        a["key"] or a["type"]: a["data"] for a in query(api_url, "artifacts", small_run.id)
+    }
+    assert artifacts["progress"] == 100
+    wealth = small_run.results["wealth"].sel(strategy="HR", window=60)[-1].item()
+    assert f"{wealth:.1f}" in artifacts["tailcast-strategies"]
+
+    body = {"logs": {"flow_run_id": {"any_": [flow_run["id"]]}}}
+    logs = httpx.post(f"{api_url}/logs/filter", json=body, trust_env=False).json()
+    assert any(log["message"].startswith("Fitted 21 windows") for log in logs)
+
+
+def test_a_users_own_server_is_used(prices, tmp_path, api_url, scheduler):
+    study = write_study(tmp_path, small_study(windows=[150]), prices)
+    env = {**os.environ, "PREFECT_API_URL": api_url, "PREFECT_HOME": str(tmp_path / "home")}
+    done = command("run", study, "--scheduler", scheduler, cwd=tmp_path, env=env)
+    assert done.returncode == 0, done.stderr
+    assert (
+        len(query(api_url, "flow_runs", tailcast.open_run(store=tmp_path / "tailcast-store").id))
+        == 1
+    )
+    assert not (tmp_path / "home" / "prefect.db").exists()
+
+
+def test_an_unreachable_server_is_named(prices, tmp_path, scheduler):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}/api"
+        with (
+            temporary_settings({PREFECT_API_URL: url}),
+            pytest.raises(tailcast.InputError, match="cannot reach the Prefect API"),
+        ):
+            tailcast.run(small_study(), tmp_path / "store", prices=prices, scheduler=scheduler)
+    assert not (tmp_path / "store").exists()
+
+
+def test_two_runs_can_share_a_store_at_once(small_run, backtest):
+    with ThreadPoolExecutor(2) as pool:
+        runs = [future.result() for future in [pool.submit(backtest) for _ in range(2)]]
+    for run in runs:
+        assert_same_results(run, small_run)
+
+
+def test_a_study_may_have_only_strategies_or_only_models(backtest, tmp_path):
+    bare = {"frontier": None, "exceedance": None, "windows": [150]}
+    held = backtest(models={}, strategies={"equal": {"objective": "equal-weight"}}, **bare)
+    fitted = backtest(strategies={}, **bare)
+    assert len(held.table("returns")) == 12
+    assert held.table("parameters").empty
+    assert fitted.table("weights").empty
+    assert "copula.theta" in set(fitted.table("parameters")["parameter"])
+    assert len(held.export(tmp_path / "a")) == len(fitted.export(tmp_path / "b")) == 8
+
+
+def test_one_asset_and_windows_that_never_coincide(backtest, prices):
+    run = backtest(prices=prices[["GE"]], windows=[140, 143], rebalance=7)
+    weights = run.table("weights")
+    assert (weights["weight"] == 1).all()
+    assert weights.groupby("window")["date"].nunique().to_dict() == {140: 4, 143: 3}
+    wealth = run.results["wealth"].sel(strategy="M", window=143)[-1]
+    assert wealth == pytest.approx(100 * prices["GE"].iloc[-1] / prices["GE"].iloc[143])
+
+
+def test_the_markowitz_benchmark_matches_the_other_strategys_variance(small_run, prices):
+    weights = small_run.results["weights"].sel(window=100).dropna("refit")
+    for date in weights.indexes["refit"]:
+        window = prices.pct_change().loc[:date].iloc[-100:]
+        ha, m = (window @ weights.sel(strategy=s, refit=date).to_numpy() for s in ("HA", "M"))
+        assert m.var() == pytest.approx(ha.var(), rel=1e-5)
+        assert m.mean() >= ha.mean() - 1e-9
+
+
+def test_ruin_ends_a_strategy_and_its_forecasts(backtest, prices):
+    wild = prices.copy()
+    wild.iloc[152:, 0] *= 3
+    short = {
+        "model": "history",
+        "objective": "max-return",
+        "limit": 5,
+        "bounds": [-2, 3],
+        "expected_returns": {"AAPL": -0.01, "BAC": 0.01, "CVX": 0.001, "GE": 0.0},
+    }
+    run = backtest(
+        prices=wild, windows=[150], strategies={"short": short}, exceedance={"levels": [0.9]}
+    )
+    assert run.events.query("kind == 'ruin'")["date"].tolist() == [prices.index[152]]
+    assert run.table("returns")[["return", "wealth"]].iloc[-1].tolist() == [-1, 0]
+    assert run.table("forecasts")["date"].max() == prices.index[152]
+    assert run.results["performance"].sel(metric="max_drawdown") == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["ctrl-c", "cluster killed"])
+def test_a_fault_fails_the_run_and_leaves_no_process(fault, tmp_path):
+    study = write_study(tmp_path, small_study(), sample_prices(assets=8))
+    store = tmp_path / "store"
+    driver = psutil.Popen([*TAILCAST, "run", study, "--store", store, "--workers", "1"])
+    try:
+        wait_until(lambda: list(store.glob("cubes/*/*.zarr/summary/c/*")))
+        helpers = driver.children(recursive=True)
+        if fault == "ctrl-c":
+            driver.send_signal(signal.SIGINT)
+        else:
+            next(p for p in helpers if "tailcast.flows.cluster_process" in p.cmdline()).kill()
+        assert driver.wait(120) == {"ctrl-c": 130, "cluster killed": 1}[fault]
+    finally:
+        if driver.poll() is None:
+            driver.kill()
+    _, left = psutil.wait_procs(helpers, timeout=30)
+    assert not [process for process in left if process.status() != psutil.STATUS_ZOMBIE]
+    assert np.array_equal(tailcast.runs(store)["status"], ["failed"])

@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from support import sample_prices
+from tailcast import Study
+from tailcast.models import marginal_from_dict
+from tailcast.storage.panel import to_returns
+
+RETURNS = to_returns(sample_prices(assets=5))
+WINDOW = RETURNS.window(250, 2000)
+
+
+def recipe(marginal="skew-t", copula="clayton", **options):
+    models = {"m": {"marginal": marginal, "copula": copula}}
+    return Study(models=models, **{"scenarios": 4096, **options}).recipe("m")
+
+
+def test_scenarios_follow_the_fitted_marginals_and_copula():
+    refit = recipe().refit(WINDOW)
+    for column, record in zip(refit.scenarios.T, refit.fit["marginals"].values(), strict=True):
+        assert stats.kstest(column, marginal_from_dict(record).cdf).statistic < 0.01
+    tau = stats.kendalltau(refit.scenarios[:, 0], refit.scenarios[:, 4]).statistic
+    assert tau == pytest.approx(refit.summary.shared["copula.tau"], abs=0.01)
+
+
+def test_normal_margins_with_a_gaussian_copula_are_multivariate_normal():
+    scenarios = recipe("normal", "gaussian").refit(WINDOW).scenarios
+    np.testing.assert_allclose(np.cov(scenarios.T), np.cov(WINDOW.returns.T, ddof=0), rtol=0.01)
+
+
+def test_draws_follow_the_seed_and_the_date_unless_they_are_common():
+    other_day = replace(WINDOW, end=WINDOW.end + 1)
+
+    def same(first, second, window):
+        return np.array_equal(first.refit(WINDOW).scenarios, second.refit(window).scenarios)
+
+    plain, common = recipe("normal"), recipe("normal", common_random_numbers=True)
+    assert same(plain, plain, WINDOW) and same(common, common, other_day)
+    assert not same(plain, plain, other_day)
+    assert not same(plain, recipe("normal", seed=1), WINDOW)
+    assert not same(common, replace(common, seed=1), WINDOW)
+
+
+def test_sobol_draws_are_less_noisy_than_pseudo_random_ones():
+    def noise(sampling):
+        recipes = [recipe("normal", sampling=sampling, seed=s, scenarios=1000) for s in range(30)]
+        return np.std(
+            [np.sort(r.refit(WINDOW).scenarios.mean(axis=1))[:50].mean() for r in recipes]
+        )
+
+    assert noise("sobol") < 0.6 * noise("pseudo")
+
+
+@pytest.mark.parametrize("kind", ["simple", "log"])
+def test_scenarios_are_finite_simple_returns_floored_at_total_loss(kind):
+    wild = replace(WINDOW, returns=np.expm1(8 * WINDOW.returns))
+    marginal = {"family": "skew-t", "nu_bounds": [0.6, 0.6]}
+    refit = recipe(marginal, data={"returns": kind}).refit(wild)
+    assert (refit.scenarios.min(), refit.scenarios.max()) == (-1, 1000)
+    assert {event.kind for event in refit.summary.events} == {"scenario-capped"}
+    assert refit.summary.mean == [None] * 5
+
+
+def test_the_models_mean_is_of_simple_returns():
+    refit = recipe("normal", data={"returns": "log"}, scenarios=2**16).refit(WINDOW)
+    np.testing.assert_allclose(refit.summary.mean, refit.scenarios.mean(0, dtype=float), atol=2e-5)
+
+
+def test_a_crash_keeps_its_weight_under_normal_margins():
+    """Its probability is near 1e-50, so clipping would make deeper crashes look alike."""
+    thetas = []
+    for depth in (0.25, 0.5):
+        calm = RETURNS.window(500, 1400)
+        calm.returns[-1, 2] = -depth
+        thetas.append(recipe("normal").refit(calm).summary.shared["copula.theta"])
+    assert thetas[0] - thetas[1] > 0.005
+
+
+@pytest.mark.parametrize("copula", ["clayton", "gaussian", "independence"])
+def test_an_asset_that_never_moved_stays_put_and_out_of_the_copula(copula):
+    stale = replace(WINDOW, returns=WINDOW.returns * [1, 0, 1, 1, 1])
+    refit = recipe(copula=copula).refit(stale)
+    assert not refit.scenarios[:, 1].any()
+    assert refit.fit["copula"]["assets"] == ["AAPL", "CVX", "GE", "HD"]
+    events = [(event.kind, event.asset) for event in refit.summary.events]
+    assert events == [("stale-prices", "BAC"), ("fit-failed", "BAC")]

@@ -1,0 +1,105 @@
+"""Data and small tools that several test files share."""
+
+import hashlib
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = ROOT / "tests" / "reference"
+TAILCAST = [sys.executable, "-m", "tailcast"]
+
+
+def cases(name, **wanted):
+    """The reference cases whose fields equal `wanted`, as pytest parameters."""
+    every = json.loads((REFERENCE / f"{name}.json").read_text())["cases"]
+    chosen = [case for case in every if all(case.get(k) == v for k, v in wanted.items())]
+    assert chosen, f"no case in {name} has {wanted}"
+    return [pytest.param(case, id=case["id"]) for case in chosen]
+
+
+def reference_table(name):
+    return pd.read_csv(REFERENCE / f"{name}.csv", index_col=0)
+
+
+def sample_prices(rows=None, assets=None):
+    prices = pd.read_csv(ROOT / "app" / "data" / "sample_us16.csv", index_col=0, parse_dates=True)
+    return prices.iloc[:rows, :assets]
+
+
+def small_study(**changes):
+    """The paper's study in miniature; its limit can be met in some windows only."""
+    cvar = {"objective": "max-return", "limit": 0.03, "bounds": None}
+    return {
+        "name": "small",
+        "windows": [60, 100],
+        "rebalance": 5,
+        "scenarios": 256,
+        "models": {
+            "hr": {"marginal": "skew-t", "copula": "clayton"},
+            "ha": {"marginal": "normal", "copula": "gaussian"},
+            "history": {"joint": "historical"},
+        },
+        "strategies": {
+            "HR": {"model": "hr", **cvar},
+            "HA": {"model": "ha", **cvar},
+            "M": {
+                "model": "history",
+                "objective": "max-return",
+                "risk": "variance",
+                "match": "HA",
+                "bounds": None,
+            },
+            "equal": {"objective": "equal-weight"},
+        },
+        "frontier": {"points": 4},
+        "exceedance": {"levels": [0.9, 0.975], "portfolios": ["equal", "HR"]},
+        **changes,
+    }
+
+
+def write_study(folder, study, prices):
+    """Write a study file with its prices beside it. JSON is YAML."""
+    prices.to_csv(folder / "prices.csv")
+    path = folder / "study.yaml"
+    path.write_text(json.dumps({**study, "data": {"prices": "prices.csv"}}))
+    return path
+
+
+def command(*arguments, **options):
+    """Run the real command line in a new process."""
+    call = [*TAILCAST, *map(str, arguments)]
+    return subprocess.run(call, capture_output=True, text=True, timeout=1500, **options)
+
+
+def snapshot(folder):
+    """Each file's content and time of writing."""
+    return {
+        path: (hashlib.sha256(path.read_bytes()).hexdigest(), path.stat().st_mtime_ns)
+        for path in Path(folder).rglob("*")
+        if path.is_file()
+    }
+
+
+def assert_same_results(first, second):
+    """Bit for bit, events and scenarios included."""
+    xr.testing.assert_equal(first.results, second.results)
+    pd.testing.assert_frame_equal(first.events, second.events)
+    for model in first.study.models:
+        for window in first.study.windows:
+            np.testing.assert_array_equal(*(r.scenarios(model, window) for r in (first, second)))
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.05)
+    return found

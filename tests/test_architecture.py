@@ -1,0 +1,62 @@
+import ast
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from support import ROOT
+
+LAYERS = ["app", "flows", "tasks", "report", "storage", "models"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def layer_of(name):
+    package = [*name.split("."), ""][1]
+    return LAYERS.index(package) if package in LAYERS else 0
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_only_go_down(layer):
+    files = list((ROOT / layer).rglob("*.py"))
+    assert files
+    upward = [
+        (path.name, name)
+        for path in files
+        for name in imports(path)
+        if name.split(".")[0] == "tailcast" and layer_of(name) < LAYERS.index(layer)
+    ]
+    assert not upward
+
+
+def loaded_by(code):
+    script = f"import sys\ntry:\n    {code}\nfinally:\n    print(*sys.modules)"
+    output = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    return set(output.stdout.decode().split())
+
+
+def test_models_load_no_orchestration_or_storage():
+    loaded = loaded_by("import tailcast.models, tailcast.models.study")
+    assert "scipy" in loaded
+    assert not loaded & {"prefect", "dask", "distributed", "zarr", "xarray"}
+
+
+def test_help_loads_nothing_heavy():
+    loaded = loaded_by("from tailcast.cli import main; main(['--help'])")
+    assert "typer" in loaded
+    assert not loaded & {"prefect", "dask", "cvxpy", "pandas", "numpy"}
+
+
+def test_every_source_folder_is_packaged():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {p.parent.relative_to(ROOT) for layer in LAYERS for p in (ROOT / layer).rglob("*.py")}
+    names = {".".join(["tailcast", *(p for p in folder.parts if p != "app")]) for folder in folders}
+    assert names == set(listed)

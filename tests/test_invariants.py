@@ -1,0 +1,261 @@
+"""The eight invariants of docs/architecture.md, on the real Prefect, Dask and zarr."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+
+import tailcast
+from support import (
+    TAILCAST,
+    assert_same_results,
+    small_study,
+    snapshot,
+    wait_until,
+    write_study,
+)
+from tailcast.models import optimize
+
+
+def test_1_later_prices_change_nothing_decided_earlier(small_run, backtest, prices):
+    day = prices.index[130]  # the last day of a window of either length
+    changed = prices.copy()
+    changed.iloc[131:] *= np.random.default_rng(1).uniform(0.9, 1.1, changed.iloc[131:].shape)
+    before, after = small_run.results, (other := backtest(prices=changed)).results
+
+    until = {"refit": slice(None, day), "date": slice(None, day)}
+    timed = [name for name, array in before.items() if {"refit", "date"} & set(array.dims)]
+    xr.testing.assert_equal(before[timed].sel(until), after[timed].sel(until))
+    xr.testing.assert_equal(*(r.scenarios("hr", 60).loc[:day] for r in (small_run, other)))
+
+    tomorrow = {"date": prices.index[131]}
+    assert day in before.indexes["refit"]
+    xr.testing.assert_equal(*(r["value_at_risk"].sel(tomorrow) for r in (before, after)))
+    assert (before["returns"].sel(tomorrow) != after["returns"].sel(tomorrow)).all()
+
+
+def test_2_results_ignore_batches_workers_and_order(small_run, prices, tmp_path):
+    study = small_study()
+    study["windows"].reverse()
+    study["models"] = dict(reversed(study["models"].items()))
+    other = tailcast.run(study, tmp_path, prices=prices, workers=1, batch_size=4)
+    aligned = other.results.reindex_like(small_run.results)
+    xr.testing.assert_equal(aligned, small_run.results)
+    xr.testing.assert_equal(other.scenarios("hr", 100), small_run.scenarios("hr", 100))
+
+
+def test_2_a_window_ignores_where_the_data_starts(small_run, backtest, prices):
+    later = backtest(prices=prices.iloc[20:], windows=[60], frontier=None, exceedance=None)
+    cube = later.scenarios("hr", 60)
+    xr.testing.assert_equal(cube, small_run.scenarios("hr", 60).sel(date=cube["date"]))
+    weights = later.results["weights"]
+    xr.testing.assert_equal(weights, small_run.results["weights"].reindex_like(weights))
+
+
+def test_3_added_days_compute_only_new_windows(small_run, backtest, prices, tmp_path):
+    short = backtest(prices=prices.iloc[:-10])
+    stored = snapshot(tmp_path)
+    grown = backtest()
+    assert short.work["fitted"] == short.work["windows"]
+    assert grown.work["fitted"] == 2 * 2 * 3  # new dates x window lengths x models
+    assert grown.work["optimised"] == 2 * 2 * 6  # three strategies and three frontiers
+    assert stored.items() <= snapshot(tmp_path).items()
+    assert_same_results(grown, small_run)
+
+
+def test_3_studies_share_cubes_and_portfolios(small_run, store, backtest):
+    cubes = snapshot(store / "cubes")
+    strategies = small_study()["strategies"]
+    renamed = backtest(
+        name="other",
+        rebalance=10,
+        models={"mine": {"marginal": {"family": "skew-t"}, "copula": "clayton"}},
+        strategies={
+            "same": {**strategies["HR"], "model": "mine"},
+            "looser": {**strategies["HR"], "model": "mine", "limit": 0.04},
+        },
+        exceedance=None,
+    )
+    assert renamed.work["fitted"] == 0
+    assert renamed.work["optimised"] == renamed.work["windows"]  # `looser` alone
+    assert snapshot(store / "cubes") == cubes
+    xr.testing.assert_equal(renamed.scenarios("mine", 60), small_run.scenarios("hr", 60)[::2])
+
+
+def test_3_revised_history_leaves_earlier_runs_intact(small_run, store, backtest, prices):
+    stored = snapshot(store)
+    revised = prices.copy()
+    revised.iloc[3, 0] *= 1.01  # inside the first window of each length, and no other
+    run = backtest(prices=revised)
+    assert run.work["fitted"] == 2 * 3
+    assert not run.scenarios("hr", 60)[0].variable.equals(small_run.scenarios("hr", 60)[0].variable)
+    assert stored.items() <= snapshot(store).items()
+    assert_same_results(tailcast.open_run(small_run.id, store), small_run)
+
+
+def test_3_a_killed_run_resumes_with_identical_results(small_run, backtest, prices, tmp_path):
+    study, store = write_study(tmp_path, small_study(), prices), tmp_path / "store"
+    driver = psutil.Popen([*TAILCAST, "run", study, "--store", store, "--workers", "1"])
+    try:
+        wait_until(lambda: len(list(store.glob("cubes/*/*.zarr/summary/c/*"))) >= 25)
+        helpers = driver.children(recursive=True)
+    finally:
+        driver.send_signal(signal.SIGKILL)
+        driver.wait()
+    # Its workers and server notice, and stop by themselves.
+    wait_until(lambda: not any(map(alive, helpers)), seconds=60)
+    assert tailcast.runs(store)["status"].tolist() == ["unfinished"]
+
+    resumed = backtest()
+    assert resumed.work["fitted"] <= resumed.work["windows"] - 25
+    assert resumed.work["optimised"] > 0
+    assert_same_results(resumed, small_run)
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_4_every_fallback_is_an_event_in_the_summary(backtest, prices):
+    flawed = prices.copy()
+    flawed.iloc[120, 1] = np.nan
+    flawed.iloc[:66, 2] = flawed.iloc[65, 2]
+    run = backtest(prices=flawed, windows=[60], exceedance={"levels": [0.99]})
+    events = run.events.set_index("kind")
+
+    gap = events.loc["filled-gap"]
+    assert (gap["date"], gap["asset"]) == (prices.index[120], "BAC")
+    failed = events.loc["fit-failed"].iloc[0]
+    assert (failed["date"], failed["asset"], failed["window"]) == (prices.index[60], "CVX", 60)
+    assert "resampled the window" in failed["detail"]
+    assert set(events.loc["stale-prices", "source"]) == {"hr", "ha", "history"}
+    assert events.loc["thin-tail", "source"] == "history"
+    assert np.isfinite(run.results["weights"]).all()
+
+    counted = {(row[0], row[1]): int(row[3]) for row in run.summary()[-1].rows}
+    assert counted == run.events.groupby(["source", "kind"]).size().to_dict()
+
+
+def test_4_an_unreachable_limit_holds_the_safest_portfolio(small_run):
+    events = small_run.events.query("source == 'HR' and window == 60")
+    assert set(events["kind"]) == {"limit-unreachable"}
+    risk = small_run.results["promised_risk"].sel(strategy="HR", window=60)
+    assert 0 < len(events) < risk.size
+    assert list(risk["refit"][risk > 0.03 + 1e-9].to_numpy()) == list(events["date"])
+    day = events["date"].iloc[0]
+    safest = optimize(small_run.scenarios("hr", 60).sel(date=day), bounds=None)
+    held = small_run.results["weights"].sel(strategy="HR", window=60, refit=day)
+    np.testing.assert_allclose(held, safest.weights, atol=1e-9)
+
+
+@pytest.mark.parametrize("damage", ["truncate", "delete"])
+def test_4_a_failed_task_fails_the_run(store, small_run, backtest, damage):
+    chunk = next(store.glob("cubes/*/*.zarr/returns/c/3/0/0"))
+    if damage == "delete":
+        chunk.unlink()
+    else:
+        chunk.write_bytes(chunk.read_bytes()[:-8])
+    with pytest.raises(tailcast.TailcastError, match="is damaged") as failure:
+        backtest()
+    assert not isinstance(failure.value, tailcast.InputError)
+    assert tailcast.runs(store)["status"].tolist() == ["completed", "failed"]
+    assert tailcast.open_run(store=store).id == small_run.id
+
+
+def test_5_var_and_es_are_positive_losses_of_the_drifted_portfolio(small_run, prices):
+    results = small_run.results.sel(window=60, model="hr", portfolio="HR", strategy="HR")
+    bought = prices.index[70]
+    target = results["weights"].sel(refit=bought).to_numpy()
+    shares = target / prices.loc[bought]
+    value = (prices * shares).sum(axis=1)
+    scenarios = small_run.scenarios("hr", 60).sel(date=bought).to_numpy()
+    for row in range(71, 76):
+        day = results.sel(date=prices.index[row], level=0.975)
+        held = (prices * shares).iloc[row - 1] / value.iloc[row - 1]
+        losses = np.sort(-scenarios @ held.to_numpy())[::-1]
+        assert day["returns"] == pytest.approx(value.iloc[row] / value.iloc[row - 1] - 1)
+        assert day["realized"] == day["returns"]
+        assert day["value_at_risk"] == pytest.approx(losses[6])  # 6.4 scenarios in the tail
+        assert day["expected_shortfall"] == pytest.approx(
+            (losses[:6].sum() + 0.4 * losses[6]) / 6.4
+        )
+        assert 0 < day["value_at_risk"] < day["expected_shortfall"]
+
+
+def test_5_log_models_trade_in_simple_returns_after_the_lag(backtest, small_run, prices):
+    run = backtest(windows=[60], lag=2, data={"returns": "log"}, frontier=None)
+    np.testing.assert_allclose(run.scenarios("history", 60), small_run.scenarios("history", 60))
+    mu = run.results["parameters"].sel(model="ha", window=60, parameter="marginal.mu")[0]
+    np.testing.assert_allclose(mu, np.log(prices).diff().iloc[1:61].mean())
+
+    wealth = run.results["wealth"].sel(strategy="equal", window=60).dropna("date")
+    assert wealth["date"][0] == prices.index[63]
+    np.testing.assert_allclose(wealth[:5], 100 * (prices[63:68] / prices.iloc[62]).mean(axis=1))
+    assert run.table("forecasts")["date"].min() == prices.index[63]
+
+
+def test_6_expected_returns_come_from_the_window_not_the_cube(small_run, prices):
+    results = small_run.results.sel(strategy="HR", window=100).dropna("refit", subset=["weights"])
+    means = prices.pct_change().rolling(100).mean().loc[results.indexes["refit"]]
+    promised = (results["weights"] * means.to_numpy()).sum("asset")
+    np.testing.assert_allclose(results["promised_mean"], promised, rtol=1e-9)
+    assert small_run.study.sampling == "sobol"
+
+
+def test_7_the_store_is_plain_data_that_xarray_reads_alone(small_run):
+    store = small_run.path.parent.parent
+    for path in snapshot(store):
+        in_zarr = any(parent.suffix == ".zarr" for parent in path.parents)
+        assert in_zarr or path.suffix == ".json" or path.name == "report.html"
+    assert json.loads((store / "store.json").read_text()) == {"format": 1}
+
+    part = store / json.loads((small_run.path / "cubes.json").read_text())["hr"]["60"][0][0]
+    script = """
+import sys; sys.modules["tailcast"] = None
+import json, xarray
+cube = xarray.open_zarr(sys.argv[1], consolidated=False)
+last = float(cube.returns.sel(asset="GE")[-1, -1])
+print(json.dumps([cube.returns.dims, last, cube.spec["window"]]))
+"""
+    output = subprocess.check_output([sys.executable, "-W", "error", "-c", script, part])
+    last = float(small_run.scenarios("hr", 60)[-1, -1, -1])
+    assert json.loads(output) == [["date", "scenario", "asset"], last, 60]
+
+
+def test_8_everything_binds_to_loopback_with_telemetry_off(prices, tmp_path):
+    study = write_study(tmp_path, small_study(windows=[100]), prices)
+    env = {name: value for name, value in os.environ.items() if name != "DO_NOT_TRACK"}
+    driver = psutil.Popen([*TAILCAST, "run", study, "--workers", "1"], cwd=tmp_path, env=env)
+    addresses, settings = set(), {}
+
+    def watch():
+        try:
+            for process in [driver, *driver.children(recursive=True)]:
+                for connection in process.net_connections():
+                    addresses.update(end.ip for end in (connection.laddr, connection.raddr) if end)
+                    if connection.status == psutil.CONN_LISTEN:
+                        settings[process.cmdline()[-1]] = process.environ()
+        except psutil.Error:
+            pass  # a process ended while being looked at
+        return driver.poll() is not None
+
+    try:
+        wait_until(watch)
+    finally:
+        if driver.poll() is None:
+            driver.kill()
+    assert driver.returncode == 0
+    assert addresses == {"127.0.0.1"}
+    assert len(settings) == 3  # the server, the scheduler and the worker
+    assert all(found["DO_NOT_TRACK"] == "1" for found in settings.values())
+    assert settings["tailcast.flows.server_process"]["PREFECT_SERVER_ANALYTICS_ENABLED"] == "false"
+    assert tailcast.runs(tmp_path / "tailcast-store")["status"].tolist() == ["completed"]
