@@ -147,8 +147,9 @@ def _figure(x: dict[str, Any], y: dict[str, Any]) -> go.Figure:
         layout={
             "template": "none",
             "height": 420,
-            "margin": {"l": 70, "r": 20, "t": 30, "b": 50},
+            "margin": {"l": 70, "r": 35, "t": 30, "b": 50},
             "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1C2530"},
+            "modebar": {"orientation": "v", "remove": ["select", "lasso", "zoomin", "zoomout"]},
             "showlegend": True,
             "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
             "hovermode": "x unified",
