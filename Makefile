@@ -15,7 +15,7 @@ test: dev
 	$(BIN)/pytest -m "not slow"
 
 test-slow: dev
-	$(BIN)/pytest -m slow $(if $(DATA),--data "$(DATA)")
+	$(BIN)/pytest -m slow $(if $(DATA),--data="$(DATA)")
 
 # mypy passes when it finds nothing to check, so its file count is compared with the tree's.
 lint: dev
