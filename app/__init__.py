@@ -10,20 +10,34 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tailcast.api import open_run, run, runs
+    from tailcast.analysis import Analysis
+    from tailcast.api import analyze, open_run, run, runs
     from tailcast.finished import Run
     from tailcast.models.errors import InputError, TailcastError
     from tailcast.models.study import Study
     from tailcast.storage.study_file import load_study
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Run", "Study", "TailcastError", "load_study", "open_run", "run", "runs"]
+__all__ = [
+    "Analysis",
+    "InputError",
+    "Run",
+    "Study",
+    "TailcastError",
+    "analyze",
+    "load_study",
+    "open_run",
+    "run",
+    "runs",
+]
 
 _HOMES = {
+    "Analysis": "analysis",
     "InputError": "models.errors",
     "Run": "finished",
     "Study": "models.study",
     "TailcastError": "models.errors",
+    "analyze": "api",
     "load_study": "storage.study_file",
     "open_run": "api",
     "run": "api",

@@ -6,20 +6,23 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from tailcast.analysis import Analysis
 from tailcast.finished import Run
+from tailcast.models.study import Study
 from tailcast.storage.runs import find_run, list_runs
 from tailcast.storage.store import Store
 from tailcast.storage.study_file import StudySource, load_study
 from tailcast.terminal import progress_bar
 
 Location: TypeAlias = str | os.PathLike[str]
+Prices: TypeAlias = pd.DataFrame | Location | Sequence[Location]
 
 
 def run(
     study: StudySource,
     store: Location | None = None,
     *,
-    prices: pd.DataFrame | Location | Sequence[Location] | None = None,
+    prices: Prices | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -44,10 +47,35 @@ def run(
     """
     from tailcast.flows.launch import launch
 
-    changes = {**(overrides or {}), **({} if prices is None else {"data.prices": prices})}
-    loaded = load_study(study, changes)
+    loaded = _load(study, prices, overrides)
     with progress_bar(progress) as listener:
         return Run(launch(loaded, Store.at(store), workers, scheduler, batch_size, listener))
+
+
+def analyze(
+    study: StudySource,
+    store: Location | None = None,
+    *,
+    prices: Prices | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Analysis:
+    """Fit and rank the candidate marginals and filters on each asset's whole sample.
+
+    The study's `analysis` key names the candidates. The arguments are those of `run`.
+    """
+    from tailcast.flows.analysis import analyse_study
+
+    loaded = _load(study, prices, overrides)
+    with progress_bar(progress) as listener:
+        return Analysis(analyse_study(loaded, Store.at(store), workers, listener))
+
+
+def _load(study: StudySource, prices: Prices | None, overrides: Mapping[str, Any] | None) -> Study:
+    return load_study(
+        study, {**(overrides or {}), **({} if prices is None else {"data.prices": prices})}
+    )
 
 
 def open_run(run: str | None = None, store: Location | None = None) -> Run:

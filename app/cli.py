@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import tailcast
-from tailcast.terminal import console, print_table
+from tailcast.terminal import print_summary, print_table
 
 app = typer.Typer(
     help="Backtest tail-risk models: rolling refits, CVaR frontiers and VaR/ES exceedances.",
@@ -94,6 +94,27 @@ def run(
 
 
 @app.command()
+def analyze(
+    study: Annotated[Path, typer.Argument(help="A study file.")],
+    store: StoreOption = None,
+    changes: SetOption = None,
+    workers: WorkersOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write the tables here as CSV too.")
+    ] = None,
+) -> None:
+    """Rank marginals and volatility filters on the whole sample."""
+    from tailcast.storage.study_file import parse_overrides
+
+    overrides = parse_overrides(changes or ())
+    analysis = tailcast.analyze(study, store, overrides=overrides, workers=workers, progress=True)
+    print_summary(analysis.summary())
+    if out is not None:
+        analysis.export(out)
+    print(f"\nReport: {analysis.report()}")
+
+
+@app.command()
 def runs(store: StoreOption = None) -> None:
     """List the runs in the store."""
     rows = [
@@ -139,11 +160,7 @@ def _run(study: Path, changes: list[str] | None, store: str | None, **cluster: A
 
     overrides = parse_overrides(changes or ())
     finished = tailcast.run(study, store, overrides=overrides, progress=True, **cluster)
-    output = console()
-    for table in finished.summary():
-        output.print(f"\n{table.title}", style="bold")
-        print_table(table.columns, table.rows, table.labels)
-        output.print(table.note, style="dim")
+    print_summary(finished.summary())
     work = finished.work
     print(
         f"\nRun {finished.id}: {work['fitted']:,} windows fitted, "

@@ -9,7 +9,8 @@ import xarray as xr
 
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
-from tailcast.report.summary import Table, summary_tables
+from tailcast.report.summary import summary_tables
+from tailcast.report.table import Table
 from tailcast.storage.export import export_tables, tidy_table
 from tailcast.storage.files import write_text
 from tailcast.storage.runs import RunFolder

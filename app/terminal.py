@@ -10,6 +10,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from tailcast.report.table import Table as Summary
+
 
 def console(*, stderr: bool = False) -> Console:
     """Markup is off, so that brackets in users' names and paths stay as written."""
@@ -27,6 +29,14 @@ def print_table(columns: Sequence[str], rows: Sequence[Sequence[str]], labels: i
     for row in rows:
         table.add_row(*map(Text, row))
     console().print(table)
+
+
+def print_summary(tables: Sequence[Summary]) -> None:
+    output = console()
+    for table in tables:
+        output.print(f"\n{table.title}", style="bold")
+        print_table(table.columns, table.rows, table.labels)
+        output.print(table.note, style="dim")
 
 
 class _Countdown:

@@ -14,12 +14,13 @@ from prefect_dask.task_runners import DaskTaskRunner
 
 from tailcast.flows.progress import Listener, Progress, current_listener
 from tailcast.flows.server import await_task_records
+from tailcast.models.arrays import Floats
 from tailcast.report.summary import summary_tables
 from tailcast.storage.runs import RunFolder
 from tailcast.tasks import batches
 from tailcast.tasks.context import open_context
 from tailcast.tasks.plan import Batch, Planner
-from tailcast.tasks.results import Forecasts, collect_results, write_report
+from tailcast.tasks.results import Gathered, collect_results, write_report
 
 Result = TypeVar("Result")
 
@@ -35,13 +36,13 @@ def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, i
     _fan_out(batches.refit, plan.refits, progress, "Refitting")
     for turn in plan.frontiers:
         _fan_out(batches.frontier, turn, progress, "Optimising")
-    daily = _fan_out(batches.exceedance, plan.exceedances, progress, "Forecasting VaR and ES")
+    forecasts = _fan_out(batches.exceedance, plan.exceedances, progress, "Forecasting VaR and ES")
+    p_values = _fan_out(batches.diagnose, plan.diagnoses, progress, "Testing the fits")
 
     progress.advance("Writing results")
-    forecasts: Forecasts = defaultdict(dict)
-    for batch, risks in zip(plan.exceedances, daily, strict=True):
-        forecasts[batch.model, batch.window].update(risks)
-    collect_results(store, run, forecasts)
+    collect_results(
+        store, run, _gather(plan.exceedances, forecasts), _gather(plan.diagnoses, p_values)
+    )
     write_report(store, run)
     _publish_summary(context.folder)
     progress.finish()
@@ -65,7 +66,8 @@ def run_backtest(
 def _fan_out(
     task: Task[[Batch], Result], work: Sequence[Batch], progress: Progress, stage: str
 ) -> list[Result]:
-    progress.advance(stage)
+    if work:
+        progress.advance(stage)
     futures = [task.submit(batch) for batch in work]
     seconds = {future.task_run_id: b.seconds for future, b in zip(futures, work, strict=True)}
     for future in as_completed(futures):
@@ -73,6 +75,13 @@ def _fan_out(
         future.result()
         progress.advance(stage, seconds[future.task_run_id])
     return [future.result() for future in futures]
+
+
+def _gather(work: Sequence[Batch], results: Sequence[dict[int, Floats]]) -> Gathered:
+    gathered: Gathered = defaultdict(dict)
+    for batch, result in zip(work, results, strict=True):
+        gathered[batch.model, batch.window].update(result)
+    return gathered
 
 
 def _publish_summary(folder: RunFolder) -> None:

@@ -23,6 +23,12 @@ _TUNING = {
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+def worker_count(asked: int | None) -> int:
+    if asked is not None and asked < 1:
+        raise InputError(f"workers must be at least 1, got {asked}")
+    return asked or int(min(CPU_COUNT, _MOST_BY_DEFAULT))
+
+
 @contextmanager
 def dask_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callable[[], str]]:
     """Start a cluster in the background. Calling the result waits for it and gives its address."""
@@ -31,7 +37,7 @@ def dask_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callabl
         return
     # Threaded sums differ in their last bits, so one thread is no mere default.
     env = {**_TUNING, **os.environ, **dict.fromkeys(_THREAD_LIMITS, "1")}
-    count = workers or min(CPU_COUNT, _MOST_BY_DEFAULT)
+    count = worker_count(workers)
     child = Child("Dask cluster", "tailcast.flows.cluster_process", str(count), env=env)
     try:
         yield lambda: child.address

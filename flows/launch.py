@@ -62,9 +62,8 @@ def _recording_failure(folder: RunFolder) -> Iterator[None]:
 
 
 def _check_options(workers: int | None, scheduler: str | None, batch_size: int | None) -> None:
-    for name, value in (("workers", workers), ("batch_size", batch_size)):
-        if value is not None and value < 1:
-            raise InputError(f"{name} must be at least 1, got {value}")
+    if batch_size is not None and batch_size < 1:
+        raise InputError(f"batch_size must be at least 1, got {batch_size}")
     if workers is not None and scheduler is not None:
         raise InputError("give either `workers`, for a local cluster, or `scheduler`, not both")
 

@@ -1,4 +1,4 @@
-"""The numerical core: marginals, copulas, portfolios and backtest statistics.
+"""The numerical core: marginals, filters, copulas, portfolios and backtest statistics.
 
 Nothing here reads or writes files, or imports Prefect or Dask.
 """
@@ -6,6 +6,7 @@ Nothing here reads or writes files, or imports Prefect or Dask.
 from tailcast.models.copulas import copula, copula_from_dict
 from tailcast.models.marginals import marginal, marginal_from_dict
 from tailcast.models.portfolio.optimizer import Frontier, Optimum, efficient_frontier, optimize
+from tailcast.models.volatility import volatility
 
 __all__ = [
     "Frontier",
@@ -16,4 +17,5 @@ __all__ = [
     "marginal",
     "marginal_from_dict",
     "optimize",
+    "volatility",
 ]

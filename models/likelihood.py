@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 from tailcast.models.events import Event
 
+Criterion: TypeAlias = Literal["aic", "bic"]
 Law = TypeVar("Law", covariant=True)
 
 

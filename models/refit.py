@@ -1,17 +1,22 @@
 """One window's refit: from past returns to next-day scenarios of simple returns."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tailcast.models.arrays import Floats
+from tailcast.models.diagnostics.flaws import find_flaws
 from tailcast.models.draws import Sampling, uniforms, window_generator
 from tailcast.models.errors import TailcastError
 from tailcast.models.events import Event
 from tailcast.models.joint import ScenarioModel, describe_model
 from tailcast.models.returns import ReturnKind, Window
+from tailcast.models.volatility import Filter
 
 LARGEST_GAIN = 1000.0
 """A heavy-tailed law of log returns can draw gains that overflow float32."""
@@ -24,6 +29,7 @@ class RefitSummary:
     mean: list[float | None]
     per_asset: dict[str, dict[str, float]]
     shared: dict[str, float]
+    filters: dict[str, dict[str, Any]]
     events: tuple[Event, ...]
 
 
@@ -56,46 +62,71 @@ class Recipe:
             description.update({name: getattr(self, name) for name in draws})
         return description
 
+    def modelled(self, simple: Floats) -> Floats:
+        """Simple returns as the kind that the model is fitted on."""
+        return np.log1p(simple) if self.returns == "log" else simple
+
     def refit(self, window: Window) -> Refit:
         rng = window_generator(self.seed, None if self.common_random_numbers else window.end)
-        in_logs = self.returns == "log"
         forecast = self.model.forecast(
-            np.log1p(window.returns) if in_logs else window.returns,
+            self.modelled(window.returns),
             window.assets,
             lambda columns: uniforms(self.scenarios, columns, rng, self.sampling),
         )
         if np.isnan(forecast.scenarios).any():
             raise TailcastError(f"the window ending {window.end} gave NaN scenarios")
-        ceiling = math.log1p(LARGEST_GAIN) if in_logs else LARGEST_GAIN
-        scenarios, mean = np.minimum(forecast.scenarios, ceiling), forecast.mean
-        if in_logs:
+        mean = forecast.mean
+        if self.returns == "log":
             # Exact for normal log returns. Heavier tails give exp(x) no finite mean at all.
             with np.errstate(over="ignore"):
-                scenarios, mean = np.expm1(scenarios), np.expm1(mean + forecast.variance / 2)
-        capped = (forecast.scenarios > ceiling).sum(axis=0)
+                mean = np.expm1(mean + forecast.variance / 2)
+        capped = (forecast.scenarios > self._ceiling).sum(axis=0)
         events = [
             Event("scenario-capped", f"capped {count} simulated gains at {LARGEST_GAIN:.0%}", asset)
             for asset, count in zip(window.assets, capped, strict=True)
             if count
         ]
+        flaws = chain.from_iterable(map(find_flaws, window.returns.T, window.assets))
         summary = RefitSummary(
             mean=[value if math.isfinite(value) else None for value in mean.tolist()],
             per_asset=forecast.per_asset,
             shared=forecast.shared,
-            events=(*_stale(window), *forecast.events, *events),
+            filters=forecast.filters,
+            events=(*flaws, *forecast.events, *events),
         )
-        return Refit(np.maximum(scenarios, -1).astype(np.float32), summary, forecast.fit)
+        return Refit(self._simple(forecast.scenarios).astype(np.float32), summary, forecast.fit)
 
+    def roll(
+        self, scenarios: Floats, summary: RefitSummary, window: Window, later: Floats
+    ) -> Iterator[Floats]:
+        """The scenarios for the row after `window`, then for the row after each of `later`.
 
-def _stale(window: Window) -> list[Event]:
-    rows = len(window.returns)
-    return [
-        Event(
-            "stale-prices",
-            f"the price did not move on {count} of {rows} days; "
-            "kept the asset, whose risk is probably understated",
-            asset,
-        )
-        for asset, count in zip(window.assets, (window.returns == 0).sum(axis=0), strict=True)
-        if 2 * count > rows
-    ]
+        The parameters stay as fitted. Each filter moves on with the rows it has seen, and the
+        scenarios are shifted and stretched to its new mean and volatility.
+        """
+        yield scenarios
+        if not summary.filters:
+            yield from repeat(scenarios, len(later))
+            return
+        history = self.modelled(np.concatenate([window.returns, later]))
+        shift, scale = np.zeros(later.shape), np.ones(later.shape)
+        for column, asset in enumerate(window.assets):
+            if asset in summary.filters:
+                paths = Filter(**summary.filters[asset]).predict(history[:, column])
+                means, spreads = (path[-len(later) - 1 :] for path in paths)
+                scale[:, column] = spreads[1:] / spreads[0]
+                shift[:, column] = means[1:] - scale[:, column] * means[0]
+        # A scenario that was floored lay somewhere below a total loss, so it stays one.
+        with np.errstate(divide="ignore"):
+            drawn = self.modelled(scenarios) + np.where(scenarios > -1, 0, -np.inf)
+        for day_shift, day_scale in zip(shift, scale, strict=True):
+            yield self._simple(day_shift + day_scale * drawn)
+
+    @property
+    def _ceiling(self) -> float:
+        return math.log1p(LARGEST_GAIN) if self.returns == "log" else LARGEST_GAIN
+
+    def _simple(self, modelled: Floats) -> Floats:
+        """Back to simple returns, between a total loss and the largest gain."""
+        capped = np.minimum(modelled, self._ceiling)
+        return np.expm1(capped) if self.returns == "log" else np.maximum(capped, -1)

@@ -61,6 +61,14 @@ class Family(Spec):
 
     family: str
 
+    @property
+    def label(self) -> str:
+        """The name, with any options that differ from their defaults."""
+        default = type(self).model_validate({}).model_dump(mode="json")
+        given = self.model_dump(mode="json").items()
+        options = ", ".join(f"{key}: {value}" for key, value in given if value != default[key])
+        return f"{self.family} ({options})" if options else self.family
+
 
 F = TypeVar("F", bound=Family)
 
@@ -70,7 +78,11 @@ class Registry(Generic[F]):
 
     def __init__(self, kind: str, *families: type[F]) -> None:
         self.kind = kind
-        self.families = {family.model_fields["family"].default: family for family in families}
+        self.families: dict[str, type[F]] = {}
+        self.register(*families)
+
+    def register(self, *families: type[F]) -> None:
+        self.families.update({family.model_fields["family"].default: family for family in families})
 
     def __call__(self, family: str, /, **options: Any) -> F:
         """The specification called `family`, with its options set."""

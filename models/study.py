@@ -16,19 +16,24 @@ from pydantic import (
     model_validator,
 )
 
+from tailcast.models.diagnostics.battery import DIAGNOSTICS
 from tailcast.models.draws import Sampling
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.joint import ScenarioModel, describe_model, parse_model
+from tailcast.models.likelihood import Criterion
+from tailcast.models.marginals import MarginalOption, marginal
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.refit import Recipe
 from tailcast.models.returns import ReturnKind
 from tailcast.models.spec import Level, Spec, explain
+from tailcast.models.volatility import VolatilityOption
+from tailcast.models.volatility import volatility as filters
 
 SHORTEST_WINDOW = 20
 
 
 def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str | int | float) else given
+    return [given] if isinstance(given, str | int | float | Mapping) else given
 
 
 def _distinct(values: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
@@ -95,6 +100,38 @@ class ExceedanceBacktest(Spec):
     portfolios: Annotated[tuple[str, ...], _ONE_OR_MORE, _DISTINCT] | None = None
 
 
+def _diagnostic(name: str) -> str:
+    if name not in DIAGNOSTICS:
+        raise ValueError(unknown("test", name, DIAGNOSTICS))
+    return name
+
+
+class Diagnostics(Spec):
+    """Tests of each model's fit in every window; a p-value below `significance` rejects."""
+
+    tests: Annotated[
+        tuple[Annotated[str, AfterValidator(_diagnostic)], ...], _ONE_OR_MORE, _DISTINCT
+    ] = ("jarque-bera", "ks-two-sample", "cramer-von-mises")
+    significance: Annotated[float, Field(gt=0, le=0.5)] = 0.05
+
+
+class Candidates(Spec):
+    """What `tailcast analyze` compares: `marginals` alone, and `volatility` x `innovations`."""
+
+    marginals: Annotated[tuple[MarginalOption, ...], _ONE_OR_MORE] = tuple(
+        marginal(name)
+        for name in marginal.families
+        if name not in ("empirical", "gpd-tails", "auto")
+    )
+    volatility: Annotated[tuple[VolatilityOption, ...], _ONE_OR_MORE] = tuple(
+        map(filters, ("ewma", "garch", "gjr"))
+    )
+    innovations: Annotated[tuple[MarginalOption, ...], _ONE_OR_MORE] = tuple(
+        map(marginal, ("normal", "t", "hansen"))
+    )
+    criterion: Criterion = "bic"
+
+
 class Study(Spec):
     """A whole backtest. docs/study-file.md explains each key."""
 
@@ -113,6 +150,8 @@ class Study(Spec):
     strategies: dict[Name, Strategy] = Field(default_factory=dict)
     frontier: FrontierBacktest | None = None
     exceedance: ExceedanceBacktest | None = None
+    diagnostics: Diagnostics | None = None
+    analysis: Candidates = Candidates()
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
@@ -124,8 +163,8 @@ class Study(Spec):
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        if not self.models and not self.strategies:
-            raise ValueError("the study has no `models` and no `strategies`, so nothing to run")
+        if self.diagnostics and not self.models:
+            raise ValueError("diagnostics: needs a model to test")
         for name, strategy in self.strategies.items():
             if strategy.model is not None and strategy.model not in self.models:
                 problem = unknown("model", strategy.model, self.models)

@@ -10,15 +10,10 @@ import xarray as xr
 from plotly.colors import sample_colorscale
 
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
-from tailcast.report.summary import percent
+from tailcast.report.style import COLOURS, LINES, new_figure
+from tailcast.report.table import percent
 from tailcast.storage.runs import RunFolder
 
-# Okabe and Ito's palette, which stays distinct under colour blindness.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_STYLES = [
-    {"color": colour, "dash": dash, "width": 1.5}
-    for dash, colour in product(("solid", "dash", "dot"), _COLOURS)
-]
 _FRONTIERS_SHOWN = 6
 
 
@@ -29,8 +24,10 @@ def wealth(run: RunFolder) -> dict[str, go.Figure]:
         # A log axis cannot show a ruined strategy's zero.
         scale = "log" if paths.min() > 0 else "linear"
         title = f"Wealth from {STARTING_WEALTH:g}" + " (log scale)" * (scale == "log")
-        figure = _figure({"type": "date"}, {"title": title, "type": scale, "hoverformat": ",.1f"})
-        for name, style in zip(run.study.strategies, cycle(_STYLES)):
+        figure = new_figure(
+            {"type": "date"}, {"title": title, "type": scale, "hoverformat": ",.1f"}
+        )
+        for name, style in zip(run.study.strategies, cycle(LINES)):
             figure.add_scatter(**_series(paths.sel(strategy=name), name), line=style)
         figures[f"Window {window}"] = figure
     return figures
@@ -46,7 +43,7 @@ def frontiers(run: RunFolder) -> dict[str, go.Figure]:
             if strategy.risk == "cvar"
             else (0.5, "Volatility")
         )
-        figure = _figure(
+        figure = new_figure(
             {"title": f"{measure} per period", "tickformat": ".1%", "hoverformat": ".2%"},
             {"title": "Expected return per period", "tickformat": ".2%", "hoverformat": ".3%"},
         ).update_layout(hovermode="closest")
@@ -87,8 +84,8 @@ def dependence(run: RunFolder) -> dict[str, go.Figure]:
     figures = {}
     for name, window in product([*own, *titles], run.study.windows):
         title = titles.get(name, f"Copula parameter {name.removeprefix('copula.')}")
-        figure = _figure({"type": "date"}, {"title": title, "hoverformat": ".3f"})
-        for model, style in zip(run.study.models, cycle(_STYLES)):
+        figure = new_figure({"type": "date"}, {"title": title, "hoverformat": ".3f"})
+        for model, style in zip(run.study.models, cycle(LINES)):
             series = values.sel(model=model, window=window, shared_parameter=name)
             if series.notnull().any():
                 figure.add_scatter(**_series(series, model), line=style)
@@ -104,20 +101,20 @@ def exceedances(run: RunFolder) -> dict[str, go.Figure]:
         levels = results["level"].to_numpy()
         marked = levels[np.abs(levels - 0.99).argmin()]
         realized = results["realized"]
-        figure = _figure(
+        figure = new_figure(
             {"type": "date"}, {"title": "Return", "tickformat": ".0%", "hoverformat": ".2%"}
         )
         figure.add_scatter(**_series(realized, "Return"), line={"color": "#9AA3AD", "width": 0.7})
-        others = cycle([style for style in _STYLES if style["color"] not in _COLOURS[:2]])
+        others = cycle([style for style in LINES if style["color"] not in COLOURS[:2]])
         for level in levels:
             figure.add_scatter(
                 **_series(-results["value_at_risk"].sel(level=level), f"VaR {percent(level)}"),
-                line=_STYLES[0] if level == marked else next(others),
+                line=LINES[0] if level == marked else next(others),
                 visible=True if level == marked else "legendonly",
             )
         shortfall = -results["expected_shortfall"].sel(level=marked)
         figure.add_scatter(
-            **_series(shortfall, f"ES {percent(marked)}"), line={**_STYLES[0], "dash": "dot"}
+            **_series(shortfall, f"ES {percent(marked)}"), line={**LINES[0], "dash": "dot"}
         )
         hits = realized.where(-realized > results["value_at_risk"].sel(level=marked))
         figure.add_scatter(
@@ -125,7 +122,7 @@ def exceedances(run: RunFolder) -> dict[str, go.Figure]:
                 **_series(hits, f"{int(hits.count())} beyond VaR {percent(marked)}"),
                 "mode": "markers",
             },
-            marker={"color": _COLOURS[1], "size": 6},
+            marker={"color": COLOURS[1], "size": 6},
         )
         figures[f"{model} on {portfolio}, window {window}"] = figure.update_layout(
             hovermode="closest"
@@ -139,21 +136,3 @@ def _series(values: xr.DataArray, name: str) -> dict[str, Any]:
     milliseconds = known[known.dims[0]].to_numpy().astype("datetime64[ms]").astype(np.float64)
     y = known.to_numpy().astype(np.float32)
     return {"x": milliseconds, "y": y, "name": html.escape(name), "mode": "lines"}
-
-
-def _figure(x: dict[str, Any], y: dict[str, Any]) -> go.Figure:
-    axis = {"gridcolor": "#E8EBEE", "zerolinecolor": "#C5CBD1", "automargin": True}
-    return go.Figure(
-        layout={
-            "template": "none",
-            "height": 420,
-            "margin": {"l": 70, "r": 35, "t": 30, "b": 50},
-            "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1C2530"},
-            "modebar": {"orientation": "v", "remove": ["select", "lasso", "zoomin", "zoomout"]},
-            "showlegend": True,
-            "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
-            "hovermode": "x unified",
-            "xaxis": {**axis, "hoverformat": "%Y-%m-%d", **x},
-            "yaxis": {**axis, **y},
-        }
-    )

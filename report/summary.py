@@ -1,34 +1,17 @@
 """The tables that the terminal, the Prefect UI and the report all show."""
 
 import math
-from dataclasses import dataclass
 from itertools import product
 
-import xarray as xr
-
+from tailcast.report.table import SIGNIFICANCE, Table, percent, show, show_p_value
+from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
 
-SIGNIFICANCE = 0.05
 _FALLBACKS = ("limit-unreachable", "unbounded")
 
 
-@dataclass(frozen=True)
-class Table:
-    """Cells are ready to print. `labels` is how many leading columns hold text, not figures."""
-
-    key: str
-    title: str
-    note: str
-    columns: list[str]
-    rows: list[list[str]]
-    labels: int
-
-    def records(self) -> list[dict[str, str]]:
-        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
-
-
 def summary_tables(run: RunFolder) -> list[Table]:
-    tables = (strategy_table(run), exceedance_table(run), event_table(run))
+    tables = (strategy_table(run), exceedance_table(run), diagnostic_table(run), event_table(run))
     return [table for table in tables if table.rows]
 
 
@@ -47,7 +30,7 @@ def strategy_table(run: RunFolder) -> Table:
         results = run.results.sel(window=window)
         for name in run.study.strategies:
             figures = results["performance"].sel(strategy=name)
-            cells = [_show(figures.sel(metric=m), style) for m, (_, style) in formats.items()]
+            cells = [show(figures.sel(metric=m), style) for m, (_, style) in formats.items()]
             refits = int(results["weights"].sel(strategy=name).notnull().any("asset").sum())
             missed = ((fallbacks["source"] == name) & (fallbacks["window"] == window)).sum()
             rows.append([name, str(window), *cells, f"{missed}/{refits}"])
@@ -71,7 +54,7 @@ def exceedance_table(run: RunFolder) -> Table:
         rates = results["statistic"].sel(test="exceedance-ratio")
         rejected = results["p_value"].sel(test="kupiec") < SIGNIFICANCE
         cells = [
-            _show(rate, ".2%") + ("*" if flag else " ")
+            show(rate, ".2%") + ("*" if flag else " ")
             for rate, flag in zip(rates, rejected, strict=True)
         ]
         rows.append([model, portfolio, str(window), *cells])
@@ -97,13 +80,38 @@ def coverage_table(run: RunFolder) -> Table:
         results = run.results.sel(window=window, portfolio=portfolio, model=model)
         days = int(results["realized"].notnull().sum())
         for level in results["level"].to_numpy():
-            hits = _show(results["statistic"].sel(level=level, test="binomial"), ".0f")
-            p_values = [_p_value(results["p_value"].sel(level=level, test=t)) for t in titles]
+            hits = show(results["statistic"].sel(level=level, test="binomial"), ".0f")
+            p_values = [show_p_value(results["p_value"].sel(level=level, test=t)) for t in titles]
             counts = [hits, f"{days * (1 - level):.1f}"]
             rows.append([model, portfolio, str(window), percent(level), *counts, *p_values])
     note = "p-values; * marks those below 5%. A blank means too few exceedances for the test."
     columns = ["Model", "Portfolio", "Window", "Level", "Hits", "Expected", *titles.values()]
     return Table("tests", "VaR and ES tests", note, columns, rows, labels=2)
+
+
+def diagnostic_table(run: RunFolder, by_asset: bool = False) -> Table:
+    asked = run.study.diagnostics
+    keys = ["model", "window", *["asset"] * by_asset]
+    rows, note = [], ""
+    if asked:
+        for labels, group in tidy_table(run, "diagnostics").groupby(keys, sort=False):
+            totals = group.groupby("test")[["rejections", "windows"]].sum().reindex(asked.tests)
+            cells = [
+                ""
+                if math.isnan(count)
+                else f"{rejected:.0f}/{count:.0f}"
+                if by_asset
+                else f"{rejected / count:.1%}"
+                for rejected, count in totals.to_numpy()
+            ]
+            rows.append([*map(str, labels), *cells])
+        note = (
+            f"How often each test rejected an asset's fit at {percent(asked.significance)}. Tests "
+            "against the fitted marginal reject too seldom, since it was fitted to the same rows."
+        )
+    columns = [*map(str.capitalize, keys), *(asked.tests if asked else ())]
+    title = "Rejections by asset" if by_asset else "Rejected fits"
+    return Table("diagnostics", title, note, columns, rows, labels=len(keys))
 
 
 def event_table(run: RunFolder) -> Table:
@@ -118,18 +126,5 @@ def event_table(run: RunFolder) -> Table:
     )
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
-
-
 def _backtests(run: RunFolder) -> list[tuple[int, str, str]]:
     return list(product(run.study.windows, run.study.portfolios, run.study.models))
-
-
-def _show(value: xr.DataArray, style: str) -> str:
-    return "" if math.isnan(value) else format(float(value), style)
-
-
-def _p_value(value: xr.DataArray) -> str:
-    text = "<0.001" if value < 0.001 else _show(value, ".3f")
-    return text + ("*" if value < SIGNIFICANCE else " ")

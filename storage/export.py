@@ -1,6 +1,6 @@
 """A run's results as tidy tables, and as CSV files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +43,19 @@ def _parameters(run: RunFolder) -> pd.DataFrame:
     return pd.concat(tables).sort_values(["model", "window", "date"], ignore_index=True)
 
 
+def _diagnostics(run: RunFolder) -> pd.DataFrame:
+    """How often each test rejected each asset's fit, out of the windows in which it applied."""
+    counts = xr.Dataset()
+    if run.study.diagnostics:
+        p_values = run.results["diagnostic_p_value"]
+        tested = p_values.count("refit")
+        rejected = (p_values < run.study.diagnostics.significance).sum("refit")
+        counts = xr.Dataset({"rejected": rejected.where(tested > 0), "tested": tested})
+    keys = ["model", "window", "asset", "diagnostic"]
+    table = _tidy(counts, keys, rejections="rejected", windows="tested")
+    return table.rename(columns={"diagnostic": "test"}).astype({"rejections": int})
+
+
 def _of(keys: str, **columns: str) -> Callable[[RunFolder], pd.DataFrame]:
     return lambda run: _tidy(run.results, keys.split(), **columns)
 
@@ -61,6 +74,7 @@ TABLES: dict[str, Callable[[RunFolder], pd.DataFrame]] = {
     "tests": _of("model window portfolio level test", statistic="statistic", p_value="p_value"),
     "performance": _of("strategy window metric", value="performance"),
     "events": lambda run: run.events.copy(),
+    "diagnostics": _diagnostics,
 }
 
 
@@ -72,11 +86,17 @@ def tidy_table(run: RunFolder, name: str) -> pd.DataFrame:
 
 def export_tables(run: RunFolder, folder: Path) -> list[Path]:
     """Write every table as CSV, replacing files of the same names."""
-    paths = [folder / f"{name}.csv" for name in TABLES]
+    names = [name for name in TABLES if name != "diagnostics" or run.study.diagnostics]
+    return write_tables(((name, TABLES[name](run)) for name in names), folder)
+
+
+def write_tables(tables: Iterable[tuple[str, pd.DataFrame]], folder: Path) -> list[Path]:
+    paths = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for path, build in zip(paths, TABLES.values(), strict=True):
-            _as_text(build(run)).to_csv(path, index=False, date_format="%Y-%m-%d")
+        for name, table in tables:
+            paths.append(folder / f"{name}.csv")
+            _as_text(table).to_csv(paths[-1], index=False, date_format="%Y-%m-%d")
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from error
     return paths

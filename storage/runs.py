@@ -1,12 +1,9 @@
 """A run's folder: its study, prices, results and outcome. Each file is written once."""
 
-import re
-import secrets
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from functools import cached_property
-from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,10 +16,10 @@ from tailcast.models.events import Event
 from tailcast.models.study import Study
 from tailcast.storage.cubes import Cube, Slot
 from tailcast.storage.files import open_dataset, read_json, write_dataset, write_json
-from tailcast.storage.store import FORMAT_VERSION, NUMERICS_VERSION, Store
+from tailcast.storage.provenance import begin
+from tailcast.storage.store import Store
 
 EVENT_COLUMNS = ["source", "window", "date", "asset", "kind", "detail"]
-_LIBRARIES = ("tailcast", "numpy", "scipy", "cvxpy", "highspy", "xarray", "zarr", "prefect", "dask")
 
 
 @dataclass(frozen=True)
@@ -34,23 +31,12 @@ class RunFolder:
     def create(cls, store: Store, study: Study, prices: pd.DataFrame, gaps: list[Event]) -> Self:
         """Start a run, keeping the cleaned `prices` so that its tasks all see the same data."""
         store.create()
-        now = datetime.now(UTC)
-        name = re.sub(r"[^a-z0-9]+", "-", study.name.lower())[:40].strip("-") or "study"
-        folder = cls(store, f"{now:%Y%m%d-%H%M%S}-{name}-{secrets.token_hex(2)}")
+        identifier, manifest = begin(study)
+        folder = cls(store, identifier)
         coords = {"date": prices.index.to_numpy(), "asset": list(prices.columns)}
         snapshot = xr.Dataset({"prices": (("date", "asset"), prices.to_numpy())}, coords)
         write_dataset(folder.path / "prices.zarr", snapshot)
-        described = study.model_dump(mode="json", exclude={"data": {"prices"}})
-        files = study.data.prices
-        described["data"]["prices"] = list(files) if isinstance(files, tuple) else None
-        manifest = {
-            "format": FORMAT_VERSION,
-            "numerics": NUMERICS_VERSION,
-            "started": now.isoformat(timespec="microseconds"),
-            "versions": {library: metadata.version(library) for library in _LIBRARIES},
-            "study": described,
-            "gaps": [asdict(event) for event in gaps],
-        }
+        manifest["gaps"] = [asdict(event) for event in gaps]
         write_json(folder.path / "run.json", manifest)
         return folder
 

@@ -1,14 +1,16 @@
-"""The three tasks that fan out over Dask: refits, frontiers and exceedance forecasts."""
+"""The tasks that fan out over Dask: refits, frontiers, exceedance forecasts and diagnostics."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 import numpy as np
-from prefect import get_run_logger, task
+from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
 
 from tailcast.models.arrays import Floats
+from tailcast.models.diagnostics.rolling import diagnose_window
 from tailcast.models.errors import TailcastError
 from tailcast.models.evaluation.exceedance import forecast_risk
 from tailcast.models.events import Event
@@ -17,16 +19,19 @@ from tailcast.models.returns import Window
 from tailcast.tasks.context import Choice, open_context
 from tailcast.tasks.plan import Batch
 
+Result = TypeVar("Result")
+
 _BLOCK_BYTES = 24_000_000
 """Scenarios held before a write. Each write through xarray has a fixed cost of about 20 ms."""
 
 
-@task(
-    name="refit",
-    task_run_name="refit {batch.label}",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-)
+def _batch_task(work: Callable[[Batch], Result]) -> Task[[Batch], Result]:
+    """The store is the cache, so Prefect neither caches nor keeps results."""
+    name = f"{work.__name__} {{batch.label}}"
+    return Task(work, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+
+
+@_batch_task
 def refit(batch: Batch) -> None:
     """Fit each window, simulate its scenarios and write them to the cube."""
     context = open_context(batch.store, batch.run)
@@ -45,12 +50,7 @@ def refit(batch: Batch) -> None:
     _log("Fitted", batch, events)
 
 
-@task(
-    name="frontier",
-    task_run_name="frontier {batch.label}",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-)
+@_batch_task
 def frontier(batch: Batch) -> None:
     """Solve the strategies and frontiers of one model on its stored scenarios."""
     context = open_context(batch.store, batch.run)
@@ -79,12 +79,7 @@ def frontier(batch: Batch) -> None:
     _log("Optimised", batch, (event for allocation in chosen for event in allocation.events))
 
 
-@task(
-    name="exceedance",
-    task_run_name="exceedance {batch.label}",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-)
+@_batch_task
 def exceedance(batch: Batch) -> dict[int, Floats]:
     """VaR and ES by day, shape (portfolios, 2, levels), from the latest refit before that day."""
     context = open_context(batch.store, batch.run)
@@ -92,12 +87,31 @@ def exceedance(batch: Batch) -> dict[int, Floats]:
     levels = study.exceedance.levels if study.exceedance else ()
     held = [context.holdings(name, batch.window).weights for name in study.portfolios]
     forecasts = {}
-    for index in batch.indices:
-        scenarios, first = cube.scenarios(index), context.stops(batch.window)[index]
-        for day in range(first, min(first + study.rebalance, len(context.returns.dates))):
+    recipe, returns = study.recipe(batch.model), context.returns
+    for index, summary in zip(batch.indices, cube.summaries(batch.indices), strict=True):
+        first = context.stops(batch.window)[index]
+        days = range(first, min(first + study.rebalance, len(returns.dates)))
+        window, later = context.window(batch.window, index), returns.values[first : days.stop - 1]
+        rolled = recipe.roll(cube.scenarios(index), summary, window, later)
+        for day, scenarios in zip(days, rolled, strict=False):
             forecasts[day] = np.array([forecast_risk(scenarios, w[day], levels) for w in held])
     _log("Forecast from", batch, ())
     return forecasts
+
+
+@_batch_task
+def diagnose(batch: Batch) -> dict[int, Floats]:
+    """The p-values of each window's stored fit, shape (assets, tests)."""
+    context = open_context(batch.store, batch.run)
+    study, cube = context.study, context.folder.cube(batch.model, batch.window)
+    recipe, tests = study.recipe(batch.model), study.diagnostics.tests if study.diagnostics else ()
+    p_values = {}
+    for index in batch.indices:
+        window = context.window(batch.window, index)
+        with _naming(f"the diagnosis of {batch.model}", window):
+            p_values[index] = diagnose_window(recipe, window, cube.fit(index), tests)
+    _log("Tested", batch, ())
+    return p_values
 
 
 @contextmanager

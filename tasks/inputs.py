@@ -23,6 +23,8 @@ class Inputs:
 
 
 def check_inputs(study: Study) -> Inputs:
+    if not study.models and not study.strategies:
+        raise InputError("the study has no `models` and no `strategies`, so nothing to run")
     prices, gaps = load_panel(study.data)
     returns, longest = max(len(prices) - 1, 0), max(study.windows)
     if returns <= longest + study.lag:
@@ -35,6 +37,11 @@ def check_inputs(study: Study) -> Inputs:
     if simulating and study.scenarios * len(assets) > _LARGEST_WINDOW_CELLS:
         most = _LARGEST_WINDOW_CELLS // len(assets)
         raise InputError(f"scenarios: at most {most:,} fit in memory with {len(assets)} assets")
+    for name, model in study.models.items():
+        try:
+            model.check(assets, min(study.windows))
+        except InputError as error:
+            raise InputError(f"models.{name}: {error}") from None
     for name, strategy in study.strategies.items():
         try:
             _check_strategy(strategy, assets)

@@ -4,6 +4,7 @@ import math
 import shutil
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
@@ -37,13 +38,13 @@ class Plan:
     refits: list[Batch] = field(default_factory=list)
     frontiers: list[list[Batch]] = field(default_factory=list)
     exceedances: list[Batch] = field(default_factory=list)
+    diagnoses: list[Batch] = field(default_factory=list)
     windows: int = 0
 
     @property
     def batches(self) -> list[Batch]:
-        return [
-            batch for stage in (self.refits, *self.frontiers, self.exceedances) for batch in stage
-        ]
+        stages = (self.refits, *self.frontiers, self.exceedances, self.diagnoses)
+        return [batch for stage in stages for batch in stage]
 
     @property
     def fitted(self) -> int:
@@ -65,14 +66,16 @@ class Planner:
         plan = Plan()
         self._plan_refits(plan)
         self._plan_frontiers(plan)
-        if self._study.exceedance:
-            for model in self._study.models:
-                for length in self._study.windows:
-                    every = range(len(self._context.stops(length)))
-                    cost = 0.002 + self._cells(model, length) * 4e-9 * (
-                        2 + self._study.rebalance * len(self._study.portfolios)
-                    )
-                    plan.exceedances += self._batches(model, length, list(every), cost)
+        study, assets = self._study, len(self._context.returns.assets)
+        for model, length in product(study.models, study.windows):
+            every = list(range(len(self._context.stops(length))))
+            if study.exceedance:
+                passes = 2 + study.rebalance * len(study.portfolios)
+                cost = 0.002 + 4e-9 * self._cells(model, length) * passes
+                plan.exceedances += self._batches(model, length, every, cost)
+            if study.diagnostics:
+                cost = 0.0015 * assets * (1 + len(study.diagnostics.tests))
+                plan.diagnoses += self._batches(model, length, every, cost)
         return plan
 
     def _plan_refits(self, plan: Plan) -> None:

@@ -19,8 +19,8 @@ from tailcast.report.page import render_report
 from tailcast.storage.files import write_text
 from tailcast.tasks.context import Choice, RunContext, open_context
 
-Forecasts: TypeAlias = dict[tuple[str, int], dict[int, Floats]]
-"""What the exceedance tasks returned, by model and window length."""
+Gathered: TypeAlias = dict[tuple[str, int], dict[int, Floats]]
+"""What tasks returned for each day or window, by model and window length."""
 
 
 @task(
@@ -29,7 +29,7 @@ Forecasts: TypeAlias = dict[tuple[str, int], dict[int, Floats]]
     cache_policy=NO_CACHE,
     persist_result=False,
 )
-def collect_results(store: str, run: str, forecasts: Forecasts) -> None:
+def collect_results(store: str, run: str, forecasts: Gathered, p_values: Gathered) -> None:
     """Follow each strategy through time, test the forecasts and store the results."""
     context = open_context(store, run)
     results = _Results(context)
@@ -38,6 +38,7 @@ def collect_results(store: str, run: str, forecasts: Forecasts) -> None:
         results.add_frontiers(length)
         results.add_exceedances(length, forecasts)
     results.add_parameters()
+    results.add_diagnostics(p_values)
     events = sorted(results.events, key=lambda e: (e.source, e.window or 0, e.date))
     context.folder.save_results(results.dataset(), events)
 
@@ -66,6 +67,7 @@ class _Results:
             "portfolio": list(study.portfolios),
             "level": list(study.exceedance.levels if study.exceedance else ()),
             "test": list(TESTS),
+            "diagnostic": list(study.diagnostics.tests if study.diagnostics else ()),
         }
         self._arrays: dict[str, tuple[list[str], Floats]] = {}
         self.events = [Event(**event) for event in context.folder.manifest["gaps"]]
@@ -105,7 +107,7 @@ class _Results:
             self._put("frontier_weights", at, "refit point asset", weights)
             self._note(model, length, [c.events for c in chosen])
 
-    def add_exceedances(self, length: int, forecasts: Forecasts) -> None:
+    def add_exceedances(self, length: int, forecasts: Gathered) -> None:
         portfolios, levels = self._axes["portfolio"], self._axes["level"]
         for model in self._study.models if portfolios else ():
             daily = np.full((len(self._axes["date"]), len(portfolios), 2, len(levels)), np.nan)
@@ -142,6 +144,12 @@ class _Results:
             if shared:
                 table = [[s.shared.get(name, math.nan) for name in shared] for s in series]
                 self._put("shared_parameters", at, "refit shared_parameter", table)
+
+    def add_diagnostics(self, p_values: Gathered) -> None:
+        for (model, length), by_window in p_values.items():
+            table = [by_window[index] for index in sorted(by_window)]
+            at = {"model": model, "window": length}
+            self._put("diagnostic_p_value", at, "refit asset diagnostic", table)
 
     def dataset(self) -> xr.Dataset:
         used = {"window", "date", "refit", "asset"}

@@ -4,17 +4,11 @@
 are summed in logs with 0 log 0 = 0, which holds with no hits, all hits and very long samples.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import optimize, special, stats
 
 from tailcast.models.arrays import Flags
-
-
-class Verdict(NamedTuple):
-    statistic: float
-    p_value: float
+from tailcast.models.verdict import Verdict, chi_square
 
 
 def exceedance_ratio(hits: Flags, level: float) -> Verdict:
@@ -33,19 +27,19 @@ def kupiec(hits: Flags, level: float) -> Verdict:
     """Kupiec's (1995) likelihood ratio of the observed hit rate against 1 - level."""
     count = int(hits.sum())
     promised = count * np.log1p(-level) + (hits.size - count) * np.log(level)
-    return _chi_square(2 * (_best_loglik(hits) - promised), degrees=1)
+    return chi_square(2 * (_best_loglik(hits) - promised), degrees=1)
 
 
 def independence(hits: Flags) -> Verdict:
     """Christoffersen's (1998) likelihood ratio of a Markov chain against independent hits."""
     before, after = hits[:-1], hits[1:]
     markov = _best_loglik(after[before]) + _best_loglik(after[~before])
-    return _chi_square(2 * (markov - _best_loglik(after)), degrees=1)
+    return chi_square(2 * (markov - _best_loglik(after)), degrees=1)
 
 
 def conditional_coverage(hits: Flags, level: float) -> Verdict:
     """Christoffersen's joint test of the hit rate and independence."""
-    return _chi_square(kupiec(hits, level).statistic + independence(hits).statistic, degrees=2)
+    return chi_square(kupiec(hits, level).statistic + independence(hits).statistic, degrees=2)
 
 
 def duration(hits: Flags) -> Verdict | None:
@@ -67,14 +61,9 @@ def duration(hits: Flags) -> Verdict | None:
         return float(gaps.size * (exposure - np.log(shape)) - (shape - 1) * log_gaps.sum())
 
     found = optimize.minimize_scalar(loss, bounds=(0.001, 10), options={"xatol": 1e-9})
-    return _chi_square(2 * (loss(1) - min(found.fun, loss(10))), degrees=1)
+    return chi_square(2 * (loss(1) - min(found.fun, loss(10))), degrees=1)
 
 
 def _best_loglik(hits: Flags) -> float:
     counts = np.array([hits.sum(), hits.size - hits.sum()])
     return float(special.xlogy(counts, counts / max(hits.size, 1)).sum())
-
-
-def _chi_square(statistic: float, degrees: int) -> Verdict:
-    statistic = max(float(statistic), 0.0)
-    return Verdict(statistic, float(special.chdtrc(degrees, statistic)))

@@ -7,8 +7,8 @@ from scipy import special
 
 from tailcast.models.arrays import Floats
 from tailcast.models.evaluation import coverage
-from tailcast.models.evaluation.coverage import Verdict
 from tailcast.models.portfolio.risk import tail_risks
+from tailcast.models.verdict import Verdict
 
 TESTS = (
     "exceedance-ratio",

@@ -15,7 +15,8 @@ class Forecast:
     """A fitted model's view of the next day, in the kind of returns that it was given.
 
     `scenarios` is (scenarios, assets); `mean` and `variance` are analytic, one per asset.
-    `per_asset` and `shared` are the numbers to follow over time, and `fit` is the whole fit.
+    `per_asset` and `shared` are the numbers to follow over time, `filters` are the volatility
+    filters of the assets that have one, and `fit` is the whole fit.
     """
 
     scenarios: Floats
@@ -23,6 +24,7 @@ class Forecast:
     variance: Floats
     per_asset: dict[str, dict[str, float]] = field(default_factory=dict)
     shared: dict[str, float] = field(default_factory=dict)
+    filters: dict[str, dict[str, Any]] = field(default_factory=dict)
     fit: dict[str, Any] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
 
@@ -36,6 +38,9 @@ class ScenarioModel(Spec, ABC):
         self, returns: Floats, assets: tuple[str, ...], draw: Callable[[int], Floats]
     ) -> Forecast:
         """Fit `returns` (rows, assets) and simulate; `draw(k)` gives (scenarios, k) uniforms."""
+
+    def check(self, assets: list[str], window: int) -> None:
+        """Raise `InputError` if the model cannot be used on these assets and window length."""
 
     def seconds(self, assets: int) -> float:
         """Roughly what one window's fit takes; this only sizes batches."""

@@ -2,19 +2,56 @@
 
 from typing import Any
 
-from tailcast.models.marginals.base import Distribution, Marginal, MarginalFit
-from tailcast.models.marginals.empirical import EmpiricalMarginal
-from tailcast.models.marginals.normal import NormalMarginal
-from tailcast.models.marginals.skew_t import SkewTMarginal
-from tailcast.models.spec import Registry
+from tailcast.models.marginals import (
+    auto,
+    empirical,
+    est,
+    gh_skew_t,
+    gpd_tails,
+    hansen,
+    hyperbolic,
+    jones_faddy,
+    mixture_fit,
+    normal,
+    sgt,
+    skew_t,
+    t,
+)
+from tailcast.models.marginals.base import (
+    Distribution,
+    Marginal,
+    MarginalFit,
+    MarginalOption,
+    marginal,
+)
 
-__all__ = ["Distribution", "Marginal", "MarginalFit", "marginal", "marginal_from_dict"]
-
-marginal: Registry[Marginal] = Registry(
+__all__ = [
+    "Distribution",
+    "Marginal",
+    "MarginalFit",
+    "MarginalOption",
     "marginal",
-    NormalMarginal,
-    SkewTMarginal,
-    EmpiricalMarginal,
+    "marginal_from_dict",
+]
+
+marginal.register(
+    normal.NormalMarginal,
+    t.TMarginal,
+    skew_t.SkewTMarginal,
+    hansen.HansenMarginal,
+    jones_faddy.JonesFaddyMarginal,
+    sgt.SgtMarginal,
+    est.EstMarginal,
+    gh_skew_t.GhSkewTMarginal,
+    hyperbolic.NigMarginal,
+    hyperbolic.HyperbolicMarginal,
+    hyperbolic.VarianceGammaMarginal,
+    hyperbolic.GhMarginal,
+    mixture_fit.NormalMixtureMarginal,
+    mixture_fit.TMixtureMarginal,
+    empirical.EmpiricalMarginal,
+    gpd_tails.GpdTailsMarginal,
+    auto.AutoMarginal,
 )
 
 

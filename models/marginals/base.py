@@ -1,18 +1,20 @@
 """The contract of a marginal family: a specification, a distribution and a fit."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+from pydantic import BeforeValidator, SerializeAsAny
+from scipy import integrate, special
 
 from tailcast.models import logits
 from tailcast.models.arrays import Floats, finite_array
-from tailcast.models.errors import FitError
+from tailcast.models.errors import FitError, InputError
 from tailcast.models.likelihood import Estimate, Likelihood
-from tailcast.models.spec import Family
+from tailcast.models.spec import Family, Registry, check_level
 
 FEWEST_OBSERVATIONS = 10
 
@@ -46,9 +48,18 @@ class Distribution(ABC):
         """`logit_ppf` for bulk simulation, where a relative error of 1e-6 is enough."""
         return self.logit_ppf(logit)
 
+    def sample_logits(self, x: Floats) -> Floats:
+        """`logit_cdf` of the sample that was fitted, as a copula should receive it."""
+        return self.logit_cdf(x)
+
     @property
     def params(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def summary(self) -> dict[str, float]:
+        """The scalar parameters, to follow over time."""
+        return {name: value for name, value in self.params.items() if not isinstance(value, list)}
 
     def pdf(self, x: ArrayLike) -> Floats:
         return np.exp(self.logpdf(x))
@@ -63,6 +74,24 @@ class Distribution(ABC):
 
     def ppf(self, p: ArrayLike) -> Floats:
         return self.logit_ppf(logits.from_probability(p))[()]
+
+    def value_at_risk(self, level: float) -> float:
+        """The loss, as a positive number, that is exceeded with probability 1 - level."""
+        return -float(self.ppf(1 - check_level(level)))
+
+    def expected_shortfall(self, level: float) -> float:
+        """The mean loss beyond the VaR, from the area under the cdf; infinite if it has none."""
+        var = self.value_at_risk(level)
+        width = float(self.ppf(0.9) - self.ppf(0.1))
+
+        def area(t: float) -> float:
+            return float(self.cdf(-var - width * math.sinh(t))) * math.cosh(t)
+
+        body, _ = integrate.quad(area, 0, 40, points=[0.1, 0.5, 2, 8], epsabs=0, limit=200)
+        # Beyond that point a power tail's area falls geometrically in t, or not at all.
+        last = area(40)
+        rate = math.log(area(39) / last) if last else 1.0
+        return var + width * (body + last / rate) / (1 - level) if rate > 1e-6 else math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,9 +128,26 @@ class MarginalFit(Likelihood):
     def ppf(self, p: ArrayLike) -> Floats:
         return self.distribution.ppf(p)
 
+    def value_at_risk(self, level: float) -> float:
+        return self.distribution.value_at_risk(level)
+
+    def expected_shortfall(self, level: float) -> float:
+        return self.distribution.expected_shortfall(level)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain numbers, ready for JSON."""
         return {"family": self.family, "params": self.params, **self._statistics()}
+
+    @classmethod
+    def of(cls, family: str, estimate: Estimate[Distribution], sample: Floats) -> Self:
+        return cls(
+            family=family,
+            distribution=estimate.law,
+            loglik=float(estimate.law.logpdf(sample).sum()),
+            observations=sample.size,
+            estimated=estimate.estimated,
+            events=estimate.events,
+        )
 
     @classmethod
     def restore(cls, spec: "Marginal", record: dict[str, Any]) -> Self:
@@ -112,33 +158,44 @@ class MarginalFit(Likelihood):
 class Marginal(Family, ABC):
     """A marginal family with its options."""
 
-    law: ClassVar[type[Distribution]]
     seconds: ClassVar[float] = 0.001
     """Roughly what one asset's fit and simulation take; this only sizes batches."""
+
+    @abstractmethod
+    def fit(self, x: ArrayLike) -> MarginalFit:
+        """Fit a sample of shape (observations,), in any unit."""
+
+    def at(self, **params: Any) -> Distribution:
+        """The family's distribution at given parameters."""
+        raise InputError(f"{self.family} has no parameters of its own")
+
+
+class Estimator(Marginal):
+    """A family with one kind of law, and a way to estimate it."""
+
+    law: ClassVar[type[Distribution]]
 
     @abstractmethod
     def _estimate(self, x: Floats) -> Estimate[Distribution]: ...
 
     def at(self, **params: Any) -> Distribution:
-        """The family's distribution at given parameters."""
         return self.law(**params)
 
     def fit(self, x: ArrayLike) -> MarginalFit:
-        """Fit a sample of shape (observations,), in any unit."""
-        sample = finite_array(x, "the sample", ("observation",))
-        if sample.size < FEWEST_OBSERVATIONS:
-            raise FitError(
-                f"a fit needs at least {FEWEST_OBSERVATIONS} observations, got {sample.size}"
-            )
-        estimate = self._estimate(sample)
-        return MarginalFit(
-            family=self.family,
-            distribution=estimate.law,
-            loglik=float(estimate.law.logpdf(sample).sum()),
-            observations=sample.size,
-            estimated=estimate.estimated,
-            events=estimate.events,
-        )
+        sample = checked_sample(x)
+        return MarginalFit.of(self.family, self._estimate(sample), sample)
+
+
+marginal: Registry[Marginal] = Registry("marginal")
+MarginalOption: TypeAlias = Annotated[SerializeAsAny[Marginal], BeforeValidator(marginal.parse)]
+"""A field that takes a marginal's name, or a mapping with its options."""
+
+
+def checked_sample(x: ArrayLike, fewest: int = FEWEST_OBSERVATIONS) -> Floats:
+    sample = finite_array(x, "the sample", ("observation",))
+    if sample.size < fewest:
+        raise FitError(f"a fit needs at least {fewest} observations, got {sample.size}")
+    return sample
 
 
 def standardise(x: Floats) -> tuple[Floats, float, float]:

@@ -1,6 +1,5 @@
 """The sample's own distribution."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,46 +9,70 @@ from scipy import special
 
 from tailcast.models.arrays import Floats
 from tailcast.models.likelihood import Estimate
-from tailcast.models.marginals.base import Distribution, Marginal
+from tailcast.models.marginals.base import Distribution, Estimator
+from tailcast.models.spec import check_level
 
 
 @dataclass(frozen=True)
 class Empirical(Distribution):
-    """Equal mass on each of `values`. It has no density, so its likelihood is NaN."""
+    """Equal mass spread evenly between neighbouring `values`, as in `numpy.quantile`.
+
+    Nothing lies beyond the extremes. Tied values are atoms, which `logpdf` leaves out.
+    """
 
     values: list[float]
 
     @cached_property
     def _sorted(self) -> Floats:
-        return np.sort(self.values)
+        return np.sort(np.asarray(self.values, dtype=np.float64))
+
+    @cached_property
+    def _grid(self) -> Floats:
+        return np.linspace(0, 1, len(self.values))
 
     def logpdf(self, x: ArrayLike) -> Floats:
-        return np.full(np.shape(x), math.nan)
+        x, knots = np.asarray(x, dtype=np.float64), np.unique(self._sorted)
+        if knots.size == 1:
+            return np.where(x == knots[0], np.inf, -np.inf)[()]
+        cell = np.clip(np.searchsorted(knots, x, side="right") - 1, 0, knots.size - 2)
+        density = -np.log(np.diff(knots)[cell] * (len(self.values) - 1))
+        return np.where((x < knots[0]) | (x > knots[-1]), -np.inf, density)[()]
 
     def logit_cdf(self, x: Floats) -> Floats:
-        """The logit of the mid-rank over n + 1, which keeps a copula's input inside (0, 1)."""
+        return np.asarray(special.logit(np.interp(x, self._sorted, self._grid)))
+
+    def sample_logits(self, x: Floats) -> Floats:
+        """Mid-ranks over n + 1, which keep the extremes inside (0, 1)."""
         below = np.searchsorted(self._sorted, x, side="left")
         up_to = np.searchsorted(self._sorted, x, side="right")
-        return np.asarray(special.logit((below + up_to + 1) / (2 * (self._sorted.size + 1))))
+        return np.asarray(special.logit((below + up_to + 1) / (2 * (len(self.values) + 1))))
 
     def logit_ppf(self, logit: Floats) -> Floats:
-        size = self._sorted.size
-        return np.asarray(
-            self._sorted[np.minimum(special.expit(logit) * size, size - 1).astype(int)]
-        )
+        return np.asarray(np.interp(special.expit(logit), self._grid, self._sorted))
 
     @property
     def mean(self) -> float:
-        return float(self._sorted.mean())
+        return self.lower_mean(1)
 
     @property
     def variance(self) -> float:
-        return float(self._sorted.var())
+        middles, widths = (self._sorted[1:] + self._sorted[:-1]) / 2, np.diff(self._sorted)
+        return float(middles.var() + np.square(widths).mean() / 12)
+
+    def lower_mean(self, share: float) -> float:
+        """The mean of the lowest `share` of the probability."""
+        grid = np.append(self._grid[self._grid < share], share)
+        return float(np.trapezoid(np.interp(grid, self._grid, self._sorted), grid) / share)
+
+    def expected_shortfall(self, level: float) -> float:
+        return -self.lower_mean(1 - check_level(level))
 
 
-class EmpiricalMarginal(Marginal):
+class EmpiricalMarginal(Estimator):
+    """Every value counts as a parameter, so that no criterion prefers it to a real model."""
+
     family: str = "empirical"
     law = Empirical
 
     def _estimate(self, x: Floats) -> Estimate[Distribution]:
-        return Estimate(Empirical(np.sort(x).tolist()), estimated=0)
+        return Estimate(Empirical(np.sort(x).tolist()), estimated=x.size)

@@ -4,50 +4,59 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tailcast.models import logits
 from tailcast.models.arrays import Floats
-from tailcast.models.errors import FitError, InputError
+from tailcast.models.coordinates import Shape
+from tailcast.models.errors import FitError
 from tailcast.models.likelihood import Estimate
-from tailcast.models.marginals.base import Distribution, Marginal
+from tailcast.models.marginals.base import Distribution
+from tailcast.models.marginals.location_scale import LocationScale
+from tailcast.models.marginals.parametric import Parametric
 
 
 @dataclass(frozen=True)
-class Normal(Distribution):
+class Normal(LocationScale):
     mu: float
     sigma: float
 
-    def __post_init__(self) -> None:
-        if not self.sigma > 0:
-            raise InputError(f"a normal distribution needs sigma > 0, got {self.sigma}")
+    @property
+    def _valid(self) -> bool:
+        return True
 
-    def logpdf(self, x: ArrayLike) -> Floats:
-        z = (np.asarray(x, dtype=np.float64) - self.mu) / self.sigma
-        return -0.5 * z * z - math.log(self.sigma * math.sqrt(2 * math.pi))
+    def _logpdf(self, z: Floats) -> Floats:
+        return -0.5 * z * z - 0.5 * math.log(2 * math.pi)
+
+    def _slope(self, z: Floats) -> Floats:
+        return -z
+
+    def _moments(self) -> tuple[float, float]:
+        return 0.0, 1.0
 
     def logit_cdf(self, x: Floats) -> Floats:
-        return logits.from_normal((x - self.mu) / self.sigma)
+        return logits.from_normal(self._standard(x))
 
     def logit_ppf(self, logit: Floats) -> Floats:
         return self.mu + self.sigma * logits.to_normal(logit)
 
-    @property
-    def mean(self) -> float:
-        return self.mu
-
-    @property
-    def variance(self) -> float:
-        return self.sigma**2
+    def simulate(self, logit: Floats) -> Floats:
+        return self.logit_ppf(logit)
 
 
-class NormalMarginal(Marginal):
+class NormalMarginal(Parametric):
     """Maximum likelihood, so `sigma` divides by n and not by n - 1."""
 
     family: str = "normal"
     law = Normal
+    seconds = 0.001
+    suits_joint_fit = True
+
+    def shapes(self) -> list[Shape]:
+        return []
 
     def _estimate(self, x: Floats) -> Estimate[Distribution]:
         if x.std() <= 1e-9 * np.abs(x).max():
             raise FitError(f"all {x.size} values equal {x[0]:g}")
-        return Estimate(Normal(float(x.mean()), float(x.std())), estimated=2)
+        mu = self.fixed.get("mu", float(x.mean()))
+        sigma = self.fixed.get("sigma", math.sqrt(np.square(x - mu).mean()))
+        return Estimate(Normal(mu, sigma), estimated=2 - len(self.fixed))

@@ -2,28 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import field_validator
 from scipy import special
 
 from tailcast.models.arrays import Floats
-from tailcast.models.errors import InputError
-from tailcast.models.likelihood import NOT_CONVERGED, Estimate
-from tailcast.models.marginals import student
-from tailcast.models.marginals.base import Distribution, Marginal, standardise
-from tailcast.models.marginals.table import Tabulated
-from tailcast.models.newton import Expansion, maximise
+from tailcast.models.coordinates import Coordinates, Shape
+from tailcast.models.marginals import student, tilted
+from tailcast.models.marginals.location_scale import LocationScale
+from tailcast.models.marginals.parametric import HeavyTailed, Skewable
+from tailcast.models.newton import Expansion, Maximum, maximise
 
-_LARGEST_ALPHA = 50.0
+ALPHA = Shape("alpha", -50, 50, start=0)
 """In short samples the likelihood can rise for ever with |alpha|, towards a half-t."""
-_SMALLEST_NU = 0.5
 
 
 @dataclass(frozen=True)
-class SkewT(Tabulated):
+class SkewT(LocationScale):
     """f(x) = 2/omega t(z; nu) T(alpha z sqrt((nu + 1) / (nu + z^2)); nu + 1), z = (x - xi)/omega.
 
     t and T are Student's density and cdf. These are the direct parameters of R's `sn`.
@@ -34,77 +29,56 @@ class SkewT(Tabulated):
     alpha: float
     nu: float
 
-    def __post_init__(self) -> None:
-        if not (self.omega > 0 and self.nu >= _SMALLEST_NU):
-            raise InputError(f"a skew-t needs omega > 0 and nu >= {_SMALLEST_NU}, got {self}")
-
-    def logpdf(self, x: ArrayLike) -> Floats:
-        z = (np.asarray(x, dtype=np.float64) - self.xi) / self.omega
-        near = np.clip(z, -1e100, 1e100)
-        tilt = self.alpha * near * np.sqrt((self.nu + 1) / (self.nu + near * near))
-        return (
-            math.log(2 / self.omega)
-            + student.logpdf(z, self.nu)
-            + student.logcdf(tilt, self.nu + 1)
-        )
-
     @property
-    def anchor(self) -> tuple[float, float]:
-        return self.xi, self.omega
+    def _valid(self) -> bool:
+        return self.nu > 0
 
-    @property
-    def mean(self) -> float:
-        return self.xi + self.omega * _standard_mean(self.alpha, self.nu)
+    def _logpdf(self, z: Floats) -> Floats:
+        return tilted.logpdf(z, self.alpha, self.nu, tau=0)
 
-    @property
-    def variance(self) -> float:
-        if self.nu <= 2:
-            return math.inf
-        return self.omega**2 * (self.nu / (self.nu - 2) - _standard_mean(self.alpha, self.nu) ** 2)
+    def _slope(self, z: Floats) -> Floats:
+        return tilted.slope(z, self.alpha, self.nu, tau=0)
 
-
-def _standard_mean(alpha: float, nu: float) -> float:
-    if nu <= 1:
-        return math.nan
-    absolute_mean = 2 * nu / (nu - 1) * math.exp(student.log_constant(nu))
-    return alpha / math.hypot(1, alpha) * absolute_mean
+    def _moments(self) -> tuple[float, float]:
+        return tilted.moments(self.alpha, self.nu, tau=0)
 
 
-class SkewTMarginal(Marginal):
-    """Maximum likelihood with nu inside `nu_bounds`; equal bounds fix it."""
-
+class SkewTMarginal(HeavyTailed, Skewable):
     family: str = "skew-t"
-    nu_bounds: tuple[float, float] = (2.1, 200.0)
     law = SkewT
+    skew = "alpha"
     seconds = 0.005
+    suits_joint_fit = True
 
-    @field_validator("nu_bounds")
-    @classmethod
-    def _check_bounds(cls, bounds: tuple[float, float]) -> tuple[float, float]:
-        if not _SMALLEST_NU <= bounds[0] <= bounds[1] <= 1000:
-            raise ValueError(
-                f"expected [lowest, highest] between {_SMALLEST_NU} and 1000, got {list(bounds)}"
-            )
-        return bounds
+    def shapes(self) -> list[Shape]:
+        return [ALPHA, self.nu_shape]
 
-    def _estimate(self, x: Floats) -> Estimate[Distribution]:
-        z, centre, scale = standardise(x)
-        fewest, most = self.nu_bounds
-        lower = np.array([-np.inf, -np.inf, -_LARGEST_ALPHA, 1 / most])
-        upper = np.array([np.inf, np.inf, _LARGEST_ALPHA, 1 / fewest])
-        climb = partial(maximise, partial(expand_loglik, z), lower=lower, upper=upper)
-        best = climb(_start(z))
+    def _search(self, z: Floats, space: Coordinates) -> Maximum:
+        """Newton's method with the Hessian, for speed: this is the main study's marginal."""
+        free = [self.names.index(shape.name) for shape in space.free]
+        if not free:
+            return super()._search(z, space)
+
+        def climb(start: Floats) -> tuple[Maximum, SkewT]:
+            guess = SkewT(start[0], math.exp(start[1]), start[2], 1 / start[3])
+            first = space.point(guess.params)
+            held = {**guess.params, **space.held}
+            point = np.array([held["xi"], math.log(held["omega"]), held["alpha"], 1 / held["nu"]])
+
+            def expand(values: Floats) -> Expansion:
+                point[free] = values
+                value, gradient, hessian = expand_loglik(z, point)
+                return value, gradient[free], hessian[free][:, free]
+
+            found = maximise(expand, first, space.lower, space.upper)
+            return found, SkewT(**space.params(found.point))
+
+        best, law = climb(_start(z))
         # Near the normal law alpha = 0 is almost stationary, and can stop a climb from one side.
-        if not best.converged or (best.point[3] < 1 / 30 and abs(best.point[2]) < 0.3):
-            other = climb(_start(z, -math.copysign(1.0, best.point[2]), best.point[3]))
-            best = max(best, other, key=lambda found: found.value)
-        xi, log_omega, alpha, inverse_nu = best.point.tolist()
-        nu = min(max(1 / inverse_nu, fewest), most)
-        return Estimate(
-            SkewT(centre + scale * xi, scale * math.exp(log_omega), alpha, nu),
-            estimated=3 if fewest == most else 4,
-            events=() if best.converged else (NOT_CONVERGED,),
-        )
+        if not best.converged or (law.nu > 30 and 0 < abs(law.alpha) < 0.3):
+            other, _ = climb(_start(z, -math.copysign(1.0, law.alpha), 1 / law.nu))
+            best = Maximum.best([best, other])
+        return best
 
 
 def _start(z: Floats, alpha: float | None = None, inverse_nu: float | None = None) -> Floats:

@@ -23,6 +23,19 @@ def logpdf_by_nu(z: Floats, nu: float) -> Floats:
     return (constant - np.log1p(square / nu) + (nu + 1) / nu * square / (nu + square)) / 2
 
 
+def slope(z: Floats, nu: float) -> Floats:
+    """The derivative of `logpdf` with respect to z."""
+    return -(nu + 1) * z / (nu + z * z)
+
+
+def logit_cdf(z: Floats, nu: float) -> Floats:
+    with np.errstate(divide="ignore"):
+        tail = np.log(special.stdtr(nu, -np.abs(z)))
+    if (lost := np.isfinite(z) & (tail < -660)).any():
+        tail = np.where(lost, logcdf(-np.abs(np.where(lost, z, 1)), nu), tail)
+    return np.asarray(np.copysign(np.log1p(-np.exp(tail)) - tail, z))
+
+
 def logcdf(z: Floats, nu: float) -> Floats:
     """log T(z), also where T itself underflows.
 

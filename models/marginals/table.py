@@ -35,11 +35,18 @@ _FARTHEST = 200.0
 
 
 class QuantileTable:
-    """Tabulates `logpdf`, which may have a kink at `centre` but must be smooth elsewhere."""
+    """Tabulates `logpdf`, which may have a kink at `centre` but must be smooth elsewhere.
 
-    def __init__(self, logpdf: Callable[[Floats], Floats], centre: float, scale: float) -> None:
+    `landmarks` are points around any narrow peak, which the first, coarse cells could miss.
+    """
+
+    def __init__(
+        self, logpdf: Callable[[Floats], Floats], centre: float, scale: float, landmarks: Floats
+    ) -> None:
         self._logpdf, self._centre, self._scale = logpdf, centre, scale
-        self._edges, density, masses = self._integrate()
+        self._edges, density, masses = self._integrate(
+            np.union1d(_FIRST_GRID, np.arcsinh((landmarks - centre) / scale).round(6))
+        )
         outer = np.exp(self._log_tail(self._edges[[0, -1]]))
         self._below = np.cumsum(np.concatenate([outer[:1], masses]))
         self._above = np.cumsum(np.concatenate([outer[1:], masses[::-1]]))[::-1]
@@ -64,7 +71,9 @@ class QuantileTable:
                 break
             now = self._logit(t[rough])
             log_slope = self._log_density(t[rough]) - logits.to_log(now) - logits.to_log(-now)
-            step = np.clip((wanted[rough] - now) * np.exp(-log_slope), -8, 8)
+            step = np.clip((wanted[rough] - now) * np.exp(np.minimum(-log_slope, 700)), -8, 8)
+            # Inside the table a long step can only be rounding, where the cdf is flat.
+            step[(tabulated[rough] == wanted[rough]) & (np.abs(step) > 1e-3)] = 0
             t[rough] = np.clip(t[rough] + step, -_FARTHEST, _FARTHEST)
             rough = rough[np.abs(step) > 1e-7]
         t = np.where(np.isinf(wanted), wanted, t)
@@ -74,18 +83,20 @@ class QuantileTable:
     def _spline(self) -> CubicHermiteSpline:
         # Between distant modes the cdf can be flat to rounding.
         rising = np.concatenate([[True], np.diff(self._logits) > 0])
-        return CubicHermiteSpline(
-            self._logits[rising], self._edges[rising], 1 / self._slopes[rising]
-        )
+        logit, t = self._logits[rising], self._edges[rising]
+        secants = np.pad(np.diff(logit) / np.diff(t), 1)
+        # Fritsch and Carlson's limit keeps the spline monotone there.
+        slopes = np.maximum(self._slopes[rising], np.maximum(secants[:-1], secants[1:]) / 3)
+        return CubicHermiteSpline(logit, t, 1 / slopes)
 
     def _log_density(self, t: Floats) -> Floats:
         return self._logpdf(self._centre + self._scale * np.sinh(t)) + np.log(
             self._scale * np.cosh(t)
         )
 
-    def _integrate(self) -> tuple[Floats, Floats, Floats]:
+    def _integrate(self, grid: Floats) -> tuple[Floats, Floats, Floats]:
         """Cell edges, the density of t at them, and the mass of each cell."""
-        left, width = _FIRST_GRID[:-1], np.diff(_FIRST_GRID)
+        left, width = grid[:-1], np.diff(grid)
         finished, peak = [], -np.inf
         while left.size:
             log_density = self._log_density(left[:, None] + width[:, None] * _NODES)
@@ -149,9 +160,13 @@ class Tabulated(Distribution):
     def anchor(self) -> tuple[float, float]:
         """A point in the body of the density (its kink, if any) and the body's width."""
 
+    @property
+    def landmarks(self) -> Floats:
+        return np.empty(0)
+
     @cached_property
     def _table(self) -> QuantileTable:
-        return QuantileTable(self.logpdf, *self.anchor)
+        return QuantileTable(self.logpdf, *self.anchor, self.landmarks)
 
     def logit_cdf(self, x: Floats) -> Floats:
         return self._table.logit_cdf(x)

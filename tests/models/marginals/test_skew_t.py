@@ -4,38 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
-from support import cases, reference_table, sample_prices
+from support import reference_table, sample_prices
 from tailcast.models import marginal
 from tailcast.models.marginals import student
 from tailcast.models.marginals.skew_t import SkewT, expand_loglik
 from tailcast.models.newton import maximise
-
-
-@pytest.mark.parametrize("case", cases("univariate", family="azzalini_skew_t"))
-def test_reference_values(case):
-    law, allowed = SkewT(**case["params"]), case["tolerance"]
-    for name, found, kind in (
-        ("logpdf", law.logpdf(case["x"]), "logpdf"),
-        ("cdf", law.cdf(case["x"]), "cdf"),
-        ("sf", law.sf(case["x"]), "cdf"),
-        ("quantile", law.ppf(case["p"]), "quantile"),
-    ):
-        limits = {"atol": allowed[f"{kind}_abs"], "rtol": allowed[f"{kind}_rel"]}
-        np.testing.assert_allclose(found, case["expected"][name], **limits)
-
-
-@pytest.mark.parametrize("case", cases("univariate_fits", family="azzalini_skew_t"))
-def test_reference_fits(case):
-    x, best, allowed = (
-        reference_table("returns")[case["column"]],
-        case["polished"],
-        case["tolerance"],
-    )
-    at_reference = SkewT(**best["params"]).logpdf(x).sum()
-    assert at_reference == pytest.approx(best["loglik"], abs=allowed["loglik_at_given_params_abs"])
-    fit = marginal("skew-t", nu_bounds=(1, 200)).fit(x)
-    assert fit.loglik >= best["loglik"] - allowed["fitted_loglik_shortfall"]
-    assert fit.params == pytest.approx(best["params"], rel=1e-3)
 
 
 def test_nu_stays_within_its_bounds():

@@ -1,0 +1,42 @@
+"""A whole-sample analysis, as Python users see it."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.report.analysis_tables import summary_tables
+from tailcast.report.table import Table
+from tailcast.storage.analyses import AnalysisFolder
+from tailcast.storage.export import write_tables
+
+
+class Analysis:
+    """The result of `tailcast.analyze`."""
+
+    def __init__(self, folder: AnalysisFolder) -> None:
+        self._folder = folder
+
+    def __repr__(self) -> str:
+        return f"<tailcast.Analysis in {self._folder.path}>"
+
+    def summary(self) -> list[Table]:
+        """The tables that the command line prints."""
+        return summary_tables(self._folder)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of statistics, fits, parameters, tests and events."""
+        tables = self._folder.tables()
+        if name not in tables:
+            raise InputError(unknown("table", name, tables))
+        return tables[name]
+
+    def export(self, out: str | os.PathLike[str]) -> list[Path]:
+        """Write each table into the folder `out`, as analysis-NAME.csv."""
+        named = ((f"analysis-{name}", table) for name, table in self._folder.tables().items())
+        return write_tables(named, Path(out).expanduser())
+
+    def report(self) -> Path:
+        """The path of the HTML report."""
+        return self._folder.report_path

@@ -1,0 +1,1 @@
+"""Checks of a sample, and of how well a model fits it."""

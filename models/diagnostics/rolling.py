@@ -1,0 +1,34 @@
+"""Diagnostics of one window's stored fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tailcast.models.arrays import Floats
+from tailcast.models.diagnostics.battery import Evidence, run_diagnostics
+from tailcast.models.draws import window_generator
+from tailcast.models.marginals import marginal_from_dict
+from tailcast.models.refit import Recipe
+from tailcast.models.returns import Window
+from tailcast.models.volatility import Filter
+
+
+def diagnose_window(
+    recipe: Recipe, window: Window, fit: dict[str, Any], names: Sequence[str]
+) -> Floats:
+    """p-values, shape (assets, names); NaN where a test does not apply."""
+    generators = window_generator(recipe.seed, window.end).spawn(len(window.assets))
+    table = np.full((len(window.assets), len(names)), np.nan)
+    columns = recipe.modelled(window.returns).T
+    for row, asset, x, rng in zip(table, window.assets, columns, generators, strict=True):
+        residuals, arma = x, 0
+        if asset in fit.get("filters", {}):
+            fitted = Filter(**fit["filters"][asset])
+            residuals, arma = fitted.standardised(x), fitted.arma
+        law = (
+            marginal_from_dict(fit["marginals"][asset]).distribution if "marginals" in fit else None
+        )
+        for name, verdict in run_diagnostics(Evidence(x, residuals, law, arma, rng), names).items():
+            row[names.index(name)] = verdict.p_value
+    return table

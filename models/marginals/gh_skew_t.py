@@ -1,0 +1,43 @@
+"""The generalised hyperbolic skew t (Aas and Haff, 2006)."""
+
+from dataclasses import dataclass
+
+from tailcast.models.arrays import Floats
+from tailcast.models.coordinates import Shape
+from tailcast.models.marginals.gig import Mixing
+from tailcast.models.marginals.hyperbolic import GAMMA, NormalVarianceMixture
+from tailcast.models.marginals.parametric import HeavyTailed, Skewable
+from tailcast.models.marginals.t import TMarginal
+
+
+@dataclass(frozen=True)
+class GhSkewT(NormalVarianceMixture):
+    """W is inverse gamma with chi = nu, so gamma = 0 gives Student's t.
+
+    The tail on the side of gamma's sign has index nu / 2, and the other is nearly exponential.
+    """
+
+    nu: float
+
+    @property
+    def _valid(self) -> bool:
+        return self.nu > 0
+
+    @property
+    def mixing(self) -> Mixing:
+        return Mixing(-self.nu / 2, self.nu, 0)
+
+
+class GhSkewTMarginal(HeavyTailed, Skewable):
+    family: str = "gh-skew-t"
+    law = GhSkewT
+    skew = "gamma"
+    lowest_nu = 1
+    seconds = 0.04
+    suits_joint_fit = True
+
+    def shapes(self) -> list[Shape]:
+        return [GAMMA, self.nu_shape]
+
+    def _starts(self, z: Floats) -> list[dict[str, float]]:
+        return [self._nested(TMarginal, z, nu_bounds=self.nu_bounds)]

@@ -1,0 +1,95 @@
+"""Hansen's (1994) skewed t, which is the two-piece t with a given mean and standard deviation."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tailcast.models.arrays import Floats
+from tailcast.models.coordinates import Shape
+from tailcast.models.marginals import student
+from tailcast.models.marginals.location_scale import LocationScale
+from tailcast.models.marginals.parametric import HeavyTailed, Skewable
+
+LAM = Shape("lam", -0.99, 0.99, start=0)
+
+
+@dataclass(frozen=True)
+class Hansen(LocationScale):
+    """Two halves of a t with scales s (1 - lam) and s (1 + lam), joined at the mode."""
+
+    mu: float
+    sigma: float
+    nu: float
+    lam: float
+
+    @property
+    def _valid(self) -> bool:
+        return self.nu > 2 and abs(self.lam) < 1
+
+    @property
+    def _pieces(self) -> tuple[float, float]:
+        """The mode and the scale s of the standard form."""
+        nu, lam = self.nu, self.lam
+        mean = 4 * lam * nu / (nu - 1) * math.exp(student.log_constant(nu))
+        scale = 1 / math.sqrt((1 + 3 * lam**2) * nu / (nu - 2) - mean**2)
+        return -mean * scale, scale
+
+    @property
+    def anchor(self) -> tuple[float, float]:
+        mode, scale = self._pieces
+        return self.mu + self.sigma * mode, self.sigma * scale
+
+    def _halves(self, z: Floats) -> tuple[Floats, Floats]:
+        """z on the scale of its own half, and that scale."""
+        mode, scale = self._pieces
+        own = scale * np.where(z < mode, 1 - self.lam, 1 + self.lam)
+        return (z - mode) / own, own
+
+    def _logpdf(self, z: Floats) -> Floats:
+        return student.logpdf(self._halves(z)[0], self.nu) - math.log(self._pieces[1])
+
+    def _slope(self, z: Floats) -> Floats:
+        y, own = self._halves(z)
+        return student.slope(y, self.nu) / own
+
+    def _moments(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def to_epsilon_skew(self) -> dict[str, float]:
+        """Gomez, Torres and Bolfarine's (2007) form, with scales scale * (1 +- epsilon)."""
+        mode, scale = self.anchor
+        return {"mode": mode, "scale": scale, "nu": self.nu, "epsilon": -self.lam}
+
+    def to_fernandez_steel(self) -> dict[str, float]:
+        """Fernandez and Steel's (1998) form, with scales scale / beta and scale * beta."""
+        mode, scale = self.anchor
+        left, right = math.sqrt(1 - self.lam), math.sqrt(1 + self.lam)
+        return {"mode": mode, "scale": scale * left * right, "nu": self.nu, "beta": right / left}
+
+    @classmethod
+    def from_epsilon_skew(cls, mode: float, scale: float, nu: float, epsilon: float) -> Self:
+        own_mode, own_scale = cls(0, 1, nu, -epsilon).anchor
+        sigma = scale / own_scale
+        return cls(mode - sigma * own_mode, sigma, nu, -epsilon)
+
+    @classmethod
+    def from_fernandez_steel(cls, mode: float, scale: float, nu: float, beta: float) -> Self:
+        epsilon = (1 - beta**2) / (1 + beta**2)
+        return cls.from_epsilon_skew(mode, scale * (beta + 1 / beta) / 2, nu, epsilon)
+
+
+class HansenMarginal(HeavyTailed, Skewable):
+    family: str = "hansen"
+    law = Hansen
+    skew = "lam"
+    lowest_nu = 2.01
+    seconds = 0.008
+    suits_joint_fit = True
+
+    def shapes(self) -> list[Shape]:
+        return [self.nu_shape, LAM]
+
+    def _starts(self, z: Floats) -> list[dict[str, float]]:
+        return [{"sigma": 1.2}]

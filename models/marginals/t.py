@@ -1,0 +1,50 @@
+"""Student's t distribution."""
+
+import math
+from dataclasses import dataclass
+
+from tailcast.models.arrays import Floats
+from tailcast.models.coordinates import Shape
+from tailcast.models.marginals import student
+from tailcast.models.marginals.location_scale import LocationScale
+from tailcast.models.marginals.parametric import HeavyTailed
+
+
+@dataclass(frozen=True)
+class StudentT(LocationScale):
+    """`sigma` is a scale: the variance is sigma^2 nu / (nu - 2)."""
+
+    mu: float
+    sigma: float
+    nu: float
+
+    @property
+    def _valid(self) -> bool:
+        return self.nu > 0
+
+    def _logpdf(self, z: Floats) -> Floats:
+        return student.logpdf(z, self.nu)
+
+    def _slope(self, z: Floats) -> Floats:
+        return student.slope(z, self.nu)
+
+    def by_shape(self, x: Floats, name: str) -> Floats:
+        return student.logpdf_by_nu(self._standard(x), self.nu)
+
+    def _moments(self) -> tuple[float, float]:
+        nu = self.nu
+        return 0.0 if nu > 1 else math.nan, nu / (nu - 2) if nu > 2 else math.inf
+
+    def logit_cdf(self, x: Floats) -> Floats:
+        # Quantiles stay with the table, which is ten times as fast as SciPy's.
+        return student.logit_cdf(self._standard(x), self.nu)
+
+
+class TMarginal(HeavyTailed):
+    family: str = "t"
+    law = StudentT
+    seconds = 0.003
+    suits_joint_fit = True
+
+    def shapes(self) -> list[Shape]:
+        return [self.nu_shape]

@@ -1,0 +1,43 @@
+"""The standard extended skew-t: a t variable, given that a correlated one exceeds a threshold.
+
+    f(z) = t(z; nu) T((alpha z + tau) r; nu + 1) / T(tau / sqrt(1 + alpha^2); nu),
+    r = sqrt((nu + 1) / (nu + z^2))
+
+Arellano-Valle and Genton (2010). At tau = 0 it is the skew-t of Azzalini and Capitanio.
+"""
+
+import math
+
+import numpy as np
+
+from tailcast.models.arrays import Floats
+from tailcast.models.marginals import student
+
+
+def logpdf(z: Floats, alpha: float, nu: float, tau: float) -> Floats:
+    tilt = (alpha * z + tau) * np.sqrt((nu + 1) / (nu + z * z))
+    return student.logpdf(z, nu) + student.logcdf(tilt, nu + 1) - _log_kept(alpha, nu, tau)
+
+
+def slope(z: Floats, alpha: float, nu: float, tau: float) -> Floats:
+    root = np.sqrt((nu + 1) / (nu + z * z))
+    tilt = (alpha * z + tau) * root
+    hazard = np.exp(student.logpdf(tilt, nu + 1) - student.logcdf(tilt, nu + 1))
+    return np.asarray(student.slope(z, nu) + hazard * root * (alpha * nu - tau * z) / (nu + z * z))
+
+
+def moments(alpha: float, nu: float, tau: float) -> tuple[float, float]:
+    """The mean and variance, from the first two moments of the truncated variable."""
+    if nu <= 1:
+        return math.nan, math.inf
+    delta, cut = alpha / math.hypot(1, alpha), -tau / math.hypot(1, alpha)
+    hazard = math.exp(student.logpdf(np.asarray(cut), nu) - _log_kept(alpha, nu, tau))
+    first = (nu + cut * cut) / (nu - 1) * hazard
+    if nu <= 2:
+        return delta * first, math.inf
+    second = ((nu - 1) * cut * first + nu) / (nu - 2)
+    return delta * first, delta**2 * (second - first**2) + (1 - delta**2) * (nu + second) / (nu - 1)
+
+
+def _log_kept(alpha: float, nu: float, tau: float) -> float:
+    return float(student.logcdf(np.asarray(tau / math.hypot(1, alpha)), nu))

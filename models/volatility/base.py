@@ -1,0 +1,158 @@
+"""What all volatility families share: the mean equation, and the two ways to fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from tailcast.models.arrays import Floats
+from tailcast.models.diagnostics import serial
+from tailcast.models.diagnostics.flaws import LONGEST_STANDSTILL, longest_standstill
+from tailcast.models.errors import FitError
+from tailcast.models.events import Event
+from tailcast.models.likelihood import NOT_CONVERGED, Estimate
+from tailcast.models.marginals import Distribution, Marginal, MarginalFit
+from tailcast.models.marginals import marginal as marginals
+from tailcast.models.marginals.base import checked_sample, standardise
+from tailcast.models.marginals.normal import NormalMarginal
+from tailcast.models.spec import Family
+from tailcast.models.volatility.estimation import FilterLikelihood, MeanEquation
+from tailcast.models.volatility.fit import VolatilityFit
+from tailcast.models.volatility.innovations import Innovations
+from tailcast.models.volatility.recursion import Startup
+from tailcast.models.volatility.variance import VarianceEquation
+
+MOST_LAGS = 10
+_MOST_AUTOMATIC_LAGS = 5
+FEWEST_TO_FILTER = 50
+_SIGNIFICANCE = 0.05
+
+
+class Volatility(Family, ABC):
+    """`lags` is the order of an `ar` mean, which giving it implies. `auto` adds lags by tests."""
+
+    mean: Literal["zero", "constant", "ar", "arma"] = "constant"
+    lags: Annotated[int, Field(ge=0, le=MOST_LAGS)] | Literal["auto"] | None = None
+    estimation: Literal["joint", "two-step"] = "joint"
+    startup: Startup = "backcast"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lags_imply_ar(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("lags") is not None:
+            return {"mean": "ar", **given}
+        return given
+
+    @model_validator(mode="after")
+    def _check_lags(self) -> Self:
+        if self.lags is not None and self.mean != "ar":
+            raise ValueError(f"`lags` belongs to the mean 'ar', not {self.mean!r}")
+        return self
+
+    @abstractmethod
+    def _equation(self, extra_lags: int) -> VarianceEquation | None:
+        """The variance equation with more ARCH lags than specified; None if it has no more."""
+
+    @property
+    def filters(self) -> bool:
+        """False if returns go to the marginal as they are."""
+        return True
+
+    def seconds(self, marginal: Marginal) -> float:
+        """Roughly what one asset's fit takes; this only sizes batches."""
+        fits = (4 if self.mean == "arma" or self.lags == "auto" else 1) * self.filters
+        return marginal.seconds + fits * (0.004 + marginal.seconds)
+
+    def fit(
+        self, x: ArrayLike, marginal: Marginal | str | Mapping[str, Any] = "normal"
+    ) -> VolatilityFit:
+        """Fit returns of shape (observations,), in any unit, with innovations from `marginal`."""
+        family = marginal if isinstance(marginal, Marginal) else marginals.parse(marginal)
+        if not self.filters:
+            return _unfiltered(checked_sample(x), family)
+        sample = checked_sample(x, FEWEST_TO_FILTER)
+        standardise(sample)  # refuses a sample that is mostly one value
+        if (still := longest_standstill(sample)) >= LONGEST_STANDSTILL:
+            raise FitError(
+                f"{still} returns in a row are equal, which would take the variance to 0"
+            )
+        if self.lags == "auto":
+            return self._add_lags(sample, family)
+        order = {"ar": 1 if self.lags is None else self.lags, "arma": 1}.get(self.mean, 0)
+        return self._fit_orders(sample, family, order, extra_lags=0)
+
+    def _add_lags(self, x: Floats, family: Marginal) -> VolatilityFit:
+        """Grevelink (2014): AR lags until Ljung-Box passes, ARCH lags until ARCH-LM does."""
+        order = extra = 0
+        while True:
+            fit = self._fit_orders(x, family, order, extra)
+            correlated = serial.ljung_box(fit.residuals, fitted=order).p_value < _SIGNIFICANCE
+            clustered = serial.arch_lm(fit.residuals).p_value < _SIGNIFICANCE
+            if correlated and order < _MOST_AUTOMATIC_LAGS:
+                order += 1
+            elif clustered and extra < _MOST_AUTOMATIC_LAGS - 1 and self._equation(extra + 1):
+                extra += 1
+            elif correlated or clustered:
+                failing = " and ".join(["Ljung-Box"] * correlated + ["ARCH-LM"] * clustered)
+                detail = f"{failing} still rejected at 5% with the most lags allowed; kept those"
+                return replace(fit, events=(*fit.events, Event("lags-exhausted", detail)))
+            else:
+                return fit
+
+    def _fit_orders(
+        self, x: Floats, family: Marginal, order: int, extra_lags: int
+    ) -> VolatilityFit:
+        joint = Innovations.of(family) if self.estimation == "joint" else None
+        # In two steps the filter is fitted by normal quasi-likelihood, which is consistent
+        # whatever the innovations' law.
+        innovations = joint or Innovations(NormalMarginal())
+        mean = MeanEquation(self.mean != "zero", order, ma=int(self.mean == "arma"))
+        scale = float(x.std())
+        equation = self._equation(extra_lags)
+        assert equation is not None
+        likelihood = FilterLikelihood(x / scale, mean, equation, innovations, self.startup)
+        found = likelihood.maximise()
+        fitted = likelihood.filter(found.point).scaled(scale)
+        means, spreads = fitted.predict(x)
+        if not (np.isfinite(found.value) and np.isfinite(means).all() and spreads.min() > 0):
+            raise FitError("the filter's recursion is not stable on this sample")
+        z = fitted.standardised(x)
+        shape = likelihood.shape(found.point)
+        if joint:
+            estimate: Estimate[Distribution] = Estimate(joint.law(shape), shape.size)
+            law = MarginalFit.of(family.family, estimate, z)
+        else:
+            law = family.fit(z)
+        return VolatilityFit(
+            loglik=law.loglik - float(np.log(spreads[:-1]).sum()),
+            observations=z.size,
+            # In two steps the marginal's own location and scale count too.
+            estimated=found.point.size - shape.size + law.estimated,
+            events=tuple(dict.fromkeys((NOT_CONVERGED,) * (not found.converged) + law.events)),
+            filter=fitted,
+            innovations=law,
+            residuals=z,
+            volatility=spreads[:-1],
+            next_mean=float(means[-1]),
+            next_volatility=float(spreads[-1]),
+        )
+
+
+def _unfiltered(x: Floats, family: Marginal) -> VolatilityFit:
+    law = family.fit(x)
+    return VolatilityFit(
+        loglik=law.loglik,
+        observations=x.size,
+        estimated=law.estimated,
+        events=law.events,
+        filter=None,
+        innovations=law,
+        residuals=x,
+        volatility=np.ones(x.size),
+        next_mean=0.0,
+        next_volatility=1.0,
+    )

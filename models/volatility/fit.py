@@ -1,0 +1,52 @@
+"""A fitted filter with the law of its innovations."""
+
+from dataclasses import dataclass, field
+
+from tailcast.models.arrays import Floats
+from tailcast.models.likelihood import Likelihood
+from tailcast.models.marginals import MarginalFit
+from tailcast.models.volatility.recursion import Filter
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolatilityFit(Likelihood):
+    """Returns are `mean + volatility * z`, and `innovations` is the law of z.
+
+    `residuals` (the z's) and `volatility` cover the last `observations` rows of the sample;
+    `next_mean` and `next_volatility` are for the row after it. With no `filter`, the mean is 0,
+    the volatility 1, and `innovations` is the law of the returns themselves.
+    """
+
+    filter: Filter | None
+    innovations: MarginalFit
+    residuals: Floats = field(compare=False, repr=False)
+    volatility: Floats = field(compare=False, repr=False)
+    next_mean: float
+    next_volatility: float
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The filter's coefficients; `innovations.params` has the rest."""
+        return self.filter.summary if self.filter else {}
+
+    @property
+    def summary(self) -> dict[str, float]:
+        """All scalar parameters, under `volatility.` and `marginal.`."""
+        law = {**self.innovations.distribution.summary, "loglik": self.innovations.loglik}
+        forecast = {
+            "next_mean": self.next_mean,
+            "next": self.next_volatility,
+            "loglik": self.loglik,
+        }
+        own = {**self.params, **forecast} if self.filter else {}
+        return {
+            **{f"volatility.{name}": value for name, value in own.items()},
+            **{f"marginal.{name}": value for name, value in law.items()},
+        }
+
+    def value_at_risk(self, level: float) -> float:
+        """For the row after the sample, as a positive loss."""
+        return self.next_volatility * self.innovations.value_at_risk(level) - self.next_mean
+
+    def expected_shortfall(self, level: float) -> float:
+        return self.next_volatility * self.innovations.expected_shortfall(level) - self.next_mean

@@ -1,0 +1,86 @@
+"""A whole-sample analysis in the store: one JSON file and its report."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from tailcast.models.events import Event
+from tailcast.models.study import Study
+from tailcast.storage.files import read_json, write_json
+from tailcast.storage.provenance import begin
+from tailcast.storage.store import Store
+
+_MODEL = ["volatility", "marginal"]
+_FIGURES = ["loglik", "estimated", "aic", "bic", "var_99", "es_99", "ad_mean", "ad_max"]
+_VERDICT = ["test", "statistic", "p_value"]
+
+
+@dataclass(frozen=True)
+class AnalysisFolder:
+    path: Path
+
+    @classmethod
+    def create(
+        cls,
+        store: Store,
+        study: Study,
+        dates: pd.DatetimeIndex,
+        gaps: list[Event],
+        assets: list[dict[str, Any]],
+    ) -> Self:
+        """`assets` are the records of `analyse_asset`."""
+        store.create()
+        identifier, manifest = begin(study)
+        folder = cls(store.root / "analyses" / identifier)
+        span = [f"{date:%Y-%m-%d}" for date in dates[[0, -1]]]
+        content = {**manifest, "span": span, "gaps": list(map(asdict, gaps)), "assets": assets}
+        write_json(folder.path / "analysis.json", content, indent=None)
+        return folder
+
+    @property
+    def report_path(self) -> Path:
+        return self.path / "report.html"
+
+    @cached_property
+    def content(self) -> dict[str, Any]:
+        return dict(read_json(self.path / "analysis.json"))
+
+    @cached_property
+    def study(self) -> Study:
+        return Study.parse(self.content["study"])
+
+    @property
+    def assets(self) -> list[dict[str, Any]]:
+        return list(self.content["assets"])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Tidy tables by name. In `tests`, rows with no model are of the returns themselves."""
+        statistics, fits, parameters, tests = [], [], [], []
+        events = [
+            (gap["asset"], gap["kind"], f"{gap['date']}: {gap['detail']}")
+            for gap in self.content["gaps"]
+        ]
+        for record in self.assets:
+            asset = record["asset"]
+            statistics.append({"asset": asset, **record["statistics"]})
+            events += [(asset, *event) for event in record["events"]]
+            tests += [
+                (asset, "", "", name, *found.values()) for name, found in record["tests"].items()
+            ]
+            for rank, fit in enumerate(record["fits"], start=1):
+                key = (asset, fit["volatility"], fit["marginal"])
+                fits.append((*key, rank, *(fit[name] for name in _FIGURES)))
+                parameters += [(*key, *item) for item in fit["parameters"].items()]
+                tests += [(*key, name, *found.values()) for name, found in fit["tests"].items()]
+        return {
+            "statistics": pd.DataFrame(statistics),
+            "fits": pd.DataFrame(fits, columns=["asset", *_MODEL, "rank", *_FIGURES]),
+            "parameters": pd.DataFrame(
+                parameters, columns=["asset", *_MODEL, "parameter", "value"]
+            ),
+            "tests": pd.DataFrame(tests, columns=["asset", *_MODEL, *_VERDICT]),
+            "events": pd.DataFrame(events, columns=["asset", "kind", "detail"]),
+        }
