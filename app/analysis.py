@@ -10,6 +10,7 @@ from tailcast.report.analysis_tables import summary_tables
 from tailcast.report.table import Table
 from tailcast.storage.analyses import AnalysisFolder
 from tailcast.storage.export import write_tables
+from tailcast.storage.files import user_path
 
 
 class Analysis:
@@ -35,7 +36,7 @@ class Analysis:
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
         """Write each table into the folder `out`, as analysis-NAME.csv."""
         named = ((f"analysis-{name}", table) for name, table in self._folder.tables().items())
-        return write_tables(named, Path(out).expanduser())
+        return write_tables(named, user_path(out))
 
     def report(self) -> Path:
         """The path of the HTML report."""

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -134,7 +135,7 @@ def export(
     store: StoreOption = None,
 ) -> None:
     """Write a run's results as tidy CSV files."""
-    opened = tailcast.open_run(run, store)
+    opened = _open(run, store)
     names = ", ".join(path.name for path in opened.export(out))
     print(f"Wrote run {opened.id} to {out}: {names}")
 
@@ -149,10 +150,20 @@ def report(
     show: Annotated[bool, typer.Option("--open", help="Open it in the browser.")] = False,
 ) -> None:
     """Print the path of a run's HTML report."""
-    path = tailcast.open_run(run, store).report(out)
+    path = _open(run, store).report(out)
     print(path)
     if show:
         typer.launch(path.as_uri())
+
+
+def _open(run: str | None, store: str | None) -> "tailcast.Run":
+    from tailcast.api import open_run
+
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        opened = open_run(run, store)
+    for warning in caught:
+        print(f"Warning: {warning.message}", file=sys.stderr)
+    return opened
 
 
 def _run(study: Path, changes: list[str] | None, store: str | None, **cluster: Any) -> None:

@@ -12,7 +12,7 @@ from tailcast.models.study import Study
 from tailcast.report.summary import summary_tables
 from tailcast.report.table import Table
 from tailcast.storage.export import export_tables, tidy_table
-from tailcast.storage.files import write_text
+from tailcast.storage.files import user_path, write_text
 from tailcast.storage.runs import RunFolder
 
 
@@ -78,7 +78,7 @@ class Run:
 
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
         """Write the tidy CSV files into the folder `out`."""
-        return export_tables(self._folder, Path(out).expanduser())
+        return export_tables(self._folder, user_path(out))
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:
         """The path of the HTML report: the run's own, or one written afresh to the file `out`."""
@@ -88,7 +88,7 @@ class Run:
             if not self._folder.report_path.exists():
                 write_text(self._folder.report_path, render_report(self._folder))
             return self._folder.report_path
-        path = Path(out).expanduser().resolve()
+        path = user_path(out)
         path = path / "report.html" if path.is_dir() else path
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -61,9 +61,9 @@ def progress_bar(show: bool | None) -> Iterator[Callable[[str, float], None] | N
     if not (live if show is None else show):
         yield None
     elif live:
-        columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        columns = (BarColumn(24), TaskProgressColumn(), TimeElapsedColumn())
         with Progress(
-            TextColumn("{task.description:<24}"),
+            TextColumn("{task.description:<25}"),
             *columns,
             TextColumn("{task.fields[left]}"),
             console=output,

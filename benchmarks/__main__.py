@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import cvar, fits, study
+from benchmarks import cvar, fits, peers, study
 from tailcast.storage.panel import load_panel, to_returns
 from tailcast.storage.study_file import load_study
 
-SUITES = ("cvar", "fits", "study")
+SUITES = {"cvar": cvar, "fits": fits, "peers": peers, "study": study}
 
 
 def main() -> int:
@@ -19,10 +19,9 @@ def main() -> int:
     spec = load_study(study.FILE, {"data.prices": options.prices} if options.prices else {})
     returns = to_returns(load_panel(spec.data)[0])
     print(f"Prices: {Path(spec.data.prices[0]).name}. Times are CPU time on one thread.\n")
-    suites = {"cvar": cvar.measure, "fits": fits.measure, "study": study.measure}
     met = True
     for name in options.only or SUITES:
-        for finding in suites[name](spec, returns):
+        for finding in SUITES[name].measure(spec, returns):
             print(finding, flush=True)
             met &= finding.met
     return 0 if met else 1

@@ -19,6 +19,8 @@ class Shape:
     upper: float
     start: float
     scale: Literal["linear", "log", "inverse"] = "linear"
+    degenerate: bool = False
+    """Whether a fit on a bound has lost one of its tails."""
 
     def coordinate(self, value: float) -> float:
         value = min(max(value, self.lower), self.upper)

@@ -28,6 +28,10 @@ class StoreError(TailcastError):
     """Stored data that is missing or damaged."""
 
 
+class StaleRunWarning(UserWarning):
+    """The results that were opened are not those of the latest run."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that does not exist, with the nearest one that does."""
     by_folded = {choice.casefold(): choice for choice in known}

@@ -34,9 +34,3 @@ class Returns:
     def window(self, length: int, stop: int) -> Window:
         # A copy, so that later rows cannot be reached and results cannot depend on alignment.
         return Window(self.assets, self.dates[stop - 1], self.values[stop - length : stop].copy())
-
-    @property
-    def per_year(self) -> float:
-        """Rows per calendar year, for annualising."""
-        days = (self.dates[-1] - self.dates[0]) / np.timedelta64(1, "D")
-        return float((len(self.dates) - 1) * 365.25 / days)

@@ -7,7 +7,7 @@ from tailcast.report.table import SIGNIFICANCE, Table, percent, show, show_p_val
 from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
 
-_FALLBACKS = ("limit-unreachable", "unbounded")
+_FALLBACKS = ("limit-unreachable", "unbounded", "solver-failed")
 
 
 def summary_tables(run: RunFolder) -> list[Table]:

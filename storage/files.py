@@ -14,6 +14,11 @@ import xarray as xr
 from tailcast.models.errors import StoreError
 
 
+def user_path(given: str | os.PathLike[str], base: Path = Path()) -> Path:
+    """An absolute path. A leading ~ that names no user stays as written."""
+    return (base / os.path.expanduser(given)).resolve()  # noqa: PTH111  (pathlib raises instead)
+
+
 @contextmanager
 def creating(path: Path) -> Iterator[Path]:
     """A draft path that becomes `path` at the end, unless another writer got there first."""

@@ -34,35 +34,63 @@ def _clean(table: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[Event]]:
     for asset in data.assets or ():
         if asset not in table.columns:
             raise InputError(f"data.assets: {unknown('asset', asset, table.columns)}")
-    table = table[list(data.assets or table.columns)]
-    span = slice(*(day and pd.Timestamp(day) for day in (data.start, data.end)))
-    given = table.loc[span]
-    if len(given) < 2:
+    chosen = table[list(data.assets or table.columns)]
+    days = table.index.date
+    inside = (days >= (data.start or days[0])) & (days <= (data.end or days[-1]))
+    if inside.sum() < 2:
         raise InputError(
             f"fewer than two dates are left between data.start and data.end; the prices run "
-            f"from {table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}"
+            f"from {days[0]} to {days[-1]}"
         )
     if data.missing == "ffill":
-        # Filling before cutting lets a holiday on the first day take the close before it.
-        prices = _at_frequency(table.ffill().loc[span], data)
-        gaps = given.loc[prices.index].isna()
-        kind, detail = "filled-gap", "no price; carried the last one forward"
+        # A date that only unused columns have belongs to their calendar, and not to the study's.
+        dropped = chosen.isna().all(axis=1) & table.notna().any(axis=1)
     else:
-        prices, gaps = _at_frequency(given.dropna(), data), given.isna()
-        kind, detail = "dropped-date", "no price; dropped this date for every asset"
-    _check(prices, given)
-    events = [
-        Event(kind, detail, gaps.columns[column], "data", date=f"{gaps.index[row]:%Y-%m-%d}")
-        for row, column in np.argwhere(gaps.to_numpy())
-    ]
-    return prices, events
+        dropped = chosen.isna().any(axis=1)
+    # Filling before cutting lets a holiday on the first day take the close before it.
+    prices, events = _at_frequency(chosen.ffill()[inside & ~dropped], data)
+    _check(prices, chosen[inside])
+    for kind, detail, rows in (
+        ("filled-gap", "no price; carried the last one forward", chosen.loc[prices.index]),
+        ("dropped-date", "no price; dropped this date for every asset", chosen[inside & dropped]),
+    ):
+        events += [
+            _event(kind, detail, rows.index[row], rows.columns[column])
+            for row, column in np.argwhere(rows.isna().to_numpy())
+        ]
+    return prices, events + _long_gaps(prices.index)
 
 
-def _at_frequency(prices: pd.DataFrame, data: Data) -> pd.DataFrame:
+def _at_frequency(prices: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[Event]]:
     """The last row of each week or month."""
     if data.frequency == "daily":
-        return prices
-    return prices[~prices.index.to_period(_PERIODS[data.frequency]).duplicated(keep="last")]
+        return prices, []
+    prices = prices[~prices.index.to_period(_PERIODS[data.frequency]).duplicated(keep="last")]
+    spans = _spans(prices.index)
+    if spans.size and spans[-1] < 0.75 * np.median(spans):
+        detail = f"the last period covers only {spans[-1]} days; left it out"
+        return prices.iloc[:-1], [_event("partial-period", detail, prices.index[-1])]
+    return prices, []
+
+
+def _long_gaps(dates: pd.DatetimeIndex) -> list[Event]:
+    spans = _spans(dates)
+    usual = np.median(spans) if spans.size else 0
+    return [
+        _event(
+            "long-gap", f"this return spans {spans[i]} days; counted it as one period", dates[i + 1]
+        )
+        for i in np.flatnonzero(spans > max(14, 2.5 * usual))
+    ]
+
+
+def _spans(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Calendar days between neighbouring rows."""
+    return np.asarray(np.diff(dates.to_numpy().astype("datetime64[D]")), dtype=int)
+
+
+def _event(kind: str, detail: str, date: pd.Timestamp, asset: str = "") -> Event:
+    return Event(kind, detail, asset, source="data", date=f"{date:%Y-%m-%d}")
 
 
 def _check(prices: pd.DataFrame, given: pd.DataFrame) -> None:

@@ -1,5 +1,6 @@
 """A run's folder: its study, prices, results and outcome. Each file is written once."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailcast.models.errors import InputError, unknown
+from tailcast.models.errors import InputError, StaleRunWarning, unknown
 from tailcast.models.events import Event
 from tailcast.models.study import Study
 from tailcast.storage.cubes import Cube, Slot
@@ -126,6 +127,10 @@ def find_run(store: Store, wanted: str | None = None) -> RunFolder:
         runs = named or by_id
     for run in reversed(runs):
         if run.outcome["status"] == "completed":
+            if run is not runs[-1]:
+                status = runs[-1].outcome["status"]
+                message = f"the latest run, {runs[-1].id}, is {status}; using the older {run.id}"
+                warnings.warn(message, StaleRunWarning, stacklevel=3)
             return run
     raise InputError(
         f"the run {runs[-1].id} has no results (status: {runs[-1].outcome['status']}); "

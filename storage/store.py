@@ -11,7 +11,7 @@ import numpy as np
 
 from tailcast.models.errors import InputError
 from tailcast.models.returns import Window
-from tailcast.storage.files import read_json, write_json
+from tailcast.storage.files import read_json, user_path, write_json
 
 FORMAT_VERSION = 1
 NUMERICS_VERSION = 1
@@ -28,16 +28,16 @@ class Store:
         given = os.fspath(location or os.environ.get("TAILCAST_STORE") or "tailcast-store")
         if "://" in given:
             raise InputError(f"the store must be a local or mounted folder, not the URL {given}")
-        store = cls(Path(given).expanduser().resolve())
+        store = cls(user_path(given))
         if store.root.exists() and not store.root.is_dir():
             raise InputError(f"the store {store.root} is a file; give a folder")
-        if (
-            store._marker.exists()
-            and (found := read_json(store._marker)["format"]) > FORMAT_VERSION
-        ):
+        marker = read_json(store._marker) if store._marker.exists() else {"format": FORMAT_VERSION}
+        if not (isinstance(marker, dict) and isinstance(marker.get("format"), int)):
+            raise InputError(f"{store._marker} was not written by tailcast; choose another folder")
+        if marker["format"] > FORMAT_VERSION:
             raise InputError(
-                f"the store {store.root} has format {found}, and this tailcast reads up to "
-                f"format {FORMAT_VERSION}; upgrade tailcast"
+                f"the store {store.root} has format {marker['format']}, and this tailcast reads "
+                f"up to format {FORMAT_VERSION}; upgrade tailcast"
             )
         return store
 

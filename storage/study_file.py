@@ -10,6 +10,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
+from tailcast.storage.files import user_path
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
 
@@ -26,8 +27,8 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
     elif isinstance(source, Mapping):
         content, origin = dict(source), ""
     else:
-        path = Path(source).expanduser()
-        content, origin = _anchored(_read(path), path.parent), f"{path}: "
+        path = user_path(source)
+        content, origin = _anchored(_read(path), path.parent), f"{source}: "
     for key, value in (overrides or {}).items():
         content = _with(content, key.split("."), value, key)
     try:
@@ -89,9 +90,7 @@ def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not isinstance(files, list | tuple):
         return content
     absolute = [
-        str((folder / Path(file).expanduser()).resolve())
-        if isinstance(file, str | os.PathLike)
-        else file
+        str(user_path(file, folder)) if isinstance(file, str | os.PathLike) else file
         for file in files
     ]
     return {**content, "data": {**content["data"], "prices": absolute}}

@@ -77,7 +77,7 @@ class _Results:
         for name, strategy in self._study.strategies.items():
             at = {"strategy": name, "window": length}
             holdings = context.holdings(name, length)
-            figures = performance(holdings, context.returns.per_year, strategy.level)
+            figures = performance(holdings, context.returns.dates, strategy.level)
             self._axes["metric"] = list(figures)
             self._put("performance", at, "metric", list(figures.values()))
             self._put("returns", at, "date", holdings.returns[self._first_day :])
@@ -91,6 +91,8 @@ class _Results:
                 self._put("promised_risk", at, "refit", [c.risk[0] for c in chosen])
                 self._put("promised_mean", at, "refit", [c.mean[0] for c in chosen])
                 self._note(name, length, [c.events for c in chosen])
+                if strategy.risk == "cvar" and strategy.model:
+                    self._note_thin_tails(name, strategy.model, length, [strategy.level])
             if holdings.ruin is not None:
                 ruin = Event("ruin", "the day's loss took all wealth; the strategy stops here")
                 self.events.append(ruin.located(name, length, context.returns.dates[holdings.ruin]))
@@ -123,7 +125,7 @@ class _Results:
                 table = np.array([verdicts.get(test, (math.nan, math.nan)) for test in TESTS])
                 self._put("statistic", at, "test", table[:, 0])
                 self._put("p_value", at, "test", table[:, 1])
-            self._note_thin_tails(model, length)
+            self._note_thin_tails(model, model, length, levels)
 
     def add_parameters(self) -> None:
         summaries = {
@@ -176,13 +178,13 @@ class _Results:
         for date, events in zip(self._context.end_dates(length), by_window, strict=True):
             self.events += [event.located(source, length, date) for event in events]
 
-    def _note_thin_tails(self, model: str, length: int) -> None:
+    def _note_thin_tails(self, source: str, model: str, length: int, levels: list[float]) -> None:
         count = self._study.recipe(model).count(length)
-        for level in self._axes["level"]:
+        for level in levels:
             if tail_count(count, level) < 1:
                 detail = (
                     f"{count} scenarios cannot resolve the level {level:g}; "
                     "its VaR and ES are both the worst scenario, and too low"
                 )
                 first = self._context.end_dates(length)[0]
-                self.events.append(Event("thin-tail", detail).located(model, length, first))
+                self.events.append(Event("thin-tail", detail).located(source, length, first))

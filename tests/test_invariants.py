@@ -129,16 +129,20 @@ def test_4_every_fallback_is_an_event_in_the_summary(backtest, prices):
     flawed = prices.copy()
     flawed.iloc[120, 1] = np.nan
     flawed.iloc[:66, 2] = flawed.iloc[65, 2]
-    run = backtest(prices=flawed, windows=[60], exceedance={"levels": [0.99]})
+    strategies = small_study()["strategies"]
+    strategies["HR"]["level"] = 0.999
+    run = backtest(
+        prices=flawed, windows=[60], strategies=strategies, exceedance={"levels": [0.99]}
+    )
     events = run.events.set_index("kind")
 
     gap = events.loc["filled-gap"]
     assert (gap["date"], gap["asset"]) == (prices.index[120], "BAC")
     failed = events.loc["fit-failed"].iloc[0]
     assert (failed["date"], failed["asset"], failed["window"]) == (prices.index[60], "CVX", 60)
-    assert "resampled the window" in failed["detail"]
+    assert "the window's own distribution" in failed["detail"]
     assert set(events.loc["stale-prices", "source"]) == {"hr", "ha", "history"}
-    assert events.loc["thin-tail", "source"] == "history"
+    assert set(events.loc["thin-tail", "source"]) == {"history", "HR"}
     assert np.isfinite(run.results["weights"]).all()
 
     counted = {(row[0], row[1]): int(row[3]) for row in run.summary()[-1].rows}
@@ -168,7 +172,8 @@ def test_4_a_failed_task_fails_the_run(store, small_run, backtest, damage):
         backtest()
     assert not isinstance(failure.value, tailcast.InputError)
     assert tailcast.runs(store)["status"].tolist() == ["completed", "failed"]
-    assert tailcast.open_run(store=store).id == small_run.id
+    with pytest.warns(UserWarning, match="is failed; using the older"):
+        assert tailcast.open_run(store=store).id == small_run.id
 
 
 def test_5_var_and_es_are_positive_losses_of_the_drifted_portfolio(small_run, prices):

@@ -36,7 +36,8 @@ class Empirical(Distribution):
             return np.where(x == knots[0], np.inf, -np.inf)[()]
         cell = np.clip(np.searchsorted(knots, x, side="right") - 1, 0, knots.size - 2)
         density = -np.log(np.diff(knots)[cell] * (len(self.values) - 1))
-        return np.where((x < knots[0]) | (x > knots[-1]), -np.inf, density)[()]
+        outside = (x < knots[0]) | (x > knots[-1])
+        return np.where(outside, -np.inf, np.where(np.isnan(x), x, density))[()]
 
     def logit_cdf(self, x: Floats) -> Floats:
         return np.asarray(special.logit(np.interp(x, self._sorted, self._grid)))

@@ -12,7 +12,7 @@ from tailcast.models.marginals import student
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
 
-LAM = Shape("lam", -0.99, 0.99, start=0)
+LAM = Shape("lam", -0.99, 0.99, start=0, degenerate=True)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from tailcast.models.arrays import Floats
 from tailcast.models.coordinates import Coordinates, Shape
 from tailcast.models.errors import FitError, unknown
+from tailcast.models.events import Event
 from tailcast.models.likelihood import NOT_CONVERGED, Estimate
 from tailcast.models.marginals.base import Distribution, Estimator, standardise
 from tailcast.models.marginals.location_scale import LocationScale
@@ -75,7 +76,8 @@ class Parametric(Estimator):
         if not math.isfinite(best.value):
             raise FitError("the likelihood is zero wherever the search began")
         law = self.law(**{**self.law.in_units(params, centre, scale), **exact})
-        return Estimate(law, len(space.free), () if best.converged else (NOT_CONVERGED,))
+        events = (NOT_CONVERGED,) * (not best.converged) + bound_events(space, params)
+        return Estimate(law, len(space.free), events)
 
     def _search(self, z: Floats, space: Coordinates) -> Maximum:
         return Maximum.best([self._climb(z, space, start) for start in self._starts(z)])
@@ -122,6 +124,18 @@ class Parametric(Estimator):
     def _nested(self, family: type["Parametric"], z: Floats, **options: object) -> dict[str, float]:
         """A simpler family's fit, as a start from which this one cannot end up worse."""
         return family.model_validate(options).fit(z).params
+
+
+def bound_events(space: Coordinates, params: dict[str, float]) -> tuple[Event, ...]:
+    return tuple(
+        Event(
+            "marginal-at-bound",
+            f"{shape.name} ran to its bound of {params[shape.name]:g}, which all but removes one "
+            "tail; kept the fit, but a longer window or `symmetric: true` is safer",
+        )
+        for shape in space.free
+        if shape.degenerate and abs(params[shape.name]) > 0.999 * shape.upper
+    )
 
 
 class HeavyTailed(Parametric):

@@ -13,7 +13,7 @@ from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
 from tailcast.models.newton import Expansion, Maximum, maximise
 
-ALPHA = Shape("alpha", -50, 50, start=0)
+ALPHA = Shape("alpha", -50, 50, start=0, degenerate=True)
 """In short samples the likelihood can rise for ever with |alpha|, towards a half-t."""
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from tailcast.models.arrays import Floats, Indices
 from tailcast.models.errors import SolverError, UnboundedError
-from tailcast.models.portfolio.problem import Problem, Solver
+from tailcast.models.portfolio.problem import LARGEST_REWARD, Problem, Solver
 from tailcast.models.portfolio.risk import tail_count, var_and_es
 
 _BUDGET, _SLOPE = 0, 1
@@ -35,8 +35,6 @@ _OPTIONS: dict[str, bool | int | float | str] = {
     "small_matrix_value": 1e-12,
 }
 _Status = highspy.HighsModelStatus
-_LARGEST_REWARD = 1e6
-"""A return of this many times the spread of the assets' means counts as unbounded."""
 
 
 class DualCvarSolver(Solver):
@@ -83,7 +81,7 @@ class DualCvarSolver(Solver):
                 return weights
             farthest = min(top, start + 4 * (reward - start))
             reward = min(reward - excess / self._slope if self._slope > 0 else math.inf, farthest)
-            if reward > _LARGEST_REWARD:
+            if reward > LARGEST_REWARD:
                 raise UnboundedError(self.UNBOUNDED)
         raise SolverError("the search along the frontier did not reach the limit")
 

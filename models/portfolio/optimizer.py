@@ -135,7 +135,11 @@ def _solve(problem: Problem, name: SolverName, use: Callable[[Solver], Result]) 
 
 
 def _optimum(problem: Problem, weights: Floats) -> Optimum:
-    return Optimum(weights, problem.measure(weights), float(problem.mean @ weights))
+    risk, events = problem.measure(weights), list[Event]()
+    if problem.risk == "variance" and risk < 1e-10 * problem.unit**2:
+        detail = "too few scenarios or a stale price leave this portfolio no variance; held it"
+        events.append(Event("riskless-portfolio", detail))
+    return Optimum(weights, risk, float(problem.mean @ weights), events=tuple(events))
 
 
 def _max_return(solver: Solver, limit: float) -> Optimum:

@@ -13,6 +13,9 @@ from tailcast.models.portfolio.risk import var_and_es
 
 Risk: TypeAlias = Literal["cvar", "variance"]
 
+LARGEST_REWARD = 1e6
+"""A return of this many times the spread of the assets' means counts as unbounded."""
+
 
 def measure(scenarios: Floats, weights: Floats, risk: Risk, level: float) -> float:
     """A portfolio's CVaR at `level`, or its sample variance."""

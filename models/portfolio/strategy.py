@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from tailcast.models.arrays import Floats
-from tailcast.models.errors import UnboundedError
+from tailcast.models.errors import SolverError, UnboundedError
 from tailcast.models.events import Event
 from tailcast.models.portfolio.bounds import LONG_ONLY, BoundsOption
 from tailcast.models.portfolio.optimizer import SolverName, efficient_frontier, optimize
@@ -47,6 +47,13 @@ class Strategy(Spec):
     bounds: BoundsOption = LONG_ONLY
     expected_returns: Literal["window", "model"] | dict[str, float] = "window"
     solver: SolverName = "auto"
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _check_pair(cls, given: Any) -> Any:
+        if given is not None and not (isinstance(given, list | tuple) and len(given) == 2):
+            raise ValueError(f"expected [lowest, highest] or null, got {given!r}")
+        return given
 
     @field_validator("expected_returns", mode="before")
     @classmethod
@@ -96,12 +103,13 @@ class Strategy(Spec):
         try:
             best = solve(objective="min-risk" if limit is None else "max-return", limit=limit)
             weights, events = best.weights, events + best.events
-        except UnboundedError as error:
+        except (UnboundedError, SolverError) as error:
             try:
                 weights, held = solve(objective="min-risk").weights, "the minimum-risk portfolio"
-            except UnboundedError:
+            except (UnboundedError, SolverError):
                 weights, held = equal_weights(mean.size), "equal weights"
-            events += (Event("unbounded", f"{error}; held {held}"),)
+            kind = "unbounded" if isinstance(error, UnboundedError) else "solver-failed"
+            events += (Event(kind, f"{error}; held {held}"),)
         return Allocation([weights.tolist()], [risk_of(weights)], [float(mean @ weights)], events)
 
     def frontier(self, outlook: Outlook, points: int) -> Allocation:
@@ -109,7 +117,7 @@ class Strategy(Spec):
         mean, events = self._expected(outlook)
         try:
             found = efficient_frontier(outlook.scenarios, points, mean=mean, **self._programme)
-        except UnboundedError as error:
+        except (UnboundedError, SolverError) as error:
             return Allocation([], [], [], (*events, Event("no-frontier", f"{error}; left it out")))
         events += found.events
         return Allocation(found.weights.tolist(), found.risk.tolist(), found.mean.tolist(), events)

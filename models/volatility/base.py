@@ -19,6 +19,7 @@ from tailcast.models.marginals import Distribution, Marginal, MarginalFit
 from tailcast.models.marginals import marginal as marginals
 from tailcast.models.marginals.base import checked_sample, standardise
 from tailcast.models.marginals.normal import NormalMarginal
+from tailcast.models.marginals.parametric import bound_events
 from tailcast.models.spec import Family
 from tailcast.models.volatility.estimation import FilterLikelihood, MeanEquation
 from tailcast.models.volatility.fit import VolatilityFit
@@ -123,7 +124,8 @@ class Volatility(Family, ABC):
         z = fitted.standardised(x)
         shape = likelihood.shape(found.point)
         if joint:
-            estimate: Estimate[Distribution] = Estimate(joint.law(shape), shape.size)
+            events = bound_events(joint.space, joint.space.params(shape))
+            estimate: Estimate[Distribution] = Estimate(joint.law(shape), shape.size, events)
             law = MarginalFit.of(family.family, estimate, z)
         else:
             law = family.fit(z)

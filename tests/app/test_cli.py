@@ -103,6 +103,9 @@ def test_runs_and_report_find_the_run(cli, store, small_run, tmp_path):
     ("change", "spoil", "message"),
     [
         ("data.prices=gone.csv", None, "gone.csv: No such file"),
+        ("data.prices=~nobody-here/p.csv", None, "p.csv: No such file"),
+        ("strategies.HR.bounds=[0]", None, "expected [lowest, highest]"),
+        ("models.hr.marginal_by_asset={GM: t}", None, "unknown asset 'GM'"),
         ("scenarioz=5", None, "did you mean 'scenarios'"),
         ("models.hr.copula=gumball", None, "unknown copula 'gumball'"),
         ("windows=[162]", None, "a window of 162 is too long for the 162 daily returns"),

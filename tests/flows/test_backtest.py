@@ -7,6 +7,7 @@ import httpx
 import numpy as np
 import psutil
 import pytest
+from scipy import stats
 
 import tailcast
 from support import (
@@ -18,6 +19,7 @@ from support import (
     wait_until,
     write_study,
 )
+from tailcast.models import volatility
 
 
 def query(api_url, kind, run_id, **more):
@@ -146,3 +148,48 @@ def test_a_fault_fails_the_run_and_leaves_no_process(fault, tmp_path):
     _, left = psutil.wait_procs(helpers, timeout=30)
     assert not [process for process in left if process.status() != psutil.STATUS_ZOMBIE]
     assert np.array_equal(tailcast.runs(store)["status"], ["failed"])
+
+
+FILTERED = {
+    "windows": [100],
+    "models": {
+        "gjr": {"volatility": {"family": "gjr", "lags": 1}, "marginal": "t", "copula": "clayton"},
+        "history": {"joint": "historical"},
+    },
+    "strategies": {"equal": {"objective": "equal-weight"}},
+    "frontier": None,
+    "exceedance": {"levels": [0.95]},
+    "diagnostics": {"tests": ["jarque-bera", "ks"], "significance": 0.2},
+}
+
+
+def test_var_follows_a_crash_between_refits_but_never_foresees_it(backtest, prices):
+    crashed = prices.copy()
+    crashed.iloc[132:] *= 0.9  # the second day after a refit
+    ewma = {"m": {"volatility": "ewma", "marginal": "t", "copula": "clayton"}}
+    calm, shaken = (
+        backtest(prices=table, **{**FILTERED, "models": ewma}).results["value_at_risk"].squeeze()
+        for table in (prices, crashed)
+    )
+    ratio = (shaken / calm).to_series()
+    assert (ratio[: prices.index[132]] == 1).all()
+    assert (ratio[prices.index[133] : prices.index[135]] > 1.3).all()
+
+
+def test_rolling_diagnostics_count_rejections_per_asset(backtest, prices, tmp_path):
+    run = backtest(**FILTERED)
+    counts = run.table("diagnostics").set_index(["model", "asset", "test"])
+    returns = prices["CVX"].pct_change()
+    p_values = [stats.jarque_bera(returns[end - 99 : end + 1]).pvalue for end in range(100, 163, 5)]
+    rejected = sum(p < 0.2 for p in p_values)
+    assert 0 < rejected < 13
+    assert counts.loc[("history", "CVX", "jarque-bera")].tolist() == [100, rejected, 13]
+    assert ("history", "CVX", "ks") not in counts.index
+
+    fit = volatility("gjr", lags=1).fit(returns[1:101], "t")
+    stored = run.results["diagnostic_p_value"].sel(model="gjr", asset="CVX", diagnostic="ks")[0, 0]
+    assert stored == pytest.approx(
+        stats.kstest(fit.residuals, fit.innovations.cdf).pvalue, rel=1e-4
+    )
+    assert tmp_path / "diagnostics.csv" in run.export(tmp_path)
+    assert "Rejections by asset" in run.report().read_text()

@@ -6,7 +6,7 @@ from scipy import stats
 
 from support import sample_prices
 from tailcast import Study
-from tailcast.models import marginal_from_dict
+from tailcast.models import marginal, marginal_from_dict
 from tailcast.storage.panel import to_returns
 
 RETURNS = to_returns(sample_prices(assets=5))
@@ -60,7 +60,7 @@ def test_scenarios_are_finite_simple_returns_floored_at_total_loss(kind):
     marginal = {"family": "skew-t", "nu_bounds": [0.6, 0.6]}
     refit = recipe(marginal, data={"returns": kind}).refit(wild)
     assert (refit.scenarios.min(), refit.scenarios.max()) == (-1, 1000)
-    assert {event.kind for event in refit.summary.events} == {"scenario-capped"}
+    assert {event.kind for event in refit.summary.events} == {"scenario-capped", "price-jump"}
     assert refit.summary.mean == [None] * 5
 
 
@@ -87,3 +87,68 @@ def test_an_asset_that_never_moved_stays_put_and_out_of_the_copula(copula):
     assert refit.fit["copula"]["assets"] == ["AAPL", "CVX", "GE", "HD"]
     events = [(event.kind, event.asset) for event in refit.summary.events]
     assert events == [("stale-prices", "BAC"), ("fit-failed", "BAC")]
+
+
+def filtered(marginal="t", volatility=None, **options):
+    model = {"volatility": volatility or {"family": "gjr", "mean": "ar"}, "marginal": marginal}
+    return Study(models={"m": {**model, "copula": "gaussian"}}, **options).recipe("m")
+
+
+@pytest.mark.parametrize("kind", ["simple", "log"])
+def test_rolled_scenarios_follow_the_filter_with_fixed_parameters(kind):
+    model = filtered(data={"returns": kind}, scenarios=2**14)
+    refit, later = model.refit(WINDOW), RETURNS.values[2000:2004]
+    days = list(model.roll(refit.scenarios.astype(float), refit.summary, WINDOW, later))
+    assert len(days) == 5
+
+    p, series = refit.summary.per_asset["BAC"], model.modelled(RETURNS.values[2000:2005, 1])
+    law = marginal_from_dict(refit.fit["marginals"]["BAC"])
+    mean, variance = p["volatility.next_mean"], p["volatility.next"] ** 2
+    for scenarios, observed in zip(days, series, strict=True):
+        expected = mean + variance**0.5 * law.ppf([0.05, 0.5, 0.95])
+        found = model.modelled(np.quantile(scenarios[:, 1], [0.05, 0.5, 0.95]))
+        np.testing.assert_allclose(found, expected, atol=0.01 * variance**0.5)
+        error = observed - mean
+        reaction = p["volatility.alpha1"] + p["volatility.gamma1"] * (error < 0)
+        variance = p["volatility.omega"] + reaction * error**2 + p["volatility.beta1"] * variance
+        mean = p["volatility.mu"] + p["volatility.ar1"] * (observed - p["volatility.mu"])
+
+
+def test_marginals_can_differ_by_asset_and_auto_stores_its_choice():
+    models = {"m": {"marginal": "auto", "marginal_by_asset": {"GE": "normal"}, "copula": "clayton"}}
+    refit = Study(models=models, scenarios=64).recipe("m").refit(WINDOW)
+    chosen = refit.fit["marginals"]["BAC"]["family"]
+    assert chosen != "normal" and refit.fit["marginals"]["GE"]["family"] == "normal"
+    assert refit.summary.per_asset["BAC"][f"marginal.family.{chosen}"] == 1
+
+
+SPOILED = {
+    "mostly stale": (lambda x: x * (np.arange(250) % 5 == 0), "stale-prices"),
+    "stale at the end": (lambda x: x * (np.arange(250) < 200), "stale-prices"),
+    "nearly constant": (lambda x: 1e-4 + 1e-8 * x, "stale-prices"),
+    "jump up": (lambda x: np.append(x[1:], 0.5), "price-jump"),
+    "jump down": (lambda x: np.insert(x[1:], 100, -0.5), "price-jump"),
+}
+
+
+@pytest.mark.parametrize("flaw", SPOILED)
+@pytest.mark.parametrize(
+    ("name", "volatility"),
+    [
+        *((name, "constant") for name in marginal.families),
+        ("t", "ewma"),
+        ("normal", "garch"),
+        ("hansen", "gjr"),
+    ],
+)
+def test_a_flawed_window_gives_an_event_and_finite_scenarios(name, volatility, flaw):
+    spoil, kind = SPOILED[flaw]
+    calm = RETURNS.window(250, 1200)
+    window = replace(calm, assets=calm.assets[1:3], returns=calm.returns[:, 1:3].copy())
+    window.returns[:, 0] = spoil(window.returns[:, 0])
+    refit = filtered(name, volatility, scenarios=256).refit(window)
+    assert np.isfinite(refit.scenarios).all()
+    assert (kind, "BAC") in {(event.kind, event.asset) for event in refit.summary.events}
+    if volatility != "constant" and "stale" in flaw:
+        assert list(refit.summary.filters) == ["CVX"]
+        assert any("went without a filter" in event.detail for event in refit.summary.events)

@@ -50,9 +50,19 @@ def test_unused_assets_cannot_spoil_the_others(load):
 def test_weekly_and_monthly_prices_are_each_periods_last(prices):
     weekly, _ = load_panel(Data(prices=prices, frequency="weekly"))
     np.testing.assert_array_equal(weekly, prices.resample("W").last().dropna())
-    monthly, _ = load_panel(Data(prices=prices, frequency="monthly"))
-    assert monthly.index[0] == pd.Timestamp("2001-03-30")
-    assert to_returns(weekly).per_year == pytest.approx(52, rel=0.05)
+    monthly, (event,) = load_panel(Data(prices=prices, frequency="monthly", end="2001-08-02"))
+    assert list(monthly.index.strftime("%m-%d")) == ["03-30", "04-30", "05-31", "06-29", "07-31"]
+    assert (event.kind, event.date) == ("partial-period", "2001-08-02")
+
+
+def test_dates_of_unused_columns_add_no_zero_returns(load):
+    prices, (event,) = load(GAPPY, assets=["B"], start="0001-01-01", end="9999-12-31")
+    assert (prices["B"].tolist(), event.kind) == ([20, 22, 11], "dropped-date")
+
+
+def test_a_return_over_a_long_gap_is_an_event(prices):
+    _, (event,) = load_panel(Data(prices=prices.drop(prices.index[20:60])))
+    assert (event.kind, event.date) == ("long-gap", f"{prices.index[60]:%Y-%m-%d}")
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,11 @@ def test_nu_stays_within_its_bounds():
     assert (fixed.params["nu"], fixed.estimated, fixed.converged) == (4, 3, True)
 
 
+def test_losing_a_tail_in_a_short_window_is_an_event():
+    fit = marginal("skew-t").fit(sample_prices()["KO"].pct_change().loc[:"2006-01-09"][-60:])
+    assert (fit.params["alpha"], [e.kind for e in fit.events]) == (50, ["marginal-at-bound"])
+
+
 @pytest.mark.parametrize("point", [(0.1, -0.2, 0.7, 0.3), (-0.5, 0.3, -4, 0.02), (0, 0, 0, 0.45)])
 def test_derivatives_match_finite_differences(point):
     x, point = np.random.default_rng(0).standard_t(4, 200), np.array(point, dtype=float)

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from support import sample_prices
 from tailcast import InputError
 from tailcast.models import efficient_frontier, optimize
 from tailcast.models.errors import UnboundedError
@@ -143,6 +144,28 @@ def test_variance_matches_mertons_closed_form():
     best = optimize(scenarios, "max-return", limit=found.risk[3], **options)
     assert best.mean == pytest.approx(found.mean[3], rel=1e-6)
     assert optimize(scenarios, "max-return", limit=0.99 / a, **options).status == "infeasible"
+
+
+@pytest.mark.parametrize("bounds", [None, (0, 1)])
+@pytest.mark.parametrize("room", [1e-8, 1e-7, 1e-6, 1e-5])
+def test_a_variance_limit_just_above_the_least_is_met(bounds, room):
+    returns = sample_prices().pct_change().to_numpy()
+    for stop in range(300, 2200, 300):
+        options = {"scenarios": returns[stop - 250 : stop], "risk": "variance", "bounds": bounds}
+        safest = optimize(**options)
+        best = optimize(objective="max-return", limit=safest.risk * (1 + room), **options)
+        assert best.status == "optimal" and best.mean > safest.mean
+        assert best.risk == pytest.approx(safest.risk * (1 + room), rel=2e-8)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_fewer_scenarios_than_assets_are_not_taken_for_safety(seed):
+    options = {"scenarios": market(seed, 30, 60)[0], "risk": "variance", "bounds": None}
+    assert [event.kind for event in optimize(**options).events] == ["riskless-portfolio"]
+    with pytest.raises(UnboundedError):
+        optimize(objective="max-return", limit=1e-4, **options)
+    with pytest.raises(UnboundedError):
+        efficient_frontier(**options)
 
 
 @pytest.mark.parametrize("scale", [1e-4, 100])

@@ -43,6 +43,12 @@ def test_an_unbounded_programme_names_its_fallback(edge, held):
     assert np.abs(chosen.weights).max() < 1
 
 
+def test_a_solver_that_fails_leaves_an_event(monkeypatch):
+    monkeypatch.setattr("tailcast.models.portfolio.convex._TOLERANCES", ())
+    chosen = greedy(risk="variance").allocate(outlook())
+    assert (chosen.weights, chosen.events[0].kind) == ([[1 / 3] * 3], "solver-failed")
+
+
 def test_an_unbounded_frontier_is_left_out():
     found = greedy(bounds=None).frontier(outlook(CUBE[:, [0, 0, 2]] + [0.01, 0, 0]), 3)
     assert (found.weights, [event.kind for event in found.events]) == ([], ["no-frontier"])
@@ -56,17 +62,18 @@ def test_wealth_and_drift_match_a_case_worked_by_hand():
     np.testing.assert_allclose(path.weights[2], [0.55, 0.45])
     np.testing.assert_allclose(path.traded, [np.nan, 0, 0, 2 * (1.5 - 66 / 111)])
 
-    figures = performance(path, per_year=6, level=0.5)
+    dates = np.datetime64("2020-01-01") + np.array([0, 100, 1000, 1461])  # four years
+    figures = performance(path, dates, level=0.5)
     earned = np.array([0, 0.11, -0.75])
     assert figures == pytest.approx(
         {
             "final_wealth": 27.75,
-            "cagr": 0.2775**2 - 1,
-            "volatility": earned.std(ddof=1) * 6**0.5,
-            "sharpe": earned.mean() / earned.std(ddof=1) * 6**0.5,
+            "cagr": 0.2775**0.25 - 1,
+            "volatility": earned.std(ddof=1) * 0.75**0.5,
+            "sharpe": earned.mean() / earned.std(ddof=1) * 0.75**0.5,
             "max_drawdown": 0.75,
             "realized_cvar": 0.75 / 1.5,
-            "turnover": 4 * (1.5 - 66 / 111),
+            "turnover": (1.5 - 66 / 111) / 2,
             "days": 3,
         }
     )

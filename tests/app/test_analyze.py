@@ -1,0 +1,64 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailcast
+from support import sample_prices, write_study
+from tailcast.cli import main
+from tailcast.models import marginal, volatility
+
+CANDIDATES = {
+    "marginals": ["normal", "t"],
+    "volatility": ["ewma", {"family": "gjr", "lags": 2}],
+    "innovations": "t",
+}
+PRICES = sample_prices(assets=2).iloc[-700:].rename(columns={"BAC": "<b>BAC"})
+
+
+@pytest.fixture(scope="module")
+def analysis(tmp_path_factory):
+    study = {"analysis": CANDIDATES, "models": {"m": {"marginal": "nig", "copula": "clayton"}}}
+    return tailcast.analyze(study, tmp_path_factory.mktemp("analysis"), prices=PRICES)
+
+
+def test_fits_are_ranked_on_the_rows_that_they_share(analysis):
+    fits = analysis.table("fits").query("asset == 'AAPL'").set_index(["volatility", "marginal"])
+    x = PRICES["AAPL"].pct_change().dropna()
+    assert len(fits) == 5 and fits["bic"].is_monotonic_increasing
+    assert fits.index[-1] == ("constant", "normal")
+    assert fits.loc[("constant", "t"), "loglik"] == pytest.approx(
+        marginal("t").fit(x).logpdf(x[2:]).sum()
+    )
+    direct = volatility("gjr", lags=2).fit(x, "t")
+    found = fits.loc[("gjr (mean: ar, lags: 2)", "t")]
+    assert (found["bic"], found["es_99"]) == pytest.approx(
+        (direct.bic, direct.expected_shortfall(0.99))
+    )
+    assert analysis.table("statistics")["kurtosis"][0] == pytest.approx(x.kurt() + 3, rel=0.01)
+
+
+def test_the_report_keeps_names_as_text(analysis):
+    page = analysis.report().read_text()
+    assert "&lt;b&gt;BAC" in page and "<b>BAC" not in page
+
+
+def test_the_command_prints_and_exports_the_same_on_a_cluster(analysis, tmp_path, capsys):
+    study = write_study(tmp_path, {"analysis": CANDIDATES}, PRICES)
+    with pytest.raises(SystemExit, match="0"):
+        main(f"analyze {study} --store {tmp_path}/s --out {tmp_path} --workers 2".split())
+    assert "Models by BIC" in capsys.readouterr().out
+    exported = pd.read_csv(tmp_path / "analysis-fits.csv")
+    np.testing.assert_allclose(
+        exported["bic"], analysis.table("fits").query("marginal != 'nig'")["bic"]
+    )
+
+
+def test_a_stale_asset_is_reported_and_does_not_stop_the_others(tmp_path):
+    prices = PRICES.assign(stale=np.repeat([1.0, 1.1], 350))
+    analysis = tailcast.analyze({"analysis": CANDIDATES}, tmp_path, prices=prices)
+    assert set(analysis.table("events")["kind"]) == {"stale-prices", "fit-failed"}
+    assert analysis.table("fits").groupby("asset").size().to_dict() == {
+        "<b>BAC": 4,
+        "AAPL": 4,
+        "stale": 1,
+    }
