@@ -27,7 +27,7 @@ class Analysis:
         return summary_tables(self._folder)
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of statistics, fits, parameters, tests and events."""
+        """One of the tables that `export` writes, such as "fits" or "copulas"."""
         tables = self._folder.tables()
         if name not in tables:
             raise InputError(unknown("table", name, tables))

@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import cvar, fits, peers, study
+from benchmarks import copulas, cvar, fits, peers, study
 from tailcast.storage.panel import load_panel, to_returns
 from tailcast.storage.study_file import load_study
 
-SUITES = {"cvar": cvar, "fits": fits, "peers": peers, "study": study}
+SUITES = {"cvar": cvar, "fits": fits, "peers": peers, "copulas": copulas, "study": study}
 
 
 def main() -> int:

@@ -32,6 +32,18 @@ def speedup(
     return Finding(subject, f"{plain / ours:.1f}x", f"{target:g}x", met, detail)
 
 
+def slowdown(subject: str, ours: float, simpler: float, most: float) -> Finding:
+    """What a richer model costs beside a simpler one."""
+    detail = f"{_seconds(ours)} against {_seconds(simpler)}"
+    return Finding(
+        subject, f"{ours / simpler:.1f}x", f"at most {most:g}x", ours <= most * simpler, detail
+    )
+
+
+def likelihood_range(gains: list[float], rival: str) -> str:
+    return f"our log-likelihood minus {rival}'s from {min(gains):.1e} to {max(gains):.2g}"
+
+
 def timed(call: Callable[[], Result]) -> tuple[float, Result]:
     start = time.process_time()
     result = call()

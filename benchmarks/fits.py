@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.findings import Finding, speedup, timed
+from benchmarks.findings import Finding, likelihood_range, speedup, timed
 from benchmarks.plain import fit_skew_t
 from tailcast.models import marginal
 from tailcast.models.returns import Returns
@@ -27,8 +27,5 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
             plain / len(samples),
             target=3,
             agree=min(gains) > -1e-8,
-            evidence=(
-                f"{len(samples)} samples, our log-likelihood minus SciPy's "
-                f"from {min(gains):.1e} to {max(gains):.2g}"
-            ),
+            evidence=f"{len(samples)} samples, " + likelihood_range(gains, "SciPy"),
         )

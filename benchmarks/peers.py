@@ -9,7 +9,7 @@ import numpy as np
 from arch import arch_model
 from scipy import stats
 
-from benchmarks.findings import Finding, speedup, timed
+from benchmarks.findings import Finding, likelihood_range, speedup, timed
 from tailcast.models import marginal, volatility
 from tailcast.models.arrays import Floats
 from tailcast.models.returns import Returns
@@ -33,7 +33,7 @@ def _gjr(samples: list[Floats]) -> Finding:
     spec, family = volatility("gjr", mean="ar"), marginal("t", nu_bounds=(2.05, 500))  # arch's
 
     def with_arch(x: Floats) -> float:
-        model = arch_model(x, mean="AR", lags=1, o=1, dist="t", rescale=False)
+        model = arch_model(x, mean="ar", lags=1, o=1, dist="t", rescale=False)
         return float(model.fit(disp="off", show_warning=False).loglikelihood)
 
     with_arch(samples[0])
@@ -43,7 +43,7 @@ def _gjr(samples: list[Floats]) -> Finding:
         their_seconds, loglik = timed(partial(with_arch, x))
         ours, theirs = ours + our_seconds, theirs + their_seconds
         gains.append(fit.loglik - loglik)
-    evidence = f"{len(samples)} samples, our log-likelihood minus arch's from {min(gains):.1e} to {max(gains):.2g}"
+    evidence = f"{len(samples)} samples, " + likelihood_range(gains, "arch")
     count = len(samples)
     return speedup(
         "AR(1)-GJR-t, 500 days", ours / count, theirs / count, 4, min(gains) > -1e-6, evidence
@@ -62,7 +62,7 @@ def _hyperbolic(name: str, rival: Any, samples: list[Floats]) -> Finding:
         gains.append(fit.loglik - rival.logpdf(x, *params).sum())
     evidence = (
         f"{len(samples)} samples, SciPy's quantiles scaled up from {_SAMPLED_QUANTILES}, "
-        f"our log-likelihood minus SciPy's from {min(gains):.1e} to {max(gains):.2g}"
+        + likelihood_range(gains, "SciPy")
     )
     subject, count = f"{name.upper()} fit and {_QUANTILES:,} quantiles", len(samples)
     return speedup(subject, ours / count, theirs / count, 50, min(gains) > -1e-6, evidence)

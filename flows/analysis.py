@@ -1,12 +1,18 @@
 """The whole-sample analysis. It is an interactive look at the data, so it needs no Prefect run."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from tailcast.flows.cluster import dask_cluster, worker_count
+from tailcast.models.arrays import Floats
+from tailcast.models.diagnostics import dependence_analysis as dependence
 from tailcast.models.diagnostics.analysis import analyse_asset, candidates
+from tailcast.models.diagnostics.goodness_of_fit import bootstrap_test
 from tailcast.models.errors import InputError
-from tailcast.models.returns import Returns
 from tailcast.models.study import Study
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
 from tailcast.report.page import render_analysis
@@ -15,7 +21,10 @@ from tailcast.storage.files import write_text
 from tailcast.storage.panel import load_panel, to_returns
 from tailcast.storage.store import Store
 
-_FEWEST_FOR_A_CLUSTER = 8_000
+Mapper: TypeAlias = Callable[..., Iterable[Any]]
+"""Works like the built-in `map`."""
+
+_FEWEST_FOR_A_CLUSTER = 4_000
 """Returns in all. With fewer, starting the workers takes longer than they save."""
 
 
@@ -28,31 +37,70 @@ def analyse_study(
     returns = to_returns(prices)
     if len(returns.dates) < FEWEST_TO_FILTER:
         raise InputError(f"an analysis needs {FEWEST_TO_FILTER} returns, got {len(returns.dates)}")
-    count = min(worker_count(workers), len(returns.assets))
-    if workers is None and returns.values.size < _FEWEST_FOR_A_CLUSTER:
-        count = 1
+    dependence.check_groups(study, returns.assets)
+    small = workers is None and returns.values.size < _FEWEST_FOR_A_CLUSTER
     tell = listener or (lambda stage, share: None)
-    tell("Fitting", 0.0)
-    records = []
-    for record in _analyse_assets(study, returns, count):
-        records.append(record)
-        tell("Fitting", len(records) / len(returns.assets))
-    folder = AnalysisFolder.create(store, study, prices.index, gaps, records)
+    # A price DataFrame need not travel to the workers.
+    light = study.model_copy(update={"data": study.data.model_copy(update={"prices": None})})
+
+    tell("Fitting marginals", 0.0)
+    with _mapper(1 if small else worker_count(workers)) as mapper:
+        assets, logits = [], {}
+        for record, logit in mapper(
+            partial(analyse_asset, light), returns.assets, list(returns.values.T.copy())
+        ):
+            assets.append(record)
+            if logit is not None:
+                logits[record["asset"]] = logit
+            tell("Fitting marginals", len(assets) / len(returns.assets) / 2)
+        logits = dependence.aligned(study, logits)
+        groups = dependence.groups(study, logits)
+        joined = []
+        for group in groups:
+            joined.append(_analyse_group(light, {name: logits[name] for name in group}, mapper))
+            tell("Fitting copulas", (1 + len(joined) / len(groups)) / 2)
+    content = {
+        "assets": assets,
+        "groups": joined,
+        "correlations": dependence.correlation_rows(returns),
+    }
+    folder = AnalysisFolder.create(store, study, prices.index, gaps, content)
     write_text(folder.report_path, render_analysis(folder))
     return folder
 
 
-def _analyse_assets(study: Study, returns: Returns, workers: int) -> Iterator[dict[str, Any]]:
-    # A price DataFrame need not travel to the workers.
-    study = study.model_copy(update={"data": study.data.model_copy(update={"prices": None})})
-    jobs = [
-        (study, asset, x.copy()) for asset, x in zip(returns.assets, returns.values.T, strict=True)
-    ]
+def _analyse_group(study: Study, columns: dict[str, Floats], mapper: Mapper) -> dict[str, Any]:
+    logit, asked = np.column_stack(list(columns.values())), study.analysis
+    families = dependence.candidates(study, len(columns))
+    records = list(mapper(partial(dependence.fit_candidate, logit=logit), families))
+    fitted = [pair for pair in zip(records, families, strict=True) if "fit" in pair[0]]
+    fitted.sort(key=lambda pair: pair[0][asked.criterion])
+    for record, family in fitted[: asked.tested]:
+        record["test"] = bootstrap_test(
+            family, logit, asked.replicates, study.seed, mapper
+        )._asdict()
+    return {
+        "assets": list(columns),
+        "fits": [record for record, _ in fitted],
+        "events": [
+            [kind, f"{r['copula']}: {detail}"] for r in records for kind, detail in r["events"]
+        ],
+        **(dependence.compare(logit, fitted[0][0]["fit"], study.seed) if fitted else {}),
+    }
+
+
+@contextmanager
+def _mapper(workers: int) -> Iterator[Mapper]:
     if workers == 1:
-        yield from (analyse_asset(*job) for job in jobs)
+        yield map
         return
     from distributed import Client
 
     with dask_cluster(workers, None) as address, Client(address(), set_as_default=False) as client:
-        futures = [client.submit(analyse_asset, *job, pure=False) for job in jobs]
-        yield from (future.result() for future in futures)
+
+        def on_dask(function: Callable[..., Any], *columns: Iterable[Any]) -> Iterator[Any]:
+            rows = zip(*columns, strict=True)
+            futures = [client.submit(function, *row, pure=False) for row in rows]
+            return (future.result() for future in futures)
+
+        yield on_dask

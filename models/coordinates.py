@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
+from pydantic import AfterValidator
 
 from tailcast.models.arrays import Floats
 
@@ -40,6 +41,22 @@ class Shape:
         return value if self.scale == "log" else -value * value
 
 
+def check_nu_bounds(bounds: tuple[float, float], lowest: float = 1) -> tuple[float, float]:
+    if not lowest <= bounds[0] <= bounds[1] <= 1000:
+        raise ValueError(
+            f"expected [lowest, highest] between {lowest} and 1000, got {list(bounds)}"
+        )
+    return bounds
+
+
+NuBounds: TypeAlias = Annotated[tuple[float, float], AfterValidator(check_nu_bounds)]
+
+
+def nu_shape(bounds: tuple[float, float]) -> Shape:
+    """Degrees of freedom. Likelihoods are nearly quadratic in 1/nu, right up to the normal law."""
+    return Shape("nu", *bounds, start=5, scale="inverse")
+
+
 class Coordinates:
     """The `free` parameters among `shapes`: those not in `held`, and not pinned by equal bounds."""
 
@@ -55,6 +72,9 @@ class Coordinates:
         return np.array(
             [shape.coordinate(params.get(shape.name, shape.start)) for shape in self.free]
         )
+
+    def rates(self, params: Mapping[str, float]) -> Floats:
+        return np.array([shape.rate(params[shape.name]) for shape in self.free])
 
     def params(self, point: Floats) -> dict[str, float]:
         pairs = zip(self.free, point.tolist(), strict=True)

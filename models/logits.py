@@ -41,3 +41,11 @@ def from_normal(z: Floats) -> Floats:
 def to_normal(logit: Floats) -> Floats:
     """The standard normal quantile."""
     return np.asarray(np.copysign(special.ndtri_exp(to_log(-np.abs(logit))), logit))
+
+
+def log_total(terms: Floats) -> Floats:
+    """log(sum(exp(terms))) along the first axis; SciPy's takes several times as long."""
+    top = np.maximum(terms.max(axis=0), -1e300)
+    with np.errstate(divide="ignore"):
+        total: Floats = top + np.log(np.exp(terms - top).sum(axis=0))
+    return total

@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from tailcast.models.copulas import CopulaOption, copula
 from tailcast.models.diagnostics.battery import DIAGNOSTICS
 from tailcast.models.draws import Sampling
 from tailcast.models.errors import InputError, unknown
@@ -30,6 +31,21 @@ from tailcast.models.volatility import VolatilityOption
 from tailcast.models.volatility import volatility as filters
 
 SHORTEST_WINDOW = 20
+
+_COPULAS = (
+    *(
+        {"family": name, "structure": kind}
+        for name in ("gaussian", "t")
+        for kind in ("unstructured", "exchangeable")
+    ),
+    *("clayton", "gumbel", "frank", "amh", "plackett", "survival-clayton", "survival-gumbel"),
+    *(
+        "clayton+survival-clayton",
+        "clayton+gumbel",
+        "survival-clayton+survival-gumbel",
+        "gumbel+survival-gumbel",
+    ),
+)
 
 
 def _as_list(given: Any) -> Any:
@@ -116,7 +132,10 @@ class Diagnostics(Spec):
 
 
 class Candidates(Spec):
-    """What `tailcast analyze` compares: `marginals` alone, and `volatility` x `innovations`."""
+    """What `tailcast analyze` compares: `marginals` alone, and `volatility` x `innovations`.
+
+    `copulas` are then fitted to each of `groups`, and the best `tested` get the bootstrap test.
+    """
 
     marginals: Annotated[tuple[MarginalOption, ...], _ONE_OR_MORE] = tuple(
         marginal(name)
@@ -130,6 +149,11 @@ class Candidates(Spec):
         map(marginal, ("normal", "t", "hansen"))
     )
     criterion: Criterion = "bic"
+    copulas: Annotated[tuple[CopulaOption, ...], _ONE_OR_MORE] = tuple(map(copula.parse, _COPULAS))
+    groups: tuple[Annotated[tuple[str, ...], _DISTINCT, Field(min_length=2)], ...] | None = None
+    estimation: Literal["cml", "ifm"] = "cml"
+    tested: Annotated[int, Field(ge=0)] = 1
+    replicates: Annotated[int, Field(ge=19)] = 99
 
 
 class Study(Spec):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tailcast.report.dependence_tables import copula_table
 from tailcast.report.table import Table, show, show_p_value
 from tailcast.storage.analyses import AnalysisFolder
 
@@ -33,6 +34,7 @@ def summary_tables(analysis: AnalysisFolder) -> list[Table]:
         _tests_of_returns(analysis),
         _ranking(analysis),
         _best_fits(analysis),
+        *(copula_table(group, analysis.study.analysis) for group in analysis.groups),
         _events(analysis),
     )
     return [table for table in tables if table.rows]

@@ -15,6 +15,11 @@ from tailcast.report.table import percent
 from tailcast.storage.runs import RunFolder
 
 _FRONTIERS_SHOWN = 6
+_MEASURES = {
+    "copula.tau": "Kendall's tau",
+    "copula.tail_lower": "Lower tail dependence",
+    "copula.tail_upper": "Upper tail dependence",
+}
 
 
 def wealth(run: RunFolder) -> dict[str, go.Figure]:
@@ -77,13 +82,16 @@ def frontiers(run: RunFolder) -> dict[str, go.Figure]:
 def dependence(run: RunFolder) -> dict[str, go.Figure]:
     if "shared_parameters" not in run.results:
         return {}
-    titles = {"copula.tau": "Kendall's tau", "copula.tail_lower": "Lower tail dependence"}
     values = run.results["shared_parameters"]
-    names = [name for name in values["shared_parameter"].to_numpy() if name.startswith("copula.")]
-    own = [name for name in names if name not in (*titles, "copula.tail_upper")]
+    titles = {
+        name: _MEASURES.get(name) or name.replace(".", " parameter ", 1).capitalize()
+        for name in sorted(
+            values["shared_parameter"].to_numpy(), key=lambda name: name in _MEASURES
+        )
+        if ".family." not in name and not name.endswith(".loglik")
+    }
     figures = {}
-    for name, window in product([*own, *titles], run.study.windows):
-        title = titles.get(name, f"Copula parameter {name.removeprefix('copula.')}")
+    for (name, title), window in product(titles.items(), run.study.windows):
         figure = new_figure({"type": "date"}, {"title": title, "hoverformat": ".3f"})
         for model, style in zip(run.study.models, cycle(LINES)):
             series = values.sel(model=model, window=window, shared_parameter=name)

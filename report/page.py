@@ -7,7 +7,8 @@ import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from tailcast.report import analysis_figures, analysis_tables, figures, summary
+from tailcast.report import analysis_figures, analysis_tables, dependence_figures, figures, summary
+from tailcast.report.dependence_tables import correlation_table
 from tailcast.storage.analyses import AnalysisFolder
 from tailcast.storage.runs import RunFolder
 
@@ -39,10 +40,16 @@ def render_analysis(analysis: AnalysisFolder) -> str:
     assets = analysis.assets
     return _render(
         "analysis.html",
-        {"qq": analysis_figures.qq(assets), "tails": analysis_figures.log_tails(assets)},
+        {
+            "qq": analysis_figures.qq(assets),
+            "tails": analysis_figures.log_tails(assets),
+            "contours": dependence_figures.contours(analysis.groups),
+            "curves": dependence_figures.tail_curves(analysis.groups),
+        },
         analysis=analysis,
         study=analysis.study,
         tables=analysis_tables.summary_tables(analysis),
+        correlations=correlation_table(analysis.content["correlations"]),
         rankings=[analysis_tables.asset_table(analysis, asset) for asset in assets],
     )
 

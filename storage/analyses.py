@@ -15,6 +15,7 @@ from tailcast.storage.store import Store
 
 _MODEL = ["volatility", "marginal"]
 _FIGURES = ["loglik", "estimated", "aic", "bic", "var_99", "es_99", "ad_mean", "ad_max"]
+_COPULA = ["loglik", "estimated", "aic", "bic", "tau", "tail_lower", "tail_upper"]
 _VERDICT = ["test", "statistic", "p_value"]
 
 
@@ -29,14 +30,14 @@ class AnalysisFolder:
         study: Study,
         dates: pd.DatetimeIndex,
         gaps: list[Event],
-        assets: list[dict[str, Any]],
+        findings: dict[str, Any],
     ) -> Self:
-        """`assets` are the records of `analyse_asset`."""
+        """`findings` holds the records of the `assets` and `groups`, and the `correlations`."""
         store.create()
         identifier, manifest = begin(study)
         folder = cls(store.root / "analyses" / identifier)
         span = [f"{date:%Y-%m-%d}" for date in dates[[0, -1]]]
-        content = {**manifest, "span": span, "gaps": list(map(asdict, gaps)), "assets": assets}
+        content = {**manifest, "span": span, "gaps": list(map(asdict, gaps)), **findings}
         write_json(folder.path / "analysis.json", content, indent=None)
         return folder
 
@@ -55,6 +56,10 @@ class AnalysisFolder:
     @property
     def assets(self) -> list[dict[str, Any]]:
         return list(self.content["assets"])
+
+    @property
+    def groups(self) -> list[dict[str, Any]]:
+        return list(self.content["groups"])
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Tidy tables by name. In `tests`, rows with no model are of the returns themselves."""
@@ -75,6 +80,24 @@ class AnalysisFolder:
                 fits.append((*key, rank, *(fit[name] for name in _FIGURES)))
                 parameters += [(*key, *item) for item in fit["parameters"].items()]
                 tests += [(*key, name, *found.values()) for name, found in fit["tests"].items()]
+        copulas, estimates = [], []
+        for group in self.groups:
+            name = " & ".join(group["assets"])
+            events += [(name, kind, detail) for kind, detail in group["events"]]
+            for rank, fit in enumerate(group["fits"], start=1):
+                test = fit.get("test", {})
+                copulas.append(
+                    (
+                        name,
+                        fit["copula"],
+                        rank,
+                        *(fit[n] for n in _COPULA),
+                        *map(test.get, _VERDICT[1:]),
+                    )
+                )
+                estimates += [
+                    (name, fit["copula"], n, *e.values()) for n, e in fit["parameters"].items()
+                ]
         return {
             "statistics": pd.DataFrame(statistics),
             "fits": pd.DataFrame(fits, columns=["asset", *_MODEL, "rank", *_FIGURES]),
@@ -82,5 +105,15 @@ class AnalysisFolder:
                 parameters, columns=["asset", *_MODEL, "parameter", "value"]
             ),
             "tests": pd.DataFrame(tests, columns=["asset", *_MODEL, *_VERDICT]),
+            "correlations": pd.DataFrame(
+                self.content["correlations"],
+                columns=["asset", "other", "pearson", "spearman", "kendall"],
+            ),
+            "copulas": pd.DataFrame(
+                copulas, columns=["group", "copula", "rank", *_COPULA, *_VERDICT[1:]]
+            ),
+            "copula-parameters": pd.DataFrame(
+                estimates, columns=["group", "copula", "parameter", "value", "error"]
+            ),
             "events": pd.DataFrame(events, columns=["asset", "kind", "detail"]),
         }

@@ -1,4 +1,5 @@
-"""Every marginal and filter on the 500-day windows of 16 EURO STOXX stocks."""
+"""Every marginal, filter and joint model, and the copulas for many assets,
+on the 500-day windows of 16 EURO STOXX stocks."""
 
 from collections import Counter
 
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 from tailcast import Study
-from tailcast.models import marginal
+from tailcast.models import joint, marginal
 from tailcast.storage.panel import load_panel, to_returns
 
 pytestmark = pytest.mark.slow
@@ -25,15 +26,22 @@ MODELS = {name: {"marginal": name} for name in marginal.families} | {
     },
     "auto-lags": {"volatility": {"family": "gjr", "lags": "auto"}, "marginal": "t"},
 }
+COPULAS = ("gaussian", "t", "gumbel", "frank", "skew-t", "vine", "auto", "gumbel+survival-gumbel")
+MODELS = {name: {"copula": "clayton", **model} for name, model in MODELS.items()}
+MODELS |= {f"copula {name}": {"marginal": "t", "copula": name} for name in COPULAS}
+MODELS |= {name: {"joint": name} for name in joint.families}
+MODELS["eml"] = {"marginal": "t", "copula": "t", "estimation": "eml"}
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_runs_through_the_windows(name, data_folder):
-    models = {"m": {**MODELS[name], "copula": "clayton"}}
+    models = {"m": MODELS[name]}
     study = Study(models=models, scenarios=512, data={"prices": data_folder / "eurostoxx16.csv"})
     returns, recipe = to_returns(load_panel(study.data)[0]), study.recipe("m")
     every = (
-        1 if name in ("ewma", "garch", "gjr") else int(np.ceil(recipe.model.seconds(1) / BUDGET))
+        1
+        if name in ("ewma", "garch", "gjr")
+        else int(np.ceil(recipe.model.seconds(16) / 16 / BUDGET))
     )
     stops, kinds = returns.stops(500, 5)[::every], Counter()
     for stop in stops:

@@ -14,10 +14,15 @@ rebalance: 5          # rows between refits
 scenarios: 2048       # per window; 10000 gives steadier weights and takes five times the disk
 seed: 0
 
-# A model is a marginal (normal, skew-t, empirical) with a copula (independence, gaussian,
-# clayton), or a joint model. A mapping sets options: {family: skew-t, nu_bounds: [3, 100]}.
+# A model is a marginal and a copula, optionally under a volatility filter; or a joint model.
+# `tailcast analyze` ranks them on your prices. A mapping sets options, as in
+# {family: skew-t, nu_bounds: [3, 100]}.
+#   volatility: constant, ewma, garch, gjr
+#   marginal: normal, t, skew-t, hansen, nig, gh, gpd-tails, auto, ...
+#   copula: gaussian, t, clayton, gumbel, clayton+gumbel, skew-t, vine, auto, ...
+#   joint: historical, riskmetrics, multivariate-normal, multivariate-t, multivariate-skew-t
 models:
-  tails: {marginal: skew-t, copula: clayton}
+  tails: {volatility: gjr, marginal: t, copula: t}
   history: {joint: historical}
 
 # Objectives: min-risk, max-return (with `limit` or `match`) and equal-weight.

@@ -2,20 +2,41 @@
 
 from typing import Any
 
-from tailcast.models.copulas.base import Copula, CopulaFit, Dependence
-from tailcast.models.copulas.clayton import ClaytonCopula, SurvivalClaytonCopula
-from tailcast.models.copulas.gaussian import GaussianCopula
-from tailcast.models.copulas.independence import IndependenceCopula
-from tailcast.models.spec import Registry
+from tailcast.models.copulas import (
+    amh,
+    auto,
+    clayton,
+    elliptical_fit,
+    est,
+    frank,
+    gumbel,
+    independence,
+    mixture,
+    plackett,
+    skew_t,
+    survival,
+    vine_fit,
+)
+from tailcast.models.copulas.base import Copula, CopulaFit, CopulaOption, copula
+from tailcast.models.copulas.dependence import Dependence
 
-__all__ = ["Copula", "CopulaFit", "Dependence", "copula", "copula_from_dict"]
+__all__ = ["Copula", "CopulaFit", "CopulaOption", "Dependence", "copula", "copula_from_dict"]
 
-copula: Registry[Copula] = Registry(
-    "copula",
-    IndependenceCopula,
-    GaussianCopula,
-    ClaytonCopula,
-    SurvivalClaytonCopula,
+copula.register(
+    independence.IndependenceCopula,
+    elliptical_fit.GaussianCopula,
+    elliptical_fit.TCopula,
+    clayton.ClaytonCopula,
+    gumbel.GumbelCopula,
+    frank.FrankCopula,
+    amh.AmhCopula,
+    plackett.PlackettCopula,
+    skew_t.SkewTCopula,
+    est.EstCopula,
+    vine_fit.VineCopula,
+    survival.SurvivalCopula,
+    mixture.MixtureCopula,
+    auto.AutoCopula,
 )
 
 

@@ -1,82 +1,40 @@
-"""The contract of a copula family: a specification, a dependence law and a fit."""
+"""The contract of a copula family: its specification, its fit, and how names are read."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self, cast
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+from pydantic import BeforeValidator, SerializeAsAny
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats, finite_array
-from tailcast.models.draws import Sampling, uniforms
+from tailcast.models.arrays import Floats
+from tailcast.models.coordinates import Shape
+from tailcast.models.copulas.dependence import Dependence, to_logits
+from tailcast.models.copulas.search import standard_errors
+from tailcast.models.draws import Sampling
 from tailcast.models.errors import FitError, InputError
 from tailcast.models.likelihood import Estimate, Likelihood
-from tailcast.models.spec import Family
-
-
-@dataclass(frozen=True)
-class Dependence(ABC):
-    """A copula in `dim` dimensions. Its other dataclass fields are its parameters."""
-
-    dim: int
-
-    @abstractmethod
-    def logit_logpdf(self, logit: Floats) -> Floats:
-        """The log-density at each row of logits, shape (rows, dim)."""
-
-    @abstractmethod
-    def transform(self, draws: Floats) -> Floats:
-        """Turn independent uniforms, shape (n, drivers), into logits of a sample, (n, dim)."""
-
-    @property
-    @abstractmethod
-    def kendall_tau(self) -> float:
-        """Kendall's tau, averaged over all pairs."""
-
-    @property
-    def tail_dependence(self) -> tuple[float, float]:
-        """The lower and upper coefficients, averaged over all pairs."""
-        return 0.0, 0.0
-
-    @property
-    def drivers(self) -> int:
-        """How many uniforms one sampled row takes."""
-        return self.dim
-
-    @property
-    def params(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
-
-    @property
-    def summary(self) -> dict[str, float]:
-        """The scalar parameters with the measures of dependence, to follow over time."""
-        scalars = {name: value for name, value in self.params.items() if np.isscalar(value)}
-        lower, upper = self.tail_dependence
-        measures = {"tau": self.kendall_tau, "tail_lower": lower, "tail_upper": upper}
-        return {**cast(dict[str, float], scalars), **measures}
-
-    def logpdf(self, u: ArrayLike) -> Floats:
-        logit = _logits(np.atleast_2d(np.asarray(u)))
-        if logit.shape[1] != self.dim:
-            raise InputError(f"u must have {self.dim} columns, not {logit.shape[1]}")
-        return self.logit_logpdf(logit)
-
-    def sample(
-        self, n: int, rng: np.random.Generator | int, sampling: Sampling = "pseudo"
-    ) -> Floats:
-        """`n` rows of dependent uniforms. Sobol rows are more even, but not independent."""
-        draws = uniforms(n, self.drivers, np.random.default_rng(rng), sampling)
-        return np.asarray(special.expit(self.transform(draws)))
+from tailcast.models.spec import Family, Registry
 
 
 @dataclass(frozen=True, kw_only=True)
 class CopulaFit(Likelihood):
-    """A fitted copula. Its methods are those of `dependence`."""
+    """A fitted copula. Its methods are those of `dependence`.
 
-    family: str
+    `spec` is the family that was fitted, and `data` the logits that it was fitted to, unless the
+    fit was read back from JSON.
+    """
+
     dependence: Dependence
+    spec: "Copula" = field(compare=False, repr=False)
+    data: Floats | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def family(self) -> str:
+        return self.spec.name
 
     @property
     def params(self) -> dict[str, Any]:
@@ -90,8 +48,29 @@ class CopulaFit(Likelihood):
     def tail_dependence(self) -> tuple[float, float]:
         return self.dependence.tail_dependence
 
+    @cached_property
+    def standard_errors(self) -> dict[str, float]:
+        """From the observed information, taking the probabilities as known.
+
+        NaN for a parameter on a bound, and for an estimate that is no maximum of the likelihood.
+        """
+        if self.data is None:
+            raise InputError("standard errors need the sample, which a stored fit does not keep")
+        if not self.spec.is_maximum:
+            return dict.fromkeys(self.dependence.vector, np.nan)
+        return standard_errors(self.dependence, self.spec.shapes(self.dependence), self.data)
+
     def logpdf(self, u: ArrayLike) -> Floats:
         return self.dependence.logpdf(u)
+
+    def rosenblatt(self, u: ArrayLike) -> Floats:
+        return self.dependence.rosenblatt(u)
+
+    def h(self, given: ArrayLike, u: ArrayLike) -> Floats:
+        return self.dependence.h(given, u)
+
+    def h_inverse(self, given: ArrayLike, p: ArrayLike) -> Floats:
+        return self.dependence.h_inverse(given, p)
 
     def sample(
         self, n: int, rng: np.random.Generator | int, sampling: Sampling = "pseudo"
@@ -106,33 +85,13 @@ class CopulaFit(Likelihood):
     @classmethod
     def restore(cls, spec: "Copula", record: dict[str, Any]) -> Self:
         dependence = spec.at(record["dim"], **record["params"])
-        return cls(family=spec.family, dependence=dependence, **cls._read_statistics(record))
+        return cls(spec=spec, dependence=dependence, **cls._read_statistics(record))
 
-
-class Copula(Family, ABC):
-    """A copula family with its options."""
-
-    law: ClassVar[type[Dependence]]
-
-    @abstractmethod
-    def _estimate(self, logit: Floats) -> Estimate[Dependence]: ...
-
-    def at(self, dim: int, **params: Any) -> Dependence:
-        """The family's law at given parameters."""
-        return self.law(dim, **params)
-
-    def fit(self, u: ArrayLike) -> CopulaFit:
-        """Maximum likelihood on probabilities of shape (observations, assets)."""
-        return self.fit_logits(_logits(u))
-
-    def fit_logits(self, logit: Floats) -> CopulaFit:
-        if min(logit.shape) < 2:
-            raise FitError(f"a copula needs at least two rows and two columns, got {logit.shape}")
-        if (constant := np.ptp(logit, axis=0) == 0).any():
-            raise FitError(f"column {constant.argmax()} is constant, so it shows no dependence")
-        estimate = self._estimate(logit)
-        return CopulaFit(
-            family=self.family,
+    @classmethod
+    def of(cls, spec: "Copula", estimate: Estimate[Dependence], logit: Floats) -> Self:
+        return cls(
+            spec=spec,
+            data=logit,
             dependence=estimate.law,
             loglik=float(estimate.law.logit_logpdf(logit).sum()),
             observations=len(logit),
@@ -141,8 +100,89 @@ class Copula(Family, ABC):
         )
 
 
-def _logits(u: ArrayLike) -> Floats:
-    """Exact zeros and ones move to the nearest floating-point number inside."""
-    logit = logits.from_probability(finite_array(u, "u", ("row", "column")))
-    limits = np.finfo(np.float64)
-    return np.asarray(np.clip(logit, np.log(limits.tiny), -np.log(limits.epsneg)))
+class Copula(Family, ABC):
+    """A copula family with its options."""
+
+    pairs_only: ClassVar[bool] = False
+
+    @abstractmethod
+    def _fit(self, logit: Floats) -> CopulaFit: ...
+
+    @abstractmethod
+    def at(self, dim: int, **params: Any) -> Dependence:
+        """The family's law at given parameters."""
+
+    @abstractmethod
+    def shapes(self, law: Dependence) -> list[Shape]:
+        """The range in fits of each entry of `law.vector`."""
+
+    @property
+    def name(self) -> str:
+        """The name that `copula` takes."""
+        return self.family
+
+    @property
+    def is_maximum(self) -> bool:
+        """Whether a fit maximises the likelihood over all of its parameters."""
+        return True
+
+    def suits(self, dim: int) -> bool:
+        return dim == 2 or not self.pairs_only
+
+    def check(self, dim: int) -> None:
+        if not self.suits(dim):
+            raise InputError(
+                f"the {self.name} copula joins two assets, not {dim}; choose two with data.assets"
+                + (", or use {family: vine, families: [est]}" if self.name == "est" else "")
+            )
+
+    def seconds(self, dim: int) -> float:
+        """Roughly what a fit to one window takes; this only sizes batches."""
+        return 0.0003 * dim
+
+    def fit(self, u: ArrayLike) -> CopulaFit:
+        """Fit probabilities of shape (observations, assets)."""
+        return self.fit_logits(to_logits(u))
+
+    def fit_logits(self, logit: Floats) -> CopulaFit:
+        if min(logit.shape) < 2:
+            raise FitError(f"a copula needs at least two rows and two columns, got {logit.shape}")
+        if (constant := np.ptp(logit, axis=0) == 0).any():
+            raise FitError(f"column {constant.argmax()} is constant, so it shows no dependence")
+        self.check(logit.shape[1])
+        return self._fit(logit)
+
+
+class Estimator(Copula):
+    """A family with one kind of law, and a way to estimate it."""
+
+    law: ClassVar[type[Dependence]]
+
+    @abstractmethod
+    def _estimate(self, logit: Floats) -> Estimate[Dependence]: ...
+
+    def at(self, dim: int, **params: Any) -> Dependence:
+        return self.law(dim, **params)
+
+    def _fit(self, logit: Floats) -> CopulaFit:
+        return CopulaFit.of(self, self._estimate(logit), logit)
+
+
+class _Copulas(Registry[Copula]):
+    """Also reads `survival-NAME`, whose options go to NAME, and `FIRST+SECOND`."""
+
+    def parse(self, given: object) -> Copula:
+        options = {"family": given} if isinstance(given, str) else given
+        if isinstance(options, Mapping) and isinstance(name := options.get("family"), str):
+            if "+" in name:
+                parts = [part.strip() for part in name.split("+")]
+                given = {"parts": parts, **options, "family": "mixture"}
+            elif name.startswith("survival-"):
+                inner = {**options, "family": name.removeprefix("survival-")}
+                given = {"family": "survival", "of": inner}
+        return super().parse(given)
+
+
+copula: Registry[Copula] = _Copulas("copula")
+CopulaOption: TypeAlias = Annotated[SerializeAsAny[Copula], BeforeValidator(copula.parse)]
+"""A field that takes a copula's name, or a mapping with its options."""

@@ -6,7 +6,9 @@ import numpy as np
 
 from tailcast.models import logits
 from tailcast.models.arrays import Floats
-from tailcast.models.copulas.base import Copula, Dependence
+from tailcast.models.coordinates import Shape
+from tailcast.models.copulas.base import Estimator
+from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.likelihood import Estimate
 
 
@@ -18,14 +20,20 @@ class Independence(Dependence):
     def transform(self, draws: Floats) -> Floats:
         return logits.from_probability(draws)
 
+    def logit_rosenblatt(self, logit: Floats) -> Floats:
+        return logit
+
     @property
     def kendall_tau(self) -> float:
         return 0.0
 
 
-class IndependenceCopula(Copula):
+class IndependenceCopula(Estimator):
     family: str = "independence"
     law = Independence
+
+    def shapes(self, law: Dependence) -> list[Shape]:
+        return []
 
     def _estimate(self, logit: Floats) -> Estimate[Dependence]:
         return Estimate(Independence(logit.shape[1]), estimated=0)

@@ -1,7 +1,7 @@
 """One asset's whole sample under every candidate model, as plain data."""
 
 import contextlib
-import math
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,8 +42,13 @@ def candidates(study: Study) -> list[Candidate]:
     return [candidate for index, candidate in enumerate(listed) if candidate not in listed[:index]]
 
 
-def analyse_asset(study: Study, asset: str, simple_returns: Floats) -> dict[str, Any]:
-    """Statistics, fits ranked by the study's criterion, and the points of their plots."""
+def analyse_asset(
+    study: Study, asset: str, simple_returns: Floats
+) -> tuple[dict[str, Any], Floats | None]:
+    """Statistics, fits ranked by the study's criterion, and the points of their plots.
+
+    Also gives the logits of the best fit's residuals, unless the prices are stale.
+    """
     x = np.log1p(simple_returns) if study.data.returns == "log" else simple_returns
     events = find_flaws(simple_returns, asset)
     fits: list[tuple[Candidate, VolatilityFit]] = []
@@ -65,20 +70,24 @@ def analyse_asset(study: Study, asset: str, simple_returns: Floats) -> dict[str,
     plotted += [p for p in ranked if (p[0]["filtered"], p[0]["marginal"]) == (False, "normal")]
     for record, fit in plotted:
         record["plots"] = _plots(fit)
+    logit = None
+    if ranked and np.unique(x).size > x.size / 10:
+        best = ranked[0][1]
+        logit = best.innovations.distribution.sample_logits(best.residuals)
     return {
         "asset": asset,
         "statistics": distribution.describe(x),
         "tests": _tests_of_returns(x, study.seed),
         "fits": [record for record, _ in ranked],
         "events": [[event.kind, event.detail] for event in events],
-    }
+    }, logit
 
 
 def _tests_of_returns(x: Floats, seed: int) -> dict[str, Any]:
     verdicts = run_diagnostics(Evidence(x, x, None, 0, np.random.default_rng(seed)))
     with contextlib.suppress(FitError):  # reported among the fits
         verdicts["skewness"] = distribution.skewness_ratio(x, marginal("gh-skew-t"))
-    return _plain({name: verdict._asdict() for name, verdict in verdicts.items()})
+    return plain({name: verdict._asdict() for name, verdict in verdicts.items()})
 
 
 def _record(
@@ -93,7 +102,7 @@ def _record(
     evidence = Evidence(x, fit.residuals, law, arma, np.random.default_rng(seed))
     verdicts = run_diagnostics(evidence, [name for name in DIAGNOSTICS if name != "adf"])
     distances = distribution.anderson_darling_distances(fit.residuals, law)
-    return _plain(
+    return plain(
         {
             "volatility": candidate.volatility.label,
             "marginal": candidate.marginal.label,
@@ -127,11 +136,6 @@ def _plots(fit: VolatilityFit) -> dict[str, list[list[float]]]:
     return {name: points.tolist() for name, points in plots.items()}
 
 
-def _plain(record: dict[str, Any]) -> dict[str, Any]:
+def plain(record: dict[str, Any]) -> dict[str, Any]:
     """JSON has no infinity or NaN, so those become None."""
-    return {
-        name: _plain(value)
-        if isinstance(value, dict)
-        else (None if isinstance(value, float) and not math.isfinite(value) else value)
-        for name, value in record.items()
-    }
+    return dict(json.loads(json.dumps(record), parse_constant=lambda _: None))

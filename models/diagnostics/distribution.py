@@ -40,11 +40,16 @@ def kolmogorov_smirnov(x: Floats, law: Distribution) -> Verdict:
     return _verdict(stats.ks_1samp(x, law.cdf))
 
 
+def anderson_darling_statistic(logit: Floats) -> float:
+    """A^2, from the logits of a sample's fitted probabilities."""
+    size, ordered = logit.size, np.sort(logit)
+    weights = (2 * np.arange(1, size + 1) - 1) / size
+    return float(-size - weights @ (logits.to_log(ordered) + logits.to_log(-ordered[::-1])))
+
+
 def anderson_darling(x: Floats, law: Distribution) -> Verdict:
     """A^2, with Marsaglia and Marsaglia's (2004) approximation of its limiting distribution."""
-    logit = law.sample_logits(np.sort(x))
-    weights = (2 * np.arange(1, x.size + 1) - 1) / x.size
-    value = float(-x.size - weights @ (logits.to_log(logit) + logits.to_log(-logit[::-1])))
+    value = anderson_darling_statistic(law.sample_logits(x))
     if value < 2:
         series = np.polyval(
             [0.00168691, -0.011672, 0.0347962, -0.0649821, 0.247105, 2.00012], value

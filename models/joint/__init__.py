@@ -7,11 +7,15 @@ from tailcast.models.errors import InputError
 from tailcast.models.joint.base import JointModel, ScenarioModel
 from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.joint.historical import Historical
+from tailcast.models.joint.multivariate import MultivariateNormal, MultivariateSkewT, MultivariateT
+from tailcast.models.joint.riskmetrics import RiskMetrics
 from tailcast.models.spec import Registry
 
 __all__ = ["ScenarioModel", "describe_model", "joint", "parse_model"]
 
-joint: Registry[JointModel] = Registry("joint model", Historical)
+joint: Registry[JointModel] = Registry(
+    "joint model", Historical, RiskMetrics, MultivariateNormal, MultivariateT, MultivariateSkewT
+)
 
 
 def parse_model(given: object) -> ScenarioModel:

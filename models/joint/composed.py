@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, SerializeAsAny
+from pydantic import Field, model_validator
 
 from tailcast.models import logits
 from tailcast.models.arrays import Floats
-from tailcast.models.copulas import Copula, copula
+from tailcast.models.copulas import CopulaFit, CopulaOption, copula
 from tailcast.models.errors import FitError, InputError, unknown
 from tailcast.models.events import Event
 from tailcast.models.joint.base import Forecast, ScenarioModel
+from tailcast.models.joint.eml import Margin, refine
 from tailcast.models.marginals import Marginal, MarginalOption, marginal
+from tailcast.models.marginals.auto import AutoMarginal
+from tailcast.models.marginals.parametric import Parametric
+from tailcast.models.ranks import rank_logits
 from tailcast.models.volatility import Constant, VolatilityFit, VolatilityOption
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
 
@@ -22,15 +26,34 @@ class ComposedModel(ScenarioModel):
     volatility: VolatilityOption = Constant()
     marginal: MarginalOption
     marginal_by_asset: dict[str, MarginalOption] = Field(default_factory=dict)
-    copula: Annotated[SerializeAsAny[Copula], BeforeValidator(copula.parse)]
+    copula: CopulaOption
+    estimation: Literal["ifm", "cml", "eml"] = "ifm"
+
+    @model_validator(mode="after")
+    def _check_eml(self) -> Self:
+        if self.estimation == "eml":
+            if not self.copula.is_maximum:
+                raise ValueError(f"eml maximises the likelihood, and {self.copula.label} does not")
+            if not any(_parametric(f, n) for f in self._families for n in marginal.families):
+                raise ValueError(
+                    f"eml cannot move the {self.marginal.family} marginal; use ifm or cml"
+                )
+        return self
+
+    @property
+    def _families(self) -> list[Marginal]:
+        return [self.marginal, *self.marginal_by_asset.values()]
 
     def seconds(self, assets: int) -> float:
-        return assets * self.volatility.seconds(self.marginal)
+        two_steps = assets * self.volatility.seconds(self.marginal) + self.copula.seconds(assets)
+        return two_steps * (30 if self.estimation == "eml" else 1)
 
     def check(self, assets: list[str], window: int) -> None:
         for asset in self.marginal_by_asset:
             if asset not in assets:
                 raise InputError(f"marginal_by_asset: {unknown('asset', asset, assets)}")
+        if len(assets) > 1:
+            self.copula.check(len(assets))
         if self.volatility.filters and window < FEWEST_TO_FILTER:
             raise InputError(f"a filter needs windows of at least {FEWEST_TO_FILTER}, not {window}")
 
@@ -38,8 +61,22 @@ class ComposedModel(ScenarioModel):
         self, returns: Floats, assets: tuple[str, ...], draw: Callable[[int], Floats]
     ) -> Forecast:
         families = [self.marginal_by_asset.get(asset, self.marginal) for asset in assets]
-        fitted, observed = zip(*map(self._fit_asset, returns.T, families), strict=True)
-        fits: dict[str, VolatilityFit] = dict(zip(assets, fitted, strict=True))
+        pairs = list(map(self._fit_asset, returns.T, families))
+        fitted = [fit for fit, _ in pairs]
+
+        # AR lags use up each asset's first rows. An asset that never moved has one possible
+        # value, and no place in the copula.
+        rows = min(fit.observations for fit in fitted)
+        observed = np.column_stack([logit[-rows:] for _, logit in pairs])
+        moving = np.flatnonzero(np.ptp(observed, axis=0) > 0).tolist()
+        joined = self._fit_copula(observed[:, moving]) if len(moving) > 1 else None
+        if joined and self.estimation == "eml" and joined.spec.is_maximum:
+            margins = [_margin(fitted[j], families[j], rows) for j in moving]
+            refined, joined = refine(margins, joined)
+            for j, law in zip(moving, refined, strict=True):
+                fitted[j] = fitted[j].with_innovations(law)
+
+        fits = dict(zip(assets, fitted, strict=True))
         events = [replace(e, asset=asset) for asset, fit in fits.items() for e in fit.events]
         filters = {asset: fit.filter.to_dict() for asset, fit in fits.items() if fit.filter}
         record: dict[str, Any] = {
@@ -47,22 +84,17 @@ class ComposedModel(ScenarioModel):
             "marginals": {asset: fit.innovations.to_dict() for asset, fit in fits.items()},
         }
         shared: dict[str, float] = {}
-
-        # AR lags use up each asset's first rows. An asset that never moved has one possible
-        # value, and no place in the copula.
-        rows = min(map(len, observed))
-        aligned = np.column_stack([series[-rows:] for series in observed])
-        moving = np.flatnonzero(np.ptp(aligned, axis=0) > 0)
-        if moving.size > 1:
-            joined = self.copula.fit_logits(aligned[:, moving])
+        if joined:
             drawn = joined.dependence.transform(draw(joined.dependence.drivers))
             events += joined.events
-            shared = {f"copula.{name}": value for name, value in joined.dependence.summary.items()}
-            record["copula"] = {**joined.to_dict(), "assets": [assets[i] for i in moving]}
+            numbers = {**joined.dependence.summary, "loglik": joined.loglik}
+            numbers |= {f"family.{joined.family}": 1.0} if joined.family != self.copula.name else {}
+            shared = {f"copula.{name}": value for name, value in numbers.items()}
+            record["copula"] = {**joined.to_dict(), "assets": [assets[j] for j in moving]}
         else:
             drawn = logits.from_probability(draw(1))
         simulated = np.zeros((len(assets), len(drawn)))
-        simulated[moving] = drawn.T[: moving.size]
+        simulated[moving] = drawn.T[: len(moving)]
 
         laws = [fit.innovations.distribution for fit in fitted]
         shift, scale = np.array([(fit.next_mean, fit.next_volatility) for fit in fitted]).T
@@ -79,6 +111,15 @@ class ComposedModel(ScenarioModel):
             fit=record,
             events=tuple(events),
         )
+
+    def _fit_copula(self, logit: Floats) -> CopulaFit:
+        logit = rank_logits(logit) if self.estimation == "cml" else logit
+        try:
+            return self.copula.fit_logits(logit)
+        except InputError as error:
+            fit = copula("gaussian").fit_logits(logit)
+            detail = f"no {self.copula.name} copula: {error}; used the Gaussian one"
+            return replace(fit, events=(Event("fit-failed", detail), *fit.events))
 
     def _fit_asset(self, returns: Floats, family: Marginal) -> tuple[VolatilityFit, Floats]:
         """One asset's fit, and the logits of its residuals. Each fallback asks less of the data."""
@@ -101,6 +142,17 @@ class ComposedModel(ScenarioModel):
             fit = Constant().fit(returns, marginal("empirical"))
             observed = fit.innovations.distribution.sample_logits(returns)
         return replace(fit, events=(*events, *fit.events)), observed
+
+
+def _parametric(asked: Marginal, name: str) -> Parametric | None:
+    """The specification behind a fit of the family `name`, if EML can move it."""
+    options = asked.candidates if isinstance(asked, AutoMarginal) else (asked,)
+    return next((o for o in options if o.family == name and isinstance(o, Parametric)), None)
+
+
+def _margin(fit: VolatilityFit, asked: Marginal, rows: int) -> Margin:
+    law = fit.innovations
+    return Margin(fit.residuals[-rows:], law.distribution, _parametric(asked, law.family))
 
 
 def _tracked(fit: VolatilityFit, asked: Marginal) -> dict[str, float]:

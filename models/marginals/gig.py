@@ -13,6 +13,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from tailcast.models.arrays import Floats
+from tailcast.models.logits import log_total
+
+_NODES = np.linspace(-1.5, 3, 150)
+_OFFSETS, _LOG_STEPS = 4 * np.sinh(_NODES), np.log(np.cosh(_NODES))
 
 
 @dataclass(frozen=True)
@@ -27,16 +31,61 @@ class Mixing:
         return float(np.exp(raised - _log_integral(self.lam, self.chi, self.psi)))
 
     def logpdf(self, z: Floats, g: float) -> Floats:
+        return self._logpdf(z * z, z * g, g * g, across=0, dim=1)
+
+    def joint_logpdf(self, z: Floats, g: Floats) -> Floats:
+        """For rows of `z` that share one W, each column with its own g and an independent N."""
+        gg, tilt = float(g @ g), z @ g
+        across = gg * np.square(z - np.outer(tilt / (gg or 1), g)).sum(axis=1)
+        return self._logpdf(np.square(z).sum(axis=1), tilt, gg, across, g.size)
+
+    def _logpdf(
+        self, q: Floats, tilt: Floats, gg: float, across: Floats | float, dim: int
+    ) -> Floats:
+        """q = z'z, tilt = z'g, and across = q gg - tilt^2."""
         chi, psi = self.chi, self.psi
-        a, b = chi + z * z, psi + g * g
-        root, tilt = np.sqrt(a * b), z * g
+        a, b = chi + q, psi + gg
+        root = np.sqrt(a * b)
         # tilt - root, which cancels in the heavy tail unless it is rearranged.
-        gap = -(chi * b + psi * z * z) / np.maximum(root + np.abs(tilt), 1e-300)
+        gap = -(chi * b + psi * q + across) / np.maximum(root + np.abs(tilt), 1e-300)
         exponent = np.where(tilt > 0, gap, tilt - root)
         constant = (
-            _log_integral(self.lam, chi, psi) - math.sqrt(chi * psi) + math.log(2 * math.pi) / 2
+            _log_integral(self.lam, chi, psi)
+            - math.sqrt(chi * psi)
+            + dim * math.log(2 * math.pi) / 2
         )
-        return np.asarray(_log_integral(self.lam - 0.5, a, b) + exponent - constant)
+        return np.asarray(_log_integral(self.lam - dim / 2, a, b) + exponent - constant)
+
+    def _given(self, z: Floats, g: Floats) -> tuple[float, Floats, float]:
+        """W given a row of `z` is GIG again, with these parameters."""
+        return self.lam - g.size / 2, self.chi + np.square(z).sum(axis=1), self.psi + float(g @ g)
+
+    def posterior(self, z: Floats, g: Floats) -> tuple[Floats, Floats]:
+        """E[1/W] and E[W] given each row of `z`, for lam < 0."""
+        lam, a, b = self._given(z, g)
+        mean = np.exp(_log_integral(lam + 1, a, b) - _log_integral(lam, a, b))
+        return (b * mean - 2 * lam) / a, mean
+
+    def posterior_log(self, z: Floats, g: Floats) -> Floats:
+        """E[log W] given each row of `z`."""
+        lam, a, b = self._given(z, g)
+        return (_log_integral(lam + 1e-4, a, b) - _log_integral(lam - 1e-4, a, b)) / 2e-4
+
+    def logit_next(self, z: Floats, g: Floats) -> Floats:
+        """The logit of the last column's probability given the others, for lam < 0.
+
+        It is a normal probability averaged over log W, by the trapezoid rule around the mode.
+        """
+        lam, a, b = self._given(z[:, :-1], g[:-1])
+        curvature = np.sqrt(lam * lam + a * b)
+        mode = a / (curvature - lam)
+        offset = np.minimum(_OFFSETS[:, None] / np.sqrt(curvature), 300)
+        w = mode * np.exp(offset)
+        weights = lam * offset - (a / mode * np.expm1(-offset) + b * mode * np.expm1(offset)) / 2
+        weights += _LOG_STEPS[:, None]
+        standard = z[:, -1] / np.sqrt(w) - g[-1] * np.sqrt(w)
+        below, above = (log_total(weights + special.log_ndtr(s)) for s in (standard, -standard))
+        return below - above
 
     def slope(self, z: Floats, g: float) -> Floats:
         """The derivative of `logpdf`: g - z E[1/W | z]."""

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import InputError
+from tailcast.models.logits import log_total
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.normal import Normal
 from tailcast.models.marginals.t import StudentT
@@ -74,11 +75,3 @@ class TMixture(NormalMixture):
     @property
     def components(self) -> list[LocationScale]:
         return list(map(StudentT, self.mu, self.sigma, self.nu))
-
-
-def log_total(terms: Floats) -> Floats:
-    """log(sum(exp(terms))) along the first axis; SciPy's takes several times as long."""
-    top = np.maximum(terms.max(axis=0), -1e300)
-    with np.errstate(divide="ignore"):
-        total: Floats = top + np.log(np.exp(terms - top).sum(axis=0))
-    return total

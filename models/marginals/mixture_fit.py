@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Coordinates, Shape
+from tailcast.models.coordinates import Coordinates, NuBounds, Shape, nu_shape
 from tailcast.models.errors import unknown
 from tailcast.models.likelihood import NOT_CONVERGED, Criterion, Estimate, Likelihood
+from tailcast.models.logits import log_total
 from tailcast.models.marginals.base import Distribution, Estimator, standardise
-from tailcast.models.marginals.mixture import NormalMixture, TMixture, log_total
-from tailcast.models.marginals.parametric import check_nu_bounds
+from tailcast.models.marginals.mixture import NormalMixture, TMixture
 from tailcast.models.newton import maximise_scores
 
 _MOST_COMPONENTS = 8
@@ -184,17 +184,12 @@ class NormalMixtureMarginal(Estimator):
 
 class TMixtureMarginal(NormalMixtureMarginal):
     family: str = "t-mixture"
-    nu_bounds: tuple[float, float] = (2.1, 200.0)
+    nu_bounds: NuBounds = (2.1, 200.0)
     law = TMixture
     seconds = 0.3
 
-    @field_validator("nu_bounds")
-    @classmethod
-    def _check_bounds(cls, bounds: tuple[float, float]) -> tuple[float, float]:
-        return check_nu_bounds(bounds, lowest=0.5)
-
     def _shapes(self) -> list[Shape]:
-        return [*super()._shapes(), Shape("nu", *self.nu_bounds, start=5, scale="inverse")]
+        return [*super()._shapes(), nu_shape(self.nu_bounds)]
 
 
 def _spread(values: Table, size: int) -> Table:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Coordinates, Shape
+from tailcast.models.coordinates import Coordinates, Shape, check_nu_bounds, nu_shape
 from tailcast.models.errors import FitError, unknown
 from tailcast.models.events import Event
 from tailcast.models.likelihood import NOT_CONVERGED, Estimate
@@ -46,11 +46,11 @@ class Parametric(Estimator):
         for name in self.fixed:
             if name not in self.names:
                 raise ValueError(f"fixed: {unknown('parameter', name, self.names)}")
-        space = self._space(self.held)
+        space = self.space(self.held)
         self.law(**space.params(space.point({})))
         return self
 
-    def _space(self, held: dict[str, float]) -> Coordinates:
+    def space(self, held: dict[str, float]) -> Coordinates:
         location, scale = self.law.placement()
         placed = [Shape(location, -math.inf, math.inf, 0), Shape(scale, 1e-6, 1e12, 0.8, "log")]
         return Coordinates([*placed, *self.shapes()], held)
@@ -65,7 +65,7 @@ class Parametric(Estimator):
 
     def _estimate(self, x: Floats) -> Estimate[Distribution]:
         z, centre, scale = standardise(x)
-        space = self._space(self.law.in_units(self.held, -centre / scale, 1 / scale))
+        space = self.space(self.law.in_units(self.held, -centre / scale, 1 / scale))
         best = self._search(z, space)
         params, exact = space.params(best.point), self.held
         location = self.law.placement()[0]
@@ -88,9 +88,8 @@ class Parametric(Estimator):
         def evaluate(point: Floats) -> tuple[float, Floats]:
             params = space.params(point)
             law = self.law(**params)
-            rates = np.array([shape.rate(params[shape.name]) for shape in space.free])
             scores = np.reshape(law.scores(z, names), (-1, z.size))
-            return float(law.logpdf(z).sum()), scores * rates[:, None]
+            return float(law.logpdf(z).sum()), scores * space.rates(params)[:, None]
 
         return maximise_scores(evaluate, space.point(start), space.lower, space.upper)
 
@@ -107,7 +106,7 @@ class Parametric(Estimator):
             row = int(rows[near[np.argmax(heights)]])
             if row in tried:
                 break
-            pinned = self._space({**space.held, location: float(z[row])})
+            pinned = self.space({**space.held, location: float(z[row])})
             found = self._climb(z, pinned, self._moved(params, z[row], space).params)
             params = pinned.params(found.point)
             tried[row] = found, row, params
@@ -152,15 +151,7 @@ class HeavyTailed(Parametric):
 
     @property
     def nu_shape(self) -> Shape:
-        return Shape("nu", *self.nu_bounds, start=5, scale="inverse")
-
-
-def check_nu_bounds(bounds: tuple[float, float], lowest: float) -> tuple[float, float]:
-    if not lowest <= bounds[0] <= bounds[1] <= 1000:
-        raise ValueError(
-            f"expected [lowest, highest] between {lowest} and 1000, got {list(bounds)}"
-        )
-    return bounds
+        return nu_shape(self.nu_bounds)
 
 
 class Skewable(Parametric):

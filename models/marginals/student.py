@@ -23,6 +23,17 @@ def logpdf_by_nu(z: Floats, nu: float) -> Floats:
     return (constant - np.log1p(square / nu) + (nu + 1) / nu * square / (nu + square)) / 2
 
 
+def radial(q: Floats, nu: float, dim: int) -> Floats:
+    """The log-density of the `dim`-dimensional t with unit dispersion, where x'x = q."""
+    constant: float = special.gammaln((nu + dim) / 2) - special.gammaln(nu / 2)
+    return constant - dim / 2 * math.log(math.pi * nu) - (nu + dim) / 2 * np.log1p(q / nu)
+
+
+def mixing_quantile(p: Floats, nu: float) -> Floats:
+    """W, inverse gamma (nu/2, nu/2), such that sqrt(W) times a normal is t; it falls with `p`."""
+    return np.asarray(nu / 2 / special.gammaincinv(nu / 2, p))
+
+
 def slope(z: Floats, nu: float) -> Floats:
     """The derivative of `logpdf` with respect to z."""
     return -(nu + 1) * z / (nu + z * z)

@@ -60,6 +60,14 @@ class QuantileTable:
         t = np.arcsinh((x - self._centre) / self._scale)
         return self._logit(np.ravel(t)).reshape(np.shape(x))
 
+    def rough_logit_cdf(self, x: Floats) -> Floats:
+        """From a spline, for a vector of simulated values."""
+        t = np.arcsinh((x - self._centre) / self._scale)
+        logit = CubicHermiteSpline(self._edges, self._logits, self._slopes, extrapolate=False)(t)
+        beyond = np.isnan(logit)
+        logit[beyond] = self._logit(t[beyond])
+        return np.asarray(logit)
+
     def logit_ppf(self, logit: Floats, *, exact: bool) -> Floats:
         """The spline's quantile, refined by Newton's method if `exact` or beyond the table."""
         wanted = np.ravel(logit)
@@ -173,6 +181,9 @@ class Tabulated(Distribution):
 
     def logit_ppf(self, logit: Floats) -> Floats:
         return self._table.logit_ppf(logit, exact=True)
+
+    def rough_logit_cdf(self, x: Floats) -> Floats:
+        return self._table.rough_logit_cdf(x)
 
     def simulate(self, logit: Floats) -> Floats:
         return self._table.logit_ppf(logit, exact=False)

@@ -16,7 +16,7 @@ from tailcast.models.marginals import student
 
 def logpdf(z: Floats, alpha: float, nu: float, tau: float) -> Floats:
     tilt = (alpha * z + tau) * np.sqrt((nu + 1) / (nu + z * z))
-    return student.logpdf(z, nu) + student.logcdf(tilt, nu + 1) - _log_kept(alpha, nu, tau)
+    return student.logpdf(z, nu) + student.logcdf(tilt, nu + 1) - log_kept(alpha, nu, tau)
 
 
 def slope(z: Floats, alpha: float, nu: float, tau: float) -> Floats:
@@ -27,17 +27,23 @@ def slope(z: Floats, alpha: float, nu: float, tau: float) -> Floats:
 
 
 def moments(alpha: float, nu: float, tau: float) -> tuple[float, float]:
-    """The mean and variance, from the first two moments of the truncated variable."""
+    """The mean and variance."""
     if nu <= 1:
         return math.nan, math.inf
+    mean, variance = moments_by_tau(alpha, nu, np.asarray(tau))
+    return float(mean), float(variance)
+
+
+def moments_by_tau(alpha: float, nu: float, tau: Floats) -> tuple[Floats, Floats]:
+    """From the first two moments of the truncated variable; nu > 1."""
     delta, cut = alpha / math.hypot(1, alpha), -tau / math.hypot(1, alpha)
-    hazard = math.exp(student.logpdf(np.asarray(cut), nu) - _log_kept(alpha, nu, tau))
-    first = (nu + cut * cut) / (nu - 1) * hazard
+    first = (nu + cut * cut) / (nu - 1) * np.exp(student.logpdf(cut, nu) - log_kept(alpha, nu, tau))
     if nu <= 2:
-        return delta * first, math.inf
+        return delta * first, np.full_like(first, np.inf)
     second = ((nu - 1) * cut * first + nu) / (nu - 2)
     return delta * first, delta**2 * (second - first**2) + (1 - delta**2) * (nu + second) / (nu - 1)
 
 
-def _log_kept(alpha: float, nu: float, tau: float) -> float:
-    return float(student.logcdf(np.asarray(tau / math.hypot(1, alpha)), nu))
+def log_kept(alpha: float, nu: float, tau: float | Floats) -> Floats:
+    """The log-probability of exceeding the threshold."""
+    return student.logcdf(np.asarray(tau / math.hypot(1, alpha)), nu)

@@ -8,7 +8,7 @@ from tailcast.models.arrays import Floats
 from tailcast.models.marginals.t import StudentT
 from tailcast.models.newton import Maximum, maximise_scores
 from tailcast.models.volatility.innovations import Innovations
-from tailcast.models.volatility.recursion import Filter, Startup
+from tailcast.models.volatility.recursion import Filter, Startup, backcast_weights
 from tailcast.models.volatility.variance import VarianceEquation
 
 _CLEAR_CLUSTERING = 20.0
@@ -46,8 +46,7 @@ class FilterLikelihood:
             design = np.column_stack([np.ones(errors.size), *regressors])
             solution = np.linalg.lstsq(design, errors)[0]
             errors, self._least_squares = errors - design @ solution, solution[1:].tolist()
-        weights = 0.94 ** np.arange(min(75, errors.size))
-        self._backcast = float(np.average(errors[: weights.size] ** 2, weights=weights))
+        self._backcast = float(backcast_weights(errors.size) @ errors**2)
 
         roots = [1.0] * mean.ar + [0.999] * mean.ma
         limits = [np.inf] * mean.constant + roots

@@ -1,10 +1,11 @@
 """A fitted filter with the law of its innovations."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from tailcast.models.arrays import Floats
 from tailcast.models.likelihood import Likelihood
-from tailcast.models.marginals import MarginalFit
+from tailcast.models.marginals import Distribution, MarginalFit
 from tailcast.models.volatility.recursion import Filter
 
 
@@ -43,6 +44,16 @@ class VolatilityFit(Likelihood):
             **{f"volatility.{name}": value for name, value in own.items()},
             **{f"marginal.{name}": value for name, value in law.items()},
         }
+
+    def with_innovations(self, law: Distribution) -> Self:
+        """The same filter under other parameters of the innovations' family."""
+        loglik = float(law.logpdf(self.residuals).sum())
+        total = self.loglik + loglik - self.innovations.loglik
+        return replace(
+            self,
+            loglik=total,
+            innovations=replace(self.innovations, distribution=law, loglik=loglik),
+        )
 
     def value_at_risk(self, level: float) -> float:
         """For the row after the sample, as a positive loss."""

@@ -147,6 +147,12 @@ class Filter:
         return self.startup == "sample" and bool(self.alpha)
 
 
+def backcast_weights(rows: int) -> Floats:
+    """The weights of the squared residuals that make up the `backcast` start."""
+    weights = 0.94 ** np.arange(rows) * (np.arange(rows) < 75)
+    return np.asarray(weights / weights.sum())
+
+
 def _recurse(push: Floats, feedback: list[float]) -> Floats:
     """x_t = push_t + sum feedback_j x_{t-j}, along the last axis."""
     if not feedback:

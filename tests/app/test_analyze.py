@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import tailcast
 from support import sample_prices, write_study
@@ -11,6 +12,8 @@ CANDIDATES = {
     "marginals": ["normal", "t"],
     "volatility": ["ewma", {"family": "gjr", "lags": 2}],
     "innovations": "t",
+    "copulas": ["gaussian", "t", "clayton"],
+    "replicates": 19,
 }
 PRICES = sample_prices(assets=2).iloc[-700:].rename(columns={"BAC": "<b>BAC"})
 
@@ -37,6 +40,20 @@ def test_fits_are_ranked_on_the_rows_that_they_share(analysis):
     assert analysis.table("statistics")["kurtosis"][0] == pytest.approx(x.kurt() + 3, rel=0.01)
 
 
+def test_copulas_are_ranked_on_the_best_models_residuals(analysis):
+    table = analysis.table("copulas").set_index("copula")
+    assert table["bic"].is_monotonic_increasing
+    best = [
+        volatility("ewma").fit(x.dropna(), "t").residuals[2:]
+        for _, x in PRICES.pct_change().items()
+    ]
+    assert table.loc["t", "tau"] == pytest.approx(stats.kendalltau(*best).statistic, abs=0.02)
+    assert table["p_value"].notna().tolist() == [True, False, False]
+    assert 0 < analysis.table("copula-parameters").query("parameter == 'nu'")["error"].item() < 5
+    (pair,) = analysis.table("correlations").itertuples()
+    assert pair.kendall == pytest.approx(PRICES.pct_change().corr("kendall").iloc[0, 1])
+
+
 def test_the_report_keeps_names_as_text(analysis):
     page = analysis.report().read_text()
     assert "&lt;b&gt;BAC" in page and "<b>BAC" not in page
@@ -47,6 +64,10 @@ def test_the_command_prints_and_exports_the_same_on_a_cluster(analysis, tmp_path
     with pytest.raises(SystemExit, match="0"):
         main(f"analyze {study} --store {tmp_path}/s --out {tmp_path} --workers 2".split())
     assert "Models by BIC" in capsys.readouterr().out
+    tested = pd.read_csv(tmp_path / "analysis-copulas.csv")[["statistic", "p_value"]]
+    np.testing.assert_allclose(
+        tested, analysis.table("copulas")[["statistic", "p_value"]], rtol=1e-5
+    )
     exported = pd.read_csv(tmp_path / "analysis-fits.csv")
     np.testing.assert_allclose(
         exported["bic"], analysis.table("fits").query("marginal != 'nig'")["bic"]

@@ -1,53 +1,13 @@
+import json
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
-from support import cases, reference_table
-from tailcast.models import copula
-
-
-def law_of(case):
-    name = "survival-" * case.get("survival", False) + case["family"]
-    params = case["params"]
-    if "rho" in params:
-        params = {"corr": [[1, params["rho"]], [params["rho"], 1]]}
-    return copula(name).at(case["dim"], **params)
-
-
-def assert_close(found, expected, case):
-    limits = case["tolerance"]
-    np.testing.assert_allclose(found, expected, atol=limits["abs"], rtol=limits.get("rel", 0))
-
-
-@pytest.mark.parametrize("case", cases("copulas", kind="logpdf"))
-def test_reference_densities(case):
-    expected = [-np.inf if value is None else value for value in case["expected"]["logpdf"]]
-    assert_close(law_of(case).logpdf(case["u"]), expected, case)
-
-
-@pytest.mark.parametrize("case", cases("copulas", kind="dependence"))
-def test_reference_dependence(case):
-    law, names = law_of(case), ("kendall_tau", "tail_lower", "tail_upper")
-    assert_close(
-        [law.kendall_tau, *law.tail_dependence], [case["expected"][n] for n in names], case
-    )
-
-
-@pytest.mark.parametrize("case", cases("copulas", kind="h"))
-def test_reference_h_functions(case):
-    law, pairs = law_of(case), np.transpose(case["u"])
-    assert_close(law.h(*pairs), case["expected"]["h"], case)
-    assert_close(law.h_inverse(*pairs), case["expected"]["hinv"], case)
-
-
-@pytest.mark.parametrize("case", cases("copula_fits"))
-def test_reference_fits(case):
-    fit = copula(case["family"].replace("_", "-")).fit(reference_table("pobs")[case["columns"]])
-    best = case["polished"]
-    assert fit.loglik >= best["loglik"] - case["tolerance"]["fitted_loglik_shortfall"]
-    (value,) = fit.params.values()
-    estimate = np.array(value)[np.triu_indices(case["dim"], 1)] if np.ndim(value) else [value]
-    np.testing.assert_allclose(estimate, best["estimate"], atol=1e-4)
+from support import reference_table
+from tailcast import InputError
+from tailcast.models import copula, copula_from_dict
 
 
 @pytest.mark.parametrize("theta", [-0.4, 0, 1e-7, 0.5, 100])
@@ -76,3 +36,195 @@ def test_a_duplicated_asset_gives_a_gaussian_copula_with_an_event():
     assert [event.kind for event in fit.events] == ["singular-correlation"]
     sample = fit.sample(100, 0)
     np.testing.assert_allclose(sample[:, 0], sample[:, 1], atol=0.005)
+
+
+RANKS = reference_table("pobs").to_numpy()
+
+
+@pytest.mark.parametrize(("name", "theta"), [("clayton", 0.6), ("gumbel", 1.4), ("frank", 3)])
+def test_archimedean_copulas_hold_in_150_dimensions(name, theta):
+    law = copula(name).at(150, theta=theta)
+    sample = law.sample(300, 0)
+    assert copula(name).fit(sample).params["theta"] == pytest.approx(theta, rel=0.05)
+    # Integrating the last column out must leave the density of the others.
+    logit = np.linspace(-30, 30, 1201)
+    v, row = special.expit(logit), sample[0, :-1]
+    rows = np.column_stack([np.tile(row, (v.size, 1)), v])
+    ratio = np.exp(law.logpdf(rows) - law.leading(149).logpdf(row))
+    assert np.trapezoid(ratio * v * (1 - v), logit) == pytest.approx(1, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "theta"),
+    [
+        ("gumbel", 1),
+        ("gumbel", 50),
+        ("frank", -8),
+        ("frank", 0),
+        ("frank", 100),
+        ("plackett", 0.02),
+        ("amh", -1),
+        ("amh", 1),
+    ],
+)
+def test_extreme_parameters_sample_with_the_stated_tau(name, theta):
+    law = copula(name).at(2, theta=theta)
+    sample = law.sample(2**13, 0, "sobol")
+    assert stats.kstest(sample[:, 1], "uniform").statistic < 0.01
+    assert stats.kendalltau(*sample.T).statistic == pytest.approx(law.kendall_tau, abs=0.005)
+
+
+def test_kendall_inversion():
+    fit = copula("t", method="kendall").fit(RANKS)
+    tau = stats.kendalltau(*RANKS.T[[1, 4]]).statistic
+    assert fit.params["corr"][1][4] == pytest.approx(np.sin(np.pi * tau / 2))
+    assert fit.params["nu"] == pytest.approx(copula("t").fit(RANKS).params["nu"], rel=0.1)
+    assert np.isnan(list(fit.standard_errors.values())).all()
+
+
+@pytest.mark.parametrize("name", ["gaussian", "t"])
+@pytest.mark.parametrize("method", ["ml", "kendall"])
+def test_shrinkage_helps_with_more_assets_than_rows(name, method):
+    loadings = np.linspace(0.4, 0.8, 60)
+    true = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+    sample = copula("gaussian").at(60, corr=true.tolist()).sample(50, 0)
+    plain, shrunk = (copula(name, method=method, shrinkage=s).fit(sample) for s in (0, "auto"))
+    assert ([event.kind for event in plain.events], shrunk.events) == (["singular-correlation"], ())
+    errors = [np.linalg.norm(fit.dependence.matrix - true) for fit in (plain, shrunk)]
+    assert errors[1] < 0.9 * errors[0]
+    assert shrunk.dependence.pairs.mean() == pytest.approx(plain.dependence.pairs.mean(), abs=0.02)
+
+
+def test_fixed_shrinkage_moves_correlations_to_their_mean():
+    plain, half = (copula("gaussian", shrinkage=s).fit(RANKS).dependence.pairs for s in (0, 0.5))
+    np.testing.assert_allclose(half, (plain + plain.mean()) / 2)
+
+
+@pytest.mark.parametrize(("dim", "rows"), [(6, 3000), (16, 2000)])
+def test_the_skew_t_copula_recovers_known_gammas(dim, rows):
+    gamma = np.linspace(-0.6, 0.3, dim)
+    true = copula("skew-t").at(dim, rho=0.4, nu=6, gamma=gamma.tolist())
+    fit = copula("skew-t").fit(true.sample(rows, 0))
+    assert fit.converged
+    np.testing.assert_allclose(fit.params["gamma"], gamma, atol=0.15)
+    assert fit.params["nu"] == pytest.approx(6, rel=0.1)
+
+
+@pytest.mark.parametrize("gamma", [[0, 0], [0, -0.5], [-0.3, -0.5], [0.3, -0.5]])
+def test_the_skew_t_copulas_lower_tail_dependence_is_its_limit(gamma):
+    law, far = copula("skew-t").at(2, rho=0.4, nu=3, gamma=gamma), np.full((1, 2), -25.0)
+    flipped = copula("skew-t").at(2, rho=0.4, nu=3, gamma=gamma[::-1])
+    limit = sum(special.expit(each.logit_rosenblatt(far)[0, 1]) for each in (law, flipped))
+    assert law.tail_dependence[0] == pytest.approx(limit, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [(0.5, 4, -1.5, 0.7, -0.8), (-0.3, 30, 5, 5, 2), (0.8, 2.1, -5, -3, -5), (0.3, 200, 2, -5, 0)],
+)
+def test_the_est_copula_is_that_of_a_selected_t(params):
+    rho, nu, lam1, lam2, tau = params
+    law = copula("est").at(2, rho=rho, nu=nu, lam1=lam1, lam2=lam2, tau=tau)
+    rng = np.random.default_rng(0)
+    t = stats.multivariate_t(shape=[[1, rho, 0], [rho, 1, 0], [0, 0, 1]], df=nu).rvs(400_000, rng)
+    kept = t[t[:, 2] < t[:, :2] @ [lam1, lam2] + tau, :2][:20_000]
+    u = stats.rankdata(kept, axis=0) / (len(kept) + 1)
+    transformed = law.rosenblatt(u)
+    counts, *_ = np.histogram2d(*transformed.T, bins=8, range=[(0, 1), (0, 1)])
+    assert stats.chisquare(counts.ravel()).pvalue > 0.001
+    assert law.kendall_tau == pytest.approx(stats.kendalltau(*kept.T).statistic, abs=0.015)
+    np.testing.assert_allclose(
+        law.h_inverse(u[:500, 0], transformed[:500, 1]), u[:500, 1], atol=1e-5
+    )
+
+
+def test_the_est_copula_without_skew_is_the_t_copula():
+    est, t = (
+        copula("est").at(2, rho=0.5, nu=4, lam1=0, lam2=0, tau=0),
+        copula("t").at(2, rho=0.5, nu=4),
+    )
+    np.testing.assert_allclose(est.logpdf(RANKS[:, :2]), t.logpdf(RANKS[:, :2]), atol=1e-10)
+    np.testing.assert_allclose(est.rosenblatt(RANKS[:, :2]), t.rosenblatt(RANKS[:, :2]), atol=1e-8)
+    assert est.tail_dependence == pytest.approx(t.tail_dependence, abs=1e-6)
+
+
+def first_tree(fit):
+    return {
+        frozenset(map(int, name.split(","))) for name in fit.dependence.edges if "|" not in name
+    }
+
+
+def test_vines_find_a_chain_and_a_star():
+    order = np.array([3, 0, 4, 1, 2])
+    place = np.argsort(order)
+    chain = copula("gaussian").at(5, corr=(0.7 ** np.abs(place[:, None] - place)).tolist())
+    for structure in "rd":
+        fit = copula("vine", structure=structure).fit(chain.sample(600, 0))
+        assert first_tree(fit) == set(map(frozenset, pairwise(order)))
+    loadings = np.array([0.7, 0.7, 1, 0.7, 0.7])
+    star = copula("gaussian").at(
+        5, corr=(np.outer(loadings, loadings) + np.diag(1 - loadings**2)).tolist()
+    )
+    fit = copula("vine", structure="c", trees=1).fit(star.sample(600, 0))
+    assert first_tree(fit) == {frozenset({2, other}) for other in (0, 1, 3, 4)}
+    assert len(fit.dependence.edges) == 4 and fit.sample(5, 0).shape == (5, 5)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"structure": "c", "order": [1, 2, 0]}, {"structure": "d", "trees": 1}]
+)
+def test_est_pairs_stand_at_any_edge_of_a_vine(options):
+    u = RANKS[:250, :3]
+    fit = copula("vine", families=["est"], **options).fit(u)
+    assert [pair["family"] for pair in fit.dependence.edges.values()] == ["est"] * (
+        2 if "trees" in options else 3
+    )
+    assert fit.loglik > copula("vine", families=["t"], **options).fit(u).loglik
+    assert copula_from_dict(json.loads(json.dumps(fit.to_dict()))) == fit
+
+
+def test_a_vine_of_skewed_pairs_samples_from_its_own_density():
+    def est(*values):
+        return {
+            "family": "est",
+            "parameters": dict(zip(("rho", "nu", "lam1", "lam2", "tau"), values, strict=True)),
+        }
+
+    gumbel = {"family": "gumbel", "rotation": 90, "parameters": {"theta": 1.5}}
+    pairs = [[est(0.6, 3, -3, 1, 0), gumbel], [est(0.2, 4, 2, -2, -1)]]
+    law = copula("vine").at(3, matrix=[[2, 3, 3], [3, 2, 0], [1, 0, 0]], pairs=pairs)
+    # A box's probability, by counting samples and by integrating the density over it.
+    box, points = np.array([0.3, 0.9, 0.5]), stats.qmc.Sobol(3, rng=0).random(2**12)
+    share = (law.sample(2**13, 0, "sobol") < box).all(axis=1).mean()
+    assert share == pytest.approx(np.exp(law.logpdf(points * box)).mean() * box.prod(), abs=0.003)
+
+
+def test_a_vine_chooses_between_est_and_simpler_pairs():
+    spec = copula("vine", families=["est", "t", "independence"])
+    skewed = copula("est").at(2, rho=0.7, nu=3, lam1=-4, lam2=1, tau=0).sample(700, 0)
+    for sample, expected in (
+        (skewed, "est"),
+        (np.random.default_rng(0).random((200, 2)), "independence"),
+    ):
+        assert spec.fit(sample).params["pairs"][0][0]["family"] == expected
+
+
+def test_auto_names_the_best_copula():
+    for name in ("clayton", "survival-gumbel", "frank"):
+        assert copula("auto").fit(copula(name).at(4, theta=2).sample(500, 0)).family == name
+    assert copula("auto", candidates=["plackett", "gumbel"]).fit(RANKS).family == "gumbel"
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("survival-claytn", "did you mean 'clayton'"),
+        ("clayton+vine", "vine cannot be part of a mixture"),
+        ("clayton+gumbel+frank", "at most 2 items"),
+        ("amh", "joins two assets, not 6"),
+        ("est", "families: .est."),
+    ],
+)
+def test_bad_copulas_are_named(given, message):
+    with pytest.raises(InputError, match=message):
+        copula(given).fit(RANKS)

@@ -1,0 +1,127 @@
+"""The extended skew-t pair copula of Grevelink (2014), with corrected margins."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from tailcast.models.arrays import Floats
+from tailcast.models.coordinates import NuBounds, Shape, nu_shape
+from tailcast.models.copulas.base import Estimator
+from tailcast.models.copulas.dependence import Dependence, Pair
+from tailcast.models.copulas.elliptical_fit import TCopula
+from tailcast.models.copulas.est_conditional import Conditional
+from tailcast.models.copulas.search import climb
+from tailcast.models.likelihood import Estimate
+from tailcast.models.marginals import student, tilted
+from tailcast.models.marginals.est import ExtendedSkewT
+
+_LARGEST_SHAPE = 5.0
+
+
+@dataclass(frozen=True)
+class EstPair(Pair):
+    """The copula of f(x) = t2(x; rho, nu) T((lam'x + tau) r; nu + 2) / T(tau / s; nu).
+
+    r = sqrt((nu + 2) / (nu + x' R^-1 x)), and s^2 = 1 + lam' R lam.
+    """
+
+    rho: float
+    nu: float
+    lam1: float
+    lam2: float
+    tau: float
+
+    step = 5e-4
+
+    @property
+    def _valid(self) -> bool:
+        return abs(self.rho) < 1 and self.nu > 1
+
+    @cached_property
+    def flipped(self) -> Self:
+        """The copula with its columns swapped."""
+        return replace(self, lam1=self.lam2, lam2=self.lam1)
+
+    @cached_property
+    def _margin(self) -> ExtendedSkewT:
+        """The law of the first variable."""
+        k = math.sqrt(1 + self.lam2**2 * (1 - self.rho**2))
+        return ExtendedSkewT(0, 1, (self.lam1 + self.rho * self.lam2) / k, self.nu, self.tau / k)
+
+    def _logpdf_at(self, x1: Floats, x2: Floats) -> Floats:
+        rho, nu = self.rho, self.nu
+        q = x1 * x1 + (x2 - rho * x1) ** 2 / (1 - rho**2)
+        tilt = (self.lam1 * x1 + self.lam2 * x2 + self.tau) * np.sqrt((nu + 2) / (nu + q))
+        margin = self._margin
+        joint = student.radial(q, nu, 2) - math.log(1 - rho**2) / 2 + student.logcdf(tilt, nu + 2)
+        joint -= tilted.log_kept(margin.alpha, nu, margin.tau)
+        return joint - margin.logpdf(x1) - self.flipped._margin.logpdf(x2)
+
+    def logit_logpdf(self, logit: Floats) -> Floats:
+        return self._logpdf_at(
+            self._margin.logit_ppf(logit[:, 0]), self.flipped._margin.logit_ppf(logit[:, 1])
+        )
+
+    def rough_logpdf(self, logit: Floats) -> Floats:
+        return self._logpdf_at(
+            self._margin.simulate(logit[:, 0]), self.flipped._margin.simulate(logit[:, 1])
+        )
+
+    def _given(self, given: Floats) -> tuple[Floats, Floats, Conditional]:
+        """X2 given X1 is location + scale * Y, and Y is extended skew-t with a tau of its own."""
+        x1, nu, free = self._margin.logit_ppf(given), self.nu, math.sqrt(1 - self.rho**2)
+        stretch = np.sqrt((nu + x1 * x1) / (nu + 1))
+        tau = ((self.lam1 + self.rho * self.lam2) * x1 + self.tau) / stretch
+        return self.rho * x1, free * stretch, Conditional(self.lam2 * free, nu + 1, tau)
+
+    def logit_h(self, given: Floats, other: Floats) -> Floats:
+        location, scale, law = self._given(given)
+        return law.logit_cdf((self.flipped._margin.logit_ppf(other) - location) / scale)
+
+    def logit_h_inverse(self, given: Floats, wanted: Floats) -> Floats:
+        location, scale, law = self._given(given)
+        return self.flipped._margin.logit_cdf(location + scale * law.logit_ppf(wanted))
+
+    @property
+    def scalars(self) -> dict[str, float]:
+        """`tau` is taken by Kendall's."""
+        return {"threshold" if name == "tau" else name: v for name, v in self.vector.items()}
+
+    @property
+    def tail_dependence(self) -> tuple[float, float]:
+        """The limit of P(U2 <= u | U1 = u) + P(U1 <= u | U2 = u), read off far in each tail."""
+        far = np.array([-1.0, 1.0]) * min(30 * self.nu, 500)
+        both = sum(
+            special.expit(-np.sign(far) * law.logit_h(far, far)) for law in (self, self.flipped)
+        )
+        lower, upper = np.asarray(both).tolist()
+        return lower, upper
+
+
+class EstCopula(Estimator):
+    """Climbs from the t copula, which it nests, and from the likelier direction of skew."""
+
+    family: str = "est"
+    nu_bounds: NuBounds = (2.1, 200.0)
+    law = EstPair
+    pairs_only = True
+
+    def seconds(self, dim: int) -> float:
+        return 2.0
+
+    def shapes(self, law: Dependence) -> list[Shape]:
+        others = [
+            Shape(name, -_LARGEST_SHAPE, _LARGEST_SHAPE, 0) for name in ("lam1", "lam2", "tau")
+        ]
+        return [Shape("rho", -0.999, 0.999, 0), nu_shape(self.nu_bounds), *others]
+
+    def _estimate(self, logit: Floats) -> Estimate[Dependence]:
+        symmetric = TCopula(nu_bounds=self.nu_bounds).fit_logits(logit).params
+        start = EstPair(2, **symmetric, lam1=0.0, lam2=0.0, tau=0.0)
+        skewed = [replace(start, lam1=lam, lam2=lam) for lam in (-0.7, 0.7)]
+        best = max(skewed, key=lambda law: law.rough_logpdf(logit).sum())
+        return climb([start, best], self.shapes(start), logit, gain=2e-3)

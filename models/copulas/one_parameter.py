@@ -1,0 +1,42 @@
+"""Maximum likelihood for families with a single parameter, theta."""
+
+from abc import abstractmethod
+
+import numpy as np
+from scipy import optimize
+
+from tailcast.models.arrays import Floats
+from tailcast.models.coordinates import Shape
+from tailcast.models.copulas.base import Estimator
+from tailcast.models.copulas.dependence import Dependence
+from tailcast.models.events import Event
+from tailcast.models.likelihood import Estimate
+
+
+class OneParameter(Estimator):
+    @abstractmethod
+    def grid(self, dim: int) -> list[float]:
+        """Rising values of theta that span its range in fits; the best is then refined."""
+
+    def shapes(self, law: Dependence) -> list[Shape]:
+        grid = self.grid(law.dim)
+        return [Shape("theta", grid[0], grid[-1], grid[1])]
+
+    def _estimate(self, logit: Floats) -> Estimate[Dependence]:
+        dim = logit.shape[1]
+
+        def loss(theta: float) -> float:
+            return -float(self.at(dim, theta=theta).logit_logpdf(logit).sum())
+
+        grid = self.grid(dim)
+        losses = list(map(loss, grid))
+        best = int(np.argmin(losses))
+        around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        found = optimize.minimize_scalar(loss, bounds=around, options={"xatol": 1e-8})
+        theta = float(found.x if found.fun < losses[best] - 1e-9 else grid[best])
+        detail = (
+            f"theta ran to its bound of {theta:g}: the {self.name} copula cannot express this "
+            "dependence; kept the bound"
+        )
+        events = (Event("copula-at-bound", detail),) * (theta in (grid[0], grid[-1]))
+        return Estimate(self.at(dim, theta=theta), estimated=1, events=events)

@@ -1,0 +1,91 @@
+"""Regular vines: a copula built from pair copulas. pyvinecopulib runs the cascades."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from tailcast.models.arrays import Floats
+from tailcast.models.copulas.dependence import Dependence, to_logits
+from tailcast.models.errors import InputError
+
+
+@dataclass(frozen=True)
+class Vine(Dependence):
+    """`matrix` is pyvinecopulib's R-vine array, and `pairs` holds each tree's pair copulas.
+
+    A pair is {"family", "rotation", "parameters"}. Probabilities are kept within 1e-10 of 0 and 1.
+    """
+
+    matrix: list[list[int]]
+    pairs: list[list[dict[str, Any]]]
+
+    step = 5e-4
+
+    def __post_init__(self) -> None:
+        _ = self._engine
+
+    @cached_property
+    def _engine(self) -> Any:
+        from tailcast.models.copulas import vine_engine
+
+        return vine_engine.build(self.matrix, self.pairs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The engine stays behind when a vine travels to a worker."""
+        return {"dim": self.dim, **self.params}
+
+    def logit_logpdf(self, logit: Floats) -> Floats:
+        return np.asarray(np.log(np.maximum(self._engine.pdf(special.expit(logit)), 1e-300)))
+
+    def transform(self, draws: Floats) -> Floats:
+        # The variable that all others depend on takes Sobol's first, most even column.
+        order = np.array(self._engine.structure.order[::-1]) - 1
+        return to_logits(self._engine.inverse_rosenblatt(draws[:, np.argsort(order)]))
+
+    def logit_rosenblatt(self, logit: Floats) -> Floats:
+        """Columns are conditioned in the vine's own order."""
+        return to_logits(self._engine.rosenblatt(special.expit(logit)))
+
+    def leading(self, dim: int) -> Dependence:
+        if dim != self.dim:
+            raise InputError("the margins of a vine have no closed form")
+        return self
+
+    @property
+    def tail_dependence(self) -> tuple[float, float]:
+        """Not known for pairs that the first tree does not join."""
+        return math.nan, math.nan
+
+    @property
+    def edges(self) -> dict[str, dict[str, Any]]:
+        """Each pair under a name like "0,2|1", with columns counted from 0."""
+        named = {}
+        for tree, row in enumerate(self.pairs):
+            for edge, pair in enumerate(row):
+                column = [line[edge] - 1 for line in self.matrix]
+                given = "|" * bool(tree) + ",".join(map(str, column[:tree]))
+                named[f"{column[self.dim - 1 - edge]},{column[tree]}{given}"] = pair
+        return named
+
+    @property
+    def vector(self) -> dict[str, float]:
+        return {
+            f"{edge}.{name}": value
+            for edge, pair in self.edges.items()
+            for name, value in pair["parameters"].items()
+        }
+
+    def with_vector(self, vector: dict[str, float]) -> Self:
+        moved = iter(
+            {**pair, "parameters": {name: vector[f"{edge}.{name}"] for name in pair["parameters"]}}
+            for edge, pair in self.edges.items()
+        )
+        return replace(self, pairs=[[next(moved) for _ in row] for row in self.pairs])
+
+    @property
+    def scalars(self) -> dict[str, float]:
+        return {}

@@ -1,0 +1,167 @@
+"""Joint models that are one multivariate distribution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tailcast.models.arrays import Floats, finite_array
+from tailcast.models.coordinates import NuBounds
+from tailcast.models.draws import Sampling
+from tailcast.models.errors import FitError
+from tailcast.models.events import Event
+from tailcast.models.joint.base import Forecast, JointModel
+from tailcast.models.joint.multivariate_em import Em
+from tailcast.models.joint.multivariate_law import Multivariate
+from tailcast.models.likelihood import NOT_CONVERGED, Likelihood
+from tailcast.models.marginals.base import standardise
+from tailcast.models.ranks import mean_of_pairs, unit_diagonal
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class JointFit(Likelihood):
+    """A fitted multivariate law, with the model and the sample that gave it."""
+
+    law: Multivariate
+    model: "MultivariateNormal" = field(repr=False)
+    data: Floats = field(repr=False)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.law.params
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        return self.law.logpdf(x)
+
+    def sample(
+        self, n: int, rng: np.random.Generator | int, sampling: Sampling = "pseudo"
+    ) -> Floats:
+        return self.law.sample(n, rng, sampling)
+
+    def bootstrap_errors(
+        self, replicates: int = 100, rng: np.random.Generator | int = 0
+    ) -> dict[str, Any]:
+        """Each parameter's standard deviation over refits to rows drawn with replacement."""
+        generator = np.random.default_rng(rng)
+        refits = [
+            self.model.fit(generator.choice(self.data, len(self.data))).params
+            for _ in range(replicates)
+        ]
+        return {
+            name: np.std([p[name] for p in refits], axis=0, ddof=1).tolist() for name in self.params
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain numbers, ready for JSON."""
+        return {"family": self.model.family, "params": self.params, **self._statistics()}
+
+
+class MultivariateNormal(JointModel):
+    family: str = "multivariate-normal"
+
+    def _estimate(self, x: Floats) -> tuple[Multivariate, int, bool]:
+        """The law, how many parameters it has beyond the normal's, and whether it converged."""
+        return _normal(x), 0, True
+
+    def fit(self, x: ArrayLike) -> JointFit:
+        """Maximum likelihood on returns of shape (observations, assets)."""
+        sample = finite_array(x, "the sample", ("observation", "asset"))
+        rows, dim = sample.shape
+        spread = sample.std(axis=0)
+        if spread.min() <= 1e-9 * np.abs(sample).max() or (
+            np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(sample.T)))[0] < 1e-9
+        ):
+            raise FitError(
+                "some assets are constant or combinations of others, or rows are too few"
+            )
+        law, extra, converged = self._estimate(sample)
+        return JointFit(
+            law=law,
+            model=self,
+            data=sample,
+            loglik=float(law.logpdf(sample).sum()),
+            observations=rows,
+            estimated=dim * (dim + 3) // 2 + extra,
+            events=(NOT_CONVERGED,) * (not converged),
+        )
+
+    def forecast(
+        self, returns: Floats, assets: tuple[str, ...], draw: Callable[[int], Floats]
+    ) -> Forecast:
+        try:
+            fit = self.fit(returns)
+        except FitError as error:
+            detail = (
+                f"no {self.family} fit: {error}; used the window's mean and covariance as normal"
+            )
+            return replace(
+                simulate(_normal(returns), assets, draw), events=(Event("fit-failed", detail),)
+            )
+        forecast = simulate(fit.law, assets, draw)
+        shared = {**forecast.shared, "joint.loglik": fit.loglik}
+        return replace(forecast, shared=shared, fit={"joint": fit.to_dict()}, events=fit.events)
+
+
+class MultivariateT(MultivariateNormal):
+    family: str = "multivariate-t"
+    nu_bounds: NuBounds = (2.1, 200.0)
+
+    skewed: ClassVar[bool] = False
+
+    def seconds(self, assets: int) -> float:
+        return (0.03 + 1e-5 * assets**2) * (1 + 3 * self.skewed)
+
+    def _estimate(self, x: Floats) -> tuple[Multivariate, int, bool]:
+        columns, centres, scales = map(np.array, zip(*map(standardise, x.T), strict=True))
+        z, (fewest, most) = np.ascontiguousarray(columns.T), self.nu_bounds
+        law, converged = replace(_normal(z), nu=min(max(5.0, fewest), most)), True
+        # The skewed fit starts from the symmetric one, so that it cannot end up worse.
+        for skewed in (False, True)[: 1 + self.skewed]:
+            law, converged = Em(z, skewed, self.nu_bounds).run(law)
+        law = Multivariate(
+            centres + scales * law.mu,
+            law.dispersion * np.outer(scales, scales),
+            scales * law.gamma,
+            law.nu,
+        )
+        return law, (fewest < most) + self.skewed * x.shape[1], converged
+
+
+class MultivariateSkewT(MultivariateT):
+    """The generalised hyperbolic skew t, with one gamma per asset."""
+
+    family: str = "multivariate-skew-t"
+    skewed = True
+
+
+def _normal(x: Floats) -> Multivariate:
+    deviations = x - x.mean(axis=0)
+    return Multivariate(
+        x.mean(axis=0), deviations.T @ deviations / len(x), np.zeros(x.shape[1]), None
+    )
+
+
+def simulate(law: Multivariate, assets: tuple[str, ...], draw: Callable[[int], Floats]) -> Forecast:
+    """A law's scenarios, with the numbers to follow over time."""
+    scales = np.sqrt(np.diag(law.dispersion))
+    own = {
+        "joint.mu": law.mu,
+        "joint.sigma": scales,
+        **({"joint.gamma": law.gamma} if law.gamma.any() else {}),
+    }
+    moving = np.flatnonzero(scales > 0)
+    shared = {} if law.nu is None else {"joint.nu": law.nu}
+    if moving.size > 1:
+        shared["joint.rho"] = mean_of_pairs(unit_diagonal(law.dispersion[np.ix_(moving, moving)]))
+    return Forecast(
+        law.transform(draw(law.drivers)),
+        *law.moments(),
+        per_asset={
+            a: {name: float(values[j]) for name, values in own.items()}
+            for j, a in enumerate(assets)
+        },
+        shared=shared,
+        fit={"joint": {"params": law.params}},
+    )
