@@ -16,6 +16,7 @@ from tailcast.models.arrays import Floats
 Expansion: TypeAlias = tuple[float, Floats, Floats]
 """A function's value, gradient and Hessian at a point."""
 
+_FLAT = 1e-3
 _NEARLY = 1e-5
 _HALVINGS = 25
 
@@ -47,10 +48,11 @@ def maximise(
     """
     point = np.clip(start, lower, upper)
     value, gradient, hessian = expand(point)
-    before = 0.0
+    before, values = 0.0, []
     for _ in range(steps):
         if not math.isfinite(gradient.sum() + hessian.sum()):
-            break
+            return Maximum(point, value, converged=False)
+        values.append(value)
         step = _ascent(gradient, hessian, point <= lower, point >= upper)
         promised = float(gradient @ step)
         if promised < gain:
@@ -71,7 +73,8 @@ def maximise(
             # Rounding in the sum of a long sample hides gains of this size.
             return Maximum(point, value, converged=promised < 1e3 * gain)
         point, (value, gradient, hessian) = trial, expansion
-    return Maximum(point, value, converged=False)
+    # On a flat, curved ridge the steps never end, though the likelihood has stopped rising.
+    return Maximum(point, value, converged=value - values[steps // 2] < _FLAT)
 
 
 def maximise_scores(

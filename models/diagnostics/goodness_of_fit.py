@@ -53,7 +53,9 @@ def _replicate(
 ) -> list[float]:
     values = []
     for number in numbers:
-        draws = uniforms(rows, law.drivers, np.random.default_rng([seed, number]), "pseudo")
+        # The entropy [seed, 0] would repeat the draws of a sample simulated from `seed` itself.
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+        draws = uniforms(rows, law.drivers, rng, "pseudo")
         ranks = rank_logits(law.transform(draws))
         values.append(_statistic(family.fit_logits(ranks), ranks))
     return values
