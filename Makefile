@@ -11,6 +11,9 @@ DATA ?=
 demo: install
 	$(BIN)/tailcast demo
 
+# Threaded linear algebra only slows the tests' small matrices.
+test test-slow: export OPENBLAS_NUM_THREADS = 1
+
 test: dev
 	$(BIN)/pytest -m "not slow"
 

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from tailcast.flows.cluster import dask_cluster, worker_count
 from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics import dependence_analysis as dependence
-from tailcast.models.diagnostics.analysis import analyse_asset, candidates
+from tailcast.models.diagnostics.analysis import analyse_asset
 from tailcast.models.diagnostics.goodness_of_fit import bootstrap_test
+from tailcast.models.diagnostics.joint_analysis import analyse_joint, joint_candidates
 from tailcast.models.errors import InputError
+from tailcast.models.returns import Returns
 from tailcast.models.study import Study
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
 from tailcast.report.page import render_analysis
@@ -31,7 +31,7 @@ _FEWEST_FOR_A_CLUSTER = 4_000
 def analyse_study(
     study: Study, store: Store, workers: int | None, listener: Callable[[str, float], None] | None
 ) -> AnalysisFolder:
-    if not candidates(study):
+    if not (study.analysis.marginals or (study.analysis.volatility and study.analysis.innovations)):
         raise InputError("analysis: no candidates are left to compare")
     prices, gaps = load_panel(study.data)
     returns = to_returns(prices)
@@ -53,15 +53,17 @@ def analyse_study(
             if logit is not None:
                 logits[record["asset"]] = logit
             tell("Fitting marginals", len(assets) / len(returns.assets) / 2)
-        logits = dependence.aligned(study, logits)
+        logits = dependence.aligned(logits)
         groups = dependence.groups(study, logits)
         joined = []
         for group in groups:
-            joined.append(_analyse_group(light, {name: logits[name] for name in group}, mapper))
+            joined.append(_analyse_group(light, group, logits, returns, mapper))
             tell("Fitting copulas", (1 + len(joined) / len(groups)) / 2)
+        multivariate = list(mapper(partial(analyse_joint, light, returns), joint_candidates(study)))
     content = {
         "assets": assets,
         "groups": joined,
+        "joint": multivariate,
         "correlations": dependence.correlation_rows(returns),
     }
     folder = AnalysisFolder.create(store, study, prices.index, gaps, content)
@@ -69,9 +71,16 @@ def analyse_study(
     return folder
 
 
-def _analyse_group(study: Study, columns: dict[str, Floats], mapper: Mapper) -> dict[str, Any]:
-    logit, asked = np.column_stack(list(columns.values())), study.analysis
-    families = dependence.candidates(study, len(columns))
+def _analyse_group(
+    study: Study,
+    group: tuple[str, ...],
+    logits: dict[str, Floats],
+    returns: Returns,
+    mapper: Mapper,
+) -> dict[str, Any]:
+    logit, events = dependence.group_sample(study, group, logits, returns)
+    asked = study.analysis
+    families = dependence.candidates(study, len(group)) if logit.size else []
     records = list(mapper(partial(dependence.fit_candidate, logit=logit), families))
     fitted = [pair for pair in zip(records, families, strict=True) if "fit" in pair[0]]
     fitted.sort(key=lambda pair: pair[0][asked.criterion])
@@ -80,11 +89,10 @@ def _analyse_group(study: Study, columns: dict[str, Floats], mapper: Mapper) -> 
             family, logit, asked.replicates, study.seed, mapper
         )._asdict()
     return {
-        "assets": list(columns),
+        "assets": list(group),
         "fits": [record for record, _ in fitted],
-        "events": [
-            [kind, f"{r['copula']}: {detail}"] for r in records for kind, detail in r["events"]
-        ],
+        "events": events
+        + [[kind, f"{r['copula']}: {detail}"] for r in records for kind, detail in r["events"]],
         **(dependence.compare(logit, fitted[0][0]["fit"], study.seed) if fitted else {}),
     }
 

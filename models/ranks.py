@@ -19,7 +19,10 @@ def kendall_matrix(x: Floats, lags: int | None = None) -> Floats:
     ranks = stats.rankdata(x, axis=0).astype(np.float32)
     totals = np.zeros((x.shape[1], x.shape[1]))
     for lag in range(1, len(x) if lags is None else lags + 1):
-        signs = np.sign(ranks[lag:] - ranks[:-lag])
+        # Wrapping round gives every row the same weight when only some lags are used.
+        signs = np.sign(
+            ranks[lag:] - ranks[:-lag] if lags is None else np.roll(ranks, lag, 0) - ranks
+        )
         totals += signs.T @ signs
     return unit_diagonal(totals)
 

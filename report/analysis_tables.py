@@ -35,6 +35,7 @@ def summary_tables(analysis: AnalysisFolder) -> list[Table]:
         _ranking(analysis),
         _best_fits(analysis),
         *(copula_table(group, analysis.study.analysis) for group in analysis.groups),
+        _joint_fits(analysis),
         _events(analysis),
     )
     return [table for table in tables if table.rows]
@@ -108,6 +109,19 @@ def _best_fits(analysis: AnalysisFolder) -> Table:
     note = f"VaR is at 99% for the next period. The rest are {_APPROXIMATE}"
     columns = ["Asset", "Volatility", "Marginal", "VaR", *_OF_FITS.values()]
     return Table("best", "Each asset's best model", note, columns, rows, labels=3)
+
+
+def _joint_fits(analysis: AnalysisFolder) -> Table:
+    rows = [
+        [fit["model"], name, asset, show(value, ".4g"), show(error, ".2g")]
+        for fit in analysis.content["joint"]
+        for name, asset, value, error in fit["parameters"]
+    ]
+    note = (
+        f"Standard errors are from {analysis.study.analysis.replicates} bootstrap samples of rows."
+    )
+    columns = ["Model", "Parameter", "Asset", "Estimate", "Error"]
+    return Table("joint", "Multivariate models", note, columns, rows, labels=3)
 
 
 def _events(analysis: AnalysisFolder) -> Table:

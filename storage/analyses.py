@@ -32,7 +32,7 @@ class AnalysisFolder:
         gaps: list[Event],
         findings: dict[str, Any],
     ) -> Self:
-        """`findings` holds the records of the `assets` and `groups`, and the `correlations`."""
+        """`findings` holds the `assets`, `groups`, `joint` fits and `correlations`."""
         store.create()
         identifier, manifest = begin(study)
         folder = cls(store.root / "analyses" / identifier)
@@ -98,6 +98,12 @@ class AnalysisFolder:
                 estimates += [
                     (name, fit["copula"], n, *e.values()) for n, e in fit["parameters"].items()
                 ]
+        joint = [(fit["model"], *row) for fit in self.content["joint"] for row in fit["parameters"]]
+        events += [
+            (fit["model"], kind, detail)
+            for fit in self.content["joint"]
+            for kind, detail in fit["events"]
+        ]
         return {
             "statistics": pd.DataFrame(statistics),
             "fits": pd.DataFrame(fits, columns=["asset", *_MODEL, "rank", *_FIGURES]),
@@ -114,6 +120,9 @@ class AnalysisFolder:
             ),
             "copula-parameters": pd.DataFrame(
                 estimates, columns=["group", "copula", "parameter", "value", "error"]
+            ),
+            "joint-parameters": pd.DataFrame(
+                joint, columns=["model", "parameter", "asset", "value", "error"]
             ),
             "events": pd.DataFrame(events, columns=["asset", "kind", "detail"]),
         }

@@ -54,5 +54,11 @@ def test_a_model_runs_through_the_windows(name, data_folder):
         ratio = -np.quantile(refit.scenarios, 0.05, axis=0) / window.returns.std(axis=0)
         assert ((ratio > 0.1) & (ratio < 20)).all()
     print(f"{name}: {len(stops)} windows, events {dict(kinds)}")
-    assert set(kinds) <= {"not-converged", "lags-exhausted"}
+    assert set(kinds) <= {
+        "not-converged",
+        "lags-exhausted",
+        "extreme-tail",
+        "stale-prices",
+        "marginal-at-bound",
+    }
     assert kinds["not-converged"] <= 0.01 * 16 * len(stops)

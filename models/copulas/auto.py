@@ -30,6 +30,12 @@ class AutoCopula(Copula):
     def suits(self, dim: int) -> bool:
         return any(candidate.suits(dim) for candidate in self.candidates)
 
+    def check(self, dim: int) -> None:
+        super().check(dim)
+        for candidate in self.candidates:
+            if candidate.suits(dim):
+                candidate.check(dim)
+
     def seconds(self, dim: int) -> float:
         return sum(candidate.seconds(dim) for candidate in self.candidates)
 

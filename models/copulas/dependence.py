@@ -40,7 +40,7 @@ class Dependence(ABC):
     def kendall_tau(self) -> float:
         """Kendall's tau, averaged over all pairs. By default simulated, to about 0.005."""
         rng = np.random.default_rng(0)
-        sample = rng.permutation(self.transform(uniforms(2048, self.drivers, rng, "sobol")))
+        sample = rng.permutation(self.transform(uniforms(4096, self.drivers, rng, "sobol")))
         return mean_of_pairs(kendall_matrix(sample, lags=128))
 
     @property
@@ -75,6 +75,11 @@ class Dependence(ABC):
     def scalars(self) -> dict[str, float]:
         """The few parameters that are worth following over time."""
         return self.vector
+
+    @property
+    def by_column(self) -> dict[str, list[float]]:
+        """Parameters of which each asset has its own."""
+        return {}
 
     @property
     def summary(self) -> dict[str, float]:

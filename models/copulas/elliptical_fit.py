@@ -65,11 +65,9 @@ class _EllipticalCopula(Estimator):
             rough = exchangeable(dim, mean_of_pairs(rough))
         # No maximum exists where some assets are combinations of others.
         searched = self.method == "ml" and not correlation.is_singular(rough)
-        intensity = (
-            correlation.shrinkage_intensity(rough, rows)
-            if self.shrinkage == "auto"
-            else self.shrinkage
-        )
+        intensity = 0.0 if common else self.shrinkage
+        if intensity == "auto":
+            intensity = correlation.shrinkage_intensity(rough, rows)
         latest = rough
 
         def fit_at(**others: Any) -> _Attempt:

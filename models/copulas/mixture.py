@@ -14,6 +14,7 @@ from tailcast.models.copulas.base import Copula, CopulaFit, CopulaOption
 from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.copulas.search import climb
 from tailcast.models.errors import InputError
+from tailcast.models.events import Event
 from tailcast.models.likelihood import Estimate
 
 _SIDES = ("first", "second")
@@ -171,9 +172,9 @@ class MixtureCopula(Copula):
         """Either part may take the strong dependence, and each choice is a maximum of its own."""
         dim, spread = logit.shape[1], special.expit(logit).std(axis=1)
         tight = logit[spread <= np.quantile(spread, 0.7)]
-        whole, strong = (
-            [p.fit_logits(rows).dependence for p in self.parts] for rows in (logit, tight)
-        )
+        fits = [part.fit_logits(logit) for part in self.parts]
+        whole = [fit.dependence for fit in fits]
+        strong = [part.fit_logits(tight).dependence for part in self.parts]
         weak = [
             _weakened(near, far, part)
             for near, far, part in zip(whole, strong, self.parts, strict=True)
@@ -187,6 +188,9 @@ class MixtureCopula(Copula):
         best: Estimate[Dependence] = climb(
             starts, self.shapes(starts[0]), logit, 1e-3 if rough else 1e-7
         )
+        if all(any(event.kind == "copula-at-bound" for event in fit.events) for fit in fits):
+            detail = f"neither part of {self.name} can express this dependence; kept the fit"
+            best = replace(best, events=(*best.events, Event("copula-at-bound", detail)))
         return CopulaFit.of(self, best, logit)
 
 

@@ -54,7 +54,15 @@ class SkewStudent(Correlated):
 
     @property
     def scalars(self) -> dict[str, float]:
-        return {"rho": super().scalars["rho"], "nu": self.nu, "gamma": float(np.mean(self.gamma))}
+        return {
+            "rho": super().scalars["rho"],
+            "nu": self.nu,
+            "mean_gamma": float(np.mean(self.gamma)),
+        }
+
+    @property
+    def by_column(self) -> dict[str, list[float]]:
+        return {"gamma": self.gamma}
 
     @property
     def _mixing(self) -> Mixing:

@@ -79,6 +79,9 @@ class SurvivalCopula(Copula):
     def suits(self, dim: int) -> bool:
         return self.of.suits(dim)
 
+    def check(self, dim: int) -> None:
+        self.of.check(dim)
+
     def seconds(self, dim: int) -> float:
         return self.of.seconds(dim)
 

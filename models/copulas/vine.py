@@ -1,6 +1,7 @@
 """Regular vines: a copula built from pair copulas. pyvinecopulib runs the cascades."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -88,4 +89,6 @@ class Vine(Dependence):
 
     @property
     def scalars(self) -> dict[str, float]:
-        return {}
+        """How many edges each family has."""
+        counts = Counter(pair["family"] for pair in self.edges.values())
+        return {f"edges.{family}": float(count) for family, count in counts.items()}

@@ -29,13 +29,13 @@ class Candidate:
     marginal: Marginal
 
 
-def candidates(study: Study) -> list[Candidate]:
+def candidates(study: Study, asset: str) -> list[Candidate]:
     """Each marginal alone, each filter with each kind of innovations, and the study's models."""
     asked = study.analysis
     listed = [Candidate(Constant(), family) for family in asked.marginals]
     listed += [Candidate(v, family) for v in asked.volatility for family in asked.innovations]
     listed += [
-        Candidate(model.volatility, model.marginal)
+        Candidate(model.volatility, model.marginal_by_asset.get(asset, model.marginal))
         for model in study.models.values()
         if isinstance(model, ComposedModel)
     ]
@@ -52,7 +52,7 @@ def analyse_asset(
     x = np.log1p(simple_returns) if study.data.returns == "log" else simple_returns
     events = find_flaws(simple_returns, asset)
     fits: list[tuple[Candidate, VolatilityFit]] = []
-    for candidate in candidates(study):
+    for candidate in candidates(study, asset):
         name = f"{candidate.volatility.label} with {candidate.marginal.label}"
         try:
             fits.append((candidate, fit := candidate.volatility.fit(x, candidate.marginal)))
@@ -62,7 +62,7 @@ def analyse_asset(
     # AR lags use up the first rows, so likelihoods are compared on the rows that all fits share.
     rows = min((fit.observations for _, fit in fits), default=x.size)
     ranked = sorted(
-        ((_record(candidate, fit, x, rows, study.seed), fit) for candidate, fit in fits),
+        ((_record(candidate, fit, x, rows, study), fit) for candidate, fit in fits),
         key=lambda pair: pair[0][study.analysis.criterion],
     )
     plotted = [pair for pair in ranked if pair[0]["filtered"]][:1]
@@ -91,7 +91,7 @@ def _tests_of_returns(x: Floats, seed: int) -> dict[str, Any]:
 
 
 def _record(
-    candidate: Candidate, fit: VolatilityFit, x: Floats, rows: int, seed: int
+    candidate: Candidate, fit: VolatilityFit, x: Floats, rows: int, study: Study
 ) -> dict[str, Any]:
     law = fit.innovations.distribution
     pointwise = law.logpdf(fit.residuals) - np.log(fit.volatility)
@@ -99,7 +99,7 @@ def _record(
         loglik=float(pointwise[-rows:].sum()), observations=rows, estimated=fit.estimated
     )
     arma = fit.filter.arma if fit.filter else 0
-    evidence = Evidence(x, fit.residuals, law, arma, np.random.default_rng(seed))
+    evidence = Evidence(x, fit.residuals, law, arma, np.random.default_rng(study.seed))
     verdicts = run_diagnostics(evidence, [name for name in DIAGNOSTICS if name != "adf"])
     distances = distribution.anderson_darling_distances(fit.residuals, law)
     return plain(
@@ -111,14 +111,24 @@ def _record(
             "estimated": fit.estimated,
             "aic": shared.aic,
             "bic": shared.bic,
-            "var_99": fit.value_at_risk(_LEVEL),
-            "es_99": fit.expected_shortfall(_LEVEL),
+            **_next_risk(fit, in_logs=study.data.returns == "log"),
             "ad_mean": float(distances.mean()),
             "ad_max": float(distances.max()),
             "parameters": fit.summary,
             "tests": {name: verdict._asdict() for name, verdict in verdicts.items()},
         }
     )
+
+
+def _next_risk(fit: VolatilityFit, in_logs: bool) -> dict[str, float]:
+    """As losses of simple returns, like those of a backtest."""
+    if not in_logs:
+        return {"var_99": fit.value_at_risk(_LEVEL), "es_99": fit.expected_shortfall(_LEVEL)}
+    # Such a loss is at most 1, so the midpoint rule serves; the cube gathers points in the tail.
+    v = (np.arange(400) + 0.5) / 400
+    tail = fit.next_mean + fit.next_volatility * fit.innovations.ppf((1 - _LEVEL) * v**3)
+    es = float(np.average(-np.expm1(tail), weights=v * v))
+    return {"var_99": float(-np.expm1(-fit.value_at_risk(_LEVEL))), "es_99": es}
 
 
 def _plots(fit: VolatilityFit) -> dict[str, list[list[float]]]:

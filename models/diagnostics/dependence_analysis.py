@@ -31,11 +31,26 @@ def check_groups(study: Study, assets: tuple[str, ...]) -> None:
                 raise InputError(f"analysis.groups: {unknown('asset', asset, assets)}")
 
 
-def aligned(study: Study, logit: dict[str, Floats]) -> dict[str, Floats]:
-    """The last rows, which all assets have, as ranks unless the study asks for IFM."""
+def aligned(logit: dict[str, Floats]) -> dict[str, Floats]:
+    """The last rows, which all assets have."""
     rows = min(map(len, logit.values()), default=0)
-    ranked = study.analysis.estimation == "cml"
-    return {asset: rank_logits(x[-rows:]) if ranked else x[-rows:] for asset, x in logit.items()}
+    return {asset: x[-rows:] for asset, x in logit.items()}
+
+
+def group_sample(
+    study: Study, group: tuple[str, ...], logit: dict[str, Floats], returns: Returns
+) -> tuple[Floats, list[list[str]]]:
+    """The rows to fit copulas to, as ranks unless the study asks for IFM; and any events."""
+    if lacking := [asset for asset in group if asset not in logit]:
+        return np.empty((0, 0)), [
+            ["fit-failed", f"{lacking[0]} has no usable fit; left the group out"]
+        ]
+    sample = np.column_stack([logit[asset] for asset in group])
+    # Shared holidays pile up at the centre, where the test would take them for dependence.
+    moved = returns.values[-len(sample) :, list(map(returns.assets.index, group))].any(axis=1)
+    detail = f"no price of the group moved on {(~moved).sum()} rows; left them out of the copulas"
+    kept = rank_logits(sample[moved]) if study.analysis.estimation == "cml" else sample[moved]
+    return kept, [["shared-holidays", detail]] * (not moved.all())
 
 
 def correlation_rows(returns: Returns) -> list[list[Any]]:
@@ -57,7 +72,7 @@ def groups(study: Study, logit: dict[str, Floats]) -> list[tuple[str, ...]]:
     """
     assets = tuple(logit)
     if study.analysis.groups is not None:
-        return [group for group in study.analysis.groups if set(group) <= set(assets)]
+        return list(study.analysis.groups)
     pairs = list(combinations(assets, 2))
     if len(assets) > _MOST_FOR_ALL_PAIRS:
         corr = np.corrcoef(list(logit.values()))[np.triu_indices(len(assets), 1)]

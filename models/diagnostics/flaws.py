@@ -10,6 +10,9 @@ from tailcast.models.events import Event
 LONGEST_STANDSTILL = 20
 """Rows in a row with the same return from which prices count as stale."""
 
+SHORTEST_STANDSTILL = 5
+"""From here a standstill can mislead a volatility filter, above all at the end of a window."""
+
 _STILL = 1e-6
 _JUMP = math.log(1.45)
 """Just under a three-for-two split, in either direction."""
@@ -31,6 +34,12 @@ def find_flaws(returns: Floats, asset: str) -> list[Event]:
         detail = (
             f"the price all but stood still on {max(still, run)} of {returns.size} rows, {run} of "
             "them in a row; kept the asset, whose risk is probably understated"
+        )
+        events.append(Event("stale-prices", detail, asset))
+    elif not returns[-SHORTEST_STANDSTILL:].any():
+        detail = (
+            f"the price has not moved for {SHORTEST_STANDSTILL} rows or more; kept the asset, but "
+            "a volatility filter takes that for calm"
         )
         events.append(Event("stale-prices", detail, asset))
     sizes = np.abs(np.log1p(returns))

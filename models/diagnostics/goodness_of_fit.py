@@ -43,20 +43,23 @@ def bootstrap_test(
         range(replicates)[i : i + _REPLICATES_PER_CALL]
         for i in range(0, replicates, _REPLICATES_PER_CALL)
     ]
-    simulated = mapper(partial(_replicate, family, fit.dependence, len(ranks), seed), numbers)
+    simulated = mapper(
+        partial(_replicate, family, fit.dependence, np.sort(ranks, axis=0), seed), numbers
+    )
     beyond = sum(value >= observed for batch in simulated for value in batch)
     return Verdict(observed, (1 + beyond) / (1 + replicates))
 
 
 def _replicate(
-    family: Copula, law: Dependence, rows: int, seed: int, numbers: range
+    family: Copula, law: Dependence, ordered: Floats, seed: int, numbers: range
 ) -> list[float]:
+    """Replicates take the sample's own sorted ranks, and so its ties (Kojadinovic, 2017)."""
     values = []
     for number in numbers:
         # The entropy [seed, 0] would repeat the draws of a sample simulated from `seed` itself.
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
-        draws = uniforms(rows, law.drivers, rng, "pseudo")
-        ranks = rank_logits(law.transform(draws))
+        draws = uniforms(len(ordered), law.drivers, rng, "pseudo")
+        ranks = np.take_along_axis(ordered, law.transform(draws).argsort(0).argsort(0), axis=0)
         values.append(_statistic(family.fit_logits(ranks), ranks))
     return values
 

@@ -19,7 +19,7 @@ from tailcast.models.marginals.auto import AutoMarginal
 from tailcast.models.marginals.parametric import Parametric
 from tailcast.models.ranks import rank_logits
 from tailcast.models.volatility import Constant, VolatilityFit, VolatilityOption
-from tailcast.models.volatility.base import FEWEST_TO_FILTER
+from tailcast.models.volatility.base import FEWEST_TO_FILTER, check_innovations
 
 
 class ComposedModel(ScenarioModel):
@@ -30,7 +30,9 @@ class ComposedModel(ScenarioModel):
     estimation: Literal["ifm", "cml", "eml"] = "ifm"
 
     @model_validator(mode="after")
-    def _check_eml(self) -> Self:
+    def _check_parts(self) -> Self:
+        for family in self._families if self.volatility.filters else ():
+            check_innovations(family)
         if self.estimation == "eml":
             if not self.copula.is_maximum:
                 raise ValueError(f"eml maximises the likelihood, and {self.copula.label} does not")
@@ -71,7 +73,7 @@ class ComposedModel(ScenarioModel):
         moving = np.flatnonzero(np.ptp(observed, axis=0) > 0).tolist()
         joined = self._fit_copula(observed[:, moving]) if len(moving) > 1 else None
         if joined and self.estimation == "eml" and joined.spec.is_maximum:
-            margins = [_margin(fitted[j], families[j], rows) for j in moving]
+            margins = [self._margin(fitted[j], families[j], rows) for j in moving]
             refined, joined = refine(margins, joined)
             for j, law in zip(moving, refined, strict=True):
                 fitted[j] = fitted[j].with_innovations(law)
@@ -83,8 +85,12 @@ class ComposedModel(ScenarioModel):
             "filters": filters,
             "marginals": {asset: fit.innovations.to_dict() for asset, fit in fits.items()},
         }
+        per_asset = dict(zip(assets, map(_tracked, fitted, families), strict=True))
         shared: dict[str, float] = {}
         if joined:
+            for name, values in joined.dependence.by_column.items():
+                for j, value in zip(moving, values, strict=True):
+                    per_asset[assets[j]][f"copula.{name}"] = value
             drawn = joined.dependence.transform(draw(joined.dependence.drivers))
             events += joined.events
             numbers = {**joined.dependence.summary, "loglik": joined.loglik}
@@ -103,14 +109,23 @@ class ComposedModel(ScenarioModel):
             scenarios=shift + scale * np.column_stack(innovations),
             mean=shift + scale * np.array([law.mean for law in laws]),
             variance=scale**2 * np.array([law.variance for law in laws]),
-            per_asset={
-                a: _tracked(fits[a], family) for a, family in zip(assets, families, strict=True)
-            },
+            per_asset=per_asset,
             shared=shared,
             filters=filters,
             fit=record,
             events=tuple(events),
         )
+
+    def _margin(self, fit: VolatilityFit, asked: Marginal, rows: int) -> Margin:
+        law = fit.innovations
+        family = _parametric(asked, law.family)
+        if family and fit.filter and self.volatility.mean == "zero":
+            # A free location would bring back the mean that the study ruled out.
+            location = family.law.placement()[0]
+            family = family.model_copy(
+                update={"fixed": {**family.fixed, location: law.params[location]}}
+            )
+        return Margin(fit.residuals[-rows:], law.distribution, family)
 
     def _fit_copula(self, logit: Floats) -> CopulaFit:
         logit = rank_logits(logit) if self.estimation == "cml" else logit
@@ -148,11 +163,6 @@ def _parametric(asked: Marginal, name: str) -> Parametric | None:
     """The specification behind a fit of the family `name`, if EML can move it."""
     options = asked.candidates if isinstance(asked, AutoMarginal) else (asked,)
     return next((o for o in options if o.family == name and isinstance(o, Parametric)), None)
-
-
-def _margin(fit: VolatilityFit, asked: Marginal, rows: int) -> Margin:
-    law = fit.innovations
-    return Margin(fit.residuals[-rows:], law.distribution, _parametric(asked, law.family))
 
 
 def _tracked(fit: VolatilityFit, asked: Marginal) -> dict[str, float]:

@@ -17,6 +17,7 @@ from tailcast.models.joint.multivariate_em import Em
 from tailcast.models.joint.multivariate_law import Multivariate
 from tailcast.models.likelihood import NOT_CONVERGED, Likelihood
 from tailcast.models.marginals.base import standardise
+from tailcast.models.marginals.gh_skew_t import extreme_tail
 from tailcast.models.ranks import mean_of_pairs, unit_diagonal
 
 
@@ -84,7 +85,8 @@ class MultivariateNormal(JointModel):
             loglik=float(law.logpdf(sample).sum()),
             observations=rows,
             estimated=dim * (dim + 3) // 2 + extra,
-            events=(NOT_CONVERGED,) * (not converged),
+            events=(NOT_CONVERGED,) * (not converged)
+            + (extreme_tail(law.nu) if law.nu and law.gamma.any() else ()),
         )
 
     def forecast(

@@ -26,6 +26,8 @@ class RiskMetrics(JointModel):
     ) -> Forecast:
         (rows, dim), decay = returns.shape, self.decay
         start = backcast_weights(rows)
+        if (returns.any(axis=0) & (start @ returns**2 == 0)).any():
+            start = np.full(rows, 1 / rows)  # an asset that starts flat still needs a variance
         weights = (1 - decay) * decay ** np.arange(rows)[::-1] + decay**rows * start
         covariance = (returns.T * weights) @ returns
         filters = {

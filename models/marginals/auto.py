@@ -22,6 +22,10 @@ class AutoMarginal(Marginal):
     criterion: Criterion = "bic"
     seconds = 0.06
 
+    @property
+    def fixes_units(self) -> bool:
+        return any(candidate.fixes_units for candidate in self.candidates)
+
     def fit(self, x: ArrayLike) -> MarginalFit:
         fits, failures = [], []
         for candidate in self.candidates:

@@ -165,6 +165,11 @@ class Marginal(Family, ABC):
     def fit(self, x: ArrayLike) -> MarginalFit:
         """Fit a sample of shape (observations,), in any unit."""
 
+    @property
+    def fixes_units(self) -> bool:
+        """Whether a fixed parameter would have to change with the unit of the sample."""
+        return False
+
     def at(self, **params: Any) -> Distribution:
         """The family's distribution at given parameters."""
         raise InputError(f"{self.family} has no parameters of its own")

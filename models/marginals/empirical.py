@@ -70,7 +70,7 @@ class Empirical(Distribution):
 
 
 class EmpiricalMarginal(Estimator):
-    """Every value counts as a parameter, so that no criterion prefers it to a real model."""
+    """Every value counts as a parameter, which keeps AIC and BIC from rewarding the overfit."""
 
     family: str = "empirical"
     law = Empirical

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from tailcast.models.arrays import Floats
 from tailcast.models.coordinates import Shape
+from tailcast.models.events import Event
 from tailcast.models.marginals.gig import Mixing
 from tailcast.models.marginals.hyperbolic import GAMMA, NormalVarianceMixture
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
@@ -26,6 +27,19 @@ class GhSkewT(NormalVarianceMixture):
     @property
     def mixing(self) -> Mixing:
         return Mixing(-self.nu / 2, self.nu, 0)
+
+    @property
+    def doubts(self) -> tuple[Event, ...]:
+        return super().doubts + extreme_tail(self.nu) * (self.gamma != 0)
+
+
+def extreme_tail(nu: float) -> tuple[Event, ...]:
+    """The event for a skewed fit whose mean and ES barely exist."""
+    detail = (
+        f"nu = {nu:.2f} gives the heavy tail an index of {nu / 2:.2f}, so the mean and ES rest on "
+        "moves that the sample cannot show; kept the fit, but `nu_bounds: [4, 200]` is safer"
+    )
+    return (Event("extreme-tail", detail),) * (nu < 2.5)
 
 
 class GhSkewTMarginal(HeavyTailed, Skewable):

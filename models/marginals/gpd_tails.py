@@ -151,6 +151,10 @@ class GpdTailsMarginal(Estimator):
                 raise ValueError(f"{name} cannot be {value}: xi lies in (-1, 1), and beta above 0")
         return fixed
 
+    @property
+    def fixes_units(self) -> bool:
+        return any(name.endswith("beta") for name in self.fixed)
+
     def _estimate(self, x: Floats) -> Estimate[Distribution]:
         standardise(x)  # refuses a sample that is mostly one value
         values, count = np.sort(x), round(self.tail * x.size)

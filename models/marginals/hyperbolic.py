@@ -8,10 +8,11 @@ from typing import Any, Self
 
 from tailcast.models.arrays import Floats
 from tailcast.models.coordinates import Shape
+from tailcast.models.events import Event
 from tailcast.models.marginals.base import Distribution
 from tailcast.models.marginals.gig import Mixing
 from tailcast.models.marginals.location_scale import LocationScale
-from tailcast.models.marginals.parametric import Skewable
+from tailcast.models.marginals.parametric import ONE_TAIL_LOST, Skewable
 
 GAMMA = Shape("gamma", -1e3, 1e3, start=0)
 _ALPHA_BAR = Shape("alpha_bar", 1e-4, 300, start=1, scale="log")
@@ -30,6 +31,11 @@ class NormalVarianceMixture(LocationScale):
     @property
     @abstractmethod
     def mixing(self) -> Mixing: ...
+
+    @property
+    def doubts(self) -> tuple[Event, ...]:
+        detail = f"gamma swamps sigma, {ONE_TAIL_LOST}"
+        return (Event("marginal-at-bound", detail),) * (abs(self.gamma) > 30 * self.sigma)
 
     def _logpdf(self, z: Floats) -> Floats:
         return self.mixing.logpdf(z, self.gamma / self.sigma)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import InputError
+from tailcast.models.events import Event
 from tailcast.models.marginals.table import Tabulated
 
 
@@ -38,6 +39,11 @@ class LocationScale(Tabulated):
     @abstractmethod
     def _moments(self) -> tuple[float, float]:
         """The mean and variance of z."""
+
+    @property
+    def doubts(self) -> tuple[Event, ...]:
+        """What a user should know before trusting a fit that ended here."""
+        return ()
 
     @classmethod
     def placement(cls) -> tuple[str, str]:

@@ -53,6 +53,10 @@ class NormalMixtureMarginal(Estimator):
             Shape("sigma", floor, 1e12, start=1, scale="log"),
         ]
 
+    @property
+    def fixes_units(self) -> bool:
+        return any(np.any(self.fixed.get(name, 0)) for name in ("mu", "sigma"))
+
     @model_validator(mode="after")
     def _check_fixed(self) -> Self:
         names = [shape.name for shape in self._shapes()]

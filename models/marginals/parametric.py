@@ -16,6 +16,10 @@ from tailcast.models.marginals.base import Distribution, Estimator, standardise
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.newton import Maximum, maximise_scores
 
+ONE_TAIL_LOST = (
+    "which all but removes one tail; kept the fit, "
+    "but a longer window or `symmetric: true` is safer"
+)
 _CUSP_CANDIDATES = 60
 
 
@@ -41,11 +45,18 @@ class Parametric(Estimator):
     def held(self) -> dict[str, float]:
         return self.fixed
 
+    @property
+    def fixes_units(self) -> bool:
+        return self.law.in_units(self.fixed, 0, 2) != self.fixed
+
     @model_validator(mode="after")
     def _check_fixed(self) -> Self:
-        for name in self.fixed:
+        pinned = Coordinates(self.shapes(), {}).held
+        for name, value in self.fixed.items():
             if name not in self.names:
                 raise ValueError(f"fixed: {unknown('parameter', name, self.names)}")
+            if pinned.get(name, value) != value:
+                raise ValueError(f"fixed: this {self.family} has {name} = {pinned[name]:g}")
         space = self.space(self.held)
         self.law(**space.params(space.point({})))
         return self
@@ -76,7 +87,7 @@ class Parametric(Estimator):
         if not math.isfinite(best.value):
             raise FitError("the likelihood is zero wherever the search began")
         law = self.law(**{**self.law.in_units(params, centre, scale), **exact})
-        events = (NOT_CONVERGED,) * (not best.converged) + bound_events(space, params)
+        events = (NOT_CONVERGED,) * (not best.converged) + bound_events(space, params) + law.doubts
         return Estimate(law, len(space.free), events)
 
     def _search(self, z: Floats, space: Coordinates) -> Maximum:
@@ -129,8 +140,7 @@ def bound_events(space: Coordinates, params: dict[str, float]) -> tuple[Event, .
     return tuple(
         Event(
             "marginal-at-bound",
-            f"{shape.name} ran to its bound of {params[shape.name]:g}, which all but removes one "
-            "tail; kept the fit, but a longer window or `symmetric: true` is safer",
+            f"{shape.name} ran to its bound of {params[shape.name]:g}, {ONE_TAIL_LOST}",
         )
         for shape in space.free
         if shape.degenerate and abs(params[shape.name]) > 0.999 * shape.upper

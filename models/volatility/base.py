@@ -11,8 +11,12 @@ from pydantic import Field, model_validator
 
 from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics import serial
-from tailcast.models.diagnostics.flaws import LONGEST_STANDSTILL, longest_standstill
-from tailcast.models.errors import FitError
+from tailcast.models.diagnostics.flaws import (
+    LONGEST_STANDSTILL,
+    SHORTEST_STANDSTILL,
+    longest_standstill,
+)
+from tailcast.models.errors import FitError, InputError
 from tailcast.models.events import Event
 from tailcast.models.likelihood import NOT_CONVERGED, Estimate
 from tailcast.models.marginals import Distribution, Marginal, MarginalFit
@@ -76,15 +80,24 @@ class Volatility(Family, ABC):
         if not self.filters:
             return _unfiltered(checked_sample(x), family)
         sample = checked_sample(x, FEWEST_TO_FILTER)
-        standardise(sample)  # refuses a sample that is mostly one value
+        check_innovations(family)
+        usual = standardise(sample)[2]
         if (still := longest_standstill(sample)) >= LONGEST_STANDSTILL:
             raise FitError(
                 f"{still} returns in a row are equal, which would take the variance to 0"
             )
         if self.lags == "auto":
-            return self._add_lags(sample, family)
-        order = {"ar": 1 if self.lags is None else self.lags, "arma": 1}.get(self.mean, 0)
-        return self._fit_orders(sample, family, order, extra_lags=0)
+            fit = self._add_lags(sample, family)
+        else:
+            order = {"ar": 1 if self.lags is None else self.lags, "arma": 1}.get(self.mean, 0)
+            fit = self._fit_orders(sample, family, order, extra_lags=0)
+        # The likelihood rewards a variance that collapses wherever the price stands still.
+        if (
+            still >= SHORTEST_STANDSTILL
+            and min(fit.volatility.min(), fit.next_volatility) < usual / 4
+        ):
+            raise FitError(f"{still} equal returns in a row made the fitted variance collapse")
+        return fit
 
     def _add_lags(self, x: Floats, family: Marginal) -> VolatilityFit:
         """Grevelink (2014): AR lags until Ljung-Box passes, ARCH lags until ARCH-LM does."""
@@ -115,6 +128,8 @@ class Volatility(Family, ABC):
         scale = float(x.std())
         equation = self._equation(extra_lags)
         assert equation is not None
+        if x.size < 5 * (count := order + sum(equation.orders)):
+            raise FitError(f"{x.size} rows are too few for {count} lag coefficients")
         likelihood = FilterLikelihood(x / scale, mean, equation, innovations, self.startup)
         found = likelihood.maximise()
         fitted = likelihood.filter(found.point).scaled(scale)
@@ -141,6 +156,14 @@ class Volatility(Family, ABC):
             volatility=spreads[:-1],
             next_mean=float(means[-1]),
             next_volatility=float(spreads[-1]),
+        )
+
+
+def check_innovations(family: Marginal) -> None:
+    if family.fixes_units:
+        raise InputError(
+            f"under a volatility filter, {family.label} cannot have a parameter fixed in the units "
+            "of returns: the filter sets the location and the scale"
         )
 
 

@@ -25,13 +25,11 @@ class Innovations:
     def of(cls, family: Marginal) -> Self | None:
         """None unless the family can be fitted together with a filter.
 
-        That needs a finite variance all over its range, and no parameter fixed in units of x.
+        That needs a finite variance all over its range, and a free location.
         """
         if not (isinstance(family, Parametric) and family.suits_joint_fit):
             return None
-        if family.law.in_units(family.held, 1, 2) != family.held or any(
-            name in family.held for name in family.law.placement()
-        ):
+        if any(name in family.held for name in family.law.placement()):
             return None
         innovations = cls(family)
         ends = (innovations.space.lower, innovations.space.upper)

@@ -6,7 +6,7 @@ from scipy import stats
 import tailcast
 from support import sample_prices, write_study
 from tailcast.cli import main
-from tailcast.models import marginal, volatility
+from tailcast.models import joint, marginal, volatility
 
 CANDIDATES = {
     "marginals": ["normal", "t"],
@@ -59,11 +59,11 @@ def test_the_report_keeps_names_as_text(analysis):
     assert "&lt;b&gt;BAC" in page and "<b>BAC" not in page
 
 
-def test_the_command_prints_and_exports_the_same_on_a_cluster(analysis, tmp_path, capsys):
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_tables(analysis, tmp_path):
     study = write_study(tmp_path, {"analysis": CANDIDATES}, PRICES)
     with pytest.raises(SystemExit, match="0"):
         main(f"analyze {study} --store {tmp_path}/s --out {tmp_path} --workers 2".split())
-    assert "Models by BIC" in capsys.readouterr().out
     tested = pd.read_csv(tmp_path / "analysis-copulas.csv")[["statistic", "p_value"]]
     np.testing.assert_allclose(
         tested, analysis.table("copulas")[["statistic", "p_value"]], rtol=1e-5
@@ -72,6 +72,13 @@ def test_the_command_prints_and_exports_the_same_on_a_cluster(analysis, tmp_path
     np.testing.assert_allclose(
         exported["bic"], analysis.table("fits").query("marginal != 'nig'")["bic"]
     )
+
+
+def test_the_command_prints_its_tables(tmp_path, capsys):
+    study = write_study(tmp_path, {"analysis": {**CANDIDATES, "tested": 0}}, PRICES)
+    with pytest.raises(SystemExit, match="0"):
+        main(f"analyze {study} --store {tmp_path}/s".split())
+    assert "Copulas of AAPL, <b>BAC" in capsys.readouterr().out
 
 
 def test_a_stale_asset_is_reported_and_does_not_stop_the_others(tmp_path):
@@ -83,3 +90,30 @@ def test_a_stale_asset_is_reported_and_does_not_stop_the_others(tmp_path):
         "AAPL": 4,
         "stale": 1,
     }
+
+
+def test_log_fits_report_simple_losses_and_joint_models_their_errors(tmp_path):
+    prices = PRICES.copy()
+    prices.iloc[100:103] = np.nan
+    study = {
+        "data": {"returns": "log"},
+        "analysis": {
+            "marginals": "normal",
+            "volatility": [],
+            "copulas": "t",
+            "replicates": 30,
+            "tested": 0,
+        },
+        "models": {"m": {"joint": "multivariate-t"}},
+    }
+    analysis = tailcast.analyze(study, tmp_path, prices=prices)
+    logs = np.log(prices.ffill()).diff().dropna()
+    growth = stats.lognorm(logs["AAPL"].std(ddof=0), scale=np.exp(logs["AAPL"].mean()))
+    expected = 1 - growth.ppf(0.01), 1 - growth.expect(ub=growth.ppf(0.01), conditional=True)
+    assert analysis.table("fits").loc[0, ["var_99", "es_99"]].tolist() == pytest.approx(
+        expected, rel=1e-5
+    )
+    assert "shared-holidays" in set(analysis.table("events")["kind"])
+    nu = analysis.table("joint-parameters").iloc[0]
+    assert nu["value"] == pytest.approx(joint("multivariate-t").fit(logs).params["nu"])
+    assert 0 < nu["error"] < 1

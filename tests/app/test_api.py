@@ -38,6 +38,7 @@ def test_asking_for_what_a_run_lacks(small_run, ask, message):
         ask(small_run)
 
 
+@pytest.mark.slow
 def test_a_plain_script_needs_no_main_guard(tmp_path, prices):
     write_study(tmp_path, small_study(windows=[150]), prices)
     script = "import tailcast\nprint(tailcast.run('study.yaml', workers=1).work['fitted'])\n"

@@ -73,6 +73,7 @@ def test_an_unreachable_server_is_named(prices, tmp_path, scheduler):
     assert not (tmp_path / "store").exists()
 
 
+@pytest.mark.slow
 def test_two_runs_can_share_a_store_at_once(small_run, backtest):
     with ThreadPoolExecutor(2) as pool:
         runs = [future.result() for future in [pool.submit(backtest) for _ in range(2)]]

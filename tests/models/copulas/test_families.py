@@ -25,10 +25,16 @@ def test_clayton_is_stable_for_strong_dependence_in_the_far_tail():
     assert found == pytest.approx(np.log(51 * 2**-2.02 / 1e-200))
 
 
-def test_clayton_reports_negative_dependence():
-    u = reference_table("pobs").iloc[:, :2].to_numpy() * [1, -1] + [0, 1]
-    fit = copula("clayton").fit(u)
-    assert (fit.params, [event.kind for event in fit.events]) == ({"theta": 0}, ["copula-at-bound"])
+@pytest.mark.parametrize("name", ["clayton", "gumbel", "clayton+gumbel"])
+def test_negative_dependence_that_a_family_lacks_is_reported(name):
+    fit = copula(name).fit(reference_table("pobs")[["BAC", "GE"]] * [1, -1] + [0, 1])
+    assert [event.kind for event in fit.events] == ["copula-at-bound"]
+    assert fit.kendall_tau == pytest.approx(0, abs=0.05)
+
+
+def test_shrinkage_copes_with_a_perfectly_inverse_pair():
+    u = np.arange(1, 251) / 251
+    assert copula("t", shrinkage="auto").fit(np.column_stack([u, 1 - u])).kendall_tau < -0.99
 
 
 def test_a_duplicated_asset_gives_a_gaussian_copula_with_an_event():

@@ -22,6 +22,12 @@ def test_the_bootstrap_test_tells_a_gaussian_copula_from_a_t():
     assert rejection_rate("gaussian", HEAVY, 500, 10, 19, 0.05) == 1
 
 
+def test_ties_do_not_make_the_bootstrap_test_reject():
+    samples = (stats.norm.ppf(copula("gaussian").at(2, rho=0.5).sample(1000, s)) for s in range(10))
+    tests = [bootstrap_test(copula("gaussian"), (x / 0.3).round(), 19) for x in samples]
+    assert sum(test.p_value <= 0.05 for test in tests) <= 2
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "params"),

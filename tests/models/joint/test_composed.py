@@ -82,4 +82,15 @@ def test_every_copula_serves_a_study_by_name(name):
     )
     tau = stats.kendalltau(*result.scenarios.T).statistic
     assert tau == pytest.approx(result.summary.shared["copula.tau"], abs=0.05)
+    gammas = [
+        own["copula.gamma"] for own in result.summary.per_asset.values() if "copula.gamma" in own
+    ]
+    assert gammas == fit.params.get("gamma", [])
     assert (f"copula.family.{fit.family}" in result.summary.shared) == (name == "auto")
+
+
+def test_eml_keeps_a_zero_mean():
+    assert (
+        refit(volatility="ewma", marginal="t", copula="gaussian", estimation="eml").summary.mean
+        == [0] * 3
+    )

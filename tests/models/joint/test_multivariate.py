@@ -91,3 +91,9 @@ def test_a_stale_asset_gives_events_and_stays_put(name):
     assert np.abs(refit.scenarios[:, 1]).max() < 1e-8 < refit.scenarios[:, 0].std()
     expected = {"stale-prices", *["fit-failed"] * name.startswith("multivariate")}
     assert {event.kind for event in refit.summary.events} == expected
+
+
+def test_riskmetrics_rolls_an_asset_that_started_flat():
+    window = RETURNS.window(250, 1200)
+    window.returns[:80, 0] = 0
+    assert list(recipe("riskmetrics").refit(window).summary.filters) == list(window.assets)

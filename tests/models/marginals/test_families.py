@@ -132,3 +132,12 @@ def test_auto_names_the_best_candidate():
     candidates = ["normal", {"family": "nig", "symmetric": True}]
     fit = marginal("auto", candidates=candidates, criterion="aic").fit(RETURNS["GE"])
     assert (fit.family, fit.params["gamma"]) == ("nig", 0)
+
+
+def test_fits_that_should_not_be_trusted_say_so():
+    assert [e.kind for e in marginal("gh-skew-t").fit(RETURNS["BAC"]).events] == ["extreme-tail"]
+    assert marginal("gh-skew-t", symmetric=True).fit(RETURNS["BAC"]).events == ()
+    one_sided = np.random.default_rng(0).gamma(2, size=40)
+    assert "marginal-at-bound" in [e.kind for e in marginal("variance-gamma").fit(one_sided).events]
+    with pytest.raises(InputError, match=r"this nig has lam = -0\.5"):
+        marginal("nig", fixed={"lam": 1})

@@ -1,3 +1,4 @@
+import contextlib
 import warnings
 from dataclasses import replace
 
@@ -8,6 +9,8 @@ from arch import arch_model
 from support import cases, reference_table
 from tailcast import InputError
 from tailcast.models import marginal, volatility
+from tailcast.models.diagnostics.flaws import find_flaws
+from tailcast.models.errors import FitError
 from tailcast.models.volatility import Filter
 from tailcast.models.volatility.estimation import FilterLikelihood, MeanEquation
 from tailcast.models.volatility.innovations import Innovations
@@ -200,3 +203,26 @@ def test_bad_options_and_samples_are_named():
         volatility("garch").fit(AAPL[:30])
     with pytest.raises(InputError, match="30 returns in a row"):
         volatility("ewma").fit(np.append(AAPL, np.zeros(30)))
+
+
+@pytest.mark.parametrize("still", [6, 10, 13, 15, 17, 19])
+def test_a_standstill_at_the_end_never_passes_for_calm(still):
+    for x in RETURNS.to_numpy()[:250].T:
+        stale = np.append(x[still:], np.zeros(still))
+        assert find_flaws(stale, "x")[0].kind == "stale-prices"
+        with contextlib.suppress(FitError):
+            assert volatility("garch").fit(stale, "t").value_at_risk(0.99) > 0.3 * x.std()
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        {"family": "t", "fixed": {"sigma": 0.01}},
+        {"family": "nig", "fixed": {"gamma": -0.001}},
+        {"family": "normal-mixture", "fixed": {"mu": 0.001}},
+        {"family": "auto", "candidates": [{"family": "gpd-tails", "fixed": {"lower_beta": 0.01}}]},
+    ],
+)
+def test_parameters_in_units_of_returns_cannot_be_fixed_under_a_filter(family):
+    with pytest.raises(InputError, match="the filter sets the location and the scale"):
+        volatility("garch").fit(AAPL, family)
