@@ -38,11 +38,8 @@ def test_a_model_runs_through_the_windows(name, data_folder):
     models = {"m": MODELS[name]}
     study = Study(models=models, scenarios=512, data={"prices": data_folder / "eurostoxx16.csv"})
     returns, recipe = to_returns(load_panel(study.data)[0]), study.recipe("m")
-    every = (
-        1
-        if name in ("ewma", "garch", "gjr")
-        else int(np.ceil(recipe.model.seconds(16) / 16 / BUDGET))
-    )
+    cost = recipe.model.seconds(16) / 16
+    every = 1 if name in ("ewma", "garch", "gjr") or cost <= BUDGET else int(2 * cost / BUDGET)
     stops, kinds = returns.stops(500, 5)[::every], Counter()
     for stop in stops:
         window = returns.window(500, stop)

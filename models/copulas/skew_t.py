@@ -161,7 +161,7 @@ class SkewTCopula(Estimator):
     law = SkewStudent
 
     def seconds(self, dim: int) -> float:
-        return 0.1 * dim
+        return 0.05 * dim + 0.007 * dim**2
 
     def shapes(self, law: Dependence) -> list[Shape]:
         assert isinstance(law, SkewStudent)

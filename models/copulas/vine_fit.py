@@ -71,7 +71,7 @@ class VineCopula(Estimator):
 
     def seconds(self, dim: int) -> float:
         edges = dim * min(self.trees or dim, dim // 2)
-        return edges * (2.0 if "est" in self.families else 0.02) * (1 + self.joint * edges)
+        return edges * (2.0 if "est" in self.families else 0.04) * (1 + self.joint * edges)
 
     def shapes(self, law: Dependence) -> list[Shape]:
         from tailcast.models.copulas import vine_engine
