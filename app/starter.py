@@ -8,6 +8,7 @@ from pathlib import Path
 from string import Template
 
 from tailcast.models.errors import InputError
+from tailcast.models.volatility.base import FEWEST_TO_FILTER
 from tailcast.storage.price_files import read_prices
 
 _BUNDLED = resources.files("tailcast.data")
@@ -36,7 +37,7 @@ def write_starter(study: Path, prices: Sequence[Path]) -> None:
             name=json.dumps(study.stem),
             credit=credit,
             prices=json.dumps(files[0] if len(files) == 1 else files, ensure_ascii=False),
-            windows=[n for n in (250, 500) if n + 50 < rows] or [max(rows // 2, 20)],
+            windows=[n for n in (250, 500) if n + 50 < rows] or [max(rows // 2, FEWEST_TO_FILTER)],
         )
         study.write_text(text, encoding="utf-8")
     except OSError as error:
