@@ -150,8 +150,9 @@ class DualCvarSolver(Solver):
                     self._slope = solution.col_value[_SLOPE] / self._tail
                     return self._verified(-prices[:-1], reward)
                 count = min(2 * entering.size + self._assets, math.ceil(self._tail) + self._margin)
-            elif status == _Status.kInfeasible and outside.any():
+            elif status in (_Status.kInfeasible, _Status.kUnknown) and outside.any():
                 # Too few scenarios leave room for a riskless gain that the others would rule out.
+                # HiGHS calls the status unknown when it cannot prove that within its tolerances.
                 count = self._members.size
             elif status == _Status.kInfeasible:
                 raise UnboundedError(self.UNBOUNDED)
