@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from tailcast.report.dependence_tables import copula_table
 from tailcast.report.table import Table, show, show_p_value
 from tailcast.storage.analyses import AnalysisFolder
@@ -29,14 +31,15 @@ _APPROXIMATE = (
 
 
 def summary_tables(analysis: AnalysisFolder) -> list[Table]:
+    tidy = analysis.tables()
     tables = (
         _statistics(analysis),
         _tests_of_returns(analysis),
-        _ranking(analysis),
+        _ranking(tidy["fits"], analysis.study.analysis.criterion),
         _best_fits(analysis),
         *(copula_table(group, analysis.study.analysis) for group in analysis.groups),
         _joint_fits(analysis),
-        _events(analysis),
+        _events(tidy["events"]),
     )
     return [table for table in tables if table.rows]
 
@@ -72,9 +75,8 @@ def _tests_of_returns(analysis: AnalysisFolder) -> Table:
     return Table("tests", "Tests of the returns", note, ["Asset", *_OF_RETURNS.values()], rows, 1)
 
 
-def _ranking(analysis: AnalysisFolder) -> Table:
-    criterion = analysis.study.analysis.criterion
-    fits = analysis.tables()["fits"].astype({criterion: float})
+def _ranking(fits: pd.DataFrame, criterion: str) -> Table:
+    fits = fits.astype({criterion: float})
     fits["behind"] = fits[criterion] - fits.groupby("asset")[criterion].transform("min")
     rows = [
         (
@@ -124,8 +126,8 @@ def _joint_fits(analysis: AnalysisFolder) -> Table:
     return Table("joint", "Multivariate models", note, columns, rows, labels=3)
 
 
-def _events(analysis: AnalysisFolder) -> Table:
-    groups = analysis.tables()["events"].groupby(["kind", "asset"], sort=False)["detail"]
+def _events(events: pd.DataFrame) -> Table:
+    groups = events.groupby(["kind", "asset"], sort=False)["detail"]
     rows = [[asset, kind, details.iloc[0], str(len(details))] for (kind, asset), details in groups]
     note = "`--out` lists every one in analysis-events.csv."
     return Table("events", "Events", note, ["Asset", "Kind", "First case", "Count"], rows, labels=3)
