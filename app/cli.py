@@ -1,6 +1,5 @@
 """The command line. Each command imports what it needs, so that `--help` answers at once."""
 
-import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import tailcast
+from tailcast import price_commands
 from tailcast.terminal import print_summary, print_table
 
 app = typer.Typer(
@@ -65,19 +65,8 @@ def demo(
     _run(Path(str(resources.files("tailcast.data") / "demo.yaml")), changes, store, workers=workers)
 
 
-@app.command()
-def init(
-    study: Annotated[Path, typer.Argument(help="The study file to write.")] = Path("study.yaml"),
-    prices: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE...", help="Your price files. [default: the bundled sample]"),
-    ] = None,
-) -> None:
-    """Write a commented study file to start from."""
-    from tailcast.starter import write_starter
-
-    write_starter(study, prices or [])
-    print(f"Wrote {study}. Edit it, then: tailcast run {shlex.quote(str(study))}")
+for _command in price_commands.COMMANDS:
+    app.command()(_command)
 
 
 @app.command()
@@ -159,11 +148,11 @@ def report(
 def _open(run: str | None, store: str | None) -> "tailcast.Run":
     from tailcast.api import open_run
 
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        opened = open_run(run, store)
-    for warning in caught:
-        print(f"Warning: {warning.message}", file=sys.stderr)
-    return opened
+    return open_run(run, store)
+
+
+def _show_warning(message: Warning | str, *where: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 def _run(study: Path, changes: list[str] | None, store: str | None, **cluster: Any) -> None:
@@ -193,7 +182,10 @@ def _spread_prices(arguments: Sequence[str]) -> list[str]:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 on success, 2 on bad input and 1 on failure."""
     try:
-        app(_spread_prices(sys.argv[1:] if arguments is None else arguments), prog_name="tailcast")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            given = sys.argv[1:] if arguments is None else arguments
+            app(_spread_prices(given), prog_name="tailcast")
     except Exception as error:
         if not isinstance(error, tailcast.TailcastError | OSError):
             raise

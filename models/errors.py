@@ -28,7 +28,15 @@ class StoreError(TailcastError):
     """Stored data that is missing or damaged."""
 
 
-class StaleRunWarning(UserWarning):
+class TailcastWarning(UserWarning):
+    """A warning meant for the user. The command line prints it as one line."""
+
+
+class PriceWarning(TailcastWarning):
+    """Prices that were read as given, but look wrong."""
+
+
+class StaleRunWarning(TailcastWarning):
     """The results that were opened are not those of the latest run."""
 
 

@@ -1,10 +1,17 @@
 """Immutable specifications, and the registries that build them from a name or a mapping."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Annotated, Any, Generic, TypeAlias, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    model_validator,
+)
 
 from tailcast.models.errors import InputError, unknown
 
@@ -33,6 +40,23 @@ def check_level(level: float) -> float:
 
 
 Level: TypeAlias = Annotated[float, AfterValidator(check_level)]
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str | int | float | Mapping) else given
+
+
+def _distinct(values: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
+    if not values:
+        raise ValueError("the list is empty")
+    for index, value in enumerate(values):
+        if value in values[:index]:
+            raise ValueError(f"{value!r} is listed twice")
+    return values
+
+
+ONE_OR_MORE = BeforeValidator(_as_list)
+DISTINCT = AfterValidator(_distinct)
 
 
 def explain(error: ValidationError) -> str:

@@ -1,22 +1,19 @@
 """The study specification: what to read, fit, hold and test."""
 
-import datetime
-import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     Field,
     PlainSerializer,
     PlainValidator,
     ValidationError,
-    field_validator,
     model_validator,
 )
 
 from tailcast.models.copulas import CopulaOption, copula
+from tailcast.models.data import Data
 from tailcast.models.diagnostics.battery import DIAGNOSTICS
 from tailcast.models.draws import Sampling
 from tailcast.models.errors import InputError, unknown
@@ -25,8 +22,7 @@ from tailcast.models.likelihood import Criterion
 from tailcast.models.marginals import MarginalOption, marginal
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.refit import Recipe
-from tailcast.models.returns import ReturnKind
-from tailcast.models.spec import Level, Spec, explain
+from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Level, Spec, explain
 from tailcast.models.volatility import VolatilityOption
 from tailcast.models.volatility import volatility as filters
 
@@ -48,61 +44,10 @@ _COPULAS = (
 )
 
 
-def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str | int | float | Mapping) else given
-
-
-def _distinct(values: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
-    if not values:
-        raise ValueError("the list is empty")
-    for index, value in enumerate(values):
-        if value in values[:index]:
-            raise ValueError(f"{value!r} is listed twice")
-    return values
-
-
-def _iso_date(given: Any) -> Any:
-    # pydantic would read the year 2005, or 20050103, as seconds since 1970.
-    if isinstance(given, int | float) or (isinstance(given, str) and given.isdigit()):
-        raise ValueError(f"expected a date like 2005-01-31, got {given!r}")
-    return given
-
-
-_ONE_OR_MORE = BeforeValidator(_as_list)
-_DISTINCT = AfterValidator(_distinct)
-Day: TypeAlias = Annotated[datetime.date, BeforeValidator(_iso_date)]
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
 Model: TypeAlias = Annotated[
     ScenarioModel, PlainValidator(parse_model), PlainSerializer(describe_model)
 ]
-
-
-class Data(Spec):
-    """`prices` is one or more wide CSV files, or a DataFrame with a row per date."""
-
-    prices: Any = None
-    missing: Literal["ffill", "drop"] = "ffill"
-    returns: ReturnKind = "simple"
-    assets: Annotated[tuple[str, ...], _ONE_OR_MORE, _DISTINCT] | None = None
-    start: Day | None = None
-    end: Day | None = None
-    frequency: Literal["daily", "weekly", "monthly"] = "daily"
-
-    @field_validator("prices")
-    @classmethod
-    def _files_or_frame(cls, given: Any) -> Any:
-        if given is None or hasattr(given, "columns"):
-            return given
-        paths = given if isinstance(given, list | tuple) else [given]
-        if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-            raise ValueError(f"expected a file, a list of files or a DataFrame, got {given!r}")
-        return tuple(map(os.fspath, paths))
-
-    @model_validator(mode="after")
-    def _check_range(self) -> Self:
-        if self.start and self.end and self.start >= self.end:
-            raise ValueError(f"start ({self.start}) must come before end ({self.end})")
-        return self
 
 
 class FrontierBacktest(Spec):
@@ -112,8 +57,8 @@ class FrontierBacktest(Spec):
 class ExceedanceBacktest(Spec):
     """Every model forecasts each of `portfolios`, which are strategies; by default all."""
 
-    levels: Annotated[tuple[Level, ...], _ONE_OR_MORE, _DISTINCT] = (0.95, 0.99)
-    portfolios: Annotated[tuple[str, ...], _ONE_OR_MORE, _DISTINCT] | None = None
+    levels: Annotated[tuple[Level, ...], ONE_OR_MORE, DISTINCT] = (0.95, 0.99)
+    portfolios: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT] | None = None
 
 
 def _diagnostic(name: str) -> str:
@@ -126,7 +71,7 @@ class Diagnostics(Spec):
     """Tests of each model's fit in every window; a p-value below `significance` rejects."""
 
     tests: Annotated[
-        tuple[Annotated[str, AfterValidator(_diagnostic)], ...], _ONE_OR_MORE, _DISTINCT
+        tuple[Annotated[str, AfterValidator(_diagnostic)], ...], ONE_OR_MORE, DISTINCT
     ] = ("jarque-bera", "ks-two-sample", "cramer-von-mises")
     significance: Annotated[float, Field(gt=0, le=0.5)] = 0.05
 
@@ -137,20 +82,20 @@ class Candidates(Spec):
     `copulas` are then fitted to each of `groups`, and the best `tested` get the bootstrap test.
     """
 
-    marginals: Annotated[tuple[MarginalOption, ...], _ONE_OR_MORE] = tuple(
+    marginals: Annotated[tuple[MarginalOption, ...], ONE_OR_MORE] = tuple(
         marginal(name)
         for name in marginal.families
         if name not in ("empirical", "gpd-tails", "auto")
     )
-    volatility: Annotated[tuple[VolatilityOption, ...], _ONE_OR_MORE] = tuple(
+    volatility: Annotated[tuple[VolatilityOption, ...], ONE_OR_MORE] = tuple(
         map(filters, ("ewma", "garch", "gjr"))
     )
-    innovations: Annotated[tuple[MarginalOption, ...], _ONE_OR_MORE] = tuple(
+    innovations: Annotated[tuple[MarginalOption, ...], ONE_OR_MORE] = tuple(
         map(marginal, ("normal", "t", "hansen"))
     )
     criterion: Criterion = "bic"
-    copulas: Annotated[tuple[CopulaOption, ...], _ONE_OR_MORE] = tuple(map(copula.parse, _COPULAS))
-    groups: tuple[Annotated[tuple[str, ...], _DISTINCT, Field(min_length=2)], ...] | None = None
+    copulas: Annotated[tuple[CopulaOption, ...], ONE_OR_MORE] = tuple(map(copula.parse, _COPULAS))
+    groups: tuple[Annotated[tuple[str, ...], DISTINCT, Field(min_length=2)], ...] | None = None
     estimation: Literal["cml", "ifm"] = "cml"
     tested: Annotated[int, Field(ge=0)] = 1
     replicates: Annotated[int, Field(ge=19)] = 99
@@ -162,7 +107,7 @@ class Study(Spec):
     name: Name = "study"
     data: Data = Data()
     windows: Annotated[
-        tuple[Annotated[int, Field(ge=SHORTEST_WINDOW)], ...], _ONE_OR_MORE, _DISTINCT
+        tuple[Annotated[int, Field(ge=SHORTEST_WINDOW)], ...], ONE_OR_MORE, DISTINCT
     ] = (250, 500)
     rebalance: Annotated[int, Field(ge=1)] = 5
     lag: Annotated[int, Field(ge=0)] = 0

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from tailcast.models.data import Data
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.events import Event
 from tailcast.models.returns import Returns
-from tailcast.models.study import Data
 from tailcast.storage.price_files import read_prices
 
 _PERIODS = {"weekly": "W", "monthly": "M"}
