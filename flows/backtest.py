@@ -36,13 +36,11 @@ def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, i
     _fan_out(batches.refit, plan.refits, progress, "Refitting")
     for turn in plan.frontiers:
         _fan_out(batches.frontier, turn, progress, "Optimising")
-    forecasts = _fan_out(batches.exceedance, plan.exceedances, progress, "Forecasting VaR and ES")
+    _fan_out(batches.exceedance, plan.exceedances, progress, "Forecasting VaR and ES")
     p_values = _fan_out(batches.diagnose, plan.diagnoses, progress, "Testing the fits")
 
     progress.advance("Writing results")
-    collect_results(
-        store, run, _gather(plan.exceedances, forecasts), _gather(plan.diagnoses, p_values)
-    )
+    collect_results(store, run, _gather(plan.diagnoses, p_values))
     write_report(store, run)
     _publish_summary(context.folder)
     progress.finish()

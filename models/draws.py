@@ -24,7 +24,10 @@ def uniforms(count: int, dim: int, rng: np.random.Generator, sampling: Sampling)
     return np.asarray(points + 0.5 / 2**_SOBOL_BITS)
 
 
-def window_generator(seed: int, end: np.datetime64 | None) -> np.random.Generator:
-    """The generator of the window that ends on `end`; None gives every window the same draws."""
+def window_generator(seed: int, end: np.datetime64 | None, *use: int) -> np.random.Generator:
+    """The generator of the window that ends on `end`; None gives every window the same draws.
+
+    Each `use` gets a stream of its own.
+    """
     day = () if end is None else (int(end.astype("datetime64[D]").astype(np.int64)) % 2**32,)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=day))
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*day, *use)))

@@ -20,6 +20,8 @@ from tailcast.models.volatility import Filter
 
 LARGEST_GAIN = 1000.0
 """A heavy-tailed law of log returns can draw gains that overflow float32."""
+_ALMOST_ALL = -1 + 1e-12
+"""Stands in for a total loss, whose log return no filter could follow."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class RefitSummary:
 
 @dataclass(frozen=True)
 class Refit:
+    """`scenarios` has a column for each of the study's assets, NaN for those not listed."""
+
     scenarios: NDArray[np.float32]
     summary: RefitSummary
     fit: dict[str, Any]
@@ -67,7 +71,7 @@ class Recipe:
         return np.log1p(simple) if self.returns == "log" else simple
 
     def refit(self, window: Window) -> Refit:
-        rng = window_generator(self.seed, None if self.common_random_numbers else window.end)
+        rng = self._generator(window)
         forecast = self.model.forecast(
             self.modelled(window.returns),
             window.assets,
@@ -94,7 +98,8 @@ class Recipe:
             filters=forecast.filters,
             events=(*flaws, *forecast.events, *events),
         )
-        return Refit(self._simple(forecast.scenarios).astype(np.float32), summary, forecast.fit)
+        scenarios = window.spread(self._simple(forecast.scenarios), math.nan)
+        return Refit(scenarios.astype(np.float32), summary, forecast.fit)
 
     def roll(
         self, scenarios: Floats, summary: RefitSummary, window: Window, later: Floats
@@ -121,6 +126,54 @@ class Recipe:
             drawn = self.modelled(scenarios) + np.where(scenarios > -1, 0, -np.inf)
         for day_shift, day_scale in zip(shift, scale, strict=True):
             yield self._simple(day_shift + day_scale * drawn)
+
+    def paths(
+        self, scenarios: Floats, summary: RefitSummary, window: Window, steps: int, count: int
+    ) -> Floats:
+        """The rows after `window` along `count` paths, shape (paths, steps, assets)."""
+        walk = self.walk(scenarios, summary, window, window.returns[:0], steps, count)
+        return np.stack(list(walk), axis=1)
+
+    def walk(
+        self,
+        scenarios: Floats,
+        summary: RefitSummary,
+        window: Window,
+        later: Floats,
+        steps: int,
+        count: int,
+    ) -> Iterator[Floats]:
+        """Returns of shape (paths, assets) for each of the `steps` rows after `later`.
+
+        Each step of a path draws one of the stored scenarios as its innovations, and the filters
+        follow the path. Historical simulation draws nothing: its paths are stretches of the
+        window, evenly spaced if there are more than `count`.
+        """
+        if not self.model.simulated:
+            room = len(window.returns) - steps
+            starts = np.linspace(0, room, min(count, room + 1)).round().astype(int)
+            yield from (window.returns[starts + step] for step in range(steps))
+            return
+        rng = self._generator(window, steps, len(later))
+        draws = rng.permutation(max(len(scenarios), steps * count))[: steps * count]
+        rows = draws.reshape(steps, count) % len(scenarios)
+        history = self.modelled(np.concatenate([window.returns, later]))
+        drawn = self.modelled(np.maximum(scenarios, _ALMOST_ALL))
+        filtered = {}
+        for column, asset in enumerate(window.assets):
+            if asset in summary.filters:
+                own, past = Filter(**summary.filters[asset]), history[:, column]
+                mean, spread = (path[-len(later) - 1] for path in own.predict(past))
+                innovations = (drawn[:, column] - mean) / spread
+                filtered[column] = own.simulate(past, map(innovations.take, rows))
+        for chosen in rows:
+            step = drawn[chosen]
+            for column, path in filtered.items():
+                step[:, column] = next(path)
+            yield self._simple(step)
+
+    def _generator(self, window: Window, *use: int) -> np.random.Generator:
+        return window_generator(self.seed, None if self.common_random_numbers else window.end, *use)
 
     @property
     def _ceiling(self) -> float:

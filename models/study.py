@@ -1,6 +1,6 @@
 """The study specification: what to read, fit, hold and test."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
@@ -17,12 +17,14 @@ from tailcast.models.data import Data
 from tailcast.models.diagnostics.battery import DIAGNOSTICS
 from tailcast.models.draws import Sampling
 from tailcast.models.errors import InputError, unknown
+from tailcast.models.evaluation.cases import Case, ExceedanceBacktest
 from tailcast.models.joint import ScenarioModel, describe_model, parse_model
 from tailcast.models.likelihood import Criterion
 from tailcast.models.marginals import MarginalOption, marginal
+from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.refit import Recipe
-from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Level, Spec, explain
+from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Spec, explain
 from tailcast.models.volatility import VolatilityOption
 from tailcast.models.volatility import volatility as filters
 
@@ -52,13 +54,6 @@ Model: TypeAlias = Annotated[
 
 class FrontierBacktest(Spec):
     points: Annotated[int, Field(ge=2, le=1000)] = 10
-
-
-class ExceedanceBacktest(Spec):
-    """Every model forecasts each of `portfolios`, which are strategies; by default all."""
-
-    levels: Annotated[tuple[Level, ...], ONE_OR_MORE, DISTINCT] = (0.95, 0.99)
-    portfolios: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT] | None = None
 
 
 def _diagnostic(name: str) -> str:
@@ -109,8 +104,10 @@ class Study(Spec):
     windows: Annotated[
         tuple[Annotated[int, Field(ge=SHORTEST_WINDOW)], ...], ONE_OR_MORE, DISTINCT
     ] = (250, 500)
+    expanding: bool = False
     rebalance: Annotated[int, Field(ge=1)] = 5
     lag: Annotated[int, Field(ge=0)] = 0
+    costs: Costs | None = None
     scenarios: Annotated[int, Field(ge=10, le=10_000_000)] = 10_000
     sampling: Sampling = "sobol"
     common_random_numbers: bool = False
@@ -141,8 +138,10 @@ class Study(Spec):
             self.match_chain(name)
         if self.frontier and not self.frontier_strategies:
             raise ValueError("frontier: no strategy optimises, so there is no frontier to trace")
-        if self.exceedance and not (self.models and self.portfolios):
-            raise ValueError("exceedance: needs a model to forecast and a strategy to hold")
+        if self.exceedance and not (self.models and (self.portfolios or self.exceedance.assets)):
+            raise ValueError(
+                "exceedance: needs a model to forecast and a strategy to hold, or `assets`"
+            )
         for name in self.portfolios:
             if name not in self.strategies:
                 problem = unknown("strategy", name, self.strategies)
@@ -176,6 +175,15 @@ class Study(Spec):
         if self.exceedance is None:
             return ()
         return self.exceedance.portfolios or tuple(self.strategies)
+
+    def cases(self, assets: Sequence[str]) -> list[Case]:
+        """All that each model forecasts, given the study's `assets`."""
+        if self.exceedance is None:
+            return []
+        return self.exceedance.cases(self.portfolios, assets, self.rebalance, self.data.frequency)
+
+    def costs_of(self, strategy: str) -> Costs:
+        return self.strategies[strategy].costs or self.costs or Costs()
 
     def recipe(self, model: str) -> Recipe:
         return Recipe(

@@ -104,7 +104,9 @@ def dependence(run: RunFolder) -> dict[str, go.Figure]:
 def exceedances(run: RunFolder) -> dict[str, go.Figure]:
     figures = {}
     study = run.study
-    for window, portfolio, model in product(study.windows, study.portfolios, study.models):
+    for window, portfolio, model in product(
+        study.windows, run.results.indexes.get("portfolio", ()), study.models
+    ):
         results = run.results.sel(window=window, portfolio=portfolio, model=model)
         levels = results["level"].to_numpy()
         marked = levels[np.abs(levels - 0.99).argmin()]

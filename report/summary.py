@@ -127,4 +127,5 @@ def event_table(run: RunFolder) -> Table:
 
 
 def _backtests(run: RunFolder) -> list[tuple[int, str, str]]:
-    return list(product(run.study.windows, run.study.portfolios, run.study.models))
+    portfolios = run.results.indexes.get("portfolio", ())
+    return list(product(run.study.windows, portfolios, run.study.models))

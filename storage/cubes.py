@@ -37,23 +37,32 @@ class Slot(NamedTuple):
 
 @dataclass(frozen=True)
 class CubeSpec:
-    """All that determines a window's scenarios, apart from its rows and end date."""
+    """All that determines a window's scenarios, apart from its rows and end date.
+
+    `longest` is set for expanding windows: the rows of the last one.
+    """
 
     recipe: Recipe
     window: int
     assets: tuple[str, ...]
+    longest: int | None = None
 
     def describe(self) -> dict[str, Any]:
         shape = {"window": self.window, "assets": list(self.assets), "numerics": NUMERICS_VERSION}
-        return {**self.recipe.describe(), **shape}
+        return {**self.recipe.describe(), **shape, **({"expanding": True} if self.longest else {})}
 
     @property
     def key(self) -> str:
         return digest(self.describe())
 
     @property
+    def scenarios(self) -> int:
+        """The most that a window has."""
+        return self.recipe.count(self.longest or self.window)
+
+    @property
     def window_bytes(self) -> int:
-        return 4 * self.recipe.count(self.window) * len(self.assets)
+        return 4 * self.scenarios * len(self.assets)
 
 
 def survey(store: Store, spec: CubeSpec, wanted: Sequence[str]) -> dict[str, tuple[Slot, bool]]:
@@ -77,7 +86,7 @@ def add_part(store: Store, spec: CubeSpec, fingerprints: list[str], dates: Dates
     import dask.array  # only the driver needs it
 
     name = f"cubes/{spec.key}/{dates[0]}_{dates[-1]}_{digest(fingerprints)[:12]}.zarr"
-    shape = (len(dates), spec.recipe.count(spec.window), len(spec.assets))
+    shape = (len(dates), spec.scenarios, len(spec.assets))
     blank = np.full(len(dates), "", dtype=object)
     part = xr.Dataset(
         {
@@ -113,8 +122,12 @@ class Cube:
         """Store refits by window index. The summary goes last: it marks a window as complete."""
         for part, region, indices in self._stretches(sorted(refits)):
             block = [refits[index] for index in indices]
+            shape = (len(block), *self._open(part)["returns"].shape[1:])
+            returns = np.full(shape, np.nan, dtype=np.float32)
+            for target, refit in zip(returns, block, strict=True):
+                target[: len(refit.scenarios)] = refit.scenarios
             contents = {
-                "returns": (_DIMS, np.stack([refit.scenarios for refit in block])),
+                "returns": (_DIMS, returns),
                 "fit": ("date", _texts([refit.fit for refit in block])),
             }
             marks = {"summary": ("date", _texts([asdict(refit.summary) for refit in block]))}
@@ -124,12 +137,16 @@ class Cube:
                 )
 
     def scenarios(self, index: int) -> Floats:
+        """One window's scenarios, without the NaN of unlisted assets and of spare rows."""
         part, position = self._slots[index]
         with _reading(self._root / part):
             values = self._open(part)["returns"].variable[position].to_numpy()
             if np.isnan(values).any():
-                raise ValueError(f"window {position} has no scenarios")
-        return values.astype(np.float64)
+                values = values[:, ~np.isnan(values[0])]
+                values = values[~np.isnan(values).all(axis=1)]
+                if not values.size or np.isnan(values).any():
+                    raise ValueError(f"window {position} has no scenarios")
+        return values.astype(np.float64, order="C")
 
     def summaries(self, indices: Sequence[int] | None = None) -> list[RefitSummary]:
         records = self._records("summary", range(len(self._slots)) if indices is None else indices)
@@ -146,6 +163,10 @@ class Cube:
         parts = {part for part, _ in self._slots}
         opened = {part: open_dataset(self._root / part, dask=True)["returns"] for part in parts}
         stretches = self._stretches(range(len(self._slots)))
+        most = max(array.sizes["scenario"] for array in opened.values())
+        for part, array in opened.items():
+            if spare := most - array.sizes["scenario"]:
+                opened[part] = array.pad(scenario=(0, spare))
         return xr.concat([opened[part][region] for part, region, _ in stretches], "date")
 
     def _open(self, part: str) -> xr.Dataset:

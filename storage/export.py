@@ -56,6 +56,37 @@ def _diagnostics(run: RunFolder) -> pd.DataFrame:
     return table.rename(columns={"diagnostic": "test"}).astype({"rejections": int})
 
 
+def _forecasts(run: RunFolder) -> pd.DataFrame:
+    """For fixed shares, `value` turns the fractions into money."""
+    columns = {"var": "value_at_risk", "es": "expected_shortfall", "realized": "realized"}
+    if "position_value" in run.results:
+        columns["value"] = "position_value"
+    return _tidy(run.results, ["model", "window", "portfolio", "date", "level"], **columns)
+
+
+def _differences(run: RunFolder) -> pd.DataFrame:
+    bounds = ["estimate", "lower", "upper", "p_value"]
+    wide = run.results["difference"].to_dataset("bound") if "difference" in run.results else None
+    keys = ["strategy", "window", "rival_strategy", "rival_window", "measure"]
+    return _tidy(wide or xr.Dataset(), keys, **{bound: bound for bound in bounds})
+
+
+def _realized_frontier(run: RunFolder) -> pd.DataFrame:
+    results = run.results
+    if "realized_frontier_mean" in results:
+        promised = results[["frontier_mean", "frontier_risk"]]
+        results = results.assign(promised.sum("refit") / promised.count("refit").clip(min=1))
+    return _tidy(
+        results,
+        ["model", "window", "point"],
+        mean="realized_frontier_mean",
+        risk="realized_frontier_risk",
+        wealth="realized_frontier_wealth",
+        promised_mean="frontier_mean",
+        promised_risk="frontier_risk",
+    )
+
+
 def _of(keys: str, **columns: str) -> Callable[[RunFolder], pd.DataFrame]:
     return lambda run: _tidy(run.results, keys.split(), **columns)
 
@@ -65,17 +96,28 @@ TABLES: dict[str, Callable[[RunFolder], pd.DataFrame]] = {
     "weights": _of("strategy window refit asset", weight="weights"),
     "frontier": _of("model window refit point", mean="frontier_mean", risk="frontier_risk"),
     "returns": _of("strategy window date", **{"return": "returns"}, wealth="wealth"),
-    "forecasts": _of(
-        "model window portfolio date level",
-        var="value_at_risk",
-        es="expected_shortfall",
-        realized="realized",
-    ),
+    "forecasts": _forecasts,
     "tests": _of("model window portfolio level test", statistic="statistic", p_value="p_value"),
     "performance": _of("strategy window metric", value="performance"),
     "events": lambda run: run.events.copy(),
     "diagnostics": _diagnostics,
+    "differences": _differences,
+    "realized-frontier": _realized_frontier,
+    "pit": _of("model window portfolio date", pit="pit"),
+    "scores": _of("model window portfolio score", value="scores"),
+    "comparison": _of(
+        "model window portfolio level loss",
+        mean="mean_loss",
+        mcs_p_value="mcs_p_value",
+        periods="compared_periods",
+    ),
+    "diebold-mariano": _of(
+        "model window rival_model rival_window portfolio level loss",
+        statistic="dm_statistic",
+        p_value="dm_p_value",
+    ),
 }
+_ALWAYS_WRITTEN = list(TABLES)[:8]
 
 
 def tidy_table(run: RunFolder, name: str) -> pd.DataFrame:
@@ -85,9 +127,9 @@ def tidy_table(run: RunFolder, name: str) -> pd.DataFrame:
 
 
 def export_tables(run: RunFolder, folder: Path) -> list[Path]:
-    """Write every table as CSV, replacing files of the same names."""
-    names = [name for name in TABLES if name != "diagnostics" or run.study.diagnostics]
-    return write_tables(((name, TABLES[name](run)) for name in names), folder)
+    """Write the eight main tables, and any other with rows, replacing files of the same names."""
+    tables = ((name, make(run)) for name, make in TABLES.items())
+    return write_tables((t for t in tables if t[0] in _ALWAYS_WRITTEN or len(t[1])), folder)
 
 
 def write_tables(tables: Iterable[tuple[str, pd.DataFrame]], folder: Path) -> list[Path]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from prefect.cache_policies import NO_CACHE
 from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics.rolling import diagnose_window
 from tailcast.models.errors import TailcastError
-from tailcast.models.evaluation.exceedance import forecast_risk
+from tailcast.models.evaluation.schedule import forecast_window
 from tailcast.models.events import Event
 from tailcast.models.portfolio.strategy import Allocation, Outlook
 from tailcast.models.returns import Window
@@ -61,17 +62,25 @@ def frontier(batch: Batch) -> None:
         if not choice.frontier and (match := study.strategies[choice.strategy].match)
     }
     solved: dict[Choice, dict[str, Allocation]] = {choice: {} for choice in batch.choices}
+    earlier = {c: context.allocations(c, batch.window).read() for c in solved if context.chained(c)}
+    names = {choice: context.names(choice, batch.window) for choice in solved}
+    recipe = study.recipe(batch.model)
     for index, summary in zip(batch.indices, cube.summaries(batch.indices), strict=True):
-        outlook = Outlook(context.window(batch.window, index), cube.scenarios(index), summary.mean)
+        window, scenarios = context.window(batch.window, index), cube.scenarios(index)
+        paths = cache(partial(recipe.paths, scenarios, summary, window))
+        outlook = Outlook(window, scenarios, summary.mean, paths)
         for choice, results in solved.items():
-            strategy = study.strategies[choice.strategy]
-            with _naming(f"strategy {choice.strategy}", outlook.window):
-                results[context.fingerprints(batch.window)[index]] = (
+            strategy, name = study.strategies[choice.strategy], names[choice][index]
+            rival = window.select(matched[choice][index]) if choice in matched else None
+            previous = None
+            if choice in earlier and index:
+                last = (results.get(before := names[choice][index - 1])) or earlier[choice][before]
+                previous = context.drifted(last, batch.window, index)
+            with _naming(f"strategy {choice.strategy}", window):
+                results[name] = (
                     strategy.frontier(outlook, study.frontier.points)
                     if choice.frontier and study.frontier
-                    else strategy.allocate(
-                        outlook, matched[choice][index] if choice in matched else None
-                    )
+                    else strategy.allocate(outlook, rival, previous)
                 )
     for choice, results in solved.items():
         context.allocations(choice, batch.window).add(results)
@@ -80,23 +89,20 @@ def frontier(batch: Batch) -> None:
 
 
 @_batch_task
-def exceedance(batch: Batch) -> dict[int, Floats]:
-    """VaR and ES by day, shape (portfolios, 2, levels), from the latest refit before that day."""
+def exceedance(batch: Batch) -> None:
+    """Forecast VaR and ES on each day, from the latest refit before it."""
     context = open_context(batch.store, batch.run)
     study, cube = context.study, context.folder.cube(batch.model, batch.window)
-    levels = study.exceedance.levels if study.exceedance else ()
-    held = [context.holdings(name, batch.window).weights for name in study.portfolios]
-    forecasts = {}
-    recipe, returns = study.recipe(batch.model), context.returns
+    recipe, positions = study.recipe(batch.model), context.positions(batch.window)
+    names, forecasts = context.forecast_names(batch.window), {}
     for index, summary in zip(batch.indices, cube.summaries(batch.indices), strict=True):
-        first = context.stops(batch.window)[index]
-        days = range(first, min(first + study.rebalance, len(returns.dates)))
-        window, later = context.window(batch.window, index), returns.values[first : days.stop - 1]
-        rolled = recipe.roll(cube.scenarios(index), summary, window, later)
-        for day, scenarios in zip(days, rolled, strict=False):
-            forecasts[day] = np.array([forecast_risk(scenarios, w[day], levels) for w in held])
+        first, window = context.stops(batch.window)[index], context.window(batch.window, index)
+        days, refitted = range(first, first + study.rebalance), (cube.scenarios(index), summary)
+        with _naming(f"the forecast of {batch.model}", window):
+            rows = forecast_window(recipe, context.recorder, refitted, window, days, positions)
+        forecasts[names[index]] = rows
+    context.forecasts(batch.model, batch.window).add(forecasts)
     _log("Forecast from", batch, ())
-    return forecasts
 
 
 @_batch_task
@@ -109,7 +115,8 @@ def diagnose(batch: Batch) -> dict[int, Floats]:
     for index in batch.indices:
         window = context.window(batch.window, index)
         with _naming(f"the diagnosis of {batch.model}", window):
-            p_values[index] = diagnose_window(recipe, window, cube.fit(index), tests)
+            found = diagnose_window(recipe, window, cube.fit(index), tests)
+        p_values[index] = window.spread(found.T, np.nan).T
     _log("Tested", batch, ())
     return p_values
 

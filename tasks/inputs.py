@@ -1,18 +1,23 @@
 """Checking a study against its prices, before anything starts or is written."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from tailcast.models.errors import InputError, unknown
+from tailcast.models.errors import InputError
 from tailcast.models.events import Event
-from tailcast.models.portfolio.bounds import Bounds
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
 from tailcast.storage.panel import load_panel
+from tailcast.storage.store import Store
+from tailcast.tasks.context import RunContext
 
 _LARGEST_WINDOW_CELLS = 50_000_000
-"""Scenarios times assets. A refit holds several float64 copies of them."""
+"""Scenarios, or steps of paths, times assets. A task holds several float64 copies of them."""
 
 
 @dataclass(frozen=True)
@@ -38,23 +43,75 @@ def check_inputs(study: Study) -> Inputs:
         most = _LARGEST_WINDOW_CELLS // len(assets)
         raise InputError(f"scenarios: at most {most:,} fit in memory with {len(assets)} assets")
     for name, model in study.models.items():
-        try:
+        with _under(f"models.{name}"):
             model.check(assets, min(study.windows))
-        except InputError as error:
-            raise InputError(f"models.{name}: {error}") from None
+    # Nothing here reads or writes the store.
+    context = RunContext(study, prices, Store(Path()))
+    _check_listings(context)
+    _check_horizons(context)
+    if study.costs:
+        study.costs.charges(assets, context.closes)
     for name, strategy in study.strategies.items():
-        try:
-            _check_strategy(strategy, assets)
-        except InputError as error:
-            raise InputError(f"strategies.{name}: {error}") from None
+        with _under(f"strategies.{name}"):
+            strategy.check(assets)
+            study.costs_of(name).charges(assets, context.closes)
+            _check_paths(strategy, study, len(assets))
+            _check_shares(name, context)
     return Inputs(study, prices, gaps)
 
 
-def _check_strategy(strategy: Strategy, assets: list[str]) -> None:
-    Bounds.of(strategy.bounds, len(assets))
-    if isinstance(strategy.expected_returns, dict):
-        for asset in strategy.expected_returns:
-            if asset not in assets:
-                raise InputError(f"expected_returns: {unknown('asset', asset, assets)}")
-        if lacking := [asset for asset in assets if asset not in strategy.expected_returns]:
-            raise InputError(f"expected_returns has no value for {', '.join(lacking)}")
+@contextmanager
+def _under(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _check_listings(context: RunContext) -> None:
+    for length in context.study.windows:
+        for date in context.end_dates(length)[~context.listed(length).any(axis=1)]:
+            raise InputError(
+                f"no asset has a return on every row of the window of {length} ending {date}; "
+                "change data.start, data.end or data.fill_limit"
+            )
+
+
+def _check_horizons(context: RunContext) -> None:
+    study, horizon = context.study, context.reach
+    left = len(context.returns.dates) - max(study.windows) - study.lag
+    if horizon > left:
+        raise InputError(
+            f"exceedance.horizons: {horizon} is more than the {left} rows left to test"
+        )
+    for name, model in study.models.items():
+        if not model.simulated and 2 * horizon > min(study.windows):
+            raise InputError(
+                f"exceedance.horizons: {name} takes its paths from the window, so a horizon of "
+                f"{horizon} needs windows of at least {2 * horizon}"
+            )
+
+
+def _check_paths(strategy: Strategy, study: Study, assets: int) -> None:
+    if strategy.path_length is None or strategy.model is None:
+        return
+    if not study.models[strategy.model].simulated and strategy.path_length > min(study.windows):
+        raise InputError(
+            f"{strategy.model} takes its paths from the window, so `path_length` can be at most "
+            f"{min(study.windows)}"
+        )
+    if strategy.paths * strategy.path_length > (most := _LARGEST_WINDOW_CELLS // assets):
+        raise InputError(
+            f"`paths` times `path_length` can be at most {most:,} with {assets} assets"
+        )
+
+
+def _check_shares(name: str, context: RunContext) -> None:
+    study = context.study
+    for length in study.windows if study.strategies[name].shares is not None else ():
+        targets = context.targets(name, length) + context.targets(name, length, study.lag)
+        for date in context.end_dates(length)[np.isnan(targets).any(axis=1)]:
+            raise InputError(
+                f"the shares are worth nothing or less on {date}, so they have no return; "
+                "add a long position, or test other dates"
+            )

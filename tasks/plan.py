@@ -66,13 +66,10 @@ class Planner:
         plan = Plan()
         self._plan_refits(plan)
         self._plan_frontiers(plan)
+        self._plan_exceedances(plan)
         study, assets = self._study, len(self._context.returns.assets)
         for model, length in product(study.models, study.windows):
             every = list(range(len(self._context.stops(length))))
-            if study.exceedance:
-                passes = 2 + study.rebalance * len(study.portfolios)
-                cost = 0.002 + 4e-9 * self._cells(model, length) * passes
-                plan.exceedances += self._batches(model, length, every, cost)
             if study.diagnostics:
                 cost = 0.0015 * assets * (1 + len(study.diagnostics.tests))
                 plan.diagnoses += self._batches(model, length, every, cost)
@@ -103,7 +100,7 @@ class Planner:
 
     def _reserve(self, spec: cubes.CubeSpec) -> tuple[list[Slot], list[int]]:
         """A slot for every window, and the indices of those still to be filled."""
-        store, wanted = self._context.folder.store, self._context.fingerprints(spec.window)
+        store, wanted = self._context.store, self._context.fingerprints(spec.window)
         found = cubes.survey(store, spec, wanted)
         if new := [index for index, name in enumerate(wanted) if name not in found]:
             names = [wanted[index] for index in new]
@@ -117,7 +114,8 @@ class Planner:
         choices = [Choice(name) for name, spec in study.strategies.items() if spec.optimising]
         choices += [Choice(name, frontier=True) for name in study.frontier_strategies.values()]
         # Windows that lack the same choices go together, so that each cube chunk is read once.
-        lacking: dict[tuple[int, str, int], dict[int, list[Choice]]] = defaultdict(dict)
+        lacking: dict[tuple[int, str, int, Choice | None], dict[int, list[Choice]]]
+        lacking = defaultdict(dict)
         seen = set()
         for length in study.windows:
             for choice in choices:
@@ -127,17 +125,29 @@ class Planner:
                 seen.add(allocations.key)
                 stored = allocations.read()
                 turn = 0 if choice.frontier else len(study.match_chain(choice.strategy)) - 1
-                group = lacking[turn, study.strategies[choice.strategy].model or "", length]
-                for index, name in enumerate(context.fingerprints(length)):
+                model = study.strategies[choice.strategy].model or ""
+                group = lacking[turn, model, length, choice if context.chained(choice) else None]
+                for index, name in enumerate(context.names(choice, length)):
                     if name not in stored:
                         group.setdefault(index, []).append(choice)
         rounds: dict[int, list[Batch]] = defaultdict(list)
-        for (turn, model, length), group in lacking.items():
+        for (turn, model, length, chained), group in lacking.items():
             for todo in dict.fromkeys(map(tuple, group.values())):
                 indices = sorted(index for index, own in group.items() if tuple(own) == todo)
                 cost = sum(self._solving_seconds(choice, model, length) for choice in todo)
-                rounds[turn] += self._batches(model, length, indices, cost, todo)
+                rounds[turn] += self._batches(model, length, indices, cost, todo, bool(chained))
         plan.frontiers = [rounds[turn] for turn in sorted(rounds)]
+
+    def _plan_exceedances(self, plan: Plan) -> None:
+        context, seen = self._context, set()
+        passes = 2 + self._study.rebalance * (len(context.cases) + 3 * (context.reach > 1))
+        for model, length in product(self._study.models, self._study.windows):
+            if context.cases and (forecasts := context.forecasts(model, length)).key not in seen:
+                seen.add(forecasts.key)
+                stored, names = forecasts.names(), context.forecast_names(length)
+                lacking = [index for index, name in enumerate(names) if name not in stored]
+                cost = 0.002 + 4e-9 * self._cells(model, length) * passes
+                plan.exceedances += self._batches(model, length, lacking, cost)
 
     def _solving_seconds(self, choice: Choice, model: str, length: int) -> float:
         strategy, cells = self._study.strategies[choice.strategy], self._cells(model, length)
@@ -146,10 +156,11 @@ class Planner:
         if strategy.risk == "variance":
             return (0.004 + 0.001 * points) * growth + 3e-8 * cells
         per_cell = 2e-8 if strategy.solver == "auto" else 2e-6
-        return points * (0.001 + per_cell * cells * growth) * 0.6
+        passes = {"cvar": 1, "var": 12}.get(strategy.risk, 30)
+        return points * passes * (0.001 + per_cell * cells * growth) * 0.6
 
     def _cells(self, model: str, length: int) -> int:
-        return self._study.recipe(model).count(length) * len(self._context.returns.assets)
+        return self._context.cube_spec(model, length).window_bytes // 4
 
     def _batches(
         self,
@@ -158,10 +169,13 @@ class Planner:
         indices: list[int],
         seconds_each: float,
         choices: tuple[Choice, ...] = (),
+        chained: bool = False,
     ) -> list[Batch]:
+        """`chained` windows each need the one before, so they make one batch."""
         if not indices:
             return []
         size = self._batch_size or max(1, round(_BATCH_SECONDS / seconds_each))
+        size = len(indices) if chained else size
         folder, dates = self._context.folder, self._context.end_dates(length)
         return [
             Batch(

@@ -7,8 +7,11 @@ are summed in logs with 0 log 0 = 0, which holds with no hits, all hits and very
 import numpy as np
 from scipy import optimize, special, stats
 
-from tailcast.models.arrays import Flags
+from tailcast.models.arrays import Flags, Floats
 from tailcast.models.verdict import Verdict, chi_square
+
+ZONES = ("green", "yellow", "red")
+BASEL_DAYS = 250
 
 
 def exceedance_ratio(hits: Flags, level: float) -> Verdict:
@@ -62,6 +65,39 @@ def duration(hits: Flags) -> Verdict | None:
 
     found = optimize.minimize_scalar(loss, bounds=(0.001, 10), options={"xatol": 1e-9})
     return chi_square(2 * (loss(1) - min(found.fun, loss(10))), degrees=1)
+
+
+def dynamic_quantile(hits: Flags, var: Floats, level: float, lags: int = 4) -> Verdict | None:
+    """Engle and Manganelli's (2004) test that neither earlier hits nor the VaR predict a hit.
+
+    Regressors that never vary are left out, and the degrees of freedom with them. None with fewer
+    days than ten per regressor.
+    """
+    if hits.size < 10 * (lags + 2):
+        return None
+    surprise = hits - (1 - level)
+    earlier = [surprise[lags - lag : -lag] for lag in range(1, lags + 1)]
+    own = var[lags:] / (np.abs(var).max() or 1)
+    regressors = np.column_stack([np.ones(own.size), *earlier, own])
+    slopes, _, rank, _ = np.linalg.lstsq(regressors, surprise[lags:], rcond=1e-9)
+    return chi_square(np.square(regressors @ slopes).sum() / (level * (1 - level)), int(rank))
+
+
+def traffic_light(hits: Flags, level: float) -> Verdict:
+    """The Basel Committee's (1996) zone, as an index into `ZONES`, with the p-value of `binomial`.
+
+    Yellow begins where a right model has at most that many hits with probability 95%, and red at
+    99.99%. No hits at all is green, however short the sample.
+    """
+    count, p_value = binomial(hits, level)
+    at_most = stats.binom.cdf(count, hits.size, 1 - level) if count else 0
+    return Verdict(int(at_most >= 0.95) + int(at_most >= 0.9999), p_value)
+
+
+def error_sums(rates: Floats, levels: Floats) -> tuple[float, float]:
+    """The sums over levels of the squared and the absolute relative errors of the hit rates."""
+    errors = rates / (1 - levels) - 1
+    return float(np.square(errors).sum()), float(np.abs(errors).sum())
 
 
 def _best_loglik(hits: Flags) -> float:

@@ -1,16 +1,15 @@
-"""The exceedance backtest: daily VaR and ES from scenarios, and the tests of them."""
+"""The exceedance backtest: every test of one portfolio's VaR and ES forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import special
 
 from tailcast.models.arrays import Floats
-from tailcast.models.evaluation import coverage
-from tailcast.models.portfolio.risk import tail_risks
+from tailcast.models.evaluation import calibration, coverage, shortfall
+from tailcast.models.evaluation.forecast import Forecasts
 from tailcast.models.verdict import Verdict
 
-TESTS = (
+_OF_POINTS = (
     "exceedance-ratio",
     "binomial",
     "kupiec",
@@ -18,32 +17,33 @@ TESTS = (
     "christoffersen-conditional-coverage",
     "duration",
     "es-excess",
+    "dynamic-quantile",
+    "traffic-light",
+    "basel-traffic-light",
 )
+_OF_DISTRIBUTIONS = (
+    "acerbi-szekely-z1",
+    "acerbi-szekely-z2",
+    "mcneil-frey",
+    "du-escanciano",
+    "du-escanciano-conditional",
+    "berkowitz",
+    "berkowitz-tail",
+)
+TESTS = _OF_POINTS + _OF_DISTRIBUTIONS
 
-
-def forecast_risk(scenarios: Floats, weights: Floats, levels: Sequence[float]) -> Floats:
-    """VaR and ES of one portfolio, shape (2, levels); NaN if it is not held (NaN weights)."""
-    if np.isnan(weights).any():
-        return np.full((2, len(levels)), np.nan)
-    return np.array(tail_risks(-(scenarios @ weights), levels)).T
-
-
-def es_excess(losses: Floats, es: Floats) -> Verdict | None:
-    """A one-sided test that losses on hit days average no more than their ES.
-
-    This is McNeil and Frey's (2000) statistic without standardising, under its normal
-    approximation. None where fewer than two hits leave no spread to measure.
-    """
-    excess = losses - es
-    if excess.size < 2 or np.ptp(excess) == 0:
-        return None
-    statistic = float(excess.mean() / excess.std(ddof=1) * np.sqrt(excess.size))
-    return Verdict(statistic, float(special.ndtr(-statistic)))
+FEWEST_IN_TAIL = 5
+"""With fewer scenarios beyond a level, or fewer hits expected, it cannot be judged."""
 
 
 def backtest(realized: Floats, var: Floats, es: Floats, level: float) -> dict[str, Verdict]:
-    """Each of `TESTS` that is defined, on the days that have both a forecast and a return."""
+    """The tests that need only VaR and ES, on the days that have both a forecast and a return.
+
+    A test that is not defined on this sample is left out.
+    """
     known = ~np.isnan(realized + var)
+    if not known.any():
+        return {}
     losses, var, es = -realized[known], var[known], es[known]
     hits = losses > var
     verdicts = (
@@ -53,6 +53,34 @@ def backtest(realized: Floats, var: Floats, es: Floats, level: float) -> dict[st
         coverage.independence(hits),
         coverage.conditional_coverage(hits, level),
         coverage.duration(hits),
-        es_excess(losses[hits], es[hits]),
+        shortfall.es_excess(losses[hits], es[hits]),
+        coverage.dynamic_quantile(hits, var, level),
+        coverage.traffic_light(hits, level),
+        coverage.traffic_light(hits[-coverage.BASEL_DAYS :], level),
     )
-    return {name: found for name, found in zip(TESTS, verdicts, strict=True) if found is not None}
+    return _defined(_OF_POINTS, verdicts)
+
+
+def validate(
+    realized: Floats, forecasts: Forecasts, levels: Sequence[float], simulations: int, seed: int
+) -> Iterator[dict[str, Verdict]]:
+    """All of `TESTS` at each level. Every period must have a return and a forecast."""
+    losses, (pit, spread, _, _, draws) = -realized, forecasts
+    histories = shortfall.deal(len(draws), draws.shape[1], simulations, np.random.default_rng(seed))
+    whole = calibration.berkowitz(pit)
+    for level, var, es in zip(levels, forecasts.var.T, forecasts.es.T, strict=True):
+        hits = losses > var
+        with np.errstate(divide="ignore", invalid="ignore"):
+            residuals = (losses - es)[hits] / spread[hits]
+        verdicts = (
+            *shortfall.acerbi_szekely(losses, var, es, level, draws, histories, simulations),
+            shortfall.mcneil_frey(residuals, simulations, np.random.default_rng(seed)),
+            *shortfall.du_escanciano(pit, level),
+            whole,
+            calibration.berkowitz_tail(pit, level),
+        )
+        yield backtest(realized, var, es, level) | _defined(_OF_DISTRIBUTIONS, verdicts)
+
+
+def _defined(names: Sequence[str], verdicts: Sequence[Verdict | None]) -> dict[str, Verdict]:
+    return {name: found for name, found in zip(names, verdicts, strict=True) if found is not None}

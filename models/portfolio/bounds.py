@@ -1,46 +1,60 @@
-"""Limits on the weights of a fully invested portfolio."""
+"""Limits on each weight of a fully invested portfolio."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import InputError
 
-BoundsOption: TypeAlias = tuple[float | None, float | None] | None
-"""[lowest, highest] weight of every asset. None in either place, or for both, means no limit."""
+Limit: TypeAlias = float | Sequence[float | None] | Floats | None
+BoundsOption: TypeAlias = tuple[Limit, Limit] | None
+"""(lowest, highest) weight, each for all assets or one per asset. None means no limit."""
 
 LONG_ONLY = (0.0, 1.0)
 
 
 @dataclass(frozen=True)
 class Bounds:
-    lower: float
-    upper: float
+    lower: Floats
+    upper: Floats
 
     @classmethod
     def of(cls, option: BoundsOption, assets: int) -> Self:
         """Read `option`, refusing limits under which `assets` weights cannot sum to 1."""
         try:
             low, high = (None, None) if option is None else option
-            lower = -math.inf if low is None else float(low)
-            upper = math.inf if high is None else float(high)
+            lower, upper = _each(low, -math.inf, assets), _each(high, math.inf, assets)
         except (TypeError, ValueError):
-            raise InputError(f"bounds must be [lowest, highest] or None, got {option!r}") from None
-        if not lower <= upper:
-            raise InputError(f"the bounds [{low}, {high}] put the lowest weight above the highest")
-        if not lower * assets - 1e-12 <= 1 <= upper * assets + 1e-12:
+            raise InputError(
+                "bounds must be [lowest, highest] or None, each of the two a number, None or "
+                f"{assets} of them; got {option!r}"
+            ) from None
+        for asset in np.flatnonzero(~(lower <= upper)):
+            pair = f"[{lower[asset]:g}, {upper[asset]:g}]"
+            raise InputError(f"the bounds {pair} put the lowest weight above the highest")
+        if not lower.sum() - 1e-12 <= 1 <= upper.sum() + 1e-12:
+            if np.ndim(low) or np.ndim(high):  # type: ignore[arg-type]
+                raise InputError(
+                    "the weights cannot sum to 1 within their bounds, which allow sums from "
+                    f"{lower.sum():.4g} to {upper.sum():.4g}"
+                )
             raise InputError(
                 f"{assets} weights within the bounds [{low}, {high}] cannot sum to 1; "
                 f"the bounds must include 1/{assets} = {1 / assets:.4g}"
             )
         return cls(lower, upper)
 
+    @property
+    def free(self) -> bool:
+        return bool(np.isinf(self.lower).all() and np.isinf(self.upper).all())
+
     def settle(self, weights: Floats) -> Floats:
         """Remove a solver's rounding: weights inside the bounds that sum to 1."""
-        settled = np.clip(weights, self.lower, self.upper)
+        settled = np.minimum(np.maximum(weights, self.lower), self.upper)
         shortfall = 1 - settled.sum()
         room = np.minimum(self.upper - settled if shortfall > 0 else settled - self.lower, 1)
         inner = (settled > self.lower) & (settled < self.upper)
@@ -49,19 +63,18 @@ class Bounds:
         settled[room.argmax()] += math.copysign(min(abs(shortfall), room.max()), shortfall)
         return np.asarray(settled + 0.0)
 
-    def richest(self, mean: Floats) -> Floats | None:
-        """The portfolio with the highest expected return; None if short sales leave it no limit."""
-        if math.isinf(self.lower) and math.isinf(self.upper):
-            return None
-        order = np.argsort(-mean, kind="stable")
-        weights = np.empty(mean.size)
-        if math.isinf(self.lower):
-            weights[:] = self.upper
-            weights[order[-1]] = 1 - self.upper * (mean.size - 1)
-            return weights
-        left = 1 - self.lower * mean.size
-        for asset in order:
-            extra = min(max(left, 0), self.upper - self.lower)
-            weights[asset] = self.lower + extra
+    def richest(self, mean: Floats) -> Floats:
+        """The portfolio with the highest expected return. Every lower bound must be finite."""
+        weights, left = self.lower.copy(), 1 - self.lower.sum()
+        for asset in np.argsort(-mean, kind="stable"):
+            extra = min(max(left, 0), self.upper[asset] - self.lower[asset])
+            weights[asset] += extra
             left -= extra
         return weights
+
+
+def _each(limit: Any, absent: float, assets: int) -> Floats:
+    given = [limit] * assets if np.ndim(limit) == 0 else list(limit)
+    if len(given) != assets:
+        raise ValueError("one limit per asset is needed")
+    return np.array([absent if value is None else float(value) for value in given])

@@ -1,5 +1,6 @@
-"""The general formulation in cvxpy: variance, and Rockafellar and Uryasev's CVaR programme."""
+"""The general formulation in cvxpy: variance, CVaR and the drawdown measures."""
 
+import contextlib
 import math
 import warnings
 from functools import cached_property
@@ -24,24 +25,41 @@ class ConvexSolver(Solver):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         scaled = problem.scenarios / problem.unit
-        self._weights = cp.Variable(scaled.shape[1])
+        budget, total, rows, floors = problem.region.polytope
+        variables = cp.Variable(budget.size)
+        self._weights = variables[: problem.mean.size]
         self._reward = self._weights @ problem.reward
         self._target = cp.Parameter()
-        self._feasible: list[cp.Constraint] = [cp.sum(self._weights) == 1]
-        if math.isfinite(problem.bounds.lower):
-            self._feasible.append(self._weights >= problem.bounds.lower)
-        if math.isfinite(problem.bounds.upper):
-            self._feasible.append(self._weights <= problem.bounds.upper)
+        self._feasible: list[cp.Constraint] = [budget @ variables == total]
+        if floors.size:
+            self._feasible.append(rows @ variables >= floors)
         self._risk: cp.Expression
         self._free_lunch = False
         if problem.risk == "variance":
             root = np.asarray(np.linalg.qr(scaled - scaled.mean(axis=0), mode="r"))
             self._free_lunch = _free_lunch(root, problem)
             self._risk = cp.norm(root @ self._weights) / math.sqrt(len(scaled) - 1)
+        elif problem.risk == "cvar":
+            self._risk = self._tail_mean(-scaled @ self._weights)
+        elif problem.risk == "cdar":
+            self._risk = self._tail_mean(cp.vec(self._drawdowns(scaled), order="C"))
         else:
-            var, excess = cp.Variable(), cp.Variable(len(scaled), nonneg=True)
-            self._feasible.append(excess >= -scaled @ self._weights - var)
-            self._risk = var + cp.sum(excess) / tail_count(len(scaled), problem.level)
+            self._risk = cp.sum(cp.max(self._drawdowns(scaled), axis=1)) / len(scaled)
+
+    def _tail_mean(self, losses: cp.Expression) -> cp.Expression:
+        """Rockafellar and Uryasev (2000)."""
+        var, excess = cp.Variable(), cp.Variable(losses.size, nonneg=True)
+        self._feasible.append(excess >= losses - var)
+        mean: cp.Expression = var + cp.sum(excess) / tail_count(losses.size, self.problem.level)
+        return mean
+
+    def _drawdowns(self, paths: Floats) -> cp.Expression:
+        """Chekhlov, Uryasev and Zabarankin (2005): each is the last one less the return, or 0."""
+        count, steps, assets = paths.shape
+        returns = cp.reshape(paths.reshape(-1, assets) @ self._weights, (count, steps), order="C")
+        depth = cp.Variable((count, steps + 1), nonneg=True)
+        self._feasible.append(depth[:, 1:] >= depth[:, :-1] - returns)
+        return depth[:, 1:]
 
     def min_risk(self) -> Floats:
         return self._solve(cp.Problem(cp.Minimize(self._risk), self._feasible))
@@ -65,7 +83,7 @@ class ConvexSolver(Solver):
         # Risk is convex, so this step towards the safest portfolio removes any excess.
         least, risk = problem.measure(safest), problem.measure(weights)
         share = (limit - least) / (risk - least) if risk > limit else 1.0
-        return problem.bounds.settle(safest + share * (weights - safest))
+        return problem.region.settle(safest + share * (weights - safest))
 
     def _search(self, limit: float, safest: Floats) -> Floats:
         """Find the limit along the frontier.
@@ -74,7 +92,7 @@ class ConvexSolver(Solver):
         """
         problem = self.problem
         start = float(problem.reward @ safest)
-        richest = problem.bounds.richest(problem.reward)
+        richest = problem.richest
         top = start + LARGEST_REWARD if richest is None else float(problem.reward @ richest)
 
         def excess(reward: float) -> float:
@@ -110,10 +128,8 @@ class ConvexSolver(Solver):
             if programme.status == cp.UNBOUNDED:
                 raise UnboundedError(self.UNBOUNDED)
             if programme.status == cp.OPTIMAL:
-                weights = np.asarray(self._weights.value)
-                settled = self.problem.bounds.settle(weights)
-                if abs(settled.sum() - 1) < 1e-9 and np.abs(settled - weights).max() < 1e-6:
-                    return settled
+                with contextlib.suppress(SolverError):
+                    return self.problem.region.settle(np.asarray(self._weights.value))
         raise SolverError(f"Clarabel found no usable optimum (status: {programme.status})")
 
 
@@ -122,10 +138,11 @@ def _free_lunch(root: Floats, problem: Problem) -> bool:
 
     Clarabel does not always notice, and may call an enormous position optimal.
     """
-    if problem.bounds.richest(problem.reward) is not None:
+    if problem.richest is not None:
         return False
     # The threshold allows for scenarios that were stored in single precision.
-    riskless = null_space(
-        np.vstack([root / (np.abs(root).max() or 1), np.ones(root.shape[1])]), rcond=1e-7
-    )
+    budget, _, rows, _ = problem.region.polytope
+    limited = rows[:, : root.shape[1]]
+    scaled = root / (np.abs(root).max() or 1)
+    riskless = null_space(np.vstack([scaled, budget[: root.shape[1]], limited]), rcond=1e-7)
     return bool(np.linalg.norm(problem.reward @ riskless) > 1e-6)

@@ -1,7 +1,7 @@
 """Optimal portfolios and efficient frontiers from return scenarios."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypeVar, get_args
 
@@ -9,23 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailcast.models.arrays import Floats, finite_array
-from tailcast.models.errors import InputError, SolverError, unknown
+from tailcast.models.errors import InputError, SolverError, UnboundedError, unknown
 from tailcast.models.events import Event
-from tailcast.models.portfolio.bounds import LONG_ONLY, Bounds, BoundsOption
+from tailcast.models.portfolio.bounds import LONG_ONLY, BoundsOption
+from tailcast.models.portfolio.constraints import TOLERANCE, Cone, Constraints, GroupOption
 from tailcast.models.portfolio.cvar_dual import DualCvarSolver
-from tailcast.models.portfolio.problem import Problem, Risk, Solver
+from tailcast.models.portfolio.drawdown import MOST_ASSETS, DrawdownSolver
+from tailcast.models.portfolio.problem import Problem, Solver
+from tailcast.models.portfolio.risk import PATH_RISKS, RISK_NAMES, Risk
+from tailcast.models.portfolio.var_search import VarSearch
 from tailcast.models.spec import check_level
 
-Objective: TypeAlias = Literal["min-risk", "max-return"]
+Objective: TypeAlias = Literal["min-risk", "target-return", "max-return", "max-ratio"]
 SolverName: TypeAlias = Literal["auto", "cvxpy"]
+_SolverOf: TypeAlias = Callable[[Problem], Solver]
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """A portfolio with its risk (CVaR or variance) and expected return.
+    """A portfolio with its risk and expected return.
 
-    `status` is "optimal", or "infeasible" when no portfolio meets the risk limit and `weights`
-    are those of least risk.
+    `status` is "optimal", or "infeasible" when the objective cannot be met; an event then says
+    what `weights` are instead.
     """
 
     weights: Floats
@@ -53,25 +58,47 @@ def optimize(
     bounds: BoundsOption = LONG_ONLY,
     *,
     limit: float | None = None,
+    target: float | None = None,
     mean: ArrayLike | None = None,
+    groups: Sequence[GroupOption] = (),
+    leverage: float | None = None,
+    turnover: float | None = None,
+    previous: ArrayLike | None = None,
     solver: SolverName = "auto",
 ) -> Optimum:
-    """The fully invested portfolio of least risk, or of highest return with risk within `limit`.
+    """The best fully invested portfolio.
 
-    `scenarios` are equally likely simple returns of shape (scenarios, assets). `mean` gives the
-    expected returns; it defaults to the scenarios' average, which suits observed returns but adds
-    noise if they are simulated. `bounds=None` allows any short sale, and then `UnboundedError` is
-    raised if the scenarios offer a gain at no risk.
+    Args:
+        scenarios: Equally likely simple returns, shape (scenarios, assets). The drawdown measures
+            read the rows as one path, or take (paths, steps, assets).
+        objective: The least risk; the least with a return of `target` or more; the highest return
+            with risk within `limit`; or the best ratio of return to risk (to volatility, for
+            variance).
+        bounds: (lowest, highest) weight, each for all assets or one per asset. None allows any
+            short sale, and `UnboundedError` is raised if the scenarios offer a gain at no risk.
+        mean: Expected returns. The default, the scenarios' average, suits observed returns but
+            adds noise if they are simulated.
+        groups: (columns, lowest, highest) limits on sums of weights.
+        leverage: The highest sum of absolute weights.
+        turnover: The highest sum of absolute changes from the weights `previous`.
     """
     _check_choice("objective", objective, Objective)
-    problem = _problem(scenarios, mean, risk, level, bounds)
-    if objective == "min-risk":
+    _check_goal("limit", limit, objective, "max-return")
+    _check_goal("target", target, objective, "target-return")
+    problem, events = _problem(
+        scenarios, mean, risk, level, bounds, groups, leverage, turnover, previous
+    )
+
+    def best(solver_of: _SolverOf) -> Optimum:
         if limit is not None:
-            raise InputError("`limit` belongs to the objective 'max-return', not 'min-risk'")
-        return _solve(problem, solver, lambda tool: _optimum(problem, tool.min_risk()))
-    if limit is None or not math.isfinite(limit):
-        raise InputError(f"the objective 'max-return' needs a finite risk `limit`, got {limit}")
-    return _solve(problem, solver, lambda tool: _max_return(tool, limit))
+            return _max_return(solver_of(problem), limit)
+        if target is not None:
+            return _target_return(solver_of(problem), target)
+        if objective == "max-ratio":
+            return _max_ratio(problem, solver_of)
+        return _optimum(problem, solver_of(problem).min_risk())
+
+    return _solve(problem, solver, best, events)
 
 
 def efficient_frontier(
@@ -82,6 +109,10 @@ def efficient_frontier(
     bounds: BoundsOption = LONG_ONLY,
     *,
     mean: ArrayLike | None = None,
+    groups: Sequence[GroupOption] = (),
+    leverage: float | None = None,
+    turnover: float | None = None,
+    previous: ArrayLike | None = None,
     solver: SolverName = "auto",
 ) -> Frontier:
     """Portfolios of least risk at evenly spaced returns, from the safest to the highest return.
@@ -92,23 +123,48 @@ def efficient_frontier(
     """
     if points < 2:
         raise InputError(f"a frontier needs at least 2 points, got {points}")
-    problem = _problem(scenarios, mean, risk, level, bounds)
-    return _solve(problem, solver, lambda tool: _frontier(tool, points))
+    problem, events = _problem(
+        scenarios, mean, risk, level, bounds, groups, leverage, turnover, previous
+    )
+    return _solve(problem, solver, lambda solver_of: _frontier(solver_of(problem), points), events)
 
 
 def _problem(
-    scenarios: ArrayLike, mean: ArrayLike | None, risk: Risk, level: float, bounds: BoundsOption
-) -> Problem:
+    scenarios: ArrayLike,
+    mean: ArrayLike | None,
+    risk: Risk,
+    level: float,
+    bounds: BoundsOption,
+    groups: Sequence[GroupOption],
+    leverage: float | None,
+    turnover: float | None,
+    previous: ArrayLike | None,
+) -> tuple[Problem, tuple[Event, ...]]:
     _check_choice("risk", risk, Risk)
-    returns = finite_array(scenarios, "scenarios", ("scenario", "asset"))
-    count, assets = returns.shape
-    if count < 2:
+    paths = risk in PATH_RISKS and np.ndim(scenarios) == 3
+    axes = ("path", "step", "asset") if paths else ("scenario", "asset")
+    returns = finite_array(scenarios, "scenarios", axes)
+    assets = returns.shape[-1]
+    rows = returns.reshape(-1, assets)
+    if len(rows) < 2:
         raise InputError("risk cannot be measured on a single scenario")
     check_level(level)
-    expected = returns.mean(axis=0) if mean is None else finite_array(mean, "mean", ("asset",))
+    expected = rows.mean(axis=0) if mean is None else finite_array(mean, "mean", ("asset",))
     if expected.size != assets:
         raise InputError(f"mean has {expected.size} values for {assets} assets")
-    return Problem(returns, expected, risk, level, Bounds.of(bounds, assets))
+    allowed, events = Constraints.of(assets, bounds, groups, leverage), list[Event]()
+    if turnover is not None:
+        if previous is None:
+            raise InputError("`turnover` needs the `previous` weights to measure it from")
+        allowed = allowed.trading(previous, turnover)
+        if allowed.turnover > turnover + TOLERANCE:
+            detail = (
+                f"meeting the other constraints takes a turnover of {allowed.turnover:.4g}, above "
+                f"the limit of {turnover:.4g}; traded that much"
+            )
+            events.append(Event("turnover-exceeded", detail))
+    returns = returns[None] if risk in PATH_RISKS and not paths else returns
+    return Problem(returns, expected, risk, level, allowed), tuple(events)
 
 
 def _check_choice(kind: str, name: str, choices: object) -> None:
@@ -116,22 +172,46 @@ def _check_choice(kind: str, name: str, choices: object) -> None:
         raise InputError(unknown(kind, name, get_args(choices)))
 
 
+def _check_goal(name: str, value: float | None, objective: str, owner: str) -> None:
+    if objective != owner and value is not None:
+        raise InputError(f"`{name}` belongs to the objective {owner!r}, not {objective!r}")
+    if objective == owner and (value is None or not math.isfinite(value)):
+        what = "risk `limit`" if name == "limit" else "return `target`"
+        raise InputError(f"the objective {owner!r} needs a finite {what}, got {value}")
+
+
 Result = TypeVar("Result", Optimum, Frontier)
 
 
-def _solve(problem: Problem, name: SolverName, use: Callable[[Solver], Result]) -> Result:
+def _solve(
+    problem: Problem,
+    name: SolverName,
+    use: Callable[[_SolverOf], Result],
+    events: tuple[Event, ...],
+) -> Result:
     _check_choice("solver", name, SolverName)
-    events: tuple[Event, ...] = ()
-    if name == "auto" and problem.risk == "cvar":
+    many = problem.risk in PATH_RISKS and problem.mean.size > MOST_ASSETS
+    result = None
+    if name == "auto" and problem.risk != "variance" and not many:
         try:
-            return use(DualCvarSolver(problem))
+            result = use(_tuned)
         except SolverError as error:
-            events = (Event("solver-fallback", f"{error}; solved the full programme in cvxpy"),)
+            events += (Event("solver-fallback", f"{error}; solved the full programme in cvxpy"),)
+    result = result or use(_general)
+    return replace(result, events=events + result.events)
+
+
+def _tuned(problem: Problem) -> Solver:
+    if problem.risk == "var":
+        return VarSearch(problem, _tuned)
+    return DualCvarSolver(problem) if problem.risk == "cvar" else DrawdownSolver(problem)
+
+
+def _general(problem: Problem) -> Solver:
     # Importing cvxpy takes about a second, which CVaR studies need not pay.
     from tailcast.models.portfolio.convex import ConvexSolver
 
-    result = use(ConvexSolver(problem))
-    return replace(result, events=events + result.events)
+    return VarSearch(problem, _general) if problem.risk == "var" else ConvexSolver(problem)
 
 
 def _optimum(problem: Problem, weights: Floats) -> Optimum:
@@ -142,49 +222,84 @@ def _optimum(problem: Problem, weights: Floats) -> Optimum:
     return Optimum(weights, risk, float(problem.mean @ weights), events=tuple(events))
 
 
+def _missed(held: Optimum, kind: str, detail: str) -> Optimum:
+    return replace(held, status="infeasible", events=(Event(kind, detail),))
+
+
 def _max_return(solver: Solver, limit: float) -> Optimum:
     problem = solver.problem
-    safest = _optimum(problem, solver.min_risk())
-    rounding = 1e-9 * problem.unit ** (2 if problem.risk == "variance" else 1)
-    if safest.risk > limit + rounding:
-        name = "CVaR" if problem.risk == "cvar" else "variance"
+    safest, name = _optimum(problem, solver.min_risk()), RISK_NAMES[problem.risk]
+    if safest.risk > limit + problem.rounding:
         detail = (
             f"the lowest {name} is {safest.risk:.4g}, above the limit of {limit:.4g}; "
             f"held the minimum-{name} portfolio"
         )
-        return replace(safest, status="infeasible", events=(Event("limit-unreachable", detail),))
+        return _missed(safest, "limit-unreachable", detail)
+    return _optimum(problem, solver.within(limit, safest.weights))
+
+
+def _target_return(solver: Solver, target: float) -> Optimum:
+    problem = solver.problem
+    safest = _optimum(problem, solver.min_risk())
+    rounding = 1e-10 * np.abs(problem.mean).max()
+    if safest.mean >= target - rounding:
+        return safest
+    top = problem.richest if problem.reward.any() else safest.weights
+    if top is None or problem.mean @ top > target + rounding:
+        reward = float((target - problem.mean.max()) / np.ptp(problem.mean))
+        return _optimum(problem, solver.min_risk_earning(reward))
+    richest = solver.richest() if problem.reward.any() else None
+    held = safest if richest is None else _optimum(problem, richest)
+    if held.mean >= target - rounding:
+        return held
+    detail = (
+        f"the highest expected return is {held.mean:.4g}, below the target of {target:.4g}; "
+        "held the portfolio that earns it"
+    )
+    return _missed(held, "target-unreachable", detail)
+
+
+def _max_ratio(problem: Problem, solver_of: _SolverOf) -> Optimum:
+    allowed, largest = problem.region, float(np.abs(problem.mean).max())
+    assert isinstance(allowed, Constraints)
     if not problem.reward.any():
-        return safest
-    richest = _richest(solver)
-    if richest is not None and problem.measure(richest) <= limit + rounding:
-        return _optimum(problem, richest)
-    if safest.risk >= limit - rounding:
-        return safest
-    return _optimum(problem, solver.max_return(limit, safest.weights))
-
-
-def _richest(solver: Solver) -> Floats | None:
-    """The portfolio of highest return; the safest of them where assets tie."""
-    reward = solver.problem.reward
-    weights = solver.problem.bounds.richest(reward)
-    if weights is None or np.unique(reward).size == reward.size:
-        return weights
-    return solver.min_risk_earning(float(reward @ weights))
+        most = float(problem.mean.max())
+    else:
+        most = largest if problem.richest is None else float(problem.mean @ problem.richest)
+    if most <= 1e-9 * largest:
+        safest = _optimum(problem, solver_of(problem).min_risk())
+        detail = (
+            "no portfolio has a positive expected return, so more risk would raise the ratio; "
+            f"held the minimum-{RISK_NAMES[problem.risk]} portfolio"
+        )
+        return _missed(safest, "no-positive-mean", detail)
+    cone = Cone(allowed, problem.mean / largest, most / largest)
+    multiple = solver_of(replace(problem, region=cone)).min_risk()
+    if multiple.sum() < 1e-5 * np.abs(multiple).sum():
+        raise UnboundedError("the ratio of return to risk keeps rising with leverage")
+    best = _optimum(problem, allowed.settle(multiple / multiple.sum()))
+    if problem.risk != "variance" and best.risk <= problem.rounding:
+        detail = f"the scenarios give this portfolio no {RISK_NAMES[problem.risk]}; held it"
+        return replace(best, events=(Event("riskless-portfolio", detail),))
+    return best
 
 
 def _frontier(solver: Solver, points: int) -> Frontier:
     problem = solver.problem
-    safest = solver.min_risk()
+    safest, richest = solver.min_risk(), problem.richest
     start = float(problem.reward @ safest)
-    richest = problem.bounds.richest(problem.reward)
     top = max(0.0, start + 0.5) if richest is None else float(problem.reward @ richest)
     if top - start < 1e-9 or not problem.reward.any():
         portfolios = [safest] * points
     else:
         inner = np.linspace(start, top, points)[1:-1].tolist()
         portfolios = [safest, *map(solver.min_risk_earning, inner)]
-        last = _richest(solver)
+        last = solver.richest()
         portfolios.append(solver.min_risk_earning(top) if last is None else last)
+    risks = [problem.measure(portfolio) for portfolio in portfolios]
+    # The VaR search may find both less risk and more return at the next point.
+    for point in reversed(range(points - 1)) if problem.risk == "var" else ():
+        if risks[point + 1] < risks[point]:
+            portfolios[point], risks[point] = portfolios[point + 1], risks[point + 1]
     weights = np.array(portfolios)
-    risks = np.array([problem.measure(portfolio) for portfolio in portfolios])
-    return Frontier(weights, risks, weights @ problem.mean)
+    return Frontier(weights, np.array(risks), weights @ problem.mean)

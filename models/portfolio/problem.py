@@ -3,35 +3,29 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from tailcast.models.arrays import Floats
-from tailcast.models.portfolio.bounds import Bounds
-from tailcast.models.portfolio.risk import var_and_es
-
-Risk: TypeAlias = Literal["cvar", "variance"]
+from tailcast.models.portfolio.constraints import Region
+from tailcast.models.portfolio.risk import Risk, measure
 
 LARGEST_REWARD = 1e6
 """A return of this many times the spread of the assets' means counts as unbounded."""
 
 
-def measure(scenarios: Floats, weights: Floats, risk: Risk, level: float) -> float:
-    """A portfolio's CVaR at `level`, or its sample variance."""
-    returns = scenarios @ weights
-    return float(returns.var(ddof=1)) if risk == "variance" else var_and_es(-returns, level)[1]
-
-
 @dataclass(frozen=True)
 class Problem:
-    """Equally likely simple returns, shape (scenarios, assets), with expected returns `mean`."""
+    """Equally likely simple returns, shape (scenarios, assets), with expected returns `mean`.
+
+    For the drawdown measures the shape is (paths, steps, assets).
+    """
 
     scenarios: Floats
     mean: Floats
     risk: Risk
     level: float
-    bounds: Bounds
+    region: Region
 
     def measure(self, weights: Floats) -> float:
         return measure(self.scenarios, weights, self.risk, self.level)
@@ -49,6 +43,16 @@ class Problem:
             return np.zeros_like(self.mean)
         return np.asarray((self.mean - self.mean.max()) / spread)
 
+    @cached_property
+    def richest(self) -> Floats | None:
+        """A portfolio of the highest return; None if there is no limit."""
+        return self.region.richest(self.reward)
+
+    @property
+    def rounding(self) -> float:
+        """A difference in risk that is too small to count."""
+        return 1e-9 * self.unit ** (2 if self.risk == "variance" else 1)
+
 
 class Solver(ABC):
     """Each method returns weights, or raises `UnboundedError` or `SolverError`."""
@@ -57,6 +61,25 @@ class Solver(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+
+    def richest(self) -> Floats | None:
+        """The portfolio of highest return; the safest of them where assets tie."""
+        reward, weights = self.problem.reward, self.problem.richest
+        if weights is None or np.unique(reward).size == reward.size:
+            return weights
+        return self.min_risk_earning(float(reward @ weights))
+
+    def within(self, limit: float, safest: Floats) -> Floats:
+        """The highest return with risk at most `limit`, which `safest` must meet."""
+        problem = self.problem
+        if not problem.reward.any():
+            return safest
+        richest = self.richest()
+        if richest is not None and problem.measure(richest) <= limit + problem.rounding:
+            return richest
+        if problem.measure(safest) >= limit - problem.rounding:
+            return safest
+        return self.max_return(limit, safest)
 
     @abstractmethod
     def min_risk(self) -> Floats: ...

@@ -1,30 +1,42 @@
 """Strategies: how a study turns each window's scenarios into target weights."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias, cast
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from tailcast.models.arrays import Floats
-from tailcast.models.errors import SolverError, UnboundedError
+from tailcast.models.errors import InputError, SolverError, UnboundedError
 from tailcast.models.events import Event
-from tailcast.models.portfolio.bounds import LONG_ONLY, BoundsOption
-from tailcast.models.portfolio.optimizer import SolverName, efficient_frontier, optimize
-from tailcast.models.portfolio.problem import Risk, measure
+from tailcast.models.portfolio.bounds import LONG_ONLY
+from tailcast.models.portfolio.constraints import Constraints
+from tailcast.models.portfolio.costs import Costs, check_assets
+from tailcast.models.portfolio.expected import shrunk_mean
+from tailcast.models.portfolio.optimizer import Objective, SolverName, efficient_frontier, optimize
+from tailcast.models.portfolio.risk import PATH_RISKS, Risk, measure
 from tailcast.models.returns import Window
-from tailcast.models.spec import Level, Spec
+from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Level, Spec
+
+_PASSIVE = ("equal-weight", "fixed-weights", "fixed-shares")
+_OWNERS = {"target": "target-return", "weights": "fixed-weights", "shares": "fixed-shares"}
+_ALWAYS_DESCRIBED = {"objective", "risk", "level", "limit", "bounds", "expected_returns", "solver"}
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """What is known on a window's last day: its rows, and its model's scenarios and means."""
+    """What is known on a window's last day: its rows, and its model's scenarios and means.
+
+    `paths(steps, count)` gives returns of shape (paths, steps, assets).
+    """
 
     window: Window
     scenarios: Floats
     model_mean: list[float | None]
+    paths: Callable[[int, int], Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -37,34 +49,53 @@ class Allocation:
     events: tuple[Event, ...]
 
 
+def _check_pair(given: Any) -> Any:
+    if given is not None and not (isinstance(given, list | tuple) and len(given) == 2):
+        raise ValueError(f"expected [lowest, highest] or null, got {given!r}")
+    return given
+
+
+Pair: TypeAlias = Annotated[tuple[float | None, float | None] | None, BeforeValidator(_check_pair)]
+
+
+class Group(Spec):
+    """`bounds` limit the sum of the weights of `assets`."""
+
+    assets: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT]
+    bounds: Pair
+
+
 class Strategy(Spec):
-    objective: Literal["min-risk", "max-return", "equal-weight"]
+    objective: Literal[Objective, "equal-weight", "fixed-weights", "fixed-shares"]
     model: str | None = None
     risk: Risk = "cvar"
     level: Level = 0.95
+    path_length: Annotated[int, Field(ge=2)] | None = None
+    paths: Annotated[int, Field(ge=1, le=100_000)] = 500
     limit: Annotated[float, Field(gt=0)] | None = None
     match: str | None = None
-    bounds: BoundsOption = LONG_ONLY
-    expected_returns: Literal["window", "model"] | dict[str, float] = "window"
+    target: Annotated[float, Field(gt=-1, lt=1)] | None = None
+    weights: dict[str, float] | None = None
+    shares: float | dict[str, float] | None = None
+    bounds: Pair = LONG_ONLY
+    bounds_by_asset: dict[str, Pair] = Field(default_factory=dict)
+    groups: dict[str, Group] = Field(default_factory=dict)
+    leverage: Annotated[float, Field(ge=1)] | None = None
+    turnover: Annotated[float, Field(gt=0)] | None = None
+    expected_returns: Literal["window", "model", "shrinkage"] | dict[str, float] = "window"
+    costs: Costs | None = None
     solver: SolverName = "auto"
-
-    @field_validator("bounds", mode="before")
-    @classmethod
-    def _check_pair(cls, given: Any) -> Any:
-        if given is not None and not (isinstance(given, list | tuple) and len(given) == 2):
-            raise ValueError(f"expected [lowest, highest] or null, got {given!r}")
-        return given
 
     @field_validator("expected_returns", mode="before")
     @classmethod
     def _check_source(cls, given: Any) -> Any:
-        if given in ("window", "model") or (
+        if given in ("window", "model", "shrinkage") or (
             isinstance(given, dict)
             and all(type(value) in (int, float) and abs(value) < 1 for value in given.values())
         ):
             return given
         raise ValueError(
-            "expected window, model, or each asset's return per period as a fraction, "
+            "expected window, model, shrinkage, or each asset's return per period as a fraction, "
             f"like {{AAPL: 0.0004}}; got {given!r}"
         )
 
@@ -73,58 +104,137 @@ class Strategy(Spec):
         limits = [name for name in ("limit", "match") if getattr(self, name) is not None]
         if self.objective == "max-return" and len(limits) != 1:
             raise ValueError("max-return needs exactly one of `limit` and `match`")
-        if self.objective != "max-return" and limits:
-            raise ValueError(f"`{limits[0]}` belongs to max-return, not to {self.objective}")
+        for name, owner in (*((name, "max-return") for name in limits), *_OWNERS.items()):
+            if self.objective != owner and getattr(self, name) is not None:
+                raise ValueError(f"`{name}` belongs to {owner}, not to {self.objective}")
+            if self.objective == owner and getattr(self, name) is None:
+                raise ValueError(f"{owner} needs `{name}`")
         if self.optimising and self.model is None:
             raise ValueError(f"{self.objective} needs a `model` to supply its scenarios")
+        if (self.risk in PATH_RISKS) != (self.path_length is not None):
+            raise ValueError("max-drawdown and cdar need a `path_length`, and only they take one")
+        for name in ("bounds_by_asset", "groups", "leverage", "turnover"):
+            if getattr(self, name) and not self.optimising:
+                raise ValueError(f"{self.objective} optimises nothing, so `{name}` cannot apply")
+        if self.weights is not None and abs((total := sum(self.weights.values())) - 1) > 1e-6:
+            raise ValueError(f"`weights` are fractions that must sum to 1, not to {total:.7g}")
         return self
 
     @property
     def optimising(self) -> bool:
-        return self.objective != "equal-weight"
+        return self.objective not in _PASSIVE
+
+    def check(self, assets: Sequence[str]) -> None:
+        """Raise `InputError` for an unknown asset, or constraints that no portfolio meets."""
+        for key in ("bounds_by_asset", "weights", "shares", "expected_returns"):
+            if isinstance(named := getattr(self, key), dict):
+                check_assets(key, named, assets, complete=key == "expected_returns")
+        for name, group in self.groups.items():
+            check_assets(f"groups.{name}", group.assets, assets)
+        Constraints.of(len(assets), **self._limits(assets))
 
     def describe(self, frontier_points: int | None = None) -> dict[str, Any]:
         """The options that determine an allocation, without the names of models or strategies."""
-        names = {"model", "match"}
+        options = self.model_dump(mode="json", include=_ALWAYS_DESCRIBED)
+        others = {"model", "match", "costs"}
+        options |= self.model_dump(mode="json", exclude=others, exclude_defaults=True)
+        if self.path_length:
+            options["paths"] = self.paths
         if frontier_points is None:
-            return self.model_dump(mode="json", exclude=names)
-        shape = self.model_dump(mode="json", exclude={*names, "objective", "limit"})
-        return {**shape, "points": frontier_points}
+            return options
+        goals = ("objective", "limit", "target", "turnover")
+        return {**{k: v for k, v in options.items() if k not in goals}, "points": frontier_points}
 
-    def allocate(self, outlook: Outlook, matched: Floats | None = None) -> Allocation:
-        """Choose the weights. `matched` are those of the strategy named by `match`.
+    def passive_weights(self, assets: Sequence[str], prices: Floats) -> Floats:
+        """The weights of a strategy that does not optimise, at `prices`; NaN if it has no value.
 
-        Its limit is then their risk by this strategy's own model and measure.
+        A fixed weight on an asset that is not among `assets` lies idle.
         """
-        mean, events = self._expected(outlook)
-        risk_of = partial(measure, outlook.scenarios, risk=self.risk, level=self.level)
+        if self.weights is not None:
+            return np.array([self.weights.get(asset, 0.0) for asset in assets])
+        if self.shares is None:
+            return equal_weights(len(assets))
+        values = prices * self.share_counts(assets)
+        return np.asarray(values / (values.sum() if values.sum() > 0 else math.nan))
+
+    def share_counts(self, assets: Sequence[str]) -> Floats:
+        if isinstance(self.shares, dict):
+            return np.array([self.shares.get(asset, 0.0) for asset in assets])
+        return np.full(len(assets), self.shares)
+
+    def allocate(
+        self, outlook: Outlook, matched: Floats | None = None, previous: Floats | None = None
+    ) -> Allocation:
+        """Choose weights for the window's assets. `previous` are those held, for `turnover`.
+
+        `matched` are those of the strategy named by `match`. The limit is then their risk by this
+        strategy's own model and measure.
+        """
+        (mean, events), scenarios = self._expected(outlook), self._scenarios(outlook)
+        risk_of = partial(measure, scenarios, risk=self.risk, level=self.level)
         limit = self.limit if matched is None else risk_of(matched)
-        solve = partial(optimize, outlook.scenarios, mean=mean, **self._programme)
+        trading = {} if previous is None else {"turnover": self.turnover, "previous": previous}
+        options = {**self._programme(outlook), **trading}
+        solve = partial(optimize, scenarios, mean=mean, **options)
         try:
-            best = solve(objective="min-risk" if limit is None else "max-return", limit=limit)
+            best = solve(objective=cast(Objective, self.objective), limit=limit, target=self.target)
             weights, events = best.weights, events + best.events
         except (UnboundedError, SolverError) as error:
             try:
                 weights, held = solve(objective="min-risk").weights, "the minimum-risk portfolio"
             except (UnboundedError, SolverError):
-                weights, held = equal_weights(mean.size), "equal weights"
+                weights, held = self._last_resort(outlook.window.assets, previous)
             kind = "unbounded" if isinstance(error, UnboundedError) else "solver-failed"
             events += (Event(kind, f"{error}; held {held}"),)
-        return Allocation([weights.tolist()], [risk_of(weights)], [float(mean @ weights)], events)
+        except InputError as error:
+            # The constraints were checked on all assets, and may need some that are not listed.
+            if outlook.window.complete:
+                raise
+            weights = equal_weights(mean.size)
+            detail = f"with {mean.size} assets listed, {error}; held equal weights"
+            events += (Event("constraints-unmet", detail),)
+        chosen = [outlook.window.spread(weights).tolist()]
+        return Allocation(chosen, [risk_of(weights)], [float(mean @ weights)], events)
 
     def frontier(self, outlook: Outlook, points: int) -> Allocation:
-        """The frontier under this strategy's risk measure, bounds and expected returns."""
-        mean, events = self._expected(outlook)
+        """The frontier under this strategy's settings, apart from its limit on turnover."""
+        (mean, events), scenarios = self._expected(outlook), self._scenarios(outlook)
         try:
-            found = efficient_frontier(outlook.scenarios, points, mean=mean, **self._programme)
-        except (UnboundedError, SolverError) as error:
+            found = efficient_frontier(scenarios, points, mean=mean, **self._programme(outlook))
+        except (UnboundedError, SolverError, InputError) as error:
+            if isinstance(error, InputError) and outlook.window.complete:
+                raise
             return Allocation([], [], [], (*events, Event("no-frontier", f"{error}; left it out")))
-        events += found.events
-        return Allocation(found.weights.tolist(), found.risk.tolist(), found.mean.tolist(), events)
+        weights = outlook.window.spread(found.weights).tolist()
+        return Allocation(weights, found.risk.tolist(), found.mean.tolist(), events + found.events)
 
-    @property
-    def _programme(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("risk", "level", "bounds", "solver")}
+    def _scenarios(self, outlook: Outlook) -> Floats:
+        if self.path_length is None:
+            return outlook.scenarios
+        assert outlook.paths is not None
+        return outlook.paths(self.path_length, self.paths)
+
+    def _programme(self, outlook: Outlook) -> dict[str, Any]:
+        options = {name: getattr(self, name) for name in ("risk", "level", "solver")}
+        return {**options, **self._limits(outlook.window.assets)}
+
+    def _limits(self, assets: Sequence[str]) -> dict[str, Any]:
+        bounds: Any = self.bounds
+        if self.bounds_by_asset:
+            pairs = [self.bounds_by_asset.get(asset, bounds) or (None, None) for asset in assets]
+            bounds = tuple(zip(*pairs, strict=True))
+        groups = [
+            ([i for i, asset in enumerate(assets) if asset in group.assets], *group.bounds)
+            for group in self.groups.values()
+            if group.bounds
+        ]
+        return {"bounds": bounds, "groups": groups, "leverage": self.leverage}
+
+    def _last_resort(self, assets: Sequence[str], previous: Floats | None) -> tuple[Floats, str]:
+        wanted = equal_weights(len(assets)) if previous is None else previous
+        weights = Constraints.of(len(assets), **self._limits(assets)).nearest(wanted)
+        name = "equal weights" if previous is None else "the weights it had"
+        return weights, name if weights is wanted else f"the allowed portfolio nearest to {name}"
 
     def _expected(self, outlook: Outlook) -> tuple[Floats, tuple[Event, ...]]:
         """Never the scenarios' average: its simulation noise would drive the weights."""
@@ -133,6 +243,8 @@ class Strategy(Spec):
             return np.array([self.expected_returns[asset] for asset in assets]), ()
         if self.expected_returns == "window":
             return average, ()
+        if self.expected_returns == "shrinkage":
+            return shrunk_mean(outlook.window.returns), ()
         mean = np.array([math.nan if value is None else value for value in outlook.model_mean])
         detail = "the fitted marginal has no finite mean; used the window's average"
         events = tuple(Event("no-mean", detail, assets[i]) for i in np.flatnonzero(np.isnan(mean)))

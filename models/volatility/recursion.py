@@ -4,6 +4,7 @@ y_t - mu = sum ar_i (y_{t-i} - mu) + ma e_{t-1} + e_t
 h_t = omega + sum (alpha_i + gamma_i [e_{t-i} < 0]) e_{t-i}^2 + sum beta_j h_{t-j}
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
 
@@ -78,6 +79,26 @@ class Filter:
         residuals = self.residuals(padded)
         return padded[self.skipped :] - residuals, np.sqrt(self.variances(residuals)[0])
 
+    def simulate(self, y: Floats, innovations: Iterable[Floats]) -> Iterator[Floats]:
+        """Continue `y` along many paths: one value per path for each array of `innovations`."""
+        past = self.residuals(y)
+        # Each list has the latest value first.
+        deviations: list[Any] = list(y[::-1][: len(self.ar)] - self.mu)
+        errors: list[Any] = list(past[::-1][: max(len(self.alpha), len(self.ma))])
+        variances: list[Any] = list(self.variances(past)[0][::-1][: len(self.beta)])
+        for z in innovations:
+            variance = self.omega + _dot(self.beta, variances)
+            variance = variance + _dot(self.alpha, [e * e for e in errors])
+            variance = variance + _dot(self.gamma, [e * e * (e < 0) for e in errors])
+            # A path that has exploded has long since hit the limits on returns.
+            variance = np.minimum(variance, 1e12)
+            error = np.sqrt(variance) * z
+            deviation = _dot(self.ar, deviations) + _dot(self.ma, errors) + error
+            for lags, new in ((deviations, deviation), (errors, error), (variances, variance)):
+                lags.insert(0, new)
+                lags.pop()
+            yield self.mu + deviation
+
     def standardised(self, y: Floats) -> Floats:
         """The residuals over their standard deviations."""
         residuals = self.residuals(y)
@@ -151,6 +172,10 @@ def backcast_weights(rows: int) -> Floats:
     """The weights of the squared residuals that make up the `backcast` start."""
     weights = 0.94 ** np.arange(rows) * (np.arange(rows) < 75)
     return np.asarray(weights / weights.sum())
+
+
+def _dot(weights: list[float], lags: list[Any]) -> Any:
+    return sum(weight * lag for weight, lag in zip(weights, lags, strict=False))
 
 
 def _recurse(push: Floats, feedback: list[float]) -> Floats:

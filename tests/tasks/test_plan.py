@@ -16,7 +16,7 @@ def context(tmp_path, prices):
         inputs = check_inputs(
             load_study(small_study(), {"data.prices": prices, **(overrides or {})})
         )
-        return RunContext(RunFolder.create(Store.at(tmp_path), inputs.study, inputs.prices, []))
+        return RunContext.of(RunFolder.create(Store.at(tmp_path), inputs.study, inputs.prices, []))
 
     return build
 

@@ -1,0 +1,65 @@
+"""The `exceedance` key of a study: which portfolios are forecast, how far ahead, in which tail."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BeforeValidator, Field
+
+from tailcast.models.errors import InputError
+from tailcast.models.portfolio.costs import check_assets
+from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Level, Spec
+
+Tail: TypeAlias = Literal["lower", "upper"]
+PERIODS = {"daily": "days", "weekly": "weeks", "monthly": "months"}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A strategy's or a single asset's loss over `horizon` rows.
+
+    In the upper tail the loss is that of whoever is short, so every sign is reversed.
+    """
+
+    label: str
+    holder: str
+    single_asset: bool
+    horizon: int
+    tail: Tail
+
+
+def _check_horizon(given: Any) -> Any:
+    if given != "holding" and not (type(given) is int and given >= 1):
+        raise ValueError(f"expected a number of rows from 1 up, or holding; got {given!r}")
+    return given
+
+
+Horizon: TypeAlias = Annotated[int | Literal["holding"], BeforeValidator(_check_horizon)]
+
+
+class ExceedanceBacktest(Spec):
+    """Every model forecasts `portfolios`, which are strategies (by default all), and `assets`."""
+
+    levels: Annotated[tuple[Level, ...], ONE_OR_MORE, DISTINCT] = (0.95, 0.99)
+    portfolios: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT] | None = None
+    assets: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT] | None = None
+    horizons: Annotated[tuple[Horizon, ...], ONE_OR_MORE, DISTINCT] = (1,)
+    tails: Annotated[tuple[Tail, ...], ONE_OR_MORE, DISTINCT] = ("lower",)
+    simulations: Annotated[int, Field(ge=99, le=10_000)] = 999
+
+    def cases(
+        self, strategies: Sequence[str], assets: Sequence[str], rebalance: int, frequency: str
+    ) -> list[Case]:
+        singles = assets if self.assets == ("all",) and "all" not in assets else self.assets or ()
+        check_assets("exceedance.assets", singles, assets)
+        holders = [(name, False) for name in strategies] + [(name, True) for name in singles]
+        horizons = dict.fromkeys(rebalance if h == "holding" else h for h in self.horizons)
+        cases: dict[str, Case] = {}
+        for (name, single), horizon, tail in product(holders, horizons, self.tails):
+            words = [name, *[f"{horizon} {PERIODS[frequency]}"] * (horizon > 1)]
+            label = ", ".join(words + ["upper tail"] * (tail == "upper"))
+            if label in cases:
+                raise InputError(f"exceedance: {label!r} names two things; rename the strategy")
+            cases[label] = Case(label, name, single, horizon, tail)
+        return list(cases.values())

@@ -1,0 +1,223 @@
+"""The portfolios that may be held: bounds, group limits, gross leverage and turnover."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linprog
+
+from tailcast.models.arrays import Floats, finite_array
+from tailcast.models.errors import InputError, SolverError
+from tailcast.models.portfolio.bounds import Bounds, BoundsOption
+
+GroupOption: TypeAlias = tuple[Sequence[int], float | None, float | None]
+"""The columns of some assets, and the lowest and highest sum of their weights."""
+
+TOLERANCE = 5e-8
+"""No result breaks a constraint by more."""
+
+
+class Polytope(NamedTuple):
+    """`budget @ x == total` and `rows @ x >= floors`. x is the weights, then helper variables."""
+
+    budget: Floats
+    total: float
+    rows: Floats
+    floors: Floats
+
+
+class Region(ABC):
+    """What a solver must know of the feasible set."""
+
+    bounds: Bounds
+
+    @property
+    @abstractmethod
+    def polytope(self) -> Polytope: ...
+
+    @abstractmethod
+    def settle(self, weights: Floats) -> Floats:
+        """Remove a solver's rounding, or raise `SolverError` if more than that is wrong."""
+
+    @abstractmethod
+    def richest(self, mean: Floats) -> Floats | None:
+        """The portfolio with the highest expected return; None if short sales leave it no limit."""
+
+
+@dataclass(frozen=True)
+class Constraints(Region):
+    """Weights that sum to 1, with `members @ weights` within `group_bounds` (groups, 2).
+
+    `leverage` limits the sum of absolute weights, and `turnover` that of changes from `previous`.
+    """
+
+    bounds: Bounds
+    members: Floats
+    group_bounds: Floats
+    leverage: float = math.inf
+    turnover: float = math.inf
+    previous: Floats | None = None
+
+    @classmethod
+    def of(
+        cls,
+        assets: int,
+        bounds: BoundsOption,
+        groups: Sequence[GroupOption] = (),
+        leverage: float | None = None,
+    ) -> Self:
+        """Read the options, refusing any that no portfolio can meet."""
+        members, limits = np.zeros((len(groups), assets)), np.empty((len(groups), 2))
+        for row, group in enumerate(groups):
+            try:
+                columns, low, high = group
+                members[row, list(columns)] = 1
+                limits[row] = -math.inf if low is None else low, math.inf if high is None else high
+            except (TypeError, ValueError, IndexError):
+                raise InputError(
+                    f"a group is (columns below {assets}, lowest, highest), got {group!r}"
+                ) from None
+        if np.isnan(limits).any():
+            raise InputError("a group's limit is NaN; use None for no limit")
+        if leverage is not None and not leverage >= 1:
+            raise InputError(f"leverage sums absolute weights, so it is at least 1, not {leverage}")
+        made = cls(Bounds.of(bounds, assets), members, limits, leverage or math.inf)
+        if not made._plain:
+            made.nearest(np.zeros(assets))
+        return made
+
+    def trading(self, previous: ArrayLike, turnover: float) -> Self:
+        """With a limit on the sum of absolute changes from `previous`.
+
+        Where that is too little to meet the other constraints, the limit becomes just enough.
+        """
+        held = finite_array(previous, "previous", ("asset",))
+        if held.size != self.bounds.lower.size:
+            raise InputError(
+                f"previous has {held.size} weights for {self.bounds.lower.size} assets"
+            )
+        if not turnover >= 0:
+            raise InputError(f"turnover cannot be negative, got {turnover}")
+        needed = float(np.abs(self.nearest(held) - held).sum())
+        return replace(self, turnover=max(turnover, needed + TOLERANCE / 10), previous=held)
+
+    def nearest(self, weights: Floats) -> Floats:
+        """The allowed portfolio that takes the least trading to reach from `weights`."""
+        if self.violation(weights) <= 1e-12:
+            return weights
+        polytope = _with_excess(self.polytope, np.eye(weights.size), weights, math.inf)
+        cost = np.zeros(polytope.budget.size)
+        cost[-weights.size :] = 1
+        found = self._cheapest(polytope, cost)
+        assert found is not None
+        return found
+
+    def violation(self, weights: Floats) -> float:
+        """By how much the most broken constraint is broken."""
+        sums = self.members @ weights
+        traded = 0 if self.previous is None else np.abs(weights - self.previous).sum()
+        gaps = (
+            self.bounds.lower - weights,
+            weights - self.bounds.upper,
+            self.group_bounds[:, 0] - sums,
+            sums - self.group_bounds[:, 1],
+            [abs(weights.sum() - 1), np.abs(weights).sum() - self.leverage, traded - self.turnover],
+        )
+        return float(np.concatenate(gaps).max())
+
+    def settle(self, weights: Floats) -> Floats:
+        settled = self.bounds.settle(weights)
+        broken = abs(settled.sum() - 1) if self._plain else self.violation(settled)
+        if not (broken <= TOLERANCE and np.abs(settled - weights).max() < 1e-6):
+            raise SolverError("the solver's weights break a constraint")
+        return settled
+
+    def richest(self, mean: Floats) -> Floats | None:
+        if self._plain and self.bounds.free:
+            return None if mean.size > 1 else np.ones(1)
+        if self._plain and np.isfinite(self.bounds.lower).all():
+            return self.bounds.richest(mean)
+        cost = np.zeros(self.polytope.budget.size)
+        cost[: mean.size] = -mean / (np.abs(mean).max() or 1)
+        return self._cheapest(self.polytope, cost)
+
+    @cached_property
+    def polytope(self) -> Polytope:
+        lower, upper = self.bounds.lower, self.bounds.upper
+        each = np.eye(lower.size)
+        rows = np.vstack([each, -each, self.members, -self.members])
+        floors = np.concatenate([lower, -upper, self.group_bounds[:, 0], -self.group_bounds[:, 1]])
+        binding = np.isfinite(floors)
+        polytope = Polytope(np.ones(lower.size), 1.0, rows[binding], floors[binding])
+        # As the weights sum to 1, the shorts fix the leverage and the purchases the turnover.
+        if math.isfinite(self.leverage) and (shorts := -each[lower < 0]).size:
+            none = np.zeros(len(shorts))
+            polytope = _with_excess(polytope, shorts, none, (self.leverage - 1) / 2)
+        if self.previous is not None and math.isfinite(self.turnover):
+            purchases = (self.turnover + 1 - self.previous.sum()) / 2
+            polytope = _with_excess(polytope, each, self.previous, purchases)
+        return polytope
+
+    @property
+    def _plain(self) -> bool:
+        return not self.members.size and math.isinf(self.leverage) and math.isinf(self.turnover)
+
+    def _cheapest(self, polytope: Polytope, cost: Floats) -> Floats | None:
+        """None if the cost has no lower limit."""
+        found = linprog(
+            cost,
+            -polytope.rows,
+            -polytope.floors,
+            polytope.budget[None, :],
+            [polytope.total],
+            bounds=(None, None),
+            options={"presolve": False, "primal_feasibility_tolerance": 1e-10},
+        )
+        if found.status == 2:
+            raise InputError("no portfolio meets the bounds, group limits and leverage at once")
+        if found.status not in (0, 3):
+            raise SolverError(f"HiGHS failed on the constraints: {found.message}")
+        return None if found.status == 3 else self.settle(found.x[: self.bounds.lower.size])
+
+
+class Cone(Region):
+    """Multiples of allowed portfolios that all earn `total` (Charnes and Cooper, 1962).
+
+    Risk grows in proportion to size, so the one of least risk has the best ratio of return to risk.
+    """
+
+    def __init__(self, allowed: Constraints, mean: Floats, total: float) -> None:
+        size, _, rows, floors = allowed.polytope
+        earning = np.pad(mean, (0, size.size - mean.size))
+        scaled = np.vstack([rows - np.outer(floors, size), size])
+        self.bounds = allowed.bounds
+        self._polytope = Polytope(earning, total, scaled, np.zeros(len(scaled)))
+
+    @property
+    def polytope(self) -> Polytope:
+        return self._polytope
+
+    def settle(self, weights: Floats) -> Floats:
+        return weights
+
+    def richest(self, mean: Floats) -> None:
+        return None
+
+
+def _with_excess(polytope: Polytope, rows: Floats, starts: Floats, most: float) -> Polytope:
+    """Add a helper for each max(rows @ weights - starts, 0), and limit their sum to `most`."""
+    count, width = len(rows), polytope.budget.size
+    helpers = np.hstack([np.zeros((count, width)), np.eye(count)])
+    above = helpers - np.pad(rows, ((0, 0), (0, width + count - rows.shape[1])))
+    blocks = [np.pad(polytope.rows, ((0, 0), (0, count))), helpers, above]
+    floors = [polytope.floors, np.zeros(count), -starts]
+    if math.isfinite(most):
+        blocks.append(-helpers.sum(axis=0, keepdims=True))
+        floors.append(np.array([-most]))
+    budget = np.pad(polytope.budget, (0, count))
+    return Polytope(budget, polytope.total, np.vstack(blocks), np.concatenate(floors))

@@ -1,0 +1,171 @@
+"""VaR and ES forecasts: tested one by one, then compared."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tailcast.models.arrays import Floats
+from tailcast.models.evaluation import comparison
+from tailcast.models.evaluation.coverage import error_sums
+from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL, TESTS, validate
+from tailcast.models.evaluation.resampling import block_shares
+from tailcast.models.evaluation.schedule import Position
+from tailcast.models.portfolio.risk import tail_count
+from tailcast.tasks.results_grid import Grid
+
+
+class _Series(NamedTuple):
+    """By the first day of each period, and NaN on other days. `var` and `es` are by level too."""
+
+    model: str
+    window: int
+    realized: Floats
+    var: Floats
+    es: Floats
+
+
+def add_exceedances(grid: Grid) -> None:
+    context, study = grid.context, grid.study
+    if not context.cases:
+        return
+    grid.axes.update(
+        portfolio=[case.label for case in context.cases],
+        level=list(context.recorder.levels),
+        test=list(TESTS),
+        rival_model=grid.axes["model"],
+        rival_window=grid.axes["window"],
+        loss=list(comparison.LOSSES),
+    )
+    series: dict[str, list[_Series]] = {case.label: [] for case in context.cases}
+    for length in study.windows:
+        positions = context.positions(length)
+        for position in positions:
+            _add_position(grid, position, length)
+        for model in study.models:
+            stored = context.forecasts(model, length).read(context.forecast_names(length))
+            for index, position in enumerate(positions):
+                rows = np.full((len(position.weights), stored.shape[-1]), math.nan)
+                rows[length:] = stored[:, :, index].reshape(-1, rows.shape[1])[: len(rows) - length]
+                series[position.case.label].append(_add_tests(grid, model, length, position, rows))
+            note_thin_tails(grid, model, model, length, grid.axes["level"], few_too=True)
+    shares = cache(lambda periods: block_shares(periods, np.random.default_rng(study.seed)))
+    for label, rivals in series.items():
+        _add_comparisons(grid, label, rivals, shares)
+
+
+def note_thin_tails(
+    grid: Grid, source: str, model: str, length: int, levels: Sequence[float], few_too: bool = False
+) -> None:
+    count = grid.study.recipe(model).count(length)
+    for level in levels:
+        if (beyond := tail_count(count, level)) < 1:
+            detail = (
+                f"{count} scenarios cannot resolve the level {level:g}; "
+                "its VaR and ES are both the worst scenario, and too low"
+            )
+            grid.note_once(source, length, "thin-tail", detail)
+        elif few_too and beyond < FEWEST_IN_TAIL:
+            detail = f"only {beyond:.3g} of {count} scenarios lie beyond the level {level:g}"
+            grid.note_once(source, length, "few-scenarios", f"{detail}; its VaR and ES are rough")
+
+
+def _by_last_day(grid: Grid, position: Position, values: Floats) -> Floats:
+    """From the first day of each period to the `date` axis, where it stands on its last."""
+    starts = np.flatnonzero(~np.isnan(position.realized))
+    moved = np.full((len(values), *values.shape[1:]), math.nan)
+    moved[starts + position.case.horizon - 1] = values[starts]
+    return moved[grid.days]
+
+
+def _add_position(grid: Grid, position: Position, length: int) -> None:
+    case, context = position.case, grid.context
+    at = {"portfolio": case.label, "window": length}
+    grid.put("realized", at, "date", _by_last_day(grid, position, position.realized))
+    strategy = None if case.single_asset else grid.study.strategies[case.holder]
+    if strategy and strategy.shares is not None:
+        shares = strategy.share_counts(context.returns.assets)
+        value = (np.nan_to_num(context.prices) * (position.weights != 0)) @ shares
+        grid.put("position_value", at, "date", _by_last_day(grid, position, value))
+    periods = np.count_nonzero(~np.isnan(position.realized))
+    for level in grid.axes["level"]:
+        if (expected := tail_count(int(periods), level)) < FEWEST_IN_TAIL:
+            detail = (
+                f"{case.label} has {periods} periods, so {expected:.2g} exceedances are expected "
+                f"at the level {level:g}; that is too few for its tests to tell much"
+            )
+            grid.note_once("exceedance", length, "short-sample", detail)
+
+
+def _add_tests(grid: Grid, model: str, length: int, position: Position, rows: Floats) -> _Series:
+    recorder, levels = grid.context.recorder, np.array(grid.axes["level"])
+    at: dict[str, Any] = {"model": model, "window": length, "portfolio": position.case.label}
+    every, tested = recorder.unpack(rows), ~np.isnan(position.realized)
+    for name, values in (("value_at_risk", every.var), ("expected_shortfall", every.es)):
+        grid.put(name, at, "level date", _by_last_day(grid, position, values).T)
+        grid.put(f"next_{name}", at, "level", values[-1])
+    grid.put("pit", at, "date", _by_last_day(grid, position, every.pit))
+    table = np.full((levels.size, len(TESTS), 2), math.nan)
+    if tested.any():
+        sample = (position.realized[tested], recorder.unpack(rows[tested]))
+        found = validate(*sample, recorder.levels, recorder.simulations, grid.study.seed)
+        table[:] = [[own.get(test, (math.nan,) * 2) for test in TESTS] for own in found]
+    grid.put("statistic", at, "level test", table[:, :, 0])
+    grid.put("p_value", at, "level test", table[:, :, 1])
+    fewest = min(int(tested.sum()), grid.study.recipe(model).count(length))
+    grid.put("too_few", at, "level", [tail_count(fewest, x) < FEWEST_IN_TAIL for x in levels])
+    squared, absolute = error_sums(table[:, TESTS.index("exceedance-ratio"), 0], levels)
+    figures = {
+        "periods": tested.sum(),
+        "squared_error_sum": squared,
+        "absolute_error_sum": absolute,
+    }
+    grid.put_figures("scores", at, "score", figures)
+    return _Series(model, length, position.realized, every.var.copy(), every.es.copy())
+
+
+def _add_comparisons(
+    grid: Grid, label: str, rivals: list[_Series], shares: Callable[[int], Floats]
+) -> None:
+    """On the periods that all windows cover, and across windows only if they hold the same."""
+    common = ~np.isnan(np.sum([rival.realized for rival in rivals], axis=0))
+    if (periods := int(common.sum())) < comparison.FEWEST_PERIODS:
+        return
+    outcomes = np.array([rival.realized[common] for rival in rivals])
+    if np.ptp(outcomes, axis=0).max() <= 1e-12:
+        groups = [rivals]
+    else:
+        groups = [[r for r in rivals if r.window == length] for length in grid.study.windows]
+    grid.put("compared_periods", {"portfolio": label}, "", periods)
+    for group, (k, level) in product(groups, enumerate(grid.axes["level"])):
+        losses = -group[0].realized[common, None]
+        var = np.column_stack([rival.var[common, k] for rival in group])
+        es = np.column_stack([rival.es[common, k] for rival in group])
+        scores = (
+            comparison.quantile_loss(losses, var, level),
+            comparison.fz0_loss(losses, var, es, level),
+        )
+        for name, scored in zip(comparison.LOSSES, scores, strict=True):
+            if (usable := np.flatnonzero(np.isfinite(scored).all(axis=0))).size:
+                members = [group[column] for column in usable]
+                at = {"portfolio": label, "level": level, "loss": name}
+                _add_ranking(grid, at, members, scored[:, usable], shares(periods))
+
+
+def _add_ranking(
+    grid: Grid, case: dict[str, Any], members: list[_Series], losses: Floats, shares: Floats
+) -> None:
+    included = comparison.model_confidence_set(losses, shares)
+    statistics, p_values = comparison.diebold_mariano(losses)
+    for i, own in enumerate(members):
+        at = {"model": own.model, "window": own.window, **case}
+        grid.put("mean_loss", at, "", losses[:, i].mean())
+        grid.put("mcs_p_value", at, "", included[i])
+        for j, rival in enumerate(members):
+            if i != j:
+                pair = {**at, "rival_model": rival.model, "rival_window": rival.window}
+                grid.put("dm_statistic", pair, "", statistics[i, j])
+                grid.put("dm_p_value", pair, "", p_values[i, j])
