@@ -5,13 +5,18 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from tailcast.flows.cluster import dask_cluster, worker_count
 from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics import dependence_analysis as dependence
 from tailcast.models.diagnostics.analysis import analyse_asset
 from tailcast.models.diagnostics.goodness_of_fit import bootstrap_test
+from tailcast.models.diagnostics.horizon_analysis import EXPERIMENTS, analyse_horizons
 from tailcast.models.diagnostics.joint_analysis import analyse_joint, joint_candidates
+from tailcast.models.diagnostics.risk_analysis import SAMPLE, analyse_risk, check_risk_analysis
 from tailcast.models.errors import InputError
+from tailcast.models.events import Event
 from tailcast.models.returns import Returns
 from tailcast.models.study import Study
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
@@ -34,9 +39,14 @@ def analyse_study(
     if not (study.analysis.marginals or (study.analysis.volatility and study.analysis.innovations)):
         raise InputError("analysis: no candidates are left to compare")
     prices, gaps = load_panel(study.data)
-    returns = to_returns(prices)
+    whole = to_returns(prices)
+    returns, cut = whole.common(), _cut_events(whole)
     if len(returns.dates) < FEWEST_TO_FILTER:
-        raise InputError(f"an analysis needs {FEWEST_TO_FILTER} returns, got {len(returns.dates)}")
+        raise InputError(
+            f"an analysis needs {FEWEST_TO_FILTER} returns that all assets share, "
+            f"got {len(returns.dates)}"
+        )
+    check_risk_analysis(study, returns)
     dependence.check_groups(study, returns.assets)
     small = workers is None and returns.values.size < _FEWEST_FOR_A_CLUSTER
     tell = listener or (lambda stage, share: None)
@@ -47,28 +57,53 @@ def analyse_study(
     with _mapper(1 if small else worker_count(workers)) as mapper:
         assets, logits = [], {}
         for record, logit in mapper(
-            partial(analyse_asset, light), returns.assets, list(returns.values.T.copy())
+            partial(analyse_asset, light), whole.assets, [x[~np.isnan(x)] for x in whole.values.T]
         ):
             assets.append(record)
             if logit is not None:
-                logits[record["asset"]] = logit
+                logits[record["asset"]] = _on_common_rows(logit, whole, record["asset"])
             tell("Fitting marginals", len(assets) / len(returns.assets) / 2)
         logits = dependence.aligned(logits)
         groups = dependence.groups(study, logits)
         joined = []
         for group in groups:
             joined.append(_analyse_group(light, group, logits, returns, mapper))
-            tell("Fitting copulas", (1 + len(joined) / len(groups)) / 2)
+            tell("Fitting copulas", 0.5 + 0.4 * len(joined) / len(groups))
         multivariate = list(mapper(partial(analyse_joint, light, returns), joint_candidates(study)))
+        tell("Tracing frontiers", 0.9)
+        names = [SAMPLE, *study.models] if study.models else []
+        risks = list(mapper(partial(analyse_risk, light, returns), names))
+        experiments = EXPERIMENTS if study.analysis.allocation else ()
+        horizons = list(mapper(partial(analyse_horizons, light, returns), experiments))
     content = {
         "assets": assets,
         "groups": joined,
         "joint": multivariate,
+        "risks": risks,
+        "horizons": horizons,
         "correlations": dependence.correlation_rows(returns),
     }
-    folder = AnalysisFolder.create(store, study, prices.index, gaps, content)
+    folder = AnalysisFolder.create(store, study, prices.index, gaps + cut, content)
     write_text(folder.report_path, render_analysis(folder))
     return folder
+
+
+def _cut_events(whole: Returns) -> list[Event]:
+    shared = whole.common().dates
+    if shared.size in (0, whole.dates.size):
+        return []
+    detail = (
+        f"all assets share only {shared.size} of {whole.dates.size} returns; each was fitted on "
+        "its own, but dependence and risk on those"
+    )
+    return [Event("common-sample", detail, source="data", date=str(shared[0]))]
+
+
+def _on_common_rows(logit: Floats, whole: Returns, asset: str) -> Floats:
+    """`logit` covers the last of the asset's own returns."""
+    known = ~np.isnan(whole.values)
+    shared = known.all(axis=1)[known[:, whole.assets.index(asset)]]
+    return logit[shared[-logit.size :]]
 
 
 def _analyse_group(

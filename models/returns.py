@@ -57,6 +57,11 @@ class Returns:
         """For each window, the row after its last: the first day that it forecasts."""
         return range(length, len(self.dates) + 1, step)
 
+    def common(self) -> "Returns":
+        """The rows on which every asset has a return."""
+        rows = ~np.isnan(self.values).any(axis=1)
+        return Returns(self.assets, self.dates[rows], self.values[rows])
+
     def listed(self, length: int, stop: int) -> Flags:
         """Which assets have a return on each of the `length` rows before `stop`."""
         return np.asarray(self._absences[stop] == self._absences[stop - length])

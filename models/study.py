@@ -1,7 +1,7 @@
 """The study specification: what to read, fit, hold and test."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import (
     AfterValidator,
@@ -12,39 +12,19 @@ from pydantic import (
     model_validator,
 )
 
-from tailcast.models.copulas import CopulaOption, copula
 from tailcast.models.data import Data
 from tailcast.models.diagnostics.battery import DIAGNOSTICS
+from tailcast.models.diagnostics.request import Candidates
 from tailcast.models.draws import Sampling
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.cases import Case, ExceedanceBacktest
 from tailcast.models.joint import ScenarioModel, describe_model, parse_model
-from tailcast.models.likelihood import Criterion
-from tailcast.models.marginals import MarginalOption, marginal
 from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.refit import Recipe
 from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Spec, explain
-from tailcast.models.volatility import VolatilityOption
-from tailcast.models.volatility import volatility as filters
 
 SHORTEST_WINDOW = 20
-
-_COPULAS = (
-    *(
-        {"family": name, "structure": kind}
-        for name in ("gaussian", "t")
-        for kind in ("unstructured", "exchangeable")
-    ),
-    *("clayton", "gumbel", "frank", "amh", "plackett", "survival-clayton", "survival-gumbel"),
-    *(
-        "clayton+survival-clayton",
-        "clayton+gumbel",
-        "survival-clayton+survival-gumbel",
-        "gumbel+survival-gumbel",
-    ),
-)
-
 
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
 Model: TypeAlias = Annotated[
@@ -69,31 +49,6 @@ class Diagnostics(Spec):
         tuple[Annotated[str, AfterValidator(_diagnostic)], ...], ONE_OR_MORE, DISTINCT
     ] = ("jarque-bera", "ks-two-sample", "cramer-von-mises")
     significance: Annotated[float, Field(gt=0, le=0.5)] = 0.05
-
-
-class Candidates(Spec):
-    """What `tailcast analyze` compares: `marginals` alone, and `volatility` x `innovations`.
-
-    `copulas` are then fitted to each of `groups`, and the best `tested` get the bootstrap test.
-    """
-
-    marginals: Annotated[tuple[MarginalOption, ...], ONE_OR_MORE] = tuple(
-        marginal(name)
-        for name in marginal.families
-        if name not in ("empirical", "gpd-tails", "auto")
-    )
-    volatility: Annotated[tuple[VolatilityOption, ...], ONE_OR_MORE] = tuple(
-        map(filters, ("ewma", "garch", "gjr"))
-    )
-    innovations: Annotated[tuple[MarginalOption, ...], ONE_OR_MORE] = tuple(
-        map(marginal, ("normal", "t", "hansen"))
-    )
-    criterion: Criterion = "bic"
-    copulas: Annotated[tuple[CopulaOption, ...], ONE_OR_MORE] = tuple(map(copula.parse, _COPULAS))
-    groups: tuple[Annotated[tuple[str, ...], DISTINCT, Field(min_length=2)], ...] | None = None
-    estimation: Literal["cml", "ifm"] = "cml"
-    tested: Annotated[int, Field(ge=0)] = 1
-    replicates: Annotated[int, Field(ge=19)] = 99
 
 
 class Study(Spec):

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from tailcast.report.dependence_tables import copula_table
+from tailcast.report.risk_tables import allocation_table, frontier_table, risk_table
 from tailcast.report.table import Table, show, show_p_value
 from tailcast.storage.analyses import AnalysisFolder
 
@@ -39,6 +40,9 @@ def summary_tables(analysis: AnalysisFolder) -> list[Table]:
         _best_fits(analysis),
         *(copula_table(group, analysis.study.analysis) for group in analysis.groups),
         _joint_fits(analysis),
+        risk_table(tidy["risks"]),
+        frontier_table(tidy["frontiers"]),
+        *map(allocation_table, analysis.horizons),
         _events(tidy["events"]),
     )
     return [table for table in tables if table.rows]

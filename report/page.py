@@ -7,8 +7,16 @@ import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from tailcast.report import analysis_figures, analysis_tables, dependence_figures, figures, summary
+from tailcast.report import (
+    analysis_figures,
+    analysis_tables,
+    dependence_figures,
+    figures,
+    risk_figures,
+    summary,
+)
 from tailcast.report.dependence_tables import correlation_table
+from tailcast.report.risk_tables import risk_table
 from tailcast.storage.analyses import AnalysisFolder
 from tailcast.storage.runs import RunFolder
 
@@ -37,7 +45,7 @@ def render_report(run: RunFolder) -> str:
 
 
 def render_analysis(analysis: AnalysisFolder) -> str:
-    assets = analysis.assets
+    assets, tidy = analysis.assets, analysis.tables()
     return _render(
         "analysis.html",
         {
@@ -45,11 +53,14 @@ def render_analysis(analysis: AnalysisFolder) -> str:
             "tails": analysis_figures.log_tails(assets),
             "contours": dependence_figures.contours(analysis.groups),
             "curves": dependence_figures.tail_curves(analysis.groups),
+            "frontiers": risk_figures.frontiers(tidy["frontiers"]),
+            "allocations": risk_figures.allocations(analysis.horizons),
         },
         analysis=analysis,
         study=analysis.study,
         tables=analysis_tables.summary_tables(analysis),
         correlations=correlation_table(analysis.content["correlations"]),
+        risks=[risk_table(tidy["risks"], asset["asset"]) for asset in assets],
         rankings=[analysis_tables.asset_table(analysis, asset) for asset in assets],
     )
 

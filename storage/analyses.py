@@ -61,6 +61,37 @@ class AnalysisFolder:
     def groups(self) -> list[dict[str, Any]]:
         return list(self.content["groups"])
 
+    @property
+    def horizons(self) -> list[dict[str, Any]]:
+        return list(self.content.get("horizons", ()))
+
+    def _portfolio_tables(self) -> dict[str, pd.DataFrame]:
+        """No model means the sample, and no asset equal weights."""
+        records, assets = self.content.get("risks", ()), [a["asset"] for a in self.assets]
+        risks = [(record["model"], *row) for record in records for row in record["risks"]]
+        points = [(record["model"], *row) for record in records for row in record["frontiers"]]
+        weights = [
+            (*row[:3], *held) for row in points for held in zip(assets, row[-1], strict=True)
+        ]
+        allocations = [
+            (record["experiment"], *row[:-1], *held)
+            for record in self.horizons
+            for row in record["rows"]
+            for held in zip(record["assets"], row[-1], strict=True)
+        ]
+        point = ["model", "measure", "point"]
+        return {
+            "risks": pd.DataFrame(risks, columns=["model", "asset", "measure", "value"]),
+            "frontiers": pd.DataFrame(
+                [row[:-1] for row in points], columns=[*point, "mean", "risk", "sample_risk"]
+            ),
+            "frontier-weights": pd.DataFrame(weights, columns=[*point, "asset", "weight"]),
+            "allocations": pd.DataFrame(
+                allocations,
+                columns=["experiment", "horizon", "level", "var", "es", "asset", "weight"],
+            ),
+        }
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Tidy tables by name. In `tests`, rows with no model are of the returns themselves."""
         statistics, fits, parameters, tests = [], [], [], []
@@ -104,7 +135,12 @@ class AnalysisFolder:
             for fit in self.content["joint"]
             for kind, detail in fit["events"]
         ]
+        for record in self.content.get("risks", ()):
+            events += [(record["model"], *event) for event in record["events"]]
+        for record in self.horizons:
+            events += [(record["experiment"], *event) for event in record["events"]]
         return {
+            **self._portfolio_tables(),
             "statistics": pd.DataFrame(statistics),
             "fits": pd.DataFrame(fits, columns=["asset", *_MODEL, "rank", *_FIGURES]),
             "parameters": pd.DataFrame(

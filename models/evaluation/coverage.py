@@ -7,7 +7,7 @@ are summed in logs with 0 log 0 = 0, which holds with no hits, all hits and very
 import numpy as np
 from scipy import optimize, special, stats
 
-from tailcast.models.arrays import Flags, Floats
+from tailcast.models.arrays import Flags, Floats, Indices
 from tailcast.models.verdict import Verdict, chi_square
 
 ZONES = ("green", "yellow", "red")
@@ -50,12 +50,11 @@ def duration(hits: Flags) -> Verdict | None:
 
     A Weibull law with shape in [0.001, 10] against the exponential; the spells before the first
     hit and after the last are censored. None with fewer than three hits, or nothing but hits.
+    Gaps are whole days and that law is continuous, so it rejects too often when hits are many.
     """
-    days = np.flatnonzero(hits) + 1
-    if days.size < 3 or hits.all():
+    if (spells := _spells(hits)) is None:
         return None
-    gaps = np.diff(days)
-    censored = [days[0]] * (not hits[0]) + [hits.size - days[-1]] * (not hits[-1])
+    gaps, censored = spells
     log_gaps, log_spells = np.log(gaps), np.log(np.append(gaps, censored))
 
     def loss(shape: float) -> float:
@@ -65,6 +64,45 @@ def duration(hits: Flags) -> Verdict | None:
 
     found = optimize.minimize_scalar(loss, bounds=(0.001, 10), options={"xatol": 1e-9})
     return chi_square(2 * (loss(1) - min(found.fun, loss(10))), degrees=1)
+
+
+def discrete_duration(hits: Flags) -> Verdict | None:
+    """`duration` with the discrete Weibull law of Haas (2005), which nests independent hits."""
+    if (spells := _spells(hits)) is None:
+        return None
+    gaps, counts = np.unique(spells[0], return_counts=True)
+    # The wait for the first hit is known to be at least that long: one day less went without.
+    waits = spells[1] - (np.arange(spells[1].size) == 0) * (not hits[0])
+    quiet = np.append(gaps - 1, waits)
+    weights, logs = np.append(counts, np.ones(waits.size)), np.log(np.maximum(quiet, 1))
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        """The cumulative hazard after d days is exp(scale) * d^shape."""
+        scale, shape = point
+        before, after = (
+            np.exp(scale + shape * logs) * (quiet > 0),
+            np.exp(scale + shape * np.log(gaps)),
+        )
+        step = np.maximum(after - before[: gaps.size], 1e-300)
+        pull = counts * np.exp(-step) / -np.expm1(-step)
+        stretched = after * np.log(gaps) - (before * logs)[: gaps.size]
+        slopes = [weights @ before - pull @ step, weights @ (before * logs) - pull @ stretched]
+        return float(weights @ before - counts @ np.log(-np.expm1(-step))), np.array(slopes)
+
+    if not weights @ quiet:
+        return None
+    geometric = np.array([np.log(np.log1p(counts.sum() / (weights @ quiet))), 1])
+    found = optimize.minimize(loss, geometric, jac=True, bounds=[(-100, 5), (0.001, 10)], tol=1e-12)
+    return chi_square(2 * (loss(geometric)[0] - found.fun), degrees=1)
+
+
+def _spells(hits: Flags) -> tuple[Indices, Indices] | None:
+    """The gaps between hits, and the censored spells before the first and after the last."""
+    days = np.flatnonzero(hits) + 1
+    if days.size < 3 or hits.all():
+        return None
+    censored = [days[0]] * (not hits[0]) + [hits.size - days[-1]] * (not hits[-1])
+    return np.diff(days), np.array(censored, dtype=np.intp)
 
 
 def dynamic_quantile(hits: Flags, var: Floats, level: float, lags: int = 4) -> Verdict | None:

@@ -7,6 +7,10 @@ from scipy import stats
 from support import sample_prices
 from tailcast import Study
 from tailcast.models import marginal, marginal_from_dict
+from tailcast.models.joint import parse_model
+from tailcast.models.refit import Recipe
+from tailcast.models.returns import Window
+from tailcast.models.volatility import Filter
 from tailcast.storage.panel import to_returns
 
 RETURNS = to_returns(sample_prices(assets=5))
@@ -152,3 +156,38 @@ def test_a_flawed_window_gives_an_event_and_finite_scenarios(name, volatility, f
     if volatility != "constant" and "stale" in flaw:
         assert list(refit.summary.filters) == ["CVX"]
         assert any("went without a filter" in event.detail for event in refit.summary.events)
+
+
+@pytest.mark.parametrize("kind", ["simple", "log"])
+@pytest.mark.parametrize(
+    "volatility", [{"family": "gjr", "mean": "arma"}, {"family": "garch", "p": 2, "lags": 2}]
+)
+def test_paths_follow_the_filter(kind, volatility):
+    """Filtering a simulated path must give back innovations that are among the stored ones."""
+    values = sample_prices(304, 2).pct_change().to_numpy()[1:]
+    window, later = Window(("A", "B"), np.datetime64("2002-05-01"), values[:300]), values[300:]
+    model = parse_model({"volatility": volatility, "marginal": "t", "copula": "gaussian"})
+    recipe = Recipe(model, kind, 64, "sobol", 0, False)
+    refit = recipe.refit(window)
+    scenarios = refit.scenarios.astype(float)
+    paths = np.stack(list(recipe.walk(scenarios, refit.summary, window, later, 6, 5)), axis=1)
+
+    def innovations(rows, count):
+        filters = [Filter(**refit.summary.filters[asset]) for asset in window.assets]
+        columns = zip(filters, recipe.modelled(rows).T, strict=True)
+        return np.column_stack([own.standardised(y)[-count:] for own, y in columns])
+
+    stored = np.vstack([innovations(np.vstack([window.returns, row]), 1) for row in scenarios])
+    used = np.vstack([innovations(np.vstack([values, path]), 6) for path in paths])
+    distances = np.abs(used[:, None] - stored).max(axis=2)
+    assert distances.min(axis=1).max() < 1e-9
+    assert len(set(distances.argmin(axis=1))) == 30
+
+
+def test_historical_paths_are_stretches_of_the_window():
+    window = Window(("A",), np.datetime64("2002-05-01"), np.arange(20.0)[:, None] / 100)
+    recipe = Recipe(parse_model({"joint": "historical"}), "simple", 64, "sobol", 0, False)
+    summary = recipe.refit(window).summary
+    every = recipe.paths(window.returns, summary, window, steps=18, count=50)[:, :, 0]
+    np.testing.assert_array_equal(every, [window.returns[i : i + 18, 0] for i in range(3)])
+    assert recipe.paths(window.returns, summary, window, 5, 2)[:, 0, 0].tolist() == [0, 0.15]
