@@ -102,7 +102,7 @@ def _cut_events(whole: Returns) -> list[Event]:
 def _on_common_rows(logit: Floats, whole: Returns, asset: str) -> Floats:
     """`logit` covers the last of the asset's own returns."""
     known = ~np.isnan(whole.values)
-    shared = known.all(axis=1)[known[:, whole.assets.index(asset)]]
+    shared = np.asarray(known.all(axis=1))[known[:, whole.assets.index(asset)]]
     return logit[shared[-logit.size :]]
 
 

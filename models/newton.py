@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import lapack
 
 from tailcast.models.arrays import Floats
+from tailcast.models.compiled import compiled
 
 Expansion: TypeAlias = tuple[float, Floats, Floats]
 """A function's value, gradient and Hessian at a point."""
@@ -46,14 +46,15 @@ def maximise(
 
     Parameters should be scaled so that a change of 1 is large.
     """
-    point = np.clip(start, lower, upper)
+    lower, upper = np.array(lower, dtype=np.float64), np.array(upper, dtype=np.float64)
+    point = np.minimum(np.maximum(start, lower), upper)
     value, gradient, hessian = expand(point)
     before, values = 0.0, []
     for _ in range(steps):
         if not math.isfinite(gradient.sum() + hessian.sum()):
             return Maximum(point, value, converged=False)
         values.append(value)
-        step = _ascent(gradient, hessian, point <= lower, point >= upper)
+        step = _ascent(gradient, np.ascontiguousarray(hessian), point, lower, upper)
         promised = float(gradient @ step)
         if promised < gain:
             return Maximum(point, value, converged=True)
@@ -62,9 +63,8 @@ def maximise(
             # Convergence is fast enough to take the last step unseen.
             return Maximum(point + step, value + promised / 2, converged=True)
         before = promised
-        step /= max(1.0, (np.abs(step) / np.maximum(1, np.abs(point))).max())
         for _ in range(_HALVINGS):
-            trial = _stop_at_bounds(point, step, lower, upper)
+            trial = _advance(point, step, lower, upper)
             expansion = expand(trial)
             if expansion[0] >= value:
                 break
@@ -118,57 +118,98 @@ class _QuasiNewton:
             # The ridge keeps a parameter that the data hardly identify from ruling the step.
             self._information = scores @ scores.T + 0.01 * np.eye(point.size)
         elif self._best is not None and rise > -3:
-            self._update(point - self._best[0], self._best[2] - gradient)
+            moved, change = point - self._best[0], self._best[2] - gradient
+            self._information = _updated(self._information, moved, change)
         if rise >= 0:
             self._best = point, value, gradient
         return value, gradient, -self._information
 
-    def _update(self, step: Floats, change: Floats) -> None:
-        """BFGS with Powell's damping, which keeps the matrix positive definite."""
-        expected = self._information @ step
-        believed, seen = step @ expected, step @ change
-        if not believed > 0:
-            return
-        if seen < 0.2 * believed:
-            change = expected + 0.8 * believed / (believed - seen) * (change - expected)
-            seen = 0.2 * believed
-        self._information = (
-            self._information
-            + change[:, None] * (change / seen)
-            - expected[:, None] * (expected / believed)
-        )
-
 
 def _ascent(
-    gradient: Floats, hessian: Floats, at_lower: np.ndarray, at_upper: np.ndarray
+    gradient: Floats, hessian: Floats, point: Floats, lower: Floats, upper: Floats
 ) -> Floats:
     """The Newton step in the parameters that no bound holds, with curvature forced negative."""
+    step = np.zeros(point.size)
+    if _concave_ascent(gradient, hessian, point, lower, upper, step):
+        return step
+    at_lower, at_upper = point <= lower, point >= upper
     free = ~(at_lower & (gradient <= 0) | at_upper & (gradient >= 0))
-    step = np.zeros_like(gradient)
     while free.any():
-        information = -hessian[free][:, free]
-        _, step[free], indefinite = lapack.dposv(information, gradient[free])
-        if indefinite:
-            curvature, axes = np.linalg.eigh(information)
-            curvature = np.maximum(np.abs(curvature), 1e-12 * np.abs(curvature).max() + 1e-300)
-            step[free] = axes @ (gradient[free] @ axes / curvature)
-        blocked = at_lower & (step < 0) | at_upper & (step > 0)
-        if not blocked.any():
-            break
-        free &= ~blocked
+        curvature, axes = np.linalg.eigh(-hessian[free][:, free])
+        curvature = np.maximum(np.abs(curvature), 1e-12 * np.abs(curvature).max() + 1e-300)
         step[:] = 0
-    return step
+        step[free] = axes @ (gradient[free] @ axes / curvature)
+        if not (blocked := at_lower & (step < 0) | at_upper & (step > 0)).any():
+            return step
+        free &= ~blocked
+    return np.zeros(point.size)
 
 
-def _stop_at_bounds(point: Floats, step: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Move along `step`, stopping exactly on the first bound in the way."""
-    aim = point + step
-    target = np.minimum(np.maximum(aim, lower), upper)
-    cut = target != aim
-    if not cut.any():
-        return target
-    shares = np.where(cut, (target - point) / np.where(cut, step, 1), np.inf)
-    first = np.argmin(shares)
-    stopped = np.clip(point + shares[first] * step, lower, upper)
-    stopped[first] = target[first]
-    return np.asarray(stopped)
+@compiled
+def _concave_ascent(
+    gradient: Floats, hessian: Floats, point: Floats, lower: Floats, upper: Floats, step: Floats
+) -> bool:
+    """Fill in `step` by elimination; False if the curvature is not negative."""
+    size = point.size
+    free, system = np.empty(size, np.bool_), np.empty((size, size + 1))
+    for i in range(size):
+        free[i] = not (point[i] <= lower[i] if gradient[i] < 0 else point[i] >= upper[i])
+    while True:
+        for i in range(size):
+            for k in range(size):
+                system[i, k] = -hessian[i, k] if free[i] and free[k] else i == k
+            system[i, size] = gradient[i] * free[i]
+        for i in range(size):
+            if not system[i, i] > 0:
+                return False
+            for other in range(size):
+                factor = system[other, i] / system[i, i] * (other != i)
+                for k in range(i, size + 1):
+                    system[other, k] -= factor * system[i, k]
+        blocked = False
+        for i in range(size):
+            step[i] = system[i, size] / system[i, i]
+            if (point[i] <= lower[i] and step[i] < 0) or (point[i] >= upper[i] and step[i] > 0):
+                free[i], blocked = False, True
+        if not blocked:
+            return True
+
+
+@compiled
+def _advance(point: Floats, step: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Move along `step`, by at most 1 or a parameter's own size, and stop on the first bound."""
+    share, first = 1.0, -1
+    for i in range(point.size):
+        share = min(share, max(1, abs(point[i])) / abs(step[i]))
+    for i in range(point.size):
+        room = ((upper[i] if step[i] > 0 else lower[i]) - point[i]) / step[i]
+        if step[i] != 0 and room < share:
+            share, first = room, i
+    moved = np.empty(point.size)
+    for i in range(point.size):
+        moved[i] = min(max(point[i] + share * step[i], lower[i]), upper[i])
+    if first >= 0:
+        moved[first] = upper[first] if step[first] > 0 else lower[first]
+    return moved
+
+
+@compiled
+def _updated(information: Floats, step: Floats, change: Floats) -> Floats:
+    """BFGS with Powell's damping, which keeps the matrix positive definite."""
+    size, believed, seen = step.size, 0.0, 0.0
+    expected, updated = np.zeros(size), information.copy()
+    for i in range(size):
+        for k in range(size):
+            expected[i] += information[i, k] * step[k]
+        believed += step[i] * expected[i]
+        seen += step[i] * change[i]
+    if not believed > 0:
+        return updated
+    if seen < 0.2 * believed:
+        for i in range(size):
+            change[i] = expected[i] + 0.8 * believed / (believed - seen) * (change[i] - expected[i])
+        seen = 0.2 * believed
+    for i in range(size):
+        for k in range(size):
+            updated[i, k] += change[i] * change[k] / seen - expected[i] * expected[k] / believed
+    return updated

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.models.study import Candidates
+from tailcast.models.diagnostics.request import Candidates
 from tailcast.report.table import Table, show, show_p_value
 
 _MOST_PARAMETERS = 6

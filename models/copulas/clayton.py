@@ -1,12 +1,10 @@
 """The Clayton copula, whose assets crash together but rally apart."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from tailcast.models import logits
+from tailcast.models import gamma, logits
 from tailcast.models.arrays import Floats
 from tailcast.models.copulas.archimedean import Archimedean
 from tailcast.models.copulas.one_parameter import OneParameter
@@ -40,10 +38,7 @@ class Clayton(Archimedean):
 
     def _log_frailty(self, draws: Floats) -> Floats:
         """Gamma with shape 1/theta."""
-        shape, p = 1 / self.theta, draws[:, 0]
-        frailty: Floats = special.gammaincinv(shape, p)
-        underflowed = (np.log(p) + math.lgamma(shape + 1)) / shape
-        return np.where(frailty > 1e-200, np.log(frailty + 1e-300), underflowed)
+        return gamma.log_quantile(draws[:, 0], 1 / self.theta)
 
     # A negative theta has no frailty, and leaves a corner of the square empty.
 

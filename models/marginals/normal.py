@@ -9,10 +9,20 @@ from tailcast.models import logits
 from tailcast.models.arrays import Floats
 from tailcast.models.coordinates import Shape
 from tailcast.models.errors import FitError
+from tailcast.models.hermite import interpolate
 from tailcast.models.likelihood import Estimate
 from tailcast.models.marginals.base import Distribution
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import Parametric
+
+_LOGITS = np.linspace(-24, 24, 961)
+_SCORES = logits.to_normal(_LOGITS)
+_QUANTILES = (
+    _LOGITS,
+    _SCORES,
+    math.sqrt(math.pi / 2) * np.exp(_SCORES**2 / 2) / (1 + np.cosh(_LOGITS)),
+)
+"""The standard quantile and its slope against the logit, which a spline follows within 1e-9."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,10 @@ class Normal(LocationScale):
         return self.mu + self.sigma * logits.to_normal(logit)
 
     def simulate(self, logit: Floats) -> Floats:
-        return self.logit_ppf(logit)
+        scores = interpolate(*_QUANTILES, logit)
+        beyond = np.isnan(scores)
+        scores[beyond] = logits.to_normal(logit[beyond])
+        return self.mu + self.sigma * scores
 
 
 class NormalMarginal(Parametric):

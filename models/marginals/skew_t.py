@@ -11,10 +11,13 @@ from tailcast.models.coordinates import Coordinates, Shape
 from tailcast.models.marginals import student, tilted
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
+from tailcast.models.marginals.t_kernels import LARGEST_NU, skew_t_sums
 from tailcast.models.newton import Expansion, Maximum, maximise
 
 ALPHA = Shape("alpha", -50, 50, start=0, degenerate=True)
 """In short samples the likelihood can rise for ever with |alpha|, towards a half-t."""
+_HESSIAN = np.array([[5, 6, 7, 8], [6, 9, 10, 11], [7, 10, 12, 13], [8, 11, 13, 14]])
+"""Where each entry stands among the kernel's sums."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class SkewTMarginal(HeavyTailed, Skewable):
     family: str = "skew-t"
     law = SkewT
     skew = "alpha"
-    seconds = 0.005
+    seconds = 0.0025
     suits_joint_fit = True
 
     def shapes(self) -> list[Shape]:
@@ -56,7 +59,7 @@ class SkewTMarginal(HeavyTailed, Skewable):
     def _search(self, z: Floats, space: Coordinates) -> Maximum:
         """Newton's method with the Hessian, for speed: this is the main study's marginal."""
         free = [self.names.index(shape.name) for shape in space.free]
-        if not free:
+        if not free or space.held.get("nu", 0) >= LARGEST_NU:
             return super()._search(z, space)
 
         def climb(start: Floats) -> tuple[Maximum, SkewT]:
@@ -98,56 +101,19 @@ def _start(z: Floats, alpha: float | None = None, inverse_nu: float | None = Non
 def expand_loglik(x: Floats, point: Floats) -> Expansion:
     """The log-likelihood with its gradient and Hessian in (xi, log omega, alpha, 1/nu).
 
-    All derivatives are analytic except those of log T(w; m) in its degrees of freedom m = nu + 1,
-    which have no closed form. The first is a difference. The second, a small part of the Hessian,
-    takes log T as linear in 1/m, which saves a third of the time. Below, `a_b` is da/db.
+    All derivatives are analytic but the second of log T(w; m) in its degrees of freedom m = nu + 1.
+    That is a small part of the Hessian, and takes log T as linear in 1/m.
     """
     xi, log_omega, alpha, inverse_nu = point.tolist()
     omega, nu = math.exp(log_omega), 1 / inverse_nu
-    m = nu + 1
-    z = (x - xi) / omega
-    square = z * z
-    over = 1 / (nu + square)
-
-    # w = alpha * b is the argument of T.
-    root = np.sqrt(m * over)
-    b = z * root
-    b_z = nu * root * over
-    growth = (1 / m - over) / 2
-    w = alpha * b
-    w_z = alpha * b_z
-    w_nu = w * growth
-
-    # g = log T(w; m), and h = dg/dw.
-    g = student.logcdf(w, m)
-    g_m = (student.logcdf(w, m * (1 + 1e-6)) - g) * ((1 + 1e-6) / (1e-6 * m))
-    h = np.exp(student.logpdf(w, m) - g)
-    h_w = -h * ((m + 1) * w / (m + w * w) + h)
-    h_m = h * (student.logpdf_by_nu(w, m) - g_m)
-    h_nu = h_w * w_nu + h_m
-
-    # l is the log-density of z.
-    pull = h * w_z
-    l_z = pull - m * z * over
-    l_zz = m * (square - nu) * over * over + h_w * w_z * w_z - 3 * z * over * pull
-    l_za = h_w * w_z * b + h * b_z
-    l_znu = z * (1 - square) * over * over + h_nu * w_z + pull * (growth + 1 / nu - over)
-    by_nu = (student.logpdf_by_nu(z, nu) + h * w_nu + g_m).sum()
-    by_nu_nu = (
-        square * over / nu * (1 - m / (2 * nu) * (1 + nu * over))
-        + (h_nu + h_m) * w_nu
-        + h * w * (growth * growth + (over * over - 1 / m**2) / 2)
-        - 2 / m * g_m
-    ).sum() + x.size * ((special.zeta(2, m / 2) - special.zeta(2, nu / 2)) / 4 + 0.5 / nu**2)
-
-    chain = -(nu**2)
-    spread = z * l_zz + l_z
-    value = (student.logpdf(z, nu) + g).sum() + x.size * (math.log(2) - log_omega)
-    gradient = np.array([-l_z.sum() / omega, -(z @ l_z) - x.size, h @ b, chain * by_nu])
-    hessian = np.zeros((4, 4))
-    hessian[0] = [l_zz.sum() / omega, spread.sum(), -l_za.sum(), -chain * l_znu.sum()]
-    hessian[0] /= omega
-    hessian[1, 1:] = [z @ spread, -(z @ l_za), -chain * (z @ l_znu)]
-    hessian[2, 2:] = [h_w @ (b * b), chain * ((h_nu + h * growth) @ b)]
-    hessian[3, 3] = chain**2 * by_nu_nu + 2 * nu**3 * by_nu
-    return float(value), gradient, hessian + np.triu(hessian, 1).T
+    constants = student.log_constant(nu + 1), student.log_constant_by_nu(nu + 1)
+    sums = skew_t_sums((x - xi) / omega, alpha, nu, *constants)
+    sums[4] += x.size * student.log_constant_by_nu(nu)
+    sums[14] += x.size * (
+        (special.zeta(2, (nu + 1) / 2) - special.zeta(2, nu / 2)) / 4 + 0.5 / nu**2
+    )
+    chain = np.array([1 / omega, 1, 1, -(nu**2)])
+    hessian = sums[_HESSIAN] * chain * chain[:, None]
+    hessian[3, 3] += 2 * nu**3 * sums[4]
+    value = sums[0] + x.size * (student.log_constant(nu) + math.log(2) - log_omega)
+    return float(value), sums[1:5] * chain, hessian

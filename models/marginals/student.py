@@ -5,7 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
+from tailcast.models import gamma
 from tailcast.models.arrays import Floats
+from tailcast.models.marginals import t_kernels
 
 
 def log_constant(nu: float) -> float:
@@ -16,11 +18,15 @@ def logpdf(z: Floats, nu: float) -> Floats:
     return log_constant(nu) - (nu + 1) / 2 * np.log1p(z * z / nu)
 
 
+def log_constant_by_nu(nu: float) -> float:
+    return float(special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / nu) / 2
+
+
 def logpdf_by_nu(z: Floats, nu: float) -> Floats:
     """The derivative of `logpdf` with respect to nu."""
     square = z * z
-    constant: float = special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / nu
-    return (constant - np.log1p(square / nu) + (nu + 1) / nu * square / (nu + square)) / 2
+    own: Floats = (nu + 1) / nu * square / (nu + square) - np.log1p(square / nu)
+    return log_constant_by_nu(nu) + own / 2
 
 
 def radial(q: Floats, nu: float, dim: int) -> Floats:
@@ -31,7 +37,7 @@ def radial(q: Floats, nu: float, dim: int) -> Floats:
 
 def mixing_quantile(p: Floats, nu: float) -> Floats:
     """W, inverse gamma (nu/2, nu/2), such that sqrt(W) times a normal is t; it falls with `p`."""
-    return np.asarray(nu / 2 / special.gammaincinv(nu / 2, p))
+    return np.asarray(nu / 2 * np.exp(-gamma.log_quantile(p, nu / 2)))
 
 
 def slope(z: Floats, nu: float) -> Floats:
@@ -40,24 +46,23 @@ def slope(z: Floats, nu: float) -> Floats:
 
 
 def logit_cdf(z: Floats, nu: float) -> Floats:
-    with np.errstate(divide="ignore"):
-        tail = np.log(special.stdtr(nu, -np.abs(z)))
-    if (lost := np.isfinite(z) & (tail < -660)).any():
-        tail = np.where(lost, logcdf(-np.abs(np.where(lost, z, 1)), nu), tail)
+    tail = _log_tail(z, nu)
     return np.asarray(np.copysign(np.log1p(-np.exp(tail)) - tail, z))
 
 
 def logcdf(z: Floats, nu: float) -> Floats:
-    """log T(z), also where T itself underflows.
+    """log T(z), also where T itself underflows."""
+    tail = _log_tail(z, nu)
+    return np.where(z > 0, np.log1p(-np.exp(tail)), tail)
 
-    There T(z) = t(z) |z| / nu * 2F1((nu + 1)/2, 1; nu/2 + 1; nu / (nu + z^2)).
-    """
-    probability = special.stdtr(nu, z)
-    lost = probability < 1e-290
-    if not lost.any():
-        return np.asarray(np.log(probability))
-    result = np.array(np.log(np.where(lost, 1.0, probability)))
-    far = np.asarray(z)[lost]
-    series = special.hyp2f1((nu + 1) / 2, 1, nu / 2 + 1, nu / (nu + far * far))
-    result[lost] = logpdf(far, nu) + np.log(-far / nu * series)
-    return result
+
+def _log_tail(z: Floats, nu: float) -> Floats:
+    """log T(-|z|)."""
+    with np.errstate(divide="ignore", over="ignore"):
+        if nu > t_kernels.LARGEST_NU:
+            tail = np.log(special.stdtr(nu, -np.abs(z)))
+            # Where that underflows, the tail is the density over the rate at which it falls.
+            far = np.maximum(np.minimum(np.abs(z), 1e150), 1)
+            return np.where(tail < -660, logpdf(z, nu) + np.log(1 / far + far / nu), tail)
+        factor = t_kernels.tail_factor(np.array(z, dtype=np.float64).ravel(), float(nu))
+        return np.asarray(np.log(factor.reshape(np.shape(z))) - nu / 2 * np.log1p(z * z / nu))

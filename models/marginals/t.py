@@ -3,11 +3,14 @@
 import math
 from dataclasses import dataclass
 
+from scipy import special
+
 from tailcast.models.arrays import Floats
 from tailcast.models.coordinates import Shape
 from tailcast.models.marginals import student
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import HeavyTailed
+from tailcast.models.spec import check_level
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,10 @@ class StudentT(LocationScale):
     def logit_cdf(self, x: Floats) -> Floats:
         # Quantiles stay with the table, which is ten times as fast as SciPy's.
         return student.logit_cdf(self._standard(x), self.nu)
+
+    def value_at_risk(self, level: float) -> float:
+        # One quantile is not worth a table.
+        return self.sigma * float(special.stdtrit(self.nu, check_level(level))) - self.mu
 
 
 class TMarginal(HeavyTailed):

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from tailcast.models import logits
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import FitError
+from tailcast.models.hermite import interpolate
 from tailcast.models.marginals.base import Distribution
 
 _NODES = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])) / 2
@@ -63,7 +63,7 @@ class QuantileTable:
     def rough_logit_cdf(self, x: Floats) -> Floats:
         """From a spline, for a vector of simulated values."""
         t = np.arcsinh((x - self._centre) / self._scale)
-        logit = CubicHermiteSpline(self._edges, self._logits, self._slopes, extrapolate=False)(t)
+        logit = interpolate(self._edges, self._logits, self._slopes, t)
         beyond = np.isnan(logit)
         logit[beyond] = self._logit(t[beyond])
         return np.asarray(logit)
@@ -72,7 +72,7 @@ class QuantileTable:
         """The spline's quantile, refined by Newton's method if `exact` or beyond the table."""
         wanted = np.ravel(logit)
         tabulated = np.clip(wanted, self._logits[0], self._logits[-1])
-        t = self._spline(tabulated)
+        t = interpolate(*self._spline, np.minimum(tabulated, self._spline[0][-1]))
         rough = np.flatnonzero(np.isfinite(wanted) & (exact | (tabulated != wanted)))
         for _ in range(100):
             if not rough.size:
@@ -88,14 +88,14 @@ class QuantileTable:
         return np.asarray(self._centre + self._scale * np.sinh(t)).reshape(np.shape(logit))
 
     @cached_property
-    def _spline(self) -> CubicHermiteSpline:
+    def _spline(self) -> tuple[Floats, Floats, Floats]:
         # Between distant modes the cdf can be flat to rounding.
         rising = np.concatenate([[True], np.diff(self._logits) > 0])
         logit, t = self._logits[rising], self._edges[rising]
-        secants = np.pad(np.diff(logit) / np.diff(t), 1)
+        secants = np.concatenate([[0], np.diff(logit) / np.diff(t), [0]])
         # Fritsch and Carlson's limit keeps the spline monotone there.
         slopes = np.maximum(self._slopes[rising], np.maximum(secants[:-1], secants[1:]) / 3)
-        return CubicHermiteSpline(logit, t, 1 / slopes)
+        return logit, t, 1 / slopes
 
     def _log_density(self, t: Floats) -> Floats:
         return self._logpdf(self._centre + self._scale * np.sinh(t)) + np.log(

@@ -8,10 +8,11 @@ import math
 import numpy as np
 
 from tailcast.models.arrays import Floats, Indices
-from tailcast.models.errors import UnboundedError
-from tailcast.models.portfolio.dual import DualSolver, Vertex
+from tailcast.models.errors import SolverError, UnboundedError
+from tailcast.models.portfolio.dual import DualSolver
+from tailcast.models.portfolio.dual_programme import DenseProgramme, HighsProgramme, Vertex
 from tailcast.models.portfolio.problem import Problem
-from tailcast.models.portfolio.risk import tail_count, var_and_es
+from tailcast.models.portfolio.risk import sorted_tail_risks, tail_count
 
 
 class DualCvarSolver(DualSolver):
@@ -19,15 +20,25 @@ class DualCvarSolver(DualSolver):
         self._returns = problem.scenarios / problem.unit
         scenarios, self._assets = self._returns.shape
         self._tail = tail_count(scenarios, problem.level)
-        super().__init__(problem, self._tail)
+        super().__init__(problem, DenseProgramme(problem, self._tail))
         self._size = math.ceil(self._tail) + math.ceil(0.3 * self._tail) + 4 * self._assets
         self._members: Indices = np.empty(0, dtype=np.intp)
         self._path: list[tuple[float, Floats]] = []
 
+    def _verified(self, reward: float | None) -> Floats:
+        """HiGHS takes over at the quick engine's first failure, or to confirm a free lunch."""
+        try:
+            return super()._verified(reward)
+        except (SolverError, UnboundedError):
+            if isinstance(self._programme, HighsProgramme):
+                raise
+        self._programme, self._members = HighsProgramme(self.problem, self._tail), self._members[:0]
+        return super()._verified(reward)
+
     def _optimum(self, reward: float | None) -> tuple[Vertex, float]:
         guess = self._first_guess() if reward is None else self._next_guess(reward)
         outcomes = self._returns @ guess
-        self._focus(outcomes)
+        self._focus(guess, outcomes)
         while True:
             vertex = self._programme.solve()
             outside = np.ones(len(outcomes), dtype=bool)
@@ -49,7 +60,9 @@ class DualCvarSolver(DualSolver):
             self._path = [(float(self.problem.reward @ vertex.weights), vertex.weights)]
         else:
             self._path = [*self._path[-1:], (reward, vertex.weights)]
-        return vertex, var_and_es(-outcomes, self.problem.level)[1]
+        # No scenario outside the working set is in the tail.
+        worst = np.sort(-outcomes[self._members])
+        return vertex, sorted_tail_risks(worst, len(outcomes), [self.problem.level])[0][1]
 
     def _first_guess(self) -> Floats:
         """Roughly the minimum-variance portfolio, with outliers damped."""
@@ -69,13 +82,14 @@ class DualCvarSolver(DualSolver):
             return latest
         return latest + (latest - before) * (reward - last) / (last - first)
 
-    def _focus(self, outcomes: Floats) -> None:
-        """Make the working set the worst of `outcomes`, keeping those in the current solution."""
-        wanted = np.zeros(len(outcomes), dtype=bool)
-        wanted[_worst(outcomes, self._size)] = True
-        if self._members.size:
-            self._members = self._members[~self._programme.dismiss(~wanted[self._members])]
-            wanted[self._members] = False
+    def _focus(self, guess: Floats, outcomes: Floats) -> None:
+        """Make the working set the worst of the guess's `outcomes`."""
+        worst, wanted = _worst(outcomes, self._size), np.zeros(len(outcomes), dtype=bool)
+        wanted[worst], edge = True, min(int(self._tail), worst.size - 1)
+        threshold = float(np.partition(outcomes[worst], edge)[edge])
+        gone = self._programme.refocus(~wanted[self._members], guess, threshold)
+        self._members = self._members[~gone]
+        wanted[self._members] = False
         self._admit(np.flatnonzero(wanted))
 
     def _admit(self, scenarios: Indices) -> None:
@@ -86,4 +100,5 @@ class DualCvarSolver(DualSolver):
 def _worst(outcomes: Floats, count: int) -> Indices:
     if count >= outcomes.size:
         return np.arange(outcomes.size)
-    return np.sort(np.argpartition(outcomes, count)[:count])
+    # Partitioning the values is vectorised, and several times as fast as partitioning their order.
+    return np.flatnonzero(outcomes <= np.partition(outcomes, count - 1)[count - 1])

@@ -11,7 +11,8 @@ import numpy as np
 
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import SolverError
-from tailcast.models.portfolio.dual import DualSolver, Vertex
+from tailcast.models.portfolio.dual import DualSolver
+from tailcast.models.portfolio.dual_programme import HighsProgramme, Vertex
 from tailcast.models.portfolio.problem import Problem
 from tailcast.models.portfolio.risk import tail_count
 
@@ -22,7 +23,7 @@ _MOST_ROUNDS = 3000
 
 class DrawdownSolver(DualSolver):
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, tail=1)
+        super().__init__(problem, HighsProgramme(problem, tail=1))
         sums = np.cumsum(problem.scenarios / problem.unit, axis=1)
         self._shape = (len(sums), sums.shape[1] + 1)
         self._sums = np.pad(sums, ((0, 0), (1, 0), (0, 0))).reshape(-1, sums.shape[2])
@@ -43,7 +44,7 @@ class DrawdownSolver(DualSolver):
             if turn % 50 == 0:
                 old = np.arange(self._planes) < self._planes - 10 * plane.size
                 old[0] = False
-                self._planes -= int(self._programme.dismiss(old).sum())
+                self._planes -= int(self._programme.refocus(old, *vertex[:2]).sum())
             # The vertices jump about, so a plane near the best point so far tells much more.
             near = vertex.weights if best is None else best + 0.2 * (vertex.weights - best)
             second = self._plane(near)

@@ -17,6 +17,7 @@ from tailcast.models.portfolio.cvar_dual import DualCvarSolver
 from tailcast.models.portfolio.drawdown import MOST_ASSETS, DrawdownSolver
 from tailcast.models.portfolio.problem import Problem, Solver
 from tailcast.models.portfolio.risk import PATH_RISKS, RISK_NAMES, Risk
+from tailcast.models.portfolio.two_funds import TwoFundSolver
 from tailcast.models.portfolio.var_search import VarSearch
 from tailcast.models.spec import check_level
 
@@ -190,12 +191,13 @@ def _solve(
     events: tuple[Event, ...],
 ) -> Result:
     _check_choice("solver", name, SolverName)
-    many = problem.risk in PATH_RISKS and problem.mean.size > MOST_ASSETS
     result = None
-    if name == "auto" and problem.risk != "variance" and not many:
+    if name == "auto":
         try:
             result = use(_tuned)
         except SolverError as error:
+            if problem.risk == "variance":
+                raise
             events += (Event("solver-fallback", f"{error}; solved the full programme in cvxpy"),)
     result = result or use(_general)
     return replace(result, events=events + result.events)
@@ -204,7 +206,11 @@ def _solve(
 def _tuned(problem: Problem) -> Solver:
     if problem.risk == "var":
         return VarSearch(problem, _tuned)
-    return DualCvarSolver(problem) if problem.risk == "cvar" else DrawdownSolver(problem)
+    if problem.risk == "cvar":
+        return DualCvarSolver(problem)
+    if problem.risk in PATH_RISKS and problem.mean.size <= MOST_ASSETS:
+        return DrawdownSolver(problem)
+    return TwoFundSolver.of(problem) or _general(problem)
 
 
 def _general(problem: Problem) -> Solver:

@@ -1,13 +1,16 @@
 """Maximum likelihood for a filter together with the shape of its innovations."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.arrays import Floats, Indices
+from tailcast.models.marginals import student
 from tailcast.models.marginals.t import StudentT
 from tailcast.models.newton import Maximum, maximise_scores
 from tailcast.models.volatility.innovations import Innovations
+from tailcast.models.volatility.kernel import filter_scores
 from tailcast.models.volatility.recursion import Filter, Startup, backcast_weights
 from tailcast.models.volatility.variance import VarianceEquation
 
@@ -72,7 +75,8 @@ class FilterLikelihood:
         return Maximum.best(found)
 
     def _climb(self, start: list[float], gain: float = 1e-8) -> Maximum:
-        return maximise_scores(self.evaluate, np.array(start), self._lower, self._upper, gain)
+        evaluate = self.evaluate_compiled if self.compiles else self.evaluate
+        return maximise_scores(evaluate, np.array(start), self._lower, self._upper, gain)
 
     def _shows_clustering(self, found: Maximum) -> bool:
         """Whether the fit clearly beats a constant variance with heavy tails."""
@@ -128,3 +132,42 @@ class FilterLikelihood:
         scores *= (-0.5 - 0.5 * slope * z) / variances
         scores[: len(slopes)] += slopes * (slope / spread)
         return float(logpdf.sum() - np.log(spread).sum()), np.vstack([scores, *by_shape])
+
+    @property
+    def compiles(self) -> bool:
+        """Whether `evaluate_compiled` serves this model."""
+        simple = max(self._variance.orders) <= 1 and not self._mean.ma
+        return simple and self._startup == "backcast" and self._innovations.within_hansen
+
+    def evaluate_compiled(self, point: Floats) -> tuple[float, Floats]:
+        mean, variance, _ = self._split(point)
+        coefficients, chain = self._variance.coefficients(variance)
+        space, first, terms = self._innovations.space, self._mean.ar + 1, self._terms
+        params, four = space.params(self.shape(point)), np.zeros(4)
+        four[terms], shape = coefficients, []
+        if nu := params.get("nu"):
+            by_nu = student.log_constant_by_nu(nu) + (1 / nu - 1 / (nu - 2)) / 2
+            shape = [nu, params.get("lam", 0.0), by_nu]
+        mean = [0.0] * (not self._mean.constant) + mean
+        value, scores = filter_scores(
+            self._y, np.array(mean), four, self._backcast, np.array(shape, float)
+        )
+        mixing, (start, stop) = self._mixing, self._cuts
+        mixing[start:stop, first + terms] = chain
+        for row, free in enumerate(space.free, start=stop):
+            mixing[row, -1 - (free.name == "nu")] = free.rate(params[free.name])
+        return value, mixing @ scores
+
+    @cached_property
+    def _terms(self) -> Indices:
+        """Which of omega, alpha, gamma and beta the variance has."""
+        return np.flatnonzero([1, *self._variance.orders])
+
+    @cached_property
+    def _mixing(self) -> Floats:
+        """The map from the kernel's scores to the point's, with the mean's part filled in."""
+        mixing = np.zeros((self._lower.size, self._mean.ar + 7))
+        mixing[: self._cuts[0], : self._mean.ar + 1] = np.eye(self._mean.ar + 1)[
+            not self._mean.constant :
+        ]
+        return mixing

@@ -36,6 +36,11 @@ class Innovations:
         finite = all(math.isfinite(innovations._base(end).variance) for end in ends)
         return innovations if finite else None
 
+    @property
+    def within_hansen(self) -> bool:
+        """Whether the law is Hansen's, or one of its special cases."""
+        return self._family.family in ("normal", "t", "hansen")
+
     def _base(self, point: Floats) -> LocationScale:
         return self._family.law(**self._standard, **self.space.params(point))
 

@@ -3,10 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from tailcast.models.arrays import Floats
 
@@ -113,10 +111,12 @@ class Clustering(VarianceEquation):
             left *= 1 - share
         if not self.asymmetric:
             return terms, np.array(slopes).T
-        return (self._from_halves @ terms).tolist(), (self._from_halves @ slopes).T
-
-    @cached_property
-    def _from_halves(self) -> Floats:
-        """The map from GJR's terms to its coefficients: alpha = 2 rise, gamma = 2 (fall - rise)."""
-        mixing = np.kron([[2, 0], [-2, 2]], np.eye(self.p))
-        return np.asarray(block_diag(1, mixing, np.eye(self.q)))
+        # alpha = 2 rise, and gamma = 2 (fall - rise).
+        both, rises, falls = (
+            np.array([terms, *zip(*slopes, strict=True)]),
+            slice(1, 1 + self.p),
+            slice(1 + self.p, 1 + 2 * self.p),
+        )
+        both[:, falls] -= both[:, rises]
+        both[:, 1 : falls.stop] *= 2
+        return both[0].tolist(), both[1:]

@@ -8,7 +8,7 @@ from support import sample_prices
 from tailcast import InputError
 from tailcast.models import efficient_frontier, optimize
 from tailcast.models.errors import UnboundedError
-from tailcast.models.portfolio import dual
+from tailcast.models.portfolio import dual_programme
 from tailcast.models.portfolio.risk import var_and_es
 
 BOUNDS = [(0, 1), None, (-0.3, 0.8), (0.02, 0.6), (0, None), (None, 0.7), (-1, 2)]
@@ -124,7 +124,7 @@ def test_the_cvxpy_solver_agrees_with_the_tuned_one(bounds):
 def test_a_stalled_solver_falls_back_to_cvxpy_with_an_event(monkeypatch):
     scenarios, _ = market(0, 500, 5)
     expected = optimize(scenarios)
-    monkeypatch.setitem(dual._OPTIONS, "simplex_iteration_limit", 1)
+    monkeypatch.setattr(dual_programme, "_MOST_PIVOTS", 1)
     best = optimize(scenarios)
     assert [event.kind for event in best.events] == ["solver-fallback"]
     assert best.risk == pytest.approx(expected.risk, rel=1e-7)

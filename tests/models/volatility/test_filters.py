@@ -226,3 +226,29 @@ def test_a_standstill_at_the_end_never_passes_for_calm(still):
 def test_parameters_in_units_of_returns_cannot_be_fixed_under_a_filter(family):
     with pytest.raises(InputError, match="the filter sets the location and the scale"):
         volatility("garch").fit(AAPL, family)
+
+
+@pytest.mark.parametrize("law", ["normal", "t", "hansen", {"family": "hansen", "fixed": {"nu": 5}}])
+@pytest.mark.parametrize("mean", [(False, 0, 0), (True, 0, 0), (True, 2, 0)])
+@pytest.mark.parametrize(
+    "variance",
+    [
+        Level(),
+        Smoothing(None),
+        Clustering(1, 0, True),
+        Clustering(1, 1, False),
+        Clustering(1, 1, True),
+    ],
+)
+def test_the_compiled_likelihood_equals_the_general_one(law, mean, variance):
+    y = np.random.default_rng(0).standard_t(4, 200)
+    innovations = Innovations(marginal.parse(law))
+    likelihood = FilterLikelihood(y, MeanEquation(*mean), variance, innovations, "backcast")
+    shape = innovations.space.point({"nu": 6.5, "lam": -0.2})
+    point = np.array([*[0.1] * mean[0], *[-0.15] * mean[1], *variance.starts()[0], *shape])
+    (value, scores), (expected, general) = (
+        likelihood.evaluate_compiled(point),
+        likelihood.evaluate(point),
+    )
+    assert likelihood.compiles and value == pytest.approx(expected, rel=1e-12)
+    np.testing.assert_allclose(scores, general, rtol=1e-6, atol=1e-7)

@@ -1,0 +1,126 @@
+"""Compiled loops over Student's t: its tail probability, and the skew-t likelihood built on it.
+
+With y = nu / (nu + z^2) and s = sqrt(1 - y), the tail is
+
+    T(-|z|) = y^(nu/2) G(s) / (2 G(0)),   G(s) = 2F1(nu, 1; nu/2 + 1; (1 - s) / 2).
+
+All terms of that series are positive and at least halve in the end, so it is exact to rounding,
+never underflows in logs, and has a derivative in nu. Summed for many points at once, it is about
+five times as fast as SciPy's `stdtr`.
+"""
+
+import math
+
+import numpy as np
+
+from tailcast.models.arrays import Floats
+from tailcast.models.compiled import compiled
+
+LARGEST_NU = 5000.0
+"""The series needs about 9 sqrt(nu) terms."""
+_BLOCK = 512
+
+
+@compiled
+def _coefficients(nu: float) -> tuple[Floats, Floats]:
+    """Of G in powers of 1 - s, and of its derivative in nu; a multiple of four of each."""
+    terms, slopes = np.empty(1024), np.empty(1024)
+    term, rate, count = 1.0, 0.0, 0
+    while (term > 1e-17 or count % 4) and count < terms.size:
+        terms[count], slopes[count] = term, term * rate
+        term *= (nu + count) / (nu + 2 + 2 * count)
+        rate += 1 / (nu + count) - 1 / (nu + 2 + 2 * count)
+        count += 1
+    return terms[:count], slopes[:count]
+
+
+@compiled
+def _series(terms: Floats, z: Floats, nu: float) -> Floats:
+    """Horner's rule with the points innermost, so that it vectorises, in cached blocks."""
+    sums, v = np.zeros(z.size), np.empty(_BLOCK)
+    for start in range(0, z.size, _BLOCK):
+        block, own = z[start : start + _BLOCK], sums[start : start + _BLOCK]
+        for i in range(block.size):
+            square = block[i] * block[i]
+            v[i] = nu / (nu + square) / (1 + 1 / math.sqrt(1 + nu / square))
+        for k in range(terms.size - 4, -1, -4):
+            a, b, c, d = terms[k], terms[k + 1], terms[k + 2], terms[k + 3]
+            for i in range(block.size):
+                own[i] = a + v[i] * (b + v[i] * (c + v[i] * (d + v[i] * own[i])))
+    return sums
+
+
+@compiled
+def tail_factor(z: Floats, nu: float) -> Floats:
+    """G(s) / (2 G(0)) for a vector."""
+    terms = _coefficients(nu)[0]
+    sums, whole = _series(terms, z, nu), 2 * _series(terms, np.zeros(1), nu)[0]
+    for i in range(z.size):
+        sums[i] /= whole
+    return sums
+
+
+@compiled
+def skew_t_sums(z: Floats, alpha: float, nu: float, constant: float, by_m: float) -> Floats:
+    """The sums over the standardised sample `z` that `skew_t.expand_loglik` needs.
+
+    With m = nu + 1, `constant` is the log of the t density's constant at m, and `by_m` its
+    derivative. The constant at nu is left to the caller. Below, `a_b` is da/db.
+    """
+    m = nu + 1
+    tilts = np.empty(z.size)
+    for i in range(z.size):
+        tilts[i] = alpha * z[i] * math.sqrt(m / (nu + z[i] * z[i]))
+    terms, slopes = _coefficients(m)
+    series, series_m = _series(terms, tilts, m), _series(slopes, tilts, m)
+    whole, whole_m = _series(terms, np.zeros(1), m)[0], _series(slopes, np.zeros(1), m)[0]
+    height, sums = math.exp(constant), np.zeros(15)
+    for i in range(z.size):
+        # w = alpha * b is the argument of T.
+        x, w = z[i], tilts[i]
+        square = x * x
+        over = 1 / (nu + square)
+        root = math.sqrt(m * over)
+        b, b_z, growth = x * root, nu * root * over, (1 / m - over) / 2
+        w_z, w_nu = alpha * b_z, w * growth
+
+        # g = log T(w; m), and h = dg/dw.
+        y = m / (m + w * w)
+        log_y, factor = math.log(y), series[i] / (2 * whole)
+        g_m = log_y / 2 + series_m[i] / series[i] - whole_m / whole
+        if w <= 0:
+            g, h = m / 2 * log_y + math.log(factor), height * math.sqrt(y) / factor
+        else:
+            power = math.exp(m / 2 * log_y)
+            kept = 1 - power * factor
+            g, h = math.log(kept), height * power * math.sqrt(y) / kept
+            g_m *= -power * factor / kept
+        g_m -= h * w / (2 * m)  # so far s was held, under which w grows with sqrt(m)
+        h_w = -h * ((m + 1) * w * y / m + h)
+        h_m = h * (by_m + (log_y + (1 - y) * (m + 1) / m) / 2 - g_m)
+        h_nu = h_w * w_nu + h_m
+
+        # l is the log-density of z.
+        pull, log_own = h * w_z, math.log(nu * over)
+        l_z = pull - m * x * over
+        l_zz = m * (square - nu) * over * over + h_w * w_z * w_z - 3 * x * over * pull
+        l_za = h_w * w_z * b + h * b_z
+        l_znu = x * (1 - square) * over * over + h_nu * w_z + pull * (growth + 1 / nu - over)
+        spread = x * l_zz + l_z
+        sums[0] += m / 2 * log_own + g
+        sums[1] -= l_z
+        sums[2] -= x * l_z + 1
+        sums[3] += h * b
+        sums[4] += (log_own + m / nu * square * over) / 2 + h * w_nu + g_m
+        sums[5] += l_zz
+        sums[6] += spread
+        sums[7] -= l_za
+        sums[8] -= l_znu
+        sums[9] += x * spread
+        sums[10] -= x * l_za
+        sums[11] -= x * l_znu
+        sums[12] += h_w * b * b
+        sums[13] += (h_nu + h * growth) * b
+        sums[14] += square * over / nu * (1 - m / (2 * nu) * (1 + nu * over)) - 2 / m * g_m
+        sums[14] += (h_nu + h_m) * w_nu + h * w * (growth**2 + (over * over - 1 / m**2) / 2)
+    return sums

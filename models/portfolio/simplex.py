@@ -1,0 +1,227 @@
+"""A dense dual simplex method for programmes with few rows and many boxed columns.
+
+It minimises costs @ x subject to matrix @ x = totals and lowest <= x <= highest. Every column is
+boxed, so any basis is dual feasible, and each pivot is an exact line search that flips all the
+bounds that it passes (the long step of Maros, 2003). HiGHS takes four times as long on these, as it
+keeps a dense matrix in sparse form.
+"""
+
+import numpy as np
+
+from tailcast.models.arrays import Floats, Indices
+from tailcast.models.compiled import compiled
+
+OPTIMAL, INFEASIBLE, FAILED = range(3)
+_FEASIBLE, _PRICED, _PIVOT = 1e-9, 1e-11, 1e-9
+_BETWEEN_REFRESHES = 150
+
+
+@compiled
+def dual_simplex(
+    matrix: Floats,
+    totals: Floats,
+    costs: Floats,
+    lowest: Floats,
+    highest: Floats,
+    basis: Indices,
+    most_pivots: int,
+) -> tuple[int, Floats, Floats]:
+    """Start from the columns `basis`, which it updates. Gives the status, the row prices and x."""
+    rows, columns = matrix.shape
+    inverse, prices, left = np.empty((rows, rows)), np.empty(rows), np.empty(rows)
+    x, reduced, pivots = lowest.copy(), np.empty(columns), np.empty(columns)
+    # +1 at the lower bound, -1 at the upper, and 0 in the basis or where the two are equal.
+    side = np.zeros(columns)
+    steps, order, work = np.empty(columns), np.empty(columns, np.int64), np.empty(rows)
+    for j in range(columns):
+        side[j] = highest[j] > lowest[j]
+    since = _BETWEEN_REFRESHES
+    for _ in range(most_pivots):
+        if since >= _BETWEEN_REFRESHES:
+            if not _invert(matrix, basis, inverse):
+                break
+            _refresh(
+                matrix,
+                totals,
+                costs,
+                lowest,
+                highest,
+                basis,
+                inverse,
+                prices,
+                reduced,
+                side,
+                x,
+                left,
+            )
+            since = 0
+
+        # The row that is furthest out of its bounds, by steepest edge.
+        row, best, gap = -1, 0.0, 0.0
+        for i in range(rows):
+            value, length = 0.0, 0.0
+            for k in range(rows):
+                value += inverse[i, k] * left[k]
+                length += inverse[i, k] * inverse[i, k]
+            j = basis[i]
+            x[j], out = value, value - min(max(value, lowest[j]), highest[j])
+            if abs(out) > _FEASIBLE and out * out > best * length:
+                row, best, gap = i, out * out / length, out
+        if row < 0:
+            if since == 0:
+                return OPTIMAL, prices, x
+            since = _BETWEEN_REFRESHES
+            continue
+
+        sign = 1.0 if gap > 0 else -1.0
+        pivots[:] = 0
+        for k in range(rows):
+            weight, own = sign * inverse[row, k], matrix[k]
+            for j in range(columns):
+                pivots[j] += weight * own[j]
+        count = 0
+        for j in range(columns):
+            order[count] = j
+            count += side[j] * pivots[j] > _PIVOT
+        for place in range(count):
+            steps[place] = max(reduced[order[place]] / pivots[order[place]], 0.0)
+        passed = _line_search(steps[:count], order, pivots, lowest, highest, abs(gap) - _FEASIBLE)
+        if passed == count:
+            if since == 0:
+                return INFEASIBLE, prices, x
+            since = _BETWEEN_REFRESHES
+            continue
+
+        entering, leaving, step = order[passed], basis[row], steps[passed]
+        for place in range(passed):
+            j = order[place]
+            side[j] = -side[j]
+            _move(matrix, left, j, x[j], lowest[j] if side[j] > 0 else highest[j], x)
+        _move(matrix, left, entering, x[entering], 0.0, x)
+        _move(matrix, left, leaving, 0.0, highest[leaving] if gap > 0 else lowest[leaving], x)
+        side[entering], side[leaving] = 0, -sign * (highest[leaving] > lowest[leaving])
+        for j in range(columns):
+            reduced[j] -= step * pivots[j]
+        for i in range(rows):
+            work[i] = 0
+            for k in range(rows):
+                work[i] += inverse[i, k] * matrix[k, entering]
+        _eliminate(inverse, work, row)
+        basis[row] = entering
+        since += 1
+    return FAILED, prices, x
+
+
+@compiled
+def _line_search(
+    steps: Floats, order: Indices, pivots: Floats, lowest: Floats, highest: Floats, slope: float
+) -> int:
+    """Order the breakpoints just enough to count those passed before `slope` is used up."""
+    start, stop = 0, steps.size
+    # Few are passed near the optimum, so the least of a handful is the likeliest divide.
+    while start < stop:
+        chosen = start
+        for place in range(start, stop, max((stop - start) // 4, 1)):
+            chosen = place if steps[place] < steps[chosen] else chosen
+        divide, column = steps[chosen], order[chosen]
+        steps[chosen], order[chosen] = steps[stop - 1], order[stop - 1]
+        middle, drop = start, 0.0
+        for place in range(start, stop - 1):
+            if steps[place] < divide:
+                j = order[place]
+                drop += abs(pivots[j]) * (highest[j] - lowest[j])
+                steps[place], steps[middle] = steps[middle], steps[place]
+                order[place], order[middle] = order[middle], j
+                middle += 1
+        steps[stop - 1], order[stop - 1] = steps[middle], order[middle]
+        steps[middle], order[middle] = divide, column
+        if drop >= slope:
+            stop = middle
+            continue
+        slope -= drop + abs(pivots[column]) * (highest[column] - lowest[column])
+        if slope <= 0:
+            return middle
+        start = middle + 1
+    return start
+
+
+@compiled
+def _move(matrix: Floats, left: Floats, column: int, old: float, new: float, x: Floats) -> None:
+    """Set a column that is outside the basis, and what is `left` of the totals for the basis."""
+    x[column] = new
+    for k in range(left.size):
+        left[k] -= (new - old) * matrix[k, column]
+
+
+@compiled
+def _refresh(
+    matrix: Floats,
+    totals: Floats,
+    costs: Floats,
+    lowest: Floats,
+    highest: Floats,
+    basis: Indices,
+    inverse: Floats,
+    prices: Floats,
+    reduced: Floats,
+    side: Floats,
+    x: Floats,
+    left: Floats,
+) -> None:
+    """Recompute all that the pivots update, which sheds their rounding."""
+    for j in range(costs.size):
+        reduced[j] = costs[j]
+    for k in range(basis.size):
+        price, own = 0.0, matrix[k]
+        for i in range(basis.size):
+            price += costs[basis[i]] * inverse[i, k]
+        prices[k], left[k], side[basis[k]] = price, totals[k], 0
+        for j in range(costs.size):
+            reduced[j] -= price * own[j]
+    for j in range(costs.size):
+        if side[j] * reduced[j] < -_PRICED:
+            side[j] = -side[j]
+        x[j] = 0
+        bound = lowest[j] if side[j] > 0 else highest[j]
+        if side[j] != 0 and bound != 0:
+            _move(matrix, left, j, 0.0, bound, x)
+
+
+@compiled
+def _invert(matrix: Floats, basis: Indices, inverse: Floats) -> bool:
+    """Gauss-Jordan elimination, which may reorder `basis`. False if that is singular."""
+    rows = basis.size
+    columns, work = basis.copy(), np.empty(rows)
+    inverse[:] = 0
+    for i in range(rows):
+        inverse[i, i], basis[i] = 1, -1
+    for column in columns:
+        row, largest = -1, 1e-12
+        work[:] = 0
+        for k in range(rows):
+            entry = matrix[k, column]
+            if entry != 0:
+                for i in range(rows):
+                    work[i] += inverse[i, k] * entry
+        for i in range(rows):
+            if basis[i] < 0 and abs(work[i]) > largest:
+                row, largest = i, abs(work[i])
+        if row < 0:
+            return False
+        _eliminate(inverse, work, row)
+        basis[row] = column
+    return True
+
+
+@compiled
+def _eliminate(inverse: Floats, column: Floats, row: int) -> None:
+    """The row operations that turn `column` into the `row`-th unit vector."""
+    lead = inverse[row]
+    for k in range(column.size):
+        lead[k] /= column[row]
+    for i in range(column.size):
+        factor = column[i]
+        if i != row and factor != 0:
+            own = inverse[i]
+            for k in range(column.size):
+                own[k] -= factor * lead[k]
