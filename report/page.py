@@ -1,6 +1,8 @@
 """The HTML reports: each one file that needs no network."""
 
 import json
+from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any
 
 import plotly.graph_objects as go
@@ -11,37 +13,60 @@ from tailcast.report import (
     analysis_figures,
     analysis_tables,
     dependence_figures,
-    figures,
+    forecast_figures,
+    forecast_tables,
     risk_figures,
+    strategy_figures,
+    strategy_tables,
     summary,
 )
 from tailcast.report.dependence_tables import correlation_table
+from tailcast.report.findings import findings
+from tailcast.report.packing import Packer
 from tailcast.report.risk_tables import risk_table
+from tailcast.report.table import Table
+from tailcast.report.wording import period
 from tailcast.storage.analyses import AnalysisFolder
 from tailcast.storage.runs import RunFolder
 
-_CHARTS = {
-    "wealth": figures.wealth,
-    "frontiers": figures.frontiers,
-    "dependence": figures.dependence,
-    "exceedances": figures.exceedances,
+CHARTS = {
+    "wealth": strategy_figures.wealth,
+    "weights": strategy_figures.weights,
+    "frontiers": strategy_figures.frontiers,
+    "exceedances": forecast_figures.exceedances,
+    "calibration": forecast_figures.calibration,
+    "parameters": forecast_figures.parameters,
 }
 
 
 def render_report(run: RunFolder) -> str:
+    tests, more_tests = forecast_tables.test_tables(run)
     return _render(
         "report.html",
-        {name: draw(run) for name, draw in _CHARTS.items()},
+        {name: draw(run) for name, draw in CHARTS.items()},
         run=run,
         study=run.study,
+        period=period(run.study),
         study_text=json.dumps(run.manifest["study"], indent=2, ensure_ascii=False),
-        strategies=summary.strategy_table(run),
-        exceedances=summary.exceedance_table(run),
-        tests=summary.coverage_table(run),
+        findings=findings(run),
+        strategies=strategy_tables.strategy_table(run),
+        further=strategy_tables.further_table(run),
+        differences=strategy_tables.difference_table(run),
+        exceedances=forecast_tables.exceedance_table(run),
+        tests=tests,
+        more_tests=more_tests,
+        comparison=forecast_tables.comparison_table(run),
+        fits=summary.fit_table(run),
         diagnostics=summary.diagnostic_table(run),
         diagnostics_by_asset=summary.diagnostic_table(run, by_asset=True),
         events=summary.event_table(run),
     )
+
+
+def render_notebook(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> str:
+    """A fragment with no script, since notebooks strip those."""
+    template = _templates().get_template("notebook.html")
+    return template.render(title=title, paragraphs=paragraphs, tables=tables)
 
 
 def render_analysis(analysis: AnalysisFolder) -> str:
@@ -65,12 +90,19 @@ def render_analysis(analysis: AnalysisFolder) -> str:
     )
 
 
-def _render(template: str, views: dict[str, dict[str, go.Figure]], **content: Any) -> str:
-    templates = Environment(
-        loader=PackageLoader("tailcast.report", ""), autoescape=True, undefined=StrictUndefined
-    )
-    charts = {
-        name: [{"label": label, **json.loads(figure.to_json())} for label, figure in menu.items()]
-        for name, menu in views.items()
-    }
-    return templates.get_template(template).render(charts=charts, plotly=get_plotlyjs(), **content)
+def _render(
+    template: str,
+    views: Mapping[str, Mapping[str, go.Figure] | Iterable[tuple[str, go.Figure]]],
+    **content: Any,
+) -> str:
+    packer = Packer()
+    for name, menu in views.items():
+        packer.add(name, menu.items() if isinstance(menu, Mapping) else menu)
+    page = _templates().get_template(template)
+    return page.render(charts=packer.charts, arrays=packer.arrays, plotly=get_plotlyjs(), **content)
+
+
+@cache
+def _templates() -> Environment:
+    loader = PackageLoader("tailcast.report", "")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined)

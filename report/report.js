@@ -1,11 +1,35 @@
-const charts = JSON.parse(document.getElementById("charts").textContent);
+const read = (id, revive) => JSON.parse(document.getElementById(id).textContent, revive);
+const arrays = read("arrays");
+const charts = read("charts", (key, value) => (key === "bdata" ? arrays[value] : value));
+const options = { responsive: true, displaylogo: false, showSendToCloud: false };
+
 for (const figure of document.querySelectorAll("figure[data-chart]")) {
-  const menu = figure.querySelector("select");
-  const draw = () => {
-    const view = charts[figure.dataset.chart][menu.selectedIndex];
-    const options = { responsive: true, displaylogo: false, showSendToCloud: false };
-    Plotly.react(figure.querySelector(".plot"), view.data, view.layout, options);
+  const [menu, plot, slider, range, date] = ["select", ".plot", ".slider", "input", "output"].map(
+    (selector) => figure.querySelector(selector),
+  );
+  let steps = [];
+  const slide = () => {
+    const step = steps[range.value];
+    date.textContent = step.label;
+    Plotly.restyle(plot, { x: step.x, y: step.y }, [...step.x.keys()]);
+  };
+  const draw = async () => {
+    const { data, layout } = structuredClone(charts[figure.dataset.chart][menu.selectedIndex]);
+    if (plot.clientWidth < 500) {
+      layout.font.size = 11;
+      layout.margin = { ...layout.margin, l: 40, r: 8 };
+      layout.height += 50;
+    }
+    plot.style.height = `${layout.height}px`;
+    await Plotly.react(plot, data, layout, { ...options, displayModeBar: plot.clientWidth >= 500 && "hover" });
+    steps = layout.meta?.steps ?? [];
+    slider.hidden = !steps.length;
+    if (steps.length) {
+      range.value = range.max = steps.length - 1;
+      slide();
+    }
   };
   menu.addEventListener("change", draw);
+  range.addEventListener("input", slide);
   draw();
 }

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from tailcast.report.risk_tables import SAMPLE_NAME, allocation_table, measure_title
-from tailcast.report.style import LINES, new_figure
+from tailcast.report.style import GREY, LINES, new_figure
 
 _VIEWS = {"sample_risk": "as found in the sample", "risk": "as each model promises"}
 
@@ -30,7 +30,7 @@ def frontiers(table: pd.DataFrame) -> dict[str, go.Figure]:
                 y=own["mean"].to_numpy(),
                 name=html.escape(model or SAMPLE_NAME),
                 mode="lines+markers",
-                line=style if model else {"color": "#9AA3AD", "width": 5},
+                line=style if model else {"color": GREY, "width": 5},
             )
         figures[f"{name}, {view}"] = figure
     return figures

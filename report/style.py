@@ -1,31 +1,84 @@
 """The look that all charts share."""
 
+import html
+from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 import plotly.graph_objects as go
+import xarray as xr
+
+Views: TypeAlias = Iterator[tuple[str, go.Figure]]
+"""The entries of a chart's menu, drawn only as far as the page has room for them."""
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#9AA3AD"
 LINES = [
     {"color": colour, "dash": dash, "width": 1.5}
     for dash, colour in product(("solid", "dash", "dot"), COLOURS)
 ]
+_AXIS = {"gridcolor": "#E8EBEE", "zerolinecolor": "#C5CBD1", "automargin": True}
 
 
 def new_figure(x: dict[str, Any], y: dict[str, Any]) -> go.Figure:
-    axis = {"gridcolor": "#E8EBEE", "zerolinecolor": "#C5CBD1", "automargin": True}
-    return go.Figure(
-        layout={
-            "template": "none",
-            "height": 420,
-            "margin": {"l": 70, "r": 35, "t": 30, "b": 50},
-            "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1C2530"},
-            "modebar": {"orientation": "v", "remove": ["select", "lasso", "zoomin", "zoomout"]},
-            "showlegend": True,
-            "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
-            "hovermode": "x unified",
-            "xaxis": {**axis, "hoverformat": "%Y-%m-%d", **x},
-            "yaxis": {**axis, **y},
-        }
-    )
+    return go.Figure(layout=_layout(x, y))
+
+
+def figure_of(
+    traces: list[dict[str, Any]],
+    x: dict[str, Any],
+    y: dict[str, Any],
+    below: dict[str, Any] | None = None,
+    **layout: Any,
+) -> go.Figure:
+    """A whole figure at once. `below` is the y axis of a lower panel, for traces on `y2`.
+
+    Plotly's checking of each property would take most of a report's time, so a test does it.
+    """
+    whole = _layout(x, y) | layout
+    if below is not None:
+        whole["xaxis"]["anchor"], whole["yaxis"]["domain"] = "y2", [0.34, 1]
+        whole |= {"yaxis2": _axis({**below, "domain": [0, 0.27]}), "hoversubplots": "axis"}
+        whole["height"] = layout.get("height", 540)
+    return go.Figure([{"type": "scatter", **trace} for trace in traces], whole, _validate=False)
+
+
+def over_time(values: xr.DataArray, name: str, **style: Any) -> dict[str, Any]:
+    """A line through the known values. Plotly reads markup in names."""
+    y = values.to_numpy()
+    known = ~np.isnan(y)
+    x = milliseconds(values.indexes[values.dims[0]].to_numpy()[known])
+    line = {"x": x, "y": y[known].astype(np.float32), "name": html.escape(name), "mode": "lines"}
+    return line | style
+
+
+def milliseconds(dates: np.ndarray) -> np.ndarray:
+    """Plotly packs numbers tighter than dates."""
+    return dates.astype("datetime64[ms]").astype(np.float64)
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """At most `most` of `count` positions, from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _layout(x: dict[str, Any], y: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "template": {"layout": {}},
+        "height": 420,
+        "margin": {"l": 60, "r": 30, "t": 30, "b": 50},
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1C2530"},
+        "modebar": {"orientation": "v", "remove": ["select", "lasso", "zoomin", "zoomout"]},
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "hovermode": "x unified",
+        "xaxis": _axis({"hoverformat": "%Y-%m-%d", **x}),
+        "yaxis": _axis(y),
+    }
+
+
+def _axis(options: dict[str, Any]) -> dict[str, Any]:
+    title = {"title": {"text": options["title"], "standoff": 10}} if "title" in options else {}
+    return _AXIS | options | title

@@ -1,13 +1,14 @@
 """The tables that the terminal, the Prefect UI and the report all show."""
 
 import math
-from itertools import product
 
-from tailcast.report.table import SIGNIFICANCE, Table, percent, show, show_p_value
+from tailcast.report.forecast_tables import exceedance_table
+from tailcast.report.strategy_tables import strategy_table
+from tailcast.report.table import Table, percent, show
 from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
 
-_FALLBACKS = ("limit-unreachable", "unbounded", "solver-failed")
+_OF_ALL_WINDOWS = ("thin-tail", "few-scenarios", "frontier-ruin")
 
 
 def summary_tables(run: RunFolder) -> list[Table]:
@@ -15,78 +16,38 @@ def summary_tables(run: RunFolder) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def strategy_table(run: RunFolder) -> Table:
-    formats = {
-        "final_wealth": ("Wealth", ",.1f"),
-        "cagr": ("CAGR", ".1%"),
-        "volatility": ("Vol.", ".1%"),
-        "sharpe": ("Sharpe", ".2f"),
-        "max_drawdown": ("Drawdown", ".0%"),
-        "realized_cvar": ("CVaR", ".2%"),
+def fit_table(run: RunFolder) -> Table:
+    """Medians over the windows, and over the assets where a parameter is each one's own."""
+    shown = {
+        "marginal.nu": ("Marginal nu", ".1f"),
+        "volatility.persistence": ("Persistence", ".3f"),
+        "copula.tau": ("Tau", ".2f"),
+        "copula.tail_lower": ("Lower tail", ".2f"),
+        "copula.tail_upper": ("Upper tail", ".2f"),
     }
-    fallbacks = run.events[run.events["kind"].isin(_FALLBACKS)]
-    rows, spans = [], []
-    for window in run.study.windows if run.study.strategies else ():
-        results = run.results.sel(window=window)
-        for name in run.study.strategies:
-            figures = results["performance"].sel(strategy=name)
-            cells = [show(figures.sel(metric=m), style) for m, (_, style) in formats.items()]
-            refits = int(results["weights"].sel(strategy=name).notnull().any("asset").sum())
-            missed = ((fallbacks["source"] == name) & (fallbacks["window"] == window)).sum()
-            rows.append([name, str(window), *cells, f"{missed}/{refits}"])
-        days = results["wealth"].dropna("date", how="all").indexes["date"]
-        spans.append(f"window {window} runs from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
-    note = (
-        f"From 100, before costs; {', '.join(spans)}. CVaR is realised, per period, at the "
-        "strategy's level. Fallback counts the windows in which its objective could not be met."
-    )
-    columns = ["Strategy", "Window", *(title for title, _ in formats.values()), "Fallback"]
-    return Table("strategies", "Strategies", note, columns, rows, labels=1)
-
-
-def exceedance_table(run: RunFolder) -> Table:
-    levels = run.study.exceedance.levels if run.study.exceedance else ()
-    rows = []
-    for window, portfolio, model in _backtests(run):
-        results = run.results[["statistic", "p_value"]].sel(
-            window=window, portfolio=portfolio, model=model
-        )
-        rates = results["statistic"].sel(test="exceedance-ratio")
-        rejected = results["p_value"].sel(test="kupiec") < SIGNIFICANCE
-        cells = [
-            show(rate, ".2%") + ("*" if flag else " ")
-            for rate, flag in zip(rates, rejected, strict=True)
+    medians = {}
+    for variable, axis in (("parameters", "parameter"), ("shared_parameters", "shared_parameter")):
+        for name in shown.keys() & set(run.results.indexes.get(axis, ())):
+            values = run.results[variable].sel({axis: name})
+            medians[name] = values.median(set(values.dims) - {"model", "window"}).to_series()
+    shown = {name: column for name, column in shown.items() if name in medians}
+    noted = run.events[~run.events["kind"].isin(_OF_ALL_WINDOWS)].groupby(["source", "window"])
+    counts = noted["date"].nunique()
+    rows = [
+        [
+            model,
+            str(window),
+            f"{len(range(window, len(run.prices), run.study.rebalance)):,}",
+            f"{counts.get((model, window), 0):,}",
+            *(show(medians[name][model, window], style) for name, (_, style) in shown.items()),
         ]
-        rows.append([model, portfolio, str(window), *cells])
-    note = (
-        "The share of days on which the loss exceeded the VaR at each level. A right model gives "
-        f"{', '.join(percent(1 - level) for level in levels)}. * Kupiec's test rejects at 5%."
-    )
-    columns = ["Model", "Portfolio", "Window", *map(percent, levels)]
-    return Table("exceedances", "VaR exceedances", note, columns, rows, labels=2)
-
-
-def coverage_table(run: RunFolder) -> Table:
-    """Every test's p-value, for the report."""
-    titles = {
-        "kupiec": "Kupiec",
-        "christoffersen-independence": "Independence",
-        "christoffersen-conditional-coverage": "Conditional coverage",
-        "duration": "Duration",
-        "es-excess": "ES excess",
-    }
-    rows = []
-    for window, portfolio, model in _backtests(run):
-        results = run.results.sel(window=window, portfolio=portfolio, model=model)
-        days = int(results["realized"].notnull().sum())
-        for level in results["level"].to_numpy():
-            hits = show(results["statistic"].sel(level=level, test="binomial"), ".0f")
-            p_values = [show_p_value(results["p_value"].sel(level=level, test=t)) for t in titles]
-            counts = [hits, f"{days * (1 - level):.1f}"]
-            rows.append([model, portfolio, str(window), percent(level), *counts, *p_values])
-    note = "p-values; * marks those below 5%. A blank means too few exceedances for the test."
-    columns = ["Model", "Portfolio", "Window", "Level", "Hits", "Expected", *titles.values()]
-    return Table("tests", "VaR and ES tests", note, columns, rows, labels=2)
+        for model in run.study.models
+        for window in run.study.windows
+    ]
+    note = "Parameters are medians. A lower nu means heavier tails." * bool(shown)
+    note += "" if run.study.diagnostics else " Add `diagnostics: {}` to test every window's fit."
+    columns = ["Model", "Window", "Refits", "With events", *(title for title, _ in shown.values())]
+    return Table("fits", "Fits", note, columns, rows, labels=1)
 
 
 def diagnostic_table(run: RunFolder, by_asset: bool = False) -> Table:
@@ -124,8 +85,3 @@ def event_table(run: RunFolder) -> Table:
     return Table(
         "events", "Events", note, ["Source", "Kind", "First case", "Count"], rows, labels=3
     )
-
-
-def _backtests(run: RunFolder) -> list[tuple[int, str, str]]:
-    portfolios = run.results.indexes.get("portfolio", ())
-    return list(product(run.study.windows, portfolios, run.study.models))

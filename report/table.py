@@ -32,7 +32,7 @@ def show(value: SupportsFloat | None, style: str) -> str:
 
 
 def show_p_value(value: SupportsFloat | None) -> str:
-    if value is None:
+    if value is None or math.isnan(value):
         return ""
     text = "<0.001" if float(value) < 0.001 else show(value, ".3f")
     return text + ("*" if float(value) < SIGNIFICANCE else " ")

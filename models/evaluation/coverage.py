@@ -5,6 +5,7 @@ are summed in logs with 0 log 0 = 0, which holds with no hits, all hits and very
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from tailcast.models.arrays import Flags, Floats, Indices
@@ -132,9 +133,9 @@ def traffic_light(hits: Flags, level: float) -> Verdict:
     return Verdict(int(at_most >= 0.95) + int(at_most >= 0.9999), p_value)
 
 
-def error_sums(rates: Floats, levels: Floats) -> tuple[float, float]:
+def error_sums(rates: ArrayLike, levels: ArrayLike) -> tuple[float, float]:
     """The sums over levels of the squared and the absolute relative errors of the hit rates."""
-    errors = rates / (1 - levels) - 1
+    errors = np.divide(rates, np.subtract(1, levels)) - 1
     return float(np.square(errors).sum()), float(np.abs(errors).sum())
 
 

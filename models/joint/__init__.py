@@ -18,13 +18,28 @@ joint: Registry[JointModel] = Registry(
 )
 
 
+RECOMMENDED = {
+    "volatility": {"family": "gjr", "mean": "zero"},
+    "marginal": {"family": "hansen", "nu_bounds": [2.5, 8]},
+    "copula": "t",
+}
+"""docs/models.md has the evidence. Stored studies spell it out, so they outlast a change here."""
+
+
 def parse_model(given: object) -> ScenarioModel:
-    """Read an entry under `models`: {marginal, copula}, or {joint}."""
+    """Read an entry under `models`: {marginal, copula}, {joint}, or `recommended`.
+
+    `{family: recommended, copula: vine}` replaces a part of that.
+    """
+    given = {"family": given} if given == "recommended" else given
+    if isinstance(given, Mapping) and given.get("family") == "recommended":
+        given = {**RECOMMENDED, **{key: part for key, part in given.items() if key != "family"}}
     if isinstance(given, ScenarioModel):
         return given
     if not isinstance(given, Mapping):
         raise InputError(
-            f"expected a mapping with `marginal` and `copula`, or `joint`; got {given!r}"
+            "expected a mapping with `marginal` and `copula`, or `joint`, or the word "
+            f"recommended; got {given!r}"
         )
     if "joint" not in given:
         return ComposedModel.model_validate(given)

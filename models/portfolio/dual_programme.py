@@ -37,7 +37,7 @@ class Vertex(NamedTuple):
 
 
 class DualProgramme(ABC):
-    """Its rows are the assets, the tail and the helper variables. Scenarios are its last columns."""
+    """Its rows are the assets, the tail and any helpers. Scenarios are its last columns."""
 
     def __init__(self, problem: Problem, tail: float) -> None:
         self._assets, self._tail = problem.mean.size, tail

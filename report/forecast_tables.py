@@ -1,0 +1,162 @@
+"""The tables of VaR and ES forecasts."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from tailcast.models.evaluation.coverage import ZONES, error_sums
+from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
+from tailcast.models.portfolio.risk import tail_count
+from tailcast.report.table import SIGNIFICANCE, Table, percent, show, show_p_value
+from tailcast.storage.export import tidy_table
+from tailcast.storage.runs import RunFolder
+
+CONFIDENCE_SET = 0.1
+"""A model is in the 90% confidence set if its p-value is above this."""
+_MAIN = {
+    "kupiec": "Kupiec",
+    "christoffersen-conditional-coverage": "Coverage",
+    "dynamic-quantile": "DQ",
+    "acerbi-szekely-z2": "ES Z2",
+}
+_MORE = {
+    "christoffersen-independence": "Independence",
+    "duration-discrete": "Duration",
+    "acerbi-szekely-z1": "ES Z1",
+    "mcneil-frey": "McNeil-Frey",
+    "du-escanciano": "Du-Escanciano",
+    "berkowitz": "Berkowitz",
+    "berkowitz-tail": "Tail Berkowitz",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One model's tests on one portfolio at one level."""
+
+    model: str
+    portfolio: str
+    window: int
+    level: float
+    periods: int
+    too_few: bool
+    statistics: dict[str, float]
+    p_values: dict[str, float]
+
+    def rejects(self, test: str) -> bool:
+        return self.p_values.get(test, math.nan) < SIGNIFICANCE
+
+    @property
+    def labels(self) -> list[str]:
+        return [
+            self.model,
+            self.portfolio,
+            str(self.window),
+            percent(self.level) + "†" * self.too_few,
+        ]
+
+
+def checks(run: RunFolder) -> Iterator[list[Check]]:
+    """A list over the levels for each portfolio, window and model."""
+    if "statistic" not in run.results:
+        return
+    results, study = run.results, run.study
+    axes = [results.indexes[axis].tolist() for axis in ("portfolio", "window", "model")]
+    order = ("portfolio", "window", "model", "level", "test")
+    statistics, p_values = (
+        results[n].transpose(*order).to_numpy() for n in ("statistic", "p_value")
+    )
+    periods = results["realized"].count("date").transpose(*order[:2]).to_numpy()
+    tests = results.indexes["test"].tolist()
+    for (p, portfolio), (w, window), (m, model) in product(*map(enumerate, axes)):
+        fewest = min(int(periods[p, w]), study.recipe(model).count(window))
+        yield [
+            Check(
+                model,
+                portfolio,
+                window,
+                level,
+                int(periods[p, w]),
+                tail_count(fewest, level) < FEWEST_IN_TAIL,
+                *(
+                    dict(zip(tests, v[p, w, m, k].tolist(), strict=True))
+                    for v in (statistics, p_values)
+                ),
+            )
+            for k, level in enumerate(results.indexes["level"].tolist())
+        ]
+
+
+def exceedance_table(run: RunFolder) -> Table:
+    levels, rows = run.study.exceedance.levels if run.study.exceedance else (), []
+    for own in checks(run):
+        rates = [check.statistics["exceedance-ratio"] for check in own]
+        cells = [
+            show(rate, ".2%") + ("*" if check.rejects("kupiec") else " ")
+            for rate, check in zip(rates, own, strict=True)
+        ]
+        rows.append([*own[0].labels[:3], *cells, show(error_sums(rates, levels)[0], ".2f")])
+    note = (
+        "The share of periods in which the loss exceeded the VaR at each level. A right model "
+        f"gives {', '.join(percent(1 - level) for level in levels)}. * Kupiec's test rejects at 5%. "
+        "Error sums the squares of the rates' relative errors."
+    )
+    columns = ["Model", "Portfolio", "Window", *map(percent, levels), "Error"]
+    return Table("exceedances", "VaR exceedances", note, columns, rows, labels=2)
+
+
+def test_tables(run: RunFolder) -> tuple[Table, Table]:
+    """The main tests with the traffic lights, and the others."""
+    main, more = [], []
+    for check in (check for own in checks(run) for check in own):
+        counts = [
+            show(check.statistics["binomial"], ".0f"),
+            f"{check.periods * (1 - check.level):.1f}",
+        ]
+        zones = (
+            check.statistics.get(t, math.nan) for t in ("traffic-light", "basel-traffic-light")
+        )
+        lights = ["" if math.isnan(zone) else ZONES[int(zone)] for zone in zones]
+        first, second = ([show_p_value(check.p_values.get(t)) for t in ts] for ts in (_MAIN, _MORE))
+        main.append([*check.labels, *counts, *lights, *first])
+        more.append([*check.labels, *second])
+    note = (
+        "p-values; * marks those below 5%, and a blank too few exceedances for the test. † marks a "
+        "level with fewer than five scenarios or expected exceedances beyond it."
+    )
+    keys = ["Model", "Portfolio", "Window", "Level"]
+    lit = (
+        " The lights are Basel's, which punish too many exceedances only. Coverage is "
+        "Christoffersen's joint test, DQ the dynamic quantile test, and Z2 Acerbi and Szekely's."
+    )
+    columns = [*keys, "Hits", "Expected", "All dates", "Last 250", *_MAIN.values()]
+    return (
+        Table("tests", "VaR and ES tests", note + lit, columns, main, labels=2),
+        Table("more-tests", "Further tests", note, [*keys, *_MORE.values()], more, labels=2),
+    )
+
+
+def comparison_table(run: RunFolder) -> Table:
+    table, rows = tidy_table(run, "comparison"), []
+    found = {(r.portfolio, r.level, r.window, r.model, r.loss): r for r in table.itertuples()}
+    for own in checks(run) if len(run.study.models) * len(run.study.windows) > 1 else ():
+        for check in own:
+            cells = []
+            for loss, style in (("quantile", ".4%"), ("fz0", ".3f")):
+                row = found.get((check.portfolio, check.level, check.window, check.model, loss))
+                mark = "*" if row and row.mcs_p_value <= CONFIDENCE_SET else " "
+                cells += (
+                    [show(row.mean, style), f"{row.mcs_p_value:.3f}{mark}"] if row else ["", ""]
+                )
+            if any(cells):
+                rows.append((check.portfolio, check.level, [*check.labels, *cells]))
+    portfolios = list(dict.fromkeys(row[0] for row in rows))
+    rows.sort(key=lambda row: (portfolios.index(row[0]), row[1]))
+    note = (
+        "Mean losses on the dates that all windows share; lower is better. The quantile loss "
+        "scores VaR, and FZ0 VaR and ES together. * marks a model outside the 90% model confidence "
+        "set. Windows are compared with each other only where they hold the same portfolio."
+    )
+    columns = ["Model", "Portfolio", "Window", "Level", "Quantile loss", "p", "FZ0 loss", "p "]
+    return Table("comparison", "Models compared", note, columns, [row[2] for row in rows], labels=2)

@@ -1,0 +1,37 @@
+"""Phrases that the report's findings, tables and charts share."""
+
+from collections.abc import Sequence
+
+from tailcast.models.evaluation.cases import PERIODS
+from tailcast.models.portfolio.risk import RISK_NAMES
+from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.study import Study
+from tailcast.report.table import percent
+
+
+def period(study: Study) -> str:
+    return PERIODS[study.data.frequency].removesuffix("s")
+
+
+def window_name(study: Study, window: int) -> str:
+    return f"{window}-{period(study)} {'expanding ' * study.expanding}windows"
+
+
+def risk_title(strategy: Strategy, unit: str) -> str:
+    """Variance is shown as volatility."""
+    name = "Volatility" if strategy.risk == "variance" else RISK_NAMES[strategy.risk]
+    if strategy.risk not in ("variance", "max-drawdown"):
+        name += f" at {percent(strategy.level)}"
+    span = f"over {strategy.path_length} {unit}s" if strategy.path_length else f"per {unit}"
+    return f"{name[0].upper()}{name[1:]} {span}"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Like "a, b and c"."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1} others"] if len(names) > most else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def cost_words(study: Study) -> str:
+    charged = any(study.costs_of(name).charged for name in study.strategies)
+    return "after costs" if charged else "before costs"
