@@ -99,8 +99,8 @@ def exceedance_table(run: RunFolder) -> Table:
         rows.append([*own[0].labels[:3], *cells, show(error_sums(rates, levels)[0], ".2f")])
     note = (
         "The share of periods in which the loss exceeded the VaR at each level. A right model "
-        f"gives {', '.join(percent(1 - level) for level in levels)}. * Kupiec's test rejects at 5%. "
-        "Error sums the squares of the rates' relative errors."
+        f"gives {', '.join(percent(1 - level) for level in levels)}. * Kupiec's test rejects at "
+        "5%. Error sums the squares of the rates' relative errors."
     )
     columns = ["Model", "Portfolio", "Window", *map(percent, levels), "Error"]
     return Table("exceedances", "VaR exceedances", note, columns, rows, labels=2)

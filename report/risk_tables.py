@@ -15,7 +15,12 @@ _EXPERIMENTS = {
 
 def measure_title(measure: str) -> str:
     kind, _, level = measure.partition("_")
-    names = {"var": f"VaR {level}%", "cvar": f"CVaR {level}%", "max": "Drawdown"}
+    names = {
+        "var": f"VaR {level}%",
+        "cvar": f"CVaR {level}%",
+        "max": "Drawdown",
+        "loglik": "Log-lik.",
+    }
     return names.get(kind, "Volatility")
 
 
@@ -63,11 +68,9 @@ def allocation_table(record: dict[str, Any]) -> Table:
 
 def _by_model(key: str, title: str, note: str, tidy: pd.DataFrame, value: str, style: str) -> Table:
     measures = list(dict.fromkeys(tidy["measure"]))
-    rows = [
-        [
-            str(model) or SAMPLE_NAME,
-            *(show(x, style) for x in group.set_index("measure")[value].reindex(measures)),
-        ]
-        for model, group in tidy.groupby("model", sort=False)
-    ]
+    rows = []
+    for model, group in tidy.groupby("model", sort=False):
+        values = dict(zip(group["measure"], group[value], strict=True))
+        cells = [show(values.get(m), ",.1f" if m == "loglik" else style) for m in measures]
+        rows.append([str(model) or SAMPLE_NAME, *cells])
     return Table(key, title, note, ["Model", *map(measure_title, measures)], rows, labels=1)

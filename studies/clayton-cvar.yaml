@@ -18,3 +18,4 @@ strategies:
   equal: {objective: equal-weight}
 frontier: {points: 10}
 exceedance: {levels: [0.9, 0.95, 0.99, 0.995, 0.999], portfolios: [equal]}
+diagnostics: null    # {} counts the rejections of its Tables 2 and 3

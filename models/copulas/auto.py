@@ -8,14 +8,14 @@ from tailcast.models.arrays import Floats
 from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.base import Copula, CopulaFit, CopulaOption
 from tailcast.models.copulas.dependence import Dependence
-from tailcast.models.errors import InputError
+from tailcast.models.errors import FitError, InputError
 from tailcast.models.likelihood import Criterion
 
 _CANDIDATES = ("gaussian", "t", "clayton", "gumbel", "survival-gumbel", "frank")
 
 
 class AutoCopula(Copula):
-    """The fit's `family` names the winner. Candidates for pairs drop out with more assets."""
+    """The fit's `family` names the winner. Candidates that do not fit drop out."""
 
     family: str = "auto"
     candidates: Annotated[
@@ -46,5 +46,12 @@ class AutoCopula(Copula):
         raise InputError("auto has no parameters of its own")
 
     def _fit(self, logit: Floats) -> CopulaFit:
-        fits = [spec.fit_logits(logit) for spec in self.candidates if spec.suits(logit.shape[1])]
+        fits, failures = [], []
+        for candidate in (spec for spec in self.candidates if spec.suits(logit.shape[1])):
+            try:
+                fits.append(candidate.fit_logits(logit))
+            except FitError as error:
+                failures.append(error)
+        if not fits:
+            raise failures[0]
         return min(fits, key=lambda fit: getattr(fit, self.criterion))

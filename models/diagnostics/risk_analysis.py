@@ -7,10 +7,13 @@ import numpy as np
 
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import InputError, TailcastError
+from tailcast.models.joint import ScenarioModel
+from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.portfolio.bounds import Bounds
 from tailcast.models.portfolio.optimizer import efficient_frontier
 from tailcast.models.portfolio.risk import Risk, measure, var_and_es
 from tailcast.models.portfolio.strategy import equal_weights
+from tailcast.models.refit import RefitSummary
 from tailcast.models.returns import Returns
 from tailcast.models.study import Study
 
@@ -40,7 +43,7 @@ def analyse_risk(study: Study, returns: Returns, name: str) -> dict[str, Any]:
     record: dict[str, Any] = {"model": name, "risks": [], "frontiers": [], "events": []}
     sample, asked = returns.values, study.analysis.frontiers
     try:
-        scenarios, paths = _simulate(study, returns, name, record["events"])
+        scenarios, paths = _simulate(study, returns, name, record)
     except TailcastError as error:
         record["events"].append(["fit-failed", f"{error}; left it out"])
         return record
@@ -75,7 +78,7 @@ def analyse_risk(study: Study, returns: Returns, name: str) -> dict[str, Any]:
 
 
 def _simulate(
-    study: Study, returns: Returns, name: str, events: list[list[str]]
+    study: Study, returns: Returns, name: str, record: dict[str, Any]
 ) -> tuple[Floats, Floats]:
     """Scenarios of one row, and paths as long as the sample, since drawdowns grow with length.
 
@@ -88,13 +91,28 @@ def _simulate(
     recipe, window = study.recipe(name), returns.window(rows, rows)
     recipe.model.check(list(returns.assets), rows)
     refit = recipe.refit(window)
-    events += [[e.kind, f"{e.asset}: " * bool(e.asset) + e.detail] for e in refit.summary.events]
+    for event in refit.summary.events:
+        record["events"].append([event.kind, f"{event.asset}: " * bool(event.asset) + event.detail])
+    if (loglik := _loglik(recipe.model, refit.summary)) is not None:
+        record["risks"].append([PORTFOLIO, "loglik", loglik])
     scenarios, count = refit.scenarios.astype(np.float64), min(_PATHS, _MOST_CELLS // sample.size)
     paths = recipe.paths(scenarios, refit.summary, window, rows, max(count, 1))
     if refit.summary.filters:
         pooled = paths.reshape(-1, sample.shape[1])
         scenarios = np.ascontiguousarray(pooled[:: max(len(pooled) // len(scenarios), 1)])
     return scenarios, paths
+
+
+def _loglik(model: ScenarioModel, summary: RefitSummary) -> float | None:
+    """Of all assets together. A copula that was fitted to ranks has none."""
+    if not isinstance(model, ComposedModel):
+        return summary.shared.get("joint.loglik")
+    own = (
+        row.get("volatility.loglik", row.get("marginal.loglik"))
+        for row in summary.per_asset.values()
+    )
+    parts = [*own, summary.shared.get("copula.loglik", 0.0)]
+    return None if model.estimation == "cml" or None in parts else sum(filter(None, parts))
 
 
 def _risks(returns: Floats, paths: Floats, levels: tuple[float, ...]) -> dict[str, float]:

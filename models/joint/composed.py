@@ -36,7 +36,7 @@ class ComposedModel(ScenarioModel):
         if self.estimation == "eml":
             if not self.copula.is_maximum:
                 raise ValueError(f"eml maximises the likelihood, and {self.copula.label} does not")
-            if not any(_parametric(f, n) for f in self._families for n in marginal.families):
+            if not any(map(_movable, self._families)):
                 raise ValueError(
                     f"eml cannot move the {self.marginal.family} marginal; use ifm or cml"
                 )
@@ -118,7 +118,11 @@ class ComposedModel(ScenarioModel):
 
     def _margin(self, fit: VolatilityFit, asked: Marginal, rows: int) -> Margin:
         law = fit.innovations
-        family = _parametric(asked, law.family)
+        options = [option for option in _movable(asked) if option.family == law.family]
+        if len(options) > 1 and isinstance(asked, AutoMarginal):
+            # A fit names its family and not its options, so the winner is found again.
+            options.sort(key=lambda option: _score(option, asked, fit.residuals))
+        family = next(iter(options), None)
         if family and fit.filter and self.volatility.mean == "zero":
             # A free location would bring back the mean that the study ruled out.
             location = family.law.placement()[0]
@@ -159,10 +163,17 @@ class ComposedModel(ScenarioModel):
         return replace(fit, events=(*events, *fit.events)), observed
 
 
-def _parametric(asked: Marginal, name: str) -> Parametric | None:
-    """The specification behind a fit of the family `name`, if EML can move it."""
+def _movable(asked: Marginal) -> list[Parametric]:
+    """The specifications behind `asked` that EML can move."""
     options = asked.candidates if isinstance(asked, AutoMarginal) else (asked,)
-    return next((o for o in options if o.family == name and isinstance(o, Parametric)), None)
+    return [option for option in options if isinstance(option, Parametric)]
+
+
+def _score(candidate: Parametric, among: AutoMarginal, x: Floats) -> float:
+    try:
+        return float(getattr(candidate.fit(x), among.criterion))
+    except FitError:
+        return np.inf
 
 
 def _tracked(fit: VolatilityFit, asked: Marginal) -> dict[str, float]:

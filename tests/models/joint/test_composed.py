@@ -7,6 +7,7 @@ from scipy import optimize, stats
 from support import sample_prices
 from tailcast import InputError, Study
 from tailcast.models import copula, copula_from_dict, marginal, marginal_from_dict
+from tailcast.models.joint import parse_model
 from tailcast.storage.panel import to_returns
 
 WINDOW = to_returns(sample_prices(assets=3)).window(250, 1900)
@@ -94,3 +95,17 @@ def test_eml_keeps_a_zero_mean():
         refit(volatility="ewma", marginal="t", copula="gaussian", estimation="eml").summary.mean
         == [0] * 3
     )
+
+
+def test_eml_refines_the_candidate_that_won_among_two_of_a_family():
+    rng = np.random.default_rng(0)
+    x = 0.01 * (rng.normal(size=(400, 2)) - 2 * np.abs(rng.standard_t(5, (400, 1))))
+    candidates = [{"family": "hansen", "symmetric": True}, "hansen"]
+
+    def skews(marginal):
+        model = parse_model({"marginal": marginal, "copula": "gaussian", "estimation": "eml"})
+        forecast = model.forecast(x, ("A", "B"), lambda columns: rng.random((8, columns)))
+        return [row["marginal.lam"] for row in forecast.per_asset.values()]
+
+    assert skews({"family": "auto", "candidates": candidates}) == skews("hansen")
+    assert max(skews("hansen")) < -0.2
