@@ -10,18 +10,20 @@ from string import Template
 from tailcast.models.errors import InputError
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
 from tailcast.storage.price_files import read_prices
+from tailcast.storage.prices.sources import is_url, locate
 
 _BUNDLED = resources.files("tailcast.data")
 _SAMPLE = "sample_us16.csv"
 
 
-def write_starter(study: Path, prices: Sequence[Path]) -> None:
+def write_starter(study: Path, prices: Sequence[str | Path]) -> None:
     """Fit the windows to the length of `prices`. Without any, copy the sample beside the study."""
     if study.exists():
         raise InputError(f"{study} exists already; choose another name or remove it")
     folder, credit = study.resolve().parent, ""
     sample = folder / _SAMPLE
-    rows = len(read_prices([str(path) for path in prices] or [str(_BUNDLED / _SAMPLE)]))
+    prices = [locate(str(file), Path()) for file in prices]
+    rows = len(read_prices(prices or [str(_BUNDLED / _SAMPLE)]))
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not prices:
@@ -32,7 +34,7 @@ def write_starter(study: Path, prices: Sequence[Path]) -> None:
                 "  # The sample is from skfolio 1.12.2 (BSD-3-Clause). It is for tests and\n"
                 "  # examples only, not for investment or commercial use.\n"
             )
-        files = [_as_written(path.resolve(), folder) for path in prices]
+        files = [_as_written(str(file), folder) for file in prices]
         text = Template((_BUNDLED / "starter.yaml").read_text(encoding="utf-8")).substitute(
             name=json.dumps(study.stem),
             credit=credit,
@@ -44,7 +46,10 @@ def write_starter(study: Path, prices: Sequence[Path]) -> None:
         raise InputError(f"cannot write {study}: {error.strerror}") from error
 
 
-def _as_written(path: Path, folder: Path) -> str:
+def _as_written(location: str, folder: Path) -> str:
     """Relative where the file lies in or near the study's folder, so that both can move."""
+    if is_url(location):
+        return location
+    path = Path(location)
     near = path.is_relative_to(folder.parent)
     return Path(os.path.relpath(path, folder) if near else path).as_posix()

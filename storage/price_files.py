@@ -1,128 +1,163 @@
-"""Reading wide price tables: a date column, then one column per asset.
+"""Reading prices in the forms in which people have them; `storage.prices` holds the steps.
 
-Anything that could be read in two ways is refused.
+An ordinary file gives the numbers of its clean twin. One that could be read in two ways is
+refused, with the `data` key that settles it.
 """
 
-import csv
-import datetime
-import math
-import re
+import os
 from collections import Counter
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
+from tailcast.models.data import Data
 from tailcast.models.errors import InputError
+from tailcast.storage.prices.delimited import read_delimited
+from tailcast.storage.prices.findings import Finding
+from tailcast.storage.prices.frames import frame_table, read_parquet
+from tailcast.storage.prices.limits import check_limit
+from tailcast.storage.prices.returns import price_index
+from tailcast.storage.prices.series import Series, read_series
+from tailcast.storage.prices.sources import Source, open_sources, shown
+from tailcast.storage.prices.tables import NoTableError, Table, find_tables
+from tailcast.storage.prices.words import is_field
+from tailcast.storage.prices.workbooks import read_sheets
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
-_ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
+_FRAME = "the price DataFrame"
 
 
-def read_prices(source: Sequence[str] | pd.DataFrame) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Reading:
+    """Prices by rising date, NaN where missing, and for each file a description of its form."""
+
+    prices: pd.DataFrame
+    origin: str
+    forms: dict[str, str]
+    findings: list[Finding]
+
+
+def read_prices(source: Sequence[str | os.PathLike[str]] | pd.DataFrame) -> pd.DataFrame:
     """Prices by rising date, NaN where missing. Several files are joined on all their dates."""
-    if not isinstance(source, Sequence):
-        return _from_frame(source)
-    joined = pd.concat([_from_csv(Path(file)) for file in source], axis=1, sort=True)
-    _check_names(list(joined.columns), "the price files")
-    return joined
+    if not isinstance(source, Sequence | os.PathLike | pd.DataFrame):
+        raise InputError("prices must be a list of files or a pandas DataFrame")
+    return read(Data(prices=source)).prices
 
 
-def _from_csv(path: Path) -> pd.DataFrame:
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            reader = csv.reader(file, strict=True, skipinitialspace=True)
-            rows = ((reader.line_num, row) for row in reader if any(map(str.strip, row)))
-            _, header = next(rows, (0, []))
-            assets = _check_header([name.strip() for name in header], path)
-            parsed = [_parse_row(row, assets, f"{path}, line {line}") for line, row in rows]
-    except OSError as error:
-        raise InputError(f"cannot read the price file {path}: {error.strerror}") from None
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise InputError(f"{path} is not a CSV file in UTF-8 ({error})") from None
-    dates, values = [date for date, _ in parsed], np.array([prices for _, prices in parsed])
-    return _table(dates, assets, values, str(path))
+def read(data: Data) -> Reading:
+    """Everything in `data.prices`, before assets and dates are chosen or gaps are filled."""
+    findings: list[Finding] = []
+    if data.prices is None:
+        raise InputError("data.prices: this key is required; give the path of a price file")
+    if isinstance(data.prices, tuple):
+        origin = ", ".join(map(shown, data.prices[:3])) + ", ..." * (len(data.prices) > 3)
+        parts = [s for file in open_sources(data.prices) for s in _from_file(file, data, findings)]
+    elif isinstance(data.prices, pd.DataFrame):
+        origin, table = _FRAME, frame_table(data.prices, _FRAME, "DataFrame", data)
+        parts = [read_series(table, "price", data, findings)]
+    else:
+        raise InputError("prices must be a pandas DataFrame; convert others with .to_pandas()")
+    prices = _joined(_named(parts, data), origin, findings)
+    if data.values != "prices":
+        try:
+            prices = price_index(prices, data, findings)
+        except InputError as error:
+            raise InputError(f"{origin}: {error}") from None
+    forms = {
+        part.origin: part.form + f"; column {', '.join(map(repr, part.fields))}" * bool(part.fields)
+        for part in parts
+    }
+    return Reading(prices, origin, forms, [*_columns_taken(parts), *findings])
 
 
-def _check_header(header: list[str], path: Path) -> list[str]:
-    if len(header) < 2:
-        raise InputError(
-            f"{path} must begin with a header of comma-separated names, like date,AAPL,MSFT; "
-            f"found {','.join(header)[:60]!r}"
+def _from_file(source: Source, data: Data, findings: list[Finding]) -> Iterator[Series]:
+    if source.is_parquet:
+        tables = [frame_table(read_parquet(source), source.name, "Parquet", data)]
+    elif source.is_workbook:
+        tables = _from_workbook(source, data, findings)
+    else:
+        tables = find_tables(read_delimited(source, data, findings), data, findings)
+    for table in tables:
+        series = read_series(table, source.stem, data, findings)
+        yield replace(series, form=", ".join([*source.packing, series.form]))
+
+
+def _from_workbook(source: Source, data: Data, findings: list[Finding]) -> list[Table]:
+    """The first sheet that has dated rows, so that a cover sheet needs no option."""
+    chosen: list[Table] = []
+    others, refusals = [], []
+    for name, grid in read_sheets(source, data.sheet):
+        try:
+            tables = find_tables(grid, data, [] if chosen else findings)
+        except NoTableError as error:
+            refusals.append(error)
+            continue
+        except InputError:
+            if not chosen:
+                raise
+            continue
+        others.append(name)
+        chosen = chosen or tables
+    if not chosen:
+        raise refusals[0] if refusals else InputError(f"{source.name} has no visible sheet")
+    if len(others) > 1:
+        detail = (
+            f"the sheets {', '.join(map(repr, others))} have dates; read the first (data.sheet)"
         )
-    if _ISO_DATE.fullmatch(header[0]):
-        raise InputError(f"{path} has no header; add a first line like date,AAPL,MSFT")
-    return header[1:]
+        findings.append(Finding("several-tables", detail, source.name))
+    return chosen
 
 
-def _parse_row(row: list[str], assets: list[str], where: str) -> tuple[datetime.date, np.ndarray]:
-    if len(row) != len(assets) + 1:
-        raise InputError(f"{where}: {len(row)} cells, but the header has {len(assets) + 1}")
-    date = _parse_date(row[0], where)
-    try:
-        return date, np.array(list(map(float, row[1:])))
-    except ValueError:
-        cells = zip(row[1:], assets, strict=True)
-        return date, np.array([_parse_price(cell, f"{where}, {asset}") for cell, asset in cells])
+def _named(parts: list[Series], data: Data) -> list[Series]:
+    """Among several files, one whose only column is called Close is named after the file."""
 
+    def is_generic(part: Series) -> bool:
+        first, *others = part.values.columns
+        return not others and is_field(first) and first not in (data.assets or ())
 
-def _parse_price(cell: Any, where: str) -> float:
-    if pd.isna(cell) or str(cell).strip().lower() in _MISSING:
-        return math.nan
-    try:
-        return float(cell)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{where}: {str(cell)[:40]!r} is not a number; write prices like 1234.56"
-        ) from None
-
-
-def _parse_date(cell: Any, where: str) -> datetime.date:
-    """A time of day and a UTC offset are dropped, which keeps the exchange's own date."""
-    match = _ISO_DATE.fullmatch(str(cell).strip())
-    try:
-        date = datetime.date.fromisoformat(match[1] if match else "")
-    except ValueError:
-        raise InputError(f"{where}: {str(cell)[:40]!r} is not a date like 2005-01-31") from None
-    if not pd.Timestamp.min.year < date.year < pd.Timestamp.max.year:
-        raise InputError(f"{where}: the date {date} is outside the years 1678 to 2261")
-    return date
-
-
-def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
-    origin = "the price DataFrame"
-    if not isinstance(frame, pd.DataFrame) or frame.columns.nlevels > 1:
-        raise InputError("prices must be a pandas DataFrame with one plain column per asset")
-    dated = [name for name in frame.columns if str(name).lower() == "date"]
-    frame = frame.set_index(dated[0]) if dated else frame
-    dates = [_parse_date(label, f"the index of {origin}") for label in frame.index]
-    columns = [
-        column.to_numpy(dtype=np.float64, na_value=np.nan)
-        if column.dtype.kind in "fiu"
-        else np.array([_parse_price(cell, f"{origin}, {name}") for cell in column])
-        for name, column in frame.items()
+    generic = [not part.unnamed and is_generic(part) for part in parts]
+    if sum(generic) + sum(part.unnamed for part in parts) < 2:
+        return parts
+    return [
+        replace(part, values=part.values.set_axis([part.stem], axis=1), unnamed=True)
+        if rename and part.values.columns[0] != part.stem
+        else part
+        for part, rename in zip(parts, generic, strict=True)
     ]
-    return _table(dates, [str(name) for name in frame.columns], np.array(columns).T, origin)
 
 
-def _table(
-    dates: list[datetime.date], assets: list[str], values: np.ndarray, origin: str
-) -> pd.DataFrame:
-    if not values.size:
-        raise InputError(f"{origin} holds no prices")
-    _check_names(assets, origin)
-    date, count = Counter(dates).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{origin} has duplicate dates: {date} is on {count} rows; keep one")
-    index = pd.DatetimeIndex(np.array(dates, dtype="datetime64[ns]"), name="date")
-    return pd.DataFrame(values, index=index, columns=assets).sort_index()
+def _joined(parts: list[Series], origin: str, findings: list[Finding]) -> pd.DataFrame:
+    if len(parts) == 1:
+        return parts[0].values
+    counts = Counter(name for part in parts for name in part.values.columns)
+    check_limit(len(counts), "assets", origin)
+    dates = {date for part in parts for date in part.values.index.asi8.tolist()}
+    check_limit(len(dates) * counts.total(), "cells", origin)
+    joined = pd.concat([part.values for part in parts], axis=1, sort=True)
+    whole = joined.loc[:, ~joined.columns.duplicated()].copy()
+    for name in (name for name, count in counts.items() if count > 1):
+        holders = [part for part in parts if name in part.values.columns]
+        pieces = joined[name]
+        clash = pieces.max(axis=1) > pieces.min(axis=1)
+        sizes = pieces.count()
+        adds_nothing = sizes.min() > 0 and sizes.max() == pieces.notna().any(axis=1).sum()
+        files = " and ".join(part.origin for part in holders[:2])
+        if clash.any() or adds_nothing or any(part.unnamed for part in holders):
+            differ = f", and they differ on {clash.idxmax():%Y-%m-%d}" * bool(clash.any())
+            raise InputError(
+                f"{files}: {len(holders)} columns are named {name!r}{differ}; rename or remove one"
+            )
+        whole[name] = pieces.max(axis=1)
+        findings.append(Finding("spliced", f"joined its dates from {files}", name))
+    return whole
 
 
-def _check_names(assets: list[str], origin: str) -> None:
-    if "" in assets:
-        raise InputError(f"{origin}: column {assets.index('') + 2} has no name")
-    name, count = Counter(assets).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{origin}: {count} columns are named {name!r}; rename or remove one")
+def _columns_taken(parts: list[Series]) -> Iterator[Finding]:
+    taken: dict[str, list[str]] = {}
+    for part in parts:
+        for label in part.fields:
+            taken.setdefault(label, []).append(part.origin)
+    for label, origins in taken.items():
+        files = list(dict.fromkeys(origins))
+        subject = files[0] + f" and {len(files) - 1} other files" * (len(files) > 1)
+        yield Finding("column", f"read {label!r}; data.column chooses another", subject)

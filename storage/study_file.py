@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.reader import ReaderError
 
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
 from tailcast.storage.files import user_path
+from tailcast.storage.prices.sources import locate
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
 
@@ -18,8 +20,8 @@ StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
 def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
     """A study from a YAML file, a mapping or a `Study`, with dotted keys overridden.
 
-    Price paths come back absolute. Those in a file are relative to that file; all others, and
-    those in `overrides`, to the working directory.
+    Price paths come back absolute, and URLs as they are. Paths in a file are relative to that
+    file; all others, and those in `overrides`, to the working directory.
     """
     if isinstance(source, Study):
         content, origin = source.model_dump(exclude={"data": {"prices"}}), ""
@@ -65,7 +67,10 @@ def _parse(text: str | bytes, origin: str) -> Any:
         return YAML(typ="safe", pure=True).load(text)
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{origin}{line}: not valid YAML: {error.problem}") from None
+        hint = "; put a Windows path in single quotes" * ("escape" in str(error.problem))
+        raise InputError(f"{origin}{line}: not valid YAML: {error.problem}{hint}") from None
+    except ReaderError as error:
+        raise InputError(f"{origin}: not valid YAML: {error.reason}; save it as UTF-8") from None
     except (YAMLError, ValueError) as error:
         raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}") from None
 
@@ -90,7 +95,7 @@ def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not isinstance(files, list | tuple):
         return content
     absolute = [
-        str(user_path(file, folder)) if isinstance(file, str | os.PathLike) else file
+        locate(os.fspath(file), folder) if isinstance(file, str | os.PathLike) else file
         for file in files
     ]
     return {**content, "data": {**content["data"], "prices": absolute}}

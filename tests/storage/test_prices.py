@@ -14,6 +14,8 @@ from tailcast.storage.price_files import read_prices
 
 GAPPY = "date,A,B\n2020-01-02,10,20\n2020-01-03,11,\n2020-01-06,12,22\n2020-01-07,9,11\n"
 
+pytestmark = pytest.mark.filterwarnings("ignore::tailcast.models.errors.PriceWarning")
+
 
 @pytest.fixture
 def load(tmp_path):
@@ -84,20 +86,18 @@ def test_harmless_spellings_give_the_same_prices(load, text):
     [
         ("", "must begin with a header"),
         ("date,A\n", "holds no prices"),
-        (GAPPY.replace(",", ";"), "comma-separated"),
         (GAPPY.split("\n", 1)[1], "has no header"),
         (GAPPY.replace("A,B", "A,A"), "2 columns are named 'A'"),
         (GAPPY.replace("A,B", "A,"), "column 3 has no name"),
         (GAPPY.replace("12,22", "12"), "line 4: 2 cells, but the header has 3"),
         (GAPPY.replace("12,22", "1,200,22"), "line 4: 4 cells"),
-        (GAPPY.replace("12,22", '"1,200",22'), "line 4, A: '1,200' is not a number"),
-        (GAPPY.replace("2020-01-06", "06/01/2020"), "line 4: '06/01/2020' is not a date"),
+        (GAPPY.replace("12,22", '"1,200",22'), "line 4, A: '1,200' could .*data.decimal"),
+        (GAPPY.replace("2020-01-06", "06/01/2020"), "line 4: '06/01/2020' could be .*data.date_format"),
         (GAPPY.replace("2020-01-06", "2020-02-30"), "is not a date"),
-        (GAPPY.replace("01-06", "01-03"), "duplicate dates: 2020-01-03"),
+        (GAPPY.replace("01-06", "01-03"), "duplicate dates: A is 11 and 12 on 2020-01-03"),
         (GAPPY.replace("12,22", "0,22"), "A is 0 on 2020-01-06"),
         (GAPPY.replace("12,22", "12,inf"), "B is inf on 2020-01-06"),
-        (GAPPY.replace("10,20", "10,"), "B has no price before 2020-01-06"),
-        ("date,A,B\n2020-01-02,1,\n2020-01-03,2,\n", "B has no prices"),
+        ("date,A\n2020-01-02,\n2020-01-03,\n", "A has no prices"),
         ("date,A,B\n2020-01-02,1,5\n2020-01-03,2,5\n", "B is constant at 5"),
     ],
 )
@@ -130,4 +130,4 @@ def test_garbage_raises_nothing_but_input_errors(tmp_path_factory, garbage, at):
     path = tmp_path_factory.getbasetemp() / "garbage.csv"
     path.write_bytes(GAPPY.encode()[:at] + garbage + GAPPY.encode()[at:])
     with contextlib.suppress(InputError):
-        assert (load_panel(Data(prices=path))[0] > 0).all(axis=None)
+        assert (load_panel(Data(prices=path))[0].fillna(1) > 0).all(axis=None)

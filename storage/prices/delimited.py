@@ -1,0 +1,140 @@
+"""CSV and its relatives: finding the encoding and the separator, and splitting into cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tailcast.models.data import Data
+from tailcast.models.errors import InputError
+from tailcast.storage.prices.dates import Likeness, likeness
+from tailcast.storage.prices.findings import Finding
+from tailcast.storage.prices.grid import Grid, pack
+from tailcast.storage.prices.limits import check_limit
+from tailcast.storage.prices.sources import Source
+from tailcast.storage.prices.words import role_of
+
+_SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251")
+_SAMPLE = 100_000
+
+
+def read_delimited(source: Source, data: Data, findings: list[Finding]) -> Grid:
+    text, encoding = _decode(source, data.encoding, findings)
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise InputError(
+            f"{source.name} is not text, Excel or Parquet: it holds NUL bytes; save it as CSV, or "
+            "set data.encoding"
+        )
+    if re.match(r"\s*(<[!?]|<html|<table|\{\s*\"|\[\s*\{)", text[:200], re.I):
+        raise InputError(f"{source.name} is HTML, XML or JSON, not a table; save it as CSV")
+    check_limit(text.count("\n"), "rows", source.name)
+    separator = data.separator
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.I):
+        separator, text = separator or declared[1], text[declared.end() :]
+    separator = separator or _separator(text)
+    check_limit(text.count(separator), "cells", source.name)
+    if '"' in text or separator == " ":
+        lines: list[int] = []
+        cells, starts = pack(_quoted_rows(text, separator, source.name, lines))
+        numbers = np.array(lines, dtype=int)
+    else:
+        rows = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
+        rows = pc.split_pattern(rows, separator)
+        cells, starts = pc.utf8_trim_whitespace(rows.flatten()), rows.offsets.to_numpy()
+        numbers = np.arange(1, len(rows) + 1)
+    form = f"text in {encoding}, separated by {_SEPARATORS.get(separator, repr(separator))}"
+    return Grid(source.name, form, cells, starts.astype(np.int64), numbers, separator=separator)
+
+
+def _decode(source: Source, given: str | None, findings: list[Finding]) -> tuple[str, str]:
+    raw = source.content
+    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    encoding = marked or given or _unmarked_utf16(raw[:2000])
+    try:
+        return raw.decode(encoding or "utf-8"), encoding or "utf-8"
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        if encoding:
+            line = raw.count(b"\n", 0, start) + 1
+            raise InputError(
+                f"{source.name}, line {line}: {raw[start : start + 4]!r} is not {encoding}; save "
+                "the file as UTF-8, or set data.encoding"
+            ) from None
+    # Digits are the same in every code page, so a wrong guess can only misspell a name.
+    page = max(_CODE_PAGES, key=lambda page: _known_words(raw[:2000].decode(page, "replace")))
+    detail = f"not UTF-8, so read as {page}; if names look wrong, set data.encoding"
+    findings.append(Finding("encoding", detail, source.name))
+    return raw.decode(page, "replace"), page
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    for encoding, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high.count(0) > 0.6 * len(high):
+            return encoding
+    return None
+
+
+def _known_words(text: str) -> int:
+    return sum(bool(role_of(cell.strip())) for cell in re.split(r'[,;\t\r\n"]', text))
+
+
+def _separator(text: str) -> str:
+    """The one that sets dates apart on most lines. Counting marks would favour decimal commas."""
+    lines = [line[:400] for line in text[:_SAMPLE].split("\n")[:150] + _last_lines(text)]
+
+    def score(mark: str) -> tuple[int, int]:
+        rows = [next(csv.reader([line], delimiter=mark), []) for line in lines if mark in line]
+        rows = [[cell.strip(' "') for cell in row[:8]] for row in rows if len(row) > 1]
+        dated = sum(
+            bool(likeness(row[0])) or any(likeness(cell) == Likeness.DATE for cell in row)
+            for row in rows
+        )
+        return dated, len(rows)
+
+    best = max(_SEPARATORS, key=score)
+    return best if best in text else ","
+
+
+def _last_lines(text: str) -> list[str]:
+    return text[-_SAMPLE:].split("\n")[1:][-30:]
+
+
+def _quoted_rows(text: str, separator: str, origin: str, lines: list[int]) -> Iterator[list[str]]:
+    """Yield the rows, and append the line on which each begins to `lines`."""
+    if '" ' in text and separator != " ":
+        text = re.sub(f'(?<=[^"])" +(?={re.escape(separator)}|\n|$)', '"', text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, strict=True, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if reader.line_num > line and _swallows_rows(row, separator):
+                raise csv.Error("it runs over the rows below")
+            lines.append(line)
+            line = reader.line_num + 1
+            yield row
+    except csv.Error as error:
+        raise InputError(
+            f"{origin}, line {line}: a cell is badly quoted or too long ({error}); mend it, or "
+            "set data.separator"
+        ) from None
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    continued = [line for cell in row for line in cell.split("\n")[1:] if separator in line]
+    return any(likeness(cell.strip()) for line in continued for cell in line.split(separator)[:3])

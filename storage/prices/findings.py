@@ -1,0 +1,71 @@
+"""What the reader has to say about input that it accepted, and how that is summarised."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+TITLES = {
+    "column": "column taken",
+    "unit": "unit of returns",
+    "encoding": "encoding guessed",
+    "several-tables": "several tables",
+    "skipped-row": "row skipped",
+    "skipped-column": "column skipped",
+    "duplicate-dates": "duplicate dates",
+    "spliced": "asset in several files",
+    "missing-returns": "missing returns",
+    "empty": "no prices",
+    "constant": "constant price",
+    "returns": "returns as prices",
+    "split": "likely unadjusted split",
+    "spike": "spike that reverses",
+    "jump": "very large move",
+    "stale": "stale prices",
+    "duplicate-column": "duplicate column",
+    "mixed-frequency": "mixed frequency",
+    "shifted-dates": "shifted dates",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A `kind` from `TITLES`, about the asset or file `subject`, on an ISO `date` if it has one."""
+
+    kind: str
+    detail: str
+    subject: str = ""
+    date: str = ""
+
+    def __str__(self) -> str:
+        place = " on ".join(filter(None, (self.subject, self.date)))
+        return printable(f"{place}: {self.detail}" if place else self.detail)
+
+
+def summarise(findings: Iterable[Finding], most: int) -> list[str]:
+    """A line for each of the first `most` findings of a kind, and one that counts the rest."""
+    kinds: dict[str, list[Finding]] = {kind: [] for kind in TITLES}
+    for finding in findings:
+        kinds[finding.kind].append(finding)
+    lines = []
+    for kind, found in kinds.items():
+        lines += [f"{TITLES[kind]}: {finding}" for finding in found[:most]]
+        if rest := found[most:]:
+            subjects = list(dict.fromkeys(finding.subject for finding in rest))
+            named = ", ".join(subjects[:4]) + f" and {len(subjects) - 4} others" * (
+                len(subjects) > 4
+            )
+            lines.append(printable(f"{TITLES[kind]}: {len(rest)} more, in {named}"))
+    return lines
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a name cannot steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e]", lambda found: ascii(found[0])[1:-1], text)
+
+
+def spans(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Calendar days between neighbouring rows."""
+    return np.asarray(np.diff(dates.to_numpy().astype("datetime64[D]")), dtype=int)

@@ -1,0 +1,170 @@
+"""From one table to a column of values per asset, by rising date."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from tailcast.models.data import Data
+from tailcast.models.errors import InputError
+from tailcast.storage.prices.dates import parse_dates
+from tailcast.storage.prices.findings import Finding
+from tailcast.storage.prices.headers import read_header
+from tailcast.storage.prices.limits import check_limit
+from tailcast.storage.prices.numbers import Numbers, parse_numbers
+from tailcast.storage.prices.returns import as_fractions
+from tailcast.storage.prices.shapes import Shape, choose_shape
+from tailcast.storage.prices.tables import Table
+from tailcast.storage.prices.words import role_of, unescaped
+
+
+@dataclass(frozen=True)
+class Series:
+    """One table's values, how they were written, and the labels of the columns chosen.
+
+    `unnamed` marks a single asset to which the table gives no name.
+    """
+
+    values: pd.DataFrame
+    origin: str
+    stem: str
+    form: str
+    fields: tuple[str, ...]
+    unnamed: bool
+
+
+def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) -> Series:
+    grid, body = table.grid, table.body
+    if not body.size:
+        raise InputError(f"{grid.origin} holds no prices")
+    texts, codes = grid.distinct(body, table.date)
+    distinct, order = parse_dates(
+        texts, data.date_format, lambda index: grid.where(body[(codes == index).argmax()])
+    )
+    dates = distinct[codes]
+    header = read_header(table, data)
+    shape = choose_shape(table, header, data, len(np.unique(distinct)) < len(dates), findings)
+    check_limit(len(shape.names), "assets", grid.origin)
+    labels = {c: name or shape.fields[c] for c, name in shape.names.items()}
+    prices = ("open", "high", "low", "close", "last", "other")
+    witnesses = [c for c, s in header.labels.items() if c not in labels and role_of(s) in prices]
+    # Plain CSV, and the text in a DataFrame, follow the programmers' convention.
+    usual = grid.separator == "," or grid.form == "DataFrame"
+    numbers = parse_numbers(grid, body, labels, witnesses[:12], data, usual)
+    _check_signs(table, labels, numbers, data, shape.by is not None)
+    names, owners = _assets(table, shape, stem)
+    check_limit(len(names), "assets", grid.origin)
+    check_limit(len(names) * len(distinct), "cells", grid.origin)
+    values = _by_date(table, dates, owners, names, numbers.values, data, findings)
+    form = f"{grid.form}; {shape.layout} layout; {order} dates; decimal {numbers.decimal}"
+    if data.values != "prices":
+        signed = numbers.percent.any(axis=0)
+        values, unit = as_fractions(values, signed, data, grid.origin, findings)
+        form += f"; {data.values.replace('-', ' ')} in {unit}"
+    unnamed = shape.by is None and list(shape.names.values()) == [""]
+    fields = tuple(dict.fromkeys(shape.fields.values()))
+    return Series(values, grid.origin, stem, form, fields, unnamed)
+
+
+def _check_signs(
+    table: Table, labels: dict[int, str], numbers: Numbers, data: Data, is_long: bool
+) -> None:
+    """Percent and currency signs say what a column holds, which must be one thing."""
+    grid = table.grid
+    for place, (column, label) in enumerate(labels.items()):
+        if data.assets and label not in data.assets and len(labels) > 1:
+            continue
+        if numbers.percent[:, place].any():
+            signed, values = numbers.percent[:, place], numbers.values[:, place]
+            bare = ~signed & (np.abs(values) > 0)
+            if data.values == "prices" and not data.percent:
+                row = table.body[signed.argmax()]
+                raise InputError(
+                    f"{grid.where(row)}, {label}: {table.cells(row)[column]!r} looks like a "
+                    "return; set data.values to simple-returns or log-returns, or data.percent "
+                    "to true for prices in percent of par"
+                )
+            if bare.any() and not data.percent:
+                row = table.body[bare.argmax()]
+                raise InputError(
+                    f"{grid.where(row)}, {label}: {table.cells(row)[column]!r} lacks the percent "
+                    "sign of the other values; set data.percent to true if it is in percent too"
+                )
+        if numbers.decorated:
+            cells = grid.block(table.body, [column])[0]
+            signs = [sign for sign in "$€£¥" if pc.any(pc.match_substring(cells, sign)).as_py()]
+            if len(signs) > 1 and not is_long:
+                raise InputError(
+                    f"{grid.origin}: {label} is quoted in {' and '.join(signs)}; convert its "
+                    "prices to one currency"
+                )
+
+
+def _assets(table: Table, shape: Shape, stem: str) -> tuple[list[str], np.ndarray | None]:
+    """The names, and for a long table each row's place among them."""
+    grid = table.grid
+    if shape.by is None:
+        names = [name or stem for name in shape.names.values()]
+        name, count = Counter(names).most_common(1)[0]
+        if count > 1:
+            raise InputError(
+                f"{grid.origin}: {count} columns are named {name!r}; rename or remove one"
+            )
+        return names, None
+    names, owners = grid.distinct(table.body, shape.by)
+    if "" in names:
+        row = table.body[(owners == names.index("")).argmax()]
+        raise InputError(f"{grid.where(row)}: the row names no asset; fill it in or remove it")
+    return list(map(unescaped, names)), owners
+
+
+def _by_date(
+    table: Table,
+    dates: np.ndarray,
+    owners: np.ndarray | None,
+    names: list[str],
+    values: np.ndarray,
+    data: Data,
+    findings: list[Finding],
+) -> pd.DataFrame:
+    days, places = np.unique(dates, return_inverse=True)
+    keys = places if owners is None else places * len(names) + owners
+    # In a file that runs newest first, the last quote of a day is the one on top.
+    falling = np.sign(np.diff(places)).sum() < 0
+    rows = np.arange(len(keys))[:: -1 if falling else 1]
+    rows = rows[np.argsort(keys[rows], kind="stable")]
+    opens = np.diff(keys[rows], prepend=-1) > 0
+    if opens.all():
+        kept = values[rows]
+    else:
+        groups = pd.DataFrame(values[rows]).groupby(keys[rows])
+        kept = (groups.last() if data.duplicates == "last" else groups.first()).to_numpy()
+        clashes = np.argwhere((groups.max() > groups.min()).to_numpy())
+        origin = table.grid.origin
+        for group, column in clashes[:1]:
+            same = np.flatnonzero(keys == keys[rows[opens][group]])
+            asset = names[column if owners is None else owners[same[0]]]
+            lines = " and ".join(map(str, table.grid.lines[table.body[same[:3]]]))
+            quotes = " and ".join(f"{value:.10g}" for value in values[same[:3], column])
+            clash = f"{asset} is {quotes} on {dates[same[0]]} (lines {lines})"
+            if data.duplicates == "refuse":
+                raise InputError(
+                    f"{origin} has conflicting duplicate dates: {clash}; keep one row, or set "
+                    "data.duplicates to first or last, or data.asset_column for a long table"
+                )
+            detail = f"{len(clashes)} conflict, as where {clash}; took the {data.duplicates}"
+            findings.append(Finding("duplicate-dates", detail, origin))
+        if not clashes.size:
+            detail = (
+                f"{(~opens).sum()} rows repeat a date without conflict, first "
+                f"{dates[rows[(~opens).argmax()]]}; counted each date once"
+            )
+            findings.append(Finding("duplicate-dates", detail, origin))
+    if owners is not None:
+        spread = np.full(len(days) * len(names), np.nan)
+        spread[keys[rows[opens]]] = kept[:, 0]
+        kept = spread.reshape(len(days), len(names))
+    index = pd.DatetimeIndex(days.astype("datetime64[ns]"), name="date")
+    return pd.DataFrame(kept, index=index, columns=names, copy=False)

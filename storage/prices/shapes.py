@@ -1,0 +1,194 @@
+"""Choosing the columns to read: a wide table's assets, or the best price among the fields."""
+
+from dataclasses import dataclass, field
+
+from tailcast.models.data import Data
+from tailcast.models.errors import InputError, unknown
+from tailcast.storage.prices.findings import Finding
+from tailcast.storage.prices.headers import Header
+from tailcast.storage.prices.numbers import classify
+from tailcast.storage.prices.tables import Table, find_label
+from tailcast.storage.prices.words import (
+    PRICES,
+    asset_rank,
+    is_field,
+    role_of,
+    split_field,
+    unescaped,
+)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`names` gives the asset of each column to read; "" stands for the file's name.
+
+    In a long table the assets are in the column `by`. `fields` are the labels of the columns
+    that were chosen among others.
+    """
+
+    layout: str
+    names: dict[int, str]
+    fields: dict[int, str] = field(default_factory=dict)
+    by: int | None = None
+
+
+def choose_shape(
+    table: Table, header: Header, data: Data, repeats: bool, findings: list[Finding]
+) -> Shape:
+    """`repeats` says whether any date is on more than one row, as in a long table."""
+    labels = {c: label for c, label in header.labels.items() if not _is_filler(table, c, label)}
+    if not labels:
+        raise InputError(f"{table.grid.origin} holds no prices, only dates; set data.separator")
+    if data.layout in (None, "long") and len(set(header.owners.values()) - {""}) < 2:
+        by = _asset_column(table, labels, data, repeats)
+        if by is not None:
+            rest = {column: label for column, label in labels.items() if column != by}
+            column = _best_field(table, rest, data)
+            return Shape("long", {column: ""}, {column: rest[column]}, by)
+    owners = header.owners
+    # Naming its columns in data.assets reads any table as wide, Close and Open included.
+    by_name = bool(set(data.assets or ()) & set(labels.values())) and not data.column
+    if data.layout == "wide" or (by_name and data.layout is None):
+        return _wide(table, labels, findings)
+    if not owners and (pairs := _joined_labels(list(labels.values()), data.column)):
+        owners = dict(zip(labels, (asset for asset, _ in pairs), strict=True))
+        labels = dict(zip(labels, (label for _, label in pairs), strict=True))
+    if not (owners or data.layout or data.column or _are_fields(list(labels.values()))):
+        return _wide(table, labels, findings)
+    groups: dict[str, dict[int, str]] = {}
+    for column, label in labels.items():
+        groups.setdefault(owners.get(column, ""), {})[column] = label
+    names = {_best_field(table, group, data): unescaped(name) for name, group in groups.items()}
+    return Shape("ohlc", names, {column: labels[column] for column in names})
+
+
+def reads_as_wide(names: list[str]) -> bool:
+    """Whether a header of these names would be taken as assets, each under its own name."""
+    return not (_are_fields(names) or _joined_labels(names, None))
+
+
+def _are_fields(labels: list[str]) -> bool:
+    """A price and another field, or little but fields: LOW and OPEN alone are tickers."""
+    roles = [role_of(label) for label in labels if is_field(label)]
+    if set(roles) & set(PRICES):
+        return len(roles) > 1
+    return len(set(roles)) > 2 and 2 * len(roles) > len(labels)
+
+
+def _joined_labels(labels: list[str], wanted: str | None) -> list[tuple[str, str]]:
+    """Assets and fields, if every label joins the two and some asset has several fields."""
+    if not split_field(labels[0]):
+        return []
+    pairs = [pair for pair in map(split_field, labels) if pair]
+    several = len({asset for asset, _ in pairs}) < len(pairs)
+    priced = any(role_of(label) in PRICES for _, label in pairs) or wanted
+    return pairs if len(pairs) == len(labels) and several and priced else []
+
+
+def _sample(table: Table, column: int) -> list[str]:
+    rows = table.body[:: max(len(table.body) // 200, 1)]
+    return list(table.grid.block(rows, [column])[0].to_pylist())
+
+
+def _is_empty(table: Table, column: int) -> bool:
+    return bool(classify(table.grid.distinct(table.body, column)[0])[1].all())
+
+
+def _is_text(table: Table, column: int) -> bool:
+    numeric, missing = classify(_sample(table, column))
+    return bool((~numeric & ~missing).sum() > numeric.sum())
+
+
+def _is_filler(table: Table, column: int, label: str) -> bool:
+    """An empty unnamed column, or the row numbers that pandas and R write before the dates."""
+    unnamed = not label or label.startswith("Unnamed: ")
+    if column < table.date and (unnamed or label.lower() in ("index", "#", "no", "no.", "row")):
+        return all(text.isdigit() or not text for text in _sample(table, column))
+    return unnamed and _is_empty(table, column)
+
+
+def _asset_column(table: Table, labels: dict[int, str], data: Data, repeats: bool) -> int | None:
+    if data.asset_column is not None:
+        return _named(table, labels, data.asset_column, "asset_column")
+    known = [column for column, label in labels.items() if role_of(label) == "asset"]
+    for column in sorted(known, key=lambda column: asset_rank(labels[column])):
+        # Numeric codes name assets only where dates repeat, or where there is just one.
+        codes = set(_sample(table, column))
+        is_code = all(map(str.isdigit, codes)) and (repeats or len(codes) == 1)
+        if len(labels) > 1 and (_is_text(table, column) or is_code or codes == {"NA"}):
+            return column
+    texts = [column for column in list(labels)[:12] if _is_text(table, column)] if repeats else []
+    if len(texts) == 1 and len(labels) > 1 and role_of(labels[texts[0]]) not in ("date", "unit"):
+        return texts[0] if len(labels) == 2 or any(map(is_field, labels.values())) else None
+    if data.layout == "long":
+        raise InputError(
+            f"{table.grid.origin}: cannot tell which column names the assets; set "
+            f"data.asset_column to one of {_listed(labels)}, or data.layout"
+        )
+    return None
+
+
+def _best_field(table: Table, labels: dict[int, str], data: Data) -> int:
+    if data.column is not None:
+        return _named(table, labels, data.column, "column")
+    for role in (*PRICES, "value") if data.values == "prices" else ("return", "value"):
+        found = [column for column, label in labels.items() if role_of(label) == role]
+        if len(found) > 1:
+            raise InputError(
+                f"{table.grid.origin}: {len(found)} columns hold the {role}: "
+                f"{_listed({c: labels[c] for c in found})}; choose with data.column, or name each "
+                "column's asset in the row above"
+            )
+        if found and not _is_empty(table, found[0]):
+            return found[0]
+    numeric = [column for column in labels if not _is_text(table, column)]
+    priced = [column for column in labels if role_of(labels[column]) in PRICES]
+    if len(numeric) == 1 and role_of(labels[numeric[0]]) not in ("volume", "other"):
+        return numeric[0]
+    if priced and data.values == "prices":
+        return priced[0]
+    raise InputError(
+        f"{table.grid.origin}: cannot tell which column holds the {data.values.replace('-', ' ')}; "
+        f"set data.column to one of {_listed(labels)}, or data.layout to wide if each is an asset"
+    )
+
+
+def _named(table: Table, labels: dict[int, str], wanted: str, key: str) -> int:
+    place = find_label(list(labels.values()), wanted)
+    if place is None:
+        problem = unknown("column", wanted, labels.values())
+        raise InputError(f"{table.grid.origin}: data.{key}: {problem}")
+    return list(labels)[place]
+
+
+def _listed(labels: dict[int, str]) -> str:
+    return ", ".join(map(repr, list(labels.values())[:12]))
+
+
+def _wide(table: Table, labels: dict[int, str], findings: list[Finding]) -> Shape:
+    origin, names = table.grid.origin, {}
+    top = table.cells(int(table.body[0]))
+    numeric, missing = classify([top[column] for column in labels])
+    for (column, label), is_value in zip(labels.items(), numeric | missing, strict=True):
+        if not label:
+            raise InputError(f"{origin}: column {column + 1} has no name; name it or remove it")
+        if not is_value and _holds_words(table, column, label):
+            detail = f"the column {label!r} holds text, such as {top[column][:20]!r}; left it out"
+            findings.append(Finding("skipped-column", detail, origin))
+        else:
+            names[column] = unescaped(label)
+    if not names:
+        raise InputError(f"{origin} holds no prices, only text; set data.layout or data.separator")
+    suspects = [label for label in labels.values() if role_of(label) in ("volume", *PRICES[:2])]
+    if suspects and len(names) > 1:
+        detail = f"read {suspects[0]!r} as an asset; if it is not, set data.column or data.assets"
+        findings.append(Finding("column", detail, origin))
+    return Shape("wide", names)
+
+
+def _holds_words(table: Table, column: int, label: str) -> bool:
+    """Weekdays, currencies or times of day; a column with digits may be misspelt prices."""
+    texts = table.grid.distinct(table.body, column)[0]
+    if role_of(label) == "date":
+        return not classify(texts)[0].any()
+    return not any(character.isdigit() for text in texts for character in text)

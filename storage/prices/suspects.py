@@ -1,0 +1,147 @@
+"""Prices that were read as written, but look wrong. Nothing here changes a price."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tailcast.storage.prices.findings import Finding
+
+_SPLITS = {1.5: "3-for-2", 2.5: "5-for-2"} | {
+    float(n): f"{n}-for-1" for n in (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)
+}
+_SPLIT_TOLERANCE = 0.06
+"""Of the log ratio: room for the day's own move."""
+_SPLIT_SIGMAS, _SPIKE_SIGMAS = 6, 8
+_LEAST_SPIKE, _LEAST_JUMP = np.log(1.1), np.log(1.8)
+_STALE_ROWS = 6
+_NEIGHBOURS = 30
+
+
+def find_suspects(prices: pd.DataFrame) -> list[Finding]:
+    """`prices` are positive, or NaN where missing, and not yet filled."""
+    days = prices.index.to_numpy().astype("datetime64[D]")
+    found: list[Finding] = []
+    columns = np.ascontiguousarray(prices.to_numpy().T)
+    spacing, patterns = {}, {}
+    for place, (asset, column) in enumerate(zip(prices.columns, columns, strict=True)):
+        known = np.isfinite(column) & (column > 0)
+        values, dates = column[known], days[known]
+        if len(values) < 2:
+            continue
+        moves = np.diff(np.log(values))
+        if not moves.any():
+            found.append(Finding("constant", f"always {values[0]:g}, so it has no returns", asset))
+            continue
+        found += _large_moves(asset, values, dates, moves)
+        found += _stale_runs(asset, values, dates, moves)
+        found += _gross_returns(asset, values)
+        steps = np.diff(dates).astype(int)
+        spacing[asset] = _period(np.sort(steps)[len(steps) // 2])
+        found += _changes_of_period(asset, dates, steps)
+        for end in (moves[:24], moves[-24:]):
+            twin = patterns.setdefault(np.sign(end).tobytes(), place)
+            if twin != place and _move_alike(columns[twin], column):
+                detail = f"has the same returns as {prices.columns[twin]}"
+                found.append(Finding("duplicate-column", detail, asset))
+                break
+    return found + list(_unlike_periods(spacing)) + list(_shifted(prices.index))
+
+
+def _large_moves(
+    asset: str, values: np.ndarray, dates: np.ndarray, moves: np.ndarray
+) -> Iterator[Finding]:
+    """Each is measured against the moves around it, so that a crisis is not a run of errors."""
+    sizes = np.abs(moves)
+    rows = np.flatnonzero(sizes > _LEAST_SPIKE)
+    padded = np.append(moves, np.full(3, np.nan))
+    after = np.cumsum(padded[rows[:, None] + np.arange(4)], axis=1)[:, 1:]
+    undone = np.abs(after) < 0.2 * sizes[rows, None]
+    notable = undone.any(axis=1) | (sizes[rows] > np.log(min(_SPLITS)) - _SPLIT_TOLERANCE)
+    settled = -1
+    for row, back in zip(rows[notable], undone[notable], strict=True):
+        if row <= settled:
+            continue
+        around = np.sort(
+            np.delete(sizes[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS], min(row, _NEIGHBOURS))
+        )
+        sigma = 1.4826 * around[(len(around) - 1) // 2] if around.size else 0
+        date = str(dates[row + 1])
+        change = f"{values[row]:g} to {values[row + 1]:g}"
+        change += f" ({float(values[row + 1]) / float(values[row]) - 1:+.0%})"
+        factor = min(_SPLITS, key=lambda factor: abs(np.log(factor) - sizes[row]))
+        # Reverse splits of less than 1-for-2 are far rarer than takeover bids of that size.
+        fits = abs(np.log(factor) - sizes[row]) < _SPLIT_TOLERANCE and (
+            moves[row] < 0 or factor >= 2
+        )
+        if back.any() and sizes[row] > _SPIKE_SIGMAS * sigma:
+            settled = row + 1 + back.argmax()
+            yield Finding("spike", f"{change}, then back to {values[settled + 1]:g}", asset, date)
+        elif fits and sizes[row] > _SPLIT_SIGMAS * sigma:
+            split = _SPLITS[factor].split("-")[:: 1 if moves[row] < 0 else -1]
+            yield Finding("split", f"{change}, as in a {'-'.join(split)} split", asset, date)
+        elif sizes[row] > max(_LEAST_JUMP, _SPLIT_SIGMAS * sigma):
+            yield Finding("jump", f"{change}; check for a split or a change of unit", asset, date)
+
+
+def _stale_runs(
+    asset: str, values: np.ndarray, dates: np.ndarray, moves: np.ndarray
+) -> Iterator[Finding]:
+    edges = np.flatnonzero(np.diff(moves == 0, prepend=False, append=False))
+    lengths = edges[1::2] - edges[::2] + 1
+    if count := int((lengths >= _STALE_ROWS).sum()):
+        start, length = edges[::2][lengths.argmax()], lengths.max()
+        detail = f"stays at {values[start]:g} for {length} rows, to {dates[start + length - 1]}"
+        detail += f" (the longest of {count} runs)" * (count > 1)
+        yield Finding("stale", detail, asset, str(dates[start]))
+
+
+def _gross_returns(asset: str, values: np.ndarray) -> Iterator[Finding]:
+    """A price stays near its last value, whereas 1 + r forgets it."""
+    if len(values) >= 20 and values.max() < 3 and abs(values.mean() - 1) < 0.05:
+        centred = values - values.mean()
+        if centred[1:] @ centred[:-1] < 0.4 * (centred @ centred):
+            detail = "scatters around 1 like gross returns; if so, subtract 1 and set data.values"
+            yield Finding("returns", detail, asset)
+
+
+def _move_alike(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether one is a multiple of the other, up to rounding, on the dates that they share."""
+    shared = (one > 0) & (other > 0)
+    ours, theirs = np.diff(np.log(one[shared])), np.diff(np.log(other[shared]))
+    return len(ours) >= 4 and bool(np.abs(ours - theirs).sum() < 0.02 * np.abs(ours).sum())
+
+
+def _period(days: float) -> str:
+    limits = {"daily": 4, "weekly": 20, "monthly": 60, "quarterly": 200}
+    return next((name for name, most in limits.items() if days <= most), "yearly")
+
+
+def _changes_of_period(asset: str, dates: np.ndarray, steps: np.ndarray) -> Iterator[Finding]:
+    """Compares the typical step in blocks of seven rows, which a few holidays do not move."""
+    typical = np.sort(steps[: len(steps) // 7 * 7].reshape(-1, 7), axis=1)[:, 3]
+    if typical.size and typical.max() > max(4, 2.5 * typical.min()):
+        periods = [_period(step) for step in typical]
+        for block in [b for b, period in enumerate(periods) if period != periods[0]][:1]:
+            detail = f"{periods[0]} rows become {periods[block]} around this date"
+            yield Finding("mixed-frequency", detail, asset, str(dates[7 * block]))
+
+
+def _unlike_periods(spacing: dict[str, str]) -> Iterator[Finding]:
+    if len(set(spacing.values())) > 1:
+        periods = list(spacing.values())
+        usual = max(dict.fromkeys(periods), key=periods.count)
+        for asset, period in spacing.items():
+            if period != usual:
+                detail = f"is {period}, but others are {usual}; set data.frequency to the coarser"
+                yield Finding("mixed-frequency", detail, asset)
+
+
+def _shifted(dates: pd.DatetimeIndex) -> Iterator[Finding]:
+    weekdays = np.bincount(dates.day_of_week, minlength=7)
+    if weekdays[6] > 3 and weekdays[0] > 3 and not weekdays[4]:
+        detail = (
+            "rows fall on Sundays and never on Fridays; unless the exchange trades so, a change "
+            "of time zone has moved each date back a day"
+        )
+        yield Finding("shifted-dates", detail)
