@@ -8,7 +8,7 @@ import numpy as np
 from tailcast.models.data import Data
 from tailcast.models.errors import InputError
 from tailcast.storage.prices.tables import Table
-from tailcast.storage.prices.words import asset_rank, fold, is_field, role_of
+from tailcast.storage.prices.words import PRICES, asset_rank, fold, is_field, role_of
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,15 @@ def read_header(table: Table, data: Data) -> Header:
             "date,AAPL,MSFT, or set data.separator"
         )
     fields = [cells for cells in naming[-3:] if _holds_fields([cells[c] for c in columns], data)]
+    # A row of tickers such as LOW and OPEN can pass for fields, but not for prices.
+    fields = [cells for cells in fields if _holds_price(cells, columns, data)] or fields
     titled = [cells for cells in naming[-4:] if role_of(cells[date]) == "date"]
     if titled and titled[-1] is naming[-1] and titled[-1] not in fields:
         # Only a row of fields that spans the header belongs to it; "Price,USD" above is a title.
         fields = [cells for cells in fields if _spans(cells, naming[-1], columns)]
     if fields and data.layout != "wide":
         labels = fields[-1]
-        owners = _owners(rows, labels, columns, date, data)
+        owners = _owners(table, rows, labels, columns, data)
     else:
         plain = [cells for cells in naming if role_of(cells[date]) != "unit"]
         labels, owners = (titled or plain or naming)[-1], {}
@@ -64,19 +66,31 @@ def _holds_fields(labels: list[str], data: Data) -> bool:
     return bool(known) and (2 * len(known) >= len(named) or any(map(_is_mnemonic, known)))
 
 
+def _holds_price(cells: list[str], columns: list[int], data: Data) -> bool:
+    roles = (*PRICES, "value", "return")
+    return any(role_of(cells[c]) in roles or cells[c] == data.column for c in columns)
+
+
+def _holds_units(cells: list[str], columns: list[int], date: int) -> bool:
+    filled = {cells[column] for column in columns} - {""}
+    is_currency = len(filled) == 1 and filled < {"USD", "EUR", "GBP", "CHF", "JPY", "$", "€", "£"}
+    return role_of(cells[date]) == "unit" or (is_currency and not cells[date])
+
+
 def _is_mnemonic(label: str) -> bool:
     return label.upper().startswith("PX_")
 
 
 def _owners(
-    rows: list[list[str]], fields: list[str], columns: list[int], date: int, data: Data
+    table: Table, rows: list[list[str]], fields: list[str], columns: list[int], data: Data
 ) -> dict[int, str]:
     """The asset of each column, from the row nearest to the fields that can name it."""
+    date = table.date
     at = max(index for index, cells in enumerate(rows) if cells is fields)
     nearby = [
         cells
         for cells in rows[at + 1 :] + rows[:at][::-1]
-        if not _holds_fields([cells[c] for c in columns], data) and role_of(cells[date]) != "unit"
+        if not _holds_price(cells, columns, data) and not _holds_units(cells, columns, date)
     ]
     named = [fold(fields[column]) for column in columns if fields[column]]
     merged = any(not fields[c] and any(fields[c:]) for c in columns if c > date)
@@ -96,7 +110,8 @@ def _owners(
             return dict(zip(columns, _spread(list(cells), columns), strict=True))
         if not any(names) and re.search(r" (Equity|Index|Curncy|Comdty|Govt|Corp)$", cells[date]):
             return dict.fromkeys(columns, cells[date])
-    if date > 0 and not several and nearby and nearby[0][date] and not role_of(nearby[0][date]):
+    is_beside_others = table.stop - table.first < table.grid.widths.max()
+    if is_beside_others and not several and nearby and nearby[0][date]:
         return dict.fromkeys(columns, nearby[0][date])
     return {}
 

@@ -60,7 +60,7 @@ def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) ->
     values = _by_date(table, dates, owners, names, numbers.values, data, findings)
     form = f"{grid.form}; {shape.layout} layout; {order} dates; decimal {numbers.decimal}"
     if data.values != "prices":
-        signed = numbers.percent.any(axis=0)
+        signed = np.asarray(numbers.percent.any(axis=0))
         values, unit = as_fractions(values, signed, data, grid.origin, findings)
         form += f"; {data.values.replace('-', ' ')} in {unit}"
     unnamed = shape.by is None and list(shape.names.values()) == [""]

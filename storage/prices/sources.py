@@ -86,10 +86,10 @@ def shown(location: str) -> str:
     return re.sub(r"(?<=://)[^/@]*@|(?<=\w)\?[^/]*=.*", "", location)
 
 
-def open_sources(locations: Sequence[str | os.PathLike[str]]) -> Iterator[Source]:
+def open_sources(locations: Sequence[str]) -> Iterator[Source]:
     """The files one at a time, so that only one is in memory. Folders are read in name order."""
     count = 0
-    for location in map(os.fspath, locations):
+    for location in locations:
         with refusing(shown(location)):
             files = _remote(location) if is_url(location) else _local(location)
         if not files:

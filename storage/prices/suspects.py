@@ -23,7 +23,8 @@ def find_suspects(prices: pd.DataFrame) -> list[Finding]:
     days = prices.index.to_numpy().astype("datetime64[D]")
     found: list[Finding] = []
     columns = np.ascontiguousarray(prices.to_numpy().T)
-    spacing, patterns = {}, {}
+    spacing: dict[str, str] = {}
+    patterns: dict[bytes, int] = {}
     for place, (asset, column) in enumerate(zip(prices.columns, columns, strict=True)):
         known = np.isfinite(column) & (column > 0)
         values, dates = column[known], days[known]

@@ -85,6 +85,8 @@ def find_date_column(grid: Grid, data: Data) -> int | None:
         raise InputError(
             f"{grid.origin}: data.date_column: {unknown('column', data.date_column, known)}"
         )
+    if any(map(_is_row_of_dates, top[:10])):
+        raise NoTableError(f"{grid.origin} has its dates across the top; give each date a row")
     named = {at for cells in top for at, cell in enumerate(cells[:200]) if _names_date(cell)}
     leading = int(min(grid.widths[sample].max(), 8))
     leftmost = next((c for c in range(leading) if grid.filled_between(c, c + 1).any()), 0)
@@ -112,6 +114,13 @@ def find_label(cells: list[str], wanted: str) -> int | None:
     return folded.index(fold(wanted)) if fold(wanted) and fold(wanted) in folded else None
 
 
+def _is_row_of_dates(cells: list[str]) -> bool:
+    last = [cell for cell in cells if cell][-3:]
+    return len(last) == 3 and all(
+        not cell.isdigit() and likeness(cell) == Likeness.DATE for cell in last
+    )
+
+
 def _names_date(cell: str) -> bool:
     return bool(cell) and not cell[0].isdigit() and role_of(cell) == "date"
 
@@ -128,8 +137,6 @@ def _no_dates(grid: Grid) -> NoTableError:
     rows = np.flatnonzero(grid.filled_between(0, int(grid.widths.max(initial=0))))
     if not rows.size:
         return NoTableError(f"{grid.origin} is empty; it must begin with a header like date,AAPL")
-    if any(sum(likeness(c) == Likeness.DATE for c in grid.row(r)) > 2 for r in rows[:10]):
-        return NoTableError(f"{grid.origin} has its dates across the top; give each date a row")
     if len(rows) == 1:
         return NoTableError(f"{grid.origin} holds no prices")
     text = next(filter(None, grid.row(rows[1])))

@@ -92,7 +92,10 @@ def test_harmless_spellings_give_the_same_prices(load, text):
         (GAPPY.replace("12,22", "12"), "line 4: 2 cells, but the header has 3"),
         (GAPPY.replace("12,22", "1,200,22"), "line 4: 4 cells"),
         (GAPPY.replace("12,22", '"1,200",22'), "line 4, A: '1,200' could .*data.decimal"),
-        (GAPPY.replace("2020-01-06", "06/01/2020"), "line 4: '06/01/2020' could be .*data.date_format"),
+        (
+            GAPPY.replace("2020-01-06", "06/01/2020"),
+            "line 4: '06/01/2020' could be .*data.date_format",
+        ),
         (GAPPY.replace("2020-01-06", "2020-02-30"), "is not a date"),
         (GAPPY.replace("01-06", "01-03"), "duplicate dates: A is 11 and 12 on 2020-01-03"),
         (GAPPY.replace("12,22", "0,22"), "A is 0 on 2020-01-06"),

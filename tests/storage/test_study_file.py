@@ -94,3 +94,18 @@ def test_the_demo_is_the_papers_study_with_fewer_scenarios():
         "scenarios",
         "exceedance",
     }
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("written", [r"in\today.csv", r'"in\today.csv"', r"'.\in\today.csv'"])
+def test_a_study_written_on_windows(tmp_path, encoding, written):
+    text = MINIMAL.replace("p.csv", written).replace("\n", "\r\n")
+    (path := tmp_path / "s.yaml").write_bytes(text.encode(encoding))
+    assert load_study(path).data.prices == (str(tmp_path / "in" / "today.csv"),)
+
+
+def test_urls_and_patterns_survive_anchoring(tmp_path):
+    (path := tmp_path / "s.yaml").write_text(
+        MINIMAL.replace("p.csv", "['s3://b/*.csv', 'in/*.gz']")
+    )
+    assert load_study(path).data.prices == ("s3://b/*.csv", str(tmp_path / "in" / "*.gz"))

@@ -1,0 +1,88 @@
+"""Loading a wide panel against plain `pandas.read_csv`, and at ten times the size."""
+
+import gzip
+import multiprocessing
+import resource
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.findings import Finding, slowdown, timed
+from tailcast.models.data import Data
+from tailcast.models.errors import PriceWarning
+from tailcast.models.returns import Returns
+from tailcast.models.study import Study
+from tailcast.storage.panel import load_panel
+
+_REAL = "us_wide.csv.gz"
+_ROWS, _ASSETS = 6289, 341
+_TIMES, _MOST_GROWTH = 10, 13
+"""Linear growth, with room for the processor's caches."""
+
+
+def measure(study: Study, returns: Returns) -> Iterator[Finding]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(study.data.prices[0]).with_name(_REAL)
+        if not path.exists():
+            path = _generated(Path(folder) / "generated.csv.gz")
+        ours = min(timed(lambda: _load(path))[0] for _ in range(5))
+        plain = min(timed(lambda: pd.read_csv(path))[0] for _ in range(5))
+        yield slowdown(f"Loading and checking {path.name}, against read_csv", ours, plain, 3)
+        exact = pd.read_csv(path, index_col=0, float_precision="round_trip").to_numpy()
+        differing = int((_load(path).to_numpy() != exact).sum())
+        yield Finding(
+            "Prices unlike Python's float", str(differing), "0", not differing, f"of {exact.size:,}"
+        )
+        _, memory = _in_new_process(path)
+        seconds, more_memory = _in_new_process(_widened(path, Path(folder) / "large.csv.gz"))
+    yield slowdown(f"Time at {_TIMES} times the assets", seconds, ours, _MOST_GROWTH)
+    yield Finding(
+        f"Peak memory at {_TIMES} times the assets",
+        f"{more_memory / memory:.1f}x",
+        f"at most {_MOST_GROWTH}x",
+        more_memory <= _MOST_GROWTH * memory,
+        f"{more_memory / 1e6:,.0f} MB against {memory / 1e6:,.0f} MB",
+    )
+
+
+def _load(path: Path) -> pd.DataFrame:
+    with warnings.catch_warnings(action="ignore", category=PriceWarning):
+        return load_panel(Data(prices=path))[0]
+
+
+def _generated(path: Path) -> Path:
+    moves = 0.012 * np.random.default_rng(0).standard_t(4, (_ROWS, _ASSETS))
+    dates = pd.bdate_range("2000-01-03", periods=_ROWS, name="date")
+    prices = pd.DataFrame(50 * np.exp(moves.cumsum(axis=0)), dates).add_prefix("S")
+    prices.to_csv(path, float_format="%.6g")
+    return path
+
+
+def _widened(path: Path, copy: Path) -> Path:
+    with gzip.open(path, "rt") as lines, gzip.open(copy, "wt", compresslevel=1) as wide:
+        date, *names = next(lines).strip().split(",")
+        print(date, *(f"{n}{i}x" for i in range(_TIMES) for n in names), sep=",", file=wide)
+        for line in lines:
+            date, prices = line.strip().split(",", 1)
+            print(date, *[prices] * _TIMES, sep=",", file=wide)
+    return copy
+
+
+def _in_new_process(path: Path) -> tuple[float, int]:
+    """A process's peak memory never falls, so each size needs a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_cost, path).result()
+
+
+def _cost(path: Path) -> tuple[float, int]:
+    """CPU seconds, and the bytes by which loading raised the peak memory."""
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, _ = timed(lambda: _load(path))
+    growth = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    return seconds, growth * (1 if sys.platform == "darwin" else 1024)
