@@ -8,7 +8,15 @@ import pandas as pd
 from tailcast.report.forecast_tables import CONFIDENCE_SET, Check, checks
 from tailcast.report.strategy_tables import FALLBACKS, fallback_counts, figures_by_strategy
 from tailcast.report.table import SIGNIFICANCE, percent
-from tailcast.report.wording import cost_words, listed, period, risk_title, window_name
+from tailcast.report.wording import (
+    cost_words,
+    listed,
+    listed_names,
+    period,
+    quoted,
+    risk_title,
+    window_name,
+)
 from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
 
@@ -19,7 +27,7 @@ def findings(run: RunFolder) -> dict[str, list[str]]:
     """Paragraphs by topic."""
     topics = {
         "Strategies": [*_leaders(run), *_limits(run)],
-        "VaR and ES": [*_verdicts(run), *_best_forecast(run)],
+        "VaR and ES": [*_best_forecast(run), *_verdicts(run)],
         "Fallbacks": list(_fallbacks(run)),
     }
     return {topic: paragraphs for topic, paragraphs in topics.items() if paragraphs}
@@ -35,7 +43,7 @@ def _leaders(run: RunFolder) -> Iterator[str]:
         name, best = own.index[0], own.iloc[0]
         verb = f"led {cost_words(study)}" if len(own) > 1 else f"was held {cost_words(study)}"
         words = (
-            f"On {window_name(study, window)}, {name} {verb}: 100 became "
+            f"On {window_name(study, window)}, {quoted(name)} {verb}: 100 became "
             f"{best['final_wealth']:,.1f} ({best['cagr']:+.1%} a year), with a worst drawdown of "
             f"{best['max_drawdown']:.0%}."
         )
@@ -44,24 +52,25 @@ def _leaders(run: RunFolder) -> Iterator[str]:
         if len(mine):
             words += _lead(mine.sort_values("estimate"))
         if ruined := own.index[own["final_wealth"] == 0].tolist():
-            words += f" {listed(ruined)} lost everything."
+            words += f" {listed_names(ruined)} lost everything."
         elif own["sharpe"].notna().all() and (steadiest := own["sharpe"].idxmax()) != name:
-            words += f" {steadiest} had the best Sharpe ratio, {own['sharpe'].max():.2f}."
+            words += f" {quoted(steadiest)} had the best Sharpe ratio, {own['sharpe'].max():.2f}."
         yield words
 
 
 def _lead(gaps: pd.DataFrame) -> str:
     nearest, clear = gaps.iloc[0], gaps["p_value"] < SIGNIFICANCE
+    rival = quoted(nearest["rival_strategy"])
     words = (
-        f" Its lead over {nearest['rival_strategy']}, {100 * nearest['estimate']:.1f} points a "
+        f" Its lead over {rival}, {100 * nearest['estimate']:.1f} points a "
         f"year, {'is more than noise' if clear.iloc[0] else 'cannot be told from noise'} (95% "
         f"interval {100 * nearest['lower']:+.1f} to {100 * nearest['upper']:+.1f})."
     )
     others = gaps.iloc[1:]["rival_strategy"]
     if beaten := others[clear.iloc[1:]].tolist():
-        words += f" It is clearly ahead of {listed(beaten)}."
+        words += f" It is clearly ahead of {listed_names(beaten)}."
     if unclear := others[~clear.iloc[1:]].tolist():
-        words += f" Its lead over {listed(unclear)} could be noise."
+        words += f" Its lead over {listed_names(unclear)} could be noise."
     return words
 
 
@@ -75,7 +84,7 @@ def _limits(run: RunFolder) -> Iterator[str]:
                 found = listed([f"{risk**power:.2%} (window {n})" for n, risk in risks.items()])
                 title = risk_title(strategy, period(run.study))
                 yield (
-                    f"{name} ran more risk than its limit of {limit**power:.2%}. "
+                    f"{quoted(name)} ran more risk than its limit of {limit**power:.2%}. "
                     f"{title} was {found}."
                 )
 
@@ -87,10 +96,12 @@ def _verdicts(run: RunFolder) -> Iterator[str]:
         by_model[check.model] += [] if check.too_few else [check]
     for model, judged in by_model.items():
         if not judged:
-            yield f"{model} has too few scenarios or exceedances to be judged at any level."
+            yield f"{quoted(model)} has too few scenarios or exceedances to be judged."
             continue
         faults = Counter(filter(None, map(_fault, judged)))
-        words = f"{model}: VaR held in {len(judged) - faults.total()} of {len(judged)} checks"
+        words = (
+            f"{quoted(model)}: VaR held in {len(judged) - faults.total()} of {len(judged)} checks"
+        )
         if shortfalls := [c for c in judged if c.p_values.get("acerbi-szekely-z2", -1) >= 0]:
             held = sum(not check.rejects("acerbi-szekely-z2") for check in shortfalls)
             words += f", and ES in {held} of {len(shortfalls)}"
@@ -109,7 +120,8 @@ def _verdicts(run: RunFolder) -> Iterator[str]:
 def _fault(check: Check) -> str:
     if check.rejects("kupiec"):
         return "too many" if check.statistics["exceedance-ratio"] > 1 - check.level else "too few"
-    return "clustered" if check.rejects("christoffersen-conditional-coverage") else ""
+    timing = ("christoffersen-conditional-coverage", "duration-discrete")
+    return "badly timed" if any(map(check.rejects, timing)) else ""
 
 
 def _best_forecast(run: RunFolder) -> Iterator[str]:
@@ -127,9 +139,12 @@ def _best_forecast(run: RunFolder) -> Iterator[str]:
         others = ranked.iloc[1:]
         close = others["model"][others["mcs_p_value"] > CONFIDENCE_SET].tolist()
         yield (
-            f"{ranked['model'].iloc[0]} forecast {portfolio} best at {percent(level)} on "
-            f"{window_name(run.study, max(run.study.windows))}, by the joint loss of VaR and ES; "
-        ) + (f"{listed(close)} cannot be ruled out." if close else "the others are ruled out.")
+            f"By the joint loss of VaR and ES at {percent(level)}, the best forecasts of "
+            f"{quoted(portfolio)} on {window_name(run.study, max(run.study.windows))} came from "
+            f"{quoted(ranked['model'].iloc[0])}; "
+        ) + (
+            f"{listed_names(close)} cannot be ruled out." if close else "the others are ruled out."
+        )
 
 
 def _fallbacks(run: RunFolder) -> Iterator[str]:
@@ -141,11 +156,11 @@ def _fallbacks(run: RunFolder) -> Iterator[str]:
             kinds = events["kind"][(events["source"] == name) & events["kind"].isin(FALLBACKS)]
             causes = " or ".join(FALLBACKS[kind] for kind in kinds.value_counts().index)
             found = True
-            yield f"{name} fell back in {missed:,} of {windows:,} windows, because {causes}."
+            yield f"{quoted(name)} fell back in {missed:,} of {windows:,} windows: {causes}."
     windows = sum(len(range(n, len(run.prices), study.rebalance)) for n in study.windows)
     for model, own in events[events["kind"].isin(_FIT_FALLBACKS)].groupby("source", sort=False):
         count, found = len(own[["window", "date"]].drop_duplicates()), True
-        yield f"A part of {model} failed or did not converge in {count:,} of {windows:,} windows."
+        yield f"A fit of {quoted(model)} failed or fell short in {count:,} of {windows:,} windows."
     if not found:
         yield "No window fell back: every fit and every programme succeeded."
     if repairs := int((events["source"] == "data").sum()):

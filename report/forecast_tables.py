@@ -17,17 +17,17 @@ CONFIDENCE_SET = 0.1
 _MAIN = {
     "kupiec": "Kupiec",
     "christoffersen-conditional-coverage": "Coverage",
-    "dynamic-quantile": "DQ",
+    "duration-discrete": "Duration",
     "acerbi-szekely-z2": "ES Z2",
 }
 _MORE = {
     "christoffersen-independence": "Independence",
-    "duration-discrete": "Duration",
+    "dynamic-quantile": "DQ",
     "acerbi-szekely-z1": "ES Z1",
     "mcneil-frey": "McNeil-Frey",
     "du-escanciano": "Du-Escanciano",
     "berkowitz": "Berkowitz",
-    "berkowitz-tail": "Tail Berkowitz",
+    "berkowitz-tail": "Its tail",
 }
 
 
@@ -127,8 +127,8 @@ def test_tables(run: RunFolder) -> tuple[Table, Table]:
     )
     keys = ["Model", "Portfolio", "Window", "Level"]
     lit = (
-        " The lights are Basel's, which punish too many exceedances only. Coverage is "
-        "Christoffersen's joint test, DQ the dynamic quantile test, and Z2 Acerbi and Szekely's."
+        " The lights are Basel's, which punish too many exceedances only. Kupiec tests their "
+        "number, Duration their timing, Coverage both, and Z2 whether ES was too low."
     )
     columns = [*keys, "Hits", "Expected", "All dates", "Last 250", *_MAIN.values()]
     return (

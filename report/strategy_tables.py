@@ -1,10 +1,11 @@
 """The tables of strategies."""
 
 from itertools import product
+from typing import Any
 
 import pandas as pd
 
-from tailcast.report.table import Table, show, show_p_value
+from tailcast.report.table import SIGNIFICANCE, Table, show
 from tailcast.report.wording import cost_words, period
 from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
@@ -93,19 +94,19 @@ def difference_table(run: RunFolder) -> Table:
         cells = []
         for measure, style in (("cagr", "+.1%"), ("sharpe", "+.2f"), ("cvar_95", "+.2%")):
             gap = found.get((window, name, rival, measure))
-            cells += [
-                f"{gap.estimate:{style}} ({show(gap.lower, style)} to {show(gap.upper, style)})"
-                if gap
-                else "",
-                show_p_value(gap.p_value if gap else None),
-            ]
+            cells.append(_interval(gap, style) if gap else "")
         rows.append([name, rival, str(window), *cells])
     note = (
         "The first strategy's figure less the second's, with a 95% block-bootstrap interval; "
-        "* marks p below 5%. No allowance is made for the number of pairs."
+        "* marks those that leave out zero. No allowance is made for the number of pairs."
     )
-    columns = ["Strategy", "Against", "Window", "CAGR", "p", "Sharpe", "p ", "CVaR 95%", "p  "]
+    columns = ["Strategy", "Against", "Window", "CAGR", "Sharpe", "CVaR 95%"]
     return Table("differences", "Differences between strategies", note, columns, rows, labels=2)
+
+
+def _interval(gap: Any, style: str) -> str:
+    bounds = f"{show(gap.lower, style)} to {show(gap.upper, style)}"
+    return f"{gap.estimate:{style}} ({bounds})" + ("*" if gap.p_value < SIGNIFICANCE else " ")
 
 
 def _rows(run: RunFolder, formats: dict[str, tuple[str, str]]) -> list[list[str]]:

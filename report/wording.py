@@ -32,6 +32,15 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
+def quoted(name: object) -> str:
+    """A user's name may be any word, such as "best"."""
+    return f"“{name}”"
+
+
+def listed_names(names: Sequence[str]) -> str:
+    return listed(list(map(quoted, names)))
+
+
 def cost_words(study: Study) -> str:
     charged = any(study.costs_of(name).charged for name in study.strategies)
     return "after costs" if charged else "before costs"

@@ -44,7 +44,7 @@ def add_strategies(grid: Grid) -> None:
 
 def _figures(grid: Grid, strategy: Strategy, holdings: Holdings) -> dict[str, float]:
     dates = grid.context.returns.dates
-    risk = _realized(strategy, holdings.gross) if strategy.optimising else math.nan
+    risk = _realized(strategy, holdings.returns) if strategy.optimising else math.nan
     return {
         **performance.performance(holdings, dates, strategy.level),
         "realized_risk": risk,

@@ -109,7 +109,7 @@ class TCopula(_EllipticalCopula):
     law = StudentCopula
 
     def seconds(self, dim: int) -> float:
-        return 0.015 + 0.003 * dim + 3e-5 * dim**2
+        return 0.006 + 0.001 * dim + 3e-5 * dim**2
 
     def shapes(self, law: Dependence) -> list[Shape]:
         return [*super().shapes(law), nu_shape(self.nu_bounds)]

@@ -6,17 +6,18 @@ from typing import Self
 
 import numpy as np
 
+from tailcast.models import logits
 from tailcast.models.arrays import Floats
 from tailcast.models.coordinates import Shape
 from tailcast.models.marginals import student
-from tailcast.models.marginals.location_scale import LocationScale
+from tailcast.models.marginals.location_scale import ClosedCdf
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
 
 LAM = Shape("lam", -0.99, 0.99, start=0, degenerate=True)
 
 
 @dataclass(frozen=True)
-class Hansen(LocationScale):
+class Hansen(ClosedCdf):
     """Two halves of a t with scales s (1 - lam) and s (1 + lam), joined at the mode."""
 
     mu: float
@@ -57,6 +58,12 @@ class Hansen(LocationScale):
     def _moments(self) -> tuple[float, float]:
         return 0.0, 1.0
 
+    def logit_cdf(self, x: Floats) -> Floats:
+        y = self._halves(self._standard(x))[0]
+        side = np.where(y < 0, -1, 1)
+        outer = student.logcdf(-np.abs(y), self.nu) + np.log1p(side * self.lam)
+        return np.asarray(-side * logits.from_log(outer))
+
     def to_epsilon_skew(self) -> dict[str, float]:
         """Gomez, Torres and Bolfarine's (2007) form, with scales scale * (1 +- epsilon)."""
         mode, scale = self.anchor
@@ -85,7 +92,7 @@ class HansenMarginal(HeavyTailed, Skewable):
     law = Hansen
     skew = "lam"
     lowest_nu = 2.01
-    seconds = 0.008
+    seconds = 0.001
     suits_joint_fit = True
 
     def shapes(self) -> list[Shape]:

@@ -11,7 +11,11 @@ from numpy.typing import ArrayLike
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
+from tailcast.models.hermite import interpolate
 from tailcast.models.marginals.table import Tabulated
+
+_GRID = np.sinh(np.linspace(-4.2, 4.2, 601)) / 2
+"""Knots in asinh(z), on which a spline follows a t quantile within 1e-6."""
 
 
 @dataclass(frozen=True)
@@ -122,3 +126,23 @@ class LocationScale(Tabulated):
     @property
     def variance(self) -> float:
         return self._placed[1] ** 2 * self._moments()[1]
+
+
+@dataclass(frozen=True)
+class ClosedCdf(LocationScale):
+    """A law whose `logit_cdf` needs no table, so that simulation needs no integration either."""
+
+    @abstractmethod
+    def logit_cdf(self, x: Floats) -> Floats: ...
+
+    def simulate(self, logit: Floats) -> Floats:
+        centre, scale = self.anchor
+        x = centre + scale * np.sinh(_GRID)
+        knots = self.logit_cdf(x)
+        near = np.abs(knots) < 100
+        grid, knots = _GRID[near], knots[near]
+        slopes = np.exp(-self.logpdf(x[near])) / (2 + 2 * np.cosh(knots)) / (scale * np.cosh(grid))
+        found = centre + scale * np.sinh(interpolate(knots, grid, slopes, logit))
+        if (beyond := np.isnan(found)).any():
+            found[beyond] = self.logit_ppf(logit[beyond])
+        return found

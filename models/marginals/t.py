@@ -8,13 +8,13 @@ from scipy import special
 from tailcast.models.arrays import Floats
 from tailcast.models.coordinates import Shape
 from tailcast.models.marginals import student
-from tailcast.models.marginals.location_scale import LocationScale
+from tailcast.models.marginals.location_scale import ClosedCdf
 from tailcast.models.marginals.parametric import HeavyTailed
 from tailcast.models.spec import check_level
 
 
 @dataclass(frozen=True)
-class StudentT(LocationScale):
+class StudentT(ClosedCdf):
     """`sigma` is a scale: the variance is sigma^2 nu / (nu - 2)."""
 
     mu: float
@@ -50,7 +50,7 @@ class StudentT(LocationScale):
 class TMarginal(HeavyTailed):
     family: str = "t"
     law = StudentT
-    seconds = 0.003
+    seconds = 0.001
     suits_joint_fit = True
 
     def shapes(self) -> list[Shape]:

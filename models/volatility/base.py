@@ -70,7 +70,7 @@ class Volatility(Family, ABC):
     def seconds(self, marginal: Marginal) -> float:
         """Roughly what one asset's fit takes; this only sizes batches."""
         fits = (4 if self.mean == "arma" or self.lags == "auto" else 1) * self.filters
-        return marginal.seconds + fits * (0.004 + marginal.seconds)
+        return marginal.seconds + fits * (0.002 + marginal.seconds)
 
     def fit(
         self, x: ArrayLike, marginal: Marginal | str | Mapping[str, Any] = "normal"

@@ -75,3 +75,14 @@ def test_the_simplex_method_matches_highs(whole_numbers):
             assert costs @ x == pytest.approx(expected.fun, abs=1e-8)
             np.testing.assert_allclose(matrix @ x, totals, atol=1e-9)
     assert len(statuses) == 2
+
+
+@pytest.mark.parametrize("nu", [2.02, 3, 8, 60, 1000])
+@pytest.mark.parametrize("lam", [-0.95, 0, 0.3])
+def test_simulated_t_quantiles(nu, lam):
+    logit = np.append(np.linspace(-25, 25, 4001), [-120, 120])
+    for law in (
+        marginal("t").at(mu=1, sigma=2, nu=nu / 2),
+        marginal("hansen").at(mu=1, sigma=2, nu=nu, lam=lam),
+    ):
+        np.testing.assert_allclose(law.simulate(logit), law.logit_ppf(logit), rtol=1e-6, atol=1e-6)
