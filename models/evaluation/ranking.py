@@ -1,0 +1,115 @@
+"""Ranking a sweep's trials on the dates that all of them share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcast.models.arrays import Dates, Floats
+from tailcast.models.evaluation.selection import deflated_sharpe, overfitting, sharpe_ratios
+
+FIGURES = ("sharpe", "deflated_sharpe", "cagr", "volatility", "max_drawdown")
+_FEWEST_PERIODS = 4
+_SAME = 1e-9
+"""Returns that differ by less belong to one portfolio, up to a solver's tolerance."""
+
+
+class Path(NamedTuple):
+    """One trial's wealth at each close, from the one at which it first traded."""
+
+    dates: Dates
+    wealth: Floats
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """`figures` has a row per trial and a column per name in `FIGURES`; ratios are annual.
+
+    `same_as` gives for each trial the first with the same returns, which may be itself.
+    """
+
+    figures: Floats
+    same_as: list[int]
+    ruined: list[bool]
+    verdict: dict[str, float | int | str] = field(default_factory=dict)
+
+
+def rank(paths: Sequence[Path]) -> Ranking:
+    """Returns are compounded between common closes, so calendars and frequencies may differ.
+
+    A ruined trial has no figures and does not shorten the others' dates, but it was still tried.
+    """
+    figures = np.full((len(paths), len(FIGURES)), np.nan)
+    ruined = [bool(path.wealth[-1] <= 0) for path in paths]
+    same_as = list(range(len(paths)))
+    living = [index for index, lost in enumerate(ruined) if not lost]
+    if not living:
+        return Ranking(figures, same_as, ruined)
+    dates = reduce(np.intersect1d, (paths[index].dates for index in living))
+    if len(dates) <= _FEWEST_PERIODS:
+        return Ranking(figures, same_as, ruined)
+
+    wealth = np.column_stack([paths[i].wealth[np.isin(paths[i].dates, dates)] for i in living])
+    returns = wealth[1:] / wealth[:-1] - 1
+    distinct, position = _distinct(returns)
+    for index, own in zip(living, position, strict=True):
+        same_as[index] = living[distinct[own]]
+    trials = len(distinct) + sum(ruined)
+    deflated, luck = deflated_sharpe(returns[:, distinct], trials)
+
+    years = float((dates[-1] - dates[0]) / np.timedelta64(1, "D")) / 365.25
+    annual = math.sqrt(len(returns) / years)
+    figures[living] = np.column_stack(
+        [
+            sharpe_ratios(returns) * annual,
+            deflated[position],
+            (wealth[-1] / wealth[0]) ** (1 / years) - 1,
+            returns.std(axis=0, ddof=1) * annual,
+            (1 - wealth / np.maximum.accumulate(wealth)).max(axis=0),
+        ]
+    )
+    verdict: dict[str, float | int | str] = {
+        "first": str(dates[1]),
+        "last": str(dates[-1]),
+        "periods": len(returns),
+        "trials": trials,
+        "sharpe_by_luck": luck * annual,
+    }
+    if tested := overfitting(returns[:, distinct]):
+        verdict["overfitting_probability"] = tested.probability
+        verdict["sharpe_when_chosen"] = tested.chosen_sharpe * annual
+        verdict["sharpe_afterwards"] = tested.later_sharpe * annual
+        verdict["splits"] = tested.splits
+    return Ranking(figures, same_as, ruined, verdict)
+
+
+def _distinct(returns: Floats) -> tuple[list[int], list[int]]:
+    """The columns that repeat no earlier one, and each column's position among those.
+
+    A strategy that no swept key touches recurs in every variant, and is one trial.
+    """
+    distinct: list[int] = []
+    position = []
+    for column in range(returns.shape[1]):
+        gaps = np.abs(returns[:, distinct] - returns[:, [column]]).max(axis=0)
+        twins = np.flatnonzero(gaps < _SAME)
+        position.append(int(twins[0]) if twins.size else len(distinct))
+        if not twins.size:
+            distinct.append(column)
+    return distinct, position
+
+
+def weight_distance(weights: Floats) -> float:
+    """The mean L1 distance between two seeds' weights; the shape is (seeds, refits, assets)."""
+    first, second = np.triu_indices(len(weights), k=1)
+    return float(
+        np.mean(
+            [
+                np.abs(weights[a] - weights[b]).sum(axis=1)
+                for a, b in zip(first, second, strict=True)
+            ]
+        )
+    )
