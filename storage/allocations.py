@@ -4,10 +4,17 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from tailcast.models.errors import StoreError
 from tailcast.models.events import Event
 from tailcast.models.portfolio.strategy import Allocation
-from tailcast.storage.files import read_json, write_json
+from tailcast.storage.files import (
+    Damage,
+    DamageError,
+    children,
+    read_checked,
+    reading,
+    write_checked,
+    write_json,
+)
 from tailcast.storage.store import Store, digest
 
 
@@ -26,19 +33,28 @@ class Allocations:
     def _folder(self) -> Path:
         return self.store.root / "portfolios" / self.key
 
-    def read(self) -> dict[str, Allocation]:
-        found = {}
-        for path in sorted(self._folder.glob("windows-*.json")):
-            try:
-                batch = read_json(path)
-            except StoreError as error:
-                raise StoreError(f"{error}; delete it and run again to rebuild it") from error
-            for window, record in batch.items():
-                events = tuple(Event(**event) for event in record.pop("events"))
-                found[window] = Allocation(**record, events=events)
-        return found
+    def read(self, damage: list[Damage] | None = None) -> dict[str, Allocation]:
+        return read_all(self._folder, [] if damage is None else damage)
 
     def add(self, batch: dict[str, Allocation]) -> None:
         write_json(self._folder / "spec.json", self.description)
         records = {window: asdict(allocation) for window, allocation in batch.items()}
-        write_json(self._folder / f"windows-{digest(list(batch))}.json", records, indent=None)
+        write_checked(self._folder, f"windows-{digest(list(batch))}", records)
+
+
+def read_all(folder: Path, damage: list[Damage]) -> dict[str, Allocation]:
+    """The portfolios of every sound file. The other files are added to `damage`."""
+    found: dict[str, Allocation] = {}
+    for path in children(folder):
+        try:
+            if path.name.startswith("windows-") and path.suffix == ".json":
+                with reading(path):
+                    batch = dict(read_checked(path))
+                    found |= {window: _allocation(**record) for window, record in batch.items()}
+        except DamageError as error:
+            damage.append(Damage(path, str(error)))
+    return found
+
+
+def _allocation(events: list[dict[str, Any]], **figures: Any) -> Allocation:
+    return Allocation(**figures, events=tuple(Event(**event) for event in events))

@@ -16,13 +16,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from zarr.codecs import Crc32cCodec
+from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from tailcast.models.arrays import Dates, Floats
-from tailcast.models.errors import StoreError
 from tailcast.models.events import Event
 from tailcast.models.refit import Recipe, Refit, RefitSummary
-from tailcast.storage.files import open_dataset, write_dataset
+from tailcast.storage.cube_parts import inspect
+from tailcast.storage.files import (
+    Damage,
+    DamageError,
+    children,
+    open_dataset,
+    reading,
+    write_dataset,
+    zarr_store,
+)
 from tailcast.storage.store import NUMERICS_VERSION, Store, digest
 
 _DIMS = ("date", "scenario", "asset")
@@ -65,19 +73,18 @@ class CubeSpec:
         return 4 * self.scenarios * len(self.assets)
 
 
-def survey(store: Store, spec: CubeSpec, wanted: Sequence[str]) -> dict[str, tuple[Slot, bool]]:
-    """The slots that exist for the `wanted` fingerprints, and whether each is filled."""
+def survey(
+    store: Store, spec: CubeSpec, wanted: Sequence[str], damage: list[Damage] | None = None
+) -> dict[str, tuple[Slot, bool]]:
+    """The slots that exist for the `wanted` fingerprints, and whether each is filled and sound."""
     found: dict[str, tuple[Slot, bool]] = {}
-    for path in sorted((store.root / "cubes" / spec.key).glob("*.zarr")):
-        part = open_dataset(path)
-        with _reading(path):
-            names = part["fingerprint"].to_numpy()
-            useful = np.flatnonzero(np.isin(names, wanted))
-            filled = part["summary"][useful].to_numpy() != "" if useful.size else []
-        for position, done in zip(useful.tolist(), filled, strict=True):
-            if names[position] not in found or (done and not found[names[position]][1]):
-                slot = Slot(path.relative_to(store.root).as_posix(), position)
-                found[names[position]] = slot, bool(done)
+    names, damage = set(wanted), [] if damage is None else damage
+    for path in children(store.root / "cubes" / spec.key):
+        for name, position, filled in (
+            inspect(path, names, damage) if path.suffix == ".zarr" else ()
+        ):
+            if name not in found or (filled and not found[name][1]):
+                found[name] = Slot(f"cubes/{spec.key}/{path.name}", position), filled
     return found
 
 
@@ -104,7 +111,7 @@ def add_part(store: Store, spec: CubeSpec, fingerprints: list[str], dates: Dates
     # Compression would save 8% of the scenarios' space; a checksum catches a damaged chunk.
     encoding = {
         "returns": {"fill_value": math.nan, "compressors": [Crc32cCodec()]},
-        "fit": {"chunks": (1,), "fill_value": ""},
+        "fit": {"chunks": (1,), "fill_value": "", "compressors": [ZstdCodec(), Crc32cCodec()]},
         "summary": {"chunks": (1,), "fill_value": "", "compressors": [Crc32cCodec()]},
     }
     write_dataset(store.root / name, part, encoding=encoding, compute=False)
@@ -133,7 +140,11 @@ class Cube:
             marks = {"summary": ("date", _texts([asdict(refit.summary) for refit in block]))}
             for variables in (contents, marks):
                 xr.Dataset(variables).to_zarr(
-                    self._root / part, region={"date": region}, mode="r+", consolidated=False
+                    zarr_store(self._root / part),
+                    zarr_format=3,
+                    region={"date": region},
+                    mode="r+",
+                    consolidated=False,
                 )
 
     def scenarios(self, index: int) -> Floats:
@@ -197,10 +208,12 @@ class Cube:
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:
-        yield
-    except (OSError, ValueError, RuntimeError, KeyError) as error:
-        raise StoreError(
-            f"the cube {path} is damaged ({error}); delete that folder and run again to rebuild it"
+        with reading(path):
+            yield
+    except DamageError as error:
+        raise DamageError(
+            f"the cube {path} is damaged ({error.__cause__}); to rebuild it, use `tailcast store "
+            "verify --repair` or delete that folder, and run again"
         ) from error
 
 

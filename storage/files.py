@@ -1,17 +1,46 @@
-"""Writes that are whole or absent, so that a killed process leaves nothing half-written."""
+"""Writes that are whole or absent, in a folder or on S3, and reads that tell damage from outage."""
 
+import errno
 import json
 import os
 import shutil
+import tempfile
 import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import xarray as xr
 
-from tailcast.models.errors import StoreError
+from tailcast.models.errors import InputError, StoreError
+
+DRAFT = ".draft-"
+_PASSING = {
+    getattr(errno, name, None)
+    for name in (
+        *("EAGAIN", "EBUSY", "EINTR", "EIO", "EREMOTEIO", "ESTALE"),
+        *("EHOSTUNREACH", "ENETDOWN", "ENETRESET", "ENETUNREACH"),
+    )
+} - {None}
+# botocore's and aiohttp's, by name, since neither need be installed.
+_PASSING_KINDS = {"ConnectionError", "TimeoutError", "HTTPClientError", "ClientPayloadError"}
+
+
+class DamageError(StoreError):
+    """Stored data that was reached, and is missing or not what was written."""
+
+
+class Damage(NamedTuple):
+    """Cached data that cannot be trusted. Once `path` is gone, a run computes it again."""
+
+    path: Path
+    problem: str
+
+    def discard(self) -> None:
+        remove(self.path)
 
 
 def user_path(given: str | os.PathLike[str], base: Path = Path()) -> Path:
@@ -19,11 +48,113 @@ def user_path(given: str | os.PathLike[str], base: Path = Path()) -> Path:
     return (base / os.path.expanduser(given)).resolve()  # noqa: PTH111  (pathlib raises instead)
 
 
+def locate(given: str) -> Path:
+    """A folder, or an `s3://` URL as an object with the methods of a path."""
+    scheme, is_url, rest = given.partition("://")
+    if not is_url or scheme == "file":
+        return user_path(rest if is_url else given)
+    if scheme != "s3" or not rest.partition("/")[0]:
+        raise InputError(f"the store must be a folder or a URL like s3://bucket/name, not {given}")
+    try:
+        import_module("s3fs")
+        from upath import UPath
+    except ImportError as error:
+        raise InputError(
+            f"the store {given} needs {error.name}; install it with: pip install 'tailcast[s3]'"
+        ) from None
+    # Other processes write here too, so a remembered listing would be wrong.
+    return cast(Path, UPath(given, use_listings_cache=False))
+
+
+def is_remote(path: Path) -> bool:
+    return "://" in str(path)
+
+
+def is_transient(error: BaseException | None) -> bool:
+    """Whether it, or an error that caused it, is an I/O fault that may pass. A full disk is not."""
+    while error is not None:
+        if isinstance(error, OSError) and error.errno in _PASSING:
+            return True
+        if _PASSING_KINDS.intersection(kind.__name__ for kind in type(error).__mro__):
+            return True
+        error = error.__cause__
+    return False
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Raise `DamageError` for absent or undecodable content, and let other I/O errors pass."""
+    try:
+        yield
+    except (OSError, ValueError, RuntimeError, LookupError, TypeError, EOFError) as error:
+        absent = isinstance(error, FileNotFoundError | NotADirectoryError)
+        if is_transient(error) or (isinstance(error, OSError) and not absent):
+            raise
+        raise DamageError(f"{path} is missing or damaged ({error})") from error
+
+
+def children(folder: Path) -> list[Path]:
+    """What is directly in `folder`, by name; nothing if it does not exist."""
+    try:
+        if is_remote(folder):
+            remote: Any = folder
+            keys = (key.rstrip("/") for key in remote.fs.ls(remote.path))
+            names = (key.rpartition("/")[2] for key in keys if key != remote.path)
+            return [folder / name for name in sorted(names)]
+        return sorted(folder.iterdir())
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def sizes(folder: Path) -> dict[str, int]:
+    """The bytes of every file below `folder`, by relative path. On S3 this is one listing."""
+    if is_remote(folder):
+        remote: Any = folder
+        prefix = remote.path.rstrip("/") + "/"
+        listed = remote.fs.find(remote.path, detail=True).items()
+        return {name.removeprefix(prefix): i["size"] for name, i in listed if prefix in name}
+    found = {}
+    for parent, _, names in os.walk(folder, onerror=_raise_unless_absent):
+        inside = Path(parent).relative_to(folder)
+        for name in names:
+            with suppress(FileNotFoundError):  # a draft that has just been renamed
+                found[(inside / name).as_posix()] = Path(parent, name).stat().st_size
+    return found
+
+
+def _raise_unless_absent(error: OSError) -> None:
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        raise error
+
+
+def remove(path: Path) -> None:
+    """Delete a file, or a folder with its content, if it is there."""
+    with suppress(FileNotFoundError):
+        if is_remote(path):
+            remote: Any = path
+            # By key: fsspec would read brackets in a path as a pattern.
+            for key in remote.fs.find(remote.path):
+                remote.fs.rm_file(key)
+        elif path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
+def draft_beside(path: Path) -> Path:
+    return path.with_name(f"{DRAFT}{uuid.uuid4().hex}")
+
+
 @contextmanager
 def creating(path: Path) -> Iterator[Path]:
-    """A draft path that becomes `path` at the end, unless another writer got there first."""
+    """A local draft that becomes `path` at the end, unless another writer got there first."""
+    if is_remote(path):
+        with tempfile.TemporaryDirectory(prefix="tailcast-") as scratch:
+            yield Path(scratch, "draft")
+            _upload(Path(scratch, "draft"), path)
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".draft-{uuid.uuid4().hex}")
+    draft = draft_beside(path)
     try:
         yield draft
         try:
@@ -33,13 +164,24 @@ def creating(path: Path) -> Iterator[Path]:
             if not path.exists():
                 raise
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft)
-        draft.unlink(missing_ok=True)
+        remove(draft)
+
+
+def _upload(draft: Path, path: Path) -> None:
+    """An object appears whole, but a folder does not: a group's root `zarr.json` goes last."""
+    remote: Any = path
+    if draft.is_file():
+        if not path.exists():
+            remote.fs.pipe_file(remote.path, draft.read_bytes())
+    elif not has_dataset(path):
+        content = {f"{remote.path}/{name}": (draft / name).read_bytes() for name in sizes(draft)}
+        root = content.pop(f"{remote.path}/zarr.json")
+        remote.fs.pipe(content)
+        remote.fs.pipe_file(f"{remote.path}/zarr.json", root)
 
 
 def write_text(path: Path, text: str) -> None:
-    with creating(path) as draft, draft.open("w", encoding="utf-8") as file:
+    with creating(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
@@ -50,23 +192,80 @@ def write_json(path: Path, content: Any, indent: int | None = 1) -> None:
 
 
 def read_json(path: Path) -> Any:
-    try:
-        return json.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
-        raise StoreError(f"{path} is missing or damaged ({error})") from error
+    with reading(path):
+        return json.loads(path.read_bytes())
 
 
-def write_dataset(path: Path, dataset: xr.Dataset, **options: Any) -> None:
+def write_checked(folder: Path, stem: str, content: Any) -> None:
+    """Write STEM.CRC.json. A changed digit leaves JSON valid, so the name carries a checksum."""
+    text = json.dumps(content, allow_nan=False) + "\n"
+    write_text(folder / f"{stem}.{zlib.crc32(text.encode()):08x}.json", text)
+
+
+def read_checked(path: Path) -> Any:
+    """Read JSON, and check it against the checksum in its name if it has one."""
+    with reading(path):
+        raw = path.read_bytes()
+        if path.name.split(".")[1:-1] not in ([], [f"{zlib.crc32(raw):08x}"]):
+            raise ValueError("its checksum differs")
+        return json.loads(raw)
+
+
+def local_copy(path: Path) -> Path:
+    """`path` itself, or a download of it that a browser can open."""
+    if not is_remote(path):
+        return path
+    copy = Path(tempfile.mkdtemp(prefix="tailcast-"), f"{path.parent.name}-{path.name}")
+    copy.write_bytes(path.read_bytes())
+    return copy
+
+
+def zarr_store(path: Path) -> Any:
+    """What xarray and zarr take for the group at `path`."""
+    if not is_remote(path):
+        return path
+    from zarr.storage import FsspecStore
+
+    return FsspecStore.from_url(str(path), storage_options={"use_listings_cache": False})
+
+
+def has_dataset(path: Path) -> bool:
+    return (path / "zarr.json").exists()
+
+
+def write_dataset(path: Path, dataset: xr.Dataset, **options: Any) -> dict[str, int]:
+    """Returns the checksums of its files, for `load_dataset`."""
     # Text goes in as objects: zarr has no standard for NumPy's fixed-width strings.
     labels = {name: c.astype(object) for name, c in dataset.coords.items() if c.dtype.kind == "U"}
     with creating(path) as draft:
         dataset.assign_coords(labels).to_zarr(draft, zarr_format=3, consolidated=False, **options)
+        return _checksums(draft)
+
+
+def _checksums(folder: Path) -> dict[str, int]:
+    names = [name for name in sizes(folder) if not name.rpartition("/")[2].startswith(".")]
+    if is_remote(folder) and names:
+        remote: Any = folder
+        fetched = remote.fs.cat([f"{remote.path}/{name}" for name in names])
+        return {name: zlib.crc32(fetched[f"{remote.path}/{name}"]) for name in names}
+    return {name: zlib.crc32((folder / name).read_bytes()) for name in names}
 
 
 def open_dataset(path: Path, *, dask: bool = False) -> xr.Dataset:
     """Open lazily; with `dask`, as one Dask chunk per stored chunk."""
-    try:
-        dataset: xr.Dataset = xr.open_zarr(path, consolidated=False, chunks={} if dask else None)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise StoreError(f"{path} is missing or damaged ({error})") from error
+    with reading(path):
+        dataset: xr.Dataset = xr.open_zarr(
+            zarr_store(path), consolidated=False, zarr_format=3, chunks={} if dask else None
+        )
     return dataset
+
+
+def load_dataset(path: Path, checksums: dict[str, int] | None = None) -> xr.Dataset:
+    """Without `checksums`, a lost chunk would read as NaN."""
+    with reading(path):
+        if checksums and (wrong := checksums.items() - _checksums(path).items()):
+            raise ValueError(f"{min(wrong)[0]} is not as it was written")
+        dataset = open_dataset(path).load()
+    # zarr's strings come back in a NumPy type that pandas and xarray index poorly.
+    texts = {name: c for name, c in dataset.coords.items() if c.dtype.kind == "T"}
+    return dataset.assign_coords({name: c.astype(object) for name, c in texts.items()})

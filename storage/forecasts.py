@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,17 @@ import xarray as xr
 
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import StoreError
-from tailcast.storage.files import open_dataset, write_dataset, write_json
+from tailcast.storage.files import (
+    Damage,
+    DamageError,
+    children,
+    has_dataset,
+    is_remote,
+    open_dataset,
+    reading,
+    write_dataset,
+    write_json,
+)
 from tailcast.storage.store import Store, digest
 
 _DIMS = ("name", "day", "portfolio", "field")
@@ -27,36 +38,46 @@ class Forecasts:
     def key(self) -> str:
         return digest(self.description)
 
-    def names(self) -> set[str]:
-        return {name for batch in self._batches() for name in batch["name"].to_numpy().tolist()}
+    @property
+    def _folder(self) -> Path:
+        return self.store.root / "forecasts" / self.key
+
+    def names(self, damage: list[Damage] | None = None) -> set[str]:
+        return set(read_all(self._folder, [] if damage is None else damage))
 
     def read(self, names: Sequence[str]) -> Floats:
         """Shape (windows, days, portfolios, fields)."""
-        found: dict[str, Floats] = {}
-        wanted = set(names)
-        for batch in self._batches():
-            own = batch["name"].to_numpy().tolist()
-            if not wanted.isdisjoint(own):
-                values = batch["forecasts"].to_numpy()
-                if _checksum(values) != batch.attrs["sha256"]:
-                    raise StoreError(f"{batch.encoding['source']} is damaged")
-                found.update(zip(own, values, strict=True))
+        found = read_all(self._folder, [])
         try:
             return np.array([found[name] for name in names])
         except KeyError as error:
             raise StoreError(f"the forecasts {self.key} lack the window {error}") from None
 
     def add(self, batch: dict[str, Floats]) -> None:
-        folder = self.store.root / "forecasts" / self.key
-        write_json(folder / "spec.json", self.description)
+        write_json(self._folder / "spec.json", self.description)
         values = np.array(list(batch.values()))
         attrs = {"sha256": _checksum(values)}
         dataset = xr.Dataset({"forecasts": (_DIMS, values)}, {"name": list(batch)}, attrs)
-        write_dataset(folder / f"windows-{digest(list(batch))}.zarr", dataset)
+        write_dataset(self._folder / f"windows-{digest(list(batch))}.zarr", dataset)
 
-    def _batches(self) -> list[xr.Dataset]:
-        paths = (self.store.root / "forecasts" / self.key).glob("windows-*.zarr")
-        return [open_dataset(path) for path in sorted(paths)]
+
+def read_all(folder: Path, damage: list[Damage]) -> dict[str, Floats]:
+    """The forecasts of every sound group, by window. The other groups are added to `damage`."""
+    found: dict[str, Floats] = {}
+    for path in children(folder):
+        if path.suffix != ".zarr" or (is_remote(path) and not has_dataset(path)):
+            continue
+        try:
+            with reading(path):
+                batch = open_dataset(path)
+                names, values = batch["name"].to_numpy().tolist(), batch["forecasts"].to_numpy()
+                if (path.stem, _checksum(values)) != (f"windows-{digest(names)}", batch.sha256):
+                    raise ValueError("its checksum differs")
+        except DamageError as error:
+            damage.append(Damage(path, str(error)))
+        else:
+            found.update(zip(names, values, strict=True))
+    return found
 
 
 def _checksum(values: Floats) -> str:

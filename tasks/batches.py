@@ -17,8 +17,10 @@ from tailcast.models.evaluation.schedule import forecast_window
 from tailcast.models.events import Event
 from tailcast.models.portfolio.strategy import Allocation, Outlook
 from tailcast.models.returns import Window
+from tailcast.storage.files import DamageError
 from tailcast.tasks.context import Choice, open_context
 from tailcast.tasks.plan import Batch
+from tailcast.tasks.retries import TRANSIENT_IO
 
 Result = TypeVar("Result")
 
@@ -29,7 +31,9 @@ _BLOCK_BYTES = 24_000_000
 def _batch_task(work: Callable[[Batch], Result]) -> Task[[Batch], Result]:
     """The store is the cache, so Prefect neither caches nor keeps results."""
     name = f"{work.__name__} {{batch.label}}"
-    return Task(work, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+    return Task(
+        work, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, **TRANSIENT_IO
+    )
 
 
 @_batch_task
@@ -66,7 +70,7 @@ def frontier(batch: Batch) -> None:
     names = {choice: context.names(choice, batch.window) for choice in solved}
     recipe = study.recipe(batch.model)
     for index, summary in zip(batch.indices, cube.summaries(batch.indices), strict=True):
-        window, scenarios = context.window(batch.window, index), cube.scenarios(index)
+        window, scenarios = context.window(batch.window, index), _read(cube.scenarios, batch, index)
         paths = cache(partial(recipe.paths, scenarios, summary, window))
         outlook = Outlook(window, scenarios, summary.mean, paths)
         for choice, results in solved.items():
@@ -97,7 +101,10 @@ def exceedance(batch: Batch) -> None:
     names, forecasts = context.forecast_names(batch.window), {}
     for index, summary in zip(batch.indices, cube.summaries(batch.indices), strict=True):
         first, window = context.stops(batch.window)[index], context.window(batch.window, index)
-        days, refitted = range(first, first + study.rebalance), (cube.scenarios(index), summary)
+        days, refitted = (
+            range(first, first + study.rebalance),
+            (_read(cube.scenarios, batch, index), summary),
+        )
         with _naming(f"the forecast of {batch.model}", window):
             rows = forecast_window(recipe, context.recorder, refitted, window, days, positions)
         forecasts[names[index]] = rows
@@ -114,11 +121,28 @@ def diagnose(batch: Batch) -> dict[int, Floats]:
     p_values = {}
     for index in batch.indices:
         window = context.window(batch.window, index)
+        fit = _read(cube.fit, batch, index)
         with _naming(f"the diagnosis of {batch.model}", window):
-            found = diagnose_window(recipe, window, cube.fit(index), tests)
+            found = diagnose_window(recipe, window, fit, tests)
         p_values[index] = window.spread(found.T, np.nan).T
     _log("Tested", batch, ())
     return p_values
+
+
+def _read(read: Callable[[int], Result], batch: Batch, index: int) -> Result:
+    """Read from a window of the cube. If it is corrupt, a refit gives the same numbers again."""
+    try:
+        return read(index)
+    except DamageError:
+        context = open_context(batch.store, batch.run)
+        window = context.window(batch.window, index)
+    get_run_logger().warning("Rebuilding the corrupt window ending %s.", window.end)
+    refitted = context.study.recipe(batch.model).refit(window)
+    context.folder.cube(batch.model, batch.window).write({index: refitted})
+    context.folder.note_repair(
+        f"the window ending {window.end} of {batch.model}, window {batch.window}, was corrupt"
+    )
+    return read(index)
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import hashlib
 from functools import cache, cached_property, lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from tailcast.models.returns import Window
 from tailcast.models.study import Study
 from tailcast.storage.allocations import Allocations
 from tailcast.storage.cubes import CubeSpec
+from tailcast.storage.files import locate
 from tailcast.storage.forecasts import Forecasts
 from tailcast.storage.panel import to_returns
 from tailcast.storage.runs import RunFolder
@@ -223,4 +223,4 @@ class RunContext:
 @lru_cache(maxsize=4)
 def open_context(store: str, run: str) -> RunContext:
     """Cached per process, which is safe because a run's inputs never change."""
-    return RunContext.of(RunFolder(Store(Path(store)), run))
+    return RunContext.of(RunFolder(Store(locate(store)), run))

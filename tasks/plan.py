@@ -1,17 +1,21 @@
 """Finding what the store lacks, and cutting that work into batches."""
 
 import math
-import shutil
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
-from tailcast.models.errors import TailcastError
 from tailcast.storage import cubes
 from tailcast.storage.cubes import Slot
+from tailcast.storage.files import Damage
 from tailcast.tasks.context import Choice, RunContext
+
+Found = TypeVar("Found")
 
 _BATCH_SECONDS = 5.0
 """Prefect and Dask spend about 0.2 CPU-seconds on a task, more than most refits take."""
@@ -60,6 +64,8 @@ class Plan:
 class Planner:
     def __init__(self, context: RunContext, batch_size: int | None = None) -> None:
         self._context, self._study, self._batch_size = context, context.study, batch_size
+        self.repairs: list[str] = []
+        """The damage that planning found in the store, and discarded to have it rebuilt."""
 
     def plan(self) -> Plan:
         """Reserve the cubes' slots, and list the batches."""
@@ -74,6 +80,14 @@ class Planner:
                 cost = 0.0015 * assets * (1 + len(study.diagnostics.tests))
                 plan.diagnoses += self._batches(model, length, every, cost)
         return plan
+
+    def _sound(self, look: Callable[[list[Damage]], Found]) -> Found:
+        damage: list[Damage] = []
+        found = look(damage)
+        for flaw in damage:
+            flaw.discard()
+            self.repairs.append(flaw.problem)
+        return found
 
     def _plan_refits(self, plan: Plan) -> None:
         context = self._context
@@ -91,17 +105,13 @@ class Planner:
                     plan.windows += len(by_key[spec.key])
                     needed += len(empty) * spec.window_bytes
                 slots[model][length] = by_key[spec.key]
-        if needed > (free := shutil.disk_usage(context.folder.path).free):
-            raise TailcastError(
-                f"the scenario cubes need {needed / 1e9:,.1f} GB, and the store's disk has "
-                f"{free / 1e9:,.1f} GB free; use fewer scenarios or another store"
-            )
+        context.store.check_room(needed)
         context.folder.save_slots(slots)
 
     def _reserve(self, spec: cubes.CubeSpec) -> tuple[list[Slot], list[int]]:
         """A slot for every window, and the indices of those still to be filled."""
         store, wanted = self._context.store, self._context.fingerprints(spec.window)
-        found = cubes.survey(store, spec, wanted)
+        found = self._sound(partial(cubes.survey, store, spec, wanted))
         if new := [index for index, name in enumerate(wanted) if name not in found]:
             names = [wanted[index] for index in new]
             added = cubes.add_part(store, spec, names, self._context.end_dates(spec.window)[new])
@@ -123,7 +133,7 @@ class Planner:
                 if allocations.key in seen:
                     continue
                 seen.add(allocations.key)
-                stored = allocations.read()
+                stored = self._sound(allocations.read)
                 turn = 0 if choice.frontier else len(study.match_chain(choice.strategy)) - 1
                 model = study.strategies[choice.strategy].model or ""
                 group = lacking[turn, model, length, choice if context.chained(choice) else None]
@@ -144,7 +154,7 @@ class Planner:
         for model, length in product(self._study.models, self._study.windows):
             if context.cases and (forecasts := context.forecasts(model, length)).key not in seen:
                 seen.add(forecasts.key)
-                stored, names = forecasts.names(), context.forecast_names(length)
+                stored, names = self._sound(forecasts.names), context.forecast_names(length)
                 lacking = [index for index, name in enumerate(names) if name not in stored]
                 cost = 0.002 + 4e-9 * self._cells(model, length) * passes
                 plan.exceedances += self._batches(model, length, lacking, cost)

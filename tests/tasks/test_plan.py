@@ -82,5 +82,5 @@ def test_a_new_numerics_version_changes_the_keys(context, monkeypatch):
 
 def test_cubes_larger_than_the_disk_are_refused(context, monkeypatch):
     monkeypatch.setattr("tailcast.storage.cubes.CubeSpec.window_bytes", 10**15)
-    with pytest.raises(TailcastError, match="GB free; use fewer scenarios"):
+    with pytest.raises(TailcastError, match="B free; use fewer scenarios"):
         Planner(context()).plan()
