@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from tailcast.finished import Run
     from tailcast.models.errors import InputError, TailcastError
     from tailcast.models.study import Study
+    from tailcast.operations import open_sweep, plan_sweep, sweep, sweeps, update
     from tailcast.storage.study_file import load_study
+    from tailcast.swept import Sweep, SweepError
+    from tailcast.updated import Update
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,12 +26,20 @@ __all__ = [
     "InputError",
     "Run",
     "Study",
+    "Sweep",
+    "SweepError",
     "TailcastError",
+    "Update",
     "analyze",
     "load_study",
     "open_run",
+    "open_sweep",
+    "plan_sweep",
     "run",
     "runs",
+    "sweep",
+    "sweeps",
+    "update",
 ]
 
 _HOMES = {
@@ -36,12 +47,20 @@ _HOMES = {
     "InputError": "models.errors",
     "Run": "finished",
     "Study": "models.study",
+    "Sweep": "swept",
+    "SweepError": "swept",
     "TailcastError": "models.errors",
+    "Update": "updated",
     "analyze": "api",
     "load_study": "storage.study_file",
     "open_run": "api",
+    "open_sweep": "operations",
+    "plan_sweep": "operations",
     "run": "api",
     "runs": "api",
+    "sweep": "operations",
+    "sweeps": "operations",
+    "update": "operations",
 }
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from tailcast.analysis import Analysis
 from tailcast.finished import Run
-from tailcast.models.study import Study
 from tailcast.storage.runs import find_run, list_runs
 from tailcast.storage.store import Store
 from tailcast.storage.study_file import StudySource, load_study
@@ -33,7 +32,7 @@ def run(
 
     Args:
         study: A YAML file, a mapping of the same keys, or a `Study`.
-        store: The folder for cubes and results; `TAILCAST_STORE` or `./tailcast-store` if None.
+        store: A folder or s3:// URL; `TAILCAST_STORE` or `./tailcast-store` if None.
         prices: Replaces the study's `data.prices`. A DataFrame has a row per date.
         overrides: Changes by dotted key, like {"strategies.HR.limit": 0.03}.
         workers: Processes of the local Dask cluster; one per core, up to 16, if None.
@@ -47,7 +46,7 @@ def run(
     """
     from tailcast.flows.launch import launch
 
-    loaded = _load(study, prices, overrides)
+    loaded = load_study(study, with_prices(overrides, prices))
     with progress_bar(progress) as listener:
         return Run(launch(loaded, Store.at(store), workers, scheduler, batch_size, listener))
 
@@ -67,15 +66,13 @@ def analyze(
     """
     from tailcast.flows.analysis import analyse_study
 
-    loaded = _load(study, prices, overrides)
+    loaded = load_study(study, with_prices(overrides, prices))
     with progress_bar(progress) as listener:
         return Analysis(analyse_study(loaded, Store.at(store), workers, listener))
 
 
-def _load(study: StudySource, prices: Prices | None, overrides: Mapping[str, Any] | None) -> Study:
-    return load_study(
-        study, {**(overrides or {}), **({} if prices is None else {"data.prices": prices})}
-    )
+def with_prices(overrides: Mapping[str, Any] | None, prices: Prices | None) -> dict[str, Any]:
+    return {**(overrides or {}), **({} if prices is None else {"data.prices": prices})}
 
 
 def open_run(run: str | None = None, store: Location | None = None) -> Run:

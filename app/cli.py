@@ -10,7 +10,8 @@ from typing import Annotated, Any
 import typer
 
 import tailcast
-from tailcast import price_commands
+from tailcast import operation_commands, price_commands, store_commands
+from tailcast.options import SchedulerOption, SetOption, StoreOption, StudyArgument, WorkersOption
 from tailcast.terminal import print_summary, print_table
 
 app = typer.Typer(
@@ -21,23 +22,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-StoreOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="FOLDER",
-        help="Where cubes and runs are kept. [default: $TAILCAST_STORE or ./tailcast-store]",
-    ),
-]
 RunArgument = Annotated[
-    str | None, typer.Argument(help="A run's id or a study's name. [default: the latest run]")
+    str | None,
+    typer.Argument(help="A run's or a sweep's id, or a study's name. [default: the latest run]"),
 ]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a key of the study; repeatable."),
-]
-WorkersOption = Annotated[
-    int | None, typer.Option(metavar="N", help="Local Dask processes. [default: one per core]")
-]
+SweepOption = Annotated[bool, typer.Option("--sweep", help="Take a sweep rather than a run.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -71,13 +60,11 @@ for _command in price_commands.COMMANDS:
 
 @app.command()
 def run(
-    study: Annotated[Path, typer.Argument(help="A study file.")],
+    study: StudyArgument,
     store: StoreOption = None,
     changes: SetOption = None,
     workers: WorkersOption = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use instead.")
-    ] = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Backtest a study, computing only what the store lacks."""
     _run(study, changes, store, workers=workers, scheduler=scheduler)
@@ -85,7 +72,7 @@ def run(
 
 @app.command()
 def analyze(
-    study: Annotated[Path, typer.Argument(help="A study file.")],
+    study: StudyArgument,
     store: StoreOption = None,
     changes: SetOption = None,
     workers: WorkersOption = None,
@@ -122,11 +109,12 @@ def export(
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write the files.")],
     run: RunArgument = None,
     store: StoreOption = None,
+    sweep: SweepOption = False,
 ) -> None:
     """Write a run's results as tidy CSV files."""
-    opened = _open(run, store)
+    opened = _open(run, store, sweep)
     names = ", ".join(path.name for path in opened.export(out))
-    print(f"Wrote run {opened.id} to {out}: {names}")
+    print(f"Wrote {type(opened).__name__.lower()} {opened.id} to {out}: {names}")
 
 
 @app.command()
@@ -137,18 +125,24 @@ def report(
         Path | None, typer.Option(metavar="FILE", help="Write the report here as well.")
     ] = None,
     show: Annotated[bool, typer.Option("--open", help="Open it in the browser.")] = False,
+    sweep: SweepOption = False,
 ) -> None:
     """Print the path of a run's HTML report."""
-    path = _open(run, store).report(out)
+    path = _open(run, store, sweep).report(out)
     print(path)
     if show:
         typer.launch(path.as_uri())
 
 
-def _open(run: str | None, store: str | None) -> "tailcast.Run":
-    from tailcast.api import open_run
+for _operation in operation_commands.COMMANDS:
+    app.command()(_operation)
+app.add_typer(store_commands.app, name="store")
 
-    return open_run(run, store)
+
+def _open(run: str | None, store: str | None, sweep: bool) -> "tailcast.Run | tailcast.Sweep":
+    if sweep or (run and run.endswith("-sweep") and run in set(tailcast.sweeps(store)["id"])):
+        return tailcast.open_sweep(run, store)
+    return tailcast.open_run(run, store)
 
 
 def _show_warning(message: Warning | str, *where: Any) -> None:
@@ -161,6 +155,8 @@ def _run(study: Path, changes: list[str] | None, store: str | None, **cluster: A
     overrides = parse_overrides(changes or ())
     finished = tailcast.run(study, store, overrides=overrides, progress=True, **cluster)
     print_summary(finished.summary())
+    for repair in finished.repairs:
+        print(f"Rebuilt: {repair}", file=sys.stderr)
     work = finished.work
     print(
         f"\nRun {finished.id}: {work['fitted']:,} windows fitted, "
@@ -179,6 +175,13 @@ def _spread_prices(arguments: Sequence[str]) -> list[str]:
     return spread
 
 
+def _is_outage(error: Exception) -> bool:
+    """S3's client raises errors of its own for a lost connection."""
+    from tailcast.storage.files import is_transient
+
+    return is_transient(error)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 on success, 2 on bad input and 1 on failure."""
     try:
@@ -187,7 +190,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             given = sys.argv[1:] if arguments is None else arguments
             app(_spread_prices(given), prog_name="tailcast")
     except Exception as error:
-        if not isinstance(error, tailcast.TailcastError | OSError):
+        if not isinstance(error, tailcast.TailcastError | OSError) and not _is_outage(error):
             raise
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, tailcast.InputError) else 1)

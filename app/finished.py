@@ -1,6 +1,7 @@
 """A completed run, as Python users see it."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ from tailcast.models.study import Study
 from tailcast.report.summary import summary_tables
 from tailcast.report.table import Table
 from tailcast.storage.export import export_tables, tidy_table
-from tailcast.storage.files import user_path, write_text
-from tailcast.storage.runs import RunFolder
+from tailcast.storage.files import local_copy, user_path, write_text
+from tailcast.storage.runs import Folder, RunFolder
 
 
 class Run:
@@ -56,6 +57,16 @@ class Run:
         """The study's `windows`, and how many this run `fitted` and `optimised` itself."""
         return {key: self._folder.outcome[key] for key in ("windows", "fitted", "optimised")}
 
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The study with its defaults, the hashes of its inputs, the seed and library versions."""
+        return {key: value for key, value in self._folder.manifest.items() if key != "gaps"}
+
+    @property
+    def repairs(self) -> list[str]:
+        """The damage in the store that this run found, and rebuilt."""
+        return self._folder.repairs
+
     def summary(self) -> list[Table]:
         """The tables that the command line prints."""
         return summary_tables(self._folder)
@@ -84,15 +95,23 @@ class Run:
         """The path of the HTML report: the run's own, or one written afresh to the file `out`."""
         from tailcast.report.page import render_report
 
-        if out is None:
-            if not self._folder.report_path.exists():
-                write_text(self._folder.report_path, render_report(self._folder))
-            return self._folder.report_path
-        path = user_path(out)
-        path = path / "report.html" if path.is_dir() else path
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(render_report(self._folder), encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from error
-        return path
+        return write_report(self._folder, lambda: render_report(self._folder), out)
+
+
+def write_report(
+    folder: Folder, render: Callable[[], str], out: str | os.PathLike[str] | None
+) -> Path:
+    """Always a local path: the report of a remote store is downloaded."""
+    if out is None:
+        if not folder.report_path.exists():
+            write_text(folder.report_path, render())
+        return local_copy(folder.report_path)
+    path = user_path(out)
+    path = path / "report.html" if path.is_dir() else path
+    page = render()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    return path

@@ -2,49 +2,53 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TypeVar
+from functools import partial
 
-from prefect import Task, flow, get_run_logger
-from prefect.artifacts import create_table_artifact
-from prefect.context import FlowRunContext
-from prefect.futures import as_completed
+from prefect import flow, get_run_logger
+from prefect.context import TagsContext
 from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
 from prefect_dask.task_runners import DaskTaskRunner
 
-from tailcast.flows.progress import Listener, Progress, current_listener
+from tailcast.flows.artifacts import publish_run
+from tailcast.flows.fan_out import dask_client, fan_out
+from tailcast.flows.parent import labelled
+from tailcast.flows.progress import Progress, current_listener
 from tailcast.flows.server import await_task_records
+from tailcast.flows.session import Listener
 from tailcast.models.arrays import Floats
-from tailcast.report.summary import summary_tables
 from tailcast.storage.runs import RunFolder
 from tailcast.tasks import batches
-from tailcast.tasks.context import open_context
-from tailcast.tasks.plan import Batch, Planner
+from tailcast.tasks.context import RunContext, open_context
+from tailcast.tasks.plan import Batch, Plan, Planner
 from tailcast.tasks.results import Gathered, collect_results, write_report
-
-Result = TypeVar("Result")
+from tailcast.tasks.retries import TRANSIENT_IO, patiently
 
 
 @flow(name="backtest", flow_run_name="{run}", persist_result=False)
 def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, int]:
     """Refit every window, then backtest frontiers and VaR/ES on the stored scenarios."""
-    context = open_context(store, run)
-    plan = Planner(context, batch_size).plan()
-    get_run_logger().info("%d of %d windows need fitting.", plan.fitted, plan.windows)
+    context = patiently(partial(open_context, store, run))
+    plan = _plan(context, batch_size)
     progress = Progress(sum(batch.seconds for batch in plan.batches))
 
-    _fan_out(batches.refit, plan.refits, progress, "Refitting")
-    for turn in plan.frontiers:
-        _fan_out(batches.frontier, turn, progress, "Optimising")
-    _fan_out(batches.exceedance, plan.exceedances, progress, "Forecasting VaR and ES")
-    p_values = _fan_out(batches.diagnose, plan.diagnoses, progress, "Testing the fits")
+    # Tasks would inherit the run's tags, and ask the API about a concurrency limit on them.
+    with TagsContext():
+        fan_out(batches.refit, plan.refits, progress, "Refitting")
+        for turn in plan.frontiers:
+            fan_out(batches.frontier, turn, progress, "Optimising")
+        fan_out(batches.exceedance, plan.exceedances, progress, "Forecasting VaR and ES")
+        p_values = fan_out(batches.diagnose, plan.diagnoses, progress, "Testing the fits")
 
-    progress.advance("Writing results")
-    collect_results(store, run, _gather(plan.diagnoses, p_values))
-    write_report(store, run)
-    _publish_summary(context.folder)
+        progress.advance("Writing results")
+        collect_results.with_options(**TRANSIENT_IO)(store, run, _gather(plan.diagnoses, p_values))
+        # A variant's report is written when someone asks for it.
+        if reported := not context.folder.sweep:
+            write_report.with_options(**TRANSIENT_IO)(store, run)
+            get_run_logger().info("The report is at %s", context.folder.report_path)
+    patiently(partial(publish_run, context.folder))
     progress.finish()
-    _await_records(on_dask=len(plan.batches), local=2)
+    _await_records(on_dask=len(plan.batches), local=1 + reported)
     return {"windows": plan.windows, "fitted": plan.fitted, "optimised": plan.optimised}
 
 
@@ -55,24 +59,20 @@ def run_backtest(
     on_dask = backtest.with_options(task_runner=DaskTaskRunner(address=scheduler))
     token = current_listener.set(listener)
     try:
-        return on_dask(str(folder.store.root), folder.id, batch_size)
+        with labelled(folder.name):
+            return on_dask(str(folder.store.root), folder.id, batch_size)
     finally:
         current_listener.reset(token)
-        APILogHandler().flush()
 
 
-def _fan_out(
-    task: Task[[Batch], Result], work: Sequence[Batch], progress: Progress, stage: str
-) -> list[Result]:
-    if work:
-        progress.advance(stage)
-    futures = [task.submit(batch) for batch in work]
-    seconds = {future.task_run_id: b.seconds for future, b in zip(futures, work, strict=True)}
-    for future in as_completed(futures):
-        # Waiting is not enough: only `result` raises when a task has killed its worker.
-        future.result()
-        progress.advance(stage, seconds[future.task_run_id])
-    return [future.result() for future in futures]
+def _plan(context: RunContext, batch_size: int | None) -> Plan:
+    planner, log = Planner(context, batch_size), get_run_logger()
+    plan = patiently(planner.plan)
+    for problem in planner.repairs:
+        log.warning("Rebuilding damaged data: %s", problem)
+        context.folder.note_repair(problem)
+    log.info("%d of %d windows need fitting.", plan.fitted, plan.windows)
+    return plan
 
 
 def _gather(work: Sequence[Batch], results: Sequence[dict[int, Floats]]) -> Gathered:
@@ -82,15 +82,8 @@ def _gather(work: Sequence[Batch], results: Sequence[dict[int, Floats]]) -> Gath
     return gathered
 
 
-def _publish_summary(folder: RunFolder) -> None:
-    for table in reversed(summary_tables(folder)):
-        create_table_artifact(table.records(), key=f"tailcast-{table.key}", description=table.title)
-    get_run_logger().info("The report is at %s", folder.report_path)
-
-
 def _await_records(on_dask: int, local: int) -> None:
-    context = FlowRunContext.get()
-    if on_dask and context and isinstance(context.task_runner, DaskTaskRunner):
+    if on_dask and (client := dask_client()):
         # Workers send their logs in the background, and would lose them on stopping.
-        context.task_runner.client.run(APILogHandler.aflush)
+        client.run(APILogHandler.aflush)
     await_task_records(flow_run.id, on_dask + local)

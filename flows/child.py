@@ -6,6 +6,7 @@ import tempfile
 import threading
 from collections.abc import Mapping
 from functools import cached_property
+from pathlib import Path
 
 from tailcast.flows.lifeline import READY, STOP_SECONDS
 from tailcast.models.errors import TailcastError
@@ -16,9 +17,17 @@ _START_SECONDS = 300
 class Child:
     """Runs `module` in a new interpreter. A user's script is never imported a second time."""
 
-    def __init__(self, role: str, module: str, *arguments: str, env: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        role: str,
+        module: str,
+        *arguments: str,
+        env: Mapping[str, str],
+        log: Path | None = None,
+    ) -> None:
         self._role = role
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by stop)
+        self._log = log.open("a+b") if log else tempfile.TemporaryFile()  # noqa: SIM115  (see stop)
+        self._log_start = self._log.tell()
         # -P keeps files in the working directory from shadowing libraries. In a session of its
         # own the child misses Ctrl-C, so the parent can still record the interruption.
         self._process = subprocess.Popen(
@@ -43,9 +52,13 @@ class Child:
                     return str(line.removeprefix(READY).strip())
         finally:
             deadline.cancel()
-        self._log.seek(0)
+        raise self.failure("did not start")
+
+    def failure(self, what: str) -> TailcastError:
+        """An error that ends with the child's last words."""
+        self._log.seek(self._log_start)
         last = self._log.read().decode(errors="replace").strip().splitlines()[-5:]
-        raise TailcastError("\n".join([f"the {self._role} did not start:", *last]))
+        return TailcastError("\n".join([f"the {self._role} {what}{':' * bool(last)}", *last]))
 
     @property
     def running(self) -> bool:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import metadata
 
 from dask.system import CPU_COUNT
 
@@ -43,23 +42,3 @@ def dask_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callabl
         yield lambda: child.address
     finally:
         child.stop()
-
-
-def check_workers(scheduler: str) -> None:
-    """Refuse a user's cluster on which tasks would hang or compute with other code."""
-    from distributed import Client
-
-    try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError(f"the Dask scheduler at {scheduler} has no workers") from None
-        ours = metadata.version("tailcast")
-        for worker, theirs in client.run(metadata.version, "tailcast", on_error="return").items():
-            if theirs != ours:
-                has = f"tailcast {theirs}" if isinstance(theirs, str) else "no tailcast"
-                raise InputError(f"the Dask worker {worker} has {has}; install {ours} there")

@@ -1,13 +1,27 @@
-"""The entry point of deployments."""
+"""The entry points of deployments. The UI builds its forms from these signatures and docstrings."""
 
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import Annotated
 
-from prefect import flow
+from prefect import flow, get_run_logger
+from prefect.runtime import flow_run
+from pydantic import Field
 
+from tailcast.flows.artifacts import publish_markdown
 from tailcast.flows.launch import launch
+from tailcast.flows.session import Compute
+from tailcast.flows.sweep import launch_sweep
+from tailcast.flows.update import launch_update
 from tailcast.models.errors import InputError
+from tailcast.report.markdown import document
+from tailcast.report.sweep_tables import plan_table
+from tailcast.storage.files import write_json
+from tailcast.storage.grid import Grid, parse_grid
 from tailcast.storage.store import Store
 from tailcast.storage.study_file import load_study, parse_overrides
+from tailcast.tasks.changes import STALE_AFTER
+from tailcast.tasks.variants import plan_sweep
 
 
 @flow(name="study", persist_result=False)
@@ -22,16 +36,96 @@ def run_study(
 
     Args:
         study: The absolute path of the study file on the worker.
-        store: The absolute path of the store on the worker.
+        store: The absolute path of the store on the worker, or an s3:// URL.
         overrides: Changes to the study, each like windows=[250].
         workers: Processes of the local Dask cluster; one per core by default.
         scheduler: The address of a Dask scheduler to use instead.
     """
-    for name, path in (("study", study), ("store", store)):
-        if not Path(path).expanduser().is_absolute():
+    _require_absolute(study=study, store=store)
+    loaded = load_study(study, parse_overrides(overrides or ()))
+    return launch(loaded, Store.at(store), workers, scheduler).id
+
+
+@flow(name="update", persist_result=False)
+def update_study(
+    study: str,
+    store: str,
+    stale_after: Annotated[int, Field(ge=0)] = STALE_AFTER,
+    overrides: list[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> str:
+    """Bring a study up to its latest prices, and publish weights, trades, VaR and ES.
+
+    Args:
+        study: The absolute path of the study file on the worker.
+        store: The absolute path of the store on the worker, or an s3:// URL.
+        stale_after: How many weekdays may pass without a price before the data count as stale.
+        overrides: Changes to the study, each like windows=[250].
+        workers: Processes of the local Dask cluster; one per core by default.
+        scheduler: The address of a Dask scheduler to use instead.
+    """
+    _require_absolute(study=study, store=store)
+    loaded = load_study(study, parse_overrides(overrides or ()))
+    compute = Compute(workers, scheduler)
+    return launch_update(loaded, Store.at(store), compute, stale_after, deployed=True).run.id
+
+
+@flow(name="sweep", persist_result=False)
+def sweep_study(
+    study: str,
+    store: str,
+    vary: list[str] | None = None,
+    grid: str | None = None,
+    dry_run: bool = False,
+    overrides: list[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> str | None:
+    """Backtest every combination of some keys' values, and rank them.
+
+    Args:
+        study: The absolute path of the study file on the worker.
+        store: The absolute path of the store on the worker, or an s3:// URL.
+        vary: The keys to vary with their values, each like windows=250,500.
+        grid: The absolute path of a YAML file of keys and lists of values, to vary as well.
+        dry_run: Only show the variants, the refits that they need and the disk that those take.
+        overrides: Changes to the study in every variant, each like scenarios=2048.
+        workers: Processes of the local Dask cluster; one per core by default.
+        scheduler: The address of a Dask scheduler to use instead.
+    """
+    _require_absolute(study=study, store=store, grid=grid)
+    compute, opened = Compute(workers, scheduler), Store.at(store)
+    varied = Grid.of(parse_grid(vary or (), grid))
+    plan = plan_sweep(study, parse_overrides(overrides or ()), varied, opened)
+    if not dry_run:
+        return launch_sweep(plan, opened, compute).id
+    table = plan_table(plan.table(), opened.free_bytes())
+    publish_markdown(document(f"Dry run of {plan.study.name}", (), [table]), "plan", table.title)
+    return None
+
+
+@flow(name="alert", flow_run_name="{event}", persist_result=False)
+def record_alert(store: str, event: str, study: str, message: str) -> None:
+    """Keep an alert as a file in the store's alerts/ folder. An automation starts this flow.
+
+    Args:
+        store: The absolute path of the store on the worker, or an s3:// URL.
+        event: The name of the event, like tailcast.var.breached.
+        study: The name of the study that it concerns.
+        message: What happened.
+    """
+    _require_absolute(store=store)
+    get_run_logger().warning("%s: %s", study, message)
+    name = f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{flow_run.id}.json"
+    content = {"event": event, "study": study, "message": message}
+    write_json(Store.at(store).root / "alerts" / name, content)
+
+
+def _require_absolute(**paths: str | None) -> None:
+    for name, path in paths.items():
+        if path is not None and "://" not in path and not Path(path).expanduser().is_absolute():
             raise InputError(
                 f"{name} must be an absolute path, not {path!r}: "
                 "a deployment runs in a temporary folder that is then deleted"
             )
-    loaded = load_study(study, parse_overrides(overrides or ()))
-    return launch(loaded, Store.at(store), workers, scheduler).id

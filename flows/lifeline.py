@@ -26,9 +26,9 @@ def claim_output() -> Callable[[str], None]:
     return announce
 
 
-def wait_for_parent() -> None:
+def wait_for_parent(lifeline: int = 0) -> None:
     """Block until the parent lets go, then allow a few seconds to shut down."""
-    while os.read(0, 1024):
+    while os.read(lifeline, 1024):
         pass
     deadline = threading.Timer(STOP_SECONDS, os._exit, [1])
     deadline.daemon = True

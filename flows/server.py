@@ -44,10 +44,14 @@ def _temporary_server() -> Child:
         raise InputError("your Prefect settings forbid a temporary server; set PREFECT_API_URL")
     key = repr(sorted(chosen.items()))
     if key not in _servers or not _servers[key].running:
-        env = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", **os.environ, **chosen}
+        env = child_environment()
         _servers[key] = Child("Prefect server", "tailcast.flows.server_process", env=env)
         atexit.register(_servers[key].stop)
     return _servers[key]
+
+
+def child_environment() -> dict[str, str]:
+    return {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", **os.environ, **_chosen_settings()}
 
 
 def _chosen_settings() -> dict[str, str]:

@@ -1,13 +1,17 @@
-"""The child process that hosts a temporary Prefect API on the user's own Prefect database."""
+"""The child process that hosts a Prefect API on the user's own Prefect database.
+
+Given a port, it is a full server with the UI and the scheduler. Otherwise it is a temporary one.
+"""
 
 import socket
+import sys
 import threading
 import time
 
 from tailcast.flows.lifeline import LOOPBACK, claim_output, wait_for_parent
 
 
-def main() -> None:
+def main(port: int | None) -> None:
     announce = claim_output()
     import locket
     import uvicorn
@@ -19,8 +23,8 @@ def main() -> None:
     # Two servers that migrate a new database at once can leave it broken.
     starting = locket.lock_file(str(settings.home / "tailcast-server.lock"))
     starting.acquire()
-    listener = socket.create_server((LOOPBACK, 0))
-    app = create_app(ephemeral=True, final=True)
+    listener = socket.create_server((LOOPBACK, port or 0))
+    app = create_app(ephemeral=port is None, final=True)
     server = uvicorn.Server(uvicorn.Config(app, lifespan="on", log_level="error"))
 
     def supervise() -> None:
@@ -37,4 +41,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]) if sys.argv[1:] else None)

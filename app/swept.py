@@ -1,0 +1,105 @@
+"""A sweep, as Python users see it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from tailcast.finished import Run, write_report
+from tailcast.models.errors import InputError, TailcastError, unknown
+from tailcast.report import sweep_tables
+from tailcast.report.table import Table
+from tailcast.storage.export import write_tables
+from tailcast.storage.files import user_path
+from tailcast.storage.grid import Label
+from tailcast.storage.runs import find_run
+from tailcast.storage.sweeps import SweepFolder
+
+_TIDY = {"performance": ["performance"], "tests": ["statistic", "p_value"]}
+
+
+class Sweep:
+    """The results of one sweep. Get one from `tailcast.sweep` or `tailcast.open_sweep`."""
+
+    def __init__(self, folder: SweepFolder) -> None:
+        self._folder = folder
+
+    def __repr__(self) -> str:
+        return f"<tailcast.Sweep {self.id} in {self._folder.store.root}>"
+
+    @property
+    def id(self) -> str:
+        return self._folder.id
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    @property
+    def grid(self) -> dict[str, list[Label]]:
+        """The swept keys, and the labels of their values."""
+        return self._folder.grid
+
+    @property
+    def results(self) -> xr.Dataset:
+        """The variants' results, with a leading dimension for each swept key."""
+        return self._folder.results
+
+    @property
+    def leaderboard(self) -> pd.DataFrame:
+        """A row for each strategy and window of each variant, best first."""
+        return self.table("leaderboard")
+
+    @property
+    def verdict(self) -> dict[str, Any]:
+        """The common dates, `overfitting_probability` and more; docs/sweeps.md lists the keys."""
+        return self._folder.verdict
+
+    def conclusions(self) -> list[str]:
+        """The verdict in a few sentences."""
+        return sweep_tables.verdict(self._folder)
+
+    def summary(self) -> list[Table]:
+        """The tables that the command line prints."""
+        return sweep_tables.sweep_tables(self._folder)
+
+    def run(self, run: str) -> Run:
+        """A variant's run, by its id in the column `run` of the leaderboard or of "variants"."""
+        return Run(find_run(self._folder.store, run))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the tables that `export` writes, such as "variants"."""
+        tables = self._tables()
+        if name not in tables:
+            raise InputError(unknown("table", name, tables))
+        return tables[name]
+
+    def export(self, out: str | os.PathLike[str]) -> list[Path]:
+        """Write each table into the folder `out`, as sweep-NAME.csv."""
+        named = ((f"sweep-{name}", table) for name, table in self._tables().items())
+        return write_tables(named, user_path(out))
+
+    def report(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """The path of the HTML report: the sweep's own, or one written afresh to the file `out`."""
+        from tailcast.report.sweep_page import render_sweep
+
+        return write_report(self._folder, lambda: render_sweep(self._folder), out)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {**self._folder.tables(), "verdict": pd.DataFrame([self.verdict])}
+        for name, variables in _TIDY.items():
+            if variables[0] in self.results:
+                table = self.results[variables].to_dataframe(self.results[variables[0]].dims)
+                table = table.dropna(how="all").rename(columns={"performance": "value"})
+                tables[name] = table.reset_index()
+        return tables
+
+
+class SweepError(TailcastError):
+    """Some variants failed or were invalid. `sweep` has the others' results, if there are any."""
+
+    def __init__(self, message: str, sweep: Sweep | None = None) -> None:
+        super().__init__(message)
+        self.sweep = sweep

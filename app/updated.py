@@ -1,0 +1,66 @@
+"""An update, as Python users see it."""
+
+import pandas as pd
+
+from tailcast.finished import Run
+from tailcast.report.bulletin import bulletin_tables, headline
+from tailcast.report.table import Table
+from tailcast.storage.bulletins import Alert, Bulletin
+
+_FORECAST = ["model", "window", "portfolio", "level"]
+
+
+class Update:
+    """What `tailcast.update` found.
+
+    If nothing was new, `fresh` is False, `run` is the earlier run that still holds, and the trades
+    are those already published with it.
+    """
+
+    def __init__(self, run: Run, bulletin: Bulletin, fresh: bool) -> None:
+        self.run, self.fresh, self._bulletin = run, fresh, bulletin
+
+    def __repr__(self) -> str:
+        return f"<tailcast.Update: {self.headline}>"
+
+    @property
+    def headline(self) -> str:
+        return headline(self._bulletin, self.fresh)
+
+    @property
+    def as_of(self) -> pd.Timestamp:
+        """The date of the last price."""
+        return pd.Timestamp(self._bulletin.as_of)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The weights to hold after the last close, and the trades that lead to them."""
+        columns = ["strategy", "window", "asset", "weight", "trade"]
+        return pd.DataFrame(self._bulletin.weights, columns=columns)
+
+    @property
+    def risk(self) -> pd.DataFrame:
+        """The next period's VaR and ES, and the Basel traffic light."""
+        return pd.DataFrame(self._bulletin.risk, columns=[*_FORECAST, "var", "es", "light"])
+
+    @property
+    def exceedances(self) -> pd.DataFrame:
+        """Those that no earlier update has reported."""
+        columns = ["date", *_FORECAST, "loss", "var", "es"]
+        table = pd.DataFrame(self._bulletin.exceedances, columns=columns)
+        return table.astype({"date": "datetime64[ns]"})
+
+    @property
+    def revisions(self) -> pd.DataFrame:
+        """How the history differs from that of the last update."""
+        columns = ["asset", "change", "first", "last", "dates"]
+        return pd.DataFrame(self._bulletin.revisions, columns=columns)
+
+    @property
+    def alerts(self) -> list[Alert]:
+        """Each was sent to Prefect as an event; it has an `event` name and a `message`."""
+        return list(self._bulletin.alerts)
+
+    def summary(self) -> list[Table]:
+        """The tables that the command line prints."""
+        return bulletin_tables(self._bulletin)

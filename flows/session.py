@@ -1,0 +1,75 @@
+"""Bringing up what flows run on: the Prefect API and a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from tailcast.flows import worker_checks
+from tailcast.flows.cluster import dask_cluster, worker_count
+from tailcast.flows.lifeline import LOOPBACK
+from tailcast.models.errors import InputError
+from tailcast.storage.store import Store
+
+Listener: TypeAlias = Callable[[str, float], None]
+"""Called with the stage and the share of all work that is done."""
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Where the work is done, and in what portions. Results depend on none of it."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    batch_size: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.batch_size is not None and self.batch_size < 1:
+            raise InputError(f"batch_size must be at least 1, got {self.batch_size}")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("give either `workers`, for a local cluster, or `scheduler`, not both")
+        worker_count(self.workers)
+        worker_checks.patience()
+
+
+@contextmanager
+def session(store: Store, compute: Compute, listener: Listener | None) -> Iterator[str]:
+    """Yield the address of a cluster that is fit for work, with Prefect ready to record it."""
+    if listener:
+        listener("Starting Prefect and Dask", 0.0)
+    bypass_proxies()
+    with ExitStack() as stack:
+        address = stack.enter_context(dask_cluster(compute.workers, compute.scheduler))
+        with ExitStack() as checking:
+            client = None
+            if compute.scheduler:
+                client = checking.enter_context(worker_checks.connected(compute.scheduler))
+                worker_checks.check_versions(client)
+            stack.enter_context(recording(store))
+            if client:
+                worker_checks.check_reach(client, store)
+        yield address()
+
+
+@contextmanager
+def recording(store: Store) -> Iterator[None]:
+    """Prefect alone, with the runs that were killed since the last time marked as crashed."""
+    bypass_proxies()
+    # Importing Prefect takes seconds, which pass while a cluster starts.
+    from tailcast.flows.server import prefect_api, quiet_console
+
+    with prefect_api(), quiet_console():
+        from tailcast.flows.crashes import mark_crashed
+
+        mark_crashed(store)
+        yield
+
+
+def bypass_proxies() -> None:
+    """A company proxy cannot reach this machine's loopback, where our Prefect API listens."""
+    if any(name.lower() in ("http_proxy", "all_proxy") for name in os.environ):
+        name = "no_proxy" if "no_proxy" in os.environ else "NO_PROXY"
+        hosts = [host for host in os.environ.get(name, "").split(",") if host]
+        if not {"*", LOOPBACK}.intersection(hosts):
+            os.environ[name] = ",".join([*hosts, LOOPBACK])

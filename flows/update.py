@@ -1,0 +1,91 @@
+"""The update flow: bring a study up to its latest prices, and say what they mean."""
+
+import datetime
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+
+from tailcast.flows.launch import carry_out
+from tailcast.flows.session import Compute, Listener, recording, session
+from tailcast.models.errors import InputError
+from tailcast.models.study import Study
+from tailcast.report.bulletin import bulletin_markdown, headline
+from tailcast.storage.bulletins import Bulletin
+from tailcast.storage.provenance import slug
+from tailcast.storage.runs import RunFolder
+from tailcast.storage.store import Store
+from tailcast.tasks.bulletin import compose, stale_alerts
+from tailcast.tasks.changes import STALE_AFTER, look_back, staleness
+from tailcast.tasks.inputs import check_inputs
+
+
+@dataclass(frozen=True)
+class News:
+    """`fresh` is False if the run and its bulletin add nothing to what the user already had."""
+
+    run: RunFolder
+    bulletin: Bulletin
+    fresh: bool
+
+
+def launch_update(
+    study: Study,
+    store: Store,
+    compute: Compute,
+    stale_after: int = STALE_AFTER,
+    listener: Listener | None = None,
+    deployed: bool = False,
+) -> News:
+    """A cluster starts only for new prices, and Prefect only if there is something to record."""
+    if stale_after < 0:
+        raise InputError(f"stale_after is a number of weekdays, got {stale_after}")
+    inputs = check_inputs(study)
+    history = look_back(inputs, store)
+    stale = staleness(inputs, stale_after, datetime.date.today())
+    repeated = _repeat(history.current, stale)
+    if repeated and not stale and not deployed:
+        return repeated
+
+    with ExitStack() as stack:
+        if history.current:
+            stack.enter_context(recording(store))
+        else:
+            address = stack.enter_context(session(store, compute, listener))
+        from tailcast.flows.parent import as_flow
+
+        def steps() -> News:
+            if repeated:
+                return _publish(repeated)
+            if (run := history.current) is None:
+                run = RunFolder.create(store, study, inputs.prices, inputs.gaps)
+                carry_out(run, address, compute.batch_size, listener)
+            bulletin = compose(run, history.baseline, stale)
+            news = _publish(News(run, bulletin, fresh=run != history.baseline))
+            # Saved last: after a crash the next update repeats an alert rather than lose it.
+            bulletin.save(run, bulletin_markdown(bulletin, fresh=True))
+            return news
+
+        name = f"{slug(study.name)} to {inputs.prices.index[-1]:%Y-%m-%d}"
+        return as_flow("update", name + ", nothing new" * bool(repeated), study.name, steps)
+
+
+def _repeat(run: RunFolder | None, stale: list[str]) -> News | None:
+    """The standing weights and forecasts, without the changes that were reported with them."""
+    if run is None or (last := Bulletin.of(run)) is None:
+        return None
+    standing = replace(last, since=None, new_days=0, study_changed=False)
+    quiet = replace(standing, exceedances=[], revisions=[], alerts=stale_alerts(stale))
+    return News(run, quiet, fresh=False)
+
+
+def _publish(news: News) -> News:
+    from prefect import get_run_logger
+
+    from tailcast.flows.alerts import emit_alerts
+    from tailcast.flows.artifacts import bulletin_key, publish_markdown
+
+    bulletin = news.bulletin
+    get_run_logger().info(headline(bulletin, news.fresh))
+    text = bulletin_markdown(bulletin, news.fresh)
+    publish_markdown(text, bulletin_key(bulletin.study), f"Bulletin of {bulletin.as_of}")
+    emit_alerts(bulletin)
+    return news

@@ -1,0 +1,22 @@
+"""Markdown for the Prefect UI, in which users' names stay text."""
+
+import re
+from collections.abc import Iterable
+
+from tailcast.report.table import Table
+
+
+def escape(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|~&#$@]|:(?=//))", r"\\\1", " ".join(text.split()))
+
+
+def document(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> str:
+    blocks = [f"## {escape(title)}", *map(escape, paragraphs), *map(_table, tables)]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _table(table: Table) -> str:
+    rule = [":--" if index < table.labels else "--:" for index in range(len(table.columns))]
+    lines = [map(escape, table.columns), rule, *(map(escape, row) for row in table.rows)]
+    grid = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+    return f"### {escape(table.title)}\n\n{grid}\n\n{escape(table.note)}"

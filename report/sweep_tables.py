@@ -1,0 +1,188 @@
+"""A sweep's verdict and tables, for the terminal, the Prefect UI and its report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import pandas as pd
+
+from tailcast.report.table import Table, show
+from tailcast.storage.store import show_bytes
+from tailcast.storage.sweeps import SweepFolder
+
+_CONVINCING = 0.95
+
+
+def sweep_tables(sweep: SweepFolder, most: int | None = 20) -> list[Table]:
+    tables = (leaderboard_table(sweep, most), noise_table(sweep), variant_table(sweep))
+    return [table for table in tables if table.rows]
+
+
+def verdict(sweep: SweepFolder) -> list[str]:
+    """What the ranking is worth, in a few sentences."""
+    found, board = sweep.verdict, sweep.tables()["leaderboard"]
+    if board.empty:
+        return ["The study has no strategies, so there is nothing to rank."]
+    if board["rank"].isna().all():
+        return ["Nothing is ranked: the trials were ruined, stood still or share too few dates."]
+    best = board.iloc[0]
+    where = "".join(f", {key}={board[key].iloc[0]}" for key in _keys(sweep) if _matters(board, key))
+    sentences = [
+        f"The best of {found['trials']:,} distinct trials is {best['strategy']} on window "
+        f"{best['window']}{where}, with a Sharpe ratio of {best['sharpe']:.2f}. By luck alone the "
+        f"best would have about {found['sharpe_by_luck']:.2f}."
+    ]
+    if pd.notna(deflated := best["deflated_sharpe"]):
+        reading = "reaches" if deflated >= _CONVINCING else "is short of"
+        sentences.append(
+            f"Its deflated Sharpe ratio, the confidence that it beats luck, is {deflated:.1%}. "
+            f"That {reading} the usual {_CONVINCING:.0%}."
+        )
+    if "overfitting_probability" in found:
+        sentences.append(
+            f"The probability of backtest overfitting is {found['overfitting_probability']:.0%}: "
+            f"in that share of {found['splits']:,} splits, the best trial on one half of the dates "
+            "fell below the median on the other. Choosing at random gives 50%. The winners' mean "
+            f"Sharpe ratio went from {found['sharpe_when_chosen']:.2f} to "
+            f"{found['sharpe_afterwards']:.2f}."
+        )
+    else:
+        sentences.append("There are too few trials or dates to estimate overfitting.")
+    return sentences
+
+
+def _matters(board: pd.DataFrame, key: str) -> bool:
+    return bool(board[key][board["trial"] == board["trial"].iloc[0]].nunique() == 1)
+
+
+def _keys(sweep: SweepFolder) -> list[str]:
+    """The swept keys that need a column: `windows` shows as each trial's window."""
+    return [key for key in sweep.grid if key != "windows"]
+
+
+def _shared(column: pd.Series, every: int) -> str:
+    values = list(dict.fromkeys(map(str, column)))
+    return "any" if 1 < len(values) == every else ", ".join(values)
+
+
+def leaderboard_table(sweep: SweepFolder, most: int | None = None) -> Table:
+    formats = {
+        "sharpe": ("Sharpe", ".2f"),
+        "deflated_sharpe": ("Deflated", ".0%"),
+        "cagr": ("CAGR", ".1%"),
+        "volatility": ("Vol.", ".1%"),
+        "max_drawdown": ("Drawdown", ".0%"),
+    }
+    keys, found = _keys(sweep), sweep.verdict
+    board = sweep.tables()["leaderboard"]
+    rows = [
+        [
+            "ruined" if same["ruined"].any() else show(same["rank"].iloc[0], ".0f"),
+            _shared(same["strategy"], 0),
+            _shared(same["window"], 0),
+            *(_shared(same[key], board[key].nunique()) for key in keys),
+            *(show(same[name].iloc[0], style) for name, (_, style) in formats.items()),
+        ]
+        for _, same in board.groupby("trial", sort=False)
+    ]
+    note = "Trials with the same returns share a row. No risk-free rate is subtracted."
+    if found:
+        span = f"{found['periods']:,} periods from {found['first']} to {found['last']}"
+        note = f"On the {span} that all trials share. {note}"
+    if most and len(rows) > most:
+        note += f" These are the first {most} of {len(rows):,}."
+    columns = ["Rank", "Strategy", "Window", *keys, *(title for title, _ in formats.values())]
+    return Table("leaderboard", "Leaderboard", note, columns, rows[:most], labels=3 + len(keys))
+
+
+def noise_table(sweep: SweepFolder) -> Table:
+    keys = ["strategy", "window", *(key for key in _keys(sweep) if key != "seed")]
+    figures = ["sharpe_mean", "sharpe_std", "sharpe_min", "sharpe_max", "weight_distance"]
+    rows = [
+        [
+            *(str(row[key]) for key in keys),
+            str(row["seeds"]),
+            *(show(row[f], ".2f") for f in figures),
+        ]
+        for row in sweep.tables()["noise"].to_dict("records")
+        if row["weight_distance"] > 0
+    ]
+    note = (
+        "The Sharpe ratio over seeds, and the mean sum of absolute differences between two seeds' "
+        "weights. A gap on the leaderboard below twice the deviation may be noise; more scenarios "
+        "shrink it. Strategies that the seed does not affect are left out."
+    )
+    columns = ["Strategy", "Window", *keys[2:], "Seeds", "Mean", "Deviation", "Least", "Most"]
+    return Table("noise", "Simulation noise", note, [*columns, "Weights"], rows, labels=len(keys))
+
+
+def variant_table(sweep: SweepFolder) -> Table:
+    rows = [
+        [
+            *(str(row[key]) for key in sweep.grid),
+            *(row["status"], row["run"]),
+            *(show(row[name], ",.0f") for name in ("fitted", "optimised", "events")),
+        ]
+        for row in sweep.tables()["variants"].to_dict("records")
+    ]
+    note = (
+        "Windows that the store already held are not fitted again. `tailcast report RUN` shows a "
+        "variant with its events, such as limits that could not be met."
+    )
+    columns = [*sweep.grid, "Status", "Run", "Fitted", "Optimised", "Events"]
+    return Table("variants", "Variants", note, columns, rows, labels=len(sweep.grid) + 2)
+
+
+def plan_table(plan: pd.DataFrame, free: int | None) -> Table:
+    """What a dry run shows, from the table of a sweep's plan."""
+    keys = list(plan.columns[:-4])
+    rows = [
+        [
+            *(str(row[key]) for key in keys),
+            *(
+                ["invalid", "", ""]
+                if row["problem"]
+                else [f"{row['windows_in_all']:,}", f"{row['refits']:,}", show_bytes(row["bytes"])]
+            ),
+        ]
+        for row in plan.to_dict("records")
+    ]
+    room = "" if free is None else f", and {show_bytes(free)} is free"
+    note = (
+        f"{len(plan):,} variants need {plan['refits'].sum():,} refits. Their scenarios take "
+        f"{show_bytes(plan['bytes'].sum())}{room}. A window that the store holds, or that an "
+        "earlier variant fits, is not fitted again."
+    )
+    note += "".join(f"\nInvalid: {problem}" for problem in plan["problem"].unique() if problem)
+    columns = [*keys, "Windows in all", "Refits", "Disk"]
+    return Table("plan", "Variants", note, columns, rows, labels=len(keys))
+
+
+@dataclass(frozen=True)
+class Heatmap:
+    """A figure of one strategy by two keys. Both axes of `cells` are labelled with text."""
+
+    title: str
+    cells: pd.DataFrame
+
+
+def heatmaps(sweep: SweepFolder, figure: str = "sharpe") -> list[Heatmap]:
+    """For each strategy, best first, and each pair of keys; averaged over any other keys."""
+    board = sweep.tables()["leaderboard"].astype({figure: float})
+    axes: dict[str, Sequence[object]] = {key: sweep.grid[key] for key in _keys(sweep)}
+    if len(windows := sorted(set(board["window"]))) > 1:
+        axes = {"window": windows, **axes}
+    strategies = list(dict.fromkeys(board["strategy"]))
+    if len(axes) < 2:
+        axes = {"strategy": strategies, **(axes or {"window": windows})}
+    maps = []
+    for strategy in [None] if "strategy" in axes else strategies:
+        own = board if strategy is None else board[board["strategy"] == strategy]
+        for down, across in combinations(axes, 2) if own[figure].notna().any() else ():
+            cells = own.groupby([down, across])[figure].mean().unstack()
+            cells = cells.reindex(index=axes[down], columns=axes[across])
+            others = ", ".join(key for key in axes if key not in (down, across))
+            title = f"{strategy}: " * (strategy is not None) + f"{down} by {across}"
+            title += f", mean over {others}" * bool(others)
+            maps.append(Heatmap(title, cells.rename(index=str, columns=str)))
+    return maps

@@ -1,0 +1,95 @@
+"""What is new in the prices since a study last ran: added days, revisions, or nothing for days."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tailcast.storage.bulletins import Bulletin, Rows
+from tailcast.storage.provenance import describe, hash_prices
+from tailcast.storage.runs import RunFolder, list_runs
+from tailcast.storage.store import NUMERICS_VERSION, Store
+from tailcast.tasks.inputs import Inputs
+
+STALE_AFTER = 3
+"""Weekdays without a price. Christmas closes some exchanges for three."""
+_UNFINISHED_PERIOD = {"daily": 0, "weekly": 5, "monthly": 23}
+
+
+@dataclass(frozen=True)
+class History:
+    """`baseline` is the run to report changes against, and `current` one that needs no update."""
+
+    baseline: RunFolder | None
+    current: RunFolder | None
+
+
+def look_back(inputs: Inputs, store: Store) -> History:
+    """The baseline is the last run with a bulletin, so a plain run in between hides no breach."""
+    runs = [
+        run for run in reversed(list_runs(store)) if run.name == inputs.study.name and not run.sweep
+    ]
+    baseline = current = None
+    for run in (run for run in runs if run.outcome["status"] == "completed"):
+        baseline = baseline or run
+        current = current or (run if _is_current(run, inputs) else None)
+        if Bulletin.of(run):
+            return History(run, current)
+    return History(current or baseline, current)
+
+
+def _is_current(run: RunFolder, inputs: Inputs) -> bool:
+    # A run without `inputs` predates the next day's weights and forecasts.
+    return bool(
+        run.manifest.get("inputs", {}).get("prices") == hash_prices(inputs.prices)
+        and run.manifest["numerics"] == NUMERICS_VERSION
+        and settings(run.manifest["study"]) == settings(describe(inputs.study))
+    )
+
+
+def settings(described: dict[str, dict[str, object]]) -> dict[str, object]:
+    """A study apart from where its prices are kept."""
+    return {**described, "data": {**described["data"], "prices": None}}
+
+
+def revisions(old: pd.DataFrame, new: pd.DataFrame) -> Rows:
+    """How the history in `old` differs in `new`: a row for each asset, and for dates as a whole."""
+    known = new.loc[: old.index[-1]]
+    rows = [
+        _revision("", change, dates)
+        for change, dates in (
+            ("dates removed", old.index.difference(new.index)),
+            ("dates inserted", known.index.difference(old.index)),
+        )
+        if len(dates)
+    ]
+    rows += [_revision(a, "asset removed", old.index) for a in old.columns.difference(new.columns)]
+    rows += [_revision(a, "asset added", new.index) for a in new.columns.difference(old.columns)]
+    before, after = old.align(known, join="inner")
+    differs = (before != after) & (before.notna() | after.notna())
+    for asset in differs.columns[differs.any()]:
+        dates = differs.index[differs[asset]]
+        was, now = before.at[dates[0], asset], after.at[dates[0], asset]
+        rows.append(_revision(asset, f"price changed, first from {was:.10g} to {now:.10g}", dates))
+    return rows
+
+
+def _revision(asset: str, change: str, dates: pd.DatetimeIndex) -> dict[str, object]:
+    first, last = (f"{date:%Y-%m-%d}" for date in (dates[0], dates[-1]))
+    return {"asset": asset, "change": change, "first": first, "last": last, "dates": len(dates)}
+
+
+def staleness(inputs: Inputs, allowed: int, today: datetime.date) -> list[str]:
+    """A sentence if the prices stop over `allowed` weekdays ago, and one for assets that do."""
+    prices, frequency = inputs.prices, inputs.study.data.frequency
+    last, day = prices.index[-1].date(), datetime.timedelta(days=1)
+    missing = int(np.busday_count(last + day, today + day))
+    found = []
+    if missing > allowed + _UNFINISHED_PERIOD[frequency]:
+        found.append(f"The last price is of {last}, {missing:,} weekdays ago.")
+    # A gap is filled with the last price, so a feed that has stopped looks flat.
+    recent = prices.iloc[-(max(allowed, 1) + 2) :]
+    if flat := [asset for asset in recent if (recent[asset] == recent[asset].iloc[0]).all()]:
+        found.append(f"No new price since {recent.index[0]:%Y-%m-%d} for {', '.join(flat)}.")
+    return found
