@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import sys
 from importlib import resources
 from pathlib import Path
 from typing import Annotated
@@ -36,6 +37,8 @@ def update(
         progress=True,
     )
     if done.fresh:
+        for repair in done.run.repairs:
+            print(f"Rebuilt: {repair}", file=sys.stderr)
         print_summary(done.summary())
         print()
     print(done.headline)

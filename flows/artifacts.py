@@ -25,7 +25,8 @@ def publish_run(run: RunFolder) -> None:
     _publish_tables(tables)
     for window in run.study.windows if run.study.strategies else ():
         _publish_image(wealth_image(run, window), f"wealth-{window}", f"Wealth, window {window}")
-    publish_markdown(document(run.name, _origins(run), tables), "summary", "Summary")
+    text = document(run.name, [*_origins(run), *_notes(tables)], ())
+    publish_markdown(text, "summary", "What was run, and how to read the tables")
 
 
 def publish_sweep(sweep: SweepFolder) -> None:
@@ -33,7 +34,7 @@ def publish_sweep(sweep: SweepFolder) -> None:
     _publish_tables(tables)
     for number, heatmap in enumerate(sweep_tables.heatmaps(sweep)[:_MOST_HEATMAPS], start=1):
         _publish_image(heatmap_image(heatmap), f"heatmap-{number}", heatmap.title)
-    text = document(f"Sweep of {sweep.name}", sweep_tables.verdict(sweep), tables)
+    text = document(f"Sweep of {sweep.name}", [*sweep_tables.verdict(sweep), *_notes(tables)], ())
     publish_markdown(text, "sweep", "Is the winner real?")
 
 
@@ -49,6 +50,11 @@ def bulletin_key(study: str) -> str:
 def _publish_tables(tables: Iterable[Table]) -> None:
     for table in reversed(list(tables)):
         create_table_artifact(table.records(), key=f"tailcast-{table.key}", description=table.title)
+
+
+def _notes(tables: Iterable[Table]) -> list[str]:
+    """A table artifact has no room for a note, and a wide Markdown table runs off the page."""
+    return [f"{table.title}: {table.note}" for table in tables]
 
 
 def _publish_image(uri: str, key: str, title: str) -> None:

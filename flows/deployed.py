@@ -24,7 +24,11 @@ from tailcast.tasks.changes import STALE_AFTER
 from tailcast.tasks.variants import plan_sweep
 
 
-@flow(name="study", persist_result=False)
+def _study_file() -> str:
+    return Path(flow_run.parameters["study"]).name
+
+
+@flow(name="study", flow_run_name=_study_file, persist_result=False)
 def run_study(
     study: str,
     store: str,
@@ -46,7 +50,7 @@ def run_study(
     return launch(loaded, Store.at(store), workers, scheduler).id
 
 
-@flow(name="update", persist_result=False)
+@flow(name="update", flow_run_name=_study_file, persist_result=False)
 def update_study(
     study: str,
     store: str,
@@ -71,12 +75,12 @@ def update_study(
     return launch_update(loaded, Store.at(store), compute, stale_after, deployed=True).run.id
 
 
-@flow(name="sweep", persist_result=False)
+@flow(name="sweep", flow_run_name=_study_file, persist_result=False)
 def sweep_study(
     study: str,
     store: str,
-    vary: list[str] | None = None,
-    grid: str | None = None,
+    vary: list[str] = [],  # noqa: B006  (the UI's form hides an optional list behind a switch)
+    grid: str = "",
     dry_run: bool = False,
     overrides: list[str] | None = None,
     workers: int | None = None,
@@ -94,9 +98,9 @@ def sweep_study(
         workers: Processes of the local Dask cluster; one per core by default.
         scheduler: The address of a Dask scheduler to use instead.
     """
-    _require_absolute(study=study, store=store, grid=grid)
+    _require_absolute(study=study, store=store, **({"grid": grid} if grid else {}))
     compute, opened = Compute(workers, scheduler), Store.at(store)
-    varied = Grid.of(parse_grid(vary or (), grid))
+    varied = Grid.of(parse_grid(vary, grid))
     plan = plan_sweep(study, parse_overrides(overrides or ()), varied, opened)
     if not dry_run:
         return launch_sweep(plan, opened, compute).id
@@ -122,9 +126,9 @@ def record_alert(store: str, event: str, study: str, message: str) -> None:
     write_json(Store.at(store).root / "alerts" / name, content)
 
 
-def _require_absolute(**paths: str | None) -> None:
+def _require_absolute(**paths: str) -> None:
     for name, path in paths.items():
-        if path is not None and "://" not in path and not Path(path).expanduser().is_absolute():
+        if "://" not in path and not Path(path).expanduser().is_absolute():
             raise InputError(
                 f"{name} must be an absolute path, not {path!r}: "
                 "a deployment runs in a temporary folder that is then deleted"

@@ -48,6 +48,8 @@ def verdict(sweep: SweepFolder) -> list[str]:
         )
     else:
         sentences.append("There are too few trials or dates to estimate overfitting.")
+    if missing := int((sweep.tables()["variants"]["status"] != "completed").sum()):
+        sentences.append(f"This leaves out the variants that did not complete: {missing:,}.")
     return sentences
 
 
@@ -167,12 +169,13 @@ class Heatmap:
 
 
 def heatmaps(sweep: SweepFolder, figure: str = "sharpe") -> list[Heatmap]:
-    """For each strategy, best first, and each pair of keys; averaged over any other keys."""
+    """For each strategy, the most varied first, and each pair of keys; averaged over the rest."""
     board = sweep.tables()["leaderboard"].astype({figure: float})
     axes: dict[str, Sequence[object]] = {key: sweep.grid[key] for key in _keys(sweep)}
     if len(windows := sorted(set(board["window"]))) > 1:
         axes = {"window": windows, **axes}
-    strategies = list(dict.fromkeys(board["strategy"]))
+    trials = board.groupby("strategy", sort=False)["trial"].nunique()
+    strategies = list(trials.sort_values(ascending=False, kind="stable").index)
     if len(axes) < 2:
         axes = {"strategy": strategies, **(axes or {"window": windows})}
     maps = []

@@ -158,4 +158,6 @@ def _naming(subject: str, window: Window) -> Iterator[None]:
 def _log(action: str, batch: Batch, events: Iterable[Event]) -> None:
     counts = Counter(event.kind for event in events)
     noted = ", ".join(f"{count} {kind}" for kind, count in counts.items()) or "none"
-    get_run_logger().info("%s %d windows. Events: %s.", action, len(batch.indices), noted)
+    get_run_logger().info(
+        "%s %d windows: %s. Events: %s.", action, len(batch.indices), batch.label, noted
+    )

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from support import sample_prices, small_study
+from support import sample_prices, small_study, tiny_study
 
 # Prefect reads its settings on import, and the tests must not touch the developer's own.
 for _name in [name for name in os.environ if name.startswith(("PREFECT_", "TAILCAST_"))]:
@@ -66,6 +66,31 @@ def small_run(tmp_path_factory, prices, scheduler):
 
     store = tmp_path_factory.mktemp("small")
     return tailcast.run(small_study(), store, prices=prices, scheduler=scheduler)
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory, prices, scheduler):
+    import tailcast
+
+    store = tmp_path_factory.mktemp("tiny")
+    return tailcast.run(tiny_study(), store, prices=prices, scheduler=scheduler)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """The command line in this process, working in `tmp_path`."""
+    from tailcast.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, code=0):
+        with pytest.raises(SystemExit) as exit:
+            main([str(argument) for argument in arguments])
+        output = capsys.readouterr()
+        assert exit.value.code == code, output.err
+        return output
+
+    return call
 
 
 @pytest.fixture

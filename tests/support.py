@@ -2,13 +2,17 @@
 
 import hashlib
 import json
+import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import httpx
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
 
@@ -65,6 +69,20 @@ def small_study(**changes):
     }
 
 
+def tiny_study(**changes):
+    """A part of `small_study`, for tests that pay for several runs."""
+    small = small_study()
+    return {
+        **small,
+        "windows": [100],
+        "models": {"ha": small["models"]["ha"]},
+        "strategies": {name: small["strategies"][name] for name in ("HA", "equal")},
+        "frontier": None,
+        "exceedance": {"levels": [0.9, 0.975], "portfolios": ["equal"]},
+        **changes,
+    }
+
+
 def write_study(folder, study, prices):
     """Write a study file with its prices beside it. JSON is YAML."""
     prices.to_csv(folder / "prices.csv")
@@ -97,9 +115,58 @@ def assert_same_results(first, second):
             np.testing.assert_array_equal(*(r.scenarios(model, window) for r in (first, second)))
 
 
-def wait_until(condition, seconds=180):
+def ask(api_url, path, **body):
+    """POST to the Prefect API."""
+    return httpx.post(api_url + path, json=body, trust_env=False).raise_for_status().json()
+
+
+def flow_run_named(api_url, name):
+    (found,) = ask(api_url, "/flow_runs/filter", flow_runs={"name": {"any_": [name]}})
+    return found
+
+
+def logs_of(api_url, name):
+    of_it = {"flow_run_id": {"any_": [flow_run_named(api_url, name)["id"]]}}
+    return "\n".join(log["message"] for log in ask(api_url, "/logs/filter", logs=of_it))
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def answers(url):
+    try:
+        return httpx.get(url, trust_env=False).is_success
+    except httpx.TransportError:
+        return False
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@contextmanager
+def started(*arguments, **options):
+    """A process that is stopped on leaving, with its descendants."""
+    process = psutil.Popen([str(argument) for argument in arguments], **options)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            family = [process, *process.children(recursive=True)]
+            process.terminate()
+            for straggler in psutil.wait_procs(family, timeout=20)[1]:
+                with suppress(psutil.NoSuchProcess):
+                    straggler.kill()
+
+
+def wait_until(condition, seconds=180, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited too long"
-        time.sleep(0.05)
+        time.sleep(pause)
     return found

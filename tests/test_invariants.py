@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +15,10 @@ import xarray as xr
 import tailcast
 from support import (
     TAILCAST,
+    alive,
+    ask,
     assert_same_results,
+    flow_run_named,
     small_study,
     snapshot,
     wait_until,
@@ -99,7 +103,9 @@ def test_3_revised_history_leaves_earlier_runs_intact(small_run, store, backtest
     assert_same_results(tailcast.open_run(small_run.id, store), small_run)
 
 
-def test_3_a_killed_run_resumes_with_identical_results(small_run, backtest, prices, tmp_path):
+def test_3_a_killed_run_resumes_with_identical_results(
+    small_run, backtest, prices, tmp_path, api_url
+):
     study, store = write_study(tmp_path, small_study(), prices), tmp_path / "store"
     driver = psutil.Popen([*TAILCAST, "run", study, "--store", store, "--workers", "1"])
     try:
@@ -116,13 +122,12 @@ def test_3_a_killed_run_resumes_with_identical_results(small_run, backtest, pric
     assert resumed.work["fitted"] <= resumed.work["windows"] - 25
     assert resumed.work["optimised"] > 0
     assert_same_results(resumed, small_run)
-
-
-def alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+    runs = tailcast.runs(store)
+    assert runs["status"].tolist() == ["crashed", "completed"]
+    assert flow_run_named(api_url, runs["id"][0])["state_type"] == "CRASHED"
+    tasks = ask(api_url, "/task_runs/filter", flow_runs={"name": {"any_": [runs["id"][0]]}})
+    assert "RUNNING" not in {task["state_type"] for task in tasks}
+    assert not list(store.glob("running/*"))
 
 
 def test_4_every_fallback_is_an_event_in_the_summary(backtest, prices):
@@ -161,17 +166,16 @@ def test_4_an_unreachable_limit_holds_the_safest_portfolio(small_run):
     np.testing.assert_allclose(held, safest.weights, atol=1e-9)
 
 
-@pytest.mark.parametrize("damage", ["truncate", "delete"])
-def test_4_a_failed_task_fails_the_run(store, small_run, backtest, damage):
-    chunk = next(store.glob("cubes/*/*.zarr/returns/c/3/0/0"))
-    if damage == "delete":
-        chunk.unlink()
-    else:
-        chunk.write_bytes(chunk.read_bytes()[:-8])
-    with pytest.raises(tailcast.TailcastError, match="is damaged") as failure:
-        backtest()
+def test_4_a_failed_task_fails_the_run(store, small_run, backtest, api_url):
+    for chunks in store.glob("cubes/*/*.zarr/fit/c"):
+        shutil.rmtree(chunks)
+        chunks.touch()  # so no fit can be written again
+    with pytest.raises(tailcast.TailcastError, match="fit/c") as failure:
+        backtest(windows=[100], frontier=None)
     assert not isinstance(failure.value, tailcast.InputError)
-    assert tailcast.runs(store)["status"].tolist() == ["completed", "failed"]
+    runs = tailcast.runs(store)
+    assert runs["status"].tolist() == ["completed", "failed"]
+    assert flow_run_named(api_url, runs["id"][1])["state_type"] == "FAILED"
     with pytest.warns(UserWarning, match="is failed; using the older"):
         assert tailcast.open_run(store=store).id == small_run.id
 

@@ -4,7 +4,6 @@ import pytest
 
 import tailcast
 from support import small_study, snapshot, write_study
-from tailcast.cli import main
 
 COLUMNS = {
     "parameters": "model window date asset parameter value",
@@ -16,20 +15,6 @@ COLUMNS = {
     "performance": "strategy window metric value",
     "events": "source window date asset kind detail",
 }
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments, code=0):
-        with pytest.raises(SystemExit) as exit:
-            main([str(argument) for argument in arguments])
-        output = capsys.readouterr()
-        assert exit.value.code == code, output.err
-        return output
-
-    return call
 
 
 def test_init_then_run(cli, tmp_path, scheduler):

@@ -1,22 +1,14 @@
 import os
-import signal
 import socket
-from concurrent.futures import ThreadPoolExecutor
 
 import httpx
-import numpy as np
-import psutil
 import pytest
 from scipy import stats
 
 import tailcast
 from support import (
-    TAILCAST,
-    assert_same_results,
     command,
-    sample_prices,
     small_study,
-    wait_until,
     write_study,
 )
 from tailcast.models import volatility
@@ -41,10 +33,13 @@ def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
     assert artifacts["progress"] == 100
     wealth = small_run.results["wealth"].sel(strategy="HR", window=60)[-1].item()
     assert f"{wealth:.1f}" in artifacts["tailcast-strategies"]
+    assert small_run.provenance["inputs"]["prices"][:12] in artifacts["tailcast-summary"]
+    assert artifacts["tailcast-wealth-60"].startswith("data:image/svg+xml;base64,")
+    assert sorted(flow_run["tags"]) == ["study:small", "tailcast"]
 
     body = {"logs": {"flow_run_id": {"any_": [flow_run["id"]]}}}
     logs = httpx.post(f"{api_url}/logs/filter", json=body, trust_env=False).json()
-    assert any(log["message"].startswith("Fitted 21 windows") for log in logs)
+    assert any(log["message"].startswith("Fitted 21 windows: hr, window 60") for log in logs)
 
 
 def test_a_users_own_server_is_used(prices, tmp_path, api_url, scheduler):
@@ -71,14 +66,6 @@ def test_an_unreachable_server_is_named(prices, tmp_path, scheduler):
         ):
             tailcast.run(small_study(), tmp_path / "store", prices=prices, scheduler=scheduler)
     assert not (tmp_path / "store").exists()
-
-
-@pytest.mark.slow
-def test_two_runs_can_share_a_store_at_once(small_run, backtest):
-    with ThreadPoolExecutor(2) as pool:
-        runs = [future.result() for future in [pool.submit(backtest) for _ in range(2)]]
-    for run in runs:
-        assert_same_results(run, small_run)
 
 
 def test_a_study_may_have_only_strategies_or_only_models(backtest, tmp_path):
@@ -127,28 +114,6 @@ def test_ruin_ends_a_strategy_and_its_forecasts(backtest, prices):
     assert run.table("returns")[["return", "wealth"]].iloc[-1].tolist() == [-1, 0]
     assert run.table("forecasts")["date"].max() == prices.index[152]
     assert run.results["performance"].sel(metric="max_drawdown") == 1
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("fault", ["ctrl-c", "cluster killed"])
-def test_a_fault_fails_the_run_and_leaves_no_process(fault, tmp_path):
-    study = write_study(tmp_path, small_study(), sample_prices(assets=8))
-    store = tmp_path / "store"
-    driver = psutil.Popen([*TAILCAST, "run", study, "--store", store, "--workers", "1"])
-    try:
-        wait_until(lambda: list(store.glob("cubes/*/*.zarr/summary/c/*")))
-        helpers = driver.children(recursive=True)
-        if fault == "ctrl-c":
-            driver.send_signal(signal.SIGINT)
-        else:
-            next(p for p in helpers if "tailcast.flows.cluster_process" in p.cmdline()).kill()
-        assert driver.wait(120) == {"ctrl-c": 130, "cluster killed": 1}[fault]
-    finally:
-        if driver.poll() is None:
-            driver.kill()
-    _, left = psutil.wait_procs(helpers, timeout=30)
-    assert not [process for process in left if process.status() != psutil.STATUS_ZOMBIE]
-    assert np.array_equal(tailcast.runs(store)["status"], ["failed"])
 
 
 FILTERED = {

@@ -1,0 +1,177 @@
+import base64
+import re
+import shutil
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import tailcast
+from support import ask, flow_run_named, small_study, snapshot, tiny_study, write_study
+
+LIMIT = "strategies.HA.limit"
+GRID = {"windows": [60, 100], LIMIT: [0.025, 0.03, 0.04]}
+MODELS = {name: small_study()["models"][name] for name in ("ha", "history")}
+
+
+def test_a_dry_run_counts_shared_windows_once_and_writes_nothing(cli, prices, tmp_path):
+    study = write_study(tmp_path, tiny_study(), prices)
+    (tmp_path / "grid.yaml").write_text("windows: [60, 100]\nrebalance: [1]")
+    out = cli("sweep", study, "--grid", "grid.yaml", "--vary", "rebalance=10,5,0", "--dry-run").out
+    assert re.search(r"60 +5 +21 +10 +41.0 kB", out)
+    assert "6 variants need 34 refits" in out
+    assert "rebalance: should be greater than or equal to 1" in " ".join(out.split())
+    assert not (tmp_path / "tailcast-store").exists()
+
+
+def test_a_dry_run_knows_what_the_store_holds(store, prices):
+    stored = snapshot(store)
+    plan = tailcast.plan_sweep(small_study(), {"seed": range(2)}, store, prices=prices)
+    assert plan["refits"].tolist() == [0, 2 * 34]  # the historical model draws nothing
+    assert snapshot(store) == stored
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "nothing to vary"),
+        ("--vary windows", "expected key.path=a,b,c"),
+        ("--vary windws=60,100", "did you mean 'windows'"),
+        ("--vary windows=500,600", "no variant can run; with windows=500"),
+        ("--vary seed=1,2 --set lag=-1", "lag: should be greater"),
+        ("--grid gone.yaml", "cannot read the grid file"),
+    ],
+)
+def test_a_sweep_that_cannot_start_is_bad_input(cli, prices, tmp_path, arguments, message):
+    study = write_study(tmp_path, tiny_study(), prices)
+    (line,) = cli("sweep", study, *arguments.split(), code=2).err.splitlines()
+    assert message in line
+    assert not (tmp_path / "tailcast-store").exists()
+
+
+def test_a_sweep_too_large_for_the_disk_does_not_start(prices, tmp_path, monkeypatch):
+    monkeypatch.setattr("tailcast.storage.cubes.CubeSpec.window_bytes", 10**15)
+    with pytest.raises(tailcast.TailcastError, match=r"need 26,000\.0 TB"):
+        tailcast.sweep(tiny_study(), {"seed": [0, 1]}, tmp_path / "store", prices=prices)
+    assert not (tmp_path / "store").exists()
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory, prices, scheduler):
+    store = tmp_path_factory.mktemp("swept")
+    tailcast.sweep(tiny_study(models=MODELS), GRID, store, prices=prices, scheduler=scheduler)
+    return tailcast.open_sweep(store=store)
+
+
+@pytest.mark.slow
+def test_each_models_windows_are_fitted_once(swept, api_url):
+    variants = swept.table("variants")
+    assert variants["fitted"].tolist() == [2 * 21, 0, 0, 2 * 13, 0, 0]
+    assert len(list(swept.path.parent.parent.glob("cubes/*/*.zarr"))) == 4
+    named = {"name": {"any_": variants["run"].tolist()}}
+    tasks = [task["name"] for task in ask(api_url, "/task_runs/filter", flow_runs=named)]
+    assert sorted(name.rpartition(",")[0] for name in tasks if name.startswith("refit")) == [
+        f"refit {model}, window {window}" for model in MODELS for window in (100, 60)
+    ]
+    parent = flow_run_named(api_url, swept.id)
+    assert parent["state_type"] == "COMPLETED"
+    below = {"parent_flow_run_id": {"any_": [parent["id"]]}}
+    subflows = {run["name"]: run for run in ask(api_url, "/flow_runs/filter", flow_runs=below)}
+    assert set(subflows) == set(variants["run"])
+    assert {"windows=60", f"{LIMIT}=0.025"} <= set(subflows[variants["run"][0]]["tags"])
+
+
+@pytest.mark.slow
+def test_the_swept_keys_are_dimensions_of_the_variants_own_results(swept, tiny_run):
+    assert swept.results["returns"].dims == ("windows", LIMIT, "strategy", "date")
+    assert "window" not in swept.results.dims
+    cell = swept.results.sel({"windows": 100, LIMIT: 0.03}, drop=True)
+    alone = tiny_run.results.sel(window=100, drop=True)
+    for name in ("returns", "weights", "performance", "value_at_risk", "p_value"):
+        xr.testing.assert_equal(cell[name].reindex_like(alone[name]), alone[name])
+
+
+@pytest.mark.slow
+def test_the_leaderboard_compares_on_common_dates(swept, tiny_run, prices):
+    board = swept.leaderboard
+    assert swept.verdict["first"] == f"{prices.index[101]:%Y-%m-%d}"
+    assert board["sharpe"].round(9).is_monotonic_decreasing
+    assert board.query("strategy == 'equal'")["rank"].nunique() == 1
+    assert swept.verdict["trials"] == board["rank"].max() == 7
+    own = board[(board["windows"] == 100) & (board[LIMIT] == 0.03)].set_index("strategy")
+    figures = tiny_run.results["performance"].sel(strategy="HA", window=100).to_series()
+    for name in ("sharpe", "cagr", "volatility", "max_drawdown"):
+        assert own.loc["HA", name] == pytest.approx(figures[name])
+    assert 0 <= swept.verdict["overfitting_probability"] <= 1
+    assert board["deflated_sharpe"].between(0, 1).all()
+
+
+@pytest.mark.slow
+def test_a_sweep_is_listed_exported_and_pruned_whole(swept, cli, tmp_path):
+    store = shutil.copytree(swept.path.parent.parent, tmp_path / "tailcast-store")
+    assert f"windows, {LIMIT}" in cli("sweeps").out
+    cli("export", "--sweep", "--out", "out")
+    exported = pd.read_csv(tmp_path / "out" / "sweep-leaderboard.csv")
+    np.testing.assert_allclose(exported["sharpe"], swept.leaderboard["sharpe"])
+    assert cli("report", swept.id).out.strip() == str(store / "sweeps" / swept.id / "report.html")
+    assert "Strategies" in swept.run(exported["run"][0]).report(tmp_path).read_text()
+    assert "No damage" in cli("store", "verify").out
+    assert "Nothing to remove" in cli("store", "prune", "--keep", 1).out
+    cli("store", "prune", "--run", swept.id)
+    assert [path.name for path in snapshot(store)] == ["store.json"]
+
+
+@pytest.mark.slow
+def test_bad_variants_fail_the_sweep_but_not_the_others(cli, prices, tmp_path, scheduler, api_url):
+    from tailcast.storage.store import Store
+    from tailcast.tasks.context import RunContext
+
+    name = "<b>a/../b|*c*"
+    strategies = {name: tiny_study()["strategies"]["HA"], "equal": {"objective": "equal-weight"}}
+    study = write_study(tmp_path, tiny_study(strategies=strategies), prices)
+    doomed = tailcast.load_study(study, {"seed": 1})
+    blocked = RunContext(doomed, prices, Store.at()).cube_spec("ha", 100).key
+    (tmp_path / "tailcast-store/cubes").mkdir(parents=True)
+    (tmp_path / "tailcast-store/cubes" / blocked).touch()
+
+    output = cli("sweep", study, "--vary", "seed=0,1,-1,2", "--scheduler", scheduler, code=1)
+    assert "2 of 4 variants did not complete" in output.err
+    assert "Simulation noise" in output.out
+    sweep = tailcast.open_sweep()
+    statuses = sweep.table("variants")["status"].tolist()
+    assert statuses == ["completed", "failed", "invalid", "completed"]
+    assert tailcast.sweeps()["status"].tolist() == ["failed"]
+    assert flow_run_named(api_url, sweep.id)["state_type"] == "FAILED"
+    weights = sweep.results["weights"].sel(strategy=name)
+    assert weights.sel(seed=[1, -1]).isnull().all()
+
+    noise = sweep.table("noise").set_index("strategy")
+    apart = abs(weights.sel(seed=0) - weights.sel(seed=2)).sum("asset").mean()
+    assert noise.loc[name, "weight_distance"] == pytest.approx(apart.item())
+    assert noise.loc[name, "sharpe_std"] > noise.loc["equal", "sharpe_std"] == 0
+
+    assert "<b>a" not in sweep.report().read_text()
+    found = ask(api_url, "/artifacts/filter", flow_runs={"name": {"any_": [sweep.id]}})
+    artifacts = {own["key"]: own["data"] for own in found}
+    picture = ElementTree.fromstring(
+        base64.b64decode(artifacts["tailcast-heatmap-1"].split(",")[1])
+    )
+    assert name in picture.itertext()
+
+
+@pytest.mark.slow
+def test_any_key_can_be_a_dimension(prices, tmp_path, scheduler):
+    key = "strategies.a/b"
+    study = tiny_study(models={}, strategies={}, exceedance=None)
+    vary = {key: [{"objective": "equal-weight"}], "windows": [[60, 100], [140]]}
+    sweep = tailcast.sweep(study, vary, tmp_path, prices=prices, scheduler=scheduler)
+    wealth = sweep.results["wealth"]
+    assert wealth.dims == (key, "windows", "strategy", "window", "date")
+    held = wealth.notnull().any("date").squeeze().to_pandas()
+    assert held.to_dict("index") == {
+        "[60, 100]": {60: True, 100: True, 140: False},
+        "[140]": {60: False, 100: False, 140: True},
+    }
+    assert not list(sweep.path.glob("results.zarr/strategies*"))

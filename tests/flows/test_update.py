@@ -1,0 +1,103 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailcast
+from support import ask, assert_same_results, snapshot, tiny_study, wait_until, write_study
+
+NEVER_STALE = 10**6
+
+
+@pytest.fixture
+def update(tmp_path, scheduler):
+    def update(prices, stale_after=NEVER_STALE, **changes):
+        options = {"prices": prices, "scheduler": scheduler, "stale_after": stale_after}
+        return tailcast.update(tiny_study(**changes), tmp_path / "store", **options)
+
+    return update
+
+
+def events(api_url, run, count):
+    def ours():
+        found = ask(api_url, "/events/filter", filter={"event": {"prefix": ["tailcast."]}})
+        own = [event for event in found["events"] if event["payload"]["run"] == run.id]
+        return own if len(own) >= count else None
+
+    return wait_until(ours, seconds=60, pause=0.3)
+
+
+def test_with_nothing_new_no_work_is_done(tiny_run, prices, cli, tmp_path, monkeypatch, api_url):
+    store = shutil.copytree(tiny_run.path.parent.parent, tmp_path / "tailcast-store")
+    study = write_study(tmp_path, tiny_study(), prices)
+    monkeypatch.delattr("tailcast.flows.child.Child.__init__")
+    first = tailcast.update(study, stale_after=NEVER_STALE)
+    assert (first.fresh, first.run.id, first.as_of) == (False, tiny_run.id, prices.index[-1])
+    weights = first.weights.set_index(["strategy", "asset"])["weight"]
+    drifted = prices.iloc[-1] / prices.iloc[160]
+    np.testing.assert_allclose(weights["equal"], drifted / drifted.sum())
+    assert "| equal | 100 | AAPL |" in (first.run.path / "bulletin.md").read_text()
+
+    stored = snapshot(store)
+    out = cli("update", study).out
+    assert out.startswith(f"Nothing new: run {tiny_run.id} already covers the prices to 2001-10-25")
+    assert "Alert: The last price is of 2001-10-25" in out
+    assert "tailcast.data.stale" in [event["event"] for event in events(api_url, tiny_run, 1)]
+    assert snapshot(store) == stored
+
+
+@pytest.mark.slow
+def test_an_update_publishes_trades_tomorrows_risk_and_new_breaches(
+    update, prices, tiny_run, tmp_path, scheduler, api_url
+):
+    first = update(prices[:156])  # ends on a day of rebalancing
+    tomorrow = tiny_run.table("forecasts").query("date == @prices.index[156]")
+    np.testing.assert_array_equal(first.risk[["var", "es"]], tomorrow[["var", "es"]])
+    targets = tiny_run.results["weights"].sel(strategy="HA", window=100)
+    own = first.weights.query("strategy == 'HA'")
+    np.testing.assert_array_equal(own["weight"], targets.sel(refit=prices.index[155]))
+    drifted = targets.sel(refit=prices.index[150]).to_numpy() * prices.iloc[155] / prices.iloc[150]
+    np.testing.assert_allclose(own["trade"], own["weight"] - (drifted / drifted.sum()).to_numpy())
+
+    crashing = prices.copy()
+    crashing.iloc[156:] *= 0.85 ** np.arange(1, 8)[:, None]
+    # A plain run in between must not swallow the news.
+    plain = tailcast.run(tiny_study(), tmp_path / "store", prices=crashing, scheduler=scheduler)
+    second = update(crashing)
+    assert (second.fresh, second.run.id) == (True, plain.id)
+    assert f"Since run {first.run.id}: 7 new days." in second.headline
+    hits = plain.table("forecasts").query("-realized > var and date > @first.as_of")
+    assert len(hits) >= 12
+    assert sorted(second.exceedances["loss"]) == sorted(-hits["realized"])
+    assert second.revisions.empty
+
+    sent = events(api_url, plain, len(second.alerts))
+    assert {(event["event"], event["resource"]["tailcast.level"]) for event in sent} >= {
+        ("tailcast.var.breached", "0.9"),
+        ("tailcast.var.breached", "0.975"),
+        ("tailcast.traffic-light.red", "0.975"),
+    }
+    third = update(crashing)
+    assert (third.fresh, third.alerts, len(third.exceedances)) == (False, [], 0)
+    pd.testing.assert_frame_equal(third.weights, second.weights)
+
+
+@pytest.mark.slow
+def test_revised_history_is_named_and_earlier_runs_stay(update, prices, tiny_run, tmp_path):
+    store = shutil.copytree(tiny_run.path.parent.parent, tmp_path / "store")
+    update(prices)
+    stored, revised = snapshot(store), prices.copy()
+    revised.iloc[152, 1] *= 0.7
+    news = update(revised)
+    day = f"{prices.index[152]:%Y-%m-%d}"
+    assert news.revisions[["asset", "first", "dates"]].to_numpy().tolist() == [["BAC", day, 1]]
+    assert news.run.work["fitted"] == 2
+    assert pd.Timestamp(day) in set(news.exceedances["date"])
+    assert news.exceedances["date"].min() == pd.Timestamp(day)
+    assert "tailcast.data.revised" in [alert.event for alert in news.alerts]
+    assert stored.items() <= snapshot(store).items()
+
+    restored = update(prices)
+    assert (restored.fresh, len(restored.revisions)) == (True, 1)
+    assert_same_results(restored.run, tiny_run)
