@@ -85,5 +85,5 @@ def _gather(work: Sequence[Batch], results: Sequence[dict[int, Floats]]) -> Gath
 def _await_records(on_dask: int, local: int) -> None:
     if on_dask and (client := dask_client()):
         # Workers send their logs in the background, and would lose them on stopping.
-        client.run(APILogHandler.aflush)
+        client.run(APILogHandler.aflush, on_error="ignore")
     await_task_records(flow_run.id, on_dask + local)

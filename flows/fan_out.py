@@ -1,7 +1,8 @@
 """Running a stage's batches on Dask, and noticing when they cannot finish."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
@@ -32,7 +33,9 @@ def fan_out(
     for future in futures:
         future.add_done_callback(finished.put)
     for _ in futures:
-        done = _next(finished)
+        done = _watching(partial(finished.get, timeout=_LOOK_SECONDS))
+        # A result lives on its worker until it is fetched, and can be lost with it.
+        _watching(partial(done.result, timeout=patience(), raise_on_failure=False))
         # Waiting is not enough: only `result` raises when a task has killed its worker.
         done.result()
         progress.advance(stage, seconds[done.task_run_id])
@@ -45,13 +48,13 @@ def dask_client() -> Client | None:
     return runner.client if isinstance(runner, DaskTaskRunner) else None
 
 
-def _next(finished: SimpleQueue[PrefectFuture[Result]]) -> PrefectFuture[Result]:
+def _watching(wait: Callable[[], Result]) -> Result:
     """Dask reruns a lost worker's tasks, but with no worker left it would wait for ever."""
     client, staffed = dask_client(), time.monotonic()
     while True:
         try:
-            return finished.get(timeout=_LOOK_SECONDS)
-        except Empty:
+            return wait()
+        except (Empty, TimeoutError):
             if client is None or client.nthreads():
                 staffed = time.monotonic()
         if time.monotonic() - staffed > patience():

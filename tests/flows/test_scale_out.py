@@ -88,8 +88,9 @@ def test_a_cluster_and_s3_give_the_local_results(cluster, s3, small_run, prices,
     assert healed.run.work["fitted"] == 1
     assert not tailcast.update(tiny_study(), store, stale_after=10**6, **options).fresh
 
-    assert "left half-written" in cli("store", "prune", "--store", store, "--keep", 1).out
+    assert "left half-written" in cli("store", "prune", "--store", store).out
     assert not s3.exists(half)
+    cli("store", "prune", "--store", store, "--keep", 1)
     assert tailcast.runs(store)["id"].tolist() == [healed.run.id]
     assert len(s3.ls(f"{store}/cubes")) == 1
     assert healed.run.scenarios("ha", 100).equals(small_run.scenarios("ha", 100))
