@@ -4,7 +4,7 @@ name: demo
 data: {prices: sample_us16.csv}
 windows: [250, 500]
 rebalance: 5
-scenarios: 2048
+scenarios: 1280
 seed: 0
 costs: 0.0005
 models:

@@ -13,6 +13,7 @@ windows: $windows   # returns in each moving window
 rebalance: 5          # rows between refits
 scenarios: 2048       # per window; 10000 gives steadier weights and takes five times the disk
 seed: 0
+costs: 0.001          # of the value traded
 
 # A model is a marginal and a copula, optionally under a volatility filter; or a joint model.
 # `tailcast analyze` ranks them on your prices. A mapping sets options, as in
@@ -22,13 +23,17 @@ seed: 0
 #   copula: gaussian, t, clayton, gumbel, clayton+gumbel, skew-t, vine, auto, ...
 #   joint: historical, riskmetrics, multivariate-normal, multivariate-t, multivariate-skew-t
 models:
-  tails: {volatility: gjr, marginal: t, copula: t}
+  tails: recommended   # GJR, Hansen's skewed t and a t copula
+  # plain: {volatility: garch, marginal: t, copula: gaussian}
   history: {joint: historical}
 
-# Objectives: min-risk, max-return (with `limit` or `match`) and equal-weight.
-# Weights stay within `bounds`, by default [0, 1]; null allows any short sale.
+# objective: min-risk, target-return (with `target`), max-return (with `limit` or `match`),
+#   max-ratio, equal-weight, fixed-weights (with `weights`), fixed-shares (with `shares`)
+# risk: cvar, variance, var; or max-drawdown, cdar (with `path_length`)
+# Weights stay within `bounds`, by default [0, 1]; null allows any short sale. There are also
+# `bounds_by_asset`, `groups`, `leverage` and `turnover`.
 strategies:
-  safest: {model: tails, objective: min-risk, risk: cvar, level: 0.95}
+  safest: {model: tails, objective: min-risk, risk: cvar, level: 0.95, turnover: 0.2}
   # The highest return with an expected loss of at most 2.5% on the worst 5% of days.
   limited: {model: tails, objective: max-return, risk: cvar, level: 0.95, limit: 0.025}
   markowitz: {model: history, objective: min-risk, risk: variance}
@@ -39,3 +44,4 @@ frontier: {points: 10}
 
 # Every model forecasts VaR and ES for these strategies, and is tested on what followed.
 exceedance: {levels: [0.95, 0.99], portfolios: [equal]}
+# Also: assets: all, horizons: [1, 10], tails: [lower, upper]
