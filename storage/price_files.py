@@ -21,7 +21,7 @@ from tailcast.storage.prices.returns import price_index
 from tailcast.storage.prices.series import Series, read_series
 from tailcast.storage.prices.sources import Source, open_sources, shown
 from tailcast.storage.prices.tables import NoTableError, Table, find_tables
-from tailcast.storage.prices.words import is_field
+from tailcast.storage.prices.words import is_field, may_be_ticker
 from tailcast.storage.prices.workbooks import read_sheets
 
 _FRAME = "the price DataFrame"
@@ -110,10 +110,12 @@ def _from_workbook(source: Source, data: Data, findings: list[Finding]) -> list[
 
 def _named(parts: list[Series], data: Data) -> list[Series]:
     """Among several files, one whose only column is called Close is named after the file."""
+    leading = Counter(part.values.columns[0] for part in parts)
 
     def is_generic(part: Series) -> bool:
         first, *others = part.values.columns
-        return not others and is_field(first) and first not in (data.assets or ())
+        is_ticker = may_be_ticker(first) and leading[first] == 1
+        return not others and is_field(first) and not is_ticker and first not in (data.assets or ())
 
     generic = [not part.unnamed and is_generic(part) for part in parts]
     if sum(generic) + sum(part.unnamed for part in parts) < 2:

@@ -61,6 +61,8 @@ def gap_events(panel: pd.DataFrame, given: pd.DataFrame, limit: int | None) -> l
 
 
 def cell_events(kind: str, detail: str, table: pd.DataFrame, cells: np.ndarray) -> list[Event]:
+    if not cells.any():
+        return []
     dates, assets = list(table.index.strftime("%Y-%m-%d")), list(table.columns)
     return [
         Event(kind, detail, assets[column], source="data", date=dates[row])

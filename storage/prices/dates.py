@@ -1,6 +1,7 @@
 """Reading a column of dates. The order of day and month is decided from the whole column."""
 
 import calendar
+import contextlib
 import datetime
 import re
 from collections.abc import Callable, Sequence
@@ -23,6 +24,7 @@ _TIME = re.compile(
     re.I,
 )
 _THREE = re.compile(r"(\d{1,4})(?:[-/ 年]|\. ?)(\d\d?)(?:[-/ 月]|\. ?)(\d{1,4})[.日]?", re.A)
+_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d", re.A)
 _YEARS = range(1678, 2262)
 
 
@@ -59,6 +61,9 @@ def parse_dates(
     A time of day and a UTC offset are dropped, which keeps the exchange's own date. A month,
     quarter or year stands for its last day. `where` locates a text for an error message.
     """
+    if not given and all(map(_ISO.fullmatch, texts)):
+        with contextlib.suppress(ValueError):
+            return np.array(texts, dtype="datetime64[D]"), "ISO"
     split = []
     for index, text in enumerate(texts):
         parts = _split(text, given)

@@ -28,6 +28,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251")
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _SAMPLE = 100_000
 
 
@@ -54,10 +55,8 @@ def read_delimited(source: Source, data: Data, findings: list[Finding]) -> Grid:
         cells, starts = pack(_quoted_rows(text, separator, source.name, lines))
         numbers = np.array(lines, dtype=int)
     else:
-        rows = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
-        rows = pc.split_pattern(rows, separator)
-        cells, starts = pc.utf8_trim_whitespace(rows.flatten()), rows.offsets.to_numpy()
-        numbers = np.arange(1, len(rows) + 1)
+        cells, starts = _split_unquoted(text, separator)
+        numbers = np.arange(1, len(starts))
     form = f"text in {encoding}, separated by {_SEPARATORS.get(separator, repr(separator))}"
     return Grid(source.name, form, cells, starts.astype(np.int64), numbers, separator=separator)
 
@@ -77,7 +76,16 @@ def _decode(source: Source, given: str | None, findings: list[Finding]) -> tuple
                 "the file as UTF-8, or set data.encoding"
             ) from None
     # Digits are the same in every code page, so a wrong guess can only misspell a name.
-    page = max(_CODE_PAGES, key=lambda page: _known_words(raw[:2000].decode(page, "replace")))
+    opening = raw[:_SAMPLE]
+    # Western words have an accent here and there, and Cyrillic ones nothing else.
+    pages = _CODE_PAGES[:: -1 if re.search(rb"[\xc0-\xff]{4}", opening) else 1]
+    page = max(pages, key=lambda page: _known_words(raw[:2000].decode(page, "replace")))
+    mixed = opening.decode("utf-8", "surrogateescape")
+    if len(re.findall("[\x80-\ud7ff]", mixed)) > len(re.findall("[\udc80-\udcff]", mixed)):
+        line = raw.count(b"\n", 0, start) + 1
+        detail = f"UTF-8 but for some bytes, from line {line}, which were read as cp1252"
+        findings.append(Finding("encoding", detail, source.name))
+        return raw.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES), "utf-8"
     detail = f"not UTF-8, so read as {page}; if names look wrong, set data.encoding"
     findings.append(Finding("encoding", detail, source.name))
     return raw.decode(page, "replace"), page
@@ -113,6 +121,20 @@ def _separator(text: str) -> str:
 
 def _last_lines(text: str) -> list[str]:
     return text[-_SAMPLE:].split("\n")[1:][-30:]
+
+
+def _split_unquoted(text: str, separator: str) -> tuple[pa.Array, np.ndarray]:
+    """Several times faster than `csv`, and in pieces, so that the copies stay in the cache."""
+    pieces, widths, start = [], [np.zeros(1, dtype=np.int64)], 0
+    while start <= len(text):
+        stop = text.find("\n", start + 2**20)
+        stop = len(text) if stop < 0 else stop
+        lines = pa.array(text[start:stop].split("\n"), pa.large_string())
+        rows = pc.split_pattern(lines, separator)
+        pieces.append(pc.utf8_trim_whitespace(rows.flatten()))
+        widths.append(np.diff(rows.offsets.to_numpy()))
+        start = stop + 1
+    return pa.concat_arrays(pieces), np.cumsum(np.concatenate(widths))
 
 
 def _quoted_rows(text: str, separator: str, origin: str, lines: list[int]) -> Iterator[list[str]]:

@@ -30,7 +30,7 @@ def read_parquet(source: Source) -> pd.DataFrame:
 
 
 def frame_table(frame: pd.DataFrame, origin: str, form: str, data: Data) -> Table:
-    """Every row is data. The index is read as columns, unless it only numbers the rows."""
+    """Every row is data. The index is read as columns, unless it only labels the rows."""
     if frame.empty:
         raise InputError(f"{origin} holds no prices")
     check_limit(len(frame), "rows", origin)
@@ -41,9 +41,14 @@ def frame_table(frame: pd.DataFrame, origin: str, form: str, data: Data) -> Tabl
     dated = [role_of(str(label[0])) == "date" or label[0] == data.date_column for label in labels]
     counts_rows = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
     by_date_column = any(str(label[0]).lower() == "date" for label in labels)
-    if not (counts_rows and any(dated)) and not (by_date_column and not any(index.names)):
+    holds_assets = index.nlevels > 1 or (
+        role_of(str(index.name)) == "asset" and not index.is_unique
+    )
+    if holds_assets or not (by_date_column or (counts_rows and any(dated))):
         levels = [pd.Series(index.get_level_values(level)) for level in range(index.nlevels)]
-        labels = [("",) * (depth - 1) + (name or "",) for name in index.names] + labels
+        labels = [
+            ("",) * (depth - 1) + ("" if name is None else name,) for name in index.names
+        ] + labels
         columns = levels + columns
     head, _ = pack([[str(label[level]) for label in labels] for level in range(depth)])
     width, height = len(columns), len(frame)

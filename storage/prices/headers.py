@@ -87,14 +87,16 @@ def _owners(
     """The asset of each column, from the row nearest to the fields that can name it."""
     date = table.date
     at = max(index for index, cells in enumerate(rows) if cells is fields)
+    named = [fold(fields[column]) for column in columns if fields[column]]
+    several = len(set(named)) < len(named)
+    # Below Date,Open,Close come units; below Price,Open,Close, tickers.
+    below = rows[at + 1 :] if several or role_of(fields[date]) != "date" else []
     nearby = [
         cells
-        for cells in rows[at + 1 :] + rows[:at][::-1]
+        for cells in below + rows[:at][::-1]
         if not _holds_price(cells, columns, data) and not _holds_units(cells, columns, date)
     ]
-    named = [fold(fields[column]) for column in columns if fields[column]]
     merged = any(not fields[c] and any(fields[c:]) for c in columns if c > date)
-    several = len(set(named)) < len(named)
     keyed = sorted(
         (cells for cells in nearby if role_of(cells[date]) == "asset"),
         key=lambda cells: asset_rank(cells[date]),

@@ -38,8 +38,9 @@ _BATCH = 2**18
 
 def _grammar(decimal: str, group: str) -> str:
     """Thousands come in threes, or in India's twos, and never after a leading zero."""
-    grouped = rf"[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
-    grouped = grouped if group == "," else grouped.split("|")[0]
+    grouped = "|".join(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in (group, "'"))
+    if group == ",":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"
     plain = rf"(?:\d+[{decimal}]?\d*|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
     return rf"^[+-]?(?:(?:{grouped})(?:[{decimal}]\d+)?|{plain})$"
 
@@ -174,6 +175,7 @@ def _readings(cells: pa.Array, typed: np.ndarray, markers: Sequence[str]) -> _Re
     try:
         point = _floats(cells, ~missing)
     except pa.ArrowInvalid:
+        written = cells
         missing = missing | flags(pc.match_substring_regex(cells, _MISSING))
         if not (missing | flags(pc.match_substring_regex(cells, r"^[+-]?[\d.,]+$"))).all():
             percent, decorated = flags(pc.match_substring(cells, "%")), True
@@ -181,7 +183,7 @@ def _readings(cells: pa.Array, typed: np.ndarray, markers: Sequence[str]) -> _Re
                 cells = pc.replace_substring_regex(cells, pattern, replacement)
         point, comma = (_with_mark(cells, ~missing, *marks) for marks in _MARKS.values())
         for place in np.flatnonzero(np.isnan(point) & np.isnan(comma) & ~missing):
-            point[place] = _python_float(cells[place].as_py())
+            point[place] = _python_float(written[place].as_py())
     else:
         missing = np.isnan(point)
         comma = _plain_with_comma(cells, point)
@@ -213,7 +215,7 @@ def _plain_with_comma(cells: pa.Array, point: np.ndarray) -> np.ndarray:
 
 
 def _python_float(text: str) -> float:
-    """Rare spellings that Python reads, such as 1_000 and inf."""
+    """Rare spellings that Python reads, such as 1_000, inf and full-width digits."""
     try:
         return float(text)
     except ValueError:

@@ -1,5 +1,6 @@
 """From one table to a column of values per asset, by rising date."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ from tailcast.storage.prices.numbers import Numbers, parse_numbers
 from tailcast.storage.prices.returns import as_fractions
 from tailcast.storage.prices.shapes import Shape, choose_shape
 from tailcast.storage.prices.tables import Table
-from tailcast.storage.prices.words import role_of, unescaped
+from tailcast.storage.prices.words import fold, role_of, unescaped
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) ->
     )
     dates = distinct[codes]
     header = read_header(table, data)
-    shape = choose_shape(table, header, data, len(np.unique(distinct)) < len(dates), findings)
+    repeats = len(np.unique(distinct)) < 0.8 * len(dates)
+    shape = choose_shape(table, header, data, repeats, findings)
     check_limit(len(shape.names), "assets", grid.origin)
     labels = {c: name or shape.fields[c] for c, name in shape.names.items()}
     prices = ("open", "high", "low", "close", "last", "other")
@@ -58,6 +60,8 @@ def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) ->
     check_limit(len(names), "assets", grid.origin)
     check_limit(len(names) * len(distinct), "cells", grid.origin)
     values = _by_date(table, dates, owners, names, numbers.values, data, findings)
+    if owners is not None:
+        _check_spellings(table, values, owners)
     form = f"{grid.form}; {shape.layout} layout; {order} dates; decimal {numbers.decimal}"
     if data.values != "prices":
         signed = np.asarray(numbers.percent.any(axis=0))
@@ -117,7 +121,22 @@ def _assets(table: Table, shape: Shape, stem: str) -> tuple[list[str], np.ndarra
     if "" in names:
         row = table.body[(owners == names.index("")).argmax()]
         raise InputError(f"{grid.where(row)}: the row names no asset; fill it in or remove it")
-    return list(map(unescaped, names)), owners
+    # macOS writes an accent as a character of its own.
+    composed = [unicodedata.normalize("NFC", unescaped(name)) for name in names]
+    places, distinct = pd.factorize(np.array(composed, dtype=object))
+    return list(distinct), places[owners]
+
+
+def _check_spellings(table: Table, values: pd.DataFrame, owners: np.ndarray) -> None:
+    """Names like AAPL and aapl that never share a date are one asset, which must not be torn."""
+    first: dict[str, int] = {}
+    for place, name in enumerate(values.columns):
+        twin = first.setdefault(fold(name), place)
+        if twin != place and fold(name) and values.iloc[:, [twin, place]].dropna().empty:
+            raise InputError(
+                f"{table.grid.where(table.body[(owners == place).argmax()])}: {name!r} and "
+                f"{values.columns[twin]!r} look like one asset; spell them alike, or further apart"
+            )
 
 
 def _by_date(

@@ -1,5 +1,6 @@
 """Choosing the columns to read: a wide table's assets, or the best price among the fields."""
 
+import re
 from dataclasses import dataclass, field
 
 from tailcast.models.data import Data
@@ -12,6 +13,7 @@ from tailcast.storage.prices.words import (
     PRICES,
     asset_rank,
     is_field,
+    may_be_ticker,
     role_of,
     split_field,
     unescaped,
@@ -35,7 +37,7 @@ class Shape:
 def choose_shape(
     table: Table, header: Header, data: Data, repeats: bool, findings: list[Finding]
 ) -> Shape:
-    """`repeats` says whether any date is on more than one row, as in a long table."""
+    """`repeats` says whether many dates are on more than one row, as in a long table."""
     labels = {c: label for c, label in header.labels.items() if not _is_filler(table, c, label)}
     if not labels:
         raise InputError(f"{table.grid.origin} holds no prices, only dates; set data.separator")
@@ -53,7 +55,13 @@ def choose_shape(
     if not owners and (pairs := _joined_labels(list(labels.values()), data.column)):
         owners = dict(zip(labels, (asset for asset, _ in pairs), strict=True))
         labels = dict(zip(labels, (label for _, label in pairs), strict=True))
-    if not (owners or data.layout or data.column or _are_fields(list(labels.values()))):
+    is_titled = len(set(owners.values())) == 1 < len(labels)
+    if not (
+        (owners and not is_titled)
+        or data.layout
+        or data.column
+        or _are_fields(list(labels.values()))
+    ):
         return _wide(table, labels, findings)
     groups: dict[str, dict[int, str]] = {}
     for column, label in labels.items():
@@ -68,11 +76,15 @@ def reads_as_wide(names: list[str]) -> bool:
 
 
 def _are_fields(labels: list[str]) -> bool:
-    """A price and another field, or little but fields: LOW and OPEN alone are tickers."""
-    roles = [role_of(label) for label in labels if is_field(label)]
-    if set(roles) & set(PRICES):
-        return len(roles) > 1
-    return len(set(roles)) > 2 and 2 * len(roles) > len(labels)
+    """A price and another field, or little but fields. Possible tickers count for less."""
+    fields = list(filter(is_field, labels))
+    roles = set(map(role_of, fields))
+    sure = [role_of(label) for label in fields if not may_be_ticker(label)]
+    if 2 * len(fields) <= len(labels):
+        return len(sure) > 1 and bool(set(sure) & set(PRICES))
+    if sure and roles & set(PRICES):
+        return len(fields) > 1
+    return len(roles & {"open", "high", "low", "volume", *(PRICES if "high" in roles else ())}) > 2
 
 
 def _joined_labels(labels: list[str], wanted: str | None) -> list[tuple[str, str]]:
@@ -114,8 +126,9 @@ def _asset_column(table: Table, labels: dict[int, str], data: Data, repeats: boo
     for column in sorted(known, key=lambda column: asset_rank(labels[column])):
         # Numeric codes name assets only where dates repeat, or where there is just one.
         codes = set(_sample(table, column))
-        is_code = all(map(str.isdigit, codes)) and (repeats or len(codes) == 1)
-        if len(labels) > 1 and (_is_text(table, column) or is_code or codes == {"NA"}):
+        has_decimals = any(re.fullmatch(r"-?\d+[.,]\d+", code) for code in codes)
+        is_code = any(codes) and not has_decimals and (repeats or len(codes) == 1)
+        if len(labels) > 1 and (_is_text(table, column) or is_code):
             return column
     texts = [column for column in list(labels)[:12] if _is_text(table, column)] if repeats else []
     if len(texts) == 1 and len(labels) > 1 and role_of(labels[texts[0]]) not in ("date", "unit"):

@@ -1,6 +1,7 @@
 """Prices that were read as written, but look wrong. Nothing here changes a price."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from tailcast.storage.prices.findings import Finding
 _SPLITS = {1.5: "3-for-2", 2.5: "5-for-2"} | {
     float(n): f"{n}-for-1" for n in (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)
 }
+_LOG_FACTORS = np.log(list(_SPLITS))
 _SPLIT_TOLERANCE = 0.06
 """Of the log ratio: room for the day's own move."""
 _SPLIT_SIGMAS, _SPIKE_SIGMAS = 6, 8
@@ -24,6 +26,7 @@ def find_suspects(prices: pd.DataFrame) -> list[Finding]:
     found: list[Finding] = []
     columns = np.ascontiguousarray(prices.to_numpy().T)
     spacing: dict[str, str] = {}
+    calendars: dict[bytes, tuple[str, list[Finding]]] = {}
     patterns: dict[bytes, int] = {}
     for place, (asset, column) in enumerate(zip(prices.columns, columns, strict=True)):
         known = np.isfinite(column) & (column > 0)
@@ -37,9 +40,10 @@ def find_suspects(prices: pd.DataFrame) -> list[Finding]:
         found += _large_moves(asset, values, dates, moves)
         found += _stale_runs(asset, values, dates, moves)
         found += _gross_returns(asset, values)
-        steps = np.diff(dates).astype(int)
-        spacing[asset] = _period(np.sort(steps)[len(steps) // 2])
-        found += _changes_of_period(asset, dates, steps)
+        if (calendar := known.tobytes()) not in calendars:
+            calendars[calendar] = _periods(dates)
+        spacing[asset], changes = calendars[calendar]
+        found += [replace(change, subject=asset) for change in changes]
         for end in (moves[:24], moves[-24:]):
             twin = patterns.setdefault(np.sign(end).tobytes(), place)
             if twin != place and _move_alike(columns[twin], column):
@@ -55,33 +59,35 @@ def _large_moves(
     """Each is measured against the moves around it, so that a crisis is not a run of errors."""
     sizes = np.abs(moves)
     rows = np.flatnonzero(sizes > _LEAST_SPIKE)
+    if not rows.size:
+        return
     padded = np.append(moves, np.full(3, np.nan))
     after = np.cumsum(padded[rows[:, None] + np.arange(4)], axis=1)[:, 1:]
     undone = np.abs(after) < 0.2 * sizes[rows, None]
-    notable = undone.any(axis=1) | (sizes[rows] > np.log(min(_SPLITS)) - _SPLIT_TOLERANCE)
+    notable = undone.any(axis=1) | (sizes[rows] > _LOG_FACTORS.min() - _SPLIT_TOLERANCE)
     settled = -1
     for row, back in zip(rows[notable], undone[notable], strict=True):
         if row <= settled:
             continue
-        around = np.sort(
-            np.delete(sizes[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS], min(row, _NEIGHBOURS))
-        )
-        sigma = 1.4826 * around[(len(around) - 1) // 2] if around.size else 0
+        near = np.sort(sizes[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS])
+        # The lower median, so that a short series is not measured against the move itself.
+        sigma = 1.4826 * near[(len(near) - 2) // 2] if len(near) > 1 else 0
+        if sizes[row] <= _SPLIT_SIGMAS * sigma:
+            continue
         date = str(dates[row + 1])
         change = f"{values[row]:g} to {values[row + 1]:g}"
         change += f" ({float(values[row + 1]) / float(values[row]) - 1:+.0%})"
-        factor = min(_SPLITS, key=lambda factor: abs(np.log(factor) - sizes[row]))
+        misses = np.abs(_LOG_FACTORS - sizes[row])
+        factor = list(_SPLITS)[misses.argmin()]
         # Reverse splits of less than 1-for-2 are far rarer than takeover bids of that size.
-        fits = abs(np.log(factor) - sizes[row]) < _SPLIT_TOLERANCE and (
-            moves[row] < 0 or factor >= 2
-        )
+        fits = misses.min() < _SPLIT_TOLERANCE and (moves[row] < 0 or factor >= 2)
         if back.any() and sizes[row] > _SPIKE_SIGMAS * sigma:
             settled = row + 1 + back.argmax()
             yield Finding("spike", f"{change}, then back to {values[settled + 1]:g}", asset, date)
-        elif fits and sizes[row] > _SPLIT_SIGMAS * sigma:
+        elif fits:
             split = _SPLITS[factor].split("-")[:: 1 if moves[row] < 0 else -1]
             yield Finding("split", f"{change}, as in a {'-'.join(split)} split", asset, date)
-        elif sizes[row] > max(_LEAST_JUMP, _SPLIT_SIGMAS * sigma):
+        elif sizes[row] > _LEAST_JUMP:
             yield Finding("jump", f"{change}; check for a split or a change of unit", asset, date)
 
 
@@ -118,14 +124,19 @@ def _period(days: float) -> str:
     return next((name for name, most in limits.items() if days <= most), "yearly")
 
 
-def _changes_of_period(asset: str, dates: np.ndarray, steps: np.ndarray) -> Iterator[Finding]:
+def _periods(dates: np.ndarray) -> tuple[str, list[Finding]]:
+    steps = np.diff(dates).astype(int)
+    return _period(np.sort(steps)[len(steps) // 2]), list(_changes_of_period(dates, steps))
+
+
+def _changes_of_period(dates: np.ndarray, steps: np.ndarray) -> Iterator[Finding]:
     """Compares the typical step in blocks of seven rows, which a few holidays do not move."""
     typical = np.sort(steps[: len(steps) // 7 * 7].reshape(-1, 7), axis=1)[:, 3]
     if typical.size and typical.max() > max(4, 2.5 * typical.min()):
         periods = [_period(step) for step in typical]
         for block in [b for b, period in enumerate(periods) if period != periods[0]][:1]:
             detail = f"{periods[0]} rows become {periods[block]} around this date"
-            yield Finding("mixed-frequency", detail, asset, str(dates[7 * block]))
+            yield Finding("mixed-frequency", detail, date=str(dates[7 * block]))
 
 
 def _unlike_periods(spacing: dict[str, str]) -> Iterator[Finding]:

@@ -218,7 +218,7 @@ def _check_not_data(table: Table, above: list[int]) -> None:
     """A first row with a damaged date must not pass for a header or a title."""
     for row in above:
         label = table.cells(row)[table.date]
-        if re.match(r"\d", label) and not likeness(label) and _has_numbers(table, row):
+        if re.match(r"\d.", label) and not likeness(label) and _has_numbers(table, row):
             raise not_a_date(label, table.grid.where(row))
 
 

@@ -79,6 +79,11 @@ def is_field(label: str) -> bool:
     return role_of(label) not in ("", *_NOT_FIELDS)
 
 
+def may_be_ticker(label: str) -> bool:
+    """PX, NAV, LOW and OPEN are fields, but also Praxair, Navistar, Lowe's and Opendoor."""
+    return len(label) <= 4 and label.isalpha() and (label.isupper() or label.islower())
+
+
 def is_total(label: str) -> bool:
     return any(fold(word) in _FOLDED["total"] for word in label.split()[:2])
 

@@ -49,6 +49,7 @@ def test_frames_of_every_shape(tmp_path, clean):
     for source in (
         *(fields, fields.swaplevel(axis=1), long.to_frame(), long.reset_index()),
         *(clean.to_period("D"), clean.astype("Float64"), clean.astype(object), clean.astype(str)),
+        clean.reset_index().rename_axis("id"),
         *([tmp_path / "p.xlsx"], [tmp_path / "p.parquet"]),
     ):
         same(read_prices(source), clean)

@@ -84,7 +84,6 @@ def random_file(draw, panel, digits):
 
 
 def test_the_same_numbers_or_a_refusal_that_a_key_settles(reading):
-    refused = 0
     for seed in range(CASES):
         draw = random.Random(seed)
         panel, digits = random_panel(draw)
@@ -93,12 +92,12 @@ def test_the_same_numbers_or_a_refusal_that_a_key_settles(reading):
             found = reading(content).prices
         except InputError as refusal:
             assert " could " in str(refusal), seed
-            found, refused = reading(content, **keys).prices, refused + 1
+            # Only a short file can leave its dates open, and only three digits their mark.
+            assert len(panel) < 30 if "date_format" in str(refusal) else digits in (0, 3), seed
+            found = reading(content, **keys).prices
         assert list(found) == list(panel), seed
         assert list(found.index) == list(panel.index), seed
         np.testing.assert_array_equal(found, panel, err_msg=f"seed {seed}")
-    print(f"{refused} of {CASES} refused")
-    assert refused < CASES / 4
 
 
 @pytest.mark.parametrize("values", ["prices", "log-returns"])

@@ -81,6 +81,7 @@ def test_every_form_gives_the_clean_twin(reading, form):
         ("date,1. open,4. close,5. adjusted close", "{d},1,2,{a}", "p", "5. adjusted close"),
         ("Security,X Index\nPeriod,D\n\nDate,PX_LAST,PX_VOLUME", "{d},{a},7", "X Index", "PX_LAST"),
         ("X US Equity\nDate,PX_LAST", "{d},{a}", "X US Equity", "PX_LAST"),
+        ("Date,Open,Close\n,-,-", "{d},1,{a}", "p", "Close"),
         ("Report,\nCreated by,me\nDate,Open,Close", "{d},1,{a}", "p", "Close"),
         ("<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<CLOSE>", "NA,D,{d},000000,1,{a}", "NA", "<CLOSE>"),
     ],
@@ -97,12 +98,36 @@ def test_side_by_side_assets_keep_their_own_dates(reading):
 
 
 @pytest.mark.parametrize(
-    "names", ["LOW,OPEN", "DATA,DAY", "NAME,ID", "7203,6758", "MAX,MIN", "VOL,RET", "2020,2021"]
+    "names",
+    [
+        "LOW,OPEN",
+        "DATA,DAY",
+        "NAME,ID",
+        "7203,6758",
+        "MAX,MIN",
+        "VOL,RET",
+        "2020,2021",
+        "PX,LOW",
+        "nav,var",
+        "Stock,Bond",
+        "Value,Growth",
+    ],
 )
 def test_tickers_that_look_like_something_else_stay_tickers(reading, names):
     assert reading(f"date,{names}\n{BODY}").prices.to_dict("list") == dict(
         zip(names.split(","), (A, B), strict=True)
     )
+
+
+def test_an_index_of_many_stocks_is_not_one_stocks_fields(reading):
+    names = ["AAPL", "PX", "NAV", "LOW", "OPEN", "VAR", "BID"]
+    assert list(reading(f"date,{','.join(names)}\n2020-01-13{',1' * 7}").prices) == names
+
+
+def test_one_asset_in_two_spellings_of_an_accent(reading):
+    text = "date,ticker,price\n2020-01-13,é,1\n2020-01-14,e\u0301,2\n2020-01-15,é,3\n"
+    stray = text.encode() + "2020-01-16,é,4".encode("cp1252")
+    assert reading(stray).prices.to_dict("list") == {"é": [1, 2, 3, 4]}
 
 
 def test_fields_named_as_assets_are_read_as_wide(reading):
@@ -126,6 +151,8 @@ def test_fields_named_as_assets_are_read_as_wide(reading):
         ("($1,234.50)", -1234.5),
         ("\u221212,5", -12.5),
         ("12,5-", -12.5),
+        ("\uff11.5", 1.5),
+        ("4'467.830", 4467.83),
         ("0,123", 0.123),
         ("1,5E+3", 1500),
         *((text, np.nan) for text in ("null", ".", "N/A", "#N/A N/A", "-99.99", "-99,99", "-")),
@@ -211,7 +238,7 @@ def test_a_refusal_names_the_key_that_settles_it(reading, text, message, keys, f
         (WIDE.replace("2020-01-15", "2020-01-1x"), "line 4: '2020-01-1x' is not a date"),
         (WIDE.replace("2020-01-14", "2020"), "line 3: '2020' is another kind of date"),
         (WIDE.replace("11.25,1210.0", "1,210,"), "line 3: 4 cells"),
-        (WIDE.replace("11.25", '"11,25"'), "line 3, A: '11,25' is not a number with a decimal point"),
+        (WIDE.replace("11.25", '"11,25"'), "line 3, A: '11,25' is not .* decimal point"),
         (WIDE.replace("10.5", "$10.5").replace("11.25", "€11.25"), r"A is quoted in \$ and €"),
         (WIDE.replace(",11.25,", ";11.25;").replace(",12.0,", ";12.0;"), "line"),
         (WIDE.replace("10.5", '"10.5').replace("12.0", '12.0"'), "line 2: a cell is badly quoted"),
@@ -222,6 +249,7 @@ def test_a_refusal_names_the_key_that_settles_it(reading, text, message, keys, f
         ("ticker," + ",".join(DAYS) + "\nA,1,2,3\n", "dates across the top"),
         ("A,B\n43000.5,1\n43001.5,2\n", "no column holds dates"),
         ("Date,Close,Close\n" + BODY, "2 columns hold the close"),
+        ("d,ticker,price\n2020-01-13,A,1\n2020-01-14,a,2", "line 3: 'a' and 'A' look like one"),
         ("<!DOCTYPE html><p>Too many requests", "is HTML"),
     ],
 )  # fmt: skip
