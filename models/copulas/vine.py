@@ -35,6 +35,12 @@ class Vine(Dependence):
 
         return vine_engine.build(self.matrix, self.pairs)
 
+    @cached_property
+    def _simulator(self) -> Any:
+        from tailcast.models.copulas import vine_engine
+
+        return vine_engine.build(self.matrix, self.pairs, quick=True)
+
     def __getstate__(self) -> dict[str, Any]:
         """The engine stays behind when a vine travels to a worker."""
         return {"dim": self.dim, **self.params}
@@ -45,7 +51,7 @@ class Vine(Dependence):
     def transform(self, draws: Floats) -> Floats:
         # The variable that all others depend on takes Sobol's first, most even column.
         order = np.array(self._engine.structure.order[::-1]) - 1
-        return to_logits(self._engine.inverse_rosenblatt(draws[:, np.argsort(order)]))
+        return to_logits(self._simulator.inverse_rosenblatt(draws[:, np.argsort(order)]))
 
     def logit_rosenblatt(self, logit: Floats) -> Floats:
         """Columns are conditioned in the vine's own order."""

@@ -1,5 +1,6 @@
-"""The bridge to pyvinecopulib, which is slow to import: its vines, with EST pairs added."""
+"""The bridge to pyvinecopulib, which is slow to import: its vines, with pairs of our own."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -10,6 +11,7 @@ from pyvinecopulib.core import BicopBase, VinecopBase
 from tailcast.models.arrays import Floats
 from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.est import EstCopula, EstPair
+from tailcast.models.copulas.t_pair import TPair, fit_t_pair
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.likelihood import Criterion
@@ -46,6 +48,28 @@ class _EstEdge(BicopBase[Any]):
         return type(self)(self.law.flipped)
 
 
+class _QuickTEdge(BicopBase[Any]):
+    """For simulation only."""
+
+    def __init__(self, law: TPair) -> None:
+        self.law = law
+
+    def _pdf_raw(self, u: Floats, *, x: Any = None) -> Floats:
+        return np.asarray(_t_edge(self.law).pdf(u))
+
+    def _hfunc1_raw(self, u: Floats, *, x: Any = None) -> Floats:
+        return self.law.h(u[:, 0], u[:, 1])
+
+    def _hfunc2_raw(self, u: Floats, *, x: Any = None) -> Floats:
+        return self.law.h(u[:, 1], u[:, 0])
+
+    def _hinv1_raw(self, u: Floats, *, x: Any = None) -> Floats:
+        return self.law.h_inverse(u[:, 0], u[:, 1])
+
+    def _hinv2_raw(self, u: Floats, *, x: Any = None) -> Floats:
+        return self.law.h_inverse(u[:, 1], u[:, 0])
+
+
 class _MixedVine(VinecopBase[Any]):
     """A vine whose pairs need not be pyvinecopulib's own."""
 
@@ -60,13 +84,19 @@ class _MixedVine(VinecopBase[Any]):
         self.pair_copulas = pair_copulas
 
 
-def build(matrix: list[list[int]], pairs: list[list[dict[str, Any]]]) -> Any:
+def build(matrix: list[list[int]], pairs: list[list[dict[str, Any]]], quick: bool = False) -> Any:
+    """A `quick` vine's quantiles are good to 1e-6, which is enough for simulation."""
+
+    def edge(pair: dict[str, Any]) -> Any:
+        is_t = quick and pair["family"] == "t"
+        return _QuickTEdge(TPair(**pair["parameters"])) if is_t else _edge(pair)
+
     try:
         structure = pv.RVineStructure.from_matrix(np.array(matrix, dtype=np.uint64))
-        edges = [list(map(_edge, row)) for row in pairs]
+        edges = [list(map(edge, row)) for row in pairs]
     except RuntimeError as error:
         raise InputError(f"not a valid vine: {error}") from None
-    if any(isinstance(edge, _EstEdge) for row in edges for edge in row):
+    if not all(isinstance(edge, pv.Bicop) for row in edges for edge in row):
         return _MixedVine(edges, structure)
     return pv.Vinecop.from_structure(structure=structure, pair_copulas=edges)
 
@@ -77,25 +107,39 @@ def select(
     families: Sequence[str],
     criterion: Criterion,
     trees: int,
+    invert_tau: bool,
 ) -> tuple[list[list[int]], list[list[dict[str, Any]]], list[Event]]:
     """Fit tree by tree, choosing each edge's family; and by Dissmann's rule a missing structure."""
-    theirs = [_their_family(name) for name in families if name != "est"]
-    options: dict[str, Any] = {"family_set": theirs, "selection_criterion": criterion}
+    theirs = [_their_family(name) for name in families if name not in ("t", "est")]
+    options: dict[str, Any] = {
+        "family_set": theirs or [_their_family("independence")],
+        "selection_criterion": criterion,
+        "parametric_method": "itau" if invert_tau else "mle",
+    }
     controls = pv.FitControlsVinecop(**options, trunc_lvl=trees)
     events: list[Event] = []
 
     def fit_edge(tree: int, edge: int, data: Floats, *_: Any, **__: Any) -> Any:
-        fit = EstCopula().fit(data)
+        found: list[tuple[float, Any, tuple[Event, ...]]] = []
         if theirs:
             rival = pv.Bicop.from_data(data, controls=pv.FitControlsBicop(**options))
-            if getattr(rival, criterion)(data) <= getattr(fit, criterion):
-                return rival
-        events.extend(fit.events)
-        assert isinstance(fit.dependence, EstPair)
-        return _EstEdge(fit.dependence)
+            found.append((getattr(rival, criterion)(data), rival, ()))
+        if "t" in families:
+            law, loglik = fit_t_pair(
+                data, pv.utils.wdm(data[:, 0], data[:, 1], "kendall"), invert_tau
+            )
+            penalty = 4 if criterion == "aic" else 2 * math.log(len(data))
+            found.append((penalty - 2 * loglik, _t_edge(law), ()))
+        if "est" in families:
+            fit = EstCopula().fit(data)
+            assert isinstance(fit.dependence, EstPair)
+            found.append((getattr(fit, criterion), _EstEdge(fit.dependence), fit.events))
+        _, best, noted = min(found, key=lambda candidate: candidate[0])
+        events.extend(noted)
+        return best
 
     vine: Any
-    if "est" not in families:
+    if len(theirs) == len(families):
         vine = pv.Vinecop.from_data(u, structure=structure, controls=controls)
     elif structure is None:
         vine = _MixedVine([], pv.RVineStructure(u.shape[1])).select(u, controls, fit_edge=fit_edge)
@@ -132,6 +176,10 @@ def pair_shapes(pair: dict[str, Any]) -> list[Shape]:
 def _their_family(name: str) -> pv.BicopFamily:
     family: pv.BicopFamily = getattr(pv.BicopFamily, _THEIR_NAMES.get(name, name))
     return family
+
+
+def _t_edge(law: TPair) -> pv.Bicop:
+    return pv.Bicop(_their_family("t"), 0, np.array([[law.rho], [law.nu]]))
 
 
 def _edge(pair: dict[str, Any]) -> Any:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import combinations
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -55,6 +55,7 @@ class VineCopula(Estimator):
         "frank",
     )
     criterion: Criterion = "bic"
+    method: Literal["ml", "kendall"] = "ml"
     trees: Annotated[int, Field(ge=1)] | None = None
     joint: bool = False
     law = Vine
@@ -63,7 +64,16 @@ class VineCopula(Estimator):
     def _check_order(self) -> Self:
         if self.order is not None and self.structure == "r":
             raise ValueError("`order` needs the structure c or d")
+        others = set(self.families) - set(get_args(PairFamily)[:7])
+        if self.method == "kendall" and (others or self.joint):
+            raise ValueError(
+                f"tau cannot determine {min(others, default='a joint fit')}; use method ml"
+            )
         return self
+
+    @property
+    def is_maximum(self) -> bool:
+        return self.method == "ml"
 
     def check(self, dim: int) -> None:
         if self.order is not None and sorted(self.order) != list(range(dim)):
@@ -71,7 +81,7 @@ class VineCopula(Estimator):
 
     def seconds(self, dim: int) -> float:
         edges = dim * min(self.trees or dim, dim // 2)
-        return edges * (2.0 if "est" in self.families else 0.04) * (1 + self.joint * edges)
+        return edges * (2.0 if "est" in self.families else 0.02) * (1 + self.joint * edges)
 
     def shapes(self, law: Dependence) -> list[Shape]:
         from tailcast.models.copulas import vine_engine
@@ -98,7 +108,7 @@ class VineCopula(Estimator):
             structure = None
         u = special.expit(logit)
         matrix, pairs, events = vine_engine.select(
-            u, structure, self.families, self.criterion, trees
+            u, structure, self.families, self.criterion, trees, self.method == "kendall"
         )
         law = Vine(dim, matrix, pairs)
         if self.joint:

@@ -234,3 +234,18 @@ def test_auto_names_the_best_copula():
 def test_bad_copulas_are_named(given, message):
     with pytest.raises(InputError, match=message):
         copula(given).fit(RANKS)
+
+
+@pytest.mark.parametrize(("rho", "nu"), [(-0.6, 1.2), (0.1, 6), (0.7, 200), (0.995, 4)])
+def test_a_t_pair_of_a_vine_fits_and_simulates_as_pyvinecopulib_does(rho, nu):
+    import pyvinecopulib as pv
+
+    rng = np.random.default_rng(0)
+    u = copula("t").at(2, rho=rho, nu=nu).sample(500, rng)
+    for method, theirs in (("ml", "mle"), ("kendall", "itau")):
+        fit = copula("vine", families=["t"], method=method).fit(u)
+        controls = pv.FitControlsBicop([pv.BicopFamily.student], parametric_method=theirs)
+        assert fit.loglik >= pv.Bicop.from_data(u, controls=controls).loglik(u) - 1e-4
+    draws = rng.random((200, 2))
+    back = fit.dependence.logit_rosenblatt(fit.dependence.transform(draws))
+    np.testing.assert_allclose(np.sort(1 / (1 + np.exp(-back))), np.sort(draws), atol=2e-6)
