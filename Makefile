@@ -5,6 +5,8 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c const
 SOURCES := app flows tasks report storage models
 # The folder with eurostoxx16.csv and its companions, for `test-slow` and `bench`.
 DATA ?=
+# Some of the benchmark suites, such as ONLY="cvar study".
+ONLY ?=
 
 .PHONY: demo install dev test test-slow lint format bench
 
@@ -34,8 +36,14 @@ format: dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-bench: dev
-	$(BIN)/python -m benchmarks $(if $(DATA),--prices "$(DATA)/eurostoxx16.csv")
+bench: dev $(VENV)/peers/installed
+	$(BIN)/python -m benchmarks $(if $(DATA),--prices "$(DATA)/eurostoxx16.csv") $(ONLY:%=--only %)
+
+# skfolio's cvxpy-base would overwrite cvxpy's files, so it has an environment of its own.
+$(VENV)/peers/installed:
+	$(PYTHON) -m venv $(VENV)/peers
+	$(VENV)/peers/bin/python -m pip install --quiet --disable-pip-version-check skfolio==1.12.2
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tailcast needs Python 3.11 or later: make PYTHON=python3.12 ...")'

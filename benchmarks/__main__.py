@@ -2,13 +2,18 @@
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 
-from benchmarks import copulas, cvar, fits, peers, study
+from benchmarks import copulas, cvar, fits, growth, peers, portfolios, reader, scale, study
+from tailcast.models.errors import PriceWarning
 from tailcast.storage.panel import load_panel, to_returns
 from tailcast.storage.study_file import load_study
 
-SUITES = {"cvar": cvar, "fits": fits, "peers": peers, "copulas": copulas, "study": study}
+SUITES = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (reader, cvar, fits, peers, copulas, portfolios, study, growth, scale)
+}
 
 
 def main() -> int:
@@ -16,6 +21,7 @@ def main() -> int:
     parser.add_argument("--prices", type=Path, help="a price file; the bundled one by default")
     parser.add_argument("--only", choices=SUITES, action="append", help="repeatable")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", PriceWarning)
     spec = load_study(study.FILE, {"data.prices": options.prices} if options.prices else {})
     returns = to_returns(load_panel(spec.data)[0])
     print(f"Prices: {Path(spec.data.prices[0]).name}. Times are CPU time on one thread.\n")

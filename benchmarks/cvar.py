@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tailcast.models.arrays import Floats
 from tailcast.models.returns import Returns
 from tailcast.models.study import Study
 
-_WINDOWS = 4
+_WINDOWS = 2
 _POINTS = 10
 
 
@@ -22,6 +23,16 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     cubes = [study.recipe("hr").refit(window).scenarios.astype(np.float64) for window in windows]
     means = [window.returns.mean(axis=0) for window in windows]
     shape = "{:,} x {}".format(*cubes[0].shape)
+    _frontier(cubes[0][:500], means[0], True)  # loads the compiled kernel and cvxpy
+    ours, plain, gaps = zip(*map(_constrained, cubes, means), strict=True)
+    yield speedup(
+        f"{_POINTS}-point frontier, {shape}, with bounds, groups and leverage",
+        float(np.mean(ours)),
+        float(np.mean(plain)),
+        target=15,
+        agree=max(gaps) < 1e-5,
+        evidence=f"{_WINDOWS} windows, CVaR within {max(gaps):.0e} relative",
+    )
     for title, compare in (("Min-CVaR", _min_risk), (f"{_POINTS}-point frontier", _frontier)):
         for long_only in (True, False):
             ours, plain, gaps = zip(
@@ -55,3 +66,18 @@ def _frontier(cube: Floats, mean: Floats, long_only: bool) -> tuple[float, float
 
     plain, risks = timed(textbook)
     return ours, plain, float(np.abs(found.risk / risks - 1).max())
+
+
+def _constrained(cube: Floats, mean: Floats) -> tuple[float, float, float]:
+    groups = [(part.tolist(), 0.1, 0.4) for part in np.array_split(np.arange(mean.size), 4)]
+    limits: dict[str, Any] = {"bounds": (-0.25, 0.25), "groups": groups, "leverage": 1.6}
+    ours, found = timed(partial(efficient_frontier, cube, _POINTS, mean=mean, **limits))
+
+    def textbook() -> list[float]:
+        programme = Programme(cube, mean, 0.95, long_only=False)
+        programme.restrict(groups, box=0.25, gross=1.6)
+        # The last target is the highest return of all, which leaves Clarabel no interior.
+        return [programme.least_risk(target)[0] for target in (None, *found.mean[1:] - 1e-12)]
+
+    plain, risks = timed(textbook)
+    return ours, plain, float(np.abs(found.risk / risks - 1)[:-1].max())

@@ -18,7 +18,8 @@ class Finding:
 
     def __str__(self) -> str:
         verdict = "met" if self.met else "MISSED"
-        return f"{self.subject}: {self.figure} (target {self.target}: {verdict})\n    {self.detail}"
+        against = f" (target {self.target}: {verdict})" * bool(self.target)
+        return f"{self.subject}: {self.figure}{against}\n    {self.detail}"
 
 
 def speedup(
@@ -38,6 +39,18 @@ def slowdown(subject: str, ours: float, simpler: float, most: float) -> Finding:
     return Finding(
         subject, f"{ours / simpler:.1f}x", f"at most {most:g}x", ours <= most * simpler, detail
     )
+
+
+def share(subject: str, part: float, whole: float, most: float) -> Finding:
+    detail = f"{_seconds(part)} of {_seconds(whole)}"
+    return Finding(
+        subject, f"{part / whole:.1%}", f"at most {most:.0%}", part <= most * whole, detail
+    )
+
+
+def fact(subject: str, figure: str, detail: str) -> Finding:
+    """A figure with no target."""
+    return Finding(subject, figure, "", True, detail)
 
 
 def likelihood_range(gains: list[float], rival: str) -> str:

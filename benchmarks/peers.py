@@ -10,6 +10,7 @@ from arch import arch_model
 from scipy import stats
 
 from benchmarks.findings import Finding, likelihood_range, speedup, timed
+from benchmarks.runs import scratch
 from tailcast.models import marginal, volatility
 from tailcast.models.arrays import Floats
 from tailcast.models.returns import Returns
@@ -25,6 +26,7 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     samples = [column.copy() for window in windows for column in window.T]
     with warnings.catch_warnings(action="ignore"):
         yield _gjr(samples)
+        yield from _daily_var(study, returns)
         for name, rival in (("nig", stats.norminvgauss), ("gh", stats.genhyperbolic)):
             yield _hyperbolic(name, rival, samples[:: len(samples) // 4])
 
@@ -48,6 +50,47 @@ def _gjr(samples: list[Floats]) -> Finding:
     return speedup(
         "AR(1)-GJR-t, 500 days", ours / count, theirs / count, 4, min(gains) > -1e-6, evidence
     )
+
+
+def _daily_var(study: Study, returns: Returns) -> Iterator[Finding]:
+    """One asset, refitted on every day: as a loop over our models, and as a whole run."""
+    x, family = 100 * returns.values[:, 0], marginal("t", nu_bounds=(2.05, 500))
+    spec, stops = volatility("gjr"), range(500, len(x))
+
+    def with_arch(window: Floats) -> float:
+        fit = arch_model(window, o=1, dist="t", rescale=False).fit(disp="off", show_warning=False)
+        forecast, law = fit.forecast(horizon=1), fit.model.distribution
+        quantile = np.asarray(law.ppf(0.01, [fit.params["nu"]])).item()
+        return float(-forecast.mean.iloc[-1, 0] - quantile * np.sqrt(forecast.variance.iloc[-1, 0]))
+
+    ours, theirs, gaps = 0.0, 0.0, []
+    for stop in stops[::4]:
+        window = x[stop - 500 : stop]
+        our_seconds, var = timed(lambda w=window: spec.fit(w, family).value_at_risk(0.99))  # type: ignore[misc]
+        their_seconds, rival = timed(partial(with_arch, window))
+        ours, theirs = ours + our_seconds, theirs + their_seconds
+        gaps.append(abs(var / rival - 1))
+    evidence = f"{len(gaps)} of {len(stops)} days; VaR within {np.median(gaps):.0e} at the median"
+    scale = len(stops) / len(gaps)
+    agree = bool(np.median(gaps) < 1e-3)
+    yield speedup("Daily GJR-t VaR, as a loop", ours * scale, theirs * scale, 8, agree, evidence)
+
+    model = {"volatility": "gjr", "marginal": family.model_dump(mode="json"), "copula": "gaussian"}
+    whole = {
+        "data": {"prices": study.data.prices[0], "assets": returns.assets[:1]},
+        "windows": 500,
+        "rebalance": 1,
+        "scenarios": 4096,
+        "models": {"gjr": model},
+        "exceedance": {"levels": [0.99], "assets": "all"},
+    }
+    with scratch() as runs:
+        usage = runs.run(whole)
+        stored = runs.latest().results["value_at_risk"].squeeze().to_numpy()[-1]
+        gap = abs(100 * stored / with_arch(x[-501:-1]) - 1)
+        spent = usage.cpu - runs.start_up.cpu
+    evidence = f"scenarios, zarr, tests and report, less start-up; last VaR within {gap:.0e}"
+    yield speedup("Daily GJR-t VaR, as a run", spent, theirs * scale, 8, gap < 0.02, evidence)
 
 
 def _hyperbolic(name: str, rival: Any, samples: list[Floats]) -> Finding:

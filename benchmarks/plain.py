@@ -86,6 +86,14 @@ class Programme:
             self._rules.append(excess >= -scenarios @ self._weights - var)
             self._risk = var + cp.sum(excess) / ((1 - level) * count)
 
+    def restrict(
+        self, groups: list[tuple[list[int], float, float]], box: float, gross: float
+    ) -> None:
+        w = self._weights
+        self._rules += [cp.abs(w) <= box, cp.norm1(w) <= gross]
+        for columns, low, high in groups:
+            self._rules += [cp.sum(w[columns]) >= low, cp.sum(w[columns]) <= high]
+
     def least_risk(self, target: float | None = None) -> tuple[float, Array]:
         earning = [] if target is None else [self._mean >= target]
         problem = cp.Problem(cp.Minimize(self._risk), self._rules + earning)

@@ -1,72 +1,135 @@
-"""The whole study from the command line, against a plain loop over a sample of its windows."""
+"""The whole study: against a plain loop, its overhead, on two workers, rerun and updated."""
 
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
-import tailcast
-from benchmarks.findings import Finding, speedup, timed
+from benchmarks.findings import Finding, fact, share, speedup, timed
 from benchmarks.plain import study_window
+from benchmarks.runs import scratch, start_up
+from tailcast.models.evaluation.schedule import forecast_window
+from tailcast.models.portfolio.strategy import Outlook
 from tailcast.models.returns import Returns
 from tailcast.models.study import Study
+from tailcast.storage.runs import find_run
+from tailcast.storage.store import Store
+from tailcast.storage.study_file import load_study
+from tailcast.tasks.context import RunContext
 
 FILE = Path(__file__).parent.parent / "studies" / "clayton-cvar.yaml"
 _SAMPLED = 4
+_EVERY = 8
 
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:
+    with scratch() as runs:
+        # The machine's speed drifts, so half of the baseline is timed on each side of the run.
+        before = _plain(study, returns, first=0)
+        full, fixed = runs.run(study), runs.start_up
+        arithmetic = _arithmetic(RunContext.of(find_run(Store(runs.store))))
+        after = _plain(study, returns, first=1)
+        results, disk = runs.latest().results, runs.disk
+        rerun = min(runs.run(study) for _ in range(2))
+    thetas = results["shared_parameters"].sel(shared_parameter="copula.theta")
+    gap = max(abs(float(thetas.loc[key]) - theta) for key, theta in (before[1] | after[1]).items())
+    evidence = f"scaled up from {_SAMPLED} windows of each length; theta within {gap:.0e}"
+    yield speedup(
+        "The full study, start-up included",
+        full.cpu,
+        before[0] + after[0],
+        50,
+        gap < 0.002,
+        evidence,
+    )
+    detail = f"{full.wall:.0f} s on the clock, {disk / 1e6:,.0f} MB stored"
+    yield Finding(
+        "Largest process", f"{full.memory / 1e6:.0f} MB", "1,000 MB", full.memory < 1e9, detail
+    )
+    yield fact(
+        "Start-up", f"{fixed.cpu:.1f} s", f"a study of one window; {fixed.wall:.1f} s on the clock"
+    )
+    yield share("All but the models' arithmetic", full.cpu - arithmetic, full.cpu, 0.2)
+    yield share(
+        "The same, without start-up", full.cpu - fixed.cpu - arithmetic, full.cpu - fixed.cpu, 0.2
+    )
+    yield share("A rerun, beyond start-up", rerun.cpu - fixed.cpu, full.cpu, 0.05)
+
+    with scratch() as runs:
+        two = runs.run(load_study(study, {"data.end": str(returns.dates[-6])}), workers=2)
+        update = runs.run(study)
+        xr.testing.assert_equal(runs.latest().results, results)
+    yield share("An update of five days, beyond start-up", update.cpu - fixed.cpu, full.cpu, 0.05)
+    walls = two.wall - start_up(2).wall, full.wall - fixed.wall
+    yield speedup(
+        "Two workers against one, on the clock after start-up", *walls, 1.7, True, "equal results"
+    )
+    yield _task_cost(study, returns)
+
+
+def _plain(
+    study: Study, returns: Returns, first: int
+) -> tuple[float, dict[tuple[object, ...], float]]:
+    """Every other sampled window: their share of the baseline, and theta by model and window."""
     assert study.frontier and study.exceedance
-    with tempfile.TemporaryDirectory() as scratch:
-        store = Path(scratch) / "store"
-        cpu, wall, memory = _run_from_scratch(study, store)
-        disk = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
-        thetas = tailcast.open_run(store=store).results["shared_parameters"]
     work = (study.scenarios, study.frontier.points, study.exceedance.levels, study.rebalance)
-    plain, gap, windows = 0.0, 0.0, 0
+    total, thetas = 0.0, dict[tuple[object, ...], float]()
     for length in study.windows:
         stops = returns.stops(length, study.rebalance)
-        windows += len(stops)
-        for index in ((np.arange(_SAMPLED) + 0.5) * len(stops) / _SAMPLED).astype(int):
+        for index in ((np.arange(first, _SAMPLED, 2) + 0.5) * len(stops) / _SAMPLED).astype(int):
             window = returns.window(length, stops[index])
-            seconds, theirs = timed(partial(study_window, window.returns, *work))
-            plain += seconds * len(stops) / _SAMPLED
-            ours = thetas.sel(window=length, refit=window.end, shared_parameter="copula.theta")
-            gap = max(gap, *(abs(float(ours.sel(model=m)) - theirs[m]) for m in theirs))
-    yield speedup(
-        "The full study, with start-up, Prefect, Dask, zarr and the report",
-        cpu,
-        plain,
-        target=25,
-        agree=gap < 0.002,
-        evidence=(
-            f"the plain loop is scaled up from {_SAMPLED * len(study.windows)} of {windows} "
-            f"windows; theta within {gap:.0e}"
-        ),
+            seconds, found = timed(partial(study_window, window.returns, *work))
+            total += seconds * len(stops) / _SAMPLED
+            thetas |= {(model, length, window.end): theta for model, theta in found.items()}
+    return total, thetas
+
+
+def _arithmetic(context: RunContext) -> float:
+    """The fits, programmes and forecasts in one process, scaled up from some of the windows."""
+    study, points = context.study, context.study.frontier.points if context.study.frontier else 0
+
+    def work(length: int, index: int) -> None:
+        window, first = context.window(length, index), context.stops(length)[index]
+        chosen = {}
+        for model, name in study.frontier_strategies.items():
+            recipe, strategy = study.recipe(model), study.strategies[name]
+            refit = recipe.refit(window)
+            outlook = Outlook(window, refit.scenarios.astype(float), refit.summary.mean)
+            chosen[name] = np.array(
+                strategy.allocate(outlook, chosen.get(strategy.match or "")).weights[0]
+            )
+            strategy.frontier(outlook, points)
+            days, fitted = range(first, first + study.rebalance), (outlook.scenarios, refit.summary)
+            forecast_window(
+                recipe, context.recorder, fitted, window, days, context.positions(length)
+            )
+
+    total = 0.0
+    for length in study.windows:
+        work(length, 0)
+        every = range(len(context.stops(length)))
+        total += len(every) * float(
+            np.mean([timed(partial(work, length, i))[0] for i in every[::_EVERY]])
+        )
+    return total
+
+
+def _task_cost(study: Study, returns: Returns) -> Finding:
+    """The same tiny refits as one task, and as one task each."""
+    tasks = 100
+    tiny = {
+        "data": {"prices": study.data.prices[0], "end": str(returns.dates[60 + tasks - 2])},
+        "windows": 60,
+        "rebalance": 1,
+        "models": {"history": {"joint": "historical"}},
+    }
+    usages = []
+    for size in (tasks, 1):
+        with scratch() as runs:
+            usages.append(runs.run(tiny, batch_size=size))
+    cpu, wall = (np.subtract(usages[1], usages[0])[:2] / (tasks - 1)).tolist()
+    return fact(
+        "One more task", f"{cpu:.2f} s", f"of CPU in all processes; {wall:.2f} s on the clock"
     )
-    detail = f"one worker, {wall:.0f} s on the clock, {disk / 1e6:,.0f} MB stored"
-    yield Finding("Largest process", f"{memory / 1e6:.0f} MB", "1,000 MB", memory < 1e9, detail)
-
-
-def _run_from_scratch(study: Study, store: Path) -> tuple[float, float, float]:
-    """CPU seconds of all processes, seconds on the clock, and the largest process's peak bytes."""
-    command = [sys.executable, "-m", "tailcast", "run", str(FILE), "--store", str(store)]
-    command += ["--workers", "1", "--set", f"data.prices={study.data.prices[0]}"]
-    env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-    env["PREFECT_HOME"] = str(store.parent / "prefect")
-    start = time.monotonic()
-    with (store.parent / "log").open("w+") as log:
-        process = subprocess.Popen(command, env=env, stdout=log, stderr=log)
-        # Every process of a run waits for its children, so this usage covers them all.
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            raise RuntimeError(f"the study failed:\n{log.read()}")
-    memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return usage.ru_utime + usage.ru_stime, time.monotonic() - start, memory

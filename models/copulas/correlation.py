@@ -18,7 +18,8 @@ def unstructured(law: Elliptical, x: Floats, corr: Floats) -> tuple[Floats, bool
     """Maximum likelihood from `corr` on, given the quantiles `x`; and whether it converged.
 
     With S the second moments under the law's weights, the maximum has R = S + R diag(k) R, where
-    the multipliers k give R its unit diagonal. Iterating that is Fisher scoring.
+    the multipliers k give R its unit diagonal. Iterating that is Fisher scoring, which stops
+    at a gain of 1e-8 per correlation.
     """
 
     def measure(candidate: Floats) -> tuple[float, Floats]:
@@ -43,7 +44,7 @@ def unstructured(law: Elliptical, x: Floats, corr: Floats) -> tuple[Floats, bool
         else:
             return corr, True
         corr, gain, (value, q) = unit_diagonal(trial), found[0] - value, found
-        if gain < 1e-8:
+        if gain < 1e-8 * law.dim * (law.dim - 1) / 2:
             return corr, True
     return corr, False
 

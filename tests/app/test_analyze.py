@@ -6,7 +6,7 @@ from scipy import stats
 import tailcast
 from support import sample_prices, write_study
 from tailcast.cli import main
-from tailcast.models import joint, marginal, volatility
+from tailcast.models import joint, marginal, skew_t_allocation, volatility
 
 CANDIDATES = {
     "marginals": ["normal", "t"],
@@ -117,3 +117,48 @@ def test_log_fits_report_simple_losses_and_joint_models_their_errors(tmp_path):
     nu = analysis.table("joint-parameters").iloc[0]
     assert nu["value"] == pytest.approx(joint("multivariate-t").fit(logs).params["nu"])
     assert 0 < nu["error"] < 1
+
+
+def test_a_model_is_compared_with_the_sample(analysis):
+    risks = analysis.table("risks").set_index(["model", "asset", "measure"])["value"]
+    x = PRICES.pct_change().dropna()
+    wealth = np.append(1, (1 + x.mean(axis=1)).cumprod())
+    assert risks["", "", "max_drawdown"] == pytest.approx(
+        1 - (wealth / np.maximum.accumulate(wealth)).min()
+    )
+    assert risks["", "AAPL", "var_99"] == np.sort(-x["AAPL"])[-7]
+    fit = marginal("nig").fit(x["AAPL"])
+    assert risks["m", "AAPL", "cvar_95"] == pytest.approx(fit.expected_shortfall(0.95), rel=0.01)
+    assert risks["m", "", "loglik"] > fit.loglik + marginal("nig").fit(x.iloc[:, 1]).loglik
+
+    frontiers = analysis.table("frontiers")
+    assert frontiers.groupby("model")["measure"].nunique().tolist() == [6, 6]
+    own = frontiers.query("model == ''")
+    np.testing.assert_allclose(own["risk"], own["sample_risk"])
+    safest = frontiers.query("point == 0 and not measure.str.startswith('var')").set_index(
+        ["model", "measure"]
+    )
+    assert (safest.loc["m", "sample_risk"] >= safest.loc["", "sample_risk"] - 1e-9).all()
+
+
+def test_allocation_by_horizon_and_assets_that_list_late(tmp_path):
+    ragged = PRICES.copy()
+    ragged.iloc[:200, 1] = np.nan
+    asked = {"marginals": ["t"], "volatility": [], "copulas": ["gaussian"], "tested": 0}
+    asked["allocation"] = {"horizons": [1, 250], "bounds": [0, 1]}
+    found = tailcast.analyze({"analysis": asked}, tmp_path, prices=ragged)
+    shared = ragged.pct_change().dropna()
+    assert found.table("fits")["loglik"][0] == pytest.approx(
+        marginal("t").fit(PRICES["AAPL"].pct_change()[1:]).loglik
+    )
+    assert found.table("copulas")["tau"].item() == pytest.approx(
+        shared.corr("kendall").iloc[0, 1], abs=0.03
+    )
+    assert "common-sample" in set(found.table("events")["kind"])
+
+    table = found.table("allocations").query("experiment == 'skew-t' and horizon == 250")
+    best = skew_t_allocation(joint("multivariate-skew-t").fit(shared).law, 250, bounds=(0, 1))
+    np.testing.assert_allclose(table["weight"], best.weights, atol=1e-6)
+    assert found.table("allocations").groupby(["experiment", "horizon"])[
+        "weight"
+    ].sum().tolist() == pytest.approx([1] * 4)

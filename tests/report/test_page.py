@@ -1,24 +1,32 @@
 import json
-import os
 import re
 import shutil
-import subprocess
 
+import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 import pytest
 
+import tailcast
 from support import small_study
-from tailcast.report import figures
+from tailcast.report import forecast_figures, packing, strategy_figures
+from tailcast.report.findings import findings
+from tailcast.report.page import CHARTS, render_report
 from tailcast.storage.runs import find_run
 from tailcast.storage.store import Store
 
 HOSTILE = "</script><b id=x>{a}[/b]"
 
 
+@pytest.fixture(scope="module")
+def folder(small_run):
+    return find_run(Store.at(small_run.path.parent.parent), small_run.id)
+
+
 @pytest.fixture
 def hostile_run(backtest, prices):
     study = small_study()
-    named = prices.rename(columns={"GE": "=1+1"})
+    named = prices.rename(columns={"GE": "=1+1", "BAC": "<script>"})
     named.iloc[155, 3] = None
     return backtest(
         prices=named,
@@ -30,27 +38,77 @@ def hostile_run(backtest, prices):
     )
 
 
-def test_figures_show_the_stored_numbers(small_run, store):
-    folder, results = find_run(Store.at(store)), small_run.results.sel(window=60)
-    wealth = {line.name: line.y for line in figures.wealth(folder)["Window 60"].data}
-    assert wealth["M"] == pytest.approx(results["wealth"].sel(strategy="M"), rel=1e-6)
+def test_figures_show_the_stored_numbers(small_run, folder):
+    results = small_run.results.sel(window=60)
+    wealth, fall = dict(strategy_figures.wealth(folder))["60-day windows"].data[4:6]
+    assert wealth.y == pytest.approx(results["wealth"].sel(strategy="M"), rel=1e-6)
+    deepest = results["performance"].sel(strategy="M", metric="max_drawdown")
+    assert -fall.y.min() == pytest.approx(deepest, rel=1e-6)
 
-    (theta,) = figures.dependence(folder)["Copula parameter theta, window 60"].data
+    heatmap = dict(strategy_figures.weights(folder))["HR, 60-day windows"].data[0]
+    stored = results["weights"].sel(strategy="HR", asset=list(heatmap.y))
+    np.testing.assert_allclose(heatmap.z.T, stored, rtol=1e-6)
+
+    theta, market = dict(forecast_figures.parameters(folder))[
+        "Copula parameter theta, 60-day windows"
+    ].data
     stored = results["shared_parameters"].sel(model="hr", shared_parameter="copula.theta")
     assert theta.y == pytest.approx(stored, rel=1e-6)
+    assert market.y[0] == pytest.approx(
+        (1 + small_run.prices.pct_change().mean(axis=1)[1:61]).prod() - 1
+    )
 
-    hits = figures.exceedances(folder)["ha on equal, window 60"].data[-1]
+    hits = dict(forecast_figures.exceedances(folder))["ha on equal, 60-day windows"].data[-1]
     count = results["statistic"].sel(model="ha", portfolio="equal", level=0.975, test="binomial")
     assert len(hits.y) == count > 0
 
-    curve = figures.frontiers(folder)["history (strategy M), window 60"].data[0]
-    assert curve.x**2 == pytest.approx(results["frontier_risk"].sel(model="history")[0])
+    figure = dict(strategy_figures.frontiers(folder))["history (strategy M), 60-day windows"]
+    own = results.sel(model="history")
+    assert np.square(figure.layout.meta["steps"][0]["x"][0]) == pytest.approx(
+        own["frontier_risk"][0], rel=1e-3
+    )
+    assert figure.data[3].y == pytest.approx(own["realized_frontier_mean"], rel=1e-3)
+
+
+def test_plotly_accepts_every_property(folder):
+    for draw in CHARTS.values():
+        figure = next(draw(folder))[1]
+        assert len(go.Figure(figure.to_plotly_json()).data) == len(figure.data)
+
+
+def test_the_findings_follow_the_results(small_run, folder):
+    found, results = findings(folder), small_run.results.sel(window=60)
+    wealth = results["performance"].sel(metric="final_wealth").to_series().sort_values()
+    assert (
+        f"“{wealth.index[-1]}” led before costs: 100 became {wealth.iloc[-1]:.1f}"
+        in found["Strategies"][0]
+    )
+    gaps = results["difference"].sel(strategy=wealth.index[-1], rival_window=60, measure="cagr")
+    clear = gaps.sel(rival_strategy=wealth.index[-2], bound="p_value") < 0.05
+    assert ("is more than noise" if clear else "cannot be told from noise") in found["Strategies"][
+        0
+    ]
+
+    judged = small_run.results.sel(model="ha")
+    names = ["kupiec", "christoffersen-conditional-coverage", "duration-discrete"]
+    held = ~(judged["p_value"].sel(test=names) < 0.05).any("test") & (judged["too_few"] == 0)
+    words = f"“ha”: VaR held in {int(held.sum())} of {int((judged['too_few'] == 0).sum())} checks"
+    assert any(line.startswith(words) for line in found["VaR and ES"])
+
+    missed = len(small_run.events.query("source == 'HR' and kind == 'limit-unreachable'"))
+    assert found["Fallbacks"][0].startswith(f"“HR” fell back in {missed} of 34 windows")
+
+
+def test_a_menu_that_would_overfill_the_page_is_cut_and_says_so(folder, monkeypatch):
+    assert "The menu stops" not in render_report(folder)
+    monkeypatch.setattr(packing, "_PAGE_BYTES", 1)
+    assert render_report(folder).count("The menu stops after 1 entries") == len(CHARTS)
 
 
 def test_names_stay_text_in_pages_paths_and_spreadsheets(hostile_run, tmp_path):
-    page = hostile_run.report().read_text()
-    assert "<b id=x>" not in page
-    assert "&lt;b id=x&gt;" in page
+    for page in (hostile_run._repr_html_(), hostile_run.report().read_text()):
+        assert "<b id=x>" not in page
+        assert "&lt;b id=x&gt;" in page
     charts = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
     assert "<" not in charts["wealth"][0]["data"][0]["name"]
     assert hostile_run.path.parent == tmp_path / "store" / "runs"
@@ -60,36 +118,56 @@ def test_names_stay_text_in_pages_paths_and_spreadsheets(hostile_run, tmp_path):
         assert "'=1+1" in set(pd.read_csv(tmp_path / "out" / f"{name}.csv")["asset"])
 
 
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert program, "this test needs Chromium on the PATH"
+    flags = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    return sync_playwright, {"executable_path": program, "args": flags}
+
+
+def look_at(report, browser, width):
+    """Draw some views of every chart with no network. Gives the weights chart's labels."""
+    start, options = browser
+    with start() as playwright, playwright.chromium.launch(**options) as chromium:
+        page = chromium.new_page(offline=True, viewport={"width": width, "height": 900})
+        complaints, requests = [], []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", complaints.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(report.as_uri())
+        figures = page.locator("figure[data-chart]").all()
+        assert len(figures) == len(CHARTS)
+        for figure in figures:
+            for index in {0, figure.locator("option").count() - 1}:
+                figure.locator("select").select_option(index=index)
+                figure.locator(".js-line, .bars .point").first.wait_for(state="attached")
+
+        frontier = page.locator("figure[data-chart=frontiers]")
+        line, date = frontier.locator(".js-line").first, frontier.locator("output")
+        before = line.get_attribute("d"), date.text_content()
+        frontier.locator("input").fill("0")
+        assert line.get_attribute("d") != before[0] and date.text_content() < before[1]
+
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("b#x").count() == 0
+        assert not complaints
+        assert not [url for url in requests if not url.startswith(("file:", "data:", "blob:"))]
+        return page.locator("figure[data-chart=weights] .ytick").all_text_contents()
+
+
 @pytest.mark.slow
-def test_a_browser_draws_every_chart(hostile_run, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert browser, "this test needs Chromium on the PATH"
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--enable-logging=stderr",
-        "--dump-dom",
-    ] + ["--no-sandbox"] * (os.geteuid() == 0)
-    offline = "--host-resolver-rules=MAP * ~NOTFOUND"
-    shown = subprocess.run(
-        [
-            browser,
-            *flags,
-            offline,
-            f"--user-data-dir={tmp_path}/profile",
-            hostile_run.report().as_uri(),
-        ],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert "CONSOLE" not in shown.stderr
-    drawn = re.findall(r"<figure data-chart=.*?</figure>", shown.stdout, flags=re.DOTALL)
-    assert len(drawn) == 4
-    assert all('class="js-line"' in figure for figure in drawn)
-    assert '<b id="x">' not in shown.stdout
+def test_a_browser_shows_hostile_names_as_text(hostile_run, browser):
+    assert {"<script>", "=1+1"} <= set(look_at(hostile_run.report(), browser, width=400))
+
+
+@pytest.mark.slow
+def test_a_browser_draws_the_demo(prices, scheduler, browser, tmp_path):
+    from importlib import resources
+
+    demo = resources.files("tailcast.data") / "demo.yaml"
+    run = tailcast.run(str(demo), tmp_path, overrides={"rebalance": 60}, scheduler=scheduler)
+    assert run.report().stat().st_size < 15e6
+    assert len(look_at(run.report(), browser, width=1200)) == 16

@@ -1,0 +1,110 @@
+"""Whole runs in processes of their own, with the CPU and memory of all that they start."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tailcast
+from tailcast.models.study import Study
+from tailcast.storage.provenance import describe
+
+_SCRIPT = (
+    "import json, sys, tailcast; tailcast.run(json.load(sys.stdin), **json.loads(sys.argv[1]))"
+)
+_SMALLEST = {
+    "data": {
+        "prices": str(resources.files("tailcast.data") / "sample_us16.csv"),
+        "assets": ["AAPL", "BAC"],
+        "end": "2001-06-01",
+    },
+    "windows": 60,
+    "scenarios": 128,
+    "models": {"m": {"marginal": "skew-t", "copula": "clayton"}},
+    "strategies": {"s": {"model": "m", "objective": "min-risk"}},
+}
+
+
+class Usage(NamedTuple):
+    """CPU seconds of all processes, seconds on the clock, and the largest process's peak bytes."""
+
+    cpu: float
+    wall: float
+    memory: float
+
+
+class Runs:
+    """Runs into one store."""
+
+    def __init__(self, store: Path) -> None:
+        self.store = store
+
+    @property
+    def start_up(self) -> Usage:
+        """What a study of one window costs, on one worker."""
+        return start_up(1)
+
+    @property
+    def disk(self) -> int:
+        return sum(path.stat().st_size for path in self.store.rglob("*") if path.is_file())
+
+    def run(self, study: Study | dict[str, Any], workers: int = 1, **options: Any) -> Usage:
+        start_up(workers)
+        return _measured(
+            describe(study) if isinstance(study, Study) else study, self.store, workers, **options
+        )
+
+    def latest(self) -> "tailcast.Run":
+        return tailcast.open_run(store=self.store)
+
+
+@contextmanager
+def scratch() -> Iterator[Runs]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield Runs(Path(folder))
+
+
+@cache
+def start_up(workers: int) -> Usage:
+    """The lesser of two: the very first run also compiles kernels and makes Prefect's database."""
+    usages = []
+    for _ in range(2):
+        with scratch() as runs:
+            usages.append(_measured(_SMALLEST, runs.store, workers))
+    return min(usages)
+
+
+@cache
+def _prefect_home() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory()
+
+
+def _measured(study: dict[str, Any], store: Path, workers: int, **options: Any) -> Usage:
+    env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    env["PREFECT_HOME"] = _prefect_home().name
+    call = [
+        sys.executable,
+        "-c",
+        _SCRIPT,
+        json.dumps({"store": str(store), "workers": workers, **options}),
+    ]
+    with tempfile.TemporaryFile("w+") as given, tempfile.TemporaryFile("w+") as log:
+        json.dump(study, given)
+        given.seek(0)
+        start = time.monotonic()
+        process = subprocess.Popen(call, env=env, stdin=given, stdout=log, stderr=log)
+        # Every process of a run waits for its children, so this usage covers them all.
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            raise RuntimeError(f"the study failed:\n{log.read()}")
+    memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Usage(usage.ru_utime + usage.ru_stime, time.monotonic() - start, memory)
