@@ -57,6 +57,11 @@ def read_delimited(source: Source, data: Data, findings: list[Finding]) -> Grid:
     else:
         cells, starts = _split_unquoted(text, separator)
         numbers = np.arange(1, len(starts))
+    if len(cells) and pc.max(pc.binary_length(cells)).as_py() > csv.field_size_limit():
+        raise InputError(
+            f"{source.name} is not a table: a cell is over {csv.field_size_limit():,} characters "
+            "long; save it as CSV, or set data.separator"
+        )
     form = f"text in {encoding}, separated by {_SEPARATORS.get(separator, repr(separator))}"
     return Grid(source.name, form, cells, starts.astype(np.int64), numbers, separator=separator)
 

@@ -8,6 +8,7 @@ import lzma
 import os
 import re
 import zipfile
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from typing import Any
 
 from tailcast.models.errors import InputError
 from tailcast.storage.files import user_path
-from tailcast.storage.prices.limits import check_limit
+from tailcast.storage.prices.limits import MOST, check_limit
 
 _SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 _STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
@@ -110,7 +111,7 @@ def refusing(name: str) -> Iterator[None]:
     """Make any failure a refusal: each file system and file format has errors of its own."""
     try:
         yield
-    except (InputError, KeyboardInterrupt, SystemExit):
+    except (InputError, GeneratorExit, KeyboardInterrupt, SystemExit):
         raise
     except FileNotFoundError:
         raise InputError(f"cannot read the price file {name}: No such file or directory") from None
@@ -160,13 +161,18 @@ def _remote(url: str) -> list[tuple[str, int, Callable[[], Any]]]:
 
 
 def _read(opener: Callable[[], Any], name: str) -> bytes:
-    """In pieces, because the size that a stream declares may be absent or false."""
     content = io.BytesIO()
-    with refusing(name), opener() as stream:
-        while piece := stream.read(2**22):
-            check_limit(content.tell() + len(piece), "bytes", name)
-            content.write(piece)
+    content.writelines(_pieces(opener, name))
     return content.getvalue()
+
+
+def _pieces(opener: Callable[[], Any], name: str) -> Iterator[bytes]:
+    """Counted as they come, because the size that a stream declares may be absent or false."""
+    size = 0
+    with refusing(name), opener() as stream:
+        while piece := stream.read(2**20):
+            check_limit(size := size + len(piece), "bytes", name)
+            yield piece
 
 
 def _unpacked(source: Source) -> Iterator[Source]:
@@ -176,6 +182,9 @@ def _unpacked(source: Source) -> Iterator[Source]:
         raise InputError(f"{name} is packed more than {_DEEPEST} times over; unpack it")
     for magic, (packing, opener) in _STREAMS.items():
         if content.startswith(magic):
+            if packing == "gzip" and int.from_bytes(content[-4:], "little") > MOST["bytes"]:
+                # The declared size may be the debris of a cut file, so count, keeping nothing.
+                deque(_pieces(partial(opener, io.BytesIO(content)), name), maxlen=0)
             inner = _read(partial(opener, io.BytesIO(content)), name)
             yield from _unpacked(Source(name, inner, (*source.packing, packing)))
             return

@@ -204,12 +204,15 @@ def _opens_table(table: Table, between: list[int], below: int) -> bool:
     if all(table.cells(row) in old for row in between):
         return False
     for row in between[-3:]:
-        values = _values(table, row)
+        label, values = table.cells(row)[table.date], _values(table, row)
+        if values and _names_date(label):
+            return True
         names = sum(~np.logical_or(*classify(values)))
-        if values and (
-            _names_date(table.cells(row)[table.date])
-            or (names == len(values) and names >= len(_values(table, below)))
-        ):
+        if values and names == len(values) and names >= len(_values(table, below)):
+            is_set_off = len(between) > 1 or not any(table.cells(row - 1))
+            if label and not is_set_off:
+                # "Holiday,closed" could be a remark, or head a table of other assets.
+                raise not_a_date(label, table.grid.where(row))
             return True
     return False
 

@@ -250,6 +250,7 @@ def test_a_refusal_names_the_key_that_settles_it(reading, text, message, keys, f
         ("A,B\n43000.5,1\n43001.5,2\n", "no column holds dates"),
         ("Date,Close,Close\n" + BODY, "2 columns hold the close"),
         ("d,ticker,price\n2020-01-13,A,1\n2020-01-14,a,2", "line 3: 'a' and 'A' look like one"),
+        (WIDE.replace("2020-01-14", "Holiday,shut,shut\n2020-01-14"), "line 3: 'Holiday' is not"),
         ("<!DOCTYPE html><p>Too many requests", "is HTML"),
     ],
 )  # fmt: skip
