@@ -86,14 +86,19 @@ def test_a_bad_key_gets_one_plain_message(change, message):
     assert "\n" not in str(refusal.value)
 
 
-def test_the_demo_is_the_papers_study_with_fewer_scenarios():
+def test_the_demo_extends_the_papers_study():
     demo = load_study(ROOT / "app" / "data" / "demo.yaml")
     paper = load_study(ROOT / "studies" / "clayton-cvar.yaml")
     assert {key for key, value in demo if value != getattr(paper, key)} == {
         "name",
         "scenarios",
         "exceedance",
+        "costs",
+        "models",
+        "strategies",
     }
+    assert {name: demo.models[name] for name in paper.models} == paper.models
+    assert {name: demo.strategies[name] for name in paper.strategies} == paper.strategies
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

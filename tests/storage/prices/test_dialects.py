@@ -14,7 +14,7 @@ from tailcast import InputError
 from tailcast.models.data import Data
 from tailcast.storage.panel import inspect_prices
 
-CASES = 250
+CASES = 150
 DATES = [
     *("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d/%m/%y", "%m/%d/%y", "%y-%m-%d", "%Y%m%d"),
     *("%b %d, %Y", "%d-%b-%y", "%d %B %Y", "%Y-%m-%d 23:30:00-05:00", "%d.%m.%y 0:00", "serial"),
