@@ -1,10 +1,14 @@
 """Fitting a page's charts into a file of bounded size."""
 
+import base64
 import json
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
+
+from tailcast.report.style import Chart
 
 _MOST_VIEWS = 400
 _CHART_BYTES = 2_500_000
@@ -24,7 +28,7 @@ class Packer:
     def arrays(self) -> list[str]:
         return list(self._places)
 
-    def add(self, name: str, views: Iterable[tuple[str, go.Figure]]) -> None:
+    def add(self, name: str, views: Iterable[tuple[str, Chart | go.Figure]]) -> None:
         """The last view of a menu that was cut short is marked `cut`."""
         menu, start = self.charts.setdefault(name, []), self._bytes
         for label, figure in views:
@@ -32,7 +36,9 @@ class Packer:
             if menu and full:
                 menu[-1]["cut"] = True
                 break
-            view = json.loads(figure.to_json(validate=False), object_hook=self._pooled)
+            own = isinstance(figure, Chart)
+            text = json.dumps(figure._asdict(), default=_typed) if own else figure.to_json()
+            view = json.loads(text, object_hook=self._pooled, parse_constant=lambda _: None)
             menu.append({"label": label, **view})
             self._bytes += len(json.dumps(view))
 
@@ -43,3 +49,10 @@ class Packer:
                 self._bytes += len(item["bdata"])
             item["bdata"] = self._places[item["bdata"]]
         return item
+
+
+def _typed(values: np.ndarray) -> dict[str, str]:
+    """An array of floats in Plotly's binary form."""
+    kind = "f4" if values.dtype == np.float32 else "f8"
+    packed = base64.b64encode(values.astype(f"<{kind}").tobytes()).decode()
+    return {"dtype": kind, "bdata": packed, "shape": ", ".join(map(str, values.shape))}

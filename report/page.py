@@ -24,6 +24,7 @@ from tailcast.report.dependence_tables import correlation_table
 from tailcast.report.findings import findings
 from tailcast.report.packing import Packer
 from tailcast.report.risk_tables import risk_table
+from tailcast.report.style import Views
 from tailcast.report.table import Table
 from tailcast.report.wording import period
 from tailcast.storage.analyses import AnalysisFolder
@@ -92,7 +93,7 @@ def render_analysis(analysis: AnalysisFolder) -> str:
 
 def _render(
     template: str,
-    views: Mapping[str, Mapping[str, go.Figure] | Iterable[tuple[str, go.Figure]]],
+    views: Mapping[str, Mapping[str, go.Figure] | Views],
     **content: Any,
 ) -> str:
     packer = Packer()

@@ -87,7 +87,8 @@ def weights(run: RunFolder) -> Views:
             hovermode="closest",
             showlegend=False,
         )
-        figure.layout.yaxis.domain, figure.layout.yaxis2.domain = [edge, 1], [0, 0.8 * edge]
+        figure.layout["yaxis"]["domain"] = [edge, 1]
+        figure.layout["yaxis2"]["domain"] = [0, 0.8 * edge]
         yield f"{name}, {window_name(run.study, window)}", figure
 
 

@@ -3,13 +3,21 @@
 import html
 from collections.abc import Iterator
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import plotly.graph_objects as go
 import xarray as xr
 
-Views: TypeAlias = Iterator[tuple[str, go.Figure]]
+
+class Chart(NamedTuple):
+    """A figure as plain data. Plotly's own objects would take most of a run's report's time."""
+
+    data: list[dict[str, Any]]
+    layout: dict[str, Any]
+
+
+Views: TypeAlias = Iterator[tuple[str, Chart]]
 """The entries of a chart's menu, drawn only as far as the page has room for them."""
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -32,17 +40,14 @@ def figure_of(
     y: dict[str, Any],
     below: dict[str, Any] | None = None,
     **layout: Any,
-) -> go.Figure:
-    """A whole figure at once. `below` is the y axis of a lower panel, for traces on `y2`.
-
-    Plotly's checking of each property would take most of a report's time, so a test does it.
-    """
+) -> Chart:
+    """`below` is the y axis of a lower panel, for the traces on `y2`."""
     whole = _layout(x, y) | layout
     if below is not None:
         whole["xaxis"]["anchor"], whole["yaxis"]["domain"] = "y2", [0.34, 1]
         whole |= {"yaxis2": _axis({**below, "domain": [0, 0.27]}), "hoversubplots": "axis"}
         whole["height"] = layout.get("height", 540)
-    return go.Figure([{"type": "scatter", **trace} for trace in traces], whole, _validate=False)
+    return Chart([{"type": "scatter", **trace} for trace in traces], whole)
 
 
 def over_time(values: xr.DataArray, name: str, **style: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 name: $name
 
 data:
-$credit  prices: $prices    # wide CSV: a date column, then one column per asset
+$credit  prices: $prices    # files, folders or patterns; see `tailcast check`
   missing: ffill    # ffill carries the last price over a gap; drop skips the date
   returns: simple   # what the models are fitted on: simple or log
   # assets: [AAPL, MSFT]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from tailcast.models.arrays import Flags, Floats, Indices
+from tailcast.models.logits import log_total
 from tailcast.models.verdict import Verdict, chi_square
 
 ZONES = ("green", "yellow", "red")
@@ -60,7 +61,7 @@ def duration(hits: Flags) -> Verdict | None:
 
     def loss(shape: float) -> float:
         # The scale is profiled out, and constants are dropped.
-        exposure = special.logsumexp(shape * log_spells)
+        exposure = log_total(shape * log_spells)
         return float(gaps.size * (exposure - np.log(shape)) - (shape - 1) * log_gaps.sum())
 
     found = optimize.minimize_scalar(loss, bounds=(0.001, 10), options={"xatol": 1e-9})

@@ -68,7 +68,7 @@ def validate(
 ) -> Iterator[dict[str, Verdict]]:
     """All of `TESTS` at each level. Every period must have a return and a forecast."""
     losses, (pit, spread, _, _, draws) = -realized, forecasts
-    histories = shortfall.deal(len(draws), draws.shape[1], simulations, np.random.default_rng(seed))
+    histories = shortfall.deal(len(draws), draws.shape[1], simulations, seed)
     whole = calibration.berkowitz(pit)
     for level, var, es in zip(levels, forecasts.var.T, forecasts.es.T, strict=True):
         hits = losses > var

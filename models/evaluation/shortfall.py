@@ -1,5 +1,7 @@
 """Tests of ES forecasts. Losses, VaR and ES are positive, and a hit is a loss beyond the VaR."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special
 
@@ -33,10 +35,11 @@ def mcneil_frey(residuals: Floats, simulations: int, rng: np.random.Generator) -
         return Verdict(statistic, _simulated_p_value(-_t_ratio(resampled), -statistic))
 
 
-def deal(periods: int, kept: int, simulations: int, rng: np.random.Generator) -> Indices:
+@lru_cache(maxsize=2)
+def deal(periods: int, kept: int, simulations: int, seed: int) -> Indices:
     """For each period, the different simulated histories that its `kept` largest draws go to."""
     histories = np.broadcast_to(np.arange(simulations, dtype=np.int16), (periods, simulations))
-    return rng.permuted(histories, axis=1)[:, :kept].astype(np.intp)
+    return np.random.default_rng(seed).permuted(histories, axis=1)[:, :kept].astype(np.intp)
 
 
 def acerbi_szekely(

@@ -38,18 +38,23 @@ def hostile_run(backtest, prices):
     )
 
 
+def drawn(draw, folder):
+    """As Plotly's own objects, which check every property."""
+    return {label: go.Figure(*chart) for label, chart in draw(folder)}
+
+
 def test_figures_show_the_stored_numbers(small_run, folder):
     results = small_run.results.sel(window=60)
-    wealth, fall = dict(strategy_figures.wealth(folder))["60-day windows"].data[4:6]
+    wealth, fall = drawn(strategy_figures.wealth, folder)["60-day windows"].data[4:6]
     assert wealth.y == pytest.approx(results["wealth"].sel(strategy="M"), rel=1e-6)
     deepest = results["performance"].sel(strategy="M", metric="max_drawdown")
     assert -fall.y.min() == pytest.approx(deepest, rel=1e-6)
 
-    heatmap = dict(strategy_figures.weights(folder))["HR, 60-day windows"].data[0]
+    heatmap = drawn(strategy_figures.weights, folder)["HR, 60-day windows"].data[0]
     stored = results["weights"].sel(strategy="HR", asset=list(heatmap.y))
     np.testing.assert_allclose(heatmap.z.T, stored, rtol=1e-6)
 
-    theta, market = dict(forecast_figures.parameters(folder))[
+    theta, market = drawn(forecast_figures.parameters, folder)[
         "Copula parameter theta, 60-day windows"
     ].data
     stored = results["shared_parameters"].sel(model="hr", shared_parameter="copula.theta")
@@ -58,11 +63,11 @@ def test_figures_show_the_stored_numbers(small_run, folder):
         (1 + small_run.prices.pct_change().mean(axis=1)[1:61]).prod() - 1
     )
 
-    hits = dict(forecast_figures.exceedances(folder))["ha on equal, 60-day windows"].data[-1]
+    hits = drawn(forecast_figures.exceedances, folder)["ha on equal, 60-day windows"].data[-1]
     count = results["statistic"].sel(model="ha", portfolio="equal", level=0.975, test="binomial")
     assert len(hits.y) == count > 0
 
-    figure = dict(strategy_figures.frontiers(folder))["history (strategy M), 60-day windows"]
+    figure = drawn(strategy_figures.frontiers, folder)["history (strategy M), 60-day windows"]
     own = results.sel(model="history")
     assert np.square(figure.layout.meta["steps"][0]["x"][0]) == pytest.approx(
         own["frontier_risk"][0], rel=1e-3
@@ -70,10 +75,10 @@ def test_figures_show_the_stored_numbers(small_run, folder):
     assert figure.data[3].y == pytest.approx(own["realized_frontier_mean"], rel=1e-3)
 
 
-def test_plotly_accepts_every_property(folder):
-    for draw in CHARTS.values():
-        figure = next(draw(folder))[1]
-        assert len(go.Figure(figure.to_plotly_json()).data) == len(figure.data)
+def test_the_pit_histogram_counts_every_period(small_run, folder):
+    bars = drawn(forecast_figures.calibration, folder)["hr on equal, 60-day windows"].data[0]
+    pit = small_run.results["pit"].sel(model="hr", window=60, portfolio="equal")
+    assert (bars.y[0], bars.y.sum()) == pytest.approx((float((pit < 0.05).mean()), 1))
 
 
 def test_the_findings_follow_the_results(small_run, folder):
