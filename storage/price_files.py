@@ -115,7 +115,10 @@ def _named(parts: list[Series], data: Data) -> list[Series]:
     def is_generic(part: Series) -> bool:
         first, *others = part.values.columns
         is_ticker = may_be_ticker(first) and leading[first] == 1
-        return not others and is_field(first) and not is_ticker and first not in (data.assets or ())
+        # pandas and R head an unnamed series so.
+        is_default = first in ("0", "x", "V1") and leading[first] > 1
+        says_nothing = is_default or (is_field(first) and not is_ticker)
+        return not others and says_nothing and first not in (data.assets or ())
 
     generic = [not part.unnamed and is_generic(part) for part in parts]
     if sum(generic) + sum(part.unnamed for part in parts) < 2:

@@ -12,7 +12,7 @@ def data_event(kind: str, detail: str, date: pd.Timestamp, asset: str = "") -> E
 
 def fill_gaps(prices: pd.DataFrame, limit: int | None) -> pd.DataFrame:
     """The first `limit` rows of every gap, whatever follows: later rows never change earlier."""
-    return prices if limit == 0 else prices.ffill(limit=limit)
+    return prices if limit == 0 or not prices.isna().any(axis=None) else prices.ffill(limit=limit)
 
 
 def trimmed(prices: pd.DataFrame) -> pd.DataFrame:

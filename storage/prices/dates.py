@@ -23,6 +23,7 @@ _TIME = re.compile(
     r"\s*(?:[a-z]{1,4})?\s*(?:[+-]\d\d(?::?\d\d)?)?$|(?<=-\d\d-\d\d)(?:Z|[+-]\d\d:\d\d)$",
     re.I,
 )
+_DOTTED_TIME = re.compile(r"(?:(?<=[-/.]\d{4})|(?<=\d{4}-\d\d-\d\d)) (?:klo )?\d\d?(?:\.\d\d){2}$")
 _THREE = re.compile(r"(\d{1,4})(?:[-/ 年]|\. ?)(\d\d?)(?:[-/ 月]|\. ?)(\d{1,4})[.日]?", re.A)
 _ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d", re.A)
 _YEARS = range(1678, 2262)
@@ -79,6 +80,8 @@ def parse_dates(
         )
     if "unordered" not in forms:
         dates = np.array([_date(parts, "") for parts in split], dtype="datetime64[D]")
+        if not given and _disorder(dates) > 1:
+            _check_short_years(texts, dates, where)
         return dates, " and ".join(sorted(form.replace("day", "unambiguous") for form in forms))
     order, dates = _settle(split, texts, given, where)
     if len(forms) > 1 and _disorder(dates) > 1.5:
@@ -89,6 +92,27 @@ def parse_dates(
             "the dates again as 2005-01-31"
         )
     return dates, order
+
+
+def _check_short_years(
+    texts: Sequence[str], dates: np.ndarray, where: Callable[[int], str]
+) -> None:
+    """Beside a month's name, a day taken for the year sends the rows back and forth."""
+    if all(re.fullmatch(r"\D+-(0[1-9]|[12]\d|3[01])", text) for text in texts):
+        months = dates.astype("datetime64[M]").astype(np.int64) % 12
+        if (np.diff(months) == 0).mean() > 0.5:
+            raise InputError(
+                f"{where(0)}: {texts[0]!r} looks like a day without its year; export the dates "
+                "again as 2005-01-31, or set data.date_format"
+            )
+    if all(re.match(r"\d\d\W*[^\W\d]+\W*\d\d(?!\d)", text) for text in texts):
+        split = [_split(text, "year-first") for text in texts]
+        other = np.array([parts and _date(parts, "") for parts in split], dtype="datetime64[D]")
+        if not np.isnat(other).any() and _disorder(other) <= max(_disorder(dates) / 1.5, 1):
+            raise InputError(
+                f"{where(0)}: {texts[0]!r} could be {dates[0]} or {other[0]}, and the rows are out "
+                "of order; set data.date_format to day-first or year-first"
+            )
 
 
 def not_a_date(text: str, where: str) -> InputError:
@@ -177,7 +201,7 @@ def _split(text: str, given: str | None) -> _Parts | None:
             return None
     if len(text) > 60:
         return None
-    text = text.lstrip("'")
+    text = _DOTTED_TIME.sub("", text.lstrip("'"))
     text = _TIME.sub("", text) if ":" in text or text.endswith("Z") else text
     if three := _THREE.fullmatch(text):
         first, second, third = three.groups()
@@ -213,6 +237,8 @@ def _from_number(digits: str, fraction: str, given: str | None) -> _Parts | None
 
 def _from_words(text: str, given: str | None) -> _Parts | None:
     """A date with a month's name, and perhaps a weekday's."""
+    if re.search(r"[;|\t]", text):
+        return None
     numbers = re.findall(r"[0-9]+", text)
     words = [fold(word) for word in re.findall(r"[^\W\d_]+", text)]
     words = [word for word in words if word not in ("st", "nd", "rd", "th", "of", "de", "er", "r")]

@@ -15,7 +15,7 @@ from tailcast.models.errors import InputError
 from tailcast.storage.prices.dates import Likeness, likeness
 from tailcast.storage.prices.findings import Finding
 from tailcast.storage.prices.grid import Grid, pack
-from tailcast.storage.prices.limits import check_limit
+from tailcast.storage.prices.limits import MOST, check_limit
 from tailcast.storage.prices.sources import Source
 from tailcast.storage.prices.words import role_of
 
@@ -30,6 +30,7 @@ _MARKS = {
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251")
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _SAMPLE = 100_000
+_R_HEADER = re.compile(r'"[^"\n]*"( "[^"\n]*")+\n')
 
 
 def read_delimited(source: Source, data: Data, findings: list[Finding]) -> Grid:
@@ -44,12 +45,16 @@ def read_delimited(source: Source, data: Data, findings: list[Finding]) -> Grid:
         )
     if re.match(r"\s*(<[!?]|<html|<table|\{\s*\"|\[\s*\{)", text[:200], re.I):
         raise InputError(f"{source.name} is HTML, XML or JSON, not a table; save it as CSV")
-    check_limit(text.count("\n"), "rows", source.name)
+    if len(text) > MOST["rows"]:
+        check_limit(text.count("\n"), "rows", source.name)
     separator = data.separator
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.I):
         separator, text = separator or declared[1], text[declared.end() :]
-    separator = separator or _separator(text)
-    check_limit(text.count(separator), "cells", source.name)
+    separator = separator or (" " if _R_HEADER.match(text) else _separator(text))
+    if separator in (" ", "\t") and _lacks_corner(text, separator):
+        text = f'""{separator}{text}'
+    if len(text) > MOST["cells"]:
+        check_limit(text.count(separator), "cells", source.name)
     if '"' in text or separator == " ":
         lines: list[int] = []
         cells, starts = pack(_quoted_rows(text, separator, source.name, lines))
@@ -124,6 +129,17 @@ def _separator(text: str) -> str:
     return best if best in text else ","
 
 
+def _lacks_corner(text: str, separator: str) -> bool:
+    """R's write.table quotes its names, and leaves out the header's cell above the row names."""
+    lines = text[:_SAMPLE].split("\n")[:2]
+    if len(lines) < 2 or not all(line.startswith('"') for line in lines):
+        return False
+    header, row = (next(csv.reader([line], delimiter=separator)) for line in lines)
+    if len(row) != len(header) + 1 or not all(row):
+        return False
+    return not (role_of(header[0]) == "date" and likeness(row[0]))
+
+
 def _last_lines(text: str) -> list[str]:
     return text[-_SAMPLE:].split("\n")[1:][-30:]
 
@@ -134,12 +150,27 @@ def _split_unquoted(text: str, separator: str) -> tuple[pa.Array, np.ndarray]:
     while start <= len(text):
         stop = text.find("\n", start + 2**20)
         stop = len(text) if stop < 0 else stop
-        lines = pa.array(text[start:stop].split("\n"), pa.large_string())
-        rows = pc.split_pattern(lines, separator)
-        pieces.append(pc.utf8_trim_whitespace(rows.flatten()))
-        widths.append(np.diff(rows.offsets.to_numpy()))
+        cells, counts = _split_lines(text[start:stop], separator)
+        pieces.append(cells)
+        widths.append(counts)
         start = stop + 1
     return pa.concat_arrays(pieces), np.cumsum(np.concatenate(widths))
+
+
+def _split_lines(text: str, separator: str) -> tuple[pa.Array, np.ndarray]:
+    """The trimmed cells, and how many each line has. Plain ASCII is cut as bytes, to save time."""
+    if not (text.isascii() and separator.isascii() and len(separator) == 1):
+        rows = pc.split_pattern(pa.array(text.split("\n"), pa.large_string()), separator)
+        return pc.utf8_trim_whitespace(rows.flatten()), np.diff(rows.offsets.to_numpy())
+    raw = f"{text}\n".encode()
+    codes = np.frombuffer(raw, np.uint8)
+    ends = np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))
+    offsets = np.append(0, ends - np.arange(len(ends)))
+    content = raw.translate(None, f"{separator}\n".encode())
+    cells = pa.LargeStringArray.from_buffers(len(ends), *map(pa.py_buffer, (offsets, content)))
+    if np.frombuffer(content, np.uint8).min(initial=127) <= ord(" "):
+        cells = pc.utf8_trim_whitespace(cells)
+    return cells, np.diff(np.flatnonzero(codes[ends] == ord("\n")), prepend=-1)
 
 
 def _quoted_rows(text: str, separator: str, origin: str, lines: list[int]) -> Iterator[list[str]]:

@@ -35,7 +35,7 @@ class Grid:
 
     @cached_property
     def _filled(self) -> np.ndarray:
-        return flags(pc.not_equal(self.cells, ""))
+        return np.asarray(pc.binary_length(self.cells).to_numpy() > 0)
 
     def filled_between(self, first: int, stop: int) -> np.ndarray:
         """For each row, whether any of the columns from `first` to before `stop` holds text."""
@@ -52,8 +52,12 @@ class Grid:
     def block(self, rows: np.ndarray, columns: Sequence[int]) -> tuple[pa.Array, np.ndarray]:
         """The cells row by row, empty beyond a row's end, and which of them are typed."""
         beyond = (np.asarray(columns) >= self.widths[rows, None]).ravel()
-        places = np.where(beyond, 0, (self.starts[rows, None] + np.asarray(columns)).ravel())
-        cells = self.cells.take(pa.array(places, mask=beyond)).fill_null("")
+        places = (self.starts[rows, None] + np.asarray(columns)).ravel()
+        if beyond.any():
+            places[beyond] = 0
+            cells = self.cells.take(pa.array(places, mask=beyond)).fill_null("")
+        else:
+            cells = self.cells.take(places)
         typed = np.zeros_like(beyond) if self.typed is None else self.typed[places] & ~beyond
         return cells, typed
 

@@ -7,8 +7,11 @@ import numpy as np
 
 from tailcast.models.data import Data
 from tailcast.models.errors import InputError
+from tailcast.storage.prices.numbers import classify, is_currency
 from tailcast.storage.prices.tables import Table
 from tailcast.storage.prices.words import PRICES, asset_rank, fold, is_field, role_of
+
+_AMOUNTS = ("weight", "share", "quantit", "holding", "position", "gewicht", "anzahl", "poids")
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,24 @@ def read_header(table: Table, data: Data) -> Header:
         owners = _owners(table, rows, labels, columns, data)
     else:
         plain = [cells for cells in naming if role_of(cells[date]) != "unit"]
+        while len(plain) > 1 and _describes(plain[-1], plain[-2], columns, date):
+            plain.pop()
         labels, owners = (titled or plain or naming)[-1], {}
     _check_widths(table, labels)
     return Header({column: labels[column] for column in columns}, owners)
+
+
+def _describes(cells: list[str], above: list[str], columns: list[int], date: int) -> bool:
+    """Whether a row gives the weights or currencies of the assets that are named `above`."""
+    own = [cells[column] for column in columns if cells[column]]
+    names = {above[column] for column in columns if cells[column]} - {""}
+    if len(names) < len(own) or role_of(cells[date]) == "asset":
+        return False
+    if all(map(is_currency, own)):
+        return len(own) > 1 and not cells[date]
+    # In Tokyo and Shanghai, whole numbers are tickers.
+    is_amount = fold(cells[date]).startswith(_AMOUNTS) or not all(map(str.isdigit, own))
+    return is_amount and bool(classify(own)[0].all())
 
 
 def _spans(cells: list[str], other: list[str], columns: list[int]) -> bool:
@@ -73,8 +91,14 @@ def _holds_price(cells: list[str], columns: list[int], data: Data) -> bool:
 
 def _holds_units(cells: list[str], columns: list[int], date: int) -> bool:
     filled = {cells[column] for column in columns} - {""}
-    is_currency = len(filled) == 1 and filled < {"USD", "EUR", "GBP", "CHF", "JPY", "$", "€", "£"}
-    return role_of(cells[date]) == "unit" or (is_currency and not cells[date])
+    is_money = len(filled) == 1 and is_currency(min(filled))
+    return role_of(cells[date]) == "unit" or (is_money and not cells[date])
+
+
+def _repeats_ticker(names: list[str]) -> bool:
+    return len(set(names)) == 1 < len(names) and bool(
+        re.fullmatch(r"[A-Z\d^][A-Z\d.=-]*", names[0])
+    )
 
 
 def _is_mnemonic(label: str) -> bool:
@@ -89,8 +113,12 @@ def _owners(
     at = max(index for index, cells in enumerate(rows) if cells is fields)
     named = [fold(fields[column]) for column in columns if fields[column]]
     several = len(set(named)) < len(named)
-    # Below Date,Open,Close come units; below Price,Open,Close, tickers.
-    below = rows[at + 1 :] if several or role_of(fields[date]) != "date" else []
+    below = rows[at + 1 :]
+    if not several and role_of(fields[date]) == "date":
+        # Below Date,Open,Close come units, or one ticker throughout, after pandas' reset_index.
+        below = [
+            cells for cells in below if _repeats_ticker([cells[c] for c in columns if fields[c]])
+        ]
     nearby = [
         cells
         for cells in below + rows[:at][::-1]

@@ -75,6 +75,10 @@ def classify(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     return ~(np.isnan(read.point) & np.isnan(read.comma)), read.missing
 
 
+def is_currency(text: str) -> bool:
+    return bool(pc.match_substring_regex(text, f"^{_CURRENCY}$").as_py())
+
+
 def parse_numbers(
     grid: Grid,
     rows: np.ndarray,
@@ -170,7 +174,9 @@ def _numeric(markers: Sequence[str]) -> tuple[float, ...]:
 
 
 def _readings(cells: pa.Array, typed: np.ndarray, markers: Sequence[str]) -> _Readings:
-    missing = flags(pc.is_in(cells, pa.array(["", *markers], pa.large_string())))
+    missing = pc.binary_length(cells).to_numpy() == 0
+    if markers:
+        missing |= flags(pc.is_in(cells, pa.array(markers, pa.large_string())))
     percent, decorated = np.zeros(len(cells), dtype=bool), False
     try:
         point = _floats(cells, ~missing)
@@ -205,13 +211,22 @@ def _with_mark(cells: pa.Array, wanted: np.ndarray, decimal: str, group: str) ->
 
 def _plain_with_comma(cells: pa.Array, point: np.ndarray) -> np.ndarray:
     """For cells without commas, spare the pattern: only 1.234 has a second reading."""
-    dot = pc.find_substring(cells, ".").to_numpy()
-    decimals = pc.binary_length(cells).to_numpy() - dot - 1
-    size = np.abs(point)
-    open_to_both = (dot > 0) & (decimals == 3) & (size >= 1) & (size < 1000)
-    return np.where(
-        dot < 0, point, np.where(open_to_both, np.rint(point.clip(-1e3, 1e3) * 1e3), np.nan)
-    )
+    comma = np.full(len(cells), np.nan)
+    if np.isnan(point).all():
+        return comma
+    _, offsets, content = cells.buffers()
+    edges = np.frombuffer(offsets, np.int64)[cells.offset :][: len(cells) + 1]
+    codes = np.frombuffer(content, np.uint8)[: edges[-1]]
+    fourth_last = edges[1:] - 4
+    is_point = codes.take(fourth_last, mode="clip") == ord(".")
+    at = np.flatnonzero(is_point & (fourth_last > edges[:-1]))
+    at = at[(np.abs(point[at]) >= 1) & (np.abs(point[at]) < 1000)]
+    comma[at] = np.rint(point[at] * 1e3)
+    # Without an exponent, only a whole number can lack the point.
+    at = np.flatnonzero((point == np.rint(point)) | (codes.max() > ord("9")))
+    at = at[pc.find_substring(cells.take(at), ".").to_numpy() < 0]
+    comma[at] = point[at]
+    return comma
 
 
 def _python_float(text: str) -> float:

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from tailcast.models.data import Data
 from tailcast.models.errors import InputError, unknown
 from tailcast.storage.prices.findings import Finding
@@ -12,12 +14,15 @@ from tailcast.storage.prices.tables import Table, find_label
 from tailcast.storage.prices.words import (
     PRICES,
     asset_rank,
+    fold,
     is_field,
     may_be_ticker,
     role_of,
     split_field,
     unescaped,
 )
+
+_SIDES = ("open", "high", "low", "other")
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ def choose_shape(
     if data.layout in (None, "long") and len(set(header.owners.values()) - {""}) < 2:
         by = _asset_column(table, labels, data, repeats)
         if by is not None:
+            if data.asset_column is None:
+                _check_identity(table, labels, by)
             rest = {column: label for column, label in labels.items() if column != by}
             column = _best_field(table, rest, data)
             return Shape("long", {column: ""}, {column: rest[column]}, by)
@@ -116,6 +123,9 @@ def _is_filler(table: Table, column: int, label: str) -> bool:
     unnamed = not label or label.startswith("Unnamed: ")
     if column < table.date and (unnamed or label.lower() in ("index", "#", "no", "no.", "row")):
         return all(text.isdigit() or not text for text in _sample(table, column))
+    if column < table.date and len(table.body) > 2 and fold(label) in ("x", "x1", "id", "nr"):
+        counted = [str(number + 1) for number in range(len(table.body))]
+        return table.grid.distinct(table.body, column)[0] == counted
     return unnamed and _is_empty(table, column)
 
 
@@ -123,6 +133,8 @@ def _asset_column(table: Table, labels: dict[int, str], data: Data, repeats: boo
     if data.asset_column is not None:
         return _named(table, labels, data.asset_column, "asset_column")
     known = [column for column, label in labels.items() if role_of(label) == "asset"]
+    # KEY heads the series in a central bank's table, and is a ticker too.
+    known += [c for c, label in labels.items() if label == "KEY" and _is_text(table, c)]
     for column in sorted(known, key=lambda column: asset_rank(labels[column])):
         # Numeric codes name assets only where dates repeat, or where there is just one.
         codes = set(_sample(table, column))
@@ -139,6 +151,21 @@ def _asset_column(table: Table, labels: dict[int, str], data: Data, repeats: boo
             f"data.asset_column to one of {_listed(labels)}, or data.layout"
         )
     return None
+
+
+def _check_identity(table: Table, labels: dict[int, str], by: int) -> None:
+    """In CRSP, a company changes its ticker, and its old one passes to another company."""
+    for column in (c for c, label in labels.items() if c != by and fold(label) == "permno"):
+        names, name_of = table.grid.distinct(table.body, by)
+        numbers, number_of = table.grid.distinct(table.body, column)
+        if len(np.unique(name_of.astype(np.int64) * len(numbers) + number_of)) > min(
+            len(names), len(numbers)
+        ):
+            raise InputError(
+                f"{table.grid.origin}: {labels[by]!r} and {labels[column]!r} do not match one to "
+                "one, as when a ticker changes or is reused; set data.asset_column to "
+                f"{labels[column]} to follow each security"
+            )
 
 
 def _best_field(table: Table, labels: dict[int, str], data: Data) -> int:
@@ -193,6 +220,7 @@ def _wide(table: Table, labels: dict[int, str], findings: list[Finding]) -> Shap
     if not names:
         raise InputError(f"{origin} holds no prices, only text; set data.layout or data.separator")
     suspects = [label for label in labels.values() if role_of(label) in ("volume", *PRICES[:2])]
+    suspects += [s for s in labels.values() if role_of(s) in _SIDES and not may_be_ticker(s)]
     if suspects and len(names) > 1:
         detail = f"read {suspects[0]!r} as an asset; if it is not, set data.column or data.assets"
         findings.append(Finding("column", detail, origin))

@@ -257,7 +257,8 @@ def _other_date_columns(table: Table) -> list[int]:
         if _names_date(header[column]) and role_of(header[column + 1]) != "date":
             repeated = fold(re.sub(r"\.\d+$", "", header[column])) == fold(header[table.date])
             if repeated:
-                return bool(likeness(top[column]))
+                texts = table.grid.distinct(table.body, column)[0]
+                return bool(likeness(next(filter(None, texts), "")))
         elif header[column] and _names_date(header[table.date]):
             return False
         return not top[column].isdigit() and likeness(top[column]) == Likeness.DATE

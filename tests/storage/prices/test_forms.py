@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tailcast import InputError
+from tailcast.storage.price_files import read_prices
 
 DAYS = ["2020-01-13", "2020-01-14", "2020-01-15"]
 A, B = [10.5, 11.25, 12.0], [1200.5, 1210.0, 1190.75]
@@ -60,6 +61,16 @@ TWO_ASSETS = {
     "BDH": "A,,,B,\nDate,PX_LAST,,Date,PX_LAST\n" + rows("{d},{a},,{d},{b}"),
     "BDH, names over prices": ",A,,B\nDate,PX_LAST,Date,PX_LAST\n" + rows("{d},{a},{d},{b}"),
     "BDH, names only": "A,,,B,\n" + rows("{d},{a},,{d},{b}"),
+    "weights": ",A,B\nWeight,0.4,0.6\n" + BODY,
+    "holdings and currencies": ",A,B\nShares,100,250\n,USD,SEK\n" + BODY,
+    "write.zoo": '"Index" "A" "B"\n' + rows("{d} {a} {b}"),
+    "write.table": '"A" "B"\n' + rows('"{d}" {a} {b}'),
+    "write.table, row numbers": '"date"\t"A"\t"B"\n' + rows('"{i}"\t{d}\t{a}\t{b}'),
+    "counted rows": "X,Date,A,B\n" + "".join(f"{i},{r}\n" for i, r in enumerate(BODY.split(), 1)),
+    "yfR": "ticker,ref_date,price_close,price_adjusted\n" + rows("A,{d},1,{a}\nB,{d},1,{b}"),
+    "CRSP": "PERMNO,Ticker,DlyCalDt,DlyPrc,DlyVol\n" + rows("1,A,{d},{a},5\n2,B,{d},{b},5"),
+    "SDMX": "KEY,FREQ,TIME_PERIOD,OBS_VALUE,DECIMALS\n" + rows("A,D,{d},{a},4\nB,D,{d},{b},4"),
+    "spaces around cells": WIDE.replace(",", " ,\t"),
     "pairs": "Date,A,Date,B\n" + rows("{d},{a},{d},{b}"),
 }
 
@@ -81,6 +92,11 @@ def test_every_form_gives_the_clean_twin(reading, form):
         ("date,1. open,4. close,5. adjusted close", "{d},1,2,{a}", "p", "5. adjusted close"),
         ("Security,X Index\nPeriod,D\n\nDate,PX_LAST,PX_VOLUME", "{d},{a},7", "X Index", "PX_LAST"),
         ("X US Equity\nDate,PX_LAST", "{d},{a}", "X US Equity", "PX_LAST"),
+        ("Date,Close,Open\n,^GSPC,^GSPC", "{d},{a},1", "^GSPC", "Close"),
+        ("Date,Close,Open\n,SEK,SEK", "{d},{a},1", "p", "Close"),
+        ("Date,TRDPRC_1,HIGH_1,OPEN_PRC", "{d},{a},1,2", "p", "TRDPRC_1"),
+        ("Trade Date,Index Value,Net Change,High", "{d},{a},1,2", "p", "Index Value"),
+        ("日付,始値,終値", "{d},1,{a}", "p", "終値"),
         ("Date,Open,Close\n,-,-", "{d},1,{a}", "p", "Close"),
         ("Report,\nCreated by,me\nDate,Open,Close", "{d},1,{a}", "p", "Close"),
         ("<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<CLOSE>", "NA,D,{d},000000,1,{a}", "NA", "<CLOSE>"),
@@ -90,6 +106,26 @@ def test_the_best_price_is_taken_and_named(reading, header, template, name, colu
     result = reading(f"{header}\n{rows(template)}")
     assert result.prices.to_dict("list") == {name: A}
     assert repr(column) in result.findings[0].detail
+
+
+def test_fields_read_as_assets_are_reported(reading):
+    assert "'PX_BID' as an asset" in reading("Date,PX_BID,PX_ASK\n" + BODY).findings[0].detail
+
+
+def test_numeric_tickers_under_a_title_are_no_weights(reading):
+    assert list(reading("Source,Nikkei,Tokyo\nIndex,7203,6758\n" + BODY).prices) == ["7203", "6758"]
+
+
+def test_a_side_by_side_asset_may_begin_lower(reading):
+    text = "Date,A,Date,B\n2020-01-13,1,,\n2020-01-14,2,2020-01-14,5\n"
+    np.testing.assert_array_equal(reading(text).prices, [[1, np.nan], [2, 5]])
+
+
+@pytest.mark.parametrize("label", ["0", "x"])
+def test_unnamed_series_take_their_files_names(tmp_path, label):
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text(f",{label}\n" + rows(f"{{d}},{{{name}}}"))
+    assert read_prices([tmp_path]).to_dict("list") == {"a": A, "b": B}
 
 
 def test_side_by_side_assets_keep_their_own_dates(reading):
@@ -174,6 +210,7 @@ def test_numbers_in_every_spelling(reading, cell, value):
                 *("13 mars 2020", "13 de marzo de 2020", "Friday, March 13th, 2020", "13 mrt 2020"),
                 *("Fri 13/03/2020", "2020-03-13T23:30:00-05:00", "2020-03-13 00:00:00+09:00"),
                 *("3/13/2020 4:00:00 PM", "2020-Mar-13", "1584100800", "13MAR2020:00:00:00"),
+                *("13/03/2020 16.00.00", "2020-03-13 16.00.00"),
             )
         ),
         *((text, "2020-02-29") for text in ("202002", "2020-02", "Feb 2020", "02/2020", "2020M02")),
@@ -220,6 +257,18 @@ def test_the_code_page_in_which_the_header_makes_sense_is_taken(reading):
         ("d,Open,High,Low\n2020-01-13,2,3,1", "cannot tell which column", "layout=wide", 2),
         ("d,A\n2020-01-13,99.5%", "'99.5%' looks like a return", "percent=true", 99.5),
         ("d A\n2020-01-13 4\n2020-01-14 5", "is not a date", "separator=space", 4),
+        (
+            "d,A\n20-Jan-02,1\n20-Jan-30,2\n20-Feb-03,3\n20-Feb-04,4\n20-Feb-28,5",
+            "could be 2002-01-20",
+            "date_format=year-first",
+            1,
+        ),
+        (
+            "d,PERMNO,TICKER,PRC\n2020-01-13,7,A,1\n2020-01-14,8,A,2",
+            "one to one",
+            "asset_column=PERMNO",
+            1,
+        ),
         ("d,k,v\n2020-01-13,7,1\n2020-01-13,8,2", "duplicate dates", "asset_column=k", 1),
     ],
 )
@@ -251,6 +300,9 @@ def test_a_refusal_names_the_key_that_settles_it(reading, text, message, keys, f
         ("Date,Close,Close\n" + BODY, "2 columns hold the close"),
         ("d,ticker,price\n2020-01-13,A,1\n2020-01-14,a,2", "line 3: 'a' and 'A' look like one"),
         (WIDE.replace("2020-01-14", "Holiday,shut,shut\n2020-01-14"), "line 3: 'Holiday' is not"),
+        ("d,A\nJan-02,1\nJan-09,1\nJan-16,1\nFeb-03,1\nFeb-10,1", "a day without its year"),
+        ("d;A\nJan 15;50,25\nFeb 15;51,75", "'Jan 15' is not a date"),
+        ("d,A\nJan-02,1\nJan-27,1\nJan-31,1", "a day without its year"),
         ("<!DOCTYPE html><p>Too many requests", "is HTML"),
     ],
 )  # fmt: skip
