@@ -90,8 +90,16 @@ class Family(Spec):
         """The name, with any options that differ from their defaults."""
         default = type(self).model_validate({}).model_dump(mode="json")
         given = self.model_dump(mode="json").items()
-        options = ", ".join(f"{key}: {value}" for key, value in given if value != default[key])
+        changed = {key: self._shown(key, value) for key, value in given if value != default[key]}
+        options = ", ".join(f"{key}: {value}" for key, value in changed.items())
         return f"{self.family} ({options})" if options else self.family
+
+    def _shown(self, key: str, value: Any) -> Any:
+        """Candidates go by their own labels."""
+        parts = getattr(self, key)
+        if isinstance(parts, tuple) and parts and all(isinstance(p, Family) for p in parts):
+            return f"[{', '.join(part.label for part in parts)}]"
+        return value
 
 
 F = TypeVar("F", bound=Family)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import compress
 
 import pandas as pd
 
@@ -20,14 +21,19 @@ from tailcast.report.wording import (
 from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
 
-_FIT_FALLBACKS = ("fit-failed", "not-converged")
+_SETBACKS = {
+    ("fit-failed", "not-converged"): "A fit of {} failed or fell short in {}.",
+    ("no-frontier",): "{} had no frontier in {}; its realised frontier kept the weights it had.",
+    ("riskless-portfolio",): "{} chose a portfolio that its scenarios show as riskless in {}.",
+}
 
 
 def findings(run: RunFolder) -> dict[str, list[str]]:
     """Paragraphs by topic."""
+    every = [check for own in checks(run) for check in own]
     topics = {
         "Strategies": [*_leaders(run), *_limits(run)],
-        "VaR and ES": [*_best_forecast(run), *_verdicts(run)],
+        "VaR and ES": [*_best_forecast(run, every), *_verdicts(every)],
         "Fallbacks": list(_fallbacks(run)),
     }
     return {topic: paragraphs for topic, paragraphs in topics.items() if paragraphs}
@@ -89,9 +95,8 @@ def _limits(run: RunFolder) -> Iterator[str]:
                 )
 
 
-def _verdicts(run: RunFolder) -> Iterator[str]:
+def _verdicts(every: list[Check]) -> Iterator[str]:
     by_model: dict[str, list[Check]] = defaultdict(list)
-    every = [check for own in checks(run) for check in own]
     for check in every:
         by_model[check.model] += [] if check.too_few else [check]
     for model, judged in by_model.items():
@@ -124,27 +129,30 @@ def _fault(check: Check) -> str:
     return "badly timed" if any(map(check.rejects, timing)) else ""
 
 
-def _best_forecast(run: RunFolder) -> Iterator[str]:
-    """For the first portfolio and the longest window, at the level nearest to Basel's for ES."""
-    table = tidy_table(run, "comparison")
-    table = table[(table["loss"] == "fz0") & (table["window"] == max(run.study.windows))]
+def _best_forecast(run: RunFolder, every: list[Check]) -> Iterator[str]:
+    """For the first portfolio, at the level nearest to Basel's for ES that all can be judged at."""
+    table = tidy_table(run, "comparison").query("loss == 'fz0'")
     if len(run.study.models) < 2 or table.empty:
         return
-    level = table["level"].iloc[(table["level"] - 0.975).abs().argmin()]
     portfolio = table["portfolio"].iloc[0]
-    ranked = table[(table["level"] == level) & (table["portfolio"] == portfolio)].sort_values(
-        "mean"
+    thin = [check.level for check in every if check.portfolio == portfolio and check.too_few]
+    table = table[(table["portfolio"] == portfolio) & ~table["level"].isin(thin)]
+    if table.empty:
+        return
+    level = table["level"].iloc[(table["level"] - 0.975).abs().argmin()]
+    ranked, longest = table[table["level"] == level].sort_values("mean"), max(run.study.windows)
+    pairs = run.results["dm_p_value"].sel(
+        portfolio=portfolio, level=level, loss="fz0", window=longest
     )
+    if pairs.drop_sel(rival_window=longest).isnull().all():  # each length was ranked by itself
+        ranked = ranked[ranked["window"] == longest]
     if len(ranked) > 1:
-        others = ranked.iloc[1:]
-        close = others["model"][others["mcs_p_value"] > CONFIDENCE_SET].tolist()
+        names = [f"{quoted(row.model)} (window {row.window})" for row in ranked.itertuples()]
+        close = list(compress(names[1:], ranked["mcs_p_value"].iloc[1:] > CONFIDENCE_SET))
         yield (
-            f"By the joint loss of VaR and ES at {percent(level)}, the best forecasts of "
-            f"{quoted(portfolio)} on {window_name(run.study, max(run.study.windows))} came from "
-            f"{quoted(ranked['model'].iloc[0])}; "
-        ) + (
-            f"{listed_names(close)} cannot be ruled out." if close else "the others are ruled out."
-        )
+            f"By the joint loss of VaR and ES at {percent(level)}, {names[0]} forecast "
+            f"{quoted(portfolio)} best of the {len(names)} compared; "
+        ) + (f"{listed(close)} may be as good." if close else "the others are clearly worse.")
 
 
 def _fallbacks(run: RunFolder) -> Iterator[str]:
@@ -158,9 +166,10 @@ def _fallbacks(run: RunFolder) -> Iterator[str]:
             found = True
             yield f"{quoted(name)} fell back in {missed:,} of {windows:,} windows: {causes}."
     windows = sum(len(range(n, len(run.prices), study.rebalance)) for n in study.windows)
-    for model, own in events[events["kind"].isin(_FIT_FALLBACKS)].groupby("source", sort=False):
-        count, found = len(own[["window", "date"]].drop_duplicates()), True
-        yield f"A fit of {quoted(model)} failed or fell short in {count:,} of {windows:,} windows."
+    for kinds, words in _SETBACKS.items():
+        for source, own in events[events["kind"].isin(kinds)].groupby("source", sort=False):
+            count, found = len(own[["window", "date"]].drop_duplicates()), True
+            yield words.format(quoted(source), f"{count:,} of {windows:,} windows")
     if not found:
         yield "No window fell back: every fit and every programme succeeded."
     if repairs := int((events["source"] == "data").sum()):

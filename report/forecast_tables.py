@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
+import numpy as np
+
 from tailcast.models.evaluation.coverage import ZONES, error_sums
-from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
-from tailcast.models.portfolio.risk import tail_count
 from tailcast.report.table import SIGNIFICANCE, Table, percent, show, show_p_value
 from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
@@ -61,16 +61,18 @@ def checks(run: RunFolder) -> Iterator[list[Check]]:
     """A list over the levels for each portfolio, window and model."""
     if "statistic" not in run.results:
         return
-    results, study = run.results, run.study
+    results = run.results
     axes = [results.indexes[axis].tolist() for axis in ("portfolio", "window", "model")]
     order = ("portfolio", "window", "model", "level", "test")
     statistics, p_values = (
         results[n].transpose(*order).to_numpy() for n in ("statistic", "p_value")
     )
     periods = results["realized"].count("date").transpose(*order[:2]).to_numpy()
+    # A run of the first release has no such marks.
+    marks = results["too_few"].transpose(*order[:4]) if "too_few" in results else 0
+    too_few = np.broadcast_to(marks, statistics.shape[:4])
     tests = results.indexes["test"].tolist()
     for (p, portfolio), (w, window), (m, model) in product(*map(enumerate, axes)):
-        fewest = min(int(periods[p, w]), study.recipe(model).count(window))
         yield [
             Check(
                 model,
@@ -78,7 +80,7 @@ def checks(run: RunFolder) -> Iterator[list[Check]]:
                 window,
                 level,
                 int(periods[p, w]),
-                tail_count(fewest, level) < FEWEST_IN_TAIL,
+                bool(too_few[p, w, m, k]),
                 *(
                     dict(zip(tests, v[p, w, m, k].tolist(), strict=True))
                     for v in (statistics, p_values)

@@ -15,7 +15,7 @@ FALLBACKS = {
     "target-unreachable": "no portfolio earned its target",
     "no-positive-mean": "no portfolio had a positive expected return",
     "turnover-exceeded": "its bounds took more trading than its limit",
-    "constraints-unmet": "the listed assets could not meet its constraints",
+    "constraints-unmet": "its floors needed assets that were not listed",
     "unbounded": "its programme was unbounded",
     "solver-failed": "no solver found an optimum",
 }

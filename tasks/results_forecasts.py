@@ -60,7 +60,7 @@ def add_exceedances(grid: Grid) -> None:
 def note_thin_tails(
     grid: Grid, source: str, model: str, length: int, levels: Sequence[float], few_too: bool = False
 ) -> None:
-    count = grid.study.recipe(model).count(length)
+    count = _scenarios(grid, model, length)
     for level in levels:
         if (beyond := tail_count(count, level)) < 1:
             detail = (
@@ -71,6 +71,12 @@ def note_thin_tails(
         elif few_too and beyond < FEWEST_IN_TAIL:
             detail = f"only {beyond:.3g} of {count} scenarios lie beyond the level {level:g}"
             grid.note_once(source, length, "few-scenarios", f"{detail}; its VaR and ES are rough")
+
+
+def _scenarios(grid: Grid, model: str, length: int, horizon: int = 1) -> int:
+    """How many lie behind a forecast; behind the middle one, if the windows expand."""
+    rows = (length + grid.context.stops(length)[-1]) // 2 if grid.study.expanding else length
+    return grid.study.recipe(model).count(rows - horizon + 1)
 
 
 def _by_last_day(grid: Grid, position: Position, values: Floats) -> Floats:
@@ -115,7 +121,7 @@ def _add_tests(grid: Grid, model: str, length: int, position: Position, rows: Fl
         table[:] = [[own.get(test, (math.nan,) * 2) for test in TESTS] for own in found]
     grid.put("statistic", at, "level test", table[:, :, 0])
     grid.put("p_value", at, "level test", table[:, :, 1])
-    fewest = min(int(tested.sum()), grid.study.recipe(model).count(length))
+    fewest = min(int(tested.sum()), _scenarios(grid, model, length, position.case.horizon))
     grid.put("too_few", at, "level", [tail_count(fewest, x) < FEWEST_IN_TAIL for x in levels])
     squared, absolute = error_sums(table[:, TESTS.index("exceedance-ratio"), 0], levels)
     figures = {

@@ -10,6 +10,7 @@ from tailcast.models.errors import InputError, TailcastError
 from tailcast.models.joint import ScenarioModel
 from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.portfolio.bounds import Bounds
+from tailcast.models.portfolio.drawdown import MOST_ASSETS
 from tailcast.models.portfolio.optimizer import efficient_frontier
 from tailcast.models.portfolio.risk import Risk, measure, var_and_es
 from tailcast.models.portfolio.strategy import equal_weights
@@ -23,6 +24,8 @@ PORTFOLIO = ""
 """Stands for equal weights where an asset is named."""
 
 _PATHS = 100
+_DRAWDOWN_STEPS = 50_000
+"""Of the paths on which drawdown is minimised; it is then measured on all."""
 _MOST_CELLS = 20_000_000
 
 
@@ -58,10 +61,11 @@ def analyse_risk(study: Study, returns: Returns, name: str) -> dict[str, Any]:
     tails: tuple[Risk, ...] = ("var", "cvar")
     measures |= {_named(risk, level): (risk, level) for risk in tails for level in levels}
     measures["max_drawdown"] = ("max-drawdown", 0.95)
+    steps = _DRAWDOWN_STEPS if assets <= MOST_ASSETS else _DRAWDOWN_STEPS // 5
     for label, (risk, level) in measures.items():
-        own, past = scenarios, sample
+        own, past, whole = scenarios, sample, scenarios
         if risk == "max-drawdown":
-            own, past = paths[: math.ceil(len(scenarios) / len(sample))], sample[None]
+            own, past, whole = paths[: math.ceil(steps / len(sample))], sample[None], paths
         try:
             found = efficient_frontier(
                 own, asked.points, risk, level, asked.bounds, mean=sample.mean(axis=0)
@@ -72,7 +76,7 @@ def analyse_risk(study: Study, returns: Returns, name: str) -> dict[str, Any]:
         power = 0.5 if risk == "variance" else 1
         record["events"] += [[event.kind, f"{label}: {event.detail}"] for event in found.events]
         for point, weights in enumerate(found.weights):
-            risks = found.risk[point] ** power, measure(past, weights, risk, level) ** power
+            risks = [measure(rows, weights, risk, level) ** power for rows in (whole, past)]
             record["frontiers"].append([label, point, found.mean[point], *risks, weights.tolist()])
     return record
 

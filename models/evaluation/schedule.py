@@ -31,10 +31,13 @@ class Position:
 
     @cached_property
     def due(self) -> Flags:
-        """The days on which a forecast is made: periods that the data covers, and the next one."""
+        """The days on which a forecast is made: periods that the data covers, and the next one.
+
+        A portfolio whose assets have all left, or not yet joined, has no risk to forecast.
+        """
         days, horizon = np.arange(len(self.weights)), self.case.horizon
         begins = ((days - self.anchor) % horizon == 0) & (days + horizon <= days[-1])
-        return np.asarray((begins | (days == days[-1])) & ~np.isnan(self.weights[:, 0]))
+        return np.asarray((begins | (days == days[-1])) & (np.abs(self.weights).sum(axis=1) > 0))
 
     @cached_property
     def realized(self) -> Floats:

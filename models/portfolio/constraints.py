@@ -191,12 +191,13 @@ class Cone(Region):
     Risk grows in proportion to size, so the one of least risk has the best ratio of return to risk.
     """
 
-    def __init__(self, allowed: Constraints, mean: Floats, total: float) -> None:
+    def __init__(self, allowed: Constraints, mean: Floats, total: float, least: float = 0) -> None:
+        """`least` is the smallest multiple."""
         size, _, rows, floors = allowed.polytope
         earning = np.pad(mean, (0, size.size - mean.size))
         scaled = np.vstack([rows - np.outer(floors, size), size])
         self.bounds = allowed.bounds
-        self._polytope = Polytope(earning, total, scaled, np.zeros(len(scaled)))
+        self._polytope = Polytope(earning, total, scaled, np.append(np.zeros(floors.size), least))
 
     @property
     def polytope(self) -> Polytope:

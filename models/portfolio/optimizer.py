@@ -279,10 +279,17 @@ def _max_ratio(problem: Problem, solver_of: _SolverOf) -> Optimum:
             f"held the minimum-{RISK_NAMES[problem.risk]} portfolio"
         )
         return _missed(safest, "no-positive-mean", detail)
-    cone = Cone(allowed, problem.mean / largest, most / largest)
-    multiple = solver_of(replace(problem, region=cone)).min_risk()
+
+    def safest_multiple(least: float) -> Floats:
+        cone = Cone(allowed, problem.mean / largest, most / largest, least)
+        return solver_of(replace(problem, region=cone)).min_risk()
+
+    multiple = safest_multiple(0)
     if multiple.sum() < 1e-5 * np.abs(multiple).sum():
-        raise UnboundedError("the ratio of return to risk keeps rising with leverage")
+        # Beside a riskless asset, every leverage has the same ratio.
+        unattained, multiple = problem.measure(multiple), safest_multiple(1)
+        if problem.measure(multiple) > unattained + 100 * problem.rounding:
+            raise UnboundedError("the ratio of return to risk keeps rising with leverage")
     best = _optimum(problem, allowed.settle(multiple / multiple.sum()))
     if problem.risk != "variance" and best.risk <= problem.rounding:
         detail = f"the scenarios give this portfolio no {RISK_NAMES[problem.risk]}; held it"

@@ -174,37 +174,40 @@ class Strategy(Spec):
         risk_of = partial(measure, scenarios, risk=self.risk, level=self.level)
         limit = self.limit if matched is None else risk_of(matched)
         trading = {} if previous is None else {"turnover": self.turnover, "previous": previous}
-        options = {**self._programme(outlook), **trading}
-        solve = partial(optimize, scenarios, mean=mean, **options)
-        try:
-            best = solve(objective=cast(Objective, self.objective), limit=limit, target=self.target)
-            weights, events = best.weights, events + best.events
-        except (UnboundedError, SolverError) as error:
+        rules, eased = self._rules_for(outlook.window)
+        if rules is None:
+            weights = self._within_caps(outlook.window.assets)
+        else:
+            solve = partial(optimize, scenarios, mean=mean, **self._measure, **rules, **trading)
             try:
-                weights, held = solve(objective="min-risk").weights, "the minimum-risk portfolio"
-            except (UnboundedError, SolverError):
-                weights, held = self._last_resort(outlook.window.assets, previous)
-            kind = "unbounded" if isinstance(error, UnboundedError) else "solver-failed"
-            events += (Event(kind, f"{error}; held {held}"),)
-        except InputError as error:
-            # The constraints were checked on all assets, and may need some that are not listed.
-            if outlook.window.complete:
-                raise
-            weights = equal_weights(mean.size)
-            detail = f"with {mean.size} assets listed, {error}; held equal weights"
-            events += (Event("constraints-unmet", detail),)
+                best = solve(
+                    objective=cast(Objective, self.objective), limit=limit, target=self.target
+                )
+                weights, events = best.weights, events + best.events
+            except (UnboundedError, SolverError) as error:
+                try:
+                    weights, held = (
+                        solve(objective="min-risk").weights,
+                        "the minimum-risk portfolio",
+                    )
+                except (UnboundedError, SolverError):
+                    weights, held = _last_resort(Constraints.of(mean.size, **rules), previous)
+                kind = "unbounded" if isinstance(error, UnboundedError) else "solver-failed"
+                events += (Event(kind, f"{error}; held {held}"),)
         chosen = [outlook.window.spread(weights).tolist()]
-        return Allocation(chosen, [risk_of(weights)], [float(mean @ weights)], events)
+        return Allocation(chosen, [risk_of(weights)], [float(mean @ weights)], eased + events)
 
     def frontier(self, outlook: Outlook, points: int) -> Allocation:
         """The frontier under this strategy's settings, apart from its limit on turnover."""
         (mean, events), scenarios = self._expected(outlook), self._scenarios(outlook)
+        rules, eased = self._rules_for(outlook.window)
         try:
-            found = efficient_frontier(scenarios, points, mean=mean, **self._programme(outlook))
-        except (UnboundedError, SolverError, InputError) as error:
-            if isinstance(error, InputError) and outlook.window.complete:
-                raise
+            if rules is None:
+                raise SolverError("too few assets are listed to invest fully within the bounds")
+            found = efficient_frontier(scenarios, points, mean=mean, **self._measure, **rules)
+        except (UnboundedError, SolverError) as error:
             return Allocation([], [], [], (*events, Event("no-frontier", f"{error}; left it out")))
+        events = eased + events
         weights = outlook.window.spread(found.weights).tolist()
         return Allocation(weights, found.risk.tolist(), found.mean.tolist(), events + found.events)
 
@@ -214,9 +217,38 @@ class Strategy(Spec):
         assert outlook.paths is not None
         return outlook.paths(self.path_length, self.paths)
 
-    def _programme(self, outlook: Outlook) -> dict[str, Any]:
-        options = {name: getattr(self, name) for name in ("risk", "level", "solver")}
-        return {**options, **self._limits(outlook.window.assets)}
+    @property
+    def _measure(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("risk", "level", "solver")}
+
+    def _rules_for(self, window: Window) -> tuple[dict[str, Any] | None, tuple[Event, ...]]:
+        """The constraints, which were checked on all assets and may need some that are absent.
+
+        Then the groups' floors give way, and next full investment (None). Caps always hold.
+        """
+        rules, count = self._limits(window.assets), len(window.assets)
+        if window.complete or _attainable(count, rules):
+            return rules, ()
+        cause = f"the {count} listed assets cannot meet the constraints"
+        floors = [group for group in self.groups.values() if group.bounds]
+        rules["groups"] = [
+            (columns, low if len(columns) == len(group.assets) else None, high)
+            for group, (columns, low, high) in zip(floors, rules["groups"], strict=True)
+        ]
+        if _attainable(count, rules):
+            detail = f"{cause}; dropped the floors of groups with a member missing"
+            return rules, (Event("constraints-unmet", detail),)
+        detail = f"{cause}; held equal weights up to each cap, and left the rest idle"
+        return None, (Event("constraints-unmet", detail),)
+
+    def _within_caps(self, assets: Sequence[str]) -> Floats:
+        rules = self._limits(assets)
+        caps = np.array((rules["bounds"] or (None, None))[1], dtype=float)
+        weights = np.fmin(equal_weights(len(assets)), caps)
+        for columns, _, high in rules["groups"]:
+            if high is not None and (total := weights[columns].sum()) > max(high, 0):
+                weights[columns] *= max(high, 0) / total
+        return np.asarray(weights)
 
     def _limits(self, assets: Sequence[str]) -> dict[str, Any]:
         bounds: Any = self.bounds
@@ -229,12 +261,6 @@ class Strategy(Spec):
             if group.bounds
         ]
         return {"bounds": bounds, "groups": groups, "leverage": self.leverage}
-
-    def _last_resort(self, assets: Sequence[str], previous: Floats | None) -> tuple[Floats, str]:
-        wanted = equal_weights(len(assets)) if previous is None else previous
-        weights = Constraints.of(len(assets), **self._limits(assets)).nearest(wanted)
-        name = "equal weights" if previous is None else "the weights it had"
-        return weights, name if weights is wanted else f"the allowed portfolio nearest to {name}"
 
     def _expected(self, outlook: Outlook) -> tuple[Floats, tuple[Event, ...]]:
         """Never the scenarios' average: its simulation noise would drive the weights."""
@@ -249,6 +275,21 @@ class Strategy(Spec):
         detail = "the fitted marginal has no finite mean; used the window's average"
         events = tuple(Event("no-mean", detail, assets[i]) for i in np.flatnonzero(np.isnan(mean)))
         return np.where(np.isnan(mean), average, mean), events
+
+
+def _attainable(assets: int, rules: dict[str, Any]) -> bool:
+    try:
+        Constraints.of(assets, **rules)
+    except InputError:
+        return False
+    return True
+
+
+def _last_resort(allowed: Constraints, previous: Floats | None) -> tuple[Floats, str]:
+    wanted = equal_weights(allowed.bounds.lower.size) if previous is None else previous
+    weights = allowed.nearest(wanted)
+    name = "equal weights" if previous is None else "the weights it had"
+    return weights, name if weights is wanted else f"the allowed portfolio nearest to {name}"
 
 
 def equal_weights(assets: int) -> Floats:

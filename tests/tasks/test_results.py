@@ -154,6 +154,17 @@ def test_comparisons_use_common_dates_and_one_portfolio(run):
     assert table.loc[("calm", 60, "mix", 100, "cvar_95"), "estimate"] == pytest.approx(gap)
 
 
+def test_the_best_forecast_is_of_the_group_that_was_tested_at_a_level_that_can_be_judged(run):
+    ranked = run.table("comparison").query("portfolio == 'mix' and level == 0.8 and loss == 'fz0'")
+    best, rest = ranked.sort_values("mean").iloc[0], ranked.sort_values("mean").iloc[1:]
+    (line,) = [line for line in run.findings if "joint loss" in line]
+    assert (
+        f"at 80%, “{best['model']}” (window {best['window']}) forecast “mix” best of the 4" in line
+    )
+    for row in rest.itertuples():
+        assert (f"“{row.model}” (window {row.window})" in line) == (row.mcs_p_value > 0.1)
+
+
 def test_levels_that_cannot_be_judged_are_flagged(run):
     flags = run.results["too_few"].sel(portfolio="mix")
     assert (flags.sel(level=0.99) == 1).all() and (flags.sel(level=0.8) == 0).all()
@@ -233,6 +244,13 @@ def test_assets_join_with_a_full_window_and_leave_at_their_last_price(backtest, 
     strategies = {
         "safe": {"model": "hr", "objective": "min-risk", "turnover": 0.5},
         "tight": {"model": "history", "objective": "min-risk", "bounds": [0, 0.3]},
+        "picky": {
+            "model": "history",
+            "objective": "min-risk",
+            "bounds_by_asset": {"BAC": [0, 0]},
+            "groups": {"new": {"assets": ["AAPL"], "bounds": [0.1, 1]}},
+        },
+        "late": {"objective": "fixed-weights", "weights": {"AAPL": 1}},
         "equal": {"objective": "equal-weight"},
     }
     run = backtest(
@@ -246,10 +264,14 @@ def test_assets_join_with_a_full_window_and_leave_at_their_last_price(backtest, 
     equal = targets(run, "equal")
     assert (equal["AAPL"] > 0).tolist() == [row >= 90 for row in range(60, 163, 5)]
     assert (equal["GE"] > 0).tolist() == [row < 123 for row in range(60, 163, 5)]
-    np.testing.assert_allclose(run.results["weights"].sum("asset"), 1)
+    np.testing.assert_allclose(targets(run, "safe").sum(axis=1), 1)
+    np.testing.assert_allclose(targets(run, "tight").iloc[0], [0, 0.3, 0.3, 0.3])
+    picky = targets(run, "picky")
+    assert picky["BAC"].max() == 0 and picky["AAPL"][6:].min() > 0.1 - 1e-7
+    np.testing.assert_allclose(picky.sum(axis=1), 1)
     events = run.events.set_index("kind")
     assert tuple(events.loc["asset-joined", ["date", "asset"]]) == (prices.index[90], "AAPL")
-    assert set(events.loc["constraints-unmet", "source"]) == {"tight"}
+    assert set(events.loc["constraints-unmet", "source"]) == {"tight", "picky"}
 
     # Where all four are listed, the window is that of the clean prices.
     cube = run.scenarios("hr", 60)
@@ -266,6 +288,8 @@ def test_assets_join_with_a_full_window_and_leave_at_their_last_price(backtest, 
     assert periods.to_dict() == {
         "safe": 102,
         "tight": 102,
+        "picky": 102,
+        "late": 72,
         "equal": 102,
         "AAPL": 72,
         "BAC": 102,

@@ -228,3 +228,10 @@ def test_bounds_win_over_turnover_with_an_event(risk):
 def test_bad_constraints_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         optimize(market(0, "cvar")[0], **options)
+
+
+def test_a_flat_asset_leaves_the_best_ratio_as_it_is():
+    for seed in range(10):
+        x = np.random.default_rng(seed).normal(0.001, 0.01, (250, 4)) * [0, 1, 1, 1]
+        with_cash, without = (optimize(rows, "max-ratio", bounds=None) for rows in (x, x[:, 1:]))
+        assert with_cash.mean / with_cash.risk == pytest.approx(without.mean / without.risk)
