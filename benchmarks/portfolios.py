@@ -32,7 +32,7 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     )
     # Three factors and heavy tails, with correlations like those of stocks.
     rng = np.random.default_rng(0)
-    loadings = rng.normal([[0.7], [0], [0]], 0.25, (3, 100))
+    loadings = rng.normal(np.array([[0.7], [0], [0]]), 0.25, (3, 100))
     wide = 0.01 * (rng.standard_t(4, (10_000, 3)) @ loadings + rng.standard_t(4, (10_000, 100)))
     for scenarios, target in ((many[:10_000], 40), (many, 20), (wide, 20)):
         optimize(scenarios[:500])

@@ -10,6 +10,7 @@ import xarray as xr
 from benchmarks.findings import Finding, fact, share, speedup, timed
 from benchmarks.plain import study_window
 from benchmarks.runs import scratch, start_up
+from tailcast.models.arrays import Floats
 from tailcast.models.evaluation.schedule import forecast_window
 from tailcast.models.portfolio.strategy import Outlook
 from tailcast.models.returns import Returns
@@ -92,7 +93,7 @@ def _arithmetic(context: RunContext) -> float:
 
     def work(length: int, index: int) -> None:
         window, first = context.window(length, index), context.stops(length)[index]
-        chosen = {}
+        chosen: dict[str, Floats] = {}
         for model, name in study.frontier_strategies.items():
             recipe, strategy = study.recipe(model), study.strategies[name]
             refit = recipe.refit(window)

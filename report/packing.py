@@ -36,8 +36,10 @@ class Packer:
             if menu and full:
                 menu[-1]["cut"] = True
                 break
-            own = isinstance(figure, Chart)
-            text = json.dumps(figure._asdict(), default=_typed) if own else figure.to_json()
+            if isinstance(figure, Chart):
+                text = json.dumps(figure._asdict(), default=_typed)
+            else:
+                text = figure.to_json()
             view = json.loads(text, object_hook=self._pooled, parse_constant=lambda _: None)
             menu.append({"label": label, **view})
             self._bytes += len(json.dumps(view))

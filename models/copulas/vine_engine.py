@@ -134,7 +134,7 @@ def select(
             fit = EstCopula().fit(data)
             assert isinstance(fit.dependence, EstPair)
             found.append((getattr(fit, criterion), _EstEdge(fit.dependence), fit.events))
-        _, best, noted = min(found, key=lambda candidate: candidate[0])
+        best, noted = min(found, key=lambda candidate: candidate[0])[1:]
         events.extend(noted)
         return best
 

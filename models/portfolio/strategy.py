@@ -173,12 +173,13 @@ class Strategy(Spec):
         (mean, events), scenarios = self._expected(outlook), self._scenarios(outlook)
         risk_of = partial(measure, scenarios, risk=self.risk, level=self.level)
         limit = self.limit if matched is None else risk_of(matched)
-        trading = {} if previous is None else {"turnover": self.turnover, "previous": previous}
+        turnover = None if previous is None else self.turnover
         rules, eased = self._rules_for(outlook.window)
         if rules is None:
             weights = self._within_caps(outlook.window.assets)
         else:
-            solve = partial(optimize, scenarios, mean=mean, **self._measure, **rules, **trading)
+            options = {**self._measure, **rules, "turnover": turnover, "previous": previous}
+            solve = partial(optimize, scenarios, mean=mean, **options)
             try:
                 best = solve(
                     objective=cast(Objective, self.objective), limit=limit, target=self.target
