@@ -143,8 +143,9 @@ def serve(
     name, opened = tailcast.load_study(path).name, Store.at(store)
     project = read_deployments((bundled / "prefect.yaml").read_text("utf-8"), cron, timezone)
     print(f"Serving the study {name} ({path})\nStore: {opened.root}", flush=True)
-    # A service manager stops us with SIGTERM, and that is no failure either.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A service manager stops us with SIGTERM, and a shell's background job starts deaf to SIGINT.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), serving(project, path, opened, port) as service:
         print_table(["Deployment", "Starts"], service.deployments, labels=2)
         print(f"\nPrefect UI: {service.ui}\nLogs: {service.logs}")

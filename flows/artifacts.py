@@ -9,6 +9,7 @@ from prefect.artifacts import (
 )
 
 from tailcast.report import sweep_tables
+from tailcast.report.findings import findings
 from tailcast.report.markdown import document, escape
 from tailcast.report.summary import summary_tables
 from tailcast.report.table import Table
@@ -25,8 +26,9 @@ def publish_run(run: RunFolder) -> None:
     _publish_tables(tables)
     for window in run.study.windows if run.study.strategies else ():
         _publish_image(wealth_image(run, window), f"wealth-{window}", f"Wealth, window {window}")
-    text = document(run.name, [*_origins(run), *_notes(tables)], ())
-    publish_markdown(text, "summary", "What was run, and how to read the tables")
+    found = [] if run.sweep else [line for lines in findings(run).values() for line in lines]
+    text = document(run.name, [*_origins(run), *found, *_notes(tables)], ())
+    publish_markdown(text, "summary", "Findings, and how to read the tables")
 
 
 def publish_sweep(sweep: SweepFolder) -> None:

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from prefect import get_client
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.flows import load_flow_from_entrypoint
 from prefect.settings import get_current_settings
@@ -23,7 +22,7 @@ from ruamel.yaml import YAML
 
 from tailcast.flows.child import Child
 from tailcast.flows.lifeline import LOOPBACK
-from tailcast.flows.server import child_environment
+from tailcast.flows.server import api_problem, child_environment
 from tailcast.flows.session import bypass_proxies
 from tailcast.models.errors import InputError, TailcastError
 from tailcast.models.spec import explain
@@ -111,9 +110,8 @@ def _describe(deployment: dict[str, Any]) -> list[str]:
 
 def _port_to_serve(url: str | None, asked: int | None) -> int | None:
     if url and asked is None:
-        with get_client(sync_client=True) as client:
-            if (problem := client.api_healthcheck()) is None:
-                return None
+        if (problem := api_problem()) is None:
+            return None
         if urlsplit(url).hostname not in (LOOPBACK, "localhost"):
             raise InputError(
                 f"cannot reach the Prefect API at {url} ({problem}); start it, or give --port to "

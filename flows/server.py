@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from uuid import UUID
 
+import httpx
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.logging.handlers import PrefectConsoleHandler
@@ -26,16 +27,30 @@ def prefect_api() -> Iterator[None]:
     A temporary server lasts until the interpreter exits, so later runs need not wait for it.
     """
     if (url := get_current_settings().api.url) is not None:
-        with get_client(sync_client=True) as client:
-            if problem := client.api_healthcheck():
-                raise InputError(
-                    f"cannot reach the Prefect API at {url} ({problem}); start it, or unset "
-                    "PREFECT_API_URL to let tailcast run a temporary one"
-                )
+        if problem := api_problem():
+            raise InputError(
+                f"cannot reach the Prefect API at {url} ({problem}); start it, or unset "
+                "PREFECT_API_URL to let tailcast run a temporary one"
+            )
         yield
         return
     with temporary_settings({PREFECT_API_URL: _temporary_server().address}):
         yield
+
+
+def api_problem() -> Exception | None:
+    """Why the configured API does not answer. Its health check would pass without a password."""
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello()
+    except httpx.HTTPError as error:
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+            raise InputError(
+                f"the Prefect API at {get_current_settings().api.url} refuses our credentials; "
+                "check PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Prefect Cloud"
+            ) from None
+        return error
+    return None
 
 
 def _temporary_server() -> Child:

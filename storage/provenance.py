@@ -4,6 +4,7 @@ import hashlib
 import platform
 import re
 import secrets
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
@@ -13,7 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailcast.models.errors import InputError
 from tailcast.models.study import Study
+from tailcast.storage.prices.sources import is_url, open_sources, shown
 from tailcast.storage.store import FORMAT_VERSION, NUMERICS_VERSION
 
 _LIBRARIES = (
@@ -43,21 +46,26 @@ def slug(name: str) -> str:
 
 
 def describe(study: Study) -> dict[str, Any]:
-    """The study with all its defaults, as JSON data."""
+    """The study with all its defaults, as JSON data. URLs lose any password or signature."""
     described = study.model_dump(mode="json", exclude={"data": {"prices"}})
     files = study.data.prices
-    described["data"]["prices"] = list(files) if isinstance(files, tuple) else None
+    described["data"]["prices"] = list(map(shown, files)) if isinstance(files, tuple) else None
     return described
 
 
 def describe_inputs(study: Study, prices: pd.DataFrame) -> dict[str, Any]:
     """The SHA-256 of the cleaned prices, and of each file that they came from."""
-    files = study.data.prices if isinstance(study.data.prices, tuple) else ()
+    hashes: dict[str, str | None] = {}
+    for location in study.data.prices if isinstance(study.data.prices, tuple) else ():
+        try:
+            hashes |= dict(_hash_files(location))
+        except (InputError, OSError):  # gone since it was read
+            hashes[location] = None
     return {
         "prices": hash_prices(prices),
         "first": f"{prices.index[0]:%Y-%m-%d}",
         "last": f"{prices.index[-1]:%Y-%m-%d}",
-        "files": {name: _hash_file(Path(name)) for name in files},
+        "files": hashes,
     }
 
 
@@ -70,11 +78,17 @@ def hash_prices(prices: pd.DataFrame) -> str:
     return content.hexdigest()
 
 
-def _hash_file(path: Path) -> str | None:
-    if not path.is_file():  # a pipe can be read only once
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _hash_files(location: str) -> Iterator[tuple[str, str | None]]:
+    """A URL is not fetched a second time, and a pipe cannot be."""
+    path = Path(location)
+    if is_url(location) or (path.exists() and not (path.is_file() or path.is_dir())):
+        yield shown(location), None
+    elif path.is_file():
+        with path.open("rb") as file:
+            yield location, hashlib.file_digest(file, "sha256").hexdigest()
+    else:
+        for source in open_sources([location]):
+            yield source.name, hashlib.sha256(source.content).hexdigest()
 
 
 @cache

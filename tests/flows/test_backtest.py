@@ -1,5 +1,7 @@
 import os
 import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import pytest
@@ -65,6 +67,24 @@ def test_an_unreachable_server_is_named(prices, tmp_path, scheduler):
             pytest.raises(tailcast.InputError, match="cannot reach the Prefect API"),
         ):
             tailcast.run(small_study(), tmp_path / "store", prices=prices, scheduler=scheduler)
+    assert not (tmp_path / "store").exists()
+
+
+def test_a_wrong_password_is_named(prices, tmp_path, scheduler):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    class Guarded(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_error(401)
+
+    with HTTPServer(("127.0.0.1", 0), Guarded) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        with (
+            temporary_settings({PREFECT_API_URL: f"http://127.0.0.1:{server.server_port}/api"}),
+            pytest.raises(tailcast.InputError, match="check PREFECT_API_AUTH_STRING"),
+        ):
+            tailcast.run(small_study(), tmp_path / "store", prices=prices, scheduler=scheduler)
+        server.shutdown()
     assert not (tmp_path / "store").exists()
 
 

@@ -15,7 +15,6 @@ from support import (
     answers,
     assert_same_results,
     free_port,
-    small_study,
     started,
     tiny_study,
     wait_until,
@@ -70,30 +69,28 @@ def cluster(s3, tmp_path_factory):
         yield SimpleNamespace(address=address, workers=workers, client=client)
 
 
-def test_a_cluster_and_s3_give_the_local_results(cluster, s3, small_run, prices, cli):
-    store = "s3://bucket/team/store"
-    options = {"prices": prices, "scheduler": cluster.address}
-    remote = tailcast.run(small_study(), store, **options)
-    assert_same_results(tailcast.open_run(store=store), small_run)
-    assert str(remote.path) == f"{store}/runs/{remote.id}"
-    assert remote.report().read_bytes() == s3.cat_file(f"{remote.path}/report.html")
-    assert remote.report().as_uri().startswith("file://")
-    assert "1 completed" in cli("store", "info", "--store", store).out
+def test_a_cluster_and_s3_give_the_local_results(cluster, s3, tiny_run, prices, cli):
+    store, options = "s3://bucket/team/store", {"scheduler": cluster.address}
+    first = tailcast.run(tiny_study(), store, prices=prices[:-5], **options)
+    assert str(first.path) == f"{store}/runs/{first.id}"
+    assert first.report().read_bytes() == s3.cat_file(f"{first.path}/report.html")
+    assert first.report().as_uri().startswith("file://")
 
-    part = remote._folder.slots["ha", 100][0].part
-    s3.pipe_file(chunk := f"{store}/{part}/returns/c/2/0/0", s3.cat_file(chunk)[:100])
-    s3.pipe_file(half := f"{store}/{part[:26]}/a_b_c.zarr/date/zarr.json", b"{}")
+    (part,) = s3.glob(f"{store}/cubes/*/*.zarr")
+    s3.pipe_file(chunk := f"{part}/returns/c/2/0/0", s3.cat_file(chunk)[:100])
+    s3.pipe_file(half := f"{part.rpartition('/')[0]}/a_b_c.zarr/date/zarr.json", b"{}")
     assert "has 100 of its 4,100 bytes" in cli("store", "verify", "--store", store, code=1).out
-    healed = tailcast.update(tiny_study(), store, stale_after=10**6, **options)
-    assert healed.run.work["fitted"] == 1
-    assert not tailcast.update(tiny_study(), store, stale_after=10**6, **options).fresh
+    options |= {"prices": prices, "stale_after": 10**6}
+    second = tailcast.update(tiny_study(), store, **options).run
+    assert (second.work["fitted"], len(second.repairs)) == (2, 1)
+    assert not tailcast.update(tiny_study(), store, **options).fresh
 
+    assert "2 completed" in cli("store", "info", "--store", store).out
     assert "left half-written" in cli("store", "prune", "--store", store).out
     assert not s3.exists(half)
     cli("store", "prune", "--store", store, "--keep", 1)
-    assert tailcast.runs(store)["id"].tolist() == [healed.run.id]
-    assert len(s3.ls(f"{store}/cubes")) == 1
-    assert healed.run.scenarios("ha", 100).equals(small_run.scenarios("ha", 100))
+    assert tailcast.runs(store)["id"].tolist() == [second.id]
+    assert_same_results(tailcast.open_run(store=store), tiny_run)
 
 
 def test_a_missing_bucket_is_named(s3, cli):

@@ -193,6 +193,18 @@ def test_a_run_records_its_inputs(prices, tmp_path):
     assert (folder.prices == prices).all(axis=None)
 
 
+def test_provenance_covers_a_folders_files_and_keeps_no_password(prices, tmp_path):
+    prices.to_csv(tmp_path / "a.csv")
+    sources = [str(tmp_path), "https://me:secret@127.0.0.1/b.csv"]
+    study = tailcast.load_study(tiny_study(data={"prices": sources}))
+    recorded = RunFolder.create(Store.at(tmp_path / "store"), study, prices, []).manifest
+    assert list(recorded["inputs"]["files"].items()) == [
+        (str(tmp_path / "a.csv"), hashlib.sha256((tmp_path / "a.csv").read_bytes()).hexdigest()),
+        ("https://127.0.0.1/b.csv", None),
+    ]
+    assert "secret" not in json.dumps(recorded)
+
+
 @pytest.mark.parametrize(
     ("error", "transient", "damage"),
     [
