@@ -7,6 +7,7 @@ SOURCES := app flows tasks report storage models
 DATA ?=
 # Some of the benchmark suites, such as ONLY="cvar study".
 ONLY ?=
+PARALLEL ?= -n 2 --dist loadgroup
 
 .PHONY: demo install dev test test-slow lint format bench
 
@@ -17,10 +18,10 @@ demo: install
 test test-slow: export OPENBLAS_NUM_THREADS = 1
 
 test: dev
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest $(PARALLEL) -m "not slow"
 
 test-slow: dev
-	$(BIN)/pytest -m slow $(if $(DATA),--data="$(DATA)")
+	$(BIN)/pytest $(PARALLEL) -m slow $(if $(DATA),--data="$(DATA)")
 
 # mypy passes when it finds nothing to check, so its file count is compared with the tree's.
 lint: dev

@@ -16,14 +16,16 @@ if TYPE_CHECKING:
     from tailcast.models.errors import InputError, TailcastError
     from tailcast.models.study import Study
     from tailcast.operations import open_sweep, plan_sweep, sweep, sweeps, update
+    from tailcast.price_check import PriceCheck, check
     from tailcast.storage.study_file import load_study
     from tailcast.swept import Sweep, SweepError
     from tailcast.updated import Update
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Analysis",
     "InputError",
+    "PriceCheck",
     "Run",
     "Study",
     "Sweep",
@@ -31,6 +33,7 @@ __all__ = [
     "TailcastError",
     "Update",
     "analyze",
+    "check",
     "load_study",
     "open_run",
     "open_sweep",
@@ -45,6 +48,7 @@ __all__ = [
 _HOMES = {
     "Analysis": "analysis",
     "InputError": "models.errors",
+    "PriceCheck": "price_check",
     "Run": "finished",
     "Study": "models.study",
     "Sweep": "swept",
@@ -52,6 +56,7 @@ _HOMES = {
     "TailcastError": "models.errors",
     "Update": "updated",
     "analyze": "api",
+    "check": "price_check",
     "load_study": "storage.study_file",
     "open_run": "api",
     "open_sweep": "operations",

@@ -22,6 +22,11 @@ class Analysis:
     def __repr__(self) -> str:
         return f"<tailcast.Analysis in {self._folder.path}>"
 
+    def _repr_html_(self) -> str:
+        from tailcast.report.page import render_notebook
+
+        return render_notebook(self._folder.study.name, (), self.summary())
+
     def summary(self) -> list[Table]:
         """The tables that the command line prints."""
         return summary_tables(self._folder)

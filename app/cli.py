@@ -11,8 +11,9 @@ import typer
 
 import tailcast
 from tailcast import operation_commands, price_commands, store_commands
+from tailcast.flows.garbage import collecting_seldom
 from tailcast.options import SchedulerOption, SetOption, StoreOption, StudyArgument, WorkersOption
-from tailcast.terminal import print_summary, print_table
+from tailcast.terminal import print_findings, print_summary, print_table
 
 app = typer.Typer(
     help="Backtest tail-risk models: rolling refits, CVaR frontiers and VaR/ES exceedances.",
@@ -155,6 +156,7 @@ def _run(study: Path, changes: list[str] | None, store: str | None, **cluster: A
     overrides = parse_overrides(changes or ())
     finished = tailcast.run(study, store, overrides=overrides, progress=True, **cluster)
     print_summary(finished.summary())
+    print_findings(finished.findings)
     for repair in finished.repairs:
         print(f"Rebuilt: {repair}", file=sys.stderr)
     work = finished.work
@@ -185,7 +187,7 @@ def _is_outage(error: Exception) -> bool:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 on success, 2 on bad input and 1 on failure."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), collecting_seldom():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             given = sys.argv[1:] if arguments is None else arguments
             app(_spread_prices(given), prog_name="tailcast")

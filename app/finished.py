@@ -10,6 +10,7 @@ import xarray as xr
 
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
+from tailcast.report.findings import findings
 from tailcast.report.summary import summary_tables
 from tailcast.report.table import Table
 from tailcast.storage.export import export_tables, tidy_table
@@ -25,6 +26,11 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<tailcast.Run {self.id} in {self._folder.store.root}>"
+
+    def _repr_html_(self) -> str:
+        from tailcast.report.page import render_notebook
+
+        return render_notebook(f"{self.study.name}, run {self.id}", self.findings, self.summary())
 
     @property
     def id(self) -> str:
@@ -66,6 +72,11 @@ class Run:
     def repairs(self) -> list[str]:
         """The damage in the store that this run found, and rebuilt."""
         return self._folder.repairs
+
+    @property
+    def findings(self) -> list[str]:
+        """The sentences that open the report."""
+        return [line for topic in findings(self._folder).values() for line in topic]
 
     def summary(self) -> list[Table]:
         """The tables that the command line prints."""

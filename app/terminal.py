@@ -39,6 +39,14 @@ def print_summary(tables: Sequence[Summary]) -> None:
         output.print(table.note, style="dim")
 
 
+def print_findings(lines: Sequence[str]) -> None:
+    output, items = console(), Table.grid(padding=(0, 1))
+    output.print("\nFindings", style="bold")
+    for line in lines:
+        items.add_row("-", Text(line))
+    output.print(items)
+
+
 class _Countdown:
     """The time remaining, at the pace since the work proper began."""
 

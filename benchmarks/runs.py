@@ -17,9 +17,12 @@ import tailcast
 from tailcast.models.study import Study
 from tailcast.storage.provenance import describe
 
-_SCRIPT = (
-    "import json, sys, tailcast; tailcast.run(json.load(sys.stdin), **json.loads(sys.argv[1]))"
-)
+_SCRIPT = """
+import json, sys, tailcast
+from tailcast.flows.garbage import collect_seldom
+collect_seldom()  # as the command line does
+tailcast.run(json.load(sys.stdin), **json.loads(sys.argv[1])).findings
+"""
 _SMALLEST = {
     "data": {
         "prices": str(resources.files("tailcast.data") / "sample_us16.csv"),

@@ -20,7 +20,7 @@ from tailcast.models.arrays import Floats
 from tailcast.storage.runs import RunFolder
 from tailcast.tasks import batches
 from tailcast.tasks.context import RunContext, open_context
-from tailcast.tasks.plan import Batch, Plan, Planner
+from tailcast.tasks.plan import Batch, Plan, Planner, bundled
 from tailcast.tasks.results import Gathered, collect_results, write_report
 from tailcast.tasks.retries import TRANSIENT_IO, patiently
 
@@ -30,14 +30,19 @@ def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, i
     """Refit every window, then backtest frontiers and VaR/ES on the stored scenarios."""
     context = patiently(partial(open_context, store, run))
     plan = _plan(context, batch_size)
+    stages = [
+        (batches.refit, plan.refits, "Refitting"),
+        *((batches.frontier, turn, "Optimising") for turn in plan.frontiers),
+        (batches.exceedance, plan.exceedances, "Forecasting VaR and ES"),
+    ]
     progress = Progress(sum(batch.seconds for batch in plan.batches))
 
     # Tasks would inherit the run's tags, and ask the API about a concurrency limit on them.
     with TagsContext():
-        fan_out(batches.refit, plan.refits, progress, "Refitting")
-        for turn in plan.frontiers:
-            fan_out(batches.frontier, turn, progress, "Optimising")
-        fan_out(batches.exceedance, plan.exceedances, progress, "Forecasting VaR and ES")
+        done = [
+            fan_out(task, work if batch_size else bundled(work), progress, stage)
+            for task, work, stage in stages
+        ]
         p_values = fan_out(batches.diagnose, plan.diagnoses, progress, "Testing the fits")
 
         progress.advance("Writing results")
@@ -48,7 +53,7 @@ def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, i
             get_run_logger().info("The report is at %s", context.folder.report_path)
     patiently(partial(publish_run, context.folder))
     progress.finish()
-    _await_records(on_dask=len(plan.batches), local=1 + reported)
+    _await_records(on_dask=sum(map(len, done)) + len(p_values), local=1 + reported)
     return {"windows": plan.windows, "fitted": plan.fitted, "optimised": plan.optimised}
 
 

@@ -3,11 +3,13 @@
 import logging
 import sys
 
+from tailcast.flows.garbage import collect_seldom
 from tailcast.flows.lifeline import LOOPBACK, claim_output, wait_for_parent
 
 
 def main(workers: int) -> None:
     announce = claim_output()
+    collect_seldom()
     from distributed import LocalCluster
 
     # Dask's defaults listen on every interface and look up a route to the outside.
@@ -21,7 +23,7 @@ def main(workers: int) -> None:
         dashboard_address=f"{LOOPBACK}:0",
         worker_dashboard_address=f"{LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
-        preload=["tailcast.tasks.batches"],
+        preload=["tailcast.flows.worker_preload"],
         silence_logs=logging.WARNING,
     ) as cluster:
         announce(cluster.scheduler_address)

@@ -8,11 +8,13 @@ import sys
 import threading
 import time
 
+from tailcast.flows.garbage import collect_seldom
 from tailcast.flows.lifeline import LOOPBACK, claim_output, wait_for_parent
 
 
 def main(port: int | None) -> None:
     announce = claim_output()
+    collect_seldom()
     import locket
     import uvicorn
     from prefect.server.api.server import create_app

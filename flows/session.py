@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from tailcast.flows import worker_checks
 from tailcast.flows.cluster import dask_cluster, worker_count
+from tailcast.flows.garbage import collecting_seldom
 from tailcast.flows.lifeline import LOOPBACK
 from tailcast.models.errors import InputError
 from tailcast.storage.store import Store
@@ -39,7 +40,7 @@ def session(store: Store, compute: Compute, listener: Listener | None) -> Iterat
     if listener:
         listener("Starting Prefect and Dask", 0.0)
     bypass_proxies()
-    with ExitStack() as stack:
+    with collecting_seldom(), ExitStack() as stack:
         address = stack.enter_context(dask_cluster(compute.workers, compute.scheduler))
         with ExitStack() as checking:
             client = None

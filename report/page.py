@@ -42,7 +42,7 @@ CHARTS = {
 
 def render_report(run: RunFolder) -> str:
     tests, more_tests = forecast_tables.test_tables(run)
-    return _render(
+    return render(
         "report.html",
         {name: draw(run) for name, draw in CHARTS.items()},
         run=run,
@@ -72,7 +72,7 @@ def render_notebook(title: str, paragraphs: Iterable[str], tables: Iterable[Tabl
 
 def render_analysis(analysis: AnalysisFolder) -> str:
     assets, tidy = analysis.assets, analysis.tables()
-    return _render(
+    return render(
         "analysis.html",
         {
             "qq": analysis_figures.qq(assets),
@@ -91,7 +91,7 @@ def render_analysis(analysis: AnalysisFolder) -> str:
     )
 
 
-def _render(
+def render(
     template: str,
     views: Mapping[str, Mapping[str, go.Figure] | Views],
     **content: Any,

@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from tailcast.report import sweep_tables
-from tailcast.report.page import _render as render
+from tailcast.report.page import render
 from tailcast.report.style import new_figure
 from tailcast.report.sweep_tables import Heatmap
 from tailcast.storage.sweeps import SweepFolder

@@ -1,6 +1,6 @@
 """Optimised portfolios by window fingerprint, as JSON files that are only ever added to."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +38,9 @@ class Allocations:
 
     def add(self, batch: dict[str, Allocation]) -> None:
         write_json(self._folder / "spec.json", self.description)
-        records = {window: asdict(allocation) for window, allocation in batch.items()}
+        records = {
+            name: {**vars(a), "events": list(map(vars, a.events))} for name, a in batch.items()
+        }
         write_checked(self._folder, f"windows-{digest(list(batch))}", records)
 
 

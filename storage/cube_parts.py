@@ -3,12 +3,14 @@
 import json
 import math
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from tailcast.storage.chunks import read_summaries
 from tailcast.storage.files import (
     Damage,
     DamageError,
@@ -32,7 +34,7 @@ class Place(NamedTuple):
 def inspect(path: Path, wanted: Collection[str] | None, damage: list[Damage]) -> list[Place]:
     """The places of the `wanted` fingerprints, or of all. A damaged window is not `filled`.
 
-    Scenarios are not read: their chunks have a known size, so a listing shows a lost or cut one.
+    Scenarios are not read: their chunks have a known size, which shows a lost or cut one.
     """
     if is_remote(path) and not has_dataset(path):
         return []  # still being uploaded
@@ -48,13 +50,13 @@ def inspect(path: Path, wanted: Collection[str] | None, damage: list[Damage]) ->
         return []
     marks = _marks(part, path, useful)
     # After the marks, so that a window which another run completes meanwhile does not look cut.
-    stored = sizes(path)
+    stored = sizes(path).get if is_remote(path) else partial(_size, path)
     places = []
     for at, mark in zip(useful, marks, strict=True):
         flaw = "an unreadable summary" if mark is None else ""
-        if mark and (size := stored.get(f"returns/c/{at}/0/0", 0)) != chunk_bytes:
+        if mark and (size := stored(f"returns/c/{at}/0/0") or 0) != chunk_bytes:
             flaw = f"{size:,} of its {chunk_bytes:,} bytes of scenarios"
-        elif mark and not stored.get(f"fit/c/{at}"):
+        elif mark and not stored(f"fit/c/{at}"):
             flaw = "lost its fit"
         if flaw:
             damage.append(_of_window(path, names[at], at, flaw))
@@ -98,6 +100,13 @@ def _check_labels(part: xr.Dataset, path: Path) -> list[str]:
     return names
 
 
+def _size(folder: Path, name: str) -> int | None:
+    try:
+        return (folder / name).stat().st_size
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
 def _chunk_bytes(part: xr.Dataset) -> int:
     return int(4 * math.prod(part["returns"].shape[1:]) + _CHECKSUM_BYTES)
 
@@ -106,7 +115,7 @@ def _marks(part: xr.Dataset, path: Path, positions: list[int]) -> list[bool | No
     """Whether each window has its summary; None where that cannot be decoded."""
     try:
         with reading(path):
-            return list((part["summary"].variable[positions].to_numpy() != "").tolist())
+            return list(map(bool, read_summaries(path, part, positions)))
     except DamageError:
         if len(positions) == 1:
             return [None]

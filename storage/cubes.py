@@ -9,7 +9,8 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from tailcast.models.arrays import Dates, Floats
 from tailcast.models.events import Event
 from tailcast.models.refit import Recipe, Refit, RefitSummary
+from tailcast.storage.chunks import read_scenarios, read_summaries
 from tailcast.storage.cube_parts import inspect
 from tailcast.storage.files import (
     Damage,
@@ -59,7 +61,7 @@ class CubeSpec:
         shape = {"window": self.window, "assets": list(self.assets), "numerics": NUMERICS_VERSION}
         return {**self.recipe.describe(), **shape, **({"expanding": True} if self.longest else {})}
 
-    @property
+    @cached_property
     def key(self) -> str:
         return digest(self.describe())
 
@@ -137,7 +139,7 @@ class Cube:
                 "returns": (_DIMS, returns),
                 "fit": ("date", _texts([refit.fit for refit in block])),
             }
-            marks = {"summary": ("date", _texts([asdict(refit.summary) for refit in block]))}
+            marks = {"summary": ("date", _texts([_record(refit.summary) for refit in block]))}
             for variables in (contents, marks):
                 xr.Dataset(variables).to_zarr(
                     zarr_store(self._root / part),
@@ -151,7 +153,7 @@ class Cube:
         """One window's scenarios, without the NaN of unlisted assets and of spare rows."""
         part, position = self._slots[index]
         with _reading(self._root / part):
-            values = self._open(part)["returns"].variable[position].to_numpy()
+            values = read_scenarios(self._root / part, self._open(part), position)
             if np.isnan(values).any():
                 values = values[:, ~np.isnan(values[0])]
                 values = values[~np.isnan(values).all(axis=1)]
@@ -160,14 +162,22 @@ class Cube:
         return values.astype(np.float64, order="C")
 
     def summaries(self, indices: Sequence[int] | None = None) -> list[RefitSummary]:
-        records = self._records("summary", range(len(self._slots)) if indices is None else indices)
+        records: list[dict[str, Any]] = []
+        for part, region, _ in self._stretches(
+            range(len(self._slots)) if indices is None else indices
+        ):
+            path, positions = self._root / part, range(region.start, region.stop)
+            with _reading(path):
+                records += map(json.loads, read_summaries(path, self._open(part), positions))
         return [
             RefitSummary(**{**record, "events": tuple(Event(**e) for e in record["events"])})
             for record in records
         ]
 
     def fit(self, index: int) -> dict[str, Any]:
-        return self._records("fit", [index])[0]
+        part, position = self._slots[index]
+        with _reading(self._root / part):
+            return dict(json.loads(str(self._open(part)["fit"].variable[position].to_numpy())))
 
     def lazy(self) -> xr.DataArray:
         """All windows as one Dask-backed array."""
@@ -184,13 +194,6 @@ class Cube:
         if part not in self._parts:
             self._parts[part] = open_dataset(self._root / part)
         return self._parts[part]
-
-    def _records(self, name: str, indices: Sequence[int]) -> list[dict[str, Any]]:
-        records: list[dict[str, Any]] = []
-        for part, region, _ in self._stretches(indices):
-            with _reading(self._root / part):
-                records += map(json.loads, self._open(part)[name].variable[region].to_numpy())
-        return records
 
     def _stretches(self, indices: Sequence[int]) -> Iterator[tuple[str, slice, list[int]]]:
         """Group `indices` into runs of neighbouring slots."""
@@ -215,6 +218,11 @@ def _reading(path: Path) -> Iterator[None]:
             f"the cube {path} is damaged ({error.__cause__}); to rebuild it, use `tailcast store "
             "verify --repair` or delete that folder, and run again"
         ) from error
+
+
+def _record(summary: RefitSummary) -> dict[str, Any]:
+    """`asdict` would copy every number on the way."""
+    return {**vars(summary), "events": list(map(vars, summary.events))}
 
 
 def _texts(records: list[dict[str, Any]]) -> np.ndarray:

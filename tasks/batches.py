@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache, partial, wraps
 from typing import TypeVar
 
 import numpy as np
@@ -30,9 +30,17 @@ _BLOCK_BYTES = 24_000_000
 
 def _batch_task(work: Callable[[Batch], Result]) -> Task[[Batch], Result]:
     """The store is the cache, so Prefect neither caches nor keeps results."""
+
+    @wraps(work)
+    def with_others(batch: Batch) -> Result:
+        result = work(batch)
+        for other in batch.others:
+            work(other)
+        return result
+
     name = f"{work.__name__} {{batch.label}}"
     return Task(
-        work, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, **TRANSIENT_IO
+        with_others, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, **TRANSIENT_IO
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 from typing import TypeVar
@@ -19,6 +19,7 @@ Found = TypeVar("Found")
 
 _BATCH_SECONDS = 5.0
 """Prefect and Dask spend about 0.2 CPU-seconds on a task, more than most refits take."""
+_BUNDLE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Batch:
     choices: tuple[Choice, ...]
     seconds: float
     label: str
+    others: tuple["Batch", ...] = ()
+    """More work for the same task; see `bundled`."""
 
 
 @dataclass
@@ -59,6 +62,19 @@ class Plan:
     def optimised(self) -> int:
         """How many portfolios and frontiers must be solved."""
         return sum(len(b.indices) * len(b.choices) for turn in self.frontiers for b in turn)
+
+
+def bundled(stage: list[Batch]) -> list[Batch]:
+    """A stage as one task if it is too little work to share out, as in a daily update."""
+    seconds = sum(batch.seconds for batch in stage)
+    if len(stage) < 2 or seconds > _BUNDLE_SECONDS:
+        return stage
+    models, lengths = (
+        dict.fromkeys(str(getattr(b, key)) for b in stage) for key in ("model", "window")
+    )
+    last = max(batch.label.rpartition(" ")[2] for batch in stage)
+    label = f"{', '.join(models)}, window {' and '.join(lengths)}, to {last}"
+    return [replace(stage[0], others=tuple(stage[1:]), seconds=seconds, label=label)]
 
 
 class Planner:
@@ -100,7 +116,7 @@ class Planner:
                 if spec.key not in by_key:
                     by_key[spec.key], empty = self._reserve(spec)
                     fit = spec.recipe.model.seconds(len(spec.assets))
-                    cost = 0.004 + fit + 1.2e-7 * self._cells(model, length)
+                    cost = 0.003 + fit + 8e-8 * self._cells(model, length)
                     plan.refits += self._batches(model, length, empty, cost)
                     plan.windows += len(by_key[spec.key])
                     needed += len(empty) * spec.window_bytes
@@ -165,8 +181,8 @@ class Planner:
         growth = 1 + len(self._context.returns.assets) / 30
         if strategy.risk == "variance":
             return (0.004 + 0.001 * points) * growth + 3e-8 * cells
-        per_cell = 2e-8 if strategy.solver == "auto" else 2e-6
-        passes = {"cvar": 1, "var": 12}.get(strategy.risk, 30)
+        per_cell = 5e-9 if strategy.solver == "auto" else 2e-6
+        passes = {"cvar": 1, "var": 15}.get(strategy.risk, 100)
         return points * passes * (0.001 + per_cell * cells * growth) * 0.6
 
     def _cells(self, model: str, length: int) -> int:

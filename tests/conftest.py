@@ -27,6 +27,14 @@ def pytest_addoption(parser):
     parser.addoption("--data", type=Path, help="the folder that holds eurostoxx16.csv")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under xdist a file stays on one worker, and so do all quick tests that need the servers."""
+    for item in items:
+        shared = {"scheduler", "api_url"} & set(item.fixturenames) and "slow" not in item.keywords
+        item.add_marker(pytest.mark.xdist_group("servers" if shared else item.path.stem))
+
+
 def pytest_unconfigure():
     shutil.rmtree(PREFECT_HOME, ignore_errors=True)
 
