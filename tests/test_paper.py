@@ -30,7 +30,8 @@ def test_theta_and_likelihoods_match_an_independent_script(run, data_folder):
 def test_every_window_is_solved_on_the_fast_path(run):
     assert run.scenarios("hr", 500).shape == (348, 10_000, 16)
     assert run.results["frontier_risk"].count() == 3 * (348 + 398) * 10
-    assert set(run.events["kind"]) == {"filled-gap", "limit-unreachable", "thin-tail"}
+    too_few = {"thin-tail", "few-scenarios", "short-sample"}
+    assert set(run.events["kind"]) == {"filled-gap", "limit-unreachable", *too_few}
     assert (run.results["frontier_risk"].diff("point").fillna(1) > 0).all()
 
 

@@ -101,7 +101,7 @@ def test_runs_and_report_find_the_run(cli, store, small_run, tmp_path):
         ("data.assets=[APPL]", None, "did you mean 'AAPL'"),
         ("data.start=2030-01-01", None, "the prices run from 2001-03-01"),
         ("seed=0", lambda p: p.assign(GE=p["GE"] - 150), "must be positive"),
-        ("seed=0", lambda p: pd.concat([p, p[-1:]]), "duplicate dates"),
+        ("seed=0", lambda p: pd.concat([p, p[-1:] * 2]), "duplicate dates"),
         ("seed=0", lambda p: p.assign(GE=5.0), "GE is constant"),
     ],
 )

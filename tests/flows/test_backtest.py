@@ -26,8 +26,10 @@ def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
     assert flow_run["state_type"] == "COMPLETED"
     tasks = {task["name"]: task["state_type"] for task in query(api_url, "task_runs", small_run.id)}
     assert set(tasks.values()) == {"COMPLETED"}
-    for stage in ("refit", "frontier", "exceedance"):
+    for stage in ("refit", "frontier"):
         assert f"{stage} hr, window 60, 2001-05-25 to 2001-10-23" in tasks
+    # This stage is too little work to share out.
+    assert "exceedance hr, ha, history, window 60 and 100, to 2001-10-23" in tasks
 
     artifacts = {
         a["key"] or a["type"]: a["data"] for a in query(api_url, "artifacts", small_run.id)

@@ -47,7 +47,7 @@ def test_figures_show_the_stored_numbers(small_run, folder):
     results = small_run.results.sel(window=60)
     wealth, fall = drawn(strategy_figures.wealth, folder)["60-day windows"].data[4:6]
     assert wealth.y == pytest.approx(results["wealth"].sel(strategy="M"), rel=1e-6)
-    deepest = results["performance"].sel(strategy="M", metric="max_drawdown")
+    deepest = results["performance"].sel(strategy="M", metric="max_drawdown").item()
     assert -fall.y.min() == pytest.approx(deepest, rel=1e-6)
 
     heatmap = drawn(strategy_figures.weights, folder)["HR, 60-day windows"].data[0]

@@ -74,10 +74,9 @@ def test_keys_change_with_exactly_what_determines_them(context, key, value, cube
 
 
 def test_a_new_numerics_version_changes_the_keys(context, monkeypatch):
-    spec = context().cube_spec("history", 60)
-    before = spec.key
+    before = context().cube_spec("history", 60).key
     monkeypatch.setattr("tailcast.storage.cubes.NUMERICS_VERSION", 10**6)
-    assert spec.key != before
+    assert context().cube_spec("history", 60).key != before
 
 
 def test_cubes_larger_than_the_disk_are_refused(context, monkeypatch):

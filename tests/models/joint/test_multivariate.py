@@ -14,7 +14,7 @@ LOGS = reference_table("returns")
 RETURNS = to_returns(sample_prices(assets=4))
 
 
-@pytest.mark.parametrize("case", cases("multivariate_fits"))
+@pytest.mark.parametrize("case", cases("multivariate_fits", kind="fit"))
 def test_reference_fits(case):
     x, best, allowed = LOGS[case["columns"]], case["polished"], case["tolerance"]
     given = best["params"]
