@@ -64,4 +64,4 @@ def timed(call: Callable[[], Result]) -> tuple[float, Result]:
 
 
 def _seconds(value: float) -> str:
-    return f"{1000 * value:.1f} ms" if value < 1 else f"{value:,.1f} s"
+    return f"{1000 * value:.1f} ms" if abs(value) < 1 else f"{value:,.1f} s"

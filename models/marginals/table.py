@@ -8,6 +8,7 @@ together with its slope, which fixes a cubic Hermite spline for the quantile.
 
 from abc import abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -174,7 +175,8 @@ class Tabulated(Distribution):
 
     @cached_property
     def _table(self) -> QuantileTable:
-        return QuantileTable(self.logpdf, *self.anchor, self.landmarks)
+        # A table that referred back to its owner would wait for the garbage collector.
+        return QuantileTable(copy(self).logpdf, *self.anchor, self.landmarks)
 
     def logit_cdf(self, x: Floats) -> Floats:
         return self._table.logit_cdf(x)
