@@ -134,7 +134,7 @@ def _events(events: pd.DataFrame) -> Table:
     groups = events.groupby(["kind", "asset"], sort=False)["detail"]
     rows = [[asset, kind, details.iloc[0], str(len(details))] for (kind, asset), details in groups]
     note = "`--out` lists every one in analysis-events.csv."
-    return Table("events", "Events", note, ["Asset", "Kind", "First case", "Count"], rows, labels=3)
+    return Table("events", "Events", note, ["Of", "Kind", "First case", "Count"], rows, labels=3)
 
 
 def asset_table(analysis: AnalysisFolder, record: dict[str, Any]) -> Table:

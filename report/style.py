@@ -31,7 +31,8 @@ _AXIS = {"gridcolor": "#E8EBEE", "zerolinecolor": "#C5CBD1", "automargin": True}
 
 
 def new_figure(x: dict[str, Any], y: dict[str, Any]) -> go.Figure:
-    return go.Figure(layout=_layout(x, y))
+    """Plotly would replace an empty template with its own."""
+    return go.Figure(layout=_layout(x, y) | {"template": {"layout": {"plot_bgcolor": "#FFFFFF"}}})
 
 
 def figure_of(

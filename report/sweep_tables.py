@@ -7,6 +7,7 @@ from itertools import combinations
 import pandas as pd
 
 from tailcast.report.table import Table, show
+from tailcast.report.wording import quoted
 from tailcast.storage.store import show_bytes
 from tailcast.storage.sweeps import SweepFolder
 
@@ -28,9 +29,9 @@ def verdict(sweep: SweepFolder) -> list[str]:
     best = board.iloc[0]
     where = "".join(f", {key}={board[key].iloc[0]}" for key in _keys(sweep) if _matters(board, key))
     sentences = [
-        f"The best of {found['trials']:,} distinct trials is {best['strategy']} on window "
-        f"{best['window']}{where}, with a Sharpe ratio of {best['sharpe']:.2f}. By luck alone the "
-        f"best would have about {found['sharpe_by_luck']:.2f}."
+        f"The best of {found['trials']:,} distinct trials is {quoted(best['strategy'])} on "
+        f"window {best['window']}{where}, with a Sharpe ratio of {best['sharpe']:.2f}. By luck "
+        f"alone the best would have about {found['sharpe_by_luck']:.2f}."
     ]
     if pd.notna(deflated := best["deflated_sharpe"]):
         reading = "reaches" if deflated >= _CONVINCING else "is short of"
