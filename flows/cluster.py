@@ -14,6 +14,8 @@ _TUNING = {
     # Dask has glibc return memory at once, so every array of scenarios page-faults anew.
     "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
     "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
+    # Dask would give up on a dead worker's replacement after 15 s, which its imports can take.
+    "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "300s",
     # Monitoring for a dashboard that is not served.
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",

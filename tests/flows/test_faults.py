@@ -6,6 +6,7 @@ import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import psutil
 import pytest
@@ -82,13 +83,16 @@ def test_damaged_data_is_rebuilt(tiny_run, store, run, api_url):
 
 
 @contextmanager
-def failing(client, function, code, times):
-    """On each worker, let `times` of zarr's reads or writes of scenarios fail with that errno."""
+def failing(client, action, code, times):
+    """On each worker, let `times` reads or writes of scenarios fail with that errno."""
 
-    def install():
+    def target():
         from zarr.storage import _local
 
-        real, left = getattr(_local, function), [times]
+        return {"read": (Path, "read_bytes"), "write": (_local, "_put")}[action]
+
+    def install():
+        real, left = getattr(*target()), [times]
 
         def faulty(path, *arguments, **options):
             if "returns/c/7" in path.as_posix() and left[0]:
@@ -97,12 +101,10 @@ def failing(client, function, code, times):
             return real(path, *arguments, **options)
 
         faulty.real = real
-        setattr(_local, function, faulty)
+        setattr(*target(), faulty)
 
     def uninstall():
-        from zarr.storage import _local
-
-        setattr(_local, function, getattr(_local, function).real)
+        setattr(*target(), getattr(*target()).real)
 
     client.run(install)
     try:
@@ -119,7 +121,7 @@ def attempts(api_url, name):
 @pytest.mark.slow
 def test_a_full_disk_fails_the_run_at_once(tiny_run, store, run, client, api_url):
     with (
-        failing(client, "_put", errno.ENOSPC, times=1),
+        failing(client, "write", errno.ENOSPC, times=1),
         pytest.raises(tailcast.TailcastError, match="No space left on device"),
     ):
         run(batch_size=5)
@@ -133,7 +135,7 @@ def test_a_full_disk_fails_the_run_at_once(tiny_run, store, run, client, api_url
 
 @pytest.mark.slow
 def test_a_passing_fault_is_retried_and_not_taken_for_damage(tiny_run, run, client, api_url):
-    with failing(client, "_get", errno.EIO, times=1):
+    with failing(client, "read", errno.EIO, times=1):
         retried = run()
     assert attempts(api_url, retried.id) == 2
     assert retried.repairs == []

@@ -72,9 +72,10 @@ def test_each_models_windows_are_fitted_once(swept, api_url):
     assert len(list(swept.path.parent.parent.glob("cubes/*/*.zarr"))) == 4
     named = {"name": {"any_": variants["run"].tolist()}}
     tasks = [task["name"] for task in ask(api_url, "/task_runs/filter", flow_runs=named)]
-    assert sorted(name.rpartition(",")[0] for name in tasks if name.startswith("refit")) == [
-        f"refit {model}, window {window}" for model in MODELS for window in (100, 60)
-    ]
+    # Refits this small share a task, named like "refit ha, history, window 60, to 2001-10-23".
+    refits = (re.match(r"refit (.*), window (\d+)", name) for name in tasks)
+    fitted = [(model, found[2]) for found in refits if found for model in found[1].split(", ")]
+    assert sorted(fitted) == [(model, window) for model in MODELS for window in ("100", "60")]
     parent = flow_run_named(api_url, swept.id)
     assert parent["state_type"] == "COMPLETED"
     below = {"parent_flow_run_id": {"any_": [parent["id"]]}}

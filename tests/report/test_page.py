@@ -160,7 +160,7 @@ def look_at(report, browser, width):
         assert page.locator("b#x").count() == 0
         assert not complaints
         assert not [url for url in requests if not url.startswith(("file:", "data:", "blob:"))]
-        return page.locator("figure[data-chart=weights] .ytick").all_text_contents()
+        return page.locator("figure[data-chart=weights] .ytick text").all_text_contents()
 
 
 @pytest.mark.slow
