@@ -29,6 +29,11 @@ class Sweep:
     def __repr__(self) -> str:
         return f"<tailcast.Sweep {self.id} in {self._folder.store.root}>"
 
+    def _repr_html_(self) -> str:
+        from tailcast.report.page import render_notebook
+
+        return render_notebook(f"Sweep {self.id}", self.conclusions(), self.summary())
+
     @property
     def id(self) -> str:
         return self._folder.id

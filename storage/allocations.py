@@ -1,6 +1,5 @@
 """Optimised portfolios by window fingerprint, as JSON files that are only ever added to."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,31 +12,21 @@ from tailcast.storage.files import (
     read_checked,
     reading,
     write_checked,
-    write_json,
 )
-from tailcast.storage.store import Store, digest
+from tailcast.storage.keyed import Keyed
+from tailcast.storage.store import digest
 
 
-@dataclass(frozen=True)
-class Allocations:
-    """One strategy or frontier on one cube. `description` is all that determines its results."""
+class Allocations(Keyed):
+    """One strategy or frontier on one cube."""
 
-    store: Store
-    description: dict[str, Any]
-
-    @property
-    def key(self) -> str:
-        return digest(self.description)
-
-    @property
-    def _folder(self) -> Path:
-        return self.store.root / "portfolios" / self.key
+    kind = "portfolios"
 
     def read(self, damage: list[Damage] | None = None) -> dict[str, Allocation]:
         return read_all(self._folder, [] if damage is None else damage)
 
     def add(self, batch: dict[str, Allocation]) -> None:
-        write_json(self._folder / "spec.json", self.description)
+        self._describe()
         records = {
             name: {**vars(a), "events": list(map(vars, a.events))} for name, a in batch.items()
         }

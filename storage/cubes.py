@@ -24,15 +24,8 @@ from tailcast.models.events import Event
 from tailcast.models.refit import Recipe, Refit, RefitSummary
 from tailcast.storage.chunks import read_scenarios, read_summaries
 from tailcast.storage.cube_parts import inspect
-from tailcast.storage.files import (
-    Damage,
-    DamageError,
-    children,
-    open_dataset,
-    reading,
-    write_dataset,
-    zarr_store,
-)
+from tailcast.storage.datasets import open_dataset, write_dataset, zarr_store
+from tailcast.storage.files import Damage, DamageError, children, reading
 from tailcast.storage.store import NUMERICS_VERSION, Store, digest
 
 _DIMS = ("date", "scenario", "asset")

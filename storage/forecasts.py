@@ -2,45 +2,25 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import StoreError
-from tailcast.storage.files import (
-    Damage,
-    DamageError,
-    children,
-    has_dataset,
-    is_remote,
-    open_dataset,
-    reading,
-    write_dataset,
-    write_json,
-)
-from tailcast.storage.store import Store, digest
+from tailcast.storage.datasets import has_dataset, open_dataset, write_dataset
+from tailcast.storage.files import Damage, DamageError, children, is_remote, reading
+from tailcast.storage.keyed import Keyed
+from tailcast.storage.store import digest
 
 _DIMS = ("name", "day", "portfolio", "field")
 
 
-@dataclass(frozen=True)
-class Forecasts:
-    """One model's forecasts on one window length. `description` is all that determines them."""
+class Forecasts(Keyed):
+    """One model's forecasts on one window length."""
 
-    store: Store
-    description: dict[str, Any]
-
-    @property
-    def key(self) -> str:
-        return digest(self.description)
-
-    @property
-    def _folder(self) -> Path:
-        return self.store.root / "forecasts" / self.key
+    kind = "forecasts"
 
     def names(self, damage: list[Damage] | None = None) -> set[str]:
         return set(read_all(self._folder, [] if damage is None else damage))
@@ -54,7 +34,7 @@ class Forecasts:
             raise StoreError(f"the forecasts {self.key} lack the window {error}") from None
 
     def add(self, batch: dict[str, Floats]) -> None:
-        write_json(self._folder / "spec.json", self.description)
+        self._describe()
         values = np.array(list(batch.values()))
         attrs = {"sha256": _checksum(values)}
         dataset = xr.Dataset({"forecasts": (_DIMS, values)}, {"name": list(batch)}, attrs)

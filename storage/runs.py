@@ -16,16 +16,8 @@ from tailcast.models.events import Event
 from tailcast.models.study import Study
 from tailcast.storage import presence
 from tailcast.storage.cubes import Cube, Slot
-from tailcast.storage.files import (
-    DamageError,
-    children,
-    load_dataset,
-    open_dataset,
-    read_json,
-    reading,
-    write_dataset,
-    write_json,
-)
+from tailcast.storage.datasets import load_dataset, open_dataset, write_dataset
+from tailcast.storage.files import DamageError, children, read_json, reading, write_json
 from tailcast.storage.provenance import begin, describe_inputs, hash_prices
 from tailcast.storage.store import Store, digest
 
