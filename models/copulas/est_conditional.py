@@ -1,12 +1,13 @@
 """Standard extended skew-t laws whose tau differs from row to row, so that no one table serves."""
 
 import math
+from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from tailcast.models import logits
 from tailcast.models.arrays import Floats, Indices
+from tailcast.models.hermite import interpolate
 from tailcast.models.marginals import student, tilted
 from tailcast.models.marginals.t import StudentT
 
@@ -25,13 +26,15 @@ class Conditional:
         self._log_kept = tilted.log_kept(alpha, nu, tau)
         self._mean, variance = tilted.moments_by_tau(alpha, nu, tau)
         self._spread = np.sqrt(variance * (nu - 2) / nu)
-        # The tilt is bounded, and a spline of its log-cdf is five times as quick as the function.
+        # The tilt is bounded, and a spline of its log-cdf is much quicker than the function.
         reach = (
             math.asinh(math.sqrt(nu + 1) * math.hypot(alpha, np.abs(tau).max() / math.sqrt(nu)))
             + 0.1
         )
         knots = np.linspace(-reach, reach, 800)
-        self._tilt = CubicSpline(knots, student.logcdf(np.sinh(knots), nu + 1))
+        logs = student.logcdf(np.sinh(knots), nu + 1)
+        slopes = np.exp(student.logpdf(np.sinh(knots), nu + 1) - logs) * np.cosh(knots)
+        self._tilt = partial(interpolate, knots, logs, slopes)
 
     def _logpdf(self, y: Floats, rows: Indices) -> Floats:
         """`y` is (points, rows)."""
