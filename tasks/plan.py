@@ -18,7 +18,7 @@ from tailcast.tasks.context import Choice, RunContext
 Found = TypeVar("Found")
 
 _BATCH_SECONDS = 5.0
-"""Prefect and Dask spend about 0.2 CPU-seconds on a task, more than most refits take."""
+"""Prefect and Dask spend about 0.3 CPU-seconds on a task, more than most refits take."""
 _BUNDLE_SECONDS = 0.5
 
 
