@@ -74,6 +74,7 @@ def weights(run: RunFolder) -> Views:
             "hovertemplate": "%{y} on %{x}: %{z:.1%}<extra></extra>",
         }
         rows = max(240, min(13 * order.size, 1400))
+        every = -(-11 * order.size // rows)  # Plotly would drop labels that still have room
         edge = 150 / (rows + 150)
         bar = {"title": {"text": "Weight"}, "tickformat": ".0%", "thickness": 10, "outlinewidth": 0}
         heatmap["colorbar"] = bar | {"len": 240, "lenmode": "pixels", "y": 1, "yanchor": "top"}
@@ -81,7 +82,7 @@ def weights(run: RunFolder) -> Views:
         figure = figure_of(
             [heatmap, over_time(share, "Long share", line=LINES[0], yaxis="y2")],
             {"type": "date"},
-            {"type": "category", "tickfont": {"size": 11}, "showgrid": False},
+            {"type": "category", "dtick": every, "tickfont": {"size": 11}, "showgrid": False},
             {"title": "Long share", "tickformat": ".0%", "range": [0.45, 1.03]},
             height=rows + 230,
             hovermode="closest",
