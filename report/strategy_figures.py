@@ -1,6 +1,7 @@
 """The report's charts of strategies: wealth, weights and frontiers."""
 
 import html
+import math
 from itertools import cycle, product
 from typing import Any
 
@@ -74,7 +75,7 @@ def weights(run: RunFolder) -> Views:
             "hovertemplate": "%{y} on %{x}: %{z:.1%}<extra></extra>",
         }
         rows = max(240, min(13 * order.size, 1400))
-        every = -(-11 * order.size // rows)  # Plotly would drop labels that still have room
+        every = math.ceil(11 * order.size / rows)  # Plotly would drop labels that still have room
         edge = 150 / (rows + 150)
         bar = {"title": {"text": "Weight"}, "tickformat": ".0%", "thickness": 10, "outlinewidth": 0}
         heatmap["colorbar"] = bar | {"len": 240, "lenmode": "pixels", "y": 1, "yanchor": "top"}

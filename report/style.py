@@ -31,8 +31,7 @@ _AXIS = {"gridcolor": "#E8EBEE", "zerolinecolor": "#C5CBD1", "automargin": True}
 
 
 def new_figure(x: dict[str, Any], y: dict[str, Any]) -> go.Figure:
-    """Plotly would replace an empty template with its own."""
-    return go.Figure(layout=_layout(x, y) | {"template": {"layout": {"plot_bgcolor": "#FFFFFF"}}})
+    return go.Figure(layout=_layout(x, y))
 
 
 def figure_of(
@@ -72,7 +71,8 @@ def evenly(count: int, most: int) -> np.ndarray:
 
 def _layout(x: dict[str, Any], y: dict[str, Any]) -> dict[str, Any]:
     return {
-        "template": {"layout": {}},
+        # Plotly would replace an empty template with its own.
+        "template": {"layout": {"plot_bgcolor": "#FFFFFF"}},
         "height": 420,
         "margin": {"l": 60, "r": 30, "t": 30, "b": 50},
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1C2530"},

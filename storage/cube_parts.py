@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from tailcast.storage.chunks import read_summaries
-from tailcast.storage.datasets import has_dataset, open_dataset
-from tailcast.storage.files import Damage, DamageError, is_remote, reading, sizes
+from tailcast.storage.datasets import open_dataset
+from tailcast.storage.files import Damage, DamageError, has_dataset, is_remote, reading, sizes
 from tailcast.storage.store import digest
 
 _CHECKSUM_BYTES = 4

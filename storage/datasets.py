@@ -18,10 +18,6 @@ def zarr_store(path: Path) -> Any:
     return FsspecStore.from_url(str(path), storage_options={"use_listings_cache": False})
 
 
-def has_dataset(path: Path) -> bool:
-    return (path / "zarr.json").exists()
-
-
 def write_dataset(path: Path, dataset: xr.Dataset, **options: Any) -> dict[str, int]:
     """Returns the checksums of its files, for `load_dataset`."""
     # Text goes in as objects: zarr has no standard for NumPy's fixed-width strings.

@@ -165,13 +165,17 @@ def creating(path: Path) -> Iterator[Path]:
         remove(draft)
 
 
+def has_dataset(path: Path) -> bool:
+    return (path / "zarr.json").exists()
+
+
 def _upload(draft: Path, path: Path) -> None:
     """An object appears whole, but a folder does not: a group's root `zarr.json` goes last."""
     remote: Any = path
     if draft.is_file():
         if not path.exists():
             remote.fs.pipe_file(remote.path, draft.read_bytes())
-    elif not (path / "zarr.json").exists():
+    elif not has_dataset(path):
         content = {f"{remote.path}/{name}": (draft / name).read_bytes() for name in sizes(draft)}
         root = content.pop(f"{remote.path}/zarr.json")
         remote.fs.pipe(content)

@@ -9,8 +9,8 @@ import xarray as xr
 
 from tailcast.models.arrays import Floats
 from tailcast.models.errors import StoreError
-from tailcast.storage.datasets import has_dataset, open_dataset, write_dataset
-from tailcast.storage.files import Damage, DamageError, children, is_remote, reading
+from tailcast.storage.datasets import open_dataset, write_dataset
+from tailcast.storage.files import Damage, DamageError, children, has_dataset, is_remote, reading
 from tailcast.storage.keyed import Keyed
 from tailcast.storage.store import digest
 

@@ -176,3 +176,9 @@ def test_any_key_can_be_a_dimension(prices, tmp_path, scheduler):
         "[140]": {60: False, 100: False, 140: True},
     }
     assert not list(sweep.path.glob("results.zarr/strategies*"))
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_the_verdict_and_the_leaderboard(swept):
+    page = swept._repr_html_()
+    assert "distinct trials" in page and "<h4>Leaderboard</h4>" in page
