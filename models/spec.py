@@ -1,8 +1,9 @@
 """Immutable specifications, and the registries that build them from a name or a mapping."""
 
 import re
-from collections.abc import Hashable, Mapping
-from typing import Annotated, Any, Generic, TypeAlias, TypeVar
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cache
+from typing import Annotated, Any, Generic, Literal, TypeAlias, TypeVar, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -17,7 +18,10 @@ from tailcast.models.errors import InputError, unknown
 
 
 class Spec(BaseModel):
-    """A frozen set of options. An unknown key is an error that suggests the nearest name."""
+    """A frozen set of options. An unknown key is an error that suggests the nearest name.
+
+    Fixed choices are read in any case. Keys, and the user's own names, are not.
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
@@ -25,12 +29,37 @@ class Spec(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            for key in given:
-                if key not in cls.model_fields:
-                    raise ValueError(unknown("key", key, cls.model_fields))
-        return given
+    def _read_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        for key in given:
+            if key not in cls.model_fields:
+                raise ValueError(unknown("key", key, cls.model_fields))
+        return {key: _respelt(value, _choices(cls, key)) for key, value in given.items()}
+
+
+@cache
+def _choices(spec: type[Spec], key: str) -> dict[str, str]:
+    """A key's fixed choices by their lower case; none if it takes any text besides."""
+    found = list(_texts(spec.model_fields[key].annotation))
+    return {} if None in found else {text.casefold(): text for text in found if text}
+
+
+def _texts(annotation: Any) -> Iterator[str | None]:
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if annotation is str:
+        yield None
+    elif origin is Literal:
+        yield from (part for part in parts if isinstance(part, str))
+    elif origin is not dict:
+        for part in parts[:1] if origin is Annotated else parts:
+            yield from _texts(part)
+
+
+def _respelt(given: Any, choices: Mapping[str, str]) -> Any:
+    if choices and isinstance(given, list | tuple):
+        return [_respelt(item, choices) for item in given]
+    return choices.get(given.casefold(), given) if isinstance(given, str) else given
 
 
 def check_level(level: float) -> float:
@@ -132,6 +161,6 @@ class Registry(Generic[F]):
             raise InputError(
                 f"expected the name of a {self.kind} or a mapping with `family`, got {given!r}"
             )
-        if options["family"] not in self.families:
+        if (name := options["family"].casefold()) not in self.families:
             raise InputError(unknown(self.kind, options["family"], self.families))
-        return self.families[options["family"]].model_validate(options)
+        return self.families[name].model_validate({**options, "family": name})

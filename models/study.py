@@ -37,9 +37,9 @@ class FrontierBacktest(Spec):
 
 
 def _diagnostic(name: str) -> str:
-    if name not in DIAGNOSTICS:
+    if name.casefold() not in DIAGNOSTICS:
         raise ValueError(unknown("test", name, DIAGNOSTICS))
-    return name
+    return name.casefold()
 
 
 class Diagnostics(Spec):

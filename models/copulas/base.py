@@ -177,8 +177,8 @@ class _Copulas(Registry[Copula]):
             if "+" in name:
                 parts = [part.strip() for part in name.split("+")]
                 given = {"parts": parts, **options, "family": "mixture"}
-            elif name.startswith("survival-"):
-                inner = {**options, "family": name.removeprefix("survival-")}
+            elif name.casefold().startswith("survival-"):
+                inner = {**options, "family": name.partition("-")[2]}
                 given = {"family": "survival", "of": inner}
         return super().parse(given)
 

@@ -24,6 +24,7 @@ RECOMMENDED = {
     "copula": "t",
 }
 """docs/models.md has the evidence. Stored studies spell it out, so they outlast a change here."""
+PRESETS = {"recommended": RECOMMENDED}
 
 
 def parse_model(given: object) -> ScenarioModel:
@@ -31,9 +32,9 @@ def parse_model(given: object) -> ScenarioModel:
 
     `{family: recommended, copula: vine}` replaces a part of that.
     """
-    given = {"family": given} if given == "recommended" else given
-    if isinstance(given, Mapping) and given.get("family") == "recommended":
-        given = {**RECOMMENDED, **{key: part for key, part in given.items() if key != "family"}}
+    named = {"family": given} if isinstance(given, str) else given
+    if isinstance(named, Mapping) and (preset := PRESETS.get(str(named.get("family")).casefold())):
+        given = {**preset, **{key: part for key, part in named.items() if key != "family"}}
     if isinstance(given, ScenarioModel):
         return given
     if not isinstance(given, Mapping):
