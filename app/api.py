@@ -42,7 +42,8 @@ def run(
 
     Raises:
         InputError: The study or its prices cannot be used. The store is left as it was.
-        TailcastError: A task failed. Finished windows are kept, and a second call resumes.
+        TailcastError: A task failed, or the run was cancelled in Prefect. Finished windows are
+            kept, and a second call resumes.
     """
     from tailcast.flows.launch import launch
 

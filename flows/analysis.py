@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from tailcast.flows.cluster import dask_cluster, worker_count
+from tailcast.flows.cluster import client_options, dask_cluster, worker_count
 from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics import dependence_analysis as dependence
 from tailcast.models.diagnostics.analysis import analyse_asset
@@ -139,7 +139,10 @@ def _mapper(workers: int) -> Iterator[Mapper]:
         return
     from distributed import Client
 
-    with dask_cluster(workers, None) as address, Client(address(), set_as_default=False) as client:
+    with (
+        dask_cluster(workers, None) as address,
+        Client(address(), **client_options(address())) as client,
+    ):
 
         def on_dask(function: Callable[..., Any], *columns: Iterable[Any]) -> Iterator[Any]:
             rows = zip(*columns, strict=True)

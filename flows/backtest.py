@@ -8,14 +8,15 @@ from prefect import flow, get_run_logger
 from prefect.context import TagsContext
 from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
-from prefect_dask.task_runners import DaskTaskRunner
 
 from tailcast.flows.artifacts import publish_run
+from tailcast.flows.cancellation import stop_if_cancelled, watch_this_flow
 from tailcast.flows.fan_out import dask_client, fan_out
 from tailcast.flows.parent import labelled
 from tailcast.flows.progress import Progress, current_listener
 from tailcast.flows.server import await_task_records
 from tailcast.flows.session import Listener
+from tailcast.flows.task_runner import ClusterTaskRunner
 from tailcast.models.arrays import Floats
 from tailcast.storage.runs import RunFolder
 from tailcast.tasks import batches
@@ -28,6 +29,7 @@ from tailcast.tasks.retries import TRANSIENT_IO, patiently
 @flow(name="backtest", flow_run_name="{run}", persist_result=False)
 def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, int]:
     """Refit every window, then backtest frontiers and VaR/ES on the stored scenarios."""
+    watch_this_flow()
     context = patiently(partial(open_context, store, run))
     plan = _plan(context, batch_size)
     stages = [
@@ -47,6 +49,7 @@ def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, i
 
         progress.advance("Writing results")
         collect_results.with_options(**TRANSIENT_IO)(store, run, _gather(plan.diagnoses, p_values))
+        stop_if_cancelled()
         # A variant's report is written when someone asks for it.
         if reported := not context.folder.sweep:
             write_report.with_options(**TRANSIENT_IO)(store, run)
@@ -61,13 +64,16 @@ def run_backtest(
     folder: RunFolder, scheduler: str, batch_size: int | None, listener: Listener | None
 ) -> dict[str, int]:
     """Call the flow with its tasks on the Dask cluster at `scheduler`."""
-    on_dask = backtest.with_options(task_runner=DaskTaskRunner(address=scheduler))
+    on_dask = backtest.with_options(task_runner=ClusterTaskRunner(address=scheduler))
     token = current_listener.set(listener)
     try:
         with labelled(folder.name):
-            return on_dask(str(folder.store.root), folder.id, batch_size)
+            work = on_dask(str(folder.store.root), folder.id, batch_size)
     finally:
         current_listener.reset(token)
+    # Prefect does not let a flow run complete that was cancelled at the last moment.
+    stop_if_cancelled(at_once=True)
+    return work
 
 
 def _plan(context: RunContext, batch_size: int | None) -> Plan:

@@ -1,8 +1,10 @@
 """The Dask cluster: local single-threaded processes, or a scheduler that the user runs."""
 
+import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from dask.system import CPU_COUNT
 
@@ -23,6 +25,9 @@ _TUNING = {
 }
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
+_credentials: dict[str, dict[str, str]] = {}
+"""Of the local clusters that are up, by address. Addresses get logged, so these travel apart."""
+
 
 def worker_count(asked: int | None) -> int:
     if asked is not None and asked < 1:
@@ -40,7 +45,27 @@ def dask_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callabl
     env = {**_TUNING, **os.environ, **dict.fromkeys(_THREAD_LIMITS, "1")}
     count = worker_count(workers)
     child = Child("Dask cluster", "tailcast.flows.cluster_process", str(count), env=env)
+    announced: dict[str, dict[str, str]] = {}
+
+    def address() -> str:
+        announced.update(json.loads(child.address))
+        _credentials.update(announced)
+        return next(iter(announced))
+
     try:
-        yield lambda: child.address
+        yield address
     finally:
+        for own in announced:
+            del _credentials[own]
         child.stop()
+
+
+def client_options(address: str) -> dict[str, Any]:
+    """For a `Client` that leaves the user's default one alone, and that our own cluster admits.
+
+    Any other cluster gets the TLS settings of the user's Dask configuration.
+    """
+    from distributed import Security
+
+    own = _credentials.get(address)
+    return {"set_as_default": False, "security": own and Security(require_encryption=True, **own)}

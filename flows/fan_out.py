@@ -12,6 +12,7 @@ from prefect.context import FlowRunContext
 from prefect.futures import PrefectFuture
 from prefect_dask.task_runners import DaskTaskRunner
 
+from tailcast.flows.cancellation import stop_if_cancelled
 from tailcast.flows.progress import Progress
 from tailcast.flows.worker_checks import patience
 from tailcast.models.errors import TailcastError
@@ -19,7 +20,7 @@ from tailcast.tasks.plan import Batch
 
 Result = TypeVar("Result")
 
-_LOOK_SECONDS = 2
+_LOOK_SECONDS = 1
 
 
 def fan_out(
@@ -27,7 +28,10 @@ def fan_out(
 ) -> list[Result]:
     if work:
         progress.advance(stage)
-    futures = [task.submit(batch) for batch in work]
+    futures = []
+    for batch in work:
+        stop_if_cancelled()
+        futures.append(task.submit(batch))
     seconds = {future.task_run_id: b.seconds for future, b in zip(futures, work, strict=True)}
     finished: SimpleQueue[PrefectFuture[Result]] = SimpleQueue()
     for future in futures:
@@ -52,6 +56,7 @@ def _watching(wait: Callable[[], Result]) -> Result:
     """Dask reruns a lost worker's tasks, but with no worker left it would wait for ever."""
     client, staffed = dask_client(), time.monotonic()
     while True:
+        stop_if_cancelled()
         try:
             return wait()
         except (Empty, TimeoutError):

@@ -11,6 +11,8 @@ from tailcast.storage.runs import Folder, RunFolder
 from tailcast.storage.store import Store
 from tailcast.tasks.inputs import check_inputs
 
+_RESUMES = "Finished windows are kept, so running the study again resumes it."
+
 
 def launch(
     study: Study,
@@ -41,9 +43,19 @@ def carry_out(
 
 @contextlib.contextmanager
 def recording_failure(folder: Folder) -> Iterator[None]:
+    from tailcast.flows.cancellation import Cancellation, is_cancelled
+
     try:
         yield
     except BaseException as error:
+        if isinstance(error, Cancellation) or is_cancelled():
+            with contextlib.suppress(Exception):
+                folder.finish("cancelled")
+            if not isinstance(error, Cancellation | Exception):
+                raise  # a deployment's signal, or Ctrl-C
+            raise Cancellation(
+                f"{folder.noun} {folder.id} was cancelled in Prefect. {_RESUMES}"
+            ) from error
         cause, where = str(error) or type(error).__name__, ""
         with contextlib.suppress(Exception):  # a full disk or an outage must not hide the cause
             folder.finish("failed", error=cause, traceback=traceback.format_exc())
@@ -51,6 +63,5 @@ def recording_failure(folder: Folder) -> Iterator[None]:
         if not isinstance(error, Exception):
             raise
         raise TailcastError(
-            f"{folder.noun} {folder.id} failed: {cause}\nFinished windows are kept, so running "
-            f"the study again resumes it.{where}"
+            f"{folder.noun} {folder.id} failed: {cause}\n{_RESUMES}{where}"
         ) from error

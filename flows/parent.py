@@ -8,6 +8,7 @@ from prefect import flow, get_client, tags
 from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
 
+from tailcast.flows.cancellation import watch_this_flow
 from tailcast.storage.provenance import slug
 
 Result = TypeVar("Result")
@@ -15,14 +16,19 @@ Result = TypeVar("Result")
 
 def as_flow(name: str, run_name: str, study: str, steps: Callable[[], Result]) -> Result:
     """Do `steps` as a run of the flow `name`. A deployment has begun that run already."""
+
+    def watched() -> Result:
+        watch_this_flow()
+        return steps()
+
     context = FlowRunContext.get()
     with labelled(study) as labels:
         if context and context.flow and context.flow_run and context.flow.name == name:
             with get_client(sync_client=True) as client:
                 own = sorted({*context.flow_run.tags, *labels})
                 client.update_flow_run(context.flow_run.id, name=run_name, tags=own)
-            return steps()
-        return flow(name=name, flow_run_name=run_name, persist_result=False)(lambda: steps())()
+            return watched()
+        return flow(name=name, flow_run_name=run_name, persist_result=False)(watched)()
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from uuid import UUID
 
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
+from tailcast.flows.cancellation import stop_if_cancelled
 from tailcast.flows.session import Listener
 
 # Flow parameters must be plain data, so the caller's listener travels beside them.
@@ -38,6 +39,7 @@ class Progress:
     def _publish(self, stage: str, share: float) -> None:
         if self._listener:
             self._listener(stage, share)
+        stop_if_cancelled(at_once=share == 1)
         if share == 1 or time.monotonic() - self._published > _UI_INTERVAL:
             update_progress_artifact(self._artifact, round(100 * share, 1), description=stage)
             self._published = time.monotonic()

@@ -1,6 +1,5 @@
 """Bringing up what flows run on: the Prefect API and a Dask cluster."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import TypeAlias
 from tailcast.flows import worker_checks
 from tailcast.flows.cluster import dask_cluster, worker_count
 from tailcast.flows.garbage import collecting_seldom
-from tailcast.flows.lifeline import LOOPBACK
+from tailcast.flows.proxies import bypass_proxies as bypass_proxies
 from tailcast.models.errors import InputError
 from tailcast.storage.store import Store
 
@@ -56,21 +55,15 @@ def session(store: Store, compute: Compute, listener: Listener | None) -> Iterat
 @contextmanager
 def recording(store: Store) -> Iterator[None]:
     """Prefect alone, with the runs that were killed since the last time marked as crashed."""
-    bypass_proxies()
     # Importing Prefect takes seconds, which pass while a cluster starts.
+    from prefect.settings import get_current_settings
+
+    from tailcast.flows.cancellation import cancellable
     from tailcast.flows.server import prefect_api, quiet_console
 
-    with prefect_api(), quiet_console():
+    bypass_proxies(get_current_settings().api.url)
+    with prefect_api(), quiet_console(), cancellable():
         from tailcast.flows.crashes import mark_crashed
 
         mark_crashed(store)
         yield
-
-
-def bypass_proxies() -> None:
-    """A company proxy cannot reach this machine's loopback, where our Prefect API listens."""
-    if any(name.lower() in ("http_proxy", "all_proxy") for name in os.environ):
-        name = "no_proxy" if "no_proxy" in os.environ else "NO_PROXY"
-        hosts = [host for host in os.environ.get(name, "").split(",") if host]
-        if not {"*", LOOPBACK}.intersection(hosts):
-            os.environ[name] = ",".join([*hosts, LOOPBACK])

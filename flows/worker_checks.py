@@ -2,10 +2,13 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
-from importlib import metadata
+import sys
+from collections.abc import Callable, Iterator
+from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
+from tailcast.flows.cluster import client_options
+from tailcast.flows.proxies import bypass_proxies
 from tailcast.models.errors import InputError
 from tailcast.storage.files import draft_beside, locate, remove, write_text
 from tailcast.storage.store import NUMERICS_VERSION, Store
@@ -27,8 +30,8 @@ def connected(scheduler: str) -> Iterator["Client"]:
     from distributed import Client
 
     try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
+        client = Client(scheduler, timeout=10, **client_options(scheduler))
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
         try:
@@ -39,12 +42,47 @@ def connected(scheduler: str) -> Iterator["Client"]:
 
 
 def check_versions(client: "Client") -> None:
-    # The function sent is the standard library's, so that a worker without tailcast can answer.
+    """The scheduler unpacks every task too, so it needs the same Python and tailcast."""
+    scheduler = f"scheduler at {client.scheduler.address}"
+    _check_pythons(client, scheduler)
+    # The function sent is the standard library's, so that a machine without tailcast can answer.
+    answers = client.run(metadata.version, "tailcast", on_error="return")
+    found = {scheduler: _on_scheduler(client, metadata.version, "tailcast")}
+    found |= {f"worker {worker}": answer for worker, answer in answers.items()}
     ours = metadata.version("tailcast")
-    for worker, theirs in client.run(metadata.version, "tailcast", on_error="return").items():
+    for who, theirs in found.items():
         if theirs != ours:
             has = f"tailcast {theirs}" if isinstance(theirs, str) else "no tailcast"
-            raise InputError(f"the Dask worker {worker} has {has}; install {ours} there")
+            raise InputError(f"the Dask {who} has {has}; install {ours} there")
+    if problem := _on_scheduler(client, load_tasks):
+        raise InputError(f"the Dask {scheduler} cannot load tailcast's tasks: {problem!r}")
+
+
+def _check_pythons(client: "Client", scheduler: str) -> None:
+    """Tasks travel as bytecode, which crashes another Python. This question sends no code."""
+    versions: Any = client.get_versions()
+    found = {scheduler: versions["scheduler"]}
+    found |= {f"worker {worker}": own for worker, own in versions["workers"].items()}
+    ours = f"{sys.version_info.major}.{sys.version_info.minor}"
+    for who, own in found.items():
+        if (theirs := ".".join(own["host"]["python"].split(".")[:2])) != ours:
+            raise InputError(
+                f"the Dask {who} runs Python {theirs}, and this process {ours}; start the whole "
+                f"cluster with Python {ours}"
+            )
+
+
+def _on_scheduler(client: "Client", function: Callable[..., Any], *arguments: str) -> Any:
+    """The function's answer, or its error."""
+    try:
+        return client.run_on_scheduler(function, *arguments)
+    except Exception as error:  # noqa: BLE001  (whatever it is, the user needs to read it)
+        return error
+
+
+def load_tasks() -> None:
+    """Runs on the scheduler."""
+    import_module("tailcast.flows.backtest")
 
 
 def check_reach(client: "Client", store: Store) -> None:
@@ -83,6 +121,7 @@ def find_problem(root: str, token: str, numerics: int, settings: Any) -> str | N
         remove(own)
     except Exception as error:  # noqa: BLE001  (whatever it is, the user needs to read it)
         return f"cannot use the store {root}: {error}"
+    bypass_proxies(settings.api.url)
     with SettingsContext(profile=Profile(name="driver"), settings=settings):
         if problem := get_client(sync_client=True).api_healthcheck():
             return (

@@ -73,7 +73,7 @@ class Folder:
 
     @property
     def outcome(self) -> dict[str, Any]:
-        """Its `status` is completed, failed, crashed, or unfinished.
+        """Its `status` is completed, failed, cancelled, crashed, or unfinished.
 
         A killed run is unfinished until a later one finds its process gone, and then crashed.
         """

@@ -49,9 +49,14 @@ def data_folder(request):
 
 @pytest.fixture(scope="session")
 def scheduler():
-    from tailcast.flows.cluster import dask_cluster
+    """Commands that tests start get its credentials as they would those of a user's cluster."""
+    from tailcast.flows.cluster import client_options, dask_cluster
 
-    with dask_cluster(2, None) as address:
+    with dask_cluster(2, None) as address, pytest.MonkeyPatch.context() as patch:
+        security = client_options(address())["security"]
+        patch.setenv("DASK_DISTRIBUTED__COMM__TLS__CA_FILE", security.tls_ca_file)
+        patch.setenv("DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT", security.tls_client_cert)
+        patch.setenv("DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY", security.tls_client_key)
         yield address()
 
 

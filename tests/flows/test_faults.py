@@ -25,6 +25,7 @@ from support import (
     wait_until,
     write_study,
 )
+from tailcast.flows.cluster import client_options
 
 
 @pytest.fixture
@@ -43,7 +44,7 @@ def run(store, prices, scheduler):
 
 @pytest.fixture
 def client(scheduler):
-    with Client(scheduler, set_as_default=False) as client:
+    with Client(scheduler, **client_options(scheduler)) as client:
         yield client
 
 

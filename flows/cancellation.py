@@ -1,0 +1,123 @@
+"""Stopping when a flow run is cancelled in Prefect.
+
+Prefect only marks it as Cancelling. A deployment's process then gets a signal from its worker, but
+any other run has to look for the mark itself.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from uuid import UUID
+
+import httpx
+from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+from prefect.client.schemas.objects import FlowRun, State, StateType
+from prefect.context import FlowRunContext, SyncClientContext
+from prefect.exceptions import Abort
+from prefect.states import Cancelled
+
+from tailcast.models.errors import TailcastError
+
+_LOOK_SECONDS = 1.0
+_CANCELLED = (StateType.CANCELLING, StateType.CANCELLED)
+_OPEN = (StateType.PENDING, StateType.RUNNING, StateType.PAUSED, StateType.CANCELLING)
+
+
+class Cancellation(Abort):
+    """Leaves every flow on its way without failing it, and no sweep takes it for a bad variant."""
+
+    @property
+    def state(self) -> State[None]:
+        """What Prefect's engine reports the flow to have ended in."""
+        return Cancelled(message=str(self))
+
+
+@dataclass
+class _Watch:
+    """The flow runs of one command, outermost first. Cancelling any of them cancels all."""
+
+    ids: list[UUID] = field(default_factory=list)
+    looked: float = 0.0
+
+    def look(self) -> list[FlowRun]:
+        """Empty if the API does not answer just now. Those that have ended are then forgotten."""
+        found: list[FlowRun] = []
+        if self.ids:
+            with suppress(httpx.HTTPError), SyncClientContext.get_or_create() as context:
+                ours = FlowRunFilter(id=FlowRunFilterId(any_=self.ids))
+                known = {r.id: r for r in context.client.read_flow_runs(flow_run_filter=ours)}
+                found = [known[own] for own in self.ids if own in known]
+                self.ids = [run.id for run in found if run.state_type in (*_OPEN, *_CANCELLED)]
+        self.looked = time.monotonic()
+        return found
+
+
+_watch: ContextVar[_Watch | None] = ContextVar("watch", default=None)
+
+
+@contextmanager
+def cancellable() -> Iterator[None]:
+    """See that the flow runs watched inside end as Cancelled, if one of them is cancelled."""
+    if _watch.get():
+        yield
+        return
+    token = _watch.set(watch := _Watch())
+    context = FlowRunContext.get()
+    deployed = context and context.flow and context.flow.fn.__module__.startswith("tailcast.")
+    try:
+        if deployed:
+            watch_this_flow()
+        yield
+    except Cancellation as cancellation:
+        if deployed:
+            raise
+        raise TailcastError(str(cancellation)) from None
+    finally:
+        _watch.reset(token)
+        if _any_cancelled(flow_runs := watch.look()):
+            _close(flow_runs)
+
+
+def watch_this_flow() -> None:
+    watch, context = _watch.get(), FlowRunContext.get()
+    if watch and context and context.flow_run and context.flow_run.id not in watch.ids:
+        watch.ids.append(context.flow_run.id)
+
+
+def stop_if_cancelled(at_once: bool = False) -> None:
+    """Cheap enough to call often: unless `at_once`, it asks the API once a second at most."""
+    watch = _watch.get()
+    if not watch or not (at_once or time.monotonic() - watch.looked > _LOOK_SECONDS):
+        return
+    # A deployment's signal is on its way, and would interrupt the clearing up.
+    if _any_cancelled([run for run in watch.look() if not _awaits_signal(run)]):
+        raise Cancellation("the run was cancelled in Prefect")
+
+
+def is_cancelled() -> bool:
+    watch = _watch.get()
+    return watch is not None and _any_cancelled(watch.look())
+
+
+def _awaits_signal(run: FlowRun) -> bool:
+    return bool(run.infrastructure_pid) and run.state_type == StateType.CANCELLING
+
+
+def _any_cancelled(flow_runs: list[FlowRun]) -> bool:
+    return any(run.state_type in _CANCELLED for run in flow_runs)
+
+
+def _close(flow_runs: list[FlowRun]) -> None:
+    with SyncClientContext.get_or_create() as context:
+        client, message = context.client, "The run was cancelled."
+        for run in reversed(flow_runs):
+            query = {
+                "flow_runs": {"id": {"any_": [str(run.id)]}},
+                "task_runs": {"state": {"type": {"any_": _OPEN}}},
+            }
+            for task in client.request("POST", "/task_runs/filter", json=query).json():
+                client.set_task_run_state(task["id"], Cancelled(message=message), force=True)
+            if run.state_type in _OPEN:
+                client.set_flow_run_state(run.id, Cancelled(message=message))
