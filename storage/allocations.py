@@ -26,7 +26,7 @@ class Allocations(Keyed):
         return read_all(self._folder, [] if damage is None else damage)
 
     def add(self, batch: dict[str, Allocation]) -> None:
-        self._describe()
+        self._describe(batch)
         records = {
             name: {**vars(a), "events": list(map(vars, a.events))} for name, a in batch.items()
         }

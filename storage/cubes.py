@@ -22,6 +22,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from tailcast.models.arrays import Dates, Floats
 from tailcast.models.events import Event
 from tailcast.models.refit import Recipe, Refit, RefitSummary
+from tailcast.storage import libraries
 from tailcast.storage.chunks import read_scenarios, read_summaries
 from tailcast.storage.cube_parts import inspect
 from tailcast.storage.datasets import open_dataset, write_dataset, zarr_store
@@ -36,6 +37,11 @@ class Slot(NamedTuple):
 
     part: str
     position: int
+
+    @property
+    def name(self) -> str:
+        """Unique within its cube."""
+        return f"{self.part.rpartition('/')[2]}/{self.position}"
 
 
 @dataclass(frozen=True)
@@ -122,6 +128,7 @@ class Cube:
 
     def write(self, refits: dict[int, Refit]) -> None:
         """Store refits by window index. The summary goes last: it marks a window as complete."""
+        libraries.record(self._folder, (self._slots[index].name for index in refits))
         for part, region, indices in self._stretches(sorted(refits)):
             block = [refits[index] for index in indices]
             shape = (len(block), *self._open(part)["returns"].shape[1:])
@@ -182,6 +189,13 @@ class Cube:
             if spare := most - array.sizes["scenario"]:
                 opened[part] = array.pad(scenario=(0, spare))
         return xr.concat([opened[part][region] for part, region, _ in stretches], "date")
+
+    def versions(self) -> list[libraries.Versions]:
+        return libraries.recorded(self._folder, (slot.name for slot in self._slots))
+
+    @property
+    def _folder(self) -> Path:
+        return (self._root / self._slots[0].part).parent
 
     def _open(self, part: str) -> xr.Dataset:
         if part not in self._parts:

@@ -34,7 +34,7 @@ class Forecasts(Keyed):
             raise StoreError(f"the forecasts {self.key} lack the window {error}") from None
 
     def add(self, batch: dict[str, Floats]) -> None:
-        self._describe()
+        self._describe(batch)
         values = np.array(list(batch.values()))
         attrs = {"sha256": _checksum(values)}
         dataset = xr.Dataset({"forecasts": (_DIMS, values)}, {"name": list(batch)}, attrs)

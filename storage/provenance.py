@@ -16,13 +16,11 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
+from tailcast.storage.libraries import installed
 from tailcast.storage.prices.sources import is_url, open_sources, shown
 from tailcast.storage.store import FORMAT_VERSION, NUMERICS_VERSION
 
-_LIBRARIES = (
-    *("tailcast", "numpy", "scipy", "pandas", "cvxpy", "highspy", "pyvinecopulib"),
-    *("xarray", "zarr", "prefect", "dask"),
-)
+_LIBRARIES = ("tailcast", "pandas", "xarray", "zarr", "prefect", "dask")
 
 
 def begin(study: Study) -> tuple[str, dict[str, Any]]:
@@ -94,4 +92,4 @@ def _hash_files(location: str) -> Iterator[tuple[str, str | None]]:
 @cache
 def _versions() -> dict[str, str]:
     libraries = {library: metadata.version(library) for library in _LIBRARIES}
-    return {**libraries, "python": platform.python_version()}
+    return {**libraries, **installed(), "python": platform.python_version()}

@@ -165,7 +165,7 @@ class _Survey:
         keys = {part.split("/")[1] for part in used}
         unused = {n: size for n, size in found.entries("cubes").items() if n[6:] not in keys}
         for name, size in found.entries("cubes", 2).items():
-            if name not in used and name.split("/")[1] in keys:
+            if name not in used and name.split("/")[1] in keys and name.endswith(".zarr"):
                 unused[name] = size
         for kind in ("portfolios", "forecasts"):
             for name, size in found.entries(kind).items():

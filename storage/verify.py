@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from tailcast.models.errors import InputError
-from tailcast.storage import allocations, cube_parts, forecasts
+from tailcast.storage import allocations, cube_parts, forecasts, libraries
 from tailcast.storage.files import Damage, DamageError, read_json, reading
-from tailcast.storage.inventory import Inventory
+from tailcast.storage.inventory import CACHES, Inventory
 from tailcast.storage.runs import Folder, RunFolder
 from tailcast.storage.store import Store, digest
 from tailcast.storage.sweeps import SweepFolder
@@ -38,6 +38,8 @@ def verify_store(store: Store) -> Findings:
             found.counts[kind] += len(read(store.root / name, found.rebuildable))
             if f"{name}/spec.json" in inventory.files:
                 _check_spec(store, name, found)
+    for name in (name for kind in CACHES for name in inventory.entries(kind)):
+        libraries.read_all(store.root / name, found.rebuildable)
     for kind_of in (RunFolder, SweepFolder):
         for name in inventory.entries(kind_of.kind):
             folder = kind_of(store, name.split("/")[1])

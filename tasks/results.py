@@ -1,6 +1,8 @@
 """The sequential pass at the end: accounting, tests, and one dataset of results."""
 
 import math
+import warnings
+from collections.abc import Iterator
 from itertools import product
 from typing import TypeAlias
 
@@ -9,10 +11,12 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from tailcast.models.arrays import Floats
+from tailcast.models.errors import TailcastWarning
 from tailcast.models.events import Event
 from tailcast.report.page import render_report
 from tailcast.storage.files import write_text
-from tailcast.tasks.context import open_context
+from tailcast.storage.libraries import Versions, differences
+from tailcast.tasks.context import Choice, RunContext, open_context
 from tailcast.tasks.results_forecasts import add_exceedances
 from tailcast.tasks.results_grid import Grid
 from tailcast.tasks.results_strategies import add_frontiers, add_strategies
@@ -36,6 +40,7 @@ def collect_results(store: str, run: str, p_values: Gathered) -> None:
     _add_parameters(grid)
     _add_diagnostics(grid, p_values)
     _note_listings(grid)
+    _note_libraries(grid)
     events = sorted(grid.events, key=lambda e: (e.source, e.window or 0, e.date))
     grid.context.folder.save_results(grid.dataset(), events)
 
@@ -73,6 +78,29 @@ def _add_diagnostics(grid: Grid, p_values: Gathered) -> None:
         table = [by_window[index] for index in sorted(by_window)]
         at = {"model": model, "window": length}
         grid.put("diagnostic_p_value", at, "refit asset diagnostic", table)
+
+
+def _note_libraries(grid: Grid) -> None:
+    if others := differences(_versions_used(grid.context)):
+        detail = (
+            f"it uses results that were computed with {', '.join(others)}, so a run from scratch "
+            "may differ; use a new store, and the same versions on all workers, to rule that out"
+        )
+        grid.note_once("store", min(grid.study.windows), "mixed-libraries", detail)
+        warnings.warn(f"run {grid.context.folder.id}: {detail}", TailcastWarning, stacklevel=2)
+
+
+def _versions_used(context: RunContext) -> Iterator[Versions]:
+    study = context.study
+    choices = [Choice(name) for name, strategy in study.strategies.items() if strategy.optimising]
+    choices += [Choice(name, frontier=True) for name in study.frontier_strategies.values()]
+    for length in study.windows:
+        for choice in choices:
+            yield from context.allocations(choice, length).versions(context.names(choice, length))
+        for model in study.models:
+            yield from context.folder.cube(model, length).versions()
+            if context.cases:
+                yield from context.forecasts(model, length).versions(context.forecast_names(length))
 
 
 def _note_listings(grid: Grid) -> None:

@@ -1,10 +1,14 @@
+import shutil
+
 import numpy as np
 import pytest
 import xarray as xr
 
-from support import small_study
+import tailcast
+from support import small_study, tiny_study
 from tailcast import InputError, Study
-from tailcast.models.errors import StoreError
+from tailcast.models.errors import StoreError, TailcastWarning
+from tailcast.storage import libraries
 from tailcast.storage.cubes import Cube, CubeSpec, add_part, survey
 from tailcast.storage.files import creating, write_json
 from tailcast.storage.panel import to_returns
@@ -53,6 +57,43 @@ def test_a_flipped_bit_is_noticed(half_written, tmp_path):
     chunk.write_bytes(content)
     with pytest.raises(StoreError, match="delete that folder"):
         half_written[0].scenarios(0)
+
+
+def test_a_window_has_the_versions_that_last_computed_it(half_written, tmp_path, monkeypatch):
+    cube, refits, _ = half_written
+    ours = libraries.installed()
+    assert ours["numpy"] == np.__version__
+    with monkeypatch.context() as patch:
+        patch.setattr(libraries, "installed", lambda: {**ours, "scipy": "1.0"})
+        cube.write({2: refits[2]})
+    assert [own["scipy"] for own in cube.versions()] == [ours["scipy"], "1.0", ours["scipy"]]
+    assert libraries.differences(cube.versions()) == [f"scipy 1.0 (here {ours['scipy']})"]
+    cube.write({2: refits[2]})
+    assert libraries.differences(cube.versions()) == []
+
+    shutil.rmtree(next(tmp_path.glob("cubes/*/libraries")))
+    assert (cube.versions(), cube.fit(2)) == ([], refits[2].fit)
+
+
+def test_a_run_says_when_it_mixes_versions(tiny_run, prices, scheduler, tmp_path, monkeypatch):
+    store = shutil.copytree(tiny_run.path.parent.parent, tmp_path / "store")
+    ours, others = libraries.installed(), {}
+    assert "mixed-libraries" not in set(tiny_run.events["kind"])
+    for kind, library in (("cubes", "scipy"), ("portfolios", "highspy"), ("forecasts", "numpy")):
+        (folder,) = (store / kind).iterdir()
+        by_workers = libraries.read_all(folder, [])
+        assert list(by_workers.values()) == [ours] * 13
+        with monkeypatch.context() as patch:
+            patch.setattr(libraries, "installed", lambda own=library: {**ours, own: "0.1"})
+            libraries.record(folder, [min(by_workers)])
+            patch.setattr(libraries, "installed", lambda: {**ours, "numba": "0.1"})
+            libraries.record(folder, ["a window that the run does not use"])
+        others[library] = f"{library} 0.1 (here {ours[library]})"
+    with pytest.warns(TailcastWarning, match="scipy 0.1"):
+        mixed = tailcast.run(tiny_study(), store, prices=prices, scheduler=scheduler)
+    (detail,) = mixed.events.query("kind == 'mixed-libraries'")["detail"]
+    assert f"with {', '.join(sorted(others.values()))}, so" in detail
+    xr.testing.assert_equal(mixed.results, tiny_run.results)
 
 
 def test_a_file_is_written_once_and_whole(tmp_path):

@@ -11,6 +11,7 @@ import pytest
 
 import tailcast
 from support import snapshot, tiny_study, wait_until, write_study
+from tailcast.storage import libraries
 from tailcast.storage.files import DamageError, is_transient, reading
 from tailcast.storage.presence import Presence, present, withdraw
 from tailcast.storage.runs import RunFolder
@@ -104,6 +105,15 @@ def test_a_lost_chunk_of_a_run_never_reads_as_numbers(small_run, cli, tmp_path, 
     (copy / lost).unlink()
     assert "is missing or damaged" in cli("report", "--out", "page.html", code=1).err
     assert f"Lost: {copy / lost.split('/')[0]}" in cli("store", "verify", "--repair", code=1).out
+
+
+def test_a_record_of_versions_stays_with_its_cube_and_is_verified(store, cli):
+    (cube,) = store.glob("cubes/a4*")
+    libraries.record(cube, ["window"])
+    assert cli("store", "prune", "--unused").out == "Nothing to remove.\n"
+    (record,) = cube.glob("libraries/*")
+    record.write_text(record.read_text().replace("numpy", "numbs"))
+    assert f"Damaged: {record}" in cli("store", "verify", code=1).out
 
 
 def test_by_default_only_leftovers_go(store, cli, begin):
