@@ -62,6 +62,7 @@ deployments:
           - tailcast.traffic-light.red
           - tailcast.data.stale
           - tailcast.data.revised
+          - tailcast.update.failed
         match:
           prefect.resource.id: tailcast.study.*
         parameters:

@@ -9,6 +9,7 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.objects import FlowRun
 from prefect.states import Crashed
 
+from tailcast.flows.alerts import emit_failure
 from tailcast.storage.presence import present, withdraw
 from tailcast.storage.runs import RunFolder
 from tailcast.storage.store import Store
@@ -31,6 +32,8 @@ def mark_crashed(store: Store) -> None:
                 for task in _open_tasks(client, flow_run.id):
                     client.set_task_run_state(task, Crashed(message=cause), force=True)
                 client.set_flow_run_state(flow_run.id, Crashed(message=cause), force=True)
+                if client.read_flow(flow_run.flow_id).name == "update":
+                    emit_failure(folder.name, cause, flow_run.id)
         with contextlib.suppress(OSError):  # the next run will try again
             folder.finish("crashed", error=cause)
 

@@ -2,12 +2,14 @@
 
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from prefect import flow, get_run_logger
+from prefect import Flow, State, flow, get_run_logger
+from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 from pydantic import Field
 
+from tailcast.flows.alerts import emit_failure
 from tailcast.flows.artifacts import publish_markdown
 from tailcast.flows.launch import launch
 from tailcast.flows.session import Compute
@@ -50,7 +52,24 @@ def run_study(
     return launch(loaded, Store.at(store), workers, scheduler).id
 
 
-@flow(name="update", flow_run_name=_study_file, persist_result=False)
+def _alert_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """Prefect calls this on bad parameters too, and from its worker if the process was killed."""
+    given = flow_run.parameters
+    try:
+        name = load_study(given["study"], parse_overrides(given.get("overrides") or ())).name
+    except Exception:  # noqa: BLE001  (this may be the very failure to report)
+        name = Path(str(given.get("study"))).stem
+    cause = (state.message or "").removeprefix("Flow run encountered an exception: ")
+    emit_failure(name, cause, flow_run.id)
+
+
+@flow(
+    name="update",
+    flow_run_name=_study_file,
+    persist_result=False,
+    on_failure=[_alert_failure],
+    on_crashed=[_alert_failure],
+)
 def update_study(
     study: str,
     store: str,

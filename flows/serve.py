@@ -7,8 +7,9 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,16 +21,19 @@ from prefect.settings import get_current_settings
 from pydantic import ValidationError
 from ruamel.yaml import YAML
 
+from tailcast.flows.automations import keeping_automation
 from tailcast.flows.child import Child
+from tailcast.flows.crashes import mark_crashed
 from tailcast.flows.lifeline import LOOPBACK
-from tailcast.flows.server import api_problem, child_environment
+from tailcast.flows.server import SERVER_PASSWORD, api_problem, child_environment, connected_to
 from tailcast.flows.session import bypass_proxies
-from tailcast.models.errors import InputError, TailcastError
+from tailcast.models.errors import InputError, TailcastError, TailcastWarning
 from tailcast.models.spec import explain
 from tailcast.storage.store import Store
 
 _USUAL_PORT = 4200
 _POOL = "tailcast"
+_LOOK_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -40,10 +44,19 @@ class Service:
     deployments: list[list[str]]
     """Each one's name, and what starts it."""
     children: list[Child]
+    store: Store
 
     def watch(self) -> None:
-        """Block for as long as the server and the worker both run."""
+        """Block for as long as the server and the worker both run.
+
+        Meanwhile look for killed runs, so that an update need not wait for the next to alert.
+        """
+        due = time.monotonic()
         while all(child.running for child in self.children):
+            if time.monotonic() >= due:
+                with suppress(Exception):  # an outage must not end the service; we look again
+                    mark_crashed(self.store)
+                due = time.monotonic() + _LOOK_SECONDS
             time.sleep(0.5)
         raise next(child for child in self.children if not child.running).failure("stopped")
 
@@ -85,27 +98,41 @@ def serving(
 
         if (port := _port_to_serve(settings.api.url, port)) is None:
             api, ui = str(settings.api.url), str(settings.ui_url)
+            protected = bool(settings.api.auth_string or settings.api.key)
         else:
             ui = f"http://{LOOPBACK}:{port}"
             api = ui + (settings.server.api.base_path or "/api")
-            env |= {"PREFECT_API_URL": api, "PREFECT_SERVER_UI_API_URL": api, "PREFECT_UI_URL": ui}
+            env["PREFECT_API_URL"] = api
+            env.setdefault("PREFECT_SERVER_UI_API_URL", api)
+            env.setdefault("PREFECT_UI_URL", ui)
             env.setdefault("PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT", "false")
             # By default the UI's files are unpacked into site-packages, which may be read-only.
             env.setdefault("PREFECT_SERVER_UI_STATIC_DIRECTORY", str(settings.home / "tailcast-ui"))
-            if password := env.get("PREFECT_SERVER_API_AUTH_STRING"):
-                env.setdefault("PREFECT_API_AUTH_STRING", password)
+            if protected := SERVER_PASSWORD in env:
+                env["PREFECT_API_AUTH_STRING"] = env[SERVER_PASSWORD]
             start("server", str(port))
+            stack.enter_context(connected_to(api, env.get(SERVER_PASSWORD)))
+        if not protected:
+            message = (
+                f"the Prefect server at {ui} has no password, so whoever can reach it can run code "
+                f"as you; start it with {SERVER_PASSWORD}=user:password"
+            )
+            warnings.warn(message, TailcastWarning, stacklevel=3)
         # The worker creates the pool, which the deployments need.
         start("worker", _POOL)
         _deploy(project, env)
-        yield Service(api, ui, logs, [_describe(own) for own in project["deployments"]], children)
+        described = [_describe(own) for own in project["deployments"]]
+        yield Service(api, ui, logs, described, children, store)
+
+
+def _full_name(deployment: dict[str, Any]) -> str:
+    return f"{load_flow_from_entrypoint(deployment['entrypoint']).name}/{deployment['name']}"
 
 
 def _describe(deployment: dict[str, Any]) -> list[str]:
-    flow = load_flow_from_entrypoint(deployment["entrypoint"]).name
     times = [f"at {own['cron']} in {own['timezone']}" for own in deployment.get("schedules", ())]
     otherwise = "on each alert" if "triggers" in deployment else "when you ask"
-    return [f"{flow}/{deployment['name']}", ", ".join(times) or otherwise]
+    return [_full_name(deployment), ", ".join(times) or otherwise]
 
 
 def _port_to_serve(url: str | None, asked: int | None) -> int | None:
@@ -131,6 +158,15 @@ def _port_to_serve(url: str | None, asked: int | None) -> int | None:
 
 
 def _deploy(project: dict[str, Any], env: dict[str, str]) -> None:
+    deployments = [dict(own) for own in project["deployments"]]
+    with ExitStack() as stack:
+        for deployment in deployments:
+            for trigger in deployment.pop("triggers", ()):
+                stack.enter_context(keeping_automation(_full_name(deployment), trigger))
+        _register({**project, "deployments": deployments}, env)
+
+
+def _register(project: dict[str, Any], env: dict[str, str]) -> None:
     with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
         Path(folder, "prefect.yaml").write_text(json.dumps(project), encoding="utf-8")
         done = subprocess.run(

@@ -12,12 +12,20 @@ import httpx
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.logging.handlers import PrefectConsoleHandler
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_AUTH_STRING,
+    PREFECT_API_URL,
+    get_current_settings,
+    temporary_settings,
+)
 
 from tailcast.flows.child import Child
 from tailcast.models.errors import InputError
 
-_servers: dict[str, Child] = {}
+SERVER_PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
+
+_servers: dict[str, tuple[Child, str | None]] = {}
+"""Temporary servers and their passwords, by the settings that they were started with."""
 
 
 @contextmanager
@@ -34,8 +42,21 @@ def prefect_api() -> Iterator[None]:
             )
         yield
         return
-    with temporary_settings({PREFECT_API_URL: _temporary_server().address}):
+    server, password = _temporary_server()
+    with connected_to(server.address, password):
         yield
+
+
+@contextmanager
+def connected_to(api: str, password: str | None) -> Iterator[None]:
+    """Tasks take these settings to their workers."""
+    with temporary_settings({PREFECT_API_URL: api, PREFECT_API_AUTH_STRING: password}):
+        yield
+
+
+def has_api() -> bool:
+    """Whether `prefect_api` would do without starting a server."""
+    return get_current_settings().api.url is not None or _running_server() is not None
 
 
 def api_problem() -> Exception | None:
@@ -53,20 +74,32 @@ def api_problem() -> Exception | None:
     return None
 
 
-def _temporary_server() -> Child:
-    chosen = _chosen_settings()
-    if chosen.get("PREFECT_SERVER_EPHEMERAL_ENABLED") == "False":
+def _temporary_server() -> tuple[Child, str | None]:
+    if _chosen_settings().get("PREFECT_SERVER_EPHEMERAL_ENABLED") == "False":
         raise InputError("your Prefect settings forbid a temporary server; set PREFECT_API_URL")
-    key = repr(sorted(chosen.items()))
-    if key not in _servers or not _servers[key].running:
-        env = child_environment()
-        _servers[key] = Child("Prefect server", "tailcast.flows.server_process", env=env)
-        atexit.register(_servers[key].stop)
-    return _servers[key]
+    if found := _running_server():
+        return found
+    env = child_environment()
+    server = Child("Prefect server", "tailcast.flows.server_process", env=env)
+    atexit.register(server.stop)
+    _servers[_settings_key()] = server, env.get(SERVER_PASSWORD)
+    return _servers[_settings_key()]
+
+
+def _running_server() -> tuple[Child, str | None] | None:
+    found = _servers.get(_settings_key())
+    return found if found and found[0].running else None
+
+
+def _settings_key() -> str:
+    return repr(sorted(_chosen_settings().items()))
 
 
 def child_environment() -> dict[str, str]:
-    return {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", **os.environ, **_chosen_settings()}
+    env = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", **os.environ, **_chosen_settings()}
+    if not env.get(SERVER_PASSWORD):  # with an empty one, Prefect would refuse everybody
+        env.pop(SERVER_PASSWORD, None)
+    return env
 
 
 def _chosen_settings() -> dict[str, str]:

@@ -3,6 +3,7 @@
 Given a port, it is a full server with the UI and the scheduler. Otherwise it is a temporary one.
 """
 
+import os
 import socket
 import sys
 import threading
@@ -10,11 +11,16 @@ import time
 
 from tailcast.flows.garbage import collect_seldom
 from tailcast.flows.lifeline import LOOPBACK, claim_output, wait_for_parent
+from tailcast.flows.origins import OriginGuard, own_origins
 
 
 def main(port: int | None) -> None:
     announce = claim_output()
     collect_seldom()
+    listener = socket.create_server((LOOPBACK, port or 0))
+    own = own_origins(listener.getsockname()[1])
+    # Before Prefect reads its settings. The parent has put the user's own in the environment.
+    os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", ",".join(own))
     import locket
     import uvicorn
     from prefect.server.api.server import create_app
@@ -25,8 +31,9 @@ def main(port: int | None) -> None:
     # Two servers that migrate a new database at once can leave it broken.
     starting = locket.lock_file(str(settings.home / "tailcast-server.lock"))
     starting.acquire()
-    listener = socket.create_server((LOOPBACK, port or 0))
-    app = create_app(ephemeral=port is None, final=True)
+    allowed = [*own, *settings.server.api.cors_allowed_origins.split(",")]
+    allowed += filter(None, (settings.ui_url, settings.server.ui.api_url) if port else ())
+    app = OriginGuard(create_app(ephemeral=port is None, final=True), allowed)
     server = uvicorn.Server(uvicorn.Config(app, lifespan="on", log_level="error"))
 
     def supervise() -> None:

@@ -1,12 +1,14 @@
 """The update flow: bring a study up to its latest prices, and say what they mean."""
 
 import datetime
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from tailcast.flows.launch import carry_out
-from tailcast.flows.session import Compute, Listener, recording, session
-from tailcast.models.errors import InputError
+from tailcast.flows.session import Compute, Listener, bypass_proxies, recording, session
+from tailcast.models.errors import InputError, TailcastError
 from tailcast.models.study import Study
 from tailcast.report.bulletin import bulletin_markdown, headline
 from tailcast.storage.bulletins import Bulletin
@@ -36,36 +38,61 @@ def launch_update(
     deployed: bool = False,
 ) -> News:
     """A cluster starts only for new prices, and Prefect only if there is something to record."""
-    if stale_after < 0:
-        raise InputError(f"stale_after is a number of weekdays, got {stale_after}")
-    inputs = check_inputs(study)
-    history = look_back(inputs, store)
-    stale = staleness(inputs, stale_after, datetime.date.today())
-    repeated = _repeat(history.current, stale)
-    if repeated and not stale and not deployed:
-        return repeated
-
+    # A deployment's flow alerts by itself.
+    watched = nullcontext if deployed else partial(alerting, study.name)
     with ExitStack() as stack:
-        if history.current:
-            stack.enter_context(recording(store))
-        else:
-            address = stack.enter_context(session(store, compute, listener))
+        with watched():
+            if stale_after < 0:
+                raise InputError(f"stale_after is a number of weekdays, got {stale_after}")
+            inputs = check_inputs(study)
+            history = look_back(inputs, store)
+            stale = staleness(inputs, stale_after, datetime.date.today())
+            repeated = _repeat(history.current, stale)
+            if repeated and not stale and not deployed:
+                return repeated
+            if history.current:
+                stack.enter_context(recording(store))
+            else:
+                address = stack.enter_context(session(store, compute, listener))
         from tailcast.flows.parent import as_flow
 
         def steps() -> News:
-            if repeated:
-                return _publish(repeated)
-            if (run := history.current) is None:
-                run = RunFolder.create(store, study, inputs.prices, inputs.gaps)
-                carry_out(run, address, compute.batch_size, listener)
-            bulletin = compose(run, history.baseline, stale)
-            news = _publish(News(run, bulletin, fresh=run != history.baseline))
-            # Saved last: after a crash the next update repeats an alert rather than lose it.
-            bulletin.save(run, bulletin_markdown(bulletin, fresh=True))
-            return news
+            # Inside the flow, since after a SIGTERM Prefect ends the process on leaving it.
+            with watched():
+                if repeated:
+                    return _publish(repeated)
+                if (run := history.current) is None:
+                    run = RunFolder.create(store, study, inputs.prices, inputs.gaps)
+                    carry_out(run, address, compute.batch_size, listener)
+                bulletin = compose(run, history.baseline, stale)
+                news = _publish(News(run, bulletin, fresh=run != history.baseline))
+                # Saved last: after a crash the next update repeats an alert rather than lose it.
+                bulletin.save(run, bulletin_markdown(bulletin, fresh=True))
+                return news
 
         name = f"{slug(study.name)} to {inputs.prices.index[-1]:%Y-%m-%d}"
         return as_flow("update", name + ", nothing new" * bool(repeated), study.name, steps)
+
+
+@contextmanager
+def alerting(study: str) -> Iterator[None]:
+    """Alert if the update fails inside, unless the user stopped it. No server starts for this."""
+    try:
+        yield
+    except BaseException as error:
+        from prefect.context import FlowRunContext
+        from prefect.exceptions import Abort
+
+        from tailcast.flows.alerts import emit_failure
+        from tailcast.flows.server import has_api, prefect_api
+
+        if has_api() and not isinstance(error, KeyboardInterrupt | Abort):
+            bypass_proxies()
+            context = FlowRunContext.get()
+            raised_by = context.flow_run.id if context and context.flow_run else None
+            with suppress(TailcastError), prefect_api():
+                emit_failure(study, str(error) or type(error).__name__, raised_by)
+        raise
 
 
 def _repeat(run: RunFolder | None, stale: list[str]) -> News | None:
