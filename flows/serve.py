@@ -25,8 +25,8 @@ from tailcast.flows.automations import keeping_automation
 from tailcast.flows.child import Child
 from tailcast.flows.crashes import mark_crashed
 from tailcast.flows.lifeline import LOOPBACK
+from tailcast.flows.proxies import bypass_proxies
 from tailcast.flows.server import SERVER_PASSWORD, api_problem, child_environment, connected_to
-from tailcast.flows.session import bypass_proxies
 from tailcast.models.errors import InputError, TailcastError, TailcastWarning
 from tailcast.models.spec import explain
 from tailcast.storage.store import Store
@@ -82,8 +82,8 @@ def serving(
     project: dict[str, Any], study: Path, store: Store, port: int | None
 ) -> Iterator[Service]:
     """Uses the server that the user's settings name, if it answers and no `port` is given."""
-    bypass_proxies()
     settings = get_current_settings()
+    bypass_proxies(settings.api.url)
     logs = settings.home / "tailcast-logs"
     logs.mkdir(parents=True, exist_ok=True)
     env = {**child_environment(), "TAILCAST_STUDY": str(study), "TAILCAST_STORE": str(store.root)}

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from tailcast.flows.launch import carry_out
-from tailcast.flows.session import Compute, Listener, bypass_proxies, recording, session
+from tailcast.flows.proxies import bypass_proxies
+from tailcast.flows.session import Compute, Listener, recording, session
 from tailcast.models.errors import InputError, TailcastError
 from tailcast.models.study import Study
 from tailcast.report.bulletin import bulletin_markdown, headline
@@ -81,13 +82,14 @@ def alerting(study: str) -> Iterator[None]:
         yield
     except BaseException as error:
         from prefect.context import FlowRunContext
-        from prefect.exceptions import Abort
+        from prefect.settings import get_current_settings
 
         from tailcast.flows.alerts import emit_failure
+        from tailcast.flows.cancellation import Cancellation
         from tailcast.flows.server import has_api, prefect_api
 
-        if has_api() and not isinstance(error, KeyboardInterrupt | Abort):
-            bypass_proxies()
+        if has_api() and not isinstance(error, KeyboardInterrupt | Cancellation):
+            bypass_proxies(get_current_settings().api.url)
             context = FlowRunContext.get()
             raised_by = context.flow_run.id if context and context.flow_run else None
             with suppress(TailcastError), prefect_api():
