@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
 from tailcast.models.data import Data
 from tailcast.models.errors import InputError
-from tailcast.models.spec import explain
 from tailcast.storage.files import user_path
 from tailcast.storage.panel import inspect_prices
 from tailcast.storage.prices.clean_csv import write_clean_csv
 from tailcast.storage.prices.findings import Finding, printable, summarise
 from tailcast.storage.prices.sources import locate
+from tailcast.storage.prices.suspects import absent_periods
 
 _MOST_FILES, _MOST_ASSETS, _MOST_OF_A_KIND = 20, 60, 25
 
@@ -38,11 +37,14 @@ class PriceCheck:
 
     @property
     def assets(self) -> pd.DataFrame:
-        """Each asset's first and last date, its prices, and the rows missing between them."""
-        rows = []
+        """Each asset's first and last date, its prices, and the rows missing between them.
+
+        Rows that no asset has count too, where a gap is too long for a holiday.
+        """
+        rows, days = [], self.prices.index.to_numpy().astype("datetime64[D]")
         for known in self.prices.notna().to_numpy().T:
             at = np.flatnonzero(known)
-            gaps = np.diff(at) - 1
+            gaps = np.maximum(np.diff(at) - 1, absent_periods(days[at]))
             dates = self.prices.index[[at[0], at[-1]]].strftime("%Y-%m-%d")
             rows.append((*dates, len(at), gaps.sum(), gaps.max(initial=0)))
         columns = ["first", "last", "prices", "missing", "longest gap"]
@@ -81,11 +83,7 @@ def check(
     Raises:
         InputError: If the prices are unreadable or ambiguous, or not positive.
     """
-    try:
-        data = Data(prices=prices, **keys)
-    except ValidationError as error:
-        problem = explain(error)
-        raise InputError(f"data.{problem}" if error.errors()[0]["loc"] else problem) from None
+    data = Data.parse(prices=prices, **keys)
     if isinstance(data.prices, tuple):
         files = [file if os.path.lexists(file) else locate(file, Path()) for file in data.prices]
         data = data.model_copy(update={"prices": tuple(files)})

@@ -1,27 +1,50 @@
 """The `data` key of a study: which prices to read, and how."""
 
 import codecs
+import contextlib
 import datetime
 import os
+import re
+import zoneinfo
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
+from tailcast.models.errors import InputError, unknown
 from tailcast.models.returns import ReturnKind
-from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Spec
+from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Spec, explain
 
+AS_WRITTEN = "as-written"
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DATE_FORMATS = ("day-first", "month-first", "year-first", "excel-1904")
+_DAY_PATTERNS = (
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y"),
+    *(
+        order.replace("M", name)
+        for order in ("%d M %Y", "M %d %Y", "%Y M %d")
+        for name in ("%b", "%B")
+    ),
+)
 
 
-def _iso_date(given: Any) -> Any:
-    # pydantic would read the year 2005, or 20050103, as seconds since 1970.
-    if isinstance(given, int | float) or (isinstance(given, str) and given.isdigit()):
+def _day(given: Any) -> Any:
+    """A date in any spelling that has one meaning, which takes a year of four digits."""
+    if not isinstance(given, str | int | float) or re.match(r"\d{4}-\d\d-\d\d[T ]\d", str(given)):
+        return given
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", str(given).strip().lower())
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|(?<=\bsep)t\b", "", text)
+    words, found = " ".join(re.findall(r"\d+|[^\W\d]+", text)), set()
+    for pattern in _DAY_PATTERNS:
+        with contextlib.suppress(ValueError):
+            found.add(datetime.datetime.strptime(words, pattern).date())
+    if len(found) > 1:
+        raise ValueError(f"{given!r} could be {min(found)} or {max(found)}; write one of those")
+    if not found:
         raise ValueError(f"expected a date like 2005-01-31, got {given!r}")
-    return given
+    return found.pop()
 
 
-Day: TypeAlias = Annotated[datetime.date, BeforeValidator(_iso_date)]
+Day: TypeAlias = Annotated[datetime.date, BeforeValidator(_day)]
 
 
 class Data(Spec):
@@ -54,6 +77,19 @@ class Data(Spec):
     separator: str | None = None
     decimal: Literal["point", "comma"] | None = None
     date_format: str | None = None
+    from_utc: str | dict[str, str] | None = None
+
+    @classmethod
+    def parse(cls, **keys: Any) -> Self:
+        """Validate the keys, raising `InputError` with one plain message."""
+        try:
+            return cls(**keys)
+        except ValidationError as error:
+            problem = explain(error)
+            raise InputError(f"data.{problem}" if error.errors()[0]["loc"] else problem) from None
+
+    def zone_of(self, asset: str) -> str | None:
+        return self.from_utc.get(asset) if isinstance(self.from_utc, dict) else self.from_utc
 
     @field_validator("prices")
     @classmethod
@@ -94,6 +130,18 @@ class Data(Spec):
             raise ValueError(
                 f"expected {', '.join(_DATE_FORMATS)} or a pattern like %d%m%Y, got {given!r}"
             )
+        return given
+
+    @field_validator("from_utc")
+    @classmethod
+    def _known_zones(cls, given: str | dict[str, str] | None) -> str | dict[str, str] | None:
+        zones = given.values() if isinstance(given, dict) else [given]
+        for zone in (zone for zone in zones if zone not in (None, AS_WRITTEN)):
+            try:
+                zoneinfo.ZoneInfo(str(zone))
+            except (KeyError, ValueError, OSError):
+                near = unknown("time zone", zone, sorted(zoneinfo.available_timezones()))
+                raise ValueError(near) from None
         return given
 
     @model_validator(mode="after")

@@ -12,11 +12,12 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from tailcast.models.data import Data
-from tailcast.models.errors import InputError
+from tailcast.models.errors import InputError, unknown
 from tailcast.storage.prices.delimited import read_delimited
 from tailcast.storage.prices.findings import Finding
 from tailcast.storage.prices.frames import frame_table, read_parquet
 from tailcast.storage.prices.limits import check_limit
+from tailcast.storage.prices.rates import find_rates
 from tailcast.storage.prices.returns import price_index
 from tailcast.storage.prices.series import Series, read_series
 from tailcast.storage.prices.sources import Source, open_sources, shown
@@ -57,8 +58,17 @@ def read(data: Data) -> Reading:
         parts = [read_series(table, "price", data, findings)]
     else:
         raise InputError("prices must be a pandas DataFrame; convert others with .to_pandas()")
-    prices = _joined(_named(parts, data), origin, findings)
-    if data.values != "prices":
+    named = _named(parts, data)
+    prices = _joined(named, origin, findings)
+    for name in data.from_utc if isinstance(data.from_utc, dict) else ():
+        if name not in prices and not any(
+            p.values.shape[1] == 1 and name in (p.stem, *p.values) for p in parts
+        ):
+            raise InputError(f"{origin}: data.from_utc: {unknown('asset', name, prices.columns)}")
+    if data.values == "prices":
+        captions = {a: c for p in named for a, c in zip(p.values, p.captions, strict=True)}
+        findings += find_rates(prices, {a: captions.get(a, []) for a in data.assets or captions})
+    else:
         try:
             prices = price_index(prices, data, findings)
         except InputError as error:

@@ -26,12 +26,15 @@ class Costs(Spec):
     @model_validator(mode="before")
     @classmethod
     def _bare_number(cls, given: Any) -> Any:
-        return {"trade": given} if type(given) in (int, float) else given
+        return {"trade": given} if type(given) in (int, float, str) else given
 
     @field_validator("trade", "borrow", mode="before")
     @classmethod
     def _check_rates(cls, given: Any, info: Any) -> Any:
         highest = _HIGHEST[info.field_name]
+        if isinstance(given, dict):
+            given = {asset: _unquoted(rate) for asset, rate in given.items()}
+        given = _unquoted(given)
         for rate in given.values() if isinstance(given, dict) else [given]:
             if isinstance(rate, bool) or not (
                 isinstance(rate, int | float) and 0 <= rate <= highest
@@ -59,6 +62,13 @@ class Costs(Spec):
             return np.full(len(assets), float(given))
         check_assets(f"costs.{kind}", given, assets, complete=True)
         return np.array([given[asset] for asset in assets])
+
+
+def _unquoted(given: Any) -> Any:
+    try:
+        return float(given) if isinstance(given, str) else given
+    except ValueError:
+        return given
 
 
 def check_assets(key: str, named: Any, assets: Sequence[str], complete: bool = False) -> None:

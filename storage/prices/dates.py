@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.models.errors import InputError
+from tailcast.storage.prices.time_zones import Stamps, weekend_days
+from tailcast.storage.prices.unix_times import DAY, is_count, unix_seconds
 from tailcast.storage.prices.words import fold
 
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
@@ -21,6 +23,11 @@ _LANGUAGES = ("en", "de", "fr", "es", "it", "pt", "nl", "pl", "sv", "da", "nb", 
 _TIME = re.compile(
     r"(?:T|,?\s+|(?<=[a-z]\d{4}):)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
     r"\s*(?:[a-z]{1,4})?\s*(?:[+-]\d\d(?::?\d\d)?)?$|(?<=-\d\d-\d\d)(?:Z|[+-]\d\d:\d\d)$",
+    re.I,
+)
+_CLOCK = re.compile(
+    r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?\s*([a-z]{1,4})?\s*"
+    r"(?:([+-])(\d\d):?(\d\d)?)?$",
     re.I,
 )
 _DOTTED_TIME = re.compile(r"(?:(?<=[-/.]\d{4})|(?<=\d{4}-\d\d-\d\d)) (?:klo )?\d\d?(?:\.\d\d){2}$")
@@ -49,22 +56,60 @@ class _Parts(NamedTuple):
 def likeness(text: str, pattern: str | None = None) -> Likeness:
     parts = _split(text, pattern)
     if parts is None or not any(_date(parts, order) for order in _ORDERS):
-        return Likeness.NONE
+        is_number = not (pattern and "%" in pattern) and (is_count(text) or _is_short_day(text))
+        return Likeness.NUMBER if is_number else Likeness.NONE
     bare = re.fullmatch(r"\d+([.,]\d+)?", text) and parts.form not in ("day", "pattern")
     return Likeness.NUMBER if bare else Likeness.DATE
 
 
-def parse_dates(
+def parse_stamps(
+    texts: Sequence[str], given: str | None, where: Callable[[int], str]
+) -> tuple[Stamps, str]:
+    """The dates and times of distinct `texts` in file order, and a description of their form.
+
+    A month, quarter or year stands for its last day. `where` locates a text for an error message.
+    """
+    seconds = None if given and "%" in given else unix_seconds(texts)
+    if seconds is not None and not all(map(_is_compact_stamp, texts)):
+        days, clock = np.divmod(seconds, DAY)
+        return Stamps(days.astype("datetime64[D]"), clock, np.zeros(len(texts))), "Unix time"
+    dates, form = _parse_dates(texts, given, where)
+    clock, offset = np.array([_time_of(text) for text in texts]).T
+    return Stamps(dates, clock.astype(np.int64), offset), form
+
+
+def may_be_days(texts: Sequence[str], form: str) -> bool:
+    """Whether what was read as the months of one year could be some days of one month."""
+    return form == "month" and 1 < len(texts) <= 12 and _short_days(texts) is not None
+
+
+def _time_of(text: str) -> tuple[int, float]:
+    """Seconds since midnight, and the UTC offset in seconds or NaN."""
+    time = _TIME.search(text) if ":" in text else None
+    found = time and _CLOCK.search(time[0].lstrip(":"))
+    if not time or not found or time[0][0] in "+-":
+        return 0, np.nan
+    hour, minute, second, half, name, sign, *shift = found.groups("")
+    hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+    clock = min(3600 * hours + 60 * int(minute) + int(second or 0), DAY - 1)
+    if sign:
+        return clock, int(f"{sign}1") * (3600 * int(shift[0]) + 60 * int(shift[1] or 0))
+    # A zone's abbreviation says that the date is local, but not reliably which zone it is.
+    return (clock, 0) if name.upper() in ("Z", "UTC", "GMT") else (0 if name else clock, np.nan)
+
+
+def _parse_dates(
     texts: Sequence[str], given: str | None, where: Callable[[int], str]
 ) -> tuple[np.ndarray, str]:
-    """The dates of distinct `texts` in file order, and a description of their form.
-
-    A time of day and a UTC offset are dropped, which keeps the exchange's own date. A month,
-    quarter or year stands for its last day. `where` locates a text for an error message.
-    """
     if not given and all(map(_ISO.fullmatch, texts)):
         with contextlib.suppress(ValueError):
             return np.array(texts, dtype="datetime64[D]"), "ISO"
+    is_pattern = given and "%" in given
+    if not is_pattern and all(map(_is_short_day, texts)) and not _are_months(texts, given, where):
+        days = None if given else _short_days(texts)
+        if days is not None and len(texts) >= 5 and _is_calendar(days):
+            return days, "year-first"
+        return _settle(list(map(_in_pairs, texts)), texts, given, where)[::-1]
     split = []
     for index, text in enumerate(texts):
         parts = _split(text, given)
@@ -72,7 +117,7 @@ def parse_dates(
             raise not_a_date(text, where(index))
         split.append(parts)
     forms = {parts.form: index for index, parts in reversed(list(enumerate(split)))}
-    if len(forms) > 1 and forms.keys() & {"month", "quarter", "year", "Unix time"}:
+    if len(forms) > 1 and forms.keys() & {"month", "quarter", "year"}:
         one, other = sorted(forms.values())[:2]
         raise InputError(
             f"{where(other)}: {texts[other]!r} is another kind of date than {texts[one]!r}; "
@@ -92,6 +137,56 @@ def parse_dates(
             "the dates again as 2005-01-31"
         )
     return dates, order
+
+
+def _in_pairs(text: str) -> _Parts:
+    return _Parts("unordered", (int(text[:2]), int(text[2:4]), int(text[4:])), (2, 2, 2))
+
+
+def _is_short_day(text: str) -> bool:
+    is_six_digits = len(text) == 6 and text.isascii() and text.isdigit()
+    return is_six_digits and any(_date(_in_pairs(text), order) for order in _ORDERS)
+
+
+def _short_days(texts: Sequence[str]) -> np.ndarray | None:
+    """The texts as YYMMDD, if all can be."""
+    days = [_date(_in_pairs(t), "year-first") if _is_short_day(t) else None for t in texts]
+    return np.array(days, dtype="datetime64[D]") if all(days) else None
+
+
+def _is_calendar(dates: np.ndarray) -> bool:
+    """Weekdays that lie close together, or one date in every month."""
+    steps = np.diff(np.sort(dates)).astype(int)
+    is_close = not steps.size or np.median(steps) <= 35
+    return (is_close and not weekend_days(dates)) or _is_monthly(dates)
+
+
+def _are_months(texts: Sequence[str], given: str | None, where: Callable[[int], str]) -> bool:
+    """Whether six digits that could all be days, like 200103, are YYYYMM. The spacing tells."""
+    years, months = np.divmod(np.array(list(map(int, texts))), 100)
+    valid = (months >= 1) & (months <= 12) & (years >= _YEARS.start)
+    valid &= years <= datetime.date.today().year + 1
+    days = _short_days(texts)
+    is_daily = days is not None and _is_calendar(days)
+    if not valid.all():
+        # A few damaged months must be refused, and not turn the others into days.
+        return bool(valid.mean() > 0.8 and not is_daily)
+    steps = np.diff(np.sort(12 * years + months))
+    is_regular = not steps.size or any((steps == n).mean() > 0.9 for n in (1, 3, 6, 12))
+    if days is None or is_regular != is_daily:
+        return not is_daily
+    if given in _ORDERS:
+        return False
+    raise InputError(
+        f"{where(0)}: {texts[0]!r} could be the month {years[0]}-{months[0]:02} or the day "
+        f"{days[0]}; set data.date_format to %Y%m or %y%m%d"
+    )
+
+
+def _is_compact_stamp(text: str) -> bool:
+    """Like 202003131600, which as milliseconds would fall in 1976."""
+    day = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+    return bool(re.fullmatch(rf"{day}([01]\d|2[0-3])([0-5]\d){{0,2}}", text))
 
 
 def _check_short_years(
@@ -229,9 +324,8 @@ def _from_number(digits: str, fraction: str, given: str | None) -> _Parts | None
         return _Parts("day", (number // 10_000, number // 100 % 100, number % 100))
     if size == 6:
         return _Parts("month", (number // 100, number % 100, 1))
-    if size in (10, 13) and digits[0] == "1":
-        day = datetime.date(1970, 1, 1) + datetime.timedelta(int(digits[:10]) // 86_400)
-        return _Parts("Unix time", day.timetuple()[:3])
+    if _is_compact_stamp(digits):
+        return _Parts("compact", (int(digits[:4]), int(digits[4:6]), int(digits[6:8])))
     return _Parts("year", (number, 12, 1)) if size == 4 else None
 
 

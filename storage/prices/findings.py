@@ -10,6 +10,9 @@ import pandas as pd
 TITLES = {
     "column": "column taken",
     "unit": "unit of returns",
+    "time-zone": "time zone",
+    "midpoints": "bid-ask midpoints",
+    "short-dates": "six-digit dates",
     "encoding": "encoding guessed",
     "several-tables": "several tables",
     "skipped-row": "row skipped",
@@ -20,6 +23,8 @@ TITLES = {
     "empty": "no prices",
     "constant": "constant price",
     "returns": "returns as prices",
+    "rate": "rate as price",
+    "hole": "hole in the dates",
     "split": "likely unadjusted split",
     "spike": "spike that reverses",
     "jump": "very large move",
@@ -53,12 +58,13 @@ def summarise(findings: Iterable[Finding], most: int) -> list[str]:
     for kind, found in kinds.items():
         lines += [f"{TITLES[kind]}: {finding}" for finding in found[:most]]
         if rest := found[most:]:
-            subjects = list(dict.fromkeys(finding.subject for finding in rest))
-            named = ", ".join(subjects[:4]) + f" and {len(subjects) - 4} others" * (
-                len(subjects) > 4
-            )
+            named = some_of(list(dict.fromkeys(finding.subject for finding in rest)))
             lines.append(printable(f"{TITLES[kind]}: {len(rest)} more, in {named}"))
     return lines
+
+
+def some_of(names: list[str]) -> str:
+    return ", ".join(names[:4]) + f" and {len(names) - 4} others" * (len(names) > 4)
 
 
 def printable(text: str) -> str:

@@ -16,10 +16,14 @@ _AMOUNTS = ("weight", "share", "quantit", "holding", "position", "gewicht", "anz
 
 @dataclass(frozen=True)
 class Header:
-    """Each column's label; where the labels are fields, `owners` may name each column's asset."""
+    """Each column's label; where the labels are fields, `owners` may name each column's asset.
+
+    A `flagged` table, as the Bundesbank's, has remarks beside each series and rows for closed days.
+    """
 
     labels: dict[int, str]
     owners: dict[int, str]
+    flagged: bool = False
 
 
 def read_header(table: Table, data: Data) -> Header:
@@ -33,6 +37,11 @@ def read_header(table: Table, data: Data) -> Header:
             )
     rows = [table.cells(row) for row in head[-12:]]
     columns = [column for column in range(table.first, table.stop) if column != date]
+    for cells in map(table.cells, head[:40]):
+        remarks = [c for c in columns if c and cells[c] == f"{cells[c - 1]}_FLAGS"]
+        if remarks:
+            _check_widths(table, cells)
+            return Header({c: cells[c] for c in columns if c not in remarks}, {}, flagged=True)
     # yfinance gives the word Date a row of its own, which names nothing.
     naming = [cells for cells in rows if any(cells[column] for column in columns)]
     if not naming and rows and table.first + 2 >= table.stop - 1 and not role_of(rows[-1][date]):

@@ -19,7 +19,7 @@ _MISSING = (
     r"(?i)^(|na|n/a|n\.a\.?|nan|[+-]nan|nat|<na>|null|none|nil|nd|n/d|k\.a\.|missing|\.{1,3}"
     r"|[-\x{2013}\x{2014}]{1,3}|#n/a.*|#na|#nv|#n/[bd]|#n/\x{0434})$"
 )
-_SENTINELS = (-99.99, -999.0, -9999.0)
+SENTINELS = (-99.99, -999.0, -9999.0)
 _CURRENCY = (
     r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GB[PpX]|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD"
     r"|INR|BRL|ZAR|MXN|KRW|TRY|RUB|S?Fr\.?|kr\.?|zł|Kč|Ft)"
@@ -86,6 +86,7 @@ def parse_numbers(
     witnesses: Sequence[int],
     data: Data,
     point_is_usual: bool,
+    sentinels: tuple[float, ...] = SENTINELS,
 ) -> Numbers:
     """The columns in `labels`, NaN where missing.
 
@@ -137,7 +138,7 @@ def parse_numbers(
         if mark == "comma":
             point[:, place] = comma[:, place]
         marks |= {mark} if has else set()
-    point[np.isin(point, _SENTINELS + _numeric(data.missing_values))] = np.nan
+    point[np.isin(point, sentinels + _numeric(data.missing_values))] = np.nan
     return Numbers(point, percent, " and ".join(sorted(marks)) or "point", decorated)
 
 
@@ -170,7 +171,7 @@ def _problem(has: set[str], mark: str) -> tuple[str, str] | None:
 
 
 def _numeric(markers: Sequence[str]) -> tuple[float, ...]:
-    return tuple(float(text) for text in markers if re.fullmatch(r"-?\d+(\.\d+)?", text))
+    return tuple(float(m) for m in markers if re.fullmatch(r"-?\d+(\.\d+)?([eE][+-]?\d+)?", m))
 
 
 def _readings(cells: pa.Array, typed: np.ndarray, markers: Sequence[str]) -> _Readings:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from tailcast.models.data import Data
 from tailcast.models.errors import InputError
@@ -9,6 +10,9 @@ from tailcast.storage.prices.findings import Finding, spans
 
 _FRACTIONS_BELOW, _PERCENT_ABOVE = 0.8, 3.0
 """Yearly volatilities as written. Between them lie both wild fractions and calm percentages."""
+_SLOW_FRACTIONS_BELOW = 0.45
+"""For weeks and months, in which the returns of short bonds are commonly published in percent."""
+_HIGHEST_DRIFT = 0.5
 
 
 def as_fractions(
@@ -44,7 +48,8 @@ def _is_percent(values: pd.DataFrame, origin: str) -> bool:
         )
     # A risk-free rate is tiny in either unit, but never falls.
     risky = volatility[falls >= min(0.1, falls.max())]
-    if risky.median() < _FRACTIONS_BELOW and volatility.max() < _PERCENT_ABOVE:
+    calm = risky.median() < (_FRACTIONS_BELOW if usual < 4 else _SLOW_FRACTIONS_BELOW)
+    if calm and volatility.max() < _PERCENT_ABOVE and not _may_be_percent(values, per_year):
         return False
     if risky.median() > _PERCENT_ABOVE and risky.min() > _FRACTIONS_BELOW:
         return True
@@ -54,6 +59,18 @@ def _is_percent(values: pd.DataFrame, origin: str) -> bool:
         f"{origin}: cannot tell whether returns such as {values[asset][date]:g} ({asset}, "
         f"{date:%Y-%m-%d}) are all fractions or all percent; set data.percent to true or false"
     )
+
+
+def _may_be_percent(values: pd.DataFrame, per_year: float) -> bool:
+    """Whether numbers of the size of a stock's fractions could be a deposit's percentages.
+
+    Nobody rounds fractions to whole percent, and nothing gains half its value a year so surely.
+    """
+    known = values.to_numpy()[values.notna().to_numpy()]
+    is_rounded = known.size >= 20 and np.allclose(known, known.round(2), rtol=0, atol=1e-9)
+    # The margin is wide in a short sample, and wider among many assets.
+    margin = -stdtrit(values.count().to_numpy() - 1, 0.005 / values.shape[1]) * values.sem()
+    return bool(is_rounded or ((values.mean() - margin) * per_year > _HIGHEST_DRIFT).any())
 
 
 def price_index(returns: pd.DataFrame, data: Data, findings: list[Finding]) -> pd.DataFrame:

@@ -2,7 +2,8 @@
 
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,22 +11,24 @@ import pyarrow.compute as pc
 
 from tailcast.models.data import Data
 from tailcast.models.errors import InputError
-from tailcast.storage.prices.dates import parse_dates
+from tailcast.storage.prices.dates import may_be_days, parse_stamps
 from tailcast.storage.prices.findings import Finding
 from tailcast.storage.prices.headers import read_header
 from tailcast.storage.prices.limits import check_limit
-from tailcast.storage.prices.numbers import Numbers, parse_numbers
+from tailcast.storage.prices.numbers import SENTINELS, Numbers, parse_numbers
 from tailcast.storage.prices.returns import as_fractions
 from tailcast.storage.prices.shapes import Shape, choose_shape
 from tailcast.storage.prices.tables import Table
-from tailcast.storage.prices.words import fold, role_of, unescaped
+from tailcast.storage.prices.time_zones import Stamps, choose_zones, local_dates
+from tailcast.storage.prices.words import fold, is_crsp_price, is_field, role_of, unescaped
 
 
 @dataclass(frozen=True)
 class Series:
     """One table's values, how they were written, and the labels of the columns chosen.
 
-    `unnamed` marks a single asset to which the table gives no name.
+    `unnamed` marks a single asset to which the table gives no name. `captions` holds, for each
+    asset, all that stands above its column.
     """
 
     values: pd.DataFrame
@@ -34,6 +37,7 @@ class Series:
     form: str
     fields: tuple[str, ...]
     unnamed: bool
+    captions: list[list[str]]
 
 
 def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) -> Series:
@@ -41,12 +45,14 @@ def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) ->
     if not body.size:
         raise InputError(f"{grid.origin} holds no prices")
     texts, codes = grid.distinct(body, table.date)
-    distinct, order = parse_dates(
+    stamps, order = parse_stamps(
         texts, data.date_format, lambda index: grid.where(body[(codes == index).argmax()])
     )
-    dates = distinct[codes]
+    if not data.date_format and may_be_days(texts, order):
+        detail = f"read {texts[0]!r} as a month; if it is a day, set data.date_format to %y%m%d"
+        findings.append(Finding("short-dates", detail, grid.origin))
     header = read_header(table, data)
-    repeats = len(np.unique(distinct)) < 0.8 * len(dates)
+    repeats = len(np.unique(stamps.dates)) < 0.8 * len(codes)
     shape = choose_shape(table, header, data, repeats, findings)
     check_limit(len(shape.names), "assets", grid.origin)
     labels = {c: name or shape.fields[c] for c, name in shape.names.items()}
@@ -54,12 +60,31 @@ def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) ->
     witnesses = [c for c, s in header.labels.items() if c not in labels and role_of(s) in prices]
     # Plain CSV, and the text in a DataFrame, follow the programmers' convention.
     usual = grid.separator == "," or grid.form == "DataFrame"
-    numbers = parse_numbers(grid, body, labels, witnesses[:12], data, usual)
+    fields = tuple(dict.fromkeys(shape.fields.values()))
+    is_crsp = data.values == "prices" and all(map(is_crsp_price, fields or labels.values()))
+    sentinels = (0.0,) if is_crsp else SENTINELS
+    numbers = parse_numbers(grid, body, labels, witnesses[:12], data, usual, sentinels)
+    if is_crsp and (count := int((numbers.values < 0).sum())):
+        detail = (
+            f"{count} prices are negative, as CRSP marks a day without trades; dropped the sign"
+        )
+        findings.append(Finding("midpoints", detail, grid.origin))
+        numbers = replace(numbers, values=np.abs(numbers.values))
     _check_signs(table, labels, numbers, data, shape.by is not None)
     names, owners = _assets(table, shape, stem)
     check_limit(len(names), "assets", grid.origin)
-    check_limit(len(names) * len(distinct), "cells", grid.origin)
-    values = _by_date(table, dates, owners, names, numbers.values, data, findings)
+    check_limit(len(names) * len(np.unique(stamps.dates)), "cells", grid.origin)
+    stamps = stamps[codes]
+    zones: list[str | None] = [None] * len(names)
+    if data.from_utc or stamps.clock.any():
+        # Among several files, a lone column called Close will take its file's name.
+        is_generic = len(names) == 1 and is_field(names[0]) and not data.zone_of(names[0])
+        rows = _rows_by_asset(owners, numbers.values)
+        assets = zip([stem] if is_generic else names, rows, strict=True)
+        zones = choose_zones(stamps, assets, data, findings)
+    values = _by_local_date(table, stamps, zones, owners, names, numbers.values, data, findings)
+    if header.flagged and values.notna().any(axis=None):
+        values = values.dropna(how="all")
     if owners is not None:
         _check_spellings(table, values, owners)
     form = f"{grid.form}; {shape.layout} layout; {order} dates; decimal {numbers.decimal}"
@@ -68,8 +93,8 @@ def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) ->
         values, unit = as_fractions(values, signed, data, grid.origin, findings)
         form += f"; {data.values.replace('-', ' ')} in {unit}"
     unnamed = shape.by is None and list(shape.names.values()) == [""]
-    fields = tuple(dict.fromkeys(shape.fields.values()))
-    return Series(values, grid.origin, stem, form, fields, unnamed)
+    captions = _captions(table, shape, numbers) * (1 if owners is None else len(names))
+    return Series(values, grid.origin, stem, form, fields, unnamed, captions)
 
 
 def _check_signs(
@@ -137,6 +162,50 @@ def _check_spellings(table: Table, values: pd.DataFrame, owners: np.ndarray) -> 
                 f"{table.grid.where(table.body[(owners == place).argmax()])}: {name!r} and "
                 f"{values.columns[twin]!r} look like one asset; spell them alike, or further apart"
             )
+
+
+def _rows_by_asset(owners: np.ndarray | None, values: np.ndarray) -> Iterable[np.ndarray]:
+    if owners is None:
+        return (~np.isnan(column) for column in values.T)
+    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
+
+
+def _captions(table: Table, shape: Shape, numbers: Numbers) -> list[list[str]]:
+    head = [table.cells(row) for row in table.head[:40]]
+    return [
+        [cells[column] for cells in head if cells[column]] + ["%"] * bool(signed)
+        for column, signed in zip(shape.names, np.ravel(numbers.percent.any(axis=0)), strict=True)
+    ]
+
+
+def _by_local_date(
+    table: Table,
+    stamps: Stamps,
+    zones: list[str | None],
+    owners: np.ndarray | None,
+    names: list[str],
+    values: np.ndarray,
+    data: Data,
+    findings: list[Finding],
+) -> pd.DataFrame:
+    places = {
+        zone: np.flatnonzero(np.array(zones, dtype=object) == zone) for zone in dict.fromkeys(zones)
+    }
+    if owners is not None or len(places) == 1:
+        dates = stamps.dates.copy()
+        for zone in filter(None, places):
+            rows = np.arange(len(dates)) if owners is None else np.isin(owners, places[zone])
+            dates[rows] = local_dates(stamps[rows], zone)
+        return _by_date(table, dates, owners, names, values, data, findings)
+    # Markets that were joined in UTC have rows of their own.
+    parts = []
+    for where, columns in places.items():
+        own = values[:, columns]
+        rows = ~np.isnan(own).all(axis=1)
+        dates = local_dates(stamps[rows], where) if where else stamps.dates[rows]
+        part, assets = replace(table, body=table.body[rows]), [names[p] for p in columns]
+        parts.append(_by_date(part, dates, None, assets, own[rows], data, findings))
+    return pd.concat(parts, axis=1, sort=True)[names]
 
 
 def _by_date(

@@ -1,6 +1,7 @@
 """Choosing the columns to read: a wide table's assets, or the best price among the fields."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,6 +59,12 @@ def choose_shape(
     # Naming its columns in data.assets reads any table as wide, Close and Open included.
     by_name = bool(set(data.assets or ()) & set(labels.values())) and not data.column
     if data.layout == "wide" or (by_name and data.layout is None):
+        if data.assets:
+            counts = Counter(labels.values())
+            unused = {label for label in counts if label and unescaped(label) not in data.assets}
+            labels = {
+                c: s for c, s in labels.items() if counts[s] == 1 or s not in unused
+            } or labels
         return _wide(table, labels, findings)
     if not owners and (pairs := _joined_labels(list(labels.values()), data.column)):
         owners = dict(zip(labels, (asset for asset, _ in pairs), strict=True))
@@ -88,7 +95,9 @@ def _are_fields(labels: list[str]) -> bool:
     roles = set(map(role_of, fields))
     sure = [role_of(label) for label in fields if not may_be_ticker(label)]
     if 2 * len(fields) <= len(labels):
-        return len(sure) > 1 and bool(set(sure) & set(PRICES))
+        # Charting programs add any number of indicators, and repeat their names.
+        is_chart = {"open", "high", "low"} <= roles or len(set(labels)) < len(labels)
+        return (len(sure) > 1 or is_chart) and bool(set(sure) & set(PRICES))
     if sure and roles & set(PRICES):
         return len(fields) > 1
     return len(roles & {"open", "high", "low", "volume", *(PRICES if "high" in roles else ())}) > 2

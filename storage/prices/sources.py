@@ -23,7 +23,7 @@ from tailcast.storage.prices.limits import MOST, check_limit
 _SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 _STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh91": ("bzip2", bz2.open),
+    **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ": ("xz", lzma.open),
 }
 _DEEPEST = 3

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tailcast.storage.prices.findings import Finding
+from tailcast.storage.prices.findings import Finding, some_of
 
 _SPLITS = {1.5: "3-for-2", 2.5: "5-for-2"} | {
     float(n): f"{n}-for-1" for n in (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)
@@ -18,6 +18,7 @@ _SPLIT_SIGMAS, _SPIKE_SIGMAS = 6, 8
 _LEAST_SPIKE, _LEAST_JUMP = np.log(1.1), np.log(1.8)
 _STALE_ROWS = 6
 _NEIGHBOURS = 30
+_LONGEST_HOLIDAY = 14
 
 
 def find_suspects(prices: pd.DataFrame) -> list[Finding]:
@@ -26,7 +27,8 @@ def find_suspects(prices: pd.DataFrame) -> list[Finding]:
     found: list[Finding] = []
     columns = np.ascontiguousarray(prices.to_numpy().T)
     spacing: dict[str, str] = {}
-    calendars: dict[bytes, tuple[str, list[Finding]]] = {}
+    calendars: dict[bytes, tuple[str, list[Finding], str]] = {}
+    early: dict[str, list[str]] = {}
     patterns: dict[bytes, int] = {}
     for place, (asset, column) in enumerate(zip(prices.columns, columns, strict=True)):
         known = np.isfinite(column) & (column > 0)
@@ -41,8 +43,10 @@ def find_suspects(prices: pd.DataFrame) -> list[Finding]:
         found += _stale_runs(asset, values, dates, moves)
         found += _gross_returns(asset, values)
         if (calendar := known.tobytes()) not in calendars:
-            calendars[calendar] = _periods(dates)
-        spacing[asset], changes = calendars[calendar]
+            calendars[calendar] = (*_periods(dates), _zone_if_early(dates))
+        spacing[asset], changes, zone = calendars[calendar]
+        if zone:
+            early.setdefault(zone, []).append(asset)
         found += [replace(change, subject=asset) for change in changes]
         for end in (moves[:24], moves[-24:]):
             twin = patterns.setdefault(np.sign(end).tobytes(), place)
@@ -50,7 +54,7 @@ def find_suspects(prices: pd.DataFrame) -> list[Finding]:
                 detail = f"has the same returns as {prices.columns[twin]}"
                 found.append(Finding("duplicate-column", detail, asset))
                 break
-    return found + list(_unlike_periods(spacing)) + list(_shifted(prices.index))
+    return found + list(_unlike_periods(spacing)) + list(_shifted(early))
 
 
 def _large_moves(
@@ -126,7 +130,28 @@ def _period(days: float) -> str:
 
 def _periods(dates: np.ndarray) -> tuple[str, list[Finding]]:
     steps = np.diff(dates).astype(int)
-    return _period(np.sort(steps)[len(steps) // 2]), list(_changes_of_period(dates, steps))
+    changes = list(_changes_of_period(dates, steps)) or list(_holes(dates, steps))
+    return _period(np.sort(steps)[len(steps) // 2]), changes
+
+
+def absent_periods(dates: np.ndarray) -> np.ndarray:
+    """How many of its usual periods each step leaves out. Up to a week is taken for holidays."""
+    steps = np.diff(dates).astype(int)
+    usual = np.sort(steps)[(len(steps) - 1) // 2] if steps.size else 1
+    if usual <= 4 and np.is_busday(dates).all():
+        spanned = np.busday_count(dates[:-1], dates[1:])
+    else:
+        spanned = np.rint(steps / (usual if usual < 28 else 30.44 * round(usual / 30.44)))
+    return np.where(steps > max(7, 1.75 * usual), spanned - 1, 0).astype(int)
+
+
+def _holes(dates: np.ndarray, steps: np.ndarray) -> Iterator[Finding]:
+    holes = np.flatnonzero((absent_periods(dates) > 0) & (steps > _LONGEST_HOLIDAY))
+    if holes.size:
+        at = holes[steps[holes].argmax()]
+        detail = f"no price for {steps[at]} days, from {dates[at]} to {dates[at + 1]}"
+        detail += f" (the longest of {holes.size} holes)" * (holes.size > 1)
+        yield Finding("hole", detail)
 
 
 def _changes_of_period(dates: np.ndarray, steps: np.ndarray) -> Iterator[Finding]:
@@ -149,11 +174,22 @@ def _unlike_periods(spacing: dict[str, str]) -> Iterator[Finding]:
                 yield Finding("mixed-frequency", detail, asset)
 
 
-def _shifted(dates: pd.DatetimeIndex) -> Iterator[Finding]:
-    weekdays = np.bincount(dates.day_of_week, minlength=7)
-    if weekdays[6] > 3 and weekdays[0] > 3 and not weekdays[4]:
+def _zone_if_early(dates: np.ndarray) -> str:
+    """A zone whose midnights, cut to their UTC dates, give weeks from Sunday to Thursday."""
+    sundays = dates[np.is_busday(dates, "Sun") & (dates + 5 <= dates[-1])]
+    if len(sundays) < 2 or np.isin(sundays + 1, dates).mean() < 0.5:
+        return ""
+    if np.isin(sundays + 5, dates).mean() > 0.1:
+        return ""
+    return "Europe/London" if np.is_busday(dates, "Fri").any() else "Europe/Berlin"
+
+
+def _shifted(early: dict[str, list[str]]) -> Iterator[Finding]:
+    for zone, assets in early.items():
+        weeks = "some weeks run" if zone == "Europe/London" else "its weeks run"
         detail = (
-            "rows fall on Sundays and never on Fridays; unless the exchange trades so, a change "
-            "of time zone has moved each date back a day"
+            f"{weeks} from Sunday to Thursday; unless the exchange trades so, a change to UTC has "
+            f"moved those dates back a day. Set data.from_utc to the exchange's zone, like "
+            f"{{{assets[0]}: {zone}}}"
         )
-        yield Finding("shifted-dates", detail)
+        yield Finding("shifted-dates", detail, some_of(assets))

@@ -13,6 +13,7 @@ from tailcast.storage.prices.findings import Finding
 from tailcast.storage.prices.grid import Grid
 from tailcast.storage.prices.limits import check_limit
 from tailcast.storage.prices.numbers import classify
+from tailcast.storage.prices.unix_times import is_count, is_epoch
 from tailcast.storage.prices.words import fold, is_total, role_of
 
 _MOST_OTHER_ROWS = 5_000
@@ -129,7 +130,9 @@ def _is_unnamed(texts: list[str], kinds: list[Likeness]) -> bool:
     """Bare numbers under no known name are dates only if they are whole and in order."""
     numbers = [text for text, kind in zip(texts, kinds, strict=True) if kind]
     alike = [int(text) for text in numbers if len(text) == len(numbers[0]) and text.isdigit()]
-    steps = np.sign(np.diff(alike))
+    if len(numbers) > len(texts) / 2 and all(map(is_count, numbers)):
+        alike = [int(text) for text in numbers if text.lstrip("-").isdigit()]
+    steps = np.sign(np.diff(np.array(alike, dtype=float)))
     return 2 * len(alike) > len(numbers) and abs(steps.sum()) >= 0.8 * len(steps)
 
 
@@ -151,6 +154,9 @@ def _stacked(grid: Grid, date: int, first: int, stop: int, data: Data) -> list[T
     rows = np.flatnonzero(grid.filled_between(first, stop))
     texts, codes = grid.distinct(rows, date)
     dated = np.array([bool(likeness(text, data.date_format)) for text in texts])[codes]
+    if any(map(is_epoch, texts)) and any(map(is_count, texts)):
+        # On the first row, a 0 is the name that pandas gives to a column without one.
+        dated[1:] |= np.array(list(map(is_epoch, texts)))[codes[1:]]
     if data.header_line is not None and data.table in (None, 1):
         dated &= grid.lines[rows] > data.header_line
     blank = Table(grid, [], rows[:0], date, first, stop)

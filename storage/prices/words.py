@@ -50,7 +50,9 @@ _WORDS = {
     "other": """change, chg, change pct, pct change, chg pct 1d, variation, var, veränderung, bid,
         ask, px bid, px ask, px mid, dividend, dividends, stock splits, capital gains,
         open interest, openint, market cap, cur mkt cap, vwap, net change""",
-    "unit": "currency, curr, ccy, unit, units, währung, devise, frequency, start date, end date",
+    "unit": """currency, curr, ccy, unit, units, währung, devise, frequency, start date, end date,
+        einheit, unit multiplier, dimension, decimals, dezimalstellen, time format code,
+        format der zeitangabe, comment, kommentar, source, quelle, last update, stand vom""",
     "total": """total, totals, subtotal, sum, average, avg, mean, median, min, max, minimum,
         maximum, highest, lowest, count, std, summe, gesamt, mittelwert, durchschnitt, moyenne,
         media, totale, totaal""",
@@ -83,6 +85,11 @@ def role_of(label: str) -> str:
 def is_field(label: str) -> bool:
     """Whether `label` names a property of an asset, such as its close or its volume."""
     return role_of(label) not in ("", *_NOT_FIELDS)
+
+
+def is_crsp_price(label: str) -> bool:
+    """CRSP writes the midpoint of bid and ask with a minus sign, and 0 where it has neither."""
+    return fold(label) in ("prc", "dlyprc", "mthprc", "altprc")
 
 
 def may_be_ticker(label: str) -> bool:

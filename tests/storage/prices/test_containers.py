@@ -1,6 +1,8 @@
+import bz2
 import datetime
 import gzip
 import zipfile
+from pathlib import Path
 
 import fsspec
 import numpy as np
@@ -39,6 +41,23 @@ def test_each_container_is_told_by_its_content(tmp_path, clean, suffix):
     write = {"xlsx": clean.to_excel, "parquet": clean.to_parquet}.get(suffix, clean.to_csv)
     write(tmp_path / f"p.{suffix}")
     same(read_prices([(tmp_path / f"p.{suffix}").rename(tmp_path / "download")]), clean)
+
+
+@pytest.mark.parametrize("level", [1, 5])
+def test_bzip2_of_any_level(reading, clean, level):
+    same(reading(bz2.compress(clean.to_csv().encode(), level)).prices, clean)
+
+
+@pytest.mark.parametrize("suffix", ["xls", "xlsb", "ods"])
+def test_other_workbooks(reading, suffix):
+    """Written by xlwt, pyxlsbwriter and odfpy: a cover sheet, then typed dates and numbers."""
+    content = (Path(__file__).parent / "workbooks" / f"prices.{suffix}").read_bytes()
+    prices = reading(content).prices
+    assert list(prices) == ["Société", "0005"]
+    assert list(prices.index) == list(pd.date_range("2020-01-13", periods=3))
+    np.testing.assert_array_equal(prices, [[10.5, 1.234], [np.nan, 1.25], [12, 1200.125]])
+    with pytest.raises(InputError, match=r"p\.csv"):
+        reading(content[: len(content) // 2])
 
 
 def test_frames_of_every_shape(tmp_path, clean):
