@@ -10,7 +10,7 @@ from typing import Any, Self, TypeAlias
 
 from tailcast.models.errors import InputError
 from tailcast.storage.files import user_path
-from tailcast.storage.study_file import _parse as parse_yaml
+from tailcast.storage.study_yaml import Varied, follow, list_of, parse_yaml
 
 GridSource: TypeAlias = Mapping[str, Iterable[Any]] | str | os.PathLike[str]
 Label: TypeAlias = int | float | str
@@ -63,14 +63,15 @@ def parse_grid(assignments: Iterable[str], file: GridSource | None = None) -> di
             raise InputError(f"expected key.path=a,b,c, like windows=250,500, got {assignment!r}")
         if key in grid:
             raise InputError(f"{key} is varied twice; give all its values at once")
-        grid[key] = parse_yaml(f"[{values}]", f"the values in {assignment!r}")
+        kinds = list_of(follow(key)[1])
+        grid[key] = parse_yaml(f"[{values}]", f"the values in {assignment!r}", kinds)
     return {**(Grid.of(file).values if file else {}), **grid}
 
 
 def read_grid(file: str | os.PathLike[str]) -> dict[str, Any]:
     path = user_path(file)
     try:
-        content = parse_yaml(path.read_bytes(), str(path))
+        content = parse_yaml(path.read_bytes(), str(path), (Varied,))
     except OSError as error:
         raise InputError(f"cannot read the grid file {path}: {error.strerror}") from None
     if not isinstance(content, dict):

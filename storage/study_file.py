@@ -5,14 +5,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
-from ruamel.yaml.reader import ReaderError
-
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
 from tailcast.storage.files import user_path
 from tailcast.storage.prices.sources import locate
+from tailcast.storage.study_yaml import follow, parse_yaml
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
 
@@ -32,7 +29,7 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
         path = user_path(source)
         content, origin = _anchored(_read(path), path.parent), f"{source}: "
     for key, value in (overrides or {}).items():
-        content = _with(content, key.split("."), value, key)
+        content = _with(content, follow(key)[0], value, key)
     try:
         return Study.parse(_anchored(content, Path.cwd()))
     except InputError as error:
@@ -46,7 +43,8 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, value = assignment.partition("=")
         if not (key.strip() and equals and value.strip()):
             raise InputError(f"expected key.path=value, like windows=[250], got {assignment!r}")
-        overrides[key.strip()] = _parse(value, f"the value in {assignment!r}")
+        key = key.strip()
+        overrides[key] = parse_yaml(value, f"the value in {assignment!r}", follow(key)[1])
     return overrides
 
 
@@ -55,24 +53,10 @@ def _read(path: Path) -> dict[str, Any]:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the study file {path}: {error.strerror}") from None
-    content = _parse(raw, str(path))
+    content = parse_yaml(raw, str(path), (Study,))
     if not isinstance(content, dict):
         raise InputError(f"{path} is not a study file; `tailcast init` writes one to start from")
     return content
-
-
-def _parse(text: str | bytes, origin: str) -> Any:
-    # YAML 1.2, in which the tickers ON and NO stay text and a repeated key is an error.
-    try:
-        return YAML(typ="safe", pure=True).load(text)
-    except MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        hint = "; put a Windows path in single quotes" * ("escape" in str(error.problem))
-        raise InputError(f"{origin}{line}: not valid YAML: {error.problem}{hint}") from None
-    except ReaderError as error:
-        raise InputError(f"{origin}: not valid YAML: {error.reason}; save it as UTF-8") from None
-    except (YAMLError, ValueError) as error:
-        raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}") from None
 
 
 def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
@@ -85,7 +69,10 @@ def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
         content = {}
     if not isinstance(content, Mapping):
         raise InputError(f"cannot set {whole}: {content!r} has no keys; replace it whole")
-    return {**content, keys[0]: _with(content.get(keys[0]), keys[1:], value, whole)}
+    # A name that is there already may have dots in it.
+    size = max((n for n in range(2, len(keys) + 1) if ".".join(keys[:n]) in content), default=1)
+    name = ".".join(keys[:size])
+    return {**content, name: _with(content.get(name), keys[size:], value, whole)}
 
 
 def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -1,7 +1,10 @@
+import datetime
+
 import pytest
 
 from support import ROOT, small_study
 from tailcast import InputError, Study, load_study
+from tailcast.storage.grid import Grid, parse_grid
 from tailcast.storage.study_file import parse_overrides
 
 MINIMAL = "data: {prices: p.csv}\nstrategies: {equal: {objective: equal-weight}}\n"
@@ -34,6 +37,78 @@ def test_a_study_object_survives_a_round_trip(prices):
 def test_tickers_stay_text(tmp_path):
     (path := tmp_path / "s.yaml").write_text(MINIMAL.replace("csv", "csv, assets: [ON, NO, 7203]"))
     assert load_study(path).data.assets == ("ON", "NO", "7203")
+
+
+@pytest.mark.parametrize(
+    "name", ["0005", "1E5", "1.50", "TRUE", "null", "0x1F", "1_000", "2020-01-02", "0700.HK"]
+)
+def test_a_name_stays_as_written_wherever_it_stands(tmp_path, name):
+    text = """
+        data: {prices: p.csv, assets: &all [@, B]}
+        seed: 010
+        costs: {trade: {@: 1e-3, B: 0}}
+        models: {@: {marginal: t, copula: t, marginal_by_asset: {@: normal}}}
+        strategies:
+          @: &fixed {objective: fixed-weights, weights: {@: 1}}
+          copy: {<<: *fixed}
+          held: {objective: fixed-shares, shares: {@: 0100}}
+          best:
+            {objective: min-risk, model: '@', bounds_by_asset: {@: [null, 0.5]},
+             groups: {@: {assets: *all, bounds: null}}}
+        exceedance: {assets: [@], portfolios: [@]}
+    """
+    (path := tmp_path / "s.yaml").write_text(text.replace("@", name))
+    study = load_study(path)
+    best = study.strategies["best"]
+    assert study.data.assets == best.groups[name].assets == (name, "B")
+    assert study.exceedance.assets == study.exceedance.portfolios == (name,)
+    assert (study.seed, study.costs.trade) == (10, {name: 0.001, "B": 0})
+    assert list(study.models[name].marginal_by_asset) == [name]
+    assert study.strategies["copy"].weights == {name: 1}
+    assert best.bounds_by_asset == {name: (None, 0.5)}
+
+    changes = [
+        f"data.assets=[{name}]",
+        f"strategies.held.shares.{name}=7",
+        f"strategies.copy.weights={{{name}: 1}}",
+        f"strategies.{name}.costs.borrow.{name}=0.1",
+    ]
+    changed = load_study(path, parse_overrides(changes))
+    assert (changed.data.assets, changed.strategies["held"].shares) == ((name,), {name: 7})
+    assert changed.strategies["copy"].weights == {name: 1}
+    assert changed.strategies[name].costs.borrow == {name: 0.1}
+
+    (grid := tmp_path / "g.yaml").write_text(f"data.assets: [[{name}], null]\nseed: [01, '2']")
+    varied = {"data.assets": [[name], None], "seed": [1, 2]}
+    assert Grid.of(grid).values == parse_grid([f"data.assets=[{name}],null", "seed=01,2"]) == varied
+
+
+def test_a_single_name_needs_no_list_and_null_stays_nothing():
+    changes = parse_overrides(["data.assets=0005", "strategies.a.model=1.50", "data.sheet=null"])
+    assert list(changes.values()) == ["0005", "1.50", None]
+
+
+def test_quoted_numbers_are_numbers(tmp_path):
+    text = """
+        data: {prices: p.csv}
+        windows: ["250"]
+        costs: "0.001"
+        models: {m: {marginal: {family: t, nu_bounds: ["3", "9"]}, copula: t}}
+        strategies: {s: {objective: min-risk, model: m, expected_returns: {A: "4e-4"}}}
+        exceedance: {horizons: ["10"], levels: "0.99"}
+    """
+    (quoted := tmp_path / "quoted.yaml").write_text(text)
+    (plain := tmp_path / "plain.yaml").write_text(text.replace('"', ""))
+    assert load_study(quoted) == load_study(plain) == load_study(plain, {"costs": "0.001"})
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["2008/01/13", "13 Jan 2008", "January 13th, 2008", "13.01.2008", "1/13/2008", "20080113"],
+)
+def test_dates_that_have_one_meaning(text):
+    study = load_study(small_study(), parse_overrides([f"data.start={text}"]))
+    assert study.data.start == datetime.date(2008, 1, 13)
 
 
 @pytest.mark.parametrize(
@@ -76,6 +151,10 @@ def test_broken_yaml_is_refused(tmp_path, text, message):
         ("windows=[]", "the list is empty"),
         ("rebalance=0", "rebalance: should be greater than or equal to 1"),
         ("data.start=2005", "expected a date like"),
+        ("data.start=03/01/2008", "could be 2008-01-03 or 2008-03-01"),
+        ("data.start=3 Jan 08", "expected a date like"),
+        ("data.start=Jan 2008", "expected a date like"),
+        ("costs=cheap", "expected a fraction"),
         ("windows.first=3", "has no keys"),
         ("seed", "expected key.path=value"),
     ],
