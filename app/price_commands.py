@@ -1,37 +1,21 @@
 """The commands that take price files. Like all commands, they import lazily."""
 
+import functools
+import inspect
 import re
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 
-def init(
-    study: Annotated[Path, typer.Argument(help="The study file to write.")] = Path("study.yaml"),
-    prices: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FILE...", help="Your price files. [default: the bundled sample]"),
-    ] = None,
-) -> None:
-    """Write a commented study file to start from."""
-    from tailcast.starter import write_starter
-
-    write_starter(study, prices or [])
-    print(f"Wrote {study}. Edit it, then: tailcast run {shlex.quote(str(study))}")
-
-
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
-def check(
-    context: typer.Context,
-    files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Files, folders, patterns or URLs.")
-    ],
-    out: Annotated[Path | None, _option("CLEAN.csv", "Write the prices as a wide CSV.")] = None,
+def _reading_keys(
     values: Annotated[
         str | None, _option("KIND", "prices (the default), simple-returns or log-returns.")
     ] = None,
@@ -61,22 +45,74 @@ def check(
     duplicates: Annotated[
         str | None, _option("RULE", "For dates that conflict: refuse (the default), first or last.")
     ] = None,
+    from_utc: Annotated[
+        list[str] | None,
+        _option("[ASSET=]ZONE", "The exchange's zone, for dates in UTC; repeatable by asset."),
+    ] = None,
+) -> dict[str, Any]:
+    """The `data` keys that were given as flags."""
+    keys = {key: value for key, value in locals().items() if value not in (None, (), [])}
+    if from_utc:
+        zones = {asset: zone for asset, _, zone in (text.rpartition("=") for text in from_utc)}
+        keys["from_utc"] = zones.get("") if list(zones) == [""] else zones
+    return keys
+
+
+def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags above for its `**keys`, and name them in its refusals."""
+    flags = inspect.signature(_reading_keys).parameters
+    *own, _ = inspect.signature(command).parameters.values()
+
+    @functools.wraps(command)
+    def flagged(*arguments: Any, **given: Any) -> None:
+        from tailcast.models.errors import InputError
+
+        keys = _reading_keys(**{name: given.pop(name, None) for name in flags})
+        try:
+            command(*arguments, **given, **keys)
+        except InputError as error:
+            key = rf"(?<![\w/])data\.({'|'.join(flags)})\b"
+            message = re.sub(key, lambda m: f"{m[0]} (--{m[1].replace('_', '-')})", str(error))
+            raise InputError(message) from None
+
+    flagged.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
+    return flagged
+
+
+@_with_reading_flags
+def init(
+    study: Annotated[Path, typer.Argument(help="The study file to write.")] = Path("study.yaml"),
+    prices: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE...", help="Your price files. [default: the bundled sample]"),
+    ] = None,
+    **keys: Any,
+) -> None:
+    """Write a commented study file to start from.
+
+    Each option is written as the key of that name under `data`.
+    """
+    from tailcast.starter import write_starter
+
+    write_starter(study, prices or [], **keys)
+    print(f"Wrote {study}. Edit it, then: tailcast run {shlex.quote(str(study))}")
+
+
+@_with_reading_flags
+def check(
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Files, folders, patterns or URLs.")
+    ],
+    out: Annotated[Path | None, _option("CLEAN.csv", "Write the prices as a wide CSV.")] = None,
+    **keys: Any,
 ) -> None:
     """Say what is read from price files, and what looks wrong.
 
     Each option but --out is the key of that name under `data` in a study file.
     """
     from tailcast import price_check
-    from tailcast.models.errors import InputError
 
-    options = {key: value for key, value in context.params.items() if key not in ("files", "out")}
-    keys = {key: value for key, value in options.items() if value not in (None, (), [])}
-    try:
-        print(price_check.check(files, out, **keys))
-    except InputError as error:
-        key = rf"(?<![\w/])data\.({'|'.join(options)})\b"
-        message = re.sub(key, lambda m: f"{m[0]} (--{m[1].replace('_', '-')})", str(error))
-        raise InputError(message) from None
+    print(price_check.check(files, out, **keys))
     if out is not None:
         print(f"\nWrote {out}.")
 

@@ -5,10 +5,7 @@ data:
 $credit  prices: $prices    # files, folders or patterns; see `tailcast check`
   missing: ffill    # ffill carries the last price over a gap; drop skips the date
   returns: simple   # what the models are fitted on: simple or log
-  # assets: [AAPL, MSFT]
-  # start: 2005-01-01
-  # end: 2009-12-31
-
+$keys
 windows: $windows   # returns in each moving window
 rebalance: 5          # rows between refits
 scenarios: 2048       # per window; 10000 gives steadier weights and takes five times the disk

@@ -54,7 +54,8 @@ def test_a_study_gives_the_warnings_of_check(cli, tmp_path, prices):
 
 
 def test_every_flag_is_a_data_key():
-    flags = set(inspect.signature(price_commands.check).parameters) - {"context", "files", "out"}
+    flags = set(inspect.signature(price_commands.check).parameters) - {"files", "out"}
+    assert flags == set(inspect.signature(price_commands.init).parameters) - {"study", "prices"}
     assert flags <= set(Data.model_fields)
 
 
@@ -81,6 +82,28 @@ def test_names_cannot_steer_the_terminal(prices):
     text = str(check(prices.assign(**{"\x1b[2Jx": 5.0})))
     assert "\x1b" not in text
     assert "\\x1b[2Jx: always 5" in text
+
+
+def test_init_writes_its_reading_flags_into_the_study(cli, tmp_path):
+    text = "d;0005;1E5;x\n03/01/2021;1,5;2,5;1\n04/01/2021;-1,5;?;1\n05/01/2021;0,5;1,5;1\n"
+    (tmp_path / "p.csv").write_text(text)
+    assert "--date-format" in cli("init", "--prices", "p.csv", code=2).err
+    flags = (
+        "--date-format day-first --values simple-returns --percent --assets 0005 --assets 1E5 "
+        "--missing-values ? --separator semicolon --end 2021/02/01 --from-utc 0005=Europe/Berlin"
+    )
+    cli("init", "--prices", "p.csv", *flags.split())
+    assert load_study("study.yaml").data == Data(
+        prices=tmp_path / "p.csv",
+        date_format="day-first",
+        values="simple-returns",
+        percent=True,
+        assets=["0005", "1E5"],
+        missing_values=["?"],
+        separator=";",
+        end="2021-02-01",
+        from_utc={"0005": "Europe/Berlin"},
+    )
 
 
 def test_init_keeps_a_pattern(cli, tmp_path, prices):
