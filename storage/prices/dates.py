@@ -74,7 +74,8 @@ def parse_stamps(
         days, clock = np.divmod(seconds, DAY)
         return Stamps(days.astype("datetime64[D]"), clock, np.zeros(len(texts))), "Unix time"
     dates, form = _parse_dates(texts, given, where)
-    clock, offset = np.array([_time_of(text) for text in texts]).T
+    times = np.tile([0, np.nan], (len(texts), 1)) if form == "ISO" else list(map(_time_of, texts))
+    clock, offset = np.array(times).T
     return Stamps(dates, clock.astype(np.int64), offset), form
 
 
@@ -85,6 +86,10 @@ def may_be_days(texts: Sequence[str], form: str) -> bool:
 
 def _time_of(text: str) -> tuple[int, float]:
     """Seconds since midnight, and the UTC offset in seconds or NaN."""
+    if _is_compact_stamp(text):
+        return 3600 * int(text[8:10]) + 60 * int(text[10:12] or 0) + int(text[12:] or 0), np.nan
+    if serial := re.fullmatch(r"\d{5}[.,](\d+)", text, re.A):
+        return min(60 * round(float(f"0.{serial[1]}") * DAY / 60), DAY - 1), np.nan
     time = _TIME.search(text) if ":" in text else None
     found = time and _CLOCK.search(time[0].lstrip(":"))
     if not time or not found or time[0][0] in "+-":
@@ -173,6 +178,7 @@ def _are_months(texts: Sequence[str], given: str | None, where: Callable[[int], 
         return bool(valid.mean() > 0.8 and not is_daily)
     steps = np.diff(np.sort(12 * years + months))
     is_regular = not steps.size or any((steps == n).mean() > 0.9 for n in (1, 3, 6, 12))
+    is_regular = is_regular or (not is_daily and np.median(steps) == 1)
     if days is None or is_regular != is_daily:
         return not is_daily
     if given in _ORDERS:

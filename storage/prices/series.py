@@ -66,7 +66,7 @@ def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) ->
     numbers = parse_numbers(grid, body, labels, witnesses[:12], data, usual, sentinels)
     if is_crsp and (count := int((numbers.values < 0).sum())):
         detail = (
-            f"{count} prices are negative, as CRSP marks a day without trades; dropped the sign"
+            f"CRSP's minus sign marks a day without trades; dropped it on {count:,} of the rows"
         )
         findings.append(Finding("midpoints", detail, grid.origin))
         numbers = replace(numbers, values=np.abs(numbers.values))

@@ -33,6 +33,7 @@ def test_counts_of_two_units_are_not_put_in_1970(reading):
         (pd.bdate_range("2019-12-02", "2020-03-31"), "%d%m%y"),
         (pd.date_range("2019-01-01", periods=36, freq="MS"), "%y%m%d"),
         (pd.date_range("2001-01-31", periods=60, freq="ME"), "%Y%m"),
+        (pd.date_range("2001-01-31", periods=20, freq="ME").delete([2, 7, 15]), "%Y%m"),
         (pd.date_range("2001-03-31", periods=20, freq="QE"), "%Y%m"),
         (pd.bdate_range("2020-03-02", periods=9), "%Y%m%d1600"),
     ],
@@ -59,7 +60,7 @@ def test_crsp_midpoints(reading, header, row):
     cells = zip(range(20200113, 20200117), (100.5, -100.25, 0, -99.99), strict=True)
     result = reading("\n".join([header, *(row.format(*pair) for pair in cells)]))
     np.testing.assert_array_equal(result.prices.squeeze(), [100.5, 100.25, np.nan, 99.99])
-    assert "2 prices are negative" in result.findings[-1].detail
+    assert "on 2 of the rows" in result.findings[-1].detail
 
 
 @pytest.mark.parametrize("english", [False, True])

@@ -97,6 +97,14 @@ def test_each_asset_has_its_own_zone_in_every_layout(tmp_path):
         assert_same(check(source).prices[list(zones)], expected)
 
 
+@pytest.mark.parametrize("pattern", ["%FT%T.000Z", "%F %T", "%m/%d/%Y %I:%M %p", "%Y%m%d%H%M", ""])
+def test_every_spelling_of_the_time(pattern):
+    stamped = in_utc(walk(WEEKDAYS), "Europe/Berlin")
+    serials = stamped.index.as_unit("s").asi8 / 86_400 + 25_569
+    written = stamped.set_axis(stamped.index.strftime(pattern) if pattern else serials)
+    assert_same(check(written.rename_axis("date")).prices, walk(WEEKDAYS))
+
+
 def test_a_late_listing_follows_its_table():
     frame = walk(WEEKDAYS).join(walk(WEEKDAYS[-3:], "B"))
     assert_same(check(in_utc(frame, "Europe/Berlin")).prices, frame)
