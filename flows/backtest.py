@@ -10,7 +10,7 @@ from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
 
 from tailcast.flows.artifacts import publish_run
-from tailcast.flows.cancellation import stop_if_cancelled, watch_this_flow
+from tailcast.flows.cancellation import stop_if_cancelled, watched
 from tailcast.flows.fan_out import dask_client, fan_out
 from tailcast.flows.parent import labelled
 from tailcast.flows.progress import Progress, current_listener
@@ -29,7 +29,11 @@ from tailcast.tasks.retries import TRANSIENT_IO, patiently
 @flow(name="backtest", flow_run_name="{run}", persist_result=False)
 def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, int]:
     """Refit every window, then backtest frontiers and VaR/ES on the stored scenarios."""
-    watch_this_flow()
+    with watched():
+        return _steps(store, run, batch_size)
+
+
+def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
     context = patiently(partial(open_context, store, run))
     plan = _plan(context, batch_size)
     stages = [

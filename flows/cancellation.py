@@ -21,6 +21,8 @@ from prefect.states import Cancelled
 from tailcast.models.errors import TailcastError
 
 _LOOK_SECONDS = 1.0
+_SIGNAL_SECONDS = 5.0
+_MESSAGE = "the run was cancelled in Prefect"
 _CANCELLED = (StateType.CANCELLING, StateType.CANCELLED)
 _OPEN = (StateType.PENDING, StateType.RUNNING, StateType.PAUSED, StateType.CANCELLING)
 
@@ -40,6 +42,11 @@ class _Watch:
 
     ids: list[UUID] = field(default_factory=list)
     looked: float = 0.0
+
+    def add_this_flow(self) -> None:
+        context = FlowRunContext.get()
+        if context and context.flow_run and context.flow_run.id not in self.ids:
+            self.ids.append(context.flow_run.id)
 
     def look(self) -> list[FlowRun]:
         """Empty if the API does not answer just now. Those that have ended are then forgotten."""
@@ -68,7 +75,7 @@ def cancellable() -> Iterator[None]:
     deployed = context and context.flow and context.flow.fn.__module__.startswith("tailcast.")
     try:
         if deployed:
-            watch_this_flow()
+            watch.add_this_flow()
         yield
     except Cancellation as cancellation:
         if deployed:
@@ -80,10 +87,18 @@ def cancellable() -> Iterator[None]:
             _close(flow_runs)
 
 
-def watch_this_flow() -> None:
-    watch, context = _watch.get(), FlowRunContext.get()
-    if watch and context and context.flow_run and context.flow_run.id not in watch.ids:
-        watch.ids.append(context.flow_run.id)
+@contextmanager
+def watched() -> Iterator[None]:
+    """Around a flow's steps."""
+    if watch := _watch.get():
+        watch.add_this_flow()
+    try:
+        yield
+    except Exception as error:
+        # A deployment's signal can strike inside a library, which makes another error of it.
+        if is_cancelled():
+            raise Cancellation(_MESSAGE) from error
+        raise
 
 
 def stop_if_cancelled(at_once: bool = False) -> None:
@@ -91,9 +106,11 @@ def stop_if_cancelled(at_once: bool = False) -> None:
     watch = _watch.get()
     if not watch or not (at_once or time.monotonic() - watch.looked > _LOOK_SECONDS):
         return
-    # A deployment's signal is on its way, and would interrupt the clearing up.
-    if _any_cancelled([run for run in watch.look() if not _awaits_signal(run)]):
-        raise Cancellation("the run was cancelled in Prefect")
+    flow_runs = watch.look()
+    if any(map(_awaits_signal, flow_runs)):
+        time.sleep(_SIGNAL_SECONDS)  # let it come now, and not in the middle of clearing up
+    if _any_cancelled(flow_runs):
+        raise Cancellation(_MESSAGE)
 
 
 def is_cancelled() -> bool:
@@ -111,13 +128,13 @@ def _any_cancelled(flow_runs: list[FlowRun]) -> bool:
 
 def _close(flow_runs: list[FlowRun]) -> None:
     with SyncClientContext.get_or_create() as context:
-        client, message = context.client, "The run was cancelled."
+        client = context.client
         for run in reversed(flow_runs):
             query = {
                 "flow_runs": {"id": {"any_": [str(run.id)]}},
                 "task_runs": {"state": {"type": {"any_": _OPEN}}},
             }
             for task in client.request("POST", "/task_runs/filter", json=query).json():
-                client.set_task_run_state(task["id"], Cancelled(message=message), force=True)
+                client.set_task_run_state(UUID(task["id"]), Cancelled(message=_MESSAGE), force=True)
             if run.state_type in _OPEN:
-                client.set_flow_run_state(run.id, Cancelled(message=message))
+                client.set_flow_run_state(run.id, Cancelled(message=_MESSAGE))

@@ -8,7 +8,7 @@ from prefect import flow, get_client, tags
 from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
 
-from tailcast.flows.cancellation import watch_this_flow
+from tailcast.flows.cancellation import watched
 from tailcast.storage.provenance import slug
 
 Result = TypeVar("Result")
@@ -17,9 +17,9 @@ Result = TypeVar("Result")
 def as_flow(name: str, run_name: str, study: str, steps: Callable[[], Result]) -> Result:
     """Do `steps` as a run of the flow `name`. A deployment has begun that run already."""
 
-    def watched() -> Result:
-        watch_this_flow()
-        return steps()
+    def watched_steps() -> Result:
+        with watched():
+            return steps()
 
     context = FlowRunContext.get()
     with labelled(study) as labels:
@@ -27,8 +27,8 @@ def as_flow(name: str, run_name: str, study: str, steps: Callable[[], Result]) -
             with get_client(sync_client=True) as client:
                 own = sorted({*context.flow_run.tags, *labels})
                 client.update_flow_run(context.flow_run.id, name=run_name, tags=own)
-            return watched()
-        return flow(name=name, flow_run_name=run_name, persist_result=False)(watched)()
+            return watched_steps()
+        return flow(name=name, flow_run_name=run_name, persist_result=False)(watched_steps)()
 
 
 @contextmanager

@@ -2,11 +2,13 @@
 
 import os
 from contextlib import suppress
+from importlib.util import find_spec
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 from urllib.request import getproxies_environment
 
 from tailcast.flows.lifeline import LOOPBACK
+from tailcast.models.errors import InputError
 
 
 def bypass_proxies(api_url: str | None = None) -> None:
@@ -19,6 +21,13 @@ def bypass_proxies(api_url: str | None = None) -> None:
     exempt = proxies.pop("no", "")
     if not proxies or exempt == "*":
         return
+    for scheme in ("http", "https", "all"):
+        # httpx loads every proxy, even one that it will not use.
+        if proxies.get(scheme, "").startswith("socks") and not find_spec("socksio"):
+            raise InputError(
+                f"{scheme.upper()}_PROXY names a SOCKS proxy, with which Prefect cannot start; "
+                "unset it, or `pip install 'httpx[socks]'`"
+            )
     direct = [LOOPBACK, "localhost", "::1"]
     api = urlsplit(api_url or os.environ.get("PREFECT_API_URL", ""))
     if api.hostname and (_is_local(api.hostname) or not {api.scheme, "all"} & proxies.keys()):

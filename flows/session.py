@@ -8,7 +8,7 @@ from typing import TypeAlias
 from tailcast.flows import worker_checks
 from tailcast.flows.cluster import dask_cluster, worker_count
 from tailcast.flows.garbage import collecting_seldom
-from tailcast.flows.proxies import bypass_proxies as bypass_proxies
+from tailcast.flows.proxies import bypass_proxies
 from tailcast.models.errors import InputError
 from tailcast.storage.store import Store
 

@@ -15,7 +15,7 @@ from tailcast.storage.store import Store
 from tailcast.tasks.variants import plan_sweep
 
 
-def cancelling(api_url, flow, stage=""):
+def cancelling(api_url, flow, stage="", error=False):
     """A listener that cancels the running `flow` once a backtest has come to `stage`."""
 
     def running(name):
@@ -32,6 +32,8 @@ def cancelling(api_url, flow, stage=""):
             (target,) = running(flow)
             listener.names = {target["name"], flow_run.name}
             ask(api_url, f"/flow_runs/{target['id']}/set_state", state={"type": "CANCELLING"})
+            if error:
+                raise RuntimeError("what a library makes of a deployment's signal")
             time.sleep(1.1)  # or so small a run could end between two looks
 
     listener.names = set()
@@ -56,9 +58,9 @@ def test_a_cancelled_run_stops_and_resumes(tiny_run, prices, tmp_path, scheduler
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("flow", ["sweep", "backtest"])
-def test_a_cancelled_sweep_tries_no_other_variant(flow, prices, tmp_path, scheduler, api_url):
-    store, listener = Store.at(tmp_path / "store"), cancelling(api_url, flow)
+@pytest.mark.parametrize(("flow", "error"), [("sweep", 0), ("backtest", 0), ("sweep", 1)])
+def test_a_cancelled_sweep_goes_no_further(flow, error, prices, tmp_path, scheduler, api_url):
+    store, listener = Store.at(tmp_path / "store"), cancelling(api_url, flow, error=error)
     study = write_study(tmp_path, tiny_study(), prices)
     plan = plan_sweep(study, {}, Grid.of({"seed": [0, 1]}), store)
     with pytest.raises(tailcast.TailcastError, match=r"sweep \S+ was cancelled in Prefect"):

@@ -137,6 +137,13 @@ def test_websockets_take_the_route_of_requests(variables, api, direct, monkeypat
     assert proxy_bypass_environment("kept") == ("kept" in variables.values())
 
 
+def test_a_socks_proxy_that_prefect_cannot_load_is_named(monkeypatch):
+    monkeypatch.setattr(os, "environ", {"all_proxy": "socks5://proxy"})
+    monkeypatch.setitem(sys.modules, "socksio", None)
+    with pytest.raises(tailcast.InputError, match="ALL_PROXY names a SOCKS proxy"):
+        bypass_proxies()
+
+
 @pytest.mark.slow
 def test_an_update_behind_a_proxy_shows_its_tasks_and_alerts(prices, tmp_path, api_url):
     env = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
