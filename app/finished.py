@@ -1,6 +1,7 @@
 """A completed run, as Python users see it."""
 
 import os
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -109,6 +110,12 @@ class Run:
         return write_report(self._folder, lambda: render_report(self._folder), out)
 
 
+def _is_current(report: Path) -> bool:
+    """A page from before the verdicts allowed for chance must not be shown again."""
+    with report.open("rb") as page:
+        return b'name="tailcast-edition" content="2"' in page.read(500)
+
+
 def write_report(
     folder: Folder, render: Callable[[], str], out: str | os.PathLike[str] | None
 ) -> Path:
@@ -116,7 +123,9 @@ def write_report(
     if out is None:
         if not folder.report_path.exists():
             write_text(folder.report_path, render())
-        return local_copy(folder.report_path)
+        if _is_current(folder.report_path):
+            return local_copy(folder.report_path)
+        out = tempfile.mkdtemp(prefix="tailcast-")
     path = user_path(out)
     path = path / "report.html" if path.is_dir() else path
     page = render()

@@ -66,6 +66,10 @@ def sweep(
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write the tables here as CSV too.")
     ] = None,
+    rival: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The strategy or asset to beat; equal weights if none."),
+    ] = None,
 ) -> None:
     """Backtest every combination of some keys' values, and rank them."""
     from tailcast.report.sweep_tables import plan_table
@@ -75,7 +79,7 @@ def sweep(
 
     varied, overrides = parse_grid(vary or (), grid), parse_overrides(changes or ())
     if dry_run:
-        plan = tailcast.plan_sweep(study, varied, store, overrides=overrides)
+        plan = tailcast.plan_sweep(study, varied, store, overrides=overrides, rival=rival)
         print_summary([plan_table(plan, Store.at(store).free_bytes())])
         return
     try:
@@ -84,6 +88,7 @@ def sweep(
             varied,
             store,
             overrides=overrides,
+            rival=rival,
             workers=workers,
             scheduler=scheduler,
             progress=True,

@@ -52,6 +52,7 @@ def sweep(
     *,
     prices: Prices | None = None,
     overrides: Mapping[str, Any] | None = None,
+    rival: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     batch_size: int | None = None,
@@ -60,7 +61,8 @@ def sweep(
     """Backtest every combination of some keys' values, and rank them.
 
     `vary` maps dotted keys to their values, like {"windows": [250, 500]}, or is a YAML file of
-    such a mapping. The other arguments are those of `run`.
+    such a mapping. `rival` is the strategy or the asset that trials have to beat; by default,
+    equal weights. The other arguments are those of `run`.
 
     Raises:
         InputError: The grid, the base study or every variant cannot be used.
@@ -70,7 +72,7 @@ def sweep(
     from tailcast.flows.sweep import IncompleteSweepError, launch_sweep
 
     compute, opened = Compute(workers, scheduler, batch_size), Store.at(store)
-    plan = variants.plan_sweep(study, with_prices(overrides, prices), Grid.of(vary), opened)
+    plan = variants.plan_sweep(study, with_prices(overrides, prices), Grid.of(vary), opened, rival)
     try:
         with progress_bar(progress) as listener:
             return Sweep(launch_sweep(plan, opened, compute, listener))
@@ -86,10 +88,11 @@ def plan_sweep(
     *,
     prices: Prices | None = None,
     overrides: Mapping[str, Any] | None = None,
+    rival: str | None = None,
 ) -> pd.DataFrame:
     """A dry run: each variant with the `refits` and `bytes` that it adds, or its `problem`."""
     changes = with_prices(overrides, prices)
-    return variants.plan_sweep(study, changes, Grid.of(vary), Store.at(store)).table()
+    return variants.plan_sweep(study, changes, Grid.of(vary), Store.at(store), rival).table()
 
 
 def open_sweep(sweep: str | None = None, store: Location | None = None) -> Sweep:

@@ -11,7 +11,7 @@ from tailcast.finished import Run, write_report
 from tailcast.models.errors import InputError, TailcastError, unknown
 from tailcast.report import sweep_tables
 from tailcast.report.table import Table
-from tailcast.storage.export import write_tables
+from tailcast.storage.export import verdicts, write_tables
 from tailcast.storage.files import user_path
 from tailcast.storage.grid import Label
 from tailcast.storage.runs import find_run
@@ -99,6 +99,8 @@ class Sweep:
                 table = self.results[variables].to_dataframe(self.results[variables[0]].dims)
                 table = table.dropna(how="all").rename(columns={"performance": "value"})
                 tables[name] = table.reset_index()
+        if "statistic" in self.results:
+            tables["verdicts"] = verdicts(self.results)
         return tables
 
 

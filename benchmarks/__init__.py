@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios against plain baselines measured in the same run."""
+"""Speed and memory, as ratios against plain baselines measured in the same run; false claims."""
 
 import os
 

@@ -5,14 +5,14 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import copulas, cvar, fits, growth, peers, portfolios, reader, scale, study
+from benchmarks import claims, copulas, cvar, fits, growth, peers, portfolios, reader, scale, study
 from tailcast.models.errors import PriceWarning
 from tailcast.storage.panel import load_panel, to_returns
 from tailcast.storage.study_file import load_study
 
 SUITES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (reader, cvar, fits, peers, copulas, portfolios, study, growth, scale)
+    for module in (reader, cvar, fits, peers, copulas, portfolios, study, growth, scale, claims)
 }
 
 

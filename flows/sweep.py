@@ -57,7 +57,7 @@ def _sweep(
             for number, variant in enumerate(plan.variants)
         ]
         if any(attempt.status == "completed" for attempt in attempts):
-            collect_sweep(folder, attempts)
+            collect_sweep(folder, attempts, plan.rival)
             write_text(folder.report_path, render_sweep(folder))
             publish_sweep(folder)
         progress.finish()

@@ -7,6 +7,7 @@ import pandas as pd
 from tailcast.report.dependence_tables import copula_table
 from tailcast.report.risk_tables import allocation_table, frontier_table, risk_table
 from tailcast.report.table import Table, show, show_p_value
+from tailcast.report.wording import spacing
 from tailcast.storage.analyses import AnalysisFolder
 
 _OF_RETURNS = {
@@ -65,7 +66,10 @@ def _statistics(analysis: AnalysisFolder) -> Table:
         for record in analysis.assets
     ]
     data, count = analysis.study.data, analysis.assets[0]["statistics"]["observations"]
-    note = f"{count:,} {data.frequency} {data.returns} returns. A normal law has a kurtosis of 3."
+    first, last = map(pd.Timestamp, analysis.content["span"])
+    longest = max(record["statistics"]["observations"] for record in analysis.assets)
+    _, frequency = spacing((last - first).days / longest)
+    note = f"{count:,} {frequency} {data.returns} returns. A normal law has a kurtosis of 3."
     columns = ["Asset", "Mean", "SD", "Skewness", "Kurtosis", "Minimum", "Maximum"]
     return Table("statistics", "Returns", note, columns, rows, labels=1)
 
@@ -95,7 +99,7 @@ def _ranking(fits: pd.DataFrame, criterion: str) -> Table:
         for model, group in fits.groupby(["volatility", "marginal"])
     ]
     name = criterion.upper()
-    note = f"Δ{name} is the average distance from each asset's best model; over 10 is a clear gap."
+    note = f"Δ{name} is the average distance from each asset's best model, not a test."
     columns = ["Volatility", "Marginal", f"Δ{name}", "Mean rank", "Best for"]
     return Table("ranking", f"Models by {name}", note, columns, [row for _, row in sorted(rows)], 2)
 

@@ -5,7 +5,9 @@ from itertools import cycle, product
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
+from tailcast.models.evaluation.coverage import exceeds
 from tailcast.report.style import COLOURS, GREY, LINES, Views, figure_of, over_time
 from tailcast.report.table import percent
 from tailcast.report.wording import period, window_name
@@ -39,7 +41,7 @@ def exceedances(run: RunFolder) -> Views:
         name, dotted = percent(levels[marked]), {**LINES[0], "dash": "dot", "width": 1}
         traces.append(over_time(-results["expected_shortfall"][marked], f"ES {name}", line=dotted))
         hits = realized.copy(
-            data=np.where(-realized.data > var.data[marked], realized.data, np.nan)
+            data=np.where(exceeds(-realized.data, var.data[marked]), realized.data, np.nan)
         )
         marks = {"mode": "markers", "marker": {"color": COLOURS[1], "size": 6}}
         traces.append(over_time(hits, f"{int(hits.count())} beyond VaR {name}", **marks))
@@ -57,13 +59,18 @@ def calibration(run: RunFolder) -> Views:
         counts, edges = np.histogram(pit[~np.isnan(pit)], _BINS, range=(0, 1))
         if not counts.any():
             continue
-        even, noise = 1 / _BINS, 1.96 * float(np.sqrt((_BINS - 1) / counts.sum())) / _BINS
+        even = 1 / _BINS
+        low, high = (stats.binom.ppf([0.025, 0.975], counts.sum(), even) / counts.sum()).tolist()
         bars = {"type": "bar", "x": edges[:-1] + even / 2, "y": counts / counts.sum()}
-        band = {"x": [0, 1, 1, 0], "y": [even - noise] * 2 + [even + noise] * 2, "mode": "none"}
+        band = {"x": [0, 1, 1, 0], "y": [low, low, high, high], "mode": "none"}
         traces = [
             bars | {"name": "Observed", "marker": {"color": COLOURS[5]}},
             band
-            | {"name": "A right model, 19 times in 20", "fill": "toself", "fillcolor": "#1C253026"},
+            | {
+                "name": "19 in 20 bars of a right model",
+                "fill": "toself",
+                "fillcolor": "#1C253026",
+            },
         ]
         x = {
             "title": "Forecast probability of a lower return",
@@ -92,10 +99,10 @@ def parameters(run: RunFolder) -> Views:
             market = over_time(
                 own[0].copy(data=trailing), "Market", line={"color": GREY}, yaxis="y2"
             )
-            below = {"title": f"Market, last {window} {period(run.study)}s", "tickformat": ".0%"}
+            below = {"title": f"Market, last {window} {period(run)}s", "tickformat": ".0%"}
             y = {"title": title, "hoverformat": ".3f"}
             figure = figure_of([*traces, market], {"type": "date"}, y, below)
-            yield f"{title}, {window_name(run.study, window)}", figure
+            yield f"{title}, {window_name(run, window)}", figure
 
 
 def _tracked(results: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
@@ -123,5 +130,5 @@ def _backtests(run: RunFolder, names: list[str]) -> Iterator[tuple[str, xr.Datas
         for portfolio, model, window in product(
             results.indexes["portfolio"], study.models, study.windows
         ):
-            label = f"{model} on {portfolio}, {window_name(study, window)}"
+            label = f"{model} on {portfolio}, {window_name(run, window)}"
             yield label, results.sel(window=window, portfolio=portfolio, model=model)

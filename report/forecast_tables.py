@@ -4,22 +4,26 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from tailcast.models.evaluation.coverage import ZONES, error_sums
-from tailcast.report.table import SIGNIFICANCE, Table, percent, show, show_p_value
+from tailcast.models.evaluation.judgement import FAILED, Judgement
+from tailcast.report.table import Table, percent, show, show_p_value
 from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
 
-CONFIDENCE_SET = 0.1
-"""A model is in the 90% confidence set if its p-value is above this."""
+CONFIDENCE_SET = 0.01
+"""A model is called worse if its p-value is at most this. Losses are so skewed that at 0.05,
+that would befall one of some equally good models in up to 10% of samples."""
 _MAIN = {
     "kupiec": "Kupiec",
     "christoffersen-conditional-coverage": "Coverage",
     "duration-discrete": "Duration",
     "acerbi-szekely-z2": "ES Z2",
 }
+_THIN = "† marks a level with fewer than five scenarios or expected exceedances beyond it."
 _MORE = {
     "christoffersen-independence": "Independence",
     "dynamic-quantile": "DQ",
@@ -39,13 +43,10 @@ class Check:
     portfolio: str
     window: int
     level: float
-    periods: int
+    judged: Judgement
     too_few: bool
     statistics: dict[str, float]
     p_values: dict[str, float]
-
-    def rejects(self, test: str) -> bool:
-        return self.p_values.get(test, math.nan) < SIGNIFICANCE
 
     @property
     def labels(self) -> list[str]:
@@ -67,7 +68,7 @@ def checks(run: RunFolder) -> Iterator[list[Check]]:
     statistics, p_values = (
         results[n].transpose(*order).to_numpy() for n in ("statistic", "p_value")
     )
-    periods = results["realized"].count("date").transpose(*order[:2]).to_numpy()
+    judged = {row[:4]: Judgement(*row[4:]) for row in _verdict_rows(run)}
     # A run of the first release has no such marks.
     marks = results["too_few"].transpose(*order[:4]) if "too_few" in results else 0
     too_few = np.broadcast_to(marks, statistics.shape[:4])
@@ -79,7 +80,7 @@ def checks(run: RunFolder) -> Iterator[list[Check]]:
                 portfolio,
                 window,
                 level,
-                int(periods[p, w]),
+                judged[model, window, portfolio, level],
                 bool(too_few[p, w, m, k]),
                 *(
                     dict(zip(tests, v[p, w, m, k].tolist(), strict=True))
@@ -90,19 +91,55 @@ def checks(run: RunFolder) -> Iterator[list[Check]]:
         ]
 
 
+def _verdict_rows(run: RunFolder) -> Iterator[tuple[Any, ...]]:
+    columns = ["model", "window", "portfolio", "level", *Judgement._fields]
+    yield from tidy_table(run, "verdicts")[columns].itertuples(index=False, name=None)
+
+
+def rate_interval(judged: Judgement) -> str:
+    return f"{judged.lower:.2%} to {judged.upper:.2%}" if judged.periods else ""
+
+
+def _reading(judged: Judgement) -> str:
+    words = ": ".join(filter(None, [judged.verdict, judged.fault]))
+    return words if judged.periods else "nothing to test"
+
+
+def verdict_table(run: RunFolder) -> Table:
+    rows = [
+        [
+            *check.labels,
+            _reading(check.judged),
+            f"{check.judged.exceedances:,}",
+            f"{check.judged.expected:,.1f}",
+            show(check.judged.rate, ".2%"),
+            rate_interval(check.judged),
+        ]
+        for own in checks(run)
+        for check in own
+    ]
+    note = (
+        "Failed: the number or the timing of the exceedances is rejected, as a right model's is in "
+        "up to one row in 20. Held: neither is, and the interval rules out twice the right rate. "
+        f"{_THIN}"
+    )
+    columns = ["Model", "Portfolio", "Window", "Level", "Verdict", "Hits", "Expected", "Rate"]
+    return Table("verdicts", "VaR verdicts", note, [*columns, "95% interval"], rows, labels=5)
+
+
 def exceedance_table(run: RunFolder) -> Table:
     levels, rows = run.study.exceedance.levels if run.study.exceedance else (), []
     for own in checks(run):
-        rates = [check.statistics["exceedance-ratio"] for check in own]
+        rates = [check.judged.rate for check in own]
         cells = [
-            show(rate, ".2%") + ("*" if check.rejects("kupiec") else " ")
+            show(rate, ".2%") + ("*" if check.judged.verdict == FAILED else " ")
             for rate, check in zip(rates, own, strict=True)
         ]
         rows.append([*own[0].labels[:3], *cells, show(error_sums(rates, levels)[0], ".2f")])
     note = (
         "The share of periods in which the loss exceeded the VaR at each level. A right model "
-        f"gives {', '.join(percent(1 - level) for level in levels)}. * Kupiec's test rejects at "
-        "5%. Error sums the squares of the rates' relative errors."
+        f"gives {', '.join(percent(1 - level) for level in levels)}. * marks the verdict "
+        "“failed”. Error sums the squares of the rates' relative errors."
     )
     columns = ["Model", "Portfolio", "Window", *map(percent, levels), "Error"]
     return Table("exceedances", "VaR exceedances", note, columns, rows, labels=2)
@@ -112,10 +149,7 @@ def test_tables(run: RunFolder) -> tuple[Table, Table]:
     """The main tests with the traffic lights, and the others."""
     main, more = [], []
     for check in (check for own in checks(run) for check in own):
-        counts = [
-            show(check.statistics["binomial"], ".0f"),
-            f"{check.periods * (1 - check.level):.1f}",
-        ]
+        counts = [str(check.judged.exceedances), f"{check.judged.expected:.1f}"]
         zones = (
             check.statistics.get(t, math.nan) for t in ("traffic-light", "basel-traffic-light")
         )
@@ -124,8 +158,8 @@ def test_tables(run: RunFolder) -> tuple[Table, Table]:
         main.append([*check.labels, *counts, *lights, *first])
         more.append([*check.labels, *second])
     note = (
-        "p-values; * marks those below 5%, and a blank too few exceedances for the test. † marks a "
-        "level with fewer than five scenarios or expected exceedances beyond it."
+        "p-values; * marks those below 5%, and a blank too few exceedances for the test. Most are "
+        f"approximate, and among so many a right model gets some stars: go by the verdicts. {_THIN}"
     )
     keys = ["Model", "Portfolio", "Window", "Level"]
     lit = (
@@ -157,7 +191,7 @@ def comparison_table(run: RunFolder) -> Table:
     rows.sort(key=lambda row: (portfolios.index(row[0]), row[1]))
     note = (
         "Mean losses on the dates that all windows share; lower is better. The quantile loss "
-        "scores VaR, and FZ0 VaR and ES together. * marks a model outside the 90% model confidence "
+        "scores VaR, and FZ0 VaR and ES together. * marks a model outside the 99% model confidence "
         "set. Windows are compared with each other only where they hold the same portfolio."
     )
     columns = ["Model", "Portfolio", "Window", "Level", "Quantile loss", "p", "FZ0 loss", "p "]

@@ -26,7 +26,7 @@ from tailcast.report.packing import Packer
 from tailcast.report.risk_tables import risk_table
 from tailcast.report.style import Views
 from tailcast.report.table import Table
-from tailcast.report.wording import period
+from tailcast.report.wording import spacing_of
 from tailcast.storage.analyses import AnalysisFolder
 from tailcast.storage.runs import RunFolder
 
@@ -42,18 +42,21 @@ CHARTS = {
 
 def render_report(run: RunFolder) -> str:
     tests, more_tests = forecast_tables.test_tables(run)
+    period, frequency = spacing_of(run)
     return render(
         "report.html",
         {name: draw(run) for name, draw in CHARTS.items()},
         run=run,
         study=run.study,
-        period=period(run.study),
+        period=period,
+        frequency=frequency,
         study_text=json.dumps(run.manifest["study"], indent=2, ensure_ascii=False),
         findings=findings(run),
         strategies=strategy_tables.strategy_table(run),
         further=strategy_tables.further_table(run),
         differences=strategy_tables.difference_table(run),
         exceedances=forecast_tables.exceedance_table(run),
+        verdicts=forecast_tables.verdict_table(run),
         tests=tests,
         more_tests=more_tests,
         comparison=forecast_tables.comparison_table(run),

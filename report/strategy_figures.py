@@ -49,7 +49,7 @@ def wealth(run: RunFolder) -> Views:
         y = {"title": title, "type": scale, "hoverformat": ",.1f"}
         y |= {"dtick": "D2", "minorloglabels": "complete"} if scale == "log" else {}
         below = {"title": "Drawdown", "tickformat": ".0%", "hoverformat": ".1%"}
-        yield window_name(run.study, window), figure_of(traces, {"type": "date"}, y, below)
+        yield window_name(run, window), figure_of(traces, {"type": "date"}, y, below)
 
 
 def weights(run: RunFolder) -> Views:
@@ -91,13 +91,13 @@ def weights(run: RunFolder) -> Views:
         )
         figure.layout["yaxis"]["domain"] = [edge, 1]
         figure.layout["yaxis2"]["domain"] = [0, 0.8 * edge]
-        yield f"{name}, {window_name(run.study, window)}", figure
+        yield f"{name}, {window_name(run, window)}", figure
 
 
 def frontiers(run: RunFolder) -> Views:
     """`layout.meta.steps` holds the first two traces on each date of the slider."""
     for (model, name), window in product(run.study.frontier_strategies.items(), run.study.windows):
-        strategy, unit = run.study.strategies[name], period(run.study)
+        strategy, unit = run.study.strategies[name], period(run)
         power = 0.5 if strategy.risk == "variance" else 1
         names = [n for n in run.results if "frontier" in str(n) or "promised" in str(n)]
         results = run.results[names].sel(window=window, model=model, strategy=name)
@@ -136,7 +136,7 @@ def frontiers(run: RunFolder) -> Views:
             hovermode="closest",
             meta={"steps": steps},
         )
-        yield f"{model} (strategy {name}), {window_name(run.study, window)}", figure
+        yield f"{model} (strategy {name}), {window_name(run, window)}", figure
 
 
 def _realized(results: xr.Dataset, power: float) -> list[dict[str, Any]]:

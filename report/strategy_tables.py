@@ -1,11 +1,15 @@
 """The tables of strategies."""
 
+import math
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from tailcast.report.table import SIGNIFICANCE, Table, show
+from tailcast.models.evaluation.differences import beyond_chance
+from tailcast.models.evaluation.performance import RATIOS
+from tailcast.report.table import Table, show
 from tailcast.report.wording import cost_words, period
 from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
@@ -38,11 +42,17 @@ _MORE = {
     "down_move_mean": ("Down move", ".2%"),
     "downside_ratio_month_mean": ("Downside ratio", ".3f"),
 }
+_GAPS = {"cagr": "+.1%", "sharpe": "+.2f", "cvar_95": "+.2%"}
+_STEADY = 1e-5
+"""An annual volatility that is only rounding, of which earlier releases stored ratios."""
 
 
 def figures_by_strategy(run: RunFolder) -> pd.DataFrame:
     """A row per (strategy, window), and a column per metric."""
-    return run.results["performance"].to_series().unstack("metric")
+    figures = run.results["performance"].to_series().unstack("metric")
+    ratios = [name for name in figures if name.startswith(RATIOS)]
+    figures.loc[figures["volatility"] < _STEADY, ratios] = math.nan
+    return figures
 
 
 def fallback_counts(run: RunFolder) -> dict[tuple[str, int], tuple[int, int]]:
@@ -65,7 +75,7 @@ def strategy_table(run: RunFolder) -> Table:
             spans.append(f"window {window} runs from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
     note = (
         f"From 100, {cost_words(run.study)}; {', '.join(spans)}. CVaR is realised, per "
-        f"{period(run.study)}, at the strategy's level. Fallback counts the windows in which its "
+        f"{period(run)}, at the strategy's level. Fallback counts the windows in which its "
         "objective could not be met."
     )
     columns = ["Strategy", "Window", *(title for title, _ in _MAIN.values()), "Fallback"]
@@ -88,17 +98,21 @@ def difference_table(run: RunFolder) -> Table:
     later = table["strategy"].map(order) < table["rival_strategy"].map(order)
     pairs = table[later & (table["window"] == table["rival_window"])]
     found = {(r.window, r.strategy, r.rival_strategy, r.measure): r for r in pairs.itertuples()}
+    shown = {key: gap for key, gap in found.items() if key[3] in _GAPS}
+    bounds = np.array([[gap.estimate, gap.lower, gap.upper] for gap in shown.values()])
+    periods = np.array([len(run.prices) - 1 - key[0] - run.study.lag for key in shown])
+    clear = dict(zip(shown, beyond_chance(bounds.reshape(-1, 3), periods), strict=True))
     for window, name, rival in sorted(
         {key[:3] for key in found}, key=lambda k: (k[0], *map(order.get, k[1:]))
     ):
         cells = []
-        for measure, style in (("cagr", "+.1%"), ("sharpe", "+.2f"), ("cvar_95", "+.2%")):
-            gap = found.get((window, name, rival, measure))
-            cells.append(_interval(gap, style) if gap else "")
+        for measure, style in _GAPS.items():
+            gap = found.get(key := (window, name, rival, measure))
+            cells.append(_interval(gap, style) + ("*" if clear[key] else " ") if gap else "")
         rows.append([name, rival, str(window), *cells])
     note = (
-        "The first strategy's figure less the second's, with a 95% block-bootstrap interval; "
-        "* marks those that leave out zero. No allowance is made for the number of pairs."
+        "The first strategy's figure less the second's, with a 95% block-bootstrap interval for "
+        "that figure alone. * marks the gaps that stand out among all in this table."
     )
     columns = ["Strategy", "Against", "Window", "CAGR", "Sharpe", "CVaR 95%"]
     return Table("differences", "Differences between strategies", note, columns, rows, labels=2)
@@ -106,7 +120,7 @@ def difference_table(run: RunFolder) -> Table:
 
 def _interval(gap: Any, style: str) -> str:
     bounds = f"{show(gap.lower, style)} to {show(gap.upper, style)}"
-    return f"{gap.estimate:{style}} ({bounds})" + ("*" if gap.p_value < SIGNIFICANCE else " ")
+    return f"{gap.estimate:{style}} ({bounds})"
 
 
 def _rows(run: RunFolder, formats: dict[str, tuple[str, str]]) -> list[list[str]]:

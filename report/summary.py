@@ -2,17 +2,23 @@
 
 import math
 
-from tailcast.report.forecast_tables import exceedance_table
+from tailcast.report.forecast_tables import exceedance_table, verdict_table
 from tailcast.report.strategy_tables import strategy_table
 from tailcast.report.table import Table, percent, show
 from tailcast.storage.export import tidy_table
 from tailcast.storage.runs import RunFolder
 
-_OF_ALL_WINDOWS = ("thin-tail", "few-scenarios", "frontier-ruin")
+_OF_ALL_WINDOWS = ("thin-tail", "few-scenarios", "frontier-ruin", "no-risk")
 
 
 def summary_tables(run: RunFolder) -> list[Table]:
-    tables = (strategy_table(run), exceedance_table(run), diagnostic_table(run), event_table(run))
+    tables = (
+        strategy_table(run),
+        exceedance_table(run),
+        verdict_table(run),
+        diagnostic_table(run),
+        event_table(run),
+    )
     return [table for table in tables if table.rows]
 
 

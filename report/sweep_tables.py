@@ -1,9 +1,11 @@
 """A sweep's verdict and tables, for the terminal, the Prefect UI and its report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tailcast.report.table import Table, show
@@ -26,19 +28,11 @@ def verdict(sweep: SweepFolder) -> list[str]:
         return ["The study has no strategies, so there is nothing to rank."]
     if board["rank"].isna().all():
         return ["Nothing is ranked: the trials were ruined, stood still or share too few dates."]
-    best = board.iloc[0]
-    where = "".join(f", {key}={board[key].iloc[0]}" for key in _keys(sweep) if _matters(board, key))
     sentences = [
-        f"The best of {found['trials']:,} distinct trials is {quoted(best['strategy'])} on "
-        f"window {best['window']}{where}, with a Sharpe ratio of {best['sharpe']:.2f}. By luck "
-        f"alone the best would have about {found['sharpe_by_luck']:.2f}."
+        f"The best of {found['trials']:,} distinct trials is {_name(board, 0, _keys(sweep))}, with "
+        f"a Sharpe ratio of {board['sharpe'].iloc[0]:.2f}.",
+        luck_words(board, found, _keys(sweep)),
     ]
-    if pd.notna(deflated := best["deflated_sharpe"]):
-        reading = "reaches" if deflated >= _CONVINCING else "is short of"
-        sentences.append(
-            f"Its deflated Sharpe ratio, the confidence that it beats luck, is {deflated:.1%}. "
-            f"That {reading} the usual {_CONVINCING:.0%}."
-        )
     if "overfitting_probability" in found:
         sentences.append(
             f"The probability of backtest overfitting is {found['overfitting_probability']:.0%}: "
@@ -54,8 +48,44 @@ def verdict(sweep: SweepFolder) -> list[str]:
     return sentences
 
 
-def _matters(board: pd.DataFrame, key: str) -> bool:
-    return bool(board[key][board["trial"] == board["trial"].iloc[0]].nunique() == 1)
+def luck_words(board: pd.DataFrame, found: Mapping[str, Any], keys: Sequence[str] = ()) -> str:
+    """Whether any trial on the leaderboard beat its rival by more than luck."""
+    if "rival" not in found:
+        return (
+            "This sweep was stored without a rival, so it cannot tell skill from a rising market. "
+            "Start it again to judge the trials against equal weights."
+        )
+    rival, deflated = _rival(found), board["deflated_sharpe"].astype(float).to_numpy()
+    if np.isnan(deflated).all():
+        return f"No trial can be judged against {rival}: all equal it, or it was ruined."
+    row = int(np.nanargmax(deflated))
+    name = (
+        "that one"
+        if board["trial"].iloc[row] == board["trial"].iloc[0]
+        else _name(board, row, keys)
+    )
+    reading = (
+        f"reaches the usual {_CONVINCING:.0%}: it beat {rival} by more than luck"
+        if deflated[row] >= _CONVINCING
+        else f"is short of the usual {_CONVINCING:.0%}: no trial is shown to beat {rival}"
+    )
+    return (
+        f"Against {rival}, the strongest case is {name}. Its excess return has a Sharpe ratio of "
+        f"{board['excess_sharpe'].iloc[row]:.2f}, where by luck alone the best would have about "
+        f"{found['sharpe_by_luck']:.2f}. Its deflated Sharpe ratio is {deflated[row]:.1%}, which "
+        f"{reading}."
+    )
+
+
+def _rival(found: Mapping[str, Any]) -> str:
+    return quoted(found["rival"]) if found["rival"] else "equal weights"
+
+
+def _name(board: pd.DataFrame, row: int, keys: Sequence[str]) -> str:
+    """With the keys that matter to that trial."""
+    same = board[board["trial"] == board["trial"].iloc[row]]
+    where = "".join(f", {key}={same[key].iloc[0]}" for key in keys if same[key].nunique() == 1)
+    return f"{quoted(same['strategy'].iloc[0])} on window {same['window'].iloc[0]}{where}"
 
 
 def _keys(sweep: SweepFolder) -> list[str]:
@@ -71,12 +101,15 @@ def _shared(column: pd.Series, every: int) -> str:
 def leaderboard_table(sweep: SweepFolder, most: int | None = None) -> Table:
     formats = {
         "sharpe": ("Sharpe", ".2f"),
+        "excess_sharpe": ("Excess", ".2f"),
         "deflated_sharpe": ("Deflated", ".0%"),
         "cagr": ("CAGR", ".1%"),
         "volatility": ("Vol.", ".1%"),
         "max_drawdown": ("Drawdown", ".0%"),
     }
     keys, found = _keys(sweep), sweep.verdict
+    if "rival" not in found:
+        del formats["excess_sharpe"], formats["deflated_sharpe"]
     board = sweep.tables()["leaderboard"]
     rows = [
         [
@@ -92,6 +125,11 @@ def leaderboard_table(sweep: SweepFolder, most: int | None = None) -> Table:
     if found:
         span = f"{found['periods']:,} periods from {found['first']} to {found['last']}"
         note = f"On the {span} that all trials share. {note}"
+    if "rival" in found:
+        note += (
+            f" Excess is the Sharpe ratio of the return over {_rival(found)}, and Deflated the "
+            "confidence that this is more than luck."
+        )
     if most and len(rows) > most:
         note += f" These are the first {most} of {len(rows):,}."
     columns = ["Rank", "Strategy", "Window", *keys, *(title for title, _ in formats.values())]
@@ -112,8 +150,8 @@ def noise_table(sweep: SweepFolder) -> Table:
     ]
     note = (
         "The Sharpe ratio over seeds, and the mean sum of absolute differences between two seeds' "
-        "weights. A gap on the leaderboard below twice the deviation may be noise; more scenarios "
-        "shrink it. Strategies that the seed does not affect are left out."
+        "weights. A gap on the leaderboard below three times the deviation may be noise; more "
+        "scenarios shrink it. Strategies that the seed does not affect are left out."
     )
     columns = ["Strategy", "Window", *keys[2:], "Seeds", "Mean", "Deviation", "Least", "Most"]
     return Table("noise", "Simulation noise", note, [*columns, "Weights"], rows, labels=len(keys))

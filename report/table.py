@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import SupportsFloat
 
-SIGNIFICANCE = 0.05
+from tailcast.models.evaluation.judgement import SIGNIFICANCE
 
 
 @dataclass(frozen=True)

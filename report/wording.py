@@ -2,19 +2,40 @@
 
 from collections.abc import Sequence
 
-from tailcast.models.evaluation.cases import PERIODS
+import numpy as np
+
 from tailcast.models.portfolio.risk import RISK_NAMES
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
 from tailcast.report.table import percent
+from tailcast.storage.runs import RunFolder
+
+_SPACINGS = {
+    ("day", "daily"): (0, 4),
+    ("week", "weekly"): (5, 9),
+    ("month", "monthly"): (26, 35),
+    ("quarter", "quarterly"): (85, 97),
+    ("year", "yearly"): (355, 375),
+}
 
 
-def period(study: Study) -> str:
-    return PERIODS[study.data.frequency].removesuffix("s")
+def spacing(days: float) -> tuple[str, str]:
+    """The noun and the adjective for rows that lie so many calendar days apart."""
+    known = (words for words, (least, most) in _SPACINGS.items() if least <= days <= most)
+    return next(known, ("period", f"{days:.0f}-day"))
 
 
-def window_name(study: Study, window: int) -> str:
-    return f"{window}-{period(study)} {'expanding ' * study.expanding}windows"
+def spacing_of(run: RunFolder) -> tuple[str, str]:
+    """By the dates themselves: `data.frequency` is left at daily for a file that is monthly."""
+    return spacing(float(np.median(np.diff(run.prices.index) / np.timedelta64(1, "D"))))
+
+
+def period(run: RunFolder) -> str:
+    return spacing_of(run)[0]
+
+
+def window_name(run: RunFolder, window: int) -> str:
+    return f"{window}-{period(run)} {'expanding ' * run.study.expanding}windows"
 
 
 def risk_title(strategy: Strategy, unit: str) -> str:

@@ -8,9 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from tailcast.models.errors import InputError, unknown
+from tailcast.models.evaluation.judgement import TIMING_TESTS, Judgement, judge
 from tailcast.storage.runs import RunFolder
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+_STEADY = 1e-5
+"""Runs without verdicts tested fixed rates too, and are known by returns that vary by less."""
 
 
 def _tidy(results: xr.Dataset, keys: list[str], **columns: str) -> pd.DataFrame:
@@ -62,6 +65,28 @@ def _forecasts(run: RunFolder) -> pd.DataFrame:
     if "position_value" in run.results:
         columns["value"] = "position_value"
     return _tidy(run.results, ["model", "window", "portfolio", "date", "level"], **columns)
+
+
+def verdicts(results: xr.Dataset) -> pd.DataFrame:
+    """Of a run's or a sweep's results. Made from the tests, which runs of every release have."""
+    if "statistic" not in results:
+        return pd.DataFrame(columns=["model", "window", "portfolio", "level", *Judgement._fields])
+    realized = results["realized"]
+    periods = realized.count("date")
+    if "verdict" in results:
+        periods = results["scores"].sel(score="periods", drop=True)
+    else:
+        periods *= realized.max("date") - realized.min("date") > _STEADY
+    hits = results["statistic"].sel(test="binomial", drop=True)
+    p_values = results["p_value"].reindex(test=list(TIMING_TESTS)).to_dataset("test")
+    table = p_values.assign(hits=hits.fillna(0), periods=periods).to_dataframe(hits.dims)
+    table = table.dropna(subset="periods").reset_index()
+    columns = (table[name] for name in ("hits", "periods", "level", *TIMING_TESTS))
+    judged = [
+        judge(int(count), int(size), level, timing)
+        for count, size, level, *timing in zip(*columns, strict=True)
+    ]
+    return table[list(hits.dims)].join(pd.DataFrame(judged))
 
 
 def _differences(run: RunFolder) -> pd.DataFrame:
@@ -116,6 +141,7 @@ TABLES: dict[str, Callable[[RunFolder], pd.DataFrame]] = {
         statistic="dm_statistic",
         p_value="dm_p_value",
     ),
+    "verdicts": lambda run: verdicts(run.results),
 }
 _ALWAYS_WRITTEN = list(TABLES)[:8]
 

@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.arrays import Flags, Floats
 from tailcast.models.evaluation import comparison
-from tailcast.models.evaluation.coverage import error_sums
-from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL, TESTS, validate
+from tailcast.models.evaluation.coverage import error_sums, exceeds
+from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL, TESTS, WITHOUT_RISK, validate
+from tailcast.models.evaluation.forecast import Forecasts
+from tailcast.models.evaluation.judgement import TIMING_TESTS, VERDICTS, judge
 from tailcast.models.evaluation.resampling import block_shares
+from tailcast.models.evaluation.rounding import fixed_rate_errors
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.tasks.results_grid import Grid
@@ -42,7 +45,7 @@ def add_exceedances(grid: Grid) -> None:
     )
     series: dict[str, list[_Series]] = {case.label: [] for case in context.cases}
     for length in study.windows:
-        positions = context.positions(length)
+        positions, errors = context.positions(length), _rounding(grid, length)
         for position in positions:
             _add_position(grid, position, length)
         for model in study.models:
@@ -50,7 +53,10 @@ def add_exceedances(grid: Grid) -> None:
             for index, position in enumerate(positions):
                 rows = np.full((len(position.weights), stored.shape[-1]), math.nan)
                 rows[length:] = stored[:, :, index].reshape(-1, rows.shape[1])[: len(rows) - length]
-                series[position.case.label].append(_add_tests(grid, model, length, position, rows))
+                every = context.recorder.unpack(rows)
+                riskless = _allow_for_rounding(position, every, errors)
+                own = _add_tests(grid, model, length, position, every, riskless)
+                series[position.case.label].append(own)
             note_thin_tails(grid, model, model, length, grid.axes["level"], few_too=True)
     shares = cache(lambda periods: block_shares(periods, np.random.default_rng(study.seed)))
     for label, rivals in series.items():
@@ -106,31 +112,79 @@ def _add_position(grid: Grid, position: Position, length: int) -> None:
             grid.note_once("exceedance", length, "short-sample", detail)
 
 
-def _add_tests(grid: Grid, model: str, length: int, position: Position, rows: Floats) -> _Series:
+def _rounding(grid: Grid, length: int) -> Floats:
+    """`fixed_rate_errors` by day and asset, from the last window before each day."""
+    context = grid.context
+    errors = np.zeros(context.prices.shape)
+    for stop in context.stops(length):
+        rows = slice(stop - length, stop + 1)
+        found = fixed_rate_errors(context.prices[rows], context.closes[rows])
+        errors[stop : stop + grid.study.rebalance] = found
+    return errors
+
+
+def _allow_for_rounding(position: Position, forecasts: Forecasts, errors: Floats) -> Flags:
+    """Where rounding is all that the scenarios show, raise VaR and ES by it and drop the PIT.
+
+    Gives those periods, which test nothing; or none, if a loss on one proved the risk real.
+    """
+    error = (np.abs(position.weights) * errors[:, position.columns]).sum(axis=1)
+    error *= position.case.horizon
+    riskless = (error > 0) & (forecasts.spread <= error)
+    for risks in (forecasts.var, forecasts.es):
+        risks[riskless] += error[riskless, None]
+    if exceeds(-position.realized[riskless, None], forecasts.var[riskless]).any():
+        return np.zeros_like(riskless)
+    forecasts.pit[riskless] = math.nan
+    return np.asarray(riskless)
+
+
+def _add_tests(
+    grid: Grid, model: str, length: int, position: Position, every: Forecasts, riskless: Flags
+) -> _Series:
     recorder, levels = grid.context.recorder, np.array(grid.axes["level"])
     at: dict[str, Any] = {"model": model, "window": length, "portfolio": position.case.label}
-    every, tested = recorder.unpack(rows), ~np.isnan(position.realized)
+    realized = np.where(riskless, math.nan, position.realized)
+    tested = ~np.isnan(realized)
     for name, values in (("value_at_risk", every.var), ("expected_shortfall", every.es)):
         grid.put(name, at, "level date", _by_last_day(grid, position, values).T)
         grid.put(f"next_{name}", at, "level", values[-1])
     grid.put("pit", at, "date", _by_last_day(grid, position, every.pit))
-    table = np.full((levels.size, len(TESTS), 2), math.nan)
+    if untested := np.count_nonzero(riskless & ~np.isnan(position.realized)):
+        detail = f"{position.case.label} earned a fixed rate in {untested} periods"
+        grid.note_once(model, length, "no-risk", f"{detail}, which are not tested")
+    found = [WITHOUT_RISK if untested else {}] * levels.size
     if tested.any():
-        sample = (position.realized[tested], recorder.unpack(rows[tested]))
-        found = validate(*sample, recorder.levels, recorder.simulations, grid.study.seed)
-        table[:] = [[own.get(test, (math.nan,) * 2) for test in TESTS] for own in found]
+        sample = (realized[tested], Forecasts(*(part[tested] for part in every)))
+        found = list(validate(*sample, recorder.levels, recorder.simulations, grid.study.seed))
+    table = np.array([[own.get(test, (math.nan,) * 2) for test in TESTS] for own in found], float)
+    _add_verdicts(grid, at, table, int(tested.sum()))
     grid.put("statistic", at, "level test", table[:, :, 0])
     grid.put("p_value", at, "level test", table[:, :, 1])
     fewest = min(int(tested.sum()), _scenarios(grid, model, length, position.case.horizon))
     grid.put("too_few", at, "level", [tail_count(fewest, x) < FEWEST_IN_TAIL for x in levels])
-    squared, absolute = error_sums(table[:, TESTS.index("exceedance-ratio"), 0], levels)
+    rates = table[:, TESTS.index("exceedance-ratio"), 0] if tested.any() else math.nan
+    squared, absolute = error_sums(rates, levels)
     figures = {
         "periods": tested.sum(),
         "squared_error_sum": squared,
         "absolute_error_sum": absolute,
     }
     grid.put_figures("scores", at, "score", figures)
-    return _Series(model, length, position.realized, every.var.copy(), every.es.copy())
+    return _Series(model, length, realized, every.var.copy(), every.es.copy())
+
+
+def _add_verdicts(grid: Grid, at: dict[str, Any], table: Floats, periods: int) -> None:
+    """`table` has a statistic and a p-value for each level and test."""
+    hits = np.nan_to_num(table[:, TESTS.index("binomial"), 0])
+    timing = table[:, [TESTS.index(test) for test in TIMING_TESTS], 1]
+    judged = [
+        judge(int(count), periods, level, p_values)
+        for count, level, p_values in zip(hits, grid.axes["level"], timing, strict=True)
+    ]
+    grid.put("verdict", at, "level", [VERDICTS.index(own.verdict) for own in judged])
+    grid.put("rate_lower", at, "level", [own.lower for own in judged])
+    grid.put("rate_upper", at, "level", [own.upper for own in judged])
 
 
 def _add_comparisons(

@@ -19,11 +19,15 @@ from tailcast.tasks.results_grid import Grid
 
 
 def add_strategies(grid: Grid) -> None:
-    context, earned = grid.context, {}
+    context, earned, riskless = grid.context, {}, set()
     for length, (name, strategy) in product(grid.study.windows, grid.study.strategies.items()):
         at, holdings = {"strategy": name, "window": length}, context.holdings(name, length)
         earned[name, length] = holdings.returns
-        grid.put_figures("performance", at, "metric", _figures(grid, strategy, holdings))
+        figures = _figures(grid, strategy, holdings)
+        if performance.riskless(holdings, context.prices, context.closes):
+            riskless.add((name, length))
+            figures |= {key: math.nan for key in figures if key.startswith(performance.RATIOS)}
+        grid.put_figures("performance", at, "metric", figures)
         grid.put("returns", at, "date", holdings.returns[grid.days])
         grid.put("wealth", at, "date", holdings.wealth[grid.days])
         grid.put("weights", at, "refit asset", context.targets(name, length))
@@ -37,9 +41,9 @@ def add_strategies(grid: Grid) -> None:
             if strategy.risk in ("cvar", "var") and strategy.model:
                 note_thin_tails(grid, name, strategy.model, length, [strategy.level])
         if holdings.ruin is not None:
-            ruin = Event("ruin", "the day's loss took all wealth; the strategy stops here")
+            ruin = Event("ruin", "one period's loss took all wealth; the strategy stops here")
             grid.events.append(ruin.located(name, length, context.returns.dates[holdings.ruin]))
-    _add_differences(grid, earned)
+    _add_differences(grid, earned, riskless)
 
 
 def _figures(grid: Grid, strategy: Strategy, holdings: Holdings) -> dict[str, float]:
@@ -60,7 +64,9 @@ def _realized(strategy: Strategy, returns: Floats) -> float:
     return realized_risk(earned, strategy.risk, strategy.level, strategy.path_length)
 
 
-def _add_differences(grid: Grid, earned: dict[tuple[str, int], Floats]) -> None:
+def _add_differences(
+    grid: Grid, earned: dict[tuple[str, int], Floats], riskless: set[tuple[str, int]]
+) -> None:
     """Each pair is compared from the start of its longer window, unless one is ruined."""
     grid.axes.update(
         rival_strategy=grid.axes["strategy"],
@@ -68,6 +74,7 @@ def _add_differences(grid: Grid, earned: dict[tuple[str, int], Floats]) -> None:
         measure=list(MEASURES),
         bound=list(BOUNDS),
     )
+    ratios = [measure in performance.RATIOS for measure in MEASURES]
     for length in grid.study.windows:
         first = length + grid.study.lag
         keys = [key for key, path in earned.items() if key[1] <= length and path[first:].min() > -1]
@@ -81,6 +88,8 @@ def _add_differences(grid: Grid, earned: dict[tuple[str, int], Floats]) -> None:
             if i != j and length in (own[1], rival[1]):
                 names = ("strategy", "window", "rival_strategy", "rival_window")
                 at = dict(zip(names, (*own, *rival), strict=True))
+                if riskless & {own, rival}:
+                    found[i, j, ratios] = math.nan
                 grid.put("difference", at, "measure bound", found[i, j])
 
 

@@ -11,9 +11,11 @@ import xarray as xr
 
 from tailcast.models.evaluation.ranking import FIGURES, Path, rank, weight_distance
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
+from tailcast.models.portfolio.strategy import Strategy
 from tailcast.storage.grid import Label
 from tailcast.storage.runs import RunFolder
 from tailcast.storage.sweeps import SweepFolder
+from tailcast.tasks.context import RunContext
 
 _SEED = "seed"
 
@@ -28,9 +30,11 @@ class Attempt:
     error: str = ""
 
 
-def collect_sweep(sweep: SweepFolder, attempts: Sequence[Attempt]) -> None:
+def collect_sweep(
+    sweep: SweepFolder, attempts: Sequence[Attempt], rival: str | None = None
+) -> None:
     done = [(a.labels, a.run) for a in attempts if a.status == "completed" and a.run]
-    leaderboard, verdict = _leaderboard(list(sweep.grid), done)
+    leaderboard, verdict = _leaderboard(list(sweep.grid), done, rival)
     tables = {
         "variants": pd.DataFrame(map(_variant_row, attempts)),
         "leaderboard": leaderboard.sort_values("rank", kind="stable", ignore_index=True),
@@ -91,28 +95,47 @@ def _union(parts: Sequence[xr.Dataset]) -> dict[Hashable, np.ndarray]:
 
 
 def _leaderboard(
-    keys: list[str], done: Sequence[tuple[dict[str, Label], RunFolder]]
+    keys: list[str], done: Sequence[tuple[dict[str, Label], RunFolder]], rival: str | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """A row for each trial: one strategy on one window length in one variant."""
     rows, paths = [], []
     for labels, run in done:
         for strategy, window in product(run.study.strategies, run.study.windows):
             rows.append([*labels.values(), strategy, window, run.id])
-            paths.append(_path(run, strategy, window))
+            paths.append(_path(run, strategy, window, rival))
     ranking = rank(paths)
     table = pd.DataFrame(rows, columns=[*keys, "strategy", "window", "run"])
     table[list(FIGURES)] = ranking.figures
     table["ruined"], table["trial"] = ranking.ruined, ranking.same_as
     distinct = table["sharpe"][table["trial"] == table.index]
     table.insert(0, "rank", table["trial"].map(distinct.rank(method="first", ascending=False)))
-    return table, dict(ranking.verdict)
+    return table, {**ranking.verdict, "rival": rival or ""} if ranking.verdict else {}
 
 
-def _path(run: RunFolder, strategy: str, window: int) -> Path:
+def _path(run: RunFolder, strategy: str, window: int, rival: str | None) -> Path:
     wealth = run.results["wealth"].sel(strategy=strategy, window=window).dropna("date")
     closes, days = run.prices.index, wealth.indexes["date"]
     dates = days.insert(0, closes[closes.get_loc(days[0]) - 1]).to_numpy().astype("datetime64[D]")
-    return Path(dates, np.concatenate([[STARTING_WEALTH], wealth.to_numpy()]))
+    theirs = _rival_wealth(run, strategy, window, rival).reindex(days).to_numpy()
+    paths = (wealth.to_numpy(), np.where(theirs > 0, theirs, np.nan))
+    own, other = (np.append(STARTING_WEALTH, path) for path in paths)
+    sharpe = run.results["performance"].sel(strategy=strategy, window=window, metric="sharpe")
+    return Path(dates, own, other, riskless=bool(sharpe.isnull()))
+
+
+def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None) -> pd.Series:
+    """A strategy as it ran in this variant; an asset or equal weights at the trial's costs."""
+    if rival in run.study.strategies:
+        return run.results["wealth"].sel(strategy=rival, window=window).to_series()
+    held = (
+        Strategy(objective="equal-weight")
+        if rival is None
+        else Strategy(objective="fixed-weights", weights={rival: 1.0})
+    )
+    study = run.study.model_copy(update={"strategies": {strategy: held}, "exceedance": None})
+    context = RunContext(study, run.prices, run.store)
+    holdings = context.holdings(strategy, window, run.study.costs_of(strategy))
+    return pd.Series(holdings.wealth, run.prices.index[1:])
 
 
 def _noise(sweep: SweepFolder, trials: pd.DataFrame, runs: dict[str, RunFolder]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from tailcast.models.errors import InputError
+from tailcast.models.errors import InputError, unknown
 from tailcast.models.study import Study
 from tailcast.storage import cubes
 from tailcast.storage.grid import Grid, Label, caption
@@ -38,6 +38,7 @@ class SweepPlan:
     study: Study
     grid: Grid
     variants: list[Variant]
+    rival: str | None = None
 
     @property
     def bytes(self) -> int:
@@ -53,9 +54,16 @@ class SweepPlan:
 
 
 def plan_sweep(
-    source: StudySource, overrides: Mapping[str, Any], grid: Grid, store: Store
+    source: StudySource,
+    overrides: Mapping[str, Any],
+    grid: Grid,
+    store: Store,
+    rival: str | None = None,
 ) -> SweepPlan:
-    """Writes nothing. It is bad input only if the base study or every variant is."""
+    """Writes nothing. It is bad input only if the base study or every variant is.
+
+    `rival` names the strategy or the asset that trials have to beat, in place of equal weights.
+    """
     study = load_study(source, overrides)
     fixed = {key: value for key, value in overrides.items() if key not in grid.values}
     planned: dict[str, set[str]] = defaultdict(set)
@@ -63,6 +71,7 @@ def plan_sweep(
     for changes, labels in grid.points():
         try:
             inputs = check_inputs(load_study(source, {**fixed, **changes}))
+            _check_rival(inputs, store, rival)
         except InputError as error:
             variants.append(Variant(labels, problem=str(error)))
         else:
@@ -70,7 +79,20 @@ def plan_sweep(
     if not any(variant.inputs for variant in variants):
         first = variants[0]
         raise InputError(f"no variant can run; with {caption(first.labels)}: {first.problem}")
-    return SweepPlan(study, grid, variants)
+    return SweepPlan(study, grid, variants, rival)
+
+
+def _check_rival(inputs: Inputs, store: Store, rival: str | None) -> None:
+    study, assets = inputs.study, list(inputs.prices.columns)
+    if rival is None or rival in study.strategies:
+        return
+    if rival not in assets:
+        names = [*study.strategies, *assets]
+        raise InputError(f"rival: {unknown('strategy or asset', rival, names)}")
+    context = RunContext(study, inputs.prices, store)
+    for length in study.windows:
+        for date in context.end_dates(length)[~context.listed(length)[:, assets.index(rival)]]:
+            raise InputError(f"rival: {rival} cannot be held on {date}; choose other dates")
 
 
 def _work(inputs: Inputs, store: Store, planned: dict[str, set[str]]) -> tuple[int, int, int]:

@@ -9,11 +9,17 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from tailcast.models.arrays import Flags, Floats, Indices
+from tailcast.models.evaluation.rounding import FLOAT32
 from tailcast.models.logits import log_total
 from tailcast.models.verdict import Verdict, chi_square
 
 ZONES = ("green", "yellow", "red")
 BASEL_DAYS = 250
+
+
+def exceeds(losses: ArrayLike, var: ArrayLike) -> Flags:
+    """Whether a loss is beyond its VaR by more than the precision of the scenarios behind it."""
+    return np.asarray(np.subtract(losses, var) > FLOAT32 * np.abs(var))
 
 
 def exceedance_ratio(hits: Flags, level: float) -> Verdict:

@@ -3,9 +3,12 @@
 import math
 
 import numpy as np
+from scipy import special, stats
 
-from tailcast.models.arrays import Floats
-from tailcast.models.evaluation.resampling import block_shares
+from tailcast.models.arrays import Floats, Indices
+from tailcast.models.evaluation.judgement import SIGNIFICANCE
+from tailcast.models.evaluation.resampling import block_length, block_shares
+from tailcast.models.evaluation.rounding import NO_SPREAD
 
 MEASURES = ("cagr", "volatility", "sharpe", "sortino", "cvar_95")
 BOUNDS = ("estimate", "lower", "upper", "p_value")
@@ -30,6 +33,21 @@ def differences(returns: Floats, years: float, seed: int) -> Floats:
     return np.stack([estimate, lower, upper, p_value], axis=-1)
 
 
+def beyond_chance(gaps: Floats, periods: Indices) -> list[bool]:
+    """Which rows of (estimate, lower, upper) stand out, by Benjamini and Hochberg's rule.
+
+    The bootstrap has few blocks to go by, so its intervals are too narrow. They are read as
+    standard errors with that many degrees of freedom.
+    """
+    estimates, lower, upper = gaps.T
+    blocks = periods / np.array([block_length(int(rows)) for rows in periods])
+    errors = np.where(estimates > 0, estimates - lower, upper - estimates) / special.ndtri(0.975)
+    ratios = np.abs(estimates) / (np.abs(errors) + NO_SPREAD) * np.sqrt(1 - 1 / blocks)
+    p_values = np.nan_to_num(2 * special.stdtr(blocks - 1, -ratios), nan=1.0)
+    clear = (stats.false_discovery_control(p_values) < SIGNIFICANCE) & (lower * upper > 0)
+    return list(clear.tolist())
+
+
 def _measures(shares: Floats, returns: Floats, per_year: float) -> Floats:
     """Shape (samples, strategies, measures), for samples that weigh the periods by `shares`."""
     periods, root = len(returns), math.sqrt(per_year)
@@ -48,5 +66,7 @@ def _measures(shares: Floats, returns: Floats, per_year: float) -> Floats:
         cvar[:, column] -= (1 - reached[:, -1] / _TAIL) * own[worst[-1]]
     with np.errstate(over="ignore"):
         growth = np.expm1(shares @ np.log1p(returns) * per_year)
-    ratios = (mean * root / np.where(risk > 0, risk, np.nan) for risk in (spread, shortfall))
+    ratios = (
+        mean * root / np.where(risk > NO_SPREAD, risk, np.nan) for risk in (spread, shortfall)
+    )
     return np.stack([growth, spread * root, *ratios, cvar], axis=-1)

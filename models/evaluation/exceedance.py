@@ -36,6 +36,14 @@ TESTS = _OF_POINTS + _OF_DISTRIBUTIONS
 FEWEST_IN_TAIL = 5
 """With fewer scenarios beyond a level, or fewer hits expected, it cannot be judged."""
 
+WITHOUT_RISK = {
+    "exceedance-ratio": Verdict(0, 1),
+    "binomial": Verdict(0, 1),
+    "traffic-light": Verdict(0, 1),
+    "basel-traffic-light": Verdict(0, 1),
+}
+"""All that can be said of a portfolio that only ever earned a fixed rate."""
+
 
 def backtest(realized: Floats, var: Floats, es: Floats, level: float) -> dict[str, Verdict]:
     """The tests that need only VaR and ES, on the days that have both a forecast and a return.
@@ -46,7 +54,7 @@ def backtest(realized: Floats, var: Floats, es: Floats, level: float) -> dict[st
     if not known.any():
         return {}
     losses, var, es = -realized[known], var[known], es[known]
-    hits = losses > var
+    hits = coverage.exceeds(losses, var)
     verdicts = (
         coverage.exceedance_ratio(hits, level),
         coverage.binomial(hits, level),
@@ -71,7 +79,7 @@ def validate(
     histories = shortfall.deal(len(draws), draws.shape[1], simulations, seed)
     whole = calibration.berkowitz(pit)
     for level, var, es in zip(levels, forecasts.var.T, forecasts.es.T, strict=True):
-        hits = losses > var
+        hits = coverage.exceeds(losses, var)
         with np.errstate(divide="ignore", invalid="ignore"):
             residuals = (losses - es)[hits] / spread[hits]
         verdicts = (

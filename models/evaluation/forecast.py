@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.models.arrays import Floats
+from tailcast.models.evaluation.rounding import FLOAT32
 from tailcast.models.portfolio.risk import sorted_tail_risks, tail_count
 
 
@@ -46,11 +47,14 @@ class Recorder:
         """`realized` is the return, or NaN if it is not known; `luck` is two uniform numbers.
 
         The PIT is the realised loss's rank among the scenarios, spread evenly over its step, which
-        makes it exactly uniform if it is one more draw of theirs. The draws are evenly spaced in
-        rank from a random start, so each alone is a uniform choice among the scenarios.
+        makes it exactly uniform if it is one more draw of theirs. Scenarios that match it to their
+        own precision are ties. The draws are evenly spaced in rank from a random start, so each
+        alone is a uniform choice among the scenarios.
         """
         count, ordered = losses.size, np.sort(losses)
-        smaller, not_larger = (np.searchsorted(ordered, -realized, s) for s in ("left", "right"))
+        tie = FLOAT32 * abs(realized)
+        smaller = np.searchsorted(ordered, -realized - tie, "left")
+        not_larger = np.searchsorted(ordered, -realized + tie, "right")
         pit = (count - not_larger + luck[0] * (not_larger - smaller + 1)) / (count + 1)
         ranks = ((np.arange(self.kept) + luck[1]) * count / self.simulations).astype(int)
         risks = np.transpose(sorted_tail_risks(ordered, count, self.levels)).ravel()

@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from tailcast.models.arrays import Dates, Flags, Floats
+from tailcast.models.evaluation.rounding import NO_SPREAD, fixed_rate_errors
 from tailcast.models.portfolio.accounting import STARTING_WEALTH, Holdings
 from tailcast.models.portfolio.risk import var_and_es
 
+RATIOS = ("sharpe", "sortino", "downside_ratio")
+"""How the names of figures begin that divide by a risk, and mean nothing without one."""
 _DUST = 1e-7
 """A weight that an interior-point solver leaves where it means zero."""
 
@@ -56,7 +59,7 @@ def downside(holdings: Holdings, dates: Dates) -> dict[str, float]:
         ratios = []
         for period in periods:
             below = period[period < period.mean()] - period.mean()
-            if period.size >= fewest and np.ptp(period) > 0:
+            if period.size >= fewest and np.ptp(period) > NO_SPREAD:
                 ratios.append(period.mean() / math.sqrt(np.mean(below**2)))
         figures |= _mean_and_spread(f"downside_ratio_{name}", np.array(ratios))
     return figures
@@ -72,6 +75,14 @@ def moves(holdings: Holdings, rebalance: int) -> dict[str, float]:
         **_mean_and_spread("down_move", changes[changes < 0]),
         "up_share": float(np.mean(changes > 0)) if changes.size else math.nan,
     }
+
+
+def riskless(holdings: Holdings, prices: Floats, closes: Dates) -> bool:
+    """Whether the returns before costs vary by no more than rounding does in what was held."""
+    days = np.flatnonzero(~np.isnan(holdings.returns))
+    span = slice(days[0], days[-1] + 2)
+    errors = np.abs(holdings.weights[days]) @ fixed_rate_errors(prices[span], closes[span])
+    return bool(holdings.gross[days].std() <= errors.mean() + NO_SPREAD)
 
 
 def long_share(weights: Floats) -> Floats:

@@ -9,19 +9,29 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.models.arrays import Dates, Floats
+from tailcast.models.evaluation.rounding import NO_SPREAD
 from tailcast.models.evaluation.selection import deflated_sharpe, overfitting, sharpe_ratios
 
-FIGURES = ("sharpe", "deflated_sharpe", "cagr", "volatility", "max_drawdown")
+FIGURES = ("sharpe", "deflated_sharpe", "cagr", "volatility", "max_drawdown", "excess_sharpe")
 _FEWEST_PERIODS = 4
-_SAME = 1e-9
-"""Returns that differ by less belong to one portfolio, up to a solver's tolerance."""
 
 
 class Path(NamedTuple):
-    """One trial's wealth at each close, from the one at which it first traded."""
+    """One trial's wealth at each close, from the one at which it first traded.
+
+    `rival` is the wealth that it has to beat, at the same closes; without one, idle money.
+    A `riskless` trial has no Sharpe ratio.
+    """
 
     dates: Dates
     wealth: Floats
+    rival: Floats | None = None
+    riskless: bool = False
+
+    def at(self, dates: Dates) -> Floats:
+        """Its own wealth and its rival's, shape (2, dates)."""
+        rival = np.ones(self.wealth.size) if self.rival is None else self.rival
+        return np.array([self.wealth, rival])[:, np.isin(self.dates, dates)]
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,7 @@ def rank(paths: Sequence[Path]) -> Ranking:
     """Returns are compounded between common closes, so calendars and frequencies may differ.
 
     A ruined trial has no figures and does not shorten the others' dates, but it was still tried.
+    The deflated Sharpe ratio is that of a trial's returns less its rival's.
     """
     figures = np.full((len(paths), len(FIGURES)), np.nan)
     ruined = [bool(path.wealth[-1] <= 0) for path in paths]
@@ -52,23 +63,26 @@ def rank(paths: Sequence[Path]) -> Ranking:
     if len(dates) <= _FEWEST_PERIODS:
         return Ranking(figures, same_as, ruined)
 
-    wealth = np.column_stack([paths[i].wealth[np.isin(paths[i].dates, dates)] for i in living])
+    wealth, rivals = np.stack([paths[index].at(dates) for index in living], axis=-1)
     returns = wealth[1:] / wealth[:-1] - 1
+    excess = returns - (rivals[1:] / rivals[:-1] - 1)
+    risky = np.array([not paths[index].riskless for index in living])
     distinct, position = _distinct(returns)
     for index, own in zip(living, position, strict=True):
         same_as[index] = living[distinct[own]]
     trials = len(distinct) + sum(ruined)
-    deflated, luck = deflated_sharpe(returns[:, distinct], trials)
+    deflated, luck = deflated_sharpe(excess[:, distinct], trials)
 
     years = float((dates[-1] - dates[0]) / np.timedelta64(1, "D")) / 365.25
     annual = math.sqrt(len(returns) / years)
     figures[living] = np.column_stack(
         [
-            sharpe_ratios(returns) * annual,
+            np.where(risky, sharpe_ratios(returns) * annual, np.nan),
             deflated[position],
             (wealth[-1] / wealth[0]) ** (1 / years) - 1,
             returns.std(axis=0, ddof=1) * annual,
             (1 - wealth / np.maximum.accumulate(wealth)).max(axis=0),
+            sharpe_ratios(excess[:, distinct])[position] * annual,
         ]
     )
     verdict: dict[str, float | int | str] = {
@@ -78,7 +92,7 @@ def rank(paths: Sequence[Path]) -> Ranking:
         "trials": trials,
         "sharpe_by_luck": luck * annual,
     }
-    if tested := overfitting(returns[:, distinct]):
+    if tested := overfitting(returns[:, [column for column in distinct if risky[column]]]):
         verdict["overfitting_probability"] = tested.probability
         verdict["sharpe_when_chosen"] = tested.chosen_sharpe * annual
         verdict["sharpe_afterwards"] = tested.later_sharpe * annual
@@ -95,7 +109,7 @@ def _distinct(returns: Floats) -> tuple[list[int], list[int]]:
     position = []
     for column in range(returns.shape[1]):
         gaps = np.abs(returns[:, distinct] - returns[:, [column]]).max(axis=0)
-        twins = np.flatnonzero(gaps < _SAME)
+        twins = np.flatnonzero(gaps < NO_SPREAD)
         position.append(int(twins[0]) if twins.size else len(distinct))
         if not twins.size:
             distinct.append(column)

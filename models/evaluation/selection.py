@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from tailcast.models.arrays import Floats
+from tailcast.models.evaluation.rounding import NO_SPREAD
 
 _MOST_BLOCKS = 16
 _SHORTEST_BLOCK = 5
@@ -22,7 +23,7 @@ _CELLS_AT_ONCE = 2_000_000
 
 def sharpe_ratios(returns: Floats) -> Floats:
     """NaN for a trial whose returns do not vary."""
-    spread = np.where(np.ptp(returns, axis=0) > 0, returns.std(axis=0, ddof=1), np.nan)
+    spread = np.where(np.ptp(returns, axis=0) > NO_SPREAD, returns.std(axis=0, ddof=1), np.nan)
     return np.asarray(returns.mean(axis=0) / spread)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.models.arrays import Floats, Indices
+from tailcast.models.evaluation.coverage import exceeds
 from tailcast.models.verdict import Verdict, chi_square
 
 
@@ -60,11 +61,11 @@ def acerbi_szekely(
     """
     if not (es > 0).all():
         return None, None
-    periods, columns = np.nonzero(draws > var[:, None])
+    periods, columns = np.nonzero(exceeds(draws, var[:, None]))
     dealt = histories[periods, columns]
     counts = np.bincount(dealt, minlength=simulations)
     sums = np.bincount(dealt, draws[periods, columns] / es[periods], minlength=simulations)
-    ratios, expected = (losses / es)[losses > var], losses.size * (1 - level)
+    ratios, expected = (losses / es)[exceeds(losses, var)], losses.size * (1 - level)
     second = 1 - float(ratios.sum()) / expected
     z2 = Verdict(second, _simulated_p_value(1 - sums / expected, second))
     if not (ratios.size and counts.any()):

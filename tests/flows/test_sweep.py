@@ -41,6 +41,7 @@ def test_a_dry_run_knows_what_the_store_holds(store, prices):
         ("--vary windws=60,100", "did you mean 'windows'"),
         ("--vary windows=500,600", "no variant can run; with windows=500"),
         ("--vary seed=1,2 --set lag=-1", "lag: should be greater"),
+        ("--vary seed=1,2 --rival equl", "did you mean 'equal'"),
         ("--grid gone.yaml", "cannot read the grid file"),
     ],
 )
@@ -56,6 +57,22 @@ def test_a_sweep_too_large_for_the_disk_does_not_start(prices, tmp_path, monkeyp
     with pytest.raises(tailcast.TailcastError, match=r"need 26,000\.0 TB"):
         tailcast.sweep(tiny_study(), {"seed": [0, 1]}, tmp_path / "store", prices=prices)
     assert not (tmp_path / "store").exists()
+
+
+@pytest.mark.parametrize("rival", [None, "GE", "HA"])
+def test_a_rival_is_held_on_the_trials_own_dates(tiny_run, prices, rival):
+    from tailcast.storage.runs import find_run
+    from tailcast.storage.store import Store
+    from tailcast.tasks.sweep_results import _path
+
+    folder = find_run(Store.at(tiny_run.path.parent.parent), tiny_run.id)
+    wealth = tiny_run.results["wealth"].sel(window=100).to_pandas()
+    expected = {
+        None: wealth.loc["equal"],
+        "HA": wealth.loc["HA"],
+        "GE": 100 * prices["GE"][101:] / prices["GE"].iloc[100],
+    }
+    np.testing.assert_allclose(_path(folder, "HA", 100, rival).rival, [100, *expected[rival]])
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +123,12 @@ def test_the_leaderboard_compares_on_common_dates(swept, tiny_run, prices):
     for name in ("sharpe", "cagr", "volatility", "max_drawdown"):
         assert own.loc["HA", name] == pytest.approx(figures[name])
     assert 0 <= swept.verdict["overfitting_probability"] <= 1
-    assert board["deflated_sharpe"].between(0, 1).all()
+    assert board.query("strategy == 'HA'")["deflated_sharpe"].between(0, 1).all()
+    returns = tiny_run.results["returns"].sel(window=100).to_pandas()
+    excess = returns.loc["HA"] - returns.loc["equal"]
+    annual = figures["volatility"] / returns.loc["HA"].std()
+    assert own.loc["HA", "excess_sharpe"] == pytest.approx(excess.mean() / excess.std() * annual)
+    assert np.isnan(own.loc["equal", "deflated_sharpe"])
 
 
 @pytest.mark.slow
@@ -167,7 +189,8 @@ def test_any_key_can_be_a_dimension(prices, tmp_path, scheduler):
     key = "strategies.a/b"
     study = tiny_study(models={}, strategies={}, exceedance=None)
     vary = {key: [{"objective": "equal-weight"}], "windows": [[60, 100], [140]]}
-    sweep = tailcast.sweep(study, vary, tmp_path, prices=prices, scheduler=scheduler)
+    sweep = tailcast.sweep(study, vary, tmp_path, prices=prices, rival="GE", scheduler=scheduler)
+    assert sweep.verdict["rival"] == "GE" and "Against “GE”" in sweep.conclusions()[1]
     wealth = sweep.results["wealth"]
     assert wealth.dims == (key, "windows", "strategy", "window", "date")
     held = wealth.notnull().any("date").squeeze().to_pandas()

@@ -9,6 +9,7 @@ import pytest
 
 import tailcast
 from support import small_study
+from tailcast.models.evaluation.judgement import VERDICTS
 from tailcast.report import forecast_figures, packing, strategy_figures
 from tailcast.report.findings import findings
 from tailcast.report.page import CHARTS, render_report
@@ -88,17 +89,20 @@ def test_the_findings_follow_the_results(small_run, folder):
         f"“{wealth.index[-1]}” led before costs: 100 became {wealth.iloc[-1]:.1f}"
         in found["Strategies"][0]
     )
-    gaps = results["difference"].sel(strategy=wealth.index[-1], rival_window=60, measure="cagr")
-    clear = gaps.sel(rival_strategy=wealth.index[-2], bound="p_value") < 0.05
-    assert ("is more than noise" if clear else "cannot be told from noise") in found["Strategies"][
-        0
-    ]
+    assert f"Its lead over “{wealth.index[-2]}”" in found["Strategies"][0]
+    growth = results["performance"].sel(metric="cagr").to_series().sort_values()
+    assert f"{100 * growth.diff().iloc[-1]:.1f} points a year" in found["Strategies"][0]
 
-    judged = small_run.results.sel(model="ha")
-    names = ["kupiec", "christoffersen-conditional-coverage", "duration-discrete"]
-    held = ~(judged["p_value"].sel(test=names) < 0.05).any("test") & (judged["too_few"] == 0)
-    words = f"“ha”: VaR held in {int(held.sum())} of {int((judged['too_few'] == 0).sum())} checks"
-    assert any(line.startswith(words) for line in found["VaR and ES"])
+    table = small_run.table("verdicts").set_index(["model", "window", "portfolio", "level"])
+    stored = small_run.results[["verdict", "rate_lower", "rate_upper"]].to_dataframe(
+        table.index.names
+    )
+    assert table["verdict"].tolist() == [VERDICTS[int(code)] for code in stored["verdict"]]
+    np.testing.assert_allclose(table[["lower", "upper"]], stored[["rate_lower", "rate_upper"]])
+    days = small_run.table("forecasts").eval("hit = -realized > var").groupby(table.index.names)
+    assert table["exceedances"].to_dict() == days["hit"].sum().to_dict()
+    (shown,) = [own for own in small_run.summary() if own.key == "verdicts"]
+    assert sorted(row[4].split(":")[0] for row in shown.rows) == sorted(table["verdict"])
 
     missed = len(small_run.events.query("source == 'HR' and kind == 'limit-unreachable'"))
     assert found["Fallbacks"][0].startswith(f"“HR” fell back in {missed} of 34 windows")

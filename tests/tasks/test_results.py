@@ -158,17 +158,42 @@ def test_the_best_forecast_is_of_the_group_that_was_tested_at_a_level_that_can_b
     ranked = run.table("comparison").query("portfolio == 'mix' and level == 0.8 and loss == 'fz0'")
     best, rest = ranked.sort_values("mean").iloc[0], ranked.sort_values("mean").iloc[1:]
     (line,) = [line for line in run.findings if "joint loss" in line]
-    assert (
-        f"at 80%, “{best['model']}” (window {best['window']}) forecast “mix” best of the 4" in line
-    )
+    assert f"80% on “mix”, “{best['model']}” (window {best['window']}) scored best of the 4" in line
     for row in rest.itertuples():
-        assert (f"“{row.model}” (window {row.window})" in line) == (row.mcs_p_value > 0.1)
+        assert (f"“{row.model}” (window {row.window})" in line) == (row.mcs_p_value > 0.01)
 
 
 def test_levels_that_cannot_be_judged_are_flagged(run):
     flags = run.results["too_few"].sel(portfolio="mix")
     assert (flags.sel(level=0.99) == 1).all() and (flags.sel(level=0.8) == 0).all()
     assert {"short-sample", "few-scenarios", "thin-tail"} <= set(run.events["kind"])
+
+
+def test_a_fixed_rate_has_no_exceedance_and_no_sharpe_ratio(backtest, prices):
+    months = pd.date_range("2001-01-31", periods=80, freq="ME")
+    exact = 100 * 1.002 ** np.arange(80)
+    cash = {"exact": exact, "cents": exact.round(2), "broken": exact.round(4) - 2 * (exact > 112)}
+    run = backtest(
+        prices=pd.DataFrame({**cash, "stock": prices["GE"].to_numpy()[:80]}, months),
+        windows=[24],
+        rebalance=12,
+        models={"history": {"joint": "historical"}},
+        strategies={n: {"objective": "fixed-weights", "weights": {n: 1}} for n in cash},
+        frontier=None,
+        exceedance={"levels": [0.9], "tails": ["lower", "upper"], "simulations": 99},
+    )
+    days = run.table("forecasts").query("-realized > var")
+    assert set(days["portfolio"]) <= {"broken", "broken, upper tail"}
+    assert months[57] in set(days.query("portfolio == 'broken'")["date"])
+    verdicts = run.table("verdicts").set_index("portfolio")
+    assert verdicts.loc[["exact", "cents", "cents, upper tail"], "periods"].tolist() == [0, 0, 0]
+    assert verdicts.loc["broken", "periods"] == 55
+    assert not {"exact", "cents"} & set(run.table("pit")["portfolio"])
+    ratios = run.table("performance").query("metric in ['sharpe', 'sortino']")
+    assert set(ratios["strategy"]) == {"broken"}
+    assert "sharpe" not in set(run.table("differences")["measure"])
+    assert run.findings[0].startswith("On 24-month windows")
+    assert "monthly prices" in (page := run.report().read_text()) and "24-day" not in page
 
 
 def test_a_held_frontier_point_is_a_strategy(run, backtest, prices):

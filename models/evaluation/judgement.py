@@ -1,0 +1,80 @@
+"""Whether a VaR held, failed, or it is too early to tell."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from scipy import special
+
+SIGNIFICANCE = 0.05
+VERDICTS = HELD, TOO_EARLY, FAILED = ("held", "too early to tell", "failed")
+TIMING_TESTS = ("christoffersen-independence", "duration-discrete")
+_TOO_MANY, _TOO_FEW, _TIMING = 0.5, 0.3, 0.1
+"""Each test's share of the chance to fail a right model. With both of timing they sum to 1."""
+
+
+class Judgement(NamedTuple):
+    """`lower` and `upper` are Clopper and Pearson's exact 95% interval of the exceedance `rate`.
+
+    `p_value` is that of a right model against the likeliest `fault`, and `p_doubled` the chance
+    of so few exceedances at twice the right rate.
+    """
+
+    verdict: str
+    periods: int
+    exceedances: int
+    expected: float
+    rate: float
+    lower: float
+    upper: float
+    fault: str
+    p_value: float
+    p_doubled: float
+
+
+def judge(hits: int, periods: int, level: float, timing: Sequence[float] = ()) -> Judgement:
+    """Failed if the hits' number or timing is rejected; else held if twice the rate is ruled out.
+
+    `timing` has the p-values of `TIMING_TESTS`, NaN where one is not defined.
+    """
+    if not periods:
+        return Judgement(TOO_EARLY, 0, 0, 0.0, math.nan, math.nan, math.nan, "", 1.0, 1.0)
+    right, calm, side = 1 - level, periods - hits, SIGNIFICANCE / 2
+    p_value, fault = min(
+        (float(special.bdtrc(hits - 1, periods, right)) / _TOO_MANY, "too many"),
+        (float(special.bdtr(hits, periods, right)) / _TOO_FEW, "too few"),
+        *((p / _TIMING, "badly timed") for p in timing if not math.isnan(p)),
+    )
+    # Below the level 2/3, twice the rate would leave next to nothing to rule out.
+    p_doubled = float(special.bdtr(hits, periods, min(2 * right, 1 - level / 2)))
+    failed = p_value < SIGNIFICANCE
+    return Judgement(
+        verdict=FAILED if failed else HELD if p_doubled < side else TOO_EARLY,
+        periods=periods,
+        exceedances=hits,
+        expected=periods * right,
+        rate=hits / periods,
+        lower=float(special.betaincinv(hits, calm + 1, side)) if hits else 0.0,
+        upper=float(special.betaincinv(hits + 1, calm, 1 - side)) if calm else 1.0,
+        fault=fault if failed else "",
+        p_value=min(p_value, 1.0),
+        p_doubled=p_doubled,
+    )
+
+
+def pool(by_level: Sequence[Sequence[Judgement]]) -> list[str]:
+    """One model's verdict at each level, over all its windows and portfolios.
+
+    The chance to fail is shared among all checks. A level holds only if every one of its checks
+    rules out twice the rate, so the chance to hold wrongly is shared among the levels alone.
+    """
+    to_fail = SIGNIFICANCE / sum(map(len, by_level))
+    to_hold = SIGNIFICANCE / max(len(by_level), 2)
+    return [
+        FAILED
+        if any(check.p_value < to_fail for check in checks)
+        else HELD
+        if all(check.p_doubled < to_hold for check in checks)
+        else TOO_EARLY
+        for checks in by_level
+    ]

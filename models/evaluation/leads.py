@@ -1,0 +1,62 @@
+"""Whether a lead, or a risk above its limit, is more than noise."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from tailcast.models.arrays import Floats
+from tailcast.models.evaluation.resampling import REPLICATES
+from tailcast.models.evaluation.rounding import NO_SPREAD
+
+_STRETCHES = 10
+
+
+class Leads(NamedTuple):
+    """The leader's mean gain per period over each column, give or take `margins`."""
+
+    gaps: Floats
+    margins: Floats
+
+    @property
+    def clear(self) -> list[bool]:
+        return list((self.gaps > self.margins).tolist())
+
+
+def leads(gains: Floats, leader: int, significance: float, seed: int) -> Leads:
+    """Intervals that hold for all pairs of columns at once, and so for whichever came out ahead.
+
+    `gains` (periods, columns) are summed in blocks as long as the cube root of their number. The
+    margin is a pair's standard error times a quantile of the largest t-ratio among all pairs, when
+    each block's sign is flipped at random (Westfall and Young, 1993).
+    """
+    periods = len(gains)
+    count = periods // math.ceil(periods ** (1 / 3))
+    sums = np.add.reduceat(gains, np.arange(count) * periods // count)
+    flipped = np.random.default_rng(seed).choice([-1.0, 1.0], (REPLICATES, count)) @ sums
+    largest = np.zeros(REPLICATES)
+    for column in range(sums.shape[1]):
+        lengths = np.maximum(np.linalg.norm(sums - sums[:, [column]], axis=0), NO_SPREAD)
+        largest = np.maximum(largest, ((flipped - flipped[:, [column]]) / lengths).max(axis=1))
+    # A sum over the length of its terms is a monotone function of their t-ratio.
+    bar = float(np.quantile(largest, 1 - significance, method="higher"))
+    gaps = sums[:, [leader]] - sums
+    if 2 ** (1 - count) > significance or bar**2 >= count * (1 - NO_SPREAD):
+        return Leads(gaps.sum(axis=0) / periods, np.full(gaps.shape[1], math.inf))
+    ratio = bar * math.sqrt((count - 1) / (count - bar**2))
+    errors = gaps.std(axis=0, ddof=1) * math.sqrt(count) / periods
+    return Leads(gaps.sum(axis=0) / periods, ratio * errors + NO_SPREAD)
+
+
+def least_risk(returns: Floats, risk: Callable[[Floats], float], significance: float) -> float:
+    """A lower confidence bound, from the t-ratio of the risks of ten consecutive stretches.
+
+    That allows for volatility clusters (Ibragimov and Müller, 2010). A short stretch understates
+    the risk, which errs on the safe side. NaN if the stretches are too short to have one.
+    """
+    risks = np.array([risk(stretch) for stretch in np.array_split(returns, _STRETCHES)])
+    error = risks.std(ddof=1) / math.sqrt(_STRETCHES)
+    bound = risks.mean() + special.stdtrit(_STRETCHES - 1, significance) * error
+    return float(np.minimum(bound, risk(returns)))
