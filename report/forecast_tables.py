@@ -148,7 +148,7 @@ def exceedance_table(run: RunFolder) -> Table:
 def test_tables(run: RunFolder) -> tuple[Table, Table]:
     """The main tests with the traffic lights, and the others."""
     main, more = [], []
-    for check in (check for own in checks(run) for check in own):
+    for check in (check for own in checks(run) for check in own if check.judged.periods):
         counts = [str(check.judged.exceedances), f"{check.judged.expected:.1f}"]
         zones = (
             check.statistics.get(t, math.nan) for t in ("traffic-light", "basel-traffic-light")

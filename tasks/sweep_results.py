@@ -132,8 +132,8 @@ def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None)
         if rival is None
         else Strategy(objective="fixed-weights", weights={rival: 1.0})
     )
-    study = run.study.model_copy(update={"strategies": {strategy: held}, "exceedance": None})
-    context = RunContext(study, run.prices, run.store)
+    context = RunContext.of(run)
+    context.study = run.study.model_copy(update={"strategies": {strategy: held}})
     holdings = context.holdings(strategy, window, run.study.costs_of(strategy))
     return pd.Series(holdings.wealth, run.prices.index[1:])
 
