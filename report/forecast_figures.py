@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import cycle, product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -63,7 +64,7 @@ def calibration(run: RunFolder) -> Views:
         low, high = (stats.binom.ppf([0.025, 0.975], counts.sum(), even) / counts.sum()).tolist()
         bars = {"type": "bar", "x": edges[:-1] + even / 2, "y": counts / counts.sum()}
         band = {"x": [0, 1, 1, 0], "y": [low, low, high, high], "mode": "none"}
-        traces = [
+        traces: list[dict[str, Any]] = [
             bars | {"name": "Observed", "marker": {"color": COLOURS[5]}},
             band
             | {

@@ -134,7 +134,7 @@ def _allow_for_rounding(position: Position, forecasts: Forecasts, errors: Floats
     for risks in (forecasts.var, forecasts.es):
         risks[riskless] += error[riskless, None]
     if exceeds(-position.realized[riskless, None], forecasts.var[riskless]).any():
-        return np.zeros_like(riskless)
+        return np.zeros(riskless.size, dtype=bool)
     forecasts.pit[riskless] = math.nan
     return np.asarray(riskless)
 
