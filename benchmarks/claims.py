@@ -73,7 +73,7 @@ def sweep(rng: Generator, trials: int, days: int, edge: float = 0) -> str:
     assets = market(rng, days + 1, 16)
     returns, equal = assets @ rng.dirichlet(np.ones(16), trials).T, assets.mean(axis=1)
     returns[:, 0] += edge * np.std(returns[:, 0] - equal) / math.sqrt(252)
-    dates = np.busday_offset("2010-01-04", np.arange(days + 1))
+    dates = np.busday_offset(np.datetime64("2010-01-04"), np.arange(days + 1))
     paths = [Path(dates, np.cumprod(1 + own), np.cumprod(1 + equal)) for own in returns.T]
     ranking = rank(paths)
     board = pd.DataFrame(ranking.figures, columns=list(FIGURES))
@@ -135,7 +135,8 @@ def _as_bad_as(scale: float) -> float:
     var, es, _ = _forecast(0.975)
 
     def mean_loss(by: float) -> float:
-        return float(comparison.fz0_loss(_LOSSES, *np.multiply([[var], [es]], by), 0.975).mean())
+        risks = np.array([var, es]) * by
+        return float(comparison.fz0_loss(_LOSSES, risks[0], risks[1], 0.975).mean())
 
     return float(optimize.brentq(lambda by: mean_loss(by) - mean_loss(scale), 1, 10))
 

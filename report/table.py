@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import SupportsFloat
 
-from tailcast.models.evaluation.judgement import SIGNIFICANCE
+SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
