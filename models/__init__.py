@@ -1,17 +1,28 @@
 """The numerical core: marginals, filters, copulas, portfolios and backtest statistics.
 
-Nothing here reads or writes files, or imports Prefect or Dask.
+Nothing here imports Prefect or Dask, or touches a file other than the user's own code.
 """
 
 from tailcast.models.copulas import copula, copula_from_dict
+from tailcast.models.copulas.family import CopulaFamily
+from tailcast.models.errors import FitError
 from tailcast.models.joint import joint
+from tailcast.models.joint.base import Forecast, JointModel
 from tailcast.models.marginals import marginal, marginal_from_dict
+from tailcast.models.marginals.family import MarginalFamily
 from tailcast.models.portfolio.horizon import independent_t_allocation, skew_t_allocation
 from tailcast.models.portfolio.optimizer import Frontier, Optimum, efficient_frontier, optimize
 from tailcast.models.volatility import volatility
+from tailcast.models.volatility.family import FilterFamily
 
 __all__ = [
+    "CopulaFamily",
+    "FilterFamily",
+    "FitError",
+    "Forecast",
     "Frontier",
+    "JointModel",
+    "MarginalFamily",
     "Optimum",
     "copula",
     "copula_from_dict",

@@ -1,5 +1,6 @@
 """Uniform draws that drive a simulation."""
 
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -22,6 +23,18 @@ def uniforms(count: int, dim: int, rng: np.random.Generator, sampling: Sampling)
     # remain unbiased and still beat pseudo-random draws.
     points = np.vstack([engine.random(1), engine.random(count - 1)])
     return np.asarray(points + 0.5 / 2**_SOBOL_BITS)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One window's randomness. Called with k, it gives uniforms of shape (count, k)."""
+
+    count: int
+    rng: np.random.Generator
+    sampling: Sampling
+
+    def __call__(self, columns: int) -> Floats:
+        return uniforms(self.count, columns, self.rng, self.sampling)
 
 
 def window_generator(seed: int, end: np.datetime64 | None, *use: int) -> np.random.Generator:

@@ -1,7 +1,9 @@
 """The errors that tailcast raises on purpose."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class TailcastError(Exception):
@@ -22,6 +24,10 @@ class UnboundedError(TailcastError):
 
 class SolverError(TailcastError):
     """A solver that stopped without a verified optimum."""
+
+
+class UserCodeError(TailcastError):
+    """A user's function that raised an error, or gave an answer that cannot be used."""
 
 
 class StoreError(TailcastError):
@@ -50,3 +56,10 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     if not choices:
         return f"{message}; none is defined"
     return f"{message}; choose from {', '.join(choices[:20])}{', ...' * (len(choices) > 20)}"
+
+
+def describe_failure(error: BaseException, file: str = "") -> str:
+    """An error in a user's code, with the last line of `file` that it passed through."""
+    lines = [at.lineno for at in traceback.extract_tb(error.__traceback__) if at.filename == file]
+    where = f" ({Path(file).name}, line {lines[-1]})" if lines else ""
+    return f"{type(error).__name__}: {error}".removesuffix(": ") + where

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, repeat
 from typing import Any
 
@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics.flaws import find_flaws
-from tailcast.models.draws import Sampling, uniforms, window_generator
+from tailcast.models.draws import Draws, Sampling, window_generator
 from tailcast.models.errors import TailcastError
 from tailcast.models.events import Event
 from tailcast.models.joint import ScenarioModel, describe_model
 from tailcast.models.returns import ReturnKind, Window
-from tailcast.models.volatility import Filter
+from tailcast.models.user_function import FOR_KEY
+from tailcast.models.volatility import filter_from_dict
 
 LARGEST_GAIN = 1000.0
 """A heavy-tailed law of log returns can draw gains that overflow float32."""
@@ -60,7 +61,10 @@ class Recipe:
         return self.scenarios if self.model.simulated else window
 
     def describe(self) -> dict[str, Any]:
-        description = {"model": describe_model(self.model), "returns": self.returns}
+        description = {
+            "model": describe_model(self.model, context=FOR_KEY),
+            "returns": self.returns,
+        }
         if self.model.simulated:
             draws = ("scenarios", "sampling", "seed", "common_random_numbers")
             description.update({name: getattr(self, name) for name in draws})
@@ -71,12 +75,15 @@ class Recipe:
         return np.log1p(simple) if self.returns == "log" else simple
 
     def refit(self, window: Window) -> Refit:
-        rng = self._generator(window)
-        forecast = self.model.forecast(
-            self.modelled(window.returns),
-            window.assets,
-            lambda columns: uniforms(self.scenarios, columns, rng, self.sampling),
+        forecast = self.model.forecast_window(
+            replace(window, returns=self.modelled(window.returns).copy(order="K")),
+            Draws(self.scenarios, self._generator(window), self.sampling),
         )
+        shape = (self.count(len(window.returns)), len(window.assets))
+        if (shapes := (forecast.scenarios.shape, forecast.mean.shape)) != (shape, shape[1:]):
+            raise TailcastError(
+                f"scenarios and means have the shapes {shapes}, not {shape, shape[1:]}"
+            )
         if np.isnan(forecast.scenarios).any():
             raise TailcastError(f"the window ending {window.end} gave NaN scenarios")
         mean = forecast.mean
@@ -117,7 +124,7 @@ class Recipe:
         shift, scale = np.zeros(later.shape), np.ones(later.shape)
         for column, asset in enumerate(window.assets):
             if asset in summary.filters:
-                paths = Filter(**summary.filters[asset]).predict(history[:, column])
+                paths = filter_from_dict(summary.filters[asset]).predict(history[:, column])
                 means, spreads = (path[-len(later) - 1 :] for path in paths)
                 scale[:, column] = spreads[1:] / spreads[0]
                 shift[:, column] = means[1:] - scale[:, column] * means[0]
@@ -162,7 +169,7 @@ class Recipe:
         filtered = {}
         for column, asset in enumerate(window.assets):
             if asset in summary.filters:
-                own, past = Filter(**summary.filters[asset]), history[:, column]
+                own, past = filter_from_dict(summary.filters[asset]), history[:, column]
                 mean, spread = (path[-len(later) - 1] for path in own.predict(past))
                 innovations = (drawn[:, column] - mean) / spread
                 filtered[column] = own.simulate(past, map(innovations.take, rows))

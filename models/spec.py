@@ -1,20 +1,35 @@
-"""Immutable specifications, and the registries that build them from a name or a mapping."""
+"""Immutable specifications: the options of a study and of its parts."""
 
 import re
 from collections.abc import Hashable, Iterator, Mapping
+from contextvars import ContextVar
 from functools import cache
-from typing import Annotated, Any, Generic, Literal, TypeAlias, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeAlias, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
     ValidationError,
+    model_serializer,
     model_validator,
 )
 
 from tailcast.models.errors import InputError, unknown
+
+Purpose: TypeAlias = Literal["compute", "resume", "read"]
+PURPOSE: ContextVar[Purpose | None] = ContextVar("purpose", default=None)
+"""Why a study is being parsed, which decides what happens to the user's code in it.
+
+compute: functions and plug-ins are imported as they are now.
+resume: a task imports the plug-ins that its run recorded; functions are delivered to it.
+read: nothing is imported.
+"""
+ORIGINS: dict[type, str] = {}
+"""For each family that is not built in, its package, version and the digest of its code."""
 
 
 class Spec(BaseModel):
@@ -36,6 +51,16 @@ class Spec(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(unknown("key", key, cls.model_fields))
         return {key: _respelt(value, _choices(cls, key)) for key, value in given.items()}
+
+    def contents(self) -> Iterator[object]:
+        """This specification and every value in it, at any depth."""
+        waiting: list[object] = [self]
+        while waiting:
+            yield (item := waiting.pop())
+            if isinstance(item, Spec):
+                waiting += (getattr(item, key) for key in type(item).model_fields)
+            elif isinstance(item, dict | tuple):
+                waiting += item.values() if isinstance(item, dict) else item
 
 
 @cache
@@ -114,12 +139,34 @@ class Family(Spec):
 
     family: str
 
+    @model_serializer(mode="wrap")
+    def _serialise(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
+        return self._described(dump(self), info)
+
+    def _described(self, options: dict[str, Any], info: SerializationInfo) -> dict[str, Any]:
+        """Stored studies and cache keys name the exact code of a plug-in."""
+        origin = ORIGINS.get(type(self))
+        return {**options, "plugin": origin} if origin and info.mode_is_json() else options
+
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        """Of the options that have one, as JSON data."""
+        if not any(field.is_required() for field in cls.model_fields.values()):
+            return cls.model_validate({}).model_dump(mode="json")
+        return cls.model_construct(family=cls.model_fields["family"].default).model_dump(
+            mode="json", warnings=False
+        )
+
+    @property
+    def name(self) -> str:
+        """What its fits are called."""
+        return self.family
+
     @property
     def label(self) -> str:
         """The name, with any options that differ from their defaults."""
-        default = type(self).model_validate({}).model_dump(mode="json")
-        given = self.model_dump(mode="json").items()
-        changed = {key: self._shown(key, value) for key, value in given if value != default[key]}
+        default, given = self.defaults(), self.model_dump(mode="json").items()
+        changed = {k: self._shown(k, value) for k, value in given if value != default.get(k, ...)}
         options = ", ".join(f"{key}: {value}" for key, value in changed.items())
         return f"{self.family} ({options})" if options else self.family
 
@@ -129,38 +176,3 @@ class Family(Spec):
         if isinstance(parts, tuple) and parts and all(isinstance(p, Family) for p in parts):
             return f"[{', '.join(part.label for part in parts)}]"
         return value
-
-
-F = TypeVar("F", bound=Family)
-
-
-class Registry(Generic[F]):
-    """The families of one kind, such as all marginals."""
-
-    def __init__(self, kind: str, *families: type[F]) -> None:
-        self.kind = kind
-        self.families: dict[str, type[F]] = {}
-        self.register(*families)
-
-    def register(self, *families: type[F]) -> None:
-        self.families.update({family.model_fields["family"].default: family for family in families})
-
-    def __call__(self, family: str, /, **options: Any) -> F:
-        """The specification called `family`, with its options set."""
-        try:
-            return self.parse({"family": family, **options})
-        except ValidationError as error:
-            raise InputError(f"{self.kind} {family!r}: {explain(error)}") from None
-
-    def parse(self, given: object) -> F:
-        """Read a study file's entry: a name, or a mapping with `family` and options."""
-        if isinstance(given, Family):
-            given = given.model_dump()
-        options = {"family": given} if isinstance(given, str) else given
-        if not isinstance(options, Mapping) or not isinstance(options.get("family"), str):
-            raise InputError(
-                f"expected the name of a {self.kind} or a mapping with `family`, got {given!r}"
-            )
-        if (name := options["family"].casefold()) not in self.families:
-            raise InputError(unknown(self.kind, options["family"], self.families))
-        return self.families[name].model_validate({**options, "family": name})

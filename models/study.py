@@ -22,13 +22,16 @@ from tailcast.models.joint import ScenarioModel, describe_model, parse_model
 from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.refit import Recipe
-from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Spec, explain
+from tailcast.models.spec import DISTINCT, ONE_OR_MORE, ORIGINS, PURPOSE, Purpose, Spec, explain
+from tailcast.models.user_function import UserFunction
 
 SHORTEST_WINDOW = 20
 
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
 Model: TypeAlias = Annotated[
-    ScenarioModel, PlainValidator(parse_model), PlainSerializer(describe_model)
+    ScenarioModel,
+    PlainValidator(parse_model),
+    PlainSerializer(lambda model, info: describe_model(model, info.mode, info.context)),
 ]
 
 
@@ -75,12 +78,27 @@ class Study(Spec):
     analysis: Candidates = Candidates()
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> Self:
-        """Validate a mapping, raising `InputError` with one plain message."""
+    def parse(cls, given: Mapping[str, Any], purpose: Purpose = "compute") -> Self:
+        """Validate a mapping, raising `InputError` with one plain message.
+
+        A stored study is parsed to `read` it, which imports none of the user's code, or to
+        `resume` its run.
+        """
+        token = PURPOSE.set(purpose)
         try:
             return cls.model_validate(given)
         except ValidationError as error:
             raise InputError(explain(error)) from None
+        finally:
+            PURPOSE.reset(token)
+
+    @property
+    def functions(self) -> list[UserFunction]:
+        return [item for item in self.contents() if isinstance(item, UserFunction)]
+
+    @property
+    def has_plugins(self) -> bool:
+        return any(type(item) in ORIGINS for item in self.contents())
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -29,7 +29,7 @@ MODELS = {name: {"marginal": name} for name in marginal.families} | {
 COPULAS = ("gaussian", "t", "gumbel", "frank", "skew-t", "vine", "auto", "gumbel+survival-gumbel")
 MODELS = {name: {"copula": "clayton", **model} for name, model in MODELS.items()}
 MODELS |= {f"copula {name}": {"marginal": "t", "copula": name} for name in COPULAS}
-MODELS |= {name: {"joint": name} for name in joint.families}
+MODELS |= {name: {"joint": name} for name in joint.families if name != "python"}
 MODELS["eml"] = {"marginal": "t", "copula": "t", "estimation": "eml"}
 
 

@@ -42,4 +42,4 @@ copula.register(
 
 def copula_from_dict(record: dict[str, Any]) -> CopulaFit:
     """The fit that `CopulaFit.to_dict` wrote."""
-    return CopulaFit.restore(copula(record["family"]), record)
+    return CopulaFit.restore(copula.parse(record.get("spec", record["family"])), record)

@@ -17,7 +17,8 @@ from tailcast.models.copulas.search import standard_errors
 from tailcast.models.draws import Sampling
 from tailcast.models.errors import FitError, InputError
 from tailcast.models.likelihood import Estimate, Likelihood
-from tailcast.models.spec import Family, Registry
+from tailcast.models.registry import Registry
+from tailcast.models.spec import ORIGINS, Family
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +81,8 @@ class CopulaFit(Likelihood):
     def to_dict(self) -> dict[str, Any]:
         """Plain numbers, ready for JSON."""
         law = {"family": self.family, "dim": self.dependence.dim, "params": self.params}
+        if any(type(part) in ORIGINS for part in self.spec.contents()):
+            law["spec"] = self.spec.model_dump(mode="json")  # its law may depend on its options
         return {**law, **self._statistics()}
 
     @classmethod
@@ -115,11 +118,6 @@ class Copula(Family, ABC):
     @abstractmethod
     def shapes(self, law: Dependence) -> list[Shape]:
         """The range in fits of each entry of `law.vector`."""
-
-    @property
-    def name(self) -> str:
-        """The name that `copula` takes."""
-        return self.family
 
     @property
     def is_maximum(self) -> bool:
@@ -183,6 +181,6 @@ class _Copulas(Registry[Copula]):
         return super().parse(given)
 
 
-copula: Registry[Copula] = _Copulas("copula")
+copula: Registry[Copula] = _Copulas("copula", "tailcast.copulas", Copula)
 CopulaOption: TypeAlias = Annotated[SerializeAsAny[Copula], BeforeValidator(copula.parse)]
 """A field that takes a copula's name, or a mapping with its options."""

@@ -98,7 +98,7 @@ class Candidates(Spec):
     marginals: Annotated[tuple[MarginalOption, ...], ONE_OR_MORE] = tuple(
         marginal(name)
         for name in marginal.families
-        if name not in ("empirical", "gpd-tails", "auto")
+        if name not in ("empirical", "gpd-tails", "scipy", "auto")
     )
     volatility: Annotated[tuple[VolatilityOption, ...], ONE_OR_MORE] = tuple(
         map(filters, ("ewma", "garch", "gjr"))

@@ -8,13 +8,15 @@ from tailcast.models.joint.base import JointModel, ScenarioModel
 from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.joint.historical import Historical
 from tailcast.models.joint.multivariate import MultivariateNormal, MultivariateSkewT, MultivariateT
+from tailcast.models.joint.python import PythonModel
 from tailcast.models.joint.riskmetrics import RiskMetrics
-from tailcast.models.spec import Registry
+from tailcast.models.registry import Registry
 
 __all__ = ["ScenarioModel", "describe_model", "joint", "parse_model"]
 
-joint: Registry[JointModel] = Registry(
-    "joint model", Historical, RiskMetrics, MultivariateNormal, MultivariateT, MultivariateSkewT
+joint: Registry[JointModel] = Registry("joint model", "tailcast.joint", JointModel)
+joint.register(
+    Historical, RiskMetrics, MultivariateNormal, MultivariateT, MultivariateSkewT, PythonModel
 )
 
 
@@ -35,6 +37,8 @@ def parse_model(given: object) -> ScenarioModel:
     named = {"family": given} if isinstance(given, str) else given
     if isinstance(named, Mapping) and (preset := PRESETS.get(str(named.get("family")).casefold())):
         given = {**preset, **{key: part for key, part in named.items() if key != "family"}}
+    if isinstance(given, JointModel):
+        return joint.parse(given)
     if isinstance(given, ScenarioModel):
         return given
     if not isinstance(given, Mapping):
@@ -49,7 +53,9 @@ def parse_model(given: object) -> ScenarioModel:
     return joint.parse(given["joint"])
 
 
-def describe_model(model: ScenarioModel) -> dict[str, Any]:
+def describe_model(
+    model: ScenarioModel, mode: str = "json", context: object = None
+) -> dict[str, Any]:
     """The entry that `parse_model` reads back, with every default spelled out."""
-    options = model.model_dump(mode="json")
+    options = model.model_dump(mode=mode, context=context)
     return {"joint": options} if isinstance(model, JointModel) else options

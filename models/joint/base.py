@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from tailcast.models.arrays import Floats
+from tailcast.models.draws import Draws
 from tailcast.models.events import Event
+from tailcast.models.returns import Window
 from tailcast.models.spec import Family, Spec
 
 
@@ -39,6 +41,10 @@ class ScenarioModel(Spec, ABC):
     ) -> Forecast:
         """Fit `returns` (rows, assets) and simulate; `draw(k)` gives (scenarios, k) uniforms."""
 
+    def forecast_window(self, window: Window, draws: Draws) -> Forecast:
+        """What a refit calls. Override it for the window's dates, or for the generator itself."""
+        return self.forecast(window.returns, window.assets, draws)
+
     def check(self, assets: list[str], window: int) -> None:
         """Raise `InputError` if the model cannot be used on these assets and window length."""
 
@@ -48,4 +54,7 @@ class ScenarioModel(Spec, ABC):
 
 
 class JointModel(ScenarioModel, Family):
-    """A model of all assets at once, chosen by name."""
+    """A model of all assets at once, chosen by name.
+
+    For one of your own, give `family` a default, add any options as fields, and write `forecast`.
+    """

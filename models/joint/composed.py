@@ -18,6 +18,7 @@ from tailcast.models.marginals import Marginal, MarginalOption, marginal
 from tailcast.models.marginals.auto import AutoMarginal
 from tailcast.models.marginals.parametric import Parametric
 from tailcast.models.ranks import rank_logits
+from tailcast.models.spec import PURPOSE
 from tailcast.models.volatility import Constant, VolatilityFit, VolatilityOption
 from tailcast.models.volatility.base import FEWEST_TO_FILTER, check_innovations
 
@@ -33,7 +34,7 @@ class ComposedModel(ScenarioModel):
     def _check_parts(self) -> Self:
         for family in self._families if self.volatility.filters else ():
             check_innovations(family)
-        if self.estimation == "eml":
+        if self.estimation == "eml" and PURPOSE.get() != "read":
             if not self.copula.is_maximum:
                 raise ValueError(f"eml maximises the likelihood, and {self.copula.label} does not")
             if not any(map(_movable, self._families)):
@@ -154,7 +155,7 @@ class ComposedModel(ScenarioModel):
                 detail = (
                     f"no {volatility.family} filter: {error}; went without a filter"
                     if volatility.filters
-                    else f"no {family.family} fit: {error}; used the window's own distribution"
+                    else f"no {family.name} fit: {error}; used the window's own distribution"
                 )
                 events.append(Event("fit-failed", detail))
         else:
@@ -178,6 +179,6 @@ def _score(candidate: Parametric, among: AutoMarginal, x: Floats) -> float:
 
 def _tracked(fit: VolatilityFit, asked: Marginal) -> dict[str, float]:
     numbers = dict(fit.summary)
-    if fit.innovations.family != asked.family:
+    if fit.innovations.family != asked.name:
         numbers[f"marginal.family.{fit.innovations.family}"] = 1
     return {name: float(value) for name, value in numbers.items() if np.isfinite(value)}

@@ -13,6 +13,7 @@ from tailcast.models.marginals import (
     jones_faddy,
     mixture_fit,
     normal,
+    scipy_stats,
     sgt,
     skew_t,
     t,
@@ -51,10 +52,11 @@ marginal.register(
     mixture_fit.TMixtureMarginal,
     empirical.EmpiricalMarginal,
     gpd_tails.GpdTailsMarginal,
+    scipy_stats.ScipyMarginal,
     auto.AutoMarginal,
 )
 
 
 def marginal_from_dict(record: dict[str, Any]) -> MarginalFit:
     """The fit that `MarginalFit.to_dict` wrote."""
-    return MarginalFit.restore(marginal(record["family"]), record)
+    return MarginalFit.restore(marginal.parse(record.get("spec", record["family"])), record)

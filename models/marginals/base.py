@@ -14,7 +14,8 @@ from tailcast.models import logits
 from tailcast.models.arrays import Floats, finite_array
 from tailcast.models.errors import FitError, InputError
 from tailcast.models.likelihood import Estimate, Likelihood
-from tailcast.models.spec import Family, Registry, check_level
+from tailcast.models.registry import Registry
+from tailcast.models.spec import Family, check_level
 
 FEWEST_OBSERVATIONS = 10
 
@@ -55,6 +56,11 @@ class Distribution(ABC):
     @property
     def params(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def specification(self) -> dict[str, Any] | None:
+        """The family with its options, if the law depends on more than `params`."""
+        return None
 
     @property
     def summary(self) -> dict[str, float]:
@@ -136,7 +142,8 @@ class MarginalFit(Likelihood):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain numbers, ready for JSON."""
-        return {"family": self.family, "params": self.params, **self._statistics()}
+        record = {"family": self.family, "params": self.params, **self._statistics()}
+        return {**record, "spec": spec} if (spec := self.distribution.specification) else record
 
     @classmethod
     def of(cls, family: str, estimate: Estimate[Distribution], sample: Floats) -> Self:
@@ -152,7 +159,7 @@ class MarginalFit(Likelihood):
     @classmethod
     def restore(cls, spec: "Marginal", record: dict[str, Any]) -> Self:
         distribution = spec.at(**record["params"])
-        return cls(family=spec.family, distribution=distribution, **cls._read_statistics(record))
+        return cls(family=spec.name, distribution=distribution, **cls._read_statistics(record))
 
 
 class Marginal(Family, ABC):
@@ -191,7 +198,7 @@ class Estimator(Marginal):
         return MarginalFit.of(self.family, self._estimate(sample), sample)
 
 
-marginal: Registry[Marginal] = Registry("marginal")
+marginal: Registry[Marginal] = Registry("marginal", "tailcast.marginals", Marginal)
 MarginalOption: TypeAlias = Annotated[SerializeAsAny[Marginal], BeforeValidator(marginal.parse)]
 """A field that takes a marginal's name, or a mapping with its options."""
 

@@ -7,6 +7,7 @@ from tailcast.models.arrays import Floats
 from tailcast.models.likelihood import Likelihood
 from tailcast.models.marginals import Distribution, MarginalFit
 from tailcast.models.volatility.recursion import Filter
+from tailcast.models.volatility.stepwise import StepwiseFilter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +19,7 @@ class VolatilityFit(Likelihood):
     the volatility 1, and `innovations` is the law of the returns themselves.
     """
 
-    filter: Filter | None
+    filter: Filter | StepwiseFilter | None
     innovations: MarginalFit
     residuals: Floats = field(compare=False, repr=False)
     volatility: Floats = field(compare=False, repr=False)
