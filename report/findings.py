@@ -162,6 +162,11 @@ def model_words(every: Sequence[Check]) -> str:
         levels = [level for level, found in zip(by_level, pooled, strict=True) if found == verdict]
         if levels:
             sentences.append(words.format(listed([_level(by_level[level]) for level in levels])))
+    undecided = compress(by_level.values(), [found == TOO_EARLY for found in pooled])
+    open_checks = [check.judged for own in undecided for check in own]
+    bar = SIGNIFICANCE / max(len(tested), 2)
+    if sure := sum(check.verdict == HELD and check.p_doubled < bar for check in open_checks):
+        sentences.append(f"Of the {len(open_checks)} checks there, {sure} held even so.")
     worst = min(tested, key=lambda check: check.judged.p_value)
     case = (
         f"{worst.judged.exceedances:,} exceedances where {worst.judged.expected:,.1f} were "

@@ -124,13 +124,15 @@ def _rounding(grid: Grid, length: int) -> Floats:
 
 
 def _allow_for_rounding(position: Position, forecasts: Forecasts, errors: Floats) -> Flags:
-    """Where rounding is all that the scenarios show, raise VaR and ES by it and drop the PIT.
+    """Where rounding is all the risk that is held, raise VaR and ES by it and drop the PIT.
 
     Gives those periods, which test nothing; or none, if a loss on one proved the risk real.
     """
-    error = (np.abs(position.weights) * errors[:, position.columns]).sum(axis=1)
-    error *= position.case.horizon
-    riskless = (error > 0) & (forecasts.spread <= error)
+    sizes, errors = np.abs(position.weights), errors[:, position.columns]
+    error = (sizes * errors).sum(axis=1) * position.case.horizon
+    # A model with no mean takes the rate itself for a spread, and an optimiser leaves crumbs.
+    only_fixed = (sizes * (errors == 0)).sum(axis=1) <= error
+    riskless = (error > 0) & (only_fixed | (forecasts.spread <= error))
     for risks in (forecasts.var, forecasts.es):
         risks[riskless] += error[riskless, None]
     if exceeds(-position.realized[riskless, None], forecasts.var[riskless]).any():

@@ -78,6 +78,12 @@ def test_too_little_data_hides_no_rejection():
     assert judge(25, 2500, 0.99, [1e-4, np.nan]).fault == "badly timed"
 
 
+def test_a_short_check_leaves_a_level_open_but_hides_no_long_one():
+    long, short = judge(100, 2000, 0.95), judge(2, 40, 0.95)
+    words = model_words([Check("m", "p", 250, 0.95, own, False, {}, {}) for own in (long, short)])
+    assert words == "It is too early to tell at 95%. Of the 2 checks there, 1 held even so."
+
+
 def test_a_risk_above_its_limit_may_be_noise(claims):
     sample = partial(claims.limit, days=1000)
     assert claims.share(sample, ("ran more risk",), 100) < 0.05

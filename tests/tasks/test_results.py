@@ -177,7 +177,7 @@ def test_a_fixed_rate_has_no_exceedance_and_no_sharpe_ratio(backtest, prices):
         prices=pd.DataFrame({**cash, "stock": prices["GE"].to_numpy()[:80]}, months),
         windows=[24],
         rebalance=12,
-        models={"history": {"joint": "historical"}},
+        models={"history": {"joint": "historical"}, "no mean": {"joint": "riskmetrics"}},
         strategies={n: {"objective": "fixed-weights", "weights": {n: 1}} for n in cash},
         frontier=None,
         exceedance={"levels": [0.9], "tails": ["lower", "upper"], "simulations": 99},
@@ -186,8 +186,8 @@ def test_a_fixed_rate_has_no_exceedance_and_no_sharpe_ratio(backtest, prices):
     assert set(days["portfolio"]) <= {"broken", "broken, upper tail"}
     assert months[57] in set(days.query("portfolio == 'broken'")["date"])
     verdicts = run.table("verdicts").set_index("portfolio")
-    assert verdicts.loc[["exact", "cents", "cents, upper tail"], "periods"].tolist() == [0, 0, 0]
-    assert verdicts.loc["broken", "periods"] == 55
+    assert verdicts.loc[["exact", "cents", "cents, upper tail"], "periods"].tolist() == [0] * 6
+    assert verdicts.loc["broken", "periods"].tolist() == [55, 55]
     assert not {"exact", "cents"} & set(run.table("pit")["portfolio"])
     ratios = run.table("performance").query("metric in ['sharpe', 'sortino']")
     assert set(ratios["strategy"]) == {"broken"}
