@@ -13,8 +13,8 @@ _FORECAST = ["model", "window", "portfolio", "level"]
 class Update:
     """What `tailcast.update` found.
 
-    If nothing was new, `fresh` is False, `run` is the earlier run that still holds, and the trades
-    are those already published with it.
+    If nothing was new, `fresh` is False and `run` is the earlier run that still holds. The trades
+    are then those already published for this evening, if any.
     """
 
     def __init__(self, run: Run, bulletin: Bulletin, fresh: bool) -> None:
@@ -34,9 +34,16 @@ class Update:
 
     @property
     def weights(self) -> pd.DataFrame:
-        """The weights to hold after the last close, and the trades that lead to them."""
-        columns = ["strategy", "window", "asset", "weight", "trade"]
-        return pd.DataFrame(self._bulletin.weights, columns=columns)
+        """The weights to hold, the trades that lead to them, and when those are `due`."""
+        columns = ["strategy", "window", "asset", "weight", "trade", "due"]
+        return pd.DataFrame(self._bulletin.weights, columns=columns).fillna({"due": "now"})
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        """Under `lag`, the weights that are decided, and in how many `closes` they are due."""
+        columns = ["strategy", "window", "asset", "weight", "decided", "closes"]
+        table = pd.DataFrame(self._bulletin.orders, columns=columns)
+        return table.astype({"decided": "datetime64[ns]"})
 
     @property
     def risk(self) -> pd.DataFrame:

@@ -104,6 +104,7 @@ def sweep_study(
     overrides: list[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    rival: str = "",
 ) -> str | None:
     """Backtest every combination of some keys' values, and rank them.
 
@@ -116,11 +117,12 @@ def sweep_study(
         overrides: Changes to the study in every variant, each like scenarios=2048.
         workers: Processes of the local Dask cluster; one per core by default.
         scheduler: The address of a Dask scheduler to use instead.
+        rival: The strategy or the asset that trials have to beat; equal weights if empty.
     """
     _require_absolute(study=study, store=store, **({"grid": grid} if grid else {}))
     compute, opened = Compute(workers, scheduler), Store.at(store)
     varied = Grid.of(parse_grid(vary, grid))
-    plan = plan_sweep(study, parse_overrides(overrides or ()), varied, opened)
+    plan = plan_sweep(study, parse_overrides(overrides or ()), varied, opened, rival or None)
     if not dry_run:
         return launch_sweep(plan, opened, compute).id
     table = plan_table(plan.table(), opened.free_bytes())

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from tailcast.flows.launch import carry_out
@@ -16,9 +16,9 @@ from tailcast.storage.bulletins import Bulletin
 from tailcast.storage.provenance import slug
 from tailcast.storage.runs import RunFolder
 from tailcast.storage.store import Store
-from tailcast.tasks.bulletin import compose, stale_alerts
-from tailcast.tasks.changes import STALE_AFTER, look_back, staleness
-from tailcast.tasks.inputs import check_inputs
+from tailcast.tasks.bulletin import compose, repeat
+from tailcast.tasks.changes import STALE_AFTER, earlier_quotes, look_back, staleness
+from tailcast.tasks.inputs import Inputs, check_inputs
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ def launch_update(
         with watched():
             if stale_after < 0:
                 raise InputError(f"stale_after is a number of weekdays, got {stale_after}")
-            inputs = check_inputs(study)
+            inputs = check_inputs(study, earlier_quotes(study, store))
             history = look_back(inputs, store)
             stale = staleness(inputs, stale_after, datetime.date.today())
-            repeated = _repeat(history.current, stale)
+            repeated = _repeat(history.current, inputs, stale)
             if repeated and not stale and not deployed:
                 return repeated
             if history.current:
@@ -65,13 +65,13 @@ def launch_update(
                 if (run := history.current) is None:
                     run = RunFolder.create(store, study, inputs.prices, inputs.gaps)
                     carry_out(run, address, compute.batch_size, listener)
-                bulletin = compose(run, history.baseline, stale)
+                bulletin = compose(run, history.baseline, inputs.quotes, stale)
                 news = _publish(News(run, bulletin, fresh=run != history.baseline))
                 # Saved last: after a crash the next update repeats an alert rather than lose it.
-                bulletin.save(run, bulletin_markdown(bulletin, fresh=True))
+                bulletin.save(run, bulletin_markdown(bulletin, fresh=True), inputs.quotes)
                 return news
 
-        name = f"{slug(study.name)} to {inputs.prices.index[-1]:%Y-%m-%d}"
+        name = f"{slug(study.name)} to {inputs.quotes.index[-1]:%Y-%m-%d}"
         return as_flow("update", name + ", nothing new" * bool(repeated), study.name, steps)
 
 
@@ -97,13 +97,10 @@ def alerting(study: str) -> Iterator[None]:
         raise
 
 
-def _repeat(run: RunFolder | None, stale: list[str]) -> News | None:
-    """The standing weights and forecasts, without the changes that were reported with them."""
+def _repeat(run: RunFolder | None, inputs: Inputs, stale: list[str]) -> News | None:
     if run is None or (last := Bulletin.of(run)) is None:
         return None
-    standing = replace(last, since=None, new_days=0, study_changed=False)
-    quiet = replace(standing, exceedances=[], revisions=[], alerts=stale_alerts(stale))
-    return News(run, quiet, fresh=False)
+    return News(run, repeat(last, inputs.quotes, stale), fresh=False)
 
 
 def _publish(news: News) -> News:

@@ -61,6 +61,7 @@ class Data(Spec):
     end: Day | None = None
     frequency: Literal["daily", "weekly", "monthly"] = "daily"
     fill_limit: Annotated[int, Field(ge=0)] | None = 10
+    delist_after: Annotated[int, Field(ge=0)] | None = None
     values: Literal["prices", "simple-returns", "log-returns"] = "prices"
     missing_values: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
     duplicates: Literal["refuse", "first", "last"] = "refuse"

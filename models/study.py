@@ -149,11 +149,12 @@ class Study(Spec):
             return ()
         return self.exceedance.portfolios or tuple(self.strategies)
 
-    def cases(self, assets: Sequence[str]) -> list[Case]:
-        """All that each model forecasts, given the study's `assets`."""
+    def cases(self, assets: Sequence[str], spacing: str | None = None) -> list[Case]:
+        """All that each model forecasts, given the `assets` and how far apart the rows are."""
         if self.exceedance is None:
             return []
-        return self.exceedance.cases(self.portfolios, assets, self.rebalance, self.data.frequency)
+        frequency = spacing or self.data.frequency
+        return self.exceedance.cases(self.portfolios, assets, self.rebalance, frequency)
 
     def costs_of(self, strategy: str) -> Costs:
         return self.strategies[strategy].costs or self.costs or Costs()

@@ -1,6 +1,7 @@
 """An update's bulletin as a headline and tables, for the terminal and the Prefect UI."""
 
 from collections import defaultdict
+from typing import Any
 
 from tailcast.report.markdown import document
 from tailcast.report.table import Table, percent, show
@@ -25,7 +26,7 @@ def headline(bulletin: Bulletin, fresh: bool) -> str:
 
 
 def bulletin_tables(bulletin: Bulletin) -> list[Table]:
-    tables = (_weights(bulletin), _risk(bulletin), _exceedances(bulletin), _revisions(bulletin))
+    tables = (make(bulletin) for make in (_weights, _orders, _risk, _exceedances, _revisions))
     return [table for table in tables if table.rows]
 
 
@@ -36,24 +37,35 @@ def bulletin_markdown(bulletin: Bulletin, fresh: bool) -> str:
 
 
 def _weights(bulletin: Bulletin) -> Table:
-    rows = [
-        [
-            row["strategy"],
-            str(row["window"]),
-            row["asset"],
-            show(row["weight"], "z.2%"),
-            show(row["trade"], "+.2%") if abs(row["trade"] or 0) >= _SMALLEST_SHOWN else "",
-        ]
-        for row in bulletin.weights
-        if max(abs(row["weight"]), abs(row["trade"] or 0)) >= _SMALLEST_SHOWN
-    ]
+    rows = []
+    for row in bulletin.weights:
+        trading = abs(row["trade"] or 0) >= _SMALLEST_SHOWN
+        if trading or abs(row["weight"]) >= _SMALLEST_SHOWN:
+            trade = [show(row["trade"], "+.2%"), row.get("due", "now")] if trading else ["", ""]
+            rows.append([*_position(row), show(row["weight"], "z.2%"), *trade])
     note = (
-        f"Shares of wealth to hold after the close of {bulletin.as_of}. A trade is the change from "
-        "the drifted weight, had every earlier trade been made; between rebalancings there is "
-        "none. Assets not held are left out."
+        "Shares of wealth to hold once the trades are made: now, at the prices of "
+        f"{bulletin.as_of}, or at the study's next close. At that close trade to the weight, as "
+        "the trade's size is tonight's estimate. Trades start from the last bulletin's weights, "
+        "so they make up for a missed evening. Assets not held are left out."
     )
-    columns = ["Strategy", "Window", "Asset", "Weight", "Trade"]
+    columns = ["Strategy", "Window", "Asset", "Weight", "Trade", "Due"]
     return Table("weights", "Weights and trades", note, columns, rows, labels=3)
+
+
+def _orders(bulletin: Bulletin) -> Table:
+    rows = [
+        [*_position(row), row["decided"], str(row["closes"]), show(row["weight"], "z.2%")]
+        for row in bulletin.orders
+        if row["closes"] > 1 and abs(row["weight"]) >= _SMALLEST_SHOWN
+    ]
+    note = "Weights that are decided, and due so many closes from now. Each returns as a trade."
+    columns = ["Strategy", "Window", "Asset", "Decided", "Closes", "Weight"]
+    return Table("orders", "Later orders", note, columns, rows, labels=3)
+
+
+def _position(row: dict[str, Any]) -> list[str]:
+    return [row["strategy"], str(row["window"]), row["asset"]]
 
 
 def _risk(bulletin: Bulletin) -> Table:

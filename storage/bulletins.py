@@ -1,12 +1,19 @@
 """What an update publishes, as it is kept in its run's folder."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self, TypeAlias
 
-from tailcast.storage.files import read_json, write_json, write_text
+import pandas as pd
+import xarray as xr
+
+from tailcast.storage.datasets import load_dataset, write_dataset
+from tailcast.storage.files import has_dataset, read_json, write_json, write_text
+from tailcast.storage.prices.gaps import quoted
 from tailcast.storage.runs import RunFolder
 
 Rows: TypeAlias = list[dict[str, Any]]
+
+_QUOTES = "quotes.zarr"
 
 
 @dataclass(frozen=True)
@@ -33,8 +40,15 @@ class Bulletin:
     exceedances: Rows
     revisions: Rows
     alerts: list[Alert]
+    orders: Rows = field(default_factory=list)
 
-    def save(self, run: RunFolder, markdown: str) -> None:
+    def save(self, run: RunFolder, markdown: str, quotes: pd.DataFrame) -> None:
+        """`quotes` are kept for the next update, whose file may have lost their first rows."""
+        if not has_dataset(path := run.path / _QUOTES):
+            coords = {"date": quotes.index.to_numpy(), "asset": list(quotes.columns)}
+            write_dataset(
+                path, xr.Dataset({"quotes": (("date", "asset"), quotes.to_numpy())}, coords)
+            )
         write_text(run.path / "bulletin.md", markdown)
         write_json(run.path / "bulletin.json", asdict(self))
 
@@ -45,3 +59,10 @@ class Bulletin:
             return None
         content = read_json(path)
         return cls(**{**content, "alerts": [Alert(**alert) for alert in content["alerts"]]})
+
+
+def quotes_of(run: RunFolder) -> pd.DataFrame:
+    """The prices behind a run's bulletin, before any was filled."""
+    if has_dataset(path := run.path / _QUOTES):
+        return load_dataset(path)["quotes"].to_pandas()
+    return run.prices.where(quoted(run.prices, run.gaps))

@@ -1,7 +1,8 @@
 """From the prices as read to the panel that a study runs on."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,57 +10,89 @@ import pandas as pd
 from tailcast.models.data import Data
 from tailcast.models.errors import InputError, PriceWarning, unknown
 from tailcast.models.events import Event
+from tailcast.models.market import Market
 from tailcast.models.returns import Returns
 from tailcast.storage.price_files import Reading, read
-from tailcast.storage.prices.calendars import (
+from tailcast.storage.prices.calendars import aligned, spacings, trading_days, weekend_findings
+from tailcast.storage.prices.findings import Finding, spans, summarise
+from tailcast.storage.prices.gaps import (
     cell_events,
     data_event,
     fill_gaps,
     gap_events,
+    quoted,
     trimmed,
 )
-from tailcast.storage.prices.findings import Finding, spans, summarise
+from tailcast.storage.prices.history import with_history
+from tailcast.storage.prices.periods import SPACINGS, is_over, period_ends
 from tailcast.storage.prices.suspects import find_suspects
 
-_PERIODS = {"weekly": "W", "monthly": "M"}
 _WARNINGS_OF_A_KIND = 3
 
 
-def load_panel(data: Data) -> tuple[pd.DataFrame, list[Event]]:
-    """The study's prices and the events of their gaps. Warns of whatever looks wrong.
+@dataclass(frozen=True)
+class Panel:
+    """A study's `prices`, a row per period, and the events of their `gaps`.
 
-    A price is positive, or NaN where the asset cannot be traded: before it lists, and once a gap
-    has outlasted `data.fill_limit`.
+    A price is positive, or NaN before the asset lists and once a gap has outlasted
+    `data.fill_limit`. `quotes` are the prices before filling and thinning, to the latest close.
     """
-    reading = read(data)
+
+    prices: pd.DataFrame
+    gaps: list[Event]
+    quotes: pd.DataFrame
+
+
+def read_panel(data: Data, earlier: pd.DataFrame | None = None) -> Panel:
+    """Warns of whatever looks wrong. `earlier` quotes supply rows that the file has since lost."""
+    reading, events = read(data), []
+    first = reading.prices.index[0]
+    if earlier is not None:
+        whole = with_history(reading.prices, earlier, indexed=data.values != "prices")
+        reading = replace(reading, prices=whole)
     try:
-        given, findings = _select(reading, data)
-        prices, events = _on_calendar(reading.prices, given, data)
-        _check_positive(prices)
-        _check_moving(prices)
+        chosen, given, findings = _select(reading, data)
+        panel = _on_calendar(chosen, given, data)
+        _check_positive(panel.prices)
+        _check_moving(panel.prices)
     except InputError as error:
         raise InputError(f"{reading.origin}: {error}") from None
-    for line in summarise(findings + find_suspects(given), _WARNINGS_OF_A_KIND):
-        warnings.warn(line, PriceWarning, stacklevel=2)
-    empty = [
-        data_event("no-prices", finding.detail, given.index[0], finding.subject)
-        for finding in findings
-        if finding.kind == "empty"
-    ]
-    return prices, empty + events
+    findings += _suspects(given.loc[first:], data) + _stopped(panel, data)
+    for line in summarise(findings, _WARNINGS_OF_A_KIND):
+        warnings.warn(line, PriceWarning, stacklevel=3)
+    for finding in findings:
+        if finding.kind == "empty":
+            events.append(data_event("no-prices", finding.detail, given.index[0], finding.subject))
+    if reading.prices.index[0] < first and given.index[0] < first:
+        detail = "the file now starts here; kept the earlier rows from the last update"
+        events.append(data_event("history-kept", detail, first))
+    return replace(panel, gaps=events + panel.gaps)
+
+
+def load_panel(data: Data) -> tuple[pd.DataFrame, list[Event]]:
+    panel = read_panel(data)
+    return panel.prices, panel.gaps
 
 
 def inspect_prices(data: Data) -> Reading:
     """The chosen assets and dates with their gaps left open, and all that `load_panel` warns of."""
     reading = read(data)
     try:
-        given, findings = _select(reading, data)
+        _, given, findings = _select(reading, data)
         _check_positive(given)
     except InputError as error:
         raise InputError(f"{reading.origin}: {error}") from None
-    # Dates that only other assets have would read back as holidays, and be filled.
-    given = given[~_foreign(reading.prices, given.columns).loc[given.index]]
-    return replace(reading, prices=given, findings=findings + find_suspects(given))
+    given = given.dropna(how="all")
+    return replace(reading, prices=given, findings=findings + _suspects(given, data))
+
+
+def to_market(prices: pd.DataFrame, gaps: Iterable[Event], data: Data) -> Market:
+    values = np.ascontiguousarray(prices.to_numpy(), dtype="<f8")
+    closes = prices.index.to_numpy().astype("datetime64[D]")
+    own = quoted(prices, gaps)
+    return Market(
+        tuple(prices.columns), closes, values, own, data.delist_after, data.fill_limit != 0
+    )
 
 
 def to_returns(prices: pd.DataFrame) -> Returns:
@@ -69,14 +102,17 @@ def to_returns(prices: pd.DataFrame) -> Returns:
     return Returns(tuple(prices.columns), dates[1:], values[1:] / values[:-1] - 1)
 
 
-def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, list[Finding]]:
-    """The chosen assets between the chosen dates, less the assets that have no price there."""
+def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
+    """The chosen assets on common labels: up to the last chosen date, and from the first too.
+
+    An asset that has no price between those dates is left out.
+    """
     table = reading.prices
     for asset in data.assets or ():
         if asset not in table.columns:
             raise InputError(f"data.assets: {unknown('asset', asset, table.columns)}")
-    chosen = table[list(data.assets)] if data.assets else table
-    days = table.index.date
+    chosen, findings = aligned(table[list(data.assets)] if data.assets else table, data.frequency)
+    days = chosen.index.date
     inside = (days >= (data.start or days[0])) & (days <= (data.end or days[-1]))
     if data.values != "prices":
         # The return on data.start needs the price before it.
@@ -90,25 +126,35 @@ def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, list[Finding]]:
     empty = given.columns[given.isna().all()]
     if len(empty) == given.shape[1] or (data.assets and len(empty)):
         raise InputError(f"{empty[0]} has no prices; leave it out with data.assets")
-    left_out = [Finding("empty", "has no price on any date; left it out", name) for name in empty]
-    return given.drop(columns=empty), reading.findings + left_out
+    findings += [Finding("empty", "has no price on any date; left it out", name) for name in empty]
+    chosen, given = (part.drop(columns=empty) for part in (chosen.loc[: given.index[-1]], given))
+    return chosen, given, reading.findings + findings
 
 
-def _foreign(table: pd.DataFrame, assets: pd.Index) -> pd.Series:
-    """A date that only unused columns have belongs to their calendar, and not to the study's."""
-    return table[assets].isna().all(axis=1) & table.notna().any(axis=1)
+def _suspects(given: pd.DataFrame, data: Data) -> list[Finding]:
+    """Assets of different frequencies are no fault where the study runs at the coarsest."""
+    settled = spacings(given).max() <= SPACINGS.index(data.frequency)
+    found = [
+        f for f in find_suspects(given) if f.date or not settled or f.kind != "mixed-frequency"
+    ]
+    return found + (weekend_findings(given) if data.missing == "ffill" else [])
 
 
-def _on_calendar(
-    table: pd.DataFrame, given: pd.DataFrame, data: Data
-) -> tuple[pd.DataFrame, list[Event]]:
-    chosen = table[given.columns]
-    dropped = (
-        _foreign(table, given.columns) if data.missing == "ffill" else chosen.isna().any(axis=1)
+def _stopped(panel: Panel, data: Data) -> list[Finding]:
+    gone = panel.prices.columns[panel.prices.iloc[-1].isna() & panel.prices.notna().any()]
+    detail = (
+        "its last price; any position is held at that for good, unless data.delist_after is set"
     )
+    return [
+        Finding("stopped", detail, asset, f"{panel.quotes[asset].last_valid_index():%Y-%m-%d}")
+        for asset in (gone if data.delist_after is None else ())
+    ]
+
+
+def _on_calendar(chosen: pd.DataFrame, given: pd.DataFrame, data: Data) -> Panel:
+    kept = trading_days(chosen) if data.missing == "ffill" else chosen.notna().all(axis=1)
     # Filling before cutting lets a holiday on the first day take the close before it.
-    filled = fill_gaps(trimmed(chosen[~dropped]), data.fill_limit)
-    inside = trimmed(filled.loc[given.index[0] : given.index[-1]])
+    inside = trimmed(fill_gaps(chosen[kept], data.fill_limit).loc[given.index[0] :])
     if len(inside) < 2:
         raise InputError(
             f"fewer than two dates have prices{' for every asset' * (data.missing == 'drop')}; "
@@ -116,22 +162,21 @@ def _on_calendar(
         )
     prices, events = _at_frequency(inside, data)
     events += gap_events(prices, chosen, data.fill_limit)
-    lost = given[dropped.loc[given.index]]
+    lost = given[~kept.loc[given.index]]
     detail = "no price; dropped this date for every asset"
     events += cell_events("dropped-date", detail, lost, lost.isna().to_numpy())
-    return prices, events + _long_gaps(prices.index)
+    return Panel(prices, events + _long_gaps(prices.index), chosen[kept])
 
 
 def _at_frequency(prices: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[Event]]:
-    """The last row of each week or month."""
+    """The last row of each week or month that is over."""
     if data.frequency == "daily":
         return prices, []
-    prices = prices[~prices.index.to_period(_PERIODS[data.frequency]).duplicated(keep="last")]
-    days = spans(prices.index)
-    if days.size and days[-1] < 0.75 * np.median(days):
-        detail = f"the last period covers only {days[-1]} days; left it out"
-        return prices.iloc[:-1], [data_event("partial-period", detail, prices.index[-1])]
-    return prices, []
+    ends = prices.loc[period_ends(prices.index, data.frequency)]
+    if is_over(prices.index, data.frequency):
+        return ends, []
+    detail = f"the last {data.frequency.removesuffix('ly')} is not over; left it out"
+    return ends.iloc[:-1], [data_event("partial-period", detail, ends.index[-1])]
 
 
 def _long_gaps(dates: pd.DatetimeIndex) -> list[Event]:
@@ -152,7 +197,10 @@ def _check_positive(prices: pd.DataFrame) -> None:
         row, series = bad[:, column].argmax(), values[:, column]
         advice = "empty the cell if the price is missing, or list it in data.missing_values"
         if (series < 0).sum() >= 0.1 * np.isfinite(series).sum():
-            advice = "these look like returns: set data.values to simple-returns or log-returns"
+            advice = (
+                "unless they are rates or spreads, these look like returns: set data.values to "
+                "simple-returns or log-returns"
+            )
         raise InputError(
             f"{prices.columns[column]} is {series[row]:g} on {prices.index[row]:%Y-%m-%d}, but "
             f"prices must be positive and finite; {advice}"
@@ -162,7 +210,7 @@ def _check_positive(prices: pd.DataFrame) -> None:
 def _check_moving(prices: pd.DataFrame) -> None:
     """An asset that is there for part of the time may just not have moved yet, and only warns."""
     values = prices.to_numpy()
-    for column in np.flatnonzero((values == values[0]).all(axis=0) & (len(values) > 1)):
+    for column in np.flatnonzero((values == values[:1]).all(axis=0) & (len(values) > 1)):
         raise InputError(
             f"{prices.columns[column]} is constant at {values[0, column]:g}, so it has no returns "
             "to model; leave it out with data.assets"

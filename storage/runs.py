@@ -166,6 +166,11 @@ class RunFolder(Folder):
                 raise ValueError("the prices are not those that the run recorded")
         return prices
 
+    @property
+    def gaps(self) -> list[Event]:
+        """The events of reading the prices, which say which of them were filled in."""
+        return [Event(**event) for event in self.manifest["gaps"]]
+
     def save_slots(self, slots: dict[str, dict[int, list[Slot]]]) -> None:
         """Record where each model's windows are kept, for this run's tasks and later readers."""
         write_json(self.path / "cubes.json", slots, indent=None)

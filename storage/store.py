@@ -16,7 +16,7 @@ from tailcast.models.returns import Window
 from tailcast.storage.files import is_remote, locate, read_json, write_json
 
 FORMAT_VERSION = 1
-NUMERICS_VERSION = 2
+NUMERICS_VERSION = 3
 """Part of every key. Raise it with any change that alters stored numbers."""
 
 

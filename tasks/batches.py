@@ -15,10 +15,11 @@ from tailcast.models.diagnostics.rolling import diagnose_window
 from tailcast.models.errors import TailcastError
 from tailcast.models.evaluation.schedule import forecast_window
 from tailcast.models.events import Event
+from tailcast.models.portfolio.accounting import Ledger
 from tailcast.models.portfolio.strategy import Allocation, Outlook
 from tailcast.models.returns import Window
 from tailcast.storage.files import DamageError
-from tailcast.tasks.context import Choice, open_context
+from tailcast.tasks.context import Choice, RunContext, open_context
 from tailcast.tasks.plan import Batch
 from tailcast.tasks.retries import TRANSIENT_IO
 
@@ -74,7 +75,7 @@ def frontier(batch: Batch) -> None:
         if not choice.frontier and (match := study.strategies[choice.strategy].match)
     }
     solved: dict[Choice, dict[str, Allocation]] = {choice: {} for choice in batch.choices}
-    earlier = {c: context.allocations(c, batch.window).read() for c in solved if context.chained(c)}
+    chains = {c: _Chain(context, c, batch.window) for c in solved if context.chained(c)}
     names = {choice: context.names(choice, batch.window) for choice in solved}
     recipe = study.recipe(batch.model)
     for index, summary in zip(batch.indices, cube.summaries(batch.indices), strict=True):
@@ -84,10 +85,7 @@ def frontier(batch: Batch) -> None:
         for choice, results in solved.items():
             strategy, name = study.strategies[choice.strategy], names[choice][index]
             rival = window.select(matched[choice][index]) if choice in matched else None
-            previous = None
-            if choice in earlier and index:
-                last = (results.get(before := names[choice][index - 1])) or earlier[choice][before]
-                previous = context.drifted(last, batch.window, index)
+            previous = chains[choice].held(index, window, results) if choice in chains else None
             with _naming(f"strategy {choice.strategy}", window):
                 results[name] = (
                     strategy.frontier(outlook, study.frontier.points)
@@ -98,6 +96,30 @@ def frontier(batch: Batch) -> None:
         context.allocations(choice, batch.window).add(results)
     chosen = [allocation for results in solved.values() for allocation in results.values()]
     _log("Optimised", batch, (event for allocation in chosen for event in allocation.events))
+
+
+class _Chain:
+    """Follows a strategy whose every portfolio depends on the one that it holds."""
+
+    def __init__(self, context: RunContext, choice: Choice, length: int) -> None:
+        self._stored = context.allocations(choice, length).read()
+        self._names, self._stops = context.names(choice, length), context.stops(length)
+        self._fills, self._ordered = context.fills(length), 0
+        caps = context.study.strategies[choice.strategy].caps(context.market.assets)
+        self._ledger = Ledger(context.market, caps)
+        self._closed = context.market.closed
+
+    def held(self, index: int, window: Window, solved: dict[str, Allocation]) -> Floats | None:
+        """The weights on the window's assets, as shares of what is not locked in the others."""
+        for earlier in range(self._ordered, index):
+            chosen = solved.get(name := self._names[earlier]) or self._stored[name]
+            self._ledger.order(self._fills[earlier], np.array(chosen.weights[0]))
+        self._ordered, stop = index, self._stops[index]
+        if not index or (weights := self._ledger.held(stop)) is None:
+            return None
+        own = window.select(weights)
+        free = 1 - (weights - window.spread(own))[self._closed[stop]].sum()
+        return own / free if free > 0 else None
 
 
 @_batch_task

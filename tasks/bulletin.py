@@ -2,18 +2,21 @@
 
 import json
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from tailcast.models.evaluation.coverage import ZONES
+from tailcast.models.evaluation.coverage import ZONES, exceeds
 from tailcast.report.table import percent
 from tailcast.storage.bulletins import Alert, Bulletin, Rows
 from tailcast.storage.export import tidy_table
 from tailcast.storage.provenance import describe
 from tailcast.storage.runs import RunFolder
 from tailcast.tasks.changes import revisions, settings
+from tailcast.tasks.context import RunContext
+from tailcast.tasks.orders import orders
 
 BREACH, RED_LIGHT = "tailcast.var.breached", "tailcast.traffic-light.red"
 STALE, REVISED = "tailcast.data.stale", "tailcast.data.revised"
@@ -23,7 +26,9 @@ _LIGHTS = dict(enumerate(ZONES))
 _MOST_NAMED = 5
 
 
-def compose(run: RunFolder, baseline: RunFolder | None, stale: list[str]) -> Bulletin:
+def compose(
+    run: RunFolder, baseline: RunFolder | None, quotes: pd.DataFrame, stale: list[str]
+) -> Bulletin:
     """With no other run to compare with, only the last day's exceedances count as new."""
     closes = run.prices.index
     earlier = baseline if baseline and baseline.id != run.id else None
@@ -32,19 +37,32 @@ def compose(run: RunFolder, baseline: RunFolder | None, stale: list[str]) -> Bul
     seen = earlier.prices.index[-1] if earlier else closes[-2]
     hits = _new_exceedances(run, seen, earlier if revised and not changed else None)
     risk = _next_risk(run.results)
+    weights, pending = orders(RunContext.of(run), quotes, earlier and Bulletin.of(earlier))
     return Bulletin(
         study=run.name,
         run=run.id,
-        as_of=f"{closes[-1]:%Y-%m-%d}",
+        as_of=f"{quotes.index[-1]:%Y-%m-%d}",
         since=earlier.id if earlier else None,
         new_days=int((closes > seen).sum()) if earlier else 0,
         study_changed=changed,
-        weights=_records(_table(run.results, weight="next_weights", trade="next_trades")),
+        weights=weights,
+        orders=pending,
         risk=risk,
         exceedances=hits,
         revisions=revised,
         alerts=[*_breaches(hits), *_red_lights(risk), *_revised(revised), *stale_alerts(stale)],
     )
+
+
+def repeat(last: Bulletin, quotes: pd.DataFrame, stale: list[str]) -> Bulletin:
+    """The standing weights and forecasts, without the changes that were reported with them.
+
+    Its trades are repeated only on their own evening, not on later ones of the same period.
+    """
+    later = quotes.index[-1] > pd.Timestamp(last.as_of)
+    weights = [{**row, "trade": 0.0} for row in last.weights] if later else last.weights
+    standing = replace(last, since=None, new_days=0, study_changed=False, weights=weights)
+    return replace(standing, exceedances=[], revisions=[], alerts=stale_alerts(stale))
 
 
 def stale_alerts(stale: list[str]) -> list[Alert]:
@@ -86,7 +104,9 @@ def _new_exceedances(run: RunFolder, seen: pd.Timestamp, unrevised: RunFolder | 
 
 def _exceedances(run: RunFolder) -> pd.DataFrame:
     days = tidy_table(run, "forecasts")
-    return days[-days["realized"] > days["var"]].set_index([*_FORECAST, "date"])
+    return days[exceeds(-days["realized"].astype(float), days["var"].astype(float))].set_index(
+        [*_FORECAST, "date"]
+    )
 
 
 def _records(table: pd.DataFrame) -> Rows:

@@ -1,12 +1,16 @@
 """What is new in the prices since a study last ran: added days, revisions, or nothing for days."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from tailcast.storage.bulletins import Bulletin, Rows
+from tailcast.models.study import Study
+from tailcast.storage.bulletins import Bulletin, Rows, quotes_of
+from tailcast.storage.prices.gaps import quoted
+from tailcast.storage.prices.periods import spacing
 from tailcast.storage.provenance import describe, hash_prices
 from tailcast.storage.runs import RunFolder, list_runs
 from tailcast.storage.store import NUMERICS_VERSION, Store
@@ -14,7 +18,7 @@ from tailcast.tasks.inputs import Inputs
 
 STALE_AFTER = 3
 """Weekdays without a price. Christmas closes some exchanges for three."""
-_UNFINISHED_PERIOD = {"daily": 0, "weekly": 5, "monthly": 23}
+_UNFINISHED_PERIOD = {"daily": 0, "weekly": 5, "monthly": 23, "quarterly": 66, "yearly": 262}
 
 
 @dataclass(frozen=True)
@@ -25,18 +29,27 @@ class History:
     current: RunFolder | None
 
 
+def earlier_quotes(study: Study, store: Store) -> pd.DataFrame | None:
+    """The prices behind the study's last bulletin."""
+    return next((quotes_of(run) for run in _completed(study, store) if Bulletin.of(run)), None)
+
+
 def look_back(inputs: Inputs, store: Store) -> History:
     """The baseline is the last run with a bulletin, so a plain run in between hides no breach."""
-    runs = [
-        run for run in reversed(list_runs(store)) if run.name == inputs.study.name and not run.sweep
-    ]
     baseline = current = None
-    for run in (run for run in runs if run.outcome["status"] == "completed"):
+    for run in _completed(inputs.study, store):
         baseline = baseline or run
         current = current or (run if _is_current(run, inputs) else None)
         if Bulletin.of(run):
             return History(run, current)
     return History(current or baseline, current)
+
+
+def _completed(study: Study, store: Store) -> Iterator[RunFolder]:
+    """Newest first."""
+    for run in reversed(list_runs(store)):
+        if run.name == study.name and not run.sweep and run.outcome["status"] == "completed":
+            yield run
 
 
 def _is_current(run: RunFolder, inputs: Inputs) -> bool:
@@ -45,6 +58,7 @@ def _is_current(run: RunFolder, inputs: Inputs) -> bool:
         run.manifest.get("inputs", {}).get("prices") == hash_prices(inputs.prices)
         and run.manifest["numerics"] == NUMERICS_VERSION
         and settings(run.manifest["study"]) == settings(describe(inputs.study))
+        and (quoted(inputs.prices, run.gaps) == quoted(inputs.prices, inputs.gaps)).all()
     )
 
 
@@ -82,11 +96,11 @@ def _revision(asset: str, change: str, dates: pd.DatetimeIndex) -> dict[str, obj
 
 def staleness(inputs: Inputs, allowed: int, today: datetime.date) -> list[str]:
     """A sentence if the prices stop over `allowed` weekdays ago, and one for assets that do."""
-    prices, frequency = inputs.prices, inputs.study.data.frequency
+    prices = inputs.prices
     last, day = prices.index[-1].date(), datetime.timedelta(days=1)
     missing = int(np.busday_count(last + day, today + day))
     found = []
-    if missing > allowed + _UNFINISHED_PERIOD[frequency]:
+    if missing > allowed + _UNFINISHED_PERIOD[spacing(prices.index)]:
         found.append(f"The last price is of {last}, {missing:,} weekdays ago.")
     # A gap is filled with the last price, so a feed that has stopped looks flat.
     recent = prices.iloc[-(max(allowed, 1) + 2) :]

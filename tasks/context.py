@@ -1,17 +1,20 @@
 """What every task derives from a study and its prices: windows, cubes, portfolios, forecasts."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from tailcast.models.arrays import Dates, Floats
+from tailcast.models.arrays import Dates, Flags, Floats, Indices
 from tailcast.models.errors import StoreError
+from tailcast.models.evaluation.cases import Case
 from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.evaluation.schedule import Position
-from tailcast.models.portfolio.accounting import Holdings, drift, hold
+from tailcast.models.events import Event
+from tailcast.models.portfolio.accounting import Holdings, hold
 from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.strategy import Allocation
 from tailcast.models.returns import Window
@@ -20,7 +23,8 @@ from tailcast.storage.allocations import Allocations
 from tailcast.storage.cubes import CubeSpec
 from tailcast.storage.files import locate
 from tailcast.storage.forecasts import Forecasts
-from tailcast.storage.panel import to_returns
+from tailcast.storage.panel import to_market
+from tailcast.storage.prices.periods import spacing
 from tailcast.storage.runs import RunFolder
 from tailcast.storage.store import Store, digest, fingerprint
 
@@ -38,38 +42,41 @@ class RunContext:
     folder: RunFolder
     """Only a context made by `of` has one."""
 
-    def __init__(self, study: Study, prices: pd.DataFrame, store: Store) -> None:
+    def __init__(
+        self, study: Study, prices: pd.DataFrame, store: Store, gaps: Iterable[Event]
+    ) -> None:
         self.study, self.store = study, store
-        self.prices: Floats = np.ascontiguousarray(prices.to_numpy(), dtype="<f8")
-        self.closes: Dates = prices.index.to_numpy().astype("datetime64[D]")
-        self.returns = to_returns(prices)
-        self.cases = study.cases(self.returns.assets)
+        self.market = to_market(prices, gaps, study.data)
+        self.prices, self.closes = self.market.prices, self.market.closes
+        self.returns = self.market.returns
+        self.cases = study.cases(self.returns.assets, spacing(prices.index))
         self.fingerprints = cache(self._fingerprints)
         self.chosen = cache(self._chosen)
         self.positions = cache(self._positions)
+        self.listed = cache(self._listed)
 
     @classmethod
     def of(cls, folder: RunFolder) -> Self:
-        context = cls(folder.study, folder.prices, folder.store)
+        context = cls(folder.study, folder.prices, folder.store, folder.gaps)
         context.folder = folder
         return context
 
     def stops(self, length: int) -> range:
         return self.returns.stops(length, self.study.rebalance)
 
+    def fills(self, length: int) -> Indices:
+        """For each window, the close at which its order is filled; that may lie beyond the data."""
+        return np.array(self.stops(length)) + self.study.lag
+
     def end_dates(self, length: int) -> Dates:
         return self.returns.dates[length - 1 :: self.study.rebalance]
 
     def window(self, length: int, index: int) -> Window:
-        stop = self.stops(length)[index]
-        return self.returns.window(stop if self.study.expanding else length, stop)
+        return self.returns.window(length, self.stops(length)[index], self.study.expanding)
 
-    def listed(self, length: int) -> np.ndarray:
+    def _listed(self, length: int) -> Flags:
         """Which assets each window has, shape (windows, assets)."""
-        stops, expanding = self.stops(length), self.study.expanding
-        return np.array(
-            [self.returns.listed(stop if expanding else length, stop) for stop in stops]
-        )
+        return np.array([self.returns.listed(length, stop) for stop in self.stops(length)])
 
     def _fingerprints(self, length: int) -> list[str]:
         windows = (self.window(length, index) for index in range(len(self.stops(length))))
@@ -117,30 +124,38 @@ class RunContext:
         strategy = self.study.strategies[name]
         if strategy.optimising:
             return np.array([chosen.weights[0] for chosen in self.chosen(Choice(name), length)])
-        listed, assets = self.listed(length), np.array(self.returns.assets, dtype=object)
-        targets = np.zeros(listed.shape)
-        for target, own, stop in zip(targets, listed, self.stops(length), strict=True):
-            prices = np.nan_to_num(self.prices[min(stop + lag, len(self.prices) - 1), own])
-            target[own] = strategy.passive_weights(assets[own].tolist(), prices)
-        return targets
+        closes = np.minimum(np.array(self.stops(length)) + lag, len(self.closes) - 1)
+        # Shares have no value only while their first purchase waits for a price.
+        return np.nan_to_num(strategy.passive_targets(self.market, self.listed(length), closes))
 
-    def drifted(self, last: Allocation, length: int, index: int) -> Floats | None:
-        """What the previous window's portfolio has become by this one's end, on its assets."""
-        stop = self.stops(length)[index]
-        since = self.returns.values[stop - self.study.rebalance + self.study.lag : stop]
-        weights = drift(np.array(last.weights[0]), since)
-        return None if weights is None else self.window(length, index).select(weights)
-
-    def follow(self, targets: Floats, length: int, costs: Costs) -> Holdings:
+    def follow(
+        self, targets: Floats, length: int, costs: Costs, strategy: str | None = None
+    ) -> Holdings:
         """Hold each window's row of `targets`; one of NaN leaves the portfolio as it is."""
-        lag, known = self.study.lag, ~np.isnan(targets[:, 0])
-        first_days = (np.array(self.stops(length)) + lag)[known].tolist()
-        charges = costs.charges(self.returns.assets, self.closes)
-        return hold(self.returns.values, first_days, targets[known], charges, lag)
+        known, market = ~np.isnan(targets).any(axis=1), self.market
+        own = self.study.strategies[strategy] if strategy else None
+        # Fixed shares are never traded, so nothing can hold them up.
+        closed = None if own and own.shares is not None else market.closed
+        return hold(
+            market.earned,
+            self.fills(length)[known].tolist(),
+            targets[known],
+            costs.charges(market.assets, self.closes),
+            self.study.lag,
+            closed,
+            own.caps(market.assets) if own else None,
+        )
 
     def holdings(self, strategy: str, length: int, costs: Costs | None = None) -> Holdings:
         targets = self.targets(strategy, length, self.study.lag)
-        return self.follow(targets, length, costs or self.study.costs_of(strategy))
+        return self.follow(targets, length, costs or self.study.costs_of(strategy), strategy)
+
+    def position_value(self, strategy: str, position: Position) -> Floats:
+        """The money behind fixed shares at each close, with any proceeds that lie idle."""
+        shares = self.study.strategies[strategy].share_counts(self.market.assets)
+        values = np.nan_to_num(self.market.last_prices * shares) * (position.weights != 0)
+        sizes = np.abs(position.weights).sum(axis=1)
+        return np.asarray(np.abs(values).sum(axis=1) / np.where(sizes > 0, sizes, np.nan))
 
     @cached_property
     def recorder(self) -> Recorder:
@@ -152,28 +167,32 @@ class RunContext:
         """The longest horizon."""
         return max((case.horizon for case in self.cases), default=1)
 
-    @property
-    def _anchor(self) -> int:
-        """Periods are counted from here for every window length, so that they can be compared."""
-        return max(self.study.windows) + self.study.lag
+    def _anchor(self, case: Case, length: int) -> int:
+        """Where periods are counted from. Window lengths share that day, to be comparable.
+
+        Only a holding period must start with its own window length's trades.
+        """
+        return (length if case.holding else max(self.study.windows)) + self.study.lag
 
     def _positions(self, length: int) -> list[Position]:
+        market = self.market
         held = {name: self.holdings(name, length, Costs()) for name in self.study.portfolios}
-        listed = np.zeros((len(self.prices), len(self.returns.assets)), dtype=bool)
-        windows = np.arange(len(listed) - length) // self.study.rebalance
-        listed[length:] = self.listed(length)[windows] & ~np.isnan(
-            self.returns.values[length - 1 :]
+        modelled = np.zeros(market.prices.shape, dtype=bool)
+        windows = np.arange(len(modelled) - length) // self.study.rebalance
+        modelled[length:] = self.listed(length)[windows] & ~np.isnan(
+            market.prices[length:] + market.last_prices[length:]
         )
         positions = []
         for case in self.cases:
             if case.single_asset:
                 column = self.returns.assets.index(case.holder)
                 columns = slice(column, column + 1)
-                weights = np.where(listed[:, columns], 1.0, np.nan)
+                weights = np.where(modelled[:, columns], 1.0, np.nan)
             else:
                 own, columns = held[case.holder], slice(None)
                 weights = np.vstack([own.weights, own.next_weights])
-            positions.append(Position(case, weights, columns, self.returns, self._anchor))
+            anchor = self._anchor(case, length)
+            positions.append(Position(case, weights, columns, market, anchor, modelled))
         return positions
 
     def forecasts(self, model: str, length: int) -> Forecasts:
@@ -189,7 +208,7 @@ class RunContext:
                     if case.single_asset
                     else self.allocations(Choice(case.holder), length).key,
                     "horizon": case.horizon,
-                    "phase": self._anchor % case.horizon,
+                    "phase": self._anchor(case, length) % case.horizon,
                     "tail": case.tail,
                 }
                 for case in self.cases
@@ -213,8 +232,10 @@ class RunContext:
 
     @cached_property
     def _running_hashes(self) -> list[str]:
-        running, hashes = hashlib.sha256(), []
-        for date, row in zip(self.closes, np.nan_to_num(self.prices), strict=True):
+        market, hashes = self.market, []
+        running = hashlib.sha256(bytes(market.bridging))
+        known = np.hstack([market.prices, market.last_prices, market.quoted])
+        for date, row in zip(self.closes, np.nan_to_num(known), strict=True):
             running.update(str(date).encode() + row.tobytes())
             hashes.append(running.hexdigest()[:20])
         return hashes

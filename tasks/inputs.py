@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
-from tailcast.storage.panel import load_panel
+from tailcast.storage.panel import read_panel
 from tailcast.storage.store import Store
 from tailcast.tasks.context import RunContext
 
@@ -22,15 +22,20 @@ _LARGEST_WINDOW_CELLS = 50_000_000
 
 @dataclass(frozen=True)
 class Inputs:
+    """A study and the parts of its `Panel`."""
+
     study: Study
     prices: pd.DataFrame
     gaps: list[Event]
+    quotes: pd.DataFrame
 
 
-def check_inputs(study: Study) -> Inputs:
+def check_inputs(study: Study, earlier: pd.DataFrame | None = None) -> Inputs:
+    """`earlier` are the quotes of the last update; see `read_panel`."""
     if not study.models and not study.strategies:
         raise InputError("the study has no `models` and no `strategies`, so nothing to run")
-    prices, gaps = load_panel(study.data)
+    panel = read_panel(study.data, earlier)
+    prices, gaps = panel.prices, panel.gaps
     returns, longest = max(len(prices) - 1, 0), max(study.windows)
     if returns <= longest + study.lag:
         raise InputError(
@@ -46,7 +51,7 @@ def check_inputs(study: Study) -> Inputs:
         with _under(f"models.{name}"):
             model.check(assets, min(study.windows))
     # Nothing here reads or writes the store.
-    context = RunContext(study, prices, Store(Path()))
+    context = RunContext(study, prices, Store(Path()), gaps)
     _check_listings(context)
     _check_horizons(context)
     if study.costs:
@@ -57,7 +62,7 @@ def check_inputs(study: Study) -> Inputs:
             study.costs_of(name).charges(assets, context.closes)
             _check_paths(strategy, study, len(assets))
             _check_shares(name, context)
-    return Inputs(study, prices, gaps)
+    return Inputs(study, prices, gaps, panel.quotes)
 
 
 @contextmanager
@@ -107,10 +112,12 @@ def _check_paths(strategy: Strategy, study: Study, assets: int) -> None:
 
 
 def _check_shares(name: str, context: RunContext) -> None:
-    study = context.study
-    for length in study.windows if study.strategies[name].shares is not None else ():
-        targets = context.targets(name, length) + context.targets(name, length, study.lag)
-        for date in context.end_dates(length)[np.isnan(targets).any(axis=1)]:
+    study, strategy = context.study, context.study.strategies[name]
+    market = replace(context.market, quoted=~np.isnan(context.market.prices))
+    for length in study.windows if strategy.shares is not None else ():
+        closes = np.minimum(context.fills(length), len(market.closes) - 1)
+        targets = strategy.passive_targets(market, context.listed(length), closes)
+        for date in market.closes[closes[np.isnan(targets).any(axis=1)]]:
             raise InputError(
                 f"the shares are worth nothing or less on {date}, so they have no return; "
                 "add a long position, or test other dates"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailcast.models.arrays import Flags, Floats
+from tailcast.models.arrays import Flags, Floats, Indices
 from tailcast.models.evaluation import comparison
 from tailcast.models.evaluation.coverage import error_sums, exceeds
 from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL, TESTS, WITHOUT_RISK, validate
@@ -17,6 +17,7 @@ from tailcast.models.evaluation.judgement import TIMING_TESTS, VERDICTS, judge
 from tailcast.models.evaluation.resampling import block_shares
 from tailcast.models.evaluation.rounding import fixed_rate_errors
 from tailcast.models.evaluation.schedule import Position
+from tailcast.models.events import Event
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.tasks.results_grid import Grid
 
@@ -99,9 +100,15 @@ def _add_position(grid: Grid, position: Position, length: int) -> None:
     grid.put("realized", at, "date", _by_last_day(grid, position, position.realized))
     strategy = None if case.single_asset else grid.study.strategies[case.holder]
     if strategy and strategy.shares is not None:
-        shares = strategy.share_counts(context.returns.assets)
-        value = (np.nan_to_num(context.prices) * (position.weights != 0)) @ shares
+        value = context.position_value(case.holder, position)
         grid.put("position_value", at, "date", _by_last_day(grid, position, value))
+    for day, column in np.argwhere(position.unmodelled[1:] & ~position.unmodelled[:-1]):
+        detail = (
+            f"{case.label} holds it, but the models lack it; VaR and ES leave it out while it has "
+            "no price, and are withheld while it has one"
+        )
+        event = Event("unmodelled-position", detail, context.returns.assets[column])
+        grid.events.append(event.located("exceedance", length, context.closes[day + 1]))
     periods = np.count_nonzero(~np.isnan(position.realized))
     for level in grid.axes["level"]:
         if (expected := tail_count(int(periods), level)) < FEWEST_IN_TAIL:
@@ -193,16 +200,18 @@ def _add_comparisons(
     grid: Grid, label: str, rivals: list[_Series], shares: Callable[[int], Floats]
 ) -> None:
     """On the periods that all windows cover, and across windows only if they hold the same."""
-    common = ~np.isnan(np.sum([rival.realized for rival in rivals], axis=0))
-    if (periods := int(common.sum())) < comparison.FEWEST_PERIODS:
+    groups = [[r for r in rivals if r.window == length] for length in grid.study.windows]
+    days = [_tested_by_all(rivals)] * len(groups)
+    if days[0].size < comparison.FEWEST_PERIODS:
+        # Holding periods begin on other days for each window length.
+        days = [_tested_by_all(group) for group in groups]
+    elif np.ptp([rival.realized[days[0]] for rival in rivals], axis=0).max() <= 1e-12:
+        groups, days = [rivals], days[:1]
+    if (periods := min(map(len, days))) < comparison.FEWEST_PERIODS:
         return
-    outcomes = np.array([rival.realized[common] for rival in rivals])
-    if np.ptp(outcomes, axis=0).max() <= 1e-12:
-        groups = [rivals]
-    else:
-        groups = [[r for r in rivals if r.window == length] for length in grid.study.windows]
     grid.put("compared_periods", {"portfolio": label}, "", periods)
-    for group, (k, level) in product(groups, enumerate(grid.axes["level"])):
+    samples = [(group, own[-periods:]) for group, own in zip(groups, days, strict=True)]
+    for (group, common), (k, level) in product(samples, enumerate(grid.axes["level"])):
         losses = -group[0].realized[common, None]
         var = np.column_stack([rival.var[common, k] for rival in group])
         es = np.column_stack([rival.es[common, k] for rival in group])
@@ -215,6 +224,10 @@ def _add_comparisons(
                 members = [group[column] for column in usable]
                 at = {"portfolio": label, "level": level, "loss": name}
                 _add_ranking(grid, at, members, scored[:, usable], shares(periods))
+
+
+def _tested_by_all(rivals: list[_Series]) -> Indices:
+    return np.flatnonzero(~np.isnan(np.sum([rival.realized for rival in rivals], axis=0)))
 
 
 def _add_ranking(

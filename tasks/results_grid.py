@@ -26,7 +26,7 @@ class Grid:
             "refit": np.unique(np.concatenate([context.end_dates(n) for n in study.windows])),
             "asset": list(returns.assets),
         }
-        self.events = [Event(**event) for event in context.folder.manifest["gaps"]]
+        self.events = context.folder.gaps
         self._arrays: dict[str, tuple[list[str], Floats]] = {}
 
     def put(self, name: str, at: dict[str, Any], free: str, values: Any) -> None:

@@ -30,7 +30,7 @@ def add_strategies(grid: Grid) -> None:
         grid.put_figures("performance", at, "metric", figures)
         grid.put("returns", at, "date", holdings.returns[grid.days])
         grid.put("wealth", at, "date", holdings.wealth[grid.days])
-        grid.put("weights", at, "refit asset", context.targets(name, length))
+        _add_weights(grid, name, length, holdings)
         grid.put("next_weights", at, "asset", holdings.next_weights)
         grid.put("next_trades", at, "asset", holdings.next_trades)
         if strategy.optimising:
@@ -44,6 +44,21 @@ def add_strategies(grid: Grid) -> None:
             ruin = Event("ruin", "one period's loss took all wealth; the strategy stops here")
             grid.events.append(ruin.located(name, length, context.returns.dates[holdings.ruin]))
     _add_differences(grid, earned, riskless)
+
+
+def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None:
+    """The weights that each window's order led to; its targets if it has not been filled."""
+    context = grid.context
+    targets, fills = context.targets(name, length, grid.study.lag), context.fills(length)
+    fills = fills[fills < len(context.closes)]
+    weights, held = targets.copy(), np.vstack([holdings.weights, holdings.next_weights])[fills]
+    weights[: fills.size] = np.where(np.isnan(held), targets[: fills.size], held)
+    grid.put("weights", {"strategy": name, "window": length}, "refit asset", weights)
+    blocked = context.market.closed[fills] & (weights != targets)[: fills.size]
+    for index, column in np.argwhere(np.diff(blocked, axis=0, prepend=False) & blocked):
+        detail = "it has no price, so it stays as it is held until a rebalancing that finds one"
+        event = Event("trade-blocked", detail, context.returns.assets[column])
+        grid.events.append(event.located(name, length, context.closes[fills[index]]))
 
 
 def _figures(grid: Grid, strategy: Strategy, holdings: Holdings) -> dict[str, float]:
@@ -108,7 +123,7 @@ def add_frontiers(grid: Grid) -> None:
         held = np.full((points, 3), np.nan)
         tradable = np.array(context.stops(length)) + study.lag < len(context.returns.dates)
         for point in range(points) if np.isfinite(weights[tradable]).any() else ():
-            holdings = context.follow(weights[:, point], length, study.costs_of(name))
+            holdings = context.follow(weights[:, point], length, study.costs_of(name), name)
             risk = _realized(study.strategies[name], holdings.returns)
             held[point] = np.nanmean(holdings.returns), risk, holdings.wealth[-1]
             if holdings.ruin is not None:

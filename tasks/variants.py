@@ -89,14 +89,14 @@ def _check_rival(inputs: Inputs, store: Store, rival: str | None) -> None:
     if rival not in assets:
         names = [*study.strategies, *assets]
         raise InputError(f"rival: {unknown('strategy or asset', rival, names)}")
-    context = RunContext(study, inputs.prices, store)
+    context = RunContext(study, inputs.prices, store, inputs.gaps)
     for length in study.windows:
         for date in context.end_dates(length)[~context.listed(length)[:, assets.index(rival)]]:
             raise InputError(f"rival: {rival} cannot be held on {date}; choose other dates")
 
 
 def _work(inputs: Inputs, store: Store, planned: dict[str, set[str]]) -> tuple[int, int, int]:
-    context = RunContext(inputs.study, inputs.prices, store)
+    context = RunContext(inputs.study, inputs.prices, store, inputs.gaps)
     pairs = product(inputs.study.models, inputs.study.windows)
     specs = {(spec := context.cube_spec(*pair)).key: spec for pair in pairs}
     windows = refits = size = 0

@@ -19,7 +19,8 @@ PERIODS = {"daily": "days", "weekly": "weeks", "monthly": "months"}
 class Case:
     """A strategy's or a single asset's loss over `horizon` rows.
 
-    In the upper tail the loss is that of whoever is short, so every sign is reversed.
+    In the upper tail the loss is that of whoever is short, so every sign is reversed. The periods
+    of a `holding` case run from one trade to the next.
     """
 
     label: str
@@ -27,6 +28,7 @@ class Case:
     single_asset: bool
     horizon: int
     tail: Tail
+    holding: bool = False
 
 
 def _check_horizon(given: Any) -> Any:
@@ -57,9 +59,10 @@ class ExceedanceBacktest(Spec):
         horizons = dict.fromkeys(rebalance if h == "holding" else h for h in self.horizons)
         cases: dict[str, Case] = {}
         for (name, single), horizon, tail in product(holders, horizons, self.tails):
-            words = [name, *[f"{horizon} {PERIODS[frequency]}"] * (horizon > 1)]
+            words = [name, *[f"{horizon} {PERIODS.get(frequency, 'periods')}"] * (horizon > 1)]
             label = ", ".join(words + ["upper tail"] * (tail == "upper"))
             if label in cases:
                 raise InputError(f"exceedance: {label!r} names two things; rename the strategy")
-            cases[label] = Case(label, name, single, horizon, tail)
+            holding = horizon == rebalance and "holding" in self.horizons
+            cases[label] = Case(label, name, single, horizon, tail, holding)
         return list(cases.values())

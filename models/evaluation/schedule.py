@@ -11,8 +11,12 @@ from tailcast.models.arrays import Flags, Floats
 from tailcast.models.draws import window_generator
 from tailcast.models.evaluation.cases import Case
 from tailcast.models.evaluation.forecast import Recorder
+from tailcast.models.market import Market
 from tailcast.models.refit import Recipe, RefitSummary
-from tailcast.models.returns import Returns, Window
+from tailcast.models.returns import Window
+
+_LONGEST_WAIT = 10
+"""Rows of unseen moves that a forecast allows for, however long a price has been missing."""
 
 
 @dataclass(frozen=True)
@@ -26,40 +30,57 @@ class Position:
     case: Case
     weights: Floats
     columns: slice
-    returns: Returns
+    market: Market
     anchor: int
+    modelled: Flags
+    """The assets that the latest refit before each day has, shape (days + 1, all assets)."""
+
+    @cached_property
+    def unmodelled(self) -> Flags:
+        """What is held on each day although the model lacks it."""
+        return np.asarray((np.abs(self.weights) > 0) & ~self.modelled[:, self.columns])
 
     @cached_property
     def due(self) -> Flags:
         """The days on which a forecast is made: periods that the data covers, and the next one.
 
-        A portfolio whose assets have all left, or not yet joined, has no risk to forecast.
+        That takes a holding which the model has, and none outside it whose price still moves.
         """
         days, horizon = np.arange(len(self.weights)), self.case.horizon
         begins = ((days - self.anchor) % horizon == 0) & (days + horizon <= days[-1])
-        return np.asarray((begins | (days == days[-1])) & (np.abs(self.weights).sum(axis=1) > 0))
+        known = ((np.abs(self.weights) > 0) & ~self.unmodelled).any(axis=1)
+        unknown = (self.unmodelled & ~self.market.closed[:, self.columns]).any(axis=1)
+        return np.asarray((begins | (days == days[-1])) & known & ~unknown)
 
     @cached_property
     def realized(self) -> Floats:
-        """The return of the period that begins on each day, reversed for the upper tail."""
-        starts, values = np.flatnonzero(self.due[:-1]), self.returns.values[:, self.columns]
-        earned = compound(np.nan_to_num(values[starts + step]) for step in range(self.case.horizon))
+        """The return of the period that begins on each day, reversed for the upper tail.
+
+        A period in which nothing held gets a new price is no test of a forecast, and stays NaN.
+        """
+        starts, steps = np.flatnonzero(self.due[:-1]), range(self.case.horizon)
+        values, fresh = (x[:, self.columns] for x in (self.market.earned, self.market.fresh))
+        priced = np.any([fresh[starts + step] for step in steps], axis=0)
+        starts = starts[(priced & (self.weights[starts] != 0)).any(axis=1)]
+        earned = compound(np.nan_to_num(values[starts + step]) for step in steps)
         realized = np.full(len(self.weights), math.nan)
         realized[starts] = self.sign * (self.weights[starts] * earned).sum(axis=1)
-        # A single asset that has left has nothing to test; a portfolio goes on without it.
-        if self.case.single_asset:
-            realized[:-1][np.isnan(values[:, 0])] = math.nan
         return realized
 
     @property
     def sign(self) -> int:
         return 1 if self.case.tail == "lower" else -1
 
-    def held(self, day: int) -> Floats:
-        """The weights on all assets."""
-        weights = np.zeros(len(self.returns.assets))
+    def exposure(self, day: int) -> Floats:
+        """The modelled weights, each scaled up for the moves that its next price will bring.
+
+        After k rows without a price, a period of h rows ends with the news of k + h.
+        """
+        weights = np.zeros(len(self.market.assets))
         weights[self.columns] = self.sign * self.weights[day]
-        return weights
+        weights[~self.modelled[day]] = 0
+        waited = np.minimum(self.market.waited[day], _LONGEST_WAIT)
+        return np.asarray(weights * np.sqrt(1 + waited / self.case.horizon))
 
 
 def compound(steps: Iterator[Floats]) -> Floats:
@@ -80,7 +101,7 @@ def forecast_window(
 ) -> Floats:
     """The forecasts that one refit makes on `days`, shape (days, positions, `recorder.width`)."""
     rows = np.full((len(days), len(positions), recorder.width), math.nan)
-    returns = positions[0].returns
+    returns = positions[0].market.returns
     days = range(days.start, min(days.stop, len(returns.dates) + 1))
     later = np.nan_to_num(window.select(returns.values[days.start : days.stop - 1]))
     rolled = recipe.roll(*refit, window, later)
@@ -94,6 +115,6 @@ def forecast_window(
                 count = recipe.count(len(window.returns))
                 walk = recipe.walk(*refit, window, later[:offset], horizon, count)
                 by_horizon[horizon] = compound(walk)
-            losses = -(by_horizon[horizon] @ window.select(position.held(day)))
+            losses = -(by_horizon[horizon] @ window.select(position.exposure(day)))
             rows[offset, index] = recorder.record(losses, position.realized[day], luck)
     return rows

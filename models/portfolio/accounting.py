@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.arrays import Flags, Floats
+from tailcast.models.market import Market
 
 STARTING_WEALTH = 100.0
 
@@ -49,12 +50,15 @@ def hold(
     targets: Floats,
     charges: Charges | None = None,
     lag: int = 0,
+    closed: Flags | None = None,
+    caps: Floats | None = None,
 ) -> Holdings:
     """Buy `targets[i]` at the close before row `first_days[i]`, and let the weights drift.
 
     Charges are paid from all positions in proportion, so they leave the weights as they are. A
     loss of everything or more, which short sales allow, is booked as -100% and ends the path.
 
+    `closed` (days + 1, assets) cannot be traded at the close before each row; see `fill`.
     An asset whose return is NaN is sold at its last price, and the proceeds lie idle until the
     next trade. An order for it lapses if that happened in the `lag` rows for which it waited.
     """
@@ -66,14 +70,22 @@ def hold(
     lapsed = np.any([unpriced[starts - back] for back in range(1, max(lag, 1) + 1)], axis=0)
     weights[starts], arriving[starts[0]] = np.where(lapsed, 0, targets[: starts.size]), 0
     trading = np.isin(np.arange(days + 1), starts)
-    # The periods between trades do not depend on each other, so all take each step together.
-    rows = starts[starts < days]
+    closed = np.zeros(weights.shape, dtype=bool) if closed is None else closed
+    first = starts[0]
+    weights[first] = fill(weights[first], arriving[first], closed[first], caps)
+    blocked = trading & closed.any(axis=1)
+    blocked[first] = False
+    # A free trade forgets what was held before it, so all that follow one take each step together.
+    rows = starts[(starts < days) & ~blocked[starts]]
     while rows.size:
         gross[rows] = np.maximum((weights[rows] * earning[rows]).sum(axis=1), -1)
         left = np.where(gross[rows] > -1, 1 + gross[rows], np.nan)
         arriving[rows + 1] = weights[rows] * (1 + earning[rows]) / left[:, None]
-        rows = rows[~trading[rows + 1]] + 1
-        weights[rows] = np.where(unpriced[rows - 1], 0, arriving[rows])
+        rows = rows[~trading[rows + 1] | blocked[rows + 1]] + 1
+        drifting = rows[~trading[rows]]
+        weights[drifting] = np.where(unpriced[drifting - 1], 0, arriving[drifting])
+        for row in rows[blocked[rows]]:
+            weights[row] = fill(weights[row], arriving[row], closed[row], caps)
         rows = rows[rows < days]
     trades = weights - arriving
     net = gross.copy()
@@ -93,9 +105,60 @@ def hold(
     return Holdings(weights[:-1], net, wealth, traded, ruin, gross, weights[-1], trades[-1])
 
 
+def fill(target: Floats, held: Floats, closed: Flags, caps: Floats | None = None) -> Floats:
+    """The weights after an order for `target`, which leaves the `closed` assets as they are `held`.
+
+    The others make up the difference in proportion to the size of their targets. None is bought
+    beyond its entry in `caps`, where NaN means its target. What finds no place lies idle.
+    """
+    if not closed.any():
+        return target
+    weights = np.where(closed, held, target)
+    ceilings = np.inf if caps is None else np.fmax(caps, target)
+    spare, sizes = target.sum() - weights.sum(), np.where(closed, 0, np.abs(target))
+    if spare < 0 and not sizes.any():
+        # A closed position has outgrown the wealth behind it, so what financed it must stay.
+        return held
+    while sizes.any():
+        wanted = weights + spare * sizes / sizes.sum()
+        full = (sizes > 0) & (wanted > ceilings)
+        if not full.any():
+            return np.asarray(wanted)
+        topped = np.where(full, ceilings, weights)
+        spare, weights, sizes = spare - (topped - weights).sum(), topped, np.where(full, 0, sizes)
+    return weights
+
+
 def drift(target: Floats, returns: Floats) -> Floats | None:
     """The weights to which `target` drifts over `returns`; None if all wealth is lost."""
     if not len(returns):
         return target
     held = hold(np.vstack([np.zeros_like(target), returns]), [1], target[None])
     return held.next_weights if held.ruin is None else None
+
+
+class Ledger:
+    """One strategy's holdings while its orders are still being chosen, one after another."""
+
+    def __init__(self, market: Market, caps: Floats | None) -> None:
+        self._market, self._caps = market, caps
+        self._weights: Floats | None = np.zeros(len(market.assets))
+        self._close = 0
+        self._waiting: list[tuple[int, Floats]] = []
+
+    def order(self, close: int, target: Floats) -> None:
+        self._waiting.append((close, target))
+
+    def held(self, close: int) -> Floats | None:
+        """The weights at `close`, or the last order's if that is still waiting. None after ruin."""
+        while self._waiting and self._waiting[0][0] <= close:
+            at, target = self._waiting.pop(0)
+            closed = self._market.closed[at]
+            before = self._drifted(at) if closed.any() else target
+            self._weights = None if before is None else fill(target, before, closed, self._caps)
+            self._close = at
+        return self._waiting[-1][1] if self._waiting else self._drifted(close)
+
+    def _drifted(self, close: int) -> Floats | None:
+        since = self._market.earned[self._close : close]
+        return None if self._weights is None else drift(self._weights, since)

@@ -9,10 +9,11 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, cast
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from tailcast.models.arrays import Floats
+from tailcast.models.arrays import Flags, Floats, Indices
 from tailcast.models.errors import InputError, SolverError, UnboundedError
 from tailcast.models.events import Event
-from tailcast.models.portfolio.bounds import LONG_ONLY
+from tailcast.models.market import Market
+from tailcast.models.portfolio.bounds import LONG_ONLY, Bounds
 from tailcast.models.portfolio.constraints import Constraints
 from tailcast.models.portfolio.costs import Costs, check_assets
 from tailcast.models.portfolio.expected import shrunk_mean
@@ -145,6 +146,22 @@ class Strategy(Spec):
         goals = ("objective", "limit", "target", "turnover")
         return {**{k: v for k, v in options.items() if k not in goals}, "points": frontier_points}
 
+    def passive_targets(self, market: Market, listed: Flags, closes: Indices) -> Floats:
+        """The weights of a strategy that does not optimise, for windows with the `listed` assets.
+
+        Named weights and shares stay in force while an asset is suspended. Shares are first
+        bought at one of `closes` that has a price, and are valued at each.
+        """
+        prices, members = market.last_prices[closes], listed
+        if self.shares is not None:
+            members = members & market.quoted[closes]
+        if self.objective != "equal-weight":
+            members = np.logical_or.accumulate(members) & ~np.isnan(prices)
+        targets, assets = np.zeros(listed.shape), np.array(market.assets, dtype=object)
+        for target, own, row in zip(targets, members, prices, strict=True):
+            target[own] = self.passive_weights(assets[own].tolist(), row[own])
+        return targets
+
     def passive_weights(self, assets: Sequence[str], prices: Floats) -> Floats:
         """The weights of a strategy that does not optimise, at `prices`; NaN if it has no value.
 
@@ -156,6 +173,19 @@ class Strategy(Spec):
             return equal_weights(len(assets))
         values = prices * self.share_counts(assets)
         return np.asarray(values / (values.sum() if values.sum() > 0 else math.nan))
+
+    def caps(self, assets: Sequence[str]) -> Floats | None:
+        """How far each weight may rise when an asset that cannot be traded leaves money over.
+
+        NaN where a limit on several weights together allows no more than the target.
+        """
+        if not self.optimising:
+            return None
+        rules = self._limits(assets)
+        caps = Bounds.of(rules["bounds"], len(assets)).upper
+        for columns, _, high in rules["groups"]:
+            caps[columns if high is not None else []] = math.nan
+        return caps if self.leverage is None else caps * math.nan
 
     def share_counts(self, assets: Sequence[str]) -> Floats:
         if isinstance(self.shares, dict):

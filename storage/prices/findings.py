@@ -31,6 +31,9 @@ TITLES = {
     "stale": "stale prices",
     "duplicate-column": "duplicate column",
     "mixed-frequency": "mixed frequency",
+    "mixed-calendars": "mixed calendars",
+    "period-labels": "dates of periods",
+    "stopped": "prices stop",
     "shifted-dates": "shifted dates",
 }
 

@@ -95,9 +95,7 @@ def price_index(returns: pd.DataFrame, data: Data, findings: list[Finding]) -> p
     for column, asset in enumerate(returns.columns):
         rows = np.flatnonzero(~absent[:, column])
         holes = np.diff(rows) - 1
-        # After a gap too long to fill, the next return needs a price to start from, too.
-        resumed = rows[1:][holes > data.fill_limit + 1] if data.fill_limit is not None else rows[:0]
-        known[np.concatenate([rows[:1], resumed]) - 1, column] = True
+        known[rows[:1] - 1, column] = True
         if holes.any() and used[column]:
             first = index[rows[(holes > 0).argmax()] + 1]
             detail = f"{holes.sum()} missing from this date on; a filled one counts as zero"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast.storage.prices.findings import Finding, some_of
+from tailcast.storage.prices.periods import named_step
 
 _SPLITS = {1.5: "3-for-2", 2.5: "5-for-2"} | {
     float(n): f"{n}-for-1" for n in (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)
@@ -123,15 +124,10 @@ def _move_alike(one: np.ndarray, other: np.ndarray) -> bool:
     return len(ours) >= 4 and bool(np.abs(ours - theirs).sum() < 0.02 * np.abs(ours).sum())
 
 
-def _period(days: float) -> str:
-    limits = {"daily": 4, "weekly": 20, "monthly": 60, "quarterly": 200}
-    return next((name for name, most in limits.items() if days <= most), "yearly")
-
-
 def _periods(dates: np.ndarray) -> tuple[str, list[Finding]]:
     steps = np.diff(dates).astype(int)
     changes = list(_changes_of_period(dates, steps)) or list(_holes(dates, steps))
-    return _period(np.sort(steps)[len(steps) // 2]), changes
+    return named_step(np.sort(steps)[len(steps) // 2]), changes
 
 
 def absent_periods(dates: np.ndarray) -> np.ndarray:
@@ -158,7 +154,7 @@ def _changes_of_period(dates: np.ndarray, steps: np.ndarray) -> Iterator[Finding
     """Compares the typical step in blocks of seven rows, which a few holidays do not move."""
     typical = np.sort(steps[: len(steps) // 7 * 7].reshape(-1, 7), axis=1)[:, 3]
     if typical.size and typical.max() > max(4, 2.5 * typical.min()):
-        periods = [_period(step) for step in typical]
+        periods = [named_step(step) for step in typical]
         for block in [b for b, period in enumerate(periods) if period != periods[0]][:1]:
             detail = f"{periods[0]} rows become {periods[block]} around this date"
             yield Finding("mixed-frequency", detail, date=str(dates[7 * block]))

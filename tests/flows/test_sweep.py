@@ -155,7 +155,7 @@ def test_bad_variants_fail_the_sweep_but_not_the_others(cli, prices, tmp_path, s
     strategies = {name: tiny_study()["strategies"]["HA"], "equal": {"objective": "equal-weight"}}
     study = write_study(tmp_path, tiny_study(strategies=strategies), prices)
     doomed = tailcast.load_study(study, {"seed": 1})
-    blocked = RunContext(doomed, prices, Store.at()).cube_spec("ha", 100).key
+    blocked = RunContext(doomed, prices, Store.at(), []).cube_spec("ha", 100).key
     (tmp_path / "tailcast-store/cubes").mkdir(parents=True)
     (tmp_path / "tailcast-store/cubes" / blocked).touch()
 

@@ -51,7 +51,8 @@ def test_unused_assets_cannot_spoil_the_others(load):
 
 def test_weekly_and_monthly_prices_are_each_periods_last(prices):
     weekly, _ = load_panel(Data(prices=prices, frequency="weekly"))
-    np.testing.assert_array_equal(weekly, prices.resample("W").last().dropna())
+    # The prices end on a Thursday, so their last week is not over.
+    np.testing.assert_array_equal(weekly, prices.resample("W").last().dropna()[:-1])
     monthly, (event,) = load_panel(Data(prices=prices, frequency="monthly", end="2001-08-02"))
     assert list(monthly.index.strftime("%m-%d")) == ["03-30", "04-30", "05-31", "06-29", "07-31"]
     assert (event.kind, event.date) == ("partial-period", "2001-08-02")

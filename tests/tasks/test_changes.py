@@ -33,7 +33,8 @@ def test_each_kind_of_revision_is_named(prices):
     [("daily", 30, False), ("daily", 31, True), ("weekly", 31, False)],
 )
 def test_staleness_counts_weekdays(prices, frequency, today, stale):
-    inputs = Inputs(load_study(tiny_study(data={"frequency": frequency})), prices, [])
+    rows = prices if frequency == "daily" else prices[2::5]
+    inputs = Inputs(load_study(tiny_study()), rows, [], prices)
     found = staleness(inputs, 3, datetime.date(2001, 10, today))  # the last price is of Thursday 25
     assert found == ["The last price is of 2001-10-25, 4 weekdays ago."] * stale
 
@@ -42,5 +43,6 @@ def test_one_assets_stopped_feed_is_stale(prices):
     stopped = prices.copy()
     stopped.iloc[-4:, 1], stopped.iloc[-3:, 2], stopped.iloc[-9:, 3] = np.nan, np.nan, np.nan
     stopped[["BAC", "CVX"]] = stopped[["BAC", "CVX"]].ffill()
-    found = staleness(Inputs(load_study(tiny_study()), stopped, []), 3, datetime.date(2001, 10, 25))
+    inputs = Inputs(load_study(tiny_study()), stopped, [], stopped)
+    found = staleness(inputs, 3, datetime.date(2001, 10, 25))
     assert found == ["No new price since 2001-10-19 for BAC."]

@@ -1,119 +1,113 @@
-"""Late listings, long gaps, and input given as returns."""
+"""Assets on different calendars, and when a week or month is over."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tailcast import InputError
+import tailcast
+from support import sample_prices
 from tailcast.models.data import Data
-from tailcast.models.errors import PriceWarning
-from tailcast.storage.panel import load_panel, to_returns
+from tailcast.storage.panel import load_panel, read_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailcast.models.errors.PriceWarning")
 
-
-@pytest.fixture
-def ragged(prices):
-    table = prices.iloc[:60].copy()
-    table.iloc[:7, 1] = table.iloc[20:35, 2] = table.iloc[40:, 3] = np.nan
-    return table
+STOCKS = sample_prices(assets=2)
 
 
-@pytest.fixture
-def returns(prices):
-    return prices.pct_change().iloc[1:]
+def walk(days, name):
+    moves = np.random.default_rng(len(days)).normal(0, 0.01, len(days))
+    return pd.Series(100 * np.exp(moves.cumsum()), days, name=name)
 
 
-def test_assets_come_and_go_without_shortening_the_others(ragged):
-    panel, events = load_panel(Data(prices=ragged))
-    out = [np.flatnonzero(panel[asset].isna()).tolist() for asset in panel]
-    assert out == [[], [*range(7)], [*range(30, 35)], [*range(50, 60)]]
-    assert (panel.iloc[40:50, 3] == ragged.iloc[39, 3]).all()
-    assert [(e.kind, e.asset, panel.index.get_loc(e.date)) for e in events] == [
-        ("listed", "BAC", 7),
-        ("delisted", "CVX", 30),
-        ("relisted", "CVX", 35),
-        ("delisted", "GE", 50),
-    ]
-    assert np.flatnonzero(np.isnan(to_returns(panel).values[:, 2])).tolist() == [*range(29, 35)]
+def panel(*series, **keys):
+    return load_panel(Data(prices=pd.concat(series, axis=1, sort=True), **keys))[0]
 
 
-def test_later_rows_never_change_earlier_ones(ragged):
-    whole, _ = load_panel(Data(prices=ragged))
-    for stop in (8, 25, 31, 36, 45):
-        pd.testing.assert_frame_equal(load_panel(Data(prices=ragged[:stop]))[0], whole[:stop])
+@pytest.mark.parametrize("frequency", ["daily", "weekly", "monthly"])
+def test_an_asset_that_trades_all_week_adds_no_rows_to_stocks(frequency):
+    stock = STOCKS["AAPL"][:"2001-08-31"]
+    coin = walk(pd.date_range(stock.index[0], "2001-09-02"), "COIN")
+    dropped = panel(stock, coin, missing="drop", frequency=frequency)
+    pd.testing.assert_frame_equal(panel(stock, coin, frequency=frequency), dropped)
+    found = tailcast.check(pd.concat([stock, coin], axis=1, sort=True)).findings
+    assert [(f.kind, f.subject) for f in found] == [("mixed-calendars", "COIN")]
 
 
-@pytest.mark.parametrize(("limit", "absent"), [(0, 42), (15, 12), (None, 7)])
-def test_the_fill_limit(ragged, limit, absent):
-    assert load_panel(Data(prices=ragged, fill_limit=limit))[0].isna().sum(axis=None) == absent
+def test_weekends_stay_until_a_stock_lists():
+    coin = walk(pd.date_range("2001-01-01", "2001-04-30"), "COIN")
+    days = panel(coin, STOCKS["AAPL"][:"2001-04-30"]).index
+    assert days.equals(coin.index[:59].append(STOCKS[:"2001-04-30"].index))
 
 
-def test_drop_is_the_intersection(ragged):
-    np.testing.assert_array_equal(
-        load_panel(Data(prices=ragged, missing="drop"))[0], ragged.dropna()
+def test_two_working_weeks_share_four_days():
+    gulf = walk(
+        pd.bdate_range("2021-01-03", periods=60, freq="C", weekmask="Sun Mon Tue Wed Thu"), "G"
     )
+    west = walk(pd.bdate_range("2021-01-01", periods=60), "W")
+    assert set(panel(gulf, west).index[1:].day_of_week) == {0, 1, 2, 3}
 
 
-def test_rows_without_any_price_are_trimmed_from_the_ends_only(ragged):
-    ragged.iloc[[0, 10, -1]] = np.nan
-    assert list(load_panel(Data(prices=ragged))[0].index) == list(ragged.index[1:-1])
+@pytest.mark.parametrize("frequency", ["daily", "monthly"])
+@pytest.mark.parametrize("label", ["MS", "ME", "BME"])
+def test_months_labelled_differently_share_a_row(label, frequency):
+    ends = STOCKS.groupby(STOCKS.index.to_period("M")).tail(1)
+    found = panel(ends["AAPL"], STOCKS["BAC"].resample(label).last(), frequency=frequency)
+    np.testing.assert_array_equal(found, ends)
 
 
-def test_weekly_prices_keep_the_listings(ragged):
-    _, events = load_panel(Data(prices=ragged, frequency="weekly"))
-    assert [e.asset for e in events if e.kind == "listed"] == ["BAC"]
+def test_weeks_labelled_differently_share_a_row():
+    weeks = STOCKS[:"2002-03-01"].resample("W-FRI").last()
+    found = panel(weeks["AAPL"], weeks["BAC"].shift(-4, "D"))
+    np.testing.assert_array_equal(found, weeks)
 
 
-def test_an_empty_column_is_left_out_unless_it_was_asked_for(ragged):
-    ragged["X"] = np.nan
-    panel, events = load_panel(Data(prices=ragged))
-    assert ("X" in panel, events[0].kind) == (False, "no-prices")
-    with pytest.raises(InputError, match="X has no prices"):
-        load_panel(Data(prices=ragged, assets=["GE", "X"]))
-
-
-@pytest.mark.parametrize("scale", [1, 100])
-@pytest.mark.parametrize("kind", ["simple-returns", "log-returns"])
-def test_returns_come_back_whole(returns, kind, scale):
-    returns.iloc[:9, 1] = returns.iloc[30:50, 2] = np.nan
-    given = scale * (returns if kind == "simple-returns" else np.log1p(returns))
-    found = to_returns(load_panel(Data(prices=given, values=kind))[0])
-    returns.iloc[30:40, 2] = 0
-    np.testing.assert_allclose(found.values, returns, rtol=0, atol=1e-15)
-    np.testing.assert_array_equal(found.dates, returns.index.to_numpy())
-
-
-def test_the_return_on_the_start_date_is_kept(returns):
-    data = Data(prices=returns, values="simple-returns", start=returns.index[9].date())
-    np.testing.assert_allclose(to_returns(load_panel(data)[0]).values, returns[9:], atol=1e-15)
-
-
-def test_a_missing_return_is_told(returns):
-    returns.iloc[5, 0] = np.nan
-    with pytest.warns(PriceWarning) as caught:
-        _, (event,) = load_panel(Data(prices=returns, values="simple-returns", percent=False))
-    assert (event.kind, event.date) == ("filled-gap", f"{returns.index[5]:%F}")
-    assert f"missing returns: AAPL on {event.date}" in str(caught[0].message)
-
-
-def test_percent_signs_and_months(reading):
-    prices = reading(",A\n202001,10%\n202002,(50%)\n", values="simple-returns").prices
-    assert prices["A"].tolist() == [1, 1.1, 0.55]
-    assert list(prices.index.strftime("%F")) == ["2019-12-31", "2020-01-31", "2020-02-29"]
+@pytest.mark.parametrize("missing", ["ffill", "drop"])
+@pytest.mark.parametrize("label", ["MS", "ME"])
+def test_a_monthly_asset_beside_a_daily_one(label, missing):
+    series = STOCKS["AAPL"], STOCKS["BAC"].resample(label).last()
+    found = panel(*series, frequency="monthly", missing=missing)
+    pd.testing.assert_frame_equal(found, panel(STOCKS, frequency="monthly"))
+    kinds = {
+        f.kind
+        for f in tailcast.check(pd.concat(series, axis=1, sort=True), frequency="monthly").findings
+    }
+    assert ("period-labels" in kinds, "mixed-frequency" in kinds) == (label == "MS", False)
 
 
 @pytest.mark.parametrize(
-    ("change", "values", "message"),
+    ("frequency", "evening", "last"),
     [
-        (lambda r: r, "prices", "look like returns: set data.values"),
-        (lambda r: r + 1, "simple-returns", "look like prices"),
-        (lambda r: r * 4, "simple-returns", "set data.percent"),
-        (lambda r: r * [1, 100, 100, 100], "simple-returns", "set data.percent"),
-        (lambda r: r * [1, 1, 1, 100], "simple-returns", "set data.percent"),
-        (lambda r: r.mask(r == r.min(), -1), "simple-returns", "leaves no positive, finite price"),
+        ("monthly", "2008-03-28", "2008-02-29"),
+        ("monthly", "2008-03-31", "2008-03-31"),
+        ("monthly", "2008-05-30", "2008-05-30"),
+        ("weekly", "2008-03-13", "2008-03-07"),
+        ("weekly", "2008-03-14", "2008-03-14"),
+        ("weekly", "2008-03-20", "2008-03-20"),  # before Good Friday
+        ("weekly", "2009-12-31", "2009-12-31"),  # before New Year's Day
+        ("weekly", "2009-07-02", "2009-06-26"),  # a holiday that no earlier year foretells
+        ("weekly", "2009-07-06", "2009-07-02"),
     ],
 )
-def test_the_wrong_kind_or_an_unclear_unit_is_refused(returns, change, values, message):
-    with pytest.raises(InputError, match=message):
-        load_panel(Data(prices=change(returns), values=values))
+def test_a_period_ends_on_its_last_trading_day(frequency, evening, last):
+    assert panel(STOCKS[:evening], frequency=frequency).index[-1] == pd.Timestamp(last)
+
+
+@pytest.mark.parametrize("values", ["prices", "simple-returns"])
+def test_a_file_of_the_last_days_keeps_its_history(values):
+    given = STOCKS if values == "prices" else STOCKS.pct_change()[1:]
+    earlier = read_panel(Data(prices=given[:100], values=values))
+    later = read_panel(Data(prices=given[7:107], values=values), earlier.quotes)
+    pd.testing.assert_frame_equal(
+        later.prices[: len(earlier.prices)], earlier.prices, check_exact=True
+    )
+    whole = read_panel(Data(prices=given[:107], values=values))
+    np.testing.assert_allclose(later.prices, whole.prices, rtol=1e-13)
+    assert [event.kind for event in later.gaps] == ["history-kept"]
+
+
+def test_history_follows_a_dividend_and_not_another_series():
+    earlier = STOCKS[:100]
+    adjusted = read_panel(Data(prices=STOCKS[7:107] * [0.98, 1]), earlier).prices
+    np.testing.assert_allclose(adjusted, STOCKS[:107] * [0.98, 1])
+    other = STOCKS[7:107].set_axis(["BAC", "AAPL"], axis=1)
+    assert len(read_panel(Data(prices=other), earlier).prices) == 100
