@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import tailcast
-from tailcast import operation_commands, price_commands, store_commands
+from tailcast import model_commands, operation_commands, price_commands, store_commands
 from tailcast.flows.garbage import collecting_seldom
 from tailcast.options import SchedulerOption, SetOption, StoreOption, StudyArgument, WorkersOption
 from tailcast.terminal import print_findings, print_summary, print_table
@@ -137,6 +137,7 @@ def report(
 
 for _operation in operation_commands.COMMANDS:
     app.command()(_operation)
+app.command()(model_commands.models)
 app.add_typer(store_commands.app, name="store")
 
 

@@ -25,7 +25,7 @@ def launch(
     """Run `study` to the end. Bad input is refused before the store is touched."""
     compute = Compute(workers, scheduler, batch_size)
     inputs = check_inputs(study)
-    with session(store, compute, listener) as address:
+    with session(store, compute, listener, study) as address:
         folder = RunFolder.create(store, study, inputs.prices, inputs.gaps)
         carry_out(folder, address, batch_size, listener)
     return folder

@@ -10,6 +10,7 @@ from tailcast.flows.cluster import dask_cluster, worker_count
 from tailcast.flows.garbage import collecting_seldom
 from tailcast.flows.proxies import bypass_proxies
 from tailcast.models.errors import InputError
+from tailcast.models.study import Study
 from tailcast.storage.store import Store
 
 Listener: TypeAlias = Callable[[str, float], None]
@@ -34,7 +35,9 @@ class Compute:
 
 
 @contextmanager
-def session(store: Store, compute: Compute, listener: Listener | None) -> Iterator[str]:
+def session(
+    store: Store, compute: Compute, listener: Listener | None, *studies: Study
+) -> Iterator[str]:
     """Yield the address of a cluster that is fit for work, with Prefect ready to record it."""
     if listener:
         listener("Starting Prefect and Dask", 0.0)
@@ -49,7 +52,10 @@ def session(store: Store, compute: Compute, listener: Listener | None) -> Iterat
             stack.enter_context(recording(store))
             if client:
                 worker_checks.check_reach(client, store)
-        yield address()
+        from tailcast.flows.delivery import delivered
+
+        with delivered(address(), studies):
+            yield address()
 
 
 @contextmanager

@@ -30,7 +30,8 @@ def launch_sweep(
     plan: SweepPlan, store: Store, compute: Compute, listener: Listener | None = None
 ) -> SweepFolder:
     store.check_room(plan.bytes)
-    with session(store, compute, listener) as address:
+    studies = [variant.inputs.study for variant in plan.variants if variant.inputs]
+    with session(store, compute, listener, *studies) as address:
         from tailcast.flows.parent import as_flow
 
         folder = SweepFolder.create(store, plan.study, plan.grid)

@@ -54,7 +54,7 @@ def launch_update(
             if history.current:
                 stack.enter_context(recording(store))
             else:
-                address = stack.enter_context(session(store, compute, listener))
+                address = stack.enter_context(session(store, compute, listener, study))
         from tailcast.flows.parent import as_flow
 
         def steps() -> News:

@@ -110,7 +110,7 @@ class Data(Spec):
     @field_validator("separator")
     @classmethod
     def _one_character(cls, given: str | None) -> str | None:
-        mark = given and _SEPARATORS.get(given, given)
+        mark = given and _SEPARATORS.get(given.lower(), given)
         if mark is not None and (len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0'):
             raise ValueError(f"expected comma, semicolon, tab, space or one sign, got {given!r}")
         return mark
@@ -127,7 +127,9 @@ class Data(Spec):
     @field_validator("date_format")
     @classmethod
     def _order_or_pattern(cls, given: str | None) -> str | None:
-        if given is not None and given not in _DATE_FORMATS and "%y" not in given.lower():
+        if given is not None and given.lower() in _DATE_FORMATS:
+            return given.lower()
+        if given is not None and "%y" not in given.lower():
             raise ValueError(
                 f"expected {', '.join(_DATE_FORMATS)} or a pattern like %d%m%Y, got {given!r}"
             )

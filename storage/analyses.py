@@ -47,7 +47,7 @@ class AnalysisFolder:
 
     @cached_property
     def study(self) -> Study:
-        return Study.parse(self.content["study"])
+        return Study.parse(self.content["study"], "read")
 
     @property
     def assets(self) -> list[dict[str, Any]]:

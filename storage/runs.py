@@ -56,7 +56,7 @@ class Folder:
 
     @cached_property
     def study(self) -> Study:
-        return Study.parse(self.manifest["study"])
+        return Study.parse(self.manifest["study"], "read")
 
     @cached_property
     def results(self) -> xr.Dataset:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
+from tailcast.models.user_function import anchor_functions
 from tailcast.storage.files import user_path
 from tailcast.storage.prices.sources import locate
 from tailcast.storage.study_yaml import follow, parse_yaml
@@ -17,8 +18,8 @@ StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
 def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
     """A study from a YAML file, a mapping or a `Study`, with dotted keys overridden.
 
-    Price paths come back absolute, and URLs as they are. Paths in a file are relative to that
-    file; all others, and those in `overrides`, to the working directory.
+    Paths of prices and functions come back absolute, and URLs as they are. Paths in a file are
+    relative to that file; all others, and those in `overrides`, to the working directory.
     """
     if isinstance(source, Study):
         content, origin = source.model_dump(exclude={"data": {"prices"}}), ""
@@ -76,6 +77,7 @@ def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
 
 
 def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
+    content = anchor_functions(content, folder)
     data = content.get("data")
     files = data.get("prices") if isinstance(data, Mapping) else None
     files = [files] if isinstance(files, str | os.PathLike) else files

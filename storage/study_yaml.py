@@ -82,6 +82,8 @@ def _options(annotation: Any) -> Kinds:
 
 
 def _entry(kinds: Kinds, key: str) -> Kinds:
+    if Any in kinds or (key == "options" and not kinds):  # a function's: quotes make text
+        return (Any,)
     for kind in kinds:
         if kind is Varied:
             return list_of(follow(key)[1])
@@ -95,6 +97,8 @@ def _entry(kinds: Kinds, key: str) -> Kinds:
 
 
 def _item(kinds: Kinds) -> Kinds:
+    if Any in kinds:
+        return (Any,)
     lists = [kind for kind in kinds if _is_a(kind, tuple, list)]
     return tuple(option for kind in lists for option in _options(get_args(kind)[0]))
 
@@ -106,7 +110,11 @@ def _typed(node: Any, kinds: Kinds, plain_tag: Callable[[str], str], seen: dict[
         if str in kinds or str in _item(kinds):
             is_absent = tag == f"{_TAG}null" and (NoneType in kinds or not node.value)
             tag = tag if is_absent else f"{_TAG}str"
-        elif node.style and plain_tag(node.value.strip()) in (f"{_TAG}int", f"{_TAG}float"):
+        elif (
+            node.style
+            and Any not in kinds
+            and plain_tag(node.value.strip()) in (f"{_TAG}int", f"{_TAG}float")
+        ):
             tag = plain_tag(node.value.strip())
         return ScalarNode(tag, node.value, node.start_mark, node.end_mark)
     if (use := (id(node), repr(kinds))) in seen:

@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 
 from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics.rolling import diagnose_window
-from tailcast.models.errors import TailcastError
+from tailcast.models.errors import TailcastError, UserCodeError
 from tailcast.models.evaluation.schedule import forecast_window
 from tailcast.models.events import Event
 from tailcast.models.portfolio.accounting import Ledger
@@ -180,6 +180,8 @@ def _naming(subject: str, window: Window) -> Iterator[None]:
     """Say where a failure happened. It is no longer bad input once the run is under way."""
     try:
         yield
+    except UserCodeError as error:
+        raise TailcastError(f"{subject}: {error}") from error
     except Exception as error:
         where = f"{subject} failed on the {len(window.returns)}-row window ending {window.end}"
         raise TailcastError(f"{where}: {type(error).__name__}: {error}") from error

@@ -57,7 +57,8 @@ class RunContext:
 
     @classmethod
     def of(cls, folder: RunFolder) -> Self:
-        context = cls(folder.study, folder.prices, folder.store, folder.gaps)
+        study = Study.parse(folder.manifest["study"], "resume")
+        context = cls(study, folder.prices, folder.store, folder.gaps)
         context.folder = folder
         return context
 

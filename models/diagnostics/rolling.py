@@ -11,7 +11,7 @@ from tailcast.models.draws import window_generator
 from tailcast.models.marginals import marginal_from_dict
 from tailcast.models.refit import Recipe
 from tailcast.models.returns import Window
-from tailcast.models.volatility import Filter
+from tailcast.models.volatility import filter_from_dict
 
 
 def diagnose_window(
@@ -24,7 +24,7 @@ def diagnose_window(
     for row, asset, x, rng in zip(table, window.assets, columns, generators, strict=True):
         residuals, arma = x, 0
         if asset in fit.get("filters", {}):
-            fitted = Filter(**fit["filters"][asset])
+            fitted = filter_from_dict(fit["filters"][asset])
             residuals, arma = fitted.standardised(x), fitted.arma
         law = (
             marginal_from_dict(fit["marginals"][asset]).distribution if "marginals" in fit else None

@@ -38,7 +38,7 @@ class PythonModel(JointModel):
         raise InputError(f"{self.function.label} needs a window with dates; use `forecast_window`")
 
     def forecast_window(self, window: Window, draws: Draws) -> Forecast:
-        returns = as_frame(window.returns, window.assets)
+        returns = as_frame(window.returns, window.assets, window.dates)
         scenarios = self.function.call(
             (returns, draws.count, draws.rng),
             self.options,

@@ -79,10 +79,10 @@ def test_the_manuals_function_keeps_the_contract(tmp_path):
 
 
 def test_it_gets_a_dated_copy_of_the_past_and_may_answer_in_any_order():
-    values = WINDOW.returns.copy()
+    dates, values = RETURNS.dates[50:100], WINDOW.returns.copy()
 
     def draw(returns, n, rng, shift):
-        assert (returns == values).all(axis=None)
+        assert (returns.index == dates).all() and (returns == values).all(axis=None)
         returns.iloc[:] += shift
         return returns.iloc[-n:, ::-1]
 

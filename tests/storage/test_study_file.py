@@ -193,3 +193,13 @@ def test_urls_and_patterns_survive_anchoring(tmp_path):
         MINIMAL.replace("p.csv", "['s3://b/*.csv', 'in/*.gz']")
     )
     assert load_study(path).data.prices == ("s3://b/*.csv", str(tmp_path / "in" / "*.gz"))
+
+
+def test_a_function_lies_beside_the_study_and_its_quoted_options_stay_text(tmp_path):
+    (tmp_path / "mine.py").write_text("def draw(returns, n, rng, **options): ...")
+    model = """{family: python, function: "mine.py:draw", options: {a: ["0005", 5], b: '1'}}"""
+    (tmp_path / "s.yaml").write_text(f"models: {{m: {{joint: {model}}}}}")
+    changes = parse_overrides(["models.m.joint.options.c='2'"])
+    read = load_study(tmp_path / "s.yaml", changes).models["m"]
+    assert read.options == {"a": ["0005", 5], "b": "1", "c": "2"}
+    assert read.function.name == f"{tmp_path / 'mine.py'}:draw"

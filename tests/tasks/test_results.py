@@ -280,7 +280,7 @@ def test_assets_join_with_a_full_window_and_leave_at_their_last_price(backtest, 
     }
     run = backtest(
         prices=ragged,
-        data={"fill_limit": 0},
+        data={"fill_limit": 0, "delist_after": 0},
         windows=[60],
         strategies=strategies,
         exceedance={"levels": [0.9], "assets": "all"},
