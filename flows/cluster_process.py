@@ -24,7 +24,8 @@ def main(workers: int) -> None:
     security = Security.temporary()
     credentials = {name: getattr(security, name) for name in _CLIENT_CREDENTIALS}
     # Dask's HTTP servers ask for no certificate and cannot be turned off, so they get no pages.
-    no_pages = {f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")}
+    roles = ("scheduler", "worker")
+    no_pages: dict[str, list[str]] = {f"distributed.{role}.http.routes": [] for role in roles}
     with (
         # Workers import from their scratch folder, whose default parent all users share.
         TemporaryDirectory(prefix="tailcast-dask-") as scratch,

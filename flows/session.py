@@ -48,7 +48,7 @@ def session(
             client = None
             if compute.scheduler:
                 client = checking.enter_context(worker_checks.connected(compute.scheduler))
-                worker_checks.check_versions(client)
+                worker_checks.check_versions(client, compute.scheduler)
             stack.enter_context(recording(store))
             if client:
                 worker_checks.check_reach(client, store)

@@ -14,7 +14,8 @@ class ClusterTaskRunner(DaskTaskRunner):
     @property
     def client(self) -> PrefectDaskClient:
         if self._client is None:
-            client = PrefectDaskClient(self.address, **client_options(str(self.address)))
+            options = client_options(str(self.address))
+            client = PrefectDaskClient(self.address, **options)  # type: ignore[no-untyped-call]
             self._client = self._exit_stack.enter_context(client)
             client.run(bypass_proxies, get_current_settings().api.url, on_error="ignore")
         return self._client

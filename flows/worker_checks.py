@@ -41,9 +41,9 @@ def connected(scheduler: str) -> Iterator["Client"]:
         yield client
 
 
-def check_versions(client: "Client") -> None:
+def check_versions(client: "Client", address: str) -> None:
     """The scheduler unpacks every task too, so it needs the same Python and tailcast."""
-    scheduler = f"scheduler at {client.scheduler.address}"
+    scheduler = f"scheduler at {address}"
     _check_pythons(client, scheduler)
     # The function sent is the standard library's, so that a machine without tailcast can answer.
     answers = client.run(metadata.version, "tailcast", on_error="return")
