@@ -86,7 +86,7 @@ def prune(
         float | None, typer.Option(metavar="DAYS", help="Remove runs and sweeps older than this.")
     ] = None,
     failed: Annotated[
-        bool, typer.Option("--failed", help="Remove failed and crashed runs.")
+        bool, typer.Option("--failed", help="Remove failed, cancelled and crashed runs.")
     ] = False,
     run: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Remove this run or sweep; repeatable.")

@@ -144,7 +144,7 @@ class _Survey:
             asked = {reason: met for reason, met in limits.items() if met is not None}
             if folder.id in self._active:
                 continue
-            if policy.failed and not useful and status in ("failed", "crashed"):
+            if policy.failed and not useful and status in ("failed", "cancelled", "crashed"):
                 yield folder.id, status
             elif asked and all(asked.values()) and (newer or not useful):
                 yield folder.id, ", ".join(asked)

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial, wraps
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
+from prefect.states import Cancelled
 
 from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics.rolling import diagnose_window
@@ -19,6 +20,7 @@ from tailcast.models.portfolio.accounting import Ledger
 from tailcast.models.portfolio.strategy import Allocation, Outlook
 from tailcast.models.returns import Window
 from tailcast.storage.files import DamageError
+from tailcast.tasks.abandoned import AbandonedError, stop_if_abandoned
 from tailcast.tasks.context import Choice, RunContext, open_context
 from tailcast.tasks.plan import Batch
 from tailcast.tasks.retries import TRANSIENT_IO
@@ -34,9 +36,12 @@ def _batch_task(work: Callable[[Batch], Result]) -> Task[[Batch], Result]:
 
     @wraps(work)
     def with_others(batch: Batch) -> Result:
-        result = work(batch)
-        for other in batch.others:
-            work(other)
+        try:
+            result = work(batch)
+            for other in batch.others:
+                work(other)
+        except AbandonedError:  # Prefect takes a returned state for the task's own
+            return cast(Result, Cancelled(message="Its run has ended."))
         return result
 
     name = f"{work.__name__} {{batch.label}}"
@@ -178,6 +183,7 @@ def _read(read: Callable[[int], Result], batch: Batch, index: int) -> Result:
 @contextmanager
 def _naming(subject: str, window: Window) -> Iterator[None]:
     """Say where a failure happened. It is no longer bad input once the run is under way."""
+    stop_if_abandoned()
     try:
         yield
     except UserCodeError as error:

@@ -1,11 +1,22 @@
 """Cancelling in Prefect, as its UI does: by setting a flow run's state to Cancelling."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from distributed import Client
 
 import tailcast
-from support import ask, assert_same_results, flow_run_named, tiny_study, write_study
+from support import (
+    ask,
+    assert_same_results,
+    flow_run_named,
+    sample_prices,
+    tiny_study,
+    wait_until,
+    write_study,
+)
+from tailcast.flows.cluster import client_options
 from tailcast.flows.launch import launch
 from tailcast.flows.session import Compute
 from tailcast.flows.sweep import launch_sweep
@@ -80,3 +91,29 @@ def test_a_cancelled_update_publishes_nothing(flow, stage, prices, tmp_path, sch
     assert tailcast.runs(tmp_path)["status"].tolist() == ["cancelled"]
     assert not list(tmp_path.rglob("bulletin*"))
     assert states(api_url, {f"cancel-{flow} to 2001-10-25", *listener.names}) == {"CANCELLED"}
+
+
+@pytest.mark.slow
+def test_a_running_task_stops_too_and_the_run_can_be_pruned(tmp_path, scheduler, api_url, cli):
+    slow = {"ha": {"marginal": "gh", "copula": "t"}}
+    study = tiny_study(models=slow, windows=[250], rebalance=1)
+    options = {"prices": sample_prices(750, 4), "scheduler": scheduler, "batch_size": 1000}
+
+    def tasks():
+        return ask(api_url, "/task_runs/filter", flow_runs={"name": {"any_": [name]}})
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(tailcast.run, study, tmp_path / "store", **options)
+        name = wait_until(lambda: list(tmp_path.glob("store/runs/*/run.json")))[0].parent.name
+        flow_run = wait_until(tasks, pause=0.3)[0]["flow_run_id"]
+        ask(api_url, f"/flow_runs/{flow_run}/set_state", state={"type": "CANCELLING"})
+        with pytest.raises(tailcast.TailcastError, match="was cancelled"):
+            running.result(300)
+    with Client(scheduler, **client_options(scheduler)) as client:
+        wait_until(
+            lambda: not any(client.run(lambda dask_worker: dask_worker.active_keys).values())
+        )
+    assert not list(tmp_path.glob("store/cubes/*/*.zarr/summary/c/*"))
+    wait_until(lambda: [task["state_type"] for task in tasks()] == ["CANCELLED"], pause=0.3)
+    cli("store", "prune", "--failed", "--store", tmp_path / "store")
+    assert tailcast.runs(tmp_path / "store").empty
