@@ -3,6 +3,7 @@
 import atexit
 import logging
 import os
+import secrets
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ from tailcast.models.errors import InputError
 
 SERVER_PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
 
-_servers: dict[str, tuple[Child, str | None]] = {}
+_servers: dict[str, tuple[Child, str]] = {}
 """Temporary servers and their passwords, by the settings that they were started with."""
 
 
@@ -74,19 +75,21 @@ def api_problem() -> Exception | None:
     return None
 
 
-def _temporary_server() -> tuple[Child, str | None]:
+def _temporary_server() -> tuple[Child, str]:
     if _chosen_settings().get("PREFECT_SERVER_EPHEMERAL_ENABLED") == "False":
         raise InputError("your Prefect settings forbid a temporary server; set PREFECT_API_URL")
     if found := _running_server():
         return found
     env = child_environment()
+    # In the environment, since other users can read a command line.
+    password = env.setdefault(SERVER_PASSWORD, f"tailcast:{secrets.token_urlsafe(32)}")
     server = Child("Prefect server", "tailcast.flows.server_process", env=env)
     atexit.register(server.stop)
-    _servers[_settings_key()] = server, env.get(SERVER_PASSWORD)
+    _servers[_settings_key()] = server, password
     return _servers[_settings_key()]
 
 
-def _running_server() -> tuple[Child, str | None] | None:
+def _running_server() -> tuple[Child, str] | None:
     found = _servers.get(_settings_key())
     return found if found and found[0].running else None
 

@@ -7,11 +7,14 @@ import re
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
+import psutil
 import pytest
 from starlette.responses import PlainTextResponse
 
@@ -22,6 +25,7 @@ from support import (
     ask,
     command,
     flow_run_named,
+    logs_of,
     started,
     tiny_study,
     wait_until,
@@ -78,6 +82,36 @@ def test_only_its_own_pages_and_names_pass(more, host, page, passes):
     headers = {"Host": host, **({"Origin": page} if page else {})}
     client = httpx.AsyncClient(transport=httpx.ASGITransport(app), headers=headers)
     assert asyncio.run(client.post("http://server/")).status_code == (200 if passes else 403)
+
+
+def test_a_temporary_server_has_a_secret_that_shows_nowhere(tiny_run, api_url):
+    secret = os.environ["PREFECT_API_AUTH_STRING"].partition(":")[2]
+    assert len(secret) > 40
+    assert httpx.get(f"{api_url}/hello", trust_env=False).status_code == 401
+    foreign = {"Origin": "https://news.example"}
+    assert httpx.get(f"{api_url}/health", headers=foreign, trust_env=False).status_code == 403
+
+    assert "Fitted 13 windows" in logs_of(api_url, tiny_run.id)
+    family = [own for own in psutil.Process().children(recursive=True) if alive(own)]
+    assert secret not in str([own.cmdline() for own in family])
+    # Prefect's database has the logs, artifacts and events.
+    for folder in (tiny_run.path.parent.parent, Path(os.environ["PREFECT_HOME"])):
+        files = [path for path in folder.rglob("*") if path.is_file()]
+        assert files
+        assert not [path for path in files if secret.encode() in path.read_bytes()]
+
+
+@pytest.mark.slow
+def test_a_run_has_the_password_of_its_server(tiny_run, prices, scheduler, tmp_path):
+    """These workers have reported to another temporary server before."""
+    env = {**os.environ, "PREFECT_HOME": str(tmp_path), "PREFECT_SERVER_API_AUTH_STRING": "u:p"}
+    study = write_study(tmp_path, tiny_study(), prices)
+    done = command("run", study, "--scheduler", scheduler, cwd=tmp_path, env=env)
+    assert done.returncode == 0, done.stderr
+    with closing(sqlite3.connect(tmp_path / "prefect.db")) as database:
+        assert (
+            database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 5
+        )
 
 
 @contextmanager
