@@ -1,6 +1,8 @@
 """Updates and sweeps from Python."""
 
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -36,12 +38,14 @@ def update(
     weekdays without a price. The other arguments are those of `run`.
     """
     from tailcast.flows.session import Compute
-    from tailcast.flows.update import launch_update
+    from tailcast.flows.update import alerting, launch_update
 
-    loaded = load_study(study, with_prices(overrides, prices))
-    compute = Compute(workers, scheduler, batch_size)
+    with alerting(Path(study).stem if isinstance(study, str | os.PathLike) else "study"):
+        loaded = load_study(study, with_prices(overrides, prices))
+    with alerting(loaded.name):
+        compute, opened = Compute(workers, scheduler, batch_size), Store.at(store)
     with progress_bar(progress) as listener:
-        news = launch_update(loaded, Store.at(store), compute, stale_after, listener)
+        news = launch_update(loaded, opened, compute, stale_after, listener)
     return Update(Run(news.run), news.bulletin, news.fresh)
 
 

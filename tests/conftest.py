@@ -62,13 +62,19 @@ def scheduler():
 
 @pytest.fixture(scope="session")
 def api_url():
-    """The address of the temporary server that runs in this process use."""
+    """The address of the temporary server that runs in this process use.
+
+    `ask`, and the commands that tests start, get its password from the environment.
+    """
     from prefect.settings import get_current_settings
 
     from tailcast.flows.server import prefect_api
 
     with prefect_api():
-        return get_current_settings().api.url
+        api = get_current_settings().api
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_API_AUTH_STRING", api.auth_string.get_secret_value())
+        yield api.url
 
 
 @pytest.fixture(scope="session")

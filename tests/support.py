@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -117,7 +118,9 @@ def assert_same_results(first, second):
 
 def ask(api_url, path, **body):
     """POST to the Prefect API."""
-    return httpx.post(api_url + path, json=body, trust_env=False).raise_for_status().json()
+    user, _, password = os.environ.get("PREFECT_API_AUTH_STRING", "").partition(":")
+    answer = httpx.post(api_url + path, json=body, auth=(user, password), trust_env=False)
+    return answer.raise_for_status().json()
 
 
 def flow_run_named(api_url, name):

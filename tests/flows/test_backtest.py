@@ -3,12 +3,12 @@ import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
-import httpx
 import pytest
 from scipy import stats
 
 import tailcast
 from support import (
+    ask,
     command,
     small_study,
     write_study,
@@ -17,8 +17,7 @@ from tailcast.models import volatility
 
 
 def query(api_url, kind, run_id, **more):
-    body = {"flow_runs": {"name": {"any_": [run_id]}}, **more}
-    return httpx.post(f"{api_url}/{kind}/filter", json=body, trust_env=False).json()
+    return ask(api_url, f"/{kind}/filter", flow_runs={"name": {"any_": [run_id]}}, **more)
 
 
 def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
@@ -41,8 +40,7 @@ def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
     assert artifacts["tailcast-wealth-60"].startswith("data:image/svg+xml;base64,")
     assert sorted(flow_run["tags"]) == ["study:small", "tailcast"]
 
-    body = {"logs": {"flow_run_id": {"any_": [flow_run["id"]]}}}
-    logs = httpx.post(f"{api_url}/logs/filter", json=body, trust_env=False).json()
+    logs = ask(api_url, "/logs/filter", logs={"flow_run_id": {"any_": [flow_run["id"]]}})
     assert any(log["message"].startswith("Fitted 21 windows: hr, window 60") for log in logs)
 
 

@@ -47,6 +47,17 @@ def test_with_nothing_new_no_work_is_done(tiny_run, prices, cli, tmp_path, monke
     assert snapshot(store) == stored
 
 
+def test_a_study_file_that_cannot_be_read_alerts(cli, api_url):
+    def sent():
+        ours = {"resource": {"id": ["tailcast.study.misspelt"]}}
+        return ask(api_url, "/events/filter", filter=ours)["events"]
+
+    cli("update", "misspelt.yaml", code=2)
+    (event,) = wait_until(sent, seconds=60, pause=0.3)
+    assert event["event"] == "tailcast.update.failed"
+    assert "cannot read the study file" in event["payload"]["message"]
+
+
 @pytest.mark.slow
 def test_an_update_publishes_trades_tomorrows_risk_and_new_breaches(
     update, prices, tiny_run, tmp_path, scheduler, api_url
