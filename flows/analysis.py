@@ -23,7 +23,7 @@ from tailcast.models.volatility.base import FEWEST_TO_FILTER
 from tailcast.report.page import render_analysis
 from tailcast.storage.analyses import AnalysisFolder
 from tailcast.storage.files import write_text
-from tailcast.storage.panel import load_panel, to_returns
+from tailcast.storage.panel import load_panel, to_market
 from tailcast.storage.store import Store
 
 Mapper: TypeAlias = Callable[..., Iterable[Any]]
@@ -39,7 +39,7 @@ def analyse_study(
     if not (study.analysis.marginals or (study.analysis.volatility and study.analysis.innovations)):
         raise InputError("analysis: no candidates are left to compare")
     prices, gaps = load_panel(study.data)
-    whole = to_returns(prices)
+    whole = to_market(prices, gaps, study.data).returns.observed()
     returns, cut = whole.common(), _cut_events(whole)
     if len(returns.dates) < FEWEST_TO_FILTER:
         raise InputError(

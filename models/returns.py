@@ -61,6 +61,11 @@ class Returns:
         """For each window, the row after its last: the first day that it forecasts."""
         return range(length, len(self.dates) + 1, step)
 
+    def observed(self) -> "Returns":
+        """Without the stand-ins, for uses that can do without rows."""
+        made_up = False if self.stand_ins is None else self.stand_ins
+        return Returns(self.assets, self.dates, np.where(made_up, np.nan, self.values))
+
     def common(self) -> "Returns":
         """The rows on which every asset has a return."""
         rows = ~np.isnan(self.values).any(axis=1)
