@@ -9,17 +9,17 @@ Names load on first use, so that importing `tailcast.models` or asking for `--he
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tailcast import moved
+
 if TYPE_CHECKING:
-    from tailcast.analysis import Analysis
-    from tailcast.api import analyze, open_run, run, runs
-    from tailcast.finished import Run
+    from tailcast.api.analysis import Analysis, analyze
+    from tailcast.api.backtest import Run, open_run, run, runs
+    from tailcast.api.prices import PriceCheck, check
+    from tailcast.api.sweeps import Sweep, SweepError, open_sweep, plan_sweep, sweep, sweeps
+    from tailcast.api.updates import Update, update
     from tailcast.models.errors import InputError, TailcastError
     from tailcast.models.study import Study
-    from tailcast.operations import open_sweep, plan_sweep, sweep, sweeps, update
-    from tailcast.price_check import PriceCheck, check
-    from tailcast.storage.study_file import load_study
-    from tailcast.swept import Sweep, SweepError
-    from tailcast.updated import Update
+    from tailcast.storage.inputs.study_file import load_study
 
 __version__ = "0.2.0"
 __all__ = [
@@ -45,28 +45,19 @@ __all__ = [
     "update",
 ]
 
-_HOMES = {
-    "Analysis": "analysis",
-    "InputError": "models.errors",
-    "PriceCheck": "price_check",
-    "Run": "finished",
-    "Study": "models.study",
-    "Sweep": "swept",
-    "SweepError": "swept",
-    "TailcastError": "models.errors",
-    "Update": "updated",
-    "analyze": "api",
-    "check": "price_check",
-    "load_study": "storage.study_file",
-    "open_run": "api",
-    "open_sweep": "operations",
-    "plan_sweep": "operations",
-    "run": "api",
-    "runs": "api",
-    "sweep": "operations",
-    "sweeps": "operations",
-    "update": "operations",
+_MODULES = {
+    "api.analysis": "Analysis analyze",
+    "api.prices": "PriceCheck check",
+    "api.backtest": "Run open_run run runs",
+    "api.sweeps": "Sweep SweepError open_sweep plan_sweep sweep sweeps",
+    "api.updates": "Update update",
+    "models.errors": "InputError TailcastError",
+    "models.study": "Study",
+    "storage.inputs.study_file": "load_study",
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -26,13 +26,13 @@ from tailcast.models import (
     marginal_from_dict,
     volatility,
 )
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas import Copula, CopulaFit
-from tailcast.models.draws import Draws
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.joint.base import Forecast, JointModel
 from tailcast.models.marginals import Marginal, MarginalFit
-from tailcast.models.returns import Returns
+from tailcast.models.market.returns import Returns
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.draws import Draws
 from tailcast.models.volatility import Volatility, filter_from_dict
 
 __all__ = ["check_copula", "check_filter", "check_joint", "check_marginal"]

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from benchmarks import claims, copulas, cvar, fits, growth, peers, portfolios, reader, scale, study
 from tailcast.models.errors import PriceWarning
-from tailcast.storage.panel import load_panel, to_returns
-from tailcast.storage.study_file import load_study
+from tailcast.storage.inputs.prices.panel import load_panel, to_returns
+from tailcast.storage.inputs.study_file import load_study
 
 SUITES = {
     module.__name__.rpartition(".")[2]: module

@@ -13,20 +13,20 @@ import pandas as pd
 from scipy import optimize, signal, stats
 
 from benchmarks.findings import Finding, fact
-from tailcast.models.arrays import Floats
 from tailcast.models.evaluation import comparison, coverage, shortfall
 from tailcast.models.evaluation.differences import beyond_chance, differences
 from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.evaluation.judgement import judge
 from tailcast.models.evaluation.ranking import FIGURES, Path, rank
 from tailcast.models.evaluation.resampling import block_shares
+from tailcast.models.market.returns import Returns
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import var_and_es
 from tailcast.models.portfolio.strategy import Strategy
-from tailcast.models.returns import Returns
 from tailcast.models.study import Study
-from tailcast.report.findings import lead_words, limit_words, model_words, ranking_words
-from tailcast.report.forecast_tables import Check
-from tailcast.report.sweep_tables import luck_words
+from tailcast.report.sections.findings import lead_words, limit_words, model_words, ranking_words
+from tailcast.report.sections.forecasts.tables import Check
+from tailcast.report.sections.sweep.tables import luck_words
 
 Generator: TypeAlias = np.random.Generator
 Sample: TypeAlias = Callable[[Generator], str]

@@ -9,8 +9,8 @@ from scipy import special
 
 from benchmarks.findings import Finding, slowdown, timed
 from tailcast.models import copula
-from tailcast.models.ranks import rank_logits
-from tailcast.models.returns import Returns
+from tailcast.models.market.returns import Returns
+from tailcast.models.numerics.ranks import rank_logits
 from tailcast.models.study import Study
 
 

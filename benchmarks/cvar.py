@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.findings import Finding, speedup, timed
 from benchmarks.plain import Programme
 from tailcast.models import efficient_frontier, optimize
-from tailcast.models.arrays import Floats
-from tailcast.models.returns import Returns
+from tailcast.models.market.returns import Returns
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.study import Study
 
 _WINDOWS = 2

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
 from tailcast.models.evaluation.comparison import fz0_loss
 from tailcast.models.evaluation.coverage import error_sums
+from tailcast.models.market.returns import Returns
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import sorted_tail_risks
-from tailcast.models.returns import Returns
 from tailcast.models.study import Study
-from tailcast.storage.panel import load_panel, to_returns
+from tailcast.storage.inputs.prices.panel import load_panel, to_returns
 
 _WINDOW, _REFIT, _SCENARIOS, _ASSETS = 250, 25, 8192, 4
 _LEVELS = np.array([0.9, 0.95, 0.99, 0.995, 0.999])

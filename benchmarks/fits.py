@@ -6,7 +6,7 @@ from functools import partial
 from benchmarks.findings import Finding, likelihood_range, speedup, timed
 from benchmarks.plain import fit_skew_t
 from tailcast.models import marginal
-from tailcast.models.returns import Returns
+from tailcast.models.market.returns import Returns
 from tailcast.models.study import Study
 
 

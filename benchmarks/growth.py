@@ -5,9 +5,9 @@ from typing import Any
 
 from benchmarks.findings import Finding, slowdown
 from benchmarks.runs import Usage, scratch, start_up
-from tailcast.models.returns import Returns
+from tailcast.models.market.returns import Returns
 from tailcast.models.study import Study
-from tailcast.storage.study_file import load_study
+from tailcast.storage.inputs.study_file import load_study
 
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:

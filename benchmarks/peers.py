@@ -12,8 +12,8 @@ from scipy import stats
 from benchmarks.findings import Finding, likelihood_range, speedup, timed
 from benchmarks.runs import scratch
 from tailcast.models import marginal, volatility
-from tailcast.models.arrays import Floats
-from tailcast.models.returns import Returns
+from tailcast.models.market.returns import Returns
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.study import Study
 
 _QUANTILES = 10_000

@@ -15,11 +15,11 @@ import numpy as np
 from benchmarks.findings import Finding, speedup, timed
 from benchmarks.runs import scratch
 from tailcast.models import optimize
-from tailcast.models.arrays import Floats
+from tailcast.models.market.returns import Returns
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import measure as risk_of
-from tailcast.models.returns import Returns
 from tailcast.models.study import Study
-from tailcast.storage.study_file import load_study
+from tailcast.storage.inputs.study_file import load_study
 
 _PYTHON = Path(sys.prefix) / "peers" / "bin" / "python"
 _WINDOW, _STEP, _SAMPLED = 500, 10, 8

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.findings import Finding, slowdown, timed
-from tailcast.models.data import Data
 from tailcast.models.errors import PriceWarning
-from tailcast.models.returns import Returns
+from tailcast.models.market.returns import Returns
 from tailcast.models.study import Study
-from tailcast.storage.panel import load_panel
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.prices.panel import load_panel
 
 _REAL = "us_wide.csv.gz"
 _ROWS, _ASSETS = 6289, 341

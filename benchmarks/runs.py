@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import tailcast
 from tailcast.models.study import Study
-from tailcast.storage.provenance import describe
+from tailcast.storage.store.records.provenance import describe
 
 _SCRIPT = """
 import json, sys, tailcast

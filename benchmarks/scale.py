@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.findings import Finding
 from benchmarks.runs import scratch
-from tailcast.models.returns import Returns
+from tailcast.models.market.returns import Returns
 from tailcast.models.study import Study
 
 

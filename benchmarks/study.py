@@ -10,14 +10,14 @@ import xarray as xr
 from benchmarks.findings import Finding, fact, share, speedup, timed
 from benchmarks.plain import study_window
 from benchmarks.runs import scratch, start_up
-from tailcast.models.arrays import Floats
 from tailcast.models.evaluation.schedule import forecast_window
+from tailcast.models.market.returns import Returns
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.strategy import Outlook
-from tailcast.models.returns import Returns
 from tailcast.models.study import Study
-from tailcast.storage.runs import find_run
+from tailcast.storage.inputs.study_file import load_study
 from tailcast.storage.store import Store
-from tailcast.storage.study_file import load_study
+from tailcast.storage.store.records.runs import find_run
 from tailcast.tasks.context import RunContext
 
 FILE = Path(__file__).parent.parent / "studies" / "clayton-cvar.yaml"
@@ -92,7 +92,10 @@ def _arithmetic(context: RunContext) -> float:
     study, points = context.study, context.study.frontier.points if context.study.frontier else 0
 
     def work(length: int, index: int) -> None:
-        window, first = context.window(length, index), context.stops(length)[index]
+        window, first = (
+            context.timeline.window(length, index),
+            context.timeline.stops(length)[index],
+        )
         chosen: dict[str, Floats] = {}
         for model, name in study.frontier_strategies.items():
             recipe, strategy = study.recipe(model), study.strategies[name]
@@ -104,13 +107,13 @@ def _arithmetic(context: RunContext) -> float:
             strategy.frontier(outlook, points)
             days, fitted = range(first, first + study.rebalance), (outlook.scenarios, refit.summary)
             forecast_window(
-                recipe, context.recorder, fitted, window, days, context.positions(length)
+                recipe, context.timeline.recorder, fitted, window, days, context.positions(length)
             )
 
     total = 0.0
     for length in study.windows:
         work(length, 0)
-        every = range(len(context.stops(length)))
+        every = range(len(context.timeline.stops(length)))
         total += len(every) * float(
             np.mean([timed(partial(work, length, i))[0] for i in every[::_EVERY]])
         )

@@ -7,24 +7,24 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from tailcast.flows.cluster import client_options, dask_cluster, worker_count
-from tailcast.models.arrays import Floats
-from tailcast.models.diagnostics import dependence_analysis as dependence
-from tailcast.models.diagnostics.analysis import analyse_asset
+from tailcast.flows.runtime.cluster.local import client_options, dask_cluster, worker_count
 from tailcast.models.diagnostics.goodness_of_fit import bootstrap_test
-from tailcast.models.diagnostics.horizon_analysis import EXPERIMENTS, analyse_horizons
-from tailcast.models.diagnostics.joint_analysis import analyse_joint, joint_candidates
-from tailcast.models.diagnostics.risk_analysis import SAMPLE, analyse_risk, check_risk_analysis
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
-from tailcast.models.returns import Returns
+from tailcast.models.market.returns import Returns
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.study import Study
+from tailcast.models.study.analysis import dependence
+from tailcast.models.study.analysis.assets import analyse_asset
+from tailcast.models.study.analysis.horizons import EXPERIMENTS, analyse_horizons
+from tailcast.models.study.analysis.joint import analyse_joint, joint_candidates
+from tailcast.models.study.analysis.risk import SAMPLE, analyse_risk, check_risk_analysis
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
 from tailcast.report.page import render_analysis
-from tailcast.storage.analyses import AnalysisFolder
 from tailcast.storage.files import write_text
-from tailcast.storage.panel import load_panel, to_market
+from tailcast.storage.inputs.prices.panel import load_panel, to_market
 from tailcast.storage.store import Store
+from tailcast.storage.store.records.analyses import AnalysisFolder
 
 Mapper: TypeAlias = Callable[..., Iterable[Any]]
 """Works like the built-in `map`."""

@@ -9,20 +9,23 @@ from prefect.context import TagsContext
 from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
 
-from tailcast.flows.artifacts import publish_run
-from tailcast.flows.cancellation import stop_if_cancelled, watched
-from tailcast.flows.fan_out import dask_client, fan_out
-from tailcast.flows.parent import labelled
-from tailcast.flows.progress import Progress, current_listener
-from tailcast.flows.server import await_task_records
-from tailcast.flows.session import Listener
-from tailcast.flows.task_runner import ClusterTaskRunner
-from tailcast.models.arrays import Floats
-from tailcast.storage.runs import RunFolder
-from tailcast.tasks import batches
+from tailcast.flows.monitoring.artifacts import publish_run
+from tailcast.flows.monitoring.progress import Progress, current_listener
+from tailcast.flows.runtime.cancellation import stop_if_cancelled, watched
+from tailcast.flows.runtime.cluster.fan_out import dask_client, fan_out
+from tailcast.flows.runtime.cluster.task_runner import ClusterTaskRunner
+from tailcast.flows.runtime.server.api import await_task_records
+from tailcast.flows.runtime.session import Listener
+from tailcast.flows.runtime.subflows import labelled
+from tailcast.models.numerics.arrays import Floats
+from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.context import RunContext, open_context
-from tailcast.tasks.plan import Batch, Plan, Planner, bundled
-from tailcast.tasks.results import Gathered, collect_results, write_report
+from tailcast.tasks.diagnose import diagnose
+from tailcast.tasks.exceedance import exceedance
+from tailcast.tasks.frontier import frontier
+from tailcast.tasks.planning.plan import Batch, Plan, Planner, bundled
+from tailcast.tasks.refit import refit
+from tailcast.tasks.results.collect import Gathered, collect_results, write_report
 from tailcast.tasks.retries import TRANSIENT_IO, patiently
 
 
@@ -37,9 +40,9 @@ def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
     context = patiently(partial(open_context, store, run))
     plan = _plan(context, batch_size)
     stages = [
-        (batches.refit, plan.refits, "Refitting"),
-        *((batches.frontier, turn, "Optimising") for turn in plan.frontiers),
-        (batches.exceedance, plan.exceedances, "Forecasting VaR and ES"),
+        (refit, plan.refits, "Refitting"),
+        *((frontier, turn, "Optimising") for turn in plan.frontiers),
+        (exceedance, plan.exceedances, "Forecasting VaR and ES"),
     ]
     progress = Progress(sum(batch.seconds for batch in plan.batches))
 
@@ -49,7 +52,7 @@ def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
             fan_out(task, work if batch_size else bundled(work), progress, stage)
             for task, work, stage in stages
         ]
-        p_values = fan_out(batches.diagnose, plan.diagnoses, progress, "Testing the fits")
+        p_values = fan_out(diagnose, plan.diagnoses, progress, "Testing the fits")
 
         progress.advance("Writing results")
         collect_results.with_options(**TRANSIENT_IO)(store, run, _gather(plan.diagnoses, p_values))

@@ -9,21 +9,21 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 from pydantic import Field
 
-from tailcast.flows.alerts import emit_failure
-from tailcast.flows.artifacts import publish_markdown
-from tailcast.flows.launch import launch
-from tailcast.flows.session import Compute
+from tailcast.flows.monitoring.alerts import emit_failure
+from tailcast.flows.monitoring.artifacts import publish_markdown
+from tailcast.flows.runtime.launch import launch
+from tailcast.flows.runtime.session import Compute
 from tailcast.flows.sweep import launch_sweep
 from tailcast.flows.update import launch_update
 from tailcast.models.errors import InputError
 from tailcast.report.markdown import document
-from tailcast.report.sweep_tables import plan_table
+from tailcast.report.sections.sweep.tables import plan_table
 from tailcast.storage.files import write_json
-from tailcast.storage.grid import Grid, parse_grid
+from tailcast.storage.inputs.study_file import load_study, parse_overrides
+from tailcast.storage.inputs.sweep_grid import Grid, parse_grid
 from tailcast.storage.store import Store
-from tailcast.storage.study_file import load_study, parse_overrides
-from tailcast.tasks.changes import STALE_AFTER
-from tailcast.tasks.variants import plan_sweep
+from tailcast.tasks.planning.changes import STALE_AFTER
+from tailcast.tasks.planning.variants import plan_sweep
 
 
 def _study_file() -> str:

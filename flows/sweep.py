@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from functools import partial
 
-from tailcast.flows.launch import carry_out, recording_failure
-from tailcast.flows.session import Compute, Listener, session
+from tailcast.flows.runtime.launch import carry_out, recording_failure
+from tailcast.flows.runtime.session import Compute, Listener, session
 from tailcast.models.errors import TailcastError
-from tailcast.report.sweep_page import render_sweep
+from tailcast.report.sections.sweep.page import render_sweep
 from tailcast.storage.files import write_text
-from tailcast.storage.grid import caption
-from tailcast.storage.runs import RunFolder
+from tailcast.storage.inputs.sweep_grid import caption
 from tailcast.storage.store import Store
-from tailcast.storage.sweeps import SweepFolder
-from tailcast.tasks.sweep_results import Attempt, collect_sweep
-from tailcast.tasks.variants import SweepPlan, Variant
+from tailcast.storage.store.records.runs import RunFolder
+from tailcast.storage.store.records.sweeps import SweepFolder
+from tailcast.tasks.planning.variants import SweepPlan, Variant
+from tailcast.tasks.results.sweep import Attempt, collect_sweep
 
 _MOST_NAMED = 10
 
@@ -32,7 +32,7 @@ def launch_sweep(
     store.check_room(plan.bytes)
     studies = [variant.inputs.study for variant in plan.variants if variant.inputs]
     with session(store, compute, listener, *studies) as address:
-        from tailcast.flows.parent import as_flow
+        from tailcast.flows.runtime.subflows import as_flow
 
         folder = SweepFolder.create(store, plan.study, plan.grid)
         steps = partial(_sweep, folder, plan, address, compute.batch_size, listener)
@@ -47,8 +47,8 @@ def _sweep(
     batch_size: int | None,
     listener: Listener | None,
 ) -> None:
-    from tailcast.flows.artifacts import publish_sweep
-    from tailcast.flows.progress import Progress
+    from tailcast.flows.monitoring.artifacts import publish_sweep
+    from tailcast.flows.monitoring.progress import Progress
 
     with recording_failure(folder):
         progress = Progress(len(plan.variants), listener)

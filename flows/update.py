@@ -6,19 +6,19 @@ from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 
-from tailcast.flows.launch import carry_out
-from tailcast.flows.proxies import bypass_proxies
-from tailcast.flows.session import Compute, Listener, recording, session
+from tailcast.flows.runtime.launch import carry_out
+from tailcast.flows.runtime.proxies import bypass_proxies
+from tailcast.flows.runtime.session import Compute, Listener, recording, session
 from tailcast.models.errors import InputError, TailcastError
 from tailcast.models.study import Study
-from tailcast.report.bulletin import bulletin_markdown, headline
-from tailcast.storage.bulletins import Bulletin
-from tailcast.storage.provenance import slug
-from tailcast.storage.runs import RunFolder
+from tailcast.report.sections.bulletin import bulletin_markdown, headline
 from tailcast.storage.store import Store
-from tailcast.tasks.bulletin import compose, repeat
-from tailcast.tasks.changes import STALE_AFTER, earlier_quotes, look_back, staleness
-from tailcast.tasks.inputs import Inputs, check_inputs
+from tailcast.storage.store.records.bulletins import Bulletin
+from tailcast.storage.store.records.provenance import slug
+from tailcast.storage.store.records.runs import RunFolder
+from tailcast.tasks.planning.changes import STALE_AFTER, earlier_quotes, look_back, staleness
+from tailcast.tasks.planning.inputs import Inputs, check_inputs
+from tailcast.tasks.results.bulletin import compose, repeat
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def launch_update(
                 stack.enter_context(recording(store))
             else:
                 address = stack.enter_context(session(store, compute, listener, study))
-        from tailcast.flows.parent import as_flow
+        from tailcast.flows.runtime.subflows import as_flow
 
         def steps() -> News:
             # Inside the flow, since after a SIGTERM Prefect ends the process on leaving it.
@@ -84,9 +84,9 @@ def alerting(study: str) -> Iterator[None]:
         from prefect.context import FlowRunContext
         from prefect.settings import get_current_settings
 
-        from tailcast.flows.alerts import emit_failure
-        from tailcast.flows.cancellation import Cancellation
-        from tailcast.flows.server import has_api, prefect_api
+        from tailcast.flows.monitoring.alerts import emit_failure
+        from tailcast.flows.runtime.cancellation import Cancellation
+        from tailcast.flows.runtime.server.api import has_api, prefect_api
 
         if has_api() and not isinstance(error, KeyboardInterrupt | Cancellation):
             bypass_proxies(get_current_settings().api.url)
@@ -106,8 +106,8 @@ def _repeat(run: RunFolder | None, inputs: Inputs, stale: list[str]) -> News | N
 def _publish(news: News) -> News:
     from prefect import get_run_logger
 
-    from tailcast.flows.alerts import emit_alerts
-    from tailcast.flows.artifacts import bulletin_key, publish_markdown
+    from tailcast.flows.monitoring.alerts import emit_alerts
+    from tailcast.flows.monitoring.artifacts import bulletin_key, publish_markdown
 
     bulletin = news.bulletin
     get_run_logger().info(headline(bulletin, news.fresh))

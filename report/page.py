@@ -9,26 +9,24 @@ import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from tailcast.report import (
-    analysis_figures,
-    analysis_tables,
-    dependence_figures,
-    forecast_figures,
-    forecast_tables,
-    risk_figures,
-    strategy_figures,
-    strategy_tables,
-    summary,
-)
-from tailcast.report.dependence_tables import correlation_table
-from tailcast.report.findings import findings
 from tailcast.report.packing import Packer
-from tailcast.report.risk_tables import risk_table
+from tailcast.report.sections import summary
+from tailcast.report.sections.dependence import figures as dependence_figures
+from tailcast.report.sections.dependence.tables import correlation_table
+from tailcast.report.sections.findings import findings
+from tailcast.report.sections.forecasts import figures as forecast_figures
+from tailcast.report.sections.forecasts import tables as forecast_tables
+from tailcast.report.sections.marginals import figures as analysis_figures
+from tailcast.report.sections.marginals import tables as analysis_tables
+from tailcast.report.sections.model_risk import figures as risk_figures
+from tailcast.report.sections.model_risk.tables import risk_table
+from tailcast.report.sections.strategies import figures as strategy_figures
+from tailcast.report.sections.strategies import tables as strategy_tables
 from tailcast.report.style import Views
 from tailcast.report.table import Table
 from tailcast.report.wording import spacing_of
-from tailcast.storage.analyses import AnalysisFolder
-from tailcast.storage.runs import RunFolder
+from tailcast.storage.store.records.analyses import AnalysisFolder
+from tailcast.storage.store.records.runs import RunFolder
 
 CHARTS = {
     "wealth": strategy_figures.wealth,
@@ -108,5 +106,5 @@ def render(
 
 @cache
 def _templates() -> Environment:
-    loader = PackageLoader("tailcast.report", "")
+    loader = PackageLoader("tailcast.report")
     return Environment(loader=loader, autoescape=True, undefined=StrictUndefined)

@@ -7,9 +7,9 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
+from tailcast.report.sections.sweep.tables import Heatmap
 from tailcast.report.style import LINES
-from tailcast.report.sweep_tables import Heatmap
-from tailcast.storage.runs import RunFolder
+from tailcast.storage.store.records.runs import RunFolder
 
 _WIDTH, _HEIGHT = 760, 380
 _MOST_POINTS, _MOST_LINES = 400, 14

@@ -8,7 +8,7 @@ from tailcast.models.portfolio.risk import RISK_NAMES
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
 from tailcast.report.table import percent
-from tailcast.storage.runs import RunFolder
+from tailcast.storage.store.records.runs import RunFolder
 
 _SPACINGS = {
     ("day", "daily"): (0, 4),

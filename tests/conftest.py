@@ -50,7 +50,7 @@ def data_folder(request):
 @pytest.fixture(scope="session")
 def scheduler():
     """Commands that tests start get its credentials as they would those of a user's cluster."""
-    from tailcast.flows.cluster import client_options, dask_cluster
+    from tailcast.flows.runtime.cluster.local import client_options, dask_cluster
 
     with dask_cluster(2, None) as address, pytest.MonkeyPatch.context() as patch:
         security = client_options(address())["security"]
@@ -68,7 +68,7 @@ def api_url():
     """
     from prefect.settings import get_current_settings
 
-    from tailcast.flows.server import prefect_api
+    from tailcast.flows.runtime.server.api import prefect_api
 
     with prefect_api():
         api = get_current_settings().api

@@ -8,6 +8,18 @@ import pytest
 from support import ROOT
 
 LAYERS = ["app", "flows", "tasks", "report", "storage", "models"]
+MODELS = [
+    "errors events",
+    "numerics",
+    "specs market",
+    "marginals",
+    "volatility copulas",
+    "joint",
+    "portfolio",
+    "evaluation diagnostics",
+    "study",
+]
+"""From the bottom up. Packages on one level do not import each other."""
 
 
 def imports(path):
@@ -33,6 +45,24 @@ def test_imports_only_go_down(layer):
         for path in files
         for name in imports(path)
         if name.split(".")[0] == "tailcast" and layer_of(name) < LAYERS.index(layer)
+    ]
+    assert not upward
+
+
+def test_the_models_form_one_stack():
+    level = {name: place for place, names in enumerate(MODELS) for name in names.split()}
+    files = [
+        path for path in (ROOT / "models").rglob("*.py") if path != ROOT / "models/__init__.py"
+    ]
+    owners = {path: path.relative_to(ROOT).parts[1].removesuffix(".py") for path in files}
+    assert set(owners.values()) == set(level)
+    upward = [
+        (str(path), name)
+        for path, own in owners.items()
+        for name in imports(path)
+        if name.startswith("tailcast.")
+        and (other := name.split(".")[2]) != own
+        and level.get(other, len(MODELS)) >= level[own]
     ]
     assert not upward
 

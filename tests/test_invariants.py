@@ -266,5 +266,8 @@ def test_8_everything_binds_to_loopback_with_telemetry_off(prices, tmp_path):
     assert addresses == {"127.0.0.1"}
     assert len(settings) == 3  # the server, the scheduler and the worker
     assert all(found["DO_NOT_TRACK"] == "1" for found in settings.values())
-    assert settings["tailcast.flows.server_process"]["PREFECT_SERVER_ANALYTICS_ENABLED"] == "false"
+    assert (
+        settings["tailcast.flows.runtime.server.server_process"]["PREFECT_SERVER_ANALYTICS_ENABLED"]
+        == "false"
+    )
     assert tailcast.runs(tmp_path / "tailcast-store")["status"].tolist() == ["completed"]

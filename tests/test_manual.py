@@ -15,15 +15,15 @@ from ruamel.yaml import YAML
 import tailcast
 from support import ROOT, sample_prices
 from tailcast.cli import main
-from tailcast.models.data import Data
-from tailcast.models.diagnostics.request import Candidates, HorizonAllocation
 from tailcast.models.evaluation.cases import ExceedanceBacktest
 from tailcast.models.evaluation.exceedance import TESTS
 from tailcast.models.joint import RECOMMENDED
 from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.strategy import Strategy
-from tailcast.storage.export import TABLES
+from tailcast.models.study.analysis.request import Candidates, HorizonAllocation
+from tailcast.models.study.data import Data
+from tailcast.storage.exports.runs import TABLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STUDIES = sorted((ROOT / "studies").glob("*.yaml"))

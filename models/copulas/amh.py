@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas.dependence import Pair
 from tailcast.models.copulas.one_parameter import OneParameter
+from tailcast.models.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

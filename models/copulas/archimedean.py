@@ -9,9 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas.dependence import Dependence
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.base import Copula, CopulaFit, CopulaOption
 from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.errors import FitError, InputError
-from tailcast.models.likelihood import Criterion
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.likelihood import Criterion
 
 _CANDIDATES = ("gaussian", "t", "clayton", "gumbel", "survival-gumbel", "frank")
 

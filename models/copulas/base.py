@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, SerializeAsAny
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.dependence import Dependence, to_logits
 from tailcast.models.copulas.search import standard_errors
-from tailcast.models.draws import Sampling
 from tailcast.models.errors import FitError, InputError
-from tailcast.models.likelihood import Estimate, Likelihood
-from tailcast.models.registry import Registry
-from tailcast.models.spec import ORIGINS, Family
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.draws import Sampling
+from tailcast.models.numerics.likelihood import Estimate, Likelihood
+from tailcast.models.specs.registry import Registry
+from tailcast.models.specs.spec import ORIGINS, Family
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import linalg
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.errors import InputError
-from tailcast.models.ranks import mean_of_pairs
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.ranks import mean_of_pairs
 
 _LARGEST_RHO = 1 - 1e-7
 

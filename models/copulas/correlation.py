@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, optimize
 
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas.correlated import exchangeable
 from tailcast.models.copulas.elliptical import Elliptical
-from tailcast.models.ranks import mean_of_pairs, unit_diagonal
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.ranks import mean_of_pairs, unit_diagonal
 
 SINGULAR = 1e-6
 """The smallest eigenvalue that a correlation matrix may have."""

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats, finite_array
-from tailcast.models.draws import Sampling, uniforms
 from tailcast.models.errors import InputError
-from tailcast.models.ranks import kendall_matrix, mean_of_pairs
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats, finite_array
+from tailcast.models.numerics.draws import Sampling, uniforms
+from tailcast.models.numerics.ranks import kendall_matrix, mean_of_pairs
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas.correlated import Correlated
 from tailcast.models.errors import InputError
 from tailcast.models.marginals import student
 from tailcast.models.marginals.t import StudentT
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import NuBounds, Shape, nu_shape
 from tailcast.models.copulas import correlation
 from tailcast.models.copulas.base import Estimator
 from tailcast.models.copulas.correlated import Correlated, exchangeable
 from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.copulas.elliptical import Elliptical, Gaussian, StudentCopula
 from tailcast.models.events import Event
-from tailcast.models.likelihood import NOT_CONVERGED, Estimate
-from tailcast.models.ranks import kendall_matrix, mean_of_pairs, unit_diagonal
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import NuBounds, Shape, nu_shape
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
+from tailcast.models.numerics.ranks import kendall_matrix, mean_of_pairs, unit_diagonal
 
 _SINGULAR = Event(
     "singular-correlation",

@@ -8,16 +8,16 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import NuBounds, Shape, nu_shape
 from tailcast.models.copulas.base import Estimator
 from tailcast.models.copulas.dependence import Dependence, Pair
 from tailcast.models.copulas.elliptical_fit import TCopula
 from tailcast.models.copulas.est_conditional import Conditional
 from tailcast.models.copulas.search import climb
-from tailcast.models.likelihood import Estimate
 from tailcast.models.marginals import student, tilted
 from tailcast.models.marginals.est import ExtendedSkewT
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import NuBounds, Shape, nu_shape
+from tailcast.models.numerics.likelihood import Estimate
 
 _LARGEST_SHAPE = 5.0
 

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats, Indices
-from tailcast.models.hermite import interpolate
 from tailcast.models.marginals import student, tilted
 from tailcast.models.marginals.t import StudentT
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.hermite import interpolate
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 # v / (1 - v) takes the unit interval to the half line.

@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.base import Copula, CopulaFit
 from tailcast.models.copulas.dependence import Dependence, to_logits
 from tailcast.models.errors import FitError, InputError
-from tailcast.models.likelihood import Estimate
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.likelihood import Estimate
 
 _EDGE = 1e-15
 

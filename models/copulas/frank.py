@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 from scipy import integrate, special
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas.archimedean import Archimedean
 from tailcast.models.copulas.one_parameter import OneParameter
 from tailcast.models.errors import InputError
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas.archimedean import Archimedean
 from tailcast.models.copulas.one_parameter import OneParameter
 from tailcast.models.errors import InputError
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

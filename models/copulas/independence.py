@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.base import Estimator
 from tailcast.models.copulas.dependence import Dependence
-from tailcast.models.likelihood import Estimate
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.likelihood import Estimate
 
 
 @dataclass(frozen=True)

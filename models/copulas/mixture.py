@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import field_validator
 from scipy import special
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.base import Copula, CopulaFit, CopulaOption
 from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.copulas.search import climb
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
-from tailcast.models.likelihood import Estimate
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.likelihood import Estimate
 
 _SIDES = ("first", "second")
 

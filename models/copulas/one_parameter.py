@@ -5,12 +5,12 @@ from abc import abstractmethod
 import numpy as np
 from scipy import optimize
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.base import Estimator
 from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.events import Event
-from tailcast.models.likelihood import Estimate
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.likelihood import Estimate
 
 
 class OneParameter(Estimator):

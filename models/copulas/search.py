@@ -4,12 +4,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Coordinates, Shape
 from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.errors import InputError
-from tailcast.models.likelihood import NOT_CONVERGED, Estimate
-from tailcast.models.newton import maximise_scores
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Coordinates, Shape
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
+from tailcast.models.numerics.newton import maximise_scores
 
 Law = TypeVar("Law", bound=Dependence)
 

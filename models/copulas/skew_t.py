@@ -9,8 +9,6 @@ from typing import Any, Literal
 import numpy as np
 from scipy import integrate, special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import NuBounds, Shape, nu_shape
 from tailcast.models.copulas.base import Estimator
 from tailcast.models.copulas.correlated import Correlated
 from tailcast.models.copulas.dependence import Dependence
@@ -18,10 +16,12 @@ from tailcast.models.copulas.elliptical import t_tail_dependence
 from tailcast.models.copulas.elliptical_fit import TCopula
 from tailcast.models.copulas.search import climb
 from tailcast.models.errors import InputError
-from tailcast.models.likelihood import Estimate
 from tailcast.models.marginals import student
 from tailcast.models.marginals.gh_skew_t import GhSkewT
 from tailcast.models.marginals.gig import Mixing
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import NuBounds, Shape, nu_shape
+from tailcast.models.numerics.likelihood import Estimate
 
 _LARGEST_GAMMA = 5.0
 _FARTHEST_LOGIT = 60.0

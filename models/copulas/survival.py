@@ -5,10 +5,10 @@ from typing import Any, Self
 
 from pydantic import field_validator
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.base import Copula, CopulaFit, CopulaOption
 from tailcast.models.copulas.dependence import Dependence
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
 
 
 @dataclass(frozen=True)

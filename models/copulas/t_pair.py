@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas.correlation import minimise
 from tailcast.models.marginals import student
 from tailcast.models.marginals.t import StudentT
+from tailcast.models.numerics.arrays import Floats
 
 NU_BOUNDS = (2.0, 50.0)
 """Those of pyvinecopulib."""

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas.dependence import Dependence, to_logits
 from tailcast.models.errors import InputError
+from tailcast.models.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ import numpy as np
 import pyvinecopulib as pv
 from pyvinecopulib.core import BicopBase, VinecopBase
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.est import EstCopula, EstPair
 from tailcast.models.copulas.t_pair import TPair, fit_t_pair
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
-from tailcast.models.likelihood import Criterion
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.likelihood import Criterion
 
 _THEIR_NAMES = {"independence": "indep", "t": "student"}
 _PARAMETERS = {

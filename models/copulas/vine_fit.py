@@ -8,16 +8,16 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.copulas.base import Estimator
 from tailcast.models.copulas.correlation import repair
 from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.copulas.search import climb
 from tailcast.models.copulas.vine import Vine
 from tailcast.models.errors import InputError
-from tailcast.models.likelihood import Criterion, Estimate
-from tailcast.models.ranks import kendall_matrix, unit_diagonal
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.likelihood import Criterion, Estimate
+from tailcast.models.numerics.ranks import kendall_matrix, unit_diagonal
 
 PairFamily: TypeAlias = Literal[
     "independence",

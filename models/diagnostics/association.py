@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special, stats
 
-from tailcast.models import logits
-from tailcast.models.arrays import Flags, Floats
-from tailcast.models.ranks import kendall_matrix, rank_logits
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Flags, Floats
+from tailcast.models.numerics.ranks import kendall_matrix, rank_logits
 
 _FEWEST_EXCEEDANCES = 10
 

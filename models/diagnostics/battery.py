@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics import distribution, serial
 from tailcast.models.marginals import Distribution
-from tailcast.models.verdict import Verdict
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.verdict import Verdict
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import InputError
 from tailcast.models.marginals import Distribution, Marginal
 from tailcast.models.marginals.parametric import Skewable
-from tailcast.models.verdict import Verdict, chi_square
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.verdict import Verdict, chi_square
 
 
 def describe(x: Floats) -> dict[str, float]:

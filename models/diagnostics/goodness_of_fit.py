@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats, finite_array
 from tailcast.models.copulas import Copula, CopulaFit, Dependence
 from tailcast.models.diagnostics.distribution import anderson_darling_statistic
-from tailcast.models.draws import uniforms
-from tailcast.models.ranks import rank_logits
-from tailcast.models.verdict import Verdict
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats, finite_array
+from tailcast.models.numerics.draws import uniforms
+from tailcast.models.numerics.ranks import rank_logits
+from tailcast.models.numerics.verdict import Verdict
 
 _REPLICATES_PER_CALL = 10
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
 from tailcast.models.diagnostics.battery import Evidence, run_diagnostics
-from tailcast.models.draws import window_generator
+from tailcast.models.joint.refit import Recipe
 from tailcast.models.marginals import marginal_from_dict
-from tailcast.models.refit import Recipe
-from tailcast.models.returns import Window
+from tailcast.models.market.returns import Window
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.draws import window_generator
 from tailcast.models.volatility import filter_from_dict
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.verdict import Verdict, chi_square
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.verdict import Verdict, chi_square
 
 _FEWEST = 10
 

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.costs import check_assets
-from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Level, Spec
+from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Level, Spec
 
 Tail: TypeAlias = Literal["lower", "upper"]
 PERIODS = {"daily": "days", "weekly": "weeks", "monthly": "months"}

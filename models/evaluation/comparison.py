@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats
+from tailcast.models.numerics.arrays import Floats
 
 LOSSES = ("quantile", "fz0")
 FEWEST_PERIODS = 20

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
-from tailcast.models.arrays import Flags, Floats, Indices
 from tailcast.models.evaluation.rounding import FLOAT32
-from tailcast.models.logits import log_total
-from tailcast.models.verdict import Verdict, chi_square
+from tailcast.models.numerics.arrays import Flags, Floats, Indices
+from tailcast.models.numerics.logits import log_total
+from tailcast.models.numerics.verdict import Verdict, chi_square
 
 ZONES = ("green", "yellow", "red")
 BASEL_DAYS = 250

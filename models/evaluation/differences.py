@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import special, stats
 
-from tailcast.models.arrays import Floats, Indices
 from tailcast.models.evaluation.judgement import SIGNIFICANCE
 from tailcast.models.evaluation.resampling import block_length, block_shares
 from tailcast.models.evaluation.rounding import NO_SPREAD
+from tailcast.models.numerics.arrays import Floats, Indices
 
 MEASURES = ("cagr", "volatility", "sharpe", "sortino", "cvar_95")
 BOUNDS = ("estimate", "lower", "upper", "p_value")

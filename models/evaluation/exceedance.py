@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
 from tailcast.models.evaluation import calibration, coverage, shortfall
 from tailcast.models.evaluation.forecast import Forecasts
-from tailcast.models.verdict import Verdict
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.verdict import Verdict
 
 _OF_POINTS = (
     "exceedance-ratio",

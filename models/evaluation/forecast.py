@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
 from tailcast.models.evaluation.rounding import FLOAT32
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import sorted_tail_risks, tail_count
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats
 from tailcast.models.evaluation.resampling import REPLICATES
 from tailcast.models.evaluation.rounding import NO_SPREAD
+from tailcast.models.numerics.arrays import Floats
 
 _STRETCHES = 10
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tailcast.models.arrays import Dates, Flags, Floats
 from tailcast.models.evaluation.rounding import NO_SPREAD, fixed_rate_errors
+from tailcast.models.numerics.arrays import Dates, Flags, Floats
 from tailcast.models.portfolio.accounting import STARTING_WEALTH, Holdings
 from tailcast.models.portfolio.risk import var_and_es
 

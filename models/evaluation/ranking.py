@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.models.arrays import Dates, Floats
 from tailcast.models.evaluation.rounding import NO_SPREAD
 from tailcast.models.evaluation.selection import deflated_sharpe, overfitting, sharpe_ratios
+from tailcast.models.numerics.arrays import Dates, Floats
 
 FIGURES = ("sharpe", "deflated_sharpe", "cagr", "volatility", "max_drawdown", "excess_sharpe")
 _FEWEST_PERIODS = 4

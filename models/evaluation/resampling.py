@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.numerics.arrays import Floats
 
 REPLICATES = 999
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcast.models.arrays import Dates, Floats
+from tailcast.models.numerics.arrays import Dates, Floats
 
 FLOAT32 = float(np.finfo(np.float32).eps)
 """The relative precision of stored scenarios, and of some files' prices."""

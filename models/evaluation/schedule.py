@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from tailcast.models.arrays import Flags, Floats
-from tailcast.models.draws import window_generator
 from tailcast.models.evaluation.cases import Case
 from tailcast.models.evaluation.forecast import Recorder
-from tailcast.models.market import Market
-from tailcast.models.refit import Recipe, RefitSummary
-from tailcast.models.returns import Window
+from tailcast.models.joint.refit import Recipe, RefitSummary
+from tailcast.models.market.prices import Market
+from tailcast.models.market.returns import Window
+from tailcast.models.numerics.arrays import Flags, Floats
+from tailcast.models.numerics.draws import window_generator
 
 _LONGEST_WAIT = 10
 """Rows of unseen moves that a forecast allows for, however long a price has been missing."""

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tailcast.models.arrays import Floats
 from tailcast.models.evaluation.rounding import NO_SPREAD
+from tailcast.models.numerics.arrays import Floats
 
 _MOST_BLOCKS = 16
 _SHORTEST_BLOCK = 5

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats, Indices
 from tailcast.models.evaluation.coverage import exceeds
-from tailcast.models.verdict import Verdict, chi_square
+from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.verdict import Verdict, chi_square
 
 
 def es_excess(losses: Floats, es: Floats) -> Verdict | None:

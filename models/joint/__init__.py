@@ -10,7 +10,7 @@ from tailcast.models.joint.historical import Historical
 from tailcast.models.joint.multivariate import MultivariateNormal, MultivariateSkewT, MultivariateT
 from tailcast.models.joint.python import PythonModel
 from tailcast.models.joint.riskmetrics import RiskMetrics
-from tailcast.models.registry import Registry
+from tailcast.models.specs.registry import Registry
 
 __all__ = ["ScenarioModel", "describe_model", "joint", "parse_model"]
 

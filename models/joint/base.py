@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from tailcast.models.arrays import Floats
-from tailcast.models.draws import Draws
 from tailcast.models.events import Event
-from tailcast.models.returns import Window
-from tailcast.models.spec import Family, Spec
+from tailcast.models.market.returns import Window
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.draws import Draws
+from tailcast.models.specs.spec import Family, Spec
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,6 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
 from tailcast.models.copulas import CopulaFit, CopulaOption, copula
 from tailcast.models.errors import FitError, InputError, unknown
 from tailcast.models.events import Event
@@ -17,8 +15,10 @@ from tailcast.models.joint.eml import Margin, refine
 from tailcast.models.marginals import Marginal, MarginalOption, marginal
 from tailcast.models.marginals.auto import AutoMarginal
 from tailcast.models.marginals.parametric import Parametric
-from tailcast.models.ranks import rank_logits
-from tailcast.models.spec import PURPOSE
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.ranks import rank_logits
+from tailcast.models.specs.spec import PURPOSE
 from tailcast.models.volatility import Constant, VolatilityFit, VolatilityOption
 from tailcast.models.volatility.base import FEWEST_TO_FILTER, check_innovations
 

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Coordinates
 from tailcast.models.copulas import CopulaFit, Dependence, search
 from tailcast.models.errors import InputError
-from tailcast.models.likelihood import NOT_CONVERGED, Estimate
 from tailcast.models.marginals import Distribution
 from tailcast.models.marginals.base import standardise
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import Parametric
-from tailcast.models.newton import maximise_scores
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Coordinates
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
+from tailcast.models.numerics.newton import maximise_scores
 
 _LOGIT_STEP = 1e-4
 

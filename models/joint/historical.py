@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from tailcast.models.arrays import Floats
 from tailcast.models.joint.base import Forecast, JointModel
+from tailcast.models.numerics.arrays import Floats
 
 
 class Historical(JointModel):

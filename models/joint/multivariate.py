@@ -7,18 +7,18 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailcast.models.arrays import Floats, finite_array
-from tailcast.models.coordinates import NuBounds
-from tailcast.models.draws import Sampling
 from tailcast.models.errors import FitError
 from tailcast.models.events import Event
 from tailcast.models.joint.base import Forecast, JointModel
 from tailcast.models.joint.multivariate_em import Em
 from tailcast.models.joint.multivariate_law import Multivariate
-from tailcast.models.likelihood import NOT_CONVERGED, Likelihood
 from tailcast.models.marginals.base import standardise
 from tailcast.models.marginals.gh_skew_t import extreme_tail
-from tailcast.models.ranks import mean_of_pairs, unit_diagonal
+from tailcast.models.numerics.arrays import Floats, finite_array
+from tailcast.models.numerics.coordinates import NuBounds
+from tailcast.models.numerics.draws import Sampling
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Likelihood
+from tailcast.models.numerics.ranks import mean_of_pairs, unit_diagonal
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

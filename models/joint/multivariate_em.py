@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, special
 
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import FitError
 from tailcast.models.joint.multivariate_law import Multivariate
+from tailcast.models.numerics.arrays import Floats
 
 _GAIN = 1e-7
 _CYCLES = 300

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.draws import Sampling, uniforms
 from tailcast.models.errors import FitError
 from tailcast.models.marginals import student
 from tailcast.models.marginals.gig import Mixing
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.draws import Sampling, uniforms
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tailcast.models.arrays import Floats
-from tailcast.models.draws import Draws
 from tailcast.models.errors import InputError
 from tailcast.models.joint.base import Forecast, JointModel
-from tailcast.models.returns import Window
-from tailcast.models.user_function import Function, Options, as_frame, by_asset
+from tailcast.models.market.returns import Window
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.draws import Draws
+from tailcast.models.specs.user_function import Function, Options, as_frame, by_asset
 
 
 class PythonModel(JointModel):

@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from tailcast.models.arrays import Floats
 from tailcast.models.joint.base import Forecast, JointModel
 from tailcast.models.joint.multivariate import simulate
 from tailcast.models.joint.multivariate_law import Multivariate
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.volatility import Filter
 from tailcast.models.volatility.recursion import backcast_weights
 

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from tailcast.models.errors import FitError
-from tailcast.models.likelihood import Criterion
 from tailcast.models.marginals.base import Marginal, MarginalFit, MarginalOption
+from tailcast.models.numerics.likelihood import Criterion
 
 _CANDIDATES = ("normal", "t", "skew-t", "hansen", "nig")
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, SerializeAsAny
 from scipy import integrate, special
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats, finite_array
 from tailcast.models.errors import FitError, InputError
-from tailcast.models.likelihood import Estimate, Likelihood
-from tailcast.models.registry import Registry
-from tailcast.models.spec import Family, check_level
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats, finite_array
+from tailcast.models.numerics.likelihood import Estimate, Likelihood
+from tailcast.models.specs.registry import Registry
+from tailcast.models.specs.spec import Family, check_level
 
 FEWEST_OBSERVATIONS = 10
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.likelihood import Estimate
 from tailcast.models.marginals.base import Distribution, Estimator
-from tailcast.models.spec import check_level
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.likelihood import Estimate
+from tailcast.models.specs.spec import check_level
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.marginals import tilted
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
 from tailcast.models.marginals.skew_t import ALPHA, SkewTMarginal
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
 
 
 @dataclass(frozen=True)

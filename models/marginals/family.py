@@ -12,10 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import FitError
-from tailcast.models.likelihood import Estimate
 from tailcast.models.marginals.base import (
     Distribution,
     Marginal,
@@ -24,6 +21,9 @@ from tailcast.models.marginals.base import (
     standardise,
 )
 from tailcast.models.marginals.table import QuantileTable
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.likelihood import Estimate
 
 _FARTHEST = 700.0
 """The logit of a value whose probability rounds to 0 or 1."""

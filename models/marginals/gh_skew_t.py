@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.events import Event
 from tailcast.models.marginals.gig import Mixing
 from tailcast.models.marginals.hyperbolic import GAMMA, NormalVarianceMixture
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
 from tailcast.models.marginals.t import TMarginal
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.logits import log_total
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.logits import log_total
 
 _NODES = np.linspace(-1.5, 3, 150)
 _OFFSETS, _LOG_STEPS = 4 * np.sinh(_NODES), np.log(np.cosh(_NODES))

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 from scipy import special
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Coordinates, Shape
 from tailcast.models.errors import FitError, unknown
-from tailcast.models.likelihood import NOT_CONVERGED, Estimate
 from tailcast.models.marginals.base import Distribution, Estimator, standardise
 from tailcast.models.marginals.empirical import Empirical
-from tailcast.models.newton import maximise_scores
-from tailcast.models.spec import check_level
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Coordinates, Shape
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
+from tailcast.models.numerics.newton import maximise_scores
+from tailcast.models.specs.spec import check_level
 
 _XI = Shape("xi", -0.5, 1 / 2.1, start=0.1)
 """Below -1/2 the likelihood is irregular. The top keeps the variance finite, like nu >= 2.1."""

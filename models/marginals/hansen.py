@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.marginals import student
 from tailcast.models.marginals.location_scale import ClosedCdf
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
 
 LAM = Shape("lam", -0.99, 0.99, start=0, degenerate=True)
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.events import Event
 from tailcast.models.marginals.base import Distribution
 from tailcast.models.marginals.gig import Mixing
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import ONE_TAIL_LOST, Skewable
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
 
 GAMMA = Shape("gamma", -1e3, 1e3, start=0)
 _ALPHA_BAR = Shape("alpha_bar", 1e-4, 300, start=1, scale="log")

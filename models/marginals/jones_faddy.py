@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import HeavyTailed
 from tailcast.models.marginals.t import TMarginal
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
-from tailcast.models.hermite import interpolate
 from tailcast.models.marginals.table import Tabulated
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.hermite import interpolate
 
 _GRID = np.sinh(np.linspace(-4.2, 4.2, 601)) / 2
 """Knots in asinh(z), on which a spline follows a t quantile within 1e-6."""

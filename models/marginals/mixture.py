@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import InputError
-from tailcast.models.logits import log_total
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.normal import Normal
 from tailcast.models.marginals.t import StudentT
 from tailcast.models.marginals.table import Tabulated
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.logits import log_total
 
 
 @dataclass(frozen=True)

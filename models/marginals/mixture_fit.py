@@ -7,14 +7,14 @@ from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import Field, model_validator
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Coordinates, NuBounds, Shape, nu_shape
 from tailcast.models.errors import unknown
-from tailcast.models.likelihood import NOT_CONVERGED, Criterion, Estimate, Likelihood
-from tailcast.models.logits import log_total
 from tailcast.models.marginals.base import Distribution, Estimator, standardise
 from tailcast.models.marginals.mixture import NormalMixture, TMixture
-from tailcast.models.newton import maximise_scores
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Coordinates, NuBounds, Shape, nu_shape
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Criterion, Estimate, Likelihood
+from tailcast.models.numerics.logits import log_total
+from tailcast.models.numerics.newton import maximise_scores
 
 _MOST_COMPONENTS = 8
 _EM_STEPS = 15

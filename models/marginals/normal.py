@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.errors import FitError
-from tailcast.models.hermite import interpolate
-from tailcast.models.likelihood import Estimate
 from tailcast.models.marginals.base import Distribution
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import Parametric
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.numerics.hermite import interpolate
+from tailcast.models.numerics.likelihood import Estimate
 
 _LOGITS = np.linspace(-24, 24, 961)
 _SCORES = logits.to_normal(_LOGITS)

@@ -7,14 +7,14 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Coordinates, Shape, check_nu_bounds, nu_shape
 from tailcast.models.errors import FitError, unknown
 from tailcast.models.events import Event
-from tailcast.models.likelihood import NOT_CONVERGED, Estimate
 from tailcast.models.marginals.base import Distribution, Estimator, standardise
 from tailcast.models.marginals.location_scale import LocationScale
-from tailcast.models.newton import Maximum, maximise_scores
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Coordinates, Shape, check_nu_bounds, nu_shape
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
+from tailcast.models.numerics.newton import Maximum, maximise_scores
 
 ONE_TAIL_LOST = (
     "which all but removes one tail; kept the fit, "

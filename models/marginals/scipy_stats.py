@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 from scipy import optimize, stats
 
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import FitError, unknown
-from tailcast.models.likelihood import NOT_CONVERGED, Estimate
 from tailcast.models.marginals.base import Distribution, standardise
 from tailcast.models.marginals.family import MarginalFamily
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
 
 DISTRIBUTIONS = sorted(
     n for n, found in vars(stats).items() if isinstance(found, stats.rv_continuous)

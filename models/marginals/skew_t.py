@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Coordinates, Shape
 from tailcast.models.marginals import student, tilted
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
 from tailcast.models.marginals.t_kernels import LARGEST_NU, skew_t_sums
-from tailcast.models.newton import Expansion, Maximum, maximise
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Coordinates, Shape
+from tailcast.models.numerics.newton import Expansion, Maximum, maximise
 
 ALPHA = Shape("alpha", -50, 50, start=0, degenerate=True)
 """In short samples the likelihood can rise for ever with |alpha|, towards a half-t."""

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from tailcast.models import gamma
-from tailcast.models.arrays import Floats
 from tailcast.models.marginals import t_kernels
+from tailcast.models.numerics import gamma
+from tailcast.models.numerics.arrays import Floats
 
 
 def log_constant(nu: float) -> float:

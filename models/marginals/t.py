@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Shape
 from tailcast.models.marginals import student
 from tailcast.models.marginals.location_scale import ClosedCdf
 from tailcast.models.marginals.parametric import HeavyTailed
-from tailcast.models.spec import check_level
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Shape
+from tailcast.models.specs.spec import check_level
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
-from tailcast.models.compiled import compiled
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.compiled import compiled
 
 LARGEST_NU = 5000.0
 """The series needs about 9 sqrt(nu) terms."""

@@ -14,11 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
-from tailcast.models import logits
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import FitError
-from tailcast.models.hermite import interpolate
 from tailcast.models.marginals.base import Distribution
+from tailcast.models.numerics import logits
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.hermite import interpolate
 
 _NODES = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])) / 2
 _LOBATTO = np.array([9, 49, 64, 49, 9]) / 180

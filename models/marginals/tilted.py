@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
 from tailcast.models.marginals import student
+from tailcast.models.numerics.arrays import Floats
 
 
 def logpdf(z: Floats, alpha: float, nu: float, tau: float) -> Floats:

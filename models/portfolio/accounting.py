@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.models.arrays import Flags, Floats
-from tailcast.models.market import Market
+from tailcast.models.market.prices import Market
+from tailcast.models.numerics.arrays import Flags, Floats
 
 STARTING_WEALTH = 100.0
 

@@ -7,8 +7,8 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import InputError
+from tailcast.models.numerics.arrays import Floats
 
 Limit: TypeAlias = float | Sequence[float | None] | Floats | None
 BoundsOption: TypeAlias = tuple[Limit, Limit] | None

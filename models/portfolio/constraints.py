@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
-from tailcast.models.arrays import Floats, finite_array
 from tailcast.models.errors import InputError, SolverError
+from tailcast.models.numerics.arrays import Floats, finite_array
 from tailcast.models.portfolio.bounds import Bounds, BoundsOption
 
 GroupOption: TypeAlias = tuple[Sequence[int], float | None, float | None]

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import brentq
 
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import SolverError, UnboundedError
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.problem import LARGEST_REWARD, Problem, Solver
 from tailcast.models.portfolio.risk import tail_count
 

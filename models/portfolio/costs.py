@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from tailcast.models.arrays import Dates, Floats
 from tailcast.models.errors import InputError, unknown
+from tailcast.models.numerics.arrays import Dates, Floats
 from tailcast.models.portfolio.accounting import Charges
-from tailcast.models.spec import Spec
+from tailcast.models.specs.spec import Spec
 
 _HIGHEST = {"trade": 0.2, "borrow": 2.0}
 

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from tailcast.models.arrays import Floats, Indices
 from tailcast.models.errors import SolverError, UnboundedError
+from tailcast.models.numerics.arrays import Floats, Indices
 from tailcast.models.portfolio.dual import DualSolver
 from tailcast.models.portfolio.dual_programme import DenseProgramme, HighsProgramme, Vertex
 from tailcast.models.portfolio.problem import Problem

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import SolverError
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.dual import DualSolver
 from tailcast.models.portfolio.dual_programme import HighsProgramme, Vertex
 from tailcast.models.portfolio.problem import Problem

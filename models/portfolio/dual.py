@@ -5,8 +5,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import SolverError, UnboundedError
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.dual_programme import DualProgramme, Vertex
 from tailcast.models.portfolio.problem import LARGEST_REWARD, Problem, Solver
 

@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcast.models.arrays import Flags, Floats, Indices
 from tailcast.models.errors import SolverError
+from tailcast.models.numerics.arrays import Flags, Floats, Indices
 from tailcast.models.portfolio import simplex
 from tailcast.models.portfolio.problem import Problem
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.numerics.arrays import Floats
 
 
 def shrunk_mean(returns: Floats) -> Floats:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from tailcast.models.arrays import Floats, finite_array
 from tailcast.models.errors import InputError, SolverError
 from tailcast.models.joint.multivariate_law import Multivariate
+from tailcast.models.numerics.arrays import Floats, finite_array
 from tailcast.models.portfolio.bounds import Bounds, BoundsOption
 
 SPAN = 26_000

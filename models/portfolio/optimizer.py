@@ -8,9 +8,9 @@ from typing import Literal, TypeAlias, TypeVar, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailcast.models.arrays import Floats, finite_array
 from tailcast.models.errors import InputError, SolverError, UnboundedError, unknown
 from tailcast.models.events import Event
+from tailcast.models.numerics.arrays import Floats, finite_array
 from tailcast.models.portfolio.bounds import LONG_ONLY, BoundsOption
 from tailcast.models.portfolio.constraints import TOLERANCE, Cone, Constraints, GroupOption
 from tailcast.models.portfolio.cvar_dual import DualCvarSolver
@@ -19,7 +19,7 @@ from tailcast.models.portfolio.problem import Problem, Solver
 from tailcast.models.portfolio.risk import PATH_RISKS, RISK_NAMES, Risk
 from tailcast.models.portfolio.two_funds import TwoFundSolver
 from tailcast.models.portfolio.var_search import VarSearch
-from tailcast.models.spec import check_level
+from tailcast.models.specs.spec import check_level
 
 Objective: TypeAlias = Literal["min-risk", "target-return", "max-return", "max-ratio"]
 SolverName: TypeAlias = Literal["auto", "cvxpy"]

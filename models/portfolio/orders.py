@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from tailcast.models.arrays import Dates, Floats
-from tailcast.models.market import Market
+from tailcast.models.market.prices import Market
+from tailcast.models.numerics.arrays import Dates, Floats
 from tailcast.models.portfolio.accounting import fill
 
 Due: TypeAlias = Literal["now", "next close"]

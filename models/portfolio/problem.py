@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.constraints import Region
 from tailcast.models.portfolio.risk import Risk, measure
 

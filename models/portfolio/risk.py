@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.numerics.arrays import Floats
 
 Risk: TypeAlias = Literal["cvar", "variance", "var", "max-drawdown", "cdar"]
 PATH_RISKS = ("max-drawdown", "cdar")

@@ -8,8 +8,8 @@ keeps a dense matrix in sparse form.
 
 import numpy as np
 
-from tailcast.models.arrays import Floats, Indices
-from tailcast.models.compiled import compiled
+from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.compiled import compiled
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 _FEASIBLE, _PRICED, _PIVOT = 1e-9, 1e-11, 1e-9

@@ -9,18 +9,18 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, cast
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from tailcast.models.arrays import Flags, Floats, Indices
 from tailcast.models.errors import InputError, SolverError, UnboundedError
 from tailcast.models.events import Event
-from tailcast.models.market import Market
+from tailcast.models.market.prices import Market
+from tailcast.models.market.returns import Window
+from tailcast.models.numerics.arrays import Flags, Floats, Indices
 from tailcast.models.portfolio.bounds import LONG_ONLY, Bounds
 from tailcast.models.portfolio.constraints import Constraints
 from tailcast.models.portfolio.costs import Costs, check_assets
 from tailcast.models.portfolio.expected import shrunk_mean
 from tailcast.models.portfolio.optimizer import Objective, SolverName, efficient_frontier, optimize
 from tailcast.models.portfolio.risk import PATH_RISKS, Risk, measure
-from tailcast.models.returns import Window
-from tailcast.models.spec import DISTINCT, ONE_OR_MORE, Level, Spec
+from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Level, Spec
 
 _PASSIVE = ("equal-weight", "fixed-weights", "fixed-shares")
 _OWNERS = {"target": "target-return", "weights": "fixed-weights", "shares": "fixed-shares"}

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.constraints import Constraints
 from tailcast.models.portfolio.problem import Problem, Solver
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.problem import Problem, Solver
 from tailcast.models.portfolio.risk import tail_count
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from tailcast.models.registry import Registry
+from tailcast.models.specs.registry import Registry
 from tailcast.models.volatility.base import Volatility
 from tailcast.models.volatility.families import Constant, Ewma, Garch, Gjr
 from tailcast.models.volatility.fit import VolatilityFit

@@ -9,22 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from tailcast.models.arrays import Floats
-from tailcast.models.diagnostics import serial
-from tailcast.models.diagnostics.flaws import (
-    LONGEST_STANDSTILL,
-    SHORTEST_STANDSTILL,
-    longest_standstill,
-)
 from tailcast.models.errors import FitError, InputError
 from tailcast.models.events import Event
-from tailcast.models.likelihood import NOT_CONVERGED, Estimate
 from tailcast.models.marginals import Distribution, Marginal, MarginalFit
 from tailcast.models.marginals import marginal as marginals
 from tailcast.models.marginals.base import checked_sample, standardise
 from tailcast.models.marginals.normal import NormalMarginal
 from tailcast.models.marginals.parametric import bound_events
-from tailcast.models.spec import Family
+from tailcast.models.market.flaws import LONGEST_STANDSTILL, SHORTEST_STANDSTILL, longest_standstill
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.autocorrelation import arch_lm, ljung_box
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
+from tailcast.models.specs.spec import Family
 from tailcast.models.volatility.estimation import FilterLikelihood, MeanEquation
 from tailcast.models.volatility.fit import VolatilityFit
 from tailcast.models.volatility.innovations import Innovations
@@ -104,8 +100,8 @@ class Volatility(Family, ABC):
         order = extra = 0
         while True:
             fit = self._fit_orders(x, family, order, extra)
-            correlated = serial.ljung_box(fit.residuals, fitted=order).p_value < _SIGNIFICANCE
-            clustered = serial.arch_lm(fit.residuals).p_value < _SIGNIFICANCE
+            correlated = ljung_box(fit.residuals, fitted=order).p_value < _SIGNIFICANCE
+            clustered = arch_lm(fit.residuals).p_value < _SIGNIFICANCE
             if correlated and order < _MOST_AUTOMATIC_LAGS:
                 order += 1
             elif clustered and extra < _MOST_AUTOMATIC_LAGS - 1 and self._equation(extra + 1):

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tailcast.models.arrays import Floats, Indices
 from tailcast.models.marginals import student
 from tailcast.models.marginals.t import StudentT
-from tailcast.models.newton import Maximum, maximise_scores
+from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.newton import Maximum, maximise_scores
 from tailcast.models.volatility.innovations import Innovations
 from tailcast.models.volatility.kernel import filter_scores
 from tailcast.models.volatility.recursion import Filter, Startup, backcast_weights

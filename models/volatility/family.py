@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from scipy import optimize
 
-from tailcast.models.arrays import Floats
 from tailcast.models.errors import FitError
-from tailcast.models.likelihood import NOT_CONVERGED
 from tailcast.models.marginals import Marginal
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.likelihood import NOT_CONVERGED
 from tailcast.models.volatility.base import Volatility
 from tailcast.models.volatility.fit import VolatilityFit
 from tailcast.models.volatility.recursion import backcast_weights

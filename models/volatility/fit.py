@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from tailcast.models.arrays import Floats
-from tailcast.models.likelihood import Likelihood
 from tailcast.models.marginals import Distribution, MarginalFit
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.likelihood import Likelihood
 from tailcast.models.volatility.recursion import Filter
 from tailcast.models.volatility.stepwise import StepwiseFilter
 

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
-from tailcast.models.coordinates import Coordinates
 from tailcast.models.marginals import Marginal
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import Parametric
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.coordinates import Coordinates
 
 
 class Innovations:

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
-from tailcast.models.compiled import compiled
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.compiled import compiled
 
 
 @compiled

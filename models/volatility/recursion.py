@@ -11,7 +11,7 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 from scipy.signal import lfilter
 
-from tailcast.models.arrays import Floats
+from tailcast.models.numerics.arrays import Floats
 
 Startup: TypeAlias = Literal["backcast", "sample"]
 """How the recursion begins.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.models.arrays import Floats
+from tailcast.models.numerics.arrays import Floats
 
 _LEAST_OMEGA = 1e-8
 """As a share of the sample's variance. It keeps every variance positive."""

@@ -53,7 +53,7 @@ def test_a_sweep_that_cannot_start_is_bad_input(cli, prices, tmp_path, arguments
 
 
 def test_a_sweep_too_large_for_the_disk_does_not_start(prices, tmp_path, monkeypatch):
-    monkeypatch.setattr("tailcast.storage.cubes.CubeSpec.window_bytes", 10**15)
+    monkeypatch.setattr("tailcast.storage.store.cache.cubes.CubeSpec.window_bytes", 10**15)
     with pytest.raises(tailcast.TailcastError, match=r"need 26,000\.0 TB"):
         tailcast.sweep(tiny_study(), {"seed": [0, 1]}, tmp_path / "store", prices=prices)
     assert not (tmp_path / "store").exists()
@@ -61,9 +61,9 @@ def test_a_sweep_too_large_for_the_disk_does_not_start(prices, tmp_path, monkeyp
 
 @pytest.mark.parametrize("rival", [None, "GE", "HA"])
 def test_a_rival_is_held_on_the_trials_own_dates(tiny_run, prices, rival):
-    from tailcast.storage.runs import find_run
     from tailcast.storage.store import Store
-    from tailcast.tasks.sweep_results import _path
+    from tailcast.storage.store.records.runs import find_run
+    from tailcast.tasks.results.sweep import _path
 
     folder = find_run(Store.at(tiny_run.path.parent.parent), tiny_run.id)
     wealth = tiny_run.results["wealth"].sel(window=100).to_pandas()
@@ -155,7 +155,7 @@ def test_bad_variants_fail_the_sweep_but_not_the_others(cli, prices, tmp_path, s
     strategies = {name: tiny_study()["strategies"]["HA"], "equal": {"objective": "equal-weight"}}
     study = write_study(tmp_path, tiny_study(strategies=strategies), prices)
     doomed = tailcast.load_study(study, {"seed": 1})
-    blocked = RunContext(doomed, prices, Store.at(), []).cube_spec("ha", 100).key
+    blocked = RunContext(doomed, prices, Store.at(), []).keys.cube_spec("ha", 100).key
     (tmp_path / "tailcast-store/cubes").mkdir(parents=True)
     (tmp_path / "tailcast-store/cubes" / blocked).touch()
 

@@ -31,7 +31,7 @@ def events(api_url, run, count):
 def test_with_nothing_new_no_work_is_done(tiny_run, prices, cli, tmp_path, monkeypatch, api_url):
     store = shutil.copytree(tiny_run.path.parent.parent, tmp_path / "tailcast-store")
     study = write_study(tmp_path, tiny_study(), prices)
-    monkeypatch.delattr("tailcast.flows.child.Child.__init__")
+    monkeypatch.delattr("tailcast.flows.runtime.processes.child.Child.__init__")
     first = tailcast.update(study, stale_after=NEVER_STALE)
     assert (first.fresh, first.run.id, first.as_of) == (False, tiny_run.id, prices.index[-1])
     weights = first.weights.set_index(["strategy", "asset"])["weight"]

@@ -12,9 +12,9 @@ from scipy import stats
 import tailcast
 from support import ROOT
 from tailcast.models.evaluation.judgement import judge
-from tailcast.report.findings import lead_words, model_words
-from tailcast.report.forecast_tables import Check
-from tailcast.report.sweep_tables import luck_words
+from tailcast.report.sections.findings import lead_words, model_words
+from tailcast.report.sections.forecasts.tables import Check
+from tailcast.report.sections.sweep.tables import luck_words
 
 
 @pytest.fixture(scope="module")

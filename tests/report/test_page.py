@@ -10,11 +10,13 @@ import pytest
 import tailcast
 from support import small_study
 from tailcast.models.evaluation.judgement import VERDICTS
-from tailcast.report import forecast_figures, packing, strategy_figures
-from tailcast.report.findings import findings
+from tailcast.report import packing
 from tailcast.report.page import CHARTS, render_report
-from tailcast.storage.runs import find_run
+from tailcast.report.sections.findings import findings
+from tailcast.report.sections.forecasts import figures as forecast_figures
+from tailcast.report.sections.strategies import figures as strategy_figures
 from tailcast.storage.store import Store
+from tailcast.storage.store.records.runs import find_run
 
 HOSTILE = "</script><b id=x>{a}[/b]"
 

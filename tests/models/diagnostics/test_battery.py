@@ -7,7 +7,7 @@ from tailcast import InputError
 from tailcast.models import marginal, volatility
 from tailcast.models.diagnostics import distribution, serial
 from tailcast.models.diagnostics.battery import DIAGNOSTICS, Evidence, run_diagnostics
-from tailcast.models.diagnostics.flaws import find_flaws
+from tailcast.models.market.flaws import find_flaws
 
 RETURNS = reference_table("returns")
 NORMAL = marginal("normal").at(mu=0, sigma=1)

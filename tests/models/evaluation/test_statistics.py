@@ -8,7 +8,7 @@ from tailcast.models.evaluation import calibration, comparison, coverage, shortf
 from tailcast.models.evaluation.exceedance import validate
 from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.evaluation.resampling import block_length, block_shares
-from tailcast.models.verdict import chi_square
+from tailcast.models.numerics.verdict import chi_square
 
 
 def hits(count, days):

@@ -8,7 +8,7 @@ from support import reference_table, sample_prices
 from tailcast.models import marginal
 from tailcast.models.marginals import student
 from tailcast.models.marginals.skew_t import SkewT, expand_loglik
-from tailcast.models.newton import maximise
+from tailcast.models.numerics.newton import maximise
 
 
 def test_nu_stays_within_its_bounds():

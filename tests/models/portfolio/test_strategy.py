@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tailcast.models.evaluation.performance import performance
+from tailcast.models.market.returns import Window
 from tailcast.models.portfolio.accounting import hold
 from tailcast.models.portfolio.strategy import Outlook, Strategy
-from tailcast.models.returns import Window
 
 RNG = np.random.default_rng(0)
 PAST = RNG.normal(0, 1e-4, (50, 3)) + np.array([0.001, 0, 0])

@@ -9,8 +9,8 @@ from arch import arch_model
 from support import cases, reference_table
 from tailcast import InputError
 from tailcast.models import marginal, volatility
-from tailcast.models.diagnostics.flaws import find_flaws
 from tailcast.models.errors import FitError
+from tailcast.models.market.flaws import find_flaws
 from tailcast.models.volatility import Filter
 from tailcast.models.volatility.estimation import FilterLikelihood, MeanEquation
 from tailcast.models.volatility.innovations import Innovations

@@ -1,0 +1,74 @@
+"""Analysing the whole sample, and the `Analysis` that results."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tailcast.api.arguments import Location, Prices, with_prices
+from tailcast.api.progress import progress_bar
+from tailcast.models.errors import InputError, unknown
+from tailcast.report.sections.marginals.tables import summary_tables
+from tailcast.report.table import Table
+from tailcast.storage.exports.runs import write_tables
+from tailcast.storage.files import user_path
+from tailcast.storage.inputs.study_file import StudySource, load_study
+from tailcast.storage.store import Store
+from tailcast.storage.store.records.analyses import AnalysisFolder
+
+
+class Analysis:
+    """The result of `tailcast.analyze`."""
+
+    def __init__(self, folder: AnalysisFolder) -> None:
+        self._folder = folder
+
+    def __repr__(self) -> str:
+        return f"<tailcast.Analysis in {self._folder.path}>"
+
+    def _repr_html_(self) -> str:
+        from tailcast.report.page import render_notebook
+
+        return render_notebook(self._folder.study.name, (), self.summary())
+
+    def summary(self) -> list[Table]:
+        """The tables that the command line prints."""
+        return summary_tables(self._folder)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the tables that `export` writes, such as "fits" or "copulas"."""
+        tables = self._folder.tables()
+        if name not in tables:
+            raise InputError(unknown("table", name, tables))
+        return tables[name]
+
+    def export(self, out: str | os.PathLike[str]) -> list[Path]:
+        """Write each table into the folder `out`, as analysis-NAME.csv."""
+        named = ((f"analysis-{name}", table) for name, table in self._folder.tables().items())
+        return write_tables(named, user_path(out))
+
+    def report(self) -> Path:
+        """The path of the HTML report."""
+        return self._folder.report_path
+
+
+def analyze(
+    study: StudySource,
+    store: Location | None = None,
+    *,
+    prices: Prices | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Analysis:
+    """Fit and rank the candidate marginals and filters on each asset's whole sample.
+
+    The study's `analysis` key names the candidates. The arguments are those of `run`.
+    """
+    from tailcast.flows.analysis import analyse_study
+
+    loaded = load_study(study, with_prices(overrides, prices))
+    with progress_bar(progress) as listener:
+        return Analysis(analyse_study(loaded, Store.at(store), workers, listener))

@@ -1,0 +1,195 @@
+"""Running a study, and the `Run` that holds its results."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from tailcast.api.arguments import Location, Prices, with_prices
+from tailcast.api.progress import progress_bar
+from tailcast.models.errors import InputError
+from tailcast.models.study import Study
+from tailcast.report.sections.findings import findings
+from tailcast.report.sections.summary import summary_tables
+from tailcast.report.table import Table
+from tailcast.storage.exports.runs import export_tables, tidy_table
+from tailcast.storage.files import local_copy, user_path, write_text
+from tailcast.storage.inputs.study_file import StudySource, load_study
+from tailcast.storage.store import Store
+from tailcast.storage.store.records.runs import Folder, RunFolder, find_run, list_runs
+
+
+class Run:
+    """The results of one run. Get one from `tailcast.run` or `tailcast.open_run`."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+
+    def __repr__(self) -> str:
+        return f"<tailcast.Run {self.id} in {self._folder.store.root}>"
+
+    def _repr_html_(self) -> str:
+        from tailcast.report.page import render_notebook
+
+        return render_notebook(f"{self.study.name}, run {self.id}", self.findings, self.summary())
+
+    @property
+    def id(self) -> str:
+        return self._folder.id
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    @property
+    def study(self) -> Study:
+        return self._folder.study
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """The prices that the run used, after gaps were filled or dropped."""
+        return self._folder.prices
+
+    @property
+    def results(self) -> xr.Dataset:
+        """All results; docs/results.md lists the variables."""
+        return self._folder.results
+
+    @property
+    def events(self) -> pd.DataFrame:
+        return self.table("events")
+
+    @property
+    def work(self) -> dict[str, int]:
+        """The study's `windows`, and how many this run `fitted` and `optimised` itself."""
+        return {key: self._folder.outcome[key] for key in ("windows", "fitted", "optimised")}
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The study with its defaults, the hashes of its inputs, the seed and library versions."""
+        return {key: value for key, value in self._folder.manifest.items() if key != "gaps"}
+
+    @property
+    def repairs(self) -> list[str]:
+        """The damage in the store that this run found, and rebuilt."""
+        return self._folder.repairs
+
+    @property
+    def findings(self) -> list[str]:
+        """The sentences that open the report."""
+        return [line for topic in findings(self._folder).values() for line in topic]
+
+    def summary(self) -> list[Table]:
+        """The tables that the command line prints."""
+        return summary_tables(self._folder)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the tables that `export` writes, such as "weights"."""
+        return tidy_table(self._folder, name)
+
+    def scenarios(self, model: str, window: int) -> xr.DataArray:
+        """Simple returns for the day after each `date`, as a lazy (date, scenario, asset) array."""
+        return self._folder.cube(model, window).lazy()
+
+    def fit(self, model: str, window: int, date: Any) -> dict[str, Any]:
+        """The whole fit on the window ending on `date`, as plain numbers."""
+        dates = self.scenarios(model, window).indexes["date"]
+        if (day := pd.Timestamp(date)) not in dates:
+            nearest = dates[abs(dates - day).argmin()]
+            raise InputError(f"no window ends on {day:%Y-%m-%d}; the nearest is {nearest:%Y-%m-%d}")
+        return self._folder.cube(model, window).fit(dates.get_loc(day))
+
+    def export(self, out: str | os.PathLike[str]) -> list[Path]:
+        """Write the tidy CSV files into the folder `out`."""
+        return export_tables(self._folder, user_path(out))
+
+    def report(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """The path of the HTML report: the run's own, or one written afresh to the file `out`."""
+        from tailcast.report.page import render_report
+
+        return write_report(self._folder, lambda: render_report(self._folder), out)
+
+
+def _is_current(report: Path) -> bool:
+    """A page from before the verdicts allowed for chance must not be shown again."""
+    with report.open("rb") as page:
+        return b'name="tailcast-edition" content="2"' in page.read(500)
+
+
+def write_report(
+    folder: Folder, render: Callable[[], str], out: str | os.PathLike[str] | None
+) -> Path:
+    """Always a local path: the report of a remote store is downloaded."""
+    if out is None:
+        if not folder.report_path.exists():
+            write_text(folder.report_path, render())
+        if _is_current(folder.report_path):
+            return local_copy(folder.report_path)
+        out = tempfile.mkdtemp(prefix="tailcast-")
+    path = user_path(out)
+    path = path / "report.html" if path.is_dir() else path
+    page = render()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    return path
+
+
+def run(
+    study: StudySource,
+    store: Location | None = None,
+    *,
+    prices: Prices | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    batch_size: int | None = None,
+    progress: bool | None = None,
+) -> Run:
+    """Backtest a study, computing only what the store lacks.
+
+    Args:
+        study: A YAML file, a mapping of the same keys, or a `Study`.
+        store: A folder or s3:// URL; `TAILCAST_STORE` or `./tailcast-store` if None.
+        prices: Replaces the study's `data.prices`. A DataFrame has a row per date.
+        overrides: Changes by dotted key, like {"strategies.HR.limit": 0.03}.
+        workers: Processes of the local Dask cluster; one per core, up to 16, if None.
+        scheduler: The address of a Dask scheduler to use instead.
+        batch_size: Windows per task; about five seconds' worth if None. Results do not change.
+        progress: Whether to show progress; if None, only in a terminal or notebook.
+
+    Raises:
+        InputError: The study or its prices cannot be used. The store is left as it was.
+        TailcastError: A task failed, or the run was cancelled in Prefect. Finished windows are
+            kept, and a second call resumes.
+    """
+    from tailcast.flows.runtime.launch import launch
+
+    loaded = load_study(study, with_prices(overrides, prices))
+    with progress_bar(progress) as listener:
+        return Run(launch(loaded, Store.at(store), workers, scheduler, batch_size, listener))
+
+
+def open_run(run: str | None = None, store: Location | None = None) -> Run:
+    """A completed run: by id, the latest of a study's name, or the latest of all."""
+    return Run(find_run(Store.at(store), run))
+
+
+def runs(store: Location | None = None) -> pd.DataFrame:
+    """Every run in the store, oldest first, with the columns id, study, started and status."""
+    rows = [
+        (
+            folder.id,
+            folder.manifest["study"]["name"],
+            pd.Timestamp(folder.manifest["started"]),
+            folder.outcome["status"],
+        )
+        for folder in list_runs(Store.at(store))
+    ]
+    return pd.DataFrame(rows, columns=["id", "study", "started", "status"])

@@ -1,0 +1,99 @@
+"""Checking prices before a study uses them."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError
+from tailcast.models.study.data import Data
+from tailcast.storage.files import user_path
+from tailcast.storage.inputs.prices.checks.findings import Finding, printable, summarise
+from tailcast.storage.inputs.prices.checks.suspects import absent_periods
+from tailcast.storage.inputs.prices.formats.clean_csv import write_clean_csv
+from tailcast.storage.inputs.prices.formats.sources import locate
+from tailcast.storage.inputs.prices.panel import inspect_prices
+
+_MOST_FILES, _MOST_ASSETS, _MOST_OF_A_KIND = 20, 60, 25
+
+
+@dataclass(frozen=True, repr=False)
+class PriceCheck:
+    """What was read. Printing it gives the text of `tailcast check`.
+
+    Attributes:
+        prices: A row per date and a column per asset; NaN where missing, as nothing is filled.
+        forms: For each file, how it was written and which column was taken.
+        findings: The guesses made and all that looks wrong, each with kind, subject and date.
+    """
+
+    prices: pd.DataFrame
+    forms: dict[str, str]
+    findings: list[Finding]
+
+    @property
+    def assets(self) -> pd.DataFrame:
+        """Each asset's first and last date, its prices, and the rows missing between them.
+
+        Rows that no asset has count too, where a gap is too long for a holiday.
+        """
+        rows, days = [], self.prices.index.to_numpy().astype("datetime64[D]")
+        for known in self.prices.notna().to_numpy().T:
+            at = np.flatnonzero(known)
+            gaps = np.maximum(np.diff(at) - 1, absent_periods(days[at]))
+            dates = self.prices.index[[at[0], at[-1]]].strftime("%Y-%m-%d")
+            rows.append((*dates, len(at), gaps.sum(), gaps.max(initial=0)))
+        columns = ["first", "last", "prices", "missing", "longest gap"]
+        return pd.DataFrame(rows, index=self.prices.columns, columns=columns)
+
+    def __repr__(self) -> str:
+        files = [printable(f"{name}: {form}") for name, form in self.forms.items()]
+        lines = files[:_MOST_FILES]
+        if len(files) > _MOST_FILES:
+            lines.append(f"and {len(files) - _MOST_FILES} more files")
+        dates, assets = self.prices.index, self.assets.rename(index=printable)
+        lines.append(
+            f"{len(assets):,} asset{'s' * (len(assets) > 1)} on {len(dates):,} dates, from "
+            f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}\n"
+        )
+        if len(assets) > _MOST_ASSETS:
+            lines.append(f"The {_MOST_ASSETS} assets with the fewest prices:")
+            assets = assets.sort_values("prices", kind="stable").head(_MOST_ASSETS)
+        lines += [assets.to_string(), ""]
+        warnings = [f"Warning: {line}" for line in summarise(self.findings, _MOST_OF_A_KIND)]
+        return "\n".join(lines + (warnings or ["Nothing looks wrong."]))
+
+
+def check(
+    prices: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.DataFrame,
+    out: str | os.PathLike[str] | None = None,
+    **keys: Any,
+) -> PriceCheck:
+    """Read prices as a study would, and say what looks wrong. Nothing is repaired.
+
+    Args:
+        prices: Files, folders, patterns or URLs, or a DataFrame.
+        out: Where to write the prices as a wide CSV file with ISO dates.
+        **keys: Any other key of a study's `data`, such as `values="simple-returns"`.
+
+    Raises:
+        InputError: If the prices are unreadable or ambiguous, or not positive.
+    """
+    data = Data.parse(prices=prices, **keys)
+    if isinstance(data.prices, tuple):
+        files = [file if os.path.lexists(file) else locate(file, Path()) for file in data.prices]
+        data = data.model_copy(update={"prices": tuple(files)})
+    reading = inspect_prices(data)
+    if out is not None:
+        path = user_path(out)
+        inputs = [*reading.forms, *(data.prices if isinstance(data.prices, tuple) else ())]
+        if path in map(user_path, inputs):
+            raise InputError(f"{out} is one of the files read; write the clean copy elsewhere")
+        if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz", ".zip"):
+            raise InputError(f"{out}: the clean copy is plain CSV; end its name in .csv")
+        write_clean_csv(reading.prices, path)
+    return PriceCheck(reading.prices, reading.forms, reading.findings)

@@ -1,0 +1,182 @@
+"""Sweeping a grid of studies, and the `Sweep` that ranks them."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from tailcast.api.arguments import Location, Prices, with_prices
+from tailcast.api.backtest import Run, write_report
+from tailcast.api.progress import progress_bar
+from tailcast.models.errors import InputError, TailcastError, unknown
+from tailcast.report.sections.sweep import tables as sweep_tables
+from tailcast.report.table import Table
+from tailcast.storage.exports.runs import verdicts, write_tables
+from tailcast.storage.files import user_path
+from tailcast.storage.inputs.study_file import StudySource
+from tailcast.storage.inputs.sweep_grid import Grid, GridSource, Label
+from tailcast.storage.store import Store
+from tailcast.storage.store.records.runs import find_run
+from tailcast.storage.store.records.sweeps import SweepFolder, find_sweep
+from tailcast.tasks.planning import variants
+
+_TIDY = {"performance": ["performance"], "tests": ["statistic", "p_value"]}
+
+
+class Sweep:
+    """The results of one sweep. Get one from `tailcast.sweep` or `tailcast.open_sweep`."""
+
+    def __init__(self, folder: SweepFolder) -> None:
+        self._folder = folder
+
+    def __repr__(self) -> str:
+        return f"<tailcast.Sweep {self.id} in {self._folder.store.root}>"
+
+    def _repr_html_(self) -> str:
+        from tailcast.report.page import render_notebook
+
+        return render_notebook(f"Sweep {self.id}", self.conclusions(), self.summary())
+
+    @property
+    def id(self) -> str:
+        return self._folder.id
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    @property
+    def grid(self) -> dict[str, list[Label]]:
+        """The swept keys, and the labels of their values."""
+        return self._folder.grid
+
+    @property
+    def results(self) -> xr.Dataset:
+        """The variants' results, with a leading dimension for each swept key."""
+        return self._folder.results
+
+    @property
+    def leaderboard(self) -> pd.DataFrame:
+        """A row for each strategy and window of each variant, best first."""
+        return self.table("leaderboard")
+
+    @property
+    def verdict(self) -> dict[str, Any]:
+        """The common dates, `overfitting_probability` and more; docs/sweeps.md lists the keys."""
+        return self._folder.verdict
+
+    def conclusions(self) -> list[str]:
+        """The verdict in a few sentences."""
+        return sweep_tables.verdict(self._folder)
+
+    def summary(self) -> list[Table]:
+        """The tables that the command line prints."""
+        return sweep_tables.sweep_tables(self._folder)
+
+    def run(self, run: str) -> Run:
+        """A variant's run, by its id in the column `run` of the leaderboard or of "variants"."""
+        return Run(find_run(self._folder.store, run))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the tables that `export` writes, such as "variants"."""
+        tables = self._tables()
+        if name not in tables:
+            raise InputError(unknown("table", name, tables))
+        return tables[name]
+
+    def export(self, out: str | os.PathLike[str]) -> list[Path]:
+        """Write each table into the folder `out`, as sweep-NAME.csv."""
+        named = ((f"sweep-{name}", table) for name, table in self._tables().items())
+        return write_tables(named, user_path(out))
+
+    def report(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """The path of the HTML report: the sweep's own, or one written afresh to the file `out`."""
+        from tailcast.report.sections.sweep.page import render_sweep
+
+        return write_report(self._folder, lambda: render_sweep(self._folder), out)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {**self._folder.tables(), "verdict": pd.DataFrame([self.verdict])}
+        for name, variables in _TIDY.items():
+            if variables[0] in self.results:
+                table = self.results[variables].to_dataframe(self.results[variables[0]].dims)
+                table = table.dropna(how="all").rename(columns={"performance": "value"})
+                tables[name] = table.reset_index()
+        if "statistic" in self.results:
+            tables["verdicts"] = verdicts(self.results)
+        return tables
+
+
+class SweepError(TailcastError):
+    """Some variants failed or were invalid. `sweep` has the others' results, if there are any."""
+
+    def __init__(self, message: str, sweep: Sweep | None = None) -> None:
+        super().__init__(message)
+        self.sweep = sweep
+
+
+def sweep(
+    study: StudySource,
+    vary: GridSource,
+    store: Location | None = None,
+    *,
+    prices: Prices | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    rival: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    batch_size: int | None = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """Backtest every combination of some keys' values, and rank them.
+
+    `vary` maps dotted keys to their values, like {"windows": [250, 500]}, or is a YAML file of
+    such a mapping. `rival` is the strategy or the asset that trials have to beat; by default,
+    equal weights. The other arguments are those of `run`.
+
+    Raises:
+        InputError: The grid, the base study or every variant cannot be used.
+        SweepError: Some variants did not complete. Its `sweep` has the results of the others.
+    """
+    from tailcast.flows.runtime.session import Compute
+    from tailcast.flows.sweep import IncompleteSweepError, launch_sweep
+
+    compute, opened = Compute(workers, scheduler, batch_size), Store.at(store)
+    plan = variants.plan_sweep(study, with_prices(overrides, prices), Grid.of(vary), opened, rival)
+    try:
+        with progress_bar(progress) as listener:
+            return Sweep(launch_sweep(plan, opened, compute, listener))
+    except IncompleteSweepError as error:
+        rest = Sweep(error.folder) if error.folder.has_results else None
+        raise SweepError(str(error), rest) from None
+
+
+def plan_sweep(
+    study: StudySource,
+    vary: GridSource,
+    store: Location | None = None,
+    *,
+    prices: Prices | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    rival: str | None = None,
+) -> pd.DataFrame:
+    """A dry run: each variant with the `refits` and `bytes` that it adds, or its `problem`."""
+    changes = with_prices(overrides, prices)
+    return variants.plan_sweep(study, changes, Grid.of(vary), Store.at(store), rival).table()
+
+
+def open_sweep(sweep: str | None = None, store: Location | None = None) -> Sweep:
+    """A sweep: by id, the latest of a study's name, or the latest of all."""
+    return Sweep(find_sweep(Store.at(store), sweep))
+
+
+def sweeps(store: Location | None = None) -> pd.DataFrame:
+    """Every sweep, oldest first, with the columns id, study, varied, started and status."""
+    rows = [
+        (f.id, f.name, ", ".join(f.grid), pd.Timestamp(f.manifest["started"]), f.outcome["status"])
+        for f in SweepFolder.every(Store.at(store))
+    ]
+    return pd.DataFrame(rows, columns=["id", "study", "varied", "started", "status"])

@@ -1,0 +1,112 @@
+"""Bringing a study up to date, and the `Update` that says what is new."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tailcast.api.arguments import Location, Prices, with_prices
+from tailcast.api.backtest import Run
+from tailcast.api.progress import progress_bar
+from tailcast.report.sections.bulletin import bulletin_tables, headline
+from tailcast.report.table import Table
+from tailcast.storage.inputs.study_file import StudySource, load_study
+from tailcast.storage.store import Store
+from tailcast.storage.store.records.bulletins import Alert, Bulletin
+from tailcast.tasks.planning.changes import STALE_AFTER
+
+_FORECAST = ["model", "window", "portfolio", "level"]
+
+
+class Update:
+    """What `tailcast.update` found.
+
+    If nothing was new, `fresh` is False and `run` is the earlier run that still holds. The trades
+    are then those already published for this evening, if any.
+    """
+
+    def __init__(self, run: Run, bulletin: Bulletin, fresh: bool) -> None:
+        self.run, self.fresh, self._bulletin = run, fresh, bulletin
+
+    def __repr__(self) -> str:
+        return f"<tailcast.Update: {self.headline}>"
+
+    @property
+    def headline(self) -> str:
+        return headline(self._bulletin, self.fresh)
+
+    @property
+    def as_of(self) -> pd.Timestamp:
+        """The date of the last price."""
+        return pd.Timestamp(self._bulletin.as_of)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The weights to hold, the trades that lead to them, and when those are `due`."""
+        columns = ["strategy", "window", "asset", "weight", "trade", "due"]
+        return pd.DataFrame(self._bulletin.weights, columns=columns).fillna({"due": "now"})
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        """Under `lag`, the weights that are decided, and in how many `closes` they are due."""
+        columns = ["strategy", "window", "asset", "weight", "decided", "closes"]
+        table = pd.DataFrame(self._bulletin.orders, columns=columns)
+        return table.astype({"decided": "datetime64[ns]"})
+
+    @property
+    def risk(self) -> pd.DataFrame:
+        """The next period's VaR and ES, and the Basel traffic light."""
+        return pd.DataFrame(self._bulletin.risk, columns=[*_FORECAST, "var", "es", "light"])
+
+    @property
+    def exceedances(self) -> pd.DataFrame:
+        """Those that no earlier update has reported."""
+        columns = ["date", *_FORECAST, "loss", "var", "es"]
+        table = pd.DataFrame(self._bulletin.exceedances, columns=columns)
+        return table.astype({"date": "datetime64[ns]"})
+
+    @property
+    def revisions(self) -> pd.DataFrame:
+        """How the history differs from that of the last update."""
+        columns = ["asset", "change", "first", "last", "dates"]
+        return pd.DataFrame(self._bulletin.revisions, columns=columns)
+
+    @property
+    def alerts(self) -> list[Alert]:
+        """Each was sent to Prefect as an event; it has an `event` name and a `message`."""
+        return list(self._bulletin.alerts)
+
+    def summary(self) -> list[Table]:
+        """The tables that the command line prints."""
+        return bulletin_tables(self._bulletin)
+
+
+def update(
+    study: StudySource,
+    store: Location | None = None,
+    *,
+    prices: Prices | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    stale_after: int = STALE_AFTER,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    batch_size: int | None = None,
+    progress: bool | None = None,
+) -> Update:
+    """Bring a study up to its latest prices, and publish a bulletin and any alerts.
+
+    With nothing new, no run is made. The data count as stale after more than `stale_after`
+    weekdays without a price. The other arguments are those of `run`.
+    """
+    from tailcast.flows.runtime.session import Compute
+    from tailcast.flows.update import alerting, launch_update
+
+    with alerting(Path(study).stem if isinstance(study, str | os.PathLike) else "study"):
+        loaded = load_study(study, with_prices(overrides, prices))
+    with alerting(loaded.name):
+        compute, opened = Compute(workers, scheduler, batch_size), Store.at(store)
+    with progress_bar(progress) as listener:
+        news = launch_update(loaded, opened, compute, stale_after, listener)
+    return Update(Run(news.run), news.bulletin, news.fresh)

@@ -1,0 +1,81 @@
+"""The command line. Each command imports what it needs, so that `--help` answers at once."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+import tailcast
+from tailcast.cli import models, operations, prices, results, store, studies
+from tailcast.flows.runtime.processes.garbage import collecting_seldom
+
+app = typer.Typer(
+    help="Backtest tail-risk models: rolling refits, CVaR frontiers and VaR/ES exceedances.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"tailcast {tailcast.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+for _command in (
+    *(studies.demo, prices.init, prices.check, studies.run, studies.analyze),
+    *(results.runs, results.export, results.report),
+    *(operations.update, operations.sweep, operations.sweeps, operations.serve, models.models),
+):
+    app.command()(_command)
+app.add_typer(store.app, name="store")
+
+
+def _show_warning(message: Warning | str, *where: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def _spread_prices(arguments: Sequence[str]) -> list[str]:
+    """Turn `--prices a b` into `--prices a --prices b`: typer's options take one value each."""
+    spread: list[str] = []
+    for argument in arguments:
+        is_file = not argument.startswith("-") and not argument.endswith((".yaml", ".yml"))
+        if is_file and spread[-2:-1] == ["--prices"]:
+            spread.append("--prices")
+        spread.append(argument)
+    return spread
+
+
+def _is_outage(error: Exception) -> bool:
+    """S3's client raises errors of its own for a lost connection."""
+    from tailcast.storage.files import is_transient
+
+    return is_transient(error)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0 on success, 2 on bad input and 1 on failure."""
+    try:
+        with warnings.catch_warnings(), collecting_seldom():
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            given = sys.argv[1:] if arguments is None else arguments
+            app(_spread_prices(given), prog_name="tailcast")
+    except Exception as error:
+        if not isinstance(error, tailcast.TailcastError | OSError) and not _is_outage(error):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, tailcast.InputError) else 1)

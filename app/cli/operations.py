@@ -1,0 +1,167 @@
+"""The commands for updates, sweeps and serving. Like all commands, they import lazily."""
+
+import contextlib
+import signal
+import sys
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import tailcast
+from tailcast.api.progress import console
+from tailcast.cli.options import (
+    SchedulerOption,
+    SetOption,
+    StoreOption,
+    StudyArgument,
+    WorkersOption,
+)
+from tailcast.cli.terminal import print_summary, print_table
+
+
+def update(
+    study: StudyArgument,
+    store: StoreOption = None,
+    changes: SetOption = None,
+    stale_after: Annotated[
+        int, typer.Option(metavar="N", help="Weekdays without a price before data count as stale.")
+    ] = 3,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Add the latest prices; show weights, trades, VaR and ES."""
+    from tailcast.storage.inputs.study_file import parse_overrides
+
+    done = tailcast.update(
+        study,
+        store,
+        overrides=parse_overrides(changes or ()),
+        stale_after=stale_after,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
+    if done.fresh:
+        for repair in done.run.repairs:
+            print(f"Rebuilt: {repair}", file=sys.stderr)
+        print_summary(done.summary())
+        print()
+    print(done.headline)
+    for alert in done.alerts:
+        print(f"Alert: {alert.message}")
+    print(f"Bulletin: {done.run.path / 'bulletin.md'}")
+
+
+def sweep(
+    study: StudyArgument,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY.PATH=A,B,C", help="A key and its values, in YAML; repeatable."),
+    ] = None,
+    grid: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A YAML file of keys and lists of values.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show the variants, their refits and their disk.")
+    ] = False,
+    store: StoreOption = None,
+    changes: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write the tables here as CSV too.")
+    ] = None,
+    rival: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The strategy or asset to beat; equal weights if none."),
+    ] = None,
+) -> None:
+    """Backtest every combination of some keys' values, and rank them."""
+    from tailcast.report.sections.sweep.tables import plan_table
+    from tailcast.storage.inputs.study_file import parse_overrides
+    from tailcast.storage.inputs.sweep_grid import parse_grid
+    from tailcast.storage.store import Store
+
+    varied, overrides = parse_grid(vary or (), grid), parse_overrides(changes or ())
+    if dry_run:
+        plan = tailcast.plan_sweep(study, varied, store, overrides=overrides, rival=rival)
+        print_summary([plan_table(plan, Store.at(store).free_bytes())])
+        return
+    try:
+        done = tailcast.sweep(
+            study,
+            varied,
+            store,
+            overrides=overrides,
+            rival=rival,
+            workers=workers,
+            scheduler=scheduler,
+            progress=True,
+        )
+    except tailcast.SweepError as error:
+        if error.sweep:
+            _show_sweep(error.sweep, out)
+        raise
+    _show_sweep(done, out)
+
+
+def _show_sweep(done: "tailcast.Sweep", out: Path | None) -> None:
+    print_summary(done.summary())
+    console().print("", *done.conclusions(), sep="\n")
+    if out is not None:
+        done.export(out)
+    print(f"\nSweep {done.id}\nReport: {done.report()}")
+
+
+def sweeps(store: StoreOption = None) -> None:
+    """List the sweeps in the store."""
+    rows = [
+        [found.id, found.study, found.varied, f"{found.started:%Y-%m-%d %H:%M}", found.status]
+        for found in tailcast.sweeps(store).itertuples()
+    ]
+    if rows:
+        print_table(["Sweep", "Study", "Keys", "Started (UTC)", "Status"], rows, labels=5)
+    else:
+        print("The store has no sweeps yet.")
+
+
+def serve(
+    study: Annotated[
+        Path | None, typer.Argument(help="A study file. [default: ./study.yaml, or the demo]")
+    ] = None,
+    store: StoreOption = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The server's port; 0 takes a free one. [default: 4200]"),
+    ] = None,
+    cron: Annotated[
+        str | None, typer.Option(metavar="RULE", help="When to update. [default: 30 18 * * 1-5]")
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="The schedules' time zone. [default: America/New_York]"),
+    ] = None,
+) -> None:
+    """Run a Prefect server, a worker and the deployments."""
+    from tailcast.flows.runtime.server.serve import read_deployments, serving
+    from tailcast.storage.files import user_path
+    from tailcast.storage.store import Store
+
+    bundled = Path(str(resources.files("tailcast.data")))
+    usual = Path("study.yaml")
+    path = user_path(study or (usual if usual.exists() else bundled / "demo.yaml"))
+    name, opened = tailcast.load_study(path).name, Store.at(store)
+    project = read_deployments((bundled / "prefect.yaml").read_text("utf-8"), cron, timezone)
+    print(f"Serving the study {name} ({path})\nStore: {opened.root}", flush=True)
+    # A service manager stops us with SIGTERM, and a shell's background job starts deaf to SIGINT.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt), serving(project, path, opened, port) as service:
+        print_table(["Deployment", "Starts"], service.deployments, labels=2)
+        print(f"\nPrefect UI: {service.ui}\nLogs: {service.logs}")
+        print(f"To see other tailcast commands there: export PREFECT_API_URL={service.api}")
+        print("Press Ctrl-C to stop.", flush=True)
+        service.watch()
+    print("Stopped.")

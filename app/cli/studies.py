@@ -1,0 +1,73 @@
+"""The commands that compute a study."""
+
+import sys
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import tailcast
+from tailcast.cli.options import (
+    SchedulerOption,
+    SetOption,
+    StoreOption,
+    StudyArgument,
+    WorkersOption,
+)
+from tailcast.cli.terminal import print_findings, print_summary
+
+
+def demo(
+    store: StoreOption = None, changes: SetOption = None, workers: WorkersOption = None
+) -> None:
+    """Run a copula-CVaR study on the bundled prices."""
+    print("16 US stocks, 2001 to 2009: sample data from skfolio, for examples only.", flush=True)
+    _run(Path(str(resources.files("tailcast.data") / "demo.yaml")), changes, store, workers=workers)
+
+
+def run(
+    study: StudyArgument,
+    store: StoreOption = None,
+    changes: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Backtest a study, computing only what the store lacks."""
+    _run(study, changes, store, workers=workers, scheduler=scheduler)
+
+
+def analyze(
+    study: StudyArgument,
+    store: StoreOption = None,
+    changes: SetOption = None,
+    workers: WorkersOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write the tables here as CSV too.")
+    ] = None,
+) -> None:
+    """Rank marginals and volatility filters on the whole sample."""
+    from tailcast.storage.inputs.study_file import parse_overrides
+
+    overrides = parse_overrides(changes or ())
+    analysis = tailcast.analyze(study, store, overrides=overrides, workers=workers, progress=True)
+    print_summary(analysis.summary())
+    if out is not None:
+        analysis.export(out)
+    print(f"\nReport: {analysis.report()}")
+
+
+def _run(study: Path, changes: list[str] | None, store: str | None, **cluster: Any) -> None:
+    from tailcast.storage.inputs.study_file import parse_overrides
+
+    overrides = parse_overrides(changes or ())
+    finished = tailcast.run(study, store, overrides=overrides, progress=True, **cluster)
+    print_summary(finished.summary())
+    print_findings(finished.findings)
+    for repair in finished.repairs:
+        print(f"Rebuilt: {repair}", file=sys.stderr)
+    work = finished.work
+    print(
+        f"\nRun {finished.id}: {work['fitted']:,} windows fitted, "
+        f"{work['windows'] - work['fitted']:,} reused from the store.\nReport: {finished.report()}"
+    )

@@ -1,0 +1,106 @@
+"""The JSON Schema of a study file, for editors. It follows the specifications by itself."""
+
+import inspect
+from typing import Any
+
+from pydantic.json_schema import CoreRef, GenerateJsonSchema, JsonSchemaValue
+
+from tailcast.cli.catalogue import available
+from tailcast.models import copula
+from tailcast.models.diagnostics.battery import DIAGNOSTICS
+from tailcast.models.joint import PRESETS, joint, parse_model
+from tailcast.models.joint.composed import ComposedModel
+from tailcast.models.portfolio.costs import Costs
+from tailcast.models.specs.registry import Registry
+from tailcast.models.specs.spec import ONE_OR_MORE, Family
+from tailcast.models.specs.user_function import UserFunction
+from tailcast.models.study import Diagnostics, Study
+
+_COMPOUND_COPULA = {"type": "string", "pattern": r"\+|^[Ss][Uu][Rr][Vv][Ii][Vv][Aa][Ll]-"}
+
+
+def study_schema() -> dict[str, Any]:
+    """With the plug-ins that are installed now."""
+    schema = Study.model_json_schema(schema_generator=_StudySchema)
+    return {"$schema": GenerateJsonSchema.schema_dialect, **schema}
+
+
+def _words(*words: str) -> JsonSchemaValue:
+    """The list is for completion, and the pattern admits any case."""
+    spelt = ("".join(f"[{c.upper()}{c.lower()}]" if c.isalpha() else c for c in w) for w in words)
+    return {"anyOf": [{"enum": words}, {"type": "string", "pattern": f"^({'|'.join(spelt)})$"}]}
+
+
+def _mapping(properties: dict[str, Any], *required: str) -> JsonSchemaValue:
+    closed = {"type": "object", "additionalProperties": False}
+    return {**closed, "properties": properties, "required": required}
+
+
+class _StudySchema(GenerateJsonSchema):
+    """Adds the short forms that validators read, which pydantic cannot know of."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._kinds: set[str] = set()
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def str_schema(self, schema: Any) -> JsonSchemaValue:
+        return {**super().str_schema(schema), "type": ["string", "number"]}  # the ticker 7203
+
+    def literal_schema(self, schema: Any) -> JsonSchemaValue:
+        return _words(*schema["expected"])
+
+    def default_schema(self, schema: Any) -> JsonSchemaValue:
+        plain = isinstance(schema.get("default"), str | int | float)
+        return super().default_schema(schema) if plain else self.generate_inner(schema["schema"])
+
+    def model_schema(self, schema: Any) -> JsonSchemaValue:
+        found, spec = super().model_schema(schema), schema["cls"]
+        if issubclass(spec, Family) and not inspect.isabstract(spec):
+            found["properties"]["family"] = _words(spec.model_fields["family"].default)
+            found["required"] = ["family", *found.get("required", ())]
+        if spec is Diagnostics:
+            tests = _words(*DIAGNOSTICS)
+            found["properties"]["tests"] = {"anyOf": [tests, {"type": "array", "items": tests}]}
+        return {"anyOf": [{"type": "number"}, found]} if spec is Costs else found
+
+    def function_before_schema(self, schema: Any) -> JsonSchemaValue:
+        function = schema["function"]["function"]
+        if isinstance(registry := getattr(function, "__self__", None), Registry):
+            return self._family(registry)
+        found = super().function_before_schema(schema)
+        return {"anyOf": [found["items"], found]} if function is ONE_OR_MORE.func else found
+
+    def function_plain_schema(self, schema: Any) -> JsonSchemaValue:
+        function = schema["function"]["function"]
+        if function == UserFunction.parse:
+            return {"type": "string", "pattern": ":", "examples": ["mine.py:draw"]}
+        if function is not parse_model:
+            return {}
+        parts = self.generate_inner(ComposedModel.__pydantic_core_schema__)
+        properties = self.resolve_ref_schema(parts)["properties"]
+        preset = _mapping({"family": _words(*PRESETS), **properties}, "family")
+        whole = _mapping({"joint": self._family(joint)}, "joint")
+        return {"anyOf": [_words(*PRESETS), preset, parts, whole]}
+
+    def _family(self, registry: Registry[Any]) -> JsonSchemaValue:
+        key, reference = self.get_cache_defs_ref_schema(CoreRef(f"{registry.base.__name__}Choice"))
+        if key not in self._kinds:
+            self._kinds.add(key)
+            families = available(registry)[0]
+            bare = [
+                n
+                for n, f in families.items()
+                if not any(o.is_required() for o in f.model_fields.values())
+            ]
+            forms = [self.generate_inner(f.__pydantic_core_schema__) for f in families.values()]
+            if registry is copula:
+                keys = {name: True for family in families.values() for name in family.model_fields}
+                forms += [
+                    _COMPOUND_COPULA,
+                    _mapping({**keys, "family": _COMPOUND_COPULA}, "family"),
+                ]
+            self.definitions[key] = {"anyOf": [_words(*bare), *forms]}
+        return dict(reference)

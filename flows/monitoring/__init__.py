@@ -1,0 +1,1 @@
+"""What a flow tells people: artifacts, progress and alerts."""

@@ -1,0 +1,73 @@
+"""The Dask cluster: local single-threaded processes, or a scheduler that the user runs."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from dask.system import CPU_COUNT
+
+from tailcast.flows.runtime.processes.child import Child
+from tailcast.models.errors import InputError
+
+_MOST_BY_DEFAULT = 16
+_TUNING = {
+    # Dask has glibc return memory at once, so every array of scenarios page-faults anew.
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
+    # Dask would give up on a dead worker's replacement after 15 s, which its imports can take.
+    "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "300s",
+    # Monitoring for a dashboard that is not served.
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+}
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+_credentials: dict[str, dict[str, str]] = {}
+"""Of the local clusters that are up, by address. Addresses get logged, so these travel apart."""
+
+
+def worker_count(asked: int | None) -> int:
+    if asked is not None and asked < 1:
+        raise InputError(f"workers must be at least 1, got {asked}")
+    return asked or int(min(CPU_COUNT, _MOST_BY_DEFAULT))
+
+
+@contextmanager
+def dask_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callable[[], str]]:
+    """Start a cluster in the background. Calling the result waits for it and gives its address."""
+    if scheduler is not None:
+        yield lambda: scheduler
+        return
+    # Threaded sums differ in their last bits, so one thread is no mere default.
+    env = {**_TUNING, **os.environ, **dict.fromkeys(_THREAD_LIMITS, "1")}
+    count = worker_count(workers)
+    child = Child(
+        "Dask cluster", "tailcast.flows.runtime.cluster.cluster_process", str(count), env=env
+    )
+    announced: dict[str, dict[str, str]] = {}
+
+    def address() -> str:
+        announced.update(json.loads(child.address))
+        _credentials.update(announced)
+        return next(iter(announced))
+
+    try:
+        yield address
+    finally:
+        for own in announced:
+            del _credentials[own]
+        child.stop()
+
+
+def client_options(address: str) -> dict[str, Any]:
+    """For a `Client` that leaves the user's default one alone, and that our own cluster admits.
+
+    Any other cluster gets the TLS settings of the user's Dask configuration.
+    """
+    from distributed import Security
+
+    own = _credentials.get(address)
+    return {"set_as_default": False, "security": own and Security(require_encryption=True, **own)}

@@ -1,0 +1,131 @@
+"""Refusing a user's Dask cluster on which tasks would hang, fail or compute with other code."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from importlib import import_module, metadata
+from typing import TYPE_CHECKING, Any
+
+from tailcast.flows.runtime.cluster.local import client_options
+from tailcast.flows.runtime.proxies import bypass_proxies
+from tailcast.models.errors import InputError
+from tailcast.storage.files import draft_beside, locate, remove, write_text
+from tailcast.storage.store import NUMERICS_VERSION, Store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def patience() -> float:
+    """How many seconds a cluster may be without workers."""
+    given = os.environ.get("TAILCAST_WORKER_WAIT", "60")
+    if not given.isdecimal() or not int(given):
+        raise InputError(f"TAILCAST_WORKER_WAIT must be a whole number of seconds, got {given!r}")
+    return int(given)
+
+
+@contextlib.contextmanager
+def connected(scheduler: str) -> Iterator["Client"]:
+    from distributed import Client
+
+    try:
+        client = Client(scheduler, timeout=10, **client_options(scheduler))
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=patience())
+        except TimeoutError:
+            raise InputError(f"the Dask scheduler at {scheduler} has no workers") from None
+        yield client
+
+
+def check_versions(client: "Client", address: str) -> None:
+    """The scheduler unpacks every task too, so it needs the same Python and tailcast."""
+    scheduler = f"scheduler at {address}"
+    _check_pythons(client, scheduler)
+    # The function sent is the standard library's, so that a machine without tailcast can answer.
+    answers = client.run(metadata.version, "tailcast", on_error="return")
+    found = {scheduler: _on_scheduler(client, metadata.version, "tailcast")}
+    found |= {f"worker {worker}": answer for worker, answer in answers.items()}
+    ours = metadata.version("tailcast")
+    for who, theirs in found.items():
+        if theirs != ours:
+            has = f"tailcast {theirs}" if isinstance(theirs, str) else "no tailcast"
+            raise InputError(f"the Dask {who} has {has}; install {ours} there")
+    if problem := _on_scheduler(client, load_tasks):
+        raise InputError(f"the Dask {scheduler} cannot load tailcast's tasks: {problem!r}")
+
+
+def _check_pythons(client: "Client", scheduler: str) -> None:
+    """Tasks travel as bytecode, which crashes another Python. This question sends no code."""
+    versions: Any = client.get_versions()
+    found = {scheduler: versions["scheduler"]}
+    found |= {f"worker {worker}": own for worker, own in versions["workers"].items()}
+    ours = f"{sys.version_info.major}.{sys.version_info.minor}"
+    for who, own in found.items():
+        if (theirs := ".".join(own["host"]["python"].split(".")[:2])) != ours:
+            raise InputError(
+                f"the Dask {who} runs Python {theirs}, and this process {ours}; start the whole "
+                f"cluster with Python {ours}"
+            )
+
+
+def _on_scheduler(client: "Client", function: Callable[..., Any], *arguments: str) -> Any:
+    """The function's answer, or its error."""
+    try:
+        return client.run_on_scheduler(function, *arguments)
+    except Exception as error:  # noqa: BLE001  (whatever it is, the user needs to read it)
+        return error
+
+
+def load_tasks() -> None:
+    """Runs on the scheduler."""
+    import_module("tailcast.flows.backtest")
+
+
+def check_reach(client: "Client", store: Store) -> None:
+    """Each worker must see a file that we have just written, write its own, and reach the API."""
+    from prefect.settings import get_current_settings
+
+    store.create()
+    token = draft_beside(store.root / "token")
+    write_text(token, "")
+    try:
+        asked = (str(store.root), token.name, NUMERICS_VERSION, get_current_settings())
+        answers = client.run(find_problem, *asked, on_error="return")
+    finally:
+        remove(token)
+    for worker, problem in answers.items():
+        if problem:
+            told = problem if isinstance(problem, str) else f"cannot be checked: {problem!r}"
+            raise InputError(f"the Dask worker {worker} {told}")
+
+
+def find_problem(root: str, token: str, numerics: int, settings: Any) -> str | None:
+    """Runs on a worker, with the Prefect settings that its tasks would get."""
+    from prefect import get_client
+    from prefect.context import SettingsContext
+    from prefect.settings import Profile
+
+    if numerics != NUMERICS_VERSION:
+        return f"has a tailcast with numerics version {NUMERICS_VERSION}, not {numerics}"
+    try:
+        if not (locate(root) / token).exists():
+            return (
+                f"does not see the store {root}; it must be mounted at the same path there, or be "
+                "an s3:// URL that the worker has credentials for"
+            )
+        write_text(own := draft_beside(locate(root) / token), "")
+        remove(own)
+    except Exception as error:  # noqa: BLE001  (whatever it is, the user needs to read it)
+        return f"cannot use the store {root}: {error}"
+    bypass_proxies(settings.api.url)
+    with SettingsContext(profile=Profile(name="driver"), settings=settings):
+        if problem := get_client(sync_client=True).api_healthcheck():
+            return (
+                f"cannot reach the Prefect API at {settings.api.url} ({problem}); set "
+                "PREFECT_API_URL to a server that the workers can reach"
+            )
+    return None

@@ -1,0 +1,67 @@
+"""Running the backtest flow: check the input, bring up Prefect and Dask, record the outcome."""
+
+import contextlib
+import traceback
+from collections.abc import Iterator
+
+from tailcast.flows.runtime.session import Compute, Listener, session
+from tailcast.models.errors import TailcastError
+from tailcast.models.study import Study
+from tailcast.storage.store import Store
+from tailcast.storage.store.records.runs import Folder, RunFolder
+from tailcast.tasks.planning.inputs import check_inputs
+
+_RESUMES = "Finished windows are kept, so running the study again resumes it."
+
+
+def launch(
+    study: Study,
+    store: Store,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    batch_size: int | None = None,
+    listener: Listener | None = None,
+) -> RunFolder:
+    """Run `study` to the end. Bad input is refused before the store is touched."""
+    compute = Compute(workers, scheduler, batch_size)
+    inputs = check_inputs(study)
+    with session(store, compute, listener, study) as address:
+        folder = RunFolder.create(store, study, inputs.prices, inputs.gaps)
+        carry_out(folder, address, batch_size, listener)
+    return folder
+
+
+def carry_out(
+    folder: RunFolder, address: str, batch_size: int | None, listener: Listener | None
+) -> None:
+    """Backtest a run that has been created, on the cluster at `address`."""
+    with recording_failure(folder):
+        from tailcast.flows.backtest import run_backtest
+
+        folder.finish("completed", **run_backtest(folder, address, batch_size, listener))
+
+
+@contextlib.contextmanager
+def recording_failure(folder: Folder) -> Iterator[None]:
+    from tailcast.flows.runtime.cancellation import Cancellation, is_cancelled
+
+    try:
+        yield
+    except BaseException as error:
+        if isinstance(error, Cancellation) or is_cancelled():
+            with contextlib.suppress(Exception):
+                folder.finish("cancelled")
+            if not isinstance(error, Cancellation | Exception):
+                raise  # a deployment's signal, or Ctrl-C
+            raise Cancellation(
+                f"{folder.noun} {folder.id} was cancelled in Prefect. {_RESUMES}"
+            ) from error
+        cause, where = str(error) or type(error).__name__, ""
+        with contextlib.suppress(Exception):  # a full disk or an outage must not hide the cause
+            folder.finish("failed", error=cause, traceback=traceback.format_exc())
+            where = f" The traceback is in {folder.path / 'outcome.json'}"
+        if not isinstance(error, Exception):
+            raise
+        raise TailcastError(
+            f"{folder.noun} {folder.id} failed: {cause}\n{_RESUMES}{where}"
+        ) from error

@@ -1,0 +1,187 @@
+"""A lasting Prefect server, a worker and the deployments, started and stopped together."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.flows import load_flow_from_entrypoint
+from prefect.settings import get_current_settings
+from pydantic import ValidationError
+from ruamel.yaml import YAML
+
+from tailcast.flows.monitoring.automations import keeping_automation
+from tailcast.flows.monitoring.crashes import mark_crashed
+from tailcast.flows.runtime.processes.child import Child
+from tailcast.flows.runtime.processes.lifeline import LOOPBACK
+from tailcast.flows.runtime.proxies import bypass_proxies
+from tailcast.flows.runtime.server.api import (
+    SERVER_PASSWORD,
+    api_problem,
+    child_environment,
+    connected_to,
+)
+from tailcast.models.errors import InputError, TailcastError, TailcastWarning
+from tailcast.models.specs.spec import explain
+from tailcast.storage.store import Store
+
+_USUAL_PORT = 4200
+_POOL = "tailcast"
+_LOOK_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Service:
+    api: str
+    ui: str
+    logs: Path
+    deployments: list[list[str]]
+    """Each one's name, and what starts it."""
+    children: list[Child]
+    store: Store
+
+    def watch(self) -> None:
+        """Block for as long as the server and the worker both run.
+
+        Meanwhile look for killed runs, so that an update need not wait for the next to alert.
+        """
+        due = time.monotonic()
+        while all(child.running for child in self.children):
+            if time.monotonic() >= due:
+                with suppress(Exception):  # an outage must not end the service; we look again
+                    mark_crashed(self.store)
+                due = time.monotonic() + _LOOK_SECONDS
+            time.sleep(0.5)
+        raise next(child for child in self.children if not child.running).failure("stopped")
+
+
+def read_deployments(text: str, cron: str | None, timezone: str | None) -> dict[str, Any]:
+    """A prefect.yaml, with `cron` for the update's schedule and `timezone` for all of them."""
+    # Through JSON, so that entries which share a YAML anchor become copies.
+    project: dict[str, Any] = json.loads(json.dumps(YAML(typ="safe", pure=True).load(text)))
+    for deployment in project["deployments"]:
+        for schedule in deployment.get("schedules", ()):
+            if cron and deployment["entrypoint"].endswith("update_study"):
+                schedule["cron"] = cron
+            schedule["timezone"] = timezone or schedule["timezone"]
+            try:
+                CronSchedule(cron=schedule["cron"], timezone=schedule["timezone"])
+            except ValidationError as error:
+                raise InputError(explain(error).split(" (specify")[0]) from None
+    return project
+
+
+@contextmanager
+def serving(
+    project: dict[str, Any], study: Path, store: Store, port: int | None
+) -> Iterator[Service]:
+    """Uses the server that the user's settings name, if it answers and no `port` is given."""
+    settings = get_current_settings()
+    bypass_proxies(settings.api.url)
+    logs = settings.home / "tailcast-logs"
+    logs.mkdir(parents=True, exist_ok=True)
+    env = {**child_environment(), "TAILCAST_STUDY": str(study), "TAILCAST_STORE": str(store.root)}
+    with ExitStack() as stack:
+        children = []
+
+        def start(role: str, *arguments: str) -> None:
+            module, log = f"tailcast.flows.runtime.server.{role}_process", logs / f"{role}.log"
+            children.append(Child(f"Prefect {role}", module, *arguments, env=env, log=log))
+            stack.callback(children[-1].stop)
+            children[-1].address  # noqa: B018  (waits until it is ready)
+
+        if (port := _port_to_serve(settings.api.url, port)) is None:
+            api, ui = str(settings.api.url), str(settings.ui_url)
+            protected = bool(settings.api.auth_string or settings.api.key)
+        else:
+            ui = f"http://{LOOPBACK}:{port}"
+            api = ui + (settings.server.api.base_path or "/api")
+            env["PREFECT_API_URL"] = api
+            env.setdefault("PREFECT_SERVER_UI_API_URL", api)
+            env.setdefault("PREFECT_UI_URL", ui)
+            env.setdefault("PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT", "false")
+            # By default the UI's files are unpacked into site-packages, which may be read-only.
+            env.setdefault("PREFECT_SERVER_UI_STATIC_DIRECTORY", str(settings.home / "tailcast-ui"))
+            if protected := SERVER_PASSWORD in env:
+                env["PREFECT_API_AUTH_STRING"] = env[SERVER_PASSWORD]
+            start("server", str(port))
+            stack.enter_context(connected_to(api, env.get(SERVER_PASSWORD)))
+        if not protected:
+            message = (
+                f"the Prefect server at {ui} has no password, so whoever can reach it can run code "
+                f"as you; start it with {SERVER_PASSWORD}=user:password"
+            )
+            warnings.warn(message, TailcastWarning, stacklevel=3)
+        # The worker creates the pool, which the deployments need.
+        start("worker", _POOL)
+        _deploy(project, env)
+        described = [_describe(own) for own in project["deployments"]]
+        yield Service(api, ui, logs, described, children, store)
+
+
+def _full_name(deployment: dict[str, Any]) -> str:
+    return f"{load_flow_from_entrypoint(deployment['entrypoint']).name}/{deployment['name']}"
+
+
+def _describe(deployment: dict[str, Any]) -> list[str]:
+    times = [f"at {own['cron']} in {own['timezone']}" for own in deployment.get("schedules", ())]
+    otherwise = "on each alert" if "triggers" in deployment else "when you ask"
+    return [_full_name(deployment), ", ".join(times) or otherwise]
+
+
+def _port_to_serve(url: str | None, asked: int | None) -> int | None:
+    if url and asked is None:
+        if (problem := api_problem()) is None:
+            return None
+        if urlsplit(url).hostname not in (LOOPBACK, "localhost"):
+            raise InputError(
+                f"cannot reach the Prefect API at {url} ({problem}); start it, or give --port to "
+                "let tailcast run a server on this machine"
+            )
+        asked = urlsplit(url).port
+    port = _USUAL_PORT if asked is None else asked
+    try:
+        with socket.create_server((LOOPBACK, port)) as probe:
+            return int(probe.getsockname()[1])
+    except (OSError, OverflowError) as error:
+        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
+        raise InputError(
+            f"cannot listen on port {port} ({cause}); give another --port, or set "
+            "PREFECT_API_URL to use a Prefect server that is running"
+        ) from None
+
+
+def _deploy(project: dict[str, Any], env: dict[str, str]) -> None:
+    deployments = [dict(own) for own in project["deployments"]]
+    with ExitStack() as stack:
+        for deployment in deployments:
+            for trigger in deployment.pop("triggers", ()):
+                stack.enter_context(keeping_automation(_full_name(deployment), trigger))
+        _register({**project, "deployments": deployments}, env)
+
+
+def _register(project: dict[str, Any], env: dict[str, str]) -> None:
+    with tempfile.TemporaryDirectory(prefix="tailcast-") as folder:
+        Path(folder, "prefect.yaml").write_text(json.dumps(project), encoding="utf-8")
+        done = subprocess.run(
+            [sys.executable, "-m", "prefect", "--no-prompt", "deploy", "--all"],
+            cwd=folder,
+            env=env,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+        )
+    if done.returncode:
+        last = (done.stdout + done.stderr).strip().splitlines()[-5:]
+        raise TailcastError("\n".join(["the deployments could not be registered:", *last]))

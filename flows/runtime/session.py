@@ -1,0 +1,75 @@
+"""Bringing up what flows run on: the Prefect API and a Dask cluster."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from tailcast.flows.runtime.cluster import worker_checks
+from tailcast.flows.runtime.cluster.local import dask_cluster, worker_count
+from tailcast.flows.runtime.processes.garbage import collecting_seldom
+from tailcast.flows.runtime.proxies import bypass_proxies
+from tailcast.models.errors import InputError
+from tailcast.models.study import Study
+from tailcast.storage.store import Store
+
+Listener: TypeAlias = Callable[[str, float], None]
+"""Called with the stage and the share of all work that is done."""
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Where the work is done, and in what portions. Results depend on none of it."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    batch_size: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.batch_size is not None and self.batch_size < 1:
+            raise InputError(f"batch_size must be at least 1, got {self.batch_size}")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("give either `workers`, for a local cluster, or `scheduler`, not both")
+        worker_count(self.workers)
+        worker_checks.patience()
+
+
+@contextmanager
+def session(
+    store: Store, compute: Compute, listener: Listener | None, *studies: Study
+) -> Iterator[str]:
+    """Yield the address of a cluster that is fit for work, with Prefect ready to record it."""
+    if listener:
+        listener("Starting Prefect and Dask", 0.0)
+    bypass_proxies()
+    with collecting_seldom(), ExitStack() as stack:
+        address = stack.enter_context(dask_cluster(compute.workers, compute.scheduler))
+        with ExitStack() as checking:
+            client = None
+            if compute.scheduler:
+                client = checking.enter_context(worker_checks.connected(compute.scheduler))
+                worker_checks.check_versions(client, compute.scheduler)
+            stack.enter_context(recording(store))
+            if client:
+                worker_checks.check_reach(client, store)
+        from tailcast.flows.runtime.cluster.delivery import delivered
+
+        with delivered(address(), studies):
+            yield address()
+
+
+@contextmanager
+def recording(store: Store) -> Iterator[None]:
+    """Prefect alone, with the runs that were killed since the last time marked as crashed."""
+    # Importing Prefect takes seconds, which pass while a cluster starts.
+    from prefect.settings import get_current_settings
+
+    from tailcast.flows.runtime.cancellation import cancellable
+    from tailcast.flows.runtime.server.api import prefect_api, quiet_console
+
+    bypass_proxies(get_current_settings().api.url)
+    with prefect_api(), quiet_console(), cancellable():
+        from tailcast.flows.monitoring.crashes import mark_crashed
+
+        mark_crashed(store)
+        yield

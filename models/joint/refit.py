@@ -1,0 +1,192 @@
+"""One window's refit: from past returns to next-day scenarios of simple returns."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailcast.models.errors import TailcastError
+from tailcast.models.events import Event
+from tailcast.models.joint import ScenarioModel, describe_model
+from tailcast.models.market.flaws import find_flaws
+from tailcast.models.market.returns import ReturnKind, Window
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.draws import Draws, Sampling, window_generator
+from tailcast.models.specs.user_function import FOR_KEY
+from tailcast.models.volatility import filter_from_dict
+
+LARGEST_GAIN = 1000.0
+"""A heavy-tailed law of log returns can draw gains that overflow float32."""
+_ALMOST_ALL = -1 + 1e-12
+"""Stands in for a total loss, whose log return no filter could follow."""
+
+
+@dataclass(frozen=True)
+class RefitSummary:
+    """The small part of a refit. `mean` is the model's expected simple return, None if infinite."""
+
+    mean: list[float | None]
+    per_asset: dict[str, dict[str, float]]
+    shared: dict[str, float]
+    filters: dict[str, dict[str, Any]]
+    events: tuple[Event, ...]
+
+
+@dataclass(frozen=True)
+class Refit:
+    """`scenarios` has a column for each of the study's assets, NaN for those not listed."""
+
+    scenarios: NDArray[np.float32]
+    summary: RefitSummary
+    fit: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything but the window's rows and end date that determines a refit."""
+
+    model: ScenarioModel
+    returns: ReturnKind
+    scenarios: int
+    sampling: Sampling
+    seed: int
+    common_random_numbers: bool
+
+    def count(self, window: int) -> int:
+        """The number of scenarios from a window of this length."""
+        return self.scenarios if self.model.simulated else window
+
+    def describe(self) -> dict[str, Any]:
+        description = {
+            "model": describe_model(self.model, context=FOR_KEY),
+            "returns": self.returns,
+        }
+        if self.model.simulated:
+            draws = ("scenarios", "sampling", "seed", "common_random_numbers")
+            description.update({name: getattr(self, name) for name in draws})
+        return description
+
+    def modelled(self, simple: Floats) -> Floats:
+        """Simple returns as the kind that the model is fitted on."""
+        return np.log1p(simple) if self.returns == "log" else simple
+
+    def refit(self, window: Window) -> Refit:
+        forecast = self.model.forecast_window(
+            replace(window, returns=self.modelled(window.returns).copy(order="K")),
+            Draws(self.scenarios, self._generator(window), self.sampling),
+        )
+        shape = (self.count(len(window.returns)), len(window.assets))
+        if (shapes := (forecast.scenarios.shape, forecast.mean.shape)) != (shape, shape[1:]):
+            raise TailcastError(
+                f"scenarios and means have the shapes {shapes}, not {shape, shape[1:]}"
+            )
+        if np.isnan(forecast.scenarios).any():
+            raise TailcastError(f"the window ending {window.end} gave NaN scenarios")
+        mean = forecast.mean
+        if self.returns == "log":
+            # Exact for normal log returns. Heavier tails give exp(x) no finite mean at all.
+            with np.errstate(over="ignore"):
+                mean = np.expm1(mean + forecast.variance / 2)
+        capped = (forecast.scenarios > self._ceiling).sum(axis=0)
+        events = [
+            Event("scenario-capped", f"capped {count} simulated gains at {LARGEST_GAIN:.0%}", asset)
+            for asset, count in zip(window.assets, capped, strict=True)
+            if count
+        ]
+        flaws = chain.from_iterable(map(find_flaws, window.returns.T, window.assets))
+        summary = RefitSummary(
+            mean=[value if math.isfinite(value) else None for value in mean.tolist()],
+            per_asset=forecast.per_asset,
+            shared=forecast.shared,
+            filters=forecast.filters,
+            events=(*flaws, *forecast.events, *events),
+        )
+        scenarios = window.spread(self._simple(forecast.scenarios), math.nan)
+        return Refit(scenarios.astype(np.float32), summary, forecast.fit)
+
+    def roll(
+        self, scenarios: Floats, summary: RefitSummary, window: Window, later: Floats
+    ) -> Iterator[Floats]:
+        """The scenarios for the row after `window`, then for the row after each of `later`.
+
+        The parameters stay as fitted. Each filter moves on with the rows it has seen, and the
+        scenarios are shifted and stretched to its new mean and volatility.
+        """
+        yield scenarios
+        if not summary.filters:
+            yield from repeat(scenarios, len(later))
+            return
+        history = self.modelled(np.concatenate([window.returns, later]))
+        shift, scale = np.zeros(later.shape), np.ones(later.shape)
+        for column, asset in enumerate(window.assets):
+            if asset in summary.filters:
+                paths = filter_from_dict(summary.filters[asset]).predict(history[:, column])
+                means, spreads = (path[-len(later) - 1 :] for path in paths)
+                scale[:, column] = spreads[1:] / spreads[0]
+                shift[:, column] = means[1:] - scale[:, column] * means[0]
+        # A scenario that was floored lay somewhere below a total loss, so it stays one.
+        with np.errstate(divide="ignore"):
+            drawn = self.modelled(scenarios) + np.where(scenarios > -1, 0, -np.inf)
+        for day_shift, day_scale in zip(shift, scale, strict=True):
+            yield self._simple(day_shift + day_scale * drawn)
+
+    def paths(
+        self, scenarios: Floats, summary: RefitSummary, window: Window, steps: int, count: int
+    ) -> Floats:
+        """The rows after `window` along `count` paths, shape (paths, steps, assets)."""
+        walk = self.walk(scenarios, summary, window, window.returns[:0], steps, count)
+        return np.stack(list(walk), axis=1)
+
+    def walk(
+        self,
+        scenarios: Floats,
+        summary: RefitSummary,
+        window: Window,
+        later: Floats,
+        steps: int,
+        count: int,
+    ) -> Iterator[Floats]:
+        """Returns of shape (paths, assets) for each of the `steps` rows after `later`.
+
+        Each step of a path draws one of the stored scenarios as its innovations, and the filters
+        follow the path. Historical simulation draws nothing: its paths are stretches of the
+        window, evenly spaced if there are more than `count`.
+        """
+        if not self.model.simulated:
+            room = len(window.returns) - steps
+            starts = np.linspace(0, room, min(count, room + 1)).round().astype(int)
+            yield from (window.returns[starts + step] for step in range(steps))
+            return
+        rng = self._generator(window, steps, len(later))
+        draws = rng.permutation(max(len(scenarios), steps * count))[: steps * count]
+        rows = draws.reshape(steps, count) % len(scenarios)
+        history = self.modelled(np.concatenate([window.returns, later]))
+        drawn = self.modelled(np.maximum(scenarios, _ALMOST_ALL))
+        filtered = {}
+        for column, asset in enumerate(window.assets):
+            if asset in summary.filters:
+                own, past = filter_from_dict(summary.filters[asset]), history[:, column]
+                mean, spread = (path[-len(later) - 1] for path in own.predict(past))
+                innovations = (drawn[:, column] - mean) / spread
+                filtered[column] = own.simulate(past, map(innovations.take, rows))
+        for chosen in rows:
+            step = drawn[chosen]
+            for column, path in filtered.items():
+                step[:, column] = next(path)
+            yield self._simple(step)
+
+    def _generator(self, window: Window, *use: int) -> np.random.Generator:
+        return window_generator(self.seed, None if self.common_random_numbers else window.end, *use)
+
+    @property
+    def _ceiling(self) -> float:
+        return math.log1p(LARGEST_GAIN) if self.returns == "log" else LARGEST_GAIN
+
+    def _simple(self, modelled: Floats) -> Floats:
+        """Back to simple returns, between a total loss and the largest gain."""
+        capped = np.minimum(modelled, self._ceiling)
+        return np.expm1(capped) if self.returns == "log" else np.maximum(capped, -1)

@@ -1,0 +1,53 @@
+"""Signs that a series of returns comes from bad prices."""
+
+import math
+
+import numpy as np
+
+from tailcast.models.events import Event
+from tailcast.models.numerics.arrays import Floats
+
+LONGEST_STANDSTILL = 20
+"""Rows in a row with the same return from which prices count as stale."""
+
+SHORTEST_STANDSTILL = 5
+"""From here a standstill can mislead a volatility filter, above all at the end of a window."""
+
+_STILL = 1e-6
+_JUMP = math.log(1.45)
+"""Just under a three-for-two split, in either direction."""
+_JUMP_DEVIATIONS = 9
+
+
+def longest_standstill(returns: Floats) -> int:
+    """The longest run of equal values."""
+    changes = np.flatnonzero(np.diff(returns))
+    return int(np.diff(changes, prepend=-1, append=returns.size - 1).max())
+
+
+def find_flaws(returns: Floats, asset: str) -> list[Event]:
+    """Events for one asset's simple returns."""
+    deviations = np.abs(returns - np.median(returns))
+    still, run = int((deviations < _STILL).sum()), longest_standstill(returns)
+    events = []
+    if 2 * still > returns.size or run >= LONGEST_STANDSTILL:
+        detail = (
+            f"the price all but stood still on {max(still, run)} of {returns.size} rows, {run} of "
+            "them in a row; kept the asset, whose risk is probably understated"
+        )
+        events.append(Event("stale-prices", detail, asset))
+    elif not returns[-SHORTEST_STANDSTILL:].any():
+        detail = (
+            f"the price has not moved for {SHORTEST_STANDSTILL} rows or more; kept the asset, but "
+            "a volatility filter takes that for calm"
+        )
+        events.append(Event("stale-prices", detail, asset))
+    sizes = np.abs(np.log1p(returns))
+    row = int(sizes.argmax())
+    if sizes[row] >= _JUMP and deviations[row] > _JUMP_DEVIATIONS * np.median(deviations):
+        detail = (
+            f"a return of {returns[row]:+.0%} on row {row + 1} of {returns.size} may be a split or "
+            "a bad price; kept it in the fit"
+        )
+        events.append(Event("price-jump", detail, asset))
+    return events

@@ -1,0 +1,79 @@
+"""Prices as a holder meets them: what each row earns, and what can be traded at its close."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tailcast.models.market.returns import Returns
+from tailcast.models.market.stand_ins import with_stand_ins
+from tailcast.models.numerics.arrays import Dates, Flags, Floats, Indices
+
+
+@dataclass(frozen=True)
+class Market:
+    """Arrays by close have a row for each of `closes`, and those by return one fewer.
+
+    `prices` are filled for as long as an asset stays in the models, and NaN otherwise. `quoted`
+    marks the closes with a price of their own. After `delist_after` rows without one, a position
+    is paid out. Without `bridging`, a gap keeps an asset out of every window that contains it.
+    """
+
+    assets: tuple[str, ...]
+    closes: Dates
+    prices: Floats
+    quoted: Flags
+    delist_after: int | None = None
+    bridging: bool = True
+
+    @cached_property
+    def last_prices(self) -> Floats:
+        """What a share is valued at; NaN before it lists, and once it has been paid out."""
+        carried = np.take_along_axis(self.prices, _latest(~np.isnan(self.prices)), axis=0)
+        if self.delist_after is not None:
+            carried[_since(self.quoted) > self.delist_after] = np.nan
+        return carried
+
+    @cached_property
+    def earned(self) -> Floats:
+        """A holder's simple returns: none during a gap, and the whole move when it ends."""
+        return np.asarray(self.last_prices[1:] / self.last_prices[:-1] - 1)
+
+    @cached_property
+    def closed(self) -> Flags:
+        """By close: the assets that can be held but not traded."""
+        return np.asarray(~self.quoted & ~np.isnan(self.last_prices))
+
+    @cached_property
+    def fresh(self) -> Flags:
+        """By return: whether a new price lies behind it, as in a week that ends on a holiday."""
+        return np.asarray(~np.isnan(self.earned) & (self.quoted[1:] | (self.earned != 0)))
+
+    @cached_property
+    def waited(self) -> Indices:
+        """By close: the rows since a closed asset's last new price."""
+        stale = self.closed.copy()
+        stale[1:] &= ~self.fresh
+        return _since(~stale)
+
+    @cached_property
+    def returns(self) -> Returns:
+        """What models are fitted on."""
+        dates, out = self.closes[1:], np.isnan(self.prices)
+        values = self.earned
+        if not self.closed.any():
+            return Returns(self.assets, dates, values)
+        if not self.bridging:
+            values = np.where(out[1:] | out[:-1], np.nan, values)
+        values, stand_ins = with_stand_ins(values, self.waited)
+        return Returns(self.assets, dates, values, stand_ins, out[1:])
+
+
+def _latest(marked: Flags) -> Indices:
+    """For each cell, the last marked row up to it; 0 if there is none."""
+    rows = np.arange(len(marked))[:, None]
+    return np.maximum.accumulate(np.where(marked, rows, 0), axis=0)
+
+
+def _since(marked: Flags) -> Indices:
+    return np.arange(len(marked))[:, None] - _latest(marked)

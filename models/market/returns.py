@@ -1,0 +1,100 @@
+"""Asset returns on a calendar, and the moving windows over them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from tailcast.models.numerics.arrays import Dates, Flags, Floats, Indices
+
+ReturnKind: TypeAlias = Literal["simple", "log"]
+
+
+@dataclass(frozen=True)
+class Window:
+    """All that a model may know on the day `end`: past simple returns, shape (rows, assets).
+
+    It has only the assets with a return on every row. Unless that is all of the study's, `listed`
+    marks them among those. `dates` are those of its rows.
+    """
+
+    assets: tuple[str, ...]
+    end: np.datetime64
+    returns: Floats
+    listed: Flags | None = None
+    dates: Dates | None = None
+
+    @property
+    def complete(self) -> bool:
+        return self.listed is None
+
+    def select(self, values: Floats) -> Floats:
+        """This window's columns of an array over all assets."""
+        return values if self.listed is None else np.ascontiguousarray(values[..., self.listed])
+
+    def spread(self, values: Floats, absent: float = 0.0) -> Floats:
+        """The inverse of `select`."""
+        if self.listed is None:
+            return values
+        wide = np.full((*values.shape[:-1], self.listed.size), absent, dtype=values.dtype)
+        wide[..., self.listed] = values
+        return wide
+
+
+@dataclass(frozen=True)
+class Returns:
+    """Simple returns as models see them, shape (days, assets). Row i ends on `dates[i]`.
+
+    NaN marks the rows on which an asset is not listed. `stand_ins` marks returns that fill a
+    suspension, and `suspended` the rows at whose close it has lasted too long to model the asset.
+    """
+
+    assets: tuple[str, ...]
+    dates: Dates
+    values: Floats
+    stand_ins: Flags | None = None
+    suspended: Flags | None = None
+
+    def stops(self, length: int, step: int) -> range:
+        """For each window, the row after its last: the first day that it forecasts."""
+        return range(length, len(self.dates) + 1, step)
+
+    def observed(self) -> "Returns":
+        """Without the stand-ins, for uses that can do without rows."""
+        made_up = False if self.stand_ins is None else self.stand_ins
+        return Returns(self.assets, self.dates, np.where(made_up, np.nan, self.values))
+
+    def common(self) -> "Returns":
+        """The rows on which every asset has a return."""
+        rows = ~np.isnan(self.values).any(axis=1)
+        return Returns(self.assets, self.dates[rows], self.values[rows])
+
+    def listed(self, length: int, stop: int) -> Flags:
+        """Which assets have a return on all `length` rows before `stop`, most of them their own."""
+        absent, made_up = self._counts[stop] - self._counts[stop - length]
+        listed = (absent == 0) & (2 * made_up <= length)
+        return np.asarray(listed if self.suspended is None else listed & ~self.suspended[stop - 1])
+
+    def window(self, length: int, stop: int, expanding: bool = False) -> Window:
+        """An expanding window reaches back for as long as all its assets have returns."""
+        listed, start, end = self.listed(length, stop), stop - length, self.dates[stop - 1]
+        if expanding:
+            absent = self._counts[: stop + 1, 0, listed].sum(axis=1)
+            start = int(np.searchsorted(absent, absent[-1]))
+        rows = slice(start, stop)
+        # Copies, so that later rows cannot be reached and results cannot depend on alignment.
+        dates = self.dates[rows].copy()
+        if listed.all():
+            return Window(self.assets, end, self.values[rows].copy(), None, dates)
+        own = np.ascontiguousarray(self.values[rows, listed])
+        return Window(tuple(compress(self.assets, listed)), end, own, listed, dates)
+
+    @cached_property
+    def _counts(self) -> Indices:
+        """Absent returns and stand-ins before each row, shape (days + 1, 2, assets)."""
+        absent = np.isnan(self.values)
+        made_up = np.zeros_like(absent) if self.stand_ins is None else self.stand_ins
+        counts = np.cumsum(np.stack([absent, made_up], axis=1), axis=0, dtype=np.int32)
+        return np.pad(counts, ((1, 0), (0, 0), (0, 0)))

@@ -1,0 +1,1 @@
+"""Arrays, draws, optimisers and other numerics that know nothing of finance."""

@@ -1,0 +1,46 @@
+"""Uniform draws that drive a simulation."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy.stats import qmc
+
+from tailcast.models.numerics.arrays import Floats
+
+Sampling: TypeAlias = Literal["sobol", "pseudo"]
+
+_SOBOL_BITS = 30
+_PSEUDO_BITS = 52
+
+
+def uniforms(count: int, dim: int, rng: np.random.Generator, sampling: Sampling) -> Floats:
+    """Points of shape (count, dim), strictly inside the unit cube."""
+    if sampling == "pseudo":
+        return (rng.integers(1 << _PSEUDO_BITS, size=(count, dim)) + 0.5) / (1 << _PSEUDO_BITS)
+    engine = qmc.Sobol(dim, bits=_SOBOL_BITS, rng=rng)
+    # Powers of two are best balanced, and SciPy warns of any other first request. Other counts
+    # remain unbiased and still beat pseudo-random draws.
+    points = np.vstack([engine.random(1), engine.random(count - 1)])
+    return np.asarray(points + 0.5 / 2**_SOBOL_BITS)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One window's randomness. Called with k, it gives uniforms of shape (count, k)."""
+
+    count: int
+    rng: np.random.Generator
+    sampling: Sampling
+
+    def __call__(self, columns: int) -> Floats:
+        return uniforms(self.count, columns, self.rng, self.sampling)
+
+
+def window_generator(seed: int, end: np.datetime64 | None, *use: int) -> np.random.Generator:
+    """The generator of the window that ends on `end`; None gives every window the same draws.
+
+    Each `use` gets a stream of its own.
+    """
+    day = () if end is None else (int(end.astype("datetime64[D]").astype(np.int64)) % 2**32,)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*day, *use)))

@@ -1,0 +1,1 @@
+"""What `tailcast analyze` computes on the whole sample, as plain data."""

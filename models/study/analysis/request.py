@@ -1,0 +1,116 @@
+"""The `analysis` key of a study: what `tailcast analyze` compares."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tailcast.models.copulas import CopulaOption, copula
+from tailcast.models.joint.multivariate_law import Multivariate
+from tailcast.models.marginals import MarginalOption, marginal
+from tailcast.models.numerics.likelihood import Criterion
+from tailcast.models.portfolio.bounds import LONG_ONLY
+from tailcast.models.portfolio.horizon import SPAN, horizon_level
+from tailcast.models.portfolio.strategy import Pair
+from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Level, Spec
+from tailcast.models.volatility import VolatilityOption
+from tailcast.models.volatility import volatility as filters
+
+_COPULAS = (
+    *(
+        {"family": name, "structure": kind}
+        for name in ("gaussian", "t")
+        for kind in ("unstructured", "exchangeable")
+    ),
+    *("clayton", "gumbel", "frank", "amh", "plackett", "survival-clayton", "survival-gumbel"),
+    *(
+        "clayton+survival-clayton",
+        "clayton+gumbel",
+        "survival-clayton+survival-gumbel",
+        "gumbel+survival-gumbel",
+    ),
+)
+
+
+class WholeSampleFrontiers(Spec):
+    """Frontiers in volatility, in VaR and CVaR at each of `levels`, and in maximum drawdown."""
+
+    points: Annotated[int, Field(ge=2, le=100)] = 6
+    levels: Annotated[tuple[Level, ...], ONE_OR_MORE, DISTINCT] = (0.95, 0.99)
+    bounds: Pair = LONG_ONLY
+
+
+class StatedLaw(Spec):
+    """A multivariate skew t with W inverse gamma (nu/2, chi/2); `chi` defaults to `nu`."""
+
+    assets: Annotated[tuple[str, ...], DISTINCT]
+    nu: Annotated[float, Field(gt=2, le=200)]
+    chi: Annotated[float, Field(gt=0)] | None = None
+    mu: tuple[float, ...]
+    gamma: tuple[float, ...]
+    dispersion: tuple[tuple[float, ...], ...] | None = None
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        square = () if self.dispersion is None else (self.dispersion, *self.dispersion)
+        if {len(values) for values in (self.mu, self.gamma, *square)} != {len(self.assets)}:
+            raise ValueError("mu, gamma and each side of dispersion need one value per asset")
+        matrix = self.law.dispersion
+        if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] <= 0:
+            raise ValueError("dispersion must be symmetric and positive definite")
+        return self
+
+    @property
+    def law(self) -> Multivariate:
+        ratio = (self.chi or self.nu) / self.nu
+        dispersion = np.array(self.dispersion or np.eye(len(self.assets)))
+        gamma = ratio * np.array(self.gamma)
+        return Multivariate(np.array(self.mu), ratio * dispersion, gamma, self.nu)
+
+
+class HorizonAllocation(Spec):
+    """Least risk at the level 1 - horizon / span, under laws fitted to the prices or stated."""
+
+    horizons: Annotated[tuple[Annotated[int, Field(ge=1)], ...], ONE_OR_MORE, DISTINCT] = (
+        1,
+        5,
+        20,
+        250,
+        1000,
+    )
+    span: Annotated[int, Field(ge=2, le=1_000_000)] = SPAN
+    bounds: Pair = None
+    skew_t: StatedLaw | None = None
+    independent_t: dict[str, Annotated[float, Field(gt=2, le=1000)]] | None = None
+
+    @model_validator(mode="after")
+    def _check_horizons(self) -> Self:
+        horizon_level(max(self.horizons), self.span)
+        return self
+
+
+class Candidates(Spec):
+    """What `tailcast analyze` compares: `marginals` alone, and `volatility` x `innovations`.
+
+    `copulas` are then fitted to each of `groups`, and the best `tested` get the bootstrap test.
+    """
+
+    marginals: Annotated[tuple[MarginalOption, ...], ONE_OR_MORE] = tuple(
+        marginal(name)
+        for name in marginal.families
+        if name not in ("empirical", "gpd-tails", "scipy", "auto")
+    )
+    volatility: Annotated[tuple[VolatilityOption, ...], ONE_OR_MORE] = tuple(
+        map(filters, ("ewma", "garch", "gjr"))
+    )
+    innovations: Annotated[tuple[MarginalOption, ...], ONE_OR_MORE] = tuple(
+        map(marginal, ("normal", "t", "hansen"))
+    )
+    criterion: Criterion = "bic"
+    copulas: Annotated[tuple[CopulaOption, ...], ONE_OR_MORE] = tuple(map(copula.parse, _COPULAS))
+    groups: tuple[Annotated[tuple[str, ...], DISTINCT, Field(min_length=2)], ...] | None = None
+    estimation: Literal["cml", "ifm"] = "cml"
+    tested: Annotated[int, Field(ge=0)] = 1
+    replicates: Annotated[int, Field(ge=19)] = 99
+    frontiers: WholeSampleFrontiers | None = WholeSampleFrontiers()
+    allocation: HorizonAllocation | None = None

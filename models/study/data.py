@@ -1,0 +1,154 @@
+"""The `data` key of a study: which prices to read, and how."""
+
+import codecs
+import contextlib
+import datetime
+import os
+import re
+import zoneinfo
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.market.returns import ReturnKind
+from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Spec, explain
+
+AS_WRITTEN = "as-written"
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DATE_FORMATS = ("day-first", "month-first", "year-first", "excel-1904")
+_DAY_PATTERNS = (
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y"),
+    *(
+        order.replace("M", name)
+        for order in ("%d M %Y", "M %d %Y", "%Y M %d")
+        for name in ("%b", "%B")
+    ),
+)
+
+
+def _day(given: Any) -> Any:
+    """A date in any spelling that has one meaning, which takes a year of four digits."""
+    if not isinstance(given, str | int | float) or re.match(r"\d{4}-\d\d-\d\d[T ]\d", str(given)):
+        return given
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", str(given).strip().lower())
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|(?<=\bsep)t\b", "", text)
+    words, found = " ".join(re.findall(r"\d+|[^\W\d]+", text)), set()
+    for pattern in _DAY_PATTERNS:
+        with contextlib.suppress(ValueError):
+            found.add(datetime.datetime.strptime(words, pattern).date())
+    if len(found) > 1:
+        raise ValueError(f"{given!r} could be {min(found)} or {max(found)}; write one of those")
+    if not found:
+        raise ValueError(f"expected a date like 2005-01-31, got {given!r}")
+    return found.pop()
+
+
+Day: TypeAlias = Annotated[datetime.date, BeforeValidator(_day)]
+
+
+class Data(Spec):
+    """`prices` is one or more files, folders, patterns or URLs, or a DataFrame.
+
+    The keys from `percent` on each override one of the reader's guesses; None lets it guess.
+    """
+
+    prices: Any = None
+    missing: Literal["ffill", "drop"] = "ffill"
+    returns: ReturnKind = "simple"
+    assets: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT] | None = None
+    start: Day | None = None
+    end: Day | None = None
+    frequency: Literal["daily", "weekly", "monthly"] = "daily"
+    fill_limit: Annotated[int, Field(ge=0)] | None = 10
+    delist_after: Annotated[int, Field(ge=0)] | None = None
+    values: Literal["prices", "simple-returns", "log-returns"] = "prices"
+    missing_values: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
+    duplicates: Literal["refuse", "first", "last"] = "refuse"
+
+    percent: bool | None = None
+    layout: Literal["wide", "long", "ohlc"] | None = None
+    column: str | None = None
+    date_column: str | None = None
+    asset_column: str | None = None
+    sheet: str | None = None
+    table: Annotated[int, Field(ge=1)] | None = None
+    header_line: Annotated[int, Field(ge=1)] | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_format: str | None = None
+    from_utc: str | dict[str, str] | None = None
+
+    @classmethod
+    def parse(cls, **keys: Any) -> Self:
+        """Validate the keys, raising `InputError` with one plain message."""
+        try:
+            return cls(**keys)
+        except ValidationError as error:
+            problem = explain(error)
+            raise InputError(f"data.{problem}" if error.errors()[0]["loc"] else problem) from None
+
+    def zone_of(self, asset: str) -> str | None:
+        return self.from_utc.get(asset) if isinstance(self.from_utc, dict) else self.from_utc
+
+    @field_validator("prices")
+    @classmethod
+    def _files_or_frame(cls, given: Any) -> Any:
+        if given is None or hasattr(given, "columns"):
+            return given
+        paths = given if isinstance(given, list | tuple) else [given]
+        if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise ValueError(f"expected a file, a list of files or a DataFrame, got {given!r}")
+        return tuple(map(os.fspath, paths))
+
+    @field_validator("decimal", mode="before")
+    @classmethod
+    def _mark_by_name(cls, given: Any) -> Any:
+        return {".": "point", ",": "comma"}.get(str(given), given)
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        mark = given and _SEPARATORS.get(given.lower(), given)
+        if mark is not None and (len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0'):
+            raise ValueError(f"expected comma, semicolon, tab, space or one sign, got {given!r}")
+        return mark
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        try:
+            "date".encode(given or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"expected an encoding like utf-8 or cp1250, got {given!r}") from None
+        return codecs.lookup(given).name if given else None
+
+    @field_validator("date_format")
+    @classmethod
+    def _order_or_pattern(cls, given: str | None) -> str | None:
+        if given is not None and given.lower() in _DATE_FORMATS:
+            return given.lower()
+        if given is not None and "%y" not in given.lower():
+            raise ValueError(
+                f"expected {', '.join(_DATE_FORMATS)} or a pattern like %d%m%Y, got {given!r}"
+            )
+        return given
+
+    @field_validator("from_utc")
+    @classmethod
+    def _known_zones(cls, given: str | dict[str, str] | None) -> str | dict[str, str] | None:
+        zones = given.values() if isinstance(given, dict) else [given]
+        for zone in (zone for zone in zones if zone not in (None, AS_WRITTEN)):
+            try:
+                zoneinfo.ZoneInfo(str(zone))
+            except (KeyError, ValueError, OSError):
+                near = unknown("time zone", zone, sorted(zoneinfo.available_timezones()))
+                raise ValueError(near) from None
+        return given
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.start and self.end and self.start >= self.end:
+            raise ValueError(f"start ({self.start}) must come before end ({self.end})")
+        return self

@@ -1,0 +1,1 @@
+"""Whether VaR and ES held."""

@@ -1,0 +1,135 @@
+"""The report's charts of models: their forecasts, and their parameters over time."""
+
+from collections.abc import Iterator
+from itertools import cycle, product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from tailcast.models.evaluation.coverage import exceeds
+from tailcast.report.style import COLOURS, GREY, LINES, Views, figure_of, over_time
+from tailcast.report.table import percent
+from tailcast.report.wording import period, window_name
+from tailcast.storage.store.records.runs import RunFolder
+
+_BINS = 20
+_MEASURES = {
+    "copula.tau": "Kendall's tau",
+    "copula.tail_lower": "Lower tail dependence",
+    "copula.tail_upper": "Upper tail dependence",
+}
+_MEDIANS = {
+    "marginal.nu": "Tail index nu of the median asset",
+    "volatility.persistence": "Persistence of the median asset",
+}
+
+
+def exceedances(run: RunFolder) -> Views:
+    for label, results in _backtests(run, ["realized", "value_at_risk", "expected_shortfall"]):
+        levels, realized = results.indexes["level"].to_numpy(), results["realized"]
+        marked = int(np.abs(levels - 0.99).argmin())
+        var, others = results["value_at_risk"], cycle(LINES[2:7])
+        traces = [over_time(realized, "Return", line={"color": GREY, "width": 0.7})]
+        for k, level in enumerate(levels):
+            shown = (
+                {"line": LINES[0]}
+                if k == marked
+                else {"line": next(others), "visible": "legendonly"}
+            )
+            traces.append(over_time(-var[k], f"VaR {percent(level)}", **shown))
+        name, dotted = percent(levels[marked]), {**LINES[0], "dash": "dot", "width": 1}
+        traces.append(over_time(-results["expected_shortfall"][marked], f"ES {name}", line=dotted))
+        hits = realized.copy(
+            data=np.where(exceeds(-realized.data, var.data[marked]), realized.data, np.nan)
+        )
+        marks = {"mode": "markers", "marker": {"color": COLOURS[1], "size": 6}}
+        traces.append(over_time(hits, f"{int(hits.count())} beyond VaR {name}", **marks))
+        y = {
+            "title": "Profit or loss, as a share of value",
+            "tickformat": ".1~%",
+            "hoverformat": ".2%",
+        }
+        yield label, figure_of(traces, {"type": "date"}, y, hovermode="closest")
+
+
+def calibration(run: RunFolder) -> Views:
+    for label, results in _backtests(run, ["pit"]):
+        pit = results["pit"].to_numpy()
+        counts, edges = np.histogram(pit[~np.isnan(pit)], _BINS, range=(0, 1))
+        if not counts.any():
+            continue
+        even = 1 / _BINS
+        low, high = (stats.binom.ppf([0.025, 0.975], counts.sum(), even) / counts.sum()).tolist()
+        bars = {"type": "bar", "x": edges[:-1] + even / 2, "y": counts / counts.sum()}
+        band = {"x": [0, 1, 1, 0], "y": [low, low, high, high], "mode": "none"}
+        traces: list[dict[str, Any]] = [
+            bars | {"name": "Observed", "marker": {"color": COLOURS[5]}},
+            band
+            | {
+                "name": "19 in 20 bars of a right model",
+                "fill": "toself",
+                "fillcolor": "#1C253026",
+            },
+        ]
+        x = {
+            "title": "Forecast probability of a lower return",
+            "tickformat": ".0%",
+            "hoverformat": ".1%",
+        }
+        y = {"title": "Share of periods", "tickformat": ".0%", "hoverformat": ".1%"}
+        yield label, figure_of(traces, x, y, height=320, hovermode="closest", bargap=0.05)
+
+
+def parameters(run: RunFolder) -> Views:
+    """The market is the average of the assets' returns on each day, compounded over the window."""
+    growth = np.log1p(run.prices.pct_change(fill_method=None).mean(axis=1))
+    for (title, values), window in product(_tracked(run.results), run.study.windows):
+        own = values.sel(window=window).dropna("refit", how="all")
+        trailing = np.expm1(growth.rolling(window).sum()).reindex(own.indexes["refit"]).to_numpy()
+        traces = []
+        for model, line in zip(run.study.models, cycle(LINES)):
+            series = own.sel(model=model)
+            if (known := ~np.isnan(series.to_numpy() + trailing)).any():
+                pair = series.to_numpy()[known], trailing[known]
+                varied = known.sum() > 2 and np.ptp(pair, axis=1).min() > 1e-9
+                link = f" (correlation {np.corrcoef(pair)[0, 1]:+.2f})" if varied else ""
+                traces.append(over_time(series, model + link, line=line))
+        if traces:
+            market = over_time(
+                own[0].copy(data=trailing), "Market", line={"color": GREY}, yaxis="y2"
+            )
+            below = {"title": f"Market, last {window} {period(run)}s", "tickformat": ".0%"}
+            y = {"title": title, "hoverformat": ".3f"}
+            figure = figure_of([*traces, market], {"type": "date"}, y, below)
+            yield f"{title}, {window_name(run, window)}", figure
+
+
+def _tracked(results: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
+    shared, own = (
+        list(results.indexes.get(axis, ())) for axis in ("shared_parameter", "parameter")
+    )
+    tracked = [
+        (
+            _MEASURES.get(name) or name.replace(".", " parameter ", 1).capitalize(),
+            results["shared_parameters"].sel(shared_parameter=name),
+        )
+        for name in sorted(shared, key=lambda name: name not in _MEASURES)
+        if ".family." not in name and not name.endswith(".loglik")
+    ]
+    return tracked + [
+        (title, results["parameters"].sel(parameter=name).median("asset"))
+        for name, title in _MEDIANS.items()
+        if name in own
+    ]
+
+
+def _backtests(run: RunFolder, names: list[str]) -> Iterator[tuple[str, xr.Dataset]]:
+    if names[0] in run.results:
+        results, study = run.results[names], run.study
+        for portfolio, model, window in product(
+            results.indexes["portfolio"], study.models, study.windows
+        ):
+            label = f"{model} on {portfolio}, {window_name(run, window)}"
+            yield label, results.sel(window=window, portfolio=portfolio, model=model)

@@ -1,0 +1,198 @@
+"""The tables of VaR and ES forecasts."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from tailcast.models.evaluation.coverage import ZONES, error_sums
+from tailcast.models.evaluation.judgement import FAILED, Judgement
+from tailcast.report.table import Table, percent, show, show_p_value
+from tailcast.storage.exports.runs import tidy_table
+from tailcast.storage.store.records.runs import RunFolder
+
+CONFIDENCE_SET = 0.01
+"""A model is called worse if its p-value is at most this. Losses are so skewed that at 0.05,
+that would befall one of some equally good models in up to 10% of samples."""
+_MAIN = {
+    "kupiec": "Kupiec",
+    "christoffersen-conditional-coverage": "Coverage",
+    "duration-discrete": "Duration",
+    "acerbi-szekely-z2": "ES Z2",
+}
+_THIN = "† marks a level with fewer than five scenarios or expected exceedances beyond it."
+_MORE = {
+    "christoffersen-independence": "Independence",
+    "dynamic-quantile": "DQ",
+    "acerbi-szekely-z1": "ES Z1",
+    "mcneil-frey": "McNeil-Frey",
+    "du-escanciano": "Du-Escanciano",
+    "berkowitz": "Berkowitz",
+    "berkowitz-tail": "Its tail",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One model's tests on one portfolio at one level."""
+
+    model: str
+    portfolio: str
+    window: int
+    level: float
+    judged: Judgement
+    too_few: bool
+    statistics: dict[str, float]
+    p_values: dict[str, float]
+
+    @property
+    def labels(self) -> list[str]:
+        return [
+            self.model,
+            self.portfolio,
+            str(self.window),
+            percent(self.level) + "†" * self.too_few,
+        ]
+
+
+def checks(run: RunFolder) -> Iterator[list[Check]]:
+    """A list over the levels for each portfolio, window and model."""
+    if "statistic" not in run.results:
+        return
+    results = run.results
+    axes = [results.indexes[axis].tolist() for axis in ("portfolio", "window", "model")]
+    order = ("portfolio", "window", "model", "level", "test")
+    statistics, p_values = (
+        results[n].transpose(*order).to_numpy() for n in ("statistic", "p_value")
+    )
+    judged = {row[:4]: Judgement(*row[4:]) for row in _verdict_rows(run)}
+    # A run of the first release has no such marks.
+    marks = results["too_few"].transpose(*order[:4]) if "too_few" in results else 0
+    too_few = np.broadcast_to(marks, statistics.shape[:4])
+    tests = results.indexes["test"].tolist()
+    for (p, portfolio), (w, window), (m, model) in product(*map(enumerate, axes)):
+        yield [
+            Check(
+                model,
+                portfolio,
+                window,
+                level,
+                judged[model, window, portfolio, level],
+                bool(too_few[p, w, m, k]),
+                *(
+                    dict(zip(tests, v[p, w, m, k].tolist(), strict=True))
+                    for v in (statistics, p_values)
+                ),
+            )
+            for k, level in enumerate(results.indexes["level"].tolist())
+        ]
+
+
+def _verdict_rows(run: RunFolder) -> Iterator[tuple[Any, ...]]:
+    columns = ["model", "window", "portfolio", "level", *Judgement._fields]
+    yield from tidy_table(run, "verdicts")[columns].itertuples(index=False, name=None)
+
+
+def rate_interval(judged: Judgement) -> str:
+    return f"{judged.lower:.2%} to {judged.upper:.2%}" if judged.periods else ""
+
+
+def _reading(judged: Judgement) -> str:
+    words = ": ".join(filter(None, [judged.verdict, judged.fault]))
+    return words if judged.periods else "nothing to test"
+
+
+def verdict_table(run: RunFolder) -> Table:
+    rows = [
+        [
+            *check.labels,
+            _reading(check.judged),
+            f"{check.judged.exceedances:,}",
+            f"{check.judged.expected:,.1f}",
+            show(check.judged.rate, ".2%"),
+            rate_interval(check.judged),
+        ]
+        for own in checks(run)
+        for check in own
+    ]
+    note = (
+        "Failed: the number or the timing of the exceedances is rejected, as a right model's is in "
+        "up to one row in 20. Held: neither is, and the interval rules out twice the right rate. "
+        f"{_THIN}"
+    )
+    columns = ["Model", "Portfolio", "Window", "Level", "Verdict", "Hits", "Expected", "Rate"]
+    return Table("verdicts", "VaR verdicts", note, [*columns, "95% interval"], rows, labels=5)
+
+
+def exceedance_table(run: RunFolder) -> Table:
+    levels, rows = run.study.exceedance.levels if run.study.exceedance else (), []
+    for own in checks(run):
+        rates = [check.judged.rate for check in own]
+        cells = [
+            show(rate, ".2%") + ("*" if check.judged.verdict == FAILED else " ")
+            for rate, check in zip(rates, own, strict=True)
+        ]
+        rows.append([*own[0].labels[:3], *cells, show(error_sums(rates, levels)[0], ".2f")])
+    note = (
+        "The share of periods in which the loss exceeded the VaR at each level. A right model "
+        f"gives {', '.join(percent(1 - level) for level in levels)}. * marks the verdict "
+        "“failed”. Error sums the squares of the rates' relative errors."
+    )
+    columns = ["Model", "Portfolio", "Window", *map(percent, levels), "Error"]
+    return Table("exceedances", "VaR exceedances", note, columns, rows, labels=2)
+
+
+def test_tables(run: RunFolder) -> tuple[Table, Table]:
+    """The main tests with the traffic lights, and the others."""
+    main, more = [], []
+    for check in (check for own in checks(run) for check in own if check.judged.periods):
+        counts = [str(check.judged.exceedances), f"{check.judged.expected:.1f}"]
+        zones = (
+            check.statistics.get(t, math.nan) for t in ("traffic-light", "basel-traffic-light")
+        )
+        lights = ["" if math.isnan(zone) else ZONES[int(zone)] for zone in zones]
+        first, second = ([show_p_value(check.p_values.get(t)) for t in ts] for ts in (_MAIN, _MORE))
+        main.append([*check.labels, *counts, *lights, *first])
+        more.append([*check.labels, *second])
+    note = (
+        "p-values; * marks those below 5%, and a blank too few exceedances for the test. Most are "
+        f"approximate, and among so many a right model gets some stars: go by the verdicts. {_THIN}"
+    )
+    keys = ["Model", "Portfolio", "Window", "Level"]
+    lit = (
+        " The lights are Basel's, which punish too many exceedances only. Kupiec tests their "
+        "number, Duration their timing, Coverage both, and Z2 whether ES was too low."
+    )
+    columns = [*keys, "Hits", "Expected", "All dates", "Last 250", *_MAIN.values()]
+    return (
+        Table("tests", "VaR and ES tests", note + lit, columns, main, labels=2),
+        Table("more-tests", "Further tests", note, [*keys, *_MORE.values()], more, labels=2),
+    )
+
+
+def comparison_table(run: RunFolder) -> Table:
+    table, rows = tidy_table(run, "comparison"), []
+    found = {(r.portfolio, r.level, r.window, r.model, r.loss): r for r in table.itertuples()}
+    for own in checks(run) if len(run.study.models) * len(run.study.windows) > 1 else ():
+        for check in own:
+            cells = []
+            for loss, style in (("quantile", ".4%"), ("fz0", ".3f")):
+                row = found.get((check.portfolio, check.level, check.window, check.model, loss))
+                mark = "*" if row and row.mcs_p_value <= CONFIDENCE_SET else " "
+                cells += (
+                    [show(row.mean, style), f"{row.mcs_p_value:.3f}{mark}"] if row else ["", ""]
+                )
+            if any(cells):
+                rows.append((check.portfolio, check.level, [*check.labels, *cells]))
+    portfolios = list(dict.fromkeys(row[0] for row in rows))
+    rows.sort(key=lambda row: (portfolios.index(row[0]), row[1]))
+    note = (
+        "Mean losses on the dates that all windows share; lower is better. The quantile loss "
+        "scores VaR, and FZ0 VaR and ES together. * marks a model outside the 99% model confidence "
+        "set. Windows are compared with each other only where they hold the same portfolio."
+    )
+    columns = ["Model", "Portfolio", "Window", "Level", "Quantile loss", "p", "FZ0 loss", "p "]
+    return Table("comparison", "Models compared", note, columns, [row[2] for row in rows], labels=2)

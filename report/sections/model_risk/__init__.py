@@ -1,0 +1,1 @@
+"""An analysis's models against the sample, with their frontiers and horizons."""

@@ -1,0 +1,137 @@
+"""The tables of strategies."""
+
+import math
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.evaluation.differences import beyond_chance
+from tailcast.models.evaluation.performance import RATIOS
+from tailcast.report.table import Table, show
+from tailcast.report.wording import cost_words, period
+from tailcast.storage.exports.runs import tidy_table
+from tailcast.storage.store.records.runs import RunFolder
+
+FALLBACKS = {
+    "limit-unreachable": "no portfolio met its risk limit",
+    "target-unreachable": "no portfolio earned its target",
+    "no-positive-mean": "no portfolio had a positive expected return",
+    "turnover-exceeded": "its bounds took more trading than its limit",
+    "constraints-unmet": "its floors needed assets that were not listed",
+    "unbounded": "its programme was unbounded",
+    "solver-failed": "no solver found an optimum",
+}
+_MAIN = {
+    "final_wealth": ("Wealth", ",.1f"),
+    "cagr": ("CAGR", ".1%"),
+    "volatility": ("Vol.", ".1%"),
+    "sharpe": ("Sharpe", ".2f"),
+    "max_drawdown": ("Drawdown", ".0%"),
+    "realized_cvar": ("CVaR", ".2%"),
+}
+_MORE = {
+    "sortino": ("Sortino", ".2f"),
+    "turnover": ("Turnover", ".1f"),
+    "costs": ("Costs", ".2%"),
+    "realized_to_limit": ("Risk / limit", ".2f"),
+    "leverage": ("Leverage", ".2f"),
+    "long_share": ("Long share", ".0%"),
+    "up_move_mean": ("Up move", ".2%"),
+    "down_move_mean": ("Down move", ".2%"),
+    "downside_ratio_month_mean": ("Downside ratio", ".3f"),
+}
+_GAPS = {"cagr": "+.1%", "sharpe": "+.2f", "cvar_95": "+.2%"}
+_STEADY = 1e-5
+"""An annual volatility that is only rounding, of which earlier releases stored ratios."""
+
+
+def figures_by_strategy(run: RunFolder) -> pd.DataFrame:
+    """A row per (strategy, window), and a column per metric."""
+    figures = run.results["performance"].to_series().unstack("metric")
+    ratios = [name for name in figures if name.startswith(RATIOS)]
+    figures.loc[figures["volatility"] < _STEADY, ratios] = math.nan
+    return figures
+
+
+def fallback_counts(run: RunFolder) -> dict[tuple[str, int], tuple[int, int]]:
+    """For each strategy and window length, the windows that fell back and all windows."""
+    events = run.events[run.events["kind"].isin(FALLBACKS)]
+    missed = events.groupby(["source", "window"])["date"].nunique()
+    refits = run.results["weights"].notnull().any("asset").sum("refit").to_series()
+    return {key: (int(missed.get(key, 0)), int(count)) for key, count in refits.items()}
+
+
+def strategy_table(run: RunFolder) -> Table:
+    rows, spans = _rows(run, _MAIN), []
+    if rows:
+        counts = fallback_counts(run)
+        rows = [[*row, "{}/{}".format(*counts[row[0], int(row[1])])] for row in rows]
+        for window in run.study.windows:
+            days = (
+                run.results["wealth"].sel(window=window).dropna("date", how="all").indexes["date"]
+            )
+            spans.append(f"window {window} runs from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
+    note = (
+        f"From 100, {cost_words(run.study)}; {', '.join(spans)}. CVaR is realised, per "
+        f"{period(run)}, at the strategy's level. Fallback counts the windows in which its "
+        "objective could not be met."
+    )
+    columns = ["Strategy", "Window", *(title for title, _ in _MAIN.values()), "Fallback"]
+    return Table("strategies", "Strategies", note, columns, rows, labels=1)
+
+
+def further_table(run: RunFolder) -> Table:
+    note = (
+        "Turnover (purchases plus sales, as a multiple of wealth) and costs are per year. Up and "
+        "down moves are mean returns between rebalancings. The downside ratio is each month's mean "
+        "return over its downside deviation, averaged."
+    )
+    columns = ["Strategy", "Window", *(title for title, _ in _MORE.values())]
+    return Table("further", "Trading, leverage and downside", note, columns, _rows(run, _MORE), 1)
+
+
+def difference_table(run: RunFolder) -> Table:
+    order = {name: place for place, name in enumerate(run.study.strategies)}
+    table, rows = tidy_table(run, "differences"), []
+    later = table["strategy"].map(order) < table["rival_strategy"].map(order)
+    pairs = table[later & (table["window"] == table["rival_window"])]
+    found = {(r.window, r.strategy, r.rival_strategy, r.measure): r for r in pairs.itertuples()}
+    shown = {key: gap for key, gap in found.items() if key[3] in _GAPS}
+    bounds = np.array([[gap.estimate, gap.lower, gap.upper] for gap in shown.values()])
+    periods = np.array([len(run.prices) - 1 - key[0] - run.study.lag for key in shown])
+    clear = dict(zip(shown, beyond_chance(bounds.reshape(-1, 3), periods), strict=True))
+    for window, name, rival in sorted(
+        {key[:3] for key in found}, key=lambda k: (k[0], *map(order.get, k[1:]))
+    ):
+        cells = []
+        for measure, style in _GAPS.items():
+            gap = found.get(key := (window, name, rival, measure))
+            cells.append(_interval(gap, style) + ("*" if clear[key] else " ") if gap else "")
+        rows.append([name, rival, str(window), *cells])
+    note = (
+        "The first strategy's figure less the second's, with a 95% block-bootstrap interval for "
+        "that figure alone. * marks the gaps that stand out among all in this table."
+    )
+    columns = ["Strategy", "Against", "Window", "CAGR", "Sharpe", "CVaR 95%"]
+    return Table("differences", "Differences between strategies", note, columns, rows, labels=2)
+
+
+def _interval(gap: Any, style: str) -> str:
+    bounds = f"{show(gap.lower, style)} to {show(gap.upper, style)}"
+    return f"{gap.estimate:{style}} ({bounds})"
+
+
+def _rows(run: RunFolder, formats: dict[str, tuple[str, str]]) -> list[list[str]]:
+    if not run.study.strategies:
+        return []
+    figures = figures_by_strategy(run).to_dict("index")
+    return [
+        [
+            name,
+            str(window),
+            *(show(figures[name, window].get(m), s) for m, (_, s) in formats.items()),
+        ]
+        for window, name in product(run.study.windows, run.study.strategies)
+    ]

@@ -1,0 +1,1 @@
+"""A sweep's winner, and whether it is real."""

@@ -1,0 +1,1 @@
+"""Results as tidy tables and CSV files."""

@@ -1,0 +1,179 @@
+"""A run's results as tidy tables, and as CSV files."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.evaluation.judgement import TIMING_TESTS, Judgement, judge
+from tailcast.storage.store.records.runs import RunFolder
+
+_FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+_STEADY = 1e-5
+"""Runs without verdicts tested fixed rates too, and are known by returns that vary by less."""
+
+
+def _tidy(results: xr.Dataset, keys: list[str], **columns: str) -> pd.DataFrame:
+    """One row per cell in which the first of `columns` (name=variable) is not NaN."""
+    headers = [{"refit": "date"}.get(key, key) for key in keys]
+    variables = list(columns.values())
+    if variables[0] not in results:
+        return pd.DataFrame(columns=[*headers, *columns])
+    lead = results[variables[0]].transpose(*keys)
+    cells = np.nonzero(lead.notnull().to_numpy())
+    labels = {
+        header: results[key].to_numpy()[cell]
+        for header, key, cell in zip(headers, keys, cells, strict=True)
+    }
+    values = {
+        header: results[name].broadcast_like(lead).transpose(*keys).to_numpy()[cells]
+        for header, name in columns.items()
+    }
+    return pd.DataFrame({**labels, **values})
+
+
+def _parameters(run: RunFolder) -> pd.DataFrame:
+    where = ["model", "window", "refit"]
+    per_asset = _tidy(run.results, [*where, "asset", "parameter"], value="parameters")
+    shared = _tidy(run.results, [*where, "shared_parameter"], value="shared_parameters")
+    shared = shared.rename(columns={"shared_parameter": "parameter"}).assign(asset="")
+    tables = [table[per_asset.columns] for table in (per_asset, shared) if len(table)]
+    if not tables:
+        return per_asset
+    return pd.concat(tables).sort_values(["model", "window", "date"], ignore_index=True)
+
+
+def _diagnostics(run: RunFolder) -> pd.DataFrame:
+    """How often each test rejected each asset's fit, out of the windows in which it applied."""
+    counts = xr.Dataset()
+    if run.study.diagnostics:
+        p_values = run.results["diagnostic_p_value"]
+        tested = p_values.count("refit")
+        rejected = (p_values < run.study.diagnostics.significance).sum("refit")
+        counts = xr.Dataset({"rejected": rejected.where(tested > 0), "tested": tested})
+    keys = ["model", "window", "asset", "diagnostic"]
+    table = _tidy(counts, keys, rejections="rejected", windows="tested")
+    return table.rename(columns={"diagnostic": "test"}).astype({"rejections": int})
+
+
+def _forecasts(run: RunFolder) -> pd.DataFrame:
+    """For fixed shares, `value` turns the fractions into money."""
+    columns = {"var": "value_at_risk", "es": "expected_shortfall", "realized": "realized"}
+    if "position_value" in run.results:
+        columns["value"] = "position_value"
+    return _tidy(run.results, ["model", "window", "portfolio", "date", "level"], **columns)
+
+
+def verdicts(results: xr.Dataset) -> pd.DataFrame:
+    """Of a run's or a sweep's results. Made from the tests, which runs of every release have."""
+    if "statistic" not in results:
+        return pd.DataFrame(columns=["model", "window", "portfolio", "level", *Judgement._fields])
+    realized = results["realized"]
+    periods = realized.count("date")
+    if "verdict" in results:
+        periods = results["scores"].sel(score="periods", drop=True)
+    else:
+        periods *= realized.max("date") - realized.min("date") > _STEADY
+    hits = results["statistic"].sel(test="binomial", drop=True)
+    p_values = results["p_value"].reindex(test=list(TIMING_TESTS)).to_dataset("test")
+    table = p_values.assign(hits=hits.fillna(0), periods=periods).to_dataframe(hits.dims)
+    table = table.dropna(subset="periods").reset_index()
+    columns = (table[name] for name in ("hits", "periods", "level", *TIMING_TESTS))
+    judged = [
+        judge(int(count), int(size), level, timing)
+        for count, size, level, *timing in zip(*columns, strict=True)
+    ]
+    return table[list(hits.dims)].join(pd.DataFrame(judged))
+
+
+def _differences(run: RunFolder) -> pd.DataFrame:
+    bounds = ["estimate", "lower", "upper", "p_value"]
+    wide = run.results["difference"].to_dataset("bound") if "difference" in run.results else None
+    keys = ["strategy", "window", "rival_strategy", "rival_window", "measure"]
+    return _tidy(wide or xr.Dataset(), keys, **{bound: bound for bound in bounds})
+
+
+def _realized_frontier(run: RunFolder) -> pd.DataFrame:
+    results = run.results
+    if "realized_frontier_mean" in results:
+        promised = results[["frontier_mean", "frontier_risk"]]
+        results = results.assign(promised.sum("refit") / promised.count("refit").clip(min=1))
+    return _tidy(
+        results,
+        ["model", "window", "point"],
+        mean="realized_frontier_mean",
+        risk="realized_frontier_risk",
+        wealth="realized_frontier_wealth",
+        promised_mean="frontier_mean",
+        promised_risk="frontier_risk",
+    )
+
+
+def _of(keys: str, **columns: str) -> Callable[[RunFolder], pd.DataFrame]:
+    return lambda run: _tidy(run.results, keys.split(), **columns)
+
+
+TABLES: dict[str, Callable[[RunFolder], pd.DataFrame]] = {
+    "parameters": _parameters,
+    "weights": _of("strategy window refit asset", weight="weights"),
+    "frontier": _of("model window refit point", mean="frontier_mean", risk="frontier_risk"),
+    "returns": _of("strategy window date", **{"return": "returns"}, wealth="wealth"),
+    "forecasts": _forecasts,
+    "tests": _of("model window portfolio level test", statistic="statistic", p_value="p_value"),
+    "performance": _of("strategy window metric", value="performance"),
+    "events": lambda run: run.events.copy(),
+    "diagnostics": _diagnostics,
+    "differences": _differences,
+    "realized-frontier": _realized_frontier,
+    "pit": _of("model window portfolio date", pit="pit"),
+    "scores": _of("model window portfolio score", value="scores"),
+    "comparison": _of(
+        "model window portfolio level loss",
+        mean="mean_loss",
+        mcs_p_value="mcs_p_value",
+        periods="compared_periods",
+    ),
+    "diebold-mariano": _of(
+        "model window rival_model rival_window portfolio level loss",
+        statistic="dm_statistic",
+        p_value="dm_p_value",
+    ),
+    "verdicts": lambda run: verdicts(run.results),
+}
+_ALWAYS_WRITTEN = list(TABLES)[:8]
+
+
+def tidy_table(run: RunFolder, name: str) -> pd.DataFrame:
+    if name not in TABLES:
+        raise InputError(unknown("table", name, TABLES))
+    return TABLES[name](run)
+
+
+def export_tables(run: RunFolder, folder: Path) -> list[Path]:
+    """Write the eight main tables, and any other with rows, replacing files of the same names."""
+    tables = ((name, make(run)) for name, make in TABLES.items())
+    return write_tables((t for t in tables if t[0] in _ALWAYS_WRITTEN or len(t[1])), folder)
+
+
+def write_tables(tables: Iterable[tuple[str, pd.DataFrame]], folder: Path) -> list[Path]:
+    paths = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, table in tables:
+            paths.append(folder / f"{name}.csv")
+            _as_text(table).to_csv(paths[-1], index=False, date_format="%Y-%m-%d")
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+    return paths
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before any name that a spreadsheet would run as a formula."""
+    for name, column in table.items():
+        if column.dtype.kind == "O":
+            risky = [text for text in column.unique() if str(text).startswith(_FORMULA_MARKS)]
+            table[name] = column.replace({text: f"'{text}" for text in risky})
+    return table

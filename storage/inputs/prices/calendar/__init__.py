@@ -1,0 +1,1 @@
+"""From each asset's own dates to the study's rows."""

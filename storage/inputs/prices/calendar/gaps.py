@@ -1,0 +1,76 @@
+"""Rows without a price: how far a gap is filled, and when an asset comes and goes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.events import Event
+from tailcast.models.numerics.arrays import Flags
+
+_FILLED = "filled-gap"
+
+
+def data_event(kind: str, detail: str, date: pd.Timestamp, asset: str = "") -> Event:
+    return Event(kind, detail, asset, source="data", date=f"{date:%Y-%m-%d}")
+
+
+def fill_gaps(prices: pd.DataFrame, limit: int | None) -> pd.DataFrame:
+    """The first `limit` rows of every gap, whatever follows: later rows never change earlier."""
+    return prices if limit == 0 or not prices.isna().any(axis=None) else prices.ffill(limit=limit)
+
+
+def trimmed(prices: pd.DataFrame) -> pd.DataFrame:
+    """Without the leading and trailing rows on which no asset has a price."""
+    rows = np.flatnonzero(prices.notna().any(axis=1))
+    return prices.iloc[rows[0] : rows[-1] + 1] if rows.size else prices.iloc[:0]
+
+
+def gap_events(panel: pd.DataFrame, given: pd.DataFrame, limit: int | None) -> list[Event]:
+    """An event for each filled price, and for each asset that lists late, leaves or returns.
+
+    `given` is not filled.
+    """
+    dates, out = panel.index, panel.isna().to_numpy()
+    moves = []
+    for column in np.flatnonzero(out.any(axis=0)):
+        asset = panel.columns[column]
+        quotes = given[asset].dropna()
+        for row in np.flatnonzero(np.diff(out[:, column])) + 1:
+            earlier = quotes.loc[: dates[row - 1]]
+            if out[row, column]:
+                kind = "delisted"
+                detail = (
+                    f"no price since {earlier.index[-1]:%Y-%m-%d}; after {limit} filled rows "
+                    "(data.fill_limit) it leaves the models, and a position in it is held at its "
+                    f"last price, {earlier.iloc[-1]:g}"
+                )
+            elif earlier.empty:
+                kind, detail = "listed", "first price; it joins once it has a full window"
+            else:
+                kind = "relisted"
+                move = panel.iat[row, column] / earlier.iloc[-1] - 1
+                detail = f"first price since {earlier.index[-1]:%Y-%m-%d}, a move of {move:+.1%}"
+            moves.append(data_event(kind, detail, dates[row], asset))
+    filled = given.loc[dates].isna().to_numpy() & ~out
+    detail = "no price; carried the last one forward, at which nobody trades"
+    return cell_events(_FILLED, detail, panel, filled) + sorted(moves, key=lambda e: e.date)
+
+
+def quoted(panel: pd.DataFrame, events: Iterable[Event]) -> Flags:
+    """Where the panel has a price that was not filled in. Its events are the record of that."""
+    own = panel.notna().to_numpy().copy()
+    filled = [event for event in events if event.kind == _FILLED]
+    rows = panel.index.get_indexer(pd.DatetimeIndex([event.date for event in filled]))
+    own[rows, panel.columns.get_indexer([event.asset for event in filled])] = False
+    return np.asarray(own)
+
+
+def cell_events(kind: str, detail: str, table: pd.DataFrame, cells: np.ndarray) -> list[Event]:
+    if not cells.any():
+        return []
+    dates, assets = list(table.index.strftime("%Y-%m-%d")), list(table.columns)
+    return [
+        Event(kind, detail, assets[column], source="data", date=dates[row])
+        for row, column in np.argwhere(cells).tolist()
+    ]

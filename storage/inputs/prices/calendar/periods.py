@@ -1,0 +1,66 @@
+"""Weeks and months: how far apart rows are, and when a period is over."""
+
+import numpy as np
+import pandas as pd
+from dateutil.easter import easter
+
+from tailcast.storage.inputs.prices.checks.findings import spans
+
+_LONGEST_STEP = {"daily": 4, "weekly": 20, "monthly": 60, "quarterly": 200, "yearly": np.inf}
+SPACINGS = tuple(_LONGEST_STEP)
+_RECENT_ROWS = 20
+
+
+def named_step(days: float) -> str:
+    return next(name for name, most in _LONGEST_STEP.items() if days <= most)
+
+
+def spacing(dates: pd.DatetimeIndex) -> str:
+    """The usual step between dates. Two or three are too few to tell a gap from a calendar."""
+    steps = np.sort(spans(dates))
+    return named_step(steps[(steps.size - 1) // 2]) if steps.size > 2 else "daily"
+
+
+def periods_of(dates: pd.DatetimeIndex, period: str) -> pd.PeriodIndex:
+    return dates.to_period(period[0].upper())
+
+
+def period_ends(dates: pd.DatetimeIndex, period: str) -> pd.DatetimeIndex:
+    """The last of `dates` in each period."""
+    return dates[~periods_of(dates, period).duplicated(keep="last")]
+
+
+def is_over(dates: pd.DatetimeIndex, period: str) -> bool:
+    """Whether the last of `dates` ends its period, as far as one can know on that evening."""
+    last, own = dates[-1], spacing(dates)
+    rest = pd.date_range(last, periods_of(dates[-1:], period)[0].end_time)[1:]
+    if own == "daily":
+        weekdays = dates[-_RECENT_ROWS:].day_of_week
+        return all(_is_holiday(day, dates) for day in rest[rest.day_of_week.isin(weekdays)])
+    if own == "weekly" and period != own:
+        return len(rest) < 7
+    ends = period_ends(dates, period)
+    days, after = (
+        x.to_numpy().astype("datetime64[D]") + 1 for x in (ends, periods_of(ends, period).end_time)
+    )
+    left = np.busday_count(days, after)
+    if np.median(left) == 0:
+        return bool(left[-1] == 0)
+    # Rows dated at their period's start, or in the middle of it.
+    steps = spans(ends)
+    return not steps.size or bool(steps[-1] >= 0.75 * np.median(steps))
+
+
+def _is_holiday(day: pd.Timestamp, dates: pd.DatetimeIndex) -> bool:
+    """Whether its anniversary, by the calendar or by Easter, has twice been shut and never open."""
+    years = range(dates[0].year, day.year)
+    from_easter = day - pd.Timestamp(easter(day.year))
+    weekdays = dates[-_RECENT_ROWS:].day_of_week
+    for earlier in (
+        pd.DatetimeIndex([day - pd.DateOffset(years=day.year - year) for year in years]),
+        pd.DatetimeIndex([pd.Timestamp(easter(year)) + from_easter for year in years]),
+    ):
+        earlier = earlier[(earlier > dates[0]) & earlier.day_of_week.isin(weekdays)]
+        if earlier.size >= 2 and not earlier.isin(dates).any():
+            return True
+    return False

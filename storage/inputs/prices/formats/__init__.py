@@ -1,0 +1,1 @@
+"""From a file, folder or URL to cells, whatever the format."""

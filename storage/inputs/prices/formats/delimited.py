@@ -1,0 +1,198 @@
+"""CSV and its relatives: finding the encoding and the separator, and splitting into cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tailcast.models.errors import InputError
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.formats.cells import Grid, pack
+from tailcast.storage.inputs.prices.formats.limits import MOST, check_limit
+from tailcast.storage.inputs.prices.formats.sources import Source
+from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness
+from tailcast.storage.inputs.prices.parsing.words import role_of
+
+_SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251")
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_SAMPLE = 100_000
+_R_HEADER = re.compile(r'"[^"\n]*"( "[^"\n]*")+\n')
+
+
+def read_delimited(source: Source, data: Data, findings: list[Finding]) -> Grid:
+    text, encoding = _decode(source, data.encoding, findings)
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise InputError(
+            f"{source.name} is not text, Excel or Parquet: it holds NUL bytes; save it as CSV, or "
+            "set data.encoding"
+        )
+    if re.match(r"\s*(<[!?]|<html|<table|\{\s*\"|\[\s*\{)", text[:200], re.I):
+        raise InputError(f"{source.name} is HTML, XML or JSON, not a table; save it as CSV")
+    if len(text) > MOST["rows"]:
+        check_limit(text.count("\n"), "rows", source.name)
+    separator = data.separator
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.I):
+        separator, text = separator or declared[1], text[declared.end() :]
+    separator = separator or (" " if _R_HEADER.match(text) else _separator(text))
+    if separator in (" ", "\t") and _lacks_corner(text, separator):
+        text = f'""{separator}{text}'
+    if len(text) > MOST["cells"]:
+        check_limit(text.count(separator), "cells", source.name)
+    if '"' in text or separator == " ":
+        lines: list[int] = []
+        cells, starts = pack(_quoted_rows(text, separator, source.name, lines))
+        numbers = np.array(lines, dtype=int)
+    else:
+        cells, starts = _split_unquoted(text, separator)
+        numbers = np.arange(1, len(starts))
+    if len(cells) and pc.max(pc.binary_length(cells)).as_py() > csv.field_size_limit():
+        raise InputError(
+            f"{source.name} is not a table: a cell is over {csv.field_size_limit():,} characters "
+            "long; save it as CSV, or set data.separator"
+        )
+    form = f"text in {encoding}, separated by {_SEPARATORS.get(separator, repr(separator))}"
+    return Grid(source.name, form, cells, starts.astype(np.int64), numbers, separator=separator)
+
+
+def _decode(source: Source, given: str | None, findings: list[Finding]) -> tuple[str, str]:
+    raw = source.content
+    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    encoding = marked or given or _unmarked_utf16(raw[:2000])
+    try:
+        return raw.decode(encoding or "utf-8"), encoding or "utf-8"
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        if encoding:
+            line = raw.count(b"\n", 0, start) + 1
+            raise InputError(
+                f"{source.name}, line {line}: {raw[start : start + 4]!r} is not {encoding}; save "
+                "the file as UTF-8, or set data.encoding"
+            ) from None
+    # Digits are the same in every code page, so a wrong guess can only misspell a name.
+    opening = raw[:_SAMPLE]
+    # Western words have an accent here and there, and Cyrillic ones nothing else.
+    pages = _CODE_PAGES[:: -1 if re.search(rb"[\xc0-\xff]{4}", opening) else 1]
+    page = max(pages, key=lambda page: _known_words(raw[:2000].decode(page, "replace")))
+    mixed = opening.decode("utf-8", "surrogateescape")
+    if len(re.findall("[\x80-\ud7ff]", mixed)) > len(re.findall("[\udc80-\udcff]", mixed)):
+        line = raw.count(b"\n", 0, start) + 1
+        detail = f"UTF-8 but for some bytes, from line {line}, which were read as cp1252"
+        findings.append(Finding("encoding", detail, source.name))
+        return raw.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES), "utf-8"
+    detail = f"not UTF-8, so read as {page}; if names look wrong, set data.encoding"
+    findings.append(Finding("encoding", detail, source.name))
+    return raw.decode(page, "replace"), page
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    for encoding, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high.count(0) > 0.6 * len(high):
+            return encoding
+    return None
+
+
+def _known_words(text: str) -> int:
+    return sum(bool(role_of(cell.strip())) for cell in re.split(r'[,;\t\r\n"]', text))
+
+
+def _separator(text: str) -> str:
+    """The one that sets dates apart on most lines. Counting marks would favour decimal commas."""
+    lines = [line[:400] for line in text[:_SAMPLE].split("\n")[:150] + _last_lines(text)]
+
+    def score(mark: str) -> tuple[int, int]:
+        rows = [next(csv.reader([line], delimiter=mark), []) for line in lines if mark in line]
+        rows = [[cell.strip(' "') for cell in row[:8]] for row in rows if len(row) > 1]
+        dated = sum(
+            bool(likeness(row[0])) or any(likeness(cell) == Likeness.DATE for cell in row)
+            for row in rows
+        )
+        return dated, len(rows)
+
+    best = max(_SEPARATORS, key=score)
+    return best if best in text else ","
+
+
+def _lacks_corner(text: str, separator: str) -> bool:
+    """R's write.table quotes its names, and leaves out the header's cell above the row names."""
+    lines = text[:_SAMPLE].split("\n")[:2]
+    if len(lines) < 2 or not all(line.startswith('"') for line in lines):
+        return False
+    header, row = (next(csv.reader([line], delimiter=separator)) for line in lines)
+    if len(row) != len(header) + 1 or not all(row):
+        return False
+    return not (role_of(header[0]) == "date" and likeness(row[0]))
+
+
+def _last_lines(text: str) -> list[str]:
+    return text[-_SAMPLE:].split("\n")[1:][-30:]
+
+
+def _split_unquoted(text: str, separator: str) -> tuple[pa.Array, np.ndarray]:
+    """Several times faster than `csv`, and in pieces, so that the copies stay in the cache."""
+    pieces, widths, start = [], [np.zeros(1, dtype=np.int64)], 0
+    while start <= len(text):
+        stop = text.find("\n", start + 2**20)
+        stop = len(text) if stop < 0 else stop
+        cells, counts = _split_lines(text[start:stop], separator)
+        pieces.append(cells)
+        widths.append(counts)
+        start = stop + 1
+    return pa.concat_arrays(pieces), np.cumsum(np.concatenate(widths))
+
+
+def _split_lines(text: str, separator: str) -> tuple[pa.Array, np.ndarray]:
+    """The trimmed cells, and how many each line has. Plain ASCII is cut as bytes, to save time."""
+    if not (text.isascii() and separator.isascii() and len(separator) == 1):
+        rows = pc.split_pattern(pa.array(text.split("\n"), pa.large_string()), separator)
+        return pc.utf8_trim_whitespace(rows.flatten()), np.diff(rows.offsets.to_numpy())
+    raw = f"{text}\n".encode()
+    codes = np.frombuffer(raw, np.uint8)
+    ends = np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))
+    offsets = np.append(0, ends - np.arange(len(ends)))
+    content = raw.translate(None, f"{separator}\n".encode())
+    cells = pa.LargeStringArray.from_buffers(len(ends), *map(pa.py_buffer, (offsets, content)))
+    if np.frombuffer(content, np.uint8).min(initial=127) <= ord(" "):
+        cells = pc.utf8_trim_whitespace(cells)
+    return cells, np.diff(np.flatnonzero(codes[ends] == ord("\n")), prepend=-1)
+
+
+def _quoted_rows(text: str, separator: str, origin: str, lines: list[int]) -> Iterator[list[str]]:
+    """Yield the rows, and append the line on which each begins to `lines`."""
+    if '" ' in text and separator != " ":
+        text = re.sub(f'(?<=[^"])" +(?={re.escape(separator)}|\n|$)', '"', text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, strict=True, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if reader.line_num > line and _swallows_rows(row, separator):
+                raise csv.Error("it runs over the rows below")
+            lines.append(line)
+            line = reader.line_num + 1
+            yield row
+    except csv.Error as error:
+        raise InputError(
+            f"{origin}, line {line}: a cell is badly quoted or too long ({error}); mend it, or "
+            "set data.separator"
+        ) from None
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    continued = [line for cell in row for line in cell.split("\n")[1:] if separator in line]
+    return any(likeness(cell.strip()) for line in continued for cell in line.split(separator)[:3])

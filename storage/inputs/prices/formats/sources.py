@@ -1,0 +1,206 @@
+"""Finding the files that paths, folders, patterns and URLs name, and unpacking them."""
+
+import bz2
+import glob
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from tailcast.models.errors import InputError
+from tailcast.storage.files import user_path
+from tailcast.storage.inputs.prices.formats.limits import MOST, check_limit
+
+_SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.I)
+_STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_DEEPEST = 3
+_YAML_ESCAPES = {
+    ord(character): f"\\{letter}"
+    for character, letter in zip("\a\b\t\n\v\f\r\x1b\x85\u2028\u2029", "abtnvfreNLP", strict=True)
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One unpacked file. `name` is for messages, and `packing` lists the layers taken off."""
+
+    name: str
+    content: bytes
+    packing: tuple[str, ...] = ()
+
+    @property
+    def stem(self) -> str:
+        """The name of an asset that its file does not name: BRK.B for BRK.B.csv.gz."""
+        return _SUFFIX.sub("", re.split(r"[/\\]", self.name)[-1]) or "price"
+
+    @property
+    def is_parquet(self) -> bool:
+        return self.content.startswith(b"PAR1") and self.content.endswith(b"PAR1")
+
+    @property
+    def is_workbook(self) -> bool:
+        marks = (b"xl/workbook.", b"application/vnd.oasis.opendocument.spreadsheet")
+        zipped = self.content.startswith(b"PK\x03\x04") and any(m in self.content for m in marks)
+        return zipped or self.content.startswith(b"\xd0\xcf\x11\xe0")
+
+
+def is_url(location: str) -> bool:
+    return bool(re.match(r"([a-z][a-z0-9+]*::)*[a-z][a-z0-9+.-]+://", location, re.I))
+
+
+def locate(location: str, folder: Path) -> str:
+    """An absolute path or pattern from one relative to `folder`; a URL stays as it is.
+
+    Backslashes separate folders on every system, so that a study from Windows runs anywhere.
+    """
+    if is_url(location):
+        return location
+    if "\0" in location:
+        raise InputError(f"data.prices: {location!r} is not a path; put it in single quotes")
+    literal = user_path(location, folder)
+    if os.path.lexists(literal):
+        return str(literal)
+    # In double quotes, YAML has made a tab of the \t in data\today.csv.
+    written = location.translate(_YAML_ESCAPES)
+    if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]", written):
+        return written
+    return str(user_path(written.replace("\\", "/"), folder))
+
+
+def shown(location: str) -> str:
+    """A location without the password or signed query that a URL may carry."""
+    if not is_url(location):
+        return location
+    return re.sub(r"(?<=://)[^/@]*@|(?<=\w)\?[^/]*=.*", "", location)
+
+
+def open_sources(locations: Sequence[str]) -> Iterator[Source]:
+    """The files one at a time, so that only one is in memory. Folders are read in name order."""
+    count = 0
+    for location in locations:
+        with refusing(shown(location)):
+            files = _remote(location) if is_url(location) else _local(location)
+        if not files:
+            raise InputError(
+                f"no price files at {shown(location)}; expected .csv, .tsv, .txt, .xlsx, .parquet, "
+                ".gz or .zip files"
+            )
+        check_limit(count + len(files), "files", shown(location))
+        for name, size, opener in files:
+            check_limit(size, "bytes", name)
+            for source in _unpacked(Source(name, _read(opener, name))):
+                check_limit(count := count + 1, "files", shown(location))
+                yield source
+
+
+@contextmanager
+def refusing(name: str) -> Iterator[None]:
+    """Make any failure a refusal: each file system and file format has errors of its own."""
+    try:
+        yield
+    except (InputError, GeneratorExit, KeyboardInterrupt, SystemExit):
+        raise
+    except FileNotFoundError:
+        raise InputError(f"cannot read the price file {name}: No such file or directory") from None
+    except BaseException as error:  # A panic in the Excel library is not an Exception.
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        cause = " ".join(map(shown, cause.split()))[:200]
+        raise InputError(f"cannot read the price file {name}: {cause}") from error
+
+
+def _is_price_file(name: str) -> bool:
+    """Not the hidden and lock files that macOS and Excel leave behind, nor a read-me."""
+    last = PurePosixPath(name).name.lower()
+    return bool(_SUFFIX.search(last)) and not last.startswith((".", "~$", "readme", "license"))
+
+
+def _local(location: str) -> list[tuple[str, int, Callable[[], Any]]]:
+    path = Path(location)
+    if path.is_dir():
+        paths = [file for file in path.iterdir() if file.is_file() and _is_price_file(file.name)]
+    elif not path.exists() and glob.has_magic(location):
+        # Brackets in the name of a folder that exists are not part of the pattern.
+        root = next(folder for folder in path.parents if folder.is_dir())
+        found = root.glob(str(path.relative_to(root)))
+        paths = [file for file in found if file.is_file() and not file.name.startswith((".", "~$"))]
+    else:
+        paths = [path]
+    return [(str(file), file.stat().st_size, partial(file.open, "rb")) for file in sorted(paths)]
+
+
+def _remote(url: str) -> list[tuple[str, int, Callable[[], Any]]]:
+    import fsspec
+
+    system, path = fsspec.core.url_to_fs(url)
+    if url.lower().startswith("http") and "*" not in url and not url.endswith("/"):
+        # Streamed, since many servers that make files on demand refuse ranges.
+        return [(shown(url), 0, partial(system.open, path, "rb", block_size=0))]
+    if system.isdir(path):
+        paths = [file for file in system.ls(path, detail=False) if _is_price_file(file)]
+    elif glob.has_magic(path) and not system.exists(path):
+        paths = [file for file in system.glob(path) if system.isfile(file)]
+    else:
+        paths = [path]
+    return [
+        (shown(system.unstrip_protocol(p)), system.size(p) or 0, partial(system.open, p, "rb"))
+        for p in sorted(paths)
+    ]
+
+
+def _read(opener: Callable[[], Any], name: str) -> bytes:
+    content = io.BytesIO()
+    content.writelines(_pieces(opener, name))
+    return content.getvalue()
+
+
+def _pieces(opener: Callable[[], Any], name: str) -> Iterator[bytes]:
+    """Counted as they come, because the size that a stream declares may be absent or false."""
+    size = 0
+    with refusing(name), opener() as stream:
+        while piece := stream.read(2**20):
+            check_limit(size := size + len(piece), "bytes", name)
+            yield piece
+
+
+def _unpacked(source: Source) -> Iterator[Source]:
+    """Formats are told by their first bytes, since downloads often have the wrong suffix."""
+    name, content = source.name, source.content
+    if len(source.packing) > _DEEPEST:
+        raise InputError(f"{name} is packed more than {_DEEPEST} times over; unpack it")
+    for magic, (packing, opener) in _STREAMS.items():
+        if content.startswith(magic):
+            if packing == "gzip" and int.from_bytes(content[-4:], "little") > MOST["bytes"]:
+                # The declared size may be the debris of a cut file, so count, keeping nothing.
+                deque(_pieces(partial(opener, io.BytesIO(content)), name), maxlen=0)
+            inner = _read(partial(opener, io.BytesIO(content)), name)
+            yield from _unpacked(Source(name, inner, (*source.packing, packing)))
+            return
+    if not content.startswith(b"PK\x03\x04"):
+        yield source
+        return
+    with refusing(name):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    check_limit(sum(member.file_size for member in archive.infolist()), "bytes", name)
+    files = sorted(member for member in archive.namelist() if not member.endswith("/"))
+    if source.is_workbook and {"[Content_Types].xml", "mimetype"} & set(files):
+        yield source
+        return
+    members = files if len(files) == 1 else list(filter(_is_price_file, files))
+    if not members:
+        raise InputError(f"{name} holds no price files; expected .csv, .tsv, .txt or .xlsx files")
+    for member in members:
+        inner = _read(partial(archive.open, member), name)
+        yield from _unpacked(Source(f"{name}/{member}", inner, (*source.packing, "zip")))

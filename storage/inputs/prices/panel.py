@@ -1,0 +1,222 @@
+"""From the prices as read to the panel that a study runs on."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError, PriceWarning, unknown
+from tailcast.models.events import Event
+from tailcast.models.market.prices import Market
+from tailcast.models.market.returns import Returns
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.prices.calendar.gaps import (
+    cell_events,
+    data_event,
+    fill_gaps,
+    gap_events,
+    quoted,
+    trimmed,
+)
+from tailcast.storage.inputs.prices.calendar.history import with_history
+from tailcast.storage.inputs.prices.calendar.joining import (
+    aligned,
+    spacings,
+    trading_days,
+    weekend_findings,
+)
+from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, is_over, period_ends
+from tailcast.storage.inputs.prices.checks.findings import Finding, spans, summarise
+from tailcast.storage.inputs.prices.checks.suspects import find_suspects
+from tailcast.storage.inputs.prices.reading import Reading, read
+
+_WARNINGS_OF_A_KIND = 3
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A study's `prices`, a row per period, and the events of their `gaps`.
+
+    A price is positive, or NaN before the asset lists and once a gap has outlasted
+    `data.fill_limit`. `quotes` are the prices before filling and thinning, to the latest close.
+    """
+
+    prices: pd.DataFrame
+    gaps: list[Event]
+    quotes: pd.DataFrame
+
+
+def read_panel(data: Data, earlier: pd.DataFrame | None = None) -> Panel:
+    """Warns of whatever looks wrong. `earlier` quotes supply rows that the file has since lost."""
+    reading, events = read(data), []
+    first = reading.prices.index[0]
+    if earlier is not None:
+        whole = with_history(reading.prices, earlier, indexed=data.values != "prices")
+        reading = replace(reading, prices=whole)
+    try:
+        chosen, given, findings = _select(reading, data)
+        panel = _on_calendar(chosen, given, data)
+        _check_positive(panel.prices)
+        _check_moving(panel.prices)
+    except InputError as error:
+        raise InputError(f"{reading.origin}: {error}") from None
+    findings += _suspects(given.loc[first:], data) + _stopped(panel, data)
+    for line in summarise(findings, _WARNINGS_OF_A_KIND):
+        warnings.warn(line, PriceWarning, stacklevel=3)
+    for finding in findings:
+        if finding.kind == "empty":
+            events.append(data_event("no-prices", finding.detail, given.index[0], finding.subject))
+    if reading.prices.index[0] < first and given.index[0] < first:
+        detail = "the file now starts here; kept the earlier rows from the last update"
+        events.append(data_event("history-kept", detail, first))
+    return replace(panel, gaps=events + panel.gaps)
+
+
+def load_panel(data: Data) -> tuple[pd.DataFrame, list[Event]]:
+    panel = read_panel(data)
+    return panel.prices, panel.gaps
+
+
+def inspect_prices(data: Data) -> Reading:
+    """The chosen assets and dates with their gaps left open, and all that `load_panel` warns of."""
+    reading = read(data)
+    try:
+        _, given, findings = _select(reading, data)
+        _check_positive(given)
+    except InputError as error:
+        raise InputError(f"{reading.origin}: {error}") from None
+    given = given.dropna(how="all")
+    return replace(reading, prices=given, findings=findings + _suspects(given, data))
+
+
+def to_market(prices: pd.DataFrame, gaps: Iterable[Event], data: Data) -> Market:
+    values = np.ascontiguousarray(prices.to_numpy(), dtype="<f8")
+    closes = prices.index.to_numpy().astype("datetime64[D]")
+    own = quoted(prices, gaps)
+    return Market(
+        tuple(prices.columns), closes, values, own, data.delist_after, data.fill_limit != 0
+    )
+
+
+def to_returns(prices: pd.DataFrame) -> Returns:
+    """Simple returns, NaN where either price is."""
+    values = np.ascontiguousarray(prices.to_numpy())
+    dates = prices.index.to_numpy().astype("datetime64[D]")
+    return Returns(tuple(prices.columns), dates[1:], values[1:] / values[:-1] - 1)
+
+
+def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
+    """The chosen assets on common labels: up to the last chosen date, and from the first too.
+
+    An asset that has no price between those dates is left out.
+    """
+    table = reading.prices
+    for asset in data.assets or ():
+        if asset not in table.columns:
+            raise InputError(f"data.assets: {unknown('asset', asset, table.columns)}")
+    chosen, findings = aligned(table[list(data.assets)] if data.assets else table, data.frequency)
+    days = chosen.index.date
+    inside = (days >= (data.start or days[0])) & (days <= (data.end or days[-1]))
+    if data.values != "prices":
+        # The return on data.start needs the price before it.
+        inside[:-1] |= inside[1:]
+    if inside.sum() < 2:
+        raise InputError(
+            f"fewer than two dates are left between data.start and data.end; the prices run "
+            f"from {days[0]} to {days[-1]}"
+        )
+    given = chosen if inside.all() else chosen[inside]
+    empty = given.columns[given.isna().all()]
+    if len(empty) == given.shape[1] or (data.assets and len(empty)):
+        raise InputError(f"{empty[0]} has no prices; leave it out with data.assets")
+    findings += [Finding("empty", "has no price on any date; left it out", name) for name in empty]
+    chosen, given = (part.drop(columns=empty) for part in (chosen.loc[: given.index[-1]], given))
+    return chosen, given, reading.findings + findings
+
+
+def _suspects(given: pd.DataFrame, data: Data) -> list[Finding]:
+    """Assets of different frequencies are no fault where the study runs at the coarsest."""
+    settled = spacings(given).max() <= SPACINGS.index(data.frequency)
+    found = [
+        f for f in find_suspects(given) if f.date or not settled or f.kind != "mixed-frequency"
+    ]
+    return found + (weekend_findings(given) if data.missing == "ffill" else [])
+
+
+def _stopped(panel: Panel, data: Data) -> list[Finding]:
+    gone = panel.prices.columns[panel.prices.iloc[-1].isna() & panel.prices.notna().any()]
+    detail = (
+        "its last price; any position is held at that for good, unless data.delist_after is set"
+    )
+    return [
+        Finding("stopped", detail, asset, f"{panel.quotes[asset].last_valid_index():%Y-%m-%d}")
+        for asset in (gone if data.delist_after is None else ())
+    ]
+
+
+def _on_calendar(chosen: pd.DataFrame, given: pd.DataFrame, data: Data) -> Panel:
+    kept = trading_days(chosen) if data.missing == "ffill" else chosen.notna().all(axis=1)
+    # Filling before cutting lets a holiday on the first day take the close before it.
+    inside = trimmed(fill_gaps(chosen[kept], data.fill_limit).loc[given.index[0] :])
+    if len(inside) < 2:
+        raise InputError(
+            f"fewer than two dates have prices{' for every asset' * (data.missing == 'drop')}; "
+            "set data.assets or data.missing"
+        )
+    prices, events = _at_frequency(inside, data)
+    events += gap_events(prices, chosen, data.fill_limit)
+    lost = given[~kept.loc[given.index]]
+    detail = "no price; dropped this date for every asset"
+    events += cell_events("dropped-date", detail, lost, lost.isna().to_numpy())
+    return Panel(prices, events + _long_gaps(prices.index), chosen[kept])
+
+
+def _at_frequency(prices: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[Event]]:
+    """The last row of each week or month that is over."""
+    if data.frequency == "daily":
+        return prices, []
+    ends = prices.loc[period_ends(prices.index, data.frequency)]
+    if is_over(prices.index, data.frequency):
+        return ends, []
+    detail = f"the last {data.frequency.removesuffix('ly')} is not over; left it out"
+    return ends.iloc[:-1], [data_event("partial-period", detail, ends.index[-1])]
+
+
+def _long_gaps(dates: pd.DatetimeIndex) -> list[Event]:
+    days = spans(dates)
+    usual = np.median(days) if days.size else 0
+    return [
+        data_event(
+            "long-gap", f"this return spans {days[i]} days; counted it as one period", dates[i + 1]
+        )
+        for i in np.flatnonzero(days > max(14, 2.5 * usual))
+    ]
+
+
+def _check_positive(prices: pd.DataFrame) -> None:
+    values = prices.to_numpy()
+    bad = (values <= 0) | np.isinf(values)
+    for column in np.flatnonzero(bad.any(axis=0))[:1]:
+        row, series = bad[:, column].argmax(), values[:, column]
+        advice = "empty the cell if the price is missing, or list it in data.missing_values"
+        if (series < 0).sum() >= 0.1 * np.isfinite(series).sum():
+            advice = (
+                "unless they are rates or spreads, these look like returns: set data.values to "
+                "simple-returns or log-returns"
+            )
+        raise InputError(
+            f"{prices.columns[column]} is {series[row]:g} on {prices.index[row]:%Y-%m-%d}, but "
+            f"prices must be positive and finite; {advice}"
+        )
+
+
+def _check_moving(prices: pd.DataFrame) -> None:
+    """An asset that is there for part of the time may just not have moved yet, and only warns."""
+    values = prices.to_numpy()
+    for column in np.flatnonzero((values == values[:1]).all(axis=0) & (len(values) > 1)):
+        raise InputError(
+            f"{prices.columns[column]} is constant at {values[0, column]:g}, so it has no returns "
+            "to model; leave it out with data.assets"
+        )

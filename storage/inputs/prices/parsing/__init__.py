@@ -1,0 +1,1 @@
+"""From cells to dated numbers by asset."""

@@ -1,0 +1,264 @@
+"""From one table to a column of values per asset, by rising date."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from tailcast.models.errors import InputError
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.formats.limits import check_limit
+from tailcast.storage.inputs.prices.parsing.dates import may_be_days, parse_stamps
+from tailcast.storage.inputs.prices.parsing.headers import read_header
+from tailcast.storage.inputs.prices.parsing.numbers import SENTINELS, Numbers, parse_numbers
+from tailcast.storage.inputs.prices.parsing.returns import as_fractions
+from tailcast.storage.inputs.prices.parsing.shapes import Shape, choose_shape
+from tailcast.storage.inputs.prices.parsing.tables import Table
+from tailcast.storage.inputs.prices.parsing.time_zones import Stamps, choose_zones, local_dates
+from tailcast.storage.inputs.prices.parsing.words import (
+    fold,
+    is_crsp_price,
+    is_field,
+    role_of,
+    unescaped,
+)
+
+
+@dataclass(frozen=True)
+class Series:
+    """One table's values, how they were written, and the labels of the columns chosen.
+
+    `unnamed` marks a single asset to which the table gives no name. `captions` holds, for each
+    asset, all that stands above its column.
+    """
+
+    values: pd.DataFrame
+    origin: str
+    stem: str
+    form: str
+    fields: tuple[str, ...]
+    unnamed: bool
+    captions: list[list[str]]
+
+
+def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) -> Series:
+    grid, body = table.grid, table.body
+    if not body.size:
+        raise InputError(f"{grid.origin} holds no prices")
+    texts, codes = grid.distinct(body, table.date)
+    stamps, order = parse_stamps(
+        texts, data.date_format, lambda index: grid.where(body[(codes == index).argmax()])
+    )
+    if not data.date_format and may_be_days(texts, order):
+        detail = f"read {texts[0]!r} as a month; if it is a day, set data.date_format to %y%m%d"
+        findings.append(Finding("short-dates", detail, grid.origin))
+    header = read_header(table, data)
+    repeats = len(np.unique(stamps.dates)) < 0.8 * len(codes)
+    shape = choose_shape(table, header, data, repeats, findings)
+    check_limit(len(shape.names), "assets", grid.origin)
+    labels = {c: name or shape.fields[c] for c, name in shape.names.items()}
+    prices = ("open", "high", "low", "close", "last", "other")
+    witnesses = [c for c, s in header.labels.items() if c not in labels and role_of(s) in prices]
+    # Plain CSV, and the text in a DataFrame, follow the programmers' convention.
+    usual = grid.separator == "," or grid.form == "DataFrame"
+    fields = tuple(dict.fromkeys(shape.fields.values()))
+    is_crsp = data.values == "prices" and all(map(is_crsp_price, fields or labels.values()))
+    sentinels = (0.0,) if is_crsp else SENTINELS
+    numbers = parse_numbers(grid, body, labels, witnesses[:12], data, usual, sentinels)
+    if is_crsp and (count := int((numbers.values < 0).sum())):
+        detail = (
+            f"CRSP's minus sign marks a day without trades; dropped it on {count:,} of the rows"
+        )
+        findings.append(Finding("midpoints", detail, grid.origin))
+        numbers = replace(numbers, values=np.abs(numbers.values))
+    _check_signs(table, labels, numbers, data, shape.by is not None)
+    names, owners = _assets(table, shape, stem)
+    check_limit(len(names), "assets", grid.origin)
+    check_limit(len(names) * len(np.unique(stamps.dates)), "cells", grid.origin)
+    stamps = stamps[codes]
+    zones: list[str | None] = [None] * len(names)
+    if data.from_utc or stamps.clock.any():
+        # Among several files, a lone column called Close will take its file's name.
+        is_generic = len(names) == 1 and is_field(names[0]) and not data.zone_of(names[0])
+        rows = _rows_by_asset(owners, numbers.values)
+        assets = zip([stem] if is_generic else names, rows, strict=True)
+        zones = choose_zones(stamps, assets, data, findings)
+    values = _by_local_date(table, stamps, zones, owners, names, numbers.values, data, findings)
+    if header.flagged and values.notna().any(axis=None):
+        values = values.dropna(how="all")
+    if owners is not None:
+        _check_spellings(table, values, owners)
+    form = f"{grid.form}; {shape.layout} layout; {order} dates; decimal {numbers.decimal}"
+    if data.values != "prices":
+        signed = np.asarray(numbers.percent.any(axis=0))
+        values, unit = as_fractions(values, signed, data, grid.origin, findings)
+        form += f"; {data.values.replace('-', ' ')} in {unit}"
+    unnamed = shape.by is None and list(shape.names.values()) == [""]
+    captions = _captions(table, shape, numbers) * (1 if owners is None else len(names))
+    return Series(values, grid.origin, stem, form, fields, unnamed, captions)
+
+
+def _check_signs(
+    table: Table, labels: dict[int, str], numbers: Numbers, data: Data, is_long: bool
+) -> None:
+    """Percent and currency signs say what a column holds, which must be one thing."""
+    grid = table.grid
+    for place, (column, label) in enumerate(labels.items()):
+        if data.assets and label not in data.assets and len(labels) > 1:
+            continue
+        if numbers.percent[:, place].any():
+            signed, values = numbers.percent[:, place], numbers.values[:, place]
+            bare = ~signed & (np.abs(values) > 0)
+            if data.values == "prices" and not data.percent:
+                row = table.body[signed.argmax()]
+                raise InputError(
+                    f"{grid.where(row)}, {label}: {table.cells(row)[column]!r} looks like a "
+                    "return; set data.values to simple-returns or log-returns, or data.percent "
+                    "to true for prices in percent of par"
+                )
+            if bare.any() and not data.percent:
+                row = table.body[bare.argmax()]
+                raise InputError(
+                    f"{grid.where(row)}, {label}: {table.cells(row)[column]!r} lacks the percent "
+                    "sign of the other values; set data.percent to true if it is in percent too"
+                )
+        if numbers.decorated:
+            cells = grid.block(table.body, [column])[0]
+            signs = [sign for sign in "$€£¥" if pc.any(pc.match_substring(cells, sign)).as_py()]
+            if len(signs) > 1 and not is_long:
+                raise InputError(
+                    f"{grid.origin}: {label} is quoted in {' and '.join(signs)}; convert its "
+                    "prices to one currency"
+                )
+
+
+def _assets(table: Table, shape: Shape, stem: str) -> tuple[list[str], np.ndarray | None]:
+    """The names, and for a long table each row's place among them."""
+    grid = table.grid
+    if shape.by is None:
+        names = [name or stem for name in shape.names.values()]
+        name, count = Counter(names).most_common(1)[0]
+        if count > 1:
+            raise InputError(
+                f"{grid.origin}: {count} columns are named {name!r}; rename or remove one"
+            )
+        return names, None
+    names, owners = grid.distinct(table.body, shape.by)
+    if "" in names:
+        row = table.body[(owners == names.index("")).argmax()]
+        raise InputError(f"{grid.where(row)}: the row names no asset; fill it in or remove it")
+    # macOS writes an accent as a character of its own.
+    composed = [unicodedata.normalize("NFC", unescaped(name)) for name in names]
+    places, distinct = pd.factorize(np.array(composed, dtype=object))
+    return list(distinct), places[owners]
+
+
+def _check_spellings(table: Table, values: pd.DataFrame, owners: np.ndarray) -> None:
+    """Names like AAPL and aapl that never share a date are one asset, which must not be torn."""
+    first: dict[str, int] = {}
+    for place, name in enumerate(values.columns):
+        twin = first.setdefault(fold(name), place)
+        if twin != place and fold(name) and values.iloc[:, [twin, place]].dropna().empty:
+            raise InputError(
+                f"{table.grid.where(table.body[(owners == place).argmax()])}: {name!r} and "
+                f"{values.columns[twin]!r} look like one asset; spell them alike, or further apart"
+            )
+
+
+def _rows_by_asset(owners: np.ndarray | None, values: np.ndarray) -> Iterable[np.ndarray]:
+    if owners is None:
+        return (~np.isnan(column) for column in values.T)
+    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
+
+
+def _captions(table: Table, shape: Shape, numbers: Numbers) -> list[list[str]]:
+    head = [table.cells(row) for row in table.head[:40]]
+    return [
+        [cells[column] for cells in head if cells[column]] + ["%"] * bool(signed)
+        for column, signed in zip(shape.names, np.ravel(numbers.percent.any(axis=0)), strict=True)
+    ]
+
+
+def _by_local_date(
+    table: Table,
+    stamps: Stamps,
+    zones: list[str | None],
+    owners: np.ndarray | None,
+    names: list[str],
+    values: np.ndarray,
+    data: Data,
+    findings: list[Finding],
+) -> pd.DataFrame:
+    places = {
+        zone: np.flatnonzero(np.array(zones, dtype=object) == zone) for zone in dict.fromkeys(zones)
+    }
+    if owners is not None or len(places) == 1:
+        dates = stamps.dates.copy()
+        for zone in filter(None, places):
+            rows = np.arange(len(dates)) if owners is None else np.isin(owners, places[zone])
+            dates[rows] = local_dates(stamps[rows], zone)
+        return _by_date(table, dates, owners, names, values, data, findings)
+    # Markets that were joined in UTC have rows of their own.
+    parts = []
+    for where, columns in places.items():
+        own = values[:, columns]
+        rows = ~np.isnan(own).all(axis=1)
+        dates = local_dates(stamps[rows], where) if where else stamps.dates[rows]
+        part, assets = replace(table, body=table.body[rows]), [names[p] for p in columns]
+        parts.append(_by_date(part, dates, None, assets, own[rows], data, findings))
+    return pd.concat(parts, axis=1, sort=True)[names]
+
+
+def _by_date(
+    table: Table,
+    dates: np.ndarray,
+    owners: np.ndarray | None,
+    names: list[str],
+    values: np.ndarray,
+    data: Data,
+    findings: list[Finding],
+) -> pd.DataFrame:
+    days, places = np.unique(dates, return_inverse=True)
+    keys = places if owners is None else places * len(names) + owners
+    # In a file that runs newest first, the last quote of a day is the one on top.
+    falling = np.sign(np.diff(places)).sum() < 0
+    rows = np.arange(len(keys))[:: -1 if falling else 1]
+    rows = rows[np.argsort(keys[rows], kind="stable")]
+    opens = np.diff(keys[rows], prepend=-1) > 0
+    if opens.all():
+        kept = values[rows]
+    else:
+        groups = pd.DataFrame(values[rows]).groupby(keys[rows])
+        kept = (groups.last() if data.duplicates == "last" else groups.first()).to_numpy()
+        clashes = np.argwhere((groups.max() > groups.min()).to_numpy())
+        origin = table.grid.origin
+        for group, column in clashes[:1]:
+            same = np.flatnonzero(keys == keys[rows[opens][group]])
+            asset = names[column if owners is None else owners[same[0]]]
+            lines = " and ".join(map(str, table.grid.lines[table.body[same[:3]]]))
+            quotes = " and ".join(f"{value:.10g}" for value in values[same[:3], column])
+            clash = f"{asset} is {quotes} on {dates[same[0]]} (lines {lines})"
+            if data.duplicates == "refuse":
+                raise InputError(
+                    f"{origin} has conflicting duplicate dates: {clash}; keep one row, or set "
+                    "data.duplicates to first or last, or data.asset_column for a long table"
+                )
+            detail = f"{len(clashes)} conflict, as where {clash}; took the {data.duplicates}"
+            findings.append(Finding("duplicate-dates", detail, origin))
+        if not clashes.size:
+            detail = (
+                f"{(~opens).sum()} rows repeat a date without conflict, first "
+                f"{dates[rows[(~opens).argmax()]]}; counted each date once"
+            )
+            findings.append(Finding("duplicate-dates", detail, origin))
+    if owners is not None:
+        spread = np.full(len(days) * len(names), np.nan)
+        spread[keys[rows[opens]]] = kept[:, 0]
+        kept = spread.reshape(len(days), len(names))
+    index = pd.DatetimeIndex(days.astype("datetime64[ns]"), name="date")
+    return pd.DataFrame(kept, index=index, columns=names, copy=False)

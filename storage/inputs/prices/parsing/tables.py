@@ -1,0 +1,272 @@
+"""Finding the tables in a grid: their dates, their rows, and the header above them."""
+
+import re
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.formats.cells import Grid
+from tailcast.storage.inputs.prices.formats.limits import check_limit
+from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness, not_a_date
+from tailcast.storage.inputs.prices.parsing.numbers import classify
+from tailcast.storage.inputs.prices.parsing.unix_times import is_count, is_epoch
+from tailcast.storage.inputs.prices.parsing.words import fold, is_total, role_of
+
+_MOST_OTHER_ROWS = 5_000
+
+
+class NoTableError(InputError):
+    """A grid without dated rows, such as a workbook's cover sheet."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows `head` lie above the dated rows `body`, in the columns `first` to before `stop`."""
+
+    grid: Grid
+    head: list[int]
+    body: np.ndarray
+    date: int
+    first: int
+    stop: int
+    skipped: list[int] = field(default_factory=list)
+
+    def cells(self, row: int) -> list[str]:
+        """A row by the grid's column numbers, empty outside the table."""
+        inside = self.grid.row(row, self.first, self.stop)
+        return [""] * self.first + inside + [""] * (self.stop - self.first - len(inside))
+
+
+def find_tables(grid: Grid, data: Data, findings: list[Finding]) -> list[Table]:
+    """The chosen table; in several parts if its assets stand side by side with their own dates."""
+    width = int(grid.widths.max(initial=0))
+    check_limit(width, "columns", grid.origin)
+    date = find_date_column(grid, data)
+    if date is None:
+        raise _no_dates(grid)
+    tables = _stacked(grid, date, 0, width, data)
+    number = data.table or 1
+    if number > len(tables):
+        raise InputError(f"{grid.origin}: data.table is {number}, but it holds {len(tables)}")
+    if len(tables) > 1 and data.table is None:
+        lines = ", ".join(str(grid.lines[table.body[0]]) for table in tables[:12])
+        detail = f"holds {len(tables)} tables, from lines {lines}; read the first (data.table)"
+        findings.append(Finding("several-tables", detail, grid.origin))
+    table = tables[number - 1]
+    if others := _other_date_columns(table):
+        edges = pairwise([0, *others, width])
+        parts = [_stacked(grid, a or date, a, b, data)[number - 1 : number] for a, b in edges]
+        chosen = [table for part in parts for table in part]
+    else:
+        chosen = [table]
+    for part in chosen:
+        for row in part.skipped:
+            text = " ".join(filter(None, part.cells(row)))[:50]
+            detail = f"{text!r} has no date; skipped it"
+            findings.append(Finding("skipped-row", detail, grid.where(row)))
+    return chosen
+
+
+def find_date_column(grid: Grid, data: Data) -> int | None:
+    """By content first, and by name among columns alike: DATA and DAY are tickers too."""
+    rows = np.flatnonzero(grid.filled_between(0, int(grid.widths.max(initial=0))))
+    if not rows.size:
+        return None
+    sample = np.union1d(rows[:40], rows[np.linspace(0, len(rows) - 1, 40).astype(int)])
+    top = [grid.row(row) for row in rows[:40]]
+    if data.date_column is not None:
+        for cells in top:
+            if (place := find_label(cells, data.date_column)) is not None:
+                return place
+        known = max(top, key=len)
+        raise InputError(
+            f"{grid.origin}: data.date_column: {unknown('column', data.date_column, known)}"
+        )
+    if any(map(_is_row_of_dates, top[:10])):
+        raise NoTableError(f"{grid.origin} has its dates across the top; give each date a row")
+    named = {at for cells in top for at, cell in enumerate(cells[:200]) if _names_date(cell)}
+    leading = int(min(grid.widths[sample].max(), 8))
+    leftmost = next((c for c in range(leading) if grid.filled_between(c, c + 1).any()), 0)
+    found: dict[int, tuple[bool, bool, int]] = {}
+    for column in sorted(named | set(range(leading))):
+        texts = grid.block(sample, [column])[0].to_pylist()
+        kinds = [likeness(text, data.date_format) for text in texts]
+        sure, possible = kinds.count(Likeness.DATE), len(kinds) - kinds.count(Likeness.NONE)
+        numeric = sum(text.isdigit() for text in texts)
+        if sure and 2 * sure > max(possible, numeric):
+            found[column] = (True, column in named, sure)
+        elif possible and (column in named or (column == leftmost and _is_unnamed(texts, kinds))):
+            found[column] = (False, column in named, possible)
+    # A few dates in a title block do not make a date column.
+    most = max((count for *_, count in found.values()), default=0)
+    serious = [column for column, (*_, count) in found.items() if 2 * count >= most]
+    return max(serious, key=lambda column: found[column][:2], default=None)
+
+
+def find_label(cells: list[str], wanted: str) -> int | None:
+    """The place of `wanted`, as written or else apart from case, accents and spaces."""
+    if wanted in cells:
+        return cells.index(wanted)
+    folded = list(map(fold, cells))
+    return folded.index(fold(wanted)) if fold(wanted) and fold(wanted) in folded else None
+
+
+def _is_row_of_dates(cells: list[str]) -> bool:
+    last = [cell for cell in cells if cell][-3:]
+    return len(last) == 3 and all(
+        not cell.isdigit() and likeness(cell) == Likeness.DATE for cell in last
+    )
+
+
+def _names_date(cell: str) -> bool:
+    return bool(cell) and not cell[0].isdigit() and role_of(cell) == "date"
+
+
+def _is_unnamed(texts: list[str], kinds: list[Likeness]) -> bool:
+    """Bare numbers under no known name are dates only if they are whole and in order."""
+    numbers = [text for text, kind in zip(texts, kinds, strict=True) if kind]
+    alike = [int(text) for text in numbers if len(text) == len(numbers[0]) and text.isdigit()]
+    if len(numbers) > len(texts) / 2 and all(map(is_count, numbers)):
+        alike = [int(text) for text in numbers if text.lstrip("-").isdigit()]
+    steps = np.sign(np.diff(np.array(alike, dtype=float)))
+    return 2 * len(alike) > len(numbers) and abs(steps.sum()) >= 0.8 * len(steps)
+
+
+def _no_dates(grid: Grid) -> NoTableError:
+    rows = np.flatnonzero(grid.filled_between(0, int(grid.widths.max(initial=0))))
+    if not rows.size:
+        return NoTableError(f"{grid.origin} is empty; it must begin with a header like date,AAPL")
+    if len(rows) == 1:
+        return NoTableError(f"{grid.origin} holds no prices")
+    text = next(filter(None, grid.row(rows[1])))
+    return NoTableError(
+        f"{grid.where(rows[1])}: {text[:40]!r} is not a date like 2005-01-31, and no column holds "
+        "dates; set data.separator, data.date_column or data.date_format"
+    )
+
+
+def _stacked(grid: Grid, date: int, first: int, stop: int, data: Data) -> list[Table]:
+    """The tables from top to bottom. A row that could be data is never dropped without a word."""
+    rows = np.flatnonzero(grid.filled_between(first, stop))
+    texts, codes = grid.distinct(rows, date)
+    dated = np.array([bool(likeness(text, data.date_format)) for text in texts])[codes]
+    if any(map(is_epoch, texts)) and any(map(is_count, texts)):
+        # On the first row, a 0 is the name that pandas gives to a column without one.
+        dated[1:] |= np.array(list(map(is_epoch, texts)))[codes[1:]]
+    if data.header_line is not None and data.table in (None, 1):
+        dated &= grid.lines[rows] > data.header_line
+    blank = Table(grid, [], rows[:0], date, first, stop)
+    runs = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(dated)) + 1)
+    tables: list[Table] = []
+    bodies: list[list[np.ndarray]] = []
+    above: list[int] = []
+    if (~dated).sum() > _MOST_OTHER_ROWS:
+        stray = np.flatnonzero(~dated)[_MOST_OTHER_ROWS]
+        raise not_a_date(texts[codes[stray]], grid.where(rows[stray]))
+    for run in runs:
+        part = rows[run]
+        if not dated[run[0]] or (not tables and _is_dated_title(blank, part, rows[-1])):
+            above += part.tolist()
+            continue
+        if not tables or _opens_table(tables[-1], above, int(part[0])):
+            _check_not_data(blank, above)
+            tables.append(replace(blank, head=above, skipped=[]))
+            bodies.append([])
+        else:
+            _pass_over(tables[-1], above, at_end=False)
+        bodies[-1].append(part)
+        above = []
+    if not tables:
+        raise _no_dates(grid)
+    _pass_over(tables[-1], above, at_end=True)
+    return [replace(t, body=np.concatenate(b)) for t, b in zip(tables, bodies, strict=True)]
+
+
+def _values(table: Table, row: int) -> list[str]:
+    cells = table.cells(row)
+    return [cell for place, cell in enumerate(cells) if cell and place != table.date]
+
+
+def _has_numbers(table: Table, row: int) -> bool:
+    return bool(classify(_values(table, row))[0].any())
+
+
+def _is_dated_title(table: Table, rows: np.ndarray, last: int) -> bool:
+    """The date of the export, on a line of its own above the header."""
+    if len(rows) > 2 or rows[-1] == last:
+        return False
+    alone = not any(_has_numbers(table, row) for row in rows)
+    below = table.grid.filled_between(table.first, table.stop)[rows[-1] + 1 :].argmax()
+    return alone and not _has_numbers(table, int(rows[-1] + 1 + below))
+
+
+def _opens_table(table: Table, between: list[int], below: int) -> bool:
+    """Whether the undated rows `between` end in a new header, and not the old one over again."""
+    old = [table.cells(row) for row in table.head]
+    if all(table.cells(row) in old for row in between):
+        return False
+    for row in between[-3:]:
+        label, values = table.cells(row)[table.date], _values(table, row)
+        if values and _names_date(label):
+            return True
+        names = sum(~np.logical_or(*classify(values)))
+        if values and names == len(values) and names >= len(_values(table, below)):
+            is_set_off = len(between) > 1 or not any(table.cells(row - 1))
+            if label and not is_set_off:
+                # "Holiday,closed" could be a remark, or head a table of other assets.
+                raise not_a_date(label, table.grid.where(row))
+            return True
+    return False
+
+
+def _check_not_data(table: Table, above: list[int]) -> None:
+    """A first row with a damaged date must not pass for a header or a title."""
+    for row in above:
+        label = table.cells(row)[table.date]
+        if re.match(r"\d.", label) and not likeness(label) and _has_numbers(table, row):
+            raise not_a_date(label, table.grid.where(row))
+
+
+def _pass_over(table: Table, rows: list[int], *, at_end: bool) -> None:
+    """Skip comments, totals and repeated headers, and refuse prices whose date is damaged."""
+    head = [table.cells(row) for row in table.head]
+    for row in rows:
+        cells = table.cells(row)
+        label = cells[table.date]
+        if cells in head:
+            continue
+        if _has_numbers(table, row):
+            is_summary = is_total(next(filter(None, cells)))
+            if not is_summary and (not at_end or re.match(r"\d", label)):
+                raise not_a_date(label, table.grid.where(row))
+            table.skipped.append(row)
+        elif re.match(r"\d{2,4}[-/.]\d\d?[-/.]\d+\s*[,;\t|]\s*\d", label):
+            raise InputError(
+                f"{table.grid.where(row)}: {label[:40]!r} is not separated like the other rows; "
+                "mend it, or set data.separator"
+            )
+        elif not at_end or re.match(r"\d", label):
+            table.skipped.append(row)
+
+
+def _other_date_columns(table: Table) -> list[int]:
+    """Bloomberg's BDH gives each security a date column of its own, all headed alike."""
+    if not table.head:
+        return []
+    header, top = table.cells(table.head[-1]), table.cells(int(table.body[0]))
+
+    def holds_dates(column: int) -> bool:
+        if _names_date(header[column]) and role_of(header[column + 1]) != "date":
+            repeated = fold(re.sub(r"\.\d+$", "", header[column])) == fold(header[table.date])
+            if repeated:
+                texts = table.grid.distinct(table.body, column)[0]
+                return bool(likeness(next(filter(None, texts), "")))
+        elif header[column] and _names_date(header[table.date]):
+            return False
+        return not top[column].isdigit() and likeness(top[column]) == Likeness.DATE
+
+    return list(filter(holds_dates, range(table.date + 2, table.stop - 1)))

@@ -1,0 +1,178 @@
+"""Reading prices in the forms in which people have them; `storage.prices` holds the steps.
+
+An ordinary file gives the numbers of its clean twin. One that could be read in two ways is
+refused, with the `data` key that settles it.
+"""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.checks.rates import find_rates
+from tailcast.storage.inputs.prices.formats.delimited import read_delimited
+from tailcast.storage.inputs.prices.formats.frames import frame_table, read_parquet
+from tailcast.storage.inputs.prices.formats.limits import check_limit
+from tailcast.storage.inputs.prices.formats.sources import Source, open_sources, shown
+from tailcast.storage.inputs.prices.formats.workbooks import read_sheets
+from tailcast.storage.inputs.prices.parsing.returns import price_index
+from tailcast.storage.inputs.prices.parsing.series import Series, read_series
+from tailcast.storage.inputs.prices.parsing.tables import NoTableError, Table, find_tables
+from tailcast.storage.inputs.prices.parsing.words import is_field, may_be_ticker
+
+_FRAME = "the price DataFrame"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Prices by rising date, NaN where missing, and for each file a description of its form."""
+
+    prices: pd.DataFrame
+    origin: str
+    forms: dict[str, str]
+    findings: list[Finding]
+
+
+def read_prices(source: Sequence[str | os.PathLike[str]] | pd.DataFrame) -> pd.DataFrame:
+    """Prices by rising date, NaN where missing. Several files are joined on all their dates."""
+    if not isinstance(source, Sequence | os.PathLike | pd.DataFrame):
+        raise InputError("prices must be a list of files or a pandas DataFrame")
+    return read(Data(prices=source)).prices
+
+
+def read(data: Data) -> Reading:
+    """Everything in `data.prices`, before assets and dates are chosen or gaps are filled."""
+    findings: list[Finding] = []
+    if data.prices is None:
+        raise InputError("data.prices: this key is required; give the path of a price file")
+    if isinstance(data.prices, tuple):
+        origin = ", ".join(map(shown, data.prices[:3])) + ", ..." * (len(data.prices) > 3)
+        parts = [s for file in open_sources(data.prices) for s in _from_file(file, data, findings)]
+    elif isinstance(data.prices, pd.DataFrame):
+        origin, table = _FRAME, frame_table(data.prices, _FRAME, "DataFrame", data)
+        parts = [read_series(table, "price", data, findings)]
+    else:
+        raise InputError("prices must be a pandas DataFrame; convert others with .to_pandas()")
+    named = _named(parts, data)
+    prices = _joined(named, origin, findings)
+    for name in data.from_utc if isinstance(data.from_utc, dict) else ():
+        if name not in prices and not any(
+            p.values.shape[1] == 1 and name in (p.stem, *p.values) for p in parts
+        ):
+            raise InputError(f"{origin}: data.from_utc: {unknown('asset', name, prices.columns)}")
+    if data.values == "prices":
+        captions = {a: c for p in named for a, c in zip(p.values, p.captions, strict=True)}
+        findings += find_rates(prices, {a: captions.get(a, []) for a in data.assets or captions})
+    else:
+        try:
+            prices = price_index(prices, data, findings)
+        except InputError as error:
+            raise InputError(f"{origin}: {error}") from None
+    forms = {
+        part.origin: part.form + f"; column {', '.join(map(repr, part.fields))}" * bool(part.fields)
+        for part in parts
+    }
+    return Reading(prices, origin, forms, [*_columns_taken(parts), *findings])
+
+
+def _from_file(source: Source, data: Data, findings: list[Finding]) -> Iterator[Series]:
+    if source.is_parquet:
+        tables = [frame_table(read_parquet(source), source.name, "Parquet", data)]
+    elif source.is_workbook:
+        tables = _from_workbook(source, data, findings)
+    else:
+        tables = find_tables(read_delimited(source, data, findings), data, findings)
+    for table in tables:
+        series = read_series(table, source.stem, data, findings)
+        yield replace(series, form=", ".join([*source.packing, series.form]))
+
+
+def _from_workbook(source: Source, data: Data, findings: list[Finding]) -> list[Table]:
+    """The first sheet that has dated rows, so that a cover sheet needs no option."""
+    chosen: list[Table] = []
+    others, refusals = [], []
+    for name, grid in read_sheets(source, data.sheet):
+        try:
+            tables = find_tables(grid, data, [] if chosen else findings)
+        except NoTableError as error:
+            refusals.append(error)
+            continue
+        except InputError:
+            if not chosen:
+                raise
+            continue
+        others.append(name)
+        chosen = chosen or tables
+    if not chosen:
+        raise refusals[0] if refusals else InputError(f"{source.name} has no visible sheet")
+    if len(others) > 1:
+        detail = (
+            f"the sheets {', '.join(map(repr, others))} have dates; read the first (data.sheet)"
+        )
+        findings.append(Finding("several-tables", detail, source.name))
+    return chosen
+
+
+def _named(parts: list[Series], data: Data) -> list[Series]:
+    """Among several files, one whose only column is called Close is named after the file."""
+    leading = Counter(part.values.columns[0] for part in parts)
+
+    def is_generic(part: Series) -> bool:
+        first, *others = part.values.columns
+        is_ticker = may_be_ticker(first) and leading[first] == 1
+        # pandas and R head an unnamed series so.
+        is_default = first in ("0", "x", "V1") and leading[first] > 1
+        says_nothing = is_default or (is_field(first) and not is_ticker)
+        return not others and says_nothing and first not in (data.assets or ())
+
+    generic = [not part.unnamed and is_generic(part) for part in parts]
+    if sum(generic) + sum(part.unnamed for part in parts) < 2:
+        return parts
+    return [
+        replace(part, values=part.values.set_axis([part.stem], axis=1), unnamed=True)
+        if rename and part.values.columns[0] != part.stem
+        else part
+        for part, rename in zip(parts, generic, strict=True)
+    ]
+
+
+def _joined(parts: list[Series], origin: str, findings: list[Finding]) -> pd.DataFrame:
+    if len(parts) == 1:
+        return parts[0].values
+    counts = Counter(name for part in parts for name in part.values.columns)
+    check_limit(len(counts), "assets", origin)
+    dates = {date for part in parts for date in part.values.index.asi8.tolist()}
+    check_limit(len(dates) * counts.total(), "cells", origin)
+    joined = pd.concat([part.values for part in parts], axis=1, sort=True)
+    whole = joined.loc[:, ~joined.columns.duplicated()].copy()
+    for name in (name for name, count in counts.items() if count > 1):
+        holders = [part for part in parts if name in part.values.columns]
+        pieces = joined[name]
+        clash = pieces.max(axis=1) > pieces.min(axis=1)
+        sizes = pieces.count()
+        adds_nothing = sizes.min() > 0 and sizes.max() == pieces.notna().any(axis=1).sum()
+        files = " and ".join(part.origin for part in holders[:2])
+        if clash.any() or adds_nothing or any(part.unnamed for part in holders):
+            differ = f", and they differ on {clash.idxmax():%Y-%m-%d}" * bool(clash.any())
+            raise InputError(
+                f"{files}: {len(holders)} columns are named {name!r}{differ}; rename or remove one"
+            )
+        whole[name] = pieces.max(axis=1)
+        findings.append(Finding("spliced", f"joined its dates from {files}", name))
+    return whole
+
+
+def _columns_taken(parts: list[Series]) -> Iterator[Finding]:
+    taken: dict[str, list[str]] = {}
+    for part in parts:
+        for label in part.fields:
+            taken.setdefault(label, []).append(part.origin)
+    for label, origins in taken.items():
+        files = list(dict.fromkeys(origins))
+        subject = files[0] + f" and {len(files) - 1} other files" * (len(files) > 1)
+        yield Finding("column", f"read {label!r}; data.column chooses another", subject)

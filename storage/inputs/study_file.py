@@ -1,0 +1,90 @@
+"""Reading study files, and overriding their keys."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from tailcast.models.errors import InputError
+from tailcast.models.specs.user_function import anchor_functions
+from tailcast.models.study import Study
+from tailcast.storage.files import user_path
+from tailcast.storage.inputs.prices.formats.sources import locate
+from tailcast.storage.inputs.study_yaml import follow, parse_yaml
+
+StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
+
+
+def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
+    """A study from a YAML file, a mapping or a `Study`, with dotted keys overridden.
+
+    Paths of prices and functions come back absolute, and URLs as they are. Paths in a file are
+    relative to that file; all others, and those in `overrides`, to the working directory.
+    """
+    if isinstance(source, Study):
+        content, origin = source.model_dump(exclude={"data": {"prices"}}), ""
+        content["data"]["prices"] = source.data.prices
+    elif isinstance(source, Mapping):
+        content, origin = dict(source), ""
+    else:
+        path = user_path(source)
+        content, origin = _anchored(_read(path), path.parent), f"{source}: "
+    for key, value in (overrides or {}).items():
+        content = _with(content, follow(key)[0], value, key)
+    try:
+        return Study.parse(_anchored(content, Path.cwd()))
+    except InputError as error:
+        raise InputError(f"{origin}{error}") from None
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `key.path=value` texts, whose values are YAML."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not (key.strip() and equals and value.strip()):
+            raise InputError(f"expected key.path=value, like windows=[250], got {assignment!r}")
+        key = key.strip()
+        overrides[key] = parse_yaml(value, f"the value in {assignment!r}", follow(key)[1])
+    return overrides
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the study file {path}: {error.strerror}") from None
+    content = parse_yaml(raw, str(path), (Study,))
+    if not isinstance(content, dict):
+        raise InputError(f"{path} is not a study file; `tailcast init` writes one to start from")
+    return content
+
+
+def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
+    """A copy of `content` with the entry at `keys` replaced."""
+    if not keys:
+        return value
+    if isinstance(content, str) and "family" not in keys:
+        content = {"family": content}  # the long form of `marginal: skew-t`
+    if content is None or isinstance(content, str):
+        content = {}
+    if not isinstance(content, Mapping):
+        raise InputError(f"cannot set {whole}: {content!r} has no keys; replace it whole")
+    # A name that is there already may have dots in it.
+    size = max((n for n in range(2, len(keys) + 1) if ".".join(keys[:n]) in content), default=1)
+    name = ".".join(keys[:size])
+    return {**content, name: _with(content.get(name), keys[size:], value, whole)}
+
+
+def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
+    content = anchor_functions(content, folder)
+    data = content.get("data")
+    files = data.get("prices") if isinstance(data, Mapping) else None
+    files = [files] if isinstance(files, str | os.PathLike) else files
+    if not isinstance(files, list | tuple):
+        return content
+    absolute = [
+        locate(os.fspath(file), folder) if isinstance(file, str | os.PathLike) else file
+        for file in files
+    ]
+    return {**content, "data": {**content["data"], "prices": absolute}}

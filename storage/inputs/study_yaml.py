@@ -1,0 +1,133 @@
+"""YAML read by what each key of a study takes: a name stays as written, and a number is one.
+
+Left to itself, YAML makes 5 of the ticker 0005, 100000.0 of 1E5, and nothing of NULL.
+"""
+
+import copy
+from collections.abc import Callable
+from types import NoneType, UnionType
+from typing import Annotated, Any, TypeAlias, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import ScalarNode, SequenceNode
+from ruamel.yaml.reader import ReaderError
+
+from tailcast.models.errors import InputError
+from tailcast.models.study import Study
+from tailcast.models.study.data import Data
+
+Kinds: TypeAlias = tuple[Any, ...]
+"""The types that a value may have; none where the study's own types do not say."""
+
+_TAG = "tag:yaml.org,2002:"
+
+
+class Varied:
+    """The kind of a sweep's grid: dotted keys of a study, each with a list of values."""
+
+
+def parse_yaml(text: str | bytes, origin: str, kinds: Kinds) -> Any:
+    # YAML 1.2, in which a repeated key is an error.
+    yaml = YAML(typ="safe", pure=True)
+    try:
+        node = yaml.compose(text)
+        if node is None:
+            return None
+
+        def plain_tag(value: str) -> str:
+            return str(yaml.resolver.resolve(ScalarNode, value, (True, False)))
+
+        return yaml.constructor.construct_document(_typed(node, kinds, plain_tag, {}))
+    except MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        hint = "; put a Windows path in single quotes" * ("escape" in str(error.problem))
+        raise InputError(f"{origin}{line}: not valid YAML: {error.problem}{hint}") from None
+    except ReaderError as error:
+        raise InputError(f"{origin}: not valid YAML: {error.reason}; save it as UTF-8") from None
+    except (YAMLError, ValueError) as error:
+        raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def follow(key: str) -> tuple[list[str], Kinds]:
+    """The steps of a dotted key, and what it takes. A name may have dots, like 0700.HK."""
+    words, steps, kinds = key.split("."), [], _options(Study)
+    while words:
+        by_name, size = any(_is_a(kind, dict) for kind in kinds), 1
+        kinds = _entry(kinds, words[0])
+        if by_name and any(kind in (str, float) or _is_a(kind, tuple) for kind in kinds):
+            size = len(words)
+        elif by_name:
+            size = next((at for at in range(1, len(words)) if _entry(kinds, words[at])), 1)
+        steps.append(".".join(words[:size]))
+        words = words[size:]
+    return steps, kinds
+
+
+def list_of(kinds: Kinds) -> Kinds:
+    return tuple(list[kind] for kind in kinds)  # type: ignore[valid-type]
+
+
+def _is_a(kind: object, *containers: object) -> bool:
+    return get_origin(kind) in containers
+
+
+def _options(annotation: Any) -> Kinds:
+    if get_origin(annotation) is Annotated:
+        return _options(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return tuple(kind for part in get_args(annotation) for kind in _options(part))
+    return (annotation,)
+
+
+def _entry(kinds: Kinds, key: str) -> Kinds:
+    if Any in kinds or (key == "options" and not kinds):  # a function's: quotes make text
+        return (Any,)
+    for kind in kinds:
+        if kind is Varied:
+            return list_of(follow(key)[1])
+        if kind is Data and key == "prices":
+            return _options(tuple[str, ...] | None)
+        if _is_a(kind, dict):
+            return _options(get_args(kind)[1])
+        if isinstance(kind, type) and issubclass(kind, BaseModel) and key in kind.model_fields:
+            return _options(kind.model_fields[key].annotation)
+    return ()
+
+
+def _item(kinds: Kinds) -> Kinds:
+    if Any in kinds:
+        return (Any,)
+    lists = [kind for kind in kinds if _is_a(kind, tuple, list)]
+    return tuple(option for kind in lists for option in _options(get_args(kind)[0]))
+
+
+def _typed(node: Any, kinds: Kinds, plain_tag: Callable[[str], str], seen: dict[Any, Any]) -> Any:
+    """A copy of the node with its scalars retagged. `seen` spares aliases a second copy."""
+    if isinstance(node, ScalarNode):
+        tag = str(node.tag)
+        if str in kinds or str in _item(kinds):
+            is_absent = tag == f"{_TAG}null" and (NoneType in kinds or not node.value)
+            tag = tag if is_absent else f"{_TAG}str"
+        elif (
+            node.style
+            and Any not in kinds
+            and plain_tag(node.value.strip()) in (f"{_TAG}int", f"{_TAG}float")
+        ):
+            tag = plain_tag(node.value.strip())
+        return ScalarNode(tag, node.value, node.start_mark, node.end_mark)
+    if (use := (id(node), repr(kinds))) in seen:
+        return seen[use]
+    seen[use] = typed = copy.copy(node)
+    if isinstance(node, SequenceNode):
+        typed.value = [_typed(item, _item(kinds), plain_tag, seen) for item in node.value]
+        return typed
+    typed.value = []
+    for key, value in node.value:
+        if str(key.tag) == f"{_TAG}merge":
+            name, inner = key, list_of(kinds) if isinstance(value, SequenceNode) else kinds
+        else:
+            name, inner = _typed(key, (str,), plain_tag, seen), _entry(kinds, str(key.value))
+        typed.value.append((name, _typed(value, inner, plain_tag, seen)))
+    return typed

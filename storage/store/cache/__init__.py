@@ -1,0 +1,1 @@
+"""Cubes, portfolios and forecasts, each named by all that determines it."""

@@ -1,0 +1,1 @@
+"""What each run, sweep, update and analysis leaves behind."""

@@ -1,0 +1,95 @@
+"""What is recorded about every run, sweep and analysis as it begins."""
+
+import hashlib
+import platform
+import re
+import secrets
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError
+from tailcast.models.study import Study
+from tailcast.storage.inputs.prices.formats.sources import is_url, open_sources, shown
+from tailcast.storage.store import FORMAT_VERSION, NUMERICS_VERSION
+from tailcast.storage.store.cache.libraries import installed
+
+_LIBRARIES = ("tailcast", "pandas", "xarray", "zarr", "prefect", "dask")
+
+
+def begin(study: Study) -> tuple[str, dict[str, Any]]:
+    """A new id that is safe as a folder's name, and a manifest."""
+    now = datetime.now(UTC)
+    manifest = {
+        "format": FORMAT_VERSION,
+        "numerics": NUMERICS_VERSION,
+        "started": now.isoformat(timespec="microseconds"),
+        "versions": dict(_versions()),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "seed": study.seed,
+        "study": describe(study),
+    }
+    return f"{now:%Y%m%d-%H%M%S}-{slug(study.name)}-{secrets.token_hex(2)}", manifest
+
+
+def slug(name: str) -> str:
+    """Lower case and dashes, as folders' names and the keys of Prefect's artifacts allow."""
+    return re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-") or "study"
+
+
+def describe(study: Study) -> dict[str, Any]:
+    """The study with all its defaults, as JSON data. URLs lose any password or signature."""
+    described = study.model_dump(mode="json", exclude={"data": {"prices"}})
+    files = study.data.prices
+    described["data"]["prices"] = list(map(shown, files)) if isinstance(files, tuple) else None
+    return described
+
+
+def describe_inputs(study: Study, prices: pd.DataFrame) -> dict[str, Any]:
+    """The SHA-256 of the cleaned prices, and of each file that they came from."""
+    hashes: dict[str, str | None] = {}
+    for location in study.data.prices if isinstance(study.data.prices, tuple) else ():
+        try:
+            hashes |= dict(_hash_files(location))
+        except (InputError, OSError):  # gone since it was read
+            hashes[location] = None
+    return {
+        "prices": hash_prices(prices),
+        "first": f"{prices.index[0]:%Y-%m-%d}",
+        "last": f"{prices.index[-1]:%Y-%m-%d}",
+        "files": hashes,
+    }
+
+
+def hash_prices(prices: pd.DataFrame) -> str:
+    """Covers the assets, dates and exact values, whatever files they were read from."""
+    values = prices.to_numpy(dtype="<f8")
+    content = hashlib.sha256("\0".join(prices.columns).encode())
+    content.update(prices.index.to_numpy().astype("datetime64[D]").astype("<i8").tobytes())
+    content.update(np.where(np.isnan(values), np.nan, values).tobytes())  # NaN has many forms
+    return content.hexdigest()
+
+
+def _hash_files(location: str) -> Iterator[tuple[str, str | None]]:
+    """A URL is not fetched a second time, and a pipe cannot be."""
+    path = Path(location)
+    if is_url(location) or (path.exists() and not (path.is_file() or path.is_dir())):
+        yield shown(location), None
+    elif path.is_file():
+        with path.open("rb") as file:
+            yield location, hashlib.file_digest(file, "sha256").hexdigest()
+    else:
+        for source in open_sources([location]):
+            yield source.name, hashlib.sha256(source.content).hexdigest()
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {library: metadata.version(library) for library in _LIBRARIES}
+    return {**libraries, **installed(), "python": platform.python_version()}

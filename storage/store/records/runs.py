@@ -1,0 +1,240 @@
+"""A run's folder: its study, prices, results and outcome. Each file is written once."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+import xarray as xr
+
+from tailcast.models.errors import InputError, StaleRunWarning, unknown
+from tailcast.models.events import Event
+from tailcast.models.study import Study
+from tailcast.storage.files import DamageError, children, read_json, reading, write_json
+from tailcast.storage.store import Store, digest
+from tailcast.storage.store.cache.cubes import Cube, Slot
+from tailcast.storage.store.datasets import load_dataset, open_dataset, write_dataset
+from tailcast.storage.store.records import presence
+from tailcast.storage.store.records.provenance import begin, describe_inputs, hash_prices
+
+EVENT_COLUMNS = ["source", "window", "date", "asset", "kind", "detail"]
+
+
+@dataclass(frozen=True)
+class Folder:
+    """What runs and sweeps have in common: a manifest written first, and an outcome last."""
+
+    store: Store
+    id: str
+
+    noun: ClassVar[str]
+    kind: ClassVar[presence.Kind]
+
+    @property
+    def path(self) -> Path:
+        return self.store.root / self.kind / self.id
+
+    @property
+    def manifest_path(self) -> Path:
+        return self.path / f"{self.noun}.json"
+
+    @property
+    def report_path(self) -> Path:
+        return self.path / "report.html"
+
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        return dict(read_json(self.manifest_path))
+
+    @property
+    def name(self) -> str:
+        return str(self.manifest["study"]["name"])
+
+    @cached_property
+    def study(self) -> Study:
+        return Study.parse(self.manifest["study"], "read")
+
+    @cached_property
+    def results(self) -> xr.Dataset:
+        return self._load_results()
+
+    def _load_results(self) -> xr.Dataset:
+        recorded = self.path / "checksums.json"
+        checksums = read_json(recorded) if recorded.exists() else None
+        return load_dataset(self.path / "results.zarr", checksums)
+
+    def _write_results(self, results: xr.Dataset) -> None:
+        checksums = write_dataset(self.path / "results.zarr", results)
+        write_json(self.path / "checksums.json", checksums, indent=None)
+
+    @property
+    def outcome(self) -> dict[str, Any]:
+        """Its `status` is completed, failed, cancelled, crashed, or unfinished.
+
+        A killed run is unfinished until a later one finds its process gone, and then crashed.
+        """
+        path = self.path / "outcome.json"
+        return dict(read_json(path)) if path.exists() else {"status": "unfinished"}
+
+    def finish(self, status: str, **details: Any) -> None:
+        finished = datetime.now(UTC).isoformat(timespec="microseconds")
+        write_json(self.path / "outcome.json", {"status": status, "finished": finished, **details})
+        presence.withdraw(self.store, self.id)
+
+    @classmethod
+    def every(cls, store: Store) -> list[Self]:
+        """All in the store, oldest first. A damaged manifest must not hide the others."""
+        found = []
+        for path in children(store.root / cls.kind):
+            folder = cls(store, path.name)
+            try:
+                found.append((folder.manifest["started"], folder))
+            except DamageError as error:
+                if folder.manifest_path.exists():
+                    warnings.warn(f"{error}; skipping it", StaleRunWarning, stacklevel=2)
+        return [folder for _, folder in sorted(found, key=lambda pair: pair[0])]
+
+    @classmethod
+    def matching(cls, store: Store, wanted: str | None) -> list[Self]:
+        """Those of the study named `wanted`, or the one whose id begins so; all if None."""
+        folders = cls.every(store)
+        if not folders:
+            raise InputError(
+                f"the store {store.root} has no {cls.kind}; start one with `tailcast {cls.noun}`"
+            )
+        if wanted is None:
+            return folders
+        named = [folder for folder in folders if folder.name == wanted]
+        by_id = [folder for folder in folders if folder.id.startswith(wanted)]
+        if not named and not by_id:
+            known = [*(folder.name for folder in folders), *(folder.id for folder in folders)]
+            raise InputError(unknown(cls.noun, wanted, known))
+        if not named and len(by_id) > 1:
+            raise InputError(
+                f"{len(by_id)} {cls.kind} begin with {wanted!r}; see `tailcast {cls.kind}`"
+            )
+        return named or by_id
+
+
+@dataclass(frozen=True)
+class RunFolder(Folder):
+    noun: ClassVar[str] = "run"
+    kind: ClassVar[presence.Kind] = "runs"
+
+    @classmethod
+    def create(
+        cls,
+        store: Store,
+        study: Study,
+        prices: pd.DataFrame,
+        gaps: list[Event],
+        sweep: str | None = None,
+    ) -> Self:
+        """Start a run, keeping the cleaned `prices` so that its tasks all see the same data."""
+        store.create()
+        identifier, manifest = begin(study)
+        folder = cls(store, identifier)
+        coords = {"date": prices.index.to_numpy(), "asset": list(prices.columns)}
+        snapshot = xr.Dataset({"prices": (("date", "asset"), prices.to_numpy())}, coords)
+        manifest["inputs"] = describe_inputs(study, prices)
+        manifest["gaps"] = [asdict(event) for event in gaps]
+        manifest["sweep"] = sweep
+        presence.enter(store, cls.kind, identifier)
+        try:
+            write_dataset(folder.path / "prices.zarr", snapshot)
+            write_json(folder.manifest_path, manifest)
+        except BaseException:
+            presence.withdraw(store, identifier)
+            raise
+        return folder
+
+    @property
+    def sweep(self) -> str | None:
+        """The id of the sweep that this run is a variant of."""
+        return self.manifest.get("sweep")
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        path = self.path / "prices.zarr"
+        with reading(path):
+            prices = open_dataset(path)["prices"].to_pandas()
+            if self.manifest.get("inputs", {}).get("prices") not in (None, hash_prices(prices)):
+                raise ValueError("the prices are not those that the run recorded")
+        return prices
+
+    @property
+    def gaps(self) -> list[Event]:
+        """The events of reading the prices, which say which of them were filled in."""
+        return [Event(**event) for event in self.manifest["gaps"]]
+
+    def save_slots(self, slots: dict[str, dict[int, list[Slot]]]) -> None:
+        """Record where each model's windows are kept, for this run's tasks and later readers."""
+        write_json(self.path / "cubes.json", slots, indent=None)
+
+    def cube(self, model: str, window: int) -> Cube:
+        if model not in self._slots:
+            raise InputError(unknown("model", model, self._slots))
+        if str(window) not in self._slots[model]:
+            raise InputError(
+                f"the run has windows of {', '.join(self._slots[model])}, not {window}"
+            )
+        return Cube(self.store, [Slot(*slot) for slot in self._slots[model][str(window)]])
+
+    @property
+    def slots(self) -> dict[tuple[str, int], list[Slot]]:
+        return {
+            (model, int(window)): [Slot(*slot) for slot in slots]
+            for model, by_window in self._slots.items()
+            for window, slots in by_window.items()
+        }
+
+    @cached_property
+    def _slots(self) -> dict[str, dict[str, list[Any]]]:
+        return dict(read_json(self.path / "cubes.json"))
+
+    def note_repair(self, problem: str) -> None:
+        """Not an event: damage to the store must leave no trace in the results."""
+        write_json(self.path / "repairs" / f"{digest(problem)}.json", problem)
+
+    @property
+    def repairs(self) -> list[str]:
+        noted = (path for path in children(self.path / "repairs") if path.suffix == ".json")
+        return sorted(map(read_json, noted))
+
+    def save_results(self, results: xr.Dataset, events: Iterable[Event]) -> None:
+        write_json(self.path / "events.json", [asdict(event) for event in events], indent=None)
+        self._write_results(results)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        events = pd.DataFrame(read_json(self.path / "events.json"), columns=EVENT_COLUMNS)
+        return events.astype({"window": "Int64", "date": "datetime64[ns]"})
+
+
+def list_runs(store: Store) -> list[RunFolder]:
+    """Every run in the store, oldest first."""
+    return RunFolder.every(store)
+
+
+def find_run(store: Store, wanted: str | None = None) -> RunFolder:
+    """A completed run, by its id or the start of it; or the latest of a study's name, or of all.
+
+    A sweep's variant is not the study as written, so it is the latest only where no other is.
+    """
+    runs = RunFolder.matching(store, wanted)
+    runs = [run for run in runs if not run.sweep] or runs
+    for run in reversed(runs):
+        if run.outcome["status"] == "completed":
+            if run is not runs[-1]:
+                status = runs[-1].outcome["status"]
+                message = f"the latest run, {runs[-1].id}, is {status}; using the older {run.id}"
+                warnings.warn(message, StaleRunWarning, stacklevel=3)
+            return run
+    raise InputError(
+        f"the run {runs[-1].id} has no results (status: {runs[-1].outcome['status']}); "
+        "run its study again to resume"
+    )

@@ -1,0 +1,78 @@
+"""What a store holds, from one listing of it."""
+
+from collections import Counter, defaultdict
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+from tailcast.storage.files import DRAFT, DamageError, sizes
+from tailcast.storage.store import Store
+from tailcast.storage.store.records.presence import present
+from tailcast.storage.store.records.runs import Folder, RunFolder
+from tailcast.storage.store.records.sweeps import SweepFolder
+
+CACHES = ("cubes", "portfolios", "forecasts")
+KINDS = (*CACHES, "runs", "sweeps", "analyses", "alerts")
+
+
+class CubeUsage(NamedTuple):
+    key: str
+    users: list[str]
+    windows: int
+    bytes: int
+
+
+class Inventory:
+    """Paths are relative to the store. Other people's files count only in `bytes`."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.files = sizes(store.root)
+        self.bytes = sum(self.files.values())
+        # After the listing, so that the writer of anything listed is either here or has finished.
+        self.present = {found.id: found for found in present(store)}
+
+    @cached_property
+    def runs(self) -> list[RunFolder]:
+        return RunFolder.every(self.store)
+
+    @cached_property
+    def sweeps(self) -> list[SweepFolder]:
+        return SweepFolder.every(self.store)
+
+    def status(self, folder: Folder) -> str:
+        """As its outcome says, but crashed as soon as its process is known to be gone."""
+        try:
+            status = str(folder.outcome["status"])
+        except DamageError:
+            return "damaged"
+        gone = folder.id in self.present and self.present[folder.id].alive is False
+        return "crashed" if status == "unfinished" and gone else status
+
+    def entries(self, kind: str, depth: int = 1) -> dict[str, int]:
+        """The bytes of each file or folder `depth` levels below `kind`, but no drafts."""
+        found: Counter[str] = Counter()
+        for name, size in self.files.items():
+            if name.startswith(f"{kind}/") and f"/{DRAFT}" not in name:
+                steps = name.split("/")[: depth + 1]
+                if len(steps) > depth and not any(step.startswith(".") for step in steps):
+                    found["/".join(steps)] += size
+        return dict(sorted(found.items()))
+
+    def totals(self) -> list[tuple[str, int, int]]:
+        found = {kind: self.entries(kind) for kind in KINDS}
+        return [(kind, len(own), sum(own.values())) for kind, own in found.items() if own]
+
+    def cubes(self) -> list[CubeUsage]:
+        """The largest first."""
+        users: dict[str, dict[str, None]] = defaultdict(dict)
+        for run in self.runs:
+            with suppress(DamageError):  # it has not planned yet, or never did
+                for (model, window), slots in run.slots.items():
+                    users[slots[0].part.split("/")[1]][f"{run.name}: {model}, {window}"] = None
+        windows = Counter(name.split("/")[1] for name in self.files if "/summary/c/" in name)
+        found = [
+            CubeUsage(key := name.split("/")[1], list(users[key]), windows[key], size)
+            for name, size in self.entries("cubes").items()
+        ]
+        return sorted(found, key=lambda cube: -cube.bytes)

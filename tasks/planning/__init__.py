@@ -1,0 +1,1 @@
+"""Before any work: checking the inputs, naming results, and cutting batches."""

@@ -1,0 +1,109 @@
+"""The names under which the store keeps a study's cubes, portfolios and forecasts."""
+
+import hashlib
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tailcast.models.study.timeline import Timeline
+from tailcast.storage.store import Store, digest, fingerprint
+from tailcast.storage.store.cache.allocations import Allocations
+from tailcast.storage.store.cache.cubes import CubeSpec
+from tailcast.storage.store.cache.forecasts import Forecasts
+
+
+class Choice(NamedTuple):
+    """A portfolio problem solved on every window: a strategy's own, or the frontier under it."""
+
+    strategy: str
+    frontier: bool = False
+
+
+class Keys:
+    def __init__(self, timeline: Timeline, store: Store) -> None:
+        self.timeline, self.study, self.store = timeline, timeline.study, store
+        self.fingerprints = cache(self._fingerprints)
+
+    @property
+    def choices(self) -> list[Choice]:
+        """All that is solved on every window."""
+        own = [Choice(name) for name, spec in self.study.strategies.items() if spec.optimising]
+        return own + [Choice(name, True) for name in self.study.frontier_strategies.values()]
+
+    def _fingerprints(self, length: int) -> list[str]:
+        windows = (
+            self.timeline.window(length, index) for index in range(len(self.timeline.stops(length)))
+        )
+        return [fingerprint(w) + ("" if w.complete else f"-{digest(w.assets)}") for w in windows]
+
+    def cube_spec(self, model: str, length: int) -> CubeSpec:
+        longest = self.timeline.stops(length)[-1] if self.study.expanding else None
+        return CubeSpec(self.study.recipe(model), length, self.timeline.returns.assets, longest)
+
+    def chained(self, choice: Choice) -> bool:
+        """Whether each window's portfolio needs the one before, to limit its turnover."""
+        return not choice.frontier and self.study.strategies[choice.strategy].turnover is not None
+
+    def names(self, choice: Choice, length: int) -> list[str]:
+        """What each window's portfolio is stored under."""
+        if self._needs_history(choice):
+            return self._histories(length, reach=0)
+        return self.fingerprints(length)
+
+    def allocations(self, choice: Choice, length: int) -> Allocations:
+        strategy = self.study.strategies[choice.strategy]
+        points = self.study.frontier.points if choice.frontier and self.study.frontier else None
+        description = strategy.describe(points)
+        if strategy.optimising and strategy.model:
+            description["cube"] = self.cube_spec(strategy.model, length).key
+        if strategy.match and not choice.frontier:
+            description["match"] = self.allocations(Choice(strategy.match), length).key
+        if self._needs_history(choice):
+            description |= {"rebalance": self.study.rebalance, "lag": self.study.lag}
+        return Allocations(self.store, description)
+
+    def forecasts(self, model: str, length: int) -> Forecasts:
+        study = self.study
+        description: dict[str, Any] = {
+            "cube": self.cube_spec(model, length).key,
+            "levels": list(self.timeline.recorder.levels),
+            "simulations": self.timeline.recorder.simulations,
+            **{name: getattr(study, name) for name in ("seed", "rebalance", "lag")},
+            "portfolios": [
+                {
+                    "holds": case.holder
+                    if case.single_asset
+                    else self.allocations(Choice(case.holder), length).key,
+                    "horizon": case.horizon,
+                    "phase": self.timeline.anchor(case, length) % case.horizon,
+                    "tail": case.tail,
+                }
+                for case in self.timeline.cases
+            ],
+        }
+        return Forecasts(self.store, description)
+
+    def forecast_names(self, length: int) -> list[str]:
+        return self._histories(length, reach=self.study.rebalance - 1 + self.timeline.reach)
+
+    def _needs_history(self, choice: Choice) -> bool:
+        """Whether the portfolio depends on more than its window's returns."""
+        chain = (self.study.strategies[name] for name in self.study.match_chain(choice.strategy))
+        return not choice.frontier and any(s.turnover or s.shares is not None for s in chain)
+
+    def _histories(self, length: int, reach: int) -> list[str]:
+        """Names for what depends on every price up to `reach` rows after a window."""
+        hashes, ends = self._running_hashes, self.timeline.end_dates(length)
+        lasts = (min(stop + reach, len(hashes) - 1) for stop in self.timeline.stops(length))
+        return [f"{end}-{hashes[last]}" for end, last in zip(ends, lasts, strict=True)]
+
+    @cached_property
+    def _running_hashes(self) -> list[str]:
+        market, hashes = self.timeline.market, []
+        running = hashlib.sha256(bytes(market.bridging))
+        known = np.hstack([market.prices, market.last_prices, market.quoted])
+        for date, row in zip(market.closes, np.nan_to_num(known), strict=True):
+            running.update(str(date).encode() + row.tobytes())
+            hashes.append(running.hexdigest()[:20])
+        return hashes

@@ -1,0 +1,226 @@
+"""Finding what the store lacks, and cutting that work into batches."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+from typing import TypeVar
+
+import numpy as np
+
+from tailcast.storage.files import Damage
+from tailcast.storage.store.cache import cubes
+from tailcast.storage.store.cache.cubes import Slot
+from tailcast.tasks.context import RunContext
+from tailcast.tasks.planning.keys import Choice
+
+Found = TypeVar("Found")
+
+_BATCH_SECONDS = 5.0
+"""Prefect and Dask spend about 0.3 CPU-seconds on a task, more than most refits take."""
+_BUNDLE_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One task's share: some windows of one model. `seconds` is a rough estimate of the work."""
+
+    store: str
+    run: str
+    model: str
+    window: int
+    indices: tuple[int, ...]
+    choices: tuple[Choice, ...]
+    seconds: float
+    label: str
+    others: tuple["Batch", ...] = ()
+    """More work for the same task; see `bundled`."""
+
+
+@dataclass
+class Plan:
+    """The batches of each stage. `frontiers` has one more round for each step of `match`."""
+
+    refits: list[Batch] = field(default_factory=list)
+    frontiers: list[list[Batch]] = field(default_factory=list)
+    exceedances: list[Batch] = field(default_factory=list)
+    diagnoses: list[Batch] = field(default_factory=list)
+    windows: int = 0
+
+    @property
+    def batches(self) -> list[Batch]:
+        stages = (self.refits, *self.frontiers, self.exceedances, self.diagnoses)
+        return [batch for stage in stages for batch in stage]
+
+    @property
+    def fitted(self) -> int:
+        """How many of the study's `windows` must be fitted; the store holds the others."""
+        return sum(len(batch.indices) for batch in self.refits)
+
+    @property
+    def optimised(self) -> int:
+        """How many portfolios and frontiers must be solved."""
+        return sum(len(b.indices) * len(b.choices) for turn in self.frontiers for b in turn)
+
+
+def bundled(stage: list[Batch]) -> list[Batch]:
+    """A stage as one task if it is too little work to share out, as in a daily update."""
+    seconds = sum(batch.seconds for batch in stage)
+    if len(stage) < 2 or seconds > _BUNDLE_SECONDS:
+        return stage
+    models, lengths = (
+        dict.fromkeys(str(getattr(b, key)) for b in stage) for key in ("model", "window")
+    )
+    last = max(batch.label.rpartition(" ")[2] for batch in stage)
+    label = f"{', '.join(models)}, window {' and '.join(lengths)}, to {last}"
+    return [replace(stage[0], others=tuple(stage[1:]), seconds=seconds, label=label)]
+
+
+class Planner:
+    def __init__(self, context: RunContext, batch_size: int | None = None) -> None:
+        self._context, self._study, self._batch_size = context, context.study, batch_size
+        self.repairs: list[str] = []
+        """The damage that planning found in the store, and discarded to have it rebuilt."""
+
+    def plan(self) -> Plan:
+        """Reserve the cubes' slots, and list the batches."""
+        plan = Plan()
+        self._plan_refits(plan)
+        self._plan_frontiers(plan)
+        self._plan_exceedances(plan)
+        study, assets = self._study, len(self._context.market.assets)
+        for model, length in product(study.models, study.windows):
+            every = list(range(len(self._context.timeline.stops(length))))
+            if study.diagnostics:
+                cost = 0.0015 * assets * (1 + len(study.diagnostics.tests))
+                plan.diagnoses += self._batches(model, length, every, cost)
+        return plan
+
+    def _sound(self, look: Callable[[list[Damage]], Found]) -> Found:
+        damage: list[Damage] = []
+        found = look(damage)
+        for flaw in damage:
+            flaw.discard()
+            self.repairs.append(flaw.problem)
+        return found
+
+    def _plan_refits(self, plan: Plan) -> None:
+        context = self._context
+        slots: dict[str, dict[int, list[Slot]]] = defaultdict(dict)
+        by_key: dict[str, list[Slot]] = {}
+        needed = 0
+        for model in self._study.models:
+            for length in self._study.windows:
+                spec = context.keys.cube_spec(model, length)
+                if spec.key not in by_key:
+                    by_key[spec.key], empty = self._reserve(spec)
+                    fit = spec.recipe.model.seconds(len(spec.assets))
+                    cost = 0.003 + fit + 8e-8 * self._cells(model, length)
+                    plan.refits += self._batches(model, length, empty, cost)
+                    plan.windows += len(by_key[spec.key])
+                    needed += len(empty) * spec.window_bytes
+                slots[model][length] = by_key[spec.key]
+        context.store.check_room(needed)
+        context.folder.save_slots(slots)
+
+    def _reserve(self, spec: cubes.CubeSpec) -> tuple[list[Slot], list[int]]:
+        """A slot for every window, and the indices of those still to be filled."""
+        store, wanted = self._context.store, self._context.keys.fingerprints(spec.window)
+        found = self._sound(partial(cubes.survey, store, spec, wanted))
+        if new := [index for index, name in enumerate(wanted) if name not in found]:
+            names = [wanted[index] for index in new]
+            added = cubes.add_part(
+                store, spec, names, self._context.timeline.end_dates(spec.window)[new]
+            )
+            found.update({name: (slot, False) for name, slot in zip(names, added, strict=True)})
+        empty = [index for index, name in enumerate(wanted) if not found[name][1]]
+        return [found[name][0] for name in wanted], empty
+
+    def _plan_frontiers(self, plan: Plan) -> None:
+        study, context = self._study, self._context
+        # Windows that lack the same choices go together, so that each cube chunk is read once.
+        lacking: dict[tuple[int, str, int, Choice | None], dict[int, list[Choice]]]
+        lacking = defaultdict(dict)
+        seen = set()
+        for length in study.windows:
+            for choice in context.keys.choices:
+                allocations = context.keys.allocations(choice, length)
+                if allocations.key in seen:
+                    continue
+                seen.add(allocations.key)
+                stored = self._sound(allocations.read)
+                turn = 0 if choice.frontier else len(study.match_chain(choice.strategy)) - 1
+                model = study.strategies[choice.strategy].model or ""
+                group = lacking[
+                    turn, model, length, choice if context.keys.chained(choice) else None
+                ]
+                for index, name in enumerate(context.keys.names(choice, length)):
+                    if name not in stored:
+                        group.setdefault(index, []).append(choice)
+        rounds: dict[int, list[Batch]] = defaultdict(list)
+        for (turn, model, length, chained), group in lacking.items():
+            for todo in dict.fromkeys(map(tuple, group.values())):
+                indices = sorted(index for index, own in group.items() if tuple(own) == todo)
+                cost = sum(self._solving_seconds(choice, model, length) for choice in todo)
+                rounds[turn] += self._batches(model, length, indices, cost, todo, bool(chained))
+        plan.frontiers = [rounds[turn] for turn in sorted(rounds)]
+
+    def _plan_exceedances(self, plan: Plan) -> None:
+        context, seen = self._context, set()
+        passes = 2 + self._study.rebalance * (
+            len(context.timeline.cases) + 3 * (context.timeline.reach > 1)
+        )
+        for model, length in product(self._study.models, self._study.windows):
+            if (
+                context.timeline.cases
+                and (forecasts := context.keys.forecasts(model, length)).key not in seen
+            ):
+                seen.add(forecasts.key)
+                stored, names = self._sound(forecasts.names), context.keys.forecast_names(length)
+                lacking = [index for index, name in enumerate(names) if name not in stored]
+                cost = 0.002 + 4e-9 * self._cells(model, length) * passes
+                plan.exceedances += self._batches(model, length, lacking, cost)
+
+    def _solving_seconds(self, choice: Choice, model: str, length: int) -> float:
+        strategy, cells = self._study.strategies[choice.strategy], self._cells(model, length)
+        points = self._study.frontier.points if choice.frontier and self._study.frontier else 3
+        growth = 1 + len(self._context.market.assets) / 30
+        if strategy.risk == "variance":
+            return (0.004 + 0.001 * points) * growth + 3e-8 * cells
+        per_cell = 5e-9 if strategy.solver == "auto" else 2e-6
+        passes = {"cvar": 1, "var": 15}.get(strategy.risk, 100)
+        return points * passes * (0.001 + per_cell * cells * growth) * 0.6
+
+    def _cells(self, model: str, length: int) -> int:
+        return self._context.keys.cube_spec(model, length).window_bytes // 4
+
+    def _batches(
+        self,
+        model: str,
+        length: int,
+        indices: list[int],
+        seconds_each: float,
+        choices: tuple[Choice, ...] = (),
+        chained: bool = False,
+    ) -> list[Batch]:
+        """`chained` windows each need the one before, so they make one batch."""
+        if not indices:
+            return []
+        size = self._batch_size or max(1, round(_BATCH_SECONDS / seconds_each))
+        size = len(indices) if chained else size
+        folder, dates = self._context.folder, self._context.timeline.end_dates(length)
+        return [
+            Batch(
+                store=str(folder.store.root),
+                run=folder.id,
+                model=model,
+                window=length,
+                indices=tuple(share.tolist()),
+                choices=choices,
+                seconds=seconds_each * share.size,
+                label=f"{model}, window {length}, {dates[share[0]]} to {dates[share[-1]]}",
+            )
+            for share in np.array_split(indices, math.ceil(len(indices) / size))
+        ]

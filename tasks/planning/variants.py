@@ -1,0 +1,114 @@
+"""A sweep's variants, and the work and disk that each adds to the store."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.study import Study
+from tailcast.storage.inputs.study_file import StudySource, load_study
+from tailcast.storage.inputs.sweep_grid import Grid, Label, caption
+from tailcast.storage.store import Store
+from tailcast.storage.store.cache import cubes
+from tailcast.tasks.context import RunContext
+from tailcast.tasks.planning.inputs import Inputs, check_inputs
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Of its `windows`, `refits` are neither in the store nor fitted by an earlier variant.
+
+    One that is bad input has no `inputs`, and says why in `problem`.
+    """
+
+    labels: dict[str, Label]
+    inputs: Inputs | None = None
+    problem: str = ""
+    windows: int = 0
+    refits: int = 0
+    bytes: int = 0
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    study: Study
+    grid: Grid
+    variants: list[Variant]
+    rival: str | None = None
+
+    @property
+    def bytes(self) -> int:
+        return sum(variant.bytes for variant in self.variants)
+
+    def table(self) -> pd.DataFrame:
+        """A row per variant: its keys, `windows_in_all`, `refits`, `bytes` and `problem`."""
+        rows = [
+            [*v.labels.values(), v.windows, v.refits, v.bytes, v.problem] for v in self.variants
+        ]
+        columns = [*self.grid.values, "windows_in_all", "refits", "bytes", "problem"]
+        return pd.DataFrame(rows, columns=columns)
+
+
+def plan_sweep(
+    source: StudySource,
+    overrides: Mapping[str, Any],
+    grid: Grid,
+    store: Store,
+    rival: str | None = None,
+) -> SweepPlan:
+    """Writes nothing. It is bad input only if the base study or every variant is.
+
+    `rival` names the strategy or the asset that trials have to beat, in place of equal weights.
+    """
+    study = load_study(source, overrides)
+    fixed = {key: value for key, value in overrides.items() if key not in grid.values}
+    planned: dict[str, set[str]] = defaultdict(set)
+    variants = []
+    for changes, labels in grid.points():
+        try:
+            inputs = check_inputs(load_study(source, {**fixed, **changes}))
+            _check_rival(inputs, store, rival)
+        except InputError as error:
+            variants.append(Variant(labels, problem=str(error)))
+        else:
+            variants.append(Variant(labels, inputs, "", *_work(inputs, store, planned)))
+    if not any(variant.inputs for variant in variants):
+        first = variants[0]
+        raise InputError(f"no variant can run; with {caption(first.labels)}: {first.problem}")
+    return SweepPlan(study, grid, variants, rival)
+
+
+def _check_rival(inputs: Inputs, store: Store, rival: str | None) -> None:
+    study, assets = inputs.study, list(inputs.prices.columns)
+    if rival is None or rival in study.strategies:
+        return
+    if rival not in assets:
+        names = [*study.strategies, *assets]
+        raise InputError(f"rival: {unknown('strategy or asset', rival, names)}")
+    context = RunContext(study, inputs.prices, store, inputs.gaps)
+    for length in study.windows:
+        for date in context.timeline.end_dates(length)[
+            ~context.timeline.listed(length)[:, assets.index(rival)]
+        ]:
+            raise InputError(f"rival: {rival} cannot be held on {date}; choose other dates")
+
+
+def _work(inputs: Inputs, store: Store, planned: dict[str, set[str]]) -> tuple[int, int, int]:
+    context = RunContext(inputs.study, inputs.prices, store, inputs.gaps)
+    pairs = product(inputs.study.models, inputs.study.windows)
+    specs = {(spec := context.keys.cube_spec(*pair)).key: spec for pair in pairs}
+    windows = refits = size = 0
+    for key, spec in specs.items():
+        wanted = context.keys.fingerprints(spec.window)
+        lacking = set(wanted) - planned[key]
+        if lacking:
+            found = cubes.survey(store, spec, wanted)
+            lacking -= {name for name, (_, filled) in found.items() if filled}
+        planned[key].update(wanted)
+        windows, refits = windows + len(wanted), refits + len(lacking)
+        size += len(lacking) * spec.window_bytes
+    return windows, refits, size

@@ -1,0 +1,68 @@
+"""The arrays of a run's results, while they are filled in."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tailcast.models.events import Event
+from tailcast.models.numerics.arrays import Floats
+from tailcast.tasks.context import RunContext
+
+
+class Grid:
+    """Arrays over the study's axes that are NaN wherever nothing applies, and the events."""
+
+    def __init__(self, context: RunContext) -> None:
+        study, returns = context.study, context.market.returns
+        self.context, self.study = context, study
+        self.days = slice(min(study.windows), len(returns.dates))
+        self.axes: dict[str, Any] = {
+            "strategy": list(study.strategies),
+            "model": list(study.models),
+            "window": list(study.windows),
+            "date": returns.dates[self.days],
+            "refit": np.unique(
+                np.concatenate([context.timeline.end_dates(n) for n in study.windows])
+            ),
+            "asset": list(returns.assets),
+        }
+        self.events = context.folder.gaps
+        self._arrays: dict[str, tuple[list[str], Floats]] = {}
+
+    def put(self, name: str, at: dict[str, Any], free: str, values: Any) -> None:
+        """Set `name` at the labels `at`. `values` spans the axes named in `free`."""
+        dims = [*at, *free.split()]
+        if name not in self._arrays:
+            self._arrays[name] = dims, np.full([len(self.axes[dim]) for dim in dims], np.nan)
+        where: list[Any] = [self.axes[dim].index(label) for dim, label in at.items()]
+        if free.startswith("refit"):
+            where.append(
+                np.searchsorted(self.axes["refit"], self.context.timeline.end_dates(at["window"]))
+            )
+        self._arrays[name][1][tuple(where)] = values
+
+    def put_figures(
+        self, name: str, at: dict[str, Any], axis: str, figures: dict[str, Any]
+    ) -> None:
+        self.axes[axis] = list(figures)
+        self.put(name, at, axis, list(figures.values()))
+
+    def note(self, source: str, length: int, by_window: Sequence[Sequence[Event]]) -> None:
+        for date, events in zip(self.context.timeline.end_dates(length), by_window, strict=True):
+            self.events += [event.located(source, length, date) for event in events]
+
+    def note_once(self, source: str, length: int, kind: str, detail: str, asset: str = "") -> None:
+        """An event that concerns all windows of a length."""
+        first = self.context.timeline.end_dates(length)[0]
+        self.events.append(Event(kind, detail, asset).located(source, length, first))
+
+    def dataset(self) -> xr.Dataset:
+        used = {"window", "date", "refit", "asset"}
+        used.update(dim for dims, _ in self._arrays.values() for dim in dims)
+        coords = {name: labels for name, labels in self.axes.items() if name in used}
+        for name in ("date", "refit"):
+            coords[name] = coords[name].astype("datetime64[ns]")
+        attrs = {"run": self.context.folder.id, "study": self.study.name}
+        return xr.Dataset(self._arrays, coords, attrs)

@@ -1,0 +1,120 @@
+"""The sequential pass at the end: accounting, tests, and one dataset of results."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from tailcast.models.errors import TailcastWarning
+from tailcast.models.events import Event
+from tailcast.models.numerics.arrays import Floats
+from tailcast.report.page import render_report
+from tailcast.storage.files import write_text
+from tailcast.storage.store.cache.libraries import Versions, differences
+from tailcast.tasks.context import RunContext, open_context
+from tailcast.tasks.results.arrays import Grid
+from tailcast.tasks.results.forecasts import add_exceedances
+from tailcast.tasks.results.strategies import add_frontiers, add_strategies
+
+Gathered: TypeAlias = dict[tuple[str, int], dict[int, Floats]]
+"""What tasks returned for each window, by model and window length."""
+
+
+@task(
+    name="results",
+    task_run_name="accounting and tests",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def collect_results(store: str, run: str, p_values: Gathered) -> None:
+    """Follow each strategy through time, test the forecasts and store the results."""
+    grid = Grid(open_context(store, run))
+    add_strategies(grid)
+    add_frontiers(grid)
+    add_exceedances(grid)
+    _add_parameters(grid)
+    _add_diagnostics(grid, p_values)
+    _note_listings(grid)
+    _note_libraries(grid)
+    events = sorted(grid.events, key=lambda e: (e.source, e.window or 0, e.date))
+    grid.context.folder.save_results(grid.dataset(), events)
+
+
+@task(name="report", task_run_name="write the report", cache_policy=NO_CACHE, persist_result=False)
+def write_report(store: str, run: str) -> None:
+    folder = open_context(store, run).folder
+    write_text(folder.report_path, render_report(folder))
+
+
+def _add_parameters(grid: Grid) -> None:
+    summaries = {
+        (model, length): grid.context.folder.cube(model, length).summaries()
+        for model, length in product(grid.study.models, grid.study.windows)
+    }
+    every = [summary for series in summaries.values() for summary in series]
+    own = list(dict.fromkeys(n for s in every for row in s.per_asset.values() for n in row))
+    shared = list(dict.fromkeys(name for s in every for name in s.shared))
+    grid.axes.update(parameter=own, shared_parameter=shared)
+    for (model, length), series in summaries.items():
+        at = {"model": model, "window": length}
+        grid.note(model, length, [s.events for s in series])
+        if own:
+            rows = ([s.per_asset.get(a, {}) for a in grid.axes["asset"]] for s in series)
+            values = [[[row.get(n, math.nan) for n in own] for row in r] for r in rows]
+            grid.put("parameters", at, "refit asset parameter", values)
+        if shared:
+            table = [[s.shared.get(name, math.nan) for name in shared] for s in series]
+            grid.put("shared_parameters", at, "refit shared_parameter", table)
+
+
+def _add_diagnostics(grid: Grid, p_values: Gathered) -> None:
+    grid.axes["diagnostic"] = list(grid.study.diagnostics.tests if grid.study.diagnostics else ())
+    for (model, length), by_window in p_values.items():
+        table = [by_window[index] for index in sorted(by_window)]
+        at = {"model": model, "window": length}
+        grid.put("diagnostic_p_value", at, "refit asset diagnostic", table)
+
+
+def _note_libraries(grid: Grid) -> None:
+    if others := differences(_versions_used(grid.context)):
+        detail = (
+            f"it uses results that were computed with {', '.join(others)}, so a run from scratch "
+            "may differ; use a new store, and the same versions on all workers, to rule that out"
+        )
+        grid.note_once("store", min(grid.study.windows), "mixed-libraries", detail)
+        warnings.warn(f"run {grid.context.folder.id}: {detail}", TailcastWarning, stacklevel=2)
+
+
+def _versions_used(context: RunContext) -> Iterator[Versions]:
+    study = context.study
+    for length in study.windows:
+        for choice in context.keys.choices:
+            yield from context.keys.allocations(choice, length).versions(
+                context.keys.names(choice, length)
+            )
+        for model in study.models:
+            yield from context.folder.cube(model, length).versions()
+            if context.timeline.cases:
+                yield from context.keys.forecasts(model, length).versions(
+                    context.keys.forecast_names(length)
+                )
+
+
+def _note_listings(grid: Grid) -> None:
+    assets = grid.context.market.assets
+    for length in grid.study.windows:
+        listed, dates = (
+            grid.context.timeline.listed(length),
+            grid.context.timeline.end_dates(length),
+        )
+        for index, column in np.argwhere(listed[1:] & ~listed[:-1]):
+            joined = Event("asset-joined", "it now has a full window of returns", assets[column])
+            grid.events.append(joined.located("data", length, dates[index + 1]))
+        for column in np.flatnonzero(~listed.any(axis=0)):
+            detail = "it never has a full window of returns, so it is never modelled or held"
+            grid.note_once("data", length, "asset-unused", detail, assets[column])

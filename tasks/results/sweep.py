@@ -1,0 +1,153 @@
+"""Joining a sweep's runs into one dataset, a leaderboard and the noise between seeds."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailcast.models.evaluation.ranking import FIGURES, Path, rank, weight_distance
+from tailcast.models.portfolio.accounting import STARTING_WEALTH
+from tailcast.models.portfolio.strategy import Strategy
+from tailcast.storage.inputs.sweep_grid import Label
+from tailcast.storage.store.records.runs import RunFolder
+from tailcast.storage.store.records.sweeps import SweepFolder
+from tailcast.tasks.context import RunContext
+
+_SEED = "seed"
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What became of one variant: completed, failed, or invalid and so never run."""
+
+    labels: dict[str, Label]
+    status: str
+    run: RunFolder | None = None
+    error: str = ""
+
+
+def collect_sweep(
+    sweep: SweepFolder, attempts: Sequence[Attempt], rival: str | None = None
+) -> None:
+    done = [(a.labels, a.run) for a in attempts if a.status == "completed" and a.run]
+    leaderboard, verdict = _leaderboard(list(sweep.grid), done, rival)
+    tables = {
+        "variants": pd.DataFrame(map(_variant_row, attempts)),
+        "leaderboard": leaderboard.sort_values("rank", kind="stable", ignore_index=True),
+        "noise": _noise(sweep, leaderboard, {run.id: run for _, run in done}),
+    }
+    sweep.save(_join(sweep, done), tables, verdict)
+
+
+def _variant_row(attempt: Attempt) -> dict[str, Any]:
+    outcome = attempt.run.outcome if attempt.run else {}
+    return {
+        **attempt.labels,
+        "status": attempt.status,
+        "run": attempt.run.id if attempt.run else "",
+        "fitted": outcome.get("fitted"),
+        "optimised": outcome.get("optimised"),
+        "events": len(attempt.run.events)
+        if attempt.status == "completed" and attempt.run
+        else None,
+        "error": attempt.error,
+    }
+
+
+def _join(sweep: SweepFolder, done: Sequence[tuple[dict[str, Label], RunFolder]]) -> xr.Dataset:
+    """The runs' results over the swept keys, NaN where a variant failed or lacks a label."""
+    grid = sweep.grid
+    parts = [_comparable(run.results, grid) for _, run in done]
+    if "windows" in grid and all(part.sizes["window"] == 1 for part in parts):
+        parts = [
+            part.isel(window=0, rival_window=0, drop=True, missing_dims="ignore") for part in parts
+        ]
+    axes = _union(parts)
+    shape = [len(labels) for labels in grid.values()]
+    arrays: dict[Hashable, tuple[tuple[Hashable, ...], np.ndarray]] = {}
+    for (labels, _), part in zip(done, parts, strict=True):
+        cell = tuple(grid[key].index(label) for key, label in labels.items())
+        for name, array in part.reindex({dim: axes[dim] for dim in part.indexes}).items():
+            if name not in arrays:
+                arrays[name] = (*grid, *array.dims), np.full([*shape, *array.shape], np.nan)
+            arrays[name][1][cell] = array.to_numpy()
+    return xr.Dataset(arrays, {**grid, **axes}, {"sweep": sweep.id, "study": sweep.name})
+
+
+def _comparable(results: xr.Dataset, grid: dict[str, list[Label]]) -> xr.Dataset:
+    """Without the fits and frontiers of every refit, which are large and stay with each run."""
+    names = [n for n, array in results.items() if "refit" not in array.dims or n == "weights"]
+    kept = results[names].assign_coords(window=results["window"])
+    return kept.rename({name: f"{name}_result" for name in kept.variables if name in grid})
+
+
+def _union(parts: Sequence[xr.Dataset]) -> dict[Hashable, np.ndarray]:
+    """Names keep the order in which they first appear; numbers and dates are sorted."""
+    axes = {}
+    for dim in dict.fromkeys(dim for part in parts for dim in part.indexes):
+        labels = pd.unique(np.concatenate([p[dim].to_numpy() for p in parts if dim in p.indexes]))
+        axes[dim] = labels if labels.dtype.kind == "O" else np.sort(labels)
+    return axes
+
+
+def _leaderboard(
+    keys: list[str], done: Sequence[tuple[dict[str, Label], RunFolder]], rival: str | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A row for each trial: one strategy on one window length in one variant."""
+    rows, paths = [], []
+    for labels, run in done:
+        for strategy, window in product(run.study.strategies, run.study.windows):
+            rows.append([*labels.values(), strategy, window, run.id])
+            paths.append(_path(run, strategy, window, rival))
+    ranking = rank(paths)
+    table = pd.DataFrame(rows, columns=[*keys, "strategy", "window", "run"])
+    table[list(FIGURES)] = ranking.figures
+    table["ruined"], table["trial"] = ranking.ruined, ranking.same_as
+    distinct = table["sharpe"][table["trial"] == table.index]
+    table.insert(0, "rank", table["trial"].map(distinct.rank(method="first", ascending=False)))
+    return table, {**ranking.verdict, "rival": rival or ""} if ranking.verdict else {}
+
+
+def _path(run: RunFolder, strategy: str, window: int, rival: str | None) -> Path:
+    wealth = run.results["wealth"].sel(strategy=strategy, window=window).dropna("date")
+    closes, days = run.prices.index, wealth.indexes["date"]
+    dates = days.insert(0, closes[closes.get_loc(days[0]) - 1]).to_numpy().astype("datetime64[D]")
+    theirs = _rival_wealth(run, strategy, window, rival).reindex(days).to_numpy()
+    paths = (wealth.to_numpy(), np.where(theirs > 0, theirs, np.nan))
+    own, other = (np.append(STARTING_WEALTH, path) for path in paths)
+    sharpe = run.results["performance"].sel(strategy=strategy, window=window, metric="sharpe")
+    return Path(dates, own, other, riskless=bool(sharpe.isnull()))
+
+
+def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None) -> pd.Series:
+    """A strategy as it ran in this variant; an asset or equal weights at the trial's costs."""
+    if rival in run.study.strategies:
+        return run.results["wealth"].sel(strategy=rival, window=window).to_series()
+    held = (
+        Strategy(objective="equal-weight")
+        if rival is None
+        else Strategy(objective="fixed-weights", weights={rival: 1.0})
+    )
+    study = run.study.model_copy(update={"strategies": {strategy: held}})
+    portfolios = RunContext(study, run.prices, run.store, run.gaps).portfolios
+    holdings = portfolios.holdings(strategy, window, run.study.costs_of(strategy))
+    return pd.Series(holdings.wealth, run.prices.index[1:])
+
+
+def _noise(sweep: SweepFolder, trials: pd.DataFrame, runs: dict[str, RunFolder]) -> pd.DataFrame:
+    """How trials that differ in nothing but the seed differ in their results."""
+    keys = [*(key for key in sweep.grid if key != _SEED), "strategy", "window"]
+    rows = []
+    for labels, group in trials.groupby(keys, sort=False) if _SEED in sweep.grid else ():
+        if len(group) > 1:
+            at = {"strategy": labels[-2], "window": labels[-1]}
+            held = [runs[run].results["weights"].sel(at) for run in group["run"]]
+            weights = np.array([own.dropna("refit", how="all").fillna(0) for own in held])
+            sharpe = group["sharpe"].agg(["mean", "std", "min", "max"])
+            rows.append([*labels, len(group), *sharpe, weight_distance(weights)])
+    figures = ["seeds", "sharpe_mean", "sharpe_std", "sharpe_min", "sharpe_max", "weight_distance"]
+    return pd.DataFrame(rows, columns=[*keys, *figures])

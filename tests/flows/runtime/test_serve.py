@@ -1,0 +1,312 @@
+"""`tailcast serve`, and its Prefect UI in a real browser."""
+
+import asyncio
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import sqlite3
+import subprocess
+from contextlib import closing, contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import httpx
+import psutil
+import pytest
+from starlette.responses import PlainTextResponse
+
+import tailcast
+from support import (
+    TAILCAST,
+    alive,
+    ask,
+    command,
+    flow_run_named,
+    logs_of,
+    started,
+    tiny_study,
+    wait_until,
+    write_study,
+)
+from tailcast.flows.runtime.server.origins import OriginGuard, own_origins
+
+NAME = "<b id=x>*HA*|[a](b)"
+NEW_YEAR = "0 0 1 1 *"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--cron", "evenings"], "evenings"),
+        (["--timezone", "Europe/Atlantis"], "Europe/Atlantis"),
+        (["gone.yaml"], "cannot read the study file"),
+    ],
+)
+def test_bad_options_are_refused(cli, arguments, message):
+    (line,) = cli("serve", *arguments, code=2).err.splitlines()
+    assert message in line
+
+
+def test_a_taken_port_is_named_and_the_demo_is_the_default(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        output = cli("serve", "--port", port, code=2)
+    assert f"cannot listen on port {port}" in output.err
+    assert "Serving the study demo" in output.out
+
+
+@pytest.mark.parametrize(
+    ("more", "host", "page", "passes"),
+    [
+        ("", "127.0.0.1:4200", None, True),
+        ("", "127.0.0.1:4200", "http://localhost:4200", True),
+        ("", "localhost:8080", "http://localhost:8080", True),  # a tunnel
+        ("", "127.0.0.1:4200", "http://localhost:8888", False),
+        ("", "127.0.0.1:4200", "https://news.example", False),
+        ("", "127.0.0.1:4200", "null", False),
+        ("", "127.0.0.1:4200", "http://[", False),
+        ("", "news.example:4200", None, False),
+        ("", "localhost.example:4200", "http://localhost.example:4200", False),
+        ("https://risk.example/api", "risk.example", "https://risk.example", True),
+        ("https://risk.example:443/api", "127.0.0.1:4200", "https://risk.example", True),
+        ("https://risk.example/api", "127.0.0.1:4200", "http://risk.example", False),
+        ("*", "127.0.0.1:4200", "https://news.example", True),
+        ("*", "news.example", None, False),
+    ],
+)
+def test_only_its_own_pages_and_names_pass(more, host, page, passes):
+    app = OriginGuard(PlainTextResponse("in"), [*own_origins(4200), more])
+    headers = {"Host": host, **({"Origin": page} if page else {})}
+    client = httpx.AsyncClient(transport=httpx.ASGITransport(app), headers=headers)
+    assert asyncio.run(client.post("http://server/")).status_code == (200 if passes else 403)
+
+
+def test_a_temporary_server_has_a_secret_that_shows_nowhere(tiny_run, api_url):
+    secret = os.environ["PREFECT_API_AUTH_STRING"].partition(":")[2]
+    assert len(secret) > 40
+    assert httpx.get(f"{api_url}/hello", trust_env=False).status_code == 401
+    foreign = {"Origin": "https://news.example"}
+    assert httpx.get(f"{api_url}/health", headers=foreign, trust_env=False).status_code == 403
+
+    assert "Fitted 13 windows" in logs_of(api_url, tiny_run.id)
+    family = [own for own in psutil.Process().children(recursive=True) if alive(own)]
+    assert secret not in str([own.cmdline() for own in family])
+    # Prefect's database has the logs, artifacts and events.
+    for folder in (tiny_run.path.parent.parent, Path(os.environ["PREFECT_HOME"])):
+        files = [path for path in folder.rglob("*") if path.is_file()]
+        assert files
+        assert not [path for path in files if secret.encode() in path.read_bytes()]
+
+
+@pytest.mark.slow
+def test_a_run_has_the_password_of_its_server(tiny_run, prices, scheduler, tmp_path):
+    """These workers have reported to another temporary server before."""
+    env = {**os.environ, "PREFECT_HOME": str(tmp_path), "PREFECT_SERVER_API_AUTH_STRING": "u:p"}
+    study = write_study(tmp_path, tiny_study(), prices)
+    done = command("run", study, "--scheduler", scheduler, cwd=tmp_path, env=env)
+    assert done.returncode == 0, done.stderr
+    with closing(sqlite3.connect(tmp_path / "prefect.db")) as database:
+        assert (
+            database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 5
+        )
+
+
+@contextmanager
+def serving(folder, *arguments, **env):
+    env = {**os.environ, "PREFECT_HOME": str(folder / "home"), **env}
+    call = [*TAILCAST, "serve", "--cron", NEW_YEAR, *arguments]
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with started(*call, cwd=folder, env=env, **output) as process:
+        said = ""
+        while "Ctrl-C" not in said:
+            said += (line := process.stdout.readline())
+            assert line, f"it stopped after saying: {said}"
+        ui, api = re.search(r"UI: (\S+).*PREFECT_API_URL=(\S+)", said, re.DOTALL).groups()
+        yield SimpleNamespace(process=process, ui=ui, api=api, folder=folder, said=said)
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory, prices):
+    folder = tmp_path_factory.mktemp("served")
+    strategies = {NAME: tiny_study()["strategies"]["HA"], "equal": {"objective": "equal-weight"}}
+    write_study(folder, tiny_study(strategies=strategies), prices)
+    with serving(folder, "--port", 0, "--timezone", "Europe/Berlin") as service:
+        yield service
+
+
+@contextmanager
+def browsing():
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert chromium, "this test needs Chromium on the PATH"
+    offline = [
+        *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
+        *("--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+    ]
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=offline)
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        page.set_default_timeout(90_000)
+        yield page
+
+
+@pytest.mark.slow
+def test_it_registers_the_deployments_on_loopback(service):
+    found = {own["name"]: own for own in ask(service.api, "/deployments/filter")}
+    assert set(found) == {"weekday", "backtest", "on-demand", "record"}
+    evening = found["weekday"]["schedules"][0]["schedule"]
+    assert (evening["cron"], evening["timezone"]) == (NEW_YEAR, "Europe/Berlin")
+    assert found["weekday"]["parameters"] == {
+        "study": str(service.folder / "study.yaml"),
+        "store": str(service.folder / "tailcast-store"),
+    }
+    family = service.process.children(recursive=True)
+    ends = [end for own in family for c in own.net_connections() for end in (c.laddr, c.raddr)]
+    assert {end.ip for end in ends if end} == {"127.0.0.1"}
+
+
+@pytest.mark.slow
+def test_it_refuses_other_pages_and_says_that_it_has_no_password(service):
+    from websockets.exceptions import InvalidStatus
+    from websockets.sync.client import connect
+
+    def get(**headers):
+        return httpx.get(f"{service.api}/hello", headers=headers, trust_env=False)
+
+    assert "has no password" in service.said
+    own = service.ui.replace("127.0.0.1", "localhost")
+    assert get(origin=own).headers["access-control-allow-origin"] == own
+    assert get(origin="https://news.example").status_code == 403
+    assert get(host="news.example").status_code == 403
+    events = service.api.replace("http", "ws") + "/events/in"
+    with connect(events, origin=own, proxy=None) as accepted:
+        assert accepted.response.status_code == 101
+    with pytest.raises(InvalidStatus, match="403"):
+        connect(events, origin="https://news.example", proxy=None)
+
+
+def start(service, name, **parameters):
+    (found,) = ask(service.api, "/deployments/filter", deployments={"name": {"any_": [name]}})
+    return ask(service.api, f"/deployments/{found['id']}/create_flow_run", parameters=parameters)
+
+
+@pytest.mark.slow
+def test_each_failed_or_killed_update_alerts_once(service, tmp_path, prices):
+    def kill_when_running(store):
+        (present,) = wait_until(lambda: list(store.glob("running/2*.json")), 400, pause=0.2)
+        wait_until(lambda: (store / "runs" / present.stem / "cubes.json").exists())
+        os.kill(json.loads(present.read_text())["pid"], signal.SIGKILL)
+
+    def recorded():
+        files = service.folder.glob("tailcast-store/alerts/2*.json")
+        alerts = [json.loads(path.read_text()) for path in files]
+        return [own for own in alerts if own["event"] == "tailcast.update.failed"]
+
+    env = {**os.environ, "PREFECT_API_URL": service.api}
+    slow = {"rebalance": 1, "models": {"ha": {"marginal": "gh", "copula": "gaussian"}}}
+    study = write_study(tmp_path, tiny_study(name="slow", **slow), prices)
+    start(service, "weekday", study=str(study), store=str(tmp_path / "store"), workers=1)
+    kill_when_running(tmp_path / "store")
+    start(service, "weekday", study=str(tmp_path / "gone.yaml"))
+    served = service.folder / "tailcast-store"
+    options = ("--store", served, "--workers", 1, "--set", "name=cron")
+    with started(*TAILCAST, "update", study, *options, env=env):
+        kill_when_running(served)
+    (tmp_path / "prices.csv").unlink()
+    assert command("update", study, "--set", "name=unpriced", cwd=tmp_path, env=env).returncode == 2
+
+    wait_until(lambda: len(recorded()) >= 4, 600, pause=1)
+    causes = {own["study"]: own["message"] for own in recorded()}
+    assert "status code: -9" in causes["slow"] or "status code: 137" in causes["slow"]
+    assert "cannot read the study file" in causes["gone"]
+    assert "ended without finishing" in causes["cron"]
+    assert "prices.csv" in causes["unpriced"]
+    failures = {"event": {"name": ["tailcast.update.failed"]}}
+    assert ask(service.api, "/events/filter", filter=failures)["total"] == 4
+
+
+@pytest.mark.slow
+def test_a_restart_keeps_what_the_user_added_to_the_automation(service, tmp_path):
+    def restart():
+        with serving(tmp_path, service.folder / "study.yaml", *store, PREFECT_API_URL=service.api):
+            (automation,) = ask(service.api, "/automations/filter")
+        return {key: automation[key] for key in ("name", "trigger", "actions")}, automation["id"]
+
+    store = ("--store", service.folder / "tailcast-store")
+    # As `prefect deploy` left it before there was an alert of failures, with one more action.
+    (found,) = ask(service.api, "/automations/filter")
+    httpx.delete(f"{service.api}/automations/{found['id']}", trust_env=False).raise_for_status()
+    found["trigger"]["expect"].remove("tailcast.update.failed")
+    old = {"name": found["name"], "trigger": found["trigger"]}
+    owner = f"prefect.deployment.{found['actions'][0]['deployment_id']}"
+    actions = [*found["actions"], {"type": "do-nothing"}]
+    ask(service.api, "/automations/", **old, actions=actions, owner_resource=owner)
+
+    kept, identifier = restart()
+    assert kept["actions"] == actions
+    assert "tailcast.update.failed" in kept["trigger"]["expect"]
+    edited = {**kept, "name": "Mine", "actions": [*actions, {"type": "do-nothing"}]}
+    path = f"{service.api}/automations/{identifier}"
+    httpx.put(path, json=edited, trust_env=False).raise_for_status()
+    kept, same = restart()
+    assert (kept["name"], kept["actions"], same) == ("Mine", edited["actions"], identifier)
+
+
+@pytest.mark.slow
+def test_the_ui_shows_a_run_and_its_artifacts(service, scheduler):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with temporary_settings({PREFECT_API_URL: service.api}):
+        paths = (service.folder / "study.yaml", service.folder / "tailcast-store")
+        run = tailcast.update(*paths, scheduler=scheduler, stale_after=10**6).run
+    artifacts = {own["key"]: own["id"] for own in ask(service.api, "/artifacts/filter")}
+    with browsing() as page:
+        page.goto(f"{service.ui}/v2/runs/flow-run/{flow_run_named(service.api, run.id)['id']}")
+        page.get_by_text("Fitted 13 windows: ha, window 100").wait_for()
+        page.get_by_role("tab", name="Task Runs").click()
+        page.get_by_text("refit ha, window 100, 2001-07-24 to 2001-10-23").first.wait_for()
+        page.get_by_role("tab", name="Artifacts").click()
+        page.get_by_text("Wealth, window 100").wait_for()
+
+        for key in ("tailcast-strategies", "tailcast-bulletin-small"):
+            page.goto(f"{service.ui}/v2/artifacts/artifact/{artifacts[key]}")
+            page.get_by_role("cell", name=NAME, exact=True).first.wait_for()
+            assert page.locator("b#x").count() == 0
+        page.goto(f"{service.ui}/v2/artifacts/artifact/{artifacts['tailcast-wealth-100']}")
+        picture = page.locator("img[src^='data:image/svg+xml;base64']").last
+        assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") == 760
+
+
+@pytest.mark.slow
+def test_on_a_users_server_it_starts_only_a_worker_which_dies_with_it(service, tmp_path):
+    study = service.folder / "study.yaml"
+    with serving(tmp_path, study, PREFECT_API_URL=service.api) as second:
+        (worker,) = second.process.children()
+        assert (second.api, worker.cmdline()[-2]) == (
+            service.api,
+            "tailcast.flows.runtime.server.worker_process",
+        )
+        second.process.kill()
+        wait_until(lambda: not alive(worker), seconds=60)
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_everything_even_during_a_run(service):
+    store = service.folder / "interrupted"
+    slow = {
+        "store": str(store),
+        "workers": 1,
+        "overrides": ["models.ha.marginal=gh", "rebalance=1"],
+    }
+    start(service, "backtest", **slow)
+    wait_until(lambda: list(store.glob("runs/*/cubes.json")), 400, pause=0.5)
+    family = service.process.children(recursive=True)
+    service.process.send_signal(signal.SIGINT)
+    assert service.process.wait(120) == 0
+    assert service.process.stdout.read() == "Stopped.\n"
+    wait_until(lambda: not any(map(alive, family)), seconds=60)
+    assert tailcast.runs(store)["status"].tolist() != ["completed"]

@@ -1,0 +1,48 @@
+import datetime
+
+import numpy as np
+import pytest
+
+from support import tiny_study
+from tailcast import load_study
+from tailcast.tasks.planning.changes import revisions, staleness
+from tailcast.tasks.planning.inputs import Inputs
+
+
+def test_added_days_and_unlisted_assets_are_no_revision(prices):
+    listed = prices.copy()
+    listed.iloc[:9, 0] = np.nan
+    assert revisions(listed[:100], listed[listed.columns[::-1]]) == []
+
+
+def test_each_kind_of_revision_is_named(prices):
+    new = prices.drop(index=prices.index[5], columns="GE").assign(NEW=1.0)
+    new.loc[prices.index[20:23], "BAC"] = 7.5
+    found = revisions(prices.drop(index=prices.index[9]), new)
+    assert [(row["asset"], row["change"], row["first"], row["dates"]) for row in found] == [
+        ("", "dates removed", "2001-03-08", 1),
+        ("", "dates inserted", "2001-03-14", 1),
+        ("GE", "asset removed", "2001-03-01", 162),
+        ("NEW", "asset added", "2001-03-01", 162),
+        ("BAC", f"price changed, first from {prices['BAC'].iloc[20]:g} to 7.5", "2001-03-29", 3),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("frequency", "today", "stale"),
+    [("daily", 30, False), ("daily", 31, True), ("weekly", 31, False)],
+)
+def test_staleness_counts_weekdays(prices, frequency, today, stale):
+    rows = prices if frequency == "daily" else prices[2::5]
+    inputs = Inputs(load_study(tiny_study()), rows, [], prices)
+    found = staleness(inputs, 3, datetime.date(2001, 10, today))  # the last price is of Thursday 25
+    assert found == ["The last price is of 2001-10-25, 4 weekdays ago."] * stale
+
+
+def test_one_assets_stopped_feed_is_stale(prices):
+    stopped = prices.copy()
+    stopped.iloc[-4:, 1], stopped.iloc[-3:, 2], stopped.iloc[-9:, 3] = np.nan, np.nan, np.nan
+    stopped[["BAC", "CVX"]] = stopped[["BAC", "CVX"]].ffill()
+    inputs = Inputs(load_study(tiny_study()), stopped, [], stopped)
+    found = staleness(inputs, 3, datetime.date(2001, 10, 25))
+    assert found == ["No new price since 2001-10-19 for BAC."]
