@@ -77,9 +77,9 @@ def test_keys_change_with_exactly_what_determines_them(context, key, value, cube
 
 
 def test_a_new_numerics_version_changes_the_keys(context, monkeypatch):
-    before = context().cube_spec("history", 60).key
+    before = context().keys.cube_spec("history", 60).key
     monkeypatch.setattr("tailcast.storage.store.cache.cubes.NUMERICS_VERSION", 10**6)
-    assert context().cube_spec("history", 60).key != before
+    assert context().keys.cube_spec("history", 60).key != before
 
 
 def test_cubes_larger_than_the_disk_are_refused(context, monkeypatch):
