@@ -1,5 +1,6 @@
 """The frontier task: from scenario cubes to portfolios."""
 
+from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from tailcast.tasks.planning.plan import Batch
 def frontier(batch: Batch) -> None:
     """Solve the strategies and frontiers of one model on its stored scenarios."""
     context = open_context(batch.store, batch.run)
-    study, cube = context.study, context.folder.cube(batch.model, batch.window)
+    study = context.study
     matched = {
         choice: context.portfolios.targets(match, batch.window)
         for choice in batch.choices
@@ -27,14 +28,8 @@ def frontier(batch: Batch) -> None:
     solved: dict[Choice, dict[str, Allocation]] = {choice: {} for choice in batch.choices}
     chains = {c: _Chain(context, c, batch.window) for c in solved if context.keys.chained(c)}
     names = {choice: context.keys.names(choice, batch.window) for choice in solved}
-    recipe = study.recipe(batch.model)
-    for index, summary in zip(batch.indices, cube.summaries(batch.indices), strict=True):
-        window, scenarios = (
-            context.timeline.window(batch.window, index),
-            read_window(cube.scenarios, batch, index),
-        )
-        paths = cache(partial(recipe.paths, scenarios, summary, window))
-        outlook = Outlook(window, scenarios, summary.mean, paths)
+    for index, outlook in zip(batch.indices, _outlooks(context, batch), strict=True):
+        window = outlook.window
         for choice, results in solved.items():
             strategy, name = study.strategies[choice.strategy], names[choice][index]
             rival = window.select(matched[choice][index]) if choice in matched else None
@@ -49,6 +44,21 @@ def frontier(batch: Batch) -> None:
         context.keys.allocations(choice, batch.window).add(results)
     chosen = [allocation for results in solved.values() for allocation in results.values()]
     log_batch("Optimised", batch, (event for allocation in chosen for event in allocation.events))
+
+
+def _outlooks(context: RunContext, batch: Batch) -> Iterator[Outlook]:
+    seed = context.study.seed
+    windows = (context.timeline.window(batch.window, index) for index in batch.indices)
+    if not batch.model:
+        for window in windows:
+            yield Outlook(window, window.returns, [None] * len(window.assets), seed=seed)
+        return
+    cube, recipe = context.folder.cube(batch.model, batch.window), context.study.recipe(batch.model)
+    summaries = cube.summaries(batch.indices)
+    for index, window, summary in zip(batch.indices, windows, summaries, strict=True):
+        scenarios = read_window(cube.scenarios, batch, index)
+        paths = cache(partial(recipe.paths, scenarios, summary, window))
+        yield Outlook(window, scenarios, summary.mean, paths, seed)
 
 
 class _Chain:

@@ -14,6 +14,8 @@ from tailcast.models.events import Event
 from tailcast.models.market.prices import Market
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Flags, Floats, Indices
+from tailcast.models.numerics.draws import window_generator
+from tailcast.models.portfolio import user_strategy
 from tailcast.models.portfolio.bounds import LONG_ONLY, Bounds
 from tailcast.models.portfolio.constraints import Constraints
 from tailcast.models.portfolio.costs import Costs, check_assets
@@ -21,9 +23,17 @@ from tailcast.models.portfolio.expected import shrunk_mean
 from tailcast.models.portfolio.optimizer import Objective, SolverName, efficient_frontier, optimize
 from tailcast.models.portfolio.risk import PATH_RISKS, Risk, measure
 from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Level, Spec
+from tailcast.models.specs.user_function import FOR_KEY, Function, Options, UserFunction
 
 _PASSIVE = ("equal-weight", "fixed-weights", "fixed-shares")
-_OWNERS = {"target": "target-return", "weights": "fixed-weights", "shares": "fixed-shares"}
+_OWNERS = {
+    "target": "target-return",
+    "weights": "fixed-weights",
+    "shares": "fixed-shares",
+    "function": "python",
+}
+_STRATEGY_STREAM = (0, 0, 0)
+"""Unlike that of any model or forecast on the same day."""
 _ALWAYS_DESCRIBED = {"objective", "risk", "level", "limit", "bounds", "expected_returns", "solver"}
 
 
@@ -31,13 +41,15 @@ _ALWAYS_DESCRIBED = {"objective", "risk", "level", "limit", "bounds", "expected_
 class Outlook:
     """What is known on a window's last day: its rows, and its model's scenarios and means.
 
-    `paths(steps, count)` gives returns of shape (paths, steps, assets).
+    `paths(steps, count)` gives returns of shape (paths, steps, assets). For a strategy that has no
+    model, the window's rows are the scenarios. `seed` is the study's.
     """
 
     window: Window
     scenarios: Floats
     model_mean: list[float | None]
     paths: Callable[[int, int], Floats] | None = None
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -67,7 +79,7 @@ class Group(Spec):
 
 
 class Strategy(Spec):
-    objective: Literal[Objective, "equal-weight", "fixed-weights", "fixed-shares"]
+    objective: Literal[Objective, "equal-weight", "fixed-weights", "fixed-shares", "python"]
     model: str | None = None
     risk: Risk = "cvar"
     level: Level = 0.95
@@ -86,6 +98,8 @@ class Strategy(Spec):
     expected_returns: Literal["window", "model", "shrinkage"] | dict[str, float] = "window"
     costs: Costs | None = None
     solver: SolverName = "auto"
+    function: Function | None = None
+    options: Options = Field(default_factory=dict)
 
     @field_validator("expected_returns", mode="before")
     @classmethod
@@ -110,7 +124,13 @@ class Strategy(Spec):
                 raise ValueError(f"`{name}` belongs to {owner}, not to {self.objective}")
             if self.objective == owner and getattr(self, name) is None:
                 raise ValueError(f"{owner} needs `{name}`")
-        if self.optimising and self.model is None:
+        if self.function:
+            self.function.check(user_strategy.ARGUMENTS, self.options, offer_rng=True)
+            if self.risk in PATH_RISKS:
+                raise ValueError("a function gets one period's scenarios, so no drawdown `risk`")
+        elif self.options:
+            raise ValueError(f"`options` belongs to python, not to {self.objective}")
+        elif self.optimising and self.model is None:
             raise ValueError(f"{self.objective} needs a `model` to supply its scenarios")
         if (self.risk in PATH_RISKS) != (self.path_length is not None):
             raise ValueError("max-drawdown and cdar need a `path_length`, and only they take one")
@@ -123,7 +143,13 @@ class Strategy(Spec):
 
     @property
     def optimising(self) -> bool:
+        """Whether its weights are chosen anew on each window."""
         return self.objective not in _PASSIVE
+
+    @property
+    def chained(self) -> bool:
+        """Whether that choice depends on what it holds."""
+        return self.turnover is not None or self.function is not None
 
     def check(self, assets: Sequence[str]) -> None:
         """Raise `InputError` for an unknown asset, or constraints that no portfolio meets."""
@@ -138,7 +164,9 @@ class Strategy(Spec):
         """The options that determine an allocation, without the names of models or strategies."""
         options = self.model_dump(mode="json", include=_ALWAYS_DESCRIBED)
         others = {"model", "match", "costs"}
-        options |= self.model_dump(mode="json", exclude=others, exclude_defaults=True)
+        options |= self.model_dump(
+            mode="json", exclude=others, exclude_defaults=True, context=FOR_KEY
+        )
         if self.path_length:
             options["paths"] = self.paths
         if frontier_points is None:
@@ -207,6 +235,8 @@ class Strategy(Spec):
         rules, eased = self._rules_for(outlook.window)
         if rules is None:
             weights = self._within_caps(outlook.window.assets)
+        elif self.function:
+            weights = self._call(self.function, outlook, rules, previous)
         else:
             options = {**self._measure, **rules, "turnover": turnover, "previous": previous}
             solve = partial(optimize, scenarios, mean=mean, **options)
@@ -241,6 +271,17 @@ class Strategy(Spec):
         events = eased + events
         weights = outlook.window.spread(found.weights).tolist()
         return Allocation(weights, found.risk.tolist(), found.mean.tolist(), events + found.events)
+
+    def _call(
+        self, function: UserFunction, outlook: Outlook, rules: dict[str, Any], held: Floats | None
+    ) -> Floats:
+        window = outlook.window
+        allowed = Constraints.of(len(window.assets), **rules)
+        if self.turnover is not None and held is not None:
+            allowed = allowed.trading(held, self.turnover)
+        scenarios = outlook.scenarios if self.model else None
+        rng = window_generator(outlook.seed, window.end, *_STRATEGY_STREAM)
+        return user_strategy.choose(function, self.options, window, scenarios, held, allowed, rng)
 
     def _scenarios(self, outlook: Outlook) -> Floats:
         if self.path_length is None:
@@ -303,7 +344,7 @@ class Strategy(Spec):
         if self.expected_returns == "shrinkage":
             return shrunk_mean(outlook.window.returns), ()
         mean = np.array([math.nan if value is None else value for value in outlook.model_mean])
-        detail = "the fitted marginal has no finite mean; used the window's average"
+        detail = "the model gives no finite mean; used the window's average"
         events = tuple(Event("no-mean", detail, assets[i]) for i in np.flatnonzero(np.isnan(mean)))
         return np.where(np.isnan(mean), average, mean), events
 

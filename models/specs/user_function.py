@@ -12,7 +12,7 @@ import random
 import re
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -123,7 +123,9 @@ class UserFunction:
     def label(self) -> str:
         return Path(self.name).name
 
-    def check(self, arguments: Sequence[str], options: Mapping[str, Any]) -> None:
+    def check(
+        self, arguments: Sequence[str], options: Mapping[str, Any], offer_rng: bool = False
+    ) -> None:
         """Raise `InputError` unless it takes `arguments` in order, and `options` by keyword."""
         if self.snapshot is None:
             return
@@ -135,8 +137,9 @@ class UserFunction:
             signature = inspect.signature(function)
         except ValueError:  # compiled code may have none
             return
+        offered = {"rng": None} if offer_rng and _takes_rng(function) else {}
         try:
-            signature.bind(*arguments, **options)
+            signature.bind(*arguments, **options, **offered)
         except TypeError as error:
             taken = list(signature.parameters.values())
             if all(parameter.kind != parameter.VAR_KEYWORD for parameter in taken):
@@ -152,19 +155,22 @@ class UserFunction:
         options: Mapping[str, Any],
         end: np.datetime64,
         read: Callable[[Any], Result],
-        rng: np.random.Generator | None = None,
+        rng: np.random.Generator,
+        offer_rng: bool = False,
     ) -> Result:
         """Call it on the window ending `end`. `read` checks the answer, raising `InputError`.
 
         NumPy's and Python's global generators are seeded from `rng`, without drawing from it.
+        With `offer_rng`, a function that has a parameter of that name gets `rng` itself.
         """
         held = (snapshots.get(self.digest) for snapshots in list(RECEIVED.values()))
         if (snapshot := self.snapshot or next(filter(None, held), None)) is None:
             raise UserCodeError(f"the code of {self.label} is not stored; read its study again")
         try:
             function = snapshot.restore()
-            with nullcontext() if rng is None else _seeded(rng):
-                answer = function(*arguments, **deepcopy(dict(options)))
+            offered = {"rng": rng} if offer_rng and _takes_rng(function) else {}
+            with _seeded(rng):
+                answer = function(*arguments, **deepcopy(dict(options)), **offered)
         except (Exception, SystemExit) as error:  # noqa: BLE001  (the user's code may raise anything)
             cause = describe_failure(error, snapshot.file)
         else:
@@ -174,6 +180,13 @@ class UserFunction:
                 cause = str(error)
         # Outside the handlers, so that no object of the user's travels back with the error.
         raise UserCodeError(f"{self.label} failed on the window ending {end}: {cause}")
+
+
+def _takes_rng(function: Callable[..., Any]) -> bool:
+    try:
+        return "rng" in inspect.signature(function).parameters
+    except ValueError:
+        return False
 
 
 @contextmanager

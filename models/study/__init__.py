@@ -146,7 +146,7 @@ class Study(Spec):
         """For each model with a frontier, the strategy whose settings that frontier uses."""
         first: dict[str, str] = {}
         for name, strategy in self.strategies.items():
-            if self.frontier and strategy.optimising and strategy.model:
+            if self.frontier and strategy.optimising and strategy.model and not strategy.function:
                 first.setdefault(strategy.model, name)
         return first
 

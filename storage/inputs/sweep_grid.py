@@ -99,6 +99,6 @@ def _labels(values: list[Any]) -> list[Label]:
     return [
         json.dumps(value, default=str, ensure_ascii=False).replace('"', "")
         if value is None or isinstance(value, bool | list | tuple | Mapping)
-        else str(value)
+        else getattr(value, "__name__", None) or str(value)
         for value in values
     ]

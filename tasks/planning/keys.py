@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailcast.models.study.timeline import Timeline
-from tailcast.storage.store import Store, digest, fingerprint
+from tailcast.storage.store import NUMERICS_VERSION, Store, digest, fingerprint
 from tailcast.storage.store.cache.allocations import Allocations
 from tailcast.storage.store.cache.cubes import CubeSpec
 from tailcast.storage.store.cache.forecasts import Forecasts
@@ -42,8 +42,8 @@ class Keys:
         return CubeSpec(self.study.recipe(model), length, self.timeline.returns.assets, longest)
 
     def chained(self, choice: Choice) -> bool:
-        """Whether each window's portfolio needs the one before, to limit its turnover."""
-        return not choice.frontier and self.study.strategies[choice.strategy].turnover is not None
+        """Whether each window's portfolio needs the one before."""
+        return not choice.frontier and self.study.strategies[choice.strategy].chained
 
     def names(self, choice: Choice, length: int) -> list[str]:
         """What each window's portfolio is stored under."""
@@ -57,6 +57,11 @@ class Keys:
         description = strategy.describe(points)
         if strategy.optimising and strategy.model:
             description["cube"] = self.cube_spec(strategy.model, length).key
+        if strategy.function:
+            # It may have no cube, whose key would cover these.
+            assets = self.timeline.market.assets
+            description |= {"window": length, "assets": list(assets), "seed": self.study.seed}
+            description |= {"expanding": self.study.expanding, "numerics": NUMERICS_VERSION}
         if strategy.match and not choice.frontier:
             description["match"] = self.allocations(Choice(strategy.match), length).key
         if self._needs_history(choice):
@@ -90,7 +95,7 @@ class Keys:
     def _needs_history(self, choice: Choice) -> bool:
         """Whether the portfolio depends on more than its window's returns."""
         chain = (self.study.strategies[name] for name in self.study.match_chain(choice.strategy))
-        return not choice.frontier and any(s.turnover or s.shares is not None for s in chain)
+        return not choice.frontier and any(s.chained or s.shares is not None for s in chain)
 
     def _histories(self, length: int, reach: int) -> list[str]:
         """Names for what depends on every price up to `reach` rows after a window."""

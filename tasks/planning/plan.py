@@ -70,9 +70,8 @@ def bundled(stage: list[Batch]) -> list[Batch]:
     seconds = sum(batch.seconds for batch in stage)
     if len(stage) < 2 or seconds > _BUNDLE_SECONDS:
         return stage
-    models, lengths = (
-        dict.fromkeys(str(getattr(b, key)) for b in stage) for key in ("model", "window")
-    )
+    models = dict.fromkeys(batch.model or batch.choices[0].strategy for batch in stage)
+    lengths = dict.fromkeys(str(batch.window) for batch in stage)
     last = max(batch.label.rpartition(" ")[2] for batch in stage)
     label = f"{', '.join(models)}, window {' and '.join(lengths)}, to {last}"
     return [replace(stage[0], others=tuple(stage[1:]), seconds=seconds, label=label)]
@@ -184,7 +183,10 @@ class Planner:
                 plan.exceedances += self._batches(model, length, lacking, cost)
 
     def _solving_seconds(self, choice: Choice, model: str, length: int) -> float:
-        strategy, cells = self._study.strategies[choice.strategy], self._cells(model, length)
+        strategy = self._study.strategies[choice.strategy]
+        if strategy.function:
+            return 0.01
+        cells = self._cells(model, length)
         points = self._study.frontier.points if choice.frontier and self._study.frontier else 3
         growth = 1 + len(self._context.market.assets) / 30
         if strategy.risk == "variance":
@@ -211,6 +213,7 @@ class Planner:
         size = self._batch_size or max(1, round(_BATCH_SECONDS / seconds_each))
         size = len(indices) if chained else size
         folder, dates = self._context.folder, self._context.timeline.end_dates(length)
+        subject = model or choices[0].strategy
         return [
             Batch(
                 store=str(folder.store.root),
@@ -220,7 +223,7 @@ class Planner:
                 indices=tuple(share.tolist()),
                 choices=choices,
                 seconds=seconds_each * share.size,
-                label=f"{model}, window {length}, {dates[share[0]]} to {dates[share[-1]]}",
+                label=f"{subject}, window {length}, {dates[share[0]]} to {dates[share[-1]]}",
             )
             for share in np.array_split(indices, math.ceil(len(indices) / size))
         ]
