@@ -3,16 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from tailcast.flows.runtime.cluster.local import client_options, dask_cluster, worker_count
-from tailcast.models.diagnostics.goodness_of_fit import bootstrap_test
 from tailcast.models.errors import InputError
-from tailcast.models.events import Event
-from tailcast.models.market.returns import Returns
-from tailcast.models.numerics.arrays import Floats
 from tailcast.models.study import Study
 from tailcast.models.study.analysis import dependence
 from tailcast.models.study.analysis.assets import analyse_asset
@@ -22,12 +18,9 @@ from tailcast.models.study.analysis.risk import SAMPLE, analyse_risk, check_risk
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
 from tailcast.report.page import render_analysis
 from tailcast.storage.files import write_text
-from tailcast.storage.inputs.prices.panel import load_panel, to_market
+from tailcast.storage.inputs.prices.panel import read_panel, to_market
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.analyses import AnalysisFolder
-
-Mapper: TypeAlias = Callable[..., Iterable[Any]]
-"""Works like the built-in `map`."""
 
 _FEWEST_FOR_A_CLUSTER = 4_000
 """Returns in all. With fewer, starting the workers takes longer than they save."""
@@ -38,9 +31,9 @@ def analyse_study(
 ) -> AnalysisFolder:
     if not (study.analysis.marginals or (study.analysis.volatility and study.analysis.innovations)):
         raise InputError("analysis: no candidates are left to compare")
-    prices, gaps = load_panel(study.data)
-    whole = to_market(prices, gaps, study.data).returns.observed()
-    returns, cut = whole.common(), _cut_events(whole)
+    panel = read_panel(study.data)
+    whole = to_market(panel.prices, panel.gaps, study.data).returns.observed()
+    returns = whole.common()
     if len(returns.dates) < FEWEST_TO_FILTER:
         raise InputError(
             f"an analysis needs {FEWEST_TO_FILTER} returns that all assets share, "
@@ -61,13 +54,13 @@ def analyse_study(
         ):
             assets.append(record)
             if logit is not None:
-                logits[record["asset"]] = _on_common_rows(logit, whole, record["asset"])
+                logits[record["asset"]] = dependence.on_common_rows(logit, whole, record["asset"])
             tell("Fitting marginals", len(assets) / len(returns.assets) / 2)
         logits = dependence.aligned(logits)
         groups = dependence.groups(study, logits)
         joined = []
         for group in groups:
-            joined.append(_analyse_group(light, group, logits, returns, mapper))
+            joined.append(dependence.analyse_group(light, group, logits, returns, mapper))
             tell("Fitting copulas", 0.5 + 0.4 * len(joined) / len(groups))
         multivariate = list(mapper(partial(analyse_joint, light, returns), joint_candidates(study)))
         tell("Tracing frontiers", 0.9)
@@ -83,57 +76,14 @@ def analyse_study(
         "horizons": horizons,
         "correlations": dependence.correlation_rows(returns),
     }
-    folder = AnalysisFolder.create(store, study, prices.index, gaps + cut, content)
+    events = panel.gaps + dependence.common_sample_events(whole)
+    folder = AnalysisFolder.create(store, study, panel.prices.index, events, content)
     write_text(folder.report_path, render_analysis(folder))
     return folder
 
 
-def _cut_events(whole: Returns) -> list[Event]:
-    shared = whole.common().dates
-    if shared.size in (0, whole.dates.size):
-        return []
-    detail = (
-        f"all assets share only {shared.size} of {whole.dates.size} returns; each was fitted on "
-        "its own, but dependence and risk on those"
-    )
-    return [Event("common-sample", detail, source="data", date=str(shared[0]))]
-
-
-def _on_common_rows(logit: Floats, whole: Returns, asset: str) -> Floats:
-    """`logit` covers the last of the asset's own returns."""
-    known = ~np.isnan(whole.values)
-    shared = np.asarray(known.all(axis=1))[known[:, whole.assets.index(asset)]]
-    return logit[shared[-logit.size :]]
-
-
-def _analyse_group(
-    study: Study,
-    group: tuple[str, ...],
-    logits: dict[str, Floats],
-    returns: Returns,
-    mapper: Mapper,
-) -> dict[str, Any]:
-    logit, events = dependence.group_sample(study, group, logits, returns)
-    asked = study.analysis
-    families = dependence.candidates(study, len(group)) if logit.size else []
-    records = list(mapper(partial(dependence.fit_candidate, logit=logit), families))
-    fitted = [pair for pair in zip(records, families, strict=True) if "fit" in pair[0]]
-    fitted.sort(key=lambda pair: pair[0][asked.criterion])
-    for record, family in fitted[: asked.tested]:
-        record["test"] = bootstrap_test(
-            family, logit, asked.replicates, study.seed, mapper
-        )._asdict()
-    return {
-        "assets": list(group),
-        "fits": [record for record, _ in fitted],
-        "events": events
-        + [[kind, f"{r['copula']}: {detail}"] for r in records for kind, detail in r["events"]],
-        **(dependence.compare(logit, fitted[0][0]["fit"], study.seed) if fitted else {}),
-    }
-
-
 @contextmanager
-def _mapper(workers: int) -> Iterator[Mapper]:
+def _mapper(workers: int) -> Iterator[dependence.Mapper]:
     if workers == 1:
         yield map
         return

@@ -1,13 +1,17 @@
 """A group of assets under every candidate copula, as plain data."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from tailcast.models.copulas import Copula, copula_from_dict
 from tailcast.models.diagnostics import association
+from tailcast.models.diagnostics.goodness_of_fit import bootstrap_test
 from tailcast.models.errors import InputError, unknown
+from tailcast.models.events import Event
 from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.market.returns import Returns
 from tailcast.models.numerics import logits
@@ -17,6 +21,8 @@ from tailcast.models.numerics.ranks import rank_logits
 from tailcast.models.study import Study
 from tailcast.models.study.analysis.assets import plain
 
+Mapper: TypeAlias = Callable[..., Iterable[Any]]
+"""Works like the built-in `map`."""
 _MOST_FOR_ALL_PAIRS = 4
 _MOST_STANDARD_ERRORS = 30
 _LEVELS = (0.01, 0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.99)
@@ -31,10 +37,55 @@ def check_groups(study: Study, assets: tuple[str, ...]) -> None:
                 raise InputError(f"analysis.groups: {unknown('asset', asset, assets)}")
 
 
+def common_sample_events(whole: Returns) -> list[Event]:
+    shared = whole.common().dates
+    if shared.size in (0, whole.dates.size):
+        return []
+    detail = (
+        f"all assets share only {shared.size} of {whole.dates.size} returns; each was fitted on "
+        "its own, but dependence and risk on those"
+    )
+    return [Event("common-sample", detail, source="data", date=str(shared[0]))]
+
+
+def on_common_rows(logit: Floats, whole: Returns, asset: str) -> Floats:
+    """`logit` covers the last of the asset's own returns."""
+    known = ~np.isnan(whole.values)
+    shared = np.asarray(known.all(axis=1))[known[:, whole.assets.index(asset)]]
+    return logit[shared[-logit.size :]]
+
+
 def aligned(logit: dict[str, Floats]) -> dict[str, Floats]:
     """The last rows, which all assets have."""
     rows = min(map(len, logit.values()), default=0)
     return {asset: x[-rows:] for asset, x in logit.items()}
+
+
+def analyse_group(
+    study: Study,
+    group: tuple[str, ...],
+    by_asset: dict[str, Floats],
+    returns: Returns,
+    mapper: Mapper,
+) -> dict[str, Any]:
+    """Every candidate's fit, best first, with the leaders' goodness of fit."""
+    logit, events = group_sample(study, group, by_asset, returns)
+    asked = study.analysis
+    families = candidates(study, len(group)) if logit.size else []
+    records = list(mapper(partial(fit_candidate, logit=logit), families))
+    fitted = [pair for pair in zip(records, families, strict=True) if "fit" in pair[0]]
+    fitted.sort(key=lambda pair: pair[0][asked.criterion])
+    for record, family in fitted[: asked.tested]:
+        record["test"] = bootstrap_test(
+            family, logit, asked.replicates, study.seed, mapper
+        )._asdict()
+    return {
+        "assets": list(group),
+        "fits": [record for record, _ in fitted],
+        "events": events
+        + [[kind, f"{r['copula']}: {detail}"] for r in records for kind, detail in r["events"]],
+        **(compare(logit, fitted[0][0]["fit"], study.seed) if fitted else {}),
+    }
 
 
 def group_sample(
