@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks import claims, copulas, cvar, fits, growth, peers, portfolios, reader, scale, study
 from tailcast.models.errors import PriceWarning
-from tailcast.storage.inputs.prices.panel import load_panel, to_returns
+from tailcast.storage.inputs.prices.panel import read_panel, to_market
 from tailcast.storage.inputs.study_file import load_study
 
 SUITES = {
@@ -23,7 +23,7 @@ def main() -> int:
     options = parser.parse_args()
     warnings.simplefilter("ignore", PriceWarning)
     spec = load_study(study.FILE, {"data.prices": options.prices} if options.prices else {})
-    returns = to_returns(load_panel(spec.data)[0])
+    returns = to_market(read_panel(spec.data).prices, (), spec.data).returns
     print(f"Prices: {Path(spec.data.prices[0]).name}. Times are CPU time on one thread.\n")
     met = True
     for name in options.only or SUITES:

@@ -16,7 +16,7 @@ from tailcast.models.market.returns import Returns
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import sorted_tail_risks
 from tailcast.models.study import Study
-from tailcast.storage.inputs.prices.panel import load_panel, to_returns
+from tailcast.storage.inputs.prices.panel import read_panel, to_market
 
 _WINDOW, _REFIT, _SCENARIOS, _ASSETS = 250, 25, 8192, 4
 _LEVELS = np.array([0.9, 0.95, 0.99, 0.995, 0.999])
@@ -70,9 +70,9 @@ def main() -> None:
         data = Study.parse(
             {"data": {"prices": options.folder / f"{name}.csv", "start": _START}}
         ).data
-        prices = load_panel(data)[0]
+        prices = read_panel(data).prices
         spaced = np.linspace(0, prices.shape[1] - 1, _ASSETS).round().astype(int)
-        panels.append(to_returns(prices.iloc[:, spaced]))
+        panels.append(to_market(prices.iloc[:, spaced], (), data).returns)
     print("| Candidate |", " | ".join(_FILES), "| Mean | FZ0 |")
     for name in options.only or CANDIDATES:
         squared, losses = np.transpose([score(CANDIDATES[name], panel) for panel in panels])

@@ -18,7 +18,7 @@ from tailcast.models.errors import PriceWarning
 from tailcast.models.market.returns import Returns
 from tailcast.models.study import Study
 from tailcast.models.study.data import Data
-from tailcast.storage.inputs.prices.panel import load_panel
+from tailcast.storage.inputs.prices.panel import read_panel
 
 _REAL = "us_wide.csv.gz"
 _ROWS, _ASSETS = 6289, 341
@@ -53,7 +53,7 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 def _load(path: Path) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore", category=PriceWarning):
-        return load_panel(Data(prices=path))[0]
+        return read_panel(Data(prices=path)).prices
 
 
 def _generated(path: Path) -> Path:

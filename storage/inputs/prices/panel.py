@@ -10,7 +10,6 @@ import pandas as pd
 from tailcast.models.errors import InputError, PriceWarning, unknown
 from tailcast.models.events import Event
 from tailcast.models.market.prices import Market
-from tailcast.models.market.returns import Returns
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.calendar.gaps import (
     cell_events,
@@ -74,13 +73,8 @@ def read_panel(data: Data, earlier: pd.DataFrame | None = None) -> Panel:
     return replace(panel, gaps=events + panel.gaps)
 
 
-def load_panel(data: Data) -> tuple[pd.DataFrame, list[Event]]:
-    panel = read_panel(data)
-    return panel.prices, panel.gaps
-
-
 def inspect_prices(data: Data) -> Reading:
-    """The chosen assets and dates with their gaps left open, and all that `load_panel` warns of."""
+    """The chosen assets and dates with their gaps left open, and all that `read_panel` warns of."""
     reading = read(data)
     try:
         _, given, findings = _select(reading, data)
@@ -98,13 +92,6 @@ def to_market(prices: pd.DataFrame, gaps: Iterable[Event], data: Data) -> Market
     return Market(
         tuple(prices.columns), closes, values, own, data.delist_after, data.fill_limit != 0
     )
-
-
-def to_returns(prices: pd.DataFrame) -> Returns:
-    """Simple returns, NaN where either price is."""
-    values = np.ascontiguousarray(prices.to_numpy())
-    dates = prices.index.to_numpy().astype("datetime64[D]")
-    return Returns(tuple(prices.columns), dates[1:], values[1:] / values[:-1] - 1)
 
 
 def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:

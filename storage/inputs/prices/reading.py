@@ -1,12 +1,11 @@
-"""Reading prices in the forms in which people have them; `storage.prices` holds the steps.
+"""Reading prices in the forms in which people have them: `formats`, then `parsing`.
 
 An ordinary file gives the numbers of its clean twin. One that could be read in two ways is
 refused, with the `data` key that settles it.
 """
 
-import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -36,13 +35,6 @@ class Reading:
     origin: str
     forms: dict[str, str]
     findings: list[Finding]
-
-
-def read_prices(source: Sequence[str | os.PathLike[str]] | pd.DataFrame) -> pd.DataFrame:
-    """Prices by rising date, NaN where missing. Several files are joined on all their dates."""
-    if not isinstance(source, Sequence | os.PathLike | pd.DataFrame):
-        raise InputError("prices must be a list of files or a pandas DataFrame")
-    return read(Data(prices=source)).prices
 
 
 def read(data: Data) -> Reading:

@@ -2,6 +2,7 @@ import inspect
 
 import pandas as pd
 import pytest
+from panels import load_panel, read_prices
 
 from tailcast import load_study
 from tailcast.api.prices import check
@@ -9,8 +10,6 @@ from tailcast.cli import main
 from tailcast.cli import prices as price_commands
 from tailcast.models.errors import PriceWarning
 from tailcast.models.study.data import Data
-from tailcast.storage.inputs.prices.panel import load_panel
-from tailcast.storage.inputs.prices.reading import read_prices
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from panels import to_returns
 from plugin_families import LAPLACE, LAPLACE_TEST, PROJECT, install, install_all
 
 from support import sample_prices
@@ -12,7 +13,6 @@ from tailcast.cli.catalogue import catalogue
 from tailcast.models import copula, joint, marginal, volatility
 from tailcast.models.errors import TailcastWarning
 from tailcast.models.specs import code_digest, registry
-from tailcast.storage.inputs.prices.panel import to_returns
 from tailcast.storage.store.records.provenance import describe
 from tailcast.testing import check_copula, check_filter, check_joint, check_marginal
 

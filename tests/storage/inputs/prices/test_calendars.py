@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from panels import load_panel
 
 import tailcast
 from support import sample_prices
 from tailcast.models.study.data import Data
-from tailcast.storage.inputs.prices.panel import load_panel, read_panel
+from tailcast.storage.inputs.prices.panel import read_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailcast.models.errors.PriceWarning")
 

@@ -6,10 +6,10 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from panels import load_panel, to_returns
 
 from tailcast.api.prices import check
 from tailcast.models.study.data import Data
-from tailcast.storage.inputs.prices.panel import load_panel, to_returns
 
 pytestmark = [
     pytest.mark.slow,
