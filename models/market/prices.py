@@ -31,7 +31,9 @@ class Market:
         """What a share is valued at; NaN before it lists, and once it has been paid out."""
         carried = np.take_along_axis(self.prices, _latest(~np.isnan(self.prices)), axis=0)
         if self.delist_after is not None:
-            carried[_since(self.quoted) > self.delist_after] = np.nan
+            # A week or month can have a new price without one at its close.
+            moved = np.diff(carried, axis=0, prepend=carried[:1]) != 0
+            carried[_since(self.quoted | moved) > self.delist_after] = np.nan
         return carried
 
     @cached_property

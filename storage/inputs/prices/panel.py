@@ -39,7 +39,8 @@ class Panel:
     """A study's `prices`, a row per period, and the events of their `gaps`.
 
     A price is positive, or NaN before the asset lists and once a gap has outlasted
-    `data.fill_limit`. `quotes` are the prices before filling and thinning, to the latest close.
+    `data.fill_limit` and its own period. `quotes` are the prices before filling and thinning, to
+    the latest close.
     """
 
     prices: pd.DataFrame
@@ -50,9 +51,9 @@ class Panel:
 def read_panel(data: Data, earlier: pd.DataFrame | None = None) -> Panel:
     """Warns of whatever looks wrong. `earlier` quotes supply rows that the file has since lost."""
     reading, events = read(data), []
-    first = reading.prices.index[0]
+    own = reading.prices
     if earlier is not None:
-        whole = with_history(reading.prices, earlier, indexed=data.values != "prices")
+        whole = with_history(own, earlier, indexed=data.values != "prices")
         reading = replace(reading, prices=whole)
     try:
         chosen, given, findings = _select(reading, data)
@@ -61,15 +62,14 @@ def read_panel(data: Data, earlier: pd.DataFrame | None = None) -> Panel:
         _check_moving(panel.prices)
     except InputError as error:
         raise InputError(f"{reading.origin}: {error}") from None
-    findings += _suspects(given.loc[first:], data) + _stopped(panel, data)
+    findings += _suspects(given.loc[own.index[0] :], data) + _stopped(panel, data)
     for line in summarise(findings, _WARNINGS_OF_A_KIND):
         warnings.warn(line, PriceWarning, stacklevel=3)
     for finding in findings:
         if finding.kind == "empty":
             events.append(data_event("no-prices", finding.detail, given.index[0], finding.subject))
-    if reading.prices.index[0] < first and given.index[0] < first:
-        detail = "the file now starts here; kept the earlier rows from the last update"
-        events.append(data_event("history-kept", detail, first))
+    if reading.prices is not own:
+        events += _history_kept(own, reading.prices.loc[given.index[0] :, given.columns])
     return replace(panel, gaps=events + panel.gaps)
 
 
@@ -123,6 +123,13 @@ def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, pd.DataFrame, l
     return chosen, given, reading.findings + findings
 
 
+def _history_kept(own: pd.DataFrame, whole: pd.DataFrame) -> list[Event]:
+    restored = (whole.notna() & own.reindex_like(whole).isna()).any(axis=1)
+    following = whole.index[restored.shift(fill_value=False)]
+    detail = "the file now starts here; kept the earlier rows from the last update"
+    return [data_event("history-kept", detail, date) for date in following[-1:]]
+
+
 def _suspects(given: pd.DataFrame, data: Data) -> list[Finding]:
     """Assets of different frequencies are no fault where the study runs at the coarsest."""
     settled = spacings(given).max() <= SPACINGS.index(data.frequency)
@@ -146,7 +153,7 @@ def _stopped(panel: Panel, data: Data) -> list[Finding]:
 def _on_calendar(chosen: pd.DataFrame, given: pd.DataFrame, data: Data) -> Panel:
     kept = trading_days(chosen) if data.missing == "ffill" else chosen.notna().all(axis=1)
     # Filling before cutting lets a holiday on the first day take the close before it.
-    inside = trimmed(fill_gaps(chosen[kept], data.fill_limit).loc[given.index[0] :])
+    inside = trimmed(fill_gaps(chosen[kept], data.fill_limit, data.frequency).loc[given.index[0] :])
     if len(inside) < 2:
         raise InputError(
             f"fewer than two dates have prices{' for every asset' * (data.missing == 'drop')}; "

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Flags
+from tailcast.storage.inputs.prices.calendar.periods import periods_of
 
 _FILLED = "filled-gap"
 
@@ -15,9 +16,17 @@ def data_event(kind: str, detail: str, date: pd.Timestamp, asset: str = "") -> E
     return Event(kind, detail, asset, source="data", date=f"{date:%Y-%m-%d}")
 
 
-def fill_gaps(prices: pd.DataFrame, limit: int | None) -> pd.DataFrame:
-    """The first `limit` rows of every gap, whatever follows: later rows never change earlier."""
-    return prices if limit == 0 or not prices.isna().any(axis=None) else prices.ffill(limit=limit)
+def fill_gaps(prices: pd.DataFrame, limit: int | None, period: str = "daily") -> pd.DataFrame:
+    """The first `limit` rows of every gap, whatever follows: later rows never change earlier.
+
+    A price always lasts to the end of its week or month, or its holder would be spared the move.
+    """
+    if not prices.isna().any(axis=None):
+        return prices
+    filled = prices if limit == 0 else prices.ffill(limit=limit)
+    if period == "daily":
+        return filled
+    return filled.fillna(prices.groupby(periods_of(prices.index, period)).ffill())
 
 
 def trimmed(prices: pd.DataFrame) -> pd.DataFrame:

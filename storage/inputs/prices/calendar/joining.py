@@ -3,25 +3,33 @@
 import numpy as np
 import pandas as pd
 
-from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, periods_of, spacing
+from tailcast.storage.inputs.prices.calendar.periods import (
+    FEWEST_DATES,
+    SPACINGS,
+    periods_of,
+    spacing,
+)
 from tailcast.storage.inputs.prices.checks.findings import Finding
 
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 _RECENT_PRICES = 10
 _LONGEST_CLOSURE = np.timedelta64(10, "D")
 """An asset that is silent for longer has stopped, and no longer shapes the calendar."""
+_LONG_WEEKEND = np.timedelta64(4, "D")
 
 
 def spacings(prices: pd.DataFrame) -> pd.Series:
-    """Each asset's place in `SPACINGS`."""
+    """Each asset's place in `SPACINGS`. One with too few prices to tell takes the finest."""
     known = np.ascontiguousarray(prices.notna().to_numpy().T)
     calendars = {column.tobytes(): column for column in known}
     places = {key: SPACINGS.index(spacing(prices.index[own])) for key, own in calendars.items()}
-    return pd.Series([places[column.tobytes()] for column in known], prices.columns)
+    own = pd.Series([places[column.tobytes()] for column in known], prices.columns)
+    told = known.sum(axis=1) >= FEWEST_DATES
+    return own.where(told, own[told].min()) if told.any() else own
 
 
 def trading_days(prices: pd.DataFrame) -> pd.Series:
-    """Which rows belong in a study's calendar. No row is judged by those after it.
+    """Which rows belong in a study's calendar. Only the first few are judged by later ones.
 
     Left out are those with no price, an asset's weekend, and the days on which every exchange is
     shut and only assets that trade all week have a price.
@@ -37,6 +45,9 @@ def trading_days(prices: pd.DataFrame) -> pd.Series:
         if not rows.size:
             continue
         live = (seen > 0) & (days - days[rows[seen - 1]] <= _LONGEST_CLOSURE)
+        if days[rows[0]] - days[0] <= _LONG_WEEKEND:
+            # A file that starts on a holiday does not make a late listing of every stock.
+            live, seen = live | (seen == 0), np.maximum(seen, min(rows.size, _RECENT_PRICES))
         friday, saturday, sunday = (
             _lately(weekday[rows] == day, seen) for day in (_FRIDAY, _SATURDAY, _SUNDAY)
         )
@@ -110,14 +121,25 @@ def _moved(prices: pd.DataFrame, dates: pd.DatetimeIndex, period: str) -> pd.Dat
 
 def _relabelled(given: pd.DataFrame, joined: pd.DataFrame, period: str) -> list[Finding]:
     """A date early in a period may be that of its close, as at Yahoo, or of the price itself."""
-    found = []
-    for asset in given.columns:
+    found, weekdays = [], given.dropna(how="all").index.day_of_week
+    for asset in given.columns[given.notna().any()]:
         before, after = (table[asset].dropna().index for table in (given, joined))
-        if before.size == after.size and np.median((after - before).days) > 3:
+        if (
+            period == "weekly"
+            and (before.day_of_week == _SUNDAY).all()
+            and (weekdays != _SUNDAY).any()
+        ):
+            detail = (
+                "took each Sunday for the end of its week; if it is the start, as at "
+                "Investing.com, these prices are a week early: date them on the Friday after"
+            )
+            found.append(Finding("period-labels", detail, asset))
+        elif before.size == after.size and np.median(moves := (after - before).days) > 3:
+            row = (moves > 3).argmax()
             detail = (
                 f"took each price for the close of its {period.removesuffix('ly')}, so that of "
-                f"{before[0]:%Y-%m-%d} stands on {after[0]:%Y-%m-%d}; if it is that day's own "
-                "price, date it in the period that it ends"
+                f"{before[row]:%Y-%m-%d} stands on {after[row]:%Y-%m-%d}; if it is that day's "
+                "own price, date it in the period that it ends"
             )
             found.append(Finding("period-labels", detail, asset))
     return found

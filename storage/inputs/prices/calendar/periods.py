@@ -8,6 +8,8 @@ from tailcast.storage.inputs.prices.checks.findings import spans
 
 _LONGEST_STEP = {"daily": 4, "weekly": 20, "monthly": 60, "quarterly": 200, "yearly": np.inf}
 SPACINGS = tuple(_LONGEST_STEP)
+FEWEST_DATES = 4
+"""Fewer cannot tell a gap from a calendar."""
 _RECENT_ROWS = 20
 
 
@@ -16,9 +18,9 @@ def named_step(days: float) -> str:
 
 
 def spacing(dates: pd.DatetimeIndex) -> str:
-    """The usual step between dates. Two or three are too few to tell a gap from a calendar."""
+    """The usual step between dates."""
     steps = np.sort(spans(dates))
-    return named_step(steps[(steps.size - 1) // 2]) if steps.size > 2 else "daily"
+    return named_step(steps[(steps.size - 1) // 2]) if dates.size >= FEWEST_DATES else "daily"
 
 
 def periods_of(dates: pd.DatetimeIndex, period: str) -> pd.PeriodIndex:
