@@ -58,7 +58,6 @@ def read_panel(data: Data, earlier: pd.DataFrame | None = None) -> Panel:
     try:
         chosen, given, findings = _select(reading, data)
         panel = _on_calendar(chosen, given, data)
-        _check_positive(panel.prices)
         _check_moving(panel.prices)
     except InputError as error:
         raise InputError(f"{reading.origin}: {error}") from None
@@ -160,6 +159,7 @@ def _on_calendar(chosen: pd.DataFrame, given: pd.DataFrame, data: Data) -> Panel
             "set data.assets or data.missing"
         )
     prices, events = _at_frequency(inside, data)
+    _check_positive(prices)
     events += gap_events(prices, chosen, data.fill_limit)
     lost = given[~kept.loc[given.index]]
     detail = "no price; dropped this date for every asset"

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import tailcast
+from tailcast.models.errors import InputError
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.panel import read_panel, to_market
 
@@ -104,3 +105,11 @@ def test_a_sunday_may_start_its_week():
     joined = pd.concat([prices["A"], prices["B"].shift(-5, "D")], axis=1, sort=True)
     found = [f.subject for f in tailcast.check(joined).findings if f.kind == "period-labels"]
     assert found == ["B"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_zero_before_a_gap_is_refused_before_anything_divides_by_it():
+    prices = walk(DAYS)
+    prices.iloc[9:30, 2] = [0, *[np.nan] * 20]
+    with pytest.raises(InputError, match="C is 0 on 2021-01-15"):
+        read_panel(Data(prices=prices))
