@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.verdict import Verdict, chi_square
 
 _FEWEST = 10
+_BINS = 20
 
 
 def berkowitz(pit: Floats) -> Verdict | None:
@@ -50,3 +51,11 @@ def berkowitz_tail(pit: Floats, level: float) -> Verdict | None:
     standard, limits = np.array([0.0, 1.0]), [(None, None), (1e-6, None)]
     found = optimize.minimize(loss, standard, jac=True, bounds=limits, tol=1e-13)
     return chi_square(2 * (loss(standard)[0] - found.fun), degrees=2)
+
+
+def pit_histogram(pit: Floats) -> tuple[Floats, Floats, list[float]]:
+    """The bins' middles and shares, and the range of 19 in 20 shares under a right model."""
+    counts, edges = np.histogram(pit, _BINS, range=(0, 1))
+    even = 1 / _BINS
+    band = stats.binom.ppf([0.025, 0.975], counts.sum(), even) / counts.sum()
+    return edges[:-1] + even / 2, counts / counts.sum(), band.tolist()

@@ -1,18 +1,47 @@
 """Whether two strategies differ by more than noise, by a block bootstrap of their returns."""
 
 import math
+from collections.abc import Iterator, Mapping
+from itertools import permutations
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special, stats
 
+from tailcast.models.evaluation.comparison import FEWEST_PERIODS
 from tailcast.models.evaluation.judgement import SIGNIFICANCE
+from tailcast.models.evaluation.performance import RATIOS, years_between
 from tailcast.models.evaluation.resampling import block_length, block_shares
 from tailcast.models.evaluation.rounding import NO_SPREAD
-from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.arrays import Dates, Floats, Indices
 
 MEASURES = ("cagr", "volatility", "sharpe", "sortino", "cvar_95")
 BOUNDS = ("estimate", "lower", "upper", "p_value")
 _TAIL = 0.05
+Trial: TypeAlias = tuple[str, int]
+"""A strategy on one window length."""
+
+
+def pairwise_differences(
+    earned: Mapping[Trial, Floats], riskless: set[Trial], closes: Dates, lag: int, seed: int
+) -> Iterator[tuple[Trial, Trial, Floats]]:
+    """`differences` of each ordered pair from the start of its longer window, unless one is ruined.
+
+    Ratios are NaN where either is `riskless`.
+    """
+    ratios = [measure in RATIOS for measure in MEASURES]
+    for length in dict.fromkeys(window for _, window in earned):
+        first = length + lag
+        keys = [key for key, path in earned.items() if key[1] <= length and path[first:].min() > -1]
+        if len(keys) < 2 or closes[first:].size <= FEWEST_PERIODS:
+            continue
+        returns = np.column_stack([earned[key][first:] for key in keys])
+        found = differences(returns, years_between(closes[first], closes[-1]), seed)
+        for (i, own), (j, rival) in permutations(enumerate(keys), 2):
+            if length in (own[1], rival[1]):
+                if riskless & {own, rival}:
+                    found[i, j, ratios] = math.nan
+                yield own, rival, found[i, j]
 
 
 def differences(returns: Floats, years: float, seed: int) -> Floats:

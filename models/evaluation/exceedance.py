@@ -1,11 +1,14 @@
 """The exceedance backtest: every test of one portfolio's VaR and ES forecasts."""
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from tailcast.models.evaluation import calibration, coverage, shortfall
-from tailcast.models.evaluation.forecast import Forecasts
+from tailcast.models.evaluation.forecast import Forecasts, Recorder
+from tailcast.models.evaluation.judgement import TIMING_TESTS, Judgement, judge
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.verdict import Verdict
 
@@ -43,6 +46,15 @@ WITHOUT_RISK = {
     "basel-traffic-light": Verdict(0, 1),
 }
 """All that can be said of a portfolio that only ever earned a fixed rate."""
+
+
+class Assessment(NamedTuple):
+    """`statistics` and `p_values` are (levels, `TESTS`), and NaN where a test is not defined."""
+
+    statistics: Floats
+    p_values: Floats
+    judged: list[Judgement]
+    scores: dict[str, float]
 
 
 def backtest(realized: Floats, var: Floats, es: Floats, level: float) -> dict[str, Verdict]:
@@ -94,3 +106,25 @@ def validate(
 
 def _defined(names: Sequence[str], verdicts: Sequence[Verdict | None]) -> dict[str, Verdict]:
     return {name: found for name, found in zip(names, verdicts, strict=True) if found is not None}
+
+
+def assess(
+    realized: Floats, forecasts: Forecasts, recorder: Recorder, seed: int, riskless: bool
+) -> Assessment:
+    """On the periods with a return. `riskless` is whether fixed-rate periods were left out."""
+    tested, levels = ~np.isnan(realized), recorder.levels
+    periods, found = int(tested.sum()), [WITHOUT_RISK if riskless else {}] * len(levels)
+    if periods:
+        sample = Forecasts(*(part[tested] for part in forecasts))
+        found = list(validate(realized[tested], sample, levels, recorder.simulations, seed))
+    table = np.array([[own.get(test, (math.nan,) * 2) for test in TESTS] for own in found], float)
+    hits = np.nan_to_num(table[:, TESTS.index("binomial"), 0])
+    timing = table[:, [TESTS.index(test) for test in TIMING_TESTS], 1]
+    judged = [
+        judge(int(count), periods, level, p_values)
+        for count, level, p_values in zip(hits, levels, timing, strict=True)
+    ]
+    rates = table[:, TESTS.index("exceedance-ratio"), 0] if periods else math.nan
+    squared, absolute = coverage.error_sums(rates, levels)
+    scores = {"periods": periods, "squared_error_sum": squared, "absolute_error_sum": absolute}
+    return Assessment(table[:, :, 0], table[:, :, 1], judged, scores)

@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from scipy import special
+from scipy import special, stats
+
+from tailcast.models.numerics.arrays import Floats
 
 SIGNIFICANCE = 0.05
 VERDICTS = HELD, TOO_EARLY, FAILED = ("held", "too early to tell", "failed")
@@ -78,3 +80,14 @@ def pool(by_level: Sequence[Sequence[Judgement]]) -> list[str]:
         else TOO_EARLY
         for checks in by_level
     ]
+
+
+def held_among(checks: Sequence[Judgement], count: int) -> int:
+    """How many of `checks` hold when the chance to hold wrongly is shared among `count`."""
+    bar = SIGNIFICANCE / max(count, 2)
+    return sum(check.verdict == HELD and check.p_doubled < bar for check in checks)
+
+
+def any_rejected(p_values: Floats) -> bool:
+    """By Simes's combination."""
+    return bool(stats.false_discovery_control(p_values).min() < SIGNIFICANCE)

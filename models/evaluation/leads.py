@@ -2,32 +2,38 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from tailcast.models.evaluation.resampling import REPLICATES
 from tailcast.models.evaluation.rounding import NO_SPREAD
-from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.arrays import Floats, Indices
 
 _STRETCHES = 10
 
 
-class Leads(NamedTuple):
-    """The leader's mean gain per period over each column, give or take `margins`."""
+def race(
+    returns: Floats, years: float, significance: float, seed: int
+) -> tuple[Indices, list[bool], Floats]:
+    """The columns from most growth to least, and in that order whether the first is clearly ahead.
 
-    gaps: Floats
-    margins: Floats
+    Last comes its lead over the second in points a year, with the lower and the upper bound.
+    """
+    logs = np.log1p(returns)
+    order = np.argsort(-logs.sum(axis=0).round(9), kind="stable")
+    logs, per_year = logs[:, order], len(logs) / years
+    gaps, margins = _leads(logs, significance, seed)
+    bounds = gaps[1] + margins[1] * np.array([0, -1, 1])
+    with np.errstate(over="ignore"):
+        lead = 100 * np.exp(logs[:, 1].sum() / years) * np.expm1(bounds * per_year)
+    return order, (gaps > margins).tolist(), lead
 
-    @property
-    def clear(self) -> list[bool]:
-        return list((self.gaps > self.margins).tolist())
 
+def _leads(gains: Floats, significance: float, seed: int) -> tuple[Floats, Floats]:
+    """The first column's mean gain per period over each, and margins that hold for all pairs.
 
-def leads(gains: Floats, leader: int, significance: float, seed: int) -> Leads:
-    """Intervals that hold for all pairs of columns at once, and so for whichever came out ahead.
-
+    So they hold for whichever came out ahead.
     `gains` (periods, columns) are summed in blocks as long as the cube root of their number. The
     margin is a pair's standard error times a quantile of the largest t-ratio among all pairs, when
     each block's sign is flipped at random (Westfall and Young, 1993).
@@ -42,12 +48,12 @@ def leads(gains: Floats, leader: int, significance: float, seed: int) -> Leads:
         largest = np.maximum(largest, ((flipped - flipped[:, [column]]) / lengths).max(axis=1))
     # A sum over the length of its terms is a monotone function of their t-ratio.
     bar = float(np.quantile(largest, 1 - significance, method="higher"))
-    gaps = sums[:, [leader]] - sums
+    gaps = sums[:, [0]] - sums
     if 2 ** (1 - count) > significance or bar**2 >= count * (1 - NO_SPREAD):
-        return Leads(gaps.sum(axis=0) / periods, np.full(gaps.shape[1], math.inf))
+        return gaps.sum(axis=0) / periods, np.full(gaps.shape[1], math.inf)
     ratio = bar * math.sqrt((count - 1) / (count - bar**2))
     errors = gaps.std(axis=0, ddof=1) * math.sqrt(count) / periods
-    return Leads(gaps.sum(axis=0) / periods, ratio * errors + NO_SPREAD)
+    return gaps.sum(axis=0) / periods, ratio * errors + NO_SPREAD
 
 
 def least_risk(returns: Floats, risk: Callable[[Floats], float], significance: float) -> float:

@@ -4,15 +4,36 @@ import math
 
 import numpy as np
 
-from tailcast.models.evaluation.rounding import NO_SPREAD, fixed_rate_errors
+from tailcast.models.evaluation.rounding import NO_SPREAD
 from tailcast.models.numerics.arrays import Dates, Flags, Floats
 from tailcast.models.portfolio.accounting import STARTING_WEALTH, Holdings
-from tailcast.models.portfolio.risk import var_and_es
+from tailcast.models.portfolio.risk import realized_risk, var_and_es
+from tailcast.models.portfolio.strategy import Strategy
 
 RATIOS = ("sharpe", "sortino", "downside_ratio")
 """How the names of figures begin that divide by a risk, and mean nothing without one."""
 _DUST = 1e-7
 """A weight that an interior-point solver leaves where it means zero."""
+
+
+def all_figures(
+    holdings: Holdings, strategy: Strategy, dates: Dates, rebalance: int
+) -> dict[str, float]:
+    risk = own_risk(strategy, holdings.returns) if strategy.optimising else math.nan
+    return {
+        **performance(holdings, dates, strategy.level),
+        "realized_risk": risk,
+        "realized_to_limit": risk / (strategy.limit or math.nan),
+        **exposure(holdings, dates),
+        **downside(holdings, dates),
+        **moves(holdings, rebalance),
+    }
+
+
+def own_risk(strategy: Strategy, returns: Floats) -> float:
+    """By the strategy's own measure, over the days held."""
+    earned = returns[~np.isnan(returns)]
+    return realized_risk(earned, strategy.risk, strategy.level, strategy.path_length)
 
 
 def performance(holdings: Holdings, dates: Dates, level: float) -> dict[str, float]:
@@ -26,14 +47,13 @@ def performance(holdings: Holdings, dates: Dates, level: float) -> dict[str, flo
     returns, wealth = holdings.returns[held], holdings.wealth[held]
     years = _years(held, dates)
     per_year = returns.size / years
-    peaks = np.maximum.accumulate(np.maximum(wealth, STARTING_WEALTH))
     volatility = float(returns.std(ddof=1)) * math.sqrt(per_year) if returns.size > 1 else math.nan
     return {
         "final_wealth": float(wealth[-1]),
         "cagr": float((wealth[-1] / STARTING_WEALTH) ** (1 / years) - 1),
         "volatility": volatility,
         "sharpe": float(returns.mean()) * per_year / volatility if volatility else math.nan,
-        "max_drawdown": float((1 - wealth / peaks).max()),
+        "max_drawdown": float(drawdowns(wealth).max()),
         "realized_cvar": var_and_es(-returns, level)[1],
         "turnover": float(holdings.traded[held].sum()) / years,
         "days": float(returns.size),
@@ -77,12 +97,9 @@ def moves(holdings: Holdings, rebalance: int) -> dict[str, float]:
     }
 
 
-def riskless(holdings: Holdings, prices: Floats, closes: Dates) -> bool:
-    """Whether the returns before costs vary by no more than rounding does in what was held."""
-    days = np.flatnonzero(~np.isnan(holdings.returns))
-    span = slice(days[0], days[-1] + 2)
-    errors = np.abs(holdings.weights[days]) @ fixed_rate_errors(prices[span], closes[span])
-    return bool(holdings.gross[days].std() <= errors.mean() + NO_SPREAD)
+def drawdowns(wealth: Floats) -> Floats:
+    """The share lost since the highest point so far, which may be the start."""
+    return np.asarray(1 - wealth / np.fmax.accumulate(np.maximum(wealth, STARTING_WEALTH)))
 
 
 def long_share(weights: Floats) -> Floats:
@@ -105,9 +122,13 @@ def exposure(holdings: Holdings, dates: Dates) -> dict[str, float]:
     }
 
 
+def years_between(first: np.datetime64, last: np.datetime64) -> float:
+    return float((last - first) / np.timedelta64(1, "D")) / 365.25
+
+
 def _years(held: Flags, dates: Dates) -> float:
     first, last = np.flatnonzero(held)[[0, -1]]
-    return float((dates[last] - dates[first - 1]) / np.timedelta64(1, "D")) / 365.25
+    return years_between(dates[first - 1], dates[last])
 
 
 def _mean_and_spread(name: str, values: Floats) -> dict[str, float]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tailcast.models.evaluation.performance import years_between
 from tailcast.models.evaluation.rounding import NO_SPREAD
 from tailcast.models.evaluation.selection import deflated_sharpe, overfitting, sharpe_ratios
 from tailcast.models.numerics.arrays import Dates, Floats
@@ -73,7 +74,7 @@ def rank(paths: Sequence[Path]) -> Ranking:
     trials = len(distinct) + sum(ruined)
     deflated, luck = deflated_sharpe(excess[:, distinct], trials)
 
-    years = float((dates[-1] - dates[0]) / np.timedelta64(1, "D")) / 365.25
+    years = years_between(dates[0], dates[-1])
     annual = math.sqrt(len(returns) / years)
     figures[living] = np.column_stack(
         [

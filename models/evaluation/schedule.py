@@ -71,6 +71,13 @@ class Position:
     def sign(self) -> int:
         return 1 if self.case.tail == "lower" else -1
 
+    def by_last_day(self, values: Floats) -> Floats:
+        """Rows moved from the first day of each period that has a return to its last."""
+        starts = np.flatnonzero(~np.isnan(self.realized))
+        moved = np.full(values.shape, math.nan)
+        moved[starts + self.case.horizon - 1] = values[starts]
+        return moved
+
     def exposure(self, day: int) -> Floats:
         """The modelled weights, each scaled up for the moves that its next price will bring.
 

@@ -8,13 +8,20 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from tailcast.models.evaluation.comparison import FEWEST_PERIODS
-from tailcast.models.evaluation.judgement import FAILED, HELD, SIGNIFICANCE, TOO_EARLY, pool
-from tailcast.models.evaluation.leads import leads, least_risk
+from tailcast.models.evaluation.judgement import (
+    FAILED,
+    HELD,
+    SIGNIFICANCE,
+    TOO_EARLY,
+    any_rejected,
+    held_among,
+    pool,
+)
+from tailcast.models.evaluation.leads import least_risk, race
+from tailcast.models.evaluation.performance import own_risk, years_between
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.risk import realized_risk
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, Check, checks, rate_interval
 from tailcast.report.sections.strategies.tables import (
@@ -77,7 +84,7 @@ def _leaders(run: RunFolder) -> Iterator[str]:
         if len(living) > 1 and len(returns) >= FEWEST_PERIODS:
             closes = run.prices.index
             start = closes[closes.get_loc(returns.index[0]) - 1]
-            years = (returns.index[-1] - start).days / 365.25
+            years = years_between(start, returns.index[-1])
             words += " " + lead_words(returns, years, len(study.windows), study.seed)
         if ruined := own.index[own["final_wealth"] == 0].tolist():
             words += f" {listed_names(ruined)} lost everything."
@@ -92,18 +99,13 @@ def _earned(run: RunFolder, window: int) -> pd.DataFrame:
 
 def lead_words(returns: pd.DataFrame, years: float, windows: int = 1, seed: int = 0) -> str:
     """Of the column that grew most. The chance to err is shared among so many window lengths."""
-    logs = np.log1p(returns.to_numpy())
-    order = np.argsort(-logs.sum(axis=0).round(9), kind="stable")
-    names, logs = returns.columns[order], logs[:, order]
-    found, per_year = leads(logs, 0, SIGNIFICANCE / windows, seed), len(logs) / years
-    bounds = found.gaps[1] + found.margins[1] * np.array([0, -1, 1])
-    with np.errstate(over="ignore"):
-        lead, low, high = 100 * np.exp(logs[:, 1].sum() / years) * np.expm1(bounds * per_year)
+    order, clear, (lead, low, high) = race(returns.to_numpy(), years, SIGNIFICANCE / windows, seed)
+    names = returns.columns[order]
     words = f"Its lead over {quoted(names[1])}, {lead:.1f} points a year, "
-    words += "is more than noise" if found.clear[1] else "cannot be told from noise"
+    words += "is more than noise" if clear[1] else "cannot be told from noise"
     interval = f" (95% interval {low:+.1f} to {high:+.1f}, allowing for the pick of the winner)"
     words += interval * math.isfinite(high) + "."
-    if beaten := list(compress(names[2:], found.clear[2:])):
+    if beaten := list(compress(names[2:], clear[2:])):
         words += f" It is clearly ahead of {listed_names(beaten)}."
     if unclear := [name for name in names[2:] if name not in beaten]:
         words += f" Its lead over {listed_names(unclear)} could be noise."
@@ -121,9 +123,7 @@ def _limits(run: RunFolder) -> Iterator[str]:
 def limit_words(strategy: Strategy, earned: Mapping[int, Floats], unit: str) -> str:
     """`earned` has the returns on each window length. Empty if all kept within the limit."""
     limit, power = strategy.limit or math.inf, 0.5 if strategy.risk == "variance" else 1
-    risk = partial(
-        realized_risk, risk=strategy.risk, level=strategy.level, path_length=strategy.path_length
-    )
+    risk = partial(own_risk, strategy)
     risks = {n: found for n, own in earned.items() if not math.isnan(found := risk(own))}
     if not any(found > limit for found in risks.values()):
         return ""
@@ -168,8 +168,7 @@ def model_words(every: Sequence[Check]) -> str:
             sentences.append(words.format(listed([_level(by_level[level]) for level in levels])))
     undecided = compress(by_level.values(), [found == TOO_EARLY for found in pooled])
     open_checks = [check.judged for own in undecided for check in own]
-    bar = SIGNIFICANCE / max(len(tested), 2)
-    if sure := sum(check.verdict == HELD and check.p_doubled < bar for check in open_checks):
+    if sure := held_among(open_checks, len(tested)):
         sentences.append(f"Of the {len(open_checks)} checks there, {sure} held even so.")
     worst = min(tested, key=lambda check: check.judged.p_value)
     case = (
@@ -182,7 +181,7 @@ def model_words(every: Sequence[Check]) -> str:
         sentences.append(f"Among {len(tested)} checks, chance can explain the worst: {case}.")
     shortfalls = np.array([check.p_values.get("acerbi-szekely-z2", math.nan) for check in tested])
     if (shortfalls := shortfalls[~np.isnan(shortfalls)]).size:
-        low = stats.false_discovery_control(shortfalls).min() < SIGNIFICANCE
+        low = any_rejected(shortfalls)
         sentences.append("ES was too low." if low else "The tests do not show that ES was too low.")
     return " ".join(sentences)
 

@@ -6,13 +6,16 @@ from itertools import product
 import numpy as np
 
 from tailcast.models.evaluation import performance
-from tailcast.models.evaluation.comparison import FEWEST_PERIODS
-from tailcast.models.evaluation.differences import BOUNDS, MEASURES, differences
+from tailcast.models.evaluation.differences import (
+    BOUNDS,
+    MEASURES,
+    Trial,
+    pairwise_differences,
+)
+from tailcast.models.evaluation.fixed_rates import is_riskless
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Holdings
-from tailcast.models.portfolio.risk import realized_risk
-from tailcast.models.portfolio.strategy import Strategy
 from tailcast.tasks.planning.keys import Choice
 from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.forecasts import note_thin_tails
@@ -20,14 +23,13 @@ from tailcast.tasks.results.forecasts import note_thin_tails
 
 def add_strategies(grid: Grid) -> None:
     context, earned, riskless = grid.context, {}, set()
+    dates = context.market.returns.dates
     for length, (name, strategy) in product(grid.study.windows, grid.study.strategies.items()):
-        at, holdings = (
-            {"strategy": name, "window": length},
-            context.portfolios.holdings(name, length),
-        )
+        at = {"strategy": name, "window": length}
+        holdings = context.portfolios.holdings(name, length)
         earned[name, length] = holdings.returns
-        figures = _figures(grid, strategy, holdings)
-        if performance.riskless(holdings, context.market.prices, context.market.closes):
+        figures = performance.all_figures(holdings, strategy, dates, grid.study.rebalance)
+        if is_riskless(holdings, context.market):
             riskless.add((name, length))
             figures |= {key: math.nan for key in figures if key.startswith(performance.RATIOS)}
         grid.put_figures("performance", at, "metric", figures)
@@ -45,19 +47,15 @@ def add_strategies(grid: Grid) -> None:
                 note_thin_tails(grid, name, strategy.model, length, [strategy.level])
         if holdings.ruin is not None:
             ruin = Event("ruin", "one period's loss took all wealth; the strategy stops here")
-            grid.events.append(
-                ruin.located(name, length, context.market.returns.dates[holdings.ruin])
-            )
+            grid.events.append(ruin.located(name, length, dates[holdings.ruin]))
     _add_differences(grid, earned, riskless)
 
 
 def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None:
     """The weights that each window's order led to; its targets if it has not been filled."""
     context = grid.context
-    targets, fills = (
-        context.portfolios.targets(name, length, grid.study.lag),
-        context.timeline.fills(length),
-    )
+    targets = context.portfolios.targets(name, length, grid.study.lag)
+    fills = context.timeline.fills(length)
     fills = fills[fills < len(context.market.closes)]
     weights, held = targets.copy(), np.vstack([holdings.weights, holdings.next_weights])[fills]
     weights[: fills.size] = np.where(np.isnan(held), targets[: fills.size], held)
@@ -69,55 +67,23 @@ def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None
         grid.events.append(event.located(name, length, context.market.closes[fills[index]]))
 
 
-def _figures(grid: Grid, strategy: Strategy, holdings: Holdings) -> dict[str, float]:
-    dates = grid.context.market.returns.dates
-    risk = _realized(strategy, holdings.returns) if strategy.optimising else math.nan
-    return {
-        **performance.performance(holdings, dates, strategy.level),
-        "realized_risk": risk,
-        "realized_to_limit": risk / (strategy.limit or math.nan),
-        **performance.exposure(holdings, dates),
-        **performance.downside(holdings, dates),
-        **performance.moves(holdings, grid.study.rebalance),
-    }
-
-
-def _realized(strategy: Strategy, returns: Floats) -> float:
-    earned = returns[~np.isnan(returns)]
-    return realized_risk(earned, strategy.risk, strategy.level, strategy.path_length)
-
-
-def _add_differences(
-    grid: Grid, earned: dict[tuple[str, int], Floats], riskless: set[tuple[str, int]]
-) -> None:
-    """Each pair is compared from the start of its longer window, unless one is ruined."""
+def _add_differences(grid: Grid, earned: dict[Trial, Floats], riskless: set[Trial]) -> None:
+    study, names = grid.study, ("strategy", "window", "rival_strategy", "rival_window")
     grid.axes.update(
         rival_strategy=grid.axes["strategy"],
         rival_window=grid.axes["window"],
         measure=list(MEASURES),
         bound=list(BOUNDS),
     )
-    ratios = [measure in performance.RATIOS for measure in MEASURES]
-    for length in grid.study.windows:
-        first = length + grid.study.lag
-        keys = [key for key, path in earned.items() if key[1] <= length and path[first:].min() > -1]
-        closes = grid.context.market.closes[first:]
-        if len(keys) < 2 or closes.size <= FEWEST_PERIODS:
-            continue
-        years = float((closes[-1] - closes[0]) / np.timedelta64(1, "D")) / 365.25
-        returns = np.column_stack([earned[key][first:] for key in keys])
-        found = differences(returns, years, grid.study.seed)
-        for (i, own), (j, rival) in product(enumerate(keys), repeat=2):
-            if i != j and length in (own[1], rival[1]):
-                names = ("strategy", "window", "rival_strategy", "rival_window")
-                at = dict(zip(names, (*own, *rival), strict=True))
-                if riskless & {own, rival}:
-                    found[i, j, ratios] = math.nan
-                grid.put("difference", at, "measure bound", found[i, j])
+    closes = grid.context.market.closes
+    for own, rival, found in pairwise_differences(earned, riskless, closes, study.lag, study.seed):
+        grid.put(
+            "difference", dict(zip(names, (*own, *rival), strict=True)), "measure bound", found
+        )
 
 
 def add_frontiers(grid: Grid) -> None:
-    context, study = grid.context, grid.study
+    context, study, dates = grid.context, grid.study, grid.context.market.returns.dates
     points, assets = study.frontier.points if study.frontier else 0, len(grid.axes["asset"])
     grid.axes["point"] = list(range(points))
     blank, no_weights = np.full(points, np.nan), np.full((points, assets), np.nan)
@@ -129,19 +95,15 @@ def add_frontiers(grid: Grid) -> None:
         grid.put("frontier_weights", at, "refit point asset", weights)
         grid.note(model, length, [c.events for c in chosen])
         held = np.full((points, 3), np.nan)
-        tradable = np.array(context.timeline.stops(length)) + study.lag < len(
-            context.market.returns.dates
-        )
+        tradable = context.timeline.fills(length) < len(dates)
         for point in range(points) if np.isfinite(weights[tradable]).any() else ():
             holdings = context.portfolios.follow(
                 weights[:, point], length, study.costs_of(name), name
             )
-            risk = _realized(study.strategies[name], holdings.returns)
+            risk = performance.own_risk(study.strategies[name], holdings.returns)
             held[point] = np.nanmean(holdings.returns), risk, holdings.wealth[-1]
             if holdings.ruin is not None:
                 ruin = Event("frontier-ruin", f"point {point} lost all wealth; it stops here")
-                grid.events.append(
-                    ruin.located(model, length, context.market.returns.dates[holdings.ruin])
-                )
+                grid.events.append(ruin.located(model, length, dates[holdings.ruin]))
         for figure, values in zip(("mean", "risk", "wealth"), held.T, strict=True):
             grid.put(f"realized_frontier_{figure}", at, "point", values)

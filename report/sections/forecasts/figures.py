@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
+from tailcast.models.evaluation.calibration import pit_histogram
 from tailcast.models.evaluation.coverage import exceeds
 from tailcast.report.style import COLOURS, GREY, LINES, Views, figure_of, over_time
 from tailcast.report.table import percent
 from tailcast.report.wording import period, window_name
 from tailcast.storage.store.records.runs import RunFolder
 
-_BINS = 20
 _MEASURES = {
     "copula.tau": "Kendall's tau",
     "copula.tail_lower": "Lower tail dependence",
@@ -57,12 +56,10 @@ def exceedances(run: RunFolder) -> Views:
 def calibration(run: RunFolder) -> Views:
     for label, results in _backtests(run, ["pit"]):
         pit = results["pit"].to_numpy()
-        counts, edges = np.histogram(pit[~np.isnan(pit)], _BINS, range=(0, 1))
-        if not counts.any():
+        if np.isnan(pit).all():
             continue
-        even = 1 / _BINS
-        low, high = (stats.binom.ppf([0.025, 0.975], counts.sum(), even) / counts.sum()).tolist()
-        bars = {"type": "bar", "x": edges[:-1] + even / 2, "y": counts / counts.sum()}
+        middles, shares, (low, high) = pit_histogram(pit[~np.isnan(pit)])
+        bars = {"type": "bar", "x": middles, "y": shares}
         band = {"x": [0, 1, 1, 0], "y": [low, low, high, high], "mode": "none"}
         traces: list[dict[str, Any]] = [
             bars | {"name": "Observed", "marker": {"color": COLOURS[5]}},

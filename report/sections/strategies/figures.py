@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tailcast.models.evaluation.performance import long_share
+from tailcast.models.evaluation.performance import drawdowns, long_share
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
 from tailcast.report.style import (
     COLOURS,
@@ -39,9 +39,9 @@ def wealth(run: RunFolder) -> Views:
         paths, traces = run.results["wealth"].sel(window=window), []
         for name, line in zip(run.study.strategies, cycle(LINES)):
             path = paths.sel(strategy=name)
-            peaks = np.fmax.accumulate(np.maximum(path.to_numpy(), STARTING_WEALTH))
             traces.append(over_time(path, name, line=line, legendgroup=html.escape(name)))
-            fall = over_time(path / peaks - 1, name, line={**line, "width": 1}, yaxis="y2")
+            depth = path.copy(data=0 - drawdowns(path.to_numpy()))
+            fall = over_time(depth, name, line={**line, "width": 1}, yaxis="y2")
             traces.append(fall | {"legendgroup": html.escape(name), "showlegend": False})
         # A log axis cannot show a ruined strategy's zero, and crowds its labels on a narrow range.
         scale = "log" if 0 < 8 * paths.min() < paths.max() else "linear"
