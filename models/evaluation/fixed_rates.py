@@ -21,15 +21,21 @@ def is_riskless(holdings: Holdings, market: Market) -> bool:
 
 
 def errors_by_day(market: Market, length: int, step: int) -> Floats:
-    """`fixed_rate_errors` by day and asset, from the last window before each day."""
+    """`fixed_rate_errors` by day and asset, from the last window before each day.
+
+    After rows without a price, the next one brings their interest too.
+    """
     errors = np.zeros(market.prices.shape)
     for stop in market.returns.stops(length, step):
-        errors[stop : stop + step] = _errors(market, slice(stop - length, stop + 1))
+        days, found = slice(stop, stop + step), _errors(market, slice(stop - length, stop + 1))
+        fixed = np.flatnonzero(found)
+        interest = np.nanmax(np.abs(market.earned[stop - length : stop, fixed]), axis=0)
+        errors[days, fixed] = found[fixed] + market.waited[days, fixed] * interest
     return errors
 
 
 def _errors(market: Market, rows: slice) -> Floats:
-    return fixed_rate_errors(market.prices[rows], market.closes[rows])
+    return fixed_rate_errors(market.prices[rows], market.closes[rows], market.quoted[rows])
 
 
 def allow_for_rounding(position: Position, forecasts: Forecasts, errors: Floats) -> Flags:

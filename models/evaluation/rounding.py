@@ -1,8 +1,10 @@
 """Assets that earn a fixed rate, whose returns vary by nothing but the rounding of their prices."""
 
+from collections import defaultdict
+
 import numpy as np
 
-from tailcast.models.numerics.arrays import Dates, Floats
+from tailcast.models.numerics.arrays import Dates, Flags, Floats
 
 FLOAT32 = float(np.finfo(np.float32).eps)
 """The relative precision of stored scenarios, and of some files' prices."""
@@ -10,23 +12,35 @@ NO_SPREAD = 1e-9
 """Returns that vary by less differ by floating-point arithmetic or a solver's tolerance."""
 _COARSEST = 2e-3
 """A price whose last digit is a larger share of it could hide real risk."""
+_FEWEST_QUOTES = 10
+"""Between gaps, fewer prices could lie on one line by chance."""
 
 
-def fixed_rate_errors(prices: Floats, dates: Dates) -> Floats:
+def fixed_rate_errors(prices: Floats, dates: Dates, quoted: Flags) -> Floats:
     """For each column that earns a fixed rate, how far apart two of its returns can lie; else 0.
 
-    Such prices stay within their last digit of a steady growth, by row or by calendar day.
+    Its `quoted` prices stay within their last digit of a steady growth: by calendar day, by row,
+    or from one of them to the next. A row without a quote earns nothing.
     """
-    errors = np.zeros(prices.shape[1])
-    days, middle = (dates - dates[0]) / (dates[-1] - dates[0]), len(prices) // 2
-    halfway, growth = np.log(prices[[middle, -1]] / prices[0])
-    for clock in (days, np.arange(len(prices)) / (len(prices) - 1)):
-        # One row rules out nearly every risky asset.
-        for column in np.flatnonzero(np.abs(halfway - clock[middle] * growth) <= _COARSEST):
-            own = prices[:, column]
-            strays = np.abs(np.log(own / own[0]) - clock * growth[column]).max()
-            if strays <= _COARSEST and strays <= (digit := _last_digit(own)):
-                errors[column] = 2 * digit + abs(growth[column]) * np.ptp(np.diff(clock))
+    errors, calendars = np.zeros(prices.shape[1]), defaultdict(list)
+    for column, own in enumerate(quoted.T):
+        calendars[own.tobytes()].append(column)
+    for columns in calendars.values():
+        rows = np.flatnonzero(quoted[:, columns[0]])
+        if rows.size < min(_FEWEST_QUOTES, len(prices)):
+            continue
+        middle, idle = rows.size // 2, [0.0] * (rows.size < len(prices))
+        ends = prices[np.ix_(rows[[0, middle, -1]], columns)]
+        halfway, growth = np.log(ends[1:] / ends[0])
+        for ticks in (dates[rows] - dates[rows[0]], rows - rows[0], np.arange(rows.size)):
+            clock = ticks / ticks[-1]
+            # One row rules out nearly every risky asset.
+            for k in np.flatnonzero(np.abs(halfway - clock[middle] * growth) <= _COARSEST):
+                own = prices[rows, columns[k]]
+                strays = np.abs(np.log(own / own[0]) - clock * growth[k]).max()
+                if strays <= _COARSEST and strays <= (digit := _last_digit(own)):
+                    steps = np.append(np.diff(clock), idle)
+                    errors[columns[k]] = 2 * digit + abs(growth[k]) * np.ptp(steps)
     return errors
 
 
