@@ -8,26 +8,14 @@ from tailcast.models.portfolio.risk import RISK_NAMES
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
 from tailcast.report.table import percent
+from tailcast.storage.inputs.prices.calendar.periods import step_words
+from tailcast.storage.inputs.prices.checks.findings import spans
 from tailcast.storage.store.records.runs import RunFolder
-
-_SPACINGS = {
-    ("day", "daily"): (0, 4),
-    ("week", "weekly"): (5, 9),
-    ("month", "monthly"): (26, 35),
-    ("quarter", "quarterly"): (85, 97),
-    ("year", "yearly"): (355, 375),
-}
-
-
-def spacing(days: float) -> tuple[str, str]:
-    """The noun and the adjective for rows that lie so many calendar days apart."""
-    known = (words for words, (least, most) in _SPACINGS.items() if least <= days <= most)
-    return next(known, ("period", f"{days:.0f}-day"))
 
 
 def spacing_of(run: RunFolder) -> tuple[str, str]:
     """By the dates themselves: `data.frequency` is left at daily for a file that is monthly."""
-    return spacing(float(np.median(np.diff(run.prices.index) / np.timedelta64(1, "D"))))
+    return step_words(float(np.median(spans(run.prices.index))))
 
 
 def period(run: RunFolder) -> str:

@@ -9,10 +9,9 @@ import pandas as pd
 
 from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.api.progress import progress_bar
-from tailcast.models.errors import InputError, unknown
 from tailcast.report.sections.marginals.tables import summary_tables
 from tailcast.report.table import Table
-from tailcast.storage.exports.runs import write_tables
+from tailcast.storage.exports.runs import table_named, write_tables
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
@@ -39,15 +38,11 @@ class Analysis:
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the tables that `export` writes, such as "fits" or "copulas"."""
-        tables = self._folder.tables()
-        if name not in tables:
-            raise InputError(unknown("table", name, tables))
-        return tables[name]
+        return table_named(name, self._folder.tables())
 
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
         """Write each table into the folder `out`, as analysis-NAME.csv."""
-        named = ((f"analysis-{name}", table) for name, table in self._folder.tables().items())
-        return write_tables(named, user_path(out))
+        return write_tables(self._folder.tables().items(), user_path(out), "analysis-")
 
     def report(self) -> Path:
         """The path of the HTML report."""

@@ -11,10 +11,10 @@ import xarray as xr
 from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.api.backtest import Run, write_report
 from tailcast.api.progress import progress_bar
-from tailcast.models.errors import InputError, TailcastError, unknown
+from tailcast.models.errors import TailcastError
 from tailcast.report.sections.sweep import tables as sweep_tables
 from tailcast.report.table import Table
-from tailcast.storage.exports.runs import verdicts, write_tables
+from tailcast.storage.exports.runs import table_named, verdicts, write_tables
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.study_file import StudySource
 from tailcast.storage.inputs.sweep_grid import Grid, GridSource, Label
@@ -82,15 +82,11 @@ class Sweep:
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the tables that `export` writes, such as "variants"."""
-        tables = self._tables()
-        if name not in tables:
-            raise InputError(unknown("table", name, tables))
-        return tables[name]
+        return table_named(name, self._tables())
 
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
         """Write each table into the folder `out`, as sweep-NAME.csv."""
-        named = ((f"sweep-{name}", table) for name, table in self._tables().items())
-        return write_tables(named, user_path(out))
+        return write_tables(self._tables().items(), user_path(out), "sweep-")
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:
         """The path of the HTML report: the sweep's own, or one written afresh to the file `out`."""

@@ -1,15 +1,16 @@
 """The best of several copulas, by an information criterion."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from tailcast.models.copulas.base import Copula, CopulaFit, CopulaOption
 from tailcast.models.copulas.dependence import Dependence
-from tailcast.models.errors import FitError, InputError
+from tailcast.models.errors import InputError
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.coordinates import Shape
-from tailcast.models.numerics.likelihood import Criterion
+from tailcast.models.numerics.likelihood import Criterion, best_fit
 
 _CANDIDATES = ("gaussian", "t", "clayton", "gumbel", "survival-gumbel", "frank")
 
@@ -46,12 +47,5 @@ class AutoCopula(Copula):
         raise InputError("auto has no parameters of its own")
 
     def _fit(self, logit: Floats) -> CopulaFit:
-        fits, failures = [], []
-        for candidate in (spec for spec in self.candidates if spec.suits(logit.shape[1])):
-            try:
-                fits.append(candidate.fit_logits(logit))
-            except FitError as error:
-                failures.append(error)
-        if not fits:
-            raise failures[0]
-        return min(fits, key=lambda fit: getattr(fit, self.criterion))
+        suited = (spec for spec in self.candidates if spec.suits(logit.shape[1]))
+        return best_fit((partial(spec.fit_logits, logit) for spec in suited), self.criterion)

@@ -1,13 +1,13 @@
 """The best of several families, by an information criterion."""
 
+from functools import partial
 from typing import Annotated
 
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from tailcast.models.errors import FitError
 from tailcast.models.marginals.base import Marginal, MarginalFit, MarginalOption
-from tailcast.models.numerics.likelihood import Criterion
+from tailcast.models.numerics.likelihood import Criterion, best_fit
 
 _CANDIDATES = ("normal", "t", "skew-t", "hansen", "nig")
 
@@ -27,12 +27,4 @@ class AutoMarginal(Marginal):
         return any(candidate.fixes_units for candidate in self.candidates)
 
     def fit(self, x: ArrayLike) -> MarginalFit:
-        fits, failures = [], []
-        for candidate in self.candidates:
-            try:
-                fits.append(candidate.fit(x))
-            except FitError as error:
-                failures.append(error)
-        if not fits:
-            raise failures[0]
-        return min(fits, key=lambda fit: getattr(fit, self.criterion))
+        return best_fit((partial(spec.fit, x) for spec in self.candidates), self.criterion)

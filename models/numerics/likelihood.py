@@ -1,13 +1,16 @@
 """What every maximum-likelihood fit reports."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
+from tailcast.models.errors import FitError
 from tailcast.models.events import Event
 
 Criterion: TypeAlias = Literal["aic", "bic"]
 Law = TypeVar("Law", covariant=True)
+Fit = TypeVar("Fit", bound="Likelihood")
 
 
 @dataclass(frozen=True)
@@ -62,3 +65,16 @@ class Likelihood:
 NOT_CONVERGED = Event(
     "not-converged", "the likelihood was still rising at the last step; kept the best point found"
 )
+
+
+def best_fit(attempts: Iterable[Callable[[], Fit]], criterion: Criterion) -> Fit:
+    """Attempts that raise `FitError` drop out. If all do, the first error is raised."""
+    fits, failures = [], []
+    for attempt in attempts:
+        try:
+            fits.append(attempt())
+        except FitError as error:
+            failures.append(error)
+    if not fits:
+        raise failures[0]
+    return min(fits, key=lambda fit: getattr(fit, criterion))

@@ -19,6 +19,7 @@ Expansion: TypeAlias = tuple[float, Floats, Floats]
 _FLAT = 1e-3
 _NEARLY = 1e-5
 _HALVINGS = 25
+_MOST_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,6 @@ def maximise(
     start: Floats,
     lower: Floats,
     upper: Floats,
-    steps: int = 100,
     gain: float = 1e-9,
 ) -> Maximum:
     """Climb from `start` until a further step promises less than `gain`.
@@ -50,7 +50,7 @@ def maximise(
     point = np.minimum(np.maximum(start, lower), upper)
     value, gradient, hessian = expand(point)
     before, values = 0.0, []
-    for _ in range(steps):
+    for _ in range(_MOST_STEPS):
         if not math.isfinite(gradient.sum() + hessian.sum()):
             return Maximum(point, value, converged=False)
         values.append(value)
@@ -74,7 +74,7 @@ def maximise(
             return Maximum(point, value, converged=promised < 1e3 * gain)
         point, (value, gradient, hessian) = trial, expansion
     # On a flat, curved ridge the steps never end, though the likelihood has stopped rising.
-    return Maximum(point, value, converged=value - values[steps // 2] < _FLAT)
+    return Maximum(point, value, converged=value - values[_MOST_STEPS // 2] < _FLAT)
 
 
 def maximise_scores(

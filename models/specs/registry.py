@@ -23,11 +23,10 @@ class Registry(Generic[F]):
     `families` holds those that are always there. A plug-in is imported when it is first named.
     """
 
-    def __init__(self, kind: str, group: str, base: type[Any], *families: type[F]) -> None:
+    def __init__(self, kind: str, group: str, base: type[Any]) -> None:
         self.kind, self.group, self.base = kind, group, base
         self.families: dict[str, type[F]] = {}
         self._plugins: dict[str, type[F]] = {}
-        self.register(*families)
 
     def register(self, *families: type[F]) -> None:
         for family in families:

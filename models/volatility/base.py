@@ -19,7 +19,7 @@ from tailcast.models.marginals.parametric import bound_events
 from tailcast.models.market.flaws import LONGEST_STANDSTILL, SHORTEST_STANDSTILL, longest_standstill
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.autocorrelation import arch_lm, ljung_box
-from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
+from tailcast.models.numerics.likelihood import Estimate
 from tailcast.models.specs.spec import Family
 from tailcast.models.volatility.estimation import FilterLikelihood, MeanEquation
 from tailcast.models.volatility.fit import VolatilityFit
@@ -140,19 +140,9 @@ class Volatility(Family, ABC):
             law = MarginalFit.of(family.family, estimate, z)
         else:
             law = family.fit(z)
-        return VolatilityFit(
-            loglik=law.loglik - float(np.log(spreads[:-1]).sum()),
-            observations=z.size,
-            # In two steps the marginal's own location and scale count too.
-            estimated=found.point.size - shape.size + law.estimated,
-            events=tuple(dict.fromkeys((NOT_CONVERGED,) * (not found.converged) + law.events)),
-            filter=fitted,
-            innovations=law,
-            residuals=z,
-            volatility=spreads[:-1],
-            next_mean=float(means[-1]),
-            next_volatility=float(spreads[-1]),
-        )
+        # In two steps the marginal's own location and scale count too.
+        own = found.point.size - shape.size
+        return VolatilityFit.of(fitted, law, z, (means, spreads), own, found.converged)
 
 
 def check_innovations(family: Marginal) -> None:

@@ -10,7 +10,6 @@ from scipy import optimize
 from tailcast.models.errors import FitError
 from tailcast.models.marginals import Marginal
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.likelihood import NOT_CONVERGED
 from tailcast.models.volatility.base import Volatility
 from tailcast.models.volatility.fit import VolatilityFit
 from tailcast.models.volatility.recursion import backcast_weights
@@ -66,22 +65,12 @@ class FilterFamily(Volatility):
         params, converged = self._maximise(shocks, initial)
         fitted = StepwiseFilter(self, params, mu, scale, initial)
         with np.errstate(all="ignore"):
-            spreads = fitted.predict(x)[1]
+            means, spreads = fitted.predict(x)
         if not (np.isfinite(spreads).all() and spreads.min() > 0):
             raise FitError("the filter's recursion is not stable on this sample")
         law = family.fit(z := (x - mu) / spreads[:-1])
-        return VolatilityFit(
-            loglik=law.loglik - float(np.log(spreads[:-1]).sum()),
-            observations=z.size,
-            estimated=len(params) + (self.mean == "constant") + law.estimated,
-            events=tuple(dict.fromkeys((NOT_CONVERGED,) * (not converged) + law.events)),
-            filter=fitted,
-            innovations=law,
-            residuals=z,
-            volatility=spreads[:-1],
-            next_mean=mu,
-            next_volatility=float(spreads[-1]),
-        )
+        own = len(params) + (self.mean == "constant")
+        return VolatilityFit.of(fitted, law, z, (means, spreads), own, converged)
 
     def _maximise(self, shocks: Floats, initial: float) -> tuple[dict[str, float], bool]:
         if not (ranges := self.parameters()):

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
+
 from tailcast.models.marginals import Distribution, MarginalFit
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.likelihood import Likelihood
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Likelihood
 from tailcast.models.volatility.recursion import Filter
 from tailcast.models.volatility.stepwise import StepwiseFilter
 
@@ -25,6 +27,31 @@ class VolatilityFit(Likelihood):
     volatility: Floats = field(compare=False, repr=False)
     next_mean: float
     next_volatility: float
+
+    @classmethod
+    def of(
+        cls,
+        fitted: Filter | StepwiseFilter,
+        law: MarginalFit,
+        z: Floats,
+        predicted: tuple[Floats, Floats],
+        own: int,
+        converged: bool,
+    ) -> Self:
+        """From a filter with `own` parameters, what it `predicted`, and the `law` of its `z`."""
+        means, spreads = predicted
+        return cls(
+            loglik=law.loglik - float(np.log(spreads[:-1]).sum()),
+            observations=z.size,
+            estimated=own + law.estimated,
+            events=tuple(dict.fromkeys((NOT_CONVERGED,) * (not converged) + law.events)),
+            filter=fitted,
+            innovations=law,
+            residuals=z,
+            volatility=spreads[:-1],
+            next_mean=float(means[-1]),
+            next_volatility=float(spreads[-1]),
+        )
 
     @property
     def params(self) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The tables that the terminal, the Prefect UI and the report all show."""
+"""A run's summary for the terminal and the Prefect UI, and its tables of fits and events."""
 
 import math
 

@@ -1,17 +1,20 @@
 """A run's results as tidy tables, and as CSV files."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from tailcast.models.errors import InputError, unknown
+from tailcast.models.evaluation.differences import BOUNDS
 from tailcast.models.evaluation.judgement import TIMING_TESTS, Judgement, judge
+from tailcast.storage.inputs.prices.parsing.words import FORMULA_MARKS
 from tailcast.storage.store.records.runs import RunFolder
 
-_FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+Entry = TypeVar("Entry")
 _STEADY = 1e-5
 """Runs without verdicts tested fixed rates too, and are known by returns that vary by less."""
 
@@ -90,10 +93,9 @@ def verdicts(results: xr.Dataset) -> pd.DataFrame:
 
 
 def _differences(run: RunFolder) -> pd.DataFrame:
-    bounds = ["estimate", "lower", "upper", "p_value"]
     wide = run.results["difference"].to_dataset("bound") if "difference" in run.results else None
     keys = ["strategy", "window", "rival_strategy", "rival_window", "measure"]
-    return _tidy(wide or xr.Dataset(), keys, **{bound: bound for bound in bounds})
+    return _tidy(wide or xr.Dataset(), keys, **{bound: bound for bound in BOUNDS})
 
 
 def _realized_frontier(run: RunFolder) -> pd.DataFrame:
@@ -147,9 +149,13 @@ _ALWAYS_WRITTEN = list(TABLES)[:8]
 
 
 def tidy_table(run: RunFolder, name: str) -> pd.DataFrame:
-    if name not in TABLES:
-        raise InputError(unknown("table", name, TABLES))
-    return TABLES[name](run)
+    return table_named(name, TABLES)(run)
+
+
+def table_named(name: str, tables: Mapping[str, Entry]) -> Entry:
+    if name not in tables:
+        raise InputError(unknown("table", name, tables))
+    return tables[name]
 
 
 def export_tables(run: RunFolder, folder: Path) -> list[Path]:
@@ -158,12 +164,14 @@ def export_tables(run: RunFolder, folder: Path) -> list[Path]:
     return write_tables((t for t in tables if t[0] in _ALWAYS_WRITTEN or len(t[1])), folder)
 
 
-def write_tables(tables: Iterable[tuple[str, pd.DataFrame]], folder: Path) -> list[Path]:
+def write_tables(
+    tables: Iterable[tuple[str, pd.DataFrame]], folder: Path, prefix: str = ""
+) -> list[Path]:
     paths = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, table in tables:
-            paths.append(folder / f"{name}.csv")
+            paths.append(folder / f"{prefix}{name}.csv")
             _as_text(table).to_csv(paths[-1], index=False, date_format="%Y-%m-%d")
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from error
@@ -174,6 +182,6 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before any name that a spreadsheet would run as a formula."""
     for name, column in table.items():
         if column.dtype.kind == "O":
-            risky = [text for text in column.unique() if str(text).startswith(_FORMULA_MARKS)]
+            risky = [text for text in column.unique() if str(text).startswith(FORMULA_MARKS)]
             table[name] = column.replace({text: f"'{text}" for text in risky})
     return table

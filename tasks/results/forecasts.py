@@ -1,4 +1,4 @@
-"""VaR and ES forecasts: tested one by one, then compared."""
+"""A run's VaR and ES forecasts, with their tests and comparisons."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Strategies and frontiers, held through time."""
+"""A run's results for strategies and frontiers."""
 
 import math
 from itertools import product

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -68,7 +67,8 @@ def checks(run: RunFolder) -> Iterator[list[Check]]:
     statistics, p_values = (
         results[n].transpose(*order).to_numpy() for n in ("statistic", "p_value")
     )
-    judged = {row[:4]: Judgement(*row[4:]) for row in _verdict_rows(run)}
+    verdicts = tidy_table(run, "verdicts")[[*order[:4], *Judgement._fields]]
+    judged = {row[:4]: Judgement(*row[4:]) for row in verdicts.itertuples(index=False, name=None)}
     # A run of the first release has no such marks.
     marks = results["too_few"].transpose(*order[:4]) if "too_few" in results else 0
     too_few = np.broadcast_to(marks, statistics.shape[:4])
@@ -80,7 +80,7 @@ def checks(run: RunFolder) -> Iterator[list[Check]]:
                 portfolio,
                 window,
                 level,
-                judged[model, window, portfolio, level],
+                judged[portfolio, window, model, level],
                 bool(too_few[p, w, m, k]),
                 *(
                     dict(zip(tests, v[p, w, m, k].tolist(), strict=True))
@@ -89,11 +89,6 @@ def checks(run: RunFolder) -> Iterator[list[Check]]:
             )
             for k, level in enumerate(results.indexes["level"].tolist())
         ]
-
-
-def _verdict_rows(run: RunFolder) -> Iterator[tuple[Any, ...]]:
-    columns = ["model", "window", "portfolio", "level", *Judgement._fields]
-    yield from tidy_table(run, "verdicts")[columns].itertuples(index=False, name=None)
 
 
 def rate_interval(judged: Judgement) -> str:

@@ -1,4 +1,4 @@
-"""The charts of a whole-sample analysis, one view per asset and plotted model."""
+"""An analysis's QQ and tail charts, with one view per asset and plotted model."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""The tables of a whole-sample analysis."""
+"""An analysis's tables of assets and their fits, and the summary of all its sections."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 from tailcast.report.sections.dependence.tables import copula_table
 from tailcast.report.sections.model_risk.tables import allocation_table, frontier_table, risk_table
 from tailcast.report.table import Table, show, show_p_value
-from tailcast.report.wording import spacing
+from tailcast.storage.inputs.prices.calendar.periods import step_words
 from tailcast.storage.store.records.analyses import AnalysisFolder
 
 _OF_RETURNS = {
@@ -68,7 +68,7 @@ def _statistics(analysis: AnalysisFolder) -> Table:
     data, count = analysis.study.data, analysis.assets[0]["statistics"]["observations"]
     first, last = map(pd.Timestamp, analysis.content["span"])
     longest = max(record["statistics"]["observations"] for record in analysis.assets)
-    _, frequency = spacing((last - first).days / longest)
+    _, frequency = step_words((last - first).days / longest)
     note = f"{count:,} {frequency} {data.returns} returns. A normal law has a kurtosis of 3."
     columns = ["Asset", "Mean", "SD", "Skewness", "Kurtosis", "Minimum", "Maximum"]
     return Table("statistics", "Returns", note, columns, rows, labels=1)

@@ -16,8 +16,8 @@ from tailcast.storage.store.records.sweeps import SweepFolder
 _CONVINCING = 0.95
 
 
-def sweep_tables(sweep: SweepFolder, most: int | None = 20) -> list[Table]:
-    tables = (leaderboard_table(sweep, most), noise_table(sweep), variant_table(sweep))
+def sweep_tables(sweep: SweepFolder) -> list[Table]:
+    tables = (leaderboard_table(sweep, 20), noise_table(sweep), variant_table(sweep))
     return [table for table in tables if table.rows]
 
 
@@ -98,7 +98,7 @@ def _shared(column: pd.Series, every: int) -> str:
     return "any" if 1 < len(values) == every else ", ".join(values)
 
 
-def leaderboard_table(sweep: SweepFolder, most: int | None = None) -> Table:
+def leaderboard_table(sweep: SweepFolder, most: int) -> Table:
     formats = {
         "sharpe": ("Sharpe", ".2f"),
         "excess_sharpe": ("Excess", ".2f"),
@@ -130,7 +130,7 @@ def leaderboard_table(sweep: SweepFolder, most: int | None = None) -> Table:
             f" Excess is the Sharpe ratio of the return over {_rival(found)}, and Deflated the "
             "confidence that this is more than luck."
         )
-    if most and len(rows) > most:
+    if len(rows) > most:
         note += f" These are the first {most} of {len(rows):,}."
     columns = ["Rank", "Strategy", "Window", *keys, *(title for title, _ in formats.values())]
     return Table("leaderboard", "Leaderboard", note, columns, rows[:most], labels=3 + len(keys))

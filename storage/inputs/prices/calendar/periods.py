@@ -6,15 +6,28 @@ from dateutil.easter import easter
 
 from tailcast.storage.inputs.prices.checks.findings import spans
 
-_LONGEST_STEP = {"daily": 4, "weekly": 20, "monthly": 60, "quarterly": 200, "yearly": np.inf}
-SPACINGS = tuple(_LONGEST_STEP)
+_STEPS = {
+    "daily": ("day", 0, 4, 4),
+    "weekly": ("week", 5, 9, 20),
+    "monthly": ("month", 26, 35, 60),
+    "quarterly": ("quarter", 85, 97, 200),
+    "yearly": ("year", 355, 375, np.inf),
+}
+"""The period, the fewest and most days that it lasts, and the longest step classed with it."""
+SPACINGS = tuple(_STEPS)
 FEWEST_DATES = 4
 """Fewer cannot tell a gap from a calendar."""
 _RECENT_ROWS = 20
 
 
 def named_step(days: float) -> str:
-    return next(name for name, most in _LONGEST_STEP.items() if days <= most)
+    return next(name for name, (*_, longest) in _STEPS.items() if days <= longest)
+
+
+def step_words(days: float) -> tuple[str, str]:
+    """The noun and the adjective for rows so many days apart. A fortnight is not called a week."""
+    noun, fewest, most, _ = _STEPS[name := named_step(days)]
+    return (noun, name) if fewest <= days <= most else ("period", f"{days:.0f}-day")
 
 
 def spacing(dates: pd.DatetimeIndex) -> str:

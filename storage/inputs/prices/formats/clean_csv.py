@@ -1,11 +1,11 @@
 """Writing prices as a plain wide CSV file that reads back to the same names and numbers."""
 
-import uuid
 from pathlib import Path
 
 import pandas as pd
 
 from tailcast.models.errors import InputError
+from tailcast.storage.files import draft_beside
 from tailcast.storage.inputs.prices.parsing.shapes import reads_as_wide
 from tailcast.storage.inputs.prices.parsing.words import FORMULA_MARKS, can_escape
 
@@ -20,7 +20,7 @@ def write_clean_csv(prices: pd.DataFrame, path: Path) -> None:
         else name
         for name in names
     ]
-    draft = path.with_name(f".draft-{uuid.uuid4().hex}")
+    draft = draft_beside(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
