@@ -30,7 +30,7 @@ def fixed_rate_errors(prices: Floats, dates: Dates, quoted: Flags) -> Floats:
         if rows.size < min(_FEWEST_QUOTES, len(prices)):
             continue
         middle, idle = rows.size // 2, [0.0] * (rows.size < len(prices))
-        ends = prices[np.ix_(rows[[0, middle, -1]], columns)]
+        ends = prices[rows[[0, middle, -1]]][:, columns]
         halfway, growth = np.log(ends[1:] / ends[0])
         for ticks in (dates[rows] - dates[rows[0]], rows - rows[0], np.arange(rows.size)):
             clock = ticks / ticks[-1]
