@@ -1,8 +1,11 @@
 """The command line. Each command imports what it needs, so that `--help` answers at once."""
 
+import atexit
+import gc
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +13,9 @@ import typer
 import tailcast
 from tailcast.cli import models, operations, prices, results, store, studies
 from tailcast.flows.runtime.processes.garbage import collecting_seldom
+from tailcast.flows.runtime.server.spare import spare_server
+
+_FLOWS = ("demo", "run", "sweep", "update")
 
 app = typer.Typer(
     help="Backtest tail-risk models: rolling refits, CVaR frontiers and VaR/ES exceedances.",
@@ -67,13 +73,25 @@ def _is_outage(error: Exception) -> bool:
     return is_transient(error)
 
 
+@contextmanager
+def _whole_process(arguments: Sequence[str]) -> Iterator[None]:
+    """Answer at once and leave quickly, where the command has the process to itself."""
+    atexit.register(gc.freeze)  # or leaving would scan the libraries, several times
+    command = arguments[0] if arguments and "--help" not in arguments else None
+    if command in (*_FLOWS, "analyze"):
+        print("  0% Checking the study and its prices", file=sys.stderr, flush=True)
+    with spare_server() if command in _FLOWS and "--dry-run" not in arguments else nullcontext():
+        yield
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 on success, 2 on bad input and 1 on failure."""
     try:
         with warnings.catch_warnings(), collecting_seldom():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             given = sys.argv[1:] if arguments is None else arguments
-            app(_spread_prices(given), prog_name="tailcast")
+            with _whole_process(given) if arguments is None else nullcontext():
+                app(_spread_prices(given), prog_name="tailcast")
     except Exception as error:
         if not isinstance(error, tailcast.TailcastError | OSError) and not _is_outage(error):
             raise

@@ -7,10 +7,13 @@ from collections.abc import Iterator
 from tailcast.flows.runtime.session import Compute, Listener, session
 from tailcast.models.errors import TailcastError
 from tailcast.models.study import Study
-from tailcast.storage.store import Store
+from tailcast.storage.files import children
+from tailcast.storage.store import NUMERICS_VERSION, Store
+from tailcast.storage.store.records.provenance import describe, hash_prices
 from tailcast.storage.store.records.runs import Folder, RunFolder
-from tailcast.tasks.planning.inputs import check_inputs
+from tailcast.tasks.planning.inputs import Inputs, check_inputs
 
+_RUNS_TO_RECALL = 10
 _RESUMES = "Finished windows are kept, so running the study again resumes it."
 
 
@@ -25,10 +28,26 @@ def launch(
     """Run `study` to the end. Bad input is refused before the store is touched."""
     compute = Compute(workers, scheduler, batch_size)
     inputs = check_inputs(study)
-    with session(store, compute, listener, study) as address:
+    idle = scheduler is None and _has_run(inputs, store)
+    with session(store, compute, listener, study, idle=idle) as address:
         folder = RunFolder.create(store, study, inputs.prices, inputs.gaps)
         carry_out(folder, address, batch_size, listener)
     return folder
+
+
+def _has_run(inputs: Inputs, store: Store) -> bool:
+    """Whether a recent run was the same, so that all is likely cached. A wrong guess costs time."""
+    if inputs.study.diagnostics:  # the store keeps none for later runs
+        return False
+    same = (NUMERICS_VERSION, describe(inputs.study), hash_prices(inputs.prices))
+    with contextlib.suppress(TailcastError, OSError, KeyError):
+        for path in sorted(children(store.root / RunFolder.kind), reverse=True)[:_RUNS_TO_RECALL]:
+            run = RunFolder(store, path.name)
+            if run.outcome["status"] == "completed":
+                made = run.manifest
+                if (made["numerics"], made["study"], made["inputs"]["prices"]) == same:
+                    return True
+    return False
 
 
 def carry_out(

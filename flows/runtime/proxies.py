@@ -8,7 +8,6 @@ from urllib.parse import urlsplit
 from urllib.request import getproxies_environment
 
 from tailcast.flows.runtime.processes.lifeline import LOOPBACK
-from tailcast.models.errors import InputError
 
 
 def bypass_proxies(api_url: str | None = None) -> None:
@@ -24,6 +23,8 @@ def bypass_proxies(api_url: str | None = None) -> None:
     for scheme in ("http", "https", "all"):
         # httpx loads every proxy, even one that it will not use.
         if proxies.get(scheme, "").startswith("socks") and not find_spec("socksio"):
+            from tailcast.models.errors import InputError  # loads every model
+
             raise InputError(
                 f"{scheme.upper()}_PROXY names a SOCKS proxy, with which Prefect cannot start; "
                 "unset it, or `pip install 'httpx[socks]'`"

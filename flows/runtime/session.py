@@ -3,12 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from typing import TypeAlias
 
 from tailcast.flows.runtime.cluster import worker_checks
-from tailcast.flows.runtime.cluster.local import dask_cluster, worker_count
+from tailcast.flows.runtime.cluster.local import cluster_on_demand, dask_cluster, worker_count
 from tailcast.flows.runtime.processes.garbage import collecting_seldom
 from tailcast.flows.runtime.proxies import bypass_proxies
+from tailcast.flows.runtime.server.spare import spare_server
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
 from tailcast.storage.store import Store
@@ -36,14 +39,21 @@ class Compute:
 
 @contextmanager
 def session(
-    store: Store, compute: Compute, listener: Listener | None, *studies: Study
+    store: Store, compute: Compute, listener: Listener | None, *studies: Study, idle: bool = False
 ) -> Iterator[str]:
-    """Yield the address of a cluster that is fit for work, with Prefect ready to record it."""
+    """Yield the address of a cluster that is fit for work, with Prefect ready to record it.
+
+    If the session is expected to be `idle`, a local cluster starts only at the first task.
+    """
     if listener:
         listener("Starting Prefect and Dask", 0.0)
     bypass_proxies()
-    with collecting_seldom(), ExitStack() as stack:
-        address = stack.enter_context(dask_cluster(compute.workers, compute.scheduler))
+    with collecting_seldom(), spare_server(), ExitStack() as stack:
+        address: Callable[[], str]
+        if idle and compute.scheduler is None:
+            address = partial(str, stack.enter_context(cluster_on_demand(compute.workers)))
+        else:
+            address = stack.enter_context(dask_cluster(compute.workers, compute.scheduler))
         with ExitStack() as checking:
             client = None
             if compute.scheduler:
@@ -65,11 +75,17 @@ def recording(store: Store) -> Iterator[None]:
     from prefect.settings import get_current_settings
 
     from tailcast.flows.runtime.cancellation import cancellable
-    from tailcast.flows.runtime.server.api import prefect_api, quiet_console
+    from tailcast.flows.runtime.server.api import one_client, prefect_api, quiet_console
 
     bypass_proxies(get_current_settings().api.url)
-    with prefect_api(), quiet_console(), cancellable():
+    with prefect_api(_import_flow), one_client(), quiet_console(), cancellable():
         from tailcast.flows.monitoring.crashes import mark_crashed
 
         mark_crashed(store)
         yield
+
+
+def _import_flow() -> None:
+    """With what Prefect and xarray would import in the middle of it."""
+    for module in ("tailcast.flows.backtest", "fastapi", "dask.array"):
+        import_module(module)

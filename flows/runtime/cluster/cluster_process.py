@@ -4,20 +4,48 @@ Whoever can connect to a scheduler or worker can run code on it, so each demands
 is made here. The parent gets it with the address, through its pipe.
 """
 
+import gc
 import json
 import logging
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from multiprocessing import forkserver
 from tempfile import TemporaryDirectory
 
 from tailcast.flows.runtime.processes.garbage import collect_seldom
 from tailcast.flows.runtime.processes.lifeline import LOOPBACK, claim_output, wait_for_parent
 
 _CLIENT_CREDENTIALS = ("tls_ca_file", "tls_client_cert", "tls_client_key")
+_PRELOAD = "tailcast.flows.runtime.cluster.worker_preload"
+
+
+@contextmanager
+def _worker_source() -> Iterator[str]:
+    """Yield how to start workers. On Linux one idle process imports for all, and forks them."""
+    if sys.platform != "linux":  # elsewhere, system libraries do not survive a fork
+        yield "spawn"
+        return
+    forkserver.set_forkserver_preload([_PRELOAD])
+    try:
+        forkserver.ensure_running()
+    except OSError:  # the temporary folder's path is too long for a socket
+        yield "spawn"
+        return
+    yield "forkserver"
+    # Waiting for it leaves no process behind, and counts the workers' CPU time as ours.
+    forkserver._forkserver._stop()  # type: ignore[attr-defined]
 
 
 def main(workers: int) -> None:
     announce = claim_output()
     collect_seldom()
+    with _worker_source() as method:
+        _host(workers, method, announce)
+    gc.freeze()  # or leaving would scan the libraries
+
+
+def _host(workers: int, method: str, announce: Callable[[str], None]) -> None:
     import dask.config
     from distributed import LocalCluster, Security
 
@@ -30,6 +58,7 @@ def main(workers: int) -> None:
         # Workers import from their scratch folder, whose default parent all users share.
         TemporaryDirectory(prefix="tailcast-dask-") as scratch,
         dask.config.set({**no_pages, "temporary-directory": scratch}),
+        dask.config.set({"distributed.worker.multiprocessing-method": method}),
         # Dask's defaults listen on every interface and look up a route to the outside.
         LocalCluster(
             n_workers=workers,
@@ -41,7 +70,7 @@ def main(workers: int) -> None:
             security=security,
             dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
-            preload=["tailcast.flows.runtime.cluster.worker_preload"],
+            preload=[_PRELOAD],
             silence_logs=logging.WARNING,
         ) as cluster,
     ):

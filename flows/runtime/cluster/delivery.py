@@ -7,6 +7,7 @@ from typing import Any
 
 from distributed import WorkerPlugin
 
+from tailcast.flows.runtime.cluster.local import reachable
 from tailcast.flows.runtime.cluster.worker_checks import connected
 from tailcast.models.errors import InputError, describe_failure
 from tailcast.models.specs.user_function import RECEIVED, Snapshot
@@ -37,7 +38,7 @@ def delivered(scheduler: str, studies: Sequence[Study]) -> Iterator[None]:
         return
     delivery = _Delivery({f.digest: f.snapshot for f in functions if f.snapshot})
     labels = {function.digest: function.label for function in functions}
-    with connected(scheduler) as client:
+    with connected(reachable(scheduler)) as client:
         try:
             client.register_plugin(delivery)
             answers = client.run(_find_problem, delivery.name, labels, with_plugins)

@@ -2,8 +2,10 @@
 
 import json
 import os
+import secrets
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 from dask.system import CPU_COUNT
@@ -18,6 +20,8 @@ _TUNING = {
     "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
     # Dask would give up on a dead worker's replacement after 15 s, which its imports can take.
     "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "300s",
+    # As Dask sets it for a worker, which is too late for one that is forked.
+    "PYTHONHASHSEED": "6640",
     # Monitoring for a dashboard that is not served.
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
@@ -27,6 +31,8 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 _credentials: dict[str, dict[str, str]] = {}
 """Of the local clusters that are up, by address. Addresses get logged, so these travel apart."""
+
+_on_demand: dict[str, Callable[[], str]] = {}
 
 
 def worker_count(asked: int | None) -> int:
@@ -60,6 +66,21 @@ def dask_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callabl
         for own in announced:
             del _credentials[own]
         child.stop()
+
+
+@contextmanager
+def cluster_on_demand(workers: int | None) -> Iterator[str]:
+    """Yield a stand-in for the address of a local cluster, which only `reachable` starts."""
+    name = f"on-demand://{secrets.token_hex(8)}"
+    with ExitStack() as stack:
+        start = cache(lambda: stack.enter_context(dask_cluster(workers, None)))
+        _on_demand[name] = lambda: start()()
+        stack.callback(_on_demand.pop, name)
+        yield name
+
+
+def reachable(address: str) -> str:
+    return _on_demand[address]() if address in _on_demand else address
 
 
 def client_options(address: str) -> dict[str, Any]:

@@ -4,10 +4,11 @@ import contextlib
 import os
 import sys
 from collections.abc import Callable, Iterator
-from importlib import import_module, metadata
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from tailcast.flows.runtime.cluster.local import client_options
+from tailcast.flows.runtime.cluster.sealed import load_tasks
 from tailcast.flows.runtime.proxies import bypass_proxies
 from tailcast.models.errors import InputError
 from tailcast.storage.files import draft_beside, locate, remove, write_text
@@ -80,11 +81,6 @@ def _on_scheduler(client: "Client", function: Callable[..., Any], *arguments: st
         return error
 
 
-def load_tasks() -> None:
-    """Runs on the scheduler."""
-    import_module("tailcast.flows.backtest")
-
-
 def check_reach(client: "Client", store: Store) -> None:
     """Each worker must see a file that we have just written, write its own, and reach the API."""
     from prefect.settings import get_current_settings
@@ -105,9 +101,10 @@ def check_reach(client: "Client", store: Store) -> None:
 
 def find_problem(root: str, token: str, numerics: int, settings: Any) -> str | None:
     """Runs on a worker, with the Prefect settings that its tasks would get."""
-    from prefect import get_client
     from prefect.context import SettingsContext
     from prefect.settings import Profile
+
+    from tailcast.flows.runtime.server.api import new_client
 
     if numerics != NUMERICS_VERSION:
         return f"has a tailcast with numerics version {NUMERICS_VERSION}, not {numerics}"
@@ -123,7 +120,7 @@ def find_problem(root: str, token: str, numerics: int, settings: Any) -> str | N
         return f"cannot use the store {root}: {error}"
     bypass_proxies(settings.api.url)
     with SettingsContext(profile=Profile(name="driver"), settings=settings):
-        if problem := get_client(sync_client=True).api_healthcheck():
+        if problem := new_client().api_healthcheck():
             return (
                 f"cannot reach the Prefect API at {settings.api.url} ({problem}); set "
                 "PREFECT_API_URL to a server that the workers can reach"

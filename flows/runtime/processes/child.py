@@ -1,5 +1,7 @@
 """Helper processes that end when their parent does, even if it is killed."""
 
+import contextlib
+import os
 import subprocess
 import sys
 import tempfile
@@ -9,7 +11,6 @@ from functools import cached_property
 from pathlib import Path
 
 from tailcast.flows.runtime.processes.lifeline import READY, STOP_SECONDS
-from tailcast.models.errors import TailcastError
 
 _START_SECONDS = 300
 
@@ -54,8 +55,15 @@ class Child:
             deadline.cancel()
         raise self.failure("did not start")
 
-    def failure(self, what: str) -> TailcastError:
+    def go_ahead(self) -> None:
+        if self._process.stdin:
+            with contextlib.suppress(OSError):  # it has ended, which `address` will report
+                os.write(self._process.stdin.fileno(), b"\n")
+
+    def failure(self, what: str) -> Exception:
         """An error that ends with the child's last words."""
+        from tailcast.models.errors import TailcastError  # loads every model
+
         self._log.seek(self._log_start)
         last = self._log.read().decode(errors="replace").strip().splitlines()[-5:]
         return TailcastError("\n".join([f"the {self._role} {what}{':' * bool(last)}", *last]))
@@ -63,6 +71,11 @@ class Child:
     @property
     def running(self) -> bool:
         return self._process.poll() is None
+
+    def kill(self) -> None:
+        """For a child that has nothing to clear up."""
+        self._process.kill()
+        self.stop()
 
     def stop(self) -> None:
         for stream in (self._process.stdin, self._process.stdout, self._log):

@@ -6,6 +6,7 @@ happens when the parent lets go, and also when it is killed.
 
 import contextlib
 import os
+import sys
 import threading
 from collections.abc import Callable
 
@@ -24,6 +25,12 @@ def claim_output() -> Callable[[str], None]:
             os.write(channel, f"{READY}{address}\n".encode())
 
     return announce
+
+
+def await_go_ahead() -> None:
+    """Leave if the parent lets go instead."""
+    if not os.read(0, 1):
+        sys.exit()
 
 
 def wait_for_parent(lifeline: int = 0) -> None:

@@ -2,48 +2,80 @@
 
 import atexit
 import logging
-import os
-import secrets
+import ssl
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
 from uuid import UUID
 
 import httpx
 from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+from prefect.context import SettingsContext, SyncClientContext, get_settings_context
 from prefect.logging.handlers import PrefectConsoleHandler
 from prefect.settings import (
     PREFECT_API_AUTH_STRING,
     PREFECT_API_URL,
+    Settings,
     get_current_settings,
-    temporary_settings,
 )
+from pydantic import PrivateAttr
 
 from tailcast.flows.runtime.processes.child import Child
+from tailcast.flows.runtime.processes.lifeline import LOOPBACK
+from tailcast.flows.runtime.server.spare import dismiss_spare, server_environment, start_server
 from tailcast.models.errors import InputError
-
-SERVER_PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
 
 _servers: dict[str, tuple[Child, str]] = {}
 """Temporary servers and their passwords, by the settings that they were started with."""
 
 
+class _Connection(SettingsContext):
+    """Settings that are written out once. Prefect would do so for each task, and is slow at it."""
+
+    _written: dict[bool, dict[str, Any]] = PrivateAttr(default_factory=dict)
+
+    def serialize(self, include_secrets: bool = True) -> dict[str, Any]:
+        if include_secrets not in self._written:
+            self._written[include_secrets] = super().serialize(include_secrets)
+        return self._written[include_secrets]
+
+
+@dataclass(frozen=True, eq=False)
+class _Current:
+    """Prefect's settings as the key of a cache. They never change, but are slow to compare."""
+
+    settings: Settings = field(default_factory=get_current_settings)
+
+    def __hash__(self) -> int:
+        return id(self.settings)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Current) and other.settings is self.settings
+
+
 @contextmanager
-def prefect_api() -> Iterator[None]:
+def prefect_api(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
     """Point Prefect at one API. Without this, every Dask worker would start a server of its own.
 
     A temporary server lasts until the interpreter exits, so later runs need not wait for it.
     """
     if (url := get_current_settings().api.url) is not None:
+        dismiss_spare()
         if problem := api_problem():
             raise InputError(
                 f"cannot reach the Prefect API at {url} ({problem}); start it, or unset "
                 "PREFECT_API_URL to let tailcast run a temporary one"
             )
-        yield
+        with _connection(_Current(), ()).model_copy():
+            yield
         return
     server, password = _temporary_server()
+    meanwhile()
     with connected_to(server.address, password):
         yield
 
@@ -51,7 +83,29 @@ def prefect_api() -> Iterator[None]:
 @contextmanager
 def connected_to(api: str, password: str | None) -> Iterator[None]:
     """Tasks take these settings to their workers."""
-    with temporary_settings({PREFECT_API_URL: api, PREFECT_API_AUTH_STRING: password}):
+    changes = ((PREFECT_API_URL, api), (PREFECT_API_AUTH_STRING, password))
+    with _connection(_Current(), changes).model_copy():
+        yield
+
+
+@lru_cache(maxsize=8)
+def _connection(current: _Current, changes: tuple[tuple[Any, str | None], ...]) -> _Connection:
+    settings = current.settings.copy_with_update(dict(changes)) if changes else current.settings
+    return _Connection(profile=get_settings_context().profile, settings=settings)
+
+
+def new_client() -> SyncPrefectClient:
+    """Plain HTTP on this machine needs no certificates, and loading them takes 40 ms a client."""
+    if str(get_current_settings().api.url).startswith(f"http://{LOOPBACK}:"):
+        trusting_nobody = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        return get_client({"verify": trusting_nobody}, sync_client=True)
+    return get_client(sync_client=True)
+
+
+@contextmanager
+def one_client() -> Iterator[None]:
+    """Prefect's calls inside share a client."""
+    with SyncClientContext.get() or SyncClientContext.model_construct(client=new_client()):
         yield
 
 
@@ -63,7 +117,7 @@ def has_api() -> bool:
 def api_problem() -> Exception | None:
     """Why the configured API does not answer. Its health check would pass without a password."""
     try:
-        with get_client(sync_client=True) as client:
+        with new_client() as client:
             client.hello()
     except httpx.HTTPError as error:
         if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
@@ -80,13 +134,9 @@ def _temporary_server() -> tuple[Child, str]:
         raise InputError("your Prefect settings forbid a temporary server; set PREFECT_API_URL")
     if found := _running_server():
         return found
-    env = child_environment()
-    # In the environment, since other users can read a command line.
-    password = env.setdefault(SERVER_PASSWORD, f"tailcast:{secrets.token_urlsafe(32)}")
-    server = Child("Prefect server", "tailcast.flows.runtime.server.server_process", env=env)
-    atexit.register(server.stop)
-    _servers[_settings_key()] = server, password
-    return _servers[_settings_key()]
+    found = _servers[_settings_key()] = start_server(_chosen_settings())
+    atexit.register(found[0].stop)
+    return found
 
 
 def _running_server() -> tuple[Child, str] | None:
@@ -99,15 +149,17 @@ def _settings_key() -> str:
 
 
 def child_environment() -> dict[str, str]:
-    env = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", **os.environ, **_chosen_settings()}
-    if not env.get(SERVER_PASSWORD):  # with an empty one, Prefect would refuse everybody
-        env.pop(SERVER_PASSWORD, None)
-    return env
+    return server_environment(_chosen_settings())
 
 
-def _chosen_settings() -> dict[str, str]:
+def _chosen_settings() -> Mapping[str, str]:
     """What the user set, in the environment, a profile or a settings file."""
-    return get_current_settings().to_environment_variables(exclude_unset=True)
+    return _as_variables(_Current())
+
+
+@lru_cache(maxsize=8)
+def _as_variables(current: _Current) -> Mapping[str, str]:
+    return current.settings.to_environment_variables(exclude_unset=True)
 
 
 @contextmanager
@@ -149,4 +201,4 @@ def await_task_records(flow_run: UUID, expected: int, seconds: float = 15) -> No
         while time.monotonic() < deadline:
             if client.request("POST", "/task_runs/count", json=query).json() >= expected:
                 return
-            time.sleep(0.1)
+            time.sleep(0.05)

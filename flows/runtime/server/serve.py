@@ -26,12 +26,8 @@ from tailcast.flows.monitoring.crashes import mark_crashed
 from tailcast.flows.runtime.processes.child import Child
 from tailcast.flows.runtime.processes.lifeline import LOOPBACK
 from tailcast.flows.runtime.proxies import bypass_proxies
-from tailcast.flows.runtime.server.api import (
-    SERVER_PASSWORD,
-    api_problem,
-    child_environment,
-    connected_to,
-)
+from tailcast.flows.runtime.server.api import api_problem, child_environment, connected_to
+from tailcast.flows.runtime.server.spare import SERVER_PASSWORD
 from tailcast.models.errors import InputError, TailcastError, TailcastWarning
 from tailcast.models.specs.spec import explain
 from tailcast.storage.store import Store

@@ -1,8 +1,10 @@
 """The child process that hosts a Prefect API on the user's own Prefect database.
 
-Given a port, it is a full server with the UI and the scheduler. Otherwise it is a temporary one.
+Given a port, it is a full server with the UI and the scheduler. Otherwise it is a temporary one,
+which only imports until its parent gives the go-ahead.
 """
 
+import gc
 import os
 import socket
 import sys
@@ -10,22 +12,43 @@ import threading
 import time
 
 from tailcast.flows.runtime.processes.garbage import collect_seldom
-from tailcast.flows.runtime.processes.lifeline import LOOPBACK, claim_output, wait_for_parent
+from tailcast.flows.runtime.processes.lifeline import (
+    LOOPBACK,
+    await_go_ahead,
+    claim_output,
+    wait_for_parent,
+)
 from tailcast.flows.runtime.server.origins import OriginGuard, own_origins
+
+_TEMPORARY = {
+    # Runs use no blocks. A lasting server registers their types, so long as no memo says it's done.
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
 
 
 def main(port: int | None) -> None:
     announce = claim_output()
     collect_seldom()
-    listener = socket.create_server((LOOPBACK, port or 0))
-    own = own_origins(listener.getsockname()[1])
-    # Before Prefect reads its settings. The parent has put the user's own in the environment.
-    os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", ",".join(own))
+    if port is None:
+        os.environ.update(_TEMPORARY)
+        # It has no pages, and Prefect's default admits every origin.
+        os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", "none")
+    else:
+        listener = socket.create_server((LOOPBACK, port))
+        own = own_origins(listener.getsockname()[1])
+        os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", ",".join(own))
+    # Prefect reads its settings now.
     import locket
     import uvicorn
-    from prefect.server.api.server import create_app
+    from prefect.server.api import server as prefect_server
     from prefect.settings import get_current_settings
 
+    gc.freeze()
+    if port is None:
+        await_go_ahead()
+        listener = socket.create_server((LOOPBACK, 0))
+        own = own_origins(listener.getsockname()[1])
     settings = get_current_settings()
     settings.home.mkdir(parents=True, exist_ok=True)
     # Two servers that migrate a new database at once can leave it broken.
@@ -33,12 +56,16 @@ def main(port: int | None) -> None:
     starting.acquire()
     allowed = [*own, *settings.server.api.cors_allowed_origins.split(",")]
     allowed += filter(None, (settings.ui_url, settings.server.ui.api_url) if port else ())
-    app = OriginGuard(create_app(ephemeral=port is None, final=True), allowed)
-    server = uvicorn.Server(uvicorn.Config(app, lifespan="on", log_level="error"))
+    app = prefect_server.create_app(ephemeral=port is None, final=True)
+    if port is None:
+        # Its services ask for the running app in a way that builds a second one, with the UI.
+        prefect_server.create_app = lambda *_, **__: app
+    config = uvicorn.Config(OriginGuard(app, allowed), lifespan="on", log_level="error")
+    server = uvicorn.Server(config)
 
     def supervise() -> None:
         while not server.started:
-            time.sleep(0.05)
+            time.sleep(0.02)
         starting.release()
         path = settings.server.api.base_path or "/api"
         announce(f"http://{LOOPBACK}:{listener.getsockname()[1]}{path}")
@@ -47,6 +74,7 @@ def main(port: int | None) -> None:
 
     threading.Thread(target=supervise, daemon=True).start()
     server.run([listener])
+    gc.freeze()  # or leaving would scan all that was built, several times
 
 
 if __name__ == "__main__":

@@ -1,0 +1,26 @@
+"""Tasks that travel as bytes, so that the scheduler need not import Prefect or the models."""
+
+import pickle
+from functools import lru_cache
+from typing import Any
+
+
+def load_tasks() -> None:
+    """Runs on the scheduler, for which receiving this function is all that it takes."""
+
+
+def run_sealed(call: bytes, settings: bytes) -> Any:
+    """Runs on a worker. Both arguments come from the driver, through Dask, as any task does."""
+    from tailcast.flows.runtime.server.api import one_client
+
+    function, arguments = pickle.loads(call)
+    with _settings_context(settings).model_copy(), one_client():
+        return function(**arguments)
+
+
+@lru_cache(maxsize=4)
+def _settings_context(settings: bytes) -> Any:
+    """Prefect would read all its sources of settings anew for each task."""
+    from prefect.context import SettingsContext
+
+    return SettingsContext(**pickle.loads(settings))
