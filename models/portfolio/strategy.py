@@ -182,7 +182,8 @@ class Strategy(Spec):
         """
         prices, members = market.last_prices[closes], listed
         if self.shares is not None:
-            members = members & market.quoted[closes]
+            wanted = listed & (self.share_counts(market.assets) != 0)
+            members = _bought(wanted, market, closes)
         if self.objective != "equal-weight":
             members = np.logical_or.accumulate(members) & ~np.isnan(prices)
         targets, assets = np.zeros(listed.shape), np.array(market.assets, dtype=object)
@@ -347,6 +348,19 @@ class Strategy(Spec):
         detail = "the model gives no finite mean; used the window's average"
         events = tuple(Event("no-mean", detail, assets[i]) for i in np.flatnonzero(np.isnan(mean)))
         return np.where(np.isnan(mean), average, mean), events
+
+
+def _bought(wanted: Flags, market: Market, closes: Indices) -> Flags:
+    """The shares owned after each of `closes`. A purchase dilutes the rest, so it waits for them.
+
+    It does not wait for an asset that has left the models, which might be for ever.
+    """
+    owned, paused = np.zeros_like(wanted), market.closed & ~np.isnan(market.prices)
+    for index, close in enumerate(closes):
+        owned[index] = owned[max(index - 1, 0)]
+        if not (owned[index] & paused[close]).any():
+            owned[index] |= wanted[index] & market.quoted[close]
+    return owned
 
 
 def _attainable(assets: int, rules: dict[str, Any]) -> bool:

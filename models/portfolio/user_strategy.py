@@ -47,7 +47,7 @@ def _broken(allowed: Constraints, weights: Floats, assets: Sequence[str]) -> str
     lower, upper = allowed.bounds.lower, allowed.bounds.upper
     if abs(weights.sum() - 1) > _SLACK:
         return f"its weights sum to {weights.sum():.7g}, not to 1"
-    for i in np.flatnonzero((weights < lower - _SLACK) | (weights > upper + _SLACK)):
+    for i in np.flatnonzero((weights < lower - _SLACK) | (weights > upper + _SLACK)).tolist():
         limits = f"[{lower[i]:g}, {upper[i]:g}]"
         return f"its weight of {weights[i]:.6g} for {assets[i]} is outside the `bounds` {limits}"
     for members, (low, high) in zip(allowed.members, allowed.group_bounds, strict=True):

@@ -38,6 +38,11 @@ def orders(context: RunContext, quotes: pd.DataFrame, last: Bulletin | None) -> 
                 strict=True,
             )
         ]
+        tonight += [
+            {**row, "weight": 0.0, "trade": -row["weight"], "due": order.due, "held": row["weight"]}
+            for row in (last.weights if last else ())
+            if at.items() <= row.items() and row["asset"] not in market.assets and row["weight"]
+        ]
         pending += [
             {**at, "asset": asset, "weight": weight, "decided": str(day), "closes": int(wait)}
             for day, wait, target in zip(decided[waits > 0], waits[waits > 0], targets, strict=True)

@@ -73,6 +73,13 @@ def test_a_suspension_looks_like_a_delisting_until_it_ends(halted):
         np.testing.assert_array_equal(ours.next_weights, theirs.weights[rows])
 
 
+def test_new_shares_wait_until_those_held_can_be_traded(halted):
+    prices = halted[:99].copy()
+    prices.iloc[60, 1] = prices.iloc[65, 0] = np.nan
+    weights = context(prices, rebalance=5).portfolios.holdings("hold", 60).weights
+    assert np.flatnonzero(weights[:, 1] > 0)[0] == 70
+
+
 def test_a_delisting_can_be_paid_out(halted):
     own = context(halted.assign(C=halted["C"][:100]), {"delist_after": 12}, rebalance=25)
     equal = own.portfolios.holdings("equal", 60)

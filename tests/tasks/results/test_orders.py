@@ -183,3 +183,14 @@ def test_real_updates_of_a_file_of_the_last_days(frequency, lag, tmp_path, sched
     whole = RunContext.of(RunFolder(Store.at(tmp_path), run.id))
     evenings = prices.index[first - 1 :].delete([3, 4])
     assert replay(prices, evenings, publish, whole, ["safest"]) >= 2
+
+
+def test_an_asset_that_leaves_the_study_is_ordered_sold(prices):
+    last = None
+    for table in (prices[:40], prices.iloc[:40, :3]):
+        study = {"windows": 20, "rebalance": 19, "data": {"prices": table}}
+        inputs = check_inputs(tailcast.load_study({**study, "strategies": {"e": PASSIVE["equal"]}}))
+        context = RunContext(inputs.study, inputs.prices, Store.at(), inputs.gaps)
+        weights, _ = orders(context, inputs.quotes, last)
+        last = Bulletin("", "", f"{table.index[-1]:%F}", None, 0, False, weights, *[[]] * 4)
+    assert [row["trade"] for row in last.weights] == pytest.approx([1 / 12] * 3 + [-1 / 4])
