@@ -9,6 +9,9 @@ DATA ?=
 ONLY ?=
 PARALLEL ?= -n 2 --dist loadgroup
 
+# Every worker and server would otherwise compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo install dev test test-slow lint format bench
 
 demo: install

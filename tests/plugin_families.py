@@ -7,7 +7,8 @@ from pathlib import Path
 MANUAL = (Path(__file__).parent.parent / "docs" / "extending.md").read_text()
 MINE, LAPLACE, LAPLACE_TEST = re.findall(r"^```python\n(.*?)^```", MANUAL, re.M | re.S)[:3]
 STUDY = re.findall(r"^```yaml\n(.*?)^```", MANUAL, re.M | re.S)[0]
-PROJECT = tomllib.loads(re.findall(r"^```toml\n(.*?)^```", MANUAL, re.M | re.S)[0])["project"]
+PYPROJECT = re.findall(r"^```toml\n(.*?)^```", MANUAL, re.M | re.S)[0]
+PROJECT = tomllib.loads(PYPROJECT)["project"]
 
 OTHERS = """
 import numpy as np

@@ -1,13 +1,10 @@
 """The manual against the product: its commands, code, keys and links."""
 
 import json
-import os
 import re
 import shlex
 import subprocess
-import sys
 import warnings
-from pathlib import Path
 
 import pytest
 from ruamel.yaml import YAML
@@ -106,21 +103,24 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("page", "shown"), [("README.md", "Report:"), ("docs/tutorial.md", "loses less")]
 )
-def test_a_newcomers_commands_work(page, shown, tmp_path, api_url):
+def test_a_newcomers_commands_work(page, shown, tmp_path, cli, capsys, scheduler):
     """In an empty folder with the prices. `.ci/run` itself runs the make targets."""
     sample_prices(rows=330, assets=4).to_csv(tmp_path / "prices.csv")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    options = {"cwd": tmp_path, "env": {**os.environ, "PATH": path, "PREFECT_API_URL": api_url}}
     output = ""
     for language, text in blocks(page):
-        calls = [shlex.split(line, comments=True) for line in text.splitlines() if language == "sh"]
         if language == "yaml":
             (tmp_path / "mine.yaml").write_text(text)
         elif language == "python":
-            calls = [[sys.executable, "-c", text]]
-        for call in calls:
-            call = ["make", "--dry-run", "-C", ROOT, *call[1:]] if call[0] == "make" else call
-            output += subprocess.check_output(call, text=True, timeout=600, **options)
+            exec(text, {})
+            output += capsys.readouterr().out
+        for line in text.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "make":
+                subprocess.check_output(["make", "--dry-run", "-C", ROOT, *arguments])
+            else:
+                assert program == "tailcast"
+                computes = arguments[0] in ("run", "sweep", "update")
+                output += cli(*arguments, *["--scheduler", scheduler] * computes).out
     assert shown in output
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 
@@ -8,7 +9,7 @@ import plotly.graph_objects as go
 import pytest
 
 import tailcast
-from support import small_study
+from support import ROOT, small_study
 from tailcast.models.evaluation.judgement import VERDICTS
 from tailcast.report import packing
 from tailcast.report.page import CHARTS, render_report
@@ -26,19 +27,20 @@ def folder(small_run):
     return find_run(Store.at(small_run.path.parent.parent), small_run.id)
 
 
-@pytest.fixture
-def hostile_run(backtest, prices):
+@pytest.fixture(scope="module")
+def hostile_run(tmp_path_factory, prices, scheduler):
     study = small_study()
     named = prices.rename(columns={"GE": "=1+1", "BAC": "<script>"})
     named.iloc[155, 3] = None
-    return backtest(
-        prices=named,
+    study = small_study(
         name=f"../{HOSTILE}",
         windows=[150],
         models={HOSTILE: study["models"]["hr"]},
         strategies={HOSTILE: {**study["strategies"]["HR"], "model": HOSTILE}},
         exceedance={"levels": [0.9]},
     )
+    store = tmp_path_factory.mktemp("hostile", numbered=False)
+    return tailcast.run(study, store, prices=named, scheduler=scheduler)
 
 
 def drawn(draw, folder):
@@ -116,13 +118,13 @@ def test_a_menu_that_would_overfill_the_page_is_cut_and_says_so(folder, monkeypa
     assert render_report(folder).count("The menu stops after 1 entries") == len(CHARTS)
 
 
-def test_names_stay_text_in_pages_paths_and_spreadsheets(hostile_run, tmp_path):
+def test_names_stay_text_in_pages_paths_and_spreadsheets(hostile_run, tmp_path, tmp_path_factory):
     for page in (hostile_run._repr_html_(), hostile_run.report().read_text()):
         assert "<b id=x>" not in page
         assert "&lt;b id=x&gt;" in page
     charts = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
     assert "<" not in charts["wealth"][0]["data"][0]["name"]
-    assert hostile_run.path.parent == tmp_path / "store" / "runs"
+    assert hostile_run.path.parent == tmp_path_factory.getbasetemp() / "hostile" / "runs"
 
     hostile_run.export(tmp_path / "out")
     for name in ("weights", "parameters", "events"):
@@ -174,11 +176,24 @@ def test_a_browser_shows_hostile_names_as_text(hostile_run, browser):
     assert {"<script>", "=1+1"} <= set(look_at(hostile_run.report(), browser, width=400))
 
 
-@pytest.mark.slow
-def test_a_browser_draws_the_demo(prices, scheduler, browser, tmp_path):
-    from importlib import resources
+@pytest.fixture(scope="module")
+def demo(request, tmp_path_factory):
+    """The whole demo. `.ci/run` has made it already, and says where."""
+    if not (store := os.environ.get("DEMO_STORE")):
+        store, scheduler = tmp_path_factory.mktemp("demo"), request.getfixturevalue("scheduler")
+        tailcast.run(ROOT / "app" / "data" / "demo.yaml", store, scheduler=scheduler)
+    return tailcast.open_run("demo", store)
 
-    demo = resources.files("tailcast.data") / "demo.yaml"
-    run = tailcast.run(str(demo), tmp_path, overrides={"rebalance": 60}, scheduler=scheduler)
-    assert run.report().stat().st_size < 15e6
-    assert len(look_at(run.report(), browser, width=1200)) == 16
+
+@pytest.mark.slow
+def test_the_demo_is_complete_and_small(demo):
+    wealth = demo.results["performance"].sel(metric="final_wealth")
+    assert wealth.sel(strategy=["HR", "HA", "M", "equal"], window=[250, 500]).min() > 0
+    assert demo.results["p_value"].sel(test="kupiec").notnull().all()
+    assert sum(path.stat().st_size for path in demo.path.parent.parent.rglob("*")) < 300e6
+    assert demo.report().stat().st_size < 15e6
+
+
+@pytest.mark.slow
+def test_a_browser_draws_the_demo(demo, browser):
+    assert len(look_at(demo.report(), browser, width=1200)) == 16

@@ -29,7 +29,7 @@ def test_an_all_est_vine_fits_4600_real_days(prices):
     assert est.converged and est.loglik >= t.loglik
 
 
-def test_it_forecasts_var_in_a_rolling_study(prices, tmp_path):
+def test_it_forecasts_var_in_a_rolling_study(prices, tmp_path, scheduler):
     model = {
         "volatility": {"family": "gjr", "mean": "ar"},
         "marginal": "t",
@@ -43,7 +43,7 @@ def test_it_forecasts_var_in_a_rolling_study(prices, tmp_path):
         "strategies": {"equal": {"objective": "equal-weight"}},
         "exceedance": {"levels": [0.95, 0.99]},
     }
-    run = tailcast.run(study, tmp_path, prices=prices)
+    run = tailcast.run(study, tmp_path, prices=prices, scheduler=scheduler)
     print(run.table("tests").query("test == 'exceedance-ratio'"), run.events)
     assert run.results["value_at_risk"].count() == 2 * 600
     assert (run.results["p_value"].sel(test="kupiec") > 0.01).all()

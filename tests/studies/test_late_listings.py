@@ -9,7 +9,29 @@ import tailcast
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
-def test_it_runs_to_the_end_and_holds_only_listed_stocks(data_folder, tmp_path):
+def modelled(raw):
+    """By close: a first price 250 rows ago, a last one within 10, and few stand-ins between."""
+    rows = pd.DataFrame(dict.fromkeys(raw, range(len(raw))), raw.index)
+    waited = rows - rows.where(raw.notna()).ffill()
+    has_return = (waited <= 250) & waited.shift().notna()
+    stand_ins = (waited > 2).rolling(250).sum()
+    return (has_return.rolling(250).sum() == 250) & (stand_ins <= 125) & (waited <= 10)
+
+
+def equal_weights(raw, listed):
+    """A ledger of shares. Those without a price stay, and the listed others split the rest."""
+    last, shares, wealth, weights = raw.ffill().fillna(1), 0.0, 1.0, []
+    for day, wanted in listed.iterrows():
+        values, priced = shares * last.loc[day], raw.loc[day].notna()
+        wealth = values.sum() or wealth
+        values = values.mask(priced, 0)
+        values[wanted & priced] = (wealth - values.sum()) / (wanted & priced).sum()
+        shares = values / last.loc[day]
+        weights.append(values / wealth)
+    return pd.DataFrame(weights, listed.index)
+
+
+def test_it_runs_to_the_end_and_buys_only_listed_stocks(data_folder, tmp_path, scheduler):
     path = data_folder / "eurostoxx50_constituents_qrmdata.csv.gz"
     study = {
         "windows": 250,
@@ -22,17 +44,24 @@ def test_it_runs_to_the_end_and_holds_only_listed_stocks(data_folder, tmp_path):
         },
         "exceedance": {"levels": [0.95, 0.99]},
     }
-    run = tailcast.run(study, tmp_path, prices=path)
+    run = tailcast.run(study, tmp_path, prices=path, scheduler=scheduler)
     raw = pd.read_csv(path, index_col=0, parse_dates=True)
     results = run.results.sel(window=250)
     assert results.indexes["date"].equals(raw.index[251:])
     assert np.isfinite(results["returns"]).all()
     assert np.isfinite(results["value_at_risk"]).all()
 
-    full = raw.ffill(limit=10).notna().rolling(251).sum().loc[results.indexes["refit"]] == 251
+    full = modelled(raw).loc[results.indexes["refit"]]
     assert not full.iloc[0].all()
-    equal, safest = (results["weights"].sel(strategy=name) for name in ("equal", "safest"))
-    np.testing.assert_allclose(equal, full.div(full.sum(axis=1), axis=0))
-    assert not safest.to_numpy()[~full].any()
+    equal, safest = (results["weights"].sel(strategy=n).to_pandas() for n in ("equal", "safest"))
+    np.testing.assert_allclose(equal, equal_weights(raw, full))
+    unpriced = raw.loc[full.index].isna().to_numpy()
+    assert equal.to_numpy()[unpriced & ~full].any()
+    assert not safest.to_numpy()[~full & ~unpriced].any()
+    # Where there is no price, the shares are those of the rebalancing before.
+    wealth = results["wealth"].sel(strategy="safest").to_pandas().reindex(full.index).fillna(100)
+    shares = (safest.mul(wealth, axis=0) / raw.ffill().loc[full.index].to_numpy()).fillna(0)
+    before = shares.shift(fill_value=0)
+    np.testing.assert_allclose(shares.to_numpy()[unpriced], before.to_numpy()[unpriced])
     joined = run.events.query("kind == 'asset-joined'")["asset"]
     assert set(full.columns[~full.iloc[0] & full.any()]) <= set(joined)

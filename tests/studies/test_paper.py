@@ -11,9 +11,9 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def run(data_folder, tmp_path_factory):
+def run(data_folder, tmp_path_factory, scheduler):
     study, store = ROOT / "studies" / "clayton-cvar.yaml", tmp_path_factory.mktemp("paper")
-    return tailcast.run(study, store, prices=data_folder / "eurostoxx16.csv")
+    return tailcast.run(study, store, prices=data_folder / "eurostoxx16.csv", scheduler=scheduler)
 
 
 def test_theta_and_likelihoods_match_an_independent_script(run, data_folder):

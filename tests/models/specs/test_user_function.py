@@ -130,7 +130,7 @@ def test_closures_partials_and_options_are_in_the_key():
 def test_the_digest_is_the_same_in_another_process(tmp_path, monkeypatch):
     name = write(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    script = "from tailcast.models.user_function import UserFunction as U; import sys\n"
+    script = "from tailcast.models.specs.user_function import UserFunction as U; import sys\n"
     call = [sys.executable, "-c", script + "print(U.parse(sys.argv[1]).digest)", name]
     theirs = subprocess.check_output(call, env={**os.environ, "PYTHONHASHSEED": "1"}, text=True)
     assert theirs.strip() == study(name).functions[0].digest
