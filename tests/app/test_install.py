@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from plugin_families import LAPLACE, MANUAL, PYPROJECT
 from ruamel.yaml import YAML
 
 import tailcast
-from plugin_families import LAPLACE, MANUAL, PYPROJECT
 from support import ROOT, sample_prices, write_study
 
 pytestmark = pytest.mark.slow

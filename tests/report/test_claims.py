@@ -91,7 +91,7 @@ def test_a_risk_above_its_limit_may_be_noise(claims):
 
 
 def test_an_old_run_gets_verdicts_and_never_its_old_page(tmp_path):
-    shutil.unpack_archive(ROOT / "tests" / "storage" / "store-v1.zip", tmp_path)
+    shutil.unpack_archive(ROOT / "tests" / "storage" / "store" / "store-v1.zip", tmp_path)
     run = tailcast.open_run(store=tmp_path / "store")
     (run.path / "report.html").write_text("VaR held in 4 of 4 checks")
     assert "95% interval</th>" in run.report().read_text()

@@ -6,23 +6,9 @@ from panels import load_panel, read_prices
 
 from tailcast import load_study
 from tailcast.api.prices import check
-from tailcast.cli import main
 from tailcast.cli import prices as price_commands
 from tailcast.models.errors import PriceWarning
 from tailcast.models.study.data import Data
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main(arguments)
-        assert stop.value.code == code
-        return capsys.readouterr()
-
-    return call
 
 
 def test_check_says_what_it_read_and_writes_the_clean_twin(cli, tmp_path):

@@ -27,7 +27,7 @@ def name(request):
 @cache
 def fitted(name, dim=3):
     spec = copula.parse(SPECS[name])
-    return spec.fit(RANKS[:, : dim if spec.suits(dim) else 2])
+    return spec.fit(RANKS[:, :dim]) if spec.suits(dim) else fitted(name, 2)
 
 
 def test_the_contract(name):

@@ -106,7 +106,9 @@ def test_fixed_shrinkage_moves_correlations_to_their_mean():
     np.testing.assert_allclose(half, (plain + plain.mean()) / 2)
 
 
-@pytest.mark.parametrize(("dim", "rows"), [(6, 3000), (16, 2000)])
+@pytest.mark.parametrize(
+    ("dim", "rows"), [(6, 3000), pytest.param(16, 2000, marks=pytest.mark.slow)]
+)
 def test_the_skew_t_copula_recovers_known_gammas(dim, rows):
     gamma = np.linspace(-0.6, 0.3, dim)
     true = copula("skew-t").at(dim, rho=0.4, nu=6, gamma=gamma.tolist())
@@ -179,6 +181,7 @@ def test_vines_find_a_chain_and_a_star():
 @pytest.mark.parametrize(
     "options", [{}, {"structure": "c", "order": [1, 2, 0]}, {"structure": "d", "trees": 1}]
 )
+@pytest.mark.slow
 def test_est_pairs_stand_at_any_edge_of_a_vine(options):
     u = RANKS[:250, :3]
     fit = copula("vine", families=["est"], **options).fit(u)
@@ -205,6 +208,7 @@ def test_a_vine_of_skewed_pairs_samples_from_its_own_density():
     assert share == pytest.approx(np.exp(law.logpdf(points * box)).mean() * box.prod(), abs=0.003)
 
 
+@pytest.mark.slow
 def test_a_vine_chooses_between_est_and_simpler_pairs():
     spec = copula("vine", families=["est", "t", "independence"])
     skewed = copula("est").at(2, rho=0.7, nu=3, lam1=-4, lam2=1, tau=0).sample(700, 0)

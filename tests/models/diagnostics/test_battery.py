@@ -18,6 +18,7 @@ def p_values(x, law=NORMAL, seed=0):
     return {name: verdict.p_value for name, verdict in verdicts.items()}
 
 
+@pytest.mark.slow
 def test_a_true_model_is_rejected_at_about_the_nominal_rate():
     samples = np.random.default_rng(0).normal(size=(200, 250))
     found = [p_values(x, seed=seed) for seed, x in enumerate(samples)]

@@ -17,6 +17,7 @@ def rejection_rate(family, law, rows, samples, replicates, significance):
     return np.mean([test.p_value <= significance for test in tests])
 
 
+@pytest.mark.slow
 def test_the_bootstrap_test_tells_a_gaussian_copula_from_a_t():
     assert rejection_rate("gaussian", copula("gaussian").at(3, rho=0.5), 100, 50, 19, 0.1) <= 0.2
     assert rejection_rate("gaussian", HEAVY, 500, 10, 19, 0.05) == 1

@@ -48,6 +48,7 @@ def rejections(truth, level, days, histories):
     return {name: np.mean(flags) for name, flags in found.items()}
 
 
+@pytest.mark.slow
 def test_a_true_model_is_rejected_at_about_the_nominal_rate():
     rates = rejections("true", 0.95, days=2000, histories=300)
     # The continuous law's known bias, for which `duration-discrete` is there.

@@ -1,5 +1,6 @@
 """What every registered marginal must do."""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,11 @@ RETURNS = np.unique(reference_table("returns")["AAPL"])
 PARAMETRIC = [name for name, kind in marginal.families.items() if issubclass(kind, Parametric)]
 
 
+@cache
+def fitted(name, column=None):
+    return marginal(name).fit(reference_table("returns")[column] if column else RETURNS)
+
+
 @pytest.mark.parametrize("name", marginal.families)
 def test_the_contract(name):
     check_marginal(name, RETURNS, skip=["a_constant_sample_is_refused"] * (name == "empirical"))
@@ -24,7 +30,7 @@ def test_the_contract(name):
 @pytest.mark.parametrize("name", PARAMETRIC)
 def test_scores_match_finite_differences(name):
     spec = marginal(name)
-    law, x = spec.fit(RETURNS).distribution, np.linspace(-0.2, 0.2, 14)
+    law, x = fitted(name).distribution, np.linspace(-0.2, 0.2, 14)
     names = [key for key in spec.names if law.params[key]]
     for key, score in zip(names, law.scores(x, names), strict=True):
         step = 1e-3 * abs(law.params[key])
@@ -36,7 +42,7 @@ def test_scores_match_finite_differences(name):
 @pytest.mark.parametrize("name", PARAMETRIC)
 def test_any_parameter_can_be_fixed(name):
     spec = marginal(name)
-    free = spec.fit(RETURNS)
+    free = fitted(name)
     pinned = [shape.name for shape in spec.shapes() if shape.lower == shape.upper]
     for key in set(spec.names) - set(pinned):
         same = marginal(name, fixed={key: free.params[key]}).fit(RETURNS)
@@ -56,7 +62,7 @@ def test_any_parameter_can_be_fixed(name):
 def test_the_symmetric_option_is_symmetric_and_nested(name):
     fit = marginal(name, symmetric=True).fit(RETURNS)
     assert fit.ppf(0.01) + fit.ppf(0.99) == pytest.approx(2 * fit.mean, abs=1e-9)
-    assert fit.loglik <= marginal(name).fit(RETURNS).loglik
+    assert fit.loglik <= fitted(name).loglik
 
 
 @pytest.mark.parametrize("column", ["AAPL", "BAC", "CVX"])
@@ -74,5 +80,5 @@ def test_the_symmetric_option_is_symmetric_and_nested(name):
     ],
 )
 def test_a_family_never_fits_worse_than_one_it_nests(chain, column):
-    logliks = [marginal(name).fit(reference_table("returns")[column]).loglik for name in chain]
+    logliks = [fitted(name, column).loglik for name in chain]
     assert all(wider >= nested - 1e-6 for nested, wider in pairwise(logliks))

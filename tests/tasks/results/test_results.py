@@ -206,6 +206,7 @@ def test_a_held_frontier_point_is_a_strategy(run, backtest, prices):
     assert held["promised_risk"] == pytest.approx(float(alone["promised_risk"].mean()))
 
 
+@pytest.mark.slow
 def test_tomorrow_comes_true_and_an_update_equals_a_run_from_scratch(run, backtest, prices):
     before = backtest(prices=prices.iloc[:-12], batch_size=7, **STUDY).results
     day = run.results.sel(date=prices.index[-12])
@@ -225,6 +226,7 @@ def test_tomorrow_comes_true_and_an_update_equals_a_run_from_scratch(run, backte
     assert_same_results(after, run)
 
 
+@pytest.mark.slow
 def test_expanding_windows_start_at_the_first_row(backtest, prices):
     options = {"windows": [120], "expanding": True, "rebalance": 10, "frontier": None}
     backtest(prices=prices.iloc[:-15], **options)

@@ -121,8 +121,10 @@ def test_a_late_listing_follows_its_table():
 def test_the_warning_names_the_asset_and_the_key_that_mends_it(tmp_path, days, zone, form):
     form(in_utc(walk(days), zone)).to_csv(tmp_path / "a.csv")
     walk(days, "US").to_csv(tmp_path / "b.csv")
-    (found,) = check(tmp_path).findings
+    found, *others = check(tmp_path).findings
     assert (found.kind, found.subject) == ("shifted-dates", "A")
+    # Its Mondays have become Sundays, which a study would leave out.
+    assert [other.kind for other in others] == ["mixed-calendars"] * (days is WEEKDAYS)
     assert "data.from_utc" in found.detail and f"{{A: {zone}}}" in found.detail
     mended = check(tmp_path, from_utc={"A": zone})
     assert_same(mended.prices, walk(days).join(walk(days, "US")))
