@@ -3,7 +3,9 @@
 import os
 import shutil
 import signal
+import sqlite3
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -16,6 +18,8 @@ for _name in [name for name in os.environ if name.startswith(("PREFECT_", "TAILC
     del os.environ[_name]
 PREFECT_HOME = os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="tailcast-prefect-")
 os.environ["DO_NOT_TRACK"] = "1"
+# Or each process that a test starts would compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # As a background job we would ignore Ctrl-C, and so would the commands that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -27,12 +31,25 @@ def pytest_addoption(parser):
     parser.addoption("--data", type=Path, help="the folder that holds eurostoxx16.csv")
 
 
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start with the files of most tests
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Under xdist a file stays on one worker, and so do all quick tests that need the servers."""
-    for item in items:
+    """Under xdist a file stays on one worker, and so do all quick tests that need the servers.
+
+    The longest groups go first, so that neither worker ends with one while the other is idle.
+    """
+
+    def group(item):
         shared = {"scheduler", "api_url"} & set(item.fixturenames) and "slow" not in item.keywords
-        item.add_marker(pytest.mark.xdist_group("servers" if shared else item.path.stem))
+        return "servers" if shared else item.path.stem
+
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group(item)))
+    if os.environ.get("PYTEST_XDIST_WORKER"):
+        items.sort(key=lambda item: (group(item) != "servers", group(item) != "test_serve"))
 
 
 def pytest_unconfigure():
@@ -75,6 +92,27 @@ def api_url():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREFECT_API_AUTH_STRING", api.auth_string.get_secret_value())
         yield api.url
+
+
+@pytest.fixture(scope="session")
+def new_home(tmp_path_factory, api_url):
+    """Makes a PREFECT_HOME whose database has no records, but needs no migration."""
+
+    def make():
+        home = tmp_path_factory.mktemp("prefect")
+        shutil.copy(Path(PREFECT_HOME, "memo_store.toml"), home)
+        with (
+            closing(sqlite3.connect(Path(PREFECT_HOME, "prefect.db"))) as shared,
+            closing(sqlite3.connect(home / "prefect.db", isolation_level=None)) as own,
+        ):
+            shared.backup(own)
+            tables = own.execute("select name from sqlite_master where type = 'table'").fetchall()
+            for (table,) in tables:
+                if not table.startswith(("alembic", "block_")):
+                    own.execute(f'delete from "{table}"')
+        return home
+
+    return make
 
 
 @pytest.fixture(scope="session")

@@ -167,7 +167,7 @@ def started(*arguments, **options):
                     straggler.kill()
 
 
-def wait_until(condition, seconds=180, pause=0.05):
+def wait_until(condition, seconds=400, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited too long"

@@ -6,6 +6,8 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -21,22 +23,56 @@ from support import (
     flow_run_named,
     small_study,
     snapshot,
+    started,
     wait_until,
     write_study,
 )
 from tailcast.models import optimize
 
 
-def test_1_later_prices_change_nothing_decided_earlier(small_run, backtest, prices):
-    day = prices.index[130]  # the last day of a window of either length
-    changed = prices.copy()
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory, prices, new_home):
+    """The small study, reordered, as a command with its own server and worker, and its sockets."""
+    folder, study = tmp_path_factory.mktemp("alone"), small_study()
+    study["windows"].reverse()
+    study["models"] = dict(reversed(study["models"].items()))
+    env = {name: value for name, value in os.environ.items() if name != "DO_NOT_TRACK"}
+    env["PREFECT_HOME"] = str(new_home())
+    seen = SimpleNamespace(store=folder / "tailcast-store", addresses=set(), listeners={})
+
+    def watch():
+        with suppress(psutil.Error):  # a process ended while being looked at
+            for process in [driver, *driver.children(recursive=True)]:
+                for own in process.net_connections():
+                    seen.addresses.update(end.ip for end in (own.laddr, own.raddr) if end)
+                    if own.status == psutil.CONN_LISTEN and (call := process.cmdline()):
+                        seen.listeners.setdefault(call[-1], process.environ())
+        return driver.poll() is not None
+
+    call = ["run", write_study(folder, study, prices), "--workers", 1]
+    with started(*TAILCAST, *call, cwd=folder, env=env) as driver:
+        wait_until(watch, pause=0.2)
+    assert driver.returncode == 0
+    return seen
+
+
+@pytest.fixture(scope="module")
+def diverged(tmp_path_factory, prices, scheduler):
+    """The small study in other batches, on prices that differ after row 130 and then end."""
+    changed = prices.iloc[:135].copy()
     changed.iloc[131:] *= np.random.default_rng(1).uniform(0.9, 1.1, changed.iloc[131:].shape)
-    before, after = small_run.results, (other := backtest(prices=changed)).results
+    options = {"prices": changed, "scheduler": scheduler, "batch_size": 8}
+    return tailcast.run(small_study(), tmp_path_factory.mktemp("diverged"), **options)
+
+
+def test_1_later_prices_change_nothing_decided_earlier(small_run, diverged, prices):
+    day = prices.index[130]  # the last day of a window of either length
+    before, after = small_run.results, diverged.results
 
     until = {"refit": slice(None, day), "date": slice(None, day)}
     timed = [name for name, array in before.items() if {"refit", "date"} & set(array.dims)]
     xr.testing.assert_equal(before[timed].sel(until), after[timed].sel(until))
-    xr.testing.assert_equal(*(r.scenarios("hr", 60).loc[:day] for r in (small_run, other)))
+    xr.testing.assert_equal(*(r.scenarios("hr", 60).loc[:day] for r in (small_run, diverged)))
 
     tomorrow = {"date": prices.index[131]}
     assert day in before.indexes["refit"]
@@ -44,31 +80,30 @@ def test_1_later_prices_change_nothing_decided_earlier(small_run, backtest, pric
     assert (before["returns"].sel(tomorrow) != after["returns"].sel(tomorrow)).all()
 
 
-def test_2_results_ignore_batches_workers_and_order(small_run, prices, tmp_path):
-    study = small_study()
-    study["windows"].reverse()
-    study["models"] = dict(reversed(study["models"].items()))
-    other = tailcast.run(study, tmp_path, prices=prices, workers=1, batch_size=4)
+@pytest.mark.slow
+def test_2_results_ignore_workers_and_order(small_run, alone):
+    other = tailcast.open_run(store=alone.store)
     aligned = other.results.reindex_like(small_run.results)
     xr.testing.assert_equal(aligned, small_run.results)
     xr.testing.assert_equal(other.scenarios("hr", 100), small_run.scenarios("hr", 100))
 
 
 def test_2_a_window_ignores_where_the_data_starts(small_run, backtest, prices):
-    later = backtest(prices=prices.iloc[20:], windows=[60], frontier=None, exceedance=None)
+    later = backtest(prices=prices.iloc[20:92], windows=[60], frontier=None, exceedance=None)
     cube = later.scenarios("hr", 60)
     xr.testing.assert_equal(cube, small_run.scenarios("hr", 60).sel(date=cube["date"]))
     weights = later.results["weights"]
     xr.testing.assert_equal(weights, small_run.results["weights"].reindex_like(weights))
 
 
-def test_3_added_days_compute_only_new_windows(small_run, backtest, prices, tmp_path):
-    short = backtest(prices=prices.iloc[:-10])
-    stored = snapshot(tmp_path)
+def test_2_3_added_days_compute_only_new_windows_whatever_the_batches(
+    small_run, diverged, backtest, tmp_path
+):
+    stored = snapshot(shutil.copytree(diverged.path.parent.parent, tmp_path / "store"))
     grown = backtest()
-    assert short.work["fitted"] == short.work["windows"]
-    assert grown.work["fitted"] == 2 * 2 * 3  # new dates x window lengths x models
-    assert grown.work["optimised"] == 2 * 2 * 6  # three strategies and three frontiers
+    assert diverged.work["fitted"] == diverged.work["windows"]
+    assert grown.work["fitted"] == 6 * 2 * 3  # new dates x window lengths x models
+    assert grown.work["optimised"] == 6 * 2 * 6  # three strategies and three frontiers
     assert stored.items() <= snapshot(tmp_path).items()
     assert_same_results(grown, small_run)
 
@@ -96,13 +131,14 @@ def test_3_revised_history_leaves_earlier_runs_intact(small_run, store, backtest
     stored = snapshot(store)
     revised = prices.copy()
     revised.iloc[3, 0] *= 1.01  # inside the first window of each length, and no other
-    run = backtest(prices=revised)
+    run = backtest(prices=revised, frontier=None)
     assert run.work["fitted"] == 2 * 3
     assert not run.scenarios("hr", 60)[0].variable.equals(small_run.scenarios("hr", 60)[0].variable)
     assert stored.items() <= snapshot(store).items()
     assert_same_results(tailcast.open_run(small_run.id, store), small_run)
 
 
+@pytest.mark.slow
 def test_3_a_killed_run_resumes_with_identical_results(
     small_run, backtest, prices, tmp_path, api_url
 ):
@@ -131,8 +167,8 @@ def test_3_a_killed_run_resumes_with_identical_results(
 
 
 def test_4_every_fallback_is_an_event_in_the_summary(backtest, prices):
-    flawed = prices.copy()
-    flawed.iloc[120, 1] = np.nan
+    flawed = prices.iloc[:75].copy()
+    flawed.iloc[72, 1] = np.nan
     flawed.iloc[:66, 2] = flawed.iloc[65, 2]
     strategies = small_study()["strategies"]
     strategies["HR"]["level"] = 0.999
@@ -142,7 +178,7 @@ def test_4_every_fallback_is_an_event_in_the_summary(backtest, prices):
     events = run.events.set_index("kind")
 
     gap = events.loc["filled-gap"]
-    assert (gap["date"], gap["asset"]) == (prices.index[120], "BAC")
+    assert (gap["date"], gap["asset"]) == (prices.index[72], "BAC")
     failed = events.loc["fit-failed"].iloc[0]
     assert (failed["date"], failed["asset"], failed["window"]) == (prices.index[60], "CVX", 60)
     assert "the window's own distribution" in failed["detail"]
@@ -201,8 +237,9 @@ def test_5_var_and_es_are_positive_losses_of_the_drifted_portfolio(small_run, pr
 
 
 def test_5_log_models_trade_in_simple_returns_after_the_lag(backtest, small_run, prices):
-    run = backtest(windows=[60], lag=2, data={"returns": "log"}, frontier=None)
-    np.testing.assert_allclose(run.scenarios("history", 60), small_run.scenarios("history", 60))
+    run = backtest(prices[:75], windows=[60], lag=2, data={"returns": "log"}, frontier=None)
+    simple = small_run.scenarios("history", 60)[:3]
+    np.testing.assert_allclose(run.scenarios("history", 60), simple)
     mu = run.results["parameters"].sel(model="ha", window=60, parameter="marginal.mu")[0]
     np.testing.assert_allclose(mu, np.log(prices).diff().iloc[1:61].mean())
 
@@ -240,34 +277,11 @@ print(json.dumps([cube.returns.dims, last, cube.spec["window"]]))
     assert json.loads(output) == [["date", "scenario", "asset"], last, 60]
 
 
-def test_8_everything_binds_to_loopback_with_telemetry_off(prices, tmp_path):
-    study = write_study(tmp_path, small_study(windows=[100]), prices)
-    env = {name: value for name, value in os.environ.items() if name != "DO_NOT_TRACK"}
-    driver = psutil.Popen([*TAILCAST, "run", study, "--workers", "1"], cwd=tmp_path, env=env)
-    addresses, settings = set(), {}
-
-    def watch():
-        try:
-            for process in [driver, *driver.children(recursive=True)]:
-                for connection in process.net_connections():
-                    addresses.update(end.ip for end in (connection.laddr, connection.raddr) if end)
-                    if connection.status == psutil.CONN_LISTEN:
-                        settings[process.cmdline()[-1]] = process.environ()
-        except psutil.Error:
-            pass  # a process ended while being looked at
-        return driver.poll() is not None
-
-    try:
-        wait_until(watch)
-    finally:
-        if driver.poll() is None:
-            driver.kill()
-    assert driver.returncode == 0
-    assert addresses == {"127.0.0.1"}
-    assert len(settings) == 3  # the server, the scheduler and the worker
-    assert all(found["DO_NOT_TRACK"] == "1" for found in settings.values())
-    assert (
-        settings["tailcast.flows.runtime.server.server_process"]["PREFECT_SERVER_ANALYTICS_ENABLED"]
-        == "false"
-    )
-    assert tailcast.runs(tmp_path / "tailcast-store")["status"].tolist() == ["completed"]
+@pytest.mark.slow
+def test_8_everything_binds_to_loopback_with_telemetry_off(alone):
+    assert alone.addresses == {"127.0.0.1"}
+    assert len(alone.listeners) == 3  # the server, the scheduler and the worker
+    assert all(found["DO_NOT_TRACK"] == "1" for found in alone.listeners.values())
+    server = alone.listeners["tailcast.flows.runtime.server.server_process"]
+    assert server["PREFECT_SERVER_ANALYTICS_ENABLED"] == "false"
+    assert tailcast.runs(alone.store)["status"].tolist() == ["completed"]

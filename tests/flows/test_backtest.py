@@ -1,4 +1,3 @@
-import os
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -7,12 +6,7 @@ import pytest
 from scipy import stats
 
 import tailcast
-from support import (
-    ask,
-    command,
-    small_study,
-    write_study,
-)
+from support import ask, small_study
 from tailcast.models import volatility
 
 
@@ -42,18 +36,6 @@ def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
 
     logs = ask(api_url, "/logs/filter", logs={"flow_run_id": {"any_": [flow_run["id"]]}})
     assert any(log["message"].startswith("Fitted 21 windows: hr, window 60") for log in logs)
-
-
-def test_a_users_own_server_is_used(prices, tmp_path, api_url, scheduler):
-    study = write_study(tmp_path, small_study(windows=[150]), prices)
-    env = {**os.environ, "PREFECT_API_URL": api_url, "PREFECT_HOME": str(tmp_path / "home")}
-    done = command("run", study, "--scheduler", scheduler, cwd=tmp_path, env=env)
-    assert done.returncode == 0, done.stderr
-    assert (
-        len(query(api_url, "flow_runs", tailcast.open_run(store=tmp_path / "tailcast-store").id))
-        == 1
-    )
-    assert not (tmp_path / "home" / "prefect.db").exists()
 
 
 def test_an_unreachable_server_is_named(prices, tmp_path, scheduler):
@@ -140,6 +122,7 @@ FILTERED = {
     "windows": [100],
     "models": {
         "gjr": {"volatility": {"family": "gjr", "lags": 1}, "marginal": "t", "copula": "clayton"},
+        "ewma": {"volatility": "ewma", "marginal": "t", "copula": "clayton"},
         "history": {"joint": "historical"},
     },
     "strategies": {"equal": {"objective": "equal-weight"}},
@@ -149,22 +132,28 @@ FILTERED = {
 }
 
 
-def test_var_follows_a_crash_between_refits_but_never_foresees_it(backtest, prices):
+@pytest.fixture(scope="module")
+def filtered(tmp_path_factory, prices, scheduler):
+    store = tmp_path_factory.mktemp("filtered")
+    return tailcast.run(small_study(**FILTERED), store, prices=prices, scheduler=scheduler)
+
+
+def test_var_follows_a_crash_between_refits_but_never_foresees_it(filtered, backtest, prices):
     crashed = prices.copy()
     crashed.iloc[132:] *= 0.9  # the second day after a refit
-    ewma = {"m": {"volatility": "ewma", "marginal": "t", "copula": "clayton"}}
+    ewma = {"models": {"ewma": FILTERED["models"]["ewma"]}, "diagnostics": None}
     calm, shaken = (
-        backtest(prices=table, **{**FILTERED, "models": ewma}).results["value_at_risk"].squeeze()
-        for table in (prices, crashed)
+        run.results["value_at_risk"].sel(model="ewma").squeeze()
+        for run in (filtered, backtest(crashed[25:136], **FILTERED | ewma))
     )
     ratio = (shaken / calm).to_series()
+    assert list(ratio.index) == list(prices.index[126:136])
     assert (ratio[: prices.index[132]] == 1).all()
     assert (ratio[prices.index[133] : prices.index[135]] > 1.3).all()
 
 
-def test_rolling_diagnostics_count_rejections_per_asset(backtest, prices, tmp_path):
-    run = backtest(**FILTERED)
-    counts = run.table("diagnostics").set_index(["model", "asset", "test"])
+def test_rolling_diagnostics_count_rejections_per_asset(filtered, prices, tmp_path):
+    counts = filtered.table("diagnostics").set_index(["model", "asset", "test"])
     returns = prices["CVX"].pct_change()
     p_values = [stats.jarque_bera(returns[end - 99 : end + 1]).pvalue for end in range(100, 163, 5)]
     rejected = sum(p < 0.2 for p in p_values)
@@ -173,9 +162,9 @@ def test_rolling_diagnostics_count_rejections_per_asset(backtest, prices, tmp_pa
     assert ("history", "CVX", "ks") not in counts.index
 
     fit = volatility("gjr", lags=1).fit(returns[1:101], "t")
-    stored = run.results["diagnostic_p_value"].sel(model="gjr", asset="CVX", diagnostic="ks")[0, 0]
-    assert stored == pytest.approx(
+    stored = filtered.results["diagnostic_p_value"].sel(model="gjr", asset="CVX", diagnostic="ks")
+    assert stored[0, 0].item() == pytest.approx(
         stats.kstest(fit.residuals, fit.innovations.cdf).pvalue, rel=1e-4
     )
-    assert tmp_path / "diagnostics.csv" in run.export(tmp_path)
-    assert "Rejections by asset" in run.report().read_text()
+    assert tmp_path / "diagnostics.csv" in filtered.export(tmp_path)
+    assert "Rejections by asset" in filtered.report().read_text()

@@ -40,12 +40,13 @@ def test_the_package_ships_the_repositorys_deployments():
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory, prices):
+def site(tmp_path_factory, prices, new_home, scheduler):
+    """Its worker inherits the credentials of the shared cluster."""
     folder, port = tmp_path_factory.mktemp("site"), free_port()
     api = f"http://127.0.0.1:{port}/api"
     env = {
         **os.environ,
-        "PREFECT_HOME": str(folder / "home"),
+        "PREFECT_HOME": str(new_home()),
         "PREFECT_API_URL": api,
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "PREFECT_SERVER_UI_ENABLED": "false",

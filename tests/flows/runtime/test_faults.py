@@ -182,11 +182,13 @@ def test_a_fault_fails_the_run_and_leaves_no_process(fault, tiny_run, store, run
 
 
 @pytest.mark.slow
-def test_two_runs_can_share_a_store_at_once(tiny_run, store, run, prices, scheduler, api_url):
+def test_two_runs_share_a_store_and_the_users_server(
+    tiny_run, store, run, prices, scheduler, api_url
+):
     study = write_study(store.parent, tiny_study(), prices)
     call = [*TAILCAST, "run", study, "--store", store, "--scheduler", scheduler]
     with ExitStack() as stack:
-        env = {**os.environ, "PREFECT_API_URL": api_url}
+        env = {**os.environ, "PREFECT_API_URL": api_url, "PREFECT_HOME": str(store.parent / "home")}
         drivers = [stack.enter_context(started(*call, env=env)) for _ in range(2)]
         # Whichever is first waits for the other, so that both plan on the empty store.
         wait_until(lambda: list(store.glob("running/2*")), pause=0.005)
@@ -198,6 +200,8 @@ def test_two_runs_can_share_a_store_at_once(tiny_run, store, run, prices, schedu
     for identifier in tailcast.runs(store)["id"]:
         assert_same_results(shared := tailcast.open_run(identifier, store), tiny_run)
         assert shared.repairs == []
+        assert flow_run_named(api_url, identifier)["state_type"] == "COMPLETED"
+    assert not (store.parent / "home" / "prefect.db").exists()
     assert run().work["fitted"] == 0
 
 

@@ -16,6 +16,7 @@ from types import SimpleNamespace
 import httpx
 import psutil
 import pytest
+from prefect.settings import PREFECT_API_URL, temporary_settings
 from starlette.responses import PlainTextResponse
 
 import tailcast
@@ -103,7 +104,7 @@ def test_a_temporary_server_has_a_secret_that_shows_nowhere(tiny_run, api_url):
 
 @pytest.mark.slow
 def test_a_run_has_the_password_of_its_server(tiny_run, prices, scheduler, tmp_path):
-    """These workers have reported to another temporary server before."""
+    """From an empty PREFECT_HOME, on workers that have reported to another server before."""
     env = {**os.environ, "PREFECT_HOME": str(tmp_path), "PREFECT_SERVER_API_AUTH_STRING": "u:p"}
     study = write_study(tmp_path, tiny_study(), prices)
     done = command("run", study, "--scheduler", scheduler, cwd=tmp_path, env=env)
@@ -117,6 +118,7 @@ def test_a_run_has_the_password_of_its_server(tiny_run, prices, scheduler, tmp_p
 @contextmanager
 def serving(folder, *arguments, **env):
     env = {**os.environ, "PREFECT_HOME": str(folder / "home"), **env}
+    env["PREFECT_WORKER_QUERY_SECONDS"] = "3"
     call = [*TAILCAST, "serve", "--cron", NEW_YEAR, *arguments]
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with started(*call, cwd=folder, env=env, **output) as process:
@@ -129,11 +131,13 @@ def serving(folder, *arguments, **env):
 
 
 @pytest.fixture(scope="module")
-def service(tmp_path_factory, prices):
+def service(tmp_path_factory, prices, new_home, scheduler):
+    """Its worker inherits the credentials of the shared cluster."""
     folder = tmp_path_factory.mktemp("served")
     strategies = {NAME: tiny_study()["strategies"]["HA"], "equal": {"objective": "equal-weight"}}
     write_study(folder, tiny_study(strategies=strategies), prices)
-    with serving(folder, "--port", 0, "--timezone", "Europe/Berlin") as service:
+    options = ("--port", 0, "--timezone", "Europe/Berlin")
+    with serving(folder, *options, PREFECT_HOME=str(new_home())) as service:
         yield service
 
 
@@ -195,7 +199,7 @@ def start(service, name, **parameters):
 
 
 @pytest.mark.slow
-def test_each_failed_or_killed_update_alerts_once(service, tmp_path, prices):
+def test_each_failed_or_killed_update_alerts_once(service, tmp_path, prices, scheduler, cli):
     def kill_when_running(store):
         (present,) = wait_until(lambda: list(store.glob("running/2*.json")), 400, pause=0.2)
         wait_until(lambda: (store / "runs" / present.stem / "cubes.json").exists())
@@ -209,15 +213,16 @@ def test_each_failed_or_killed_update_alerts_once(service, tmp_path, prices):
     env = {**os.environ, "PREFECT_API_URL": service.api}
     slow = {"rebalance": 1, "models": {"ha": {"marginal": "gh", "copula": "gaussian"}}}
     study = write_study(tmp_path, tiny_study(name="slow", **slow), prices)
-    start(service, "weekday", study=str(study), store=str(tmp_path / "store"), workers=1)
+    start(service, "weekday", study=str(study), store=str(tmp_path / "store"), scheduler=scheduler)
     kill_when_running(tmp_path / "store")
     start(service, "weekday", study=str(tmp_path / "gone.yaml"))
     served = service.folder / "tailcast-store"
-    options = ("--store", served, "--workers", 1, "--set", "name=cron")
+    options = ("--store", served, "--scheduler", scheduler, "--set", "name=cron")
     with started(*TAILCAST, "update", study, *options, env=env):
         kill_when_running(served)
     (tmp_path / "prices.csv").unlink()
-    assert command("update", study, "--set", "name=unpriced", cwd=tmp_path, env=env).returncode == 2
+    with temporary_settings({PREFECT_API_URL: service.api}):
+        cli("update", study, "--set", "name=unpriced", code=2)
 
     wait_until(lambda: len(recorded()) >= 4, 600, pause=1)
     causes = {own["study"]: own["message"] for own in recorded()}
@@ -230,10 +235,16 @@ def test_each_failed_or_killed_update_alerts_once(service, tmp_path, prices):
 
 
 @pytest.mark.slow
-def test_a_restart_keeps_what_the_user_added_to_the_automation(service, tmp_path):
-    def restart():
-        with serving(tmp_path, service.folder / "study.yaml", *store, PREFECT_API_URL=service.api):
+def test_on_a_users_server_it_starts_only_a_worker_and_keeps_their_automation(service, tmp_path):
+    def restart(stop):
+        study = service.folder / "study.yaml"
+        with serving(tmp_path, study, *store, PREFECT_API_URL=service.api) as second:
             (automation,) = ask(service.api, "/automations/filter")
+            (worker,) = second.process.children()
+            assert second.api == service.api
+            assert worker.cmdline()[-2] == "tailcast.flows.runtime.server.worker_process"
+            second.process.send_signal(stop)
+            wait_until(lambda: not alive(worker), seconds=60)
         return {key: automation[key] for key in ("name", "trigger", "actions")}, automation["id"]
 
     store = ("--store", service.folder / "tailcast-store")
@@ -246,20 +257,18 @@ def test_a_restart_keeps_what_the_user_added_to_the_automation(service, tmp_path
     actions = [*found["actions"], {"type": "do-nothing"}]
     ask(service.api, "/automations/", **old, actions=actions, owner_resource=owner)
 
-    kept, identifier = restart()
+    kept, identifier = restart(signal.SIGTERM)
     assert kept["actions"] == actions
     assert "tailcast.update.failed" in kept["trigger"]["expect"]
     edited = {**kept, "name": "Mine", "actions": [*actions, {"type": "do-nothing"}]}
     path = f"{service.api}/automations/{identifier}"
     httpx.put(path, json=edited, trust_env=False).raise_for_status()
-    kept, same = restart()
+    kept, same = restart(signal.SIGKILL)
     assert (kept["name"], kept["actions"], same) == ("Mine", edited["actions"], identifier)
 
 
 @pytest.mark.slow
 def test_the_ui_shows_a_run_and_its_artifacts(service, scheduler):
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
     with temporary_settings({PREFECT_API_URL: service.api}):
         paths = (service.folder / "study.yaml", service.folder / "tailcast-store")
         run = tailcast.update(*paths, scheduler=scheduler, stale_after=10**6).run
@@ -279,19 +288,6 @@ def test_the_ui_shows_a_run_and_its_artifacts(service, scheduler):
         page.goto(f"{service.ui}/v2/artifacts/artifact/{artifacts['tailcast-wealth-100']}")
         picture = page.locator("img[src^='data:image/svg+xml;base64']").last
         assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") == 760
-
-
-@pytest.mark.slow
-def test_on_a_users_server_it_starts_only_a_worker_which_dies_with_it(service, tmp_path):
-    study = service.folder / "study.yaml"
-    with serving(tmp_path, study, PREFECT_API_URL=service.api) as second:
-        (worker,) = second.process.children()
-        assert (second.api, worker.cmdline()[-2]) == (
-            service.api,
-            "tailcast.flows.runtime.server.worker_process",
-        )
-        second.process.kill()
-        wait_until(lambda: not alive(worker), seconds=60)
 
 
 @pytest.mark.slow
