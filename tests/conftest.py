@@ -100,7 +100,6 @@ def new_home(tmp_path_factory, api_url):
 
     def make():
         home = tmp_path_factory.mktemp("prefect")
-        shutil.copy(Path(PREFECT_HOME, "memo_store.toml"), home)
         with (
             closing(sqlite3.connect(Path(PREFECT_HOME, "prefect.db"))) as shared,
             closing(sqlite3.connect(home / "prefect.db", isolation_level=None)) as own,
@@ -108,7 +107,7 @@ def new_home(tmp_path_factory, api_url):
             shared.backup(own)
             tables = own.execute("select name from sqlite_master where type = 'table'").fetchall()
             for (table,) in tables:
-                if not table.startswith(("alembic", "block_")):
+                if table != "alembic_version":
                     own.execute(f'delete from "{table}"')
         return home
 
