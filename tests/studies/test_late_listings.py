@@ -49,7 +49,6 @@ def test_it_runs_to_the_end_and_buys_only_listed_stocks(data_folder, tmp_path, s
     results = run.results.sel(window=250)
     assert results.indexes["date"].equals(raw.index[251:])
     assert np.isfinite(results["returns"]).all()
-    assert np.isfinite(results["value_at_risk"]).all()
 
     full = modelled(raw).loc[results.indexes["refit"]]
     assert not full.iloc[0].all()
@@ -61,7 +60,18 @@ def test_it_runs_to_the_end_and_buys_only_listed_stocks(data_folder, tmp_path, s
     # Where there is no price, the shares are those of the rebalancing before.
     wealth = results["wealth"].sel(strategy="safest").to_pandas().reindex(full.index).fillna(100)
     shares = (safest.mul(wealth, axis=0) / raw.ffill().loc[full.index].to_numpy()).fillna(0)
-    before = shares.shift(fill_value=0)
-    np.testing.assert_allclose(shares.to_numpy()[unpriced], before.to_numpy()[unpriced])
+    earlier = shares.shift(fill_value=0)
+    np.testing.assert_allclose(shares.to_numpy()[unpriced], earlier.to_numpy()[unpriced])
     joined = run.events.query("kind == 'asset-joined'")["asset"]
     assert set(full.columns[~full.iloc[0] & full.any()]) <= set(joined)
+
+    # A day lacks its VaR only if nothing held has a price, or a held stock that the last refit
+    # left out has prices again.
+    left_out = ~full.reindex(raw.index[250:-1], method="ffill")
+    before, after = raw.notna()[250:-1], raw.notna()[251:].to_numpy()
+    for name, weights in (("equal", equal), ("safest", safest)):
+        held = (weights != 0).reindex(left_out.index, method="ffill")
+        due = (held & after).any(axis=1) & ~(held & left_out & before).any(axis=1)
+        var = results["value_at_risk"].sel(model="best", portfolio=name)
+        np.testing.assert_array_equal(np.isfinite(var), [due] * 2)
+        assert due.mean() > 0.99

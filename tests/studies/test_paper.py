@@ -31,8 +31,15 @@ def test_every_window_is_solved_on_the_fast_path(run):
     assert run.scenarios("hr", 500).shape == (348, 10_000, 16)
     assert run.results["frontier_risk"].count() == 3 * (348 + 398) * 10
     too_few = {"thin-tail", "few-scenarios", "short-sample"}
-    assert set(run.events["kind"]) == {"filled-gap", "limit-unreachable", *too_few}
+    assert set(run.events["kind"]) == {"filled-gap", "trade-blocked", "limit-unreachable", *too_few}
     assert (run.results["frontier_risk"].diff("point").fillna(1) > 0).all()
+
+
+def test_trades_are_blocked_only_where_the_file_has_no_price(run, data_folder):
+    raw = pd.read_csv(data_folder / "eurostoxx16.csv", index_col=0, parse_dates=True)
+    absent = raw.loc[run.results.indexes["refit"]].isna().stack()
+    blocked = run.events.query("kind == 'trade-blocked'").set_index(["date", "asset"])
+    assert set(blocked.index) == set(absent.index[absent])
 
 
 def test_the_limit_is_out_of_reach_in_nearly_half_the_windows(run):

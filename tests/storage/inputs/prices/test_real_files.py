@@ -6,10 +6,11 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from panels import load_panel, to_returns
+from panels import load_panel
 
 from tailcast.api.prices import check
 from tailcast.models.study.data import Data
+from tailcast.storage.inputs.prices.panel import to_market
 
 pytestmark = [
     pytest.mark.slow,
@@ -81,7 +82,8 @@ def test_the_french_library(vendor, name):
     months = [row for row in rows if row and len(row[0].strip()) == 6 and row[0].isdigit()]
     raw = pd.DataFrame([row[1:] for row in months], columns=[c.strip() for c in header[1:]])
     raw = raw.astype(float).replace(-99.99, np.nan).dropna(axis=1, how="all")
-    returns = to_returns(load_panel(Data(prices=path, values="simple-returns"))[0])
+    data = Data(prices=path, values="simple-returns")
+    returns = to_market(*load_panel(data), data).returns
     assert returns.assets == tuple(raw)
     assert [str(date)[:7].replace("-", "") for date in returns.dates] == [row[0] for row in months]
     known = raw.notna().to_numpy()
