@@ -80,7 +80,9 @@ def inspect_prices(data: Data) -> Reading:
         _check_positive(given)
     except InputError as error:
         raise InputError(f"{reading.origin}: {error}") from None
-    given = given.dropna(how="all")
+    # Dates that only other assets have are no gaps of these.
+    others = reading.prices.dropna(how="all").index
+    given = given[given.notna().any(axis=1) | ~given.index.isin(others)]
     return replace(reading, prices=given, findings=findings + _suspects(given, data))
 
 
