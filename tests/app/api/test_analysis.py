@@ -94,7 +94,7 @@ def test_a_stale_asset_is_reported_and_does_not_stop_the_others(tmp_path):
 
 def test_log_fits_report_simple_losses_and_joint_models_their_errors(tmp_path):
     prices = PRICES.copy()
-    prices.iloc[100:103] = np.nan
+    prices.iloc[100:103] = prices.iloc[99].to_numpy()
     study = {
         "data": {"returns": "log"},
         "analysis": {
@@ -107,7 +107,7 @@ def test_log_fits_report_simple_losses_and_joint_models_their_errors(tmp_path):
         "models": {"m": {"joint": "multivariate-t"}},
     }
     analysis = tailcast.analyze(study, tmp_path, prices=prices)
-    logs = np.log(prices.dropna()).diff().dropna()
+    logs = np.log(prices).diff().dropna()
     growth = stats.lognorm(logs["AAPL"].std(ddof=0), scale=np.exp(logs["AAPL"].mean()))
     expected = 1 - growth.ppf(0.01), 1 - growth.expect(ub=growth.ppf(0.01), conditional=True)
     assert analysis.table("fits").loc[0, ["var_99", "es_99"]].tolist() == pytest.approx(
