@@ -5,14 +5,29 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import claims, copulas, cvar, fits, growth, peers, portfolios, reader, scale, study
+from benchmarks import (
+    claims,
+    copulas,
+    cvar,
+    fits,
+    growth,
+    peers,
+    portfolios,
+    reader,
+    scale,
+    start_up,
+    study,
+)
 from tailcast.models.errors import PriceWarning
 from tailcast.storage.inputs.prices.panel import read_panel, to_market
 from tailcast.storage.inputs.study_file import load_study
 
 SUITES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (reader, cvar, fits, peers, copulas, portfolios, study, growth, scale, claims)
+    for module in (
+        *(reader, cvar, fits, peers, copulas, portfolios),
+        *(start_up, study, growth, scale, claims),
+    )
 }
 
 

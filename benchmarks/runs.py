@@ -19,11 +19,11 @@ from tailcast.storage.store.records.provenance import describe
 
 _SCRIPT = """
 import json, sys, tailcast
-from tailcast.flows.garbage import collect_seldom
+from tailcast.flows.runtime.processes.garbage import collect_seldom
 collect_seldom()  # as the command line does
 tailcast.run(json.load(sys.stdin), **json.loads(sys.argv[1])).findings
 """
-_SMALLEST = {
+SMALLEST: dict[str, Any] = {
     "data": {
         "prices": str(resources.files("tailcast.data") / "sample_us16.csv"),
         "assets": ["AAPL", "BAC"],
@@ -81,7 +81,7 @@ def start_up(workers: int) -> Usage:
     usages = []
     for _ in range(2):
         with scratch() as runs:
-            usages.append(_measured(_SMALLEST, runs.store, workers))
+            usages.append(_measured(SMALLEST, runs.store, workers))
     return min(usages)
 
 
@@ -91,23 +91,29 @@ def _prefect_home() -> tempfile.TemporaryDirectory[str]:
 
 
 def _measured(study: dict[str, Any], store: Path, workers: int, **options: Any) -> Usage:
+    arguments = json.dumps({"store": str(store), "workers": workers, **options})
+    call = [sys.executable, "-c", _SCRIPT, arguments]
+    return usage_of(call, environment(Path(_prefect_home().name)), json.dumps(study))[0]
+
+
+def environment(prefect_home: Path) -> dict[str, str]:
     env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-    env["PREFECT_HOME"] = _prefect_home().name
-    call = [
-        sys.executable,
-        "-c",
-        _SCRIPT,
-        json.dumps({"store": str(store), "workers": workers, **options}),
-    ]
+    return {**env, "PREFECT_HOME": str(prefect_home)}
+
+
+def usage_of(call: list[str], env: dict[str, str], text: str = "") -> tuple[Usage, str]:
+    """What a command costs that reads `text`, and what it prints."""
     with tempfile.TemporaryFile("w+") as given, tempfile.TemporaryFile("w+") as log:
-        json.dump(study, given)
+        given.write(text)
         given.seek(0)
         start = time.monotonic()
         process = subprocess.Popen(call, env=env, stdin=given, stdout=log, stderr=log)
         # Every process of a run waits for its children, so this usage covers them all.
         _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            raise RuntimeError(f"the study failed:\n{log.read()}")
+        wall = time.monotonic() - start
+        log.seek(0)
+        output = log.read()
+    if status:
+        raise RuntimeError(f"the study failed:\n{output}")
     memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Usage(usage.ru_utime + usage.ru_stime, time.monotonic() - start, memory)
+    return Usage(usage.ru_utime + usage.ru_stime, wall, memory), output

@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
-from scipy.signal import lfilter
 
 from tailcast.models.numerics.arrays import Floats
 
@@ -182,6 +181,8 @@ def _recurse(push: Floats, feedback: list[float]) -> Floats:
     """x_t = push_t + sum feedback_j x_{t-j}, along the last axis."""
     if not feedback:
         return push
+    from scipy.signal import lfilter  # slow to import, and most runs never get here
+
     result: Floats = lfilter([1.0], [1.0, *(-weight for weight in feedback)], push)
     return result
 

@@ -9,10 +9,11 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from multiprocessing import forkserver
 from tempfile import TemporaryDirectory
 
+from tailcast.flows.runtime.cluster.first_compile import compiling_ahead
 from tailcast.flows.runtime.processes.garbage import collect_seldom
 from tailcast.flows.runtime.processes.lifeline import LOOPBACK, claim_output, wait_for_parent
 
@@ -73,6 +74,7 @@ def _host(workers: int, method: str, announce: Callable[[str], None]) -> None:
             preload=[_PRELOAD],
             silence_logs=logging.WARNING,
         ) as cluster,
+        compiling_ahead() if method == "forkserver" and workers > 1 else nullcontext(),
     ):
         announce(json.dumps({cluster.scheduler_address: credentials}))
         wait_for_parent()

@@ -44,6 +44,8 @@ def main(port: int | None) -> None:
     from prefect.server.api import server as prefect_server
     from prefect.settings import get_current_settings
 
+    from tailcast.flows.runtime.server.new_database import create_if_missing
+
     gc.freeze()
     if port is None:
         await_go_ahead()
@@ -54,6 +56,8 @@ def main(port: int | None) -> None:
     # Two servers that migrate a new database at once can leave it broken.
     starting = locket.lock_file(str(settings.home / "tailcast-server.lock"))
     starting.acquire()
+    if settings.server.database.migrate_on_start:
+        create_if_missing()
     allowed = [*own, *settings.server.api.cors_allowed_origins.split(",")]
     allowed += filter(None, (settings.ui_url, settings.server.ui.api_url) if port else ())
     app = prefect_server.create_app(ephemeral=port is None, final=True)

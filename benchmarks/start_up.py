@@ -1,0 +1,79 @@
+"""A study of two windows from the command line, against release 0.2.0 out of git's history."""
+
+import compileall
+import io
+import json
+import shutil
+import subprocess
+import sys
+import tarfile
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.findings import Finding
+from benchmarks.runs import SMALLEST, Usage, environment, usage_of
+from tailcast.models.market.returns import Returns
+from tailcast.models.study import Study
+
+_ROOT, _RELEASED = Path(__file__).parent.parent, "f59e188"
+_LAYERS = ("flows", "tasks", "report", "storage", "models")
+_STUDY = {**SMALLEST, "data": {**SMALLEST["data"], "end": "2001-06-08"}}
+_REPEATS = 2
+
+
+class _Installation:
+    """A copy of the sources in `tree`, with no Prefect database and no kernel compiled."""
+
+    def __init__(self, tree: Path, folder: Path) -> None:
+        self._folder, package = folder, folder / "path" / "tailcast"
+        for source, target in (("app", package), *((own, package / own) for own in _LAYERS)):
+            shutil.copytree(tree / source, target, ignore=shutil.ignore_patterns("__pycache__"))
+        compileall.compile_dir(package, quiet=2)  # as pip does
+        (folder / "study.yaml").write_text(json.dumps(_STUDY))
+        self._env = environment(folder / "prefect")
+        self._env |= {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": str(folder / "numba")}
+
+    def run(self, store: str, fitted: int) -> Usage:
+        call = [sys.executable, "-P", "-m", "tailcast", "run", str(self._folder / "study.yaml")]
+        call += ["--store", str(self._folder / store), "--workers", "2"]
+        usage, output = usage_of(call, self._env)
+        if f": {fitted} windows fitted, {2 - fitted} reused" not in output:
+            raise RuntimeError(f"expected {fitted} of 2 windows to be fitted:\n{output}")
+        return usage
+
+
+def measure(study: Study, returns: Returns) -> Iterator[Finding]:
+    archive = subprocess.run(["git", "archive", _RELEASED], cwd=_ROOT, capture_output=True)
+    if archive.returncode:
+        print(f"Start-up: not measured, as git has no commit {_RELEASED} here")
+        return
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
+            tar.extractall(folder / "released", filter="data")
+        sides = (
+            _Installation(_ROOT, folder / "ours"),
+            _Installation(folder / "released", folder / "theirs"),
+        )
+        first = [[side.run("first", 2) for side in sides]]
+        fresh = [[side.run(str(turn), 2) for side in sides] for turn in range(_REPEATS)]
+        cached = [[side.run(str(turn), 0) for side in sides] for turn in range(_REPEATS)]
+    yield _ratio("A study of two windows", "wall", fresh, 0.5)
+    yield _ratio("A study of two windows", "cpu", fresh, 0.5)
+    yield _ratio("Its cached rerun", "wall", cached, 0.4)
+    yield _ratio("The first run, with a new database and nothing compiled", "wall", first, 0.6)
+
+
+def _ratio(subject: str, time: str, turns: list[list[Usage]], most: float) -> Finding:
+    """Of each side's best turn."""
+    ours, theirs = (min(getattr(own, time) for own in side) for side in zip(*turns, strict=True))
+    memory = [max(own.memory for own in side) / 1e6 for side in zip(*turns, strict=True)]
+    detail = (
+        f"{ours:.1f} s against {theirs:.1f} s at {_RELEASED}; "
+        f"largest process {memory[0]:.0f} MB against {memory[1]:.0f} MB"
+    )
+    subject += ", on the clock" if time == "wall" else ", CPU of all processes"
+    return Finding(
+        subject, f"{ours / theirs:.2f}", f"at most {most}", ours <= most * theirs, detail
+    )
