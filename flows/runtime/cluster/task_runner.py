@@ -24,10 +24,10 @@ class _Sealing(Client):
         settings = pickle.dumps(arguments["context"].pop("settings_context"))
         key = f"{given['task'].name}-{given['task_run_id'].hex}"
         call = cloudpickle.dumps((func, arguments))
-        return super().submit(run_sealed, call, settings, key=key)  # type: ignore[no-untyped-call]
+        return super().submit(run_sealed, call, settings, key=key)
 
 
-class _TaskClient(PrefectDaskClient, _Sealing):  # type: ignore[misc]
+class _TaskClient(PrefectDaskClient, _Sealing):
     """For Prefect's tasks only, with no futures among their arguments."""
 
 

@@ -1,0 +1,51 @@
+"""The short cuts at a run's start, each of which must end where the long way does."""
+
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+import tailcast
+from support import assert_same_results, tiny_study
+
+
+@pytest.fixture
+def store(tiny_run, tmp_path):
+    return shutil.copytree(tiny_run.path.parent.parent, tmp_path / "store")
+
+
+def test_a_repeated_run_starts_no_cluster(tiny_run, store, prices, monkeypatch):
+    monkeypatch.delattr("tailcast.flows.runtime.cluster.local.Child")
+    assert_same_results(tailcast.run(tiny_study(), store, prices=prices), tiny_run)
+
+
+@pytest.mark.slow
+def test_a_repeated_run_that_finds_work_starts_one(tiny_run, store, prices):
+    shutil.rmtree(store / "cubes")
+    run = tailcast.run(tiny_study(), store, prices=prices, workers=1)
+    assert run.work["fitted"] == run.work["windows"]
+    assert_same_results(run, tiny_run)
+
+
+@pytest.mark.slow
+def test_a_new_database_is_the_one_that_prefect_would_make(tmp_path):
+    def schema(home, script):
+        env = {**os.environ, "PREFECT_HOME": str(home)}
+        subprocess.run([sys.executable, "-c", script], env=env, check=True, timeout=300)
+        with closing(sqlite3.connect(home / "prefect.db")) as database:
+            # A table's constraints come in any order.
+            return {
+                frozenset(map(str.strip, own.replace(",", "").splitlines()))
+                for own in database.iterdump()
+            }
+
+    ours = "from tailcast.flows.runtime.server.new_database import *; create_if_missing()"
+    theirs = (
+        "import asyncio; from prefect.server.database import provide_database_interface as get; "
+        "asyncio.run(get().create_db())"
+    )
+    assert schema(tmp_path / "ours", ours) == schema(tmp_path / "theirs", theirs)
