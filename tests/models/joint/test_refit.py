@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from panels import to_returns
 from scipy import stats
 
 from support import sample_prices
@@ -12,6 +11,7 @@ from tailcast.models.joint import parse_model
 from tailcast.models.joint.refit import Recipe
 from tailcast.models.market.returns import Window
 from tailcast.models.volatility import Filter
+from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 RETURNS = to_returns(sample_prices(assets=5))
 WINDOW = RETURNS.window(250, 2000)

@@ -4,7 +4,6 @@ import sys
 
 import numpy as np
 import pytest
-from panels import to_returns
 from plugin_families import LAPLACE, LAPLACE_TEST, PROJECT, install, install_all
 
 from support import sample_prices
@@ -13,6 +12,7 @@ from tailcast.cli.catalogue import catalogue
 from tailcast.models import copula, joint, marginal, volatility
 from tailcast.models.errors import TailcastWarning
 from tailcast.models.specs import code_digest, registry
+from tailcast.storage.inputs.prices.shortcuts import to_returns
 from tailcast.storage.store.records.provenance import describe
 from tailcast.testing import check_copula, check_filter, check_joint, check_marginal
 

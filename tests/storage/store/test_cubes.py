@@ -3,13 +3,13 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from panels import to_returns
 
 import tailcast
 from support import small_study, tiny_study
 from tailcast import InputError, Study
 from tailcast.models.errors import StoreError, TailcastWarning
 from tailcast.storage.files import creating, write_json
+from tailcast.storage.inputs.prices.shortcuts import to_returns
 from tailcast.storage.store import Store, fingerprint
 from tailcast.storage.store.cache import libraries
 from tailcast.storage.store.cache.cubes import Cube, CubeSpec, add_part, survey

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from panels import load_panel
 
 import tailcast
 from support import sample_prices
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.panel import read_panel
+from tailcast.storage.inputs.prices.shortcuts import load_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailcast.models.errors.PriceWarning")
 
