@@ -42,7 +42,11 @@ def pytest_collection_modifyitems(items):
     The longest groups go first, so that neither worker ends with one while the other is idle.
     """
 
+    places = {item: place for place, item in enumerate(items)}
+
     def group(item):
+        if item.path.stem == "test_real_windows":  # long, and its tests share nothing
+            return f"{item.path.stem}-{places[item]}"
         shared = {"scheduler", "api_url"} & set(item.fixturenames) and "slow" not in item.keywords
         return "servers" if shared else item.path.stem
 

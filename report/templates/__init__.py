@@ -1,0 +1,1 @@
+"""The pages' Jinja templates, style sheet and script."""
