@@ -111,7 +111,7 @@ def forecast_window(
     returns = positions[0].market.returns
     days = range(days.start, min(days.stop, len(returns.dates) + 1))
     later = np.nan_to_num(window.select(returns.values[days.start : days.stop - 1]))
-    rolled = recipe.roll(*refit, window, later)
+    rolled = recipe.days(*refit, window, later)
     for offset, (day, one_step) in enumerate(zip(days, rolled, strict=True)):
         by_horizon = {1: one_step}
         luck = window_generator(recipe.seed, returns.dates[day - 1], 0).uniform(1e-9, 1 - 1e-9, 2)

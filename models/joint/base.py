@@ -1,13 +1,14 @@
 """The contract of a scenario model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from tailcast.models.events import Event
+from tailcast.models.joint.rolling import Day, Origin, roll_filters, walk_filters
 from tailcast.models.market.returns import Window
-from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.arrays import Floats, Indices
 from tailcast.models.numerics.draws import Draws
 from tailcast.models.specs.spec import Family, Spec
 
@@ -19,6 +20,10 @@ class Forecast:
     `scenarios` is (scenarios, assets); `mean` and `variance` are analytic, one per asset.
     `per_asset` and `shared` are the numbers to follow over time, `filters` are the volatility
     filters of the assets that have one, and `fit` is the whole fit.
+
+    `state` is for a model with its own `roll` and `walk`, which are called only if it or `filters`
+    is not empty. Every window's is read at once, so it holds a few plain numbers per asset at
+    most; whatever is larger is computed again from the window.
     """
 
     scenarios: Floats
@@ -29,6 +34,7 @@ class Forecast:
     filters: dict[str, dict[str, Any]] = field(default_factory=dict)
     fit: dict[str, Any] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
+    state: dict[str, Any] = field(default_factory=dict)
 
 
 class ScenarioModel(Spec, ABC):
@@ -44,6 +50,21 @@ class ScenarioModel(Spec, ABC):
     def forecast_window(self, window: Window, draws: Draws) -> Forecast:
         """What a refit calls. Override it for the window's dates, or for the generator itself."""
         return self.forecast(window.returns, window.assets, draws)
+
+    def roll(self, origin: Origin) -> Iterator[Day]:
+        """The scenarios for the row after each of the `origin.later` rows, from earlier rows only.
+
+        The parameters stay as fitted. To move more than each asset's own filter, recover the shocks
+        from `origin.scenarios` and yield a `Mapped` for each day.
+        """
+        return roll_filters(origin)
+
+    def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
+        """Returns (paths, assets) for each step after the history, with the state following them.
+
+        `rows` (steps, paths) says which of `origin.scenarios` gives each step its shocks.
+        """
+        return walk_filters(origin, rows)
 
     def check(self, assets: list[str], window: int) -> None:
         """Raise `InputError` if the model cannot be used on these assets and window length."""

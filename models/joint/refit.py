@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain, repeat
 from typing import Any
 
@@ -12,12 +13,12 @@ from numpy.typing import NDArray
 from tailcast.models.errors import TailcastError
 from tailcast.models.events import Event
 from tailcast.models.joint import ScenarioModel, describe_model
+from tailcast.models.joint.rolling import Day, Mapped, Origin
 from tailcast.models.market.flaws import find_flaws
 from tailcast.models.market.returns import ReturnKind, Window
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.draws import Draws, Sampling, window_generator
 from tailcast.models.specs.user_function import FOR_KEY
-from tailcast.models.volatility import filter_from_dict
 
 LARGEST_GAIN = 1000.0
 """A heavy-tailed law of log returns can draw gains that overflow float32."""
@@ -34,6 +35,12 @@ class RefitSummary:
     shared: dict[str, float]
     filters: dict[str, dict[str, Any]]
     events: tuple[Event, ...]
+    state: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def moves(self) -> bool:
+        """Whether the forecast changes between refits."""
+        return bool(self.filters or self.state)
 
 
 @dataclass(frozen=True)
@@ -104,6 +111,7 @@ class Recipe:
             shared=forecast.shared,
             filters=forecast.filters,
             events=(*flaws, *forecast.events, *events),
+            state=forecast.state,
         )
         scenarios = window.spread(self._simple(forecast.scenarios), math.nan)
         return Refit(scenarios.astype(np.float32), summary, forecast.fit)
@@ -111,28 +119,28 @@ class Recipe:
     def roll(
         self, scenarios: Floats, summary: RefitSummary, window: Window, later: Floats
     ) -> Iterator[Floats]:
-        """The scenarios for the row after `window`, then for the row after each of `later`.
+        """The scenarios for the row after `window`, then for the row after each of `later`."""
+        for day in self.days(scenarios, summary, window, later):
+            yield self._simple(day @ np.eye(len(window.assets))) if isinstance(day, Mapped) else day
 
-        The parameters stay as fitted. Each filter moves on with the rows it has seen, and the
-        scenarios are shifted and stretched to its new mean and volatility.
-        """
+    def days(
+        self, scenarios: Floats, summary: RefitSummary, window: Window, later: Floats
+    ) -> Iterator[Day]:
+        """As `roll`, for those who only need `day @ weights`, which can cost far less."""
         yield scenarios
-        if not summary.filters:
+        if not summary.moves or not len(later):
             yield from repeat(scenarios, len(later))
             return
-        history = self.modelled(np.concatenate([window.returns, later]))
-        shift, scale = np.zeros(later.shape), np.ones(later.shape)
-        for column, asset in enumerate(window.assets):
-            if asset in summary.filters:
-                paths = filter_from_dict(summary.filters[asset]).predict(history[:, column])
-                means, spreads = (path[-len(later) - 1 :] for path in paths)
-                scale[:, column] = spreads[1:] / spreads[0]
-                shift[:, column] = means[1:] - scale[:, column] * means[0]
         # A scenario that was floored lay somewhere below a total loss, so it stays one.
-        with np.errstate(divide="ignore"):
-            drawn = self.modelled(scenarios) + np.where(scenarios > -1, 0, -np.inf)
-        for day_shift, day_scale in zip(shift, scale, strict=True):
-            yield self._simple(day_shift + day_scale * drawn)
+        lost = np.nonzero(scenarios <= -1)
+        for day in self.model.roll(self._origin(scenarios, summary, window, later)):
+            if isinstance(day, Mapped) and self.returns == "simple":
+                yield Mapped(partial(_at_most_all_lost, day))
+                continue
+            whole = day @ np.eye(len(window.assets)) if isinstance(day, Mapped) else day
+            simple = self._simple(whole)
+            simple[lost] = -1
+            yield simple
 
     def paths(
         self, scenarios: Floats, summary: RefitSummary, window: Window, steps: int, count: int
@@ -152,8 +160,8 @@ class Recipe:
     ) -> Iterator[Floats]:
         """Returns of shape (paths, assets) for each of the `steps` rows after `later`.
 
-        Each step of a path draws one of the stored scenarios as its innovations, and the filters
-        follow the path. Historical simulation draws nothing: its paths are stretches of the
+        Each step of a path draws one of the stored scenarios as its innovations, and the model
+        follows the path. Historical simulation draws nothing: its paths are stretches of the
         window, evenly spaced if there are more than `count`.
         """
         if not self.model.simulated:
@@ -164,20 +172,19 @@ class Recipe:
         rng = self._generator(window, steps, len(later))
         draws = rng.permutation(max(len(scenarios), steps * count))[: steps * count]
         rows = draws.reshape(steps, count) % len(scenarios)
-        history = self.modelled(np.concatenate([window.returns, later]))
+        origin = self._origin(scenarios, summary, window, later)
+        walked = (
+            self.model.walk(origin, rows) if summary.moves else (origin.scenarios[r] for r in rows)
+        )
+        yield from map(self._simple, walked)
+
+    def _origin(
+        self, scenarios: Floats, summary: RefitSummary, window: Window, later: Floats
+    ) -> Origin:
+        returns = self.modelled(np.concatenate([window.returns, later]))
+        history = replace(window, returns=returns, dates=None)
         drawn = self.modelled(np.maximum(scenarios, _ALMOST_ALL))
-        filtered = {}
-        for column, asset in enumerate(window.assets):
-            if asset in summary.filters:
-                own, past = filter_from_dict(summary.filters[asset]), history[:, column]
-                mean, spread = (path[-len(later) - 1] for path in own.predict(past))
-                innovations = (drawn[:, column] - mean) / spread
-                filtered[column] = own.simulate(past, map(innovations.take, rows))
-        for chosen in rows:
-            step = drawn[chosen]
-            for column, path in filtered.items():
-                step[:, column] = next(path)
-            yield self._simple(step)
+        return Origin(drawn, summary.filters, summary.state, history, len(later))
 
     def _generator(self, window: Window, *use: int) -> np.random.Generator:
         return window_generator(self.seed, None if self.common_random_numbers else window.end, *use)
@@ -190,3 +197,9 @@ class Recipe:
         """Back to simple returns, between a total loss and the largest gain."""
         capped = np.minimum(modelled, self._ceiling)
         return np.expm1(capped) if self.returns == "log" else np.maximum(capped, -1)
+
+
+def _at_most_all_lost(day: Mapped, weights: Floats) -> Floats:
+    """A map cannot floor each asset's return, but a portfolio without shorts has a floor."""
+    floor = np.where((weights >= 0).all(axis=0), -weights.sum(axis=0), -np.inf)
+    return np.maximum(day @ weights, floor)

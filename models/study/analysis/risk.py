@@ -101,7 +101,7 @@ def _simulate(
         record["risks"].append([PORTFOLIO, "loglik", loglik])
     scenarios, count = refit.scenarios.astype(np.float64), min(_PATHS, _MOST_CELLS // sample.size)
     paths = recipe.paths(scenarios, refit.summary, window, rows, max(count, 1))
-    if refit.summary.filters:
+    if refit.summary.moves:
         pooled = paths.reshape(-1, sample.shape[1])
         scenarios = np.ascontiguousarray(pooled[:: max(len(pooled) // len(scenarios), 1)])
     return scenarios, paths
