@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy.stats import qmc
 
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.sobol import sobol_points
 
 Sampling: TypeAlias = Literal["sobol", "pseudo"]
 
-_SOBOL_BITS = 30
 _PSEUDO_BITS = 52
 
 
@@ -18,11 +17,7 @@ def uniforms(count: int, dim: int, rng: np.random.Generator, sampling: Sampling)
     """Points of shape (count, dim), strictly inside the unit cube."""
     if sampling == "pseudo":
         return (rng.integers(1 << _PSEUDO_BITS, size=(count, dim)) + 0.5) / (1 << _PSEUDO_BITS)
-    engine = qmc.Sobol(dim, bits=_SOBOL_BITS, rng=rng)
-    # Powers of two are best balanced, and SciPy warns of any other first request. Other counts
-    # remain unbiased and still beat pseudo-random draws.
-    points = np.vstack([engine.random(1), engine.random(count - 1)])
-    return np.asarray(points + 0.5 / 2**_SOBOL_BITS)
+    return sobol_points(count, dim, rng)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from scipy.optimize import linprog
 
 from tailcast.models import marginal
 from tailcast.models.marginals import student
-from tailcast.models.numerics import gamma, logits
+from tailcast.models.numerics import elementary, gamma, logits
 from tailcast.models.numerics.hermite import interpolate
+from tailcast.models.numerics.sobol import sobol_points
 from tailcast.models.portfolio import simplex
 
 
@@ -87,3 +88,25 @@ def test_simulated_t_quantiles(nu, lam):
         marginal("hansen").at(mu=1, sigma=2, nu=nu, lam=lam),
     ):
         np.testing.assert_allclose(law.simulate(logit), law.logit_ppf(logit), rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p", "sinh"])
+def test_elementary_functions_match_numpy(name):
+    sizes = np.concatenate([np.geomspace(5e-324, 1e308, 20_000), np.linspace(0, 750, 20_001)])
+    sizes = np.concatenate([sizes, np.linspace(0, 3, 9_999), [1, 1 - 1e-16, np.inf, np.nan]])
+    x = np.array([sizes, -sizes]).T
+    x = x[~((np.abs(x[:, 0]) > 709) & (np.abs(x[:, 0]) < 711))] if name == "sinh" else x
+    x.flags.writeable = False
+    with np.errstate(all="ignore"):
+        expected = getattr(np, name)(x)
+    floor = 3e-16 if name == "sinh" else 1e-323
+    np.testing.assert_allclose(getattr(elementary, name)(x), expected, rtol=4.5e-16, atol=floor)
+
+
+@pytest.mark.parametrize(("count", "dim"), [(1, 3), (2, 1), (7, 2), (4096, 1), (1000, 161)])
+def test_sobol_points_are_those_of_scipy(count, dim):
+    ours, theirs = np.random.default_rng(count), np.random.default_rng(count)
+    for _ in range(2):
+        expected = stats.qmc.Sobol(dim, bits=30, rng=theirs).random(4096)[:count] + 0.5**31
+        np.testing.assert_array_equal(sobol_points(count, dim, ours), expected)
+    assert ours.random() == theirs.random()
