@@ -12,19 +12,16 @@ from prefect.runtime import flow_run
 from tailcast.flows.monitoring.artifacts import publish_run
 from tailcast.flows.monitoring.progress import Progress, current_listener
 from tailcast.flows.runtime.cancellation import stop_if_cancelled, watched
-from tailcast.flows.runtime.cluster.fan_out import dask_client, fan_out
+from tailcast.flows.runtime.cluster.fan_out import cluster_size, dask_client, fan_out
 from tailcast.flows.runtime.cluster.task_runner import ClusterTaskRunner
 from tailcast.flows.runtime.server.api import await_task_records
 from tailcast.flows.runtime.session import Listener
 from tailcast.flows.runtime.subflows import labelled
-from tailcast.models.numerics.arrays import Floats
 from tailcast.storage.store.records.runs import RunFolder
+from tailcast.tasks.batch import carry_through
 from tailcast.tasks.context import RunContext, open_context
-from tailcast.tasks.diagnose import diagnose
-from tailcast.tasks.exceedance import exceedance
-from tailcast.tasks.frontier import frontier
-from tailcast.tasks.planning.plan import Batch, Plan, Planner, bundled
-from tailcast.tasks.refit import refit
+from tailcast.tasks.planning.batches import rounds
+from tailcast.tasks.planning.plan import Plan, Planner
 from tailcast.tasks.results.collect import Gathered, collect_results, write_report
 from tailcast.tasks.retries import TRANSIENT_IO, patiently
 
@@ -38,24 +35,18 @@ def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, i
 
 def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
     context = patiently(partial(open_context, store, run))
-    plan = _plan(context, batch_size)
-    stages = [
-        (refit, plan.refits, "Refitting"),
-        *((frontier, turn, "Optimising") for turn in plan.frontiers),
-        (exceedance, plan.exceedances, "Forecasting VaR and ES"),
-    ]
-    progress = Progress(sum(batch.seconds for batch in plan.batches))
+    plan = _plan(context)
+    progress = Progress(sum(step.seconds for step in plan.steps))
 
     # Tasks would inherit the run's tags, and ask the API about a concurrency limit on them.
     with TagsContext():
+        work = rounds(context, plan, cluster_size() if plan.steps else 1, batch_size)
         done = [
-            fan_out(task, work if batch_size else bundled(work), progress, stage)
-            for task, work, stage in stages
+            outcome for batches in work for outcome in fan_out(carry_through, batches, progress)
         ]
-        p_values = fan_out(diagnose, plan.diagnoses, progress, "Testing the fits")
 
         progress.advance("Writing results")
-        collect_results.with_options(**TRANSIENT_IO)(store, run, _gather(plan.diagnoses, p_values))
+        collect_results.with_options(**TRANSIENT_IO)(store, run, _gather(done))
         stop_if_cancelled()
         # A variant's report is written when someone asks for it.
         if reported := not context.folder.sweep:
@@ -63,7 +54,7 @@ def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
             get_run_logger().info("The report is at %s", context.folder.report_path)
     patiently(partial(publish_run, context.folder))
     progress.finish()
-    _await_records(on_dask=sum(map(len, done)) + len(p_values), local=1 + reported)
+    _await_records(on_dask=len(done), local=1 + reported)
     return {"windows": plan.windows, "fitted": plan.fitted, "optimised": plan.optimised}
 
 
@@ -83,8 +74,8 @@ def run_backtest(
     return work
 
 
-def _plan(context: RunContext, batch_size: int | None) -> Plan:
-    planner, log = Planner(context, batch_size), get_run_logger()
+def _plan(context: RunContext) -> Plan:
+    planner, log = Planner(context), get_run_logger()
     plan = patiently(planner.plan)
     for problem in planner.repairs:
         log.warning("Rebuilding damaged data: %s", problem)
@@ -93,10 +84,11 @@ def _plan(context: RunContext, batch_size: int | None) -> Plan:
     return plan
 
 
-def _gather(work: Sequence[Batch], results: Sequence[dict[int, Floats]]) -> Gathered:
+def _gather(results: Sequence[Gathered]) -> Gathered:
     gathered: Gathered = defaultdict(dict)
-    for batch, result in zip(work, results, strict=True):
-        gathered[batch.model, batch.window].update(result)
+    for result in results:
+        for key, by_window in result.items():
+            gathered[key].update(by_window)
     return gathered
 
 

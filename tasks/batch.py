@@ -1,78 +1,79 @@
-"""What the tasks that fan out over Dask have in common."""
+"""The task that fans out over Dask: it takes a batch's windows through their stages."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from functools import wraps
-from typing import TypeVar, cast
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import cast
 
-from prefect import Task, get_run_logger
+from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Cancelled
 
-from tailcast.models.errors import TailcastError, UserCodeError
 from tailcast.models.events import Event
-from tailcast.models.market.returns import Window
-from tailcast.storage.files import DamageError
-from tailcast.tasks.abandoned import AbandonedError, stop_if_abandoned
-from tailcast.tasks.context import open_context
-from tailcast.tasks.planning.plan import Batch
+from tailcast.tasks.abandoned import AbandonedError
+from tailcast.tasks.context import RunContext, open_context
+from tailcast.tasks.diagnose import diagnose
+from tailcast.tasks.exceedance import exceedance
+from tailcast.tasks.frontier import frontier
+from tailcast.tasks.planning.batches import Batch, extent
+from tailcast.tasks.planning.plan import Stage, Step
+from tailcast.tasks.refit import refit
+from tailcast.tasks.results.collect import Gathered
 from tailcast.tasks.retries import TRANSIENT_IO
+from tailcast.tasks.workspace import Workspace
 
-Result = TypeVar("Result")
-
-
-def batch_task(work: Callable[[Batch], Result]) -> Task[[Batch], Result]:
-    """The store is the cache, so Prefect neither caches nor keeps results."""
-
-    @wraps(work)
-    def with_others(batch: Batch) -> Result:
-        try:
-            result = work(batch)
-            for other in batch.others:
-                work(other)
-        except AbandonedError:  # Prefect takes a returned state for the task's own
-            return cast(Result, Cancelled(message="Its run has ended."))
-        return result
-
-    name = f"{work.__name__} {{batch.label}}"
-    return Task(
-        with_others, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, **TRANSIENT_IO
-    )
+_STAGES: dict[Stage, tuple[Callable[[Workspace, Step], list[Event]], str]] = {
+    "refit": (refit, "Fitted"),
+    "frontier": (frontier, "Optimised"),
+    "exceedance": (exceedance, "Forecast from"),
+    "diagnose": (diagnose, "Tested"),
+}
+_STRETCH_BYTES = 24_000_000
+"""The scenarios that a task holds at a time."""
 
 
-def read_window(read: Callable[[int], Result], batch: Batch, index: int) -> Result:
-    """Read from a window of the cube. If it is corrupt, a refit gives the same numbers again."""
+# The store is the cache, so Prefect neither caches nor keeps results.
+@task(
+    name="batch",
+    task_run_name="{batch.label}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    **TRANSIENT_IO,
+)
+def carry_through(batch: Batch) -> Gathered:
+    """Refit some windows, solve their portfolios and forecast their VaR and ES."""
+    context, gathered = open_context(batch.store, batch.run), {}
     try:
-        return read(index)
-    except DamageError:
-        context = open_context(batch.store, batch.run)
-        window = context.timeline.window(batch.window, index)
-    get_run_logger().warning("Rebuilding the corrupt window ending %s.", window.end)
-    refitted = context.study.recipe(batch.model).refit(window)
-    context.folder.cube(batch.model, batch.window).write({index: refitted})
-    context.folder.note_repair(
-        f"the window ending {window.end} of {batch.model}, window {batch.window}, was corrupt"
-    )
-    return read(index)
+        for length in dict.fromkeys(step.window for step in batch.steps):
+            space = _work(context, [step for step in batch.steps if step.window == length])
+            gathered |= {(model, length): own for model, own in space.p_values.items()}
+    except AbandonedError:  # Prefect takes a returned state for the task's own
+        return cast(Gathered, Cancelled(message="Its run has ended."))
+    return gathered
 
 
-@contextmanager
-def naming(subject: str, window: Window) -> Iterator[None]:
-    """Say where a failure happened. It is no longer bad input once the run is under way."""
-    stop_if_abandoned()
-    try:
-        yield
-    except UserCodeError as error:
-        raise TailcastError(f"{subject}: {error}") from error
-    except Exception as error:
-        where = f"{subject} failed on the {len(window.returns)}-row window ending {window.end}"
-        raise TailcastError(f"{where}: {type(error).__name__}: {error}") from error
+def _work(context: RunContext, steps: list[Step]) -> Workspace:
+    space, counts = Workspace(context, steps[0].window), [Counter[str]() for _ in steps]
+    for stretch in _stretches(context, steps):
+        for step, kinds in zip(steps, counts, strict=True):
+            if indices := tuple(index for index in step.indices if index in stretch):
+                events = _STAGES[step.stage][0](space, replace(step, indices=indices))
+                kinds.update(event.kind for event in events)
+        space.let_go()
+    space.save()
+    lines = [
+        f"{_STAGES[step.stage][1]} {len(step.indices)} windows: {extent(context, [step])}. "
+        f"Events: {', '.join(f'{count} {kind}' for kind, count in kinds.items()) or 'none'}."
+        for step, kinds in zip(steps, counts, strict=True)
+    ]
+    get_run_logger().info("%s", "\n".join(lines))
+    return space
 
 
-def log_batch(action: str, batch: Batch, events: Iterable[Event]) -> None:
-    counts = Counter(event.kind for event in events)
-    noted = ", ".join(f"{count} {kind}" for kind, count in counts.items()) or "none"
-    get_run_logger().info(
-        "%s %d windows: %s. Events: %s.", action, len(batch.indices), batch.label, noted
-    )
+def _stretches(context: RunContext, steps: list[Step]) -> Iterator[set[int]]:
+    indices = sorted({index for step in steps for index in step.indices})
+    refits = (step for step in steps if step.stage == "refit")
+    held = sum(context.keys.cube_spec(step.model, step.window).window_bytes for step in refits)
+    size = max(1, _STRETCH_BYTES // held) if held else len(indices)
+    for first in range(0, len(indices), size):
+        yield set(indices[first : first + size])

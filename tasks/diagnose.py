@@ -1,26 +1,21 @@
-"""The task that tests each window's stored fit."""
+"""The stage that tests each window's stored fit."""
 
 import numpy as np
 
 from tailcast.models.diagnostics.rolling import diagnose_window
-from tailcast.models.numerics.arrays import Floats
-from tailcast.tasks.batch import batch_task, log_batch, naming, read_window
-from tailcast.tasks.context import open_context
-from tailcast.tasks.planning.plan import Batch
+from tailcast.models.events import Event
+from tailcast.tasks.planning.plan import Step
+from tailcast.tasks.workspace import Workspace, naming
 
 
-@batch_task
-def diagnose(batch: Batch) -> dict[int, Floats]:
-    """The p-values of each window's stored fit, shape (assets, tests)."""
-    context = open_context(batch.store, batch.run)
-    study, cube = context.study, context.folder.cube(batch.model, batch.window)
-    recipe, tests = study.recipe(batch.model), study.diagnostics.tests if study.diagnostics else ()
-    p_values = {}
-    for index in batch.indices:
-        window = context.timeline.window(batch.window, index)
-        fit = read_window(cube.fit, batch, index)
-        with naming(f"the diagnosis of {batch.model}", window):
+def diagnose(space: Workspace, step: Step) -> list[Event]:
+    """Find the p-values of each window's stored fit, shape (assets, tests)."""
+    study = space.context.study
+    recipe, tests = study.recipe(step.model), study.diagnostics.tests if study.diagnostics else ()
+    for index in step.indices:
+        window = space.window(index)
+        fit = space.read(space.cube(step.model).fit, step.model, index)
+        with naming(f"the diagnosis of {step.model}", window):
             found = diagnose_window(recipe, window, fit, tests)
-        p_values[index] = window.spread(found.T, np.nan).T
-    log_batch("Tested", batch, ())
-    return p_values
+        space.p_values[step.model][index] = window.spread(found.T, np.nan).T
+    return []

@@ -1,31 +1,31 @@
-"""The exceedance task: from scenario cubes to forecasts of VaR and ES."""
+"""The exceedance stage: from scenario cubes to forecasts of VaR and ES."""
+
+from collections.abc import Sequence
+
+import numpy as np
 
 from tailcast.models.evaluation.schedule import forecast_window
-from tailcast.tasks.batch import batch_task, log_batch, naming, read_window
-from tailcast.tasks.context import open_context
-from tailcast.tasks.planning.plan import Batch
+from tailcast.models.events import Event
+from tailcast.tasks.planning.plan import Step
+from tailcast.tasks.workspace import Workspace, naming
 
 
-@batch_task
-def exceedance(batch: Batch) -> None:
+def exceedance(space: Workspace, step: Step) -> list[Event]:
     """Forecast VaR and ES on each day, from the latest refit before it."""
-    context = open_context(batch.store, batch.run)
-    study, cube = context.study, context.folder.cube(batch.model, batch.window)
-    recipe, positions = study.recipe(batch.model), context.positions(batch.window)
-    names, forecasts = context.keys.forecast_names(batch.window), {}
-    for index, summary in zip(batch.indices, cube.summaries(batch.indices), strict=True):
-        first, window = (
-            context.timeline.stops(batch.window)[index],
-            context.timeline.window(batch.window, index),
-        )
-        days, refitted = (
-            range(first, first + study.rebalance),
-            (read_window(cube.scenarios, batch, index), summary),
-        )
-        with naming(f"the forecast of {batch.model}", window):
-            rows = forecast_window(
-                recipe, context.timeline.recorder, refitted, window, days, positions
+    study, timeline = space.context.study, space.context.timeline
+    recipe, stops = study.recipe(step.model), timeline.stops(step.window)
+    runs = _runs(step.indices)
+    for index, window, scenarios, summary in space.fitted(step.model, step.indices):
+        positions = space.positions(*runs[index])
+        days = range(stops[index], stops[index] + study.rebalance)
+        with naming(f"the forecast of {step.model}", window):
+            space.forecasts[step.model][index] = forecast_window(
+                recipe, timeline.recorder, (scenarios, summary), window, days, positions
             )
-        forecasts[names[index]] = rows
-    context.keys.forecasts(batch.model, batch.window).add(forecasts)
-    log_batch("Forecast from", batch, ())
+    return []
+
+
+def _runs(indices: Sequence[int]) -> dict[int, tuple[int, int]]:
+    """For each index, the first and last of the consecutive ones around it."""
+    parts = np.split(np.array(indices), np.flatnonzero(np.diff(indices) > 1) + 1)
+    return {index: (run[0], run[-1]) for run in map(np.ndarray.tolist, parts) for index in run}

@@ -27,6 +27,16 @@ class Timeline:
         """For each window, the close at which its order is filled; that may lie beyond the data."""
         return np.array(self.stops(length), dtype=np.intp) + self.study.lag
 
+    def origins(self, length: int) -> Indices:
+        """For each window, the first one whose order bears on what is held after it.
+
+        An order that finds a price for every asset forgets what was held before.
+        """
+        fills = self.fills(length)
+        filled = fills[fills < len(self.market.closed)]
+        free = np.flatnonzero(~self.market.closed[filled].any(axis=1))
+        return np.append(0, free)[np.searchsorted(fills[free], self.stops(length), "right")]
+
     def end_dates(self, length: int) -> Dates:
         return self.returns.dates[length - 1 :: self.study.rebalance]
 

@@ -1,6 +1,7 @@
 """The names under which the store keeps a study's cubes, portfolios and forecasts."""
 
 import hashlib
+from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ class Choice(NamedTuple):
 class Keys:
     def __init__(self, timeline: Timeline, store: Store) -> None:
         self.timeline, self.study, self.store = timeline, timeline.study, store
-        self.fingerprints = cache(self._fingerprints)
+        self._fingerprint = cache(self._hash_window)
 
     @property
     def choices(self) -> list[Choice]:
@@ -31,11 +32,16 @@ class Keys:
         own = [Choice(name) for name, spec in self.study.strategies.items() if spec.optimising]
         return own + [Choice(name, True) for name in self.study.frontier_strategies.values()]
 
-    def _fingerprints(self, length: int) -> list[str]:
-        windows = (
-            self.timeline.window(length, index) for index in range(len(self.timeline.stops(length)))
-        )
-        return [fingerprint(w) + ("" if w.complete else f"-{digest(w.assets)}") for w in windows]
+    def fingerprints(self, length: int, indices: Sequence[int] | None = None) -> list[str]:
+        """Here and below, of all windows unless `indices` picks some."""
+        return [self._fingerprint(length, index) for index in self._picked(length, indices)]
+
+    def _hash_window(self, length: int, index: int) -> str:
+        window = self.timeline.window(length, index)
+        return fingerprint(window) + ("" if window.complete else f"-{digest(window.assets)}")
+
+    def _picked(self, length: int, indices: Sequence[int] | None) -> Sequence[int]:
+        return range(len(self.timeline.stops(length))) if indices is None else indices
 
     def cube_spec(self, model: str, length: int) -> CubeSpec:
         longest = self.timeline.stops(length)[-1] if self.study.expanding else None
@@ -45,11 +51,16 @@ class Keys:
         """Whether each window's portfolio needs the one before."""
         return not choice.frontier and self.study.strategies[choice.strategy].chained
 
-    def names(self, choice: Choice, length: int) -> list[str]:
+    def follows_chain(self, choice: Choice) -> bool:
+        """Whether it is chained, or matches a strategy that is."""
+        names = self.study.match_chain(choice.strategy)
+        return not choice.frontier and any(self.study.strategies[name].chained for name in names)
+
+    def names(self, choice: Choice, length: int, indices: Sequence[int] | None = None) -> list[str]:
         """What each window's portfolio is stored under."""
         if self._needs_history(choice):
-            return self._histories(length, reach=0)
-        return self.fingerprints(length)
+            return self._histories(length, 0, indices)
+        return self.fingerprints(length, indices)
 
     def allocations(self, choice: Choice, length: int) -> Allocations:
         strategy = self.study.strategies[choice.strategy]
@@ -89,19 +100,22 @@ class Keys:
         }
         return Forecasts(self.store, description)
 
-    def forecast_names(self, length: int) -> list[str]:
-        return self._histories(length, reach=self.study.rebalance - 1 + self.timeline.reach)
+    def forecast_names(self, length: int, indices: Sequence[int] | None = None) -> list[str]:
+        return self._histories(length, self.study.rebalance - 1 + self.timeline.reach, indices)
 
     def _needs_history(self, choice: Choice) -> bool:
         """Whether the portfolio depends on more than its window's returns."""
         chain = (self.study.strategies[name] for name in self.study.match_chain(choice.strategy))
         return not choice.frontier and any(s.chained or s.shares is not None for s in chain)
 
-    def _histories(self, length: int, reach: int) -> list[str]:
+    def _histories(self, length: int, reach: int, indices: Sequence[int] | None) -> list[str]:
         """Names for what depends on every price up to `reach` rows after a window."""
         hashes, ends = self._running_hashes, self.timeline.end_dates(length)
-        lasts = (min(stop + reach, len(hashes) - 1) for stop in self.timeline.stops(length))
-        return [f"{end}-{hashes[last]}" for end, last in zip(ends, lasts, strict=True)]
+        stops, last = self.timeline.stops(length), len(hashes) - 1
+        return [
+            f"{ends[index]}-{hashes[min(stops[index] + reach, last)]}"
+            for index in self._picked(length, indices)
+        ]
 
     @cached_property
     def _running_hashes(self) -> list[str]:

@@ -1,14 +1,11 @@
-"""Finding what the store lacks, and cutting that work into batches."""
+"""Finding what the store lacks, as steps that `batches` then shares out."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
-from typing import TypeVar
-
-import numpy as np
+from typing import Literal, TypeAlias, TypeVar
 
 from tailcast.storage.files import Damage
 from tailcast.storage.store.cache import cubes
@@ -17,84 +14,73 @@ from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.keys import Choice
 
 Found = TypeVar("Found")
-
-_BATCH_SECONDS = 5.0
-"""Prefect and Dask spend about 0.3 CPU-seconds on a task, more than most refits take."""
-_BUNDLE_SECONDS = 0.5
+Stage: TypeAlias = Literal["refit", "frontier", "exceedance", "diagnose"]
 
 
 @dataclass(frozen=True)
-class Batch:
-    """One task's share: some windows of one model. `seconds` is a rough estimate of the work."""
+class Step:
+    """One stage on some windows of one model. `seconds_each` is a rough estimate per window."""
 
-    store: str
-    run: str
+    stage: Stage
     model: str
     window: int
     indices: tuple[int, ...]
-    choices: tuple[Choice, ...]
-    seconds: float
-    label: str
-    others: tuple["Batch", ...] = ()
-    """More work for the same task; see `bundled`."""
+    seconds_each: float
+    choices: tuple[Choice, ...] = ()
+    turn: int = 0
+    """How many strategies must be solved before these, through `match`."""
+    wanted_later: tuple[int, ...] = ()
+    """The refitted windows whose scenarios a task of a later round reads."""
+
+    @property
+    def seconds(self) -> float:
+        return self.seconds_each * len(self.indices)
+
+    @property
+    def subject(self) -> str:
+        return self.model or self.choices[0].strategy
 
 
 @dataclass
 class Plan:
-    """The batches of each stage. `frontiers` has one more round for each step of `match`."""
+    """Each step needs only what the store has, and the steps before it."""
 
-    refits: list[Batch] = field(default_factory=list)
-    frontiers: list[list[Batch]] = field(default_factory=list)
-    exceedances: list[Batch] = field(default_factory=list)
-    diagnoses: list[Batch] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
     windows: int = 0
 
-    @property
-    def batches(self) -> list[Batch]:
-        stages = (self.refits, *self.frontiers, self.exceedances, self.diagnoses)
-        return [batch for stage in stages for batch in stage]
+    def add(self, step: Step) -> None:
+        if step.indices:
+            self.steps.append(step)
 
     @property
     def fitted(self) -> int:
         """How many of the study's `windows` must be fitted; the store holds the others."""
-        return sum(len(batch.indices) for batch in self.refits)
+        return sum(len(step.indices) for step in self.steps if step.stage == "refit")
 
     @property
     def optimised(self) -> int:
         """How many portfolios and frontiers must be solved."""
-        return sum(len(b.indices) * len(b.choices) for turn in self.frontiers for b in turn)
-
-
-def bundled(stage: list[Batch]) -> list[Batch]:
-    """A stage as one task if it is too little work to share out, as in a daily update."""
-    seconds = sum(batch.seconds for batch in stage)
-    if len(stage) < 2 or seconds > _BUNDLE_SECONDS:
-        return stage
-    models = dict.fromkeys(batch.model or batch.choices[0].strategy for batch in stage)
-    lengths = dict.fromkeys(str(batch.window) for batch in stage)
-    last = max(batch.label.rpartition(" ")[2] for batch in stage)
-    label = f"{', '.join(models)}, window {' and '.join(lengths)}, to {last}"
-    return [replace(stage[0], others=tuple(stage[1:]), seconds=seconds, label=label)]
+        return sum(len(step.indices) * len(step.choices) for step in self.steps)
 
 
 class Planner:
-    def __init__(self, context: RunContext, batch_size: int | None = None) -> None:
-        self._context, self._study, self._batch_size = context, context.study, batch_size
+    def __init__(self, context: RunContext) -> None:
+        self._context, self._study = context, context.study
         self.repairs: list[str] = []
         """The damage that planning found in the store, and discarded to have it rebuilt."""
 
     def plan(self) -> Plan:
-        """Reserve the cubes' slots, and list the batches."""
+        """Reserve the cubes' slots, and list the steps."""
         plan = Plan()
         self._plan_refits(plan)
         self._plan_frontiers(plan)
         self._plan_exceedances(plan)
         study, assets = self._study, len(self._context.market.assets)
         for model, length in product(study.models, study.windows):
-            every = list(range(len(self._context.timeline.stops(length))))
+            every = tuple(range(len(self._context.timeline.stops(length))))
             if study.diagnostics:
                 cost = 0.0015 * assets * (1 + len(study.diagnostics.tests))
-                plan.diagnoses += self._batches(model, length, every, cost)
+                plan.add(Step("diagnose", model, length, every, cost))
         return plan
 
     def _sound(self, look: Callable[[list[Damage]], Found]) -> Found:
@@ -117,7 +103,7 @@ class Planner:
                     by_key[spec.key], empty = self._reserve(spec)
                     fit = spec.recipe.model.seconds(len(spec.assets))
                     cost = 0.003 + fit + 8e-8 * self._cells(model, length)
-                    plan.refits += self._batches(model, length, empty, cost)
+                    plan.add(Step("refit", model, length, tuple(empty), cost))
                     plan.windows += len(by_key[spec.key])
                     needed += len(empty) * spec.window_bytes
                 slots[model][length] = by_key[spec.key]
@@ -152,19 +138,16 @@ class Planner:
                 stored = self._sound(allocations.read)
                 turn = 0 if choice.frontier else len(study.match_chain(choice.strategy)) - 1
                 model = study.strategies[choice.strategy].model or ""
-                group = lacking[
-                    turn, model, length, choice if context.keys.chained(choice) else None
-                ]
+                alone = choice if context.keys.follows_chain(choice) else None
+                group = lacking[turn, model, length, alone]
                 for index, name in enumerate(context.keys.names(choice, length)):
                     if name not in stored:
                         group.setdefault(index, []).append(choice)
-        rounds: dict[int, list[Batch]] = defaultdict(list)
-        for (turn, model, length, chained), group in lacking.items():
+        for (turn, model, length, _), group in sorted(lacking.items(), key=lambda own: own[0][0]):
             for todo in dict.fromkeys(map(tuple, group.values())):
                 indices = sorted(index for index, own in group.items() if tuple(own) == todo)
                 cost = sum(self._solving_seconds(choice, model, length) for choice in todo)
-                rounds[turn] += self._batches(model, length, indices, cost, todo, bool(chained))
-        plan.frontiers = [rounds[turn] for turn in sorted(rounds)]
+                plan.add(Step("frontier", model, length, tuple(indices), cost, todo, turn))
 
     def _plan_exceedances(self, plan: Plan) -> None:
         context, seen = self._context, set()
@@ -180,7 +163,7 @@ class Planner:
                 stored, names = self._sound(forecasts.names), context.keys.forecast_names(length)
                 lacking = [index for index, name in enumerate(names) if name not in stored]
                 cost = 0.002 + 4e-9 * self._cells(model, length) * passes
-                plan.exceedances += self._batches(model, length, lacking, cost)
+                plan.add(Step("exceedance", model, length, tuple(lacking), cost))
 
     def _solving_seconds(self, choice: Choice, model: str, length: int) -> float:
         strategy = self._study.strategies[choice.strategy]
@@ -197,33 +180,3 @@ class Planner:
 
     def _cells(self, model: str, length: int) -> int:
         return self._context.keys.cube_spec(model, length).window_bytes // 4
-
-    def _batches(
-        self,
-        model: str,
-        length: int,
-        indices: list[int],
-        seconds_each: float,
-        choices: tuple[Choice, ...] = (),
-        chained: bool = False,
-    ) -> list[Batch]:
-        """`chained` windows each need the one before, so they make one batch."""
-        if not indices:
-            return []
-        size = self._batch_size or max(1, round(_BATCH_SECONDS / seconds_each))
-        size = len(indices) if chained else size
-        folder, dates = self._context.folder, self._context.timeline.end_dates(length)
-        subject = model or choices[0].strategy
-        return [
-            Batch(
-                store=str(folder.store.root),
-                run=folder.id,
-                model=model,
-                window=length,
-                indices=tuple(share.tolist()),
-                choices=choices,
-                seconds=seconds_each * share.size,
-                label=f"{subject}, window {length}, {dates[share[0]]} to {dates[share[-1]]}",
-            )
-            for share in np.array_split(indices, math.ceil(len(indices) / size))
-        ]

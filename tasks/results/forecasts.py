@@ -49,6 +49,7 @@ def add_exceedances(grid: Grid) -> None:
             for index, position in enumerate(positions):
                 rows = np.full((len(position.weights), stored.shape[-1]), math.nan)
                 rows[length:] = stored[:, :, index].reshape(-1, rows.shape[1])[: len(rows) - length]
+                rows[~position.due] = math.nan  # a task cannot know of a ruin before its windows
                 every = context.timeline.recorder.unpack(rows)
                 riskless = allow_for_rounding(position, every, errors)
                 own = _add_tests(grid, model, length, position, every, riskless)

@@ -1,12 +1,14 @@
+import re
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import tailcast
-from support import ask, small_study
+from support import ask, assert_same_results, small_study
 from tailcast.models import volatility
 
 
@@ -19,10 +21,8 @@ def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
     assert flow_run["state_type"] == "COMPLETED"
     tasks = {task["name"]: task["state_type"] for task in query(api_url, "task_runs", small_run.id)}
     assert set(tasks.values()) == {"COMPLETED"}
-    for stage in ("refit", "frontier"):
-        assert f"{stage} hr, window 60, 2001-05-25 to 2001-10-23" in tasks
-    # This stage is too little work to share out.
-    assert "exceedance hr, ha, history, window 60 and 100, to 2001-10-23" in tasks
+    first = "refit + frontier + exceedance hr, ha, history, window 60, 2001-05-25 to "
+    assert any(name.startswith(first) for name in tasks)
 
     artifacts = {
         a["key"] or a["type"]: a["data"] for a in query(api_url, "artifacts", small_run.id)
@@ -35,7 +35,7 @@ def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
     assert sorted(flow_run["tags"]) == ["study:small", "tailcast"]
 
     logs = ask(api_url, "/logs/filter", logs={"flow_run_id": {"any_": [flow_run["id"]]}})
-    assert any(log["message"].startswith("Fitted 21 windows: hr, window 60") for log in logs)
+    assert any(re.match(r"Fitted \d+ windows: hr, window 60", log["message"]) for log in logs)
 
 
 def test_an_unreachable_server_is_named(prices, tmp_path, scheduler):
@@ -116,6 +116,31 @@ def test_ruin_ends_a_strategy_and_its_forecasts(backtest, prices):
     assert run.table("returns")[["return", "wealth"]].iloc[-1].tolist() == [-1, 0]
     assert run.table("forecasts")["date"].max() == prices.index[152]
     assert run.results["performance"].sel(metric="max_drawdown") == 1
+
+
+@pytest.mark.parametrize("lag", [0, 7])
+def test_a_task_knows_what_is_held_from_its_own_windows(lag, prices, tmp_path, scheduler):
+    """Through a halt and a ruin, three windows a task give what one task for all does."""
+    wild = prices.copy()
+    wild.iloc[108:118, 1] = np.nan
+    wild.iloc[145:, 0] *= 3
+    means = {"AAPL": -0.01, "BAC": 0.01, "CVX": 0.001, "GE": 0.0}
+    short = {"objective": "max-return", "limit": 5, "bounds": [-2, 3], "expected_returns": means}
+    strategies = {"short": short, "safest": {"objective": "min-risk"}}
+    study = small_study(
+        windows=[80],
+        lag=lag,
+        frontier=None,
+        models={"history": {"joint": "historical"}},
+        strategies={name: {"model": "history", **own} for name, own in strategies.items()},
+        exceedance={"levels": [0.9]},
+    )
+    whole, cut = (
+        tailcast.run(study, tmp_path / str(n), prices=wild, scheduler=scheduler, batch_size=n)
+        for n in (100, 3)
+    )
+    assert {"ruin", "trade-blocked"} <= set(whole.events["kind"])
+    assert_same_results(cut, whole)
 
 
 FILTERED = {

@@ -1,5 +1,6 @@
 import base64
 import re
+from collections import Counter
 import shutil
 from xml.etree import ElementTree
 
@@ -9,7 +10,7 @@ import pytest
 import xarray as xr
 
 import tailcast
-from support import ask, flow_run_named, small_study, snapshot, tiny_study, write_study
+from support import ask, flow_run_named, logs_of, small_study, snapshot, tiny_study, write_study
 
 LIMIT = "strategies.HA.limit"
 GRID = {"windows": [60, 100], LIMIT: [0.025, 0.03, 0.04]}
@@ -87,12 +88,11 @@ def test_each_models_windows_are_fitted_once(swept, api_url):
     variants = swept.table("variants")
     assert variants["fitted"].tolist() == [2 * 21, 0, 0, 2 * 13, 0, 0]
     assert len(list(swept.path.parent.parent.glob("cubes/*/*.zarr"))) == 4
-    named = {"name": {"any_": variants["run"].tolist()}}
-    tasks = [task["name"] for task in ask(api_url, "/task_runs/filter", flow_runs=named)]
-    # Refits this small share a task, named like "refit ha, history, window 60, to 2001-10-23".
-    refits = (re.match(r"refit (.*), window (\d+)", name) for name in tasks)
-    fitted = [(model, found[2]) for found in refits if found for model in found[1].split(", ")]
-    assert sorted(fitted) == [(model, window) for model in MODELS for window in ("100", "60")]
+    logs = "\n".join(logs_of(api_url, name) for name in variants["run"])
+    fitted = Counter()
+    for count, model, window in re.findall(r"Fitted (\d+) windows: (\w+), window (\d+)", logs):
+        fitted[model, window] += int(count)
+    assert fitted == {(m, w): count for m in MODELS for w, count in (("60", 21), ("100", 13))}
     parent = flow_run_named(api_url, swept.id)
     assert parent["state_type"] == "COMPLETED"
     below = {"parent_flow_run_id": {"any_": [parent["id"]]}}

@@ -1,4 +1,4 @@
-"""Running a stage's batches on Dask, and noticing when they cannot finish."""
+"""Running a round of batches on Dask, and noticing when they cannot finish."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -16,18 +16,21 @@ from tailcast.flows.monitoring.progress import Progress
 from tailcast.flows.runtime.cancellation import stop_if_cancelled
 from tailcast.flows.runtime.cluster.worker_checks import patience
 from tailcast.models.errors import TailcastError
-from tailcast.tasks.planning.plan import Batch
+from tailcast.tasks.planning.batches import Batch
 
 Result = TypeVar("Result")
 
 _LOOK_SECONDS = 1
+_ACTIVITIES = {
+    "refit": "Refitting",
+    "frontier": "Optimising",
+    "exceedance": "Forecasting VaR and ES",
+    "diagnose": "Testing the fits",
+}
 
 
-def fan_out(
-    task: Task[[Batch], Result], work: Sequence[Batch], progress: Progress, stage: str
-) -> list[Result]:
-    if work:
-        progress.advance(stage)
+def fan_out(task: Task[[Batch], Result], work: Sequence[Batch], progress: Progress) -> list[Result]:
+    progress.advance(stage := _ACTIVITIES[work[0].steps[0].stage])
     futures = []
     for batch in work:
         stop_if_cancelled()
@@ -44,6 +47,12 @@ def fan_out(
         done.result()
         progress.advance(stage, seconds[done.task_run_id])
     return [future.result() for future in futures]
+
+
+def cluster_size() -> int:
+    """How many tasks can run at once."""
+    client = dask_client()
+    return max(1, sum(client.nthreads().values())) if client else 1
 
 
 def dask_client() -> Client | None:

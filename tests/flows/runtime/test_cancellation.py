@@ -57,14 +57,14 @@ def states(api_url, names):
 
 def test_a_cancelled_run_stops_and_resumes(tiny_run, prices, tmp_path, scheduler, api_url):
     study = tailcast.load_study(tiny_study(), {"data.prices": prices})
-    listener = cancelling(api_url, "backtest", "Optimising")
+    listener = cancelling(api_url, "backtest", "Writing results")
     with pytest.raises(tailcast.TailcastError, match=r"run \S+ was cancelled in Prefect"):
         launch(study, Store.at(tmp_path), scheduler=scheduler, listener=listener)
     assert tailcast.runs(tmp_path)["status"].tolist() == ["cancelled"]
     assert states(api_url, listener.names) == {"CANCELLED"}
 
     resumed = tailcast.run(study, tmp_path, scheduler=scheduler)
-    assert resumed.work == {"windows": 13, "fitted": 0, "optimised": 13}
+    assert resumed.work == {"windows": 13, "fitted": 0, "optimised": 0}
     assert_same_results(resumed, tiny_run)
 
 

@@ -155,4 +155,4 @@ def test_an_update_behind_a_proxy_shows_its_tasks_and_alerts(prices, tmp_path, a
     run = tailcast.open_run(store=tmp_path / "tailcast-store")
     assert "tailcast.data.stale" in (run.path / "bulletin.json").read_text()
     tasks = ask(api_url, "/task_runs/filter", flow_runs={"name": {"any_": [run.id]}})
-    assert [task["state_type"] for task in tasks] == ["COMPLETED"] * 5
+    assert [task["state_type"] for task in tasks] == ["COMPLETED"] * 3

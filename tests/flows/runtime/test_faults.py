@@ -136,7 +136,7 @@ def test_a_full_disk_fails_the_run_at_once(tiny_run, store, run, client, api_url
 
 @pytest.mark.slow
 def test_a_passing_fault_is_retried_and_not_taken_for_damage(tiny_run, run, client, api_url):
-    with failing(client, "read", errno.EIO, times=1):
+    with failing(client, "write", errno.EIO, times=1):
         retried = run()
     assert attempts(api_url, retried.id) == 2
     assert retried.repairs == []

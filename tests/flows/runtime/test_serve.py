@@ -111,7 +111,7 @@ def test_a_run_has_the_password_of_its_server(tiny_run, prices, scheduler, tmp_p
     assert done.returncode == 0, done.stderr
     with closing(sqlite3.connect(tmp_path / "prefect.db")) as database:
         assert (
-            database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 5
+            database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 3
         )
 
 
@@ -277,7 +277,7 @@ def test_the_ui_shows_a_run_and_its_artifacts(service, scheduler):
         page.goto(f"{service.ui}/v2/runs/flow-run/{flow_run_named(service.api, run.id)['id']}")
         page.get_by_text("Fitted 13 windows: ha, window 100").wait_for()
         page.get_by_role("tab", name="Task Runs").click()
-        page.get_by_text("refit ha, window 100, 2001-07-24 to 2001-10-23").first.wait_for()
+        page.get_by_text("exceedance ha, window 100, 2001-07-24 to 2001-10-23").first.wait_for()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("Wealth, window 100").wait_for()
 

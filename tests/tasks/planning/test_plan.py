@@ -1,3 +1,5 @@
+from itertools import product
+
 import pytest
 
 from support import small_study
@@ -6,8 +8,11 @@ from tailcast.storage.inputs.study_file import load_study
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.context import RunContext
+from tailcast.tasks.planning.batches import rounds, task_count
 from tailcast.tasks.planning.inputs import check_inputs
 from tailcast.tasks.planning.plan import Planner
+
+STAGES = ("refit", "frontier", "exceedance")
 
 
 @pytest.fixture
@@ -21,18 +26,51 @@ def context(tmp_path, prices):
     return build
 
 
-def test_batches_cover_each_window_once(context):
-    plan = Planner(context(), batch_size=4).plan()
-    for length, count in ((60, 21), (100, 13)):
-        batches = [b.indices for b in plan.refits if (b.model, b.window) == ("hr", length)]
-        assert [index for batch in batches for index in batch] == list(range(count))
-        assert max(map(len, batches)) == 4
+def shared_out(context, workers=2, batch_size=None):
+    return rounds(context, Planner(context).plan(), workers, batch_size)
 
 
-def test_a_matched_strategy_waits_for_its_target(context):
-    turns = Planner(context()).plan().frontiers
-    solved = [{c.strategy for b in turn for c in b.choices if not c.frontier} for turn in turns]
-    assert solved == [{"HR", "HA"}, {"M"}]
+def covered(batches, stage, model="hr", length=60):
+    steps = (step for batch in batches for step in batch.steps)
+    return [s.indices for s in steps if (s.stage, s.model, s.window) == (stage, model, length)]
+
+
+def test_one_round_takes_each_window_once_through_every_stage(context):
+    (batches,) = shared_out(context(), batch_size=4)
+    for stage, (length, count) in product(STAGES, ((60, 21), (100, 13))):
+        shares = covered(batches, stage, length=length)
+        assert [index for share in shares for index in share] == list(range(count))
+        assert max(map(len, shares)) == 4
+
+
+def test_a_matched_strategy_comes_after_its_target(context):
+    ((batch, *_),) = shared_out(context(), batch_size=4)
+    solved = [c.strategy for step in batch.steps for c in step.choices if not c.frontier]
+    assert solved == ["HR", "HA", "M"]
+
+
+def test_only_forecasts_of_another_tasks_orders_wait(context):
+    lagged = context({"lag": 7, "exceedance.portfolios": ["HR"], "windows": [60]})
+    first, second = shared_out(lagged, batch_size=7)
+    assert {step.stage for batch in second for step in batch.steps} == {"exceedance"}
+    assert covered(second, "exceedance") == [(7, 8, 14, 15)]
+    refits = [step for batch in first for step in batch.steps if step.stage == "refit"]
+    assert {step.wanted_later for step in refits} == {(), (7, 8), (14, 15)}
+
+
+def test_a_few_slow_fits_are_spread_over_the_workers(context):
+    slow = {"marginal": "gh", "copula": "skew-t", "estimation": "eml"}
+    changes = {"windows": [162], "models.hr": slow, "models.ha": {**slow, "marginal": "nig"}}
+    assert [len(batches) for batches in shared_out(context(changes), workers=1)] == [1]
+    assert len(shared_out(context(changes), workers=4)[0]) >= 2
+
+
+@pytest.mark.parametrize(
+    ("seconds", "workers", "count"),
+    [(0.1, 2, 1), (2, 2, 2), (60, 2, 12), (2400, 2, 120), (2400, 100, 100), (5, 100, 20)],
+)
+def test_tasks_are_sized_from_the_work_and_the_cluster(seconds, workers, count):
+    assert task_count(seconds, workers) == count
 
 
 def test_two_names_for_one_model_are_fitted_once(context):

@@ -1,0 +1,182 @@
+"""Sharing a plan's steps out among tasks, by the amount of work and the size of the cluster.
+
+A task takes some windows through all their stages. Only what needs another task's portfolios waits
+for a later round: strategies that are solved in order, and forecasts of what was bought before the
+task's first window.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from tailcast.tasks.context import RunContext
+from tailcast.tasks.planning.keys import Choice
+from tailcast.tasks.planning.plan import Plan, Step
+
+_SERIAL_SECONDS = 0.25
+"""What a task costs the driver, scheduler and server together, with room to spare."""
+_TURNS, _SHORTEST, _LONGEST = 6, 2.0, 20.0
+"""Each worker gets about this many tasks, of between so many seconds, so that all end together."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One task's share."""
+
+    store: str
+    run: str
+    steps: tuple[Step, ...]
+    label: str
+
+    @property
+    def seconds(self) -> float:
+        return sum(step.seconds for step in self.steps)
+
+
+def task_count(seconds: float, workers: int) -> int:
+    """Workers that ask for tasks faster than the driver can serve them would only wait."""
+    each = seconds / workers
+    length = max(_SERIAL_SECONDS * workers, min(max(each / _TURNS, _SHORTEST), _LONGEST))
+    return max(1, min(workers * max(1, round(each / length)), int(seconds / _SERIAL_SECONDS)))
+
+
+def rounds(
+    context: RunContext, plan: Plan, workers: int, batch_size: int | None = None
+) -> list[list[Batch]]:
+    """The tasks of one round may run in any order, once the rounds before it are done."""
+    shares: list[list[Step]] = []
+    waiting = plan.steps
+    if not _few_and_slow(plan.steps, workers):
+        shares, waiting = _first_round(context, plan.steps, workers, batch_size)
+    found = [shares] if shares else []
+    for _, same in groupby(waiting, lambda step: (step.stage, step.turn)):
+        found.append(_one_stage(context, list(same), workers, batch_size))
+    batches: list[list[Batch]] = []
+    wanted: dict[str, set[int]] = defaultdict(set)
+    for shares in reversed(found):
+        batches.insert(0, [_batch(context, steps, wanted) for steps in shares])
+        for step in (step for steps in shares for step in steps):
+            if step.model and step.stage in ("frontier", "exceedance"):
+                wanted[context.keys.cube_spec(step.model, step.window).key].update(step.indices)
+    return batches
+
+
+def _few_and_slow(steps: Sequence[Step], workers: int) -> bool:
+    """Whether whole windows would leave workers idle, as when an update refits several models."""
+    windows = {(step.window, index) for step in steps for index in step.indices}
+    refits = [step for step in steps if step.stage == "refit"]
+    fits = sum(len(step.indices) for step in refits)
+    slow = sum(step.seconds for step in refits) > _SHORTEST * len(windows)
+    return slow and len(windows) < min(workers, fits)
+
+
+def _first_round(
+    context: RunContext, steps: list[Step], workers: int, batch_size: int | None
+) -> tuple[list[list[Step]], list[Step]]:
+    """The steps of each task, and those that are left for later."""
+    keys = context.keys
+    holders = {
+        (keys.allocations(Choice(name), length).key)
+        for name in context.study.portfolios
+        for length in context.study.windows
+    }
+    unsolved: dict[int, set[int]] = defaultdict(set)
+    in_order: dict[int, set[int]] = defaultdict(set)
+    free = []
+    for step in steps:
+        chained = any(map(keys.follows_chain, step.choices))
+        if any(keys.allocations(own, step.window).key in holders for own in step.choices):
+            (in_order if chained else unsolved)[step.window].update(step.indices)
+        if not chained:
+            free.append(step)
+
+    shares, taken = [], defaultdict[int, set[int]](set)
+    origins = {length: context.timeline.origins(length) for length in context.study.windows}
+    for windows in _cut(_costs(free), workers, batch_size):
+        own = []
+        for step in free:
+            ours = windows.get(step.window, set())
+            indices = sorted(ours.intersection(step.indices))
+            if step.stage == "exceedance":
+                elsewhere = (unsolved[step.window] - ours) | in_order[step.window]
+                origin = origins[step.window]
+                indices = [i for i in indices if elsewhere.isdisjoint(range(origin[i], i + 1))]
+            if indices:
+                own.append(replace(step, indices=tuple(indices)))
+                taken[id(step)].update(indices)
+        shares += [own] if own else []
+    left = (replace(s, indices=tuple(i for i in s.indices if i not in taken[id(s)])) for s in steps)
+    return shares, [step for step in left if step.indices]
+
+
+def _one_stage(
+    context: RunContext, steps: list[Step], workers: int, batch_size: int | None
+) -> list[list[Step]]:
+    """Steps that need nothing of each other. A chained strategy's windows stay together."""
+    chains = [step for step in steps if any(map(context.keys.chained, step.choices))]
+    free = [step for step in steps if step not in chains]
+    costs = {(n, i): step.seconds_each for n, step in enumerate(free) for i in step.indices}
+    return [[step] for step in chains] + [
+        [replace(free[n], indices=tuple(sorted(indices))) for n, indices in share.items()]
+        for share in _cut(costs, workers, batch_size)
+    ]
+
+
+def _costs(steps: Iterable[Step]) -> dict[tuple[int, int], float]:
+    costs: dict[tuple[int, int], float] = defaultdict(float)
+    for step in steps:
+        for index in step.indices:
+            costs[step.window, index] += step.seconds_each
+    return costs
+
+
+def _cut(
+    costs: dict[tuple[int, int], float], workers: int, batch_size: int | None
+) -> list[dict[int, set[int]]]:
+    """Neighbouring (series, index) pairs in shares of equal cost, or of `batch_size` at most."""
+    ordered = sorted(costs)
+    if batch_size:
+        series = [(key, [i for _, i in own]) for key, own in groupby(ordered, lambda p: p[0])]
+        return [
+            {key: set(part.tolist())}
+            for key, indices in series
+            for part in np.array_split(indices, math.ceil(len(indices) / batch_size))
+        ]
+    total, before = sum(costs.values()), 0.0
+    count = task_count(total, workers)
+    shares: dict[int, dict[int, set[int]]] = defaultdict(dict)
+    for key, index in ordered:
+        middle = before + costs[key, index] / 2
+        shares[int(count * middle / total)].setdefault(key, set()).add(index)
+        before += costs[key, index]
+    return list(shares.values())
+
+
+def _batch(context: RunContext, steps: list[Step], wanted: dict[str, set[int]]) -> Batch:
+    def marked(step: Step) -> Step:
+        if step.stage != "refit":
+            return step
+        later = wanted[context.keys.cube_spec(step.model, step.window).key]
+        return replace(step, wanted_later=tuple(sorted(later.intersection(step.indices))))
+
+    folder = context.folder
+    return Batch(
+        str(folder.store.root), folder.id, tuple(map(marked, steps)), label(context, steps)
+    )
+
+
+def label(context: RunContext, steps: Sequence[Step]) -> str:
+    """Like "refit + frontier hr, ha, window 250, 2002-03-01 to 2003-05-02"."""
+    stages = " + ".join(dict.fromkeys(step.stage for step in steps))
+    return f"{stages} {extent(context, steps)}"
+
+
+def extent(context: RunContext, steps: Sequence[Step]) -> str:
+    subjects = ", ".join(dict.fromkeys(step.subject for step in steps))
+    lengths = " and ".join(dict.fromkeys(str(step.window) for step in steps))
+    ends = [context.timeline.end_dates(s.window)[[s.indices[0], s.indices[-1]]] for s in steps]
+    return f"{subjects}, window {lengths}, {np.min(ends)} to {np.max(ends)}"

@@ -1,0 +1,136 @@
+"""What one task has at hand, so that its later stages need not read what its earlier ones made."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import TypeVar
+
+import numpy as np
+from prefect import get_run_logger
+
+from tailcast.models.errors import StoreError, TailcastError, UserCodeError
+from tailcast.models.evaluation.schedule import Position
+from tailcast.models.joint.refit import Refit, RefitSummary
+from tailcast.models.market.returns import Window
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.portfolio.strategy import Allocation
+from tailcast.models.study.portfolios import Portfolios
+from tailcast.models.study.positions import positions
+from tailcast.storage.files import DamageError
+from tailcast.storage.store.cache.cubes import Cube
+from tailcast.tasks.abandoned import stop_if_abandoned
+from tailcast.tasks.context import RunContext
+from tailcast.tasks.planning.keys import Choice
+
+Result = TypeVar("Result")
+
+
+class Workspace:
+    """For one window length. Models and strategies that differ only in name share their results."""
+
+    def __init__(self, context: RunContext, length: int) -> None:
+        self.context, self.length = context, length
+        self.window = partial(context.timeline.window, length)
+        self.cube: Callable[[str], Cube] = cache(partial(context.folder.cube, window=length))
+        self.forecasts: dict[str, dict[int, Floats]] = defaultdict(dict)
+        self.p_values: dict[str, dict[int, Floats]] = defaultdict(dict)
+        self._cube_key = cache(lambda model: context.keys.cube_spec(model, length).key)
+        self._allocations = cache(partial(context.keys.allocations, length=length))
+        self._allocation_key = cache(lambda choice: self._allocations(choice).key)
+        self._stored = cache(lambda choice: self._allocations(choice).read())
+        self._refits: dict[str, dict[int, Refit]] = {}
+        self._solved: dict[str, dict[int, Allocation]] = defaultdict(dict)
+        self._choices: dict[Choice, None] = {}
+        self._positions: dict[tuple[int, int], list[Position]] = {}
+
+    def hold(self, model: str, refits: dict[int, Refit]) -> None:
+        self._refits[self._cube_key(model)] = refits
+
+    def let_go(self) -> None:
+        """Of what is large, at the end of a stretch of windows."""
+        self._refits.clear()
+        self._positions.clear()
+
+    def fitted(
+        self, model: str, indices: Sequence[int]
+    ) -> Iterator[tuple[int, Window, Floats, RefitSummary]]:
+        """Each window with its scenarios, to the bit as the store gives them."""
+        fresh, cube = self._refits.get(self._cube_key(model), {}), self.cube(model)
+        others = [index for index in indices if index not in fresh]
+        summaries = dict(zip(others, cube.summaries(others), strict=True))
+        for index in indices:
+            window = self.window(index)
+            if refit := fresh.get(index):
+                scenarios = window.select(refit.scenarios).astype(np.float64, order="C")
+                yield index, window, scenarios, refit.summary
+            else:
+                yield index, window, self.read(cube.scenarios, model, index), summaries[index]
+
+    def read(self, read: Callable[[int], Result], model: str, index: int) -> Result:
+        """Read from a window of the cube. If it is corrupt, a refit gives the same numbers."""
+        try:
+            return read(index)
+        except DamageError:
+            window = self.window(index)
+        get_run_logger().warning("Rebuilding the corrupt window ending %s.", window.end)
+        self.cube(model).write({index: self.context.study.recipe(model).refit(window)})
+        self.context.folder.note_repair(
+            f"the window ending {window.end} of {model}, window {self.length}, was corrupt"
+        )
+        return read(index)
+
+    def choose(self, choice: Choice, index: int, allocation: Allocation) -> None:
+        self._choices[choice] = None
+        self._solved[self._allocation_key(choice)][index] = allocation
+
+    def weights(self, strategy: str, index: int) -> Floats:
+        """What an optimising strategy chose on a window, in this task or before it."""
+        choice = Choice(strategy)
+        if (found := self._solved[self._allocation_key(choice)].get(index)) is None:
+            (name,) = self.context.keys.names(choice, self.length, [index])
+            if (found := self._stored(choice).get(name)) is None:
+                raise StoreError(f"{strategy} has no portfolio for window {name}")
+        return np.array(found.weights[0])
+
+    def positions(self, first: int, last: int) -> list[Position]:
+        """Right on the days that the windows from `first` to `last` forecast, and on no others."""
+        context, timeline = self.context, self.context.timeline
+        if not any(context.study.strategies[name].optimising for name in context.study.portfolios):
+            return context.positions(self.length)
+
+        def solved(strategy: str, length: int) -> Floats:
+            targets = np.full((len(timeline.stops(length)), len(context.market.assets)), np.nan)
+            for index in range(timeline.origins(length)[first], last + 1):
+                targets[index] = self.weights(strategy, index)
+            targets[last:] = targets[last]  # trades are much quicker to follow than a long drift
+            return targets
+
+        if (first, last) not in self._positions:
+            found = positions(Portfolios(timeline, solved), self.length)
+            self._positions = {(first, last): found}
+        return self._positions[first, last]
+
+    def save(self) -> None:
+        """Store the portfolios and forecasts, each series as one piece."""
+        keys, length = self.context.keys, self.length
+        for choice in self._choices:
+            own = self._solved[self._allocation_key(choice)]
+            names = keys.names(choice, length, list(own))
+            self._allocations(choice).add(dict(zip(names, own.values(), strict=True)))
+        for model, rows in self.forecasts.items():
+            names = keys.forecast_names(length, list(rows))
+            keys.forecasts(model, length).add(dict(zip(names, rows.values(), strict=True)))
+
+
+@contextmanager
+def naming(subject: str, window: Window) -> Iterator[None]:
+    """Say where a failure happened. It is no longer bad input once the run is under way."""
+    stop_if_abandoned()
+    try:
+        yield
+    except UserCodeError as error:
+        raise TailcastError(f"{subject}: {error}") from error
+    except Exception as error:
+        where = f"{subject} failed on the {len(window.returns)}-row window ending {window.end}"
+        raise TailcastError(f"{where}: {type(error).__name__}: {error}") from error
