@@ -42,7 +42,8 @@ _STRETCH_BYTES = 24_000_000
 )
 def carry_through(batch: Batch) -> Gathered:
     """Refit some windows, solve their portfolios and forecast their VaR and ES."""
-    context, gathered = open_context(batch.store, batch.run), {}
+    context = open_context(batch.store, batch.run)
+    gathered: Gathered = {}
     try:
         for length in dict.fromkeys(step.window for step in batch.steps):
             space = _work(context, [step for step in batch.steps if step.window == length])

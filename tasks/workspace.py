@@ -62,7 +62,7 @@ class Workspace:
         for index in indices:
             window = self.window(index)
             if refit := fresh.get(index):
-                scenarios = window.select(refit.scenarios).astype(np.float64, order="C")
+                scenarios = window.select(refit.scenarios.astype(np.float64, order="C"))
                 yield index, window, scenarios, refit.summary
             else:
                 yield index, window, self.read(cube.scenarios, model, index), summaries[index]

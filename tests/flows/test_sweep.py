@@ -1,7 +1,7 @@
 import base64
 import re
-from collections import Counter
 import shutil
+from collections import Counter
 from xml.etree import ElementTree
 
 import numpy as np

@@ -60,7 +60,7 @@ def test_only_forecasts_of_another_tasks_orders_wait(context):
 
 def test_a_few_slow_fits_are_spread_over_the_workers(context):
     slow = {"marginal": "gh", "copula": "skew-t", "estimation": "eml"}
-    changes = {"windows": [162], "models.hr": slow, "models.ha": {**slow, "marginal": "nig"}}
+    changes = {"windows": [161], "models.hr": slow, "models.ha": {**slow, "marginal": "nig"}}
     assert [len(batches) for batches in shared_out(context(changes), workers=1)] == [1]
     assert len(shared_out(context(changes), workers=4)[0]) >= 2
 
