@@ -118,7 +118,7 @@ def test_ruin_ends_a_strategy_and_its_forecasts(backtest, prices):
     assert run.results["performance"].sel(metric="max_drawdown") == 1
 
 
-@pytest.mark.filterwarnings("ignore::tailcast.PriceWarning")
+@pytest.mark.filterwarnings("ignore::tailcast.models.errors.PriceWarning")
 @pytest.mark.parametrize("lag", [pytest.param(0, marks=pytest.mark.slow), 7])
 def test_a_task_knows_what_is_held_from_its_own_windows(lag, prices, tmp_path, scheduler):
     """Through a halt and a ruin, three windows a task give what one task for all does."""
