@@ -31,8 +31,8 @@ def analyse_study(
 ) -> AnalysisFolder:
     if not (study.analysis.marginals or (study.analysis.volatility and study.analysis.innovations)):
         raise InputError("analysis: no candidates are left to compare")
-    panel = read_panel(study.data)
-    whole = to_market(panel.prices, panel.gaps, study.data).returns.observed()
+    panel = read_panel(study.data, needs=study.needs(*study.models))
+    whole = to_market(panel.prices, panel.gaps, study.data, panel.side).returns.observed()
     returns = whole.common()
     if len(returns.dates) < FEWEST_TO_FILTER:
         raise InputError(
@@ -44,7 +44,8 @@ def analyse_study(
     small = workers is None and returns.values.size < _FEWEST_FOR_A_CLUSTER
     tell = listener or (lambda stage, share: None)
     # A price DataFrame need not travel to the workers.
-    light = study.model_copy(update={"data": study.data.model_copy(update={"prices": None})})
+    data = study.data.model_copy(update={"prices": None, "factors": None})
+    light = study.model_copy(update={"data": data})
 
     tell("Fitting marginals", 0.0)
     with _mapper(1 if small else worker_count(workers)) as mapper:

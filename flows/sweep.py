@@ -74,7 +74,9 @@ def _attempt(
     if (inputs := variant.inputs) is None:
         log.error("%s is invalid: %s", name, variant.problem)
         return Attempt(variant.labels, "invalid", error=variant.problem)
-    run = RunFolder.create(sweep.store, inputs.study, inputs.prices, inputs.gaps, sweep.id)
+    run = RunFolder.create(
+        sweep.store, inputs.study, inputs.prices, inputs.gaps, sweep.id, inputs.side
+    )
     log.info("%s is run %s.", name, run.id)
     try:
         with tags(*(caption({key: label})[:100] for key, label in variant.labels.items())):

@@ -16,7 +16,7 @@ from tailcast.storage.store import Store
 from tailcast.storage.store.records.bulletins import Bulletin
 from tailcast.storage.store.records.provenance import slug
 from tailcast.storage.store.records.runs import RunFolder
-from tailcast.tasks.planning.changes import STALE_AFTER, earlier_quotes, look_back, staleness
+from tailcast.tasks.planning.changes import STALE_AFTER, last_inputs, look_back, staleness
 from tailcast.tasks.planning.inputs import Inputs, check_inputs
 from tailcast.tasks.results.bulletin import compose, repeat
 
@@ -45,7 +45,7 @@ def launch_update(
         with watched():
             if stale_after < 0:
                 raise InputError(f"stale_after is a number of weekdays, got {stale_after}")
-            inputs = check_inputs(study, earlier_quotes(study, store))
+            inputs = check_inputs(study, *last_inputs(study, store))
             history = look_back(inputs, store)
             stale = staleness(inputs, stale_after, datetime.date.today())
             repeated = _repeat(history.current, inputs, stale)
@@ -63,7 +63,9 @@ def launch_update(
                 if repeated:
                     return _publish(repeated)
                 if (run := history.current) is None:
-                    run = RunFolder.create(store, study, inputs.prices, inputs.gaps)
+                    run = RunFolder.create(
+                        store, study, inputs.prices, inputs.gaps, side=inputs.side
+                    )
                     carry_out(run, address, compute.batch_size, listener)
                 bulletin = compose(run, history.baseline, inputs.quotes, stale)
                 news = _publish(News(run, bulletin, fresh=run != history.baseline))

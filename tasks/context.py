@@ -28,9 +28,15 @@ class RunContext:
     """Only a context made by `of` has one."""
 
     def __init__(
-        self, study: Study, prices: pd.DataFrame, store: Store, gaps: Iterable[Event]
+        self,
+        study: Study,
+        prices: pd.DataFrame,
+        store: Store,
+        gaps: Iterable[Event],
+        side: pd.DataFrame | None = None,
     ) -> None:
-        self.study, self.store, self.market = study, store, to_market(prices, gaps, study.data)
+        self.study, self.store = study, store
+        self.market = to_market(prices, gaps, study.data, side)
         self.timeline = Timeline(study, self.market, spacing(prices.index))
         self.keys = Keys(self.timeline, store)
         self.portfolios = Portfolios(self.timeline, self._solved)
@@ -40,7 +46,7 @@ class RunContext:
     @classmethod
     def of(cls, folder: RunFolder) -> Self:
         study = Study.parse(folder.manifest["study"], "resume")
-        context = cls(study, folder.prices, folder.store, folder.gaps)
+        context = cls(study, folder.prices, folder.store, folder.gaps, folder.side)
         context.folder = folder
         return context
 

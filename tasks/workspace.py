@@ -119,7 +119,7 @@ class Workspace:
             names = keys.names(choice, length, list(own))
             self._allocations(choice).add(dict(zip(names, own.values(), strict=True)))
         for model, rows in self.forecasts.items():
-            names = keys.forecast_names(length, list(rows))
+            names = keys.forecast_names(length, model, list(rows))
             keys.forecasts(model, length).add(dict(zip(names, rows.values(), strict=True)))
 
 

@@ -39,6 +39,16 @@ def sample_prices(rows=None, assets=None):
     return prices.iloc[:rows, :assets]
 
 
+def sample_bars(closes):
+    """Made-up opens, highs and lows around `closes`, with columns by field and asset."""
+    rng, size = np.random.default_rng(0), np.log(closes).diff().abs().ewm(span=10).mean().fillna(0)
+    noise = rng.standard_normal((*closes.shape, 3))
+    opens = closes.shift().fillna(closes) * np.exp(0.3 * size * noise[..., 0])
+    above, below = (np.exp(0.001 + 0.5 * size * np.abs(noise[..., k])) for k in (1, 2))
+    high, low = np.maximum(opens, closes) * above, np.minimum(opens, closes) / below
+    return pd.concat({"Open": opens, "High": high, "Low": low, "Close": closes}, axis=1)
+
+
 def small_study(**changes):
     """The paper's study in miniature; its limit can be met in some windows only."""
     cvar = {"objective": "max-return", "limit": 0.03, "bounds": None}

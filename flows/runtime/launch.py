@@ -9,7 +9,7 @@ from tailcast.models.errors import TailcastError
 from tailcast.models.study import Study
 from tailcast.storage.files import children
 from tailcast.storage.store import NUMERICS_VERSION, Store
-from tailcast.storage.store.records.provenance import describe, hash_prices
+from tailcast.storage.store.records.provenance import describe, has_inputs
 from tailcast.storage.store.records.runs import Folder, RunFolder
 from tailcast.tasks.planning.inputs import Inputs, check_inputs
 
@@ -30,7 +30,7 @@ def launch(
     inputs = check_inputs(study)
     idle = scheduler is None and _has_run(inputs, store)
     with session(store, compute, listener, study, idle=idle) as address:
-        folder = RunFolder.create(store, study, inputs.prices, inputs.gaps)
+        folder = RunFolder.create(store, study, inputs.prices, inputs.gaps, side=inputs.side)
         carry_out(folder, address, batch_size, listener)
     return folder
 
@@ -39,13 +39,15 @@ def _has_run(inputs: Inputs, store: Store) -> bool:
     """Whether a recent run was the same, so that all is likely cached. A wrong guess costs time."""
     if inputs.study.diagnostics:  # the store keeps none for later runs
         return False
-    same = (NUMERICS_VERSION, describe(inputs.study), hash_prices(inputs.prices))
+    same = (NUMERICS_VERSION, describe(inputs.study))
     with contextlib.suppress(TailcastError, OSError, KeyError):
         for path in sorted(children(store.root / RunFolder.kind), reverse=True)[:_RUNS_TO_RECALL]:
             run = RunFolder(store, path.name)
             if run.outcome["status"] == "completed":
                 made = run.manifest
-                if (made["numerics"], made["study"], made["inputs"]["prices"]) == same:
+                if (made["numerics"], made["study"]) == same and has_inputs(
+                    made, inputs.prices, inputs.side
+                ):
                     return True
     return False
 

@@ -111,7 +111,8 @@ def forecast_window(
     returns = positions[0].market.returns
     days = range(days.start, min(days.stop, len(returns.dates) + 1))
     later = np.nan_to_num(window.select(returns.values[days.start : days.stop - 1]))
-    rolled = recipe.days(*refit, window, later)
+    side = returns.side.take(slice(days.start, days.stop - 1), window.listed)
+    rolled = recipe.days(*refit, window, later, side)
     for offset, (day, one_step) in enumerate(zip(days, rolled, strict=True)):
         by_horizon = {1: one_step}
         luck = window_generator(recipe.seed, returns.dates[day - 1], 0).uniform(1e-9, 1 - 1e-9, 2)
@@ -120,7 +121,8 @@ def forecast_window(
                 continue
             if (horizon := position.case.horizon) not in by_horizon:
                 count = recipe.count(len(window.returns))
-                walk = recipe.walk(*refit, window, later[:offset], horizon, count)
+                so_far = side.take(slice(offset))
+                walk = recipe.walk(*refit, window, later[:offset], horizon, count, so_far)
                 by_horizon[horizon] = compound(walk)
             losses = -(by_horizon[horizon] @ window.select(position.exposure(day)))
             rows[offset, index] = recorder.record(losses, position.realized[day], luck)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from tailcast.models.events import Event
 from tailcast.models.joint.rolling import Day, Origin, roll_filters, walk_filters
 from tailcast.models.market.returns import Window
+from tailcast.models.market.side import Needs
 from tailcast.models.numerics.arrays import Floats, Indices
 from tailcast.models.numerics.draws import Draws
 from tailcast.models.specs.spec import Family, Spec
@@ -40,6 +41,11 @@ class Forecast:
 class ScenarioModel(Spec, ABC):
     simulated: ClassVar[bool] = True
     """False for a model that draws nothing and has one scenario per row of its window."""
+
+    @property
+    def needs(self) -> Needs:
+        """The side series that it reads from a window's `side`."""
+        return Needs()
 
     @abstractmethod
     def forecast(

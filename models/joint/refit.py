@@ -16,6 +16,7 @@ from tailcast.models.joint import ScenarioModel, describe_model
 from tailcast.models.joint.rolling import Day, Mapped, Origin
 from tailcast.models.market.flaws import find_flaws
 from tailcast.models.market.returns import ReturnKind, Window
+from tailcast.models.market.side import Side
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.draws import Draws, Sampling, window_generator
 from tailcast.models.specs.user_function import FOR_KEY
@@ -81,9 +82,14 @@ class Recipe:
         """Simple returns as the kind that the model is fitted on."""
         return np.log1p(simple) if self.returns == "log" else simple
 
+    def seen(self, window: Window) -> Window:
+        """A copy in the model's kind of returns, with only the side series that it asked for."""
+        side = window.side.only(self.model.needs).take(slice(None)).converted(self.modelled)
+        return replace(window, returns=self.modelled(window.returns).copy(order="K"), side=side)
+
     def refit(self, window: Window) -> Refit:
         forecast = self.model.forecast_window(
-            replace(window, returns=self.modelled(window.returns).copy(order="K")),
+            self.seen(window),
             Draws(self.scenarios, self._generator(window), self.sampling),
         )
         shape = (self.count(len(window.returns)), len(window.assets))
@@ -117,14 +123,27 @@ class Recipe:
         return Refit(scenarios.astype(np.float32), summary, forecast.fit)
 
     def roll(
-        self, scenarios: Floats, summary: RefitSummary, window: Window, later: Floats
+        self,
+        scenarios: Floats,
+        summary: RefitSummary,
+        window: Window,
+        later: Floats,
+        side: Side | None = None,
     ) -> Iterator[Floats]:
-        """The scenarios for the row after `window`, then for the row after each of `later`."""
-        for day in self.days(scenarios, summary, window, later):
+        """The scenarios for the row after `window`, then for the row after each of `later`.
+
+        `side` has the side series of those later rows.
+        """
+        for day in self.days(scenarios, summary, window, later, side):
             yield self._simple(day @ np.eye(len(window.assets))) if isinstance(day, Mapped) else day
 
     def days(
-        self, scenarios: Floats, summary: RefitSummary, window: Window, later: Floats
+        self,
+        scenarios: Floats,
+        summary: RefitSummary,
+        window: Window,
+        later: Floats,
+        side: Side | None = None,
     ) -> Iterator[Day]:
         """As `roll`, for those who only need `day @ weights`, which can cost far less."""
         yield scenarios
@@ -133,7 +152,7 @@ class Recipe:
             return
         # A scenario that was floored lay somewhere below a total loss, so it stays one.
         lost = np.nonzero(scenarios <= -1)
-        for day in self.model.roll(self._origin(scenarios, summary, window, later)):
+        for day in self.model.roll(self._origin(scenarios, summary, window, later, side)):
             if isinstance(day, Mapped) and self.returns == "simple":
                 yield Mapped(partial(_at_most_all_lost, day))
                 continue
@@ -157,6 +176,7 @@ class Recipe:
         later: Floats,
         steps: int,
         count: int,
+        side: Side | None = None,
     ) -> Iterator[Floats]:
         """Returns of shape (paths, assets) for each of the `steps` rows after `later`.
 
@@ -172,17 +192,24 @@ class Recipe:
         rng = self._generator(window, steps, len(later))
         draws = rng.permutation(max(len(scenarios), steps * count))[: steps * count]
         rows = draws.reshape(steps, count) % len(scenarios)
-        origin = self._origin(scenarios, summary, window, later)
+        origin = self._origin(scenarios, summary, window, later, side)
         walked = (
             self.model.walk(origin, rows) if summary.moves else (origin.scenarios[r] for r in rows)
         )
         yield from map(self._simple, walked)
 
     def _origin(
-        self, scenarios: Floats, summary: RefitSummary, window: Window, later: Floats
+        self,
+        scenarios: Floats,
+        summary: RefitSummary,
+        window: Window,
+        later: Floats,
+        side: Side | None,
     ) -> Origin:
         returns = self.modelled(np.concatenate([window.returns, later]))
-        history = replace(window, returns=returns, dates=None)
+        known = window.side.only(self.model.needs)
+        known = known.followed_by(side or Side()) if len(later) else known
+        history = replace(window, returns=returns, dates=None, side=known.converted(self.modelled))
         drawn = self.modelled(np.maximum(scenarios, _ALMOST_ALL))
         return Origin(drawn, summary.filters, summary.state, history, len(later))
 

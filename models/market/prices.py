@@ -1,11 +1,12 @@
 """Prices as a holder meets them: what each row earns, and what can be traded at its close."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from tailcast.models.market.returns import Returns
+from tailcast.models.market.side import Side
 from tailcast.models.market.stand_ins import with_stand_ins
 from tailcast.models.numerics.arrays import Dates, Flags, Floats, Indices
 
@@ -25,6 +26,7 @@ class Market:
     quoted: Flags
     delist_after: int | None = None
     bridging: bool = True
+    side: Side = field(default_factory=Side)
 
     @cached_property
     def last_prices(self) -> Floats:
@@ -64,11 +66,11 @@ class Market:
         dates, out = self.closes[1:], np.isnan(self.prices)
         values = self.earned
         if not self.closed.any():
-            return Returns(self.assets, dates, values)
+            return Returns(self.assets, dates, values, side=self.side)
         if not self.bridging:
             values = np.where(out[1:] | out[:-1], np.nan, values)
         values, stand_ins = with_stand_ins(values, self.waited)
-        return Returns(self.assets, dates, values, stand_ins, out[1:])
+        return Returns(self.assets, dates, values, stand_ins, out[1:], self.side)
 
 
 def _latest(marked: Flags) -> Indices:

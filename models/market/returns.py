@@ -1,12 +1,13 @@
 """Asset returns on a calendar, and the moving windows over them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from tailcast.models.market.side import Side
 from tailcast.models.numerics.arrays import Dates, Flags, Floats, Indices
 
 ReturnKind: TypeAlias = Literal["simple", "log"]
@@ -17,7 +18,7 @@ class Window:
     """All that a model may know on the day `end`: past simple returns, shape (rows, assets).
 
     It has only the assets with a return on every row. Unless that is all of the study's, `listed`
-    marks them among those. `dates` are those of its rows.
+    marks them among those. `dates` and `side` are those of its rows.
     """
 
     assets: tuple[str, ...]
@@ -25,6 +26,7 @@ class Window:
     returns: Floats
     listed: Flags | None = None
     dates: Dates | None = None
+    side: Side = field(default_factory=Side)
 
     @property
     def complete(self) -> bool:
@@ -56,6 +58,7 @@ class Returns:
     values: Floats
     stand_ins: Flags | None = None
     suspended: Flags | None = None
+    side: Side = field(default_factory=Side)
 
     def stops(self, length: int, step: int) -> range:
         """For each window, the row after its last: the first day that it forecasts."""
@@ -64,12 +67,14 @@ class Returns:
     def observed(self) -> "Returns":
         """Without the stand-ins, for uses that can do without rows."""
         made_up = False if self.stand_ins is None else self.stand_ins
-        return Returns(self.assets, self.dates, np.where(made_up, np.nan, self.values))
+        return Returns(
+            self.assets, self.dates, np.where(made_up, np.nan, self.values), side=self.side
+        )
 
     def common(self) -> "Returns":
         """The rows on which every asset has a return."""
-        rows = ~np.isnan(self.values).any(axis=1)
-        return Returns(self.assets, self.dates[rows], self.values[rows])
+        rows = np.asarray(~np.isnan(self.values).any(axis=1))
+        return Returns(self.assets, self.dates[rows], self.values[rows], side=self.side.take(rows))
 
     def listed(self, length: int, stop: int) -> Flags:
         """Which assets have a return on all `length` rows before `stop`, most of them their own."""
@@ -87,9 +92,12 @@ class Returns:
         # Copies, so that later rows cannot be reached and results cannot depend on alignment.
         dates = self.dates[rows].copy()
         if listed.all():
-            return Window(self.assets, end, self.values[rows].copy(), None, dates)
+            return Window(
+                self.assets, end, self.values[rows].copy(), None, dates, self.side.take(rows)
+            )
         own = np.ascontiguousarray(self.values[rows, listed])
-        return Window(tuple(compress(self.assets, listed)), end, own, listed, dates)
+        side = self.side.take(rows, listed)
+        return Window(tuple(compress(self.assets, listed)), end, own, listed, dates, side)
 
     @cached_property
     def _counts(self) -> Indices:

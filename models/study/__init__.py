@@ -1,6 +1,8 @@
 """The study specification: what to read, fit, hold and test."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import or_
 from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import (
@@ -17,6 +19,7 @@ from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.cases import Case, ExceedanceBacktest
 from tailcast.models.joint import ScenarioModel, describe_model, parse_model
 from tailcast.models.joint.refit import Recipe
+from tailcast.models.market.side import Needs
 from tailcast.models.numerics.draws import Sampling
 from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.strategy import Strategy
@@ -163,6 +166,10 @@ class Study(Spec):
             return []
         frequency = spacing or self.data.frequency
         return self.exceedance.cases(self.portfolios, assets, self.rebalance, frequency)
+
+    def needs(self, *models: str | None) -> Needs:
+        """The side series that these models read together. None stands for no model."""
+        return reduce(or_, (self.models[name].needs for name in models if name), Needs())
 
     def costs_of(self, strategy: str) -> Costs:
         return self.strategies[strategy].costs or self.costs or Costs()

@@ -22,8 +22,8 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
     relative to that file; all others, and those in `overrides`, to the working directory.
     """
     if isinstance(source, Study):
-        content, origin = source.model_dump(exclude={"data": {"prices"}}), ""
-        content["data"]["prices"] = source.data.prices
+        content, origin = source.model_dump(exclude={"data"}), ""
+        content["data"] = source.data.described(lambda prices: prices)
     elif isinstance(source, Mapping):
         content, origin = dict(source), ""
     else:
@@ -78,13 +78,22 @@ def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
 
 def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
     content = anchor_functions(content, folder)
-    data = content.get("data")
-    files = data.get("prices") if isinstance(data, Mapping) else None
+    if not isinstance(data := content.get("data"), Mapping):
+        return content
+    return {**content, "data": _located(data, folder)}
+
+
+def _located(data: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    if isinstance(factors := data.get("factors"), str | os.PathLike | list | tuple):
+        factors = {"prices": factors}
+    if isinstance(factors, Mapping):
+        data = {**data, "factors": _located(factors, folder)}
+    files = data.get("prices")
     files = [files] if isinstance(files, str | os.PathLike) else files
     if not isinstance(files, list | tuple):
-        return content
+        return data
     absolute = [
         locate(os.fspath(file), folder) if isinstance(file, str | os.PathLike) else file
         for file in files
     ]
-    return {**content, "data": {**content["data"], "prices": absolute}}
+    return {**data, "prices": absolute}

@@ -89,6 +89,8 @@ def _entry(kinds: Kinds, key: str) -> Kinds:
             return list_of(follow(key)[1])
         if kind is Data and key == "prices":
             return _options(tuple[str, ...] | None)
+        if kind is Data and key == "factors":
+            return _options(Data | tuple[str, ...] | None)
         if _is_a(kind, dict):
             return _options(get_args(kind)[1])
         if isinstance(kind, type) and issubclass(kind, BaseModel) and key in kind.model_fields:

@@ -13,6 +13,7 @@ import numpy as np
 
 from tailcast.models.errors import InputError, TailcastError
 from tailcast.models.market.returns import Window
+from tailcast.models.market.side import NOTHING, Needs
 from tailcast.storage.files import is_remote, locate, read_json, write_json
 
 FORMAT_VERSION = 1
@@ -105,7 +106,10 @@ def digest(description: Any) -> str:
     return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def fingerprint(window: Window) -> str:
-    """Identifies a window by its last day and the exact bits of its rows."""
+def fingerprint(window: Window, needs: Needs = NOTHING) -> str:
+    """Identifies a window by its last day and the exact bits of its rows and side series."""
     rows = np.ascontiguousarray(window.returns, dtype="<f8")
-    return f"{window.end}-{hashlib.sha256(rows.data).hexdigest()[:20]}"
+    content = hashlib.sha256(rows.data)
+    if needs:
+        content.update(window.side.only(needs).table().data)
+    return f"{window.end}-{content.hexdigest()[:20]}"

@@ -12,7 +12,7 @@ from tailcast.storage.inputs.prices.calendar.gaps import quoted
 from tailcast.storage.inputs.prices.calendar.periods import spacing
 from tailcast.storage.store import NUMERICS_VERSION, Store
 from tailcast.storage.store.records.bulletins import Bulletin, Rows, quotes_of
-from tailcast.storage.store.records.provenance import describe, hash_prices
+from tailcast.storage.store.records.provenance import describe, has_inputs
 from tailcast.storage.store.records.runs import RunFolder, list_runs
 from tailcast.tasks.planning.inputs import Inputs
 
@@ -29,9 +29,10 @@ class History:
     current: RunFolder | None
 
 
-def earlier_quotes(study: Study, store: Store) -> pd.DataFrame | None:
-    """The prices behind the study's last bulletin."""
-    return next((quotes_of(run) for run in _completed(study, store) if Bulletin.of(run)), None)
+def last_inputs(study: Study, store: Store) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    """The prices and the side series behind the study's last bulletin."""
+    run = next(filter(Bulletin.of, _completed(study, store)), None)
+    return (quotes_of(run), run.side) if run else (None, None)
 
 
 def look_back(inputs: Inputs, store: Store) -> History:
@@ -55,7 +56,7 @@ def _completed(study: Study, store: Store) -> Iterator[RunFolder]:
 def _is_current(run: RunFolder, inputs: Inputs) -> bool:
     # A run without `inputs` predates the next day's weights and forecasts.
     return bool(
-        run.manifest.get("inputs", {}).get("prices") == hash_prices(inputs.prices)
+        has_inputs(run.manifest, inputs.prices, inputs.side)
         and run.manifest["numerics"] == NUMERICS_VERSION
         and settings(run.manifest["study"]) == settings(describe(inputs.study))
         and (quoted(inputs.prices, run.gaps) == quoted(inputs.prices, inputs.gaps)).all()
@@ -64,7 +65,10 @@ def _is_current(run: RunFolder, inputs: Inputs) -> bool:
 
 def settings(described: dict[str, dict[str, object]]) -> dict[str, object]:
     """A study apart from where its prices are kept."""
-    return {**described, "data": {**described["data"], "prices": None}}
+    data = {**described["data"], "prices": None}
+    if isinstance(factors := data.get("factors"), dict):
+        data["factors"] = {**factors, "prices": None}
+    return {**described, "data": data}
 
 
 def revisions(old: pd.DataFrame, new: pd.DataFrame) -> Rows:

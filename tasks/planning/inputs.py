@@ -28,13 +28,16 @@ class Inputs:
     prices: pd.DataFrame
     gaps: list[Event]
     quotes: pd.DataFrame
+    side: pd.DataFrame | None = None
 
 
-def check_inputs(study: Study, earlier: pd.DataFrame | None = None) -> Inputs:
-    """`earlier` are the quotes of the last update; see `read_panel`."""
+def check_inputs(
+    study: Study, earlier: pd.DataFrame | None = None, earlier_side: pd.DataFrame | None = None
+) -> Inputs:
+    """`earlier` are the quotes of the last update, with its side series; see `read_panel`."""
     if not study.models and not study.strategies:
         raise InputError("the study has no `models` and no `strategies`, so nothing to run")
-    panel = read_panel(study.data, earlier)
+    panel = read_panel(study.data, earlier, study.needs(*study.models), earlier_side)
     prices, gaps = panel.prices, panel.gaps
     returns, longest = max(len(prices) - 1, 0), max(study.windows)
     if returns <= longest + study.lag:
@@ -51,7 +54,7 @@ def check_inputs(study: Study, earlier: pd.DataFrame | None = None) -> Inputs:
         with _under(f"models.{name}"):
             model.check(assets, min(study.windows))
     # Nothing here reads or writes the store.
-    context = RunContext(study, prices, Store(Path()), gaps)
+    context = RunContext(study, prices, Store(Path()), gaps, panel.side)
     _check_listings(context)
     _check_horizons(context)
     if study.costs:
@@ -62,7 +65,7 @@ def check_inputs(study: Study, earlier: pd.DataFrame | None = None) -> Inputs:
             study.costs_of(name).charges(assets, context.market.closes)
             _check_paths(strategy, study, len(assets))
             _check_shares(name, context)
-    return Inputs(study, prices, gaps, panel.quotes)
+    return Inputs(study, prices, gaps, panel.quotes, panel.side)
 
 
 @contextmanager

@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tailcast.models.market.side import Needs
 from tailcast.models.study.timeline import Timeline
 from tailcast.storage.store import NUMERICS_VERSION, Store, digest, fingerprint
 from tailcast.storage.store.cache.allocations import Allocations
@@ -25,6 +26,7 @@ class Keys:
     def __init__(self, timeline: Timeline, store: Store) -> None:
         self.timeline, self.study, self.store = timeline, timeline.study, store
         self._fingerprint = cache(self._hash_window)
+        self._running_hashes = cache(self._hash_rows)
 
     @property
     def choices(self) -> list[Choice]:
@@ -32,13 +34,18 @@ class Keys:
         own = [Choice(name) for name, spec in self.study.strategies.items() if spec.optimising]
         return own + [Choice(name, True) for name in self.study.frontier_strategies.values()]
 
-    def fingerprints(self, length: int, indices: Sequence[int] | None = None) -> list[str]:
+    def fingerprints(
+        self, length: int, model: str, indices: Sequence[int] | None = None
+    ) -> list[str]:
         """Here and below, of all windows unless `indices` picks some."""
-        return [self._fingerprint(length, index) for index in self._picked(length, indices)]
+        return self._windows(length, self.study.needs(model), indices)
 
-    def _hash_window(self, length: int, index: int) -> str:
+    def _windows(self, length: int, needs: Needs, indices: Sequence[int] | None) -> list[str]:
+        return [self._fingerprint(length, index, needs) for index in self._picked(length, indices)]
+
+    def _hash_window(self, length: int, index: int, needs: Needs) -> str:
         window = self.timeline.window(length, index)
-        return fingerprint(window) + ("" if window.complete else f"-{digest(window.assets)}")
+        return fingerprint(window, needs) + ("" if window.complete else f"-{digest(window.assets)}")
 
     def _picked(self, length: int, indices: Sequence[int] | None) -> Sequence[int]:
         return range(len(self.timeline.stops(length))) if indices is None else indices
@@ -58,9 +65,15 @@ class Keys:
 
     def names(self, choice: Choice, length: int, indices: Sequence[int] | None = None) -> list[str]:
         """What each window's portfolio is stored under."""
+        needs = self.study.needs(*self._models(choice))
         if self._needs_history(choice):
-            return self._histories(length, 0, indices)
-        return self.fingerprints(length, indices)
+            return self._histories(length, 0, needs, indices)
+        return self._windows(length, needs, indices)
+
+    def _models(self, choice: Choice) -> list[str | None]:
+        """Those that a portfolio depends on."""
+        chain = self.study.match_chain(choice.strategy)[: 1 if choice.frontier else None]
+        return [self.study.strategies[name].model for name in chain]
 
     def allocations(self, choice: Choice, length: int) -> Allocations:
         strategy = self.study.strategies[choice.strategy]
@@ -100,28 +113,35 @@ class Keys:
         }
         return Forecasts(self.store, description)
 
-    def forecast_names(self, length: int, indices: Sequence[int] | None = None) -> list[str]:
-        return self._histories(length, self.study.rebalance - 1 + self.timeline.reach, indices)
+    def forecast_names(
+        self, length: int, model: str, indices: Sequence[int] | None = None
+    ) -> list[str]:
+        holders = [own for name in self.study.portfolios for own in self._models(Choice(name))]
+        reach = self.study.rebalance - 1 + self.timeline.reach
+        return self._histories(length, reach, self.study.needs(model, *holders), indices)
 
     def _needs_history(self, choice: Choice) -> bool:
         """Whether the portfolio depends on more than its window's returns."""
         chain = (self.study.strategies[name] for name in self.study.match_chain(choice.strategy))
         return not choice.frontier and any(s.chained or s.shares is not None for s in chain)
 
-    def _histories(self, length: int, reach: int, indices: Sequence[int] | None) -> list[str]:
+    def _histories(
+        self, length: int, reach: int, needs: Needs, indices: Sequence[int] | None
+    ) -> list[str]:
         """Names for what depends on every price up to `reach` rows after a window."""
-        hashes, ends = self._running_hashes, self.timeline.end_dates(length)
+        hashes, ends = self._running_hashes(needs), self.timeline.end_dates(length)
         stops, last = self.timeline.stops(length), len(hashes) - 1
         return [
             f"{ends[index]}-{hashes[min(stops[index] + reach, last)]}"
             for index in self._picked(length, indices)
         ]
 
-    @cached_property
-    def _running_hashes(self) -> list[str]:
+    def _hash_rows(self, needs: Needs) -> list[str]:
         market, hashes = self.timeline.market, []
         running = hashlib.sha256(bytes(market.bridging))
         known = np.hstack([market.prices, market.last_prices, market.quoted])
+        if needs:
+            known = np.hstack([known, np.pad(market.side.only(needs).table(), ((1, 0), (0, 0)))])
         for date, row in zip(market.closes, np.nan_to_num(known), strict=True):
             running.update(str(date).encode() + row.tobytes())
             hashes.append(running.hexdigest()[:20])

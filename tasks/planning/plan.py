@@ -100,7 +100,7 @@ class Planner:
             for length in self._study.windows:
                 spec = context.keys.cube_spec(model, length)
                 if spec.key not in by_key:
-                    by_key[spec.key], empty = self._reserve(spec)
+                    by_key[spec.key], empty = self._reserve(spec, model)
                     fit = spec.recipe.model.seconds(len(spec.assets))
                     cost = 0.003 + fit + 8e-8 * self._cells(model, length)
                     plan.add(Step("refit", model, length, tuple(empty), cost))
@@ -110,9 +110,9 @@ class Planner:
         context.store.check_room(needed)
         context.folder.save_slots(slots)
 
-    def _reserve(self, spec: cubes.CubeSpec) -> tuple[list[Slot], list[int]]:
+    def _reserve(self, spec: cubes.CubeSpec, model: str) -> tuple[list[Slot], list[int]]:
         """A slot for every window, and the indices of those still to be filled."""
-        store, wanted = self._context.store, self._context.keys.fingerprints(spec.window)
+        store, wanted = self._context.store, self._context.keys.fingerprints(spec.window, model)
         found = self._sound(partial(cubes.survey, store, spec, wanted))
         if new := [index for index, name in enumerate(wanted) if name not in found]:
             names = [wanted[index] for index in new]
@@ -160,7 +160,8 @@ class Planner:
                 and (forecasts := context.keys.forecasts(model, length)).key not in seen
             ):
                 seen.add(forecasts.key)
-                stored, names = self._sound(forecasts.names), context.keys.forecast_names(length)
+                stored = self._sound(forecasts.names)
+                names = context.keys.forecast_names(length, model)
                 lacking = [index for index, name in enumerate(names) if name not in stored]
                 cost = 0.002 + 4e-9 * self._cells(model, length) * passes
                 plan.add(Step("exceedance", model, length, tuple(lacking), cost))

@@ -89,7 +89,7 @@ def _check_rival(inputs: Inputs, store: Store, rival: str | None) -> None:
     if rival not in assets:
         names = [*study.strategies, *assets]
         raise InputError(f"rival: {unknown('strategy or asset', rival, names)}")
-    context = RunContext(study, inputs.prices, store, inputs.gaps)
+    context = RunContext(study, inputs.prices, store, inputs.gaps, inputs.side)
     for length in study.windows:
         for date in context.timeline.end_dates(length)[
             ~context.timeline.listed(length)[:, assets.index(rival)]
@@ -98,12 +98,12 @@ def _check_rival(inputs: Inputs, store: Store, rival: str | None) -> None:
 
 
 def _work(inputs: Inputs, store: Store, planned: dict[str, set[str]]) -> tuple[int, int, int]:
-    context = RunContext(inputs.study, inputs.prices, store, inputs.gaps)
+    context = RunContext(inputs.study, inputs.prices, store, inputs.gaps, inputs.side)
     pairs = product(inputs.study.models, inputs.study.windows)
-    specs = {(spec := context.keys.cube_spec(*pair)).key: spec for pair in pairs}
+    specs = {(spec := context.keys.cube_spec(*pair)).key: (spec, pair[0]) for pair in pairs}
     windows = refits = size = 0
-    for key, spec in specs.items():
-        wanted = context.keys.fingerprints(spec.window)
+    for key, (spec, model) in specs.items():
+        wanted = context.keys.fingerprints(spec.window, model)
         lacking = set(wanted) - planned[key]
         if lacking:
             found = cubes.survey(store, spec, wanted)

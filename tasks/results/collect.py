@@ -101,7 +101,7 @@ def _versions_used(context: RunContext) -> Iterator[Versions]:
             yield from context.folder.cube(model, length).versions()
             if context.timeline.cases:
                 yield from context.keys.forecasts(model, length).versions(
-                    context.keys.forecast_names(length)
+                    context.keys.forecast_names(length, model)
                 )
 
 

@@ -45,7 +45,9 @@ def add_exceedances(grid: Grid) -> None:
         for position in positions:
             _add_position(grid, position, length)
         for model in study.models:
-            stored = context.keys.forecasts(model, length).read(context.keys.forecast_names(length))
+            stored = context.keys.forecasts(model, length).read(
+                context.keys.forecast_names(length, model)
+            )
             for index, position in enumerate(positions):
                 rows = np.full((len(position.weights), stored.shape[-1]), math.nan)
                 rows[length:] = stored[:, :, index].reshape(-1, rows.shape[1])[: len(rows) - length]

@@ -133,7 +133,7 @@ def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None)
         else Strategy(objective="fixed-weights", weights={rival: 1.0})
     )
     study = run.study.model_copy(update={"strategies": {strategy: held}})
-    portfolios = RunContext(study, run.prices, run.store, run.gaps).portfolios
+    portfolios = RunContext(study, run.prices, run.store, run.gaps, run.side).portfolios
     holdings = portfolios.holdings(strategy, window, run.study.costs_of(strategy))
     return pd.Series(holdings.wealth, run.prices.index[1:])
 

@@ -10,6 +10,7 @@ import pandas as pd
 from tailcast.models.errors import InputError, PriceWarning, unknown
 from tailcast.models.events import Event
 from tailcast.models.market.prices import Market
+from tailcast.models.market.side import NOTHING, Needs
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.calendar.gaps import (
     cell_events,
@@ -30,6 +31,9 @@ from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, is_over, p
 from tailcast.storage.inputs.prices.checks.findings import Finding, spans, summarise
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
 from tailcast.storage.inputs.prices.reading import Reading, read
+from tailcast.storage.inputs.prices.side import to_side
+from tailcast.storage.inputs.prices.side.bars import read_bars
+from tailcast.storage.inputs.prices.side.factors import read_factors, untraded
 
 _WARNINGS_OF_A_KIND = 3
 
@@ -40,17 +44,28 @@ class Panel:
 
     A price is positive, or NaN before the asset lists and once a gap has outlasted
     `data.fill_limit` and its own period. `quotes` are the prices before filling and thinning, to
-    the latest close.
+    the latest close. `side` is the table of the side series, if any was asked for.
     """
 
     prices: pd.DataFrame
     gaps: list[Event]
     quotes: pd.DataFrame
+    side: pd.DataFrame | None = None
 
 
-def read_panel(data: Data, earlier: pd.DataFrame | None = None) -> Panel:
-    """Warns of whatever looks wrong. `earlier` quotes supply rows that the file has since lost."""
-    reading, events = read(data), []
+def read_panel(
+    data: Data,
+    earlier: pd.DataFrame | None = None,
+    needs: Needs = NOTHING,
+    earlier_side: pd.DataFrame | None = None,
+) -> Panel:
+    """Warns of whatever looks wrong. What is `earlier` supplies rows that the files have lost."""
+    files, events = read(data, needs.bars), []
+    reading = files
+    if factors := untraded(files, data):
+        reading = replace(files, prices=files.prices.drop(columns=factors).dropna(how="all"))
+        if reading.prices.empty:
+            raise InputError("data.factors.assets: this leaves no asset to trade")
     own = reading.prices
     if earlier is not None:
         whole = with_history(own, earlier, indexed=data.values != "prices")
@@ -59,9 +74,16 @@ def read_panel(data: Data, earlier: pd.DataFrame | None = None) -> Panel:
         chosen, given, findings = _select(reading, data)
         panel = _on_calendar(chosen, given, data)
         _check_moving(panel.prices)
+        if needs.bars:
+            bars, faults = read_bars(files, panel.prices, earlier_side)
+            panel = replace(panel, side=bars, gaps=panel.gaps + faults)
     except InputError as error:
         raise InputError(f"{reading.origin}: {error}") from None
     findings += _suspects(given.loc[own.index[0] :], data) + _stopped(panel, data)
+    if needs.factors:
+        table, filled, found = read_factors(needs.factors, files, panel.prices, data, earlier_side)
+        side = pd.concat([panel.side, table], axis=1)
+        panel, findings = replace(panel, side=side, gaps=panel.gaps + filled), findings + found
     for line in summarise(findings, _WARNINGS_OF_A_KIND):
         warnings.warn(line, PriceWarning, stacklevel=3)
     for finding in findings:
@@ -86,12 +108,20 @@ def inspect_prices(data: Data) -> Reading:
     return replace(reading, prices=given, findings=findings + _suspects(given, data))
 
 
-def to_market(prices: pd.DataFrame, gaps: Iterable[Event], data: Data) -> Market:
+def to_market(
+    prices: pd.DataFrame, gaps: Iterable[Event], data: Data, side: pd.DataFrame | None = None
+) -> Market:
     values = np.ascontiguousarray(prices.to_numpy(), dtype="<f8")
     closes = prices.index.to_numpy().astype("datetime64[D]")
     own = quoted(prices, gaps)
     return Market(
-        tuple(prices.columns), closes, values, own, data.delist_after, data.fill_limit != 0
+        tuple(prices.columns),
+        closes,
+        values,
+        own,
+        data.delist_after,
+        data.fill_limit != 0,
+        to_side(side, prices),
     )
 
 

@@ -6,11 +6,12 @@ refused, with the `data` key that settles it.
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
+from tailcast.models.market.side import BAR_FIELDS
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.checks.rates import find_rates
@@ -29,25 +30,30 @@ _FRAME = "the price DataFrame"
 
 @dataclass(frozen=True)
 class Reading:
-    """Prices by rising date, NaN where missing, and for each file a description of its form."""
+    """Prices by rising date, NaN where missing, and for each file a description of its form.
+
+    `bars` has the opens, highs and lows as shares of the close, for the assets that have them.
+    """
 
     prices: pd.DataFrame
     origin: str
     forms: dict[str, str]
     findings: list[Finding]
+    bars: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def read(data: Data) -> Reading:
+def read(data: Data, with_bars: bool = False) -> Reading:
     """Everything in `data.prices`, before assets and dates are chosen or gaps are filled."""
     findings: list[Finding] = []
     if data.prices is None:
         raise InputError("data.prices: this key is required; give the path of a price file")
     if isinstance(data.prices, tuple):
         origin = ", ".join(map(shown, data.prices[:3])) + ", ..." * (len(data.prices) > 3)
-        parts = [s for file in open_sources(data.prices) for s in _from_file(file, data, findings)]
+        files = open_sources(data.prices)
+        parts = [s for file in files for s in _from_file(file, data, findings, with_bars)]
     elif isinstance(data.prices, pd.DataFrame):
         origin, table = _FRAME, frame_table(data.prices, _FRAME, "DataFrame", data)
-        parts = [read_series(table, "price", data, findings)]
+        parts = [read_series(table, "price", data, findings, with_bars)]
     else:
         raise InputError("prices must be a pandas DataFrame; convert others with .to_pandas()")
     named = _named(parts, data)
@@ -69,10 +75,21 @@ def read(data: Data) -> Reading:
         part.origin: part.form + f"; column {', '.join(map(repr, part.fields))}" * bool(part.fields)
         for part in parts
     }
-    return Reading(prices, origin, forms, [*_columns_taken(parts), *findings])
+    return Reading(prices, origin, forms, [*_columns_taken(parts), *findings], _bars(named))
 
 
-def _from_file(source: Source, data: Data, findings: list[Finding]) -> Iterator[Series]:
+def _bars(parts: list[Series]) -> dict[str, pd.DataFrame]:
+    bars = {}
+    for name in BAR_FIELDS if any(part.bars for part in parts) else ():
+        own = [p.bars[name].set_axis(p.values.columns, axis=1) for p in parts if p.bars]
+        # An asset may be spliced from several files.
+        bars[name] = pd.concat(own, axis=1, sort=True).T.groupby(level=0).first().T
+    return bars
+
+
+def _from_file(
+    source: Source, data: Data, findings: list[Finding], with_bars: bool
+) -> Iterator[Series]:
     if source.is_parquet:
         tables = [frame_table(read_parquet(source), source.name, "Parquet", data)]
     elif source.is_workbook:
@@ -80,7 +97,7 @@ def _from_file(source: Source, data: Data, findings: list[Finding]) -> Iterator[
     else:
         tables = find_tables(read_delimited(source, data, findings), data, findings)
     for table in tables:
-        series = read_series(table, source.stem, data, findings)
+        series = read_series(table, source.stem, data, findings, with_bars)
         yield replace(series, form=", ".join([*source.packing, series.form]))
 
 

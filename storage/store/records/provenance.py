@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -45,16 +46,19 @@ def slug(name: str) -> str:
 
 def describe(study: Study) -> dict[str, Any]:
     """The study with all its defaults, as JSON data. URLs lose any password or signature."""
-    described = study.model_dump(mode="json", exclude={"data": {"prices"}})
-    files = study.data.prices
-    described["data"]["prices"] = list(map(shown, files)) if isinstance(files, tuple) else None
-    return described
+    data = study.data.described(
+        lambda files: list(map(shown, files)) if isinstance(files, tuple) else None, "json"
+    )
+    return {"name": study.name, "data": data, **study.model_dump(mode="json", exclude={"data"})}
 
 
-def describe_inputs(study: Study, prices: pd.DataFrame) -> dict[str, Any]:
-    """The SHA-256 of the cleaned prices, and of each file that they came from."""
+def describe_inputs(
+    study: Study, prices: pd.DataFrame, side: pd.DataFrame | None = None
+) -> dict[str, Any]:
+    """The SHA-256 of the cleaned prices and side series, and of each file that they came from."""
     hashes: dict[str, str | None] = {}
-    for location in study.data.prices if isinstance(study.data.prices, tuple) else ():
+    files = (source.prices for source in study.data.sources() if isinstance(source.prices, tuple))
+    for location in chain.from_iterable(files):
         try:
             hashes |= dict(_hash_files(location))
         except (InputError, OSError):  # gone since it was read
@@ -64,6 +68,7 @@ def describe_inputs(study: Study, prices: pd.DataFrame) -> dict[str, Any]:
         "first": f"{prices.index[0]:%Y-%m-%d}",
         "last": f"{prices.index[-1]:%Y-%m-%d}",
         "files": hashes,
+        **({} if side is None else {"side": hash_prices(side)}),
     }
 
 
@@ -74,6 +79,13 @@ def hash_prices(prices: pd.DataFrame) -> str:
     content.update(prices.index.to_numpy().astype("datetime64[D]").astype("<i8").tobytes())
     content.update(np.where(np.isnan(values), np.nan, values).tobytes())  # NaN has many forms
     return content.hexdigest()
+
+
+def has_inputs(manifest: dict[str, Any], prices: pd.DataFrame, side: pd.DataFrame | None) -> bool:
+    """Whether a run recorded exactly these prices and side series."""
+    recorded = manifest.get("inputs", {})
+    hashes = (hash_prices(prices), None if side is None else hash_prices(side))
+    return (recorded.get("prices"), recorded.get("side")) == hashes
 
 
 def _hash_files(location: str) -> Iterator[tuple[str, str | None]]:

@@ -133,6 +133,7 @@ class RunFolder(Folder):
         prices: pd.DataFrame,
         gaps: list[Event],
         sweep: str | None = None,
+        side: pd.DataFrame | None = None,
     ) -> Self:
         """Start a run, keeping the cleaned `prices` so that its tasks all see the same data."""
         store.create()
@@ -140,7 +141,10 @@ class RunFolder(Folder):
         folder = cls(store, identifier)
         coords = {"date": prices.index.to_numpy(), "asset": list(prices.columns)}
         snapshot = xr.Dataset({"prices": (("date", "asset"), prices.to_numpy())}, coords)
-        manifest["inputs"] = describe_inputs(study, prices)
+        if side is not None:
+            snapshot["side"] = (("date", "series"), side.to_numpy())
+            snapshot.coords["series"] = list(side.columns)
+        manifest["inputs"] = describe_inputs(study, prices, side)
         manifest["gaps"] = [asdict(event) for event in gaps]
         manifest["sweep"] = sweep
         presence.enter(store, cls.kind, identifier)
@@ -159,12 +163,20 @@ class RunFolder(Folder):
 
     @cached_property
     def prices(self) -> pd.DataFrame:
+        return self._input("prices")
+
+    @cached_property
+    def side(self) -> pd.DataFrame | None:
+        """The highs, lows and factors, if a model reads any."""
+        return self._input("side") if "side" in self.manifest.get("inputs", {}) else None
+
+    def _input(self, name: str) -> pd.DataFrame:
         path = self.path / "prices.zarr"
         with reading(path):
-            prices = open_dataset(path)["prices"].to_pandas()
-            if self.manifest.get("inputs", {}).get("prices") not in (None, hash_prices(prices)):
+            table = open_dataset(path)[name].to_pandas()
+            if self.manifest.get("inputs", {}).get(name) not in (None, hash_prices(table)):
                 raise ValueError("the prices are not those that the run recorded")
-        return prices
+        return table
 
     @property
     def gaps(self) -> list[Event]:

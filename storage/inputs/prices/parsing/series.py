@@ -3,13 +3,14 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from tailcast.models.errors import InputError
+from tailcast.models.market.side import BAR_FIELDS
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.limits import check_limit
@@ -34,7 +35,8 @@ class Series:
     """One table's values, how they were written, and the labels of the columns chosen.
 
     `unnamed` marks a single asset to which the table gives no name. `captions` holds, for each
-    asset, all that stands above its column.
+    asset, all that stands above its column. `bars` has the opens, highs and lows, if they were
+    asked for, as shares of the close and shaped like `values`.
     """
 
     values: pd.DataFrame
@@ -44,9 +46,12 @@ class Series:
     fields: tuple[str, ...]
     unnamed: bool
     captions: list[list[str]]
+    bars: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) -> Series:
+def read_series(
+    table: Table, stem: str, data: Data, findings: list[Finding], with_bars: bool = False
+) -> Series:
     grid, body = table.grid, table.body
     if not body.size:
         raise InputError(f"{grid.origin} holds no prices")
@@ -100,7 +105,27 @@ def read_series(table: Table, stem: str, data: Data, findings: list[Finding]) ->
         form += f"; {data.values.replace('-', ' ')} in {unit}"
     unnamed = shape.by is None and list(shape.names.values()) == [""]
     captions = _captions(table, shape, numbers) * (1 if owners is None else len(names))
-    return Series(values, grid.origin, stem, form, fields, unnamed, captions)
+    bars = {}
+    if with_bars and any(shape.bars) and data.values == "prices":
+        wanted = {column: header.labels[column] for own in shape.bars for column in own.values()}
+        cells = parse_numbers(grid, body, wanted, [*labels][:12], data, usual).values
+        for name, shares in _shares(shape, dict(zip(wanted, cells.T, strict=True))).items():
+            shares[np.isnan(numbers.values)] = np.nan
+            bars[name] = _by_local_date(table, stamps, zones, owners, names, shares, data, [])
+    return Series(values, grid.origin, stem, form, fields, unnamed, captions, bars)
+
+
+def _shares(shape: Shape, columns: dict[int, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each field of the bars over the close on its own line, with a column for each asset."""
+    absent = np.full(len(next(iter(columns.values()))), np.nan)
+
+    def stacked(name: str) -> np.ndarray:
+        return np.column_stack(
+            [columns[own[name]] if name in own else absent for own in shape.bars]
+        )
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {name: stacked(name) / stacked("close") for name in BAR_FIELDS}
 
 
 def _check_signs(

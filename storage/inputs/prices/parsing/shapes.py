@@ -9,6 +9,7 @@ import numpy as np
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.parsing.bars import bar_columns
 from tailcast.storage.inputs.prices.parsing.headers import Header
 from tailcast.storage.inputs.prices.parsing.numbers import classify
 from tailcast.storage.inputs.prices.parsing.tables import Table, find_label
@@ -31,13 +32,14 @@ class Shape:
     """`names` gives the asset of each column to read; "" stands for the file's name.
 
     In a long table the assets are in the column `by`. `fields` are the labels of the columns
-    that were chosen among others.
+    that were chosen among others. `bars` has the `bar_columns` of each column in `names`, if any.
     """
 
     layout: str
     names: dict[int, str]
     fields: dict[int, str] = field(default_factory=dict)
     by: int | None = None
+    bars: tuple[dict[str, int], ...] = ()
 
 
 def choose_shape(
@@ -54,7 +56,9 @@ def choose_shape(
                 _check_identity(table, labels, by)
             rest = {column: label for column, label in labels.items() if column != by}
             column = _best_field(table, rest, data)
-            return Shape("long", {column: ""}, {column: rest[column]}, by)
+            return Shape(
+                "long", {column: ""}, {column: rest[column]}, by, (bar_columns(rest, column),)
+            )
     owners = header.owners
     # Naming its columns in data.assets reads any table as wide, Close and Open included.
     by_name = bool(set(data.assets or ()) & set(labels.values())) and not data.column
@@ -81,7 +85,8 @@ def choose_shape(
     for column, label in labels.items():
         groups.setdefault(owners.get(column, ""), {})[column] = label
     names = {_best_field(table, group, data): unescaped(name) for name, group in groups.items()}
-    return Shape("ohlc", names, {column: labels[column] for column in names})
+    bars = tuple(map(bar_columns, groups.values(), names))
+    return Shape("ohlc", names, {column: labels[column] for column in names}, bars=bars)
 
 
 def reads_as_wide(names: list[str]) -> bool:
