@@ -1,7 +1,5 @@
 """The backtest flow."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from functools import partial
 
 from prefect import flow, get_run_logger
@@ -22,7 +20,7 @@ from tailcast.tasks.batch import carry_through
 from tailcast.tasks.context import RunContext, open_context
 from tailcast.tasks.planning.batches import rounds
 from tailcast.tasks.planning.plan import Plan, Planner
-from tailcast.tasks.results.collect import Gathered, collect_results, write_report
+from tailcast.tasks.results.collect import collect_results, write_report
 from tailcast.tasks.retries import TRANSIENT_IO, patiently
 
 
@@ -46,7 +44,7 @@ def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
         ]
 
         progress.advance("Writing results")
-        collect_results.with_options(**TRANSIENT_IO)(store, run, _gather(done))
+        collect_results.with_options(**TRANSIENT_IO)(store, run)
         stop_if_cancelled()
         # A variant's report is written when someone asks for it.
         if reported := not context.folder.sweep:
@@ -82,14 +80,6 @@ def _plan(context: RunContext) -> Plan:
         context.folder.note_repair(problem)
     log.info("%d of %d windows need fitting.", plan.fitted, plan.windows)
     return plan
-
-
-def _gather(results: Sequence[Gathered]) -> Gathered:
-    gathered: Gathered = defaultdict(dict)
-    for result in results:
-        for key, by_window in result.items():
-            gathered[key].update(by_window)
-    return gathered
 
 
 def _await_records(on_dask: int, local: int) -> None:

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, cast
 from tailcast.models.errors import InputError, StoreError
 
 DRAFT = ".draft-"
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 _PASSING = {
     getattr(errno, name, None)
     for name in (
@@ -182,6 +183,69 @@ def _upload(draft: Path, path: Path) -> None:
         remote.fs.pipe_file(f"{remote.path}/zarr.json", root)
 
 
+def read_files(folder: Path, names: Sequence[str]) -> list[bytes | None]:
+    """Each file's content, or None if it is absent. On S3 the requests overlap."""
+    if not is_remote(folder):
+        return [_read(f"{folder}/{name}") for name in names]
+    remote: Any = folder
+    keys = [f"{remote.path}/{name}" for name in names]
+    found = remote.fs.cat_ranges(keys, None, None, on_error="return") if keys else []
+    for own in found:
+        if isinstance(own, BaseException) and not isinstance(own, FileNotFoundError):
+            raise own
+    return [own if isinstance(own, bytes) else None for own in found]
+
+
+def _read(path: str) -> bytes | None:
+    try:
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123  (a Path would double the cost)
+            return file.readall()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def replace_files(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Each file appears whole, over any that was there, but may not outlast a power cut."""
+    if is_remote(folder):
+        remote: Any = folder
+        remote.fs.pipe({f"{remote.path}/{name}": content for name, content in contents.items()})
+        return
+    root, token = str(folder), os.urandom(8).hex()
+    for name, content in contents.items():
+        target = f"{root}/{name}"
+        _replace(target, f"{target.rpartition('/')[0]}/{DRAFT}{token}", content)
+
+
+def _replace(target: str, draft: str, content: bytes) -> None:
+    try:
+        handle = os.open(draft, _NEW_FILE, 0o666)
+    except FileNotFoundError:
+        _make_folder(target.rpartition("/")[0])
+        handle = os.open(draft, _NEW_FILE, 0o666)
+    try:
+        try:
+            left = memoryview(content)
+            while left:
+                left = left[os.write(handle, left) :]
+        finally:
+            os.close(handle)
+        os.replace(draft, target)  # noqa: PTH105
+    except BaseException:
+        remove(Path(draft))
+        raise
+
+
+def _make_folder(path: str) -> None:
+    try:
+        os.mkdir(path)  # noqa: PTH102
+    except FileExistsError:
+        pass
+    except FileNotFoundError:
+        _make_folder(os.path.dirname(path))  # noqa: PTH120
+        with suppress(FileExistsError):
+            os.mkdir(path)  # noqa: PTH102
+
+
 def write_text(path: Path, text: str) -> None:
     with creating(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.write(text)
@@ -200,8 +264,8 @@ def read_json(path: Path) -> Any:
 
 def write_checked(folder: Path, stem: str, content: Any) -> None:
     """Write STEM.CRC.json. A changed digit leaves JSON valid, so the name carries a checksum."""
-    text = json.dumps(content, allow_nan=False) + "\n"
-    write_text(folder / f"{stem}.{zlib.crc32(text.encode()):08x}.json", text)
+    raw = (json.dumps(content, allow_nan=False) + "\n").encode()
+    replace_files(folder, {f"{stem}.{zlib.crc32(raw):08x}.json": raw})
 
 
 def read_checked(path: Path) -> Any:

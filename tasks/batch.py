@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import cast
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
 from prefect.states import Cancelled
 
 from tailcast.models.events import Event
@@ -18,7 +18,6 @@ from tailcast.tasks.frontier import frontier
 from tailcast.tasks.planning.batches import Batch, extent
 from tailcast.tasks.planning.plan import Stage, Step
 from tailcast.tasks.refit import refit
-from tailcast.tasks.results.collect import Gathered
 from tailcast.tasks.retries import TRANSIENT_IO
 from tailcast.tasks.workspace import Workspace
 
@@ -40,20 +39,18 @@ _STRETCH_BYTES = 24_000_000
     persist_result=False,
     **TRANSIENT_IO,
 )
-def carry_through(batch: Batch) -> Gathered:
+def carry_through(batch: Batch) -> State[None] | None:
     """Refit some windows, solve their portfolios and forecast their VaR and ES."""
     context = open_context(batch.store, batch.run)
-    gathered: Gathered = {}
     try:
         for length in dict.fromkeys(step.window for step in batch.steps):
-            space = _work(context, [step for step in batch.steps if step.window == length])
-            gathered |= {(model, length): own for model, own in space.p_values.items()}
+            _work(context, [step for step in batch.steps if step.window == length])
     except AbandonedError:  # Prefect takes a returned state for the task's own
-        return cast(Gathered, Cancelled(message="Its run has ended."))
-    return gathered
+        return Cancelled(message="Its run has ended.")
+    return None
 
 
-def _work(context: RunContext, steps: list[Step]) -> Workspace:
+def _work(context: RunContext, steps: list[Step]) -> None:
     space, counts = Workspace(context, steps[0].window), [Counter[str]() for _ in steps]
     for stretch in _stretches(context, steps):
         for step, kinds in zip(steps, counts, strict=True):
@@ -68,7 +65,6 @@ def _work(context: RunContext, steps: list[Step]) -> Workspace:
         for step, kinds in zip(steps, counts, strict=True)
     ]
     get_run_logger().info("%s", "\n".join(lines))
-    return space
 
 
 def _stretches(context: RunContext, steps: list[Step]) -> Iterator[set[int]]:

@@ -18,7 +18,7 @@ from tailcast.models.portfolio.strategy import Allocation
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.positions import positions
 from tailcast.storage.files import DamageError
-from tailcast.storage.store.cache.cubes import Cube
+from tailcast.storage.store.cache.cubes import Cube, usable
 from tailcast.tasks.abandoned import stop_if_abandoned
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.keys import Choice
@@ -62,7 +62,7 @@ class Workspace:
         for index in indices:
             window = self.window(index)
             if refit := fresh.get(index):
-                scenarios = window.select(refit.scenarios.astype(np.float64, order="C"))
+                scenarios = usable(refit.scenarios)
                 yield index, window, scenarios, refit.summary
             else:
                 yield index, window, self.read(cube.scenarios, model, index), summaries[index]
@@ -112,7 +112,7 @@ class Workspace:
         return self._positions[first, last]
 
     def save(self) -> None:
-        """Store the portfolios and forecasts, each series as one piece."""
+        """Store the portfolios, forecasts and diagnostics, each series as one piece."""
         keys, length = self.context.keys, self.length
         for choice in self._choices:
             own = self._solved[self._allocation_key(choice)]
@@ -121,6 +121,9 @@ class Workspace:
         for model, rows in self.forecasts.items():
             names = keys.forecast_names(length, model, list(rows))
             keys.forecasts(model, length).add(dict(zip(names, rows.values(), strict=True)))
+        for model, rows in self.p_values.items():
+            names = keys.fingerprints(length, model, list(rows))
+            keys.p_values(model, length).add(dict(zip(names, rows.values(), strict=True)))
 
 
 @contextmanager

@@ -37,8 +37,6 @@ def launch(
 
 def _has_run(inputs: Inputs, store: Store) -> bool:
     """Whether a recent run was the same, so that all is likely cached. A wrong guess costs time."""
-    if inputs.study.diagnostics:  # the store keeps none for later runs
-        return False
     same = (NUMERICS_VERSION, describe(inputs.study))
     with contextlib.suppress(TailcastError, OSError, KeyError):
         for path in sorted(children(store.root / RunFolder.kind), reverse=True)[:_RUNS_TO_RECALL]:

@@ -1,4 +1,4 @@
-"""The names under which the store keeps a study's cubes, portfolios and forecasts."""
+"""The names under which the store keeps a study's cubes, and all that comes of them."""
 
 import hashlib
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from tailcast.models.study.timeline import Timeline
 from tailcast.storage.store import NUMERICS_VERSION, Store, digest, fingerprint
 from tailcast.storage.store.cache.allocations import Allocations
 from tailcast.storage.store.cache.cubes import CubeSpec
+from tailcast.storage.store.cache.diagnostics import PValues
 from tailcast.storage.store.cache.forecasts import Forecasts
 
 
@@ -119,6 +120,12 @@ class Keys:
         holders = [own for name in self.study.portfolios for own in self._models(Choice(name))]
         reach = self.study.rebalance - 1 + self.timeline.reach
         return self._histories(length, reach, self.study.needs(model, *holders), indices)
+
+    def p_values(self, model: str, length: int) -> PValues:
+        """By fingerprint. Tests draw numbers of their own, so the seed counts for every model."""
+        tests = list(self.study.diagnostics.tests if self.study.diagnostics else ())
+        cube = self.cube_spec(model, length).key
+        return PValues(self.store, {"cube": cube, "tests": tests, "seed": self.study.seed})
 
     def _needs_history(self, choice: Choice) -> bool:
         """Whether the portfolio depends on more than its window's returns."""

@@ -75,12 +75,7 @@ class Planner:
         self._plan_refits(plan)
         self._plan_frontiers(plan)
         self._plan_exceedances(plan)
-        study, assets = self._study, len(self._context.market.assets)
-        for model, length in product(study.models, study.windows):
-            every = tuple(range(len(self._context.timeline.stops(length))))
-            if study.diagnostics:
-                cost = 0.0015 * assets * (1 + len(study.diagnostics.tests))
-                plan.add(Step("diagnose", model, length, every, cost))
+        self._plan_diagnoses(plan)
         return plan
 
     def _sound(self, look: Callable[[list[Damage]], Found]) -> Found:
@@ -165,6 +160,17 @@ class Planner:
                 lacking = [index for index, name in enumerate(names) if name not in stored]
                 cost = 0.002 + 4e-9 * self._cells(model, length) * passes
                 plan.add(Step("exceedance", model, length, tuple(lacking), cost))
+
+    def _plan_diagnoses(self, plan: Plan) -> None:
+        study, keys, seen = self._study, self._context.keys, set()
+        assets = len(self._context.market.assets)
+        for model, length in product(study.models, study.windows):
+            if study.diagnostics and (p_values := keys.p_values(model, length)).key not in seen:
+                seen.add(p_values.key)
+                stored, names = self._sound(p_values.names), keys.fingerprints(length, model)
+                lacking = [index for index, name in enumerate(names) if name not in stored]
+                cost = 0.0015 * assets * (1 + len(study.diagnostics.tests))
+                plan.add(Step("diagnose", model, length, tuple(lacking), cost))
 
     def _solving_seconds(self, choice: Choice, model: str, length: int) -> float:
         strategy = self._study.strategies[choice.strategy]

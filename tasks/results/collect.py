@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Iterator
 from itertools import product
-from typing import TypeAlias
 
 import numpy as np
 from prefect import task
@@ -12,7 +11,6 @@ from prefect.cache_policies import NO_CACHE
 
 from tailcast.models.errors import TailcastWarning
 from tailcast.models.events import Event
-from tailcast.models.numerics.arrays import Floats
 from tailcast.report.page import render_report
 from tailcast.storage.files import write_text
 from tailcast.storage.store.cache.libraries import Versions, differences
@@ -21,9 +19,6 @@ from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.forecasts import add_exceedances
 from tailcast.tasks.results.strategies import add_frontiers, add_strategies
 
-Gathered: TypeAlias = dict[tuple[str, int], dict[int, Floats]]
-"""What tasks returned for each window, by model and window length."""
-
 
 @task(
     name="results",
@@ -31,14 +26,14 @@ Gathered: TypeAlias = dict[tuple[str, int], dict[int, Floats]]
     cache_policy=NO_CACHE,
     persist_result=False,
 )
-def collect_results(store: str, run: str, p_values: Gathered) -> None:
+def collect_results(store: str, run: str) -> None:
     """Follow each strategy through time, test the forecasts and store the results."""
     grid = Grid(open_context(store, run))
     add_strategies(grid)
     add_frontiers(grid)
     add_exceedances(grid)
     _add_parameters(grid)
-    _add_diagnostics(grid, p_values)
+    _add_diagnostics(grid)
     _note_listings(grid)
     _note_libraries(grid)
     events = sorted(grid.events, key=lambda e: (e.source, e.window or 0, e.date))
@@ -72,10 +67,13 @@ def _add_parameters(grid: Grid) -> None:
             grid.put("shared_parameters", at, "refit shared_parameter", table)
 
 
-def _add_diagnostics(grid: Grid, p_values: Gathered) -> None:
-    grid.axes["diagnostic"] = list(grid.study.diagnostics.tests if grid.study.diagnostics else ())
-    for (model, length), by_window in p_values.items():
-        table = [by_window[index] for index in sorted(by_window)]
+def _add_diagnostics(grid: Grid) -> None:
+    study, keys = grid.study, grid.context.keys
+    if not study.diagnostics:
+        return
+    grid.axes["diagnostic"] = list(study.diagnostics.tests)
+    for model, length in product(study.models, study.windows):
+        table = keys.p_values(model, length).read(keys.fingerprints(length, model))
         at = {"model": model, "window": length}
         grid.put("diagnostic_p_value", at, "refit asset diagnostic", table)
 
@@ -99,6 +97,9 @@ def _versions_used(context: RunContext) -> Iterator[Versions]:
             )
         for model in study.models:
             yield from context.folder.cube(model, length).versions()
+            if study.diagnostics:
+                names = context.keys.fingerprints(length, model)
+                yield from context.keys.p_values(model, length).versions(names)
             if context.timeline.cases:
                 yield from context.keys.forecasts(model, length).versions(
                     context.keys.forecast_names(length, model)

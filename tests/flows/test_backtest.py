@@ -1,4 +1,5 @@
 import re
+import shutil
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -8,7 +9,7 @@ import pytest
 from scipy import stats
 
 import tailcast
-from support import ask, assert_same_results, small_study
+from support import ask, assert_same_results, small_study, snapshot
 from tailcast.models import volatility
 
 
@@ -194,3 +195,16 @@ def test_rolling_diagnostics_count_rejections_per_asset(filtered, prices, tmp_pa
     )
     assert tmp_path / "diagnostics.csv" in filtered.export(tmp_path)
     assert "Rejections by asset" in filtered.report().read_text()
+
+
+def test_rolling_diagnostics_are_cached_verified_and_pruned(filtered, prices, cli, monkeypatch):
+    store = shutil.copytree(filtered.path.parent.parent, "tailcast-store")
+    stored = snapshot(f"{store}/diagnostics")
+    monkeypatch.delattr("tailcast.flows.runtime.cluster.local.Child")  # so no cluster can start
+    assert_same_results(tailcast.run(small_study(**FILTERED), prices=prices), filtered)
+    assert snapshot(f"{store}/diagnostics") == stored
+
+    (lost := next(path for path in stored if path.match("p_values/c/0/0/0"))).unlink()
+    assert f"{lost.parents[4]} is missing or damaged" in cli("store", "verify", code=1).out
+    cli("store", "prune", *(f"--run={run}" for run in tailcast.runs()["id"]))
+    assert not snapshot(f"{store}/diagnostics")

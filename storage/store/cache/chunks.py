@@ -1,40 +1,114 @@
-"""Reading one window of a cube part.
+"""The chunks of a cube part: one of scenarios, one of the fit and one of the summary per window."""
 
-A local chunk is read straight from its file, since zarr's machinery costs ten times the reading.
-Both arrays are stored with no compression and a CRC-32C checksum.
-"""
-
-from collections.abc import Sequence
+import json
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import xarray as xr
-from numcodecs import CRC32C, VLenUTF8
 from numpy.typing import NDArray
+from pydantic_core import to_json
 
-from tailcast.storage.files import is_remote
+from tailcast.models.numerics.arrays import Dates
+from tailcast.storage.files import read_files, replace_files
+from tailcast.storage.store import digest
+from tailcast.storage.store.arrays import Array, Group, whole, write_group
 
-_CHECKSUM = CRC32C(location="end")
-
-
-def read_scenarios(path: Path, part: xr.Dataset, position: int) -> NDArray[np.float32]:
-    returns = part["returns"].variable
-    if is_remote(path):
-        return returns[position].to_numpy()
-    raw = _CHECKSUM.decode((path / f"returns/c/{position}/0/0").read_bytes())
-    return np.frombuffer(raw, "<f4").reshape(returns.shape[1:])
-
-
-def read_summaries(path: Path, part: xr.Dataset, positions: Sequence[int]) -> list[str]:
-    """Empty where a window is not complete."""
-    if is_remote(path):
-        return list(part["summary"].variable[list(positions)].to_numpy().tolist())
-    return [_text(path / f"summary/c/{position}") for position in positions]
+_BY_WINDOW = ("returns", "fit", "summary")
+_CHECKSUM_BYTES = 4
+_FEW_ASSETS = 4
+"""Up to so many, a fit takes one block of a disk whether it is compressed or not."""
 
 
-def _text(chunk: Path) -> str:
-    try:
-        (text,) = VLenUTF8().decode(_CHECKSUM.decode(chunk.read_bytes()))
-    except FileNotFoundError:
-        return ""
-    return str(text)
+def chunk_name(array: str, position: int) -> str:
+    return f"{array}/c/{position}/0/0" if array == "returns" else f"{array}/c/{position}"
+
+
+def part_name(fingerprints: list[str]) -> str:
+    return f"{fingerprints[0][:10]}_{fingerprints[-1][:10]}_{digest(fingerprints)[:12]}.zarr"
+
+
+class Part:
+    """Callers turn its errors into damage with `reading`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def create(
+        self, spec: dict[str, Any], fingerprints: list[str], dates: Dates, scenarios: int
+    ) -> None:
+        """With its labels, and room for every window."""
+        count, size = len(dates), (scenarios, len(spec["assets"]))
+        packed = ("crc32c",) if size[1] <= _FEW_ASSETS else ("zstd", "crc32c")
+        dims, labelled = ("date", "scenario", "asset"), {"coordinates": "fingerprint"}
+        # Compression would save 8% of the scenarios' space; a checksum catches a damaged chunk.
+        arrays = {
+            "returns": Array(dims, (count, *size), (1, *size), "float32", ("crc32c",), labelled),
+            "fit": Array(dims[:1], (count,), (1,), "string", packed, labelled),
+            "summary": Array(dims[:1], (count,), (1,), "string", ("crc32c",), labelled),
+        }
+        files = {f"{name}/zarr.json": array.metadata() for name, array in arrays.items()}
+        files |= whole("date", ("date",), dates) | whole("fingerprint", ("date",), fingerprints)
+        write_group(self.path, {"spec": spec}, files | whole("asset", ("asset",), spec["assets"]))
+
+    @cached_property
+    def labels(self) -> tuple[list[str], list[str]]:
+        """Fingerprints and assets. A lost chunk reads as blanks, but the name hashes them."""
+        group = Group(self.path, ("fingerprint", "date", "asset"))
+        names, assets = group["fingerprint"].tolist(), group["asset"].tolist()
+        if not (
+            self.path.name == part_name(names)
+            and np.datetime_as_string(group["date"], "D").tolist() == [n[:10] for n in names]
+            and assets == group.attributes["spec"]["assets"]
+            and self._arrays["returns"].shape[::2] == (len(names), len(assets))
+        ):
+            raise ValueError("its labels are not those that were written")
+        return names, assets
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of one window's scenarios."""
+        return self._arrays["returns"].shape[1:]
+
+    @property
+    def scenario_bytes(self) -> int:
+        return 4 * math.prod(self.shape) + _CHECKSUM_BYTES
+
+    def fetch(self, array: str, positions: Sequence[int]) -> list[bytes | None]:
+        return read_files(self.path, [chunk_name(array, position) for position in positions])
+
+    def text(self, array: str, content: bytes | None) -> str:
+        """A fetched fit or summary; empty if it was not written."""
+        return "" if content is None else str(self._arrays[array].decode(content)[0])
+
+    def scenarios(self, position: int) -> NDArray[np.float32] | None:
+        (content,) = self.fetch("returns", [position])
+        return None if content is None else self._arrays["returns"].decode(content)[0]
+
+    def write_scenarios(self, position: int, scenarios: NDArray[np.float32]) -> None:
+        """Rows that the window lacks are NaN."""
+        if spare := self.shape[0] - len(scenarios):
+            scenarios = np.pad(scenarios, ((0, spare), (0, 0)), constant_values=np.nan)
+        content = self._arrays["returns"].encode(scenarios.reshape(self.shape))
+        replace_files(self.path, {chunk_name("returns", position): content})
+
+    def write_records(self, array: str, records: Mapping[int, dict[str, Any]]) -> None:
+        """Fits or summaries, by position."""
+        encode = self._arrays[array].encode
+        chunks = {chunk_name(array, at): encode([_json(own)]) for at, own in records.items()}
+        replace_files(self.path, chunks)
+
+    @cached_property
+    def _arrays(self) -> dict[str, Array]:
+        found = read_files(self.path, [f"{name}/zarr.json" for name in _BY_WINDOW])
+        if None in found:
+            raise FileNotFoundError("an array's zarr.json is not there")
+        return dict(zip(_BY_WINDOW, map(Array.parse, found), strict=True))
+
+
+def _json(record: dict[str, Any]) -> str:
+    """Python's encoder takes ten times as long over numbers, but only it refuses NaN."""
+    text = to_json(record).decode()
+    return json.dumps(record, allow_nan=False) if "NaN" in text or "Infinity" in text else text

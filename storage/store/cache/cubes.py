@@ -5,19 +5,18 @@ All windows of one model, window length and asset list share a folder. It holds 
 one for the windows that they lack, so nothing is ever resized or rewritten.
 """
 
-import json
-import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
-import xarray as xr
-from zarr.codecs import Crc32cCodec, ZstdCodec
+from numpy.typing import NDArray
+from pydantic_core import from_json
 
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import Recipe, Refit, RefitSummary
@@ -25,11 +24,11 @@ from tailcast.models.numerics.arrays import Dates, Floats
 from tailcast.storage.files import Damage, DamageError, children, reading
 from tailcast.storage.store import NUMERICS_VERSION, Store, digest
 from tailcast.storage.store.cache import libraries
-from tailcast.storage.store.cache.chunks import read_scenarios, read_summaries
+from tailcast.storage.store.cache.chunks import Part, part_name
 from tailcast.storage.store.cache.cube_parts import inspect
-from tailcast.storage.store.datasets import open_dataset, write_dataset, zarr_store
 
-_DIMS = ("date", "scenario", "asset")
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Slot(NamedTuple):
@@ -91,32 +90,19 @@ def survey(
 
 def add_part(store: Store, spec: CubeSpec, fingerprints: list[str], dates: Dates) -> list[Slot]:
     """Create empty slots for new windows."""
-    import dask.array  # only the driver needs it
-
-    name = f"cubes/{spec.key}/{dates[0]}_{dates[-1]}_{digest(fingerprints)[:12]}.zarr"
-    shape = (len(dates), spec.scenarios, len(spec.assets))
-    blank = np.full(len(dates), "", dtype=object)
-    part = xr.Dataset(
-        {
-            "returns": (_DIMS, dask.array.empty(shape, dtype="float32", chunks=(1, -1, -1))),
-            "fit": ("date", blank),
-            "summary": ("date", blank),
-        },
-        coords={
-            "date": dates.astype("datetime64[ns]"),
-            "asset": list(spec.assets),
-            "fingerprint": ("date", fingerprints),
-        },
-        attrs={"spec": spec.describe()},
-    )
-    # Compression would save 8% of the scenarios' space; a checksum catches a damaged chunk.
-    encoding = {
-        "returns": {"fill_value": math.nan, "compressors": [Crc32cCodec()]},
-        "fit": {"chunks": (1,), "fill_value": "", "compressors": [ZstdCodec(), Crc32cCodec()]},
-        "summary": {"chunks": (1,), "fill_value": "", "compressors": [Crc32cCodec()]},
-    }
-    write_dataset(store.root / name, part, encoding=encoding, compute=False)
+    name = f"cubes/{spec.key}/{part_name(fingerprints)}"
+    Part(store.root / name).create(spec.describe(), fingerprints, dates, spec.scenarios)
     return [Slot(name, position) for position in range(len(dates))]
+
+
+def usable(scenarios: NDArray[np.float32]) -> Floats:
+    """A window's scenarios without the NaN of unlisted assets and of spare rows."""
+    if np.isnan(scenarios).any():
+        scenarios = scenarios[:, ~np.isnan(scenarios[0])]
+        scenarios = scenarios[~np.isnan(scenarios).all(axis=1)]
+        if not scenarios.size or np.isnan(scenarios).any():
+            raise ValueError("a window has no scenarios")
+    return scenarios.astype(np.float64, order="C")
 
 
 class Cube:
@@ -124,95 +110,93 @@ class Cube:
 
     def __init__(self, store: Store, slots: Sequence[Slot]) -> None:
         self._root, self._slots = store.root, slots
-        self._parts: dict[str, xr.Dataset] = {}
+        self._parts: dict[str, Part] = {}
 
-    def write(self, refits: dict[int, Refit]) -> None:
+    def write(self, refits: Mapping[int, Refit]) -> None:
         """Store refits by window index. The summary goes last: it marks a window as complete."""
         libraries.record(self._folder, (self._slots[index].name for index in refits))
-        for part, region, indices in self._stretches(sorted(refits)):
-            block = [refits[index] for index in indices]
-            shape = (len(block), *self._open(part)["returns"].shape[1:])
-            returns = np.full(shape, np.nan, dtype=np.float32)
-            for target, refit in zip(returns, block, strict=True):
-                target[: len(refit.scenarios)] = refit.scenarios
-            contents = {
-                "returns": (_DIMS, returns),
-                "fit": ("date", _texts([refit.fit for refit in block])),
-            }
-            marks = {"summary": ("date", _texts([_record(refit.summary) for refit in block]))}
-            for variables in (contents, marks):
-                xr.Dataset(variables).to_zarr(
-                    zarr_store(self._root / part),
-                    zarr_format=3,
-                    region={"date": region},
-                    mode="r+",
-                    consolidated=False,
-                )
+        for part, indices in self._by_part(refits):
+            block = {position: refits[index] for position, index in indices.items()}
+            for position, refit in block.items():
+                part.write_scenarios(position, refit.scenarios)
+            part.write_records("fit", {at: refit.fit for at, refit in block.items()})
+            part.write_records("summary", {at: _record(own.summary) for at, own in block.items()})
 
     def scenarios(self, index: int) -> Floats:
-        """One window's scenarios, without the NaN of unlisted assets and of spare rows."""
-        part, position = self._slots[index]
-        with _reading(self._root / part):
-            values = read_scenarios(self._root / part, self._open(part), position)
-            if np.isnan(values).any():
-                values = values[:, ~np.isnan(values[0])]
-                values = values[~np.isnan(values).all(axis=1)]
-                if not values.size or np.isnan(values).any():
-                    raise ValueError(f"window {position} has no scenarios")
-        return values.astype(np.float64, order="C")
+        """One window's scenarios, as `usable` gives them."""
+        part, stored = self._place(index)[0], self._padded(index)
+        with _reading(part.path):
+            return usable(stored)
 
     def summaries(self, indices: Sequence[int] | None = None) -> list[RefitSummary]:
-        records: list[dict[str, Any]] = []
-        for part, region, _ in self._stretches(
-            range(len(self._slots)) if indices is None else indices
-        ):
-            path, positions = self._root / part, range(region.start, region.stop)
-            with _reading(path):
-                records += map(json.loads, read_summaries(path, self._open(part), positions))
-        return [
-            RefitSummary(**{**record, "events": tuple(Event(**e) for e in record["events"])})
-            for record in records
-        ]
+        wanted, found = range(len(self._slots)) if indices is None else indices, {}
+        for part, own in self._by_part(wanted):
+            with _reading(part.path):
+                for index, content in zip(own.values(), part.fetch("summary", [*own]), strict=True):
+                    found[index] = _summary(from_json(part.text("summary", content)))
+        return [found[index] for index in wanted]
 
     def fit(self, index: int) -> dict[str, Any]:
-        part, position = self._slots[index]
-        with _reading(self._root / part):
-            return dict(json.loads(str(self._open(part)["fit"].variable[position].to_numpy())))
+        part, position = self._place(index)
+        with _reading(part.path):
+            return dict(from_json(part.text("fit", *part.fetch("fit", [position]))))
 
-    def lazy(self) -> xr.DataArray:
-        """All windows as one Dask-backed array."""
-        parts = {part for part, _ in self._slots}
-        opened = {part: open_dataset(self._root / part, dask=True)["returns"] for part in parts}
-        stretches = self._stretches(range(len(self._slots)))
-        most = max(array.sizes["scenario"] for array in opened.values())
-        for part, array in opened.items():
-            if spare := most - array.sizes["scenario"]:
-                opened[part] = array.pad(scenario=(0, spare))
-        return xr.concat([opened[part][region] for part, region, _ in stretches], "date")
+    def lazy(self) -> "xr.DataArray":
+        """All windows as one Dask-backed array. A window that is missing raises an error."""
+        import dask.array
+        import xarray as xr
+
+        names, rows = [""] * len(self._slots), 0
+        for part, indices in self._by_part(range(len(names))):
+            with _reading(part.path):
+                (labels, assets), rows = part.labels, max(rows, part.shape[0])
+            for position, index in indices.items():
+                names[index] = labels[position]
+        key = f"scenarios-{uuid4().hex}"
+        values = dask.array.Array(
+            {(key, index, 0, 0): (self._slab, index, rows) for index in range(len(names))},
+            key,
+            ((1,) * len(names), (rows,), (len(assets),)),
+            np.float32,
+        )
+        coords = {
+            "date": np.array([name[:10] for name in names], "datetime64[ns]"),
+            "asset": np.array(assets, object),
+            "fingerprint": ("date", np.array(names, object)),
+        }
+        return xr.DataArray(values, coords, ("date", "scenario", "asset"), "returns")
 
     def versions(self) -> list[libraries.Versions]:
         return libraries.recorded(self._folder, (slot.name for slot in self._slots))
+
+    def _slab(self, index: int, rows: int) -> NDArray[np.float32]:
+        stored = self._padded(index)
+        return np.pad(stored, ((0, rows - len(stored)), (0, 0)), constant_values=np.nan)[None]
+
+    def _padded(self, index: int) -> NDArray[np.float32]:
+        part, position = self._place(index)
+        with _reading(part.path):
+            if (stored := part.scenarios(position)) is None:
+                raise ValueError(f"window {position} has no scenarios")
+        return stored
 
     @property
     def _folder(self) -> Path:
         return (self._root / self._slots[0].part).parent
 
-    def _open(self, part: str) -> xr.Dataset:
-        if part not in self._parts:
-            self._parts[part] = open_dataset(self._root / part)
-        return self._parts[part]
+    def _place(self, index: int) -> tuple[Part, int]:
+        name, position = self._slots[index]
+        if name not in self._parts:
+            self._parts[name] = Part(self._root / name)
+        return self._parts[name], position
 
-    def _stretches(self, indices: Sequence[int]) -> Iterator[tuple[str, slice, list[int]]]:
-        """Group `indices` into runs of neighbouring slots."""
-
-        def offset(item: tuple[int, int]) -> tuple[str, int]:
-            part, position = self._slots[item[1]]
-            return part, position - item[0]
-
-        for (part, _), group in groupby(enumerate(indices), key=offset):
-            members = [index for _, index in group]
-            first = self._slots[members[0]].position
-            yield part, slice(first, first + len(members)), members
+    def _by_part(self, indices: Iterable[int]) -> Iterable[tuple[Part, dict[int, int]]]:
+        """Each part with those of `indices` that it holds, by position."""
+        found: dict[Part, dict[int, int]] = defaultdict(dict)
+        for index in indices:
+            part, position = self._place(index)
+            found[part][position] = index
+        return found.items()
 
 
 @contextmanager
@@ -232,5 +216,5 @@ def _record(summary: RefitSummary) -> dict[str, Any]:
     return {**vars(summary), "events": list(map(vars, summary.events))}
 
 
-def _texts(records: list[dict[str, Any]]) -> np.ndarray:
-    return np.array([json.dumps(record, allow_nan=False) for record in records], dtype=object)
+def _summary(record: dict[str, Any]) -> RefitSummary:
+    return RefitSummary(**{**record, "events": tuple(Event(**own) for own in record["events"])})

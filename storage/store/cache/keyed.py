@@ -29,5 +29,7 @@ class Keyed:
         return libraries.recorded(self._folder, windows)
 
     def _describe(self, windows: Iterable[str]) -> None:
-        write_json(self._folder / "spec.json", self.description)
-        libraries.record(self._folder, windows)
+        folder = self._folder
+        if not (folder / "spec.json").exists():
+            write_json(folder / "spec.json", self.description)
+        libraries.record(folder, windows)

@@ -17,7 +17,7 @@ from tailcast.models.study import Study
 from tailcast.storage.files import DamageError, children, read_json, reading, write_json
 from tailcast.storage.store import Store, digest
 from tailcast.storage.store.cache.cubes import Cube, Slot
-from tailcast.storage.store.datasets import load_dataset, open_dataset, write_dataset
+from tailcast.storage.store.datasets import load_dataset, write_dataset
 from tailcast.storage.store.records import presence
 from tailcast.storage.store.records.provenance import begin, describe_inputs, hash_prices
 
@@ -172,8 +172,9 @@ class RunFolder(Folder):
 
     def _input(self, name: str) -> pd.DataFrame:
         path = self.path / "prices.zarr"
+        stored = load_dataset(path)
         with reading(path):
-            table = open_dataset(path)[name].to_pandas()
+            table = stored[name].to_pandas()
             if self.manifest.get("inputs", {}).get(name) not in (None, hash_prices(table)):
                 raise ValueError("the prices are not those that the run recorded")
         return table

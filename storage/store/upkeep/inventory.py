@@ -1,5 +1,6 @@
 """What a store holds, from one listing of it."""
 
+import re
 from collections import Counter, defaultdict
 from contextlib import suppress
 from functools import cached_property
@@ -11,7 +12,9 @@ from tailcast.storage.store.records.presence import present
 from tailcast.storage.store.records.runs import Folder, RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 
-CACHES = ("cubes", "portfolios", "forecasts")
+DERIVED = ("portfolios", "forecasts", "diagnostics")
+"""What is computed from a cube."""
+CACHES = ("cubes", *DERIVED)
 KINDS = (*CACHES, "runs", "sweeps", "analyses", "alerts")
 
 
@@ -70,7 +73,7 @@ class Inventory:
             with suppress(DamageError):  # it has not planned yet, or never did
                 for (model, window), slots in run.slots.items():
                     users[slots[0].part.split("/")[1]][f"{run.name}: {model}, {window}"] = None
-        windows = Counter(name.split("/")[1] for name in self.files if "/summary/c/" in name)
+        windows = Counter(n.split("/")[1] for n in self.files if re.search(r"/summary/c/\d+$", n))
         found = [
             CubeUsage(key := name.split("/")[1], list(users[key]), windows[key], size)
             for name, size in self.entries("cubes").items()

@@ -15,7 +15,7 @@ from tailcast.storage.files import DRAFT, DamageError, read_json, remove
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.presence import Presence, withdraw
 from tailcast.storage.store.records.runs import Folder, RunFolder
-from tailcast.storage.store.upkeep.inventory import KINDS, Inventory
+from tailcast.storage.store.upkeep.inventory import CACHES, DERIVED, KINDS, Inventory
 
 _DRAFT = re.compile(rf"(?:(?:{'|'.join(KINDS)}|running)/(?:.*/)?)?{re.escape(DRAFT)}[^/]+")
 _OURS = re.compile(r"\w+/(\d{8}-\d{6}-[a-z0-9-]+|[0-9a-f]{20}(/.*)?)")
@@ -167,7 +167,7 @@ class _Survey:
         for name, size in found.entries("cubes", 2).items():
             if name not in used and name.split("/")[1] in keys and name.endswith(".zarr"):
                 unused[name] = size
-        for kind in ("portfolios", "forecasts"):
+        for kind in DERIVED:
             for name, size in found.entries(kind).items():
                 if (cube := self._cube_of(name)) and cube not in keys:
                     unused[name] = size
@@ -195,7 +195,7 @@ class _Survey:
             for name, size in self._folders.items()
             if not any(f"{name}/{mark}" in files for mark in marks)
         }
-        for kind in ("cubes", "forecasts"):
+        for kind in CACHES:
             for name, size in found.entries(kind, 2).items():
                 if name.endswith(".zarr") and f"{name}/zarr.json" not in files:
                     halves[name] = size

@@ -1,14 +1,17 @@
 """Reading a whole store back, to find damage before someone needs the data."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from tailcast.models.errors import InputError
 from tailcast.storage.files import Damage, DamageError, read_json, reading
 from tailcast.storage.store import Store, digest
-from tailcast.storage.store.cache import allocations, cube_parts, forecasts, libraries
+from tailcast.storage.store.cache import allocations, cube_parts, libraries
+from tailcast.storage.store.cache.diagnostics import PValues
+from tailcast.storage.store.cache.forecasts import Forecasts
 from tailcast.storage.store.records.runs import Folder, RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 from tailcast.storage.store.upkeep.inventory import CACHES, Inventory
@@ -33,7 +36,12 @@ def verify_store(store: Store) -> Findings:
             positions = cube_parts.read_back(store.root / name, found.rebuildable)
             filled.update((name, position) for position in positions)
             found.counts["windows"] += len(positions)
-    for kind, read in (("portfolios", allocations.read_all), ("forecasts", forecasts.read_all)):
+    readers: dict[str, Callable[[Path, list[Damage]], Sized]] = {
+        "portfolios": allocations.read_all,
+        "forecasts": Forecasts.read_all,
+        "diagnostics": PValues.read_all,
+    }
+    for kind, read in readers.items():
         for name in inventory.entries(kind):
             found.counts[kind] += len(read(store.root / name, found.rebuildable))
             if f"{name}/spec.json" in inventory.files:

@@ -6,7 +6,6 @@ import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 import psutil
 import pytest
@@ -88,15 +87,15 @@ def failing(client, action, code, times):
     """On each worker, let `times` reads or writes of scenarios fail with that errno."""
 
     def target():
-        from zarr.storage import _local
+        from tailcast.storage import files
 
-        return {"read": (Path, "read_bytes"), "write": (_local, "_put")}[action]
+        return files, {"read": "_read", "write": "_replace"}[action]
 
     def install():
         real, left = getattr(*target()), [times]
 
         def faulty(path, *arguments, **options):
-            if "returns/c/7" in path.as_posix() and left[0]:
+            if "returns/c/7" in path and left[0]:
                 left[0] -= 1
                 raise OSError(code, os.strerror(code))
             return real(path, *arguments, **options)

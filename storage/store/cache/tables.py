@@ -1,0 +1,67 @@
+"""An array of numbers for each window, as zarr groups that are only ever added to."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from tailcast.models.errors import StoreError
+from tailcast.models.numerics.arrays import Floats
+from tailcast.storage.files import Damage, DamageError, children, has_dataset, is_remote, reading
+from tailcast.storage.store import digest
+from tailcast.storage.store.arrays import Group, whole, write_group
+from tailcast.storage.store.cache.keyed import Keyed
+
+
+class Tables(Keyed):
+    """Each group holds a batch of windows in the array `variable`; a window's has `dims`."""
+
+    variable: ClassVar[str]
+    dims: ClassVar[tuple[str, ...]]
+
+    def names(self, damage: list[Damage] | None = None) -> set[str]:
+        return set(self.read_all(self._folder, [] if damage is None else damage))
+
+    def read(self, names: Sequence[str]) -> Floats:
+        """Shape (windows, *dims)."""
+        found = self.read_all(self._folder, [])
+        try:
+            return np.array([found[name] for name in names])
+        except KeyError as error:
+            raise StoreError(f"the {self.kind} {self.key} lack the window {error}") from None
+
+    def add(self, batch: dict[str, Floats]) -> None:
+        self._describe(batch)
+        names, values = list(batch), np.array(list(batch.values()))
+        arrays = whole("name", ("name",), names) | whole(
+            self.variable, ("name", *self.dims), values
+        )
+        path = self._folder / f"windows-{digest(names)}.zarr"
+        write_group(path, {"sha256": _checksum(values)}, arrays)
+
+    @classmethod
+    def read_all(cls, folder: Path, damage: list[Damage]) -> dict[str, Floats]:
+        """The content of every sound group, by window. The other groups are added to `damage`."""
+        found: dict[str, Floats] = {}
+        for path in children(folder):
+            if path.suffix != ".zarr" or (is_remote(path) and not has_dataset(path)):
+                continue
+            try:
+                with reading(path):
+                    batch = Group(path)
+                    names, values = batch["name"].tolist(), batch[cls.variable]
+                    expected = (f"windows-{digest(names)}", batch.attributes["sha256"])
+                    if (path.stem, _checksum(values)) != expected:
+                        raise ValueError("its checksum differs")
+            except DamageError as error:
+                damage.append(Damage(path, str(error)))
+            else:
+                found.update(zip(names, values, strict=True))
+        return found
+
+
+def _checksum(values: Floats) -> str:
+    """A lost chunk reads as NaN, which here also means that no figure was due."""
+    return hashlib.sha256(np.nan_to_num(values, nan=-0.0).astype("<f8").tobytes()).hexdigest()
