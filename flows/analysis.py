@@ -9,6 +9,7 @@ import numpy as np
 
 from tailcast.flows.runtime.cluster.local import client_options, dask_cluster, worker_count
 from tailcast.models.errors import InputError
+from tailcast.models.market.side import Needs
 from tailcast.models.study import Study
 from tailcast.models.study.analysis import dependence
 from tailcast.models.study.analysis.assets import analyse_asset
@@ -31,7 +32,8 @@ def analyse_study(
 ) -> AnalysisFolder:
     if not (study.analysis.marginals or (study.analysis.volatility and study.analysis.innovations)):
         raise InputError("analysis: no candidates are left to compare")
-    panel = read_panel(study.data, needs=study.needs(*study.models))
+    filters = Needs(bars=any(own.needs.bars for own in study.analysis.volatility))
+    panel = read_panel(study.data, needs=study.needs(*study.models) | filters)
     whole = to_market(panel.prices, panel.gaps, study.data, panel.side).returns.observed()
     returns = whole.common()
     if len(returns.dates) < FEWEST_TO_FILTER:
@@ -50,9 +52,11 @@ def analyse_study(
     tell("Fitting marginals", 0.0)
     with _mapper(1 if small else worker_count(workers)) as mapper:
         assets, logits = [], {}
-        for record, logit in mapper(
-            partial(analyse_asset, light), whole.assets, [x[~np.isnan(x)] for x in whole.values.T]
-        ):
+        every = whole.side.bars
+        known = list(enumerate(~np.isnan(whole.values.T)))
+        samples = [whole.values[rows, column] for column, rows in known]
+        bars = [None if every is None else every[rows, column] for column, rows in known]
+        for record, logit in mapper(partial(analyse_asset, light), whole.assets, samples, bars):
             assets.append(record)
             if logit is not None:
                 logits[record["asset"]] = dependence.on_common_rows(logit, whole, record["asset"])

@@ -20,15 +20,14 @@ def diagnose_window(
     """p-values, shape (assets, names); NaN where a test does not apply."""
     generators = window_generator(recipe.seed, window.end).spawn(len(window.assets))
     table = np.full((len(window.assets), len(names)), np.nan)
-    columns = recipe.modelled(window.returns).T
-    for row, asset, x, rng in zip(table, window.assets, columns, generators, strict=True):
+    returns, laws = recipe.modelled(window.returns), fit.get("marginals", {})
+    for column, (row, asset, rng) in enumerate(zip(table, window.assets, generators, strict=True)):
+        x = returns[:, column]
         residuals, arma = x, 0
         if asset in fit.get("filters", {}):
-            fitted = filter_from_dict(fit["filters"][asset])
+            fitted = filter_from_dict(fit["filters"][asset], window.side.bars_of(column))
             residuals, arma = fitted.standardised(x), fitted.arma
-        law = (
-            marginal_from_dict(fit["marginals"][asset]).distribution if "marginals" in fit else None
-        )
+        law = marginal_from_dict(laws[asset]).distribution if asset in laws else None
         for name, verdict in run_diagnostics(Evidence(x, residuals, law, arma, rng), names).items():
             row[names.index(name)] = verdict.p_value
     return table

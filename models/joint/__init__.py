@@ -6,7 +6,9 @@ from typing import Any
 from tailcast.models.errors import InputError
 from tailcast.models.joint.base import JointModel, ScenarioModel
 from tailcast.models.joint.composed import ComposedModel
+from tailcast.models.joint.dcc import Adcc, Dcc
 from tailcast.models.joint.historical import Historical
+from tailcast.models.joint.ledoit_wolf import LedoitWolf
 from tailcast.models.joint.multivariate import MultivariateNormal, MultivariateSkewT, MultivariateT
 from tailcast.models.joint.python import PythonModel
 from tailcast.models.joint.riskmetrics import RiskMetrics
@@ -18,6 +20,7 @@ joint: Registry[JointModel] = Registry("joint model", "tailcast.joint", JointMod
 joint.register(
     Historical, RiskMetrics, MultivariateNormal, MultivariateT, MultivariateSkewT, PythonModel
 )
+joint.register(LedoitWolf, Dcc, Adcc)
 
 
 RECOMMENDED = {

@@ -15,8 +15,11 @@ from tailcast.models.joint.eml import Margin, refine
 from tailcast.models.marginals import Marginal, MarginalOption, marginal
 from tailcast.models.marginals.auto import AutoMarginal
 from tailcast.models.marginals.parametric import Parametric
+from tailcast.models.market.returns import Window
+from tailcast.models.market.side import Needs, Side
 from tailcast.models.numerics import logits
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.draws import Draws
 from tailcast.models.numerics.ranks import rank_logits
 from tailcast.models.specs.spec import PURPOSE
 from tailcast.models.volatility import Constant, VolatilityFit, VolatilityOption
@@ -47,6 +50,10 @@ class ComposedModel(ScenarioModel):
     def _families(self) -> list[Marginal]:
         return [self.marginal, *self.marginal_by_asset.values()]
 
+    @property
+    def needs(self) -> Needs:
+        return self.volatility.needs
+
     def seconds(self, assets: int) -> float:
         two_steps = assets * self.volatility.seconds(self.marginal) + self.copula.seconds(assets)
         return two_steps * (30 if self.estimation == "eml" else 1)
@@ -60,11 +67,19 @@ class ComposedModel(ScenarioModel):
         if self.volatility.filters and window < FEWEST_TO_FILTER:
             raise InputError(f"a filter needs windows of at least {FEWEST_TO_FILTER}, not {window}")
 
+    def forecast_window(self, window: Window, draws: Draws) -> Forecast:
+        return self.forecast(window.returns, window.assets, draws, window.side)
+
     def forecast(
-        self, returns: Floats, assets: tuple[str, ...], draw: Callable[[int], Floats]
+        self,
+        returns: Floats,
+        assets: tuple[str, ...],
+        draw: Callable[[int], Floats],
+        side: Side | None = None,
     ) -> Forecast:
         families = [self.marginal_by_asset.get(asset, self.marginal) for asset in assets]
-        pairs = list(map(self._fit_asset, returns.T, families))
+        bars = map((side or Side()).bars_of, range(len(assets)))
+        pairs = list(map(self._fit_asset, returns.T, families, bars))
         fitted = [fit for fit, _ in pairs]
 
         # AR lags use up each asset's first rows. An asset that never moved has one possible
@@ -141,14 +156,16 @@ class ComposedModel(ScenarioModel):
             detail = f"no {self.copula.name} copula: {error}; used the Gaussian one"
             return replace(fit, events=(Event("fit-failed", detail), *fit.events))
 
-    def _fit_asset(self, returns: Floats, family: Marginal) -> tuple[VolatilityFit, Floats]:
+    def _fit_asset(
+        self, returns: Floats, family: Marginal, bars: Floats | None
+    ) -> tuple[VolatilityFit, Floats]:
         """One asset's fit, and the logits of its residuals. Each fallback asks less of the data."""
         events = []
         for volatility in (
             (self.volatility, Constant()) if self.volatility.filters else (Constant(),)
         ):
             try:
-                fit = volatility.fit(returns, family)
+                fit = volatility.fit_with_bars(returns, family, bars)
                 observed = fit.innovations.distribution.sample_logits(fit.residuals)
                 break
             except FitError as error:

@@ -60,7 +60,8 @@ def roll_filters(origin: Origin) -> Iterator[Floats]:
     shift, scale = np.zeros(shape), np.ones(shape)
     for column, asset in enumerate(history.assets):
         if asset in origin.filters:
-            paths = filter_from_dict(origin.filters[asset]).predict(history.returns[:, column])
+            own = filter_from_dict(origin.filters[asset], history.side.bars_of(column))
+            paths = own.predict(history.returns[:, column])
             means, spreads = (path[-origin.later - 1 :] for path in paths)
             scale[:, column] = spreads[1:] / spreads[0]
             shift[:, column] = means[1:] - scale[:, column] * means[0]
@@ -73,7 +74,8 @@ def walk_filters(origin: Origin, rows: Indices) -> Iterator[Floats]:
     filtered = {}
     for column, asset in enumerate(origin.history.assets):
         if asset in origin.filters:
-            own, past = filter_from_dict(origin.filters[asset]), origin.history.returns[:, column]
+            own = filter_from_dict(origin.filters[asset], origin.history.side.bars_of(column))
+            past = origin.history.returns[:, column]
             mean, spread = (path[-origin.later - 1] for path in own.predict(past))
             innovations = (origin.scenarios[:, column] - mean) / spread
             filtered[column] = own.simulate(past, map(innovations.take, rows))

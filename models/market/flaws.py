@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tailcast.models.events import Event
-from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.arrays import Flags, Floats
 
 LONGEST_STANDSTILL = 20
 """Rows in a row with the same return from which prices count as stale."""
@@ -23,6 +23,11 @@ def longest_standstill(returns: Floats) -> int:
     """The longest run of equal values."""
     changes = np.flatnonzero(np.diff(returns))
     return int(np.diff(changes, prepend=-1, append=returns.size - 1).max())
+
+
+def is_moving(returns: Floats) -> Flags:
+    """Which columns vary by far more than float32's rounding; cash at a fixed rate does not."""
+    return np.asarray(returns.std(axis=0) > 1e-4 * np.abs(returns.mean(axis=0)))
 
 
 def find_flaws(returns: Floats, asset: str) -> list[Event]:

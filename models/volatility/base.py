@@ -1,7 +1,7 @@
 """What all volatility families share: the mean equation, and the two ways to fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -17,6 +17,7 @@ from tailcast.models.marginals.base import checked_sample, standardise
 from tailcast.models.marginals.normal import NormalMarginal
 from tailcast.models.marginals.parametric import bound_events
 from tailcast.models.market.flaws import LONGEST_STANDSTILL, SHORTEST_STANDSTILL, longest_standstill
+from tailcast.models.market.side import Needs
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.autocorrelation import arch_lm, ljung_box
 from tailcast.models.numerics.likelihood import Estimate
@@ -63,15 +64,26 @@ class Volatility(Family, ABC):
         """False if returns go to the marginal as they are."""
         return True
 
+    @property
+    def needs(self) -> Needs:
+        return Needs()
+
     def seconds(self, marginal: Marginal) -> float:
         """Roughly what one asset's fit takes; this only sizes batches."""
         fits = (4 if self.mean == "arma" or self.lags == "auto" else 1) * self.filters
         return marginal.seconds + fits * (0.002 + marginal.seconds)
 
     def fit(
-        self, x: ArrayLike, marginal: Marginal | str | Mapping[str, Any] = "normal"
+        self,
+        x: ArrayLike,
+        marginal: Marginal | str | Mapping[str, Any] = "normal",
+        bars: Floats | None = None,
     ) -> VolatilityFit:
-        """Fit returns of shape (observations,), in any unit, with innovations from `marginal`."""
+        """Fit returns of shape (observations,), in any unit, with innovations from `marginal`.
+
+        A range filter also reads `bars` (observations, 3): the logs of the open, high and low over
+        the previous close.
+        """
         family = marginal if isinstance(marginal, Marginal) else marginals.parse(marginal)
         if not self.filters:
             return _unfiltered(checked_sample(x), family)
@@ -82,11 +94,7 @@ class Volatility(Family, ABC):
             raise FitError(
                 f"{still} returns in a row are equal, which would take the variance to 0"
             )
-        if self.lags == "auto":
-            fit = self._add_lags(sample, family)
-        else:
-            order = {"ar": 1 if self.lags is None else self.lags, "arma": 1}.get(self.mean, 0)
-            fit = self._fit_orders(sample, family, order, extra_lags=0)
+        fit = self._fit_sample(sample, family, bars)
         # The likelihood rewards a variance that collapses wherever the price stands still.
         if (
             still >= SHORTEST_STANDSTILL
@@ -94,6 +102,18 @@ class Volatility(Family, ABC):
         ):
             raise FitError(f"{still} equal returns in a row made the fitted variance collapse")
         return fit
+
+    def fit_with_bars(
+        self, x: Floats, marginal: Marginal | str, bars: Floats | None
+    ) -> VolatilityFit:
+        """As `fit`, also for a plug-in whose own `fit` takes no bars."""
+        return self.fit(x, marginal, bars) if self.needs.bars else self.fit(x, marginal)
+
+    def _fit_sample(self, x: Floats, family: Marginal, bars: Floats | None) -> VolatilityFit:
+        if self.lags == "auto":
+            return self._add_lags(x, family)
+        order = {"ar": 1 if self.lags is None else self.lags, "arma": 1}.get(self.mean, 0)
+        return self._fit_orders(x, family, order, extra_lags=0)
 
     def _add_lags(self, x: Floats, family: Marginal) -> VolatilityFit:
         """Grevelink (2014): AR lags until Ljung-Box passes, ARCH lags until ARCH-LM does."""
@@ -116,17 +136,27 @@ class Volatility(Family, ABC):
     def _fit_orders(
         self, x: Floats, family: Marginal, order: int, extra_lags: int
     ) -> VolatilityFit:
-        joint = Innovations.of(family) if self.estimation == "joint" else None
-        # In two steps the filter is fitted by normal quasi-likelihood, which is consistent
-        # whatever the innovations' law.
-        innovations = joint or Innovations(NormalMarginal())
         mean = MeanEquation(self.mean != "zero", order, ma=int(self.mean == "arma"))
-        scale = float(x.std())
         equation = self._equation(extra_lags)
         assert equation is not None
         if x.size < 5 * (count := order + sum(equation.orders)):
             raise FitError(f"{x.size} rows are too few for {count} lag coefficients")
-        likelihood = FilterLikelihood(x / scale, mean, equation, innovations, self.startup)
+        return self._estimate(x, family, mean, equation, FilterLikelihood)
+
+    def _estimate(
+        self,
+        x: Floats,
+        family: Marginal,
+        mean: MeanEquation,
+        equation: VarianceEquation,
+        likelihood_of: Callable[..., FilterLikelihood],
+    ) -> VolatilityFit:
+        joint = Innovations.of(family) if self.estimation == "joint" else None
+        # In two steps the filter is fitted by normal quasi-likelihood, which is consistent
+        # whatever the innovations' law.
+        innovations = joint or Innovations(NormalMarginal())
+        scale = float(x.std())
+        likelihood = likelihood_of(x / scale, mean, equation, innovations, self.startup)
         found = likelihood.maximise()
         fitted = likelihood.filter(found.point).scaled(scale)
         means, spreads = fitted.predict(x)

@@ -122,9 +122,13 @@ class Filter:
             slopes[-1, 1:] = -residuals[:-1]
         return _recurse(slopes, [-ma for ma in self.ma])
 
+    def squares(self, residuals: Floats) -> Floats:
+        """What each row says about its variance."""
+        return residuals * residuals
+
     def variances(self, residuals: Floats) -> tuple[Floats, Floats]:
         """The variances, and the rows that (omega, alphas, gammas) multiply to drive them."""
-        squares = residuals * residuals
+        squares = self.squares(residuals)
         drivers = np.empty((1 + len(self.alpha) + len(self.gamma), residuals.size))
         drivers[0] = 1
         _fill_lags(drivers[1 : 1 + len(self.alpha)], squares, self.initial)

@@ -43,7 +43,7 @@ def candidates(study: Study, asset: str) -> list[Candidate]:
 
 
 def analyse_asset(
-    study: Study, asset: str, simple_returns: Floats
+    study: Study, asset: str, simple_returns: Floats, bars: Floats | None = None
 ) -> tuple[dict[str, Any], Floats | None]:
     """Statistics, fits ranked by the study's criterion, and the points of their plots.
 
@@ -55,7 +55,8 @@ def analyse_asset(
     for candidate in candidates(study, asset):
         name = f"{candidate.volatility.label} with {candidate.marginal.label}"
         try:
-            fits.append((candidate, fit := candidate.volatility.fit(x, candidate.marginal)))
+            fit = candidate.volatility.fit_with_bars(x, candidate.marginal, bars)
+            fits.append((candidate, fit))
             events += [Event(event.kind, f"{name}: {event.detail}", asset) for event in fit.events]
         except FitError as error:
             events.append(Event("fit-failed", f"{name}: {error}; left it out", asset))

@@ -1,0 +1,231 @@
+"""DCC: a volatility filter per asset, and correlations that follow the filters' residuals."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from scipy import linalg
+
+from tailcast.models.errors import FitError, InputError
+from tailcast.models.events import Event
+from tailcast.models.joint.base import Forecast, JointModel
+from tailcast.models.joint.dcc.correlations import Correlations, Targets, root
+from tailcast.models.joint.dcc.likelihood import CorrelationLikelihood, neighbouring_pairs
+from tailcast.models.joint.multivariate_law import Multivariate
+from tailcast.models.joint.rolling import Day, Mapped, Origin
+from tailcast.models.marginals import MarginalFit, marginal
+from tailcast.models.market.flaws import is_moving
+from tailcast.models.market.returns import Window
+from tailcast.models.market.side import Needs, Side
+from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.coordinates import NuBounds
+from tailcast.models.numerics.draws import Draws
+from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
+from tailcast.models.numerics.ranks import mean_of_pairs, unit_diagonal
+from tailcast.models.volatility import Filter, VolatilityOption, filter_from_dict
+from tailcast.models.volatility.base import FEWEST_TO_FILTER
+from tailcast.models.volatility.families import Gjr
+from tailcast.models.volatility.stepwise import StepwiseFilter
+
+_MOST_FOR_FULL = 10
+"""Assets up to which `likelihood: auto` is the full one."""
+
+
+@dataclass(frozen=True)
+class _Filtered:
+    """The `columns` that move. `means` and `spreads` have one row more than the residuals `z`."""
+
+    columns: list[int]
+    filters: list[Filter | StepwiseFilter]
+    means: Floats
+    spreads: Floats
+    z: Floats
+
+    @classmethod
+    def of(
+        cls, returns: Floats, assets: tuple[str, ...], side: Side, records: dict[str, Any]
+    ) -> "_Filtered":
+        columns = [column for column, asset in enumerate(assets) if asset in records]
+        filters = [filter_from_dict(records[assets[j]], side.bars_of(j)) for j in columns]
+        paths = [own.predict(returns[:, j]) for own, j in zip(filters, columns, strict=True)]
+        rows = min(len(means) for means, _ in paths)  # AR lags use up an asset's first rows
+        means, spreads = (np.column_stack([own[k][-rows:] for own in paths]) for k in (0, 1))
+        z = (returns[1 - rows :, columns] - means[:-1]) / spreads[:-1]
+        return cls(columns, filters, means, spreads, z)
+
+
+class Dcc(JointModel):
+    """Dynamic conditional correlations (Engle 2002), which roll forward with the volatilities."""
+
+    family: str = "dcc"
+    volatility: VolatilityOption = Gjr(mean="zero")
+    distribution: Literal["t", "normal"] = "t"
+    nu_bounds: NuBounds = (2.5, 200.0)
+    shrink: bool = True
+    likelihood: Literal["auto", "full", "composite"] = "auto"
+
+    asymmetric: ClassVar[bool] = False
+
+    @property
+    def needs(self) -> Needs:
+        return self.volatility.needs
+
+    def check(self, assets: list[str], window: int) -> None:
+        if window < FEWEST_TO_FILTER:
+            raise InputError(f"DCC needs windows of at least {FEWEST_TO_FILTER}, not {window}")
+        if not self.shrink and window <= len(assets):
+            raise InputError(f"{len(assets)} assets need `shrink`, or windows of more rows")
+        if self.distribution == "t" and self.nu_bounds[0] <= 2:
+            raise InputError("nu_bounds: correlations need a finite variance, so nu above 2")
+
+    def seconds(self, assets: int) -> float:
+        full = 1e-5 * assets**3 * (self.likelihood == "full")
+        return 0.03 + full + assets * (0.001 + self.volatility.seconds(marginal("normal")))
+
+    def forecast_window(self, window: Window, draws: Draws) -> Forecast:
+        return self.forecast(window.returns, window.assets, draws, window.side)
+
+    def forecast(
+        self,
+        returns: Floats,
+        assets: tuple[str, ...],
+        draw: Callable[[int], Floats],
+        side: Side | None = None,
+    ) -> Forecast:
+        side, records, events = side or Side(), {}, []
+        for j in np.flatnonzero(is_moving(returns)).tolist():
+            own, noted = self._fit_filter(returns[:, j], side.bars_of(j))
+            records[assets[j]] = own.to_dict()
+            events += [replace(event, asset=assets[j]) for event in noted]
+        mean, variance = returns.mean(axis=0), np.zeros(len(assets))
+        if not records:
+            return Forecast(np.tile(mean, (len(draw(1)), 1)), mean, variance)
+
+        past = _Filtered.of(returns, assets, side, records)
+        fitted, numbers, converged = self._fit_correlations(past)
+        correlation, dim, nu = unit_diagonal(fitted.after(past.z)), len(records), fitted.nu
+        if dim > 1:
+            numbers["rho"] = mean_of_pairs(correlation)
+        dispersion = correlation * (1 - 2 / nu if nu else 1)
+        law = Multivariate(np.zeros(dim), dispersion, np.zeros(dim), nu)
+        z = law.transform(draw(law.drivers))
+        mean[past.columns], variance[past.columns] = past.means[-1], past.spreads[-1] ** 2
+        scenarios = np.tile(mean, (len(z), 1))
+        scenarios[:, past.columns] += past.spreads[-1] * z
+
+        per_asset = {
+            asset: {f"volatility.{k}": float(v) for k, v in {**own.summary, "next": spread}.items()}
+            for asset, own, spread in zip(records, past.filters, past.spreads[-1], strict=True)
+        }
+        state = {"a": fitted.a, "b": fitted.b, "g": fitted.g, "nu": nu}
+        laws = {asset: _innovations(nu, own) for asset, own in zip(records, past.z.T, strict=True)}
+        return Forecast(
+            scenarios,
+            mean,
+            variance,
+            per_asset=per_asset,
+            shared={f"joint.{name}": value for name, value in numbers.items()},
+            filters=records,
+            fit={"filters": records, "marginals": laws, "joint": {"params": state}},
+            events=(*events, *(NOT_CONVERGED,) * (not converged)),
+            state=state,
+        )
+
+    def _fit_filter(
+        self, x: Floats, bars: Floats | None
+    ) -> tuple[Filter | StepwiseFilter, tuple[Event, ...]]:
+        """By normal quasi-likelihood, which leaves residuals of about unit variance."""
+        events: tuple[Event, ...] = ()
+        try:
+            fit = self.volatility.fit_with_bars(x, "normal", bars)
+            if fit.filter:
+                return fit.filter, fit.events
+        except FitError as error:
+            detail = f"no {self.volatility.family} filter: {error}; used a constant variance"
+            events = (Event("fit-failed", detail),)
+        mu = float(x.mean()) * (self.volatility.mean != "zero")
+        variance = float(np.mean((x - mu) ** 2))
+        return Filter(mu, [], [], variance, [], [], [], "backcast", variance), events
+
+    def _fit_correlations(self, past: _Filtered) -> tuple[Correlations, dict[str, float], bool]:
+        """With the numbers to follow over time, and whether the search converged."""
+        dim = len(past.columns)
+        most = {"auto": _MOST_FOR_FULL, "full": dim, "composite": 2}[self.likelihood]
+        groups = np.arange(dim)[None] if dim <= most else neighbouring_pairs(dim)
+        targets = Targets.of(past.z, self.shrink, self.asymmetric)
+        bounds = self.nu_bounds if self.distribution == "t" else None
+        fitted, found = CorrelationLikelihood(past.z, targets, groups, bounds).maximise()
+        numbers = {"a": fitted.a, "b": fitted.b} if dim > 1 else {}
+        if self.asymmetric and dim > 1:
+            numbers["g"] = fitted.g
+        if fitted.nu:
+            numbers["nu"] = fitted.nu
+        if dim <= most:
+            numbers["loglik"] = found.value - float(np.log(past.spreads[:-1]).sum())
+        return fitted, numbers, found.converged
+
+    def _restored(self, origin: Origin) -> tuple[_Filtered, Correlations, Floats, Floats]:
+        """The filtered history, the recursion, the refit's Q and its scenarios as residuals."""
+        history = origin.history
+        past = _Filtered.of(history.returns, history.assets, history.side, origin.filters)
+        seen = len(past.z) - origin.later
+        targets = Targets.of(past.z[:seen], self.shrink, bool(origin.state["g"]))
+        fitted = Correlations(targets, **origin.state)
+        drawn = (origin.scenarios[:, past.columns] - past.means[seen]) / past.spreads[seen]
+        return past, fitted, fitted.after(past.z[:seen]), drawn
+
+    def roll(self, origin: Origin) -> Iterator[Day]:
+        past, fitted, q, drawn = self._restored(origin)
+        first = root(q)
+
+        def portfolios(row: int, today: Floats, weights: Floats) -> Floats:
+            mean = origin.scenarios[0].copy()
+            mean[past.columns] = past.means[row]
+            loadings = today.T @ (past.spreads[row][:, None] * weights[past.columns])
+            exposures = linalg.solve_triangular(first.T, loadings, check_finite=False)
+            return np.asarray(mean @ weights + drawn @ exposures)
+
+        for row in range(len(past.z) - origin.later, len(past.z)):
+            q = fitted.after(past.z[row : row + 1], q)
+            yield Mapped(partial(portfolios, row + 1, root(q)))
+
+    def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
+        past, fitted, q, drawn = self._restored(origin)
+        shocks = linalg.solve_triangular(root(q), drawn.T, lower=True, check_finite=False).T
+        q = fitted.after(past.z[len(past.z) - origin.later :], q)
+        # The rows were drawn from the study's seed and the date, and so is all that follows.
+        residuals = fitted.paths(
+            q, (shocks[own] for own in rows), np.random.default_rng(rows[0, :64])
+        )
+        waiting: list[list[Floats]] = [[] for _ in past.columns]
+        filtered = [
+            own.simulate(origin.history.returns[:, column], _as_they_come(queue))
+            for own, column, queue in zip(past.filters, past.columns, waiting, strict=True)
+        ]
+        for chosen, z in zip(rows, residuals, strict=True):
+            step = origin.scenarios[chosen]
+            for column, queue, path, own in zip(past.columns, waiting, filtered, z.T, strict=True):
+                queue.append(own)
+                step[:, column] = next(path)
+            yield step
+
+
+class Adcc(Dcc):
+    """DCC in which joint falls raise correlations more than joint rises do."""
+
+    family: str = "adcc"
+    asymmetric = True
+
+
+def _as_they_come(queue: list[Floats]) -> Iterator[Floats]:
+    while queue:
+        yield queue.pop()
+
+
+def _innovations(nu: float | None, z: Floats) -> dict[str, Any]:
+    """The law of one asset's residuals, as the diagnostics read it."""
+    shape = {"sigma": (1 - 2 / nu) ** 0.5, "nu": nu} if nu else {"sigma": 1.0}
+    family = marginal("t" if nu else "normal")
+    return MarginalFit.of(family.family, Estimate(family.at(mu=0.0, **shape), 0), z).to_dict()
