@@ -12,6 +12,7 @@ import numpy as np
 from tailcast.models.copulas.dependence import Dependence
 from tailcast.models.numerics import logits
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.elementary import log
 
 
 @dataclass(frozen=True)
@@ -71,4 +72,7 @@ class Archimedean(Dependence):
         shared, own = np.hsplit(draws, [self.frailty_drivers])
         if self._independent:
             return logits.from_probability(own)
-        return self._inverse(np.log(-np.log(own)) - self._log_frailty(shared)[:, None])
+        return self._given_frailty(own, self._log_frailty(shared))
+
+    def _given_frailty(self, own: Floats, log_frailty: Floats) -> Floats:
+        return self._inverse(log(-log(own)) - log_frailty[:, None])

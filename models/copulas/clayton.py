@@ -1,5 +1,6 @@
 """The Clayton copula, whose assets crash together but rally apart."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,10 @@ from tailcast.models.copulas.one_parameter import OneParameter
 from tailcast.models.errors import InputError
 from tailcast.models.numerics import gamma, logits
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.elementary import exp, expm1, log, log1p
+
+_LARGEST_POWER = 600
+"""Of e, that leaves room for sums and products."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Clayton(Archimedean):
         """phi(u) = u^-theta - 1."""
         log_u = logits.to_log(logit)
         power = np.maximum(-self.theta * log_u, 1e-300)
-        return power + np.log(-np.expm1(-power)), np.log(self.theta) - (1 + self.theta) * log_u
+        return power + log(-expm1(-power)), np.log(self.theta) - (1 + self.theta) * log_u
 
     def _derivative(self, log_t: Floats, order: int) -> Floats:
         shape = 1 / self.theta
@@ -35,6 +40,18 @@ class Clayton(Archimedean):
 
     def _inverse(self, log_t: Floats) -> Floats:
         return logits.from_log(logits.to_log(-log_t) / self.theta)
+
+    def _given_frailty(self, own: Floats, log_frailty: Floats) -> Floats:
+        if log_frailty.min(initial=0) < -_LARGEST_POWER:
+            return super()._given_frailty(own, log_frailty)
+        # Half the work of going through logs; in place, as these arrays outgrow the cache.
+        values = log(own)
+        values *= -exp(-log_frailty)[:, None]
+        values = log1p(values, in_place=True)
+        values *= 1 / self.theta
+        values = log(expm1(values, in_place=True), in_place=True)
+        values *= -1
+        return values
 
     def _log_frailty(self, draws: Floats) -> Floats:
         """Gamma with shape 1/theta."""
@@ -83,3 +100,22 @@ class ClaytonCopula(OneParameter):
 
     def grid(self, dim: int) -> list[float]:
         return [0, 0.02, 0.08, 0.2, 0.5, 1, 2.5, 7, 25, 100]
+
+    def _likelihood(self, logit: Floats) -> Callable[[float], float]:
+        """With all that does not depend on theta worked out once."""
+        (rows, dim), depths = logit.shape, -logits.to_log(np.ascontiguousarray(logit.T))
+        deepest, total, steps = depths.max(axis=0), depths.sum(), np.arange(dim)
+        largest = deepest.max()
+
+        def likelihood(theta: float) -> float:
+            if theta < 1e-12:
+                return 0.0
+            if theta * largest < _LARGEST_POWER:
+                logs = log1p(expm1(theta * depths).sum(axis=0))
+            else:
+                scaled = exp(theta * (depths - deepest)).sum(axis=0)
+                logs = theta * deepest + log(scaled - (dim - 1) * exp(-theta * deepest))
+            rising = rows * np.log1p(theta * steps).sum()
+            return float(rising + (1 + theta) * total - (dim + 1 / theta) * logs.sum())
+
+        return likelihood

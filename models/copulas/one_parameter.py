@@ -1,6 +1,7 @@
 """Maximum likelihood for families with a single parameter, theta."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
@@ -22,11 +23,15 @@ class OneParameter(Estimator):
         grid = self.grid(law.dim)
         return [Shape("theta", grid[0], grid[-1], grid[1])]
 
+    def _likelihood(self, logit: Floats) -> Callable[[float], float]:
+        """The log-likelihood as a function of theta."""
+        return lambda theta: float(self.at(logit.shape[1], theta=theta).logit_logpdf(logit).sum())
+
     def _estimate(self, logit: Floats) -> Estimate[Dependence]:
-        dim = logit.shape[1]
+        dim, likelihood = logit.shape[1], self._likelihood(logit)
 
         def loss(theta: float) -> float:
-            return -float(self.at(dim, theta=theta).logit_logpdf(logit).sum())
+            return -likelihood(theta)
 
         grid = self.grid(dim)
         losses = list(map(loss, grid))

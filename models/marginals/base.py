@@ -14,6 +14,7 @@ from tailcast.models.errors import FitError, InputError
 from tailcast.models.numerics import logits
 from tailcast.models.numerics.arrays import Floats, finite_array
 from tailcast.models.numerics.likelihood import Estimate, Likelihood
+from tailcast.models.numerics.ranks import median
 from tailcast.models.specs.registry import Registry
 from tailcast.models.specs.spec import Family, check_level
 
@@ -216,8 +217,8 @@ def standardise(x: Floats) -> tuple[Floats, float, float]:
     A sample that is mostly one value is refused: a heavy-tailed likelihood then grows without
     limit as the density collapses onto that value.
     """
-    centre = float(np.median(x))
-    deviation = float(np.median(np.abs(x - centre)))
+    centre = median(x)
+    deviation = median(np.abs(x - centre))
     if deviation <= 1e-9 * np.abs(x).max():
         raise FitError(f"more than half of the {x.size} values equal {centre:g}")
     scale = deviation / special.ndtri(0.75)

@@ -152,7 +152,7 @@ class FrozenLaw(Distribution):
         (low, centre, high), twin = self._body, FrozenLaw(self.family, self.values)
 
         def density(x: Floats) -> Floats:
-            if x.ndim > 1 and len(x) > _MOST_CELLS and building:
+            if x.ndim > 1 and x.shape[1] > _MOST_CELLS and building:
                 raise FitError("the density is too rough to tabulate")
             return twin.logpdf(x)
 

@@ -12,10 +12,12 @@ from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.marginals.table import Tabulated
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.elementary import exp, sinh
 from tailcast.models.numerics.hermite import interpolate
 
 _GRID = np.sinh(np.linspace(-4.2, 4.2, 601)) / 2
 """Knots in asinh(z), on which a spline follows a t quantile within 1e-6."""
+_SINH, _COSH = np.sinh(_GRID), np.cosh(_GRID)
 
 
 @dataclass(frozen=True)
@@ -137,12 +139,12 @@ class ClosedCdf(LocationScale):
 
     def simulate(self, logit: Floats) -> Floats:
         centre, scale = self.anchor
-        x = centre + scale * np.sinh(_GRID)
+        x = centre + scale * _SINH
         knots = self.logit_cdf(x)
         near = np.abs(knots) < 100
         grid, knots = _GRID[near], knots[near]
-        slopes = np.exp(-self.logpdf(x[near])) / (2 + 2 * np.cosh(knots)) / (scale * np.cosh(grid))
-        found = centre + scale * np.sinh(interpolate(knots, grid, slopes, logit))
+        slopes = exp(-self.logpdf(x[near])) / (2 + 2 * np.cosh(knots)) / (scale * _COSH[near])
+        found = centre + scale * sinh(interpolate(knots, grid, slopes, logit))
         if (beyond := np.isnan(found)).any():
             found[beyond] = self.logit_ppf(logit[beyond])
         return found

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -15,14 +16,13 @@ from tailcast.models.numerics.coordinates import Shape
 from tailcast.models.numerics.hermite import interpolate
 from tailcast.models.numerics.likelihood import Estimate
 
-_LOGITS = np.linspace(-24, 24, 961)
-_SCORES = logits.to_normal(_LOGITS)
-_QUANTILES = (
-    _LOGITS,
-    _SCORES,
-    math.sqrt(math.pi / 2) * np.exp(_SCORES**2 / 2) / (1 + np.cosh(_LOGITS)),
-)
-"""The standard quantile and its slope against the logit, which a spline follows within 1e-9."""
+
+@cache
+def _quantiles() -> tuple[Floats, Floats, Floats]:
+    """Logits with the standard quantile and its slope, which a spline follows within 1e-9."""
+    logit = np.linspace(-24, 24, 961)
+    scores = logits.to_normal(logit)
+    return logit, scores, math.sqrt(math.pi / 2) * np.exp(scores**2 / 2) / (1 + np.cosh(logit))
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Normal(LocationScale):
         return self.mu + self.sigma * logits.to_normal(logit)
 
     def simulate(self, logit: Floats) -> Floats:
-        scores = interpolate(*_QUANTILES, logit)
+        scores = interpolate(*_quantiles(), logit)
         beyond = np.isnan(scores)
         scores[beyond] = logits.to_normal(logit[beyond])
         return self.mu + self.sigma * scores

@@ -71,7 +71,9 @@ class SkewTMarginal(HeavyTailed, Skewable):
             def expand(values: Floats) -> Expansion:
                 point[free] = values
                 value, gradient, hessian = expand_loglik(z, point)
-                return value, gradient[free], hessian[free][:, free]
+                if len(free) < point.size:
+                    return value, gradient[free], hessian[free][:, free]
+                return value, gradient, hessian
 
             found = maximise(expand, first, space.lower, space.upper)
             return found, SkewT(**space.params(found.point))
@@ -88,10 +90,11 @@ def _start(z: Floats, alpha: float | None = None, inverse_nu: float | None = Non
     """A rough point from moments that outliers cannot dominate; `z` is standardised."""
     squeezed = np.arcsinh(z / 2)
     if inverse_nu is None:
-        inverse_nu = float(np.clip(3.6 * np.abs(squeezed).mean() - 1.27, 0.05, 0.5))
+        inverse_nu = min(max(3.6 * float(np.abs(squeezed).mean()) - 1.27, 0.05), 0.5)
     if alpha is None:
         deviation = squeezed - squeezed.mean()
-        skewness = float((deviation * deviation * deviation).mean() / deviation.std() ** 3)
+        squares = deviation * deviation
+        skewness = float(squares @ deviation / z.size / (squares.sum() / z.size) ** 1.5)
         alpha = math.copysign(min(2 * abs(skewness), 3.0), skewness)
     shift = 0.75 * alpha / math.hypot(1, alpha)
     omega = (1 - 0.35 * inverse_nu) / math.sqrt(1 - shift**2)
@@ -109,9 +112,7 @@ def expand_loglik(x: Floats, point: Floats) -> Expansion:
     constants = student.log_constant(nu + 1), student.log_constant_by_nu(nu + 1)
     sums = skew_t_sums((x - xi) / omega, alpha, nu, *constants)
     sums[4] += x.size * student.log_constant_by_nu(nu)
-    sums[14] += x.size * (
-        (special.zeta(2, (nu + 1) / 2) - special.zeta(2, nu / 2)) / 4 + 0.5 / nu**2
-    )
+    sums[14] += x.size * (np.subtract(*special.zeta(2, [(nu + 1) / 2, nu / 2])) / 4 + 0.5 / nu**2)
     chain = np.array([1 / omega, 1, 1, -(nu**2)])
     hessian = sums[_HESSIAN] * chain * chain[:, None]
     hessian[3, 3] += 2 * nu**3 * sums[4]

@@ -14,67 +14,80 @@ import math
 import numpy as np
 
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.compiled import compiled
+from tailcast.models.numerics.compiled import compiled_in_place
 
 LARGEST_NU = 5000.0
 """The series needs about 9 sqrt(nu) terms."""
-_BLOCK = 512
+_BLOCK, _MOST_TERMS = 512, 1024
+_ROOM = _BLOCK + 2 * _MOST_TERMS
 
 
-@compiled
-def _coefficients(nu: float) -> tuple[Floats, Floats]:
-    """Of G in powers of 1 - s, and of its derivative in nu; a multiple of four of each."""
-    terms, slopes = np.empty(1024), np.empty(1024)
-    term, rate, count = 1.0, 0.0, 0
-    while (term > 1e-17 or count % 4) and count < terms.size:
-        terms[count], slopes[count] = term, term * rate
-        term *= (nu + count) / (nu + 2 + 2 * count)
-        rate += 1 / (nu + count) - 1 / (nu + 2 + 2 * count)
-        count += 1
-    return terms[:count], slopes[:count]
-
-
-@compiled
-def _series(terms: Floats, z: Floats, nu: float) -> Floats:
-    """Horner's rule with the points innermost, so that it vectorises, in cached blocks."""
-    sums, v = np.zeros(z.size), np.empty(_BLOCK)
-    for start in range(0, z.size, _BLOCK):
-        block, own = z[start : start + _BLOCK], sums[start : start + _BLOCK]
-        for i in range(block.size):
-            square = block[i] * block[i]
-            v[i] = nu / (nu + square) / (1 + 1 / math.sqrt(1 + nu / square))
-        for k in range(terms.size - 4, -1, -4):
-            a, b, c, d = terms[k], terms[k + 1], terms[k + 2], terms[k + 3]
-            for i in range(block.size):
-                own[i] = a + v[i] * (b + v[i] * (c + v[i] * (d + v[i] * own[i])))
-    return sums
-
-
-@compiled
 def tail_factor(z: Floats, nu: float) -> Floats:
     """G(s) / (2 G(0)) for a vector."""
-    terms = _coefficients(nu)[0]
-    sums, whole = _series(terms, z, nu), 2 * _series(terms, np.zeros(1), nu)[0]
-    for i in range(z.size):
-        sums[i] /= whole
+    sums = np.empty(z.size)
+    _series(z, nu, False, sums, np.empty(_ROOM))
     return sums
 
 
-@compiled
 def skew_t_sums(z: Floats, alpha: float, nu: float, constant: float, by_m: float) -> Floats:
     """The sums over the standardised sample `z` that `skew_t.expand_loglik` needs.
 
     With m = nu + 1, `constant` is the log of the t density's constant at m, and `by_m` its
-    derivative. The constant at nu is left to the caller. Below, `a_b` is da/db.
+    derivative. The constant at nu is left to the caller.
     """
-    m = nu + 1
-    tilts = np.empty(z.size)
-    for i in range(z.size):
-        tilts[i] = alpha * z[i] * math.sqrt(m / (nu + z[i] * z[i]))
-    terms, slopes = _coefficients(m)
-    series, series_m = _series(terms, tilts, m), _series(slopes, tilts, m)
-    whole, whole_m = _series(terms, np.zeros(1), m)[0], _series(slopes, np.zeros(1), m)[0]
-    height, sums = math.exp(constant), np.zeros(15)
+    tilts = alpha * z * np.sqrt((nu + 1) / (nu + z * z))
+    factors, slopes, sums, room = np.empty(z.size), np.empty(z.size), np.zeros(15), np.empty(_ROOM)
+    _series(tilts, nu + 1, False, factors, room)
+    _series(tilts, nu + 1, True, slopes, room)
+    _add_skew_t(z, tilts, factors, slopes, alpha, nu, constant, by_m, sums)
+    return sums
+
+
+@compiled_in_place
+def _series(z: Floats, nu: float, by_nu: bool, sums: Floats, room: Floats) -> None:
+    """Fill `sums` with G(s) / (2 G(0)), or with its derivative in nu at a fixed s.
+
+    The series is in powers of 1 - s, and takes a multiple of four terms.
+    """
+    terms, rates, v = room[:_MOST_TERMS], room[_MOST_TERMS:-_BLOCK], room[-_BLOCK:]
+    term, rate, count, whole, whole_by_nu = 1.0, 0.0, 0, 0.0, 0.0
+    while (term > 1e-17 or count % 4) and count < _MOST_TERMS:
+        terms[count], rates[count] = term, rate
+        whole, whole_by_nu = whole + term, whole_by_nu + term * rate
+        term *= (nu + count) / (nu + 2 + 2 * count)
+        rate += 1 / (nu + count) - 1 / (nu + 2 + 2 * count)
+        count += 1
+    for k in range(count):
+        terms[k] *= (rates[k] - whole_by_nu / whole if by_nu else 1.0) / (2 * whole)
+    # Horner's rule with the points innermost, so that it vectorises, in cached blocks.
+    for start in range(0, z.size, _BLOCK):
+        block, own = z[start : start + _BLOCK], sums[start : start + _BLOCK]
+        for i in range(block.size):
+            square = block[i] * block[i]
+            v[i], own[i] = nu / (nu + square) / (1 + 1 / math.sqrt(1 + nu / square)), 0.0
+        for k in range(count - 4, -1, -4):
+            a, b, c, d = terms[k], terms[k + 1], terms[k + 2], terms[k + 3]
+            for i in range(block.size):
+                own[i] = a + v[i] * (b + v[i] * (c + v[i] * (d + v[i] * own[i])))
+    if not by_nu:
+        for i in range(z.size):
+            sums[i] = 0.5 if z[i] == 0 else sums[i]
+
+
+@compiled_in_place
+def _add_skew_t(
+    z: Floats,
+    tilts: Floats,
+    factors: Floats,
+    slopes: Floats,
+    alpha: float,
+    nu: float,
+    constant: float,
+    by_m: float,
+    sums: Floats,
+) -> None:
+    """Below, `a_b` is da/db."""
+    m, height = nu + 1, math.exp(constant)
     for i in range(z.size):
         # w = alpha * b is the argument of T.
         x, w = z[i], tilts[i]
@@ -86,8 +99,8 @@ def skew_t_sums(z: Floats, alpha: float, nu: float, constant: float, by_m: float
 
         # g = log T(w; m), and h = dg/dw.
         y = m / (m + w * w)
-        log_y, factor = math.log(y), series[i] / (2 * whole)
-        g_m = log_y / 2 + series_m[i] / series[i] - whole_m / whole
+        log_y, factor = math.log(y), factors[i]
+        g_m = log_y / 2 + slopes[i] / factor
         if w <= 0:
             g, h = m / 2 * log_y + math.log(factor), height * math.sqrt(y) / factor
         else:
@@ -122,5 +135,6 @@ def skew_t_sums(z: Floats, alpha: float, nu: float, constant: float, by_m: float
         sums[12] += h_w * b * b
         sums[13] += (h_nu + h * growth) * b
         sums[14] += square * over / nu * (1 - m / (2 * nu) * (1 + nu * over)) - 2 / m * g_m
-        sums[14] += (h_nu + h_m) * w_nu + h * w * (growth**2 + (over * over - 1 / m**2) / 2)
-    return sums
+        sums[14] += (h_nu + h_m) * w_nu + h * w * (
+            growth * growth + (over * over - 1 / (m * m)) / 2
+        )

@@ -6,6 +6,7 @@ so either tail keeps its relative precision. The logit of the cdf is then known 
 together with its slope, which fixes a cubic Hermite spline for the quantile.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from copy import copy
@@ -18,9 +19,10 @@ from tailcast.models.errors import FitError
 from tailcast.models.marginals.base import Distribution
 from tailcast.models.numerics import logits
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.elementary import exp, log1p, sinh
 from tailcast.models.numerics.hermite import interpolate
 
-_NODES = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])) / 2
+_NODES = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])[:, None]) / 2
 _LOBATTO = np.array([9, 49, 64, 49, 9]) / 180
 _SIMPSON = np.array([1, 0, 4, 0, 1]) / 6
 _TAIL_NODES, _TAIL_WEIGHTS = np.polynomial.laguerre.laggauss(16)
@@ -45,9 +47,9 @@ class QuantileTable:
         self, logpdf: Callable[[Floats], Floats], centre: float, scale: float, landmarks: Floats
     ) -> None:
         self._logpdf, self._centre, self._scale = logpdf, centre, scale
-        self._edges, density, masses = self._integrate(
-            np.union1d(_FIRST_GRID, np.arcsinh((landmarks - centre) / scale).round(6))
-        )
+        marked = np.arcsinh((landmarks - centre) / scale).round(6)
+        grid = np.union1d(_FIRST_GRID, marked) if marked.size else _FIRST_GRID
+        self._edges, self._density, masses = self._integrate(grid)
         outer = np.exp(self._log_tail(self._edges[[0, -1]]))
         self._below = np.cumsum(np.concatenate([outer[:1], masses]))
         self._above = np.cumsum(np.concatenate([outer[1:], masses[::-1]]))[::-1]
@@ -55,7 +57,7 @@ class QuantileTable:
         if not abs(total - 1) < 1e-6:
             raise FitError(f"the density integrates to {total:.9g} numerically, not to 1")
         self._logits = np.log(self._below / self._above)
-        self._slopes = density * total / (self._below * self._above)
+        self._slopes = self._density * total / (self._below * self._above)
 
     def logit_cdf(self, x: Floats) -> Floats:
         t = np.arcsinh((x - self._centre) / self._scale)
@@ -72,6 +74,8 @@ class QuantileTable:
     def logit_ppf(self, logit: Floats, *, exact: bool) -> Floats:
         """The spline's quantile, refined by Newton's method if `exact` or beyond the table."""
         wanted = np.ravel(logit)
+        if not exact and not np.isnan(t := interpolate(*self._spline, wanted)).any():
+            return (self._centre + self._scale * sinh(t)).reshape(np.shape(logit))
         tabulated = np.clip(wanted, self._logits[0], self._logits[-1])
         t = interpolate(*self._spline, np.minimum(tabulated, self._spline[0][-1]))
         rough = np.flatnonzero(np.isfinite(wanted) & (exact | (tabulated != wanted)))
@@ -86,7 +90,7 @@ class QuantileTable:
             t[rough] = np.clip(t[rough] + step, -_FARTHEST, _FARTHEST)
             rough = rough[np.abs(step) > 1e-7]
         t = np.where(np.isinf(wanted), wanted, t)
-        return np.asarray(self._centre + self._scale * np.sinh(t)).reshape(np.shape(logit))
+        return np.asarray(self._centre + self._scale * sinh(t)).reshape(np.shape(logit))
 
     @cached_property
     def _spline(self) -> tuple[Floats, Floats, Floats]:
@@ -99,37 +103,39 @@ class QuantileTable:
         return logit, t, 1 / slopes
 
     def _log_density(self, t: Floats) -> Floats:
-        return self._logpdf(self._centre + self._scale * np.sinh(t)) + np.log(
-            self._scale * np.cosh(t)
-        )
+        z = sinh(t)
+        stretch = log1p(z * z) / 2 + math.log(self._scale)
+        return self._logpdf(self._centre + self._scale * z) + stretch
 
     def _integrate(self, grid: Floats) -> tuple[Floats, Floats, Floats]:
         """Cell edges, the density of t at them, and the mass of each cell."""
         left, width = grid[:-1], np.diff(grid)
         finished, peak = [], -np.inf
-        while left.size:
-            log_density = self._log_density(left[:, None] + width[:, None] * _NODES)
-            top = log_density.max(axis=1)
+        while True:
+            log_density = self._log_density(left + width * _NODES)
+            top = log_density.max(axis=0)
             peak = max(peak, top.max())
-            shape = np.exp(log_density - np.maximum(top, -1e300)[:, None])
-            area = shape @ _LOBATTO
-            gap = np.abs(area - shape @ _SIMPSON) / np.maximum(area, 1e-300)
+            shape = exp(log_density - np.maximum(top, -1e300))
+            area = _LOBATTO @ shape
+            gap = np.abs(area - _SIMPSON @ shape) / np.maximum(area, 1e-300)
             # The two rules can agree by accident, on a cell that is too wide for the spline.
             widest = 0.06 * np.maximum(1, np.abs(left) / 2) ** 2
-            gap = np.maximum(gap, _TOLERANCE * (width / widest) ** 4)
-            gap = np.maximum(gap, (1 - shape.min(axis=1)) ** 4 / 2880)
+            gap = np.maximum(gap, _TOLERANCE * np.square(np.square(width / widest)))
+            gap = np.maximum(gap, np.square(np.square(1 - shape.min(axis=0))) / 2880)
             settled = (gap <= _TOLERANCE) | (top < peak - _DEPTH) | (width < _NARROWEST)
-            cells = np.column_stack([left, width, top, area, shape[:, 0], shape[:, -1]])
-            finished.append(cells[settled])
+            cells = np.array([left, width, top, area, shape[0], shape[-1]])
+            finished.append(cells.compress(settled, axis=1))
+            if settled.all():
+                break
             # The gap shrinks with the fourth power of the width.
-            pieces = np.clip(1.15 * (gap[~settled] / _TOLERANCE) ** 0.25 + 1, 2, 24).astype(int)
-            width = np.repeat(width[~settled] / pieces, pieces)
-            place = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-            left = np.repeat(left[~settled], pieces) + place * width
-        cells = np.concatenate(finished)
-        cells = cells[np.argsort(cells[:, 0])]
-        deep = np.flatnonzero(cells[:, 2] >= peak - _DEPTH)
-        left, width, top, area, first, last = cells[deep[0] : deep[-1] + 1].T
+            pieces = (1.15 * (gap[~settled] / _TOLERANCE) ** 0.25 + 1).clip(2, 24).astype(int)
+            width = (width[~settled] / pieces).repeat(pieces)
+            place = np.arange(width.size) - (pieces.cumsum() - pieces).repeat(pieces)
+            left = left[~settled].repeat(pieces) + place * width
+        cells = np.concatenate(finished, axis=1)
+        cells = cells.take(cells[0].argsort(kind="stable"), axis=1)
+        deep = np.flatnonzero(cells[2] >= peak - _DEPTH)
+        left, width, top, area, first, last = cells[:, deep[0] : deep[-1] + 1]
         height = np.exp(top)
         edges = np.append(left, left[-1] + width[-1])
         return edges, np.append(height * first, height[-1] * last[-1]), height * area * width
@@ -140,8 +146,8 @@ class QuantileTable:
         at = t[inside]
         cell = np.minimum(np.searchsorted(self._edges, at, side="right"), self._edges.size - 1) - 1
         width = at - self._edges[cell]
-        nodes = self._edges[cell, None] + width[:, None] * _NODES
-        part = np.exp(self._log_density(nodes)) @ _LOBATTO * width
+        inner = exp(self._log_density(self._edges[cell] + width * _NODES[1:]))
+        part = (_LOBATTO[0] * self._density[cell] + _LOBATTO[1:] @ inner) * width
         above = np.maximum(self._above[cell] - part, self._above[cell + 1])
         result[inside] = np.log((self._below[cell] + part) / above)
         if (beyond := np.isfinite(t) & ~inside).any():
@@ -153,8 +159,8 @@ class QuantileTable:
     def _log_tail(self, t: Floats) -> Floats:
         """The log of the mass outward of far points, by Gauss-Laguerre at the local decay rate."""
         outward = np.where(t <= self._edges[0], -1.0, 1.0)
-        here = self._log_density(t)
-        rate = np.maximum((here - self._log_density(t + 1e-6 * outward)) / 1e-6, 0.4)
+        here, further = self._log_density(np.array([t, t + 1e-6 * outward]))
+        rate = np.maximum((here - further) / 1e-6, 0.4)
         nodes = t[:, None] + (outward / rate)[:, None] * _TAIL_NODES
         terms = self._log_density(nodes) + _TAIL_NODES + np.log(_TAIL_WEIGHTS)
         return np.asarray(np.logaddexp.reduce(terms, axis=1) - np.log(rate))

@@ -46,4 +46,6 @@ def moments_by_tau(alpha: float, nu: float, tau: Floats) -> tuple[Floats, Floats
 
 def log_kept(alpha: float, nu: float, tau: float | Floats) -> Floats:
     """The log-probability of exceeding the threshold."""
+    if isinstance(tau, float | int) and tau == 0:
+        return np.asarray(-math.log(2))
     return student.logcdf(np.asarray(tau / math.hypot(1, alpha)), nu)

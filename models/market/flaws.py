@@ -6,6 +6,7 @@ import numpy as np
 
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Flags, Floats
+from tailcast.models.numerics.ranks import median
 
 LONGEST_STANDSTILL = 20
 """Rows in a row with the same return from which prices count as stale."""
@@ -21,8 +22,8 @@ _JUMP_DEVIATIONS = 9
 
 def longest_standstill(returns: Floats) -> int:
     """The longest run of equal values."""
-    changes = np.flatnonzero(np.diff(returns))
-    return int(np.diff(changes, prepend=-1, append=returns.size - 1).max())
+    starts = np.concatenate(([True], returns[1:] != returns[:-1], [True])).nonzero()[0]
+    return int((starts[1:] - starts[:-1]).max())
 
 
 def is_moving(returns: Floats) -> Flags:
@@ -32,7 +33,7 @@ def is_moving(returns: Floats) -> Flags:
 
 def find_flaws(returns: Floats, asset: str) -> list[Event]:
     """Events for one asset's simple returns."""
-    deviations = np.abs(returns - np.median(returns))
+    deviations = np.abs(returns - median(returns))
     still, run = int((deviations < _STILL).sum()), longest_standstill(returns)
     events = []
     if 2 * still > returns.size or run >= LONGEST_STANDSTILL:
@@ -49,7 +50,7 @@ def find_flaws(returns: Floats, asset: str) -> list[Event]:
         events.append(Event("stale-prices", detail, asset))
     sizes = np.abs(np.log1p(returns))
     row = int(sizes.argmax())
-    if sizes[row] >= _JUMP and deviations[row] > _JUMP_DEVIATIONS * np.median(deviations):
+    if sizes[row] >= _JUMP and deviations[row] > _JUMP_DEVIATIONS * median(deviations):
         detail = (
             f"a return of {returns[row]:+.0%} on row {row + 1} of {returns.size} may be a split or "
             "a bad price; kept it in the fit"

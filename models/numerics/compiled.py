@@ -13,7 +13,25 @@ def compiled(function: Function) -> Function:
 
     numba notices changes to a kernel's own file only, so a kernel calls none from another file.
     """
-    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+    return _compile(function)
+
+
+def compiled_in_place(function: Function) -> Function:
+    """For a kernel that neither makes nor returns an array, and so need not count references.
+
+    That shortens its compilation.
+    """
+    return _compile(function, _nrt=False)
+
+
+def compiled_part(function: Function) -> Function:
+    """The same for one that only other kernels call. Python must never call it."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def _compile(function: Function, **own: bool) -> Function:
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, **own}
+    options["no_cfunc_wrapper"] = True
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder for the cache can be written to

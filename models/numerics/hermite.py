@@ -1,26 +1,33 @@
 """Cubic Hermite interpolation of many unsorted points."""
 
+import math
+
 import numpy as np
 
-from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.compiled import compiled
+from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.compiled import compiled_in_place
 
 
 def interpolate(knots: Floats, values: Floats, slopes: Floats, x: Floats) -> Floats:
     """The cubic through `values` and `slopes` at rising `knots`; NaN outside them."""
     flat = np.array(x, dtype=np.float64).ravel()
     knots, values, slopes = np.array([knots, values, slopes], dtype=np.float64)
-    _interpolate(knots, values, slopes, flat)
+    _interpolate(knots, values, slopes, flat, np.empty(min(2 * knots.size, flat.size + 2), np.intp))
     return flat.reshape(np.shape(x))
 
 
-@compiled
-def _interpolate(knots: Floats, values: Floats, slopes: Floats, x: Floats) -> None:
+@compiled_in_place
+def _interpolate(knots: Floats, values: Floats, slopes: Floats, x: Floats, guide: Indices) -> None:
+    first, last, lowest, highest = knots[0], knots[-1], math.inf, -math.inf
+    for index in range(x.size):
+        lowest = x[index] if x[index] < lowest else lowest
+        highest = x[index] if x[index] > highest else highest
+    lowest, highest = first if lowest < first else lowest, last if highest > last else highest
     # A guide from an even grid to the cells replaces a binary search, whose branches mispredict.
-    first, last, size = knots[0], knots[-1], 4 * knots.size
-    guide, density, cell = np.empty(size + 1, np.int64), size / (last - first), 0
-    for place in range(size + 1):
-        while cell < knots.size - 2 and knots[cell + 1] <= first + place / density:
+    spacing, cell = (highest - lowest) / (guide.size - 1), 0
+    density = 1 / spacing if spacing > 1e-300 else 0.0
+    for place in range(guide.size):
+        while cell < knots.size - 2 and knots[cell + 1] <= lowest + place * spacing:
             cell += 1
         guide[place] = cell
     for index in range(x.size):
@@ -28,7 +35,8 @@ def _interpolate(knots: Floats, values: Floats, slopes: Floats, x: Floats) -> No
         if not first <= at <= last:
             x[index] = np.nan
             continue
-        cell = guide[int((at - first) * density)]
+        cell = guide[int((at - lowest) * density)]
+        cell += knots[cell + 1] < at
         while knots[cell + 1] < at:
             cell += 1
         width, rise = knots[cell + 1] - knots[cell], values[cell + 1] - values[cell]

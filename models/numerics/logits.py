@@ -10,6 +10,7 @@ from scipy import special
 
 from tailcast.models.errors import InputError
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.elementary import exp, expm1, log, log1p
 
 _TINY = np.finfo(np.float64).tiny
 
@@ -24,18 +25,18 @@ def from_probability(p: ArrayLike) -> Floats:
 
 def from_log(log_p: Floats) -> Floats:
     log_p = np.minimum(log_p, -_TINY)
-    return np.asarray(log_p - np.log(-np.expm1(log_p)))
+    return np.asarray(log_p - log(-expm1(log_p)))
 
 
 def to_log(logit: Floats) -> Floats:
     """log p. The complement, log(1 - p), is `to_log(-logit)`."""
-    return np.asarray(np.minimum(logit, 0) - np.log1p(np.exp(-np.abs(logit))))
+    return np.asarray(np.minimum(logit, 0) - log1p(exp(-np.abs(logit))))
 
 
 def from_normal(z: Floats) -> Floats:
     """The logit of the standard normal cdf at `z`."""
     tail = special.log_ndtr(-np.abs(z))
-    return np.asarray(np.copysign(np.log1p(-np.exp(tail)) - tail, z))
+    return np.asarray(np.copysign(log1p(-exp(tail)) - tail, z))
 
 
 def to_normal(logit: Floats) -> Floats:
@@ -47,5 +48,5 @@ def log_total(terms: Floats) -> Floats:
     """log(sum(exp(terms))) along the first axis; SciPy's takes several times as long."""
     top = np.maximum(terms.max(axis=0), -1e300)
     with np.errstate(divide="ignore"):
-        total: Floats = top + np.log(np.exp(terms - top).sum(axis=0))
+        total: Floats = top + log(exp(terms - top).sum(axis=0))
     return total

@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.compiled import compiled
+from tailcast.models.numerics.arrays import Flags, Floats
+from tailcast.models.numerics.compiled import compiled, compiled_in_place
 
 Expansion: TypeAlias = tuple[float, Floats, Floats]
 """A function's value, gradient and Hessian at a point."""
@@ -51,11 +51,11 @@ def maximise(
     value, gradient, hessian = expand(point)
     before, values = 0.0, []
     for _ in range(_MOST_STEPS):
-        if not math.isfinite(gradient.sum() + hessian.sum()):
+        if not math.isfinite(sum(gradient.tolist()) + np.add.reduce(hessian, axis=None)):
             return Maximum(point, value, converged=False)
         values.append(value)
         step = _ascent(gradient, np.ascontiguousarray(hessian), point, lower, upper)
-        promised = float(gradient @ step)
+        promised = float(gradient.dot(step))
         if promised < gain:
             return Maximum(point, value, converged=True)
         nearly = promised < _NEARLY and promised**2 < gain * before / 10
@@ -64,7 +64,7 @@ def maximise(
             return Maximum(point + step, value + promised / 2, converged=True)
         before = promised
         for _ in range(_HALVINGS):
-            trial = _advance(point, step, lower, upper)
+            _advance(point, step, lower, upper, trial := np.empty(point.size))
             expansion = expand(trial)
             if expansion[0] >= value:
                 break
@@ -110,13 +110,14 @@ class _QuasiNewton:
 
     def __call__(self, point: Floats) -> Expansion:
         value, scores = self._evaluate(point)
-        gradient = scores.sum(axis=1)
-        if not math.isfinite(value + gradient.sum()):
+        gradient = np.add.reduce(scores, axis=1)
+        if not math.isfinite(value + sum(gradient.tolist())):
             return -np.inf, np.full_like(gradient, np.nan), self._information
         rise = math.inf if self._best is None else value - self._best[1]
         if rise > 1:
             # The ridge keeps a parameter that the data hardly identify from ruling the step.
-            self._information = scores @ scores.T + 0.01 * np.eye(point.size)
+            self._information = scores.dot(scores.T)
+            self._information.ravel()[:: point.size + 1] += 0.01
         elif self._best is not None and rise > -3:
             moved, change = point - self._best[0], self._best[2] - gradient
             self._information = _updated(self._information, moved, change)
@@ -129,8 +130,9 @@ def _ascent(
     gradient: Floats, hessian: Floats, point: Floats, lower: Floats, upper: Floats
 ) -> Floats:
     """The Newton step in the parameters that no bound holds, with curvature forced negative."""
-    step = np.zeros(point.size)
-    if _concave_ascent(gradient, hessian, point, lower, upper, step):
+    size = point.size
+    step, spare = np.zeros(size), (np.empty(size, np.bool_), np.empty((size, size + 1)))
+    if _concave_ascent(gradient, hessian, point, lower, upper, step, *spare):
         return step
     at_lower, at_upper = point <= lower, point >= upper
     free = ~(at_lower & (gradient <= 0) | at_upper & (gradient >= 0))
@@ -145,13 +147,19 @@ def _ascent(
     return np.zeros(point.size)
 
 
-@compiled
+@compiled_in_place
 def _concave_ascent(
-    gradient: Floats, hessian: Floats, point: Floats, lower: Floats, upper: Floats, step: Floats
+    gradient: Floats,
+    hessian: Floats,
+    point: Floats,
+    lower: Floats,
+    upper: Floats,
+    step: Floats,
+    free: Flags,
+    system: Floats,
 ) -> bool:
     """Fill in `step` by elimination; False if the curvature is not negative."""
     size = point.size
-    free, system = np.empty(size, np.bool_), np.empty((size, size + 1))
     for i in range(size):
         free[i] = not (point[i] <= lower[i] if gradient[i] < 0 else point[i] >= upper[i])
     while True:
@@ -175,8 +183,8 @@ def _concave_ascent(
             return True
 
 
-@compiled
-def _advance(point: Floats, step: Floats, lower: Floats, upper: Floats) -> Floats:
+@compiled_in_place
+def _advance(point: Floats, step: Floats, lower: Floats, upper: Floats, moved: Floats) -> None:
     """Move along `step`, by at most 1 or a parameter's own size, and stop on the first bound."""
     share, first = 1.0, -1
     for i in range(point.size):
@@ -185,12 +193,10 @@ def _advance(point: Floats, step: Floats, lower: Floats, upper: Floats) -> Float
         room = ((upper[i] if step[i] > 0 else lower[i]) - point[i]) / step[i]
         if step[i] != 0 and room < share:
             share, first = room, i
-    moved = np.empty(point.size)
     for i in range(point.size):
         moved[i] = min(max(point[i] + share * step[i], lower[i]), upper[i])
     if first >= 0:
         moved[first] = upper[first] if step[first] > 0 else lower[first]
-    return moved
 
 
 @compiled

@@ -37,3 +37,9 @@ def unit_diagonal(matrix: Floats) -> Floats:
 
 def mean_of_pairs(matrix: Floats) -> float:
     return float(matrix[np.triu_indices(len(matrix), 1)].mean())
+
+
+def median(x: Floats) -> float:
+    """Of a vector without NaN. On a window's rows NumPy's takes ten times as long."""
+    ordered = np.sort(x)
+    return float(ordered[(x.size - 1) // 2] + ordered[x.size // 2]) / 2

@@ -9,14 +9,13 @@ keeps a dense matrix in sparse form.
 import numpy as np
 
 from tailcast.models.numerics.arrays import Floats, Indices
-from tailcast.models.numerics.compiled import compiled
+from tailcast.models.numerics.compiled import compiled_in_place, compiled_part
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 _FEASIBLE, _PRICED, _PIVOT = 1e-9, 1e-11, 1e-9
 _BETWEEN_REFRESHES = 150
 
 
-@compiled
 def dual_simplex(
     matrix: Floats,
     totals: Floats,
@@ -28,17 +27,43 @@ def dual_simplex(
 ) -> tuple[int, Floats, Floats]:
     """Start from the columns `basis`, which it updates. Gives the status, the row prices and x."""
     rows, columns = matrix.shape
-    inverse, prices, left = np.empty((rows, rows)), np.empty(rows), np.empty(rows)
-    x, reduced, pivots = lowest.copy(), np.empty(columns), np.empty(columns)
-    # +1 at the lower bound, -1 at the upper, and 0 in the basis or where the two are equal.
-    side = np.zeros(columns)
-    steps, order, work = np.empty(columns), np.empty(columns, np.int64), np.empty(rows)
+    by_row, by_column = np.empty((3, rows)), np.empty((5, columns))
+    spare = np.empty((rows, rows)), np.empty(max(rows, columns), np.intp), *by_row, *by_column
+    status = _pivot(matrix, totals, costs, lowest, highest, basis, most_pivots, *spare)
+    return status, by_row[0], by_column[0]
+
+
+@compiled_in_place
+def _pivot(
+    matrix: Floats,
+    totals: Floats,
+    costs: Floats,
+    lowest: Floats,
+    highest: Floats,
+    basis: Indices,
+    most_pivots: int,
+    inverse: Floats,
+    order: Indices,
+    prices: Floats,
+    left: Floats,
+    work: Floats,
+    x: Floats,
+    reduced: Floats,
+    pivots: Floats,
+    steps: Floats,
+    side: Floats,
+) -> int:
+    """The arrays from `inverse` on are its working space.
+
+    `side` is +1 at the lower bound, -1 at the upper, and 0 in the basis or where the two are equal.
+    """
+    rows, columns = matrix.shape
     for j in range(columns):
         side[j] = highest[j] > lowest[j]
     since = _BETWEEN_REFRESHES
     for _ in range(most_pivots):
         if since >= _BETWEEN_REFRESHES:
-            if not _invert(matrix, basis, inverse):
+            if not _invert(matrix, basis, inverse, order, work):
                 break
             _refresh(
                 matrix,
@@ -57,7 +82,7 @@ def dual_simplex(
             since = 0
 
         # The row that is furthest out of its bounds, by steepest edge.
-        row, best, gap = -1, 0.0, 0.0
+        row, best, gap = np.intp(-1), 0.0, 0.0
         for i in range(rows):
             value, length = 0.0, 0.0
             for k in range(rows):
@@ -69,26 +94,27 @@ def dual_simplex(
                 row, best, gap = i, out * out / length, out
         if row < 0:
             if since == 0:
-                return OPTIMAL, prices, x
+                return OPTIMAL
             since = _BETWEEN_REFRESHES
             continue
 
         sign = 1.0 if gap > 0 else -1.0
-        pivots[:] = 0
+        for j in range(columns):
+            pivots[j] = 0
         for k in range(rows):
             weight, own = sign * inverse[row, k], matrix[k]
             for j in range(columns):
                 pivots[j] += weight * own[j]
-        count = 0
+        count = np.intp(0)
         for j in range(columns):
             order[count] = j
             count += side[j] * pivots[j] > _PIVOT
         for place in range(count):
             steps[place] = max(reduced[order[place]] / pivots[order[place]], 0.0)
-        passed = _line_search(steps[:count], order, pivots, lowest, highest, abs(gap) - _FEASIBLE)
+        passed = _line_search(steps, count, order, pivots, lowest, highest, abs(gap) - _FEASIBLE)
         if passed == count:
             if since == 0:
-                return INFEASIBLE, prices, x
+                return INFEASIBLE
             since = _BETWEEN_REFRESHES
             continue
 
@@ -109,15 +135,21 @@ def dual_simplex(
         _eliminate(inverse, work, row)
         basis[row] = entering
         since += 1
-    return FAILED, prices, x
+    return FAILED
 
 
-@compiled
+@compiled_part
 def _line_search(
-    steps: Floats, order: Indices, pivots: Floats, lowest: Floats, highest: Floats, slope: float
+    steps: Floats,
+    count: int,
+    order: Indices,
+    pivots: Floats,
+    lowest: Floats,
+    highest: Floats,
+    slope: float,
 ) -> int:
     """Order the breakpoints just enough to count those passed before `slope` is used up."""
-    start, stop = 0, steps.size
+    start, stop = 0, count
     # Few are passed near the optimum, so the least of a handful is the likeliest divide.
     while start < stop:
         chosen = start
@@ -145,7 +177,7 @@ def _line_search(
     return start
 
 
-@compiled
+@compiled_part
 def _move(matrix: Floats, left: Floats, column: int, old: float, new: float, x: Floats) -> None:
     """Set a column that is outside the basis, and what is `left` of the totals for the basis."""
     x[column] = new
@@ -153,7 +185,7 @@ def _move(matrix: Floats, left: Floats, column: int, old: float, new: float, x: 
         left[k] -= (new - old) * matrix[k, column]
 
 
-@compiled
+@compiled_part
 def _refresh(
     matrix: Floats,
     totals: Floats,
@@ -187,17 +219,20 @@ def _refresh(
             _move(matrix, left, j, 0.0, bound, x)
 
 
-@compiled
-def _invert(matrix: Floats, basis: Indices, inverse: Floats) -> bool:
+@compiled_part
+def _invert(
+    matrix: Floats, basis: Indices, inverse: Floats, columns: Indices, work: Floats
+) -> bool:
     """Gauss-Jordan elimination, which may reorder `basis`. False if that is singular."""
     rows = basis.size
-    columns, work = basis.copy(), np.empty(rows)
-    inverse[:] = 0
     for i in range(rows):
-        inverse[i, i], basis[i] = 1, -1
-    for column in columns:
-        row, largest = -1, 1e-12
-        work[:] = 0
+        columns[i], basis[i] = basis[i], -1
+        for k in range(rows):
+            inverse[i, k] = i == k
+    for place in range(rows):
+        column, row, largest = columns[place], np.intp(-1), 1e-12
+        for i in range(rows):
+            work[i] = 0
         for k in range(rows):
             entry = matrix[k, column]
             if entry != 0:
@@ -213,7 +248,7 @@ def _invert(matrix: Floats, basis: Indices, inverse: Floats) -> bool:
     return True
 
 
-@compiled
+@compiled_part
 def _eliminate(inverse: Floats, column: Floats, row: int) -> None:
     """The row operations that turn `column` into the `row`-th unit vector."""
     lead = inverse[row]

@@ -99,8 +99,7 @@ def test_elementary_functions_match_numpy(name):
     x.flags.writeable = False
     with np.errstate(all="ignore"):
         expected = getattr(np, name)(x)
-    floor = 3e-16 if name == "sinh" else 1e-323
-    np.testing.assert_allclose(getattr(elementary, name)(x), expected, rtol=4.5e-16, atol=floor)
+    np.testing.assert_allclose(getattr(elementary, name)(x), expected, rtol=4.5e-16, atol=1e-323)
 
 
 @pytest.mark.parametrize(("count", "dim"), [(1, 3), (2, 1), (7, 2), (4096, 1), (1000, 161)])
