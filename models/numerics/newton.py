@@ -6,6 +6,7 @@ On daily returns they need about a quarter of the evaluations that L-BFGS-B does
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -51,7 +52,7 @@ def maximise(
     value, gradient, hessian = expand(point)
     before, values = 0.0, []
     for _ in range(_MOST_STEPS):
-        if not math.isfinite(sum(gradient.tolist()) + np.add.reduce(hessian, axis=None)):
+        if not math.isfinite(sum(gradient.tolist()) + sum(hessian.ravel().tolist())):
             return Maximum(point, value, converged=False)
         values.append(value)
         step = _ascent(gradient, np.ascontiguousarray(hessian), point, lower, upper)
@@ -110,7 +111,7 @@ class _QuasiNewton:
 
     def __call__(self, point: Floats) -> Expansion:
         value, scores = self._evaluate(point)
-        gradient = np.add.reduce(scores, axis=1)
+        gradient = scores.dot(_ones(scores.shape[1]))
         if not math.isfinite(value + sum(gradient.tolist())):
             return -np.inf, np.full_like(gradient, np.nan), self._information
         rise = math.inf if self._best is None else value - self._best[1]
@@ -124,6 +125,12 @@ class _QuasiNewton:
         if rise >= 0:
             self._best = point, value, gradient
         return value, gradient, -self._information
+
+
+@lru_cache(maxsize=4)
+def _ones(size: int) -> Floats:
+    """A product with them sums rows in a third of the time."""
+    return np.ones(size)
 
 
 def _ascent(

@@ -16,13 +16,13 @@ def kendall_matrix(x: Floats, lags: int | None = None) -> Floats:
 
     One matrix product per lag is far quicker than SciPy's routine on each of many pairs.
     """
-    ranks = stats.rankdata(x, axis=0).astype(np.float32)
+    # Twice the mid-ranks are whole numbers, so clipping a difference gives its sign.
+    ranks = np.ascontiguousarray(2 * stats.rankdata(x, axis=0), dtype=np.float32)
     totals = np.zeros((x.shape[1], x.shape[1]))
     for lag in range(1, len(x) if lags is None else lags + 1):
         # Wrapping round gives every row the same weight when only some lags are used.
-        signs = np.sign(
-            ranks[lag:] - ranks[:-lag] if lags is None else np.roll(ranks, lag, 0) - ranks
-        )
+        signs = ranks[lag:] - ranks[:-lag] if lags is None else np.roll(ranks, lag, 0) - ranks
+        signs.clip(-1, 1, out=signs)
         totals += signs.T @ signs
     return unit_diagonal(totals)
 

@@ -9,6 +9,7 @@ from tailcast.models.marginals import student
 from tailcast.models.marginals.t import StudentT
 from tailcast.models.numerics.arrays import Floats, Indices
 from tailcast.models.numerics.newton import Maximum, maximise_scores
+from tailcast.models.numerics.ranks import median
 from tailcast.models.volatility.innovations import Innovations
 from tailcast.models.volatility.kernel import filter_scores
 from tailcast.models.volatility.recursion import Filter, Startup, backcast_weights
@@ -60,7 +61,7 @@ class FilterLikelihood:
 
     def maximise(self) -> Maximum:
         first, *others = self._variance.starts()
-        mean = [float(np.median(self._y))] * self._mean.constant
+        mean = [median(self._y)] * self._mean.constant
         mean += [0.0, 0.0] if self._mean.ma else self._least_squares
         shape = self._innovations.space.point({}).tolist()
         found = [self._climb([*mean, *first, *shape])]
@@ -140,28 +141,39 @@ class FilterLikelihood:
         return simple and self._startup == "backcast" and self._innovations.within_hansen
 
     def evaluate_compiled(self, point: Floats) -> tuple[float, Floats]:
-        mean, variance, _ = self._split(point)
+        mean, variance, place = self._split(point)
         coefficients, chain = self._variance.coefficients(variance)
-        space, first, terms = self._innovations.space, self._mean.ar + 1, self._terms
-        params, four = space.params(self.shape(point)), np.zeros(4)
-        four[terms], shape = coefficients, []
+        space, mixing, stop = self._innovations.space, self._mixing, self._cuts[1]
+        params = dict(space.held)
+        for row, (free, at) in enumerate(zip(space.free, place, strict=True), start=stop):
+            params[free.name] = own = free.value(at)
+            mixing[row, -1 - (free.name == "nu")] = free.rate(own)
+        four, shape = [0.0] * 4, []
+        for term, coefficient in zip(self._terms, coefficients, strict=True):
+            four[term] = coefficient
         if nu := params.get("nu"):
             by_nu = student.log_constant_by_nu(nu) + (1 / nu - 1 / (nu - 2)) / 2
             shape = [nu, params.get("lam", 0.0), by_nu]
-        mean = [0.0] * (not self._mean.constant) + mean
         value, scores = filter_scores(
-            self._y, np.array(mean), four, self._backcast, np.array(shape, float)
+            self._y,
+            np.array(mean if self._mean.constant else [0.0, *mean]),
+            np.array(four),
+            self._backcast,
+            np.array(shape, float),
         )
-        mixing, (start, stop) = self._mixing, self._cuts
-        mixing[start:stop, first + terms] = chain
-        for row, free in enumerate(space.free, start=stop):
-            mixing[row, -1 - (free.name == "nu")] = free.rate(params[free.name])
-        return value, mixing @ scores
+        mixing.put(self._chain_places, chain)
+        return value, mixing.dot(scores)
 
     @cached_property
-    def _terms(self) -> Indices:
+    def _terms(self) -> list[int]:
         """Which of omega, alpha, gamma and beta the variance has."""
-        return np.flatnonzero([1, *self._variance.orders])
+        return [term for term, order in enumerate([1, *self._variance.orders]) if order]
+
+    @cached_property
+    def _chain_places(self) -> Indices:
+        """Where the variance's derivatives go in the flattened `_mixing`."""
+        rows, first, width = range(*self._cuts), self._mean.ar + 1, self._mixing.shape[1]
+        return np.array([row * width + first + term for row in rows for term in self._terms], int)
 
     @cached_property
     def _mixing(self) -> Floats:

@@ -38,6 +38,8 @@ def filter_scores(
         b_nu, b_lam = -a * a_nu / b, (3 * lam - a * a_lam) / b
         total = (log_c + math.log(b)) * (y.size - order)
     e, h, square, fall = 0.0, initial, initial, initial / 2
+    left, right, over, product = 1 / (1 - lam), 1 / (1 + lam), 1 / (nu - 2), 1.0
+    by_nu, by_lam = log_c_nu + b_nu / b, b_lam / b
     for t in range(order, y.size):
         reaction = 2 * e * (alpha + gamma * (e < 0))
         for k in range(count):
@@ -54,26 +56,25 @@ def filter_scores(
             e_by[0] += mean[lag]
         square = e * e
         fall = square * (e < 0)
-        spread = math.sqrt(h)
-        z = e / spread
+        precision = 1 / math.sqrt(h)
+        z = e * precision
         if shape.size:
             side = math.copysign(1.0, b * z + a)
-            stretch = 1 / (1 + side * lam)
+            stretch = right if side > 0 else left
             u = (b * z + a) * stretch
-            logarithm, by_u = math.log(1 + u * u / (nu - 2)), -(nu + 1) * u / (nu - 2 + u * u)
+            logarithm, by_u = math.log(1 + u * u * over), -(nu + 1) * u / (nu - 2 + u * u)
             total -= (nu + 1) / 2 * logarithm
-            slope, own = by_u * b * stretch, -(logarithm + by_u * u / (nu - 2)) / 2
-            scores[count, t - order] = (
-                log_c_nu + b_nu / b + own + by_u * (b_nu * z + a_nu) * stretch
-            )
-            scores[count + 1, t - order] = (
-                b_lam / b + by_u * (b_lam * z + a_lam - side * u) * stretch
-            )
+            slope, own = by_u * b * stretch, -(logarithm + by_u * u * over) / 2
+            scores[count, t - order] = by_nu + own + by_u * (b_nu * z + a_nu) * stretch
+            scores[count + 1, t - order] = by_lam + by_u * (b_lam * z + a_lam - side * u) * stretch
         else:
             total -= z * z / 2
             slope = -z
-        total -= math.log(spread)
-        through_h, through_e = (-0.5 - 0.5 * slope * z) / h, slope / spread
+        # One logarithm serves many rows.
+        product *= precision
+        if not 1e-100 < product < 1e100:
+            total, product = total + math.log(product), 1.0
+        through_h, through_e = (-0.5 - 0.5 * slope * z) * precision * precision, slope * precision
         for k in range(count):
             scores[k, t - order] = through_h * h_by[k] + through_e * e_by[k]
-    return total, scores
+    return total + math.log(product), scores

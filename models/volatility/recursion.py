@@ -5,7 +5,8 @@ h_t = omega + sum (alpha_i + gamma_i [e_{t-i} < 0]) e_{t-i}^2 + sum beta_j h_{t-
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -60,7 +61,7 @@ class Filter:
         return {"mu": self.mu, "omega": self.omega, **lagged, "persistence": self.persistence}
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {name: copy(getattr(self, name)) for name in self.__dataclass_fields__}
 
     def scaled(self, factor: float) -> Self:
         """The filter of factor * y."""
@@ -173,7 +174,8 @@ class Filter:
 
 def backcast_weights(rows: int) -> Floats:
     """The weights of the squared residuals that make up the `backcast` start."""
-    weights = 0.94 ** np.arange(rows) * (np.arange(rows) < 75)
+    weights = np.zeros(rows)
+    weights[:75] = 0.94 ** np.arange(min(rows, 75))
     return np.asarray(weights / weights.sum())
 
 

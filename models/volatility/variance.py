@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -96,10 +97,12 @@ class Clustering(VarianceEquation):
         sides = (0.25, 0.75) if self.asymmetric else (1,)
         terms = [reaction * side / self.p for side in sides for _ in range(self.p)]
         terms += [memory / self.q for _ in range(self.q)]
-        taken = np.cumsum([0, *terms])
-        return [float(1 - taken[-1]), *(terms / (1 - taken[:-1])).tolist()]
+        *taken, total = accumulate(terms, initial=0.0)
+        return [1 - total, *(term / (1 - gone) for term, gone in zip(terms, taken, strict=True))]
 
     def coefficients(self, point: list[float]) -> tuple[list[float], Floats]:
+        if self.orders == (1, 1, 1):
+            return _gjr_coefficients(*point)
         size = len(point)
         terms, slopes = point[:1], [[1.0] + [0.0] * (size - 1)]
         left, left_slopes = 1.0, [0.0] * size
@@ -120,3 +123,17 @@ class Clustering(VarianceEquation):
         both[:, falls] -= both[:, rises]
         both[:, 1 : falls.stop] *= 2
         return both[0].tolist(), both[1:]
+
+
+def _gjr_coefficients(
+    omega: float, rise: float, fall: float, memory: float
+) -> tuple[list[float], Floats]:
+    """`Clustering.coefficients` of the commonest filter, where its loops cost more than the fit."""
+    first, second = 1 - rise, 1 - fall
+    slopes = (
+        (1.0, 0.0, 0.0, 0.0),
+        (0.0, 2.0, 2 * (-fall - 1), -memory * second),
+        (0.0, 0.0, 2 * first, -memory * first),
+        (0.0, 0.0, 0.0, first * second),
+    )
+    return [omega, 2 * rise, 2 * (fall * first - rise), memory * (first * second)], np.array(slopes)
