@@ -8,8 +8,8 @@ from scipy import special
 
 from tailcast.models.copulas.correlation import minimise
 from tailcast.models.marginals import student
-from tailcast.models.marginals.t import StudentT
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.elementary import exp, log, log1p
 
 NU_BOUNDS = (2.0, 50.0)
 """Those of pyvinecopulib."""
@@ -23,29 +23,59 @@ class TPair(NamedTuple):
     def h_inverse(self, given: Floats, level: Floats) -> Floats:
         """The `level` quantile of one probability, when the other is `given`."""
         x, z = _quantiles(given, self.nu), _quantiles(level, self.nu + 1)
-        y = self.rho * x + z * np.sqrt((self.nu + x * x) * (1 - self.rho**2) / (self.nu + 1))
-        return np.asarray(np.exp(student.logcdf(y, self.nu)))
+        return student.cdf(self.rho * x + z * self._spread(x), self.nu)
 
     def h(self, given: Floats, other: Floats) -> Floats:
-        x, y = _quantiles(np.array([given, other]), self.nu)
-        z = (y - self.rho * x) / np.sqrt((self.nu + x * x) * (1 - self.rho**2) / (self.nu + 1))
-        return np.asarray(np.exp(student.logcdf(z, self.nu + 1)))
+        return self.h_at(*(_quantiles(u, self.nu) for u in (given, other)))
+
+    def h_at(self, x: Floats, y: Floats) -> Floats:
+        """`h` from the quantiles of its arguments."""
+        return student.cdf((y - self.rho * x) / self._spread(x), self.nu + 1)
+
+    def logpdf_at(self, x: Floats, y: Floats) -> Floats:
+        """The density of y given x, over that of y."""
+        spread = self._spread(x)
+        given = student.logpdf((y - self.rho * x) / spread, self.nu + 1) - log(spread)
+        return given - student.logpdf(y, self.nu)
+
+    def exact_quantiles(self, u: Floats) -> Floats:
+        """One Newton step squares the spline's error."""
+        tail = np.minimum(u, 1 - u)
+        x = _quantiles(tail, self.nu)
+        x -= (student.cdf(x, self.nu) - tail) * exp(-student.logpdf(x, self.nu))
+        return np.asarray(np.copysign(x, u - 0.5))
+
+    def _spread(self, x: Floats) -> Floats:
+        return np.sqrt((self.nu + x * x) * ((1 - self.rho**2) / (self.nu + 1)))
+
+
+def inside(u: Floats) -> Floats:
+    """As far from 0 and 1 as pyvinecopulib keeps probabilities, with contiguous rows."""
+    kept = np.array(u, order="C")
+    return kept.clip(1e-10, 1 - 1e-10, out=kept)
 
 
 def fit_t_pair(u: Floats, tau: float, invert_tau: bool) -> tuple[TPair, float]:
     """The fit to probabilities (rows, 2) with Kendall's `tau`, and its log-likelihood."""
     rho, tried = min(max(math.sin(math.pi / 2 * tau), -_LARGEST_RHO), _LARGEST_RHO), {}
+    logit = special.logit(inside(u.T))
+    depths, signs = np.abs(logit), np.sign(logit[0] * logit[1])
+    deepest = float(depths.max())
 
     def loss(inverse: float) -> float:
         nonlocal rho
-        nu = 1 / inverse
-        x, y = both = _quantiles(u.T, nu)
-        squares, products = x * x + y * y, x * y
+        nu = 1 / float(inverse)
+        both = student.spline_quantiles(depths, nu, deepest)
+        products = signs * both[0] * both[1]
+        both *= both
+        squares = both[0] + both[1]
         rho = rho if invert_tau else _best_rho(squares, products, nu, rho)
-        joint = student.radial((squares - 2 * rho * products) / (1 - rho**2), nu, 2).sum()
-        loglik = joint - x.size / 2 * math.log1p(-(rho**2)) - student.logpdf(both, nu).sum()
-        tried[TPair(rho, nu)] = float(loglik)
-        return -float(loglik)
+        joint = log1p((squares - 2 * rho * products) / (nu * (1 - rho**2)), in_place=True).sum()
+        margins = log1p(both / nu, in_place=True).sum()
+        constant = -math.log(2 * math.pi) - math.log1p(-(rho**2)) / 2 - 2 * student.log_constant(nu)
+        loglik = float(len(u) * constant - (nu + 2) / 2 * joint + (nu + 1) / 2 * margins)
+        tried[TPair(rho, nu)] = loglik
+        return -loglik
 
     # Most pairs of later trees have no heavy tails, and a search would creep up to that bound.
     least, most = 1 / NU_BOUNDS[1], 1 / NU_BOUNDS[0]
@@ -70,4 +100,6 @@ def _best_rho(squares: Floats, products: Floats, nu: float, rho: float) -> float
 
 
 def _quantiles(u: Floats, nu: float) -> Floats:
-    return StudentT(0, 1, nu).simulate(special.logit(np.clip(u, 1e-10, 1 - 1e-10)))
+    """Of probabilities that are `inside`."""
+    logit = log(u / (1 - u), in_place=True)
+    return np.asarray(np.copysign(student.spline_quantiles(np.abs(logit), nu, reach=24), logit))

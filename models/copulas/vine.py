@@ -1,4 +1,4 @@
-"""Regular vines: a copula built from pair copulas. pyvinecopulib runs the cascades."""
+"""Regular vines: a copula built from pair copulas. pyvinecopulib knows their structures."""
 
 import math
 from collections import Counter
@@ -12,6 +12,7 @@ from scipy import special
 from tailcast.models.copulas.dependence import Dependence, to_logits
 from tailcast.models.errors import InputError
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.elementary import log
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,6 @@ class Vine(Dependence):
 
         return vine_engine.build(self.matrix, self.pairs)
 
-    @cached_property
-    def _simulator(self) -> Any:
-        from tailcast.models.copulas import vine_engine
-
-        return vine_engine.build(self.matrix, self.pairs, quick=True)
-
     def __getstate__(self) -> dict[str, Any]:
         """The engine stays behind when a vine travels to a worker."""
         return {"dim": self.dim, **self.params}
@@ -49,9 +44,10 @@ class Vine(Dependence):
         return np.asarray(np.log(np.maximum(self._engine.pdf(special.expit(logit)), 1e-300)))
 
     def transform(self, draws: Floats) -> Floats:
-        # The variable that all others depend on takes Sobol's first, most even column.
-        order = np.array(self._engine.structure.order[::-1]) - 1
-        return to_logits(self._simulator.inverse_rosenblatt(draws[:, np.argsort(order)]))
+        from tailcast.models.copulas import vine_engine
+
+        u = vine_engine.simulate(self._engine.structure, self.pairs, draws)
+        return log(u / (1 - u), in_place=True)
 
     def logit_rosenblatt(self, logit: Floats) -> Floats:
         """Columns are conditioned in the vine's own order."""

@@ -1,11 +1,13 @@
 """Fitting vines: the choice of structure, then sequential and optionally joint likelihood."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
-from typing import Annotated, Literal, Self, TypeAlias, get_args
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, SerializationInfo, model_validator
 from scipy import special
 
 from tailcast.models.copulas.base import Estimator
@@ -18,6 +20,7 @@ from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.coordinates import Shape
 from tailcast.models.numerics.likelihood import Criterion, Estimate
 from tailcast.models.numerics.ranks import kendall_matrix, unit_diagonal
+from tailcast.models.specs.spec import ONE_OR_MORE
 
 PairFamily: TypeAlias = Literal[
     "independence",
@@ -34,19 +37,22 @@ PairFamily: TypeAlias = Literal[
     "tawn",
     "est",
 ]
+_Families: TypeAlias = Annotated[tuple[PairFamily, ...], Field(min_length=1)]
+_EDGE = re.compile(r"(\d+),(\d+)(?:\|(\d+(?:,\d+)*))?")
 
 
 class VineCopula(Estimator):
     """`order` lists a C-vine's roots or a D-vine's path, as columns from 0; else it is chosen.
 
-    Each edge takes the best of `families` and their rotations. `trees` truncates the vine, and
-    `joint` goes on from the tree-by-tree estimate to the maximum of the whole likelihood.
+    Each edge takes the best of `families` and their rotations, unless `edges` gives it others
+    under a name like "1,2|0". `trees` truncates the vine, and `joint` goes on from the
+    tree-by-tree estimate to the maximum of the whole likelihood.
     """
 
     family: str = "vine"
     structure: Literal["r", "c", "d"] = "r"
     order: tuple[int, ...] | None = None
-    families: Annotated[tuple[PairFamily, ...], Field(min_length=1)] = (
+    families: _Families = (
         "independence",
         "gaussian",
         "t",
@@ -54,6 +60,7 @@ class VineCopula(Estimator):
         "gumbel",
         "frank",
     )
+    edges: dict[str, Annotated[_Families, ONE_OR_MORE]] = Field(default_factory=dict)
     criterion: Criterion = "bic"
     method: Literal["ml", "kendall"] = "ml"
     trees: Annotated[int, Field(ge=1)] | None = None
@@ -64,12 +71,40 @@ class VineCopula(Estimator):
     def _check_order(self) -> Self:
         if self.order is not None and self.structure == "r":
             raise ValueError("`order` needs the structure c or d")
-        others = set(self.families) - set(get_args(PairFamily)[:7])
+        others = set(self.families).union(*self.edges.values()) - set(get_args(PairFamily)[:7])
         if self.method == "kendall" and (others or self.joint):
             raise ValueError(
                 f"tau cannot determine {min(others, default='a joint fit')}; use method ml"
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_edges(self) -> Self:
+        if self.edges and self.order is None:
+            raise ValueError(
+                "`edges` needs the structure c or d and an `order`, which fix the edges"
+            )
+        known = {_read_edge(name): name for name in self._edge_names()} if self.edges else {}
+        for name in self.edges:
+            if _read_edge(name) not in known:
+                raise ValueError(
+                    f"edges: this vine has no edge {name!r}, only {list(known.values())}"
+                )
+        if len(set(map(_read_edge, self.edges))) < len(self.edges):
+            raise ValueError("edges: one edge is named twice")
+        return self
+
+    def _edge_names(self) -> Iterator[str]:
+        order = self.order or ()
+        for i, j in combinations(range(len(order)), 2):
+            given = order[:i] if self.structure == "c" else order[i + 1 : j]
+            if len(given) < (self.trees or len(order)):
+                yield f"{order[i]},{order[j]}" + "|" * bool(given) + ",".join(map(str, given))
+
+    def _described(self, options: dict[str, Any], info: SerializationInfo) -> dict[str, Any]:
+        """Without `edges`, a vine keeps the cache key that it had before that option."""
+        kept = {key: value for key, value in options.items() if value or key != "edges"}
+        return super()._described(kept, info)
 
     @property
     def is_maximum(self) -> bool:
@@ -81,16 +116,17 @@ class VineCopula(Estimator):
 
     def seconds(self, dim: int) -> float:
         edges = dim * min(self.trees or dim, dim // 2)
-        return edges * (2.0 if "est" in self.families else 0.02) * (1 + self.joint * edges)
+        skewed = edges if "est" in self.families else sum("est" in f for f in self.edges.values())
+        return (2.0 * skewed + 0.006 * edges) * (1 + self.joint * edges)
 
     def shapes(self, law: Dependence) -> list[Shape]:
-        from tailcast.models.copulas import vine_engine
+        from tailcast.models.copulas.vine_edges import pair_shapes
 
         assert isinstance(law, Vine)
         return [
             replace(shape, name=f"{edge}.{shape.name}")
             for edge, pair in law.edges.items()
-            for shape in vine_engine.pair_shapes(pair)
+            for shape in pair_shapes(pair)
         ]
 
     def _estimate(self, logit: Floats) -> Estimate[Dependence]:
@@ -107,13 +143,22 @@ class VineCopula(Estimator):
         else:
             structure = None
         u = special.expit(logit)
+        by_edge = {_read_edge(name)[0]: families for name, families in self.edges.items()}
         matrix, pairs, events = vine_engine.select(
-            u, structure, self.families, self.criterion, trees, self.method == "kendall"
+            u, structure, self.families, by_edge, self.criterion, trees, self.method == "kendall"
         )
         law = Vine(dim, matrix, pairs)
         if self.joint:
             return climb([law], self.shapes(law), logit, gain=1e-4)
         return Estimate(law, len(law.vector), tuple(dict.fromkeys(events)))
+
+
+def _read_edge(name: str) -> tuple[frozenset[int], frozenset[int]]:
+    """The two columns that an edge joins, and those that it is conditioned on."""
+    if not (parts := _EDGE.fullmatch(name.replace(" ", ""))):
+        raise ValueError(f'edges: expected a name in quotes like "0,1" or "1,2|0", got {name!r}')
+    given = parts[3].split(",") if parts[3] else []
+    return frozenset(map(int, parts.group(1, 2))), frozenset(map(int, given))
 
 
 def _roots(tau: Floats) -> list[int]:

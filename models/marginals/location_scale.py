@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
+from tailcast.models.marginals.student import DEEPEST_KNOT, KNOTS
 from tailcast.models.marginals.table import Tabulated
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.elementary import exp, sinh
 from tailcast.models.numerics.hermite import interpolate
 
-_GRID = np.sinh(np.linspace(-4.2, 4.2, 601)) / 2
-"""Knots in asinh(z), on which a spline follows a t quantile within 1e-6."""
-_SINH, _COSH = np.sinh(_GRID), np.cosh(_GRID)
+_SINH, _COSH = np.sinh(KNOTS), np.cosh(KNOTS)
 
 
 @dataclass(frozen=True)
@@ -141,10 +140,15 @@ class ClosedCdf(LocationScale):
         centre, scale = self.anchor
         x = centre + scale * _SINH
         knots = self.logit_cdf(x)
-        near = np.abs(knots) < 100
-        grid, knots = _GRID[near], knots[near]
+        near = np.abs(knots) < DEEPEST_KNOT
+        grid, knots = KNOTS[near], knots[near]
         slopes = exp(-self.logpdf(x[near])) / (2 + 2 * np.cosh(knots)) / (scale * _COSH[near])
-        found = centre + scale * sinh(interpolate(knots, grid, slopes, logit))
+        return self._completed(
+            centre + scale * sinh(interpolate(knots, grid, slopes, logit)), logit
+        )
+
+    def _completed(self, found: Floats, logit: Floats) -> Floats:
+        """With exact quantiles wherever a spline did not reach."""
         if (beyond := np.isnan(found)).any():
             found[beyond] = self.logit_ppf(logit[beyond])
         return found

@@ -9,12 +9,20 @@ from scipy import special
 from tailcast.models.marginals import t_kernels
 from tailcast.models.numerics import gamma
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.elementary import exp, log, log1p
+from tailcast.models.numerics.elementary import exp, log, log1p, sinh
+from tailcast.models.numerics.hermite import interpolate
+
+KNOTS = np.sinh(np.linspace(-4.2, 4.2, 601)) / 2
+"""In asinh(z). On them a spline follows a t quantile within 1e-6."""
+DEEPEST_KNOT = 100.0
+"""The largest logit that such a spline reaches."""
+_UPPER_KNOTS = np.append(0, KNOTS[KNOTS.size // 2 + 1 :])
+_UPPER_Z = np.sinh(_UPPER_KNOTS)
 
 
 @lru_cache(maxsize=8)
 def log_constant(nu: float) -> float:
-    return float(-special.betaln(nu / 2, 0.5) - 0.5 * math.log(nu))
+    return -float(special.betaln(nu / 2, 0.5)) - 0.5 * math.log(nu)
 
 
 def logpdf(z: Floats, nu: float) -> Floats:
@@ -46,6 +54,19 @@ def mixing_quantile(p: Floats, nu: float) -> Floats:
 def slope(z: Floats, nu: float) -> Floats:
     """The derivative of `logpdf` with respect to z."""
     return -(nu + 1) * z / (nu + z * z)
+
+
+def spline_quantiles(depth: Floats, nu: float, reach: float = DEEPEST_KNOT) -> Floats:
+    """At logits from 0 to about `reach`, and NaN beyond; nu is at most `t_kernels.LARGEST_NU`."""
+    logit, slopes = t_kernels.spline_knots(_UPPER_Z, float(nu), log_constant(nu), float(reach))
+    return sinh(interpolate(logit, _UPPER_KNOTS[: logit.size], slopes, depth), in_place=True)
+
+
+def cdf(z: Floats, nu: float) -> Floats:
+    """For a vector or matrix, and nu up to `t_kernels.LARGEST_NU`."""
+    tail = exp(-nu / 2 * log1p(z * z / nu, in_place=True), in_place=True)
+    tail *= t_kernels.tail_factor(np.array(z).ravel(), float(nu)).reshape(z.shape)
+    return np.asarray(np.abs((z > 0) - tail))
 
 
 def logit_cdf(z: Floats, nu: float) -> Floats:

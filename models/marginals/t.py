@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
 from tailcast.models.marginals import student
 from tailcast.models.marginals.location_scale import ClosedCdf
 from tailcast.models.marginals.parametric import HeavyTailed
+from tailcast.models.marginals.t_kernels import LARGEST_NU
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.coordinates import Shape
 from tailcast.models.specs.spec import check_level
@@ -41,6 +43,12 @@ class StudentT(ClosedCdf):
     def logit_cdf(self, x: Floats) -> Floats:
         # Quantiles stay with the table, which is ten times as fast as SciPy's.
         return student.logit_cdf(self._standard(x), self.nu)
+
+    def simulate(self, logit: Floats) -> Floats:
+        if self.nu > LARGEST_NU:
+            return super().simulate(logit)
+        z = np.copysign(student.spline_quantiles(np.abs(logit), self.nu), logit)
+        return self._completed(self.mu + self.sigma * z, logit)
 
     def value_at_risk(self, level: float) -> float:
         # One quantile is not worth a table.

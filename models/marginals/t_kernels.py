@@ -29,6 +29,16 @@ def tail_factor(z: Floats, nu: float) -> Floats:
     return sums
 
 
+def spline_knots(z: Floats, nu: float, constant: float, reach: float) -> tuple[Floats, Floats]:
+    """The logits of T at rising z >= 0 until one passes `reach`, and the slopes of asinh(z) in them.
+
+    `constant` is the log of the density's constant.
+    """
+    logits, slopes = tail_factor(z, nu), np.empty(z.size)
+    count = _fill_knots(z, nu, constant, reach, logits, slopes)
+    return logits[:count], slopes[:count]
+
+
 def skew_t_sums(z: Floats, alpha: float, nu: float, constant: float, by_m: float) -> Floats:
     """The sums over the standardised sample `z` that `skew_t.expand_loglik` needs.
 
@@ -72,6 +82,22 @@ def _series(z: Floats, nu: float, by_nu: bool, sums: Floats, room: Floats) -> No
     if not by_nu:
         for i in range(z.size):
             sums[i] = 0.5 if z[i] == 0 else sums[i]
+
+
+@compiled_in_place
+def _fill_knots(
+    z: Floats, nu: float, constant: float, reach: float, logits: Floats, slopes: Floats
+) -> int:
+    """`logits` comes in as `tail_factor`."""
+    height = math.exp(constant)
+    for i in range(z.size):
+        factor, growth = logits[i], z[i] * z[i] / nu
+        tail = factor * math.exp(-nu / 2 * math.log1p(growth))
+        logits[i] = math.log((1 - tail) / tail)
+        slopes[i] = (1 - tail) * factor / height * math.sqrt((1 + growth) / (1 + z[i] * z[i]))
+        if logits[i] > reach:
+            return i + 1
+    return z.size
 
 
 @compiled_in_place

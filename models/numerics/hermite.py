@@ -12,7 +12,9 @@ def interpolate(knots: Floats, values: Floats, slopes: Floats, x: Floats) -> Flo
     """The cubic through `values` and `slopes` at rising `knots`; NaN outside them."""
     flat = np.array(x, dtype=np.float64).ravel()
     knots, values, slopes = np.array([knots, values, slopes], dtype=np.float64)
-    _interpolate(knots, values, slopes, flat, np.empty(min(2 * knots.size, flat.size + 2), np.intp))
+    _interpolate(
+        knots, values, slopes, flat, np.empty(min(12 * knots.size, flat.size // 2 + 2), np.intp)
+    )
     return flat.reshape(np.shape(x))
 
 
@@ -30,16 +32,18 @@ def _interpolate(knots: Floats, values: Floats, slopes: Floats, x: Floats, guide
         while cell < knots.size - 2 and knots[cell + 1] <= lowest + place * spacing:
             cell += 1
         guide[place] = cell
+    ends, end_values, end_slopes = knots[1:], values[1:], slopes[1:]
     for index in range(x.size):
         at = x[index]
         if not first <= at <= last:
             x[index] = np.nan
             continue
-        cell = guide[int((at - lowest) * density)]
-        cell += knots[cell + 1] < at
-        while knots[cell + 1] < at:
-            cell += 1
-        width, rise = knots[cell + 1] - knots[cell], values[cell + 1] - values[cell]
-        t = (at - knots[cell]) / width
-        early, late = width * slopes[cell] - rise, rise - width * slopes[cell + 1]
-        x[index] = values[cell] + t * (rise + (1 - t) * (early + t * (late - early)))
+        # Unsigned indices spare numba its checks for negative ones.
+        own = np.uintp(guide[np.uintp(int((at - lowest) * density))])
+        own += np.uintp(ends[own] < at)
+        while ends[own] < at:
+            own += np.uintp(1)
+        width, rise = ends[own] - knots[own], end_values[own] - values[own]
+        t = (at - knots[own]) / width
+        early, late = width * slopes[own] - rise, rise - width * end_slopes[own]
+        x[index] = values[own] + t * (rise + (1 - t) * (early + t * (late - early)))
