@@ -1,13 +1,13 @@
 """Fitting vines: the choice of structure, then sequential and optionally joint likelihood."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
-from pydantic import Field, SerializationInfo, model_validator
+from pydantic import Field, SerializationInfo, field_validator, model_validator
 from scipy import special
 
 from tailcast.models.copulas.base import Estimator
@@ -20,7 +20,6 @@ from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.coordinates import Shape
 from tailcast.models.numerics.likelihood import Criterion, Estimate
 from tailcast.models.numerics.ranks import kendall_matrix, unit_diagonal
-from tailcast.models.specs.spec import ONE_OR_MORE
 
 PairFamily: TypeAlias = Literal[
     "independence",
@@ -60,12 +59,20 @@ class VineCopula(Estimator):
         "gumbel",
         "frank",
     )
-    edges: dict[str, Annotated[_Families, ONE_OR_MORE]] = Field(default_factory=dict)
+    edges: dict[str, _Families] = Field(default_factory=dict)
     criterion: Criterion = "bic"
     method: Literal["ml", "kendall"] = "ml"
     trees: Annotated[int, Field(ge=1)] | None = None
     joint: bool = False
     law = Vine
+
+    @field_validator("edges", mode="before")
+    @classmethod
+    def _in_any_case(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        listed = {k: v if isinstance(v, list | tuple) else [v] for k, v in given.items()}
+        return {edge: [str(name).casefold() for name in names] for edge, names in listed.items()}
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -117,7 +124,8 @@ class VineCopula(Estimator):
     def seconds(self, dim: int) -> float:
         edges = dim * min(self.trees or dim, dim // 2)
         skewed = edges if "est" in self.families else sum("est" in f for f in self.edges.values())
-        return (2.0 * skewed + 0.006 * edges) * (1 + self.joint * edges)
+        each = 0.012 if self.method == "ml" else 0.004
+        return (2.0 * skewed + each * edges) * (1 + self.joint * edges)
 
     def shapes(self, law: Dependence) -> list[Shape]:
         from tailcast.models.copulas.vine_edges import pair_shapes

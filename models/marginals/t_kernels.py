@@ -30,7 +30,7 @@ def tail_factor(z: Floats, nu: float) -> Floats:
 
 
 def spline_knots(z: Floats, nu: float, constant: float, reach: float) -> tuple[Floats, Floats]:
-    """The logits of T at rising z >= 0 until one passes `reach`, and the slopes of asinh(z) in them.
+    """The logits of T at rising z >= 0 until one passes `reach`, and asinh(z)'s slopes in them.
 
     `constant` is the log of the density's constant.
     """

@@ -28,7 +28,7 @@ _SIMPSON = np.array([1, 0, 4, 0, 1]) / 6
 _TAIL_NODES, _TAIL_WEIGHTS = np.polynomial.laguerre.laggauss(16)
 
 _HALF_GRID = np.concatenate([np.arange(0, 3, 0.25), np.arange(3, 12, 1), np.arange(12, 101, 8)])
-_FIRST_GRID = np.concatenate([-_HALF_GRID[:0:-1], _HALF_GRID])
+_FIRST_GRID: Floats = np.concatenate([-_HALF_GRID[:0:-1], _HALF_GRID])
 _DEPTH = 27.0
 """The table ends where the density of t has fallen by this many powers of e."""
 _TOLERANCE = 6e-7

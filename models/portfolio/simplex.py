@@ -81,8 +81,9 @@ def _pivot(
             )
             since = 0
 
-        # The row that is furthest out of its bounds, by steepest edge.
-        row, best, gap = np.intp(-1), 0.0, 0.0
+        # The row that is furthest out of its bounds, by steepest edge. Given a bare constant,
+        # numba would compile the callees a second time for that very value.
+        row, best, gap = int(np.intp(-1)), 0.0, 0.0
         for i in range(rows):
             value, length = 0.0, 0.0
             for k in range(rows):
@@ -105,7 +106,7 @@ def _pivot(
             weight, own = sign * inverse[row, k], matrix[k]
             for j in range(columns):
                 pivots[j] += weight * own[j]
-        count = np.intp(0)
+        count = int(np.intp(0))
         for j in range(columns):
             order[count] = j
             count += side[j] * pivots[j] > _PIVOT
@@ -230,7 +231,7 @@ def _invert(
         for k in range(rows):
             inverse[i, k] = i == k
     for place in range(rows):
-        column, row, largest = columns[place], np.intp(-1), 1e-12
+        column, row, largest = columns[place], int(np.intp(-1)), 1e-12
         for i in range(rows):
             work[i] = 0
         for k in range(rows):

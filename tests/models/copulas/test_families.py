@@ -1,5 +1,5 @@
 import json
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import numpy as np
 import pytest
@@ -8,6 +8,8 @@ from scipy import special, stats
 from support import reference_table
 from tailcast import InputError
 from tailcast.models import copula, copula_from_dict
+from tailcast.models.copulas import quick_pairs, vine_edges
+from tailcast.models.copulas.archimedean import Archimedean
 
 
 @pytest.mark.parametrize("theta", [-0.4, 0, 1e-7, 0.5, 100])
@@ -217,6 +219,96 @@ def test_a_vine_chooses_between_est_and_simpler_pairs():
         (np.random.default_rng(0).random((200, 2)), "independence"),
     ):
         assert spec.fit(sample).params["pairs"][0][0]["family"] == expected
+
+
+@pytest.mark.parametrize("structure", ["c", "d"])
+def test_a_vine_fixes_families_edge_by_edge(structure):
+    last = "3,1|2,0" if structure == "c" else "2,1|3,0"
+    edges = {"0, 2": "Frank", last: ["t"]}
+    options = {"structure": structure, "order": [2, 0, 3, 1], "families": ["gaussian"]}
+    fit = copula("vine", edges=edges, **options).fit(RANKS[:, :4])
+    found = {
+        frozenset(name.split("|")[0].split(",")): pair["family"]
+        for name, pair in fit.dependence.edges.items()
+        if pair["family"] != "gaussian"
+    }
+    assert found == {frozenset("02"): "frank", frozenset(last[:3:2]): "t"}
+    assert fit.estimated == 7
+    assert copula_from_dict(json.loads(json.dumps(fit.to_dict()))) == fit
+    # A fit's own names are accepted, and naming every edge leaves `families` nothing to say.
+    named = {name: pair["family"] for name, pair in fit.dependence.edges.items()}
+    again = copula("vine", edges=named, **{**options, "families": ["joe"]}).fit(RANKS[:, :4])
+    assert again.params == fit.params
+    assert "edges" not in copula("vine", **options).model_dump(mode="json")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"edges": {"0,1": "t"}, "order": None}, "needs the structure c or d and an `order`"),
+        ({"edges": {"1,2": "t"}}, r"no edge '1,2', only .'0,1', '0,2', '1,2\|0'"),
+        ({"edges": {"1,2|0": "t"}, "trees": 1}, "no edge"),
+        ({"edges": {"0,1": "t", "1,0": "joe"}}, "named twice"),
+        ({"edges": {"AEX,AMX": "t"}}, "expected a name"),
+        ({"edges": {"0,1": "gausian"}}, "did you mean 'gaussian'"),
+        ({"edges": {"0,1": "bb1"}, "method": "kendall"}, "tau cannot determine bb1"),
+    ],
+)
+def test_bad_edges_are_named(options, message):
+    with pytest.raises(InputError, match=message):
+        copula("vine", **{"structure": "c", "order": [0, 1, 2], **options})
+
+
+@pytest.mark.parametrize("trees", [2, 5])
+def test_a_vine_evaluates_and_simulates_as_pyvinecopulib_does(trees):
+    import pyvinecopulib as pv
+
+    rng, names = np.random.default_rng(trees), pv.BicopFamily
+    choices = [(names.student, 0, [-0.5, 3.3]), (names.student, 0, [0.7, 50])]
+    choices += [(names.frank, 0, [-6]), (names.frank, 0, [3]), (names.joe, 90, [1.5])]
+    choices += [(f, r, [1.4]) for f in (names.clayton, names.gumbel) for r in (0, 90, 180, 270)]
+    supply = cycle(choices[::-1] if trees == 2 else choices)
+    rows = [[next(supply) for _ in range(5 - tree)] for tree in range(trees)]
+    edges = [[pv.Bicop(f, r, np.array(p, float)[:, None]) for f, r, p in row] for row in rows]
+    matrix = copula("vine", families=["gaussian"], trees=trees).fit(RANKS).params["matrix"]
+    theirs = pv.Vinecop.from_structure(matrix=np.array(matrix, np.uint64), pair_copulas=edges)
+    pairs = [list(map(vine_edges.record_of, row)) for row in edges]
+    ours, draws = copula("vine").at(6, matrix=matrix, pairs=pairs), rng.random((500, 6))
+    u = 1 / (1 + np.exp(-ours.transform(draws)))
+    # Not against their inverse, whose search stops short in a Gumbel pair's corner.
+    back = theirs.rosenblatt(u)[:, np.array(theirs.order[::-1]) - 1]
+    np.testing.assert_allclose(back, draws, atol=2e-6)
+    np.testing.assert_allclose(ours.logpdf(u), np.log(theirs.pdf(u)), atol=1e-8)
+    np.testing.assert_allclose(ours.rosenblatt(u), theirs.rosenblatt(u), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        *map(quick_pairs.ClaytonPair, (1e-10, 0.3, 28)),
+        *map(quick_pairs.GumbelPair, (1, 1.1, 50)),
+        *map(quick_pairs.FrankPair, (1e-9, 2, 35)),
+    ],
+    ids=repr,
+)
+def test_quick_pairs_invert_their_h_functions_in_the_corners(pair):
+    side = np.geomspace(1e-10, 0.5, 15)
+    given, level = (grid.ravel() for grid in np.meshgrid(*[np.append(side, 1 - side)] * 2))
+    found = pair.h_inverse(given, level)
+    clear = (found > 0) & (found < 1 - 1e-10)
+    assert np.isfinite(found).all() and clear.mean() > 0.8
+    np.testing.assert_allclose(pair.h(given[clear], found[clear]), level[clear], rtol=1e-4)
+
+
+@pytest.mark.parametrize("theta", [0, 1e-6, 0.4, 7, 100])
+def test_claytons_short_cuts_equal_the_general_formulas(theta):
+    spec, rng = copula("clayton"), np.random.default_rng(0)
+    law, logit = spec.at(5, theta=theta), 4 * rng.standard_t(3, (300, 5))
+    assert spec._likelihood(logit)(theta) == pytest.approx(law.logit_logpdf(logit).sum(), abs=1e-5)
+    if theta:
+        draws = rng.random((300, 6))
+        general = Archimedean._given_frailty(law, draws[:, 1:], law._log_frailty(draws))
+        np.testing.assert_allclose(law.transform(draws), general, atol=1e-11)
 
 
 def test_auto_names_the_best_copula():
