@@ -18,6 +18,9 @@ from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.ranks import unit_diagonal
 from tailcast.models.numerics.shrinkage import second_moments
 
+_MOST_NEWS = 60_000_000
+"""Numbers kept for all paths together, in float32."""
+
 
 @dataclass(frozen=True, eq=False)
 class Targets:
@@ -68,6 +71,7 @@ class Correlations:
 
         A matrix for each path would not fit in memory. A path's Q is instead a part common to all,
         plus the weighted outer products of its own `news`, and each of those gets one more shock.
+        Where even the news outgrow memory, all paths share the mean of the oldest.
         """
         news: list[Floats] = []
         weights, variances = np.empty(0), np.diag(q)
@@ -84,6 +88,10 @@ class Correlations:
                 if weight:
                     news.append(own.astype(np.float32))
                     weights, variances = np.append(weights, weight), variances + weight * own**2
+            while len(news) * z.size > _MOST_NEWS:
+                oldest = math.sqrt(weights[0]) * news.pop(0).astype(np.float64)
+                common, weights = oldest.T @ oldest / len(oldest), weights[1:]
+                q, variances = q + common, variances - oldest**2 + np.diag(common)
             if len(news) >= 2 * len(q) + 20:
                 news, weights = _condensed(news, weights), np.ones(len(q))
 

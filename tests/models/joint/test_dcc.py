@@ -11,6 +11,7 @@ from support import REFERENCE, cases, sample_prices
 from tailcast import InputError, Study
 from tailcast.models import joint
 from tailcast.models.diagnostics.rolling import diagnose_window
+from tailcast.models.joint.dcc import correlations
 from tailcast.models.joint.dcc.correlations import Correlations, Targets
 from tailcast.models.joint.dcc.likelihood import CorrelationLikelihood, neighbouring_pairs
 from tailcast.models.market.returns import Window
@@ -141,6 +142,15 @@ def test_paths_have_the_law_of_a_matrix_for_each(nu):
 
     for ours, plain in zip(features(found), features(simulated(own, 16, 20_000, rng)), strict=True):
         assert stats.ks_2samp(ours, plain).pvalue > 0.001
+
+
+def test_paths_that_share_their_oldest_news_keep_their_covariance(monkeypatch):
+    own, rng = equicorrelated(3, a=0.1, b=0.85, g=0.05, nu=None), np.random.default_rng(0)
+    shocks, start = rng.standard_normal((8, 20_000, 3)), np.eye(3)
+    *_, exact = own.paths(start, shocks, rng)
+    monkeypatch.setattr(correlations, "_MOST_NEWS", 4 * shocks[0].size)
+    *_, shared = own.paths(start, shocks, rng)
+    assert_allclose(np.cov(shared.T), np.cov(exact.T), atol=0.025)
 
 
 @pytest.mark.parametrize("kind", ["simple", "log"])
