@@ -45,6 +45,7 @@ def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
 
         progress.advance("Writing results")
         collect_results.with_options(**TRANSIENT_IO)(store, run)
+        patiently(context.folder.drop_scenarios)
         stop_if_cancelled()
         # A variant's report is written when someone asks for it.
         if reported := not context.folder.sweep:

@@ -1,6 +1,7 @@
 """What every task derives from a run: its timeline, keys, portfolios and positions."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Self
 
@@ -46,6 +47,7 @@ class RunContext:
     @classmethod
     def of(cls, folder: RunFolder) -> Self:
         study = Study.parse(folder.manifest["study"], "resume")
+        folder = replace(folder, given=study)
         context = cls(study, folder.prices, folder.store, folder.gaps, folder.side)
         context.folder = folder
         return context

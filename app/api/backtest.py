@@ -92,7 +92,10 @@ class Run:
         return tidy_table(self._folder, name)
 
     def scenarios(self, model: str, window: int) -> xr.DataArray:
-        """Simple returns for the day after each `date`, as a lazy (date, scenario, asset) array."""
+        """Simple returns for the day after each `date`, as a lazy (date, scenario, asset) array.
+
+        Windows that `keep: latest` dropped are drawn again as they are read.
+        """
         return self._folder.cube(model, window).lazy()
 
     def fit(self, model: str, window: int, date: Any) -> dict[str, Any]:

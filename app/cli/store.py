@@ -34,11 +34,13 @@ def info(store: StoreOption = None) -> None:
                 cube.key,
                 ", ".join(cube.users) or "no run",
                 f"{cube.windows:,}",
+                f"{cube.with_scenarios:,}",
                 show_bytes(cube.bytes),
             ]
             for cube in cubes
         ]
-        print_table(["Cube", "Used as (study: model, window)", "Windows", "Size"], rows, labels=2)
+        heads = ["Cube", "Used as (study: model, window)", "Windows", "With scenarios", "Size"]
+        print_table(heads, rows, labels=2)
     statuses = Counter(found.status(run) for run in found.runs)
     print("\nRuns:", ", ".join(f"{n:,} {status}" for status, n in statuses.items()) or "none")
     if (free := opened.free_bytes()) is not None:
@@ -64,6 +66,8 @@ def verify(
         print(f"Lost: {problem}")
     for run in found.incomplete:
         print(f"Note: run {run} has its results, but no longer all of its scenarios.")
+    if found.dropped:
+        print(f"Note: under `keep: latest`, {found.dropped:,} windows have only their fits.")
     print("Checked " + ", ".join(f"{n:,} {kind}" for kind, n in found.counts.items()) + ".")
     remedies = [
         *["discard it with --repair"] * (bool(found.rebuildable) and not repair),

@@ -57,6 +57,12 @@ class ScenarioModel(Spec, ABC):
         """What a refit calls. Override it for the window's dates, or for the generator itself."""
         return self.forecast(window.returns, window.assets, draws)
 
+    def redraw(
+        self, fit: dict[str, Any], per_asset: dict[str, dict[str, float]], draws: Draws
+    ) -> Floats | None:
+        """The scenarios of the `Forecast` that had these, without fitting; None to be refitted."""
+        return None
+
     def roll(self, origin: Origin) -> Iterator[Day]:
         """The scenarios for the row after each of the `origin.later` rows, from earlier rows only.
 

@@ -7,12 +7,18 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tailcast.models.copulas import CopulaFit, CopulaOption, copula
+from tailcast.models.copulas import CopulaFit, CopulaOption, copula, copula_from_dict
 from tailcast.models.errors import FitError, InputError, unknown
 from tailcast.models.events import Event
 from tailcast.models.joint.base import Forecast, ScenarioModel
 from tailcast.models.joint.eml import Margin, refine
-from tailcast.models.marginals import Marginal, MarginalOption, marginal
+from tailcast.models.marginals import (
+    Distribution,
+    Marginal,
+    MarginalOption,
+    marginal,
+    marginal_from_dict,
+)
 from tailcast.models.marginals.auto import AutoMarginal
 from tailcast.models.marginals.parametric import Parametric
 from tailcast.models.market.returns import Window
@@ -107,22 +113,16 @@ class ComposedModel(ScenarioModel):
             for name, values in joined.dependence.by_column.items():
                 for j, value in zip(moving, values, strict=True):
                     per_asset[assets[j]][f"copula.{name}"] = value
-            drawn = joined.dependence.transform(draw(joined.dependence.drivers))
             events += joined.events
             numbers = {**joined.dependence.summary, "loglik": joined.loglik}
             numbers |= {f"family.{joined.family}": 1.0} if joined.family != self.copula.name else {}
             shared = {f"copula.{name}": value for name, value in numbers.items()}
             record["copula"] = {**joined.to_dict(), "assets": [assets[j] for j in moving]}
-        else:
-            drawn = logits.from_probability(draw(1))
-        simulated = np.zeros((len(assets), len(drawn)))
-        simulated[moving] = drawn.T[: len(moving)]
 
         laws = [fit.innovations.distribution for fit in fitted]
         shift, scale = np.array([(fit.next_mean, fit.next_volatility) for fit in fitted]).T
-        innovations = [law.simulate(row) for law, row in zip(laws, simulated, strict=True)]
         return Forecast(
-            scenarios=shift + scale * np.column_stack(innovations),
+            scenarios=shift + scale * _innovations(laws, joined, moving, draw),
             mean=shift + scale * np.array([law.mean for law in laws]),
             variance=scale**2 * np.array([law.variance for law in laws]),
             per_asset=per_asset,
@@ -131,6 +131,20 @@ class ComposedModel(ScenarioModel):
             fit=record,
             events=tuple(events),
         )
+
+    def redraw(
+        self, fit: dict[str, Any], per_asset: dict[str, dict[str, float]], draws: Draws
+    ) -> Floats:
+        assets = list(fit["marginals"])
+        laws = [marginal_from_dict(record).distribution for record in fit["marginals"].values()]
+        if "copula" in fit:
+            joined = copula_from_dict(fit["copula"])
+            moving = list(map(assets.index, fit["copula"]["assets"]))
+        else:  # at most one asset moves, and a draw makes no difference to the others
+            joined, moving = None, list(range(len(assets)))
+        shift = np.array([per_asset[asset].get("volatility.next_mean", 0.0) for asset in assets])
+        scale = np.array([per_asset[asset].get("volatility.next", 1.0) for asset in assets])
+        return np.asarray(shift + scale * _innovations(laws, joined, moving, draws))
 
     def _margin(self, fit: VolatilityFit, asked: Marginal, rows: int) -> Margin:
         law = fit.innovations
@@ -179,6 +193,22 @@ class ComposedModel(ScenarioModel):
             fit = Constant().fit(returns, marginal("empirical"))
             observed = fit.innovations.distribution.sample_logits(returns)
         return replace(fit, events=(*events, *fit.events)), observed
+
+
+def _innovations(
+    laws: list[Distribution],
+    joined: CopulaFit | None,
+    moving: list[int],
+    draw: Callable[[int], Floats],
+) -> Floats:
+    """Shape (scenarios, assets). The copula joins the columns `moving`."""
+    if joined:
+        drawn = joined.dependence.transform(draw(joined.dependence.drivers))
+    else:
+        drawn = logits.from_probability(draw(1))
+    simulated = np.zeros((len(laws), len(drawn)))
+    simulated[moving] = drawn.T[: len(moving)]
+    return np.column_stack([law.simulate(row) for law, row in zip(laws, simulated, strict=True)])
 
 
 def _movable(asked: Marginal) -> list[Parametric]:

@@ -88,10 +88,7 @@ class Recipe:
         return replace(window, returns=self.modelled(window.returns).copy(order="K"), side=side)
 
     def refit(self, window: Window) -> Refit:
-        forecast = self.model.forecast_window(
-            self.seen(window),
-            Draws(self.scenarios, self._generator(window), self.sampling),
-        )
+        forecast = self.model.forecast_window(self.seen(window), self._draws(window))
         shape = (self.count(len(window.returns)), len(window.assets))
         if (shapes := (forecast.scenarios.shape, forecast.mean.shape)) != (shape, shape[1:]):
             raise TailcastError(
@@ -119,8 +116,14 @@ class Recipe:
             events=(*flaws, *forecast.events, *events),
             state=forecast.state,
         )
-        scenarios = window.spread(self._simple(forecast.scenarios), math.nan)
-        return Refit(scenarios.astype(np.float32), summary, forecast.fit)
+        return Refit(self._stored(forecast.scenarios, window), summary, forecast.fit)
+
+    def redraw(
+        self, window: Window, fit: dict[str, Any], summary: RefitSummary
+    ) -> NDArray[np.float32] | None:
+        """A refit's scenarios from the rest of it, if the model can do that."""
+        drawn = self.model.redraw(fit, summary.per_asset, self._draws(window))
+        return None if drawn is None else self._stored(drawn, window)
 
     def roll(
         self,
@@ -212,6 +215,12 @@ class Recipe:
         history = replace(window, returns=returns, dates=None, side=known.converted(self.modelled))
         drawn = self.modelled(np.maximum(scenarios, _ALMOST_ALL))
         return Origin(drawn, summary.filters, summary.state, history, len(later))
+
+    def _draws(self, window: Window) -> Draws:
+        return Draws(self.scenarios, self._generator(window), self.sampling)
+
+    def _stored(self, drawn: Floats, window: Window) -> NDArray[np.float32]:
+        return window.spread(self._simple(drawn), math.nan).astype(np.float32)
 
     def _generator(self, window: Window, *use: int) -> np.random.Generator:
         return window_generator(self.seed, None if self.common_random_numbers else window.end, *use)

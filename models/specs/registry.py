@@ -13,6 +13,7 @@ from pydantic import SerializationInfo, ValidationError
 from tailcast.models.errors import InputError, TailcastWarning, describe_failure, unknown
 from tailcast.models.specs.code_digest import imported_digest, unchanged_digest
 from tailcast.models.specs.spec import ORIGINS, PURPOSE, Family, explain
+from tailcast.models.specs.user_function import UserFunction
 
 F = TypeVar("F", bound=Family)
 
@@ -156,6 +157,11 @@ class _Recorded(Family):
 
     def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
         raise InputError(f"a stored study does not import {self.family}; pass it to `load_study`")
+
+
+def is_users_code(item: object) -> bool:
+    """Whether a value in a study is a function or a plug-in's family, or stands in for one."""
+    return isinstance(item, UserFunction | _Recorded) or type(item) in ORIGINS
 
 
 @cache

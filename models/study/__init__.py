@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import or_
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
     AfterValidator,
@@ -38,6 +38,7 @@ from tailcast.models.study.data import Data
 
 SHORTEST_WINDOW = 20
 
+Keep: TypeAlias = Literal["all", "latest"]
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
 Model: TypeAlias = Annotated[
     ScenarioModel,
@@ -81,6 +82,7 @@ class Study(Spec):
     sampling: Sampling = "sobol"
     common_random_numbers: bool = False
     seed: Annotated[int, Field(ge=0)] = 0
+    keep: Keep = "all"
     models: dict[Name, Model] = Field(default_factory=dict)
     strategies: dict[Name, Strategy] = Field(default_factory=dict)
     frontier: FrontierBacktest | None = None

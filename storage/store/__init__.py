@@ -77,8 +77,8 @@ class Store:
         if needed and (free := self.free_bytes()) is not None and needed > free:
             raise TailcastError(
                 f"the scenario cubes need {show_bytes(needed)}, and the store's disk has "
-                f"{show_bytes(free)} free; use fewer scenarios or another store, or make room "
-                "with `tailcast store prune`"
+                f"{show_bytes(free)} free; use fewer scenarios, `keep: latest` or another store, "
+                "or make room with `tailcast store prune`"
             )
 
     def _check_bucket(self) -> None:

@@ -55,14 +55,7 @@ def rounds(
     found = [shares] if shares else []
     for _, same in groupby(waiting, lambda step: (step.stage, step.turn)):
         found.append(_one_stage(context, list(same), workers, batch_size))
-    batches: list[list[Batch]] = []
-    wanted: dict[str, set[int]] = defaultdict(set)
-    for shares in reversed(found):
-        batches.insert(0, [_batch(context, steps, wanted) for steps in shares])
-        for step in (step for steps in shares for step in steps):
-            if step.model and step.stage in ("frontier", "exceedance"):
-                wanted[context.keys.cube_spec(step.model, step.window).key].update(step.indices)
-    return batches
+    return [[_batch(context, steps) for steps in shares] for shares in found]
 
 
 def _few_and_slow(steps: Sequence[Step], workers: int) -> bool:
@@ -156,17 +149,9 @@ def _cut(
     return list(shares.values())
 
 
-def _batch(context: RunContext, steps: list[Step], wanted: dict[str, set[int]]) -> Batch:
-    def marked(step: Step) -> Step:
-        if step.stage != "refit":
-            return step
-        later = wanted[context.keys.cube_spec(step.model, step.window).key]
-        return replace(step, wanted_later=tuple(sorted(later.intersection(step.indices))))
-
+def _batch(context: RunContext, steps: list[Step]) -> Batch:
     folder = context.folder
-    return Batch(
-        str(folder.store.root), folder.id, tuple(map(marked, steps)), label(context, steps)
-    )
+    return Batch(str(folder.store.root), folder.id, tuple(steps), label(context, steps))
 
 
 def label(context: RunContext, steps: Sequence[Step]) -> str:

@@ -68,7 +68,7 @@ def settings(described: dict[str, dict[str, object]]) -> dict[str, object]:
     data = {**described["data"], "prices": None}
     if isinstance(factors := data.get("factors"), dict):
         data["factors"] = {**factors, "prices": None}
-    return {**described, "data": data}
+    return {**described, "keep": None, "data": data}
 
 
 def revisions(old: pd.DataFrame, new: pd.DataFrame) -> Rows:

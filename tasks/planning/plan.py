@@ -29,8 +29,6 @@ class Step:
     choices: tuple[Choice, ...] = ()
     turn: int = 0
     """How many strategies must be solved before these, through `match`."""
-    wanted_later: tuple[int, ...] = ()
-    """The refitted windows whose scenarios a task of a later round reads."""
 
     @property
     def seconds(self) -> float:
@@ -47,15 +45,12 @@ class Plan:
 
     steps: list[Step] = field(default_factory=list)
     windows: int = 0
+    fitted: int = 0
+    """How many of the study's `windows` must be fitted; the store holds the others."""
 
     def add(self, step: Step) -> None:
         if step.indices:
             self.steps.append(step)
-
-    @property
-    def fitted(self) -> int:
-        """How many of the study's `windows` must be fitted; the store holds the others."""
-        return sum(len(step.indices) for step in self.steps if step.stage == "refit")
 
     @property
     def optimised(self) -> int:
@@ -95,28 +90,29 @@ class Planner:
             for length in self._study.windows:
                 spec = context.keys.cube_spec(model, length)
                 if spec.key not in by_key:
-                    by_key[spec.key], empty = self._reserve(spec, model)
+                    by_key[spec.key], empty = self._reserve(spec, model, plan)
                     fit = spec.recipe.model.seconds(len(spec.assets))
                     cost = 0.003 + fit + 8e-8 * self._cells(model, length)
                     plan.add(Step("refit", model, length, tuple(empty), cost))
                     plan.windows += len(by_key[spec.key])
-                    needed += len(empty) * spec.window_bytes
+                    needed += spec.room(len(empty), self._study.keep)
                 slots[model][length] = by_key[spec.key]
         context.store.check_room(needed)
         context.folder.save_slots(slots)
 
-    def _reserve(self, spec: cubes.CubeSpec, model: str) -> tuple[list[Slot], list[int]]:
-        """A slot for every window, and the indices of those still to be filled."""
-        store, wanted = self._context.store, self._context.keys.fingerprints(spec.window, model)
-        found = self._sound(partial(cubes.survey, store, spec, wanted))
+    def _reserve(
+        self, spec: cubes.CubeSpec, model: str, plan: Plan
+    ) -> tuple[list[Slot], list[int]]:
+        """A slot for every window, and the indices of those still to be written."""
+        context, keep = self._context, self._study.keep
+        wanted = context.keys.fingerprints(spec.window, model)
+        found = self._sound(partial(cubes.survey, context.store, spec, wanted))
         if new := [index for index, name in enumerate(wanted) if name not in found]:
-            names = [wanted[index] for index in new]
-            added = cubes.add_part(
-                store, spec, names, self._context.timeline.end_dates(spec.window)[new]
-            )
-            found.update({name: (slot, False) for name, slot in zip(names, added, strict=True)})
-        empty = [index for index, name in enumerate(wanted) if not found[name][1]]
-        return [found[name][0] for name in wanted], empty
+            names, dates = [wanted[i] for i in new], context.timeline.end_dates(spec.window)[new]
+            added = cubes.add_part(context.store, spec, names, dates, keep)
+            found |= {n: cubes.Found(slot, None) for n, slot in zip(names, added, strict=True)}
+        plan.fitted += sum(found[name].kept is None for name in wanted)
+        return [found[name].slot for name in wanted], cubes.to_write(found, wanted, keep)
 
     def _plan_frontiers(self, plan: Plan) -> None:
         study, context = self._study, self._context

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
-from tailcast.models.study import Study
+from tailcast.models.study import Keep, Study
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.inputs.sweep_grid import Grid, Label, caption
 from tailcast.storage.store import Store
@@ -66,7 +66,7 @@ def plan_sweep(
     """
     study = load_study(source, overrides)
     fixed = {key: value for key, value in overrides.items() if key not in grid.values}
-    planned: dict[str, set[str]] = defaultdict(set)
+    planned: dict[tuple[str, Keep], set[str]] = defaultdict(set)
     variants = []
     for changes, labels in grid.points():
         try:
@@ -97,18 +97,21 @@ def _check_rival(inputs: Inputs, store: Store, rival: str | None) -> None:
             raise InputError(f"rival: {rival} cannot be held on {date}; choose other dates")
 
 
-def _work(inputs: Inputs, store: Store, planned: dict[str, set[str]]) -> tuple[int, int, int]:
+def _work(
+    inputs: Inputs, store: Store, planned: dict[tuple[str, Keep], set[str]]
+) -> tuple[int, int, int]:
     context = RunContext(inputs.study, inputs.prices, store, inputs.gaps, inputs.side)
     pairs = product(inputs.study.models, inputs.study.windows)
     specs = {(spec := context.keys.cube_spec(*pair)).key: (spec, pair[0]) for pair in pairs}
     windows = refits = size = 0
     for key, (spec, model) in specs.items():
         wanted = context.keys.fingerprints(spec.window, model)
-        lacking = set(wanted) - planned[key]
-        if lacking:
-            found = cubes.survey(store, spec, wanted)
-            lacking -= {name for name, (_, filled) in found.items() if filled}
-        planned[key].update(wanted)
-        windows, refits = windows + len(wanted), refits + len(lacking)
-        size += len(lacking) * spec.window_bytes
+        keep = inputs.study.keep
+        found = cubes.survey(store, spec, wanted) if set(wanted) - planned[key, keep] else {}
+        unwritten = {wanted[i] for i in cubes.to_write(found, wanted, keep)}
+        unwritten -= planned[key, keep] | planned[key, "all"]
+        fitted = planned[key, "latest"] | {n for n, own in found.items() if own.kept}
+        windows, refits = windows + len(wanted), refits + len(unwritten - fitted)
+        size += spec.room(len(unwritten), keep)
+        planned[key, keep].update(wanted)
     return windows, refits, size

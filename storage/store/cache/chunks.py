@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic_core import to_json
 
 from tailcast.models.numerics.arrays import Dates
-from tailcast.storage.files import read_files, replace_files
+from tailcast.storage.files import read_files, remove, replace_files, sizes
 from tailcast.storage.store import digest
 from tailcast.storage.store.arrays import Array, Group, whole, write_group
 
@@ -37,9 +37,14 @@ class Part:
         self.path = path
 
     def create(
-        self, spec: dict[str, Any], fingerprints: list[str], dates: Dates, scenarios: int
+        self,
+        spec: dict[str, Any],
+        fingerprints: list[str],
+        dates: Dates,
+        scenarios: int,
+        lean: bool,
     ) -> None:
-        """With its labels, and room for every window."""
+        """With room for every window. Summaries take most of a `lean` one, so it packs them."""
         count, size = len(dates), (scenarios, len(spec["assets"]))
         packed = ("crc32c",) if size[1] <= _FEW_ASSETS else ("zstd", "crc32c")
         dims, labelled = ("date", "scenario", "asset"), {"coordinates": "fingerprint"}
@@ -47,7 +52,9 @@ class Part:
         arrays = {
             "returns": Array(dims, (count, *size), (1, *size), "float32", ("crc32c",), labelled),
             "fit": Array(dims[:1], (count,), (1,), "string", packed, labelled),
-            "summary": Array(dims[:1], (count,), (1,), "string", ("crc32c",), labelled),
+            "summary": Array(
+                dims[:1], (count,), (1,), "string", packed if lean else ("crc32c",), labelled
+            ),
         }
         files = {f"{name}/zarr.json": array.metadata() for name, array in arrays.items()}
         files |= whole("date", ("date",), dates) | whole("fingerprint", ("date",), fingerprints)
@@ -93,6 +100,14 @@ class Part:
             scenarios = np.pad(scenarios, ((0, spare), (0, 0)), constant_values=np.nan)
         content = self._arrays["returns"].encode(scenarios.reshape(self.shape))
         replace_files(self.path, {chunk_name("returns", position): content})
+
+    def with_scenarios(self) -> set[int]:
+        """The positions that have a chunk of them."""
+        names = sizes(self.path / "returns")
+        return {int(name.split("/")[1]) for name in names if name.endswith("/0/0")}
+
+    def remove_scenarios(self, position: int) -> None:
+        remove(self.path / "returns" / "c" / str(position))
 
     def write_records(self, array: str, records: Mapping[int, dict[str, Any]]) -> None:
         """Fits or summaries, by position."""

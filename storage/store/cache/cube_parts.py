@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 from tailcast.storage.files import Damage, DamageError, has_dataset, is_remote, reading, sizes
 from tailcast.storage.store.cache.chunks import Part, chunk_name
+from tailcast.storage.store.cache.keeping import Kept, Mark
 
 
 class Place(NamedTuple):
     fingerprint: str
     position: int
-    filled: bool
+    kept: Kept | None
+    """None if the window is not complete, or is damaged."""
 
 
 def inspect(path: Path, wanted: Collection[str] | None, damage: list[Damage]) -> list[Place]:
-    """The places of the `wanted` fingerprints, or of all. A damaged window is not `filled`.
+    """The places of the `wanted` fingerprints, or of all.
 
     Scenarios are not read: their chunks have a known size, which shows a lost or cut one.
     """
@@ -34,35 +36,42 @@ def inspect(path: Path, wanted: Collection[str] | None, damage: list[Damage]) ->
     useful = [at for at, name in enumerate(names) if wanted is None or name in wanted]
     if not useful:
         return []
-    marks = [_mark(part, content) for content in part.fetch("summary", useful)]
-    # After the marks, so that a window which another run completes meanwhile does not look cut.
+    summaries = part.fetch("summary", useful)
+    # After the summaries, so that a window which another run completes meanwhile does not look cut.
     stored = sizes(path).get if is_remote(path) else partial(_size, path)
     places = []
-    for at, mark in zip(useful, marks, strict=True):
-        flaw = "an unreadable summary" if mark is None else ""
-        if mark and (size := stored(chunk_name("returns", at)) or 0) != chunk_bytes:
+    for at, summary in zip(useful, summaries, strict=True):
+        try:
+            kept, flaw = _kept(part, summary), ""
+            size = stored(chunk_name("returns", at)) or 0 if kept else 0
+            if kept == "latest" and not size:  # a later run may have dropped it just now
+                kept = _kept(part, *part.fetch("summary", [at]))
+        except DamageError:
+            kept, flaw = None, "an unreadable summary"
+        if kept in ("all", "latest") and size != chunk_bytes:
             flaw = f"{size:,} of its {chunk_bytes:,} bytes of scenarios"
-        elif mark and not stored(chunk_name("fit", at)):
+        elif kept and not stored(chunk_name("fit", at)):
             flaw = "lost its fit"
         if flaw:
             damage.append(_of_window(path, names[at], at, flaw))
-        places.append(Place(names[at], at, bool(mark) and not flaw))
+        places.append(Place(names[at], at, None if flaw else kept))
     return places
 
 
-def read_back(path: Path, damage: list[Damage]) -> list[int]:
-    """The positions of the windows whose every chunk passes its checksum."""
-    filled = [place for place in inspect(path, None, damage) if place.filled]
+def read_back(path: Path, damage: list[Damage]) -> list[Place]:
+    """The windows whose every chunk passes its checksum. Nothing is drawn again."""
     part, sound = Part(path), []
-    for name, at, _ in filled:
+    for place in inspect(path, None, damage):
+        name, at, kept = place
         try:
             with reading(path):
-                part.scenarios(at)
-                json.loads(part.text("fit", *part.fetch("fit", [at])))
+                if kept in ("all", "latest"):
+                    part.scenarios(at)
+                if kept:
+                    json.loads(part.text("fit", *part.fetch("fit", [at])))
+                    sound.append(place)
         except DamageError:
             damage.append(_of_window(path, name, at, "a corrupt chunk"))
-        else:
-            sound.append(at)
     return sound
 
 
@@ -79,10 +88,7 @@ def _size(folder: Path, name: str) -> int | None:
         return None
 
 
-def _mark(part: Part, summary: bytes | None) -> bool | None:
-    """Whether the window has its summary; None if that cannot be decoded."""
-    try:
-        with reading(part.path):
-            return bool(part.text("summary", summary))
-    except DamageError:
-        return None
+def _kept(part: Part, summary: bytes | None) -> Kept | None:
+    with reading(part.path):
+        text = part.text("summary", summary)
+    return Mark.of(text).kept if text else None

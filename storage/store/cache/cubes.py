@@ -6,8 +6,8 @@ one for the windows that they lack, so nothing is ever resized or rewritten.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,14 +18,18 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import from_json
 
+from tailcast.models.errors import StoreError
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import Recipe, Refit, RefitSummary
+from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Dates, Floats
+from tailcast.models.study import Keep
 from tailcast.storage.files import Damage, DamageError, children, reading
 from tailcast.storage.store import NUMERICS_VERSION, Store, digest
 from tailcast.storage.store.cache import libraries
 from tailcast.storage.store.cache.chunks import Part, part_name
 from tailcast.storage.store.cache.cube_parts import inspect
+from tailcast.storage.store.cache.keeping import Kept, Mark, checksum, draw_again
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -72,26 +76,50 @@ class CubeSpec:
     def window_bytes(self) -> int:
         return 4 * self.scenarios * len(self.assets)
 
+    def room(self, windows: int, keep: Keep) -> int:
+        """About how many bytes so many new windows take. A fit grows with the pairs of assets."""
+        if keep == "all" or not windows:
+            return windows * self.window_bytes
+        assets = len(self.assets)
+        return self.window_bytes + windows * (8192 + 400 * assets + 8 * assets**2)
+
+
+class Found(NamedTuple):
+    slot: Slot
+    kept: Kept | None
+    """None unless the window is complete and sound."""
+
 
 def survey(
     store: Store, spec: CubeSpec, wanted: Sequence[str], damage: list[Damage] | None = None
-) -> dict[str, tuple[Slot, bool]]:
-    """The slots that exist for the `wanted` fingerprints, and whether each is filled and sound."""
-    found: dict[str, tuple[Slot, bool]] = {}
+) -> dict[str, Found]:
+    """The slots that exist for the `wanted` fingerprints; of several, the one that has most."""
+    found: dict[str, Found] = {}
     names, damage = set(wanted), [] if damage is None else damage
+    rank = [None, "dropped", "latest", "all"].index
     for path in children(store.root / "cubes" / spec.key):
-        for name, position, filled in (
-            inspect(path, names, damage) if path.suffix == ".zarr" else ()
-        ):
-            if name not in found or (filled and not found[name][1]):
-                found[name] = Slot(f"cubes/{spec.key}/{path.name}", position), filled
+        for name, position, kept in inspect(path, names, damage) if path.suffix == ".zarr" else ():
+            if name not in found or rank(kept) > rank(found[name].kept):
+                found[name] = Found(Slot(f"cubes/{spec.key}/{path.name}", position), kept)
     return found
 
 
-def add_part(store: Store, spec: CubeSpec, fingerprints: list[str], dates: Dates) -> list[Slot]:
+def to_write(found: Mapping[str, Found], wanted: Sequence[str], keep: Keep) -> list[int]:
+    """The indices of the windows that are not fitted, or not kept as well as `keep` asks."""
+    kept = [found[name].kept if name in found else None for name in wanted]
+    if keep == "all":
+        return [index for index, own in enumerate(kept) if own != "all"]
+    last = len(kept) - 1
+    return [i for i, own in enumerate(kept) if own is None or (own, i) == ("dropped", last)]
+
+
+def add_part(
+    store: Store, spec: CubeSpec, fingerprints: list[str], dates: Dates, keep: Keep = "all"
+) -> list[Slot]:
     """Create empty slots for new windows."""
     name = f"cubes/{spec.key}/{part_name(fingerprints)}"
-    Part(store.root / name).create(spec.describe(), fingerprints, dates, spec.scenarios)
+    part = Part(store.root / name)
+    part.create(spec.describe(), fingerprints, dates, spec.scenarios, lean=keep == "latest")
     return [Slot(name, position) for position in range(len(dates))]
 
 
@@ -106,21 +134,56 @@ def usable(scenarios: NDArray[np.float32]) -> Floats:
 
 
 class Cube:
-    """The windows of one model and window length, as one run sees them."""
+    """The windows of one model and window length, as one run sees them.
 
-    def __init__(self, store: Store, slots: Sequence[Slot]) -> None:
-        self._root, self._slots = store.root, slots
+    `source` gives what a window was fitted with and on, to draw dropped scenarios again.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        slots: Sequence[Slot],
+        keep: Keep = "all",
+        source: Callable[[int], tuple[Recipe, Window]] | None = None,
+    ) -> None:
+        self._root, self._slots, self._keep, self._source = store.root, slots, keep, source
         self._parts: dict[str, Part] = {}
 
     def write(self, refits: Mapping[int, Refit]) -> None:
         """Store refits by window index. The summary goes last: it marks a window as complete."""
-        libraries.record(self._folder, (self._slots[index].name for index in refits))
+        before = self._marks(refits)
+        marks = {i: self._new_mark(i, refit, before.get(i)) for i, refit in refits.items()}
+        # A window that matched its checksum is as its first libraries made it.
+        if new := [i for i in refits if not before.get(i, Mark()).checksum]:
+            libraries.record(self._folder, (self._slots[index].name for index in new))
         for part, indices in self._by_part(refits):
-            block = {position: refits[index] for position, index in indices.items()}
-            for position, refit in block.items():
-                part.write_scenarios(position, refit.scenarios)
-            part.write_records("fit", {at: refit.fit for at, refit in block.items()})
-            part.write_records("summary", {at: _record(own.summary) for at, own in block.items()})
+            for position, index in indices.items():
+                if marks[index].kept != "dropped":
+                    part.write_scenarios(position, refits[index].scenarios)
+            part.write_records("fit", {at: refits[i].fit for at, i in indices.items()})
+            summaries = {at: marks[i].on(_record(refits[i].summary)) for at, i in indices.items()}
+            part.write_records("summary", summaries)
+
+    def fitted(self, indices: Iterable[int]) -> set[int]:
+        """Those that a run with `keep: latest` completed, which `recall` gives without a refit."""
+        return {index for index, mark in self._marks(indices).items() if mark.checksum}
+
+    def recall(self, index: int) -> Refit:
+        scenarios = self._padded(index)
+        rows = ~np.isnan(scenarios).all(axis=1)
+        return Refit(scenarios[rows], *self.summaries([index]), self.fit(index))
+
+    def drop_earlier(self) -> None:
+        """Remove the scenarios that were kept only as those of the latest window, and are not."""
+        for part, indices in self._by_part(range(len(self._slots) - 1)):
+            stored = {indices[at]: at for at in part.with_scenarios().intersection(indices)}
+            for index, mark in self._marks(stored).items():
+                # The mark first: whoever then misses the scenarios finds out why.
+                if mark.kept == "latest":
+                    dropped = Mark("dropped", mark.checksum).on(_record(*self.summaries([index])))
+                    part.write_records("summary", {stored[index]: dropped})
+                if mark.kept != "all":
+                    part.remove_scenarios(stored[index])
 
     def scenarios(self, index: int) -> Floats:
         """One window's scenarios, as `usable` gives them."""
@@ -142,7 +205,7 @@ class Cube:
             return dict(from_json(part.text("fit", *part.fetch("fit", [position]))))
 
     def lazy(self) -> "xr.DataArray":
-        """All windows as one Dask-backed array. A window that is missing raises an error."""
+        """All windows as one Dask-backed array. One that is lost raises an error when read."""
         import dask.array
         import xarray as xr
 
@@ -174,11 +237,55 @@ class Cube:
         return np.pad(stored, ((0, rows - len(stored)), (0, 0)), constant_values=np.nan)[None]
 
     def _padded(self, index: int) -> NDArray[np.float32]:
+        """As stored or as drawn again, with any NaN."""
         part, position = self._place(index)
         with _reading(part.path):
-            if (stored := part.scenarios(position)) is None:
-                raise ValueError(f"window {position} has no scenarios")
-        return stored
+            if (stored := part.scenarios(position)) is not None:
+                return stored
+            mark = Mark.of(part.text("summary", *part.fetch("summary", [position])))
+            if mark.kept != "dropped" or self._source is None:
+                # Another run may have stored them between the two looks.
+                if (stored := part.scenarios(position)) is None:
+                    raise ValueError(f"window {position} has no scenarios")
+                return stored
+        fit, (summary,) = self.fit(index), self.summaries([index])
+        if (drawn := draw_again(*self._source(index), fit, summary, mark.checksum)) is None:
+            raise self._mismatch(index)
+        return drawn
+
+    def _marks(self, indices: Iterable[int]) -> dict[int, Mark]:
+        """Of those that have a readable summary."""
+        found = {}
+        for part, own in self._by_part(indices):
+            for index, content in zip(own.values(), part.fetch("summary", [*own]), strict=True):
+                if content:
+                    with suppress(DamageError), reading(part.path):
+                        found[index] = Mark.of(part.text("summary", content))
+        return found
+
+    def _new_mark(self, index: int, refit: Refit, before: Mark | None) -> Mark:
+        """Never less than another run has kept, and never for other scenarios than it had."""
+        if before and before.checksum not in ("", checksum(refit.scenarios)):
+            raise self._mismatch(index)
+        if self._keep == "all" or before == Mark():
+            return Mark()
+        stays = index == len(self._slots) - 1 or (before and before.kept == "latest")
+        return Mark("latest" if stays else "dropped", checksum(refit.scenarios))
+
+    def _mismatch(self, index: int) -> StoreError:
+        part, position = self._place(index)
+        others = libraries.differences(libraries.recorded(self._folder, [self._slots[index].name]))
+        cause = (
+            f"They were drawn with {', '.join(others)}: go back to that"
+            if others
+            else "This machine computes differently, or the model has randomness of its own: use "
+            "the machine that drew them"
+        )
+        return StoreError(
+            f"the scenarios of the window ending {part.labels[0][position][:10]} were dropped "
+            f"under `keep: latest`, and do not come out the same again. {cause}, or run the study "
+            "in a new store"
+        )
 
     @property
     def _folder(self) -> Path:
@@ -217,4 +324,5 @@ def _record(summary: RefitSummary) -> dict[str, Any]:
 
 
 def _summary(record: dict[str, Any]) -> RefitSummary:
-    return RefitSummary(**{**record, "events": tuple(Event(**own) for own in record["events"])})
+    events = tuple(Event(**own) for own in record["events"])
+    return RefitSummary(**{**Mark().on(record), "events": events})

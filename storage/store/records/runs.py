@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -13,8 +14,14 @@ import xarray as xr
 
 from tailcast.models.errors import InputError, StaleRunWarning, unknown
 from tailcast.models.events import Event
-from tailcast.models.study import Study
+from tailcast.models.joint.refit import Recipe
+from tailcast.models.market.returns import Window
+from tailcast.models.specs.registry import is_users_code
+from tailcast.models.study import Keep, Study
+from tailcast.models.study.timeline import Timeline
 from tailcast.storage.files import DamageError, children, read_json, reading, write_json
+from tailcast.storage.inputs.prices.calendar.periods import spacing
+from tailcast.storage.inputs.prices.panel import to_market
 from tailcast.storage.store import Store, digest
 from tailcast.storage.store.cache.cubes import Cube, Slot
 from tailcast.storage.store.datasets import load_dataset, write_dataset
@@ -122,6 +129,9 @@ class Folder:
 
 @dataclass(frozen=True)
 class RunFolder(Folder):
+    given: Study | None = field(default=None, compare=False, repr=False)
+    """The study with its user's code, in a process that was asked to run it."""
+
     noun: ClassVar[str] = "run"
     kind: ClassVar[presence.Kind] = "runs"
 
@@ -138,7 +148,7 @@ class RunFolder(Folder):
         """Start a run, keeping the cleaned `prices` so that its tasks all see the same data."""
         store.create()
         identifier, manifest = begin(study)
-        folder = cls(store, identifier)
+        folder = cls(store, identifier, study)
         coords = {"date": prices.index.to_numpy(), "asset": list(prices.columns)}
         snapshot = xr.Dataset({"prices": (("date", "asset"), prices.to_numpy())}, coords)
         if side is not None:
@@ -195,7 +205,46 @@ class RunFolder(Folder):
             raise InputError(
                 f"the run has windows of {', '.join(self._slots[model])}, not {window}"
             )
-        return Cube(self.store, [Slot(*slot) for slot in self._slots[model][str(window)]])
+        slots = [Slot(*slot) for slot in self._slots[model][str(window)]]
+        return Cube(self.store, slots, self.keep, partial(self._source, model, window))
+
+    @property
+    def keep(self) -> Keep:
+        return "latest" if self.manifest["study"].get("keep") == "latest" else "all"
+
+    def drop_scenarios(self) -> None:
+        """Those of earlier runs' latest windows, unless a run under way may want to keep them."""
+        if self.keep == "latest" and not self._others_keep_all():
+            for model, window in self.slots:
+                self.cube(model, window).drop_earlier()
+
+    def _others_keep_all(self) -> bool:
+        for other in presence.present(self.store):
+            with suppress(DamageError):  # it has not begun, and will find what is dropped
+                running = other.kind == self.kind and other.alive is not False
+                if running and RunFolder(self.store, other.id).keep == "all":
+                    return True
+        return False
+
+    def _source(self, model: str, length: int, index: int) -> tuple[Recipe, Window]:
+        recipe, window = self._timeline.study.recipe(model), self._timeline.window(length, index)
+        if not self.given and any(map(is_users_code, recipe.model.contents())):
+            raise InputError(
+                f"the scenarios of {model} on {window.end} were dropped under `keep: latest`, and a "
+                "stored run never runs your code. Run the study again, and ask the run that "
+                "`tailcast.run` returns; with `keep: all` it stores them"
+            )
+        return recipe, window
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Lazy scenarios may be sent to a cluster, which a timeline's caches cannot."""
+        return {name: value for name, value in vars(self).items() if name != "_timeline"}
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        study = self.given or self.study
+        market = to_market(self.prices, self.gaps, study.data, self.side)
+        return Timeline(study, market, spacing(self.prices.index))
 
     @property
     def slots(self) -> dict[tuple[str, int], list[Slot]]:

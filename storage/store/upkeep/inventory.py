@@ -22,6 +22,7 @@ class CubeUsage(NamedTuple):
     key: str
     users: list[str]
     windows: int
+    with_scenarios: int
     bytes: int
 
 
@@ -73,9 +74,12 @@ class Inventory:
             with suppress(DamageError):  # it has not planned yet, or never did
                 for (model, window), slots in run.slots.items():
                     users[slots[0].part.split("/")[1]][f"{run.name}: {model}, {window}"] = None
-        windows = Counter(n.split("/")[1] for n in self.files if re.search(r"/summary/c/\d+$", n))
+        windows, kept = (
+            Counter(name.split("/")[1] for name in self.files if re.search(chunk, name))
+            for chunk in (r"^cubes/.*/summary/c/\d+$", r"^cubes/.*/returns/c/\d+/0/0$")
+        )
         found = [
-            CubeUsage(key := name.split("/")[1], list(users[key]), windows[key], size)
+            CubeUsage(key := name.split("/")[1], list(users[key]), windows[key], kept[key], size)
             for name, size in self.entries("cubes").items()
         ]
         return sorted(found, key=lambda cube: -cube.bytes)

@@ -26,6 +26,8 @@ class Findings:
     lost: list[str] = field(default_factory=list)
     incomplete: list[str] = field(default_factory=list)
     """Runs whose results are whole, but not all of whose scenarios are still there."""
+    dropped: int = 0
+    """The sound windows that have their fit and, under `keep: latest`, no scenarios."""
 
 
 def verify_store(store: Store) -> Findings:
@@ -33,9 +35,10 @@ def verify_store(store: Store) -> Findings:
     filled: set[tuple[str, int]] = set()
     for name in inventory.entries("cubes", 2):
         if name.endswith(".zarr"):
-            positions = cube_parts.read_back(store.root / name, found.rebuildable)
-            filled.update((name, position) for position in positions)
-            found.counts["windows"] += len(positions)
+            places = cube_parts.read_back(store.root / name, found.rebuildable)
+            filled.update((name, place.position) for place in places)
+            found.counts["windows"] += len(places)
+            found.dropped += sum(place.kept == "dropped" for place in places)
     readers: dict[str, Callable[[Path, list[Damage]], Sized]] = {
         "portfolios": allocations.read_all,
         "forecasts": Forecasts.read_all,

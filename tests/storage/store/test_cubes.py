@@ -25,7 +25,7 @@ def half_written(tmp_path, prices):
     cube = Cube(store, add_part(store, spec, names, np.array([w.end for w in windows])))
     refits = {index: spec.recipe.refit(windows[index]) for index in (0, 2, 3)}
     cube.write(refits)
-    return cube, refits, lambda: [done for _, done in survey(store, spec, names).values()]
+    return cube, refits, lambda: [bool(kept) for _, kept in survey(store, spec, names).values()]
 
 
 def test_refits_come_back_unchanged(half_written):

@@ -51,11 +51,9 @@ def test_a_matched_strategy_comes_after_its_target(context):
 
 def test_only_forecasts_of_another_tasks_orders_wait(context):
     lagged = context({"lag": 7, "exceedance.portfolios": ["HR"], "windows": [60]})
-    first, second = shared_out(lagged, batch_size=7)
+    _, second = shared_out(lagged, batch_size=7)
     assert {step.stage for batch in second for step in batch.steps} == {"exceedance"}
     assert covered(second, "exceedance") == [(7, 8, 14, 15)]
-    refits = [step for batch in first for step in batch.steps if step.stage == "refit"]
-    assert {step.wanted_later for step in refits} == {(), (7, 8), (14, 15)}
 
 
 def test_a_few_slow_fits_are_spread_over_the_workers(context):
