@@ -64,7 +64,7 @@ def _is_current(run: RunFolder, inputs: Inputs) -> bool:
 
 
 def settings(described: dict[str, dict[str, object]]) -> dict[str, object]:
-    """A study apart from where its prices are kept."""
+    """A study apart from where its prices are kept, and which cubes."""
     data = {**described["data"], "prices": None}
     if isinstance(factors := data.get("factors"), dict):
         data["factors"] = {**factors, "prices": None}

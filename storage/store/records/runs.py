@@ -230,8 +230,8 @@ class RunFolder(Folder):
         recipe, window = self._timeline.study.recipe(model), self._timeline.window(length, index)
         if not self.given and any(map(is_users_code, recipe.model.contents())):
             raise InputError(
-                f"the scenarios of {model} on {window.end} were dropped under `keep: latest`, and a "
-                "stored run never runs your code. Run the study again, and ask the run that "
+                f"the scenarios of {model} on {window.end} were dropped under `keep: latest`, and "
+                "a stored run never runs your code. Run the study again, and ask the run that "
                 "`tailcast.run` returns; with `keep: all` it stores them"
             )
         return recipe, window

@@ -1,13 +1,17 @@
-"""A Dask scheduler and two workers of the user's own, and a store on S3 (moto)."""
+"""Services of the user's own: Prefect on PostgreSQL, a Dask cluster, and a store on S3 (moto)."""
 
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import xarray as xr
 from distributed import Client
 
 import tailcast
@@ -69,26 +73,103 @@ def cluster(s3, tmp_path_factory):
         yield SimpleNamespace(address=address, workers=workers, client=client)
 
 
-def test_a_cluster_and_s3_give_the_local_results(cluster, s3, tiny_run, prices, cli):
-    store, options = "s3://bucket/team/store", {"scheduler": cluster.address}
-    first = tailcast.run(tiny_study(), store, prices=prices[:-5], **options)
-    assert str(first.path) == f"{store}/runs/{first.id}"
-    assert first.report().read_bytes() == s3.cat_file(f"{first.path}/report.html")
-    assert first.report().as_uri().startswith("file://")
+@pytest.fixture
+def postgres():
+    """A database that an ordinary user owns: its `url`, and `ask` for the rows of a query."""
+    found = shutil.which("initdb") or max(
+        Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None
+    )
+    assert found, "this test needs PostgreSQL: apt-get install postgresql"
+    programs, port = Path(found).resolve().parent, str(free_port())
+
+    def ask(query, user="prefect", database="prefect"):
+        client = [programs / "psql", "-XAt", "-h", "127.0.0.1", "-p", port, "-c", query]
+        env = {"PGPASSWORD": "secret", "PGUSER": user, "PGDATABASE": database}
+        output = subprocess.check_output(client, env=env, text=True)
+        return [line.split("|") for line in output.splitlines()]
+
+    # It refuses to run as root, and nobody else may enter root's pytest folders.
+    with tempfile.TemporaryDirectory(prefix="tailcast-postgres-") as folder:
+        options = {"cwd": folder, "env": {}, "stdout": subprocess.DEVNULL}
+        if os.geteuid() == 0:
+            shutil.chown(folder, "nobody")
+            options["user"] = "nobody"
+        Path(folder, "password").write_text("secret")
+        Path(folder, "password").chmod(0o644)
+        access = ["-U", "postgres", "-A", "scram-sha-256", "--pwfile", "password"]
+        create = [programs / "initdb", "-D", "data", "-E", "UTF8", "--no-sync", *access]
+        subprocess.run(create, check=True, **options)
+        address = ["-h", "127.0.0.1", "-p", port]
+        with started(programs / "postgres", "-D", "data", *address, "-k", "", "-F", **options):
+            wait_until(lambda: not subprocess.call([programs / "pg_isready", "-q", *address]), 60)
+            ask("create user prefect password 'secret'", "postgres", "postgres")
+            ask("create database prefect owner prefect", "postgres", "postgres")
+            url = f"postgresql+asyncpg://prefect:secret@127.0.0.1:{port}/prefect"
+            yield SimpleNamespace(url=url, ask=ask)
+
+
+@pytest.fixture
+def own_server(postgres, tmp_path):
+    """`prefect server start` on that database, as the server of this process's runs."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    api = f"http://127.0.0.1:{(port := free_port())}/api"
+    env = {
+        **os.environ,
+        "PREFECT_HOME": str(tmp_path / "prefect"),
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": postgres.url,
+    }
+    server = [sys.executable, "-m", "prefect", "--no-prompt", "server", "start", "--no-ui"]
+    local = ["--analytics-off", "--host", "127.0.0.1", "--port", port]
+    with started(*server, *local, env=env) as process:
+        wait_until(lambda: process.poll() is not None or answers(f"{api}/health"), pause=0.3)
+        with temporary_settings({PREFECT_API_URL: api}):
+            yield
+
+
+def test_postgres_a_cluster_and_s3_give_the_local_results(
+    tiny_run, cluster, s3, postgres, own_server, prices, cli
+):
+    store, options = "s3://bucket/team/store", {"scheduler": cluster.address, "prices": prices}
+    grid = {"keep": ["latest", "all"], "strategies.HA.limit": [0.04, 0.03]}
+    sweep = tailcast.sweep(tiny_study(), grid, store, batch_size=7, **options)
+    variants = sweep.table("variants")
+    assert variants["fitted"].tolist() == [13, 0, 0, 0]
+    drawn_again = tailcast.open_run(variants["run"][1], store)
+    assert str(drawn_again.path) == f"{store}/runs/{drawn_again.id}"
+    assert_same_results(drawn_again, tiny_run)
+    cell = sweep.results["wealth"].sel({"keep": "all", "strategies.HA.limit": 0.03}, drop=True)
+    xr.testing.assert_equal(cell, tiny_run.results["wealth"])
+
+    flows = postgres.ask("select name, state_type from flow_run order by created")
+    assert flows == [[name, "COMPLETED"] for name in (sweep.id, *variants["run"])]
+    tasks = postgres.ask(
+        "select f.name, t.state_type, split_part(t.name, ' ', 1) from task_run t "
+        f"join flow_run f on f.id = t.flow_run_id where f.name != '{sweep.id}'"
+    )
+    work = [["refit"] * 2, ["frontier"] * 2, ["refit"] * 2, []]
+    assert sorted(tasks) == sorted(
+        [run, "COMPLETED", name]
+        for run, batches in zip(variants["run"], work, strict=True)
+        for name in (*batches, "accounting")
+    )
+    wait_until(lambda: postgres.ask("select 1 from log where message like 'Fitted 7 windows%'"), 30)
 
     (part,) = s3.glob(f"{store}/cubes/*/*.zarr")
     s3.pipe_file(chunk := f"{part}/returns/c/2/0/0", s3.cat_file(chunk)[:100])
     s3.pipe_file(half := f"{part.rpartition('/')[0]}/a_b_c.zarr/date/zarr.json", b"{}")
     assert "has 100 of its 4,100 bytes" in cli("store", "verify", "--store", store, code=1).out
-    options |= {"prices": prices, "stale_after": 10**6}
+    options["stale_after"] = 10**6
     second = tailcast.update(tiny_study(), store, **options).run
-    assert (second.work["fitted"], len(second.repairs)) == (2, 1)
+    assert (second.work["fitted"], len(second.repairs)) == (1, 1)
+    assert second.report().read_bytes() == s3.cat_file(f"{second.path}/report.html")
+    assert second.report().as_uri().startswith("file://")
     assert not tailcast.update(tiny_study(), store, **options).fresh
 
-    assert "2 completed" in cli("store", "info", "--store", store).out
+    assert "5 completed" in cli("store", "info", "--store", store).out
     assert "left half-written" in cli("store", "prune", "--store", store).out
     assert not s3.exists(half)
-    cli("store", "prune", "--store", store, "--keep", 1)
+    cli("store", "prune", "--store", store, "--run", sweep.id)
     assert tailcast.runs(store)["id"].tolist() == [second.id]
     assert_same_results(tailcast.open_run(store=store), tiny_run)
 
