@@ -206,7 +206,7 @@ def _read(path: str) -> bytes | None:
 
 def replace_files(folder: Path, contents: Mapping[str, bytes]) -> None:
     """Each file appears whole, over any that was there, but may not outlast a power cut."""
-    if is_remote(folder):
+    if contents and is_remote(folder):
         remote: Any = folder
         remote.fs.pipe({f"{remote.path}/{name}": content for name, content in contents.items()})
         return

@@ -18,6 +18,8 @@ from tailcast.storage.store.arrays import Array, Group, whole, write_group
 
 _BY_WINDOW = ("returns", "fit", "summary")
 _CHECKSUM_BYTES = 4
+_AT_ONCE_BYTES = 4_000_000
+"""Uploads overlap, but each chunk is a copy."""
 _FEW_ASSETS = 4
 """Up to so many, a fit takes one block of a disk whether it is compressed or not."""
 
@@ -94,12 +96,18 @@ class Part:
         (content,) = self.fetch("returns", [position])
         return None if content is None else self._arrays["returns"].decode(content)[0]
 
-    def write_scenarios(self, position: int, scenarios: NDArray[np.float32]) -> None:
-        """Rows that the window lacks are NaN."""
-        if spare := self.shape[0] - len(scenarios):
-            scenarios = np.pad(scenarios, ((0, spare), (0, 0)), constant_values=np.nan)
-        content = self._arrays["returns"].encode(scenarios.reshape(self.shape))
-        replace_files(self.path, {chunk_name("returns", position): content})
+    def write_scenarios(self, windows: Mapping[int, NDArray[np.float32]]) -> None:
+        """By position. Rows that a window lacks are NaN."""
+        chunks: dict[str, bytes] = {}
+        for position, own in windows.items():
+            spare = ((0, self.shape[0] - len(own)), (0, 0))
+            padded = np.pad(own, spare, constant_values=np.nan) if spare[0][1] else own
+            content = self._arrays["returns"].encode(padded.reshape(self.shape))
+            chunks[chunk_name("returns", position)] = content
+            if len(chunks) * len(content) >= _AT_ONCE_BYTES:
+                replace_files(self.path, chunks)
+                chunks = {}
+        replace_files(self.path, chunks)
 
     def with_scenarios(self) -> set[int]:
         """The positions that have a chunk of them."""

@@ -157,9 +157,8 @@ class Cube:
         if new := [i for i in refits if not before.get(i, Mark()).checksum]:
             libraries.record(self._folder, (self._slots[index].name for index in new))
         for part, indices in self._by_part(refits):
-            for position, index in indices.items():
-                if marks[index].kept != "dropped":
-                    part.write_scenarios(position, refits[index].scenarios)
+            kept = {at: i for at, i in indices.items() if marks[i].kept != "dropped"}
+            part.write_scenarios({at: refits[i].scenarios for at, i in kept.items()})
             part.write_records("fit", {at: refits[i].fit for at, i in indices.items()})
             summaries = {at: marks[i].on(_record(refits[i].summary)) for at, i in indices.items()}
             part.write_records("summary", summaries)
@@ -171,7 +170,7 @@ class Cube:
     def recall(self, index: int) -> Refit:
         scenarios = self._padded(index)
         rows = ~np.isnan(scenarios).all(axis=1)
-        return Refit(scenarios[rows], *self.summaries([index]), self.fit(index))
+        return Refit(scenarios[rows], self.summaries([index])[0], self.fit(index))
 
     def drop_earlier(self) -> None:
         """Remove the scenarios that were kept only as those of the latest window, and are not."""

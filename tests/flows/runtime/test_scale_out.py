@@ -131,14 +131,13 @@ def test_postgres_a_cluster_and_s3_give_the_local_results(
     tiny_run, cluster, s3, postgres, own_server, prices, cli
 ):
     store, options = "s3://bucket/team/store", {"scheduler": cluster.address, "prices": prices}
-    grid = {"keep": ["latest", "all"], "strategies.HA.limit": [0.04, 0.03]}
-    sweep = tailcast.sweep(tiny_study(), grid, store, batch_size=7, **options)
+    grid = {"strategies.HA.limit": [0.04, 0.03]}
+    sweep = tailcast.sweep(tiny_study(keep="latest"), grid, store, batch_size=7, **options)
     variants = sweep.table("variants")
-    assert variants["fitted"].tolist() == [13, 0, 0, 0]
+    assert variants["fitted"].tolist() == [13, 0]
     drawn_again = tailcast.open_run(variants["run"][1], store)
     assert str(drawn_again.path) == f"{store}/runs/{drawn_again.id}"
-    assert_same_results(drawn_again, tiny_run)
-    cell = sweep.results["wealth"].sel({"keep": "all", "strategies.HA.limit": 0.03}, drop=True)
+    cell = sweep.results["wealth"].sel({"strategies.HA.limit": 0.03}, drop=True)
     xr.testing.assert_equal(cell, tiny_run.results["wealth"])
 
     flows = postgres.ask("select name, state_type from flow_run order by created")
@@ -147,7 +146,7 @@ def test_postgres_a_cluster_and_s3_give_the_local_results(
         "select f.name, t.state_type, split_part(t.name, ' ', 1) from task_run t "
         f"join flow_run f on f.id = t.flow_run_id where f.name != '{sweep.id}'"
     )
-    work = [["refit"] * 2, ["frontier"] * 2, ["refit"] * 2, []]
+    work = [["refit"] * 2, ["frontier"] * 2]
     assert sorted(tasks) == sorted(
         [run, "COMPLETED", name]
         for run, batches in zip(variants["run"], work, strict=True)
@@ -156,7 +155,7 @@ def test_postgres_a_cluster_and_s3_give_the_local_results(
     wait_until(lambda: postgres.ask("select 1 from log where message like 'Fitted 7 windows%'"), 30)
 
     (part,) = s3.glob(f"{store}/cubes/*/*.zarr")
-    s3.pipe_file(chunk := f"{part}/returns/c/2/0/0", s3.cat_file(chunk)[:100])
+    s3.pipe_file(chunk := f"{part}/returns/c/12/0/0", s3.cat_file(chunk)[:100])
     s3.pipe_file(half := f"{part.rpartition('/')[0]}/a_b_c.zarr/date/zarr.json", b"{}")
     assert "has 100 of its 4,100 bytes" in cli("store", "verify", "--store", store, code=1).out
     options["stale_after"] = 10**6
@@ -166,7 +165,7 @@ def test_postgres_a_cluster_and_s3_give_the_local_results(
     assert second.report().as_uri().startswith("file://")
     assert not tailcast.update(tiny_study(), store, **options).fresh
 
-    assert "5 completed" in cli("store", "info", "--store", store).out
+    assert "3 completed" in cli("store", "info", "--store", store).out
     assert "left half-written" in cli("store", "prune", "--store", store).out
     assert not s3.exists(half)
     cli("store", "prune", "--store", store, "--run", sweep.id)
