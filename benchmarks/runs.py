@@ -5,13 +5,17 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import psutil
 
 import tailcast
 from tailcast.models.study import Study
@@ -23,6 +27,14 @@ from tailcast.flows.runtime.processes.garbage import collect_seldom
 collect_seldom()  # as the command line does
 tailcast.run(json.load(sys.stdin), **json.loads(sys.argv[1])).findings
 """
+_ROLES = {
+    "server_process": "server",
+    "cluster_process": "scheduler",
+    "replay scheduler": "scheduler",
+    "multiprocessing": "workers",
+    "replay workers": "workers",
+}
+"""By a part of a process's command line."""
 SMALLEST: dict[str, Any] = {
     "data": {
         "prices": str(resources.files("tailcast.data") / "sample_us16.csv"),
@@ -90,15 +102,51 @@ def _prefect_home() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory()
 
 
+def prefect_home() -> Path:
+    return Path(_prefect_home().name)
+
+
 def _measured(study: dict[str, Any], store: Path, workers: int, **options: Any) -> Usage:
     arguments = json.dumps({"store": str(store), "workers": workers, **options})
     call = [sys.executable, "-c", _SCRIPT, arguments]
-    return usage_of(call, environment(Path(_prefect_home().name)), json.dumps(study))[0]
+    return usage_of(call, environment(prefect_home()), json.dumps(study))[0]
 
 
-def environment(prefect_home: Path) -> dict[str, str]:
+@contextmanager
+def cpu_by_role() -> Iterator[dict[str, float]]:
+    """Once left, the CPU seconds that our child processes used inside, by their role in a run."""
+    totals, done = dict.fromkeys((*_ROLES.values(), "driver"), 0.0), threading.Event()
+
+    before = _used()
+    seen = dict(before)
+
+    def watch() -> None:
+        while not done.wait(0.2):
+            seen.update(_used())
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(watch)
+        try:
+            yield totals
+        finally:
+            done.set()
+    for pid, (role, seconds) in seen.items():
+        totals[role] += seconds - before.get(pid, (role, 0.0))[1]
+
+
+def _used() -> dict[int, tuple[str, float]]:
+    found = {}
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            if call := " ".join(process.cmdline()):
+                role = next((role for mark, role in _ROLES.items() if mark in call), "driver")
+                found[process.pid] = role, sum(process.cpu_times()[:2])
+    return found
+
+
+def environment(home: Path) -> dict[str, str]:
     env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-    return {**env, "PREFECT_HOME": str(prefect_home)}
+    return {**env, "PREFECT_HOME": str(home)}
 
 
 def usage_of(call: list[str], env: dict[str, str], text: str = "") -> tuple[Usage, str]:

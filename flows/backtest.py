@@ -39,13 +39,15 @@ def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
     # Tasks would inherit the run's tags, and ask the API about a concurrency limit on them.
     with TagsContext():
         work = rounds(context, plan, cluster_size() if plan.steps else 1, batch_size)
-        done = [
-            outcome for batches in work for outcome in fan_out(carry_through, batches, progress)
-        ]
+        for batches in work:
+            for tracked in fan_out(carry_through, batches, progress):
+                for cube, windows in tracked.items():
+                    context.tracked[cube] |= windows
 
         progress.advance("Writing results")
         collect_results.with_options(**TRANSIENT_IO)(store, run)
         patiently(context.folder.drop_scenarios)
+        context.tracked.clear()
         stop_if_cancelled()
         # A variant's report is written when someone asks for it.
         if reported := not context.folder.sweep:
@@ -53,7 +55,7 @@ def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
             get_run_logger().info("The report is at %s", context.folder.report_path)
     patiently(partial(publish_run, context.folder))
     progress.finish()
-    _await_records(on_dask=len(done), local=1 + reported)
+    _await_records(on_dask=sum(map(len, work)), local=1 + reported)
     return {"windows": plan.windows, "fitted": plan.fitted, "optimised": plan.optimised}
 
 

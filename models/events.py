@@ -1,6 +1,6 @@
 """Events: the record of everything that did not go as the study asked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -19,4 +19,4 @@ class Event:
     date: str = ""
 
     def located(self, source: str, window: int, date: object) -> "Event":
-        return replace(self, source=source, window=window, date=str(date))
+        return Event(self.kind, self.detail, self.asset, source, window, str(date))

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import cast
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas.objects import State
 from prefect.states import Cancelled
 
 from tailcast.models.events import Event
@@ -19,6 +19,7 @@ from tailcast.tasks.planning.batches import Batch, extent
 from tailcast.tasks.planning.plan import Stage, Step
 from tailcast.tasks.refit import refit
 from tailcast.tasks.retries import TRANSIENT_IO
+from tailcast.tasks.tracked import ByCube
 from tailcast.tasks.workspace import Workspace
 
 _STAGES: dict[Stage, tuple[Callable[[Workspace, Step], list[Event]], str]] = {
@@ -39,18 +40,19 @@ _STRETCH_BYTES = 24_000_000
     persist_result=False,
     **TRANSIENT_IO,
 )
-def carry_through(batch: Batch) -> State[None] | None:
+def carry_through(batch: Batch) -> ByCube:
     """Refit some windows, solve their portfolios and forecast their VaR and ES."""
     context = open_context(batch.store, batch.run)
+    tracked: ByCube = {}
     try:
         for length in dict.fromkeys(step.window for step in batch.steps):
-            _work(context, [step for step in batch.steps if step.window == length])
+            tracked |= _work(context, [step for step in batch.steps if step.window == length])
     except AbandonedError:  # Prefect takes a returned state for the task's own
-        return Cancelled(message="Its run has ended.")
-    return None
+        return cast(ByCube, Cancelled(message="Its run has ended."))
+    return tracked
 
 
-def _work(context: RunContext, steps: list[Step]) -> None:
+def _work(context: RunContext, steps: list[Step]) -> ByCube:
     space, counts = Workspace(context, steps[0].window), [Counter[str]() for _ in steps]
     for stretch in _stretches(context, steps):
         for step, kinds in zip(steps, counts, strict=True):
@@ -65,6 +67,7 @@ def _work(context: RunContext, steps: list[Step]) -> None:
         for step, kinds in zip(steps, counts, strict=True)
     ]
     get_run_logger().info("%s", "\n".join(lines))
+    return space.tracked
 
 
 def _stretches(context: RunContext, steps: list[Step]) -> Iterator[set[int]]:

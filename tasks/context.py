@@ -1,5 +1,6 @@
 """What every task derives from a run: its timeline, keys, portfolios and positions."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, lru_cache, partial
@@ -22,6 +23,7 @@ from tailcast.storage.inputs.prices.panel import to_market
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.planning.keys import Choice, Keys
+from tailcast.tasks.tracked import ByCube
 
 
 class RunContext:
@@ -43,6 +45,8 @@ class RunContext:
         self.portfolios = Portfolios(self.timeline, self._solved)
         self.positions = cache(partial(positions, self.portfolios))
         self.chosen = cache(self._chosen)
+        self.tracked: ByCube = defaultdict(dict)
+        """In the driver: what the tasks have sent back."""
 
     @classmethod
     def of(cls, folder: RunFolder) -> Self:

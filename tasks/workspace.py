@@ -22,6 +22,7 @@ from tailcast.storage.store.cache.cubes import Cube, usable
 from tailcast.tasks.abandoned import stop_if_abandoned
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.keys import Choice
+from tailcast.tasks.tracked import ByCube, Tracked
 
 Result = TypeVar("Result")
 
@@ -35,6 +36,7 @@ class Workspace:
         self.cube: Callable[[str], Cube] = cache(partial(context.folder.cube, window=length))
         self.forecasts: dict[str, dict[int, Floats]] = defaultdict(dict)
         self.p_values: dict[str, dict[int, Floats]] = defaultdict(dict)
+        self.tracked: ByCube = defaultdict(dict)
         self._cube_key = cache(lambda model: context.keys.cube_spec(model, length).key)
         self._allocations = cache(partial(context.keys.allocations, length=length))
         self._allocation_key = cache(lambda choice: self._allocations(choice).key)
@@ -45,7 +47,9 @@ class Workspace:
         self._positions: dict[tuple[int, int], list[Position]] = {}
 
     def hold(self, model: str, refits: dict[int, Refit]) -> None:
-        self._refits[self._cube_key(model)] = refits
+        key, assets = self._cube_key(model), self.context.market.assets
+        self._refits[key] = refits
+        self.tracked[key] |= {i: Tracked.of(own.summary, assets) for i, own in refits.items()}
 
     def let_go(self) -> None:
         """Of what is large, at the end of a stretch of windows."""

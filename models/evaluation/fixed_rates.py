@@ -28,9 +28,9 @@ def errors_by_day(market: Market, length: int, step: int) -> Floats:
     errors = np.zeros(market.prices.shape)
     for stop in market.returns.stops(length, step):
         days, found = slice(stop, stop + step), _errors(market, slice(stop - length, stop + 1))
-        fixed = np.flatnonzero(found)
-        interest = np.nanmax(np.abs(market.earned[stop - length : stop, fixed]), axis=0)
-        errors[days, fixed] = found[fixed] + market.waited[days, fixed] * interest
+        if (fixed := np.flatnonzero(found)).size:
+            interest = np.nanmax(np.abs(market.earned[stop - length : stop, fixed]), axis=0)
+            errors[days, fixed] = found[fixed] + market.waited[days, fixed] * interest
     return errors
 
 

@@ -23,8 +23,10 @@ def fixed_rate_errors(prices: Floats, dates: Dates, quoted: Flags) -> Floats:
     or from one of them to the next. A row without a quote earns nothing.
     """
     errors, calendars = np.zeros(prices.shape[1]), defaultdict(list)
-    for column, own in enumerate(quoted.T):
-        calendars[own.tobytes()].append(column)
+    if (unbroken := quoted.all(axis=0)).any():
+        calendars[b""] = np.flatnonzero(unbroken).tolist()
+    for column in np.flatnonzero(~unbroken).tolist():
+        calendars[quoted[:, column].tobytes()].append(column)
     for columns in calendars.values():
         rows = np.flatnonzero(quoted[:, columns[0]])
         if rows.size < min(_FEWEST_QUOTES, len(prices)):
@@ -32,7 +34,8 @@ def fixed_rate_errors(prices: Floats, dates: Dates, quoted: Flags) -> Floats:
         middle, idle = rows.size // 2, [0.0] * (rows.size < len(prices))
         ends = prices[rows[[0, middle, -1]]][:, columns]
         halfway, growth = np.log(ends[1:] / ends[0])
-        for ticks in (dates[rows] - dates[rows[0]], rows - rows[0], np.arange(rows.size)):
+        clocks = (dates[rows] - dates[rows[0]], rows - rows[0], np.arange(rows.size))
+        for ticks in clocks[: 2 + len(idle)]:  # without a gap, the last two are one
             clock = ticks / ticks[-1]
             # One row rules out nearly every risky asset.
             for k in np.flatnonzero(np.abs(halfway - clock[middle] * growth) <= _COARSEST):

@@ -50,7 +50,8 @@ class Grid:
         self.put(name, at, axis, list(figures.values()))
 
     def note(self, source: str, length: int, by_window: Sequence[Sequence[Event]]) -> None:
-        for date, events in zip(self.context.timeline.end_dates(length), by_window, strict=True):
+        dates = np.datetime_as_string(self.context.timeline.end_dates(length)).tolist()
+        for date, events in zip(dates, by_window, strict=True):
             self.events += [event.located(source, length, date) for event in events]
 
     def note_once(self, source: str, length: int, kind: str, detail: str, asset: str = "") -> None:

@@ -1,6 +1,5 @@
 """The sequential pass at the end: accounting, tests, and one dataset of results."""
 
-import math
 import warnings
 from collections.abc import Iterator
 from itertools import product
@@ -17,6 +16,7 @@ from tailcast.storage.store.cache.libraries import Versions, differences
 from tailcast.tasks.context import RunContext, open_context
 from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.forecasts import add_exceedances
+from tailcast.tasks.results.parameters import add_parameters
 from tailcast.tasks.results.strategies import add_frontiers, add_strategies
 
 
@@ -32,7 +32,7 @@ def collect_results(store: str, run: str) -> None:
     add_strategies(grid)
     add_frontiers(grid)
     add_exceedances(grid)
-    _add_parameters(grid)
+    add_parameters(grid)
     _add_diagnostics(grid)
     _note_listings(grid)
     _note_libraries(grid)
@@ -44,27 +44,6 @@ def collect_results(store: str, run: str) -> None:
 def write_report(store: str, run: str) -> None:
     folder = open_context(store, run).folder
     write_text(folder.report_path, render_report(folder))
-
-
-def _add_parameters(grid: Grid) -> None:
-    summaries = {
-        (model, length): grid.context.folder.cube(model, length).summaries()
-        for model, length in product(grid.study.models, grid.study.windows)
-    }
-    every = [summary for series in summaries.values() for summary in series]
-    own = list(dict.fromkeys(n for s in every for row in s.per_asset.values() for n in row))
-    shared = list(dict.fromkeys(name for s in every for name in s.shared))
-    grid.axes.update(parameter=own, shared_parameter=shared)
-    for (model, length), series in summaries.items():
-        at = {"model": model, "window": length}
-        grid.note(model, length, [s.events for s in series])
-        if own:
-            rows = ([s.per_asset.get(a, {}) for a in grid.axes["asset"]] for s in series)
-            values = [[[row.get(n, math.nan) for n in own] for row in r] for r in rows]
-            grid.put("parameters", at, "refit asset parameter", values)
-        if shared:
-            table = [[s.shared.get(name, math.nan) for name in shared] for s in series]
-            grid.put("shared_parameters", at, "refit shared_parameter", table)
 
 
 def _add_diagnostics(grid: Grid) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -57,10 +58,20 @@ class Check:
         ]
 
 
-def checks(run: RunFolder) -> Iterator[list[Check]]:
+def checks(run: RunFolder) -> list[list[Check]]:
     """A list over the levels for each portfolio, window and model."""
     if "statistic" not in run.results:
-        return
+        return []
+    if run not in _checked:
+        _checked[run] = list(_checks(run))
+    return _checked[run]
+
+
+_checked: WeakKeyDictionary[RunFolder, list[list[Check]]] = WeakKeyDictionary()
+"""Nearly every table needs them, and a run's results never change."""
+
+
+def _checks(run: RunFolder) -> Iterator[list[Check]]:
     results = run.results
     axes = [results.indexes[axis].tolist() for axis in ("portfolio", "window", "model")]
     order = ("portfolio", "window", "model", "level", "test")

@@ -268,7 +268,7 @@ class RunFolder(Folder):
         return sorted(map(read_json, noted))
 
     def save_results(self, results: xr.Dataset, events: Iterable[Event]) -> None:
-        write_json(self.path / "events.json", [asdict(event) for event in events], indent=None)
+        write_json(self.path / "events.json", list(map(vars, events)), indent=None)
         self._write_results(results)
 
     @cached_property

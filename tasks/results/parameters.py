@@ -1,0 +1,46 @@
+"""The fitted parameters and events of every window, as a run's results hold them."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from tailcast.tasks.results.arrays import Grid
+from tailcast.tasks.tracked import Tracked
+
+_AT_A_TIME = 100
+"""Summaries are many times the size of what is kept of them."""
+
+
+def add_parameters(grid: Grid) -> None:
+    cubes = product(grid.study.models, grid.study.windows)
+    found = {(model, length): _tracked(grid, model, length) for model, length in cubes}
+    every = [window for series in found.values() for window in series]
+    own = list(dict.fromkeys(name for window in every for name in window.names))
+    shared = list(dict.fromkeys(name for window in every for name in window.shared))
+    grid.axes.update(parameter=own, shared_parameter=shared)
+    columns = {name: column for column, name in enumerate(own)}
+    for (model, length), series in found.items():
+        at = {"model": model, "window": length}
+        grid.note(model, length, [window.events for window in series])
+        if own:
+            values = np.full((len(series), len(grid.axes["asset"]), len(own)), math.nan)
+            for target, window in zip(values, series, strict=True):
+                target[:, [columns[name] for name in window.names]] = window.per_asset
+            grid.put("parameters", at, "refit asset parameter", values)
+        if shared:
+            table = [[window.shared.get(name, math.nan) for name in shared] for window in series]
+            grid.put("shared_parameters", at, "refit shared_parameter", table)
+
+
+def _tracked(grid: Grid, model: str, length: int) -> list[Tracked]:
+    """Tasks have sent those that they fitted. The others come from the store."""
+    context = grid.context
+    known = dict(context.tracked[context.keys.cube_spec(model, length).key])
+    every, cube = range(len(context.timeline.stops(length))), context.folder.cube(model, length)
+    others = [index for index in every if index not in known]
+    for first in range(0, len(others), _AT_A_TIME):
+        indices = others[first : first + _AT_A_TIME]
+        for index, summary in zip(indices, cube.summaries(indices), strict=True):
+            known[index] = Tracked.of(summary, context.market.assets)
+    return [known[index] for index in every]
