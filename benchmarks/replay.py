@@ -82,7 +82,7 @@ async def _workers(address: str, script: str) -> None:
     own.keys.forecast_names(length, model, [0])
     opening = time.process_time() - begun  # which every real worker pays once
     key, cube = own.keys.cube_spec(model, length).key, own.folder.cube(model, length)
-    tracked = [Tracked.of(*cube.summaries([i]), own.market.assets) for i in range(len(seconds))]
+    tracked = [Tracked.of(summary, own.market.assets) for summary in cube.summaries()]
 
     def wait(_: Any, steps: list[Any]) -> Any:
         time.sleep(opening + sum(seconds[index] for index in steps[0].indices))
