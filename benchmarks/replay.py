@@ -6,7 +6,6 @@ is then handed the steps that it would have found in an empty one.
 """
 
 import asyncio
-import os
 import pickle
 import subprocess
 import sys
@@ -14,7 +13,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any
 
 WORKERS = 100
@@ -50,10 +49,15 @@ def _command(role: str) -> list[str]:
 
 @contextmanager
 def _started(role: str, *arguments: str) -> Iterator[str]:
-    with subprocess.Popen([*_command(role), *arguments], stdout=subprocess.PIPE, text=True) as own:
+    call = [*_command(role), *arguments]
+    with (
+        TemporaryFile("w+") as log,
+        subprocess.Popen(call, stdout=subprocess.PIPE, stderr=log, text=True) as own,
+    ):
         try:
             if not (own.stdout and (line := own.stdout.readline().strip())):
-                raise RuntimeError(f"the replay's {role} did not start")
+                log.seek(0)
+                raise RuntimeError(f"the replay's {role} did not start:\n{log.read()}")
             yield line
         finally:
             own.kill()
@@ -125,5 +129,4 @@ if __name__ == "__main__":
     if role == "driver":
         _driver(*given)
     else:
-        os.environ["DASK_LOGGING__DISTRIBUTED"] = "error"
         asyncio.run(_scheduler() if role == "scheduler" else _workers(*given))

@@ -86,6 +86,6 @@ def recording(store: Store) -> Iterator[None]:
 
 
 def _import_flow() -> None:
-    """With what Prefect and xarray would import in the middle of it."""
-    for module in ("tailcast.flows.backtest", "fastapi", "dask.array"):
+    """With what Prefect would import in the middle of it."""
+    for module in ("tailcast.flows.backtest", "fastapi"):
         import_module(module)

@@ -8,7 +8,6 @@ from tailcast.flows.runtime.processes.garbage import collecting_seldom
 
 with collecting_seldom():
     import_module("tailcast.flows.backtest")  # each task comes with its flow
-    import_module("dask.array")  # xarray would, at the first write
     if hasattr(os, "register_at_fork"):
         # A user's function may draw from NumPy's global generator, which a fork would copy.
         os.register_at_fork(after_in_child=import_module("numpy.random").seed)
