@@ -41,7 +41,7 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
         "The full study, start-up included",
         full.cpu,
         before[0] + after[0],
-        50,
+        90,
         gap < 0.002,
         evidence,
     )
@@ -52,7 +52,7 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     yield fact(
         "Start-up", f"{fixed.cpu:.1f} s", f"a study of one window; {fixed.wall:.1f} s on the clock"
     )
-    yield share("All but the models' arithmetic", full.cpu - arithmetic, full.cpu, 0.2)
+    yield share("All but the models' arithmetic", full.cpu - arithmetic, full.cpu, 0.18)
     yield share(
         "The same, without start-up", full.cpu - fixed.cpu - arithmetic, full.cpu - fixed.cpu, 0.2
     )

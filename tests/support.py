@@ -126,10 +126,14 @@ def assert_same_results(first, second):
             np.testing.assert_array_equal(*(r.scenarios(model, window) for r in (first, second)))
 
 
+LOCALLY = {"trust_env": False, "timeout": 60}
+"""For httpx. On a busy machine a server can take longer than its default of five seconds."""
+
+
 def ask(api_url, path, **body):
     """POST to the Prefect API."""
     user, _, password = os.environ.get("PREFECT_API_AUTH_STRING", "").partition(":")
-    answer = httpx.post(api_url + path, json=body, auth=(user, password), trust_env=False)
+    answer = httpx.post(api_url + path, json=body, auth=(user, password), **LOCALLY)
     return answer.raise_for_status().json()
 
 

@@ -164,7 +164,7 @@ def run(
         overrides: Changes by dotted key, like {"strategies.HR.limit": 0.03}.
         workers: Processes of the local Dask cluster; one per core, up to 16, if None.
         scheduler: The address of a Dask scheduler to use instead.
-        batch_size: Windows per task; about five seconds' worth if None. Results do not change.
+        batch_size: Windows per task; set by the work and the cluster if None. Changes no result.
         progress: Whether to show progress; if None, only in a terminal or notebook.
 
     Raises:

@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import sys
+import threading
 from importlib import resources
 from pathlib import Path
 from typing import Annotated
@@ -155,13 +156,19 @@ def serve(
     name, opened = tailcast.load_study(path).name, Store.at(store)
     project = read_deployments((bundled / "prefect.yaml").read_text("utf-8"), cron, timezone)
     print(f"Serving the study {name} ({path})\nStore: {opened.root}", flush=True)
+    stopped = threading.Event()
+
+    def stop(*_: object) -> None:
+        stopped.set()  # since a library that the interruption strikes may swallow it
+        raise KeyboardInterrupt
+
     # A service manager stops us with SIGTERM, and a shell's background job starts deaf to SIGINT.
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+        signal.signal(number, stop)
     with contextlib.suppress(KeyboardInterrupt), serving(project, path, opened, port) as service:
         print_table(["Deployment", "Starts"], service.deployments, labels=2)
         print(f"\nPrefect UI: {service.ui}\nLogs: {service.logs}")
         print(f"To see other tailcast commands there: export PREFECT_API_URL={service.api}")
         print("Press Ctrl-C to stop.", flush=True)
-        service.watch()
+        service.watch(stopped.is_set)
     print("Stopped.")

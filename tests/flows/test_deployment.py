@@ -13,6 +13,7 @@ import pytest
 
 import tailcast
 from support import (
+    LOCALLY,
     ROOT,
     answers,
     ask,
@@ -69,7 +70,7 @@ def site(tmp_path_factory, prices, new_home, scheduler):
         for own in found.values():
             for schedule in own["schedules"]:  # or a test on a weekday evening would meet them
                 path = f"{api}/deployments/{own['id']}/schedules/{schedule['id']}"
-                httpx.delete(path, trust_env=False).raise_for_status()
+                httpx.delete(path, **LOCALLY).raise_for_status()
         yield SimpleNamespace(api=api, folder=folder, store=folder / "store", deployments=found)
 
 
@@ -108,7 +109,7 @@ def test_a_schedule_computes_only_the_new_windows(site, prices, tiny_run, schedu
             "parameters": {"scheduler": scheduler},
         }
         path = f"{site.api}/deployments/{site.deployments['weekday']['id']}/schedules"
-        httpx.post(path, json=[once], trust_env=False).raise_for_status()
+        httpx.post(path, json=[once], **LOCALLY).raise_for_status()
         assert ended(site, "weekday", count)[-1]["auto_scheduled"]
         return tailcast.open_run(store=site.store)
 

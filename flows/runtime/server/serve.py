@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,13 +47,15 @@ class Service:
     children: list[Child]
     store: Store
 
-    def watch(self) -> None:
-        """Block for as long as the server and the worker both run.
+    def watch(self, stopped: Callable[[], bool] = lambda: False) -> None:
+        """Block until `stopped`, for as long as the server and the worker both run.
 
         Meanwhile look for killed runs, so that an update need not wait for the next to alert.
         """
         due = time.monotonic()
         while all(child.running for child in self.children):
+            if stopped():
+                return
             if time.monotonic() >= due:
                 with suppress(Exception):  # an outage must not end the service; we look again
                     mark_crashed(self.store)

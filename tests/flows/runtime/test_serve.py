@@ -21,6 +21,7 @@ from starlette.responses import PlainTextResponse
 
 import tailcast
 from support import (
+    LOCALLY,
     TAILCAST,
     alive,
     ask,
@@ -88,9 +89,9 @@ def test_only_its_own_pages_and_names_pass(more, host, page, passes):
 def test_a_temporary_server_has_a_secret_that_shows_nowhere(tiny_run, api_url):
     secret = os.environ["PREFECT_API_AUTH_STRING"].partition(":")[2]
     assert len(secret) > 40
-    assert httpx.get(f"{api_url}/hello", trust_env=False).status_code == 401
+    assert httpx.get(f"{api_url}/hello", **LOCALLY).status_code == 401
     foreign = {"Origin": "https://news.example"}
-    assert httpx.get(f"{api_url}/health", headers=foreign, trust_env=False).status_code == 403
+    assert httpx.get(f"{api_url}/health", headers=foreign, **LOCALLY).status_code == 403
 
     assert "Fitted 13 windows" in logs_of(api_url, tiny_run.id)
     family = [own for own in psutil.Process().children(recursive=True) if alive(own)]
@@ -179,7 +180,7 @@ def test_it_refuses_other_pages_and_says_that_it_has_no_password(service):
     from websockets.sync.client import connect
 
     def get(**headers):
-        return httpx.get(f"{service.api}/hello", headers=headers, trust_env=False)
+        return httpx.get(f"{service.api}/hello", headers=headers, **LOCALLY)
 
     assert "has no password" in service.said
     own = service.ui.replace("127.0.0.1", "localhost")
@@ -250,7 +251,7 @@ def test_on_a_users_server_it_starts_only_a_worker_and_keeps_their_automation(se
     store = ("--store", service.folder / "tailcast-store")
     # As `prefect deploy` left it before there was an alert of failures, with one more action.
     (found,) = ask(service.api, "/automations/filter")
-    httpx.delete(f"{service.api}/automations/{found['id']}", trust_env=False).raise_for_status()
+    httpx.delete(f"{service.api}/automations/{found['id']}", **LOCALLY).raise_for_status()
     found["trigger"]["expect"].remove("tailcast.update.failed")
     old = {"name": found["name"], "trigger": found["trigger"]}
     owner = f"prefect.deployment.{found['actions'][0]['deployment_id']}"
@@ -262,7 +263,7 @@ def test_on_a_users_server_it_starts_only_a_worker_and_keeps_their_automation(se
     assert "tailcast.update.failed" in kept["trigger"]["expect"]
     edited = {**kept, "name": "Mine", "actions": [*actions, {"type": "do-nothing"}]}
     path = f"{service.api}/automations/{identifier}"
-    httpx.put(path, json=edited, trust_env=False).raise_for_status()
+    httpx.put(path, json=edited, **LOCALLY).raise_for_status()
     kept, same = restart(signal.SIGKILL)
     assert (kept["name"], kept["actions"], same) == ("Mine", edited["actions"], identifier)
 
