@@ -76,6 +76,10 @@ class RangeFilter(Filter):
         order = np.argsort(past, kind="stable")
         past, sizes = past[order], (self.squares(residuals) / variances[:-1])[order]
         borders, variance = (past[1:] + past[:-1]) / 2, variances[-1]
+        # Ranges are wider on falls than the fit's limit on the persistence allows for.
+        reaction = np.mean((self.alpha[0] + self.gamma[0] * (past < 0)) * sizes)
+        if reaction > 1 - self.beta[0]:
+            sizes = sizes * (1 - self.beta[0]) / reaction
         for z in innovations:
             yield self.mu + np.sqrt(variance) * z
             beyond = z**2 - np.clip(z, min(past[0], 0), max(past[-1], 0)) ** 2

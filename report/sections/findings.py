@@ -48,7 +48,7 @@ _AT_LEVELS = {
     TOO_EARLY: "It is too early to tell at {}.",
 }
 _SETBACKS = {
-    ("fit-failed", "not-converged"): "A fit of {} failed or fell short in {}.",
+    ("fit-failed", "not-converged", "few-ranges"): "A fit of {} failed or fell short in {}.",
     ("no-frontier",): "{} had no frontier in {}; its realised frontier kept the weights it had.",
     ("riskless-portfolio",): "{} chose a portfolio that its scenarios show as riskless in {}.",
 }
