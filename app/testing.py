@@ -31,6 +31,7 @@ from tailcast.models.errors import InputError, unknown
 from tailcast.models.joint.base import Forecast, JointModel
 from tailcast.models.marginals import Marginal, MarginalFit
 from tailcast.models.market.returns import Returns
+from tailcast.models.market.side import Side
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.draws import Draws
 from tailcast.models.volatility import Volatility, filter_from_dict
@@ -317,7 +318,8 @@ class _JointChecks:
     def _forecast(self, sample: Floats, seed: int) -> Forecast:
         assets = tuple(f"asset {column}" for column in range(sample.shape[1]))
         dates = np.datetime64("2020-01-01") + np.arange(len(sample))
-        window = Returns(assets, dates, sample).window(len(sample), len(sample))
+        side = Side(factors=dict.fromkeys(self.spec.needs.factors, sample.mean(axis=1)))
+        window = Returns(assets, dates, sample, side=side).window(len(sample), len(sample))
         return self.spec.forecast_window(window, Draws(8192, np.random.default_rng(seed), "sobol"))
 
     def scenarios_are_finite_and_of_the_right_shape(self) -> None:
