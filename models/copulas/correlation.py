@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
+from scipy.linalg import blas, lapack
 
 from tailcast.models.copulas.correlated import exchangeable
 from tailcast.models.copulas.elliptical import Elliptical
@@ -23,19 +24,21 @@ def unstructured(law: Elliptical, x: Floats, corr: Floats) -> tuple[Floats, bool
     """
 
     def measure(candidate: Floats) -> tuple[float, Floats]:
-        try:
-            root = np.linalg.cholesky(candidate)
-        except np.linalg.LinAlgError:
+        root, failed = lapack.dpotrf(candidate.T, lower=True)
+        if failed:
             return -np.inf, x[:, 0]
-        q = np.square(linalg.solve_triangular(root, x.T, lower=True, check_finite=False)).sum(
-            axis=0
-        )
-        return float(law.radial(q, law.dim).sum() - len(x) * np.log(np.diag(root)).sum()), q
+        # Multiplying by the inverse takes half the time of solving for so many rows.
+        white = blas.dtrmm(1.0, lapack.dtrtri(root, lower=True)[0], x.T, lower=True)
+        q = np.einsum("ij,ij->j", white, white)
+        return float(law.radial(q, law.dim).sum() - len(x) * np.log(root.diagonal()).sum()), q
 
     value, q = measure(corr)
     for _ in range(500):
-        moments = (x.T * law.weights(q)) @ x / len(x)
-        multipliers = np.linalg.solve(corr * corr, 1 - np.diag(moments))
+        weighted = x * np.sqrt(law.weights(q) / len(x))[:, None]
+        moments = weighted.T @ weighted
+        multipliers, failed = lapack.dposv((corr * corr).T, 1 - moments.diagonal())[1:]
+        if failed:
+            return corr, False
         step = moments + (corr * multipliers) @ corr - corr
         for halvings in range(30):
             trial = corr + step / 2**halvings
@@ -87,11 +90,14 @@ def _shared_noise(rho: float, dim: int) -> float:
 
 def shrink(corr: Floats, intensity: float) -> Floats:
     """Towards the average correlation. Shrinking towards zero would flatter diversification."""
+    if not intensity:
+        return corr
     return (1 - intensity) * corr + intensity * exchangeable(len(corr), mean_of_pairs(corr))
 
 
 def is_singular(corr: Floats) -> bool:
-    return bool(np.linalg.eigvalsh(corr)[0] < SINGULAR / 2)
+    """Whether an eigenvalue is below half of `SINGULAR`."""
+    return bool(lapack.dpotrf(corr - SINGULAR / 2 * np.eye(len(corr)))[1])
 
 
 def repair(corr: Floats) -> Floats:

@@ -10,6 +10,7 @@ from tailcast.models.copulas.one_parameter import OneParameter
 from tailcast.models.errors import InputError
 from tailcast.models.numerics import logits
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.elementary import exp, log
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Gumbel(Archimedean):
 
     def _generator(self, logit: Floats) -> tuple[Floats, Floats]:
         size = np.maximum(-logits.to_log(logit), 1e-300)
-        log_size = np.log(size)
+        log_size = log(size)
         return self.theta * log_size, math.log(self.theta) + (self.theta - 1) * log_size + size
 
     def _derivative(self, log_t: Floats, order: int) -> Floats:
@@ -35,15 +36,17 @@ class Gumbel(Archimedean):
         whereas their closed form is an alternating sum that cancels beyond a few dimensions.
         """
         alpha, powers = 1 / self.theta, np.arange(1, order + 1)
-        log_terms = np.array([math.log(alpha)])
+        log_alpha, log_terms = math.log(alpha), np.full(order + 1, -np.inf)
+        log_terms[1] = log_alpha
         for n in range(1, order):
-            kept = np.append(log_terms + np.log(n - alpha * powers[:n]), -np.inf)
-            log_terms = np.logaddexp(kept, np.append(-np.inf, log_terms + math.log(alpha)))
-        polynomial = logits.log_total(log_terms[:, None] + alpha * powers[:, None] * log_t)
+            raised = log_terms[: n + 1] + log_alpha
+            log_terms[1 : n + 1] += np.log(n - alpha * powers[:n])
+            np.logaddexp(log_terms[1 : n + 2], raised, out=log_terms[1 : n + 2])
+        polynomial = logits.log_total(log_terms[1:, None] + alpha * powers[:, None] * log_t)
         return np.asarray(polynomial - order * log_t - np.exp(alpha * log_t))
 
     def _inverse(self, log_t: Floats) -> Floats:
-        return logits.from_log(-np.exp(log_t / self.theta))
+        return logits.from_log(-exp(log_t / self.theta))
 
     def _log_frailty(self, draws: Floats) -> Floats:
         """A positive stable variable, by Kanter's (1975) representation."""

@@ -9,7 +9,7 @@ from scipy import special
 from tailcast.models.copulas.correlation import minimise
 from tailcast.models.marginals import student
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.elementary import exp, log, log1p
+from tailcast.models.numerics.elementary import log, log1p
 
 NU_BOUNDS = (2.0, 50.0)
 """Those of pyvinecopulib."""
@@ -39,11 +39,8 @@ class TPair(NamedTuple):
         return given - student.logpdf(y, self.nu)
 
     def exact_quantiles(self, u: Floats) -> Floats:
-        """One Newton step squares the spline's error."""
-        tail = np.minimum(u, 1 - u)
-        x = _quantiles(tail, self.nu)
-        x -= (student.cdf(x, self.nu) - tail) * exp(-student.logpdf(x, self.nu))
-        return np.asarray(np.copysign(x, u - 0.5))
+        logit = log(u / (1 - u), in_place=True)
+        return np.asarray(np.copysign(student.refined_quantiles(np.abs(logit), self.nu), logit))
 
     def _spread(self, x: Floats) -> Floats:
         return np.sqrt((self.nu + x * x) * ((1 - self.rho**2) / (self.nu + 1)))

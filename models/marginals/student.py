@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from tailcast.models.marginals import t_kernels
-from tailcast.models.numerics import gamma
+from tailcast.models.numerics import gamma, logits
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.elementary import exp, log, log1p, sinh
 from tailcast.models.numerics.hermite import interpolate
@@ -60,6 +60,13 @@ def spline_quantiles(depth: Floats, nu: float, reach: float = DEEPEST_KNOT) -> F
     """At logits from 0 to about `reach`, and NaN beyond; nu is at most `t_kernels.LARGEST_NU`."""
     logit, slopes = t_kernels.spline_knots(_UPPER_Z, float(nu), log_constant(nu), float(reach))
     return sinh(interpolate(logit, _UPPER_KNOTS[: logit.size], slopes, depth), in_place=True)
+
+
+def refined_quantiles(depth: Floats, nu: float) -> Floats:
+    """`spline_quantiles` after a Newton step on the log of the tail, which squares their error."""
+    z = spline_quantiles(depth, nu)
+    tail = _log_tail(z, nu)
+    return z + (tail - logits.to_log(-depth)) * exp(tail - logpdf(z, nu))
 
 
 def cdf(z: Floats, nu: float) -> Floats:

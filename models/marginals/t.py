@@ -41,8 +41,16 @@ class StudentT(ClosedCdf):
         return 0.0 if nu > 1 else math.nan, nu / (nu - 2) if nu > 2 else math.inf
 
     def logit_cdf(self, x: Floats) -> Floats:
-        # Quantiles stay with the table, which is ten times as fast as SciPy's.
         return student.logit_cdf(self._standard(x), self.nu)
+
+    def logit_ppf(self, logit: Floats) -> Floats:
+        if self.nu > LARGEST_NU or not np.ndim(logit):
+            return super().logit_ppf(logit)
+        z = student.refined_quantiles(np.abs(logit), self.nu)
+        found = self.mu + self.sigma * np.copysign(z, logit)
+        if (beyond := np.isnan(found)).any():
+            found[beyond] = super().logit_ppf(logit[beyond])
+        return np.asarray(found)
 
     def simulate(self, logit: Floats) -> Floats:
         if self.nu > LARGEST_NU:

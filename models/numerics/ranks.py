@@ -29,8 +29,8 @@ def kendall_matrix(x: Floats, lags: int | None = None) -> Floats:
 
 def unit_diagonal(matrix: Floats) -> Floats:
     """The correlation matrix of a covariance matrix."""
-    scale = np.sqrt(np.diag(matrix))
-    corr = (matrix + matrix.T) / 2 / np.outer(scale, scale)
+    scale = np.sqrt(matrix.diagonal())
+    corr = (matrix + matrix.T) / (2 * scale * scale[:, None])
     np.fill_diagonal(corr, 1)
     return np.asarray(corr)
 

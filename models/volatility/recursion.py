@@ -12,6 +12,7 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.compiled import compiled_in_place
 
 Startup: TypeAlias = Literal["backcast", "sample"]
 """How the recursion begins.
@@ -187,10 +188,18 @@ def _recurse(push: Floats, feedback: list[float]) -> Floats:
     """x_t = push_t + sum feedback_j x_{t-j}, along the last axis."""
     if not feedback:
         return push
-    from scipy.signal import lfilter  # slow to import, and most runs never get here
-
-    result: Floats = lfilter([1.0], [1.0, *(-weight for weight in feedback)], push)
+    result = np.array(push, dtype=np.float64, order="C")
+    _feed_back(result.reshape(-1, push.shape[-1]), np.array(feedback, dtype=np.float64))
     return result
+
+
+@compiled_in_place
+def _feed_back(rows: Floats, feedback: Floats) -> None:
+    # With time outermost, the rows' chains of additions overlap.
+    for t in range(1, rows.shape[1]):
+        for lag in range(min(t, feedback.size)):
+            for row in range(rows.shape[0]):
+                rows[row, t] += feedback[lag] * rows[row, t - 1 - lag]
 
 
 def _fill_lags(rows: Floats, series: Floats, before: float) -> None:
