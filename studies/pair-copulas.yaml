@@ -12,6 +12,11 @@ models:
     volatility: &filter {family: gjr, mean: ar}
     marginal: t
     copula: &gaussians {family: vine, structure: c, order: [0, 1, 2], families: [gaussian]}
+  GGS:
+    volatility: *filter
+    marginal: t
+    copula: &mixed {family: vine, structure: c, order: [0, 1, 2], families: [gaussian],
+                    edges: {"1,2|0": t}}
   SSS:
     volatility: *filter
     marginal: t
@@ -28,7 +33,7 @@ analysis:
   marginals: []
   volatility: [*filter]
   innovations: [normal, t]
-  copulas: [*gaussians, *students, *skewed, t]
+  copulas: [*gaussians, *mixed, *students, *skewed, t]
   estimation: ifm
-  tested: 0    # 4 adds the bootstrap test of each, which takes 99 more fits
+  tested: 0    # 5 adds the bootstrap test of each, which takes 99 more fits
   frontiers: null
