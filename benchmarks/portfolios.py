@@ -82,7 +82,7 @@ def _walk_forward(study: Study, returns: Returns) -> Finding:
         f"{len(stops)} windows; on our scenarios its portfolios have {gap:.1%} more CVaR than ours"
     )
     subject = "Walk-forward min-CVaR on 10,000 vine scenarios against skfolio"
-    return speedup(subject, usage.cpu, seconds * len(stops) / _SAMPLED, 3, gap < 0.05, evidence)
+    return speedup(subject, usage.cpu, seconds * len(stops) / _SAMPLED, 8, gap < 0.05, evidence)
 
 
 def _skfolio(job: str, values: Floats) -> tuple[float, Any]:
