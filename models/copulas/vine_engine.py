@@ -9,6 +9,7 @@ import pyvinecopulib as pv
 from pyvinecopulib.core import VinecopBase
 
 from tailcast.models.copulas.est import EstCopula, EstPair
+from tailcast.models.copulas.pair_screen import best_loglik
 from tailcast.models.copulas.t_pair import fit_t_pair, inside
 from tailcast.models.copulas.vine_edges import (
     EstEdge,
@@ -102,16 +103,20 @@ def select(
             joined = structure.order[edge] - 1, structure.struct_array(tree, edge) - 1
             names = by_edge.get(frozenset(joined), families)
         found: list[tuple[float, Any, tuple[Event, ...]]] = []
-        if set(names) - _OURS:
+        rivals = set(names) - _OURS
+        if "t" in names:
+            tau = pv.utils.wdm(data[:, 0], data[:, 1], "kendall")
+            law, loglik = fit_t_pair(data, tau, invert_tau)
+            penalty = 2 if criterion == "aic" else math.log(len(data))
+            found.append((score := 2 * penalty - 2 * loglik, TEdge(law), ()))
+            # Independence scores 0, and any other rival pays for one parameter.
+            if rivals and invert_tau and score < 0:
+                beaten = score < penalty - 2 * best_loglik(data, tau, rivals) - 0.01
+                rivals = set() if beaten else rivals
+        if rivals:
             own = pv.FitControlsBicop(**options, family_set=_theirs(names))
             rival = pv.Bicop.from_data(data, controls=own)
-            found.append((getattr(rival, criterion)(), rival, ()))
-        if "t" in names:
-            law, loglik = fit_t_pair(
-                data, pv.utils.wdm(data[:, 0], data[:, 1], "kendall"), invert_tau
-            )
-            penalty = 4 if criterion == "aic" else 2 * math.log(len(data))
-            found.append((penalty - 2 * loglik, TEdge(law), ()))
+            found.insert(0, (getattr(rival, criterion)(), rival, ()))
         if "est" in names:
             fit = EstCopula().fit(data)
             assert isinstance(fit.dependence, EstPair)

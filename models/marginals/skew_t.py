@@ -9,7 +9,7 @@ from scipy import special
 from tailcast.models.marginals import student, tilted
 from tailcast.models.marginals.location_scale import LocationScale
 from tailcast.models.marginals.parametric import HeavyTailed, Skewable
-from tailcast.models.marginals.t_kernels import LARGEST_NU, skew_t_sums
+from tailcast.models.marginals.t_kernels import LARGEST_NU, skew_t_logpdf, skew_t_sums
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.coordinates import Coordinates, Shape
 from tailcast.models.numerics.newton import Expansion, Maximum, maximise
@@ -37,7 +37,10 @@ class SkewT(LocationScale):
         return self.nu > 0
 
     def _logpdf(self, z: Floats) -> Floats:
-        return tilted.logpdf(z, self.alpha, self.nu, tau=0)
+        if self.nu >= LARGEST_NU:
+            return tilted.logpdf(z, self.alpha, self.nu, tau=0)
+        constant = student.log_constant(self.nu) + math.log(2)
+        return skew_t_logpdf(z.flatten(), self.alpha, float(self.nu), constant).reshape(z.shape)
 
     def _slope(self, z: Floats) -> Floats:
         return tilted.slope(z, self.alpha, self.nu, tau=0)

@@ -39,6 +39,14 @@ def spline_knots(z: Floats, nu: float, constant: float, reach: float) -> tuple[F
     return logits[:count], slopes[:count]
 
 
+def skew_t_logpdf(z: Floats, alpha: float, nu: float, constant: float) -> Floats:
+    """Of a standardised vector, where `constant` is the log of twice the t density's constant."""
+    tilts = alpha * z * np.sqrt((nu + 1) / (nu + z * z))
+    logpdf = tail_factor(tilts, nu + 1)
+    _fill_skew_t(z, tilts, nu, constant, logpdf)
+    return logpdf
+
+
 def skew_t_sums(z: Floats, alpha: float, nu: float, constant: float, by_m: float) -> Floats:
     """The sums over the standardised sample `z` that `skew_t.expand_loglik` needs.
 
@@ -98,6 +106,19 @@ def _fill_knots(
         if logits[i] > reach:
             return i + 1
     return z.size
+
+
+@compiled_in_place
+def _fill_skew_t(z: Floats, tilts: Floats, nu: float, constant: float, logpdf: Floats) -> None:
+    """`logpdf` comes in as the tilts' `tail_factor`."""
+    m = nu + 1
+    for i in range(z.size):
+        own, tilted = 1 + z[i] * z[i] / nu, 1 + tilts[i] * tilts[i] / m
+        if tilts[i] <= 0:
+            logpdf[i] = constant + math.log(logpdf[i]) - m / 2 * math.log(own * tilted)
+        else:
+            kept = 1 - logpdf[i] * math.exp(-m / 2 * math.log(tilted))
+            logpdf[i] = constant + math.log(kept) - m / 2 * math.log(own)
 
 
 @compiled_in_place

@@ -1,6 +1,7 @@
 """Ranks, and rank correlations of many columns at once."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special, stats
 
 from tailcast.models.numerics.arrays import Floats
@@ -16,15 +17,35 @@ def kendall_matrix(x: Floats, lags: int | None = None) -> Floats:
 
     One matrix product per lag is far quicker than SciPy's routine on each of many pairs.
     """
+    if lags is not None:
+        return unit_diagonal(_concordance_nearby(np.ascontiguousarray(x.T), lags))
     # Twice the mid-ranks are whole numbers, so clipping a difference gives its sign.
     ranks = np.ascontiguousarray(2 * stats.rankdata(x, axis=0), dtype=np.float32)
     totals = np.zeros((x.shape[1], x.shape[1]))
-    for lag in range(1, len(x) if lags is None else lags + 1):
-        # Wrapping round gives every row the same weight when only some lags are used.
-        signs = ranks[lag:] - ranks[:-lag] if lags is None else np.roll(ranks, lag, 0) - ranks
+    for lag in range(1, len(x)):
+        signs = ranks[lag:] - ranks[:-lag]
         signs.clip(-1, 1, out=signs)
         totals += signs.T @ signs
     return unit_diagonal(totals)
+
+
+def _concordance_nearby(columns: Floats, lags: int) -> Floats:
+    """Concordant less discordant pairs, counted in bits. Wrapping round weights all rows alike."""
+    rows = columns.shape[1]
+    marks = []
+    for column in columns:
+        later = sliding_window_view(np.resize(column, rows + lags)[1:], rows)
+        both = np.zeros((2, -(-later.size // 64) * 8), dtype=np.uint8)
+        for own, flags in zip(both, (later > column, later < column), strict=True):
+            own[: -(-later.size // 8)] = np.packbits(flags)
+        marks.append(both.view(np.uint64))
+    rises, falls = np.stack(marks, axis=1)
+    moved, totals = rises | falls, np.zeros((len(columns), len(columns)))
+    for i in range(len(columns)):
+        untied = moved[i] & moved[i:]
+        against = np.bitwise_count((rises[i] ^ rises[i:]) & untied).sum(axis=1, dtype=np.int32)
+        totals[i, i:] = np.bitwise_count(untied).sum(axis=1, dtype=np.int32) - 2 * against
+    return totals + np.triu(totals, 1).T
 
 
 def unit_diagonal(matrix: Floats) -> Floats:

@@ -102,7 +102,14 @@ def _pivot(
         sign = 1.0 if gap > 0 else -1.0
         for j in range(columns):
             pivots[j] = 0
-        for k in range(rows):
+        # Four rows to a pass, since storing the sums takes longer than adding to them.
+        for k in range(0, rows - 3, 4):
+            a, b = sign * inverse[row, k], sign * inverse[row, k + 1]
+            c, d = sign * inverse[row, k + 2], sign * inverse[row, k + 3]
+            first, second, third, fourth = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+            for j in range(columns):
+                pivots[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+        for k in range(rows - rows % 4, rows):
             weight, own = sign * inverse[row, k], matrix[k]
             for j in range(columns):
                 pivots[j] += weight * own[j]

@@ -8,7 +8,7 @@ from scipy import special, stats
 from support import reference_table
 from tailcast import InputError
 from tailcast.models import copula, copula_from_dict
-from tailcast.models.copulas import quick_pairs, vine_edges
+from tailcast.models.copulas import pair_screen, quick_pairs, vine_edges
 from tailcast.models.copulas.archimedean import Archimedean
 
 
@@ -309,6 +309,19 @@ def test_claytons_short_cuts_equal_the_general_formulas(theta):
         draws = rng.random((300, 6))
         general = Archimedean._given_frailty(law, draws[:, 1:], law._log_frailty(draws))
         np.testing.assert_allclose(law.transform(draws), general, atol=1e-11)
+
+
+@pytest.mark.parametrize("name", ["gaussian", "clayton", "gumbel", "joe", "frank"])
+@pytest.mark.parametrize("rho", [-0.9, -0.2, 0.5])
+def test_the_screen_has_the_likelihood_of_pyvinecopulibs_best_rotation(name, rho):
+    import pyvinecopulib as pv
+
+    u = copula("t").at(2, rho=rho, nu=4).sample(300, 1)
+    controls = pv.FitControlsBicop(
+        [vine_edges.their_family(name)], parametric_method="itau", preselect_families=False
+    )
+    found = pair_screen.best_loglik(u, stats.kendalltau(*u.T).statistic, [name])
+    assert found == pytest.approx(max(pv.Bicop.from_data(u, controls=controls).loglik(u), 0))
 
 
 def test_auto_names_the_best_copula():

@@ -10,6 +10,7 @@ from tailcast.models import marginal
 from tailcast.models.marginals import student
 from tailcast.models.numerics import elementary, gamma, logits
 from tailcast.models.numerics.hermite import interpolate
+from tailcast.models.numerics.ranks import kendall_matrix
 from tailcast.models.numerics.sobol import sobol_points
 from tailcast.models.portfolio import simplex
 
@@ -109,3 +110,10 @@ def test_sobol_points_are_those_of_scipy(count, dim):
         expected = stats.qmc.Sobol(dim, bits=30, rng=theirs).random(4096)[:count] + 0.5**31
         np.testing.assert_array_equal(sobol_points(count, dim, ours), expected)
     assert ours.random() == theirs.random()
+
+
+def test_kendalls_tau_over_all_lags_is_scipys_even_with_ties():
+    x = np.random.default_rng(0).normal(size=(37, 4)).cumsum(axis=1).round()
+    expected = [[stats.kendalltau(a, b).statistic for a in x.T] for b in x.T]
+    for lags in (None, 36):
+        np.testing.assert_allclose(kendall_matrix(x, lags), expected, atol=1e-14)
