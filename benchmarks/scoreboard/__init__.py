@@ -1,0 +1,1 @@
+"""Forecasts of portfolios' VaR and ES by each model, beside what practitioners use."""

@@ -1,0 +1,70 @@
+"""Every entrant's VaR and ES, shape (days, portfolios, levels, 2), from earlier rows only."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from arch import arch_model
+from arch.univariate import SkewStudent
+
+from benchmarks.scoreboard.universes import Period, Trial
+from tailcast.models.joint.refit import Recipe
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.portfolio.risk import sorted_tail_risks
+from tailcast.models.study import Study
+
+LEVELS = (0.95, 0.975, 0.99, 0.995, 0.999)
+SCENARIOS = 8192
+OWN_HISTORY = ("GJR-skew-t", "GJR-FHS")
+"""The rivals that are fitted to each portfolio's own returns."""
+
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+def recipe_of(model: Any) -> Recipe:
+    return Study.parse({"models": {"m": model}, "scenarios": SCENARIOS}).recipe("m")
+
+
+def joint_forecasts(model: Any, trial: Trial) -> Floats:
+    """One model for all portfolios, refitted and rolled forward as in a run."""
+    recipe, risks = recipe_of(model), []
+    for period in trial.periods:
+        refit = recipe.refit(period.window)
+        stored = refit.scenarios.astype(float)
+        for day in recipe.days(stored, refit.summary, period.window, period.returns[:-1]):
+            risks.append([_risks(losses) for losses in -(day @ period.weights).T])
+    return np.array(risks)
+
+
+def own_history_forecasts(trial: Trial) -> Floats:
+    """Both of `OWN_HISTORY`, along a first axis."""
+    with warnings.catch_warnings(action="ignore"):
+        by_period = [
+            np.stack([_with_arch(period, weights) for weights in period.weights.T], axis=2)
+            for period in trial.periods
+        ]
+    return np.concatenate(by_period, axis=1)
+
+
+def _with_arch(period: Period, weights: Floats) -> Floats:
+    """arch's GJR with a constant mean, under its skewed t and under its own residuals."""
+    past = period.window.returns @ weights
+    unit = past.std()  # its optimiser needs returns of about 1
+    fit = arch_model(past / unit, o=1, dist="skewt", rescale=False).fit(
+        disp="off", show_warning=False
+    )
+    mean, omega, alpha, gamma, beta, *shape = fit.params
+    variances = [np.asarray(fit.conditional_volatility)[-1] ** 2]
+    for error in np.append(past[-1], period.returns[:-1] @ weights) / unit - mean:
+        variances.append(omega + (alpha + gamma * (error < 0)) * error**2 + beta * variances[-1])
+    # ES is the mean of the tail's quantiles; p = tail * u^4 smooths the integrand near 0.
+    tails, u = 1 - np.array(LEVELS), (_NODES + 1) / 2
+    points = np.outer(tails, np.append(1, u**4))
+    losses = -np.reshape(SkewStudent().ppf(points.ravel(), shape), points.shape)
+    law = np.column_stack([losses[:, 0], losses[:, 1:] @ (2 * u**3 * _NODE_WEIGHTS)])
+    standard = np.array([law, _risks(-np.asarray(fit.std_resid))])
+    return np.asarray(unit * (np.sqrt(variances[1:])[:, None, None] * standard[:, None] - mean))
+
+
+def _risks(losses: Floats) -> list[tuple[float, float]]:
+    return sorted_tail_risks(np.sort(losses), losses.size, LEVELS)
