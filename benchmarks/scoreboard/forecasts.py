@@ -8,6 +8,8 @@ from arch import arch_model
 from arch.univariate import SkewStudent
 
 from benchmarks.scoreboard.universes import Period, Trial
+from tailcast.models import marginal, volatility
+from tailcast.models.errors import FitError
 from tailcast.models.joint.refit import Recipe
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import sorted_tail_risks
@@ -51,7 +53,7 @@ def _with_arch(period: Period, weights: Floats) -> Floats:
     past = period.window.returns @ weights
     unit = past.std()  # its optimiser needs returns of about 1
     fit = arch_model(past / unit, o=1, dist="skewt", rescale=False).fit(
-        disp="off", show_warning=False
+        disp="off", show_warning=False, starting_values=_start(past / unit), tol=1e-3
     )
     mean, omega, alpha, gamma, beta, *shape = fit.params
     variances = [np.asarray(fit.conditional_volatility)[-1] ** 2]
@@ -64,6 +66,20 @@ def _with_arch(period: Period, weights: Floats) -> Floats:
     law = np.column_stack([losses[:, 0], losses[:, 1:] @ (2 * u**3 * _NODE_WEIGHTS)])
     standard = np.array([law, _risks(-np.asarray(fit.std_resid))])
     return np.asarray(unit * (np.sqrt(variances[1:])[:, None, None] * standard[:, None] - mean))
+
+
+def _start(x: Floats) -> Floats | None:
+    """Our own maximum of the same likelihood, from which arch needs a quarter of the time."""
+    try:
+        fit = volatility("gjr").fit(x, marginal("hansen", nu_bounds=(2.06, 299)))
+    except FitError:
+        return None
+    mean, omega, alpha, gamma, beta = (
+        fit.params[name] for name in ("mu", "omega", "alpha1", "gamma1", "beta1")
+    )
+    inside = np.array([alpha + 1e-7, gamma, beta]) * (1 - 1e-6)  # arch refuses its own boundary
+    shape = fit.innovations.params
+    return np.array([mean, max(omega, 1e-7), *inside, shape["nu"], shape["lam"]])
 
 
 def _risks(losses: Floats) -> list[tuple[float, float]]:
