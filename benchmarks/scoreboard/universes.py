@@ -60,7 +60,7 @@ UNIVERSES = (
     Universe("5 asset classes", "choosing", "multiasset5_daily.csv", end="2012-12-31"),
     Universe("5 markets", "choosing", "five_assets.csv", None, "1982-06-01", "1999-11-30"),
     Universe("16 euro stocks", "reporting", "eurostoxx16.csv"),
-    Universe("100 US stocks", "reporting", "us_wide.csv.gz", slice(0, 300, 3), "2011-01-01"),
+    Universe("100 US stocks", "reporting", "us_wide.csv.gz", slice(0, 300, 3), "2016-01-01"),
     Universe("4 indices", "reporting", "indices4.csv", start="1996-01-01"),
     Universe("6 ETFs", "reporting", "multiasset6_etf.csv"),
     Universe("4 currencies", "reporting", "ecb_per_euro.csv"),
