@@ -38,7 +38,7 @@ def available(registry: Registry[Any]) -> tuple[dict[str, type[Family]], list[st
 def catalogue() -> Iterator[str]:
     """The lines that `tailcast models` prints."""
     yield "Options are shown with their default, and then any other choices."
-    yield "\nPresets (a whole model; {family: NAME, copula: ...} replaces a part)"
+    yield "\nPresets (a whole model; {family: NAME, KEY: ...} replaces a part or an option)"
     for name, parts in PRESETS.items():
         yield _row(name, [f"{key}={_shown(part)}" for key, part in parts.items()])
     for title, registry in _REGISTRIES.items():

@@ -80,10 +80,13 @@ class _StudySchema(GenerateJsonSchema):
         if function is not parse_model:
             return {}
         parts = self.generate_inner(ComposedModel.__pydantic_core_schema__)
-        properties = self.resolve_ref_schema(parts)["properties"]
-        preset = _mapping({"family": _words(*PRESETS), **properties}, "family")
+        presets = []
+        for name, preset in PRESETS.items():
+            spec = joint.find(preset["joint"]) if "joint" in preset else ComposedModel
+            found = self.resolve_ref_schema(self.generate_inner(spec.__pydantic_core_schema__))
+            presets.append(_mapping({**found["properties"], "family": _words(name)}, "family"))
         whole = _mapping({"joint": self._family(joint)}, "joint")
-        return {"anyOf": [_words(*PRESETS), preset, parts, whole]}
+        return {"anyOf": [_words(*PRESETS), *presets, parts, whole]}
 
     def _family(self, registry: Registry[Any]) -> JsonSchemaValue:
         key, reference = self.get_cache_defs_ref_schema(CoreRef(f"{registry.base.__name__}Choice"))

@@ -1,6 +1,9 @@
 """Every entrant's VaR and ES, shape (days, portfolios, levels, 2), from earlier rows only."""
 
 import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,15 @@ from tailcast.models.study import Study
 
 LEVELS = (0.95, 0.975, 0.99, 0.995, 0.999)
 SCENARIOS = 8192
+JOINT: dict[str, Any] = {
+    "adaptive": "adaptive",
+    "recommended": "recommended",
+    "pool": {"joint": "pool"},
+    **{
+        name: {"joint": name}
+        for name in ("filtered-historical", "dcc", "adcc", "riskmetrics", "ledoit-wolf")
+    },
+}
 OWN_HISTORY = ("GJR-skew-t", "GJR-FHS")
 """The rivals that are fitted to each portfolio's own returns."""
 
@@ -25,6 +37,21 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 def recipe_of(model: Any) -> Recipe:
     return Study.parse({"models": {"m": model}, "scenarios": SCENARIOS}).recipe("m")
+
+
+def forecasts(trial: Trial, models: Sequence[str], cache: Path | None) -> dict[str, Floats]:
+    """Of `OWN_HISTORY` and the `models`. A `cache` knows only their names, not their code."""
+
+    def kept(name: str, compute: Callable[[Trial], Floats]) -> Floats:
+        if cache is None:
+            return compute(trial)
+        if not (path := cache / f"{trial.universe.name}-{trial.length}-{name}.npy").exists():
+            cache.mkdir(parents=True, exist_ok=True)
+            np.save(path, compute(trial))
+        return np.asarray(np.load(path))
+
+    found = {name: kept(name, partial(joint_forecasts, JOINT[name])) for name in models}
+    return found | dict(zip(OWN_HISTORY, kept("own", own_history_forecasts), strict=True))
 
 
 def joint_forecasts(model: Any, trial: Trial) -> Floats:

@@ -8,8 +8,6 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import (
     AfterValidator,
     Field,
-    PlainSerializer,
-    PlainValidator,
     ValidationError,
     model_validator,
 )
@@ -17,7 +15,7 @@ from pydantic import (
 from tailcast.models.diagnostics.battery import DIAGNOSTICS
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.cases import Case, ExceedanceBacktest
-from tailcast.models.joint import ScenarioModel, describe_model, parse_model
+from tailcast.models.joint import Model
 from tailcast.models.joint.refit import Recipe
 from tailcast.models.market.side import Needs
 from tailcast.models.numerics.draws import Sampling
@@ -40,11 +38,6 @@ SHORTEST_WINDOW = 20
 
 Keep: TypeAlias = Literal["all", "latest"]
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
-Model: TypeAlias = Annotated[
-    ScenarioModel,
-    PlainValidator(parse_model),
-    PlainSerializer(lambda model, info: describe_model(model, info.mode, info.context)),
-]
 
 
 class FrontierBacktest(Spec):

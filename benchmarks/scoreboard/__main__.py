@@ -1,0 +1,18 @@
+"""Try models on the scoreboard. Choose on the choosing half alone."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+from benchmarks.scoreboard import play
+from benchmarks.scoreboard.forecasts import JOINT
+from tailcast.models.errors import PriceWarning
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks.scoreboard", description=__doc__)
+parser.add_argument("folder", type=Path)
+parser.add_argument("--half", choices=["choosing", "reporting"], default="choosing")
+parser.add_argument("--model", choices=JOINT, action="append", help="repeatable; all by default")
+parser.add_argument("--cache", type=Path, help="keeps forecasts; delete those of a changed model")
+options = parser.parse_args()
+warnings.simplefilter("ignore", PriceWarning)
+play(options.folder, options.half, options.model or list(JOINT), options.cache)

@@ -1,0 +1,42 @@
+"""The coverage error sum on three stock indices, as docs/replication.md defines it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tailcast.models.evaluation.coverage import error_sums
+from tailcast.models.evaluation.forecast import Recorder
+from tailcast.models.evaluation.schedule import Position, forecast_window
+from tailcast.models.numerics.arrays import Floats
+from tailcast.storage.inputs.prices.panel import read_panel, to_market
+from tailcast.storage.inputs.study_file import load_study
+
+_STUDY = Path(__file__).parents[2] / "studies" / "index-var.yaml"
+
+
+def three_indices(model: Any, folder: Path) -> tuple[float, Floats]:
+    """The sum, and the exceedance rates behind it, for one unit of each index."""
+    changes = {
+        "data.prices": folder / "indices4.csv",
+        "data.assets": ["SP500", "EUROSTOXX50", "FTSE100"],
+        "data.start": "1986-12-31",
+        "data.end": "2006-03-10",
+        "models": {"m": model},
+    }
+    study = load_study(_STUDY, changes)
+    assert study.exceedance is not None
+    panel, recipe, levels = read_panel(study.data), study.recipe("m"), study.exceedance.levels
+    market, length = to_market(panel.prices, panel.gaps, study.data), study.windows[0]
+    weights = market.last_prices / market.last_prices.sum(axis=1, keepdims=True)
+    (case,) = study.cases(market.assets)
+    held = Position(case, weights, slice(None), market, length, np.ones(weights.shape, dtype=bool))
+    recorder, rows = Recorder(levels, simulations=10), []
+    for stop in market.returns.stops(length, study.rebalance):
+        window, days = market.returns.window(length, stop), range(stop, stop + study.rebalance)
+        refit = recipe.refit(window)
+        stored = refit.scenarios.astype(float), refit.summary
+        rows.append(forecast_window(recipe, recorder, stored, window, days, [held])[:, 0])
+    var, realized = recorder.unpack(np.concatenate(rows)).var, held.realized[length:]
+    rates = (-realized[:, None] > var)[~np.isnan(realized)].mean(axis=0)
+    return error_sums(rates, levels)[0], rates

@@ -1,0 +1,72 @@
+"""From forecasts to losses, coverage and the model confidence set."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.scoreboard.forecasts import LEVELS
+from benchmarks.scoreboard.universes import PORTFOLIOS, Trial
+from tailcast.models.evaluation.comparison import fz0_loss, model_confidence_set, quantile_loss
+from tailcast.models.evaluation.resampling import block_shares
+from tailcast.models.numerics.arrays import Floats
+
+BASE = "GJR-skew-t"
+SCORED = (0.95, 0.975, 0.99)
+CONFIDENCE = 0.9
+_GROUPS = {"portfolios": slice(len(PORTFOLIOS)), "assets": slice(len(PORTFOLIOS), None)}
+
+
+def score(trial: Trial, forecasts: dict[str, Floats]) -> pd.DataFrame:
+    """A row per entrant. Quantile losses are ratios to `BASE`'s, and FZ0 losses differences from
+    it, taken for each portfolio and level and then averaged. Rates are over the right ones.
+    """
+    var, es = np.moveaxis(np.array(list(forecasts.values())), -1, 0)
+    base, losses = list(forecasts).index(BASE), trial.losses
+    # Both are (entrants, days, portfolios, levels).
+    levels = list(enumerate(SCORED))
+    quantile = np.stack([quantile_loss(losses, var[..., i], p) for i, p in levels], axis=-1)
+    fz0 = np.stack([fz0_loss(losses, var[..., i], es[..., i], p) for i, p in levels], axis=-1)
+    fz0 = fz0[:, np.isfinite(fz0).all(axis=(0, 2, 3))]  # it needs a positive ES from everyone
+    quantile /= quantile[base].mean(axis=0)
+    fz0 -= fz0[base].mean(axis=0)
+
+    columns: dict[str, Floats] = {}
+    for name, daily in (("quantile", quantile), ("FZ0", fz0)):
+        for group, chosen in _GROUPS.items():
+            columns[f"{name}, {group}"] = daily[:, :, chosen].mean(axis=(1, 2, 3))
+        shares = block_shares(daily.shape[1], np.random.default_rng(0))
+        columns[f"{name}, p"] = model_confidence_set(daily.mean(axis=(2, 3)).T, shares)
+    columns |= dict(zip(PORTFOLIOS, quantile.mean(axis=(1, 3)).T, strict=False))
+    rates = (losses[..., None] > var).mean(axis=(1, 2)) / (1 - np.array(LEVELS))
+    columns |= {f"rate {level}": rate for level, rate in zip(LEVELS, rates.T, strict=True)}
+    labels = {"half": trial.universe.half, "universe": trial.universe.name, "window": trial.length}
+    return pd.DataFrame({**labels, "entrant": list(forecasts), **columns})
+
+
+def overall(scores: pd.DataFrame) -> pd.DataFrame:
+    """Means over universes and windows, and the universes on which an entrant is always in the
+    confidence set: under both losses and both windows.
+    """
+    figures = scores.drop(columns=["half", "universe", "window", "quantile, p", "FZ0, p"])
+    table = figures.groupby("entrant", sort=False).mean()
+    table["in the set"] = (least_p_values(scores) > 1 - CONFIDENCE).sum()
+    return table.sort_values("quantile, portfolios")
+
+
+def least_p_values(scores: pd.DataFrame) -> pd.DataFrame:
+    least = scores.assign(p=scores[["quantile, p", "FZ0, p"]].min(axis=1))
+    return least.pivot_table("p", "universe", "entrant", "min", sort=False)
+
+
+def by_universe(scores: pd.DataFrame) -> pd.DataFrame:
+    return scores.pivot_table("quantile, portfolios", "universe", "entrant", sort=False)
+
+
+def markdown(table: pd.DataFrame) -> str:
+    def line(cells: Iterable[object]) -> str:
+        texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+        return f"| {' | '.join(texts)} |"
+
+    header = ["", *table.columns]
+    return "\n".join(map(line, [header, ["---"] * len(header), *table.itertuples()]))

@@ -1,0 +1,167 @@
+"""A dynamic factor model: r = beta f + e, where beta and both variances change with every row."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from tailcast.models.errors import InputError
+from tailcast.models.events import Event
+from tailcast.models.joint.base import Forecast, JointModel
+from tailcast.models.joint.factor.decomposition import Decomposition, market_weights
+from tailcast.models.joint.factor.shocks import draw_shocks, estimate_jumps, widening
+from tailcast.models.joint.factor.variances import estimate_asymmetry
+from tailcast.models.joint.rolling import Day, Mapped, Origin
+from tailcast.models.market.flaws import is_moving
+from tailcast.models.market.returns import Window
+from tailcast.models.market.side import Needs
+from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.draws import Draws
+
+
+class DynamicFactor(JointModel):
+    """`factor` names a series of `data.factors`; by default it is the assets' main component.
+
+    `nu` and `skew` shape the factor's skewed t. Half-lives are in rows, and the mean is zero.
+    Between refits only the residuals' correlations stay as they are.
+    """
+
+    family: str = "dynamic-factor"
+    factor: str | None = None
+    nu: Annotated[float, Field(ge=3, le=200)] = 6.0
+    skew: Annotated[float, Field(ge=-0.9, le=0.9)] = -0.05
+    beta_half_life: Annotated[float, Field(ge=5)] = 40.0
+    correlation_half_life: Annotated[float, Field(ge=5)] = 250.0
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(factors=(self.factor,)) if self.factor else Needs()
+
+    def seconds(self, assets: int) -> float:
+        return 0.005 + 0.0005 * assets
+
+    def forecast(
+        self, returns: Floats, assets: tuple[str, ...], draw: Callable[[int], Floats]
+    ) -> Forecast:
+        if self.factor:
+            raise InputError(f"the factor {self.factor} comes with a window; use `forecast_window`")
+        return self._forecast(returns, assets, draw, None)
+
+    def forecast_window(self, window: Window, draws: Draws) -> Forecast:
+        given = window.side.factors[self.factor] if self.factor else None
+        return self._forecast(window.returns, window.assets, draws, given)
+
+    def _forecast(
+        self,
+        returns: Floats,
+        assets: tuple[str, ...],
+        draw: Callable[[int], Floats],
+        factor: Floats | None,
+    ) -> Forecast:
+        moving = is_moving(returns)
+        columns, names = np.flatnonzero(moving), np.array(assets)
+        events = [
+            Event("fit-failed", "its return never varied; kept it at that value", asset)
+            for asset in names[~moving].tolist()
+        ]
+        mean, variance = np.where(moving, 0.0, returns.mean(axis=0)), np.zeros(len(assets))
+        if not columns.size:
+            return Forecast(np.tile(mean, (len(draw(1)), 1)), mean, variance, events=tuple(events))
+        x, state = returns[:, columns], dict[str, Any](columns=columns.tolist())
+        if factor is not None and not is_moving(factor[:, None])[0]:
+            detail = f"the factor {self.factor} never varied; used the assets' main component"
+            events.append(Event("fit-failed", detail))
+            factor = None
+        if factor is None:
+            state["weights"] = market_weights(x).tolist()
+            factor = x @ state["weights"]
+        state["asymmetry"] = estimate_asymmetry(factor, self.nu)
+        parts = Decomposition.of(x, factor, len(x), state["asymmetry"], self.beta_half_life)
+
+        spread = float(parts.factor_spreads[-1])
+        common = spread * parts.betas[-1]
+        jumps = estimate_jumps(parts.shocks, self.nu)
+        root = parts.correlation_root(self.correlation_half_life) * parts.spreads[-1]
+        root *= widening(jumps)
+        shock, own = draw_shocks(draw(columns.size + 2), self.nu, self.skew, jumps)
+        scenarios = drawn = np.column_stack([shock, own]) @ np.vstack([common, root])
+        if not moving.all():
+            scenarios = np.tile(mean, (len(drawn), 1))
+            scenarios[:, columns] = drawn
+
+        covariance = root.T @ root + np.outer(common, common)
+        variance[columns] = np.diag(covariance)
+        # The regression of the factor's shock on the returns, by which `_shock` finds it again.
+        ridge = np.diag(1e-8 * variance[columns])
+        state["regression"] = np.linalg.solve(covariance + ridge, common).tolist()
+        numbers = np.column_stack([parts.betas[-1], np.sqrt(variance[columns])]).tolist()
+        per_asset = {
+            asset: {"factor.beta": beta, "volatility.next": volatility}
+            for asset, (beta, volatility) in zip(names[moving].tolist(), numbers, strict=True)
+        }
+        shared = {
+            "factor.volatility": spread,
+            "factor.asymmetry": state["asymmetry"],
+            "factor.jumps": jumps,
+        }
+        return Forecast(
+            scenarios,
+            mean,
+            variance,
+            per_asset,
+            shared,
+            fit={"joint": {"params": {**shared, "assets": per_asset}}},
+            events=tuple(events),
+            state=state,
+        )
+
+    def roll(self, origin: Origin) -> Iterator[Day]:
+        parts, columns = self._follow(origin), origin.state["columns"]
+        shock, first, assets = _shock(origin, parts), origin.fitted, len(origin.history.assets)
+        common = parts.factor_spreads[first:, None] * parts.betas[first:]
+        for day in range(1, origin.later + 1):
+            stretch, loading = np.ones(assets), np.zeros(assets)
+            stretch[columns] = parts.spreads[first + day] / parts.spreads[first]
+            loading[columns] = common[day] - stretch[columns] * common[0]
+            yield Mapped(partial(_moved, origin.scenarios, stretch, shock, loading))
+
+    def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
+        parts, columns, first = self._follow(origin), origin.state["columns"], origin.fitted
+        shock = _shock(origin, parts)[:, None]
+        common = shock * parts.factor_spreads[first] * parts.betas[first]
+        own = (origin.scenarios[:, columns] - common) / parts.spreads[first]
+        steps = parts.simulate(((shock[chosen], own[chosen]) for chosen in rows), rows.shape[1])
+        for chosen, moved in zip(rows, steps, strict=True):
+            step = origin.scenarios[chosen]
+            step[:, columns] = moved
+            yield step
+
+    def _follow(self, origin: Origin) -> Decomposition:
+        state, history = origin.state, origin.history
+        x = history.returns[:, state["columns"]]
+        factor = (
+            x @ state["weights"] if "weights" in state else history.side.factors[str(self.factor)]
+        )
+        return Decomposition.of(x, factor, origin.fitted, state["asymmetry"], self.beta_half_life)
+
+
+def _shock(origin: Origin, parts: Decomposition) -> Floats:
+    """The factor's shock in each stored scenario.
+
+    What the returns do not reveal of it is filled in by noise, which makes all variances and
+    covariances exact on later days. The assets' own component leaves next to nothing unrevealed.
+    """
+    columns, first = origin.state["columns"], origin.fitted
+    regression = np.zeros(origin.scenarios.shape[1])
+    regression[columns] = origin.state["regression"]
+    revealed = parts.factor_spreads[first] * parts.betas[first] @ regression[columns]
+    noise = np.random.default_rng(0).standard_normal(len(origin.scenarios))
+    return np.asarray(origin.scenarios @ regression + np.sqrt(max(1 - revealed, 0)) * noise)
+
+
+def _moved(
+    scenarios: Floats, stretch: Floats, shock: Floats, loading: Floats, weights: Floats
+) -> Floats:
+    return np.asarray(scenarios @ (stretch[:, None] * weights) + np.outer(shock, loading @ weights))
