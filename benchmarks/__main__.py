@@ -15,8 +15,10 @@ from benchmarks import (
     portfolios,
     reader,
     scale,
+    scoreboard,
     start_up,
     study,
+    wide,
 )
 from tailcast.models.errors import PriceWarning
 from tailcast.storage.inputs.prices.panel import read_panel, to_market
@@ -26,7 +28,7 @@ SUITES = {
     module.__name__.rpartition(".")[2]: module
     for module in (
         *(reader, cvar, fits, peers, copulas, portfolios),
-        *(start_up, study, growth, scale, claims),
+        *(start_up, study, growth, scale, wide, claims, scoreboard),
     )
 }
 

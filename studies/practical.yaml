@@ -1,4 +1,4 @@
-# A study to copy: long only, with costs, on the recommended model. Point `data.prices` at your
+# A study to copy: long only, with costs, on the adaptive model. Point `data.prices` at your
 # own file; `tailcast serve` then updates it every weekday evening.
 name: practical
 data: {prices: ../app/data/sample_us16.csv}
@@ -9,7 +9,7 @@ costs: 0.001
 scenarios: 8192
 common_random_numbers: true    # no trading on simulation noise
 models:
-  best: recommended
+  best: adaptive
   history: {joint: historical}
 strategies:
   safest: {model: best, objective: min-risk, risk: cvar, level: 0.95, bounds: [0, 0.25], turnover: 0.2}

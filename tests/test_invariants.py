@@ -81,6 +81,47 @@ def test_1_later_prices_change_nothing_decided_earlier(small_run, diverged, pric
 
 
 @pytest.mark.slow
+def test_1_2_dynamic_models_ignore_later_prices_and_batches(prices, scheduler, tmp_path):
+    names = ("filtered-historical", "dcc", "adcc", "ledoit-wolf", "pool")
+    study = {
+        "windows": [80],
+        "rebalance": 10,
+        "scenarios": 256,
+        "models": {
+            "adaptive": "adaptive",
+            "led": {"family": "adaptive", "factor": prices.columns[0]},
+            "weighted": {"joint": {"family": "pool", "weights": "past-losses"}},
+            **{name: {"joint": name} for name in names},
+        },
+        "strategies": {
+            "safest": {"model": "adaptive", "objective": "min-risk"},
+            "pooled": {"model": "weighted", "objective": "min-risk"},
+        },
+        "frontier": {"points": 3},
+        "exceedance": {"levels": [0.95], "horizons": [1, 3]},
+    }
+    changed, day = prices.iloc[:112].copy(), prices.index[104]  # between two refits
+    changed.iloc[105:] *= np.random.default_rng(1).uniform(0.9, 1.1, changed.iloc[105:].shape)
+    before, after = (
+        tailcast.run(
+            study, tmp_path / name, prices=own, scheduler=scheduler, batch_size=size
+        ).results
+        for name, own, size in (("a", prices.iloc[:112], 4), ("b", changed, 1))
+    )
+    until = {"refit": slice(None, day), "date": slice(None, day)}
+    timed = [name for name, array in before.items() if {"refit", "date"} & set(array.dims)]
+    xr.testing.assert_equal(before[timed].sel(until), after[timed].sel(until))
+    one, other = (
+        own["value_at_risk"]
+        .sel(portfolio="safest", date=prices.index[105:107])
+        .drop_sel(model="ledoit-wolf")
+        for own in (before, after)
+    )
+    xr.testing.assert_equal(one.isel(date=0), other.isel(date=0))
+    assert (one != other).isel(date=1).all() and one.notnull().all()
+
+
+@pytest.mark.slow
 def test_2_results_ignore_workers_and_order(small_run, alone):
     other = tailcast.open_run(store=alone.store)
     aligned = other.results.reindex_like(small_run.results)

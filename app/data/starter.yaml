@@ -18,9 +18,10 @@ costs: 0.001          # of the value traded
 #   volatility: constant, ewma, garch, gjr
 #   marginal: normal, t, skew-t, hansen, nig, gh, gpd-tails, auto, ...
 #   copula: gaussian, t, clayton, gumbel, clayton+gumbel, skew-t, vine, auto, ...
-#   joint: historical, riskmetrics, multivariate-normal, multivariate-t, multivariate-skew-t
+#   joint: historical, filtered-historical, riskmetrics, dcc, multivariate-t, pool, ...
 models:
-  tails: recommended   # GJR, Hansen's skewed t and a t copula
+  tails: adaptive   # a factor model whose volatilities and correlations move every day
+  # static: recommended   # GJR, Hansen's skewed t and a t copula
   # plain: {volatility: garch, marginal: t, copula: gaussian}
   history: {joint: historical}
 

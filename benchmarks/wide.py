@@ -1,0 +1,66 @@
+"""What `adaptive` costs beside `recommended`: on 16 assets, and on 341 against 160.
+
+A window is a refit, the minimum-CVaR portfolio and five days' forecasts, in this process.
+"""
+
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.findings import Finding, slowdown, timed
+from tailcast.models import optimize
+from tailcast.models.evaluation.forecast import Recorder
+from tailcast.models.joint.refit import Recipe
+from tailcast.models.market.returns import Returns
+from tailcast.models.study import Study
+from tailcast.storage.inputs.prices.panel import read_panel, to_market
+
+_LENGTH, _REFIT, _SCENARIOS, _SAMPLED = 500, 5, 4096, 12
+
+
+def measure(study: Study, returns: Returns) -> Iterator[Finding]:
+    ours, theirs = (_seconds(name, returns) for name in ("adaptive", "recommended"))
+    subject = f"A window of {len(returns.assets)} assets, adaptive over recommended"
+    yield slowdown(subject, ours, theirs, 1)
+
+    path = Path(study.data.prices[0]).with_name("us_wide.csv.gz")
+    if not path.exists():
+        print(f"341 assets over 25 years: not measured, as there is no {path}")
+        return
+    data = Study.parse({"data": {"prices": path}}).data
+    prices = read_panel(data).prices
+    every, some = (to_market(own, (), data).returns for own in (prices, prices.iloc[:, :160]))
+    windows = len(every.stops(_LENGTH, _REFIT))
+    ours, theirs = _seconds("adaptive", every), _seconds("recommended", some)
+    subject = f"25 years from {_SAMPLED} windows, adaptive on 341 assets over recommended on 160"
+    yield slowdown(subject, windows * ours, windows * theirs, 1)
+
+    tracemalloc.start()
+    _window(_recipe("adaptive"), every, _LENGTH)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    detail = "the peak of its arrays; `scale` measures a whole run's processes"
+    yield Finding("A window of 341 assets", f"{peak / 1e6:.0f} MB", "500 MB", peak < 5e8, detail)
+
+
+def _recipe(model: str) -> Recipe:
+    return Study.parse({"models": {"m": model}, "scenarios": _SCENARIOS}).recipe("m")
+
+
+def _seconds(model: str, returns: Returns) -> float:
+    stops = np.linspace(_LENGTH, len(returns.dates) - _REFIT, _SAMPLED).astype(int).tolist()
+    window = partial(_window, _recipe(model), returns)
+    window(_LENGTH)  # compiles
+    return float(np.mean([timed(partial(window, stop))[0] for stop in stops]))
+
+
+def _window(recipe: Recipe, returns: Returns, stop: int) -> None:
+    window, later = returns.window(_LENGTH, stop), returns.values[stop : stop + _REFIT - 1]
+    refit, recorder = recipe.refit(window), Recorder((0.95, 0.99), simulations=999)
+    scenarios = refit.scenarios.astype(float)
+    weights = optimize(scenarios).weights
+    for day in recipe.days(scenarios, refit.summary, window, later):
+        recorder.record(-(day @ weights), 0.0, np.full(2, 0.5))

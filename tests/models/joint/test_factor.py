@@ -1,0 +1,109 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from support import sample_prices
+from tailcast import InputError, Study
+from tailcast.models.joint import describe_model, parse_model
+from tailcast.models.joint.factor.decomposition import Decomposition
+from tailcast.models.joint.factor.shocks import draw_shocks, estimate_jumps, widening
+from tailcast.models.joint.factor.variances import FACTOR, estimate_asymmetry, follow
+from tailcast.models.marginals.hansen import Hansen
+from tailcast.models.market.returns import Window
+from tailcast.models.market.side import Side
+from tailcast.models.numerics.draws import uniforms
+from tailcast.models.volatility import Filter
+from tailcast.storage.inputs.prices.shortcuts import to_returns
+
+RETURNS = to_returns(sample_prices(assets=6))
+STOP = 1890  # early in September 2008
+WINDOW, LATER = RETURNS.window(250, STOP), RETURNS.values[STOP : STOP + 30]
+
+
+def recipe(scenarios=16384, **options):
+    return Study(models={"m": {"family": "adaptive", **options}}, scenarios=scenarios).recipe("m")
+
+
+def test_the_preset_takes_options_and_is_stored_in_full():
+    entry = describe_model(parse_model({"family": "Adaptive", "nu": 5}))
+    assert entry["joint"].items() >= {"family": "dynamic-factor", "nu": 5, "skew": -0.05}.items()
+    with pytest.raises(InputError, match="copula"):
+        Study.parse({"models": {"m": {"family": "adaptive", "copula": "t"}}})
+
+
+def test_with_a_fixed_target_and_no_cap_the_filter_is_gjr():
+    x = WINDOW.returns[:, :1]
+    plain = FACTOR._replace(anchor=1.0, cap=1e30, correction=0.0, asymmetry=0.6)
+    spreads = follow(x, len(x), plain)[0][:, 0]
+    push, kept = plain.persistence * plain.reaction, plain.persistence * (1 - plain.reaction)
+    omega = (1 - plain.persistence) * np.mean(x**2)
+    gjr = Filter(0, [], [], omega, [0.4 * push], [1.2 * push], [kept], "sample", spreads[0] ** 2)
+    assert_allclose(spreads, gjr.predict(x[:, 0])[1])
+
+
+def test_the_asymmetry_follows_enough_evidence():
+    market = RETURNS.values.mean(axis=1)
+    assert estimate_asymmetry(market, 6) > 0.8
+    assert estimate_asymmetry(-market, 6) < 0
+
+
+def test_the_shocks_have_their_stated_laws():
+    points = uniforms(2**16, 8, np.random.default_rng(0), "sobol")
+    factor, own = draw_shocks(points, 8, -0.2, jumps=0.12)
+    assert stats.kstest(factor, Hansen(0, 1, 8, -0.2).cdf).statistic < 0.001
+    assert_allclose(np.cov(factor, own.T), np.eye(7), atol=0.04)
+    assert estimate_jumps(own, 8) == pytest.approx(0.12, abs=0.015)
+    without = draw_shocks(points, 8, -0.2, jumps=0)[1][:, 0]
+    assert stats.kstest(without / np.sqrt(6 / 8), stats.t(8).cdf).statistic < 0.005
+
+
+@pytest.mark.parametrize("own_series", [False, True])
+def test_a_later_day_has_the_covariance_of_its_betas_and_volatilities(own_series):
+    """Also under a factor that the assets do not span."""
+    history, window = np.vstack([WINDOW.returns, LATER]), WINDOW
+    factor = history[:, 1] + 0.02 * np.random.default_rng(0).standard_normal(len(history))
+    model, side = recipe(nu=30, factor="f" if own_series else None), Side(None, {"f": factor})
+    window = replace(window, side=side.take(slice(250)))
+    refit = model.refit(window)
+    stored, summary = refit.scenarios.astype(float), refit.summary
+    *_, day = model.roll(stored, summary, window, LATER, side.take(slice(250, None)))
+
+    factor = factor if own_series else history @ summary.state["weights"]
+    then, now = (
+        Decomposition.of(history[:rows], factor[:rows], 250, summary.state["asymmetry"], 40)
+        for rows in (250, 280)
+    )
+    root = then.correlation_root(250) * now.spreads[-1] * widening(summary.shared["factor.jumps"])
+    common = now.factor_spreads[-1] * now.betas[-1]
+    expected = root.T @ root + np.outer(common, common)
+    scales = np.sqrt(np.diag(expected))
+    assert np.abs((np.cov(day.T) - expected) / np.outer(scales, scales)).max() < 0.03
+    assert day.std() > 1.5 * stored.std()
+
+
+def test_a_factor_that_never_moves_is_replaced_with_an_event():
+    window = replace(WINDOW, side=Side(None, {"f": np.zeros(250)}))
+    refit = recipe(256, factor="f").refit(window)
+    assert [event.kind for event in refit.summary.events] == ["fit-failed"]
+    assert_allclose(refit.scenarios, recipe(256).refit(WINDOW).scenarios)
+
+
+def test_a_close_pair_stays_close_among_other_assets():
+    x = WINDOW.returns
+    twin = x[:, 0] + 0.002 * np.random.default_rng(0).standard_normal(250)
+    window = Window((*WINDOW.assets, "twin"), WINDOW.end, np.column_stack([x, twin]))
+    scenarios = recipe(4096).refit(window).scenarios
+    assert 0.001 < np.std(scenarios[:, 0] - scenarios[:, -1]) < 0.004
+
+
+def test_paths_answer_falls_with_more_risk_and_do_not_explode():
+    model = recipe(4096)
+    refit = model.refit(WINDOW)
+    paths = model.paths(refit.scenarios.astype(float), refit.summary, WINDOW, 500, 1000)
+    first, second = paths[:, :2].mean(axis=2).T
+    assert second[first < np.quantile(first, 0.1)].std() > 1.1 * second[first > 0].std()
+    ratios = paths[:, -100:].std(axis=(0, 1)) / WINDOW.returns.std(axis=0)
+    assert ((ratios > 0.6) & (ratios < 1.6)).all()
