@@ -17,10 +17,6 @@ from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Spec, explain
 
 AS_WRITTEN = "as-written"
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
-_OF_THE_CALENDAR = (
-    *("missing", "returns", "start", "end", "frequency"),
-    *("fill_limit", "delist_after", "factors"),
-)
 _DATE_FORMATS = ("day-first", "month-first", "year-first", "excel-1904")
 _DAY_PATTERNS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y"),
@@ -52,27 +48,17 @@ def _day(given: Any) -> Any:
 Day: TypeAlias = Annotated[datetime.date, BeforeValidator(_day)]
 
 
-class Data(Spec):
+class Source(Spec):
     """`prices` is one or more files, folders, patterns or URLs, or a DataFrame.
 
-    `factors` is a second source, read by its own keys. Without `prices`, its `assets` are columns
-    of the first. The keys from `percent` on each override one of the reader's guesses; None lets it
-    guess.
+    The keys from `percent` on each override one of the reader's guesses; None lets it guess.
     """
 
     prices: Any = None
-    missing: Literal["ffill", "drop"] = "ffill"
-    returns: ReturnKind = "simple"
     assets: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT] | None = None
-    start: Day | None = None
-    end: Day | None = None
-    frequency: Literal["daily", "weekly", "monthly"] = "daily"
-    fill_limit: Annotated[int, Field(ge=0)] | None = 10
-    delist_after: Annotated[int, Field(ge=0)] | None = None
     values: Literal["prices", "simple-returns", "log-returns"] = "prices"
     missing_values: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
     duplicates: Literal["refuse", "first", "last"] = "refuse"
-    factors: "Data | None" = None
 
     percent: bool | None = None
     layout: Literal["wide", "long", "ohlc"] | None = None
@@ -97,17 +83,6 @@ class Data(Spec):
             problem = explain(error)
             raise InputError(f"data.{problem}" if error.errors()[0]["loc"] else problem) from None
 
-    def sources(self) -> list["Data"]:
-        return [self, *filter(None, [self.factors])]
-
-    def described(self, show: Callable[[Any], Any], mode: str = "python") -> dict[str, Any]:
-        """The keys, with each source's `prices` as `show` gives them, and `factors` only if set."""
-        keys = {
-            "prices": show(self.prices),
-            **self.model_dump(mode=mode, exclude={"prices", "factors"}),
-        }
-        return keys | ({"factors": self.factors.described(show, mode)} if self.factors else {})
-
     def zone_of(self, asset: str) -> str | None:
         return self.from_utc.get(asset) if isinstance(self.from_utc, dict) else self.from_utc
 
@@ -120,23 +95,6 @@ class Data(Spec):
         if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
             raise ValueError(f"expected a file, a list of files or a DataFrame, got {given!r}")
         return tuple(map(os.fspath, paths))
-
-    @field_validator(
-        "factors", mode="before", json_schema_input_type=str | list[str] | dict[str, Any] | None
-    )
-    @classmethod
-    def _bare_source(cls, given: Any) -> Any:
-        if given is None or isinstance(given, Mapping | Data):
-            return given
-        return {"prices": given.to_frame() if hasattr(given, "to_frame") else given}
-
-    @field_validator("factors")
-    @classmethod
-    def _only_reading_keys(cls, given: "Data | None") -> "Data | None":
-        for key in _OF_THE_CALENDAR if given else ():
-            if getattr(given, key) != cls.model_fields[key].default:
-                raise ValueError(f"factors follow the calendar of the prices; remove `{key}`")
-        return given
 
     @field_validator("decimal", mode="before")
     @classmethod
@@ -182,6 +140,42 @@ class Data(Spec):
                 near = unknown("time zone", zone, sorted(zoneinfo.available_timezones()))
                 raise ValueError(near) from None
         return given
+
+
+class Data(Source):
+    """The assets' source, and their calendar.
+
+    `factors` is a second source. Without `prices`, its `assets` are columns of the first.
+    """
+
+    missing: Literal["ffill", "drop"] = "ffill"
+    returns: ReturnKind = "simple"
+    start: Day | None = None
+    end: Day | None = None
+    frequency: Literal["daily", "weekly", "monthly"] = "daily"
+    fill_limit: Annotated[int, Field(ge=0)] | None = 10
+    delist_after: Annotated[int, Field(ge=0)] | None = None
+    factors: Source | None = None
+
+    def sources(self) -> list[Source]:
+        return [self, *filter(None, [self.factors])]
+
+    def described(self, show: Callable[[Any], Any], mode: str = "python") -> dict[str, Any]:
+        """The keys, with each source's `prices` as `show` gives them, and `factors` only if set."""
+        own, *others = (
+            {"prices": show(one.prices), **one.model_dump(mode=mode, exclude={"prices", "factors"})}
+            for one in self.sources()
+        )
+        return {**own, "factors": others[0]} if others else own
+
+    @field_validator(
+        "factors", mode="before", json_schema_input_type=str | list[str] | Source | None
+    )
+    @classmethod
+    def _bare_source(cls, given: Any) -> Any:
+        if given is None or isinstance(given, Mapping | Source):
+            return given
+        return {"prices": given.to_frame() if hasattr(given, "to_frame") else given}
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

@@ -16,7 +16,7 @@ from ruamel.yaml.reader import ReaderError
 
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
-from tailcast.models.study.data import Data
+from tailcast.models.study.data import Data, Source
 
 Kinds: TypeAlias = tuple[Any, ...]
 """The types that a value may have; none where the study's own types do not say."""
@@ -87,10 +87,10 @@ def _entry(kinds: Kinds, key: str) -> Kinds:
     for kind in kinds:
         if kind is Varied:
             return list_of(follow(key)[1])
-        if kind is Data and key == "prices":
+        if kind in (Data, Source) and key == "prices":
             return _options(tuple[str, ...] | None)
         if kind is Data and key == "factors":
-            return _options(Data | tuple[str, ...] | None)
+            return _options(Source | tuple[str, ...] | None)
         if _is_a(kind, dict):
             return _options(get_args(kind)[1])
         if isinstance(kind, type) and issubclass(kind, BaseModel) and key in kind.model_fields:

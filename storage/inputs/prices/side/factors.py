@@ -5,7 +5,7 @@ import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.events import Event
-from tailcast.models.study.data import Data
+from tailcast.models.study.data import Data, Source
 from tailcast.storage.inputs.prices.calendar.gaps import data_event
 from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, periods_of, spacing
 from tailcast.storage.inputs.prices.checks.findings import Finding
@@ -71,9 +71,9 @@ def read_factors(
     return table, events, findings
 
 
-def _own_files(source: Data) -> tuple[pd.DataFrame, list[Finding]]:
+def _own_files(source: Source) -> tuple[pd.DataFrame, list[Finding]]:
     try:
-        reading = read(source)
+        reading = read(Data(**dict(source)))
         for name in source.assets or ():
             if name not in reading.prices:
                 raise InputError(unknown("column", name, reading.prices))

@@ -144,7 +144,7 @@ def test_a_factor_that_is_dated_early_warns():
         (INDEX[::5], "is weekly and the prices are daily"),
         (INDEX.pct_change(), "set data.factors.values"),
         ({"assets": "Z"}, "data.factors.assets: unknown column"),
-        ({"prices": INDEX.to_frame(), "frequency": "weekly"}, "remove `frequency`"),
+        ({"prices": INDEX.to_frame(), "frequency": "weekly"}, "unknown key 'frequency'"),
     ],
 )
 def test_factors_that_cannot_be_used_are_refused(factors, message):
