@@ -44,7 +44,7 @@ def read_factors(
     columns, events, firsts = {}, [], {}
     for name in names:
         if name not in levels:
-            raise InputError(f"{unknown('factor', name, levels)}; data.factors gives their files")
+            raise InputError(f"data.factors: {unknown('factor', name, levels)}")
         quotes = levels[name].dropna()
         if quotes.nunique() < 2 or not (np.isfinite(quotes) & (quotes > 0)).all():
             raise InputError(
