@@ -20,6 +20,7 @@ from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.coordinates import Shape
 from tailcast.models.numerics.likelihood import Criterion, Estimate
 from tailcast.models.numerics.ranks import kendall_matrix, unit_diagonal
+from tailcast.models.specs.spec import ONE_OR_MORE
 
 PairFamily: TypeAlias = Literal[
     "independence",
@@ -59,7 +60,7 @@ class VineCopula(Estimator):
         "gumbel",
         "frank",
     )
-    edges: dict[str, _Families] = Field(default_factory=dict)
+    edges: dict[str, Annotated[_Families, ONE_OR_MORE]] = Field(default_factory=dict)
     criterion: Criterion = "bic"
     method: Literal["ml", "kendall"] = "ml"
     trees: Annotated[int, Field(ge=1)] | None = None
