@@ -14,6 +14,7 @@ from benchmarks import (
     peers,
     portfolios,
     reader,
+    sampling,
     scale,
     scoreboard,
     start_up,
@@ -27,7 +28,7 @@ from tailcast.storage.inputs.study_file import load_study
 SUITES = {
     module.__name__.rpartition(".")[2]: module
     for module in (
-        *(reader, cvar, fits, peers, copulas, portfolios),
+        *(reader, cvar, fits, peers, copulas, portfolios, sampling),
         *(start_up, study, growth, scale, wide, claims, scoreboard),
     )
 }

@@ -54,6 +54,7 @@ def render_report(run: RunFolder) -> str:
         further=strategy_tables.further_table(run),
         differences=strategy_tables.difference_table(run),
         exceedances=forecast_tables.exceedance_table(run),
+        next_risk=summary.risk_table(run),
         verdicts=forecast_tables.verdict_table(run),
         tests=tests,
         more_tests=more_tests,

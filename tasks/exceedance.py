@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tailcast.models.evaluation.schedule import forecast_window
+from tailcast.models.evaluation.schedule import Position, forecast_window
+from tailcast.models.evaluation.simulation_error import simulation_error
 from tailcast.models.events import Event
+from tailcast.models.joint.refit import RefitSummary
+from tailcast.models.numerics.arrays import Floats
 from tailcast.tasks.planning.plan import Step
 from tailcast.tasks.workspace import Workspace, naming
 
@@ -22,7 +25,31 @@ def exceedance(space: Workspace, step: Step) -> list[Event]:
             space.forecasts[step.model][index] = forecast_window(
                 recipe, timeline.recorder, (scenarios, summary), window, days, positions
             )
+        if index == len(stops) - 1:
+            _store_error(space, step.model, index, (scenarios, summary), positions)
     return []
+
+
+def _store_error(
+    space: Workspace,
+    model: str,
+    index: int,
+    refit: tuple[Floats, RefitSummary],
+    positions: Sequence[Position],
+) -> None:
+    """Of the forecasts for the period after the data, which the window `index` makes."""
+    context, window = space.context, space.window(index)
+    if (place := context.keys.noise(model, space.length)) is None:
+        return
+    (noise, name), timeline = place, context.timeline
+    days = range(timeline.stops(space.length)[index], len(timeline.returns.dates) + 1)
+    recipe, fit = context.study.recipe(model), space.read(space.cube(model).fit, model, index)
+    with naming(f"the simulation error of {model}", window):
+        count = noise.description["replicates"]
+        errors = simulation_error(
+            recipe, timeline.recorder, refit, fit, window, days, positions, count
+        )
+    noise.add({name: errors})
 
 
 def _runs(indices: Sequence[int]) -> dict[int, tuple[int, int]]:

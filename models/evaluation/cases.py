@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.costs import check_assets
@@ -37,6 +37,12 @@ def _check_horizon(given: Any) -> Any:
     return given
 
 
+def _check_replicates(count: int) -> int:
+    if count == 1:
+        raise ValueError("a spread needs at least 2 seeds; 0 leaves the simulation error out")
+    return count
+
+
 Horizon: TypeAlias = Annotated[int | Literal["holding"], BeforeValidator(_check_horizon)]
 
 
@@ -49,6 +55,7 @@ class ExceedanceBacktest(Spec):
     horizons: Annotated[tuple[Horizon, ...], ONE_OR_MORE, DISTINCT] = (1,)
     tails: Annotated[tuple[Tail, ...], ONE_OR_MORE, DISTINCT] = ("lower",)
     simulations: Annotated[int, Field(ge=99, le=10_000)] = 999
+    replicates: Annotated[int, Field(ge=0, le=1000), AfterValidator(_check_replicates)] = 16
 
     def cases(
         self, strategies: Sequence[str], assets: Sequence[str], rebalance: int, frequency: str

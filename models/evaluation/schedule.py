@@ -105,8 +105,12 @@ def forecast_window(
     window: Window,
     days: range,
     positions: Sequence[Position],
+    since: int = 0,
 ) -> Floats:
-    """The forecasts that one refit makes on `days`, shape (days, positions, `recorder.width`)."""
+    """The forecasts that one refit makes on `days`, shape (days, positions, `recorder.width`).
+
+    Those of days before `since` are left out, as NaN.
+    """
     rows = np.full((len(days), len(positions), recorder.width), math.nan)
     returns = positions[0].market.returns
     days = range(days.start, min(days.stop, len(returns.dates) + 1))
@@ -117,7 +121,7 @@ def forecast_window(
         by_horizon = {1: one_step}
         luck = window_generator(recipe.seed, returns.dates[day - 1], 0).uniform(1e-9, 1 - 1e-9, 2)
         for index, position in enumerate(positions):
-            if not position.due[day]:
+            if day < since or not position.due[day]:
                 continue
             if (horizon := position.case.horizon) not in by_horizon:
                 count = recipe.count(len(window.returns))

@@ -41,6 +41,8 @@ class Forecast:
 class ScenarioModel(Spec, ABC):
     simulated: ClassVar[bool] = True
     """False for a model that draws nothing and has one scenario per row of its window."""
+    rows_exchangeable: ClassVar[bool] = True
+    """False if `roll` or `walk` go by a scenario's place, which `sampling: tail` does not keep."""
 
     @property
     def needs(self) -> Needs:

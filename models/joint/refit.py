@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, repeat
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,13 @@ from tailcast.models.market.flaws import find_flaws
 from tailcast.models.market.returns import ReturnKind, Window
 from tailcast.models.market.side import Side
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.draws import Draws, Sampling, window_generator
+from tailcast.models.numerics.draws import Draws, window_generator
+from tailcast.models.numerics.thinning import thin
 from tailcast.models.specs.user_function import FOR_KEY
 
+StudySampling: TypeAlias = Literal["sobol", "pseudo", "tail"]
+OVERSAMPLING = 16
+"""`tail` chooses its scenarios from so many times as many Sobol draws."""
 LARGEST_GAIN = 1000.0
 """A heavy-tailed law of log returns can draw gains that overflow float32."""
 _ALMOST_ALL = -1 + 1e-12
@@ -60,13 +64,18 @@ class Recipe:
     model: ScenarioModel
     returns: ReturnKind
     scenarios: int
-    sampling: Sampling
+    sampling: StudySampling
     seed: int
     common_random_numbers: bool
 
     def count(self, window: int) -> int:
         """The number of scenarios from a window of this length."""
         return self.scenarios if self.model.simulated else window
+
+    def drawn(self, window: int) -> int:
+        """How many the model is asked for."""
+        thinned = self.sampling == "tail" and self.model.simulated
+        return self.count(window) * (OVERSAMPLING if thinned else 1)
 
     def describe(self) -> dict[str, Any]:
         description = {
@@ -89,7 +98,7 @@ class Recipe:
 
     def refit(self, window: Window) -> Refit:
         forecast = self.model.forecast_window(self.seen(window), self._draws(window))
-        shape = (self.count(len(window.returns)), len(window.assets))
+        shape = (self.drawn(len(window.returns)), len(window.assets))
         if (shapes := (forecast.scenarios.shape, forecast.mean.shape)) != (shape, shape[1:]):
             raise TailcastError(
                 f"scenarios and means have the shapes {shapes}, not {shape, shape[1:]}"
@@ -101,7 +110,8 @@ class Recipe:
             # Exact for normal log returns. Heavier tails give exp(x) no finite mean at all.
             with np.errstate(over="ignore"):
                 mean = np.expm1(mean + forecast.variance / 2)
-        capped = (forecast.scenarios > self._ceiling).sum(axis=0)
+        scenarios = self._chosen(forecast.scenarios, window)
+        capped = (scenarios > self._ceiling).sum(axis=0)
         events = [
             Event("scenario-capped", f"capped {count} simulated gains at {LARGEST_GAIN:.0%}", asset)
             for asset, count in zip(window.assets, capped, strict=True)
@@ -116,14 +126,14 @@ class Recipe:
             events=(*flaws, *forecast.events, *events),
             state=forecast.state,
         )
-        return Refit(self._stored(forecast.scenarios, window), summary, forecast.fit)
+        return Refit(self._stored(scenarios, window), summary, forecast.fit)
 
     def redraw(
         self, window: Window, fit: dict[str, Any], summary: RefitSummary
     ) -> NDArray[np.float32] | None:
         """A refit's scenarios from the rest of it, if the model can do that."""
         drawn = self.model.redraw(fit, summary.per_asset, self._draws(window))
-        return None if drawn is None else self._stored(drawn, window)
+        return None if drawn is None else self._stored(self._chosen(drawn, window), window)
 
     def roll(
         self,
@@ -217,7 +227,14 @@ class Recipe:
         return Origin(drawn, summary.filters, summary.state, history, len(later))
 
     def _draws(self, window: Window) -> Draws:
+        if self.sampling == "tail":
+            return Draws(self.scenarios * OVERSAMPLING, self._generator(window), "sobol")
         return Draws(self.scenarios, self._generator(window), self.sampling)
+
+    def _chosen(self, drawn: Floats, window: Window) -> Floats:
+        if len(drawn) == (count := self.count(len(window.returns))):
+            return drawn
+        return drawn[thin(self._simple(drawn), count, self._generator(window, 0, 0, 0))]
 
     def _stored(self, drawn: Floats, window: Window) -> NDArray[np.float32]:
         return window.spread(self._simple(drawn), math.nan).astype(np.float32)

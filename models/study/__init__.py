@@ -16,9 +16,8 @@ from tailcast.models.diagnostics.battery import DIAGNOSTICS
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.cases import Case, ExceedanceBacktest
 from tailcast.models.joint import Model
-from tailcast.models.joint.refit import Recipe
+from tailcast.models.joint.refit import Recipe, StudySampling
 from tailcast.models.market.side import Needs
-from tailcast.models.numerics.draws import Sampling
 from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.spec import (
@@ -72,7 +71,7 @@ class Study(Spec):
     lag: Annotated[int, Field(ge=0)] = 0
     costs: Costs | None = None
     scenarios: Annotated[int, Field(ge=10, le=10_000_000)] = 10_000
-    sampling: Sampling = "sobol"
+    sampling: StudySampling = "sobol"
     common_random_numbers: bool = False
     seed: Annotated[int, Field(ge=0)] = 0
     keep: Keep = "all"

@@ -1,9 +1,10 @@
 """An update's bulletin as a headline and tables, for the terminal and the Prefect UI."""
 
-from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from tailcast.report.markdown import document
+from tailcast.report.sections.forecasts.next_period import by_portfolio, next_risk_table
 from tailcast.report.table import Table, percent, show
 from tailcast.storage.store.records.bulletins import Bulletin
 
@@ -69,21 +70,14 @@ def _position(row: dict[str, Any]) -> list[str]:
 
 
 def _risk(bulletin: Bulletin) -> Table:
-    by_portfolio = defaultdict(list)
-    for row in bulletin.risk:
-        by_portfolio[row["portfolio"]].append(
-            [
-                *(row["portfolio"], row["model"], str(row["window"]), percent(row["level"])),
-                *(show(row["var"], ".2%"), show(row["es"], ".2%"), row["light"] or ""),
-            ]
-        )
-    note = (
-        "Losses as shares of wealth over the next period, or over the horizon that a portfolio's "
-        "name gives. The light is the Basel traffic light of the last 250 periods."
+    table = next_risk_table(bulletin.risk)
+    lights = [row["light"] or "" for row in by_portfolio(bulletin.risk)]
+    return replace(
+        table,
+        note=f"{table.note} The light is the Basel traffic light of the last 250 periods.",
+        columns=[*table.columns, "Light"],
+        rows=[[*row, light] for row, light in zip(table.rows, lights, strict=True)],
     )
-    columns = ["Portfolio", "Model", "Window", "Level", "VaR", "ES", "Light"]
-    rows = [row for own in by_portfolio.values() for row in own]
-    return Table("risk", "Next VaR and ES", note, columns, rows, labels=2)
 
 
 def _exceedances(bulletin: Bulletin) -> Table:

@@ -2,6 +2,7 @@
 
 import math
 
+from tailcast.report.sections.forecasts.next_period import next_risk_table
 from tailcast.report.sections.forecasts.tables import exceedance_table, verdict_table
 from tailcast.report.sections.strategies.tables import strategy_table
 from tailcast.report.table import Table, percent, show
@@ -16,10 +17,15 @@ def summary_tables(run: RunFolder) -> list[Table]:
         strategy_table(run),
         exceedance_table(run),
         verdict_table(run),
+        risk_table(run),
         diagnostic_table(run),
         event_table(run),
     )
     return [table for table in tables if table.rows]
+
+
+def risk_table(run: RunFolder) -> Table:
+    return next_risk_table(tidy_table(run, "next-risk").to_dict("records"))
 
 
 def fit_table(run: RunFolder) -> Table:

@@ -70,6 +70,15 @@ def _forecasts(run: RunFolder) -> pd.DataFrame:
     return _tidy(run.results, ["model", "window", "portfolio", "date", "level"], **columns)
 
 
+def _next_risk(run: RunFolder) -> pd.DataFrame:
+    """The errors are NaN in a run that did not measure them."""
+    columns = {"var": "next_value_at_risk", "es": "next_expected_shortfall"}
+    errors = {f"{header}_error": f"{name}_error" for header, name in columns.items()}
+    measured = {header: name for header, name in errors.items() if name in run.results}
+    table = _tidy(run.results, ["model", "window", "portfolio", "level"], **columns, **measured)
+    return table.assign(**dict.fromkeys([h for h in errors if h not in measured], np.nan))
+
+
 def verdicts(results: xr.Dataset) -> pd.DataFrame:
     """Of a run's or a sweep's results. Made from the tests, which runs of every release have."""
     if "statistic" not in results:
@@ -144,6 +153,7 @@ TABLES: dict[str, Callable[[RunFolder], pd.DataFrame]] = {
         p_value="dm_p_value",
     ),
     "verdicts": lambda run: verdicts(run.results),
+    "next-risk": _next_risk,
 }
 _ALWAYS_WRITTEN = list(TABLES)[:8]
 

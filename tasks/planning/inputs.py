@@ -10,6 +10,7 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
+from tailcast.models.joint.refit import OVERSAMPLING
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
 from tailcast.storage.inputs.prices.panel import read_panel
@@ -46,10 +47,7 @@ def check_inputs(
             f"returns in the data; it needs {longest + study.lag + 1} to leave one to test on"
         )
     assets = list(prices.columns)
-    simulating = any(model.simulated for model in study.models.values())
-    if simulating and study.scenarios * len(assets) > _LARGEST_WINDOW_CELLS:
-        most = _LARGEST_WINDOW_CELLS // len(assets)
-        raise InputError(f"scenarios: at most {most:,} fit in memory with {len(assets)} assets")
+    _check_draws(study, len(assets))
     for name, model in study.models.items():
         with _under(f"models.{name}"):
             model.check(assets, min(study.windows))
@@ -74,6 +72,19 @@ def _under(key: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
+
+
+def _check_draws(study: Study, assets: int) -> None:
+    tail = study.sampling == "tail"
+    most = _LARGEST_WINDOW_CELLS // assets // (OVERSAMPLING if tail else 1)
+    for name, model in study.models.items():
+        if model.simulated and study.scenarios > most:
+            raise InputError(
+                f"scenarios: at most {most:,} fit in memory with {assets} assets"
+                + " and `sampling: tail`" * tail
+            )
+        if model.simulated and tail and not model.rows_exchangeable:
+            raise InputError(f"sampling: {name} needs all of its draws, so use sobol and not tail")
 
 
 def _check_listings(context: RunContext) -> None:

@@ -13,7 +13,7 @@ from tailcast.storage.store import NUMERICS_VERSION, Store, digest, fingerprint
 from tailcast.storage.store.cache.allocations import Allocations
 from tailcast.storage.store.cache.cubes import CubeSpec
 from tailcast.storage.store.cache.diagnostics import PValues
-from tailcast.storage.store.cache.forecasts import Forecasts
+from tailcast.storage.store.cache.forecasts import Forecasts, Noise
 
 
 class Choice(NamedTuple):
@@ -120,6 +120,14 @@ class Keys:
         holders = [own for name in self.study.portfolios for own in self._models(Choice(name))]
         reach = self.study.rebalance - 1 + self.timeline.reach
         return self._histories(length, reach, self.study.needs(model, *holders), indices)
+
+    def noise(self, model: str, length: int) -> tuple[Noise, str] | None:
+        """Where the simulation error is kept, and under what name; None if none is asked for."""
+        if not (self.study.exceedance and (replicates := self.study.exceedance.replicates)):
+            return None
+        description = {**self.forecasts(model, length).description, "replicates": replicates}
+        (name,) = self.forecast_names(length, model, [len(self.timeline.stops(length)) - 1])
+        return Noise(self.store, description), name
 
     def p_values(self, model: str, length: int) -> PValues:
         """By fingerprint. Tests draw numbers of their own, so the seed counts for every model."""

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import product
 from typing import Literal, TypeAlias, TypeVar
 
+from tailcast.models.joint.refit import OVERSAMPLING
 from tailcast.storage.files import Damage
 from tailcast.storage.store.cache import cubes
 from tailcast.storage.store.cache.cubes import Slot
@@ -85,14 +86,14 @@ class Planner:
         context = self._context
         slots: dict[str, dict[int, list[Slot]]] = defaultdict(dict)
         by_key: dict[str, list[Slot]] = {}
-        needed = 0
+        needed, effort = 0, 4 * OVERSAMPLING if self._study.sampling == "tail" else 1
         for model in self._study.models:
             for length in self._study.windows:
                 spec = context.keys.cube_spec(model, length)
                 if spec.key not in by_key:
                     by_key[spec.key], empty = self._reserve(spec, model, plan)
                     fit = spec.recipe.model.seconds(len(spec.assets))
-                    cost = 0.003 + fit + 8e-8 * self._cells(model, length)
+                    cost = 0.003 + fit + 8e-8 * self._cells(model, length) * effort
                     plan.add(Step("refit", model, length, tuple(empty), cost))
                     plan.windows += len(by_key[spec.key])
                     needed += spec.room(len(empty), self._study.keep)
@@ -153,6 +154,9 @@ class Planner:
                 seen.add(forecasts.key)
                 stored = self._sound(forecasts.names)
                 names = context.keys.forecast_names(length, model)
+                noise = context.keys.noise(model, length)
+                if noise and noise[1] not in self._sound(noise[0].names):
+                    stored.discard(names[-1])  # it is found with the latest window's forecasts
                 lacking = [index for index, name in enumerate(names) if name not in stored]
                 cost = 0.002 + 4e-9 * self._cells(model, length) * passes
                 plan.add(Step("exceedance", model, length, tuple(lacking), cost))

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from tailcast.models.evaluation.coverage import ZONES, exceeds
 from tailcast.report.table import percent
@@ -36,7 +35,7 @@ def compose(
     revised = revisions(earlier.prices, run.prices) if earlier else []
     seen = earlier.prices.index[-1] if earlier else closes[-2]
     hits = _new_exceedances(run, seen, earlier if revised and not changed else None)
-    risk = _next_risk(run.results)
+    risk = _next_risk(run)
     last = Bulletin.of(earlier) if earlier else None
     weights, pending = orders(RunContext.of(run), quotes, last)
     return Bulletin(
@@ -74,18 +73,10 @@ def _settings(run: RunFolder) -> dict[str, object]:
     return settings(describe(run.study))
 
 
-def _table(results: xr.Dataset, **columns: str) -> pd.DataFrame:
-    names = list(columns.values())
-    if names[0] not in results:
-        return pd.DataFrame()
-    table = results[names].to_dataframe(results[names[0]].dims).dropna(subset=names[:1])
-    return table.set_axis(list(columns), axis=1).reset_index()
-
-
-def _next_risk(results: xr.Dataset) -> Rows:
-    table = _table(results, var="next_value_at_risk", es="next_expected_shortfall")
+def _next_risk(run: RunFolder) -> Rows:
+    table = tidy_table(run, "next-risk")
     if len(table):
-        lights = results["statistic"].sel(test="basel-traffic-light", drop=True).to_series()
+        lights = run.results["statistic"].sel(test="basel-traffic-light", drop=True).to_series()
         table = table.join(lights.map(_LIGHTS).rename("light"), on=lights.index.names)
     return _records(table)
 

@@ -56,6 +56,7 @@ def add_exceedances(grid: Grid) -> None:
                 riskless = allow_for_rounding(position, every, errors)
                 own = _add_tests(grid, model, length, position, every, riskless)
                 series[position.case.label].append(own)
+            _add_simulation_error(grid, model, length)
             note_thin_tails(grid, model, model, length, grid.axes["level"], few_too=True)
     shares = cache(lambda periods: block_shares(periods, np.random.default_rng(study.seed)))
     for label, rivals in series.items():
@@ -88,6 +89,14 @@ def _scenarios(grid: Grid, model: str, length: int, horizon: int = 1) -> int:
         (length + grid.context.timeline.stops(length)[-1]) // 2 if grid.study.expanding else length
     )
     return grid.study.recipe(model).count(rows - horizon + 1)
+
+
+def _add_simulation_error(grid: Grid, model: str, length: int) -> None:
+    if place := grid.context.keys.noise(model, length):
+        (errors,), at = place[0].read([place[1]]), {"model": model, "window": length}
+        errors[[not own.due[-1] for own in grid.context.positions(length)]] = math.nan
+        grid.put("next_value_at_risk_error", at, "portfolio level", errors[:, 0])
+        grid.put("next_expected_shortfall_error", at, "portfolio level", errors[:, 1])
 
 
 def _add_position(grid: Grid, position: Position, length: int) -> None:

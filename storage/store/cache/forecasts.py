@@ -8,3 +8,10 @@ class Forecasts(Tables):
 
     kind = variable = "forecasts"
     dims = ("day", "portfolio", "field")
+
+
+class Noise(Tables):
+    """The simulation error of their VaR and ES for the next period, under the latest window."""
+
+    kind, variable = "noise", "errors"
+    dims = ("portfolio", "measure", "level")

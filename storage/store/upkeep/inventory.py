@@ -12,7 +12,7 @@ from tailcast.storage.store.records.presence import present
 from tailcast.storage.store.records.runs import Folder, RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 
-DERIVED = ("portfolios", "forecasts", "diagnostics")
+DERIVED = ("portfolios", "forecasts", "noise", "diagnostics")
 """What is computed from a cube."""
 CACHES = ("cubes", *DERIVED)
 KINDS = (*CACHES, "runs", "sweeps", "analyses", "alerts")

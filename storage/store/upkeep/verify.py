@@ -11,7 +11,7 @@ from tailcast.storage.files import Damage, DamageError, read_json, reading
 from tailcast.storage.store import Store, digest
 from tailcast.storage.store.cache import allocations, cube_parts, libraries
 from tailcast.storage.store.cache.diagnostics import PValues
-from tailcast.storage.store.cache.forecasts import Forecasts
+from tailcast.storage.store.cache.forecasts import Forecasts, Noise
 from tailcast.storage.store.records.runs import Folder, RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 from tailcast.storage.store.upkeep.inventory import CACHES, Inventory
@@ -42,6 +42,7 @@ def verify_store(store: Store) -> Findings:
     readers: dict[str, Callable[[Path, list[Damage]], Sized]] = {
         "portfolios": allocations.read_all,
         "forecasts": Forecasts.read_all,
+        "noise": Noise.read_all,
         "diagnostics": PValues.read_all,
     }
     for kind, read in readers.items():

@@ -45,7 +45,7 @@ COMPOSED = {
 }
 OTHERS = {
     **{name: name for name in PRESETS},
-    **{name: {"joint": name} for name in joint.families if name not in ("python", "pool")},
+    **{name: {"joint": name} for name in joint.families if name != "python"},
 }
 
 
@@ -72,6 +72,12 @@ def test_a_composed_model_is_drawn_again_from_its_fit_alone(name, tmp_path, monk
 @pytest.mark.parametrize("name", sorted(OTHERS))
 def test_every_other_model_comes_back_to_the_bit(name, tmp_path):
     cube, refit, _ = written(tmp_path, OTHERS[name])
+    np.testing.assert_array_equal(cube.scenarios(0), refit.scenarios)
+
+
+def test_scenarios_chosen_for_their_tails_come_back(tmp_path, monkeypatch):
+    cube, refit, _ = written(tmp_path, PLAIN, sampling="tail")
+    monkeypatch.delattr(Recipe, "refit")
     np.testing.assert_array_equal(cube.scenarios(0), refit.scenarios)
 
 

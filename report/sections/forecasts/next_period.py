@@ -1,0 +1,34 @@
+"""The VaR and ES for the period after the data, for a run's summary and an update's bulletin."""
+
+from tailcast.report.table import Table, percent, show
+from tailcast.storage.store.records.bulletins import Rows
+
+
+def by_portfolio(risk: Rows) -> Rows:
+    order = {name: at for at, name in enumerate(dict.fromkeys(row["portfolio"] for row in risk))}
+    return sorted(risk, key=lambda row: order[row["portfolio"]])
+
+
+def next_risk_table(risk: Rows) -> Table:
+    """From the rows of the table "next-risk". Those of an older bulletin have no errors."""
+    rows = [
+        [
+            *(row["portfolio"], row["model"], str(row["window"]), percent(row["level"])),
+            *(show(row[name], ".2%") for name in ("var", "es")),
+            *(show(row.get(name), ".3%") for name in ("var_error", "es_error")),
+        ]
+        for row in by_portfolio(risk)
+    ]
+    note = (
+        "Losses as shares of wealth over the next period, or over the horizon that a portfolio's "
+        "name gives."
+    )
+    columns = ["Portfolio", "Model", "Window", "Level", "VaR", "ES"]
+    if any(row[-1] for row in rows):
+        columns += ["VaR ±", "ES ±"]
+        note += (
+            " ± is the simulation error, one standard deviation between seeds; more `scenarios` or "
+            "`sampling: tail` lower it. The model's own error is not in it."
+        )
+    shown = [row[: len(columns)] for row in rows]
+    return Table("risk", "Next VaR and ES", note, columns, shown, labels=2)
