@@ -159,7 +159,11 @@ class Planner:
                     stored.discard(names[-1])  # it is found with the latest window's forecasts
                 lacking = [index for index, name in enumerate(names) if name not in stored]
                 cost = 0.002 + 4e-9 * self._cells(model, length) * passes
+                latest = (lacking.pop(),) if noise and names[-1] not in stored else ()
                 plan.add(Step("exceedance", model, length, tuple(lacking), cost))
+                draws = noise[0].description["replicates"] if noise else 0
+                cost += draws * 2e-7 * self._cells(model, length)
+                plan.add(Step("exceedance", model, length, latest, cost))
 
     def _plan_diagnoses(self, plan: Plan) -> None:
         study, keys, seen = self._study, self._context.keys, set()
