@@ -20,8 +20,10 @@ _LARGEST_ROW = 5.0
 
 def market_weights(returns: Floats) -> Floats:
     """The first principal component of the correlations, as a portfolio that is mostly long."""
-    scales, last = returns.std(axis=0), returns.shape[1] - 1
-    z = (returns - returns.mean(axis=0)) / scales
+    mean, last = returns.mean(axis=0), returns.shape[1] - 1
+    # In units of its own tiny spread, the interest on cash would drown the factor.
+    scales = np.maximum(returns.std(axis=0), 3 * np.abs(mean))
+    z = (returns - mean) / scales
     component = linalg.eigh(z.T @ z, subset_by_index=(last, last))[1][:, 0]
     weights = component / scales * (1 if component @ scales >= 0 else -1)
     return np.asarray(weights / np.abs(weights).sum())

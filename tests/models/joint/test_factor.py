@@ -50,6 +50,19 @@ def test_the_asymmetry_follows_enough_evidence():
     assert estimate_asymmetry(-market, 6) < 0
 
 
+@pytest.mark.parametrize("digits", [2, 4])
+def test_cash_among_the_assets_does_not_become_the_factor(digits):
+    prices = np.round(100 * 1.0002 ** np.arange(251), digits)
+    returns = np.column_stack([WINDOW.returns, prices[1:] / prices[:-1] - 1])
+    alone, beside = (
+        recipe(256).refit(window).summary.per_asset
+        for window in (WINDOW, Window((*WINDOW.assets, "cash"), WINDOW.end, returns))
+    )
+    for asset in WINDOW.assets:
+        expected = pytest.approx(alone[asset]["volatility.next"], rel=0.05)
+        assert beside[asset]["volatility.next"] == expected
+
+
 def test_the_shocks_have_their_stated_laws():
     points = uniforms(2**16, 8, np.random.default_rng(0), "sobol")
     factor, own = draw_shocks(points, 8, -0.2, jumps=0.12)
