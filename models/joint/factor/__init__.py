@@ -1,4 +1,4 @@
-"""A dynamic factor model: r = beta f + e, where beta and both variances change with every row."""
+"""A dynamic factor model: r = mean + beta f + e, where every row moves beta and the variances."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,6 +11,7 @@ from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.joint.base import Forecast, JointModel
 from tailcast.models.joint.factor.decomposition import Decomposition, market_weights
+from tailcast.models.joint.factor.lags import estimate_lags, split_means
 from tailcast.models.joint.factor.shocks import draw_shocks, estimate_jumps, widening
 from tailcast.models.joint.factor.variances import estimate_asymmetry
 from tailcast.models.joint.rolling import Day, Mapped, Origin
@@ -24,7 +25,7 @@ from tailcast.models.numerics.draws import Draws
 class DynamicFactor(JointModel):
     """`factor` names a series of `data.factors`; by default it is the assets' main component.
 
-    `nu` and `skew` shape the factor's skewed t. Half-lives are in rows, and the mean is zero.
+    `nu` and `skew` shape the factor's skewed t. Half-lives are in rows.
     Between refits only the residuals' correlations stay as they are.
     """
 
@@ -69,7 +70,10 @@ class DynamicFactor(JointModel):
         mean, variance = np.where(moving, 0.0, returns.mean(axis=0)), np.zeros(len(assets))
         if not columns.size:
             return Forecast(np.tile(mean, (len(draw(1)), 1)), mean, variance, events=tuple(events))
-        x, state = returns[:, columns], dict[str, Any](columns=columns.tolist())
+        lags = estimate_lags(returns[:, columns])
+        means, x = split_means(returns[:, columns], lags)
+        mean[columns] = means[-1]
+        state: dict[str, Any] = {"columns": columns.tolist(), "lags": lags.tolist()}
         if factor is not None and not is_moving(factor[:, None])[0]:
             detail = f"the factor {self.factor} never varied; used the assets' main component"
             events.append(Event("fit-failed", detail))
@@ -86,20 +90,21 @@ class DynamicFactor(JointModel):
         root = parts.correlation_root(self.correlation_half_life) * parts.spreads[-1]
         root *= widening(jumps)
         shock, own = draw_shocks(draw(columns.size + 2), self.nu, self.skew, jumps)
-        scenarios = drawn = np.column_stack([shock, own]) @ np.vstack([common, root])
-        if not moving.all():
-            scenarios = np.tile(mean, (len(drawn), 1))
-            scenarios[:, columns] = drawn
+        loadings = np.zeros((1 + columns.size, len(assets)))
+        loadings[:, columns] = np.vstack([common, root])
+        scenarios = np.column_stack([shock, own]) @ loadings
+        scenarios += mean
 
         covariance = root.T @ root + np.outer(common, common)
         variance[columns] = np.diag(covariance)
         # The regression of the factor's shock on the returns, by which `_shock` finds it again.
         ridge = np.diag(1e-8 * variance[columns])
         state["regression"] = np.linalg.solve(covariance + ridge, common).tolist()
-        numbers = np.column_stack([parts.betas[-1], np.sqrt(variance[columns])]).tolist()
+        keys = ("factor.beta", "volatility.ar1", "volatility.next")
+        numbers = np.column_stack([parts.betas[-1], lags, np.sqrt(variance[columns])]).tolist()
         per_asset = {
-            asset: {"factor.beta": beta, "volatility.next": volatility}
-            for asset, (beta, volatility) in zip(names[moving].tolist(), numbers, strict=True)
+            asset: dict(zip(keys, own, strict=True))
+            for asset, own in zip(names[moving].tolist(), numbers, strict=True)
         }
         shared = {
             "factor.volatility": spread,
@@ -118,50 +123,64 @@ class DynamicFactor(JointModel):
         )
 
     def roll(self, origin: Origin) -> Iterator[Day]:
-        parts, columns = self._follow(origin), origin.state["columns"]
-        shock, first, assets = _shock(origin, parts), origin.fitted, len(origin.history.assets)
-        common = parts.factor_spreads[first:, None] * parts.betas[first:]
-        for day in range(1, origin.later + 1):
-            stretch, loading = np.ones(assets), np.zeros(assets)
-            stretch[columns] = parts.spreads[first + day] / parts.spreads[first]
-            loading[columns] = common[day] - stretch[columns] * common[0]
-            yield Mapped(partial(_moved, origin.scenarios, stretch, shock, loading))
+        (means, parts), columns, first = (
+            self._follow(origin),
+            origin.state["columns"],
+            origin.fitted,
+        )
+        shock, assets = _shock(origin, means[first], parts), len(origin.history.assets)
+        common = parts.factor_spreads[:, None] * parts.betas
+        for day in range(first + 1, len(means)):
+            stretch, loading, shift = np.ones(assets), np.zeros(assets), np.zeros(assets)
+            stretch[columns] = parts.spreads[day] / parts.spreads[first]
+            loading[columns] = common[day] - stretch[columns] * common[first]
+            shift[columns] = means[day] - stretch[columns] * means[first]
+            yield Mapped(partial(_moved, origin.scenarios, shock, (stretch, loading, shift)))
 
     def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
-        parts, columns, first = self._follow(origin), origin.state["columns"], origin.fitted
-        shock = _shock(origin, parts)[:, None]
+        (means, parts), columns, first = (
+            self._follow(origin),
+            origin.state["columns"],
+            origin.fitted,
+        )
+        shock, mean = _shock(origin, means[first], parts)[:, None], means[-1]
         common = shock * parts.factor_spreads[first] * parts.betas[first]
-        own = (origin.scenarios[:, columns] - common) / parts.spreads[first]
+        own = (origin.scenarios[:, columns] - means[first] - common) / parts.spreads[first]
         steps = parts.simulate(((shock[chosen], own[chosen]) for chosen in rows), rows.shape[1])
-        for chosen, moved in zip(rows, steps, strict=True):
+        for chosen, surprise in zip(rows, steps, strict=True):
             step = origin.scenarios[chosen]
-            step[:, columns] = moved
+            step[:, columns] = moved = mean + surprise
+            mean = moved * origin.state["lags"]
             yield step
 
-    def _follow(self, origin: Origin) -> Decomposition:
+    def _follow(self, origin: Origin) -> tuple[Floats, Decomposition]:
         state, history = origin.state, origin.history
-        x = history.returns[:, state["columns"]]
+        means, x = split_means(history.returns[:, state["columns"]], np.array(state["lags"]))
         factor = (
             x @ state["weights"] if "weights" in state else history.side.factors[str(self.factor)]
         )
-        return Decomposition.of(x, factor, origin.fitted, state["asymmetry"], self.beta_half_life)
+        asymmetry = state["asymmetry"]
+        return means, Decomposition.of(x, factor, origin.fitted, asymmetry, self.beta_half_life)
 
 
-def _shock(origin: Origin, parts: Decomposition) -> Floats:
+def _shock(origin: Origin, mean: Floats, parts: Decomposition) -> Floats:
     """The factor's shock in each stored scenario.
 
     What the returns do not reveal of it is filled in by noise, which makes all variances and
     covariances exact on later days. The assets' own component leaves next to nothing unrevealed.
     """
-    columns, first = origin.state["columns"], origin.fitted
-    regression = np.zeros(origin.scenarios.shape[1])
-    regression[columns] = origin.state["regression"]
-    revealed = parts.factor_spreads[first] * parts.betas[first] @ regression[columns]
+    regression, first = np.array(origin.state["regression"]), origin.fitted
+    padded = np.zeros(origin.scenarios.shape[1])
+    padded[origin.state["columns"]] = regression
+    hidden = 1 - parts.factor_spreads[first] * parts.betas[first] @ regression
     noise = np.random.default_rng(0).standard_normal(len(origin.scenarios))
-    return np.asarray(origin.scenarios @ regression + np.sqrt(max(1 - revealed, 0)) * noise)
+    found = origin.scenarios @ padded - mean @ regression
+    return np.asarray(found + np.sqrt(max(hidden, 0)) * noise)
 
 
 def _moved(
-    scenarios: Floats, stretch: Floats, shock: Floats, loading: Floats, weights: Floats
+    scenarios: Floats, shock: Floats, changes: tuple[Floats, Floats, Floats], weights: Floats
 ) -> Floats:
-    return np.asarray(scenarios @ (stretch[:, None] * weights) + np.outer(shock, loading @ weights))
+    stretch, loading, shift = changes
+    stretched = scenarios @ (stretch[:, None] * weights)
+    return np.asarray(stretched + np.outer(shock, loading @ weights) + shift @ weights)

@@ -12,6 +12,8 @@ from tailcast.models.numerics.compiled import compiled
 
 _SPILLOVER = 0.4
 """Residual volatilities move with this power of the factor's, besides their own news."""
+_RESIDUAL_ASYMMETRY = 0.45
+"""As a share of the factor's."""
 _WINDOW_BETA = 0.1
 """The share of the whole window's beta in each day's."""
 _LARGEST_ROW = 5.0
@@ -55,7 +57,8 @@ class Decomposition:
         residuals = returns - betas[:-1] * factor[:, None]
         # An asset that is the factor leaves only rounding errors.
         least = 1e-12 * np.square(returns[:fitted]).mean(axis=0)
-        calm, of_residuals = follow(residuals / spill[:-1], fitted, RESIDUALS, least)
+        coefficients = RESIDUALS._replace(asymmetry=_RESIDUAL_ASYMMETRY * asymmetry)
+        calm, of_residuals = follow(residuals / spill[:-1], fitted, coefficients, least)
         spreads = calm * spill
         return cls(betas, own[:, 0], spreads, residuals / spreads[:-1], (of_factor, of_residuals))
 

@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 from support import sample_prices
 from tailcast import InputError, Study
 from tailcast.models.joint import describe_model, parse_model
 from tailcast.models.joint.factor.decomposition import Decomposition
+from tailcast.models.joint.factor.lags import split_means
 from tailcast.models.joint.factor.shocks import draw_shocks, estimate_jumps, widening
 from tailcast.models.joint.factor.variances import FACTOR, estimate_asymmetry, follow
 from tailcast.models.marginals.hansen import Hansen
@@ -84,6 +85,8 @@ def test_a_later_day_has_the_covariance_of_its_betas_and_volatilities(own_series
     stored, summary = refit.scenarios.astype(float), refit.summary
     *_, day = model.roll(stored, summary, window, LATER, side.take(slice(250, None)))
 
+    means, history = split_means(history, np.array(summary.state["lags"]))
+    assert_allclose(day.mean(axis=0), means[-1], atol=0.001)
     factor = factor if own_series else history @ summary.state["weights"]
     then, now = (
         Decomposition.of(history[:rows], factor[:rows], 250, summary.state["asymmetry"], 40)
@@ -102,6 +105,20 @@ def test_a_factor_that_never_moves_is_replaced_with_an_event():
     refit = recipe(256, factor="f").refit(window)
     assert [event.kind for event in refit.summary.events] == ["fit-failed"]
     assert_allclose(refit.scenarios, recipe(256).refit(WINDOW).scenarios)
+
+
+def test_only_a_lagging_asset_gets_a_mean_and_its_paths_spread_faster():
+    x = np.random.default_rng(0).standard_t(6, (1001, 2)) / 100
+    x[:, 0] = signal.lfilter([1], [1, -0.5], x[:, 0])
+    x[-2:] = [[0.02, 0.02], [-0.02, -0.02]]
+    model, window = recipe(4096), Window(("bonds", "stocks"), WINDOW.end, x[:-1])
+    refit = model.refit(window)
+    stored = refit.scenarios.astype(float), refit.summary, window
+    assert refit.summary.mean == pytest.approx([0.01, 0], rel=0.15)
+    assert_allclose(list(model.roll(*stored, x[-1:]))[1].mean(axis=0), [-0.01, 0], atol=0.0015)
+    paths = model.paths(*stored, 10, 4096)
+    growth = paths.sum(axis=1).var(axis=0) / paths.var(axis=0).sum(axis=0)
+    assert_allclose(growth, [2.6, 1], rtol=0.15)
 
 
 def test_a_close_pair_stays_close_among_other_assets():
