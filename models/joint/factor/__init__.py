@@ -98,7 +98,7 @@ class DynamicFactor(JointModel):
         covariance = root.T @ root + np.outer(common, common)
         variance[columns] = np.diag(covariance)
         # The regression of the factor's shock on the returns, by which `_shock` finds it again.
-        ridge = np.diag(1e-8 * variance[columns])
+        ridge = np.diag(1e-11 * variance[columns])
         state["regression"] = np.linalg.solve(covariance + ridge, common).tolist()
         keys = ("factor.beta", "volatility.ar1", "volatility.next")
         numbers = np.column_stack([parts.betas[-1], lags, np.sqrt(variance[columns])]).tolist()

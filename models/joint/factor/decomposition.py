@@ -55,8 +55,9 @@ class Decomposition:
         betas = (1 - _WINDOW_BETA) * recent + _WINDOW_BETA * recent[0]
         spill = (own / own[0]) ** _SPILLOVER
         residuals = returns - betas[:-1] * factor[:, None]
-        # An asset that is the factor leaves only rounding errors.
-        least = 1e-12 * np.square(returns[:fitted]).mean(axis=0)
+        # An asset that is the factor has no residual. Its spread must still dwarf the error with
+        # which paths recover the shocks, or they would take that error for news and explode.
+        least = 1e-6 * np.square(returns[:fitted]).mean(axis=0)
         coefficients = RESIDUALS._replace(asymmetry=_RESIDUAL_ASYMMETRY * asymmetry)
         calm, of_residuals = follow(residuals / spill[:-1], fitted, coefficients, least)
         spreads = calm * spill

@@ -64,6 +64,19 @@ def test_cash_among_the_assets_does_not_become_the_factor(digits):
         assert beside[asset]["volatility.next"] == expected
 
 
+@pytest.mark.parametrize(
+    ("columns", "factor"), [([0], None), ([0, 0], None), ([0, 1, 2, 3], "index")], ids=str
+)
+def test_paths_keep_their_size_when_an_asset_is_the_factor(columns, factor):
+    side = Side(factors={"index": WINDOW.returns[:, 0]})
+    window = Window(
+        WINDOW.assets[: len(columns)], WINDOW.end, WINDOW.returns[:, columns], side=side
+    )
+    refit = (own := recipe(2048, factor=factor)).refit(window)
+    paths = own.paths(refit.scenarios.astype(float), refit.summary, window, 60, 1000)
+    assert_allclose(np.abs(paths[:, -1]).mean(axis=0), np.abs(window.returns).mean(axis=0), 0.35)
+
+
 def test_the_shocks_have_their_stated_laws():
     points = uniforms(2**16, 8, np.random.default_rng(0), "sobol")
     factor, own = draw_shocks(points, 8, -0.2, jumps=0.12)
