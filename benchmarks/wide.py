@@ -3,6 +3,7 @@
 A window is a refit, the minimum-CVaR portfolio and five days' forecasts, in this process.
 """
 
+import json
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
@@ -11,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.findings import Finding, slowdown, timed
+from benchmarks.runs import scratch
+from benchmarks.scale import large_study
 from tailcast.models import optimize
 from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.joint.refit import Recipe
@@ -19,6 +22,7 @@ from tailcast.models.study import Study
 from tailcast.storage.inputs.prices.panel import read_panel, to_market
 
 _LENGTH, _REFIT, _SCENARIOS, _SAMPLED = 500, 5, 4096, 12
+_SPARSE = 100
 
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:
@@ -38,12 +42,30 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     subject = f"25 years from {_SAMPLED} windows, adaptive on 341 assets over recommended on 160"
     yield slowdown(subject, windows * ours, windows * theirs, 1)
 
+    yield _memory(path, every, windows)
+
+
+def _memory(path: Path, returns: Returns, windows: int) -> Finding:
+    """A real run of fewer refits, plus all the summaries that the full one's driver would read."""
+    sparse = large_study(path) | {
+        "data": {"prices": str(path)},
+        "rebalance": _SPARSE,
+        "models": {"m": "adaptive"},
+    }
+    with scratch() as runs:
+        peak = runs.run(sparse).memory
+    summary = _recipe("adaptive").refit(returns.window(_LENGTH, _LENGTH)).summary
+    text = json.dumps({**vars(summary), "events": []})
     tracemalloc.start()
-    _window(_recipe("adaptive"), every, _LENGTH)
-    peak = tracemalloc.get_traced_memory()[1]
+    json.loads(text)
+    summaries = windows * tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    detail = "the peak of its arrays; `scale` measures a whole run's processes"
-    yield Finding("A window of 341 assets", f"{peak / 1e6:.0f} MB", "500 MB", peak < 5e8, detail)
+    detail = (
+        f"{peak / 1e6:,.0f} MB with a refit every {_SPARSE} days, and {summaries / 1e6:,.0f} MB "
+        f"for the summaries of {windows:,} windows"
+    )
+    total, subject = peak + summaries, "341 assets over 25 years, largest process"
+    return Finding(subject, f"{total / 1e6:,.0f} MB", "2,000 MB", total < 2e9, detail)
 
 
 def _recipe(model: str) -> Recipe:

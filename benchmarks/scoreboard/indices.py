@@ -37,6 +37,7 @@ def three_indices(model: Any, folder: Path) -> tuple[float, Floats]:
         refit = recipe.refit(window)
         stored = refit.scenarios.astype(float), refit.summary
         rows.append(forecast_window(recipe, recorder, stored, window, days, [held])[:, 0])
-    var, realized = recorder.unpack(np.concatenate(rows)).var, held.realized[length:]
+    realized = held.realized[length:]
+    var = recorder.unpack(np.concatenate(rows)).var[: len(realized)]
     rates = (-realized[:, None] > var)[~np.isnan(realized)].mean(axis=0)
     return error_sums(rates, levels)[0], rates
