@@ -89,7 +89,8 @@ def test_a_stale_asset_gives_events_and_stays_put(name):
     window = RETURNS.window(250, 1200)
     refit = recipe(name).refit(replace(window, returns=window.returns * [1, 0, 1, 1]))
     assert np.abs(refit.scenarios[:, 1]).max() < 1e-8 < refit.scenarios[:, 0].std()
-    expected = {"stale-prices", *["fit-failed"] * name.startswith("multivariate")}
+    falls_back = name.startswith(("multivariate", "filtered-historical", "dynamic-factor", "pool"))
+    expected = {"stale-prices", *["fit-failed"] * falls_back}
     assert {event.kind for event in refit.summary.events} == expected
 
 
