@@ -130,11 +130,20 @@ LOCALLY = {"trust_env": False, "timeout": 60}
 """For httpx. On a busy machine a server can take longer than its default of five seconds."""
 
 
+def send(method, url, body=None):
+    """Prefect answers 503 when two writes meet in SQLite, and its own client then asks again."""
+    user, _, password = os.environ.get("PREFECT_API_AUTH_STRING", "").partition(":")
+    for _ in range(20):
+        answer = httpx.request(method, url, json=body, auth=(user, password), **LOCALLY)
+        if answer.status_code != 503:
+            break
+        time.sleep(0.5)
+    return answer.raise_for_status()
+
+
 def ask(api_url, path, **body):
     """POST to the Prefect API."""
-    user, _, password = os.environ.get("PREFECT_API_AUTH_STRING", "").partition(":")
-    answer = httpx.post(api_url + path, json=body, auth=(user, password), **LOCALLY)
-    return answer.raise_for_status().json()
+    return send("POST", api_url + path, body).json()
 
 
 def flow_run_named(api_url, name):

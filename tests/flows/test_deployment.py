@@ -8,17 +8,16 @@ from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
-import httpx
 import pytest
 
 import tailcast
 from support import (
-    LOCALLY,
     ROOT,
     answers,
     ask,
     assert_same_results,
     free_port,
+    send,
     snapshot,
     started,
     tiny_study,
@@ -69,8 +68,7 @@ def site(tmp_path_factory, prices, new_home, scheduler):
         found = {own["name"]: own for own in ask(api, "/deployments/filter")}
         for own in found.values():
             for schedule in own["schedules"]:  # or a test on a weekday evening would meet them
-                path = f"{api}/deployments/{own['id']}/schedules/{schedule['id']}"
-                httpx.delete(path, **LOCALLY).raise_for_status()
+                send("DELETE", f"{api}/deployments/{own['id']}/schedules/{schedule['id']}")
         yield SimpleNamespace(api=api, folder=folder, store=folder / "store", deployments=found)
 
 
@@ -109,7 +107,7 @@ def test_a_schedule_computes_only_the_new_windows(site, prices, tiny_run, schedu
             "parameters": {"scheduler": scheduler},
         }
         path = f"{site.api}/deployments/{site.deployments['weekday']['id']}/schedules"
-        httpx.post(path, json=[once], **LOCALLY).raise_for_status()
+        send("POST", path, [once])
         assert ended(site, "weekday", count)[-1]["auto_scheduled"]
         return tailcast.open_run(store=site.store)
 

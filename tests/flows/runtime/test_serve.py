@@ -28,6 +28,7 @@ from support import (
     command,
     flow_run_named,
     logs_of,
+    send,
     started,
     tiny_study,
     wait_until,
@@ -251,7 +252,7 @@ def test_on_a_users_server_it_starts_only_a_worker_and_keeps_their_automation(se
     store = ("--store", service.folder / "tailcast-store")
     # As `prefect deploy` left it before there was an alert of failures, with one more action.
     (found,) = ask(service.api, "/automations/filter")
-    httpx.delete(f"{service.api}/automations/{found['id']}", **LOCALLY).raise_for_status()
+    send("DELETE", f"{service.api}/automations/{found['id']}")
     found["trigger"]["expect"].remove("tailcast.update.failed")
     old = {"name": found["name"], "trigger": found["trigger"]}
     owner = f"prefect.deployment.{found['actions'][0]['deployment_id']}"
@@ -262,8 +263,7 @@ def test_on_a_users_server_it_starts_only_a_worker_and_keeps_their_automation(se
     assert kept["actions"] == actions
     assert "tailcast.update.failed" in kept["trigger"]["expect"]
     edited = {**kept, "name": "Mine", "actions": [*actions, {"type": "do-nothing"}]}
-    path = f"{service.api}/automations/{identifier}"
-    httpx.put(path, json=edited, **LOCALLY).raise_for_status()
+    send("PUT", f"{service.api}/automations/{identifier}", edited)
     kept, same = restart(signal.SIGKILL)
     assert (kept["name"], kept["actions"], same) == ("Mine", edited["actions"], identifier)
 
