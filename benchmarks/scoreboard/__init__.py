@@ -48,10 +48,11 @@ def targets(found: pd.DataFrame, folder: Path) -> Iterator[Finding]:
         ratios = losses["adaptive"] / losses[rival]
         detail = f"from {ratios.min():.3f} to {ratios.max():.3f} by universe and window"
         yield _at_most(f"Portfolios' quantile loss over {rival}'s", ratios.mean(), most, detail)
-    p_values = scores.least_p_values(reported)["adaptive"]
-    outside = int((p_values <= 1 - scores.CONFIDENCE).sum())
-    detail = f"the least p-value is {p_values.min():.2f}"
-    yield _at_most("Universes outside the 90% model confidence set", outside, 0, detail)
+    for field in scores.FIELDS:
+        p_values = scores.least_p_values(reported, field)["adaptive"]
+        outside = int((p_values <= 1 - scores.CONFIDENCE).sum())
+        detail = f"the least p-value is {p_values.min():.2f}"
+        yield _at_most(f"Universes outside the 90% confidence set of {field}", outside, 0, detail)
     total, rates = three_indices("adaptive", folder)
     detail = "exceedance rates " + ", ".join(f"{rate:.2%}" for rate in rates)
     yield _at_most("Coverage error sum on three indices", total, 0.6, detail)

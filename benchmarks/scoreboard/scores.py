@@ -5,13 +5,17 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from benchmarks.scoreboard.forecasts import LEVELS
+from benchmarks.scoreboard.forecasts import LEVELS, OWN_HISTORY
 from benchmarks.scoreboard.universes import PORTFOLIOS, Trial
 from tailcast.models.evaluation.comparison import fz0_loss, model_confidence_set, quantile_loss
 from tailcast.models.evaluation.resampling import block_shares
 from tailcast.models.numerics.arrays import Floats
 
 BASE = "GJR-skew-t"
+RIVALS = ("recommended", "riskmetrics", *OWN_HISTORY)
+"""What practitioners use already."""
+FIELDS = ("all", "rivals")
+"""Who else is in a confidence set: every entrant, or the `RIVALS` alone."""
 SCORED = (0.95, 0.975, 0.99)
 CONFIDENCE = 0.9
 _GROUPS = {"portfolios": slice(len(PORTFOLIOS)), "assets": slice(len(PORTFOLIOS), None)}
@@ -32,11 +36,12 @@ def score(trial: Trial, forecasts: dict[str, Floats]) -> pd.DataFrame:
     fz0 -= fz0[base].mean(axis=0)
 
     columns: dict[str, Floats] = {}
+    p_values = []
     for name, daily in (("quantile", quantile), ("FZ0", fz0)):
         for group, chosen in _GROUPS.items():
             columns[f"{name}, {group}"] = daily[:, :, chosen].mean(axis=(1, 2, 3))
-        shares = block_shares(daily.shape[1], np.random.default_rng(0))
-        columns[f"{name}, p"] = model_confidence_set(daily.mean(axis=(2, 3)).T, shares)
+        p_values.append(_p_values(daily.mean(axis=(2, 3)).T, list(forecasts)))
+    columns |= dict(zip(FIELDS, np.min(p_values, axis=0), strict=True))
     columns |= dict(zip(PORTFOLIOS, quantile.mean(axis=(1, 3)).T, strict=False))
     rates = (losses[..., None] > var).mean(axis=(1, 2)) / (1 - np.array(LEVELS))
     columns |= {f"rate {level}": rate for level, rate in zip(LEVELS, rates.T, strict=True)}
@@ -44,19 +49,30 @@ def score(trial: Trial, forecasts: dict[str, Floats]) -> pd.DataFrame:
     return pd.DataFrame({**labels, "entrant": list(forecasts), **columns})
 
 
+def _p_values(daily: Floats, entrants: list[str]) -> Floats:
+    """Shape (`FIELDS`, entrants), from losses (days, entrants)."""
+    shares = block_shares(len(daily), np.random.default_rng(0))
+    fields = (
+        [own, *(i for i, name in enumerate(entrants) if name in RIVALS and i != own)]
+        for own in range(len(entrants))
+    )
+    beside_rivals = [model_confidence_set(daily[:, field], shares)[0] for field in fields]
+    return np.array([model_confidence_set(daily, shares), beside_rivals])
+
+
 def overall(scores: pd.DataFrame) -> pd.DataFrame:
     """Means over universes and windows, and the universes on which an entrant is always in the
     confidence set: under both losses and both windows.
     """
-    figures = scores.drop(columns=["half", "universe", "window", "quantile, p", "FZ0, p"])
+    figures = scores.drop(columns=["half", "universe", "window", *FIELDS])
     table = figures.groupby("entrant", sort=False).mean()
-    table["in the set"] = (least_p_values(scores) > 1 - CONFIDENCE).sum()
+    for field in FIELDS:
+        table[f"in the set of {field}"] = (least_p_values(scores, field) > 1 - CONFIDENCE).sum()
     return table.sort_values("quantile, portfolios")
 
 
-def least_p_values(scores: pd.DataFrame) -> pd.DataFrame:
-    least = scores.assign(p=scores[["quantile, p", "FZ0, p"]].min(axis=1))
-    return least.pivot_table("p", "universe", "entrant", "min", sort=False)
+def least_p_values(scores: pd.DataFrame, field: str = "all") -> pd.DataFrame:
+    return scores.pivot_table(field, "universe", "entrant", "min", sort=False)
 
 
 def by_universe(scores: pd.DataFrame) -> pd.DataFrame:
