@@ -1,6 +1,7 @@
-"""Each model's forecasts of VaR and ES beside what practitioners use; see docs/models.md."""
+"""Each model's forecasts of VaR and ES beside what practitioners use; see docs/scoreboard.md."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -34,7 +35,10 @@ def play(folder: Path, half: str, models: Sequence[str], cache: Path | None = No
     for title, table in (
         ("over all its universes", scores.overall),
         ("portfolios' quantile loss", scores.by_universe),
-        ("least p-values of the model confidence set", scores.least_p_values),
+        *(
+            (f"least p-values in the set of {field}", partial(scores.least_p_values, field=field))
+            for field in scores.FIELDS
+        ),
     ):
         print(f"The {half} half: {title}\n\n{scores.markdown(table(found))}\n", flush=True)
     return found
