@@ -41,6 +41,8 @@ def _worker_source() -> Iterator[str]:
 def main(workers: int) -> None:
     announce = claim_output()
     collect_seldom()
+    # Dask would import pandas here only to read its version. Workers are not forked from here.
+    sys.modules["pandas"] = None  # type: ignore[assignment]
     with _worker_source() as method:
         _host(workers, method, announce)
     gc.freeze()  # or leaving would scan the libraries

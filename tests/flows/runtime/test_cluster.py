@@ -70,6 +70,14 @@ def test_the_key_is_in_no_command_line_environment_or_store(client, processes, t
     assert not any(key.encode() in path.read_bytes() for path in files)
 
 
+def test_only_the_workers_have_pandas(client):
+    def has_pandas():
+        return sys.modules.get("pandas") is not None
+
+    assert all(client.run(has_pandas).values())
+    assert not client.run_on_scheduler(has_pandas)
+
+
 def test_an_open_client_neither_takes_the_run_nor_is_changed(prices, tmp_path, scheduler):
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, processes=False, **options) as cluster, Client(cluster) as own:
