@@ -1,7 +1,7 @@
 """A run's VaR and ES forecasts, with their tests and comparisons."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -64,7 +64,7 @@ def add_exceedances(grid: Grid) -> None:
             grid.put("compared_periods", {"portfolio": label}, "", days.size)
             for level, loss, members, losses in scored(group, days, grid.axes["level"]):
                 at = {"portfolio": label, "level": level, "loss": loss}
-                _add_ranking(grid, at, members, losses, shares(days.size))
+                _add_ranking(grid, at, members, losses, shares)
 
 
 def note_thin_tails(
@@ -151,9 +151,14 @@ def _add_tests(
 
 
 def _add_ranking(
-    grid: Grid, case: dict[str, Any], members: list[Rival], losses: Floats, shares: Floats
+    grid: Grid,
+    case: dict[str, Any],
+    members: list[Rival],
+    losses: Floats,
+    shares: Callable[[int], Floats],
 ) -> None:
-    included = comparison.model_confidence_set(losses, shares)
+    alone = len(members) == 1  # which saves drawing the resamples
+    included = np.ones(1) if alone else comparison.model_confidence_set(losses, shares(len(losses)))
     statistics, p_values = comparison.diebold_mariano(losses)
     for i, own in enumerate(members):
         at = {"model": own.model, "window": own.window, **case}
