@@ -1,7 +1,6 @@
 """Each model's forecasts of VaR and ES beside what practitioners use; see docs/scoreboard.md."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -32,15 +31,14 @@ def play(folder: Path, half: str, models: Sequence[str], cache: Path | None = No
         for trial in (Trial(universe, returns, length) for length in WINDOWS):
             rows.append(scores.score(trial, forecasts(trial, models, cache)))
     found = pd.concat(rows)
-    for title, table in (
-        ("over all its universes", scores.overall),
-        ("portfolios' quantile loss", scores.by_universe),
-        *(
-            (f"least p-values in the set of {field}", partial(scores.least_p_values, field=field))
-            for field in scores.FIELDS
-        ),
-    ):
-        print(f"The {half} half: {title}\n\n{scores.markdown(table(found))}\n", flush=True)
+    tables = {
+        "over all its universes": scores.overall(found),
+        "portfolios' quantile loss": scores.by_universe(found),
+    }
+    for field in scores.FIELDS:
+        tables[f"least p-values in the set of {field}"] = scores.least_p_values(found, field)
+    for title, table in tables.items():
+        print(f"The {half} half: {title}\n\n{scores.markdown(table)}\n", flush=True)
     return found
 
 
