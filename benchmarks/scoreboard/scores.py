@@ -71,7 +71,7 @@ def overall(scores: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values("quantile, portfolios")
 
 
-def least_p_values(scores: pd.DataFrame, field: str = "all") -> pd.DataFrame:
+def least_p_values(scores: pd.DataFrame, field: str) -> pd.DataFrame:
     return scores.pivot_table(field, "universe", "entrant", "min", sort=False)
 
 
