@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# With uv where it can follow pip's settings; INSTALLER=pip insists on pip.
+INSTALL := $(BIN)/python .ci/install.py
 SOURCES := app flows tasks report storage models
 # The folder with eurostoxx16.csv and its companions, for `test-slow` and `bench`.
 DATA ?=
@@ -12,9 +13,9 @@ PARALLEL ?= -n 2 --dist loadgroup
 # Every worker and server would otherwise compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install dev test test-slow lint format bench
+.PHONY: demo environment install dev test test-slow lint format bench
 
-demo: install
+demo: environment
 	$(BIN)/tailcast demo
 
 # Threaded linear algebra only slows the tests' small matrices.
@@ -54,15 +55,22 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # A strict editable install links each file, so it is redone whenever the list of files changes.
-install: | $(BIN)/python
+environment: | $(BIN)/python
 	@state=$$({ find $(SOURCES) -type f -not -path '*/__pycache__/*' | sort; cat pyproject.toml constraints.txt; } | cksum); \
 	if [ "$$state" != "$$(cat $(VENV)/installed 2>/dev/null)" ] || [ ! -d build ]; then \
 		echo "Installing tailcast into $(VENV)"; \
-		$(PIP) --editable . --config-settings editable_mode=strict && echo "$$state" > $(VENV)/installed; \
+		$(INSTALL) --editable . --config-settings editable_mode=strict && echo "$$state" > $(VENV)/installed; \
 	fi
 
-dev: install $(VENV)/dev-installed
+# Python compiles the modules that it imports, a small part of all. If it is told not to keep
+# them, each command outside make would do so again.
+install: environment
+ifneq ($(PYTHONDONTWRITEBYTECODE),)
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib build || true
+endif
 
-$(VENV)/dev-installed: pyproject.toml constraints.txt | install
-	$(PIP) $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["dev"])')
+dev: environment $(VENV)/dev-installed
+
+$(VENV)/dev-installed: pyproject.toml constraints.txt | environment
+	$(INSTALL) $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["dev"])')
 	@touch $@

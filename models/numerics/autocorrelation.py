@@ -1,6 +1,10 @@
-"""Tests of autocorrelation in values and in squares. statsmodels is imported on first use."""
+"""Tests of autocorrelation in values and in squares. They are NaN on too short a series."""
 
-import warnings
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
 
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.verdict import Verdict
@@ -8,18 +12,25 @@ from tailcast.models.numerics.verdict import Verdict
 
 def ljung_box(x: Floats, lags: int = 10, fitted: int = 0) -> Verdict:
     """No autocorrelation up to `lags`. `fitted` ARMA coefficients each cost a degree of freedom."""
-    from statsmodels.stats.diagnostic import acorr_ljungbox
-
-    lags = max(lags, fitted + 1)
-    row = acorr_ljungbox(x, lags=[lags], model_df=fitted).iloc[0]
-    return Verdict(float(row["lb_stat"]), float(row["lb_pvalue"]))
+    lags, n, x = max(lags, fitted + 1), len(x), np.asarray(x) - np.mean(x)
+    if n <= lags or not x.any():
+        return Verdict(math.nan, math.nan)
+    squares = sum((x[k:] @ x[:-k] / (x @ x)) ** 2 / (n - k) for k in range(1, lags + 1))
+    return _chi_squared(n * (n + 2) * float(squares), lags - fitted)
 
 
 def arch_lm(x: Floats, lags: int = 5) -> Verdict:
-    """Engle's (1982) test that earlier squared deviations do not predict later ones."""
-    from statsmodels.stats.diagnostic import het_arch
+    """Engle's (1982) test that earlier squared deviations do not predict later ones: n R²."""
+    if len(x) <= lags + 1:
+        return Verdict(math.nan, math.nan)
+    rows = sliding_window_view(np.square(x - x.mean()), lags + 1)
+    rows = rows - rows.mean(axis=0)
+    earlier, later = rows[:, :-1], rows[:, -1]
+    if not later.any():
+        return Verdict(math.nan, math.nan)
+    explained = earlier @ np.linalg.lstsq(earlier, later)[0]
+    return _chi_squared(len(rows) * (explained @ explained) / (later @ later), lags)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # about the type of the result
-        statistic, p_value, *_ = het_arch((x - x.mean()) / x.std(), nlags=lags)
-    return Verdict(float(statistic), float(p_value))
+
+def _chi_squared(statistic: float, freedom: int) -> Verdict:
+    return Verdict(float(statistic), float(special.chdtrc(freedom, statistic)))

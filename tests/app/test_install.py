@@ -94,6 +94,7 @@ def test_the_wheel_and_a_git_install_hold_exactly_the_source(installed, reposito
 
 
 def test_the_start_of_the_demo_runs(installed, tmp_path):
+    assert not (installed.packages / "statsmodels").exists()
     installed.run("tailcast", "demo", "--set", "data.end=2003-08-31", cwd=tmp_path)
     run = tailcast.open_run(store=tmp_path / "tailcast-store")
     wealth = run.results["performance"].sel(metric="final_wealth")

@@ -25,10 +25,7 @@ from tailcast.storage.files import (
 
 Versions: TypeAlias = dict[str, str]
 
-_NUMERICAL = (
-    *("numpy", "scipy", "numba", "statsmodels", "pyvinecopulib"),
-    *("cvxpy", "highspy", "clarabel"),
-)
+_NUMERICAL = ("numpy", "scipy", "numba", "pyvinecopulib", "cvxpy", "highspy", "clarabel")
 
 
 @cache
