@@ -12,6 +12,7 @@ from tailcast.models.marginals import marginal, marginal_from_dict
 from tailcast.models.marginals.family import MarginalFamily
 from tailcast.models.portfolio.horizon import independent_t_allocation, skew_t_allocation
 from tailcast.models.portfolio.optimizer import Frontier, Optimum, efficient_frontier, optimize
+from tailcast.models.portfolio.parity import risk_parity
 from tailcast.models.volatility import volatility
 from tailcast.models.volatility.family import FilterFamily
 
@@ -32,6 +33,7 @@ __all__ = [
     "marginal",
     "marginal_from_dict",
     "optimize",
+    "risk_parity",
     "skew_t_allocation",
     "volatility",
 ]

@@ -46,6 +46,10 @@ class StaleRunWarning(TailcastWarning):
     """The results that were opened are not those of the latest run."""
 
 
+class StaleScenariosWarning(TailcastWarning):
+    """The scenarios that were asked for stop short of the last close."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that does not exist, with the nearest one that does."""
     by_folded = {choice.casefold(): choice for choice in known}

@@ -80,6 +80,10 @@ class ScenarioModel(Spec, ABC):
         """
         return walk_filters(origin, rows)
 
+    def covariance(self, window: Window, state: dict[str, Any]) -> Floats | None:
+        """That of the law behind the scenarios of a refit with this `state`, if it is known."""
+        return None
+
     def check(self, assets: list[str], window: int) -> None:
         """Raise `InputError` if the model cannot be used on these assets and window length."""
 

@@ -1,6 +1,7 @@
 """One window's refit: from past returns to next-day scenarios of simple returns."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,7 +16,7 @@ from tailcast.models.events import Event
 from tailcast.models.joint import ScenarioModel, describe_model
 from tailcast.models.joint.rolling import Day, Mapped, Origin
 from tailcast.models.market.flaws import find_flaws
-from tailcast.models.market.returns import ReturnKind, Window
+from tailcast.models.market.returns import ReturnKind, Returns, Window, compound
 from tailcast.models.market.side import Side
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.draws import Draws, window_generator
@@ -148,7 +149,25 @@ class Recipe:
         `side` has the side series of those later rows.
         """
         for day in self.days(scenarios, summary, window, later, side):
-            yield self._simple(day @ np.eye(len(window.assets))) if isinstance(day, Mapped) else day
+            yield self._written_out(day, window)
+
+    def rolled(
+        self,
+        refit: tuple[Floats, RefitSummary],
+        window: Window,
+        returns: Returns,
+        rows: slice,
+        steps: int = 1,
+    ) -> Floats:
+        """The scenarios over `steps` rows, once the `rows` of `returns` have followed `window`."""
+        later = np.nan_to_num(window.select(returns.values[rows]))
+        side = returns.side.take(rows, window.listed)
+        if steps > 1:
+            return self.compounded(*refit, window, steps, later, side)
+        return self._written_out(deque(self.days(*refit, window, later, side), 1)[0], window)
+
+    def _written_out(self, day: Day, window: Window) -> Floats:
+        return self._simple(day @ np.eye(len(window.assets))) if isinstance(day, Mapped) else day
 
     def days(
         self,
@@ -180,6 +199,28 @@ class Recipe:
         """The rows after `window` along `count` paths, shape (paths, steps, assets)."""
         walk = self.walk(scenarios, summary, window, window.returns[:0], steps, count)
         return np.stack(list(walk), axis=1)
+
+    def compounded(
+        self,
+        scenarios: Floats,
+        summary: RefitSummary,
+        window: Window,
+        steps: int,
+        later: Floats | None = None,
+        side: Side | None = None,
+    ) -> Floats:
+        """Scenarios of the simple return over the `steps` rows after `window` and any `later`."""
+        later, count = (
+            window.returns[:0] if later is None else later,
+            self.count(len(window.returns)),
+        )
+        return compound(self.walk(scenarios, summary, window, later, steps, count, side))
+
+    def covariance(self, summary: RefitSummary, window: Window) -> Floats | None:
+        """The model's own, which is of simple returns only if it was fitted on those."""
+        if self.returns == "log":
+            return None
+        return self.model.covariance(self.seen(window), summary.state)
 
     def walk(
         self,

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tailcast.models.market.given import Given, Interest
 from tailcast.models.market.returns import Returns
 from tailcast.models.market.side import Side
 from tailcast.models.market.stand_ins import with_stand_ins
@@ -27,6 +28,18 @@ class Market:
     delist_after: int | None = None
     bridging: bool = True
     side: Side = field(default_factory=Side)
+    given: Given = field(default_factory=Given)
+
+    @cached_property
+    def interest(self) -> Interest | None:
+        """No strategy holds anything before the rates begin."""
+        rates = {name: np.nan_to_num(own) for name, own in self.given.under("cash").items()}
+        return Interest(self.closes, **rates) if rates else None
+
+    @cached_property
+    def investable(self) -> Flags:
+        """All but the foreign currencies that are there for a book's cash."""
+        return ~np.isin(self.assets, list(self.given.under("account")))
 
     @cached_property
     def last_prices(self) -> Floats:

@@ -1,5 +1,6 @@
 """Asset returns on a calendar, and the moving windows over them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
@@ -11,6 +12,14 @@ from tailcast.models.market.side import Side
 from tailcast.models.numerics.arrays import Dates, Flags, Floats, Indices
 
 ReturnKind: TypeAlias = Literal["simple", "log"]
+
+
+def compound(steps: Iterator[Floats]) -> Floats:
+    """The simple return over several steps."""
+    total = next(steps)
+    for step in steps:
+        total = total + step + total * step
+    return total
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,11 @@ class Window:
     @property
     def complete(self) -> bool:
         return self.listed is None
+
+    def narrowed(self, columns: Indices) -> "Window":
+        """Some of its assets' returns, as if there were no others."""
+        assets = tuple(self.assets[column] for column in columns)
+        return Window(assets, self.end, self.returns.take(columns, axis=1), None, self.dates)
 
     def select(self, values: Floats) -> Floats:
         """This window's columns of an array over all assets."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tailcast.models.market.given import Interest
 from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Flags, Floats
 
@@ -52,6 +53,7 @@ def hold(
     lag: int = 0,
     closed: Flags | None = None,
     caps: Floats | None = None,
+    interest: Interest | None = None,
 ) -> Holdings:
     """Buy `targets[i]` at the close before row `first_days[i]`, and let the weights drift.
 
@@ -61,12 +63,15 @@ def hold(
     `closed` (days + 1, assets) cannot be traded at the close before each row; see `fill`.
     An asset whose return is NaN is sold at its last price, and the proceeds lie idle until the
     next trade. An order for it lapses if that happened in the `lag` rows for which it waited.
+    Whatever the weights leave of 1 is cash, which earns `interest` or, if negative, pays it.
     """
     days = len(returns)
     starts = np.array([day for day in first_days if day <= days])
     unpriced, earning = np.isnan(returns), np.nan_to_num(returns)
     weights, arriving = np.full((2, days + 1, returns.shape[1]), np.nan)
     gross = np.full(days, np.nan)
+    if not starts.size:
+        return Holdings(weights[:-1], gross, gross, gross, None, gross, weights[-1], weights[-1])
     lapsed = np.any([unpriced[starts - back] for back in range(1, max(lag, 1) + 1)], axis=0)
     weights[starts], arriving[starts[0]] = np.where(lapsed, 0, targets[: starts.size]), 0
     trading = np.isin(np.arange(days + 1), starts)
@@ -78,7 +83,10 @@ def hold(
     # A free trade forgets what was held before it, so all that follow one take each step together.
     rows = starts[(starts < days) & ~blocked[starts]]
     while rows.size:
-        gross[rows] = np.maximum((weights[rows] * earning[rows]).sum(axis=1), -1)
+        earned = (weights[rows] * earning[rows]).sum(axis=1)
+        if interest:
+            earned += interest.earned(1 - weights[rows].sum(axis=1), rows)
+        gross[rows] = np.maximum(earned, -1)
         left = np.where(gross[rows] > -1, 1 + gross[rows], np.nan)
         arriving[rows + 1] = weights[rows] * (1 + earning[rows]) / left[:, None]
         rows = rows[~trading[rows + 1] | blocked[rows + 1]] + 1
@@ -129,12 +137,17 @@ def fill(target: Floats, held: Floats, closed: Flags, caps: Floats | None = None
     return weights
 
 
-def drift(target: Floats, returns: Floats) -> Floats | None:
+def drift(target: Floats, returns: Floats, interest: Interest | None = None) -> Floats | None:
     """The weights to which `target` drifts over `returns`; None if all wealth is lost."""
-    if not len(returns):
-        return target
-    held = hold(np.vstack([np.zeros_like(target), returns]), [1], target[None])
-    return held.next_weights if held.ruin is None else None
+    weights = target
+    for row, own in enumerate(returns):
+        earned = (weights * np.nan_to_num(own)).sum()
+        if interest:
+            earned += interest.earned(1 - weights.sum(keepdims=True), slice(row, row + 1))[0]
+        if earned <= -1:
+            return None
+        weights = np.where(np.isnan(own), 0, weights * (1 + own) / (1 + earned))
+    return weights
 
 
 class Ledger:
@@ -161,4 +174,5 @@ class Ledger:
 
     def _drifted(self, close: int) -> Floats | None:
         since = self._market.earned[self._close : close]
-        return None if self._weights is None else drift(self._weights, since)
+        interest = self._market.interest and self._market.interest.since(self._close, close)
+        return None if self._weights is None else drift(self._weights, since, interest)

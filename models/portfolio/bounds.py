@@ -3,18 +3,28 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from tailcast.models.errors import InputError
-from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.arrays import Flags, Floats
 
 Limit: TypeAlias = float | Sequence[float | None] | Floats | None
 BoundsOption: TypeAlias = tuple[Limit, Limit] | None
 """(lowest, highest) weight, each for all assets or one per asset. None means no limit."""
 
 LONG_ONLY = (0.0, 1.0)
+
+
+def _check_pair(given: Any) -> Any:
+    if given is not None and not (isinstance(given, list | tuple) and len(given) == 2):
+        raise ValueError(f"expected [lowest, highest] or null, got {given!r}")
+    return given
+
+
+Pair: TypeAlias = Annotated[tuple[float | None, float | None] | None, BeforeValidator(_check_pair)]
 
 
 @dataclass(frozen=True)
@@ -52,22 +62,32 @@ class Bounds:
     def free(self) -> bool:
         return bool(np.isinf(self.lower).all() and np.isinf(self.upper).all())
 
-    def settle(self, weights: Floats) -> Floats:
+    def settle(self, weights: Floats, kept: Flags | None = None) -> Floats:
         """Remove a solver's rounding: weights inside the bounds that sum to 1."""
         settled = np.minimum(np.maximum(weights, self.lower), self.upper)
         shortfall = 1 - settled.sum()
         room = np.minimum(self.upper - settled if shortfall > 0 else settled - self.lower, 1)
         inner = (settled > self.lower) & (settled < self.upper)
+        if kept is not None and (inner & ~kept).any():
+            inner &= ~kept
         if inner.any() and room[inner].max() >= abs(shortfall):
             room = np.where(inner, room, 0)
         settled[room.argmax()] += math.copysign(min(abs(shortfall), room.max()), shortfall)
         return np.asarray(settled + 0.0)
 
-    def richest(self, mean: Floats) -> Floats:
-        """The portfolio with the highest expected return. Every lower bound must be finite."""
+    def richest(
+        self, mean: Floats, held: Floats | None = None, rates: Floats | float = 0.0
+    ) -> Floats:
+        """The portfolio with the highest expected return. Every lower bound must be finite.
+
+        With trading costs at `rates`, an asset earns them up to the weight `held`, and pays beyond.
+        """
+        kink = self.lower if held is None else np.clip(held, self.lower, self.upper)
+        tops, gains = np.append(kink, self.upper), np.append(mean + rates, mean - rates)
         weights, left = self.lower.copy(), 1 - self.lower.sum()
-        for asset in np.argsort(-mean, kind="stable"):
-            extra = min(max(left, 0), self.upper[asset] - self.lower[asset])
+        for stretch in np.argsort(-gains, kind="stable").tolist():
+            asset = stretch % mean.size
+            extra = min(max(left, 0), tops[stretch] - weights[asset])
             weights[asset] += extra
             left -= extra
         return weights

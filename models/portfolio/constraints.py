@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
 from tailcast.models.errors import InputError, SolverError
-from tailcast.models.numerics.arrays import Floats, finite_array
+from tailcast.models.numerics.arrays import Flags, Floats, finite_array
 from tailcast.models.portfolio.bounds import Bounds, BoundsOption
 
 GroupOption: TypeAlias = tuple[Sequence[int], float | None, float | None]
@@ -31,6 +31,20 @@ class Polytope(NamedTuple):
     floors: Floats
 
 
+@dataclass(frozen=True)
+class Trading:
+    """A change from the weights `held` costs `rates` of its size."""
+
+    held: Floats
+    rates: Floats
+
+    def cost(self, weights: Floats) -> float:
+        return float(self.rates @ np.abs(weights - self.held))
+
+    def times(self, factor: float) -> "Trading":
+        return Trading(self.held, self.rates * factor)
+
+
 class Region(ABC):
     """What a solver must know of the feasible set."""
 
@@ -41,11 +55,14 @@ class Region(ABC):
     def polytope(self) -> Polytope: ...
 
     @abstractmethod
-    def settle(self, weights: Floats) -> Floats:
-        """Remove a solver's rounding, or raise `SolverError` if more than that is wrong."""
+    def settle(self, weights: Floats, kept: Flags | None = None) -> Floats:
+        """Remove a solver's rounding, or raise `SolverError` if more than that is wrong.
+
+        The weights that are `kept` are the last to be moved.
+        """
 
     @abstractmethod
-    def richest(self, mean: Floats) -> Floats | None:
+    def richest(self, mean: Floats, trading: Trading | None = None) -> Floats | None:
         """The portfolio with the highest expected return; None if short sales leave it no limit."""
 
 
@@ -54,6 +71,7 @@ class Constraints(Region):
     """Weights that sum to 1, with `members @ weights` within `group_bounds` (groups, 2).
 
     `leverage` limits the sum of absolute weights, and `turnover` that of changes from `previous`.
+    Neither counts the last `cash` columns.
     """
 
     bounds: Bounds
@@ -62,6 +80,7 @@ class Constraints(Region):
     leverage: float = math.inf
     turnover: float = math.inf
     previous: Floats | None = None
+    cash: int = 0
 
     @classmethod
     def of(
@@ -70,6 +89,7 @@ class Constraints(Region):
         bounds: BoundsOption,
         groups: Sequence[GroupOption] = (),
         leverage: float | None = None,
+        cash: int = 0,
     ) -> Self:
         """Read the options, refusing any that no portfolio can meet."""
         members, limits = np.zeros((len(groups), assets)), np.empty((len(groups), 2))
@@ -86,7 +106,7 @@ class Constraints(Region):
             raise InputError("a group's limit is NaN; use None for no limit")
         if leverage is not None and not leverage >= 1:
             raise InputError(f"leverage sums absolute weights, so it is at least 1, not {leverage}")
-        made = cls(Bounds.of(bounds, assets), members, limits, leverage or math.inf)
+        made = cls(Bounds.of(bounds, assets), members, limits, leverage or math.inf, cash=cash)
         if not made._plain:
             made.nearest(np.zeros(assets))
         return made
@@ -103,7 +123,7 @@ class Constraints(Region):
             )
         if not turnover >= 0:
             raise InputError(f"turnover cannot be negative, got {turnover}")
-        needed = float(np.abs(self.nearest(held) - held).sum())
+        needed = float(np.abs(self.nearest(held) - held)[self.risky].sum())
         return replace(self, turnover=max(turnover, needed + TOLERANCE / 10), previous=held)
 
     def nearest(self, weights: Floats) -> Floats:
@@ -112,7 +132,9 @@ class Constraints(Region):
             return weights
         polytope = _with_excess(self.polytope, np.eye(weights.size), weights, math.inf)
         cost = np.zeros(polytope.budget.size)
-        cost[-weights.size :] = 1
+        cost[-weights.size :] = self.risky
+        # Purchases fix the trading, but for what goes into cash or comes out of it.
+        cost[: weights.size] = ~self.risky / 2
         found = self._cheapest(polytope, cost)
         assert found is not None
         return found
@@ -120,31 +142,38 @@ class Constraints(Region):
     def violation(self, weights: Floats) -> float:
         """By how much the most broken constraint is broken."""
         sums = self.members @ weights
-        traded = 0 if self.previous is None else np.abs(weights - self.previous).sum()
+        traded = 0 if self.previous is None else np.abs(weights - self.previous)[self.risky].sum()
+        gross = np.abs(weights[self.risky]).sum()
         gaps = (
             self.bounds.lower - weights,
             weights - self.bounds.upper,
             self.group_bounds[:, 0] - sums,
             sums - self.group_bounds[:, 1],
-            [abs(weights.sum() - 1), np.abs(weights).sum() - self.leverage, traded - self.turnover],
+            [abs(weights.sum() - 1), gross - self.leverage, traded - self.turnover],
         )
         return float(np.concatenate(gaps).max())
 
-    def settle(self, weights: Floats) -> Floats:
-        settled = self.bounds.settle(weights)
+    def settle(self, weights: Floats, kept: Flags | None = None) -> Floats:
+        settled = self.bounds.settle(weights, kept)
         broken = abs(settled.sum() - 1) if self._plain else self.violation(settled)
         if not (broken <= TOLERANCE and np.abs(settled - weights).max() < 1e-6):
             raise SolverError("the solver's weights break a constraint")
         return settled
 
-    def richest(self, mean: Floats) -> Floats | None:
-        if self._plain and self.bounds.free:
+    def richest(self, mean: Floats, trading: Trading | None = None) -> Floats | None:
+        if self._plain and self.bounds.free and not trading:
             return None if mean.size > 1 else np.ones(1)
         if self._plain and np.isfinite(self.bounds.lower).all():
-            return self.bounds.richest(mean)
-        cost = np.zeros(self.polytope.budget.size)
-        cost[: mean.size] = -mean / (np.abs(mean).max() or 1)
-        return self._cheapest(self.polytope, cost)
+            return self.bounds.richest(mean, *((trading.held, trading.rates) if trading else ()))
+        polytope, gains = self.polytope, mean
+        if trading:
+            # |x| is 2 max(x, 0) - x.
+            gains = np.pad(mean + trading.rates, (0, polytope.budget.size - mean.size))
+            gains = np.append(gains, -2 * trading.rates)
+            polytope = _with_excess(polytope, np.eye(mean.size), trading.held, math.inf)
+        cost = np.zeros(polytope.budget.size)
+        cost[: gains.size] = -gains / (np.abs(gains).max() or 1)
+        return self._cheapest(polytope, cost)
 
     @cached_property
     def polytope(self) -> Polytope:
@@ -155,13 +184,20 @@ class Constraints(Region):
         binding = np.isfinite(floors)
         polytope = Polytope(np.ones(lower.size), 1.0, rows[binding], floors[binding])
         # As the weights sum to 1, the shorts fix the leverage and the purchases the turnover.
-        if math.isfinite(self.leverage) and (shorts := -each[lower < 0]).size:
+        risky, freed = self.risky, ~self.risky / 2
+        shorts = -each[(lower < 0) & risky]
+        if math.isfinite(self.leverage) and (shorts.size or self.cash):
             none = np.zeros(len(shorts))
-            polytope = _with_excess(polytope, shorts, none, (self.leverage - 1) / 2)
+            polytope = _with_excess(polytope, shorts, none, (self.leverage - 1) / 2, -freed)
         if self.previous is not None and math.isfinite(self.turnover):
-            purchases = (self.turnover + 1 - self.previous.sum()) / 2
-            polytope = _with_excess(polytope, each, self.previous, purchases)
+            purchases = (self.turnover + 1 - self.previous[risky].sum()) / 2
+            polytope = _with_excess(polytope, each[risky], self.previous[risky], purchases, freed)
         return polytope
+
+    @property
+    def risky(self) -> Flags:
+        """The columns that are not cash."""
+        return np.arange(self.bounds.lower.size)[::-1] >= self.cash
 
     @property
     def _plain(self) -> bool:
@@ -203,15 +239,20 @@ class Cone(Region):
     def polytope(self) -> Polytope:
         return self._polytope
 
-    def settle(self, weights: Floats) -> Floats:
+    def settle(self, weights: Floats, kept: Flags | None = None) -> Floats:
         return weights
 
-    def richest(self, mean: Floats) -> None:
+    def richest(self, mean: Floats, trading: Trading | None = None) -> None:
         return None
 
 
-def _with_excess(polytope: Polytope, rows: Floats, starts: Floats, most: float) -> Polytope:
-    """Add a helper for each max(rows @ weights - starts, 0), and limit their sum to `most`."""
+def _with_excess(
+    polytope: Polytope, rows: Floats, starts: Floats, most: float, besides: Floats | None = None
+) -> Polytope:
+    """Add a helper for each max(rows @ weights - starts, 0).
+
+    Their sum, with `besides @ weights`, is limited to `most`.
+    """
     count, width = len(rows), polytope.budget.size
     helpers = np.hstack([np.zeros((count, width)), np.eye(count)])
     above = helpers - np.pad(rows, ((0, 0), (0, width + count - rows.shape[1])))
@@ -219,6 +260,8 @@ def _with_excess(polytope: Polytope, rows: Floats, starts: Floats, most: float) 
     floors = [polytope.floors, np.zeros(count), -starts]
     if math.isfinite(most):
         blocks.append(-helpers.sum(axis=0, keepdims=True))
+        if besides is not None:
+            blocks[-1][0, : besides.size] -= besides
         floors.append(np.array([-most]))
     budget = np.pad(polytope.budget, (0, count))
     return Polytope(budget, polytope.total, np.vstack(blocks), np.concatenate(floors))

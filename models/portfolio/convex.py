@@ -45,6 +45,10 @@ class ConvexSolver(Solver):
             self._risk = self._tail_mean(cp.vec(self._drawdowns(scaled), order="C"))
         else:
             self._risk = cp.sum(cp.max(self._drawdowns(scaled), axis=1)) / len(scaled)
+        if trading := problem.trading:
+            cost = trading.rates @ cp.abs(self._weights - trading.held)
+            self._risk = self._risk + cost / problem.unit
+            self._reward = self._reward - cost / problem.spread
 
     def _tail_mean(self, losses: cp.Expression) -> cp.Expression:
         """Rockafellar and Uryasev (2000)."""
@@ -63,6 +67,11 @@ class ConvexSolver(Solver):
 
     def min_risk(self) -> Floats:
         return self._solve(cp.Problem(cp.Minimize(self._risk), self._feasible))
+
+    def tradeoff(self, slope: float) -> Floats:
+        weight = slope * self.problem.spread / self.problem.unit
+        aim = cp.Minimize((self._risk - weight * self._reward) / (1 + weight))
+        return self._solve(cp.Problem(aim, self._feasible))
 
     def min_risk_earning(self, reward: float) -> Floats:
         if self._free_lunch:
@@ -91,9 +100,9 @@ class ConvexSolver(Solver):
         A limit just above the least risk leaves an interior-point method no interior.
         """
         problem = self.problem
-        start = float(problem.reward @ safest)
+        start = problem.gain(safest)
         richest = problem.richest
-        top = start + LARGEST_REWARD if richest is None else float(problem.reward @ richest)
+        top = start + LARGEST_REWARD if richest is None else problem.gain(richest)
 
         def excess(reward: float) -> float:
             return (
@@ -129,7 +138,7 @@ class ConvexSolver(Solver):
                 raise UnboundedError(self.UNBOUNDED)
             if programme.status == cp.OPTIMAL:
                 with contextlib.suppress(SolverError):
-                    return self.problem.region.settle(np.asarray(self._weights.value))
+                    return self.problem.settle(np.asarray(self._weights.value))
         raise SolverError(f"Clarabel found no usable optimum (status: {programme.status})")
 
 

@@ -56,11 +56,12 @@ class Costs(Spec):
         years = np.diff(closes) / np.timedelta64(365, "D")
         return Charges(self.rates("trade", assets), self.rates("borrow", assets), years)
 
-    def rates(self, kind: str, assets: Sequence[str]) -> Floats:
+    def rates(self, kind: str, assets: Sequence[str], among_others: bool = False) -> Floats:
         given = getattr(self, kind)
         if not isinstance(given, dict):
             return np.full(len(assets), float(given))
-        check_assets(f"costs.{kind}", given, assets, complete=True)
+        if not among_others:
+            check_assets(f"costs.{kind}", given, assets, complete=True)
         return np.array([given[asset] for asset in assets])
 
 

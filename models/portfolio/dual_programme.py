@@ -10,6 +10,9 @@ k times the least CVaR is the maximum of
 That is one row per asset plus one, against one per scenario in the textbook programme. The row
 prices are the weights and the VaR. A scenario outside the tail has y_q = 0, so the programme
 needs a working set of scenarios only.
+
+A cost c|x - x0| is the largest u(x0 - x) with |u| <= c. It adds a boxed column u for each asset,
+and no row, so it hardly slows the programme.
 """
 
 import math
@@ -43,11 +46,19 @@ class DualProgramme(ABC):
         self._assets, self._tail = problem.mean.size, tail
         budget, total, rows, floors = problem.region.polytope
         kept = np.arange(budget.size + 1) != self._assets
-        self._totals = np.where(kept, 0, tail)
+        self._totals = np.where(kept, 0.0, tail)
         self._fixed = np.zeros((2 + floors.size, kept.size))
         self._fixed[_BUDGET, kept], self._fixed[_SLOPE + 1 :, kept] = budget, rows
         self._fixed[_SLOPE, : self._assets] = problem.reward
         self._costs = np.concatenate([[-total, 0], -floors])
+        self._trades = slice(self._costs.size, None)
+        if problem.trading:
+            self._fixed = np.vstack([self._fixed, np.eye(self._assets, kept.size)])
+            self._costs = np.append(self._costs, -problem.trading.held)
+
+    @abstractmethod
+    def charge(self, rates: Floats, tilt: Floats) -> None:
+        """Add the cost of trading at `rates` to the risk, and take `tilt @ weights` from it."""
 
     @abstractmethod
     def require(self, reward: float | None) -> None:
@@ -83,6 +94,10 @@ class DenseProgramme(DualProgramme):
         self._guess, self._scenarios = np.zeros(rows), np.empty((0, self._assets))
         self._basis: Indices = np.arange(rows)
 
+    def charge(self, rates: Floats, tilt: Floats) -> None:
+        self._ceilings[self._guess.size :][self._trades] = self._tail * rates
+        self._totals[: self._assets] = -self._tail * tilt
+
     def require(self, reward: float | None) -> None:
         self._ceilings[self._guess.size + _SLOPE] = 0 if reward is None else 1e6 * self._tail
         self._costs[_SLOPE] = -(reward or 0)
@@ -103,6 +118,7 @@ class DenseProgramme(DualProgramme):
         costs = np.concatenate([self._guess, self._costs, np.zeros(count)])
         lowest, highest = np.zeros(costs.size), np.concatenate([self._ceilings, np.ones(count)])
         lowest[rows + _BUDGET] = -highest[rows + _BUDGET]
+        lowest[rows:leading][self._trades] = -highest[rows:leading][self._trades]
         pivots = min(1000 + 100 * rows, _MOST_PIVOTS)
         status, prices, x = simplex.dual_simplex(
             matrix, self._totals, costs, lowest, highest, self._basis, pivots
@@ -145,6 +161,13 @@ class HighsProgramme(DualProgramme):
         self._highs.addRows(totals.size, totals, totals, 0, nothing, nothing, np.empty(0))
         lowest = np.append(-math.inf, np.zeros(self._costs.size - 1))
         self._add(self._fixed, self._costs, lowest, math.inf)
+
+    def charge(self, rates: Floats, tilt: Floats) -> None:
+        for asset, (rate, total) in enumerate(
+            zip(self._tail * rates, -self._tail * tilt, strict=True)
+        ):
+            self._highs.changeColBounds(self._trades.start + asset, -rate, rate)
+            self._highs.changeRowBounds(asset, total, total)
 
     def require(self, reward: float | None) -> None:
         self._highs.changeColBounds(_SLOPE, 0, 0 if reward is None else math.inf)

@@ -12,8 +12,9 @@ from tailcast.models.errors import InputError, SolverError, UnboundedError, unkn
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats, finite_array
 from tailcast.models.portfolio.bounds import LONG_ONLY, BoundsOption
-from tailcast.models.portfolio.constraints import TOLERANCE, Cone, Constraints, GroupOption
+from tailcast.models.portfolio.constraints import TOLERANCE, Cone, Constraints, GroupOption, Trading
 from tailcast.models.portfolio.cvar_dual import DualCvarSolver
+from tailcast.models.portfolio.cvar_with_costs import CostlyCvarSolver
 from tailcast.models.portfolio.drawdown import MOST_ASSETS, DrawdownSolver
 from tailcast.models.portfolio.problem import Problem, Solver
 from tailcast.models.portfolio.risk import PATH_RISKS, RISK_NAMES, Risk
@@ -65,6 +66,8 @@ def optimize(
     leverage: float | None = None,
     turnover: float | None = None,
     previous: ArrayLike | None = None,
+    costs: ArrayLike | None = None,
+    cash: int = 0,
     solver: SolverName = "auto",
 ) -> Optimum:
     """The best fully invested portfolio.
@@ -82,13 +85,19 @@ def optimize(
         groups: (columns, lowest, highest) limits on sums of weights.
         leverage: The highest sum of absolute weights.
         turnover: The highest sum of absolute changes from the weights `previous`.
+        costs: Paid on each of those changes, as a fraction for all assets or one per asset. They
+            are taken from the return and added to the risk (to the volatility, for variance),
+            in the result too. Divide them by the periods over which they are to be spread.
+        cash: How many of the last columns are cash, which `leverage` and `turnover` ignore.
     """
     _check_choice("objective", objective, Objective)
     _check_goal("limit", limit, objective, "max-return")
     _check_goal("target", target, objective, "target-return")
     problem, events = _problem(
-        scenarios, mean, risk, level, bounds, groups, leverage, turnover, previous
+        scenarios, mean, risk, level, bounds, groups, leverage, turnover, previous, cash
     )
+    if costs is not None:
+        problem = replace(problem, trading=_trading(costs, previous, problem.mean.size))
 
     def best(solver_of: _SolverOf) -> Optimum:
         if limit is not None:
@@ -114,6 +123,7 @@ def efficient_frontier(
     leverage: float | None = None,
     turnover: float | None = None,
     previous: ArrayLike | None = None,
+    cash: int = 0,
     solver: SolverName = "auto",
 ) -> Frontier:
     """Portfolios of least risk at evenly spaced returns, from the safest to the highest return.
@@ -125,7 +135,7 @@ def efficient_frontier(
     if points < 2:
         raise InputError(f"a frontier needs at least 2 points, got {points}")
     problem, events = _problem(
-        scenarios, mean, risk, level, bounds, groups, leverage, turnover, previous
+        scenarios, mean, risk, level, bounds, groups, leverage, turnover, previous, cash
     )
     return _solve(problem, solver, lambda solver_of: _frontier(solver_of(problem), points), events)
 
@@ -140,6 +150,7 @@ def _problem(
     leverage: float | None,
     turnover: float | None,
     previous: ArrayLike | None,
+    cash: int,
 ) -> tuple[Problem, tuple[Event, ...]]:
     _check_choice("risk", risk, Risk)
     paths = risk in PATH_RISKS and np.ndim(scenarios) == 3
@@ -153,7 +164,7 @@ def _problem(
     expected = rows.mean(axis=0) if mean is None else finite_array(mean, "mean", ("asset",))
     if expected.size != assets:
         raise InputError(f"mean has {expected.size} values for {assets} assets")
-    allowed, events = Constraints.of(assets, bounds, groups, leverage), list[Event]()
+    allowed, events = Constraints.of(assets, bounds, groups, leverage, cash), list[Event]()
     if turnover is not None:
         if previous is None:
             raise InputError("`turnover` needs the `previous` weights to measure it from")
@@ -166,6 +177,18 @@ def _problem(
             events.append(Event("turnover-exceeded", detail))
     returns = returns[None] if risk in PATH_RISKS and not paths else returns
     return Problem(returns, expected, risk, level, allowed), tuple(events)
+
+
+def _trading(costs: ArrayLike, previous: ArrayLike | None, assets: int) -> Trading | None:
+    if previous is None:
+        raise InputError("`costs` need the `previous` weights to measure the trades from")
+    held = finite_array(previous, "previous", ("asset",))
+    rates = finite_array(
+        np.full(assets, costs) if np.ndim(costs) == 0 else costs, "costs", ("asset",)
+    )
+    if not held.size == rates.size == assets or rates.min() < 0:
+        raise InputError(f"`previous` needs {assets} weights, and `costs` as many, none negative")
+    return Trading(held, rates) if rates.any() else None
 
 
 def _check_choice(kind: str, name: str, choices: object) -> None:
@@ -207,8 +230,8 @@ def _tuned(problem: Problem) -> Solver:
     if problem.risk == "var":
         return VarSearch(problem, _tuned)
     if problem.risk == "cvar":
-        return DualCvarSolver(problem)
-    if problem.risk in PATH_RISKS and problem.mean.size <= MOST_ASSETS:
+        return (CostlyCvarSolver if problem.trading else DualCvarSolver)(problem)
+    if problem.risk in PATH_RISKS and problem.mean.size <= MOST_ASSETS and not problem.trading:
         return DrawdownSolver(problem)
     return TwoFundSolver.of(problem) or _general(problem)
 
@@ -225,7 +248,7 @@ def _optimum(problem: Problem, weights: Floats) -> Optimum:
     if problem.risk == "variance" and risk < 1e-10 * problem.unit**2:
         detail = "too few scenarios or a stale price leave this portfolio no variance; held it"
         events.append(Event("riskless-portfolio", detail))
-    return Optimum(weights, risk, float(problem.mean @ weights), events=tuple(events))
+    return Optimum(weights, risk, problem.earned(weights), events=tuple(events))
 
 
 def _missed(held: Optimum, kind: str, detail: str) -> Optimum:
@@ -250,11 +273,11 @@ def _target_return(solver: Solver, target: float) -> Optimum:
     rounding = 1e-10 * np.abs(problem.mean).max()
     if safest.mean >= target - rounding:
         return safest
-    top = problem.richest if problem.reward.any() else safest.weights
-    if top is None or problem.mean @ top > target + rounding:
-        reward = float((target - problem.mean.max()) / np.ptp(problem.mean))
+    top = problem.richest if problem.spread else safest.weights
+    if top is None or problem.earned(top) > target + rounding:
+        reward = float((target - problem.mean.max()) / problem.spread)
         return _optimum(problem, solver.min_risk_earning(reward))
-    richest = solver.richest() if problem.reward.any() else None
+    richest = solver.richest() if problem.spread else None
     held = safest if richest is None else _optimum(problem, richest)
     if held.mean >= target - rounding:
         return held
@@ -268,10 +291,10 @@ def _target_return(solver: Solver, target: float) -> Optimum:
 def _max_ratio(problem: Problem, solver_of: _SolverOf) -> Optimum:
     allowed, largest = problem.region, float(np.abs(problem.mean).max())
     assert isinstance(allowed, Constraints)
-    if not problem.reward.any():
+    if not problem.spread:
         most = float(problem.mean.max())
     else:
-        most = largest if problem.richest is None else float(problem.mean @ problem.richest)
+        most = largest if problem.richest is None else problem.earned(problem.richest)
     if most <= 1e-9 * largest:
         safest = _optimum(problem, solver_of(problem).min_risk())
         detail = (
@@ -279,6 +302,8 @@ def _max_ratio(problem: Problem, solver_of: _SolverOf) -> Optimum:
             f"held the minimum-{RISK_NAMES[problem.risk]} portfolio"
         )
         return _missed(safest, "no-positive-mean", detail)
+    if problem.trading:
+        return _max_ratio_with_costs(problem, solver_of)
 
     def safest_multiple(least: float) -> Floats:
         cone = Cone(allowed, problem.mean / largest, most / largest, least)
@@ -297,12 +322,29 @@ def _max_ratio(problem: Problem, solver_of: _SolverOf) -> Optimum:
     return best
 
 
+def _max_ratio_with_costs(problem: Problem, solver_of: _SolverOf) -> Optimum:
+    """Dinkelbach's (1967) iteration: the best tradeoff at the ratio so far improves that ratio."""
+    solver, weights = solver_of(problem), problem.richest
+    if weights is None:
+        weights = _max_ratio(replace(problem, trading=None), solver_of).weights
+    if problem.earned(weights) <= 0:
+        raise UnboundedError("only ever larger positions earn their costs")
+    for _ in range(50):
+        slope = max(problem.size(weights), 0) / problem.earned(weights)
+        better = solver.tradeoff(slope)
+        gain = slope * problem.earned(better) - problem.size(better)
+        if gain <= 1e-9 * problem.unit or problem.earned(better) <= 0 or not slope:
+            return _optimum(problem, weights)
+        weights = better
+    raise SolverError("the ratio of return to risk did not settle")
+
+
 def _frontier(solver: Solver, points: int) -> Frontier:
     problem = solver.problem
     safest, richest = solver.min_risk(), problem.richest
     start = float(problem.reward @ safest)
     top = max(0.0, start + 0.5) if richest is None else float(problem.reward @ richest)
-    if top - start < 1e-9 or not problem.reward.any():
+    if top - start < 1e-9 or not problem.spread:
         portfolios = [safest] * points
     else:
         inner = np.linspace(start, top, points)[1:-1].tolist()

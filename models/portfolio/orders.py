@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from tailcast.models.market.given import Interest
 from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Dates, Floats
 from tailcast.models.portfolio.accounting import fill
@@ -33,6 +34,7 @@ class Desk:
     market: Market
     rows: Dates
     caps: Floats | None
+    interest: Interest | None = None
 
     def order(
         self, weights: Floats, trades: Floats, due: Floats | None, last: Order | None
@@ -71,7 +73,12 @@ class Desk:
     def _drifted(self, weights: Floats, start: np.datetime64, end: np.datetime64) -> Floats:
         prices = self.market.last_prices
         earned = np.nan_to_num(prices[self._row(end)] / prices[self._row(start)] - 1)
-        return np.asarray(weights * (1 + earned) / (1 + weights @ earned))
+        total, cash = weights @ earned, 1 - weights.sum()
+        if self.interest:
+            total += cash * (
+                self.interest.growth(cash, end) / self.interest.growth(cash, start) - 1
+            )
+        return np.asarray(weights * (1 + earned) / (1 + total))
 
     def _row(self, date: np.datetime64) -> int:
         return max(int(np.searchsorted(self.market.closes, date, side="right")) - 1, 0)

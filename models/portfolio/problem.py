@@ -1,13 +1,16 @@
 """A portfolio problem, and the three programmes that any solver of it offers."""
 
+import contextlib
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from tailcast.models.errors import SolverError
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.constraints import Region
+from tailcast.models.portfolio.constraints import Region, Trading
 from tailcast.models.portfolio.risk import Risk, measure
 
 LARGEST_REWARD = 1e6
@@ -18,7 +21,8 @@ LARGEST_REWARD = 1e6
 class Problem:
     """Equally likely simple returns, shape (scenarios, assets), with expected returns `mean`.
 
-    For the drawdown measures the shape is (paths, steps, assets).
+    For the drawdown measures the shape is (paths, steps, assets). The cost of `trading` is taken
+    from the return and added to the risk; to the volatility, for variance.
     """
 
     scenarios: Floats
@@ -26,9 +30,37 @@ class Problem:
     risk: Risk
     level: float
     region: Region
+    trading: Trading | None = None
+
+    def cost(self, weights: Floats) -> float:
+        return self.trading.cost(weights) if self.trading else 0.0
+
+    def size(self, weights: Floats) -> float:
+        """The risk in the units of a return."""
+        risk = measure(self.scenarios, weights, self.risk, self.level)
+        return (math.sqrt(risk) if self.risk == "variance" else risk) + self.cost(weights)
 
     def measure(self, weights: Floats) -> float:
+        if self.trading:
+            return self.size(weights) ** (2 if self.risk == "variance" else 1)
         return measure(self.scenarios, weights, self.risk, self.level)
+
+    def settle(self, weights: Floats) -> Floats:
+        """Remove a solver's rounding, which would otherwise be orders for crumbs."""
+        if not self.trading:
+            return self.region.settle(weights)
+        held = self.trading.held
+        kept = np.abs(weights - held) < 2e-8
+        with contextlib.suppress(SolverError):
+            return self.region.settle(np.where(kept, held, weights), kept)
+        return self.region.settle(weights)
+
+    def earned(self, weights: Floats) -> float:
+        return float(self.mean @ weights) - self.cost(weights)
+
+    def gain(self, weights: Floats) -> float:
+        """`earned` on the scale of `reward`."""
+        return float(self.reward @ weights) - self.cost(weights) / (self.spread or 1)
 
     @cached_property
     def unit(self) -> float:
@@ -36,17 +68,25 @@ class Problem:
         return float(np.abs(self.scenarios).mean()) or 1.0
 
     @cached_property
+    def spread(self) -> float:
+        """Roughly how far portfolios' returns differ; 0 if all earn the same."""
+        spread = float(np.ptp(self.mean))
+        spread *= bool(spread > 1e-12 * np.abs(self.mean).max())
+        return max(spread, float(self.trading.rates.max())) if self.trading else spread
+
+    @cached_property
     def reward(self) -> Floats:
-        """`mean`, moved to span [-1, 0]. This keeps the ranking of fully invested portfolios."""
-        spread = np.ptp(self.mean)
-        if spread <= 1e-12 * np.abs(self.mean).max():
+        """`mean`, moved into [-1, 0]. This keeps the ranking of fully invested portfolios."""
+        if not self.spread:
             return np.zeros_like(self.mean)
-        return np.asarray((self.mean - self.mean.max()) / spread)
+        return np.asarray((self.mean - self.mean.max()) / self.spread)
 
     @cached_property
     def richest(self) -> Floats | None:
         """A portfolio of the highest return; None if there is no limit."""
-        return self.region.richest(self.reward)
+        return self.region.richest(
+            self.reward, self.trading and self.trading.times(1 / self.spread)
+        )
 
     @property
     def rounding(self) -> float:
@@ -67,12 +107,12 @@ class Solver(ABC):
         reward, weights = self.problem.reward, self.problem.richest
         if weights is None or np.unique(reward).size == reward.size:
             return weights
-        return self.min_risk_earning(float(reward @ weights))
+        return self.min_risk_earning(self.problem.gain(weights))
 
     def within(self, limit: float, safest: Floats) -> Floats:
         """The highest return with risk at most `limit`, which `safest` must meet."""
         problem = self.problem
-        if not problem.reward.any():
+        if not problem.spread:
             return safest
         richest = self.richest()
         if richest is not None and problem.measure(richest) <= limit + problem.rounding:
@@ -81,12 +121,16 @@ class Solver(ABC):
             return safest
         return self.max_return(limit, safest)
 
+    def tradeoff(self, slope: float) -> Floats:
+        """The least `problem.size` less `slope` times `problem.earned`. Needed with costs only."""
+        raise NotImplementedError
+
     @abstractmethod
     def min_risk(self) -> Floats: ...
 
     @abstractmethod
     def min_risk_earning(self, reward: float) -> Floats:
-        """The least risk with `problem.reward @ weights >= reward`, which must be attainable."""
+        """The least risk with `problem.gain(weights) >= reward`, which must be attainable."""
 
     @abstractmethod
     def max_return(self, limit: float, safest: Floats) -> Floats:

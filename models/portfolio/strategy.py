@@ -1,74 +1,59 @@
-"""Strategies: how a study turns each window's scenarios into target weights."""
+"""Strategies: the keys that say how a study turns each window's scenarios into target weights."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Annotated, Any, Literal, Self, TypeAlias, cast
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from tailcast.models.errors import InputError, SolverError, UnboundedError
-from tailcast.models.events import Event
-from tailcast.models.market.prices import Market
-from tailcast.models.market.returns import Window
-from tailcast.models.numerics.arrays import Flags, Floats, Indices
-from tailcast.models.numerics.draws import window_generator
+from tailcast.models.errors import InputError
+from tailcast.models.market.calendars import Rebalance
+from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.portfolio import user_strategy
-from tailcast.models.portfolio.bounds import LONG_ONLY, Bounds
+from tailcast.models.portfolio.allocation import Allocation, Allocator
+from tailcast.models.portfolio.book import Proxy
+from tailcast.models.portfolio.bounds import LONG_ONLY, Pair
 from tailcast.models.portfolio.constraints import Constraints
 from tailcast.models.portfolio.costs import Costs, check_assets
-from tailcast.models.portfolio.expected import shrunk_mean
-from tailcast.models.portfolio.optimizer import Objective, SolverName, efficient_frontier, optimize
-from tailcast.models.portfolio.risk import PATH_RISKS, Risk, measure
+from tailcast.models.portfolio.mandate import Mandate
+from tailcast.models.portfolio.optimizer import Objective, SolverName
+from tailcast.models.portfolio.outlook import Outlook
+from tailcast.models.portfolio.positions_file import Positions
+from tailcast.models.portfolio.risk import PATH_RISKS, Risk
+from tailcast.models.portfolio.shrinkage import Shrinkage
 from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Level, Spec
-from tailcast.models.specs.user_function import FOR_KEY, Function, Options, UserFunction
+from tailcast.models.specs.table_file import TableFile, names_a_file
+from tailcast.models.specs.user_function import FOR_KEY, Function, Options
 
-_PASSIVE = ("equal-weight", "fixed-weights", "fixed-shares")
-_OWNERS = {
+_PROGRAMMES = ("min-risk", "target-return", "max-return", "max-ratio")
+_CONSTRAINED = (*_PROGRAMMES, "python")
+_CHOOSING = (*_CONSTRAINED, "risk-parity", "risk-target")
+_REQUIRED = {
     "target": "target-return",
     "weights": "fixed-weights",
     "shares": "fixed-shares",
     "function": "python",
+    "of": "risk-target",
+    "positions": "holdings",
 }
-_STRATEGY_STREAM = (0, 0, 0)
-"""Unlike that of any model or forecast on the same day."""
+_APPLIES = {
+    **{key: (owner,) for key, owner in _REQUIRED.items()},
+    **dict.fromkeys(("multipliers", "proxies", "size", "backcast"), ("holdings",)),
+    **dict.fromkeys(("bounds_by_asset", "groups", "turnover"), _CONSTRAINED),
+    **dict.fromkeys(("horizon", "shrinkage"), _CHOOSING),
+    **dict.fromkeys(("amortize", "relative"), _PROGRAMMES),
+    "limit": ("max-return", "risk-target"),
+    "match": ("max-return",),
+    "options": ("python",),
+    "budgets": ("risk-parity",),
+    "leverage": (*_CONSTRAINED, "risk-target"),
+    "assets": (*_CONSTRAINED, "risk-parity", "equal-weight"),
+    "cash": ("min-risk", "target-return", "max-return", "risk-target", "python", "fixed-weights"),
+    "rebalance": (*_CHOOSING, "equal-weight", "fixed-weights"),
+}
+"""The objectives that take each key. With any other it would be ignored, and so is refused."""
 _ALWAYS_DESCRIBED = {"objective", "risk", "level", "limit", "bounds", "expected_returns", "solver"}
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """What is known on a window's last day: its rows, and its model's scenarios and means.
-
-    `paths(steps, count)` gives returns of shape (paths, steps, assets). For a strategy that has no
-    model, the window's rows are the scenarios. `seed` is the study's.
-    """
-
-    window: Window
-    scenarios: Floats
-    model_mean: list[float | None]
-    paths: Callable[[int, int], Floats] | None = None
-    seed: int = 0
-
-
-@dataclass(frozen=True)
-class Allocation:
-    """Portfolios chosen on one day: a strategy's single one, or the points of a frontier."""
-
-    weights: list[list[float]]
-    risk: list[float]
-    mean: list[float]
-    events: tuple[Event, ...]
-
-
-def _check_pair(given: Any) -> Any:
-    if given is not None and not (isinstance(given, list | tuple) and len(given) == 2):
-        raise ValueError(f"expected [lowest, highest] or null, got {given!r}")
-    return given
-
-
-Pair: TypeAlias = Annotated[tuple[float | None, float | None] | None, BeforeValidator(_check_pair)]
 
 
 class Group(Spec):
@@ -79,127 +64,212 @@ class Group(Spec):
 
 
 class Strategy(Spec):
-    objective: Literal[Objective, "equal-weight", "fixed-weights", "fixed-shares", "python"]
+    """docs/study-file.md explains each key. `Study.strategy` fills in what the study decides."""
+
+    objective: Literal[
+        Objective,
+        "equal-weight",
+        "fixed-weights",
+        "fixed-shares",
+        "python",
+        "risk-parity",
+        "risk-target",
+        "holdings",
+    ]
     model: str | None = None
-    risk: Risk = "cvar"
+    risk: Literal[Risk, "volatility"] = "cvar"
     level: Level = 0.95
     path_length: Annotated[int, Field(ge=2)] | None = None
     paths: Annotated[int, Field(ge=1, le=100_000)] = 500
     limit: Annotated[float, Field(gt=0)] | None = None
     match: str | None = None
     target: Annotated[float, Field(gt=-1, lt=1)] | None = None
-    weights: dict[str, float] | None = None
+    weights: dict[str, float] | TableFile | None = None
     shares: float | dict[str, float] | None = None
     bounds: Pair = LONG_ONLY
     bounds_by_asset: dict[str, Pair] = Field(default_factory=dict)
     groups: dict[str, Group] = Field(default_factory=dict)
     leverage: Annotated[float, Field(ge=1)] | None = None
     turnover: Annotated[float, Field(gt=0)] | None = None
-    expected_returns: Literal["window", "model", "shrinkage"] | dict[str, float] = "window"
+    expected_returns: Literal["window", "model", "shrinkage"] | dict[str, float] | TableFile = (
+        "window"
+    )
     costs: Costs | None = None
     solver: SolverName = "auto"
     function: Function | None = None
     options: Options = Field(default_factory=dict)
+    assets: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT] | None = None
+    rebalance: Rebalance | None = None
+    horizon: Annotated[int, Field(ge=1)] | Literal["holding"] = 1
+    amortize: Annotated[float, Field(gt=0)] | Literal["holding"] | None = None
+    shrinkage: Shrinkage | None = None
+    cash: Pair = None
+    relative: bool = False
+    of: str | None = None
+    budgets: dict[str, Annotated[float, Field(gt=0)]] | None = None
+    positions: Positions | None = None
+    multipliers: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+    proxies: dict[str, Proxy | None] = Field(default_factory=dict)
+    size: Annotated[float, Field(gt=0)] | None = None
+    backcast: bool = False
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _weights_or_file(cls, given: Any) -> Any:
+        return TableFile.model_validate(given) if names_a_file(given) else given
 
     @field_validator("expected_returns", mode="before")
     @classmethod
     def _check_source(cls, given: Any) -> Any:
+        if names_a_file(given):
+            return TableFile.model_validate(given)
         if given in ("window", "model", "shrinkage") or (
             isinstance(given, dict)
             and all(type(value) in (int, float) and abs(value) < 1 for value in given.values())
         ):
             return given
         raise ValueError(
-            "expected window, model, shrinkage, or each asset's return per period as a fraction, "
-            f"like {{AAPL: 0.0004}}; got {given!r}"
+            "expected window, model, shrinkage, a dated file, or each asset's return per period "
+            f"as a fraction, like {{AAPL: 0.0004}}; got {given!r}"
         )
 
     @model_validator(mode="after")
     def _check_objective(self) -> Self:
-        limits = [name for name in ("limit", "match") if getattr(self, name) is not None]
-        if self.objective == "max-return" and len(limits) != 1:
+        objective, fields = self.objective, type(self).model_fields
+        if objective == "max-return" and (self.limit is None) == (self.match is None):
             raise ValueError("max-return needs exactly one of `limit` and `match`")
-        for name, owner in (*((name, "max-return") for name in limits), *_OWNERS.items()):
-            if self.objective != owner and getattr(self, name) is not None:
-                raise ValueError(f"`{name}` belongs to {owner}, not to {self.objective}")
-            if self.objective == owner and getattr(self, name) is None:
-                raise ValueError(f"{owner} needs `{name}`")
+        for key, owners in _APPLIES.items():
+            default = fields[key].get_default(call_default_factory=True)
+            if objective not in owners and getattr(self, key) != default:
+                if len(owners) <= 2:
+                    raise ValueError(
+                        f"`{key}` belongs to {' or '.join(owners)}, not to {objective}"
+                    )
+                why = "optimises nothing" if not self.optimising else "has its own rule"
+                raise ValueError(f"{objective} {why}, so `{key}` cannot apply")
+        for key, owner in (*_REQUIRED.items(), ("limit", "risk-target")):
+            if objective == owner and getattr(self, key) is None:
+                raise ValueError(f"{owner} needs `{key}`")
+        if objective in ("risk-parity", "risk-target") and self.bounds != LONG_ONLY:
+            raise ValueError(f"{objective} has its own rule, so `bounds` cannot apply")
         if self.function:
             self.function.check(user_strategy.ARGUMENTS, self.options, offer_rng=True)
-            if self.risk in PATH_RISKS:
-                raise ValueError("a function gets one period's scenarios, so no drawdown `risk`")
-        elif self.options:
-            raise ValueError(f"`options` belongs to python, not to {self.objective}")
         elif self.optimising and self.model is None:
-            raise ValueError(f"{self.objective} needs a `model` to supply its scenarios")
+            raise ValueError(f"{objective} needs a `model` to supply its scenarios")
+        return self
+
+    @model_validator(mode="after")
+    def _check_measure(self) -> Self:
+        if self.function and self.risk in PATH_RISKS:
+            raise ValueError("a function gets one period's scenarios, so no drawdown `risk`")
         if (self.risk in PATH_RISKS) != (self.path_length is not None):
             raise ValueError("max-drawdown and cdar need a `path_length`, and only they take one")
-        for name in ("bounds_by_asset", "groups", "leverage", "turnover"):
-            if getattr(self, name) and not self.optimising:
-                raise ValueError(f"{self.objective} optimises nothing, so `{name}` cannot apply")
-        if self.weights is not None and abs((total := sum(self.weights.values())) - 1) > 1e-6:
-            raise ValueError(f"`weights` are fractions that must sum to 1, not to {total:.7g}")
+        if (self.horizon != 1 or self.shrinkage) and (self.path_length or not self.model):
+            raise ValueError("`horizon` and `shrinkage` need a `model`, and no drawdown `risk`")
+        if self.function and self.shrinkage and self.measure == "variance":
+            raise ValueError("a function gets whole scenarios, so `shrinkage` needs `risk: cvar`")
+        if self.objective == "risk-parity" and self.measure not in ("cvar", "variance"):
+            raise ValueError("risk-parity is in cvar or variance")
+        low, high = self.cash or (0, 0)
+        if (None not in (low, high) and low > high) or (low or 0) >= 1:  # type: ignore[operator]
+            raise ValueError(
+                f"`cash` is [lowest, highest], the lowest below 1; got [{low}, {high}]"
+            )
+        if isinstance(self.weights, dict) and (fault := self.unfunded(sum(self.weights.values()))):
+            raise ValueError(f"`weights` {fault}")
         return self
+
+    def unfunded(self, total: float, slack: float = 1e-6) -> str:
+        """What is wrong with weights of this sum, if anything."""
+        low, high = self.cash or (0, 0)
+        if (low is None or 1 - total >= low - slack) and (
+            high is None or 1 - total <= high + slack
+        ):
+            return ""
+        if self.cash:
+            return f"leave {1 - total:.7g} in cash, outside the strategy's `cash` bounds"
+        return f"are fractions that must sum to 1, not to {total:.7g}; `cash` bounds would allow it"
 
     @property
     def optimising(self) -> bool:
         """Whether its weights are chosen anew on each window."""
-        return self.objective not in _PASSIVE
+        return self.objective in _CHOOSING
+
+    @property
+    def has_frontier(self) -> bool:
+        return self.objective in _PROGRAMMES and not self.relative
 
     @property
     def chained(self) -> bool:
         """Whether that choice depends on what it holds."""
-        return self.turnover is not None or self.function is not None
+        return self.turnover is not None or self.function is not None or self.amortize is not None
+
+    @property
+    def file(self) -> TableFile | None:
+        """Its dated positions, weights or expected returns."""
+        used = self.expected_returns if self.optimising else self.positions or self.weights
+        return used if isinstance(used, TableFile) else None
+
+    @property
+    def measure(self) -> Risk:
+        return "variance" if self.risk == "volatility" else self.risk
+
+    @property
+    def measured_limit(self) -> float | None:
+        return self.limit and self.limit ** (2 if self.risk == "volatility" else 1)
+
+    @property
+    def rows(self) -> int:
+        """Over which its risk and return are measured."""
+        return int(self.horizon)
+
+    def in_money(self, unsized: bool) -> bool:
+        """Whether it has a size. `unsized` is whether it is a book of bare weights."""
+        return self.shares is not None or bool(self.positions and not unsized)
+
+    def allows(self, assets: Sequence[str]) -> Flags:
+        return np.isin(assets, self.assets) if self.assets else np.ones(len(assets), dtype=bool)
 
     def check(self, assets: Sequence[str]) -> None:
         """Raise `InputError` for an unknown asset, or constraints that no portfolio meets."""
-        for key in ("bounds_by_asset", "weights", "shares", "expected_returns"):
-            if isinstance(named := getattr(self, key), dict):
-                check_assets(key, named, assets, complete=key == "expected_returns")
-        for name, group in self.groups.items():
-            check_assets(f"groups.{name}", group.assets, assets)
-        Constraints.of(len(assets), **self._limits(assets))
+        check_assets("assets", self.assets or (), assets)
+        mandate = Mandate(self, assets)
+        named = {f"groups.{name}": group.assets for name, group in self.groups.items()}
+        for key in ("bounds_by_asset", "weights", "shares", "expected_returns", "budgets"):
+            if isinstance(given := getattr(self, key), dict):
+                named[key] = tuple(given)
+        for key, own in named.items():
+            check_assets(key, own, assets)
+            inside = [asset for asset in own if asset in mandate.assets]
+            if key != "expected_returns" and (outside := set(own) - set(inside)):
+                raise InputError(f"{key}: {min(outside)} is not among the strategy's `assets`")
+            check_assets(key, inside, mandate.assets, key in ("expected_returns", "budgets"))
+        Constraints.of(mandate.columns.size, **mandate.rules())
 
     def describe(self, frontier_points: int | None = None) -> dict[str, Any]:
         """The options that determine an allocation, without the names of models or strategies."""
         options = self.model_dump(mode="json", include=_ALWAYS_DESCRIBED)
-        others = {"model", "match", "costs"}
+        others = {"model", "match", "of", "rebalance", *["costs"] * (self.amortize is None)}
         options |= self.model_dump(
             mode="json", exclude=others, exclude_defaults=True, context=FOR_KEY
         )
+        options |= {key: "file" for key in options if isinstance(getattr(self, key), TableFile)}
         if self.path_length:
             options["paths"] = self.paths
         if frontier_points is None:
             return options
-        goals = ("objective", "limit", "target", "turnover")
+        goals = ("objective", "limit", "target", "turnover", "amortize", "costs")
         return {**{k: v for k, v in options.items() if k not in goals}, "points": frontier_points}
-
-    def passive_targets(self, market: Market, listed: Flags, closes: Indices) -> Floats:
-        """The weights of a strategy that does not optimise, for windows with the `listed` assets.
-
-        Named weights and shares stay in force while an asset is suspended. Shares are first
-        bought at one of `closes` that has a price, and are valued at each.
-        """
-        prices, members = market.last_prices[closes], listed
-        if self.shares is not None:
-            wanted = listed & (self.share_counts(market.assets) != 0)
-            members = _bought(wanted, market, closes)
-        if self.objective != "equal-weight":
-            members = np.logical_or.accumulate(members) & ~np.isnan(prices)
-        targets, assets = np.zeros(listed.shape), np.array(market.assets, dtype=object)
-        for target, own, row in zip(targets, members, prices, strict=True):
-            target[own] = self.passive_weights(assets[own].tolist(), row[own])
-        return targets
 
     def passive_weights(self, assets: Sequence[str], prices: Floats) -> Floats:
         """The weights of a strategy that does not optimise, at `prices`; NaN if it has no value.
 
         A fixed weight on an asset that is not among `assets` lies idle.
         """
-        if self.weights is not None:
+        if isinstance(self.weights, dict):
             return np.array([self.weights.get(asset, 0.0) for asset in assets])
         if self.shares is None:
-            return equal_weights(len(assets))
+            return np.full(len(assets), 1 / len(assets))
         values = prices * self.share_counts(assets)
         return np.asarray(values / (values.sum() if values.sum() > 0 else math.nan))
 
@@ -208,175 +278,25 @@ class Strategy(Spec):
 
         NaN where a limit on several weights together allows no more than the target.
         """
-        if not self.optimising:
-            return None
-        rules = self._limits(assets)
-        caps = Bounds.of(rules["bounds"], len(assets)).upper
-        for columns, _, high in rules["groups"]:
-            caps[columns if high is not None else []] = math.nan
-        return caps if self.leverage is None else caps * math.nan
+        if self.cash and any(bound != 0 for bound in self.cash):
+            return np.full(len(assets), math.nan)
+        return Mandate(self, assets).caps() if self.optimising else None
 
     def share_counts(self, assets: Sequence[str]) -> Floats:
         if isinstance(self.shares, dict):
             return np.array([self.shares.get(asset, 0.0) for asset in assets])
-        return np.full(len(assets), self.shares)
+        return np.where(self.allows(assets), self.shares or 0.0, 0.0)
 
     def allocate(
         self, outlook: Outlook, matched: Floats | None = None, previous: Floats | None = None
     ) -> Allocation:
-        """Choose weights for the window's assets. `previous` are those held, for `turnover`.
+        """Choose weights for the window's assets. `previous` are those held.
 
-        `matched` are those of the strategy named by `match`. The limit is then their risk by this
-        strategy's own model and measure.
+        `matched` are those of the strategy named by `of` or `match`. For the latter, the limit is
+        their risk by this strategy's own model and measure.
         """
-        (mean, events), scenarios = self._expected(outlook), self._scenarios(outlook)
-        risk_of = partial(measure, scenarios, risk=self.risk, level=self.level)
-        limit = self.limit if matched is None else risk_of(matched)
-        turnover = None if previous is None else self.turnover
-        rules, eased = self._rules_for(outlook.window)
-        if rules is None:
-            weights = self._within_caps(outlook.window.assets)
-        elif self.function:
-            weights = self._call(self.function, outlook, rules, previous)
-        else:
-            options = {**self._measure, **rules, "turnover": turnover, "previous": previous}
-            solve = partial(optimize, scenarios, mean=mean, **options)
-            try:
-                best = solve(
-                    objective=cast(Objective, self.objective), limit=limit, target=self.target
-                )
-                weights, events = best.weights, events + best.events
-            except (UnboundedError, SolverError) as error:
-                try:
-                    weights, held = (
-                        solve(objective="min-risk").weights,
-                        "the minimum-risk portfolio",
-                    )
-                except (UnboundedError, SolverError):
-                    weights, held = _last_resort(Constraints.of(mean.size, **rules), previous)
-                kind = "unbounded" if isinstance(error, UnboundedError) else "solver-failed"
-                events += (Event(kind, f"{error}; held {held}"),)
-        chosen = [outlook.window.spread(weights).tolist()]
-        return Allocation(chosen, [risk_of(weights)], [float(mean @ weights)], eased + events)
+        return Allocator(self, outlook).allocate(matched, previous)
 
     def frontier(self, outlook: Outlook, points: int) -> Allocation:
-        """The frontier under this strategy's settings, apart from its limit on turnover."""
-        (mean, events), scenarios = self._expected(outlook), self._scenarios(outlook)
-        rules, eased = self._rules_for(outlook.window)
-        try:
-            if rules is None:
-                raise SolverError("too few assets are listed to invest fully within the bounds")
-            found = efficient_frontier(scenarios, points, mean=mean, **self._measure, **rules)
-        except (UnboundedError, SolverError) as error:
-            return Allocation([], [], [], (*events, Event("no-frontier", f"{error}; left it out")))
-        events = eased + events
-        weights = outlook.window.spread(found.weights).tolist()
-        return Allocation(weights, found.risk.tolist(), found.mean.tolist(), events + found.events)
-
-    def _call(
-        self, function: UserFunction, outlook: Outlook, rules: dict[str, Any], held: Floats | None
-    ) -> Floats:
-        window = outlook.window
-        allowed = Constraints.of(len(window.assets), **rules)
-        if self.turnover is not None and held is not None:
-            allowed = allowed.trading(held, self.turnover)
-        scenarios = outlook.scenarios if self.model else None
-        rng = window_generator(outlook.seed, window.end, *_STRATEGY_STREAM)
-        return user_strategy.choose(function, self.options, window, scenarios, held, allowed, rng)
-
-    def _scenarios(self, outlook: Outlook) -> Floats:
-        if self.path_length is None:
-            return outlook.scenarios
-        assert outlook.paths is not None
-        return outlook.paths(self.path_length, self.paths)
-
-    @property
-    def _measure(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("risk", "level", "solver")}
-
-    def _rules_for(self, window: Window) -> tuple[dict[str, Any] | None, tuple[Event, ...]]:
-        """The constraints, which were checked on all assets and may need some that are absent.
-
-        Then the groups' floors give way, and next full investment (None). Caps always hold.
-        """
-        rules, count = self._limits(window.assets), len(window.assets)
-        if window.complete or _attainable(count, rules):
-            return rules, ()
-        cause = f"the {count} listed assets cannot meet the constraints"
-        floors = [group for group in self.groups.values() if group.bounds]
-        rules["groups"] = [
-            (columns, low if len(columns) == len(group.assets) else None, high)
-            for group, (columns, low, high) in zip(floors, rules["groups"], strict=True)
-        ]
-        if _attainable(count, rules):
-            detail = f"{cause}; dropped the floors of groups with a member missing"
-            return rules, (Event("constraints-unmet", detail),)
-        detail = f"{cause}; held equal weights up to each cap, and left the rest idle"
-        return None, (Event("constraints-unmet", detail),)
-
-    def _within_caps(self, assets: Sequence[str]) -> Floats:
-        rules = self._limits(assets)
-        caps = np.array((rules["bounds"] or (None, None))[1], dtype=float)
-        weights = np.fmin(equal_weights(len(assets)), caps)
-        for columns, _, high in rules["groups"]:
-            if high is not None and (total := weights[columns].sum()) > max(high, 0):
-                weights[columns] *= max(high, 0) / total
-        return np.asarray(weights)
-
-    def _limits(self, assets: Sequence[str]) -> dict[str, Any]:
-        bounds: Any = self.bounds
-        if self.bounds_by_asset:
-            pairs = [self.bounds_by_asset.get(asset, bounds) or (None, None) for asset in assets]
-            bounds = tuple(zip(*pairs, strict=True))
-        groups = [
-            ([i for i, asset in enumerate(assets) if asset in group.assets], *group.bounds)
-            for group in self.groups.values()
-            if group.bounds
-        ]
-        return {"bounds": bounds, "groups": groups, "leverage": self.leverage}
-
-    def _expected(self, outlook: Outlook) -> tuple[Floats, tuple[Event, ...]]:
-        """Never the scenarios' average: its simulation noise would drive the weights."""
-        assets, average = outlook.window.assets, outlook.window.returns.mean(axis=0)
-        if isinstance(self.expected_returns, dict):
-            return np.array([self.expected_returns[asset] for asset in assets]), ()
-        if self.expected_returns == "window":
-            return average, ()
-        if self.expected_returns == "shrinkage":
-            return shrunk_mean(outlook.window.returns), ()
-        mean = np.array([math.nan if value is None else value for value in outlook.model_mean])
-        detail = "the model gives no finite mean; used the window's average"
-        events = tuple(Event("no-mean", detail, assets[i]) for i in np.flatnonzero(np.isnan(mean)))
-        return np.where(np.isnan(mean), average, mean), events
-
-
-def _bought(wanted: Flags, market: Market, closes: Indices) -> Flags:
-    """The shares owned after each of `closes`. A purchase dilutes the rest, so it waits for them.
-
-    It does not wait for an asset that has left the models, which might be for ever.
-    """
-    owned, paused = np.zeros_like(wanted), market.closed & ~np.isnan(market.prices)
-    for index, close in enumerate(closes):
-        owned[index] = owned[max(index - 1, 0)]
-        if not (owned[index] & paused[close]).any():
-            owned[index] |= wanted[index] & market.quoted[close]
-    return owned
-
-
-def _attainable(assets: int, rules: dict[str, Any]) -> bool:
-    try:
-        Constraints.of(assets, **rules)
-    except InputError:
-        return False
-    return True
-
-
-def _last_resort(allowed: Constraints, previous: Floats | None) -> tuple[Floats, str]:
-    wanted = equal_weights(allowed.bounds.lower.size) if previous is None else previous
-    weights = allowed.nearest(wanted)
-    name = "equal weights" if previous is None else "the weights it had"
-    return weights, name if weights is wanted else f"the allowed portfolio nearest to {name}"
-
-
-def equal_weights(assets: int) -> Floats:
-    return np.full(assets, 1 / assets)
+        """The frontier under this strategy's settings, apart from what it holds."""
+        return Allocator(self, outlook).frontier(points)

@@ -23,11 +23,11 @@ class TwoFundSolver(Solver):
 
     @classmethod
     def of(cls, problem: Problem) -> Self | None:
-        """None if there is any constraint but the budget, or the covariance is nearly singular."""
+        """None if there is any constraint but the budget, a cost, or a singular covariance."""
         region = problem.region
         if problem.risk != "variance" or not isinstance(region, Constraints):
             return None
-        if region.polytope.floors.size:
+        if region.polytope.floors.size or problem.trading:
             return None
         covariance = np.atleast_2d(np.cov(problem.scenarios.T))
         least, most = np.linalg.eigvalsh(covariance)[[0, -1]]

@@ -34,6 +34,12 @@ class VarSearch(Solver):
         start = self._cvar.min_risk_earning(reward)
         return self._descend(start, lambda s: s.min_risk_earning(reward), self.problem.measure)
 
+    def tradeoff(self, slope: float) -> Floats:
+        def score(weights: Floats) -> float:
+            return self.problem.size(weights) - slope * self.problem.earned(weights)
+
+        return self._descend(self._cvar.tradeoff(slope), lambda s: s.tradeoff(slope), score)
+
     def max_return(self, limit: float, safest: Floats) -> Floats:
         problem = self.problem
 
@@ -43,7 +49,7 @@ class VarSearch(Solver):
 
         def shortfall(weights: Floats) -> float:
             allowed = problem.measure(weights) <= limit + problem.rounding
-            return -float(problem.reward @ weights) if allowed else math.inf
+            return -problem.gain(weights) if allowed else math.inf
 
         # A limit near the least VaR may be met only from the portfolio that found that.
         starts = (step(self._cvar), 0), (safest, self._beyond)

@@ -47,10 +47,11 @@ class Spec(BaseModel):
     def _read_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
+        names = {field.alias or name: name for name, field in cls.model_fields.items()}
         for key in given:
-            if key not in cls.model_fields:
-                raise ValueError(unknown("key", key, cls.model_fields))
-        return {key: _respelt(value, _choices(cls, key)) for key, value in given.items()}
+            if key not in names:
+                raise ValueError(unknown("key", key, names))
+        return {key: _respelt(value, _choices(cls, names[key])) for key, value in given.items()}
 
     def contents(self) -> Iterator[object]:
         """This specification and every value in it, at any depth."""

@@ -84,11 +84,7 @@ class DynamicFactor(JointModel):
         state["asymmetry"] = estimate_asymmetry(factor, self.nu)
         parts = Decomposition.of(x, factor, len(x), state["asymmetry"], self.beta_half_life)
 
-        spread = float(parts.factor_spreads[-1])
-        common = spread * parts.betas[-1]
-        jumps = estimate_jumps(parts.shocks, self.nu)
-        root = parts.correlation_root(self.correlation_half_life) * parts.spreads[-1]
-        root *= widening(jumps)
+        common, root, jumps = self._loadings(parts)
         shock, own = draw_shocks(draw(columns.size + 2), self.nu, self.skew, jumps)
         loadings = np.zeros((1 + columns.size, len(assets)))
         loadings[:, columns] = np.vstack([common, root])
@@ -107,7 +103,7 @@ class DynamicFactor(JointModel):
             for asset, own in zip(names[moving].tolist(), numbers, strict=True)
         }
         shared = {
-            "factor.volatility": spread,
+            "factor.volatility": float(parts.factor_spreads[-1]),
             "factor.asymmetry": state["asymmetry"],
             "factor.jumps": jumps,
         }
@@ -121,6 +117,21 @@ class DynamicFactor(JointModel):
             events=tuple(events),
             state=state,
         )
+
+    def _loadings(self, parts: Decomposition) -> tuple[Floats, Floats, float]:
+        """The next row's, on the factor's shock and on the others; and the latter's jumps."""
+        jumps = estimate_jumps(parts.shocks, self.nu)
+        root = parts.correlation_root(self.correlation_half_life) * parts.spreads[-1]
+        return parts.factor_spreads[-1] * parts.betas[-1], root * widening(jumps), jumps
+
+    def covariance(self, window: Window, state: dict[str, Any]) -> Floats:
+        covariance = np.zeros((len(window.assets),) * 2)
+        if state:
+            origin = Origin(covariance, {}, state, window, 0)
+            common, root, _ = self._loadings(self._follow(origin)[1])
+            own = np.ix_(state["columns"], state["columns"])
+            covariance[own] = root.T @ root + np.outer(common, common)
+        return covariance
 
     def roll(self, origin: Origin) -> Iterator[Day]:
         (means, parts), columns, first = (

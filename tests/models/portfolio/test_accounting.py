@@ -64,7 +64,9 @@ def test_the_papers_figures_match_a_case_worked_by_hand():
     assert figures["downside_ratio_year_mean"] == pytest.approx(0, abs=1e-12)
     assert np.isnan(figures["downside_ratio_year_sd"])
 
-    moves = performance.moves(path, rebalance=2)
+    moves = performance.moves(
+        path, np.arange(np.isnan(path.returns).sum(), path.returns.size + 1, 2)
+    )
     assert moves["up_move_mean"] == pytest.approx((0.0197 + 0.0302) / 2)
     assert moves["down_move_mean"] == pytest.approx(-0.0496)
     assert moves["up_share"] == pytest.approx(2 / 3)

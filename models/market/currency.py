@@ -1,0 +1,60 @@
+"""The `data.currency` key: the base currency, each asset's own, and the rates between them."""
+
+import re
+from typing import Annotated, TypeAlias
+
+from pydantic import AfterValidator, Field
+
+from tailcast.models.specs.spec import Spec
+from tailcast.models.specs.table_file import TableFile
+
+MINOR_UNITS = {"GBp": "GBP", "ZAc": "ZAR", "ILA": "ILS", "USc": "USD"}
+"""Each is a hundredth of its currency."""
+_SPELLINGS = {"GBX": "GBp", "ZAC": "ZAc", "ZAX": "ZAc", "USC": "USc", "USX": "USc"}
+
+
+def currency_code(text: str) -> str:
+    """Three capitals, or a key of `MINOR_UNITS`. Case matters in GBp and Bloomberg's ZAr alone."""
+    if not re.fullmatch("[A-Za-z]{3}", text):
+        raise ValueError(f"expected a currency's code like EUR, or GBp for pence; got {text!r}")
+    by_case = {"GBp": "GBp", "ZAr": "ZAc", "ILs": "ILA", "USd": "USc"}
+    return by_case.get(text) or _SPELLINGS.get(text.upper(), text.upper())
+
+
+def major_unit(code: str) -> tuple[str, float]:
+    """The currency of `code`, and how much of it one unit of `code` is."""
+    return (MINOR_UNITS[code], 0.01) if code in MINOR_UNITS else (code, 1.0)
+
+
+def _whole(code: str) -> str:
+    if code in MINOR_UNITS:
+        raise ValueError(f"{code} is a hundredth of a currency; write {MINOR_UNITS[code]}")
+    return code
+
+
+def _quote(text: str) -> str:
+    if side := re.fullmatch(r"(per|in)[- ](base|[a-z]{3})", text.lower()):
+        return f"{side[1]}-{side[2] if side[2] == 'base' else side[2].upper()}"
+    pair = re.fullmatch(r"([A-Z]{3})/?([A-Z]{3})", text.upper())
+    if not pair or pair[1] == pair[2]:
+        raise ValueError(
+            f"expected per-base, in-base, per-EUR, in-EUR or a pair like EURUSD; got {text!r}"
+        )
+    return pair[1] + pair[2]
+
+
+Code: TypeAlias = Annotated[str, AfterValidator(currency_code)]
+Quote: TypeAlias = Annotated[str, AfterValidator(_quote)]
+
+
+class Currency(Spec):
+    """Assets that `assets` does not name are priced in `base`.
+
+    `quote` says which way the rates run, for all columns or by column. In a column USD, per-EUR
+    is dollars per euro and in-EUR is euros per dollar. EURUSD is the price of a euro in dollars.
+    """
+
+    base: Annotated[Code, AfterValidator(_whole)]
+    rates: TableFile | None = None
+    assets: dict[str, Code] = Field(default_factory=dict)
+    quote: Quote | dict[str, Quote] | None = None

@@ -1,0 +1,35 @@
+"""The `cash` key of a study."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator, model_validator
+
+from tailcast.models.portfolio.bounds import LONG_ONLY, Pair
+from tailcast.models.specs.spec import Spec
+from tailcast.models.specs.table_file import TableFile
+
+
+class Cash(Spec):
+    """`rate` is a fraction a year, or a file of rates; alone it may stand for the whole key.
+
+    Borrowing costs `spread` more. `bounds` limit the cash of strategies that aim at a limit or a
+    target, and a negative weight is a loan.
+    """
+
+    rate: float | TableFile
+    spread: Annotated[float, Field(ge=0, le=0.25)] = 0.0
+    bounds: Pair = LONG_ONLY
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_rate(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Cash) else {"rate": given}
+
+    @field_validator("rate", mode="before")
+    @classmethod
+    def _number_or_file(cls, given: Any) -> Any:
+        if type(given) not in (int, float):
+            return TableFile.model_validate(given)
+        if not -0.1 <= given <= 0.6:
+            raise ValueError(f"expected a fraction a year, like 0.04 for 4%; got {given!r}")
+        return given

@@ -1,0 +1,62 @@
+"""The `shrinkage` key of a strategy: scenarios with a steadier covariance and no drawing noise."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tailcast.models.market.flaws import is_moving
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.shrinkage import towards_identity
+from tailcast.models.specs.spec import Spec
+
+
+class Shrinkage(Spec):
+    """The model's covariance moves by `share` towards Ledoit and Wolf's estimate from the window.
+
+    With a `half_life`, in rows, that estimate weighs recent rows more. A bare number is `share`.
+    """
+
+    share: Annotated[float, Field(ge=0, le=1)]
+    half_life: Annotated[float, Field(ge=10)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_number(cls, given: Any) -> Any:
+        return {"share": given} if type(given) in (int, float) else given
+
+    def blend(self, covariance: Floats, past: Floats) -> Floats:
+        """The target is scaled to the model's level of variance, so it changes only the shape."""
+        moving = is_moving(past) & (np.diag(covariance) > 0)
+        if not moving.any():
+            return covariance
+        weights = 0.5 ** (np.arange(len(past))[::-1] / (self.half_life or np.inf))
+        x = (past - past.mean(axis=0))[:, moving] * np.sqrt(weights / weights.mean())[:, None]
+        level = np.exp(np.log(np.diag(covariance)[moving] / np.square(x).mean(axis=0)).mean())
+        blended, own = covariance.copy(), np.ix_(moving, moving)
+        blended[own] += self.share * (level * towards_identity(x)[0] - covariance[own])
+        return blended
+
+
+def with_covariance(scenarios: Floats, covariance: Floats) -> Floats:
+    """The scenarios under the linear map that gives them this covariance and keeps their mean."""
+    centred = scenarios - scenarios.mean(axis=0)
+    scales = np.sqrt(np.diag(covariance)) + np.finfo(float).tiny ** 0.25
+    own, wanted = (
+        matrix / np.outer(scales, scales)
+        for matrix in (centred.T @ centred / (len(centred) - 1), covariance)
+    )
+    mapped = centred / scales @ (_power(own, -0.5) @ _power(wanted, 0.5)) * scales
+    return np.asarray(scenarios.mean(axis=0) + mapped)
+
+
+def standing_for(covariance: Floats) -> Floats:
+    """A few rows with a mean of 0 and exactly this sample covariance."""
+    root = _power(covariance, 0.5) * np.sqrt(len(covariance) + 0.5)
+    return np.vstack([root, -root, np.zeros((2, len(root)))])
+
+
+def _power(matrix: Floats, power: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-13 * values[-1]
+    return np.asarray((vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T)
