@@ -1,6 +1,6 @@
 """The `exceedance` key of a study: which portfolios are forecast, how far ahead, in which tail."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any, Literal, TypeAlias
@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from tailcast.models.errors import InputError
+from tailcast.models.market.calendars import Rebalance, usual_rows
 from tailcast.models.portfolio.costs import check_assets
+from tailcast.models.specs.forecast_file import ForecastFile
 from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Level, Spec
 
 Tail: TypeAlias = Literal["lower", "upper"]
@@ -46,6 +48,13 @@ def _check_replicates(count: int) -> int:
 Horizon: TypeAlias = Annotated[int | Literal["holding"], BeforeValidator(_check_horizon)]
 
 
+class RivalFile(ForecastFile):
+    """Another system's forecasts of `portfolio`, to be tested and ranked beside the models."""
+
+    portfolio: str | None = None
+    unit: Literal["fraction", "percent", "money"] | None = None
+
+
 class ExceedanceBacktest(Spec):
     """Every model forecasts `portfolios`, which are strategies (by default all), and `assets`."""
 
@@ -56,20 +65,28 @@ class ExceedanceBacktest(Spec):
     tails: Annotated[tuple[Tail, ...], ONE_OR_MORE, DISTINCT] = ("lower",)
     simulations: Annotated[int, Field(ge=99, le=10_000)] = 999
     replicates: Annotated[int, Field(ge=0, le=1000), AfterValidator(_check_replicates)] = 16
+    rivals: dict[str, RivalFile] = Field(default_factory=dict)
 
     def cases(
-        self, strategies: Sequence[str], assets: Sequence[str], rebalance: int, frequency: str
+        self,
+        strategies: Mapping[str, Rebalance],
+        assets: Sequence[str],
+        rebalance: Rebalance,
+        frequency: str,
     ) -> list[Case]:
+        """A calendar's periods differ in length, so its `holding` is their usual number of rows."""
         singles = assets if self.assets == ("all",) and "all" not in assets else self.assets or ()
         check_assets("exceedance.assets", singles, assets)
-        holders = [(name, False) for name in strategies] + [(name, True) for name in singles]
-        horizons = dict.fromkeys(rebalance if h == "holding" else h for h in self.horizons)
+        holders = [(name, False, own) for name, own in strategies.items()]
+        holders += [(name, True, rebalance) for name in singles]
         cases: dict[str, Case] = {}
-        for (name, single), horizon, tail in product(holders, horizons, self.tails):
-            words = [name, *[f"{horizon} {PERIODS.get(frequency, 'periods')}"] * (horizon > 1)]
-            label = ", ".join(words + ["upper tail"] * (tail == "upper"))
-            if label in cases:
-                raise InputError(f"exceedance: {label!r} names two things; rename the strategy")
-            holding = horizon == rebalance and "holding" in self.horizons
-            cases[label] = Case(label, name, single, horizon, tail, holding)
+        for name, single, own in holders:
+            rows = (usual_rows(own, frequency) if h == "holding" else h for h in self.horizons)
+            for horizon, tail in product(dict.fromkeys(rows), self.tails):
+                words = [name, *[f"{horizon} {PERIODS.get(frequency, 'periods')}"] * (horizon > 1)]
+                label = ", ".join(words + ["upper tail"] * (tail == "upper"))
+                if label in cases:
+                    raise InputError(f"exceedance: {label!r} names two things; rename the strategy")
+                holding = horizon == own and "holding" in self.horizons
+                cases[label] = Case(label, name, single, horizon, tail, holding)
         return list(cases.values())

@@ -23,28 +23,33 @@ Trial: TypeAlias = tuple[str, int]
 
 
 def pairwise_differences(
-    earned: Mapping[Trial, Floats], riskless: set[Trial], closes: Dates, lag: int, seed: int
+    earned: Mapping[Trial, Floats],
+    riskless: set[Trial],
+    closes: Dates,
+    seed: int,
+    cash: Floats | None = None,
 ) -> Iterator[tuple[Trial, Trial, Floats]]:
-    """`differences` of each ordered pair from the start of its longer window, unless one is ruined.
+    """`differences` of each ordered pair from the later of their starts, unless one is ruined.
 
-    Ratios are NaN where either is `riskless`.
+    Ratios are of the returns above those of `cash`, and NaN where either is `riskless`.
     """
     ratios = [measure in RATIOS for measure in MEASURES]
-    for length in dict.fromkeys(window for _, window in earned):
-        first = length + lag
-        keys = [key for key, path in earned.items() if key[1] <= length and path[first:].min() > -1]
+    starts = {key: int(np.isnan(path).argmin()) for key, path in earned.items()}
+    for first in dict.fromkeys(starts.values()):
+        keys = [key for key, path in earned.items() if path[first:].min() > -1]
         if len(keys) < 2 or closes[first:].size <= FEWEST_PERIODS:
             continue
         returns = np.column_stack([earned[key][first:] for key in keys])
-        found = differences(returns, years_between(closes[first], closes[-1]), seed)
+        years = years_between(closes[first], closes[-1])
+        found = differences(returns, years, seed, 0.0 if cash is None else cash[first:, None])
         for (i, own), (j, rival) in permutations(enumerate(keys), 2):
-            if length in (own[1], rival[1]):
+            if first in (starts[own], starts[rival]):
                 if riskless & {own, rival}:
                     found[i, j, ratios] = math.nan
                 yield own, rival, found[i, j]
 
 
-def differences(returns: Floats, years: float, seed: int) -> Floats:
+def differences(returns: Floats, years: float, seed: int, cash: Floats | float = 0.0) -> Floats:
     """Column i's measures less column j's, shape (i, j, `MEASURES`, `BOUNDS`).
 
     `returns` (periods, strategies) must be above -1. All strategies are resampled in the same
@@ -53,7 +58,12 @@ def differences(returns: Floats, years: float, seed: int) -> Floats:
     """
     periods = len(returns)
     shares = block_shares(periods, np.random.default_rng(seed))
-    values = _measures(np.vstack([np.full(periods, 1 / periods), shares]), returns, periods / years)
+    shares = np.vstack([np.full(periods, 1 / periods), shares])
+    values = _measures(shares, returns, periods / years)
+    if np.any(cash):
+        ratios = [measure in RATIOS for measure in MEASURES]
+        excess = np.maximum(returns - cash, NO_SPREAD - 1)
+        values[..., ratios] = _measures(shares, excess, periods / years)[..., ratios]
     gaps = values[:, :, None] - values[:, None, :]
     estimate, resampled = gaps[0], gaps[1:]
     rarer = np.minimum((resampled <= 0).sum(axis=0), (resampled >= 0).sum(axis=0))

@@ -117,12 +117,24 @@ def assess(
     if periods:
         sample = Forecasts(*(part[tested] for part in forecasts))
         found = list(validate(realized[tested], sample, levels, recorder.simulations, seed))
+    return _assessment(found, periods, levels)
+
+
+def assess_points(realized: Floats, var: Floats, es: Floats, levels: Sequence[float]) -> Assessment:
+    """With nothing but VaR and ES, by level; either may be NaN throughout."""
+    found = [backtest(realized, var[:, k], es[:, k], level) for k, level in enumerate(levels)]
+    return _assessment(found, int(np.count_nonzero(~np.isnan(realized))), levels)
+
+
+def _assessment(
+    found: Sequence[dict[str, Verdict]], periods: int, levels: Sequence[float]
+) -> Assessment:
     table = np.array([[own.get(test, (math.nan,) * 2) for test in TESTS] for own in found], float)
     hits = np.nan_to_num(table[:, TESTS.index("binomial"), 0])
     timing = table[:, [TESTS.index(test) for test in TIMING_TESTS], 1]
     judged = [
-        judge(int(count), periods, level, p_values)
-        for count, level, p_values in zip(hits, levels, timing, strict=True)
+        judge(int(count), periods * bool(own), level, p_values)
+        for own, count, level, p_values in zip(found, hits, levels, timing, strict=True)
     ]
     rates = table[:, TESTS.index("exceedance-ratio"), 0] if periods else math.nan
     squared, absolute = coverage.error_sums(rates, levels)

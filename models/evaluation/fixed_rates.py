@@ -1,6 +1,7 @@
 """Portfolios that earn a fixed rate: they have no ratios, and test no forecast."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,17 +18,18 @@ def is_riskless(holdings: Holdings, market: Market) -> bool:
     """Whether the returns before costs vary by no more than rounding does in what was held."""
     days = np.flatnonzero(~np.isnan(holdings.returns))
     errors = np.abs(holdings.weights[days]) @ _errors(market, slice(days[0], days[-1] + 2))
-    return bool(holdings.gross[days].std() <= errors.mean() + NO_SPREAD)
+    in_cash = np.abs(holdings.weights[days]).max() < 1e-7
+    return bool(in_cash or holdings.gross[days].std() <= errors.mean() + NO_SPREAD)
 
 
-def errors_by_day(market: Market, length: int, step: int) -> Floats:
+def errors_by_day(market: Market, length: int, stops: Sequence[int]) -> Floats:
     """`fixed_rate_errors` by day and asset, from the last window before each day.
 
     After rows without a price, the next one brings their interest too.
     """
     errors = np.zeros(market.prices.shape)
-    for stop in market.returns.stops(length, step):
-        days, found = slice(stop, stop + step), _errors(market, slice(stop - length, stop + 1))
+    for stop, following in zip(stops, [*stops[1:], None], strict=True):
+        days, found = slice(stop, following), _errors(market, slice(stop - length, stop + 1))
         if (fixed := np.flatnonzero(found)).size:
             interest = np.nanmax(np.abs(market.earned[stop - length : stop, fixed]), axis=0)
             errors[days, fixed] = found[fixed] + market.waited[days, fixed] * interest

@@ -1,11 +1,13 @@
 """Summary figures of a strategy's path."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from tailcast.models.evaluation.rounding import NO_SPREAD
-from tailcast.models.numerics.arrays import Dates, Flags, Floats
+from tailcast.models.market.returns import compound
+from tailcast.models.numerics.arrays import Dates, Flags, Floats, Indices
 from tailcast.models.portfolio.accounting import STARTING_WEALTH, Holdings
 from tailcast.models.portfolio.risk import realized_risk, var_and_es
 from tailcast.models.portfolio.strategy import Strategy
@@ -17,27 +19,69 @@ _DUST = 1e-7
 
 
 def all_figures(
-    holdings: Holdings, strategy: Strategy, dates: Dates, rebalance: int
+    holdings: Holdings,
+    strategy: Strategy,
+    dates: Dates,
+    trades: Indices,
+    riskless: Floats | None = None,
+    benchmark: Floats | None = None,
 ) -> dict[str, float]:
-    risk = own_risk(strategy, holdings.returns) if strategy.optimising else math.nan
-    return {
-        **performance(holdings, dates, strategy.level),
+    """`trades` are the rows before which it traded; `riskless` and `benchmark` are returns."""
+    measured = holdings.returns - (benchmark if strategy.relative and benchmark is not None else 0)
+    risk = own_risk(strategy, measured) if strategy.optimising else math.nan
+    figures = {
+        **performance(holdings, dates, strategy.level, riskless),
         "realized_risk": risk,
         "realized_to_limit": risk / (strategy.limit or math.nan),
         **exposure(holdings, dates),
-        **downside(holdings, dates),
-        **moves(holdings, rebalance),
+        **downside(holdings, dates, riskless),
+        **moves(holdings, trades),
     }
+    if riskless is not None:
+        figures["cash_weight"] = float(1 - np.nanmean(holdings.weights.sum(axis=1)))
+    return figures if benchmark is None else figures | against(holdings, dates, benchmark)
 
 
 def own_risk(strategy: Strategy, returns: Floats) -> float:
-    """By the strategy's own measure, over the days held."""
-    earned = returns[~np.isnan(returns)]
-    return realized_risk(earned, strategy.risk, strategy.level, strategy.path_length)
+    """By the strategy's own measure, over the days held, on all stretches of its horizon."""
+    earned, rows = returns[~np.isnan(returns)], strategy.rows
+    if rows > 1:
+        count = max(earned.size - rows + 1, 0)
+        earned = compound(earned[step : step + count] for step in range(rows))
+    risk = realized_risk(earned, strategy.measure, strategy.level, strategy.path_length)
+    return math.sqrt(risk) if strategy.risk == "volatility" else risk
 
 
-def performance(holdings: Holdings, dates: Dates, level: float) -> dict[str, float]:
-    """Figures over the days held, after costs and with no risk-free rate.
+def against(holdings: Holdings, dates: Dates, benchmark: Floats) -> dict[str, float]:
+    """Annual figures of the return less the benchmark's, on the days that have both.
+
+    The relative drawdown is that of wealth over the benchmark's.
+    """
+    names = ("active_return", "tracking_error", "information_ratio", "beta", "relative_drawdown")
+    both = ~np.isnan(holdings.returns) & (benchmark > -1)
+    if both.sum() < 2:
+        return dict.fromkeys(names, math.nan)
+    own, theirs, per_year = (
+        holdings.returns[both],
+        benchmark[both],
+        both.sum() / _years(both, dates),
+    )
+    lead, spread = float(np.mean(own - theirs)), float(np.std(own - theirs, ddof=1))
+    covariance = np.cov(own, theirs)
+    figures = (
+        lead * per_year,
+        spread * math.sqrt(per_year),
+        lead / spread * math.sqrt(per_year) if spread > NO_SPREAD else math.nan,
+        covariance[0, 1] / covariance[1, 1] if covariance[1, 1] > NO_SPREAD**2 else math.nan,
+        drawdowns(STARTING_WEALTH * np.cumprod(np.maximum(1 + own, 0) / (1 + theirs))).max(),
+    )
+    return dict(zip(names, map(float, figures), strict=True))
+
+
+def performance(
+    holdings: Holdings, dates: Dates, level: float, riskless: Floats | None = None
+) -> dict[str, float]:
+    """Figures over the days held, after costs. `sharpe` is of the return above `riskless`.
 
     `cagr`, `volatility`, `sharpe` and `turnover` (the sum of absolute weight changes) are
     annual, over the calendar time since the first trade. `realized_cvar` is per period at `level`,
@@ -48,11 +92,13 @@ def performance(holdings: Holdings, dates: Dates, level: float) -> dict[str, flo
     years = _years(held, dates)
     per_year = returns.size / years
     volatility = float(returns.std(ddof=1)) * math.sqrt(per_year) if returns.size > 1 else math.nan
+    excess = _excess(holdings, riskless)
+    spread = float(excess.std(ddof=1)) * math.sqrt(per_year) if returns.size > 1 else math.nan
     return {
         "final_wealth": float(wealth[-1]),
         "cagr": float((wealth[-1] / STARTING_WEALTH) ** (1 / years) - 1),
         "volatility": volatility,
-        "sharpe": float(returns.mean()) * per_year / volatility if volatility else math.nan,
+        "sharpe": float(excess.mean()) * per_year / spread if spread else math.nan,
         "max_drawdown": float(drawdowns(wealth).max()),
         "realized_cvar": var_and_es(-returns, level)[1],
         "turnover": float(holdings.traded[held].sum()) / years,
@@ -60,7 +106,7 @@ def performance(holdings: Holdings, dates: Dates, level: float) -> dict[str, flo
     }
 
 
-def downside(holdings: Holdings, dates: Dates) -> dict[str, float]:
+def downside(holdings: Holdings, dates: Dates, riskless: Floats | None = None) -> dict[str, float]:
     """The Sortino ratio, and the ratios of Hlawatsch and Reichling's (2010) Table 4.
 
     For each calendar month, half-year and year they divide the mean return by the root mean
@@ -68,10 +114,10 @@ def downside(holdings: Holdings, dates: Dates) -> dict[str, float]:
     the periods with at least three returns and half the usual number.
     """
     held = ~np.isnan(holdings.returns)
-    returns = holdings.returns[held]
-    risk = math.sqrt(np.mean(np.minimum(returns, 0) ** 2))
+    returns, excess = holdings.returns[held], _excess(holdings, riskless)
+    risk = math.sqrt(np.mean(np.minimum(excess, 0) ** 2))
     per_year = returns.size / _years(held, dates)
-    figures = {"sortino": returns.mean() * math.sqrt(per_year) / risk if risk else math.nan}
+    figures = {"sortino": excess.mean() * math.sqrt(per_year) / risk if risk else math.nan}
     months = dates[held].astype("datetime64[M]").astype(int)
     for name, length in (("month", 1), ("half_year", 6), ("year", 12)):
         periods = np.split(returns, np.flatnonzero(np.diff(months // length)) + 1)
@@ -85,11 +131,11 @@ def downside(holdings: Holdings, dates: Dates) -> dict[str, float]:
     return figures
 
 
-def moves(holdings: Holdings, rebalance: int) -> dict[str, float]:
+def moves(holdings: Holdings, trades: Indices) -> dict[str, float]:
     """The mean and standard deviation of the gains, and of the losses, of whole holding periods."""
-    returns = holdings.returns[~np.isnan(holdings.returns)]
-    whole = returns[: returns.size // rebalance * rebalance].reshape(-1, rebalance)
-    changes = np.prod(1 + whole, axis=1) - 1
+    ends = trades[trades <= holdings.returns.size]
+    changes = np.array([np.prod(1 + holdings.returns[a:b]) - 1 for a, b in pairwise(ends)])
+    changes = changes[~np.isnan(changes)]
     return {
         **_mean_and_spread("up_move", changes[changes > 0]),
         **_mean_and_spread("down_move", changes[changes < 0]),
@@ -124,6 +170,11 @@ def exposure(holdings: Holdings, dates: Dates) -> dict[str, float]:
 
 def years_between(first: np.datetime64, last: np.datetime64) -> float:
     return float((last - first) / np.timedelta64(1, "D")) / 365.25
+
+
+def _excess(holdings: Holdings, riskless: Floats | None) -> Floats:
+    returns = holdings.returns if riskless is None else holdings.returns - riskless
+    return returns[~np.isnan(returns)]
 
 
 def _years(held: Flags, dates: Dates) -> float:

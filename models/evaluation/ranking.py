@@ -21,18 +21,21 @@ class Path(NamedTuple):
     """One trial's wealth at each close, from the one at which it first traded.
 
     `rival` is the wealth that it has to beat, at the same closes; without one, idle money.
-    A `riskless` trial has no Sharpe ratio.
+    A `riskless` trial has no Sharpe ratio, which is of the return above that of `cash`.
     """
 
     dates: Dates
     wealth: Floats
     rival: Floats | None = None
     riskless: bool = False
+    cash: Floats | None = None
 
     def at(self, dates: Dates) -> Floats:
-        """Its own wealth and its rival's, shape (2, dates)."""
-        rival = np.ones(self.wealth.size) if self.rival is None else self.rival
-        return np.array([self.wealth, rival])[:, np.isin(self.dates, dates)]
+        """Its own wealth, its rival's and that of cash, shape (3, dates)."""
+        others = (
+            np.ones(self.wealth.size) if own is None else own for own in (self.rival, self.cash)
+        )
+        return np.array([self.wealth, *others])[:, np.isin(self.dates, dates)]
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,10 @@ def rank(paths: Sequence[Path]) -> Ranking:
     if len(dates) <= _FEWEST_PERIODS:
         return Ranking(figures, same_as, ruined)
 
-    wealth, rivals = np.stack([paths[index].at(dates) for index in living], axis=-1)
+    wealth, rivals, cash = np.stack([paths[index].at(dates) for index in living], axis=-1)
     returns = wealth[1:] / wealth[:-1] - 1
     excess = returns - (rivals[1:] / rivals[:-1] - 1)
+    above_cash = returns - (cash[1:] / cash[:-1] - 1)
     risky = np.array([not paths[index].riskless for index in living])
     distinct, position = _distinct(returns)
     for index, own in zip(living, position, strict=True):
@@ -78,7 +82,7 @@ def rank(paths: Sequence[Path]) -> Ranking:
     annual = math.sqrt(len(returns) / years)
     figures[living] = np.column_stack(
         [
-            np.where(risky, sharpe_ratios(returns) * annual, np.nan),
+            np.where(risky, sharpe_ratios(above_cash) * annual, np.nan),
             deflated[position],
             (wealth[-1] / wealth[0]) ** (1 / years) - 1,
             returns.std(axis=0, ddof=1) * annual,
@@ -93,7 +97,7 @@ def rank(paths: Sequence[Path]) -> Ranking:
         "trials": trials,
         "sharpe_by_luck": luck * annual,
     }
-    if tested := overfitting(returns[:, [column for column in distinct if risky[column]]]):
+    if tested := overfitting(above_cash[:, [column for column in distinct if risky[column]]]):
         verdict["overfitting_probability"] = tested.probability
         verdict["sharpe_when_chosen"] = tested.chosen_sharpe * annual
         verdict["sharpe_afterwards"] = tested.later_sharpe * annual

@@ -1,7 +1,7 @@
 """When each portfolio is forecast, what it holds then, and what it goes on to earn."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from tailcast.models.evaluation.cases import Case
 from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.joint.refit import Recipe, RefitSummary
 from tailcast.models.market.prices import Market
-from tailcast.models.market.returns import Window
+from tailcast.models.market.returns import Window, compound
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.numerics.draws import window_generator
 
@@ -34,11 +34,17 @@ class Position:
     anchor: int
     modelled: Flags
     """The assets that the latest refit before each day has, shape (days + 1, all assets)."""
+    proxied: Floats | None = None
+    """A book's weights as they are forecast, with proxies for what the models lack."""
+
+    @cached_property
+    def seen(self) -> Floats:
+        return self.weights if self.proxied is None else self.proxied + 0 * self.weights
 
     @cached_property
     def unmodelled(self) -> Flags:
         """What is held on each day although the model lacks it."""
-        return np.asarray((np.abs(self.weights) > 0) & ~self.modelled[:, self.columns])
+        return np.asarray((np.abs(self.seen) > 0) & ~self.modelled[:, self.columns])
 
     @cached_property
     def due(self) -> Flags:
@@ -48,7 +54,7 @@ class Position:
         """
         days, horizon = np.arange(len(self.weights)), self.case.horizon
         begins = ((days - self.anchor) % horizon == 0) & (days + horizon <= days[-1])
-        known = ((np.abs(self.weights) > 0) & ~self.unmodelled).any(axis=1)
+        known = ((np.abs(self.seen) > 0) & ~self.unmodelled).any(axis=1)
         unknown = (self.unmodelled & ~self.market.closed[:, self.columns]).any(axis=1)
         return np.asarray((begins | (days == days[-1])) & known & ~unknown)
 
@@ -79,23 +85,18 @@ class Position:
         return moved
 
     def exposure(self, day: int) -> Floats:
-        """The modelled weights, each scaled up for the moves that its next price will bring.
+        weights = np.zeros(len(self.market.assets))
+        weights[self.columns] = self.seen[day]
+        weights[~self.modelled[day]] = 0
+        return weights * self.stretch(day)
+
+    def stretch(self, day: int) -> Floats:
+        """The tail's sign, scaled up for the moves that each asset's next price will bring.
 
         After k rows without a price, a period of h rows ends with the news of k + h.
         """
-        weights = np.zeros(len(self.market.assets))
-        weights[self.columns] = self.sign * self.weights[day]
-        weights[~self.modelled[day]] = 0
         waited = np.minimum(self.market.waited[day], _LONGEST_WAIT)
-        return np.asarray(weights * np.sqrt(1 + waited / self.case.horizon))
-
-
-def compound(steps: Iterator[Floats]) -> Floats:
-    """The simple return over several steps."""
-    total = next(steps)
-    for step in steps:
-        total = total + step + total * step
-    return total
+        return np.asarray(self.sign * np.sqrt(1 + waited / self.case.horizon))
 
 
 def forecast_window(
@@ -124,10 +125,8 @@ def forecast_window(
             if day < since or not position.due[day]:
                 continue
             if (horizon := position.case.horizon) not in by_horizon:
-                count = recipe.count(len(window.returns))
-                so_far = side.take(slice(offset))
-                walk = recipe.walk(*refit, window, later[:offset], horizon, count, so_far)
-                by_horizon[horizon] = compound(walk)
+                so_far = later[:offset], side.take(slice(offset))
+                by_horizon[horizon] = recipe.compounded(*refit, window, horizon, *so_far)
             losses = -(by_horizon[horizon] @ window.select(position.exposure(day)))
             rows[offset, index] = recorder.record(losses, position.realized[day], luck)
     return rows

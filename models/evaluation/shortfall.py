@@ -17,7 +17,7 @@ def es_excess(losses: Floats, es: Floats) -> Verdict | None:
     approximation. None where fewer than two hits leave no spread to measure.
     """
     excess = losses - es
-    if excess.size < 2 or np.ptp(excess) == 0:
+    if excess.size < 2 or not np.ptp(excess) > 0:
         return None
     statistic = float(_t_ratio(excess))
     return Verdict(statistic, float(special.ndtr(-statistic)))

@@ -1,0 +1,79 @@
+"""The backtests of the Basel Framework's chapter MAR32, on the latest 250 trading days."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from tailcast.models.evaluation.coverage import BASEL_DAYS, exceeds
+from tailcast.models.numerics.arrays import Floats
+
+DESK_LIMITS = {0.99: 12, 0.975: 30}
+"""With more exceptions at either level, a desk goes to the standardised approach (MAR32.19)."""
+_MULTIPLIERS = (1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0)
+"""By the number of exceptions at 99% (MAR32.9)."""
+
+
+class Exceptions(NamedTuple):
+    """`exceptions` includes the `missing` days. `zone` and `multiplier` are for 99% alone.
+
+    On fewer than 250 `days`, only what further days could not change is given.
+    """
+
+    days: int
+    exceptions: int
+    missing: int
+    limit: int
+    desk: str
+    zone: str
+    multiplier: float
+
+
+class Attribution(NamedTuple):
+    """`zone` is empty on fewer than 250 `days`."""
+
+    days: int
+    spearman: float
+    ks: float
+    zone: str
+
+
+def count_exceptions(pnl: Floats, var: Floats) -> tuple[int, int]:
+    """All of them, and those that are a missing P&L or VaR (MAR32.5 and 32.18)."""
+    pnl, var = pnl[-BASEL_DAYS:], var[-BASEL_DAYS:]
+    missing = int(np.isnan(pnl + var).sum())
+    return int(exceeds(-pnl, var).sum()) + missing, missing
+
+
+def exceptions(pnls: Sequence[Floats], var: Floats, level: float) -> Exceptions:
+    """Actual and hypothetical P&L are counted apart, and the greater count stands."""
+    count, missing = max(count_exceptions(pnl, var) for pnl in pnls)
+    days, limit = min(var.size, BASEL_DAYS), DESK_LIMITS[level]
+    desk = "fails" if count > limit else "passes" if days == BASEL_DAYS else ""
+    if level != 0.99 or (days < BASEL_DAYS and count < 10):
+        return Exceptions(days, count, missing, limit, desk, "", math.nan)
+    zone = "green" if count < 5 else "amber" if count < 10 else "red"
+    return Exceptions(days, count, missing, limit, desk, zone, _MULTIPLIERS[min(count, 10)])
+
+
+def attribution(hypothetical: Floats, theoretical: Floats) -> Attribution | None:
+    """The P&L attribution test, on the latest days that have both. None if either is constant."""
+    both = ~np.isnan(hypothetical + theoretical)
+    pair = np.array([hypothetical[both], theoretical[both]])[:, -BASEL_DAYS:]
+    if (days := pair.shape[1]) < 3 or not np.ptp(pair, axis=1).all():
+        return None
+    spearman = float(np.corrcoef(stats.rankdata(pair, axis=1))[0, 1])
+    first, second = (np.searchsorted(np.sort(own), pair.ravel(), "right") for own in pair)
+    # Counted in whole days, since 30 of 250 lies exactly on the red threshold.
+    ks = int(np.abs(first - second).max()) / days
+    zone = attribution_zone(spearman, ks) if days == BASEL_DAYS else ""
+    return Attribution(days, spearman, ks, zone)
+
+
+def attribution_zone(spearman: float, ks: float) -> str:
+    """MAR32.42."""
+    if spearman < 0.7 or ks > 0.12:
+        return "red"
+    return "green" if spearman > 0.8 and ks < 0.09 else "amber"

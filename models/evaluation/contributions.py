@@ -1,0 +1,44 @@
+"""Where a portfolio's VaR and ES come from. `losses` are (scenarios, positions)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.portfolio.risk import sorted_tail_risks, tail_count
+
+
+def contributions(losses: Floats, level: float) -> tuple[Floats, Floats]:
+    """Each position's share of the VaR and of the ES, by Euler's rule (Tasche, 2008).
+
+    That of the ES is its mean loss in the tail. That of the VaR is its expected loss when the
+    total is just the VaR, from a weighted straight line through the scenarios nearby. Both add up.
+    """
+    total, tail = losses.sum(axis=1), tail_count(len(losses), level)
+    worst = np.argsort(-total, kind="stable")[: math.ceil(max(4 * tail, 20))]
+    own, total, ranks = losses[worst], total[worst], np.arange(worst.size)
+    es = np.clip(tail - ranks, 0, 1) @ own / tail
+    edge = min(math.floor(tail), worst.size - 1)
+    reach = np.log(worst.size / (edge + 1) + 1)
+    near = np.maximum(1 - (np.log((ranks + 1) / (edge + 1)) / reach) ** 2, 0)
+    near /= near.sum()
+    gaps = total - near @ total
+    spread = near @ gaps**2
+    slope = (near * gaps) @ own / spread if spread > 1e-24 * (near @ total**2) else 0 * es
+    return near @ own + slope * gaps[edge], es
+
+
+def tail_risks(total: Floats, levels: Sequence[float]) -> Floats:
+    """VaR and ES of one series of losses, shape (levels, 2)."""
+    first = max(total.size - math.floor(tail_count(total.size, min(levels))) - 1, 0)
+    return np.array(
+        sorted_tail_risks(np.sort(np.partition(total, first)[first:]), total.size, levels)
+    )
+
+
+def es_without(losses: Floats, levels: Sequence[float]) -> Floats:
+    """The ES that is left when each position is closed, shape (positions, levels)."""
+    total = losses.sum(axis=1)
+    left = [tail_risks(total - own, levels)[:, 1] for own in losses.T]
+    return np.reshape(left, (losses.shape[1], len(levels)))
