@@ -3,9 +3,10 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from tailcast.models.errors import InputError
+from tailcast.models.specs.table_file import names_a_file
 from tailcast.models.specs.user_function import anchor_functions
 from tailcast.models.study import Study
 from tailcast.storage.files import user_path
@@ -13,6 +14,12 @@ from tailcast.storage.inputs.prices.formats.sources import locate
 from tailcast.storage.inputs.study_yaml import follow, parse_yaml
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
+
+_TABLE_FILES = (
+    *("cash.rate", "benchmark", "data.currency.rates", "exceedance.rivals.*"),
+    *(f"strategies.*.{key}" for key in ("weights", "expected_returns", "positions.identifiers")),
+    "strategies.*.positions",
+)
 
 
 def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -65,7 +72,8 @@ def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
     if not keys:
         return value
     if isinstance(content, str) and "family" not in keys:
-        content = {"family": content}  # the long form of `marginal: skew-t`
+        # The long form of `marginal: skew-t`, or of a file.
+        content = {"file" if names_a_file(content) else "family": content}
     if content is None or isinstance(content, str):
         content = {}
     if not isinstance(content, Mapping):
@@ -78,9 +86,34 @@ def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
 
 def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
     content = anchor_functions(content, folder)
+    for place in _TABLE_FILES:
+        content = _located_at(content, place.split("."), folder)
     if not isinstance(data := content.get("data"), Mapping):
         return content
     return {**content, "data": _located(data, folder)}
+
+
+def _located_at(content: Any, place: list[str], folder: Path) -> Any:
+    """With the file at the keys `place` made absolute, if one is there."""
+    if not isinstance(content, Mapping):
+        return (
+            locate(os.fspath(content), folder)
+            if _is_path(content) and names_a_file(content)
+            else content
+        )
+    if place:
+        inner = {
+            n: _located_at(own, place[1:], folder)
+            for n, own in content.items()
+            if place[0] in (n, "*")
+        }
+        return {**content, **inner}
+    file = content.get("file")
+    return {**content, "file": locate(os.fspath(file), folder)} if _is_path(file) else content
+
+
+def _is_path(given: object) -> TypeGuard[str | os.PathLike[str]]:
+    return isinstance(given, str | os.PathLike)
 
 
 def _located(data: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:

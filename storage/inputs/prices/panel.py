@@ -31,7 +31,7 @@ from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, is_over, p
 from tailcast.storage.inputs.prices.checks.findings import Finding, spans, summarise
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
 from tailcast.storage.inputs.prices.reading import Reading, read
-from tailcast.storage.inputs.prices.side import to_side
+from tailcast.storage.inputs.prices.side import to_given, to_side
 from tailcast.storage.inputs.prices.side.bars import read_bars
 from tailcast.storage.inputs.prices.side.factors import read_factors, untraded
 
@@ -45,12 +45,16 @@ class Panel:
     A price is positive, or NaN before the asset lists and once a gap has outlasted
     `data.fill_limit` and its own period. `quotes` are the prices before filling and thinning, to
     the latest close. `side` is the table of the side series, if any was asked for.
+    Where prices were converted, `valued` are the quotes in the base currency. The files have the
+    assets `left_out` too.
     """
 
     prices: pd.DataFrame
     gaps: list[Event]
     quotes: pd.DataFrame
     side: pd.DataFrame | None = None
+    valued: pd.DataFrame | None = None
+    left_out: tuple[str, ...] = ()
 
 
 def read_panel(
@@ -91,7 +95,8 @@ def read_panel(
             events.append(data_event("no-prices", finding.detail, given.index[0], finding.subject))
     if reading.prices is not own:
         events += _history_kept(own, reading.prices.loc[given.index[0] :, given.columns])
-    return replace(panel, gaps=events + panel.gaps)
+    left_out = tuple(files.prices.columns.difference(panel.prices.columns))
+    return replace(panel, gaps=events + panel.gaps, left_out=left_out)
 
 
 def inspect_prices(data: Data) -> Reading:
@@ -122,6 +127,7 @@ def to_market(
         data.delist_after,
         data.fill_limit != 0,
         to_side(side, prices),
+        to_given(side),
     )
 
 
@@ -204,7 +210,7 @@ def _at_frequency(prices: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[
     if data.frequency == "daily":
         return prices, []
     ends = prices.loc[period_ends(prices.index, data.frequency)]
-    if is_over(prices.index, data.frequency):
+    if is_over(prices.index, data.frequency, data.calendar):
         return ends, []
     detail = f"the last {data.frequency.removesuffix('ly')} is not over; left it out"
     return ends.iloc[:-1], [data_event("partial-period", detail, ends.index[-1])]

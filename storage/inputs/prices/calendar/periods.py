@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from dateutil.easter import easter
 
+from tailcast.storage.inputs.prices.calendar.exchanges import TradingDays
 from tailcast.storage.inputs.prices.checks.findings import spans
 
 _STEPS = {
@@ -17,7 +17,7 @@ _STEPS = {
 SPACINGS = tuple(_STEPS)
 FEWEST_DATES = 4
 """Fewer cannot tell a gap from a calendar."""
-_RECENT_ROWS = 20
+_DAY = pd.Timedelta(days=1)
 
 
 def named_step(days: float) -> str:
@@ -45,13 +45,14 @@ def period_ends(dates: pd.DatetimeIndex, period: str) -> pd.DatetimeIndex:
     return dates[~periods_of(dates, period).duplicated(keep="last")]
 
 
-def is_over(dates: pd.DatetimeIndex, period: str) -> bool:
+def is_over(dates: pd.DatetimeIndex, period: str, exchange: str | None = None) -> bool:
     """Whether the last of `dates` ends its period, as far as one can know on that evening."""
     last, own = dates[-1], spacing(dates)
     rest = pd.date_range(last, periods_of(dates[-1:], period)[0].end_time)[1:]
     if own == "daily":
-        weekdays = dates[-_RECENT_ROWS:].day_of_week
-        return all(_is_holiday(day, dates) for day in rest[rest.day_of_week.isin(weekdays)])
+        return TradingDays(dates, exchange).is_last(
+            len(dates) - 1, (last + len(rest) * _DAY).date()
+        )
     if own == "weekly" and period != own:
         return len(rest) < 7
     ends = period_ends(dates, period)
@@ -66,16 +67,22 @@ def is_over(dates: pd.DatetimeIndex, period: str) -> bool:
     return not steps.size or bool(steps[-1] >= 0.75 * np.median(steps))
 
 
-def _is_holiday(day: pd.Timestamp, dates: pd.DatetimeIndex) -> bool:
-    """Whether its anniversary, by the calendar or by Easter, has twice been shut and never open."""
-    years = range(dates[0].year, day.year)
-    from_easter = day - pd.Timestamp(easter(day.year))
-    weekdays = dates[-_RECENT_ROWS:].day_of_week
-    for earlier in (
-        pd.DatetimeIndex([day - pd.DateOffset(years=day.year - year) for year in years]),
-        pd.DatetimeIndex([pd.Timestamp(easter(year)) + from_easter for year in years]),
-    ):
-        earlier = earlier[(earlier > dates[0]) & earlier.day_of_week.isin(weekdays)]
-        if earlier.size >= 2 and not earlier.isin(dates).any():
-            return True
-    return False
+def evenings_ending(
+    dates: pd.DatetimeIndex, period: str, exchange: str | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first row on which each period is known to be over, and which of those rows are late.
+
+    A period whose end nobody foresaw is known to be over on the first row of the next.
+    """
+    own, periods = spacing(dates), periods_of(dates, period)
+    left = (periods.end_time.normalize() - dates).days.to_numpy()
+    if own == "daily":
+        days, ends = TradingDays(dates, exchange), periods.end_time.date
+        over = np.array([left[row] < 12 and days.is_last(row, end) for row, end in enumerate(ends)])
+    elif own == "weekly" and period != own:
+        over = left < 7
+    else:
+        over = np.asarray(periods_of(dates, own).end_time == periods.end_time)
+    seen = pd.Series(over).groupby(periods.asi8).cumsum().to_numpy()
+    late = np.append(False, (periods[1:] != periods[:-1]) & (seen[:-1] == 0))
+    return over & (seen == 1) | late, late

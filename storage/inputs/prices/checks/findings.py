@@ -10,6 +10,12 @@ import pandas as pd
 TITLES = {
     "column": "column taken",
     "unit": "unit of returns",
+    "amounts": "unit of amounts",
+    "rate-direction": "exchange rate",
+    "identifiers": "identifiers",
+    "cash": "cash",
+    "positions": "positions",
+    "date-order": "order of day and month",
     "time-zone": "time zone",
     "midpoints": "bid-ask midpoints",
     "short-dates": "six-digit dates",

@@ -47,6 +47,11 @@ def find_rates(prices: pd.DataFrame, captions: dict[str, list[str]]) -> Iterator
         yield Finding("rate", detail, asset)
 
 
+def is_rate_code(name: str) -> bool:
+    """Whether FRED, Yahoo or Bloomberg publish a rate in percent under this name."""
+    return bool(_CODES.fullmatch(name))
+
+
 def _says(text: str) -> bool:
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|[_.-]", " ", text)
     return bool(_WORDS.search(words)) and not _PRICED.search(words)

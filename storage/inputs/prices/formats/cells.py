@@ -37,6 +37,11 @@ class Grid:
     def _filled(self) -> np.ndarray:
         return np.asarray(pc.binary_length(self.cells).to_numpy() > 0)
 
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """How many cells of each row hold text."""
+        return np.asarray(np.diff(np.append(0, np.cumsum(self._filled))[self.starts]))
+
     def filled_between(self, first: int, stop: int) -> np.ndarray:
         """For each row, whether any of the columns from `first` to before `stop` holds text."""
         edges = self.starts[:-1, None] + np.minimum([first, stop], self.widths[:, None])

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -33,7 +34,8 @@ _SAMPLE = 100_000
 _R_HEADER = re.compile(r'"[^"\n]*"( "[^"\n]*")+\n')
 
 
-def read_delimited(source: Source, data: Data, findings: list[Finding]) -> Grid:
+def read_delimited(source: Source, data: Data, findings: list[Finding], dated: bool = True) -> Grid:
+    """`dated` says that the rows are sure to have dates, which show the separator."""
     text, encoding = _decode(source, data.encoding, findings)
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\r" in text:
@@ -50,7 +52,8 @@ def read_delimited(source: Source, data: Data, findings: list[Finding]) -> Grid:
     separator = data.separator
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.I):
         separator, text = separator or declared[1], text[declared.end() :]
-    separator = separator or (" " if _R_HEADER.match(text) else _separator(text))
+    guess = _separator if dated else _even_separator
+    separator = separator or (" " if _R_HEADER.match(text) else guess(text))
     if separator in (" ", "\t") and _lacks_corner(text, separator):
         text = f'""{separator}{text}'
     if len(text) > MOST["cells"]:
@@ -127,6 +130,19 @@ def _separator(text: str) -> str:
 
     best = max(_SEPARATORS, key=score)
     return best if best in text else ","
+
+
+def _even_separator(text: str) -> str:
+    """The one that cuts most lines alike. Commas come last, being in numbers and prose too."""
+    lines = re.sub(r'"[^"]*"', "", text[:_SAMPLE]).split("\n")[:300]
+    counts = {mark: Counter(line.count(mark) for line in lines if mark in line) for mark in ";\t|,"}
+    alike = {mark: max(count.values(), default=0) for mark, count in counts.items()}
+    for mark in ";\t|":
+        # A mark that is only in some cells of a CSV file is not in its header.
+        is_early = mark in next((line for line in lines if mark in line or "," in line), "")
+        if alike[mark] >= max(max(alike.values()) / (2 if is_early else 1), 2):
+            return mark
+    return "," if alike[","] > 1 else _separator(text)
 
 
 def _lacks_corner(text: str, separator: str) -> bool:

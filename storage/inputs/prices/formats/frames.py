@@ -33,18 +33,29 @@ def frame_table(frame: pd.DataFrame, origin: str, form: str, data: Data) -> Tabl
     """Every row is data. The index is read as columns, unless it only labels the rows."""
     if frame.empty:
         raise InputError(f"{origin} holds no prices")
-    check_limit(len(frame), "rows", origin)
-    check_limit(frame.size, "cells", origin)
     depth, index = frame.columns.nlevels, frame.index
     labels = [label if depth > 1 else (label,) for label in frame.columns]
-    columns = [column for _, column in frame.items()]
     dated = [role_of(str(label[0])) == "date" or label[0] == data.date_column for label in labels]
     counts_rows = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
     by_date_column = any(str(label[0]).lower() == "date" for label in labels)
     holds_assets = index.nlevels > 1 or (
         role_of(str(index.name)) == "asset" and not index.is_unique
     )
-    if holds_assets or not (by_date_column or (counts_rows and any(dated))):
+    with_index = holds_assets or not (by_date_column or (counts_rows and any(dated)))
+    grid = frame_grid(frame, origin, form, with_index)
+    width = int(grid.widths[0])
+    body = depth + np.flatnonzero(grid.filled_between(0, width)[depth:])
+    return Table(grid, list(range(depth)), body, find_date_column(grid, data) or 0, 0, width)
+
+
+def frame_grid(frame: pd.DataFrame, origin: str, form: str, with_index: bool) -> Grid:
+    """A row for each level of the header, and then the data."""
+    check_limit(len(frame), "rows", origin)
+    check_limit(frame.size, "cells", origin)
+    depth, index = frame.columns.nlevels, frame.index
+    labels = [label if depth > 1 else (label,) for label in frame.columns]
+    columns = [column for _, column in frame.items()]
+    if with_index:
         levels = [pd.Series(index.get_level_values(level)) for level in range(index.nlevels)]
         labels = [
             ("",) * (depth - 1) + ("" if name is None else name,) for name in index.names
@@ -55,7 +66,7 @@ def frame_table(frame: pd.DataFrame, origin: str, form: str, data: Data) -> Tabl
     by_row = np.arange(width * height).reshape(width, height).T.ravel()
     cells = pa.concat_arrays([head, pa.concat_arrays(list(map(_texts, columns))).take(by_row)])
     typed = np.column_stack(list(map(_typed, columns))).ravel()
-    grid = Grid(
+    return Grid(
         origin,
         form,
         cells,
@@ -63,9 +74,6 @@ def frame_table(frame: pd.DataFrame, origin: str, form: str, data: Data) -> Tabl
         np.arange(1 - depth, height + 1),
         np.concatenate([np.zeros(len(head), dtype=bool), typed]),
     )
-    body = depth + np.flatnonzero(grid.filled_between(0, width)[depth:])
-    date = find_date_column(grid, data) or 0
-    return Table(grid, list(range(depth)), body, date, 0, width)
 
 
 def _texts(column: pd.Series) -> pa.Array:

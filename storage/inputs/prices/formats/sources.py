@@ -17,6 +17,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from tailcast.models.errors import InputError
+from tailcast.models.specs.table_file import is_url as is_url
+from tailcast.models.specs.table_file import shown as shown
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.prices.formats.limits import MOST, check_limit
 
@@ -57,10 +59,6 @@ class Source:
         return zipped or self.content.startswith(b"\xd0\xcf\x11\xe0")
 
 
-def is_url(location: str) -> bool:
-    return bool(re.match(r"([a-z][a-z0-9+]*::)*[a-z][a-z0-9+.-]+://", location, re.I))
-
-
 def locate(location: str, folder: Path) -> str:
     """An absolute path or pattern from one relative to `folder`; a URL stays as it is.
 
@@ -78,13 +76,6 @@ def locate(location: str, folder: Path) -> str:
     if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]", written):
         return written
     return str(user_path(written.replace("\\", "/"), folder))
-
-
-def shown(location: str) -> str:
-    """A location without the password or signed query that a URL may carry."""
-    if not is_url(location):
-        return location
-    return re.sub(r"(?<=://)[^/@]*@|(?<=\w)\?[^/]*=.*", "", location)
 
 
 def open_sources(locations: Sequence[str]) -> Iterator[Source]:

@@ -51,7 +51,7 @@ def read_factors(
                 f"the factor {name} must have positive prices that move; if it holds returns, set "
                 "data.factors.values"
             )
-        columns[FACTOR + name], filled = _on_calendar(quotes, prices.index)
+        columns[FACTOR + name], filled = on_calendar(quotes, prices.index)
         firsts[FACTOR + name] = quotes.index[0]
         detail = "the factor has no new price; carried the last one forward"
         events += [data_event("factor-gap", detail, date, name) for date in filled]
@@ -83,7 +83,7 @@ def _own_files(source: Source) -> tuple[pd.DataFrame, list[Finding]]:
     return reading.prices[list(source.assets or reading.prices)], reading.findings
 
 
-def _on_calendar(quotes: pd.Series, closes: pd.DatetimeIndex) -> tuple[pd.Series, pd.DatetimeIndex]:
+def on_calendar(quotes: pd.Series, closes: pd.DatetimeIndex) -> tuple[pd.Series, pd.DatetimeIndex]:
     """Returns between the last prices up to each close, and the closes that had no new one.
 
     Weekly or monthly prices go with the row of their period, however the two files date it.

@@ -1,0 +1,228 @@
+"""A long table of positions: a line for each holding, on one date or many."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError
+from tailcast.models.portfolio.positions_file import Positions, Unit
+from tailcast.storage.inputs.books.identifiers import (
+    Names,
+    cash_currency,
+    identify,
+    taken_for_asset,
+)
+from tailcast.storage.inputs.books.money import Money, read_money
+from tailcast.storage.inputs.books.units import guess_unit, weight_scale
+from tailcast.storage.inputs.books.words import AMOUNTS, field_of, labelled
+from tailcast.storage.inputs.columns import Columns
+from tailcast.storage.inputs.outline import TICKER
+from tailcast.storage.inputs.prices.checks.findings import Finding
+
+_UNITS: dict[str, Unit] = {
+    "shares": "shares",
+    "values": "values",
+    "local values": "values",
+    "weights": "weights",
+}
+_SIDES = {"long": 1, "l": 1, "buy": 1, "short": -1, "s": -1, "sell": -1, "": 0}
+
+
+@dataclass(frozen=True)
+class Lines:
+    """`frame` has day, asset, amount, is_cash and currency; perhaps multiplier and stated."""
+
+    frame: pd.DataFrame
+    unit: Unit
+    value_currency: str | None
+    form: str
+
+
+def read_lines(
+    table: Columns, spec: Positions, days: np.ndarray, identifiers: list[str], names: Names
+) -> Lines:
+    texts = pd.DataFrame({label: table.words(label) for label in identifiers})
+    lines = identify(table, texts, pd.Series(days), names, bool(spec.asset_column)).assign(day=days)
+    unit, label = _choose(table, spec, lines, identifiers)
+    counted = [label] if unit == "shares" else _numeric(table, "shares", "size")
+    shares = _first(table, [s for s in counted if unit == "shares" or s != label])
+    weights = _weights(table, spec, days, label if unit == "weights" else None)
+    price = _first(table, _numeric(table, "price"))
+    multiplier = _first(table, _numeric(table, "multiplier"))
+    worth = shares * price * np.nan_to_num(multiplier, nan=1)
+    chosen = label if unit == "values" and (spec.column or field_of(label) not in _UNITS) else None
+    money = read_money(table, spec, chosen, worth, weights)
+    values = next((v for v in (money.common, money.local) if v is not None), shares * np.nan)
+    lines["amount"] = {"shares": shares, "values": values, "weights": weights}[unit]
+    lines["currency"], lines["multiplier"] = money.currencies, multiplier
+    lines["stated"] = weights if money.common is None else money.common
+    with np.errstate(divide="ignore", invalid="ignore"):
+        each = np.abs((values if money.local is None else money.local) / shares)
+    _find_cash(table, lines, texts, np.where(np.isfinite(each), each, price))
+    if unit != "weights":
+        _count_cash(lines, money, shares, spec.currency or "")
+    _take_sides(table, lines)
+    lines = _holdings(table, lines, np.where(np.isnan(values), weights, values), unit)
+    if unit != "shares" or lines["stated"][~lines["is_cash"]].isna().any():
+        del lines["stated"]
+    currency = (money.code or None) if money.common is not None else "local"
+    stated_in = (
+        currency if unit == "values" or ("stated" in lines and currency != "local") else None
+    )
+    form = f"long layout; column {money.label if unit == 'values' else label!r}"
+    return Lines(lines, unit, stated_in, form)
+
+
+def _numeric(table: Columns, *fields: str) -> list[str]:
+    return list(filter(table.is_numeric, labelled(table, *fields)))
+
+
+def _first(table: Columns, labels: list[str]) -> np.ndarray:
+    return table.numbers(labels[0]).values if labels else np.full(len(table), np.nan)
+
+
+def _choose(
+    table: Columns, spec: Positions, lines: pd.DataFrame, identifiers: list[str]
+) -> tuple[Unit, str]:
+    """The unit and the column of the amounts: shares before values, and values before weights."""
+    known = [s for s in labelled(table, *AMOUNTS) if field_of(s) != "size" or table.is_numeric(s)]
+    known = [label for label in known if label not in identifiers]
+    if spec.column:
+        found = [table.find(spec.column)]
+    else:
+        found = [s for s in known if spec.unit in (None, _UNITS.get(field_of(s), "shares"))]
+        found = found or [
+            label
+            for label in table.labels
+            if field_of(label) in ("", "size") and label not in (*identifiers, table.date_column())
+            if table.is_numeric(label)
+        ]
+        if not found or (len(found) > 1 and found[0] not in known):
+            raise InputError(
+                f"{table.origin}: cannot tell which column holds the {spec.unit or 'positions'}; "
+                f"set {table.key}.column to one of {', '.join(map(repr, table.labels[:12]))}"
+            )
+    label = found[0]
+    if unit := spec.unit or _UNITS.get(field_of(label)):
+        return unit, label
+    marks = label + "".join(table.texts(label)) + "%" * bool(spec.percent)
+    has_values = any(field_of(s) in ("values", "local values") for s in known)
+    if field_of(label) == "size" and has_values and not set(marks) & set("%$€£¥"):
+        return "shares", label
+    held = lines.assign(amount=table.numbers(label).values)
+    held = held.pivot_table("amount", "day", "asset", "sum", fill_value=0)
+    unit = guess_unit(table, held, held.iloc[:, :0], marks)
+    if unit == "shares" and label.lower() in ("amount", "balance"):
+        raise InputError(
+            f"{table.origin}: {label!r} could be shares or money; set {table.key}.unit to shares "
+            "or values"
+        )
+    return unit, label
+
+
+def _weights(table: Columns, spec: Positions, days: np.ndarray, taken: str | None) -> np.ndarray:
+    """As fractions. Beside shares or values they only measure coverage, so doubt is no refusal."""
+    labels = [taken] if taken else _numeric(table, "weights")
+    if not labels:
+        return np.full(len(table), np.nan)
+    values, signed = table.numbers(labels[0])
+    gross = pd.Series(np.abs(values)).groupby(days).sum().median()
+    if signed or not taken:
+        return np.asarray(values / (100 if signed or gross > 5 else 1))
+    return np.asarray(values / weight_scale(table, gross, taken, spec.percent))
+
+
+def _find_cash(table: Columns, lines: pd.DataFrame, texts: pd.DataFrame, price: np.ndarray) -> None:
+    """Add `is_cash`, and the currency that a line of cash names. What has prices is never cash."""
+    kinds = next(map(table.words, labelled(table, "class")), [""] * len(table))
+    about = texts.set_axis(range(texts.shape[1]), axis=1).assign(kind=kinds, own=lines["currency"])
+    codes = about.groupby(list(about.columns), sort=False).ngroup().to_numpy()
+    prices = pd.Series(price).groupby(codes).median()
+    found = [
+        cash_currency(line[:-2], line[-2], line[-1], each)
+        for line, each in zip(about.drop_duplicates().to_numpy().tolist(), prices, strict=True)
+    ]
+    named = pd.Series(found, dtype=object).iloc[codes].reset_index(drop=True)
+    is_plain = lines["asset"].isin(["CASH", *filter(None, found)])
+    # A line that calls itself USD CASH is not the fund USD, even if that has prices.
+    is_described = pd.Series(kinds).str.lower().eq("cash") | (is_plain & (price == 1))
+    lines["is_cash"] = named.notna() & (~lines["knows"] | is_described)
+    lines["currency"] = named.where(lines["is_cash"], lines["currency"])
+    for asset in lines["asset"][named.notna() & ~lines["is_cash"]].unique():
+        table.findings.append(taken_for_asset(table, asset))
+
+
+def _count_cash(lines: pd.DataFrame, money: Money, shares: np.ndarray, given: str) -> None:
+    """In its own currency where the file allows, since that is its risk."""
+    own = lines["currency"].to_numpy()
+    choices = [
+        (money.local, own),
+        (np.where((own != "") & (own != money.code), shares, np.nan), own),
+        (money.common, money.code),
+        (shares, own),
+    ]
+    for amounts, currencies in reversed(choices):
+        if amounts is not None:
+            rows = lines["is_cash"] & ~np.isnan(amounts)
+            lines["amount"] = lines["amount"].mask(rows, amounts)
+            lines["currency"] = np.where(rows, currencies, lines["currency"])
+    lines.loc[lines["is_cash"] & (lines["currency"] == ""), "currency"] = given
+
+
+def _take_sides(table: Columns, lines: pd.DataFrame) -> None:
+    def is_sides(label: str) -> bool:
+        return set() < {text.lower() for text in table.texts(label)} - {""} <= {"long", "short"}
+
+    for label in (labelled(table, "side") or list(filter(is_sides, table.labels)))[:1]:
+        words = pd.Series(table.words(label)).str.lower()
+        sides = words.map(_SIDES).mask(lines["is_cash"] & ~words.isin(_SIDES), 0)
+        for rows, problem in (
+            (sides.isna(), "is neither long nor short"),
+            ((sides > 0) & (lines["amount"] < 0), "contradicts the negative amount"),
+            (words.isin(["buy", "sell"]) & (lines["day"].nunique() > 1), "is a trade"),
+        ):
+            if rows.any():
+                row = int(rows.argmax())
+                raise InputError(
+                    f"{table.where(row)}, {label}: {words[row]!r} {problem}; give each date's "
+                    "positions, as long or short"
+                )
+        lines["amount"] = lines["amount"].mask(sides < 0, -lines["amount"].abs())
+    lines["stated"] = np.copysign(lines["stated"], lines["amount"])
+
+
+def _holdings(table: Columns, lines: pd.DataFrame, sizes: np.ndarray, unit: Unit) -> pd.DataFrame:
+    """Without headings and subtotals. Any other line that lacks its amount is refused."""
+    lacking, unnamed = lines["amount"].isna().to_numpy(), (lines["asset"] == "").to_numpy()
+    unnamed = unnamed & ~lines["is_cash"].to_numpy()
+    doubtful, days, skipped = lacking | unnamed, lines["day"].to_numpy(), []
+    for row in np.flatnonzero(doubtful).tolist():
+        name, size = lines["asset"][row], sizes[row] if np.isfinite(sizes[row]) else None
+        size = lines["amount"][row] if size is None and not lacking[row] else size
+        is_holding = lines["knows"][row] or TICKER.fullmatch(name) or days[row] != days[0]
+        if size == 0 or (size is None and (lines["is_cash"][row] or not name or not is_holding)):
+            reason = "holds nothing"
+        elif size and not lines["knows"][row] and _adds_up(size, row, sizes, doubtful, days):
+            reason = "is the sum of other lines"
+        elif lacking[row]:
+            raise InputError(
+                f"{table.where(row)}: {name!r} has no {unit.removesuffix('s' * (unit != 'shares'))}"
+                f"; fill it in or remove the line, or set {table.key}.unit"
+            )
+        else:
+            lines.loc[row, "asset"] = name = f"unnamed, {table.where(row).rpartition(', ')[2]}"
+            detail = f"has no identifier; kept it as {name!r}"
+            table.findings.append(Finding("identifiers", detail, table.where(row)))
+            continue
+        skipped.append(row)
+        detail = f"{name or 'the line'!r} {reason}; skipped it"
+        table.findings.append(Finding("skipped-row", detail, table.where(row)))
+    return lines.drop(index=skipped, columns="knows")
+
+
+def _adds_up(size: float, row: int, sizes: np.ndarray, aside: np.ndarray, days: np.ndarray) -> bool:
+    """Whether the lines just below or just above `row` add up to its `size`."""
+    parts = np.where(aside | (days != days[row]), 0, np.nan_to_num(sizes))
+    sums = np.concatenate([np.cumsum(parts[row:]), np.cumsum(parts[:row][::-1])])
+    return bool(np.isclose(sums, size, rtol=1e-4, atol=0).any())

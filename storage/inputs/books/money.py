@@ -1,0 +1,119 @@
+"""The values in a long table of positions, and the currency that each is in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailcast.models.errors import InputError
+from tailcast.models.market.currency import MINOR_UNITS, currency_code
+from tailcast.models.portfolio.positions_file import Positions
+from tailcast.storage.inputs.books.words import field_of, labelled
+from tailcast.storage.inputs.columns import Columns
+from tailcast.storage.inputs.currencies import SIGNS, as_code, code_in
+from tailcast.storage.inputs.prices.checks.findings import Finding
+
+
+@dataclass(frozen=True)
+class Money:
+    """By line: its `currencies` or "", and its value in that and in one `common` currency.
+
+    Values that the file lacks are None. `code` is the common currency, if it is stated.
+    """
+
+    currencies: np.ndarray
+    local: np.ndarray | None
+    common: np.ndarray | None
+    code: str
+    label: str
+
+
+def signed_currency(table: Columns, spec: Positions, marks: str) -> str:
+    """The currency that the user names, or else that of the one sign in `marks`."""
+    signs = [sign for sign in SIGNS if sign in marks]
+    if len(signs) > 1:
+        raise InputError(
+            f"{table.origin} has values in {' and '.join(signs)}; add a column called currency"
+        )
+    if signs == ["$"] and not spec.currency:
+        detail = f"took $ to be USD ({table.key}.currency)"
+        table.findings.append(Finding("amounts", detail, table.origin))
+    return spec.currency or "".join(SIGNS[sign] for sign in signs)
+
+
+def read_money(
+    table: Columns, spec: Positions, chosen: str | None, worth: np.ndarray, weights: np.ndarray
+) -> Money:
+    """`worth` is each line's shares times its price; it and `weights` are NaN where unknown."""
+    labels = [chosen] if chosen else labelled(table, "values", "local values")
+    sources = {label: label for label in labels if table.is_numeric(label)}
+    columns = labelled(table, "market currency", "currency")
+    for label in labels:
+        # DEGIRO heads the currency Local value, and gives the value beside it no name.
+        after = table.labels.index(label) + 1
+        if label not in sources and table.written[after : after + 1] == [""]:
+            sources[label] = table.labels[after]
+            columns.append(label)
+    local = next((s for s in sources if field_of(s) == "local values" or s in columns), None)
+    other = next((s for s in sources if s != local and field_of(s) != "local values"), None)
+    currencies = _currencies(table, columns[0] if columns else None, local or other)
+    own, common = (table.numbers(sources[s]).values if s else None for s in (local, other))
+    if other is None or common is None:
+        return _all_local(currencies, own, local or "")
+    code = code_in(other)
+    if not code and columns and field_of(columns[0]) == "market currency":
+        # iShares: the market currency is the listing's, and the currency is the fund's.
+        stated = set(_currencies(table, columns[1], None)) - {""} if columns[1:] else set()
+        code = stated.pop() if len(stated) == 1 else ""
+    elif not code and own is None and any(currencies) and not set(other) & set(SIGNS):
+        is_minor = np.isin(currencies, list(MINOR_UNITS))
+        if "base" not in other.lower() and _are_local(common, worth, weights, is_minor, currencies):
+            in_pounds = is_minor & np.isclose(100 * common, worth, rtol=0.02)
+            if len(set(currencies) - {""}) > 1 or is_minor.any():
+                detail = f"took each {other!r} to be in its line's own currency"
+                table.findings.append(Finding("amounts", detail, table.origin))
+            return _all_local(currencies, np.where(in_pounds, 100, 1) * common, other)
+    code = code or signed_currency(table, spec, other + "".join(table.texts(sources[other])))
+    return Money(currencies, own, common, code, other)
+
+
+def _all_local(currencies: np.ndarray, local: np.ndarray | None, label: str) -> Money:
+    """Local values that are all in one currency are common ones too."""
+    if local is not None and len(set(currencies)) == 1:
+        return Money(currencies, local, local, currencies[0], label)
+    return Money(currencies, local, None, "", label)
+
+
+def _are_local(
+    values: np.ndarray,
+    worth: np.ndarray,
+    weights: np.ndarray,
+    is_minor: np.ndarray,
+    currencies: np.ndarray,
+) -> bool:
+    """Unless prices show that they were converted, or weights that they can be added up."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rates, sizes = np.abs(values / worth), np.abs(values / weights)
+    rates = np.where(is_minor & (np.abs(rates - 0.01) < 2e-4), 1, rates)
+
+    def by_currency(ratios: np.ndarray) -> list[float]:
+        usable = np.isfinite(ratios) & (ratios > 0)
+        return [np.median(ratios[usable & (currencies == c)]) for c in set(currencies[usable])]
+
+    if typical := by_currency(rates):
+        return bool(np.allclose(typical, 1, atol=0.01))
+    typical = by_currency(sizes)
+    return len(typical) < 2 or max(typical) > 1.02 * min(typical)
+
+
+def _currencies(table: Columns, column: str | None, values: str | None) -> np.ndarray:
+    """From their column, or else from values written like USD 20.50."""
+    if column is None:
+        texts = table.texts(values) if values else [""] * len(table)
+        return np.array([as_code(t[:3]) or as_code(t[-3:]) for t in texts], dtype=object)
+    texts, codes = table.words(column), {"": "", **SIGNS}
+    for text in sorted(set(texts) - set(codes), key=texts.index):
+        try:
+            codes[text] = currency_code(text)
+        except ValueError as error:
+            raise InputError(f"{table.where(texts.index(text))}, {column}: {error}") from None
+    return np.array([codes[text] for text in texts], dtype=object)

@@ -1,0 +1,52 @@
+"""Interactive Brokers' activity statement, which stacks many tables in one file."""
+
+import re
+
+import numpy as np
+
+from tailcast.models.errors import InputError
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.outline import Outline, find_outline
+from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.formats.cells import Grid, pack
+
+_HEADER = ["Symbol", "Asset Category", "Currency", "Quantity", "Mult", "Close Price", "Value"]
+
+
+def find_positions(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
+    """A statement's open positions and ending cash as one table; any other file as it is."""
+    rows = np.arange(len(grid))
+    if not len(grid) or not {"Header", "Data"} <= set(grid.distinct(rows, 1)[0]):
+        return find_outline(grid, data, findings)
+    headers: dict[str, list[str]] = {}
+    lines: dict[int, list[str]] = {}
+    cash: dict[str, tuple[int, str]] = {}
+    facts: dict[str, str] = {}
+    for row in rows[grid.widths > 3].tolist():
+        section, kind, *cells = grid.row(row)
+        if kind == "Header":
+            headers[section] = ["Mult" if cell == "Multiplier" else cell for cell in cells]
+        if kind != "Data":
+            continue
+        line = dict(zip(headers.get(section, ()), cells, strict=False))
+        if section.lower().endswith("open positions") and line.get("DataDiscriminator") != "Lot":
+            lines[row] = [line.get(label, "") for label in _HEADER]
+        elif section.lower() == "cash report" and cells[0] == "Ending Cash" and len(cells) > 2:
+            if cash.setdefault(cells[1], (row, cells[2]))[0] != row:
+                raise InputError(f"{grid.where(row)}: a second statement; give one to a file")
+        else:
+            facts[cells[0]] = cells[1]
+    if not lines:
+        raise InputError(f"{grid.origin}: the statement has no section called Open Positions")
+    if (summary := cash.pop("Base Currency Summary", None)) and not cash:
+        cash[facts.get("Base Currency", "")] = summary
+    for currency, (row, amount) in cash.items():
+        lines[row] = ["Cash", "Cash", currency, "", "", "", amount]
+    detail = (
+        f"read the statement's open positions{' and ending cash' * bool(cash)}, and no accruals"
+    )
+    findings.append(Finding("several-tables", detail, grid.origin))
+    packed = pack(lines.values())
+    table = Grid(grid.origin, grid.form, *packed, grid.lines[list(lines)], None, grid.separator)
+    end = re.split(" - ", facts.get("Period", ""))[-1]
+    return Outline(table, _HEADER, np.arange(len(lines)), [f"as of {end}"])

@@ -1,0 +1,280 @@
+"""A table with a header and any mix of text, dates and numbers, read as prices are.
+
+The price reader's messages name keys under `data`. Here they name the table's own key.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.specs.table_file import TableFile, shown
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.opening import Finder, from_file, from_frame
+from tailcast.storage.inputs.outline import Outline, cell_kinds, find_outline, holds_dates
+from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.formats.cells import Grid
+from tailcast.storage.inputs.prices.formats.limits import check_limit
+from tailcast.storage.inputs.prices.formats.sources import locate, open_sources
+from tailcast.storage.inputs.prices.parsing.dates import parse_stamps
+from tailcast.storage.inputs.prices.parsing.numbers import classify, parse_numbers
+from tailcast.storage.inputs.prices.parsing.tables import find_label
+from tailcast.storage.inputs.prices.parsing.time_zones import (
+    Stamps,
+    choose_zones,
+    local_dates,
+    weekend_days,
+)
+from tailcast.storage.inputs.prices.parsing.words import role_of
+
+_KEYS = [key for key in TableFile.model_fields if key != "file"]
+_OTHER_DATES = re.compile(
+    r"matur|expir|acqui|purchase|open|settle|coupon|accru|effective|\bex\b|pay|earn|issue", re.I
+)
+
+
+class Amounts(NamedTuple):
+    """`values` as written, NaN where blank: 5% is 5, with `percent` true."""
+
+    values: np.ndarray
+    percent: bool
+
+
+@dataclass(frozen=True)
+class _Body(Grid):
+    """The rows of data alone, each with the file that it came from."""
+
+    files: np.ndarray | None = None
+
+    def where(self, row: int) -> str:
+        origin = self.origin if self.files is None else self.files[row]
+        return f"{origin}, {'line' if self.separator else 'row'} {self.lines[row]}"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Columns go by their `labels`, and rows by their place among the rows of data, from 0.
+
+    Labels are distinct: a blank one becomes "column 3", and a second "VaR" becomes "VaR.1";
+    `written` has them as they were. `titles` are the lines above the header. Reading dates may
+    add to `findings`.
+    """
+
+    labels: list[str]
+    written: list[str]
+    origin: str
+    form: str
+    findings: list[Finding]
+    titles: list[str]
+    files: int
+    key: str
+    _data: Data
+    _grid: Grid
+    _rows: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def where(self, row: int) -> str:
+        return self._grid.where(self._rows[row])
+
+    def only(self, rows: np.ndarray) -> Self:
+        """The table with just these rows, given as places or as a mask."""
+        return replace(self, _rows=self._rows[rows])
+
+    def find(self, wanted: str, option: str = "column") -> str:
+        """The label that the user means by `wanted`, the value of the key `option`."""
+        place = find_label(self.labels, wanted)
+        if place is None:
+            problem = unknown("column", wanted, self.labels)
+            raise InputError(f"{self.origin}: {self.key}.{option}: {problem}")
+        return self.labels[place]
+
+    def texts(self, column: str) -> list[str]:
+        return list(self._grid.block(self._rows, [self._places[column]])[0].to_pylist())
+
+    def words(self, column: str) -> list[str]:
+        """`texts`, with "" for marks such as -- and n/a. NA is a ticker, and stays."""
+        texts, codes = self._grid.distinct(self._rows, self._places[column])
+        absent = classify(texts)[1]
+        kept = [
+            t if t.isupper() and t.isalpha() else t * (not a)
+            for t, a in zip(texts, absent, strict=True)
+        ]
+        return [kept[code] for code in codes]
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether numbers outnumber words and dates in it. An empty column is not numeric."""
+        kinds = cell_kinds(self._sample(column), self._data.date_format).replace(" ", "")
+        return 2 * kinds.count("n") >= len(kinds) > 0
+
+    def date_column(self) -> str | None:
+        """The column that dates the rows, which a bond's maturity or a lot's purchase does not."""
+        if self._data.date_column is not None:
+            return self.find(self._data.date_column, "date_column")
+        named = [label for label in self.labels if role_of(label) == "date"]
+        for label in named + [s for s in self.labels[:40] if not _OTHER_DATES.search(s)]:
+            if holds_dates(self._sample(label), label, self._data.date_format):
+                return label
+        # Its cells are refused when they are read, which is better than taking it for undated.
+        return next((label for label in named if label.lower() == "date"), None)
+
+    def dates(self, column: str) -> np.ndarray:
+        """Each row's day, as datetime64[D]. A row without one is refused."""
+        texts, codes = self._grid.distinct(self._rows, self._places[column])
+        found: list[Finding] = []
+        with _naming(self.key):
+            stamps = self._stamps(texts, lambda at: self.where((codes == at).argmax()), found)
+            every = [(self.origin, np.arange(len(texts)))]
+            (zone,) = choose_zones(stamps, every, self._data, found)
+        self.findings.extend(f for f in _renamed(found, self.key) if f not in self.findings)
+        return np.asarray((local_dates(stamps, zone) if zone else stamps.dates)[codes])
+
+    def numbers(self, column: str) -> Amounts:
+        values, percent = self.block([column])
+        return Amounts(values[:, 0], bool(percent[0]))
+
+    def block(self, columns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """`numbers` of many columns at once: rows by columns, and which have percent signs."""
+        labels = {self._places[label]: label for label in columns}
+        witnesses = [place for place in self._witnesses if place not in labels]
+        usual = self._grid.separator == "," or self.form == "DataFrame"
+        with _naming(self.key):
+            read = parse_numbers(self._grid, self._rows, labels, witnesses, self._data, usual, ())
+        signed = read.percent.any(axis=0)
+        bare = signed & ~read.percent & (np.abs(read.values) > 0) & (not self._data.percent)
+        for cells, problem in (
+            (np.isinf(read.values), "is not a finite number; mend it"),
+            (bare, f"lacks the percent sign of the others; add it, or set {self.key}.percent"),
+        ):
+            for row, place in np.argwhere(cells)[:1]:
+                text = self.texts(columns[place])[row]
+                raise InputError(f"{self.where(row)}, {columns[place]}: {text!r} {problem}")
+        return read.values, np.asarray(signed)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {label: place for place, label in enumerate(self.labels)}
+
+    @cached_property
+    def _witnesses(self) -> list[int]:
+        """Columns whose numbers help to settle the decimal mark. Codes like 7203.1 do not."""
+        labels = [label for label in self.labels[:24] if role_of(label) not in ("asset", "date")]
+        return [self._places[label] for label in labels if self.is_numeric(label)]
+
+    def _sample(self, column: str) -> list[str]:
+        texts = self._grid.block(self._rows, [self._places[column]])[0].unique()
+        return list(texts.take(np.arange(0, len(texts), len(texts) // 100 + 1)).to_pylist())
+
+    def _stamps(
+        self, texts: list[str], where: Callable[[int], str], found: list[Finding]
+    ) -> Stamps:
+        """A few dates seldom show the order of day and month, but one order may hit a weekend."""
+        try:
+            return parse_stamps(texts, self._data.date_format, where)[0]
+        except InputError as error:
+            if "day-first or month-first" not in str(error):
+                raise
+            both = {o: parse_stamps(texts, o, where)[0] for o in ("day-first", "month-first")}
+            open_days = [order for order, stamps in both.items() if not weekend_days(stamps.dates)]
+            firsts = any((s.dates == s.dates.astype("datetime64[M]")).all() for s in both.values())
+            if len(open_days) != 1 or firsts or not all(re.search(r"\d{4}", t) for t in texts):
+                raise
+        stamps = both[open_days[0]]
+        detail = (
+            f"read {texts[0]!r} as {stamps.dates[0]}, since the other order gives a weekend "
+            "(data.date_format)"
+        )
+        found.append(Finding("date-order", detail, self.origin))
+        return stamps
+
+
+def read_columns(spec: TableFile, key: str, finder: Finder = find_outline) -> Columns:
+    """The table in `spec`, which the study names under `key`. Several files are stacked."""
+    findings: list[Finding] = []
+    with _naming(key):
+        data = Data.parse(**{name: getattr(spec, name) for name in _KEYS})
+        if isinstance(spec.file, str):
+            sources = open_sources([locate(spec.file, Path())])
+            parts = [from_file(source, data, findings, finder) for source in sources]
+        elif isinstance(spec.file, pd.DataFrame):
+            parts = [from_frame(spec.file, f"the DataFrame of {key}", "DataFrame")]
+        else:
+            raise InputError(f"{key}: give the path of a file, or a pandas DataFrame")
+    first = parts[0]
+    origin = first.grid.origin if len(parts) == 1 else shown(spec.file)
+    headers = [_used(part) for part in parts]
+    for part, header in zip(parts, headers, strict=True):
+        if list(header.values()) != list(headers[0].values()):
+            raise InputError(
+                f"{part.grid.origin} has other columns than {first.grid.origin}; give {key} one "
+                "file, or files with the same header"
+            )
+    height, width = sum(len(part.body) for part in parts), len(headers[0])
+    check_limit(height * width, "cells", origin)
+    blocks = [p.grid.block(p.body, list(h)) for p, h in zip(parts, headers, strict=True)]
+    grid = _Body(
+        origin,
+        first.grid.form,
+        pa.concat_arrays([cells for cells, _ in blocks]),
+        np.arange(height + 1) * width,
+        np.concatenate([part.grid.lines[part.body] for part in parts]),
+        np.concatenate([typed for _, typed in blocks]),
+        first.grid.separator,
+        np.repeat(np.array([p.grid.origin for p in parts], object), [len(p.body) for p in parts]),
+    )
+    labels, written = _distinct(headers[0]), list(headers[0].values())
+    about = (origin, grid.form, _renamed(findings, key), first.titles, len(parts), key)
+    return Columns(labels, written, *about, data, grid, np.arange(height))
+
+
+def _used(part: Outline) -> dict[int, str]:
+    """Without the unnamed columns that are empty, or that number the rows for pandas and R."""
+
+    def is_filler(place: int) -> bool:
+        texts, count = part.grid.distinct(part.body, place)[0], len(part.body)
+        counted = place == 0 and texts[0] in ("0", "1") and all(map(str.isdigit, texts))
+        return texts == [""] or (counted and len(texts) == count)
+
+    labels = ["" if label.startswith("Unnamed: ") else label for label in part.header]
+    return {place: label for place, label in enumerate(labels) if label or not is_filler(place)}
+
+
+def _distinct(header: dict[int, str]) -> list[str]:
+    labels: dict[str, None] = {}
+    seen: Counter[str] = Counter()
+    for place, written in header.items():
+        label = name = written or f"column {place + 1}"
+        while label in labels:
+            seen[name] += 1
+            label = f"{name}.{seen[name]}"
+        labels[label] = None
+    return list(labels)
+
+
+def _reworded(message: str, key: str) -> str:
+    message = re.sub(rf"(?<![\w/.])data\.({'|'.join(_KEYS)})\b", lambda m: f"{key}.{m[1]}", message)
+    message = re.sub(r"\{.*: (\S+)\}(?=, or as-written)", r"\1", message)
+    message = message.replace("data.prices:", f"{key}:").replace("no price files", "no tables")
+    return message.replace("cannot read the price file", f"{key}: cannot read the file")
+
+
+def _renamed(findings: list[Finding], key: str) -> list[Finding]:
+    return [replace(finding, detail=_reworded(finding.detail, key)) for finding in findings]
+
+
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(_reworded(str(error), key)) from None

@@ -1,0 +1,62 @@
+"""Recognising currencies and pairs in text, and what each currency can plausibly be worth."""
+
+import re
+
+from tailcast.models.market.currency import MINOR_UNITS, currency_code
+
+PER_DOLLAR = {
+    **{"EUR": (0.6, 1.25), "GBP": (0.38, 0.97), "AUD": (0.65, 2.1), "NZD": (0.65, 2.6)},
+    **{"USD": (1.0, 1.0), "CAD": (0.9, 1.7), "CHF": (0.6, 4.4), "SGD": (1.1, 2.6)},
+    **{"SEK": (3.8, 14), "NOK": (4.5, 14), "DKK": (4.5, 12.5), "PLN": (2, 5.5), "ILS": (2.5, 5)},
+    **{"CNY": (1.5, 9), "CNH": (5, 9), "HKD": (5, 9), "BRL": (0.8, 9), "MXN": (3, 30)},
+    **{"ZAR": (2, 30), "CZK": (14, 42), "TWD": (24, 41), "THB": (20, 57), "INR": (7, 150)},
+    **{"JPY": (70, 360), "HUF": (140, 500), "KRW": (400, 2200), "IDR": (1900, 30_000)},
+}
+"""Wide bands for the units per US dollar, in the order in which the market writes pairs."""
+CODES = {*PER_DOLLAR, *MINOR_UNITS} | set(
+    re.findall(
+        r"\w+",
+        "AED ARS BDT BGN BHD CLP COP EGP HRK ISK JOD KES KWD KZT LKR MAD MYR NGN OMR PEN PHP PKR "
+        "QAR RON RSD RUB SAR TRY UAH VND",
+    )
+)
+SIGNS = {"€": "EUR", "£": "GBP", "$": "USD"}
+_FRED = {
+    **{"US": "USD", "EU": "EUR", "UK": "GBP", "JP": "JPY", "SZ": "CHF", "CA": "CAD", "AL": "AUD"},
+    **{"NZ": "NZD", "SD": "SEK", "NO": "NOK", "DN": "DKK", "CH": "CNY", "HK": "HKD", "SI": "SGD"},
+    **{"IN": "INR", "KO": "KRW", "MX": "MXN", "BZ": "BRL", "SF": "ZAR", "TA": "TWD", "TH": "THB"},
+    **{"MA": "MYR", "SL": "LKR"},
+}
+_PAIRS = (
+    r"(?P<unit>\w{3})[-_./ ]?(?P<price>\w{3})(=X| CURNCY|[._ ](ADJ )?CLOSE| RATE)?",
+    r"(?P<price>\w{3})[-_ ]PER[-_ ](1 )?(?P<unit>\w{3})",
+    r"(1 )?(?P<unit>\w{3})[-_ ](IN|TO)[-_ ](?P<price>\w{3})",
+    r"(.*\()?(EXR\.)?[DM]\.(?P<price>\w{3})\.(?P<unit>\w{3})\.SP00\.\w\)?",
+)
+
+
+def as_code(text: str) -> str:
+    """The currency that `text` is, or ""."""
+    code = currency_code(text) if re.fullmatch("[A-Za-z]{3}", text) else ""
+    return code if code in CODES else ""
+
+
+def code_in(text: str) -> str:
+    """The one currency that is a word of `text`, or ""."""
+    found = set(map(as_code, re.findall(r"[A-Za-z]+", text))) - {""}
+    return found.pop() if len(found) == 1 else ""
+
+
+def as_pair(label: str) -> tuple[str, str] | None:
+    """(EUR, USD) for any name of the price of a euro in dollars."""
+    text = label.upper()
+    fred = re.fullmatch(r"[AD]?EX(\w\w)(\w\w)", text)
+    if fred and fred[1] in _FRED and fred[2] in _FRED:
+        return _FRED[fred[2]], _FRED[fred[1]]
+    if text.endswith("=X") and as_code(text[:-2]):
+        return "USD", text[:-2]
+    for pattern in _PAIRS:
+        found = re.fullmatch(pattern, text)
+        if found and len({found["unit"], found["price"]} & CODES) == 2:
+            return found["unit"], found["price"]
+    return None

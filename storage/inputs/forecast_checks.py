@@ -1,0 +1,108 @@
+"""What looks wrong in forecasts that were read as given."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.evaluation.coverage import exceeds
+from tailcast.models.evaluation.examination import NO_RISK, is_riskless
+from tailcast.models.evaluation.plausibility import likely_shift, scale_ratio
+from tailcast.models.numerics.arrays import Flags, Floats
+from tailcast.storage.inputs.forecast_headers import NAMES, PNLS
+from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+
+HOLDER = ["model", "window", "portfolio"]
+SERIES = [*HOLDER, "level"]
+DOUBTS = ("amounts", "shifted-dates", "missing-returns", "constant")
+"""The kinds of finding that could overturn a verdict."""
+_APART = 3
+"""Sizes this many times apart suggest other units: a ten-day VaR is 3.2 times a day's."""
+
+
+def column(rows: pd.DataFrame, name: str) -> Floats:
+    return np.asarray(rows[name], float) if name in rows else np.full(len(rows), np.nan)
+
+
+def without_risk(rows: pd.DataFrame) -> Flags:
+    """Days with no position, and those on a fixed rate, to which a run gives no PIT."""
+    realized, var = column(rows, "realized"), column(rows, "var")
+    flat = (var == 0) & (realized == 0)
+    no_pit = np.isnan(column(rows, "pit")) & (-realized <= var)
+    of_a_run = rows["window"].max() > 0 and not np.isnan(column(rows, "pit")).all()
+    return np.asarray(flat | (no_pit & of_a_run))
+
+
+def doubts(forecasts: pd.DataFrame, key: str) -> list[Finding]:
+    """One finding for each doubt, naming the models and portfolios that it concerns."""
+    subjects: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for (model, _, portfolio), holder in forecasts.groupby(HOLDER, sort=False):
+        found = [doubt for _, own in holder.groupby("level") for doubt in _of_series(own, key)]
+        var = holder.pivot(index="date", columns="level", values="var").dropna(axis=1, how="all")
+        if (var.diff(axis=1) < 0).mean().max() > 0.5:
+            found.append(("amounts", "the VaR is smaller at a higher level; check the levels"))
+        for doubt in found:
+            subjects[doubt][f"{model} on {portfolio}"] = None
+    return [Finding(*doubt, some_of(list(names))) for doubt, names in subjects.items()]
+
+
+def _of_series(rows: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
+    realized, var, es = (column(rows, name) for name in ("realized", "var", "es"))
+    level, name = rows["level"].iloc[0], "es" if np.isnan(var).all() else "var"
+    risk, title = column(rows, name), f"the {NAMES[name]} at {100 * level:.6g}%"
+    if is_riskless(realized, var):
+        yield "constant", f"{NO_RISK}, so nothing is tested"
+        return
+    if (ratio := scale_ratio(realized, risk, level)) > _APART or ratio < 1 / _APART:
+        yield "amounts", f"{title} is {_times(ratio)} what the P&L suggests; {_cause(ratio)}"
+    pairs = [("es", "var"), ("volatility", name), *((role, "realized") for role in PNLS[1:])]
+    for first, second in pairs:
+        one, other = np.abs([column(rows, first), column(rows, second)])
+        both = (one > 0) & (other > 0)
+        ratio = np.median(one[both] / other[both]) if both.any() and level >= 0.9 else 1
+        if not 1 / (4 * _APART) < ratio < 2 * _APART:
+            detail = f"the {NAMES[first]} is {_times(ratio)} the {NAMES[second]}"
+            yield "amounts", f"{detail}; they may be in different units"
+    if below := int(exceeds(var, es).sum()):
+        yield "amounts", f"the ES is below {title} on {below:,} days, which no distribution allows"
+    if level >= 0.9 and (gains := int((risk < 0).sum())) and not rows["window"].max():
+        yield "amounts", f"{title} has the sign of a gain on {gains:,} days"
+    if shift := likely_shift(realized, risk):
+        detail = (
+            "the forecasts rise on the very day of a large move, so they seem to be for the next"
+            if shift > 0
+            else "the forecasts rise two days after a large move, so they seem to be for the prior"
+        )
+        yield "shifted-dates", f"{detail} day; if so, set {key}.shift to {shift}"
+    # The last row may be tomorrow's forecast.
+    gaps = np.isnan(risk) | np.append(np.isnan(realized[:-1]), False)
+    if gaps.any() and not np.isnan(realized).all():
+        yield (
+            "missing-returns",
+            f"the P&L or {title} is missing on {_days(rows, gaps)}; the tests leave those out, "
+            "but Basel counts them as exceptions, so remove any holidays",
+        )
+    if (idle := without_risk(rows)).any():
+        yield (
+            "skipped-row",
+            f"nothing was at risk on {_days(rows, idle)}; the tests leave those out",
+        )
+
+
+def _days(rows: pd.DataFrame, days: Flags) -> str:
+    first = f"{rows['date'][days].iloc[0]:%Y-%m-%d}"
+    return f"{days.sum():,} days, first on {first}" if days.sum() > 1 else first
+
+
+def _times(ratio: float) -> str:
+    if not ratio:
+        return "zero, far below"
+    factor = float(f"{max(ratio, 1 / ratio):.2g}")
+    return f"about {factor:,.10g} times" if ratio > 1 else f"about 1/{factor:,.10g} of"
+
+
+def _cause(ratio: float) -> str:
+    if 50 < ratio < 200 or 50 < 1 / (ratio or 1) < 200:
+        return "one may be in percent and the other a fraction"
+    return "they may be in different units, or for different horizons"

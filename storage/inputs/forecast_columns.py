@@ -1,0 +1,171 @@
+"""The numbers of one file of forecasts, each with its keys, and with losses of one sign."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError
+from tailcast.models.specs.forecast_file import ForecastFile
+from tailcast.storage.inputs.columns import Columns
+from tailcast.storage.inputs.forecast_headers import NAMES, RISKS, Header, as_level
+from tailcast.storage.inputs.forecast_layout import find_layout
+from tailcast.storage.inputs.prices.checks.findings import Finding
+
+UNNAMED = {"window": 0, "portfolio": "book"}
+_NOT_KEYS = ("value", "row", "column")
+
+
+class Measures(NamedTuple):
+    """For each role, frames of `value` by `date` and the other keys that they have.
+
+    Those are among `model`, `label` (a model in a header), `window`, `portfolio` and `level`.
+    """
+
+    frames: dict[str, list[pd.DataFrame]]
+    findings: list[Finding]
+
+
+def keys_of(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame if name not in _NOT_KEYS]
+
+
+def read_measures(table: Columns, spec: ForecastFile) -> Measures:
+    layout, findings = find_layout(table, spec), []
+    keys = pd.DataFrame({key: _key(table, key, column) for key, column in layout.keys.items()})
+    if "window" in keys and keys["window"].dtype.kind != "i":
+        windows = keys.pop("window")
+        keys["model"] = (keys["model"] + " " + windows).str.strip() if "model" in keys else windows
+    headers = layout.headers
+    stated = "level" in keys or all(h.level for h in headers if h.role in RISKS)
+    parts: dict[tuple[str, tuple[str, ...]], list[pd.DataFrame]] = defaultdict(list)
+    for header in headers:
+        column, rows = layout.cells[header.column]
+        values, has_percent = table.only(rows).numbers(column)
+        is_percent = has_percent or (spec.percent and header.role != "pit")
+        frame = keys.iloc[rows].assign(value=values / (100 if is_percent else 1), row=rows)
+        if header.label or header.role in RISKS:
+            frame["label"] = header.label
+        if any(other.desk for other in headers):
+            desks = (
+                (frame["portfolio"] + " " + header.desk).str.strip()
+                if "portfolio" in frame
+                else header.desk or UNNAMED["portfolio"]
+            )
+            frame["portfolio"] = desks
+        if header.role in RISKS:
+            frame = _at_levels(table, spec, header, frame, stated)
+            if frame["value"].isna().all():
+                continue
+            frame, sign = _as_losses(frame, spec.sign)
+            levels = ", ".join(f"{100 * level:.6g}%" for level in frame["level"].unique())
+            reading = f"{NAMES[header.role]} at {levels}, with {sign}"
+        else:
+            frame, reading = _outcome(table, header, frame), NAMES[header.role]
+            if header.role not in ("pit", "volatility"):
+                reading += f", with losses {'positive' if header.is_loss else 'negative'}"
+        owner = "".join(f" of {name}" for name in (header.label, header.desk) if name)
+        detail = f"read {header.column!r} as {reading.replace(', with', f'{owner}, with')}"
+        findings.append(Finding("column", detail + ", in percent" * bool(is_percent), table.origin))
+        parts[header.role, tuple(sorted(frame))].append(frame.assign(column=header.column))
+    if any(h.role in RISKS for h in headers) and not any(role in RISKS for role, _ in parts):
+        at = f" at the level {spec.level:g}; leave out {table.key}.level" if spec.level else ""
+        raise InputError(f"{table.origin} has no VaR or ES{at}")
+    if layout.unused:
+        detail = f"did not use {', '.join(map(repr, layout.unused))}"
+        findings.append(Finding("skipped-column", detail, table.origin))
+    frames = defaultdict(list)
+    for (role, _), own in parts.items():
+        frames[role].append(_once_each(table, role, pd.concat(own, ignore_index=True), findings))
+    return Measures(dict(frames), [*table.findings, *findings])
+
+
+def _key(table: Columns, key: str, column: str) -> np.ndarray:
+    if key == "date":
+        return table.dates(column).astype("datetime64[ns]")
+    if key == "level":
+        values, percent = table.numbers(column)
+        levels = pd.Series(values / (100 if percent else 1)).map(as_level).to_numpy(float)
+        for row in np.flatnonzero(np.isnan(levels) & ~np.isnan(values))[:1]:
+            raise InputError(f"{table.where(row)}: {values[row]:g} is not a level like 0.99 or 99%")
+        return np.asarray(levels)
+    texts = np.array(table.texts(column), dtype=object)
+    if key == "window" and all(re.fullmatch(r"\d{0,9}(\.0)?", text) for text in set(texts)):
+        return np.array([int(float(text or 0)) for text in texts])
+    return texts
+
+
+def _at_levels(
+    table: Columns, spec: ForecastFile, header: Header, frame: pd.DataFrame, stated: bool
+) -> pd.DataFrame:
+    if header.level or "level" not in frame:
+        if not (level := header.level or spec.level):
+            raise InputError(
+                f"{table.origin}: {header.column!r} does not say its level; give one like 0.99 "
+                f"with {table.key}.level, or put it in the header"
+            )
+        frame["level"] = level
+    for row in frame.loc[frame["level"].isna() & frame["value"].notna(), "row"][:1]:
+        raise InputError(f"{table.where(row)}: the {NAMES[header.role]} has no level; fill it in")
+    only = stated and spec.level
+    return frame[np.isclose(frame["level"], only, rtol=1e-9) if only else frame["level"].notna()]
+
+
+def _as_losses(frame: pd.DataFrame, sign: str | None) -> tuple[pd.DataFrame, str]:
+    """Models may differ in sign, but not in a run's export, where a deposit's VaR is a gain."""
+    signs = np.sign(frame["value"])
+    owners = [frame[key] for key in ("model", "portfolio") if key in frame]
+    if sign:
+        negative = np.full(len(frame), sign == "negative")
+    elif owners and "window" not in frame:
+        negative = signs.groupby(owners).transform("sum").to_numpy() < 0
+    else:
+        negative = np.full(len(frame), frame["value"].sum() < 0)
+    words = "losses negative" if negative.any() else "losses positive"
+    if negative.any() and not negative.all():
+        names = dict.fromkeys(
+            map(" on ".join, zip(*(own[negative] for own in owners), strict=True))
+        )
+        words += f" for {', '.join(names)} and positive for the others"
+    return frame.assign(value=frame["value"] * np.where(negative, -1, 1)), words
+
+
+def _outcome(table: Columns, header: Header, frame: pd.DataFrame) -> pd.DataFrame:
+    """A key that is blank throughout does not apply, as to a P&L that all models share."""
+    if header.role == "pit":
+        for row, value in frame.loc[(frame["value"] - 0.5).abs() > 0.5, ["row", "value"]].values[
+            :1
+        ]:
+            raise InputError(
+                f"{table.where(int(row))}: a PIT lies from 0 to 1, but this is {value:g}"
+            )
+    blank = [key for key in ("model", "portfolio") if key in frame and not frame[key].any()]
+    frame = frame.drop(columns=["level", *blank], errors="ignore")
+    return frame.assign(value=-frame["value"]) if header.is_loss else frame
+
+
+def _once_each(
+    table: Columns, role: str, frame: pd.DataFrame, findings: list[Finding]
+) -> pd.DataFrame:
+    keys = keys_of(frame)
+    known = frame.dropna(subset="value").drop_duplicates([*keys, "value"])
+    if (again := known.duplicated(keys)).any():
+        second = known[again].iloc[0]
+        first = known[(known[keys] == second[keys]).all(axis=1)].iloc[0]
+        if first["column"] != second["column"]:
+            raise InputError(
+                f"{table.origin}: both {first['column']!r} and {second['column']!r} read as the "
+                f"{NAMES[role]}; choose with {table.key}.{role.replace('realized', 'pnl')}"
+            )
+        raise InputError(
+            f"{table.where(second['row'])} has another {NAMES[role]} for {second['date']:%Y-%m-%d} "
+            f"than {table.where(first['row']).rpartition(', ')[2]}; remove one, or name the column "
+            f"that tells them apart with {table.key}.model_column, {table.key}.portfolio_column "
+            f"or {table.key}.level_column"
+        )
+    if role in RISKS and (repeats := frame["value"].count() - len(known)):
+        detail = f"left out {repeats} rows that repeat another's {NAMES[role]}"
+        findings.append(Finding("duplicate-dates", detail, table.origin))
+    return pd.concat([known, frame]).drop_duplicates(keys).sort_index()[[*keys, "value"]]

@@ -1,0 +1,173 @@
+"""Which columns of a file of forecasts hold what, for which model and desk."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcast.models.errors import InputError
+from tailcast.models.specs.forecast_file import ForecastFile
+from tailcast.storage.inputs.columns import Columns
+from tailcast.storage.inputs.forecast_headers import (
+    NAMES,
+    PNLS,
+    RISKS,
+    Header,
+    as_level,
+    key_of,
+    parse_header,
+)
+from tailcast.storage.inputs.prices.checks.findings import some_of
+from tailcast.storage.inputs.prices.parsing.tables import find_label
+
+_OPTIONS = {"pnl": "realized", "loss": "realized"} | {
+    role: role for role in NAMES if role != "realized"
+}
+_MONEY = ("value", "pnl", "var_money", "es_money")
+"""What a run exports beside the fractions that it tested."""
+
+
+class Layout(NamedTuple):
+    """`keys` are the columns of dates, models, windows, portfolios and levels.
+
+    `cells` gives each header its column and rows: a long file may list the headers in a column.
+    """
+
+    keys: dict[str, str]
+    headers: list[Header]
+    cells: dict[str, tuple[str, np.ndarray]]
+    unused: list[str]
+
+
+def find_layout(table: Columns, spec: ForecastFile) -> Layout:
+    if (date := table.date_column()) is None:
+        raise InputError(f"{table.origin} has no dates; name them with {table.key}.date_column")
+    keys = {"date": date}
+    for key in ("model", "portfolio", "level"):
+        if wanted := getattr(spec, f"{key}_column"):
+            keys[key] = table.find(wanted, f"{key}_column")
+    for label in table.labels:
+        if label not in keys.values() and (found := key_of(label)):
+            keys.setdefault(found, label)
+    others = [label for label in table.labels if label not in keys.values()]
+    cells = {label: (label, np.arange(len(table))) for label in others}
+    value = next((label for label in others if label.lower() in ("value", "amount")), None)
+    if (measure := keys.pop("measure", None)) and value:
+        names = np.array(table.texts(measure))
+        cells = {
+            name: (value, np.flatnonzero(names == name)) for name in dict.fromkeys(names.tolist())
+        }
+    named = _paired(list(_named(table, spec, list(cells))), spec)
+    closed = {header.role for header in named}
+    money = _MONEY if {"var", "var_money", "realized"} <= set(cells) else ()
+    headers = list(named)
+    for name, (column, _) in cells.items():
+        header = parse_header(name, sure=spec.level is not None)
+        if not header or name in money or header.role in closed:
+            continue
+        own = [given for given in named if given.column == name]
+        # A column named as the one to test is still the actual or the hypothetical P&L.
+        if own and not (own[0].role == "realized" and header.role in PNLS):
+            continue
+        if name in table.labels and name not in table.written:
+            raise InputError(
+                f"{table.origin} has two columns {name.rpartition('.')[0]!r}; rename one"
+            )
+        if any(table.texts(column)):
+            headers.append(header._replace(is_loss=own[0].is_loss) if own else header)
+    if not headers:
+        raise InputError(
+            f"{table.origin}: no header among {some_of(list(cells) or table.labels)} names a VaR, "
+            f"an ES or a P&L; name the columns with {table.key}.var, {table.key}.es and "
+            f"{table.key}.pnl"
+        )
+    headers = _with_desks(table, headers)
+    used = {header.column for header in headers}
+    return Layout(keys, headers, cells, [name for name in cells if name not in used])
+
+
+def named_columns(spec: ForecastFile) -> Iterator[tuple[str, str]]:
+    """Each option that names a column of numbers, with each of its entries."""
+    for option in _OPTIONS:
+        given = getattr(spec, option) or ()
+        yield from ((option, entry) for entry in ([given] if isinstance(given, str) else given))
+
+
+def split_level(entry: str) -> tuple[str, float | None]:
+    """`Risk=0.99` and `Risk=99%` name a column and its level."""
+    if found := re.fullmatch(r"(.+)=\s*(\d*\.?\d+)(%?)", entry):
+        return found[1], as_level(float(found[2]) / (100 if found[3] else 1))
+    return entry, None
+
+
+def _named(table: Columns, spec: ForecastFile, names: list[str]) -> Iterator[Header]:
+    if spec.pnl and spec.loss:
+        raise InputError(f"give either {table.key}.pnl or {table.key}.loss")
+    for option, entry in named_columns(spec):
+        wanted, level = split_level(entry) if option in RISKS else (entry, None)
+        if (place := find_label(names, wanted)) is None:
+            raise InputError(
+                f"{table.origin}: {table.find(wanted, option)!r} cannot be the {option}"
+            )
+        header = parse_header(names[place], _OPTIONS[option], spec.level is not None)
+        assert header
+        is_loss = option == "loss" or (header.is_loss and option != "pnl")
+        label = header.label if option in RISKS else ""
+        yield header._replace(level=level or header.level, label=label, is_loss=is_loss)
+
+
+def _paired(named: list[Header], spec: ForecastFile) -> list[Header]:
+    """Columns like `a` and `b` are one model at different levels, or else pair off in order."""
+    var, es = ([h for h in named if h.role == role] for role in RISKS)
+    if any(parse_header(header.column) for header in var + es):
+        return named
+    if len({(h.role, h.level or spec.level) for h in var + es}) == len(var + es):
+        return [header._replace(label="") for header in named]
+    labels = {second: first.label for first, second in zip(var, es, strict=False)}
+    pairs = len(var) == len(es)
+    return [h._replace(label=labels[h]) if pairs and h in labels else h for h in named]
+
+
+def _with_desks(table: Columns, headers: list[Header]) -> list[Header]:
+    """A label that a P&L has too names a desk, and any other a model."""
+    pnls = [header for header in headers if header.role in PNLS]
+    desks = {header.label.casefold(): header.label for header in pnls}
+    several = any(len({h.label.casefold() for h in pnls if h.role == role}) > 1 for role in PNLS)
+    if not several:
+        return _with_models([h._replace(label="") if h in pnls else h for h in headers])
+    found = []
+    for header in headers:
+        for desk in sorted(desks, key=len, reverse=True):
+            words = re.compile(rf"(?<!\S){re.escape(desks[desk])}(?!\S)", re.IGNORECASE)
+            if not desk or words.search(header.label):
+                label = " ".join(words.sub("", header.label).split())
+                found.append(header._replace(label=label, desk=desks[desk]))
+                break
+        else:
+            if header.role in RISKS:
+                raise InputError(
+                    f"{table.origin}: {header.column!r} could be tested on any of "
+                    f"{some_of([h.column for h in pnls])}; choose with {table.key}.pnl, or put "
+                    "the desk's name in the headers of both"
+                )
+    tested = {header.desk for header in found if header.role in RISKS}
+    return _with_models([header for header in found if header.desk in tested or not tested])
+
+
+def _with_models(headers: list[Header]) -> list[Header]:
+    """If no measure comes twice at a level, its header's other words tell no models apart."""
+    risks = [header for header in headers if header.role in RISKS]
+    models = {header.label.casefold(): header.label for header in reversed(risks)}
+    if len({(h.desk, h.role, h.level) for h in risks}) == len(risks):
+        by_role = [{h.label.casefold() for h in risks if h.role == role} for role in RISKS]
+        if all(len(labels) <= 1 for labels in by_role):
+            label = risks[0].label if len(models) == 1 else ""
+            return [h._replace(label=label if h in risks else "") for h in headers]
+    return [
+        header._replace(label=models.get(label, ""))
+        for header in headers
+        # A PIT belongs to one model, while any forecast of volatility will do as a scale.
+        if (label := header.label.casefold()) in models
+        or (not label and (header.role != "pit" or len(models) == 1))
+    ]

@@ -1,0 +1,229 @@
+"""VaR and ES forecasts that another system made, as one tidy table."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.specs.forecast_file import ForecastFile
+from tailcast.storage.inputs.columns import Columns, read_columns
+from tailcast.storage.inputs.forecast_checks import HOLDER, SERIES, doubts
+from tailcast.storage.inputs.forecast_columns import UNNAMED, Measures, keys_of, read_measures
+from tailcast.storage.inputs.forecast_headers import NAMES, PNLS, RISKS
+from tailcast.storage.inputs.forecast_layout import named_columns, split_level
+from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.formats.sources import Source, locate, open_sources
+from tailcast.storage.inputs.prices.parsing.tables import find_label
+
+__all__ = ["ForecastFile", "Input", "gather_forecasts", "read_forecasts"]
+
+_COLUMNS = ["model", "window", "portfolio", "date", "level", "var", "es", "realized"]
+
+
+class Input(NamedTuple):
+    name: str
+    form: str
+    rows: int
+    sha256: str
+
+
+def read_forecasts(spec: ForecastFile, key: str) -> tuple[pd.DataFrame, list[Finding]]:
+    """A row per model, window, portfolio, date and level, and what was assumed or looks wrong.
+
+    `var` and `es` are losses and `realized` a gain, in the file's units but with percentages as
+    fractions, and NaN where not given. `actual`, `hypothetical`, `theoretical`, `volatility` and
+    `pit` follow if the file has them. Where it names none, the model is named after the file, the
+    window is 0 and the portfolio is "book".
+    """
+    return _combined([read_columns(spec, key)], [spec])
+
+
+def gather_forecasts(
+    specs: Sequence[ForecastFile], key: str
+) -> tuple[pd.DataFrame, list[Finding], list[Input]]:
+    """`read_forecasts` of several files, ready to test. One may hold only P&L or PITs."""
+    tables = [read_columns(spec, key) for spec in specs]
+    found, findings = _combined(tables, _shared_out(tables, specs) if len(specs) > 1 else specs)
+    is_last = found["date"] == found.groupby(HOLDER)["date"].transform("max")
+    for at, own in found.groupby(HOLDER, sort=False):
+        if own["realized"].isna().all():
+            raise InputError(
+                f"there is no P&L on the dates of {at[0]!r} on {at[2]!r}; name its column with "
+                f"{key}.pnl or {key}.loss, or give a further file that has it"
+            )
+    if (ahead := is_last & found.filter(PNLS).isna().all(axis=1)).any():
+        detail = "left out the last forecast, which has no P&L yet"
+        findings.append(
+            Finding("skipped-row", detail, date=f"{found['date'][ahead].max():%Y-%m-%d}")
+        )
+    inputs = [
+        Input(table.origin, table.form, len(table), _digest(spec.file))
+        for table, spec in zip(tables, specs, strict=True)
+    ]
+    return found[~ahead].reset_index(drop=True), findings, inputs
+
+
+def _combined(
+    tables: Sequence[Columns], specs: Sequence[ForecastFile]
+) -> tuple[pd.DataFrame, list[Finding]]:
+    files = [read_measures(table, spec) for table, spec in zip(tables, specs, strict=True)]
+    findings = [finding for file in files for finding in file.findings]
+    names = [_model_name(table, spec) for table, spec in zip(tables, specs, strict=True)]
+    if len(set(names)) < len(names):
+        names = [f"{name} {place}" for place, name in enumerate(names, 1)]
+    parts = [
+        _of_file(file, name, spec.shift)
+        for file, name, spec in zip(files, names, specs, strict=True)
+        if set(RISKS) & set(file.frames)
+    ]
+    if not parts:
+        raise InputError(
+            f"{tables[0].origin}: no header names a VaR or an ES; name the columns with "
+            f"{tables[0].key}.var and {tables[0].key}.es"
+        )
+    found = pd.concat(parts, ignore_index=True)
+    for row in found[found.duplicated([*SERIES, "date"])][:1].itertuples():
+        raise InputError(
+            f"two files have the forecast of {row.model!r} on {row.portfolio!r} for "
+            f"{row.date:%Y-%m-%d}; give one of them, or rename the model in one"
+        )
+    for file, table in zip(files, tables, strict=True):
+        if not set(RISKS) & set(file.frames):
+            found = _with_further(found, file, table)
+    if len(parts) > 1 and (lenders := [part for part in parts if set(PNLS) & set(part)]):
+        lent = lenders[0].dropna(subset=(role := next(r for r in PNLS if r in lenders[0])))
+        lent = lent.drop_duplicates(["portfolio", "date"]).rename(columns={role: "value"})
+        if not (own := _has(found, found.filter(PNLS).notna().any(axis=1))).all():
+            borrowed = _joined(found[~own], role, lent[["portfolio", "date", "value"]], inside=True)
+            found = pd.concat([found[own], borrowed])
+            detail = f"took the P&L of {lent['model'].iloc[0]!r} for the files that have none"
+            findings.append(Finding("column", detail))
+    found = _tidy(found, findings)
+    if specs[0].shift:
+        findings.append(Finding("column", f"moved the forecasts down by {specs[0].shift} row(s)"))
+    return found, [*findings, *doubts(found, tables[0].key)]
+
+
+def _of_file(file: Measures, name: str, shift: int) -> pd.DataFrame:
+    found = None
+    for role in RISKS:
+        if role in file.frames:
+            own = pd.concat(file.frames[role]).rename(columns={"value": role})
+            found = own if found is None else _beside(found, own, role)
+    assert found is not None
+    for role, frames in file.frames.items():
+        # A model's own column comes before one that all share.
+        for frame in () if role in RISKS else sorted(frames, key=lambda own: -own.shape[1]):
+            found = _joined(found, role, frame)
+    model = (found.get("model", "") + " " + found.pop("label")).str.strip()
+    found = found.assign(model=model.mask(model == "", name))
+    for key, default in UNNAMED.items():
+        found[key] = found[key].fillna(default).replace("", default) if key in found else default
+    if shift:
+        moved = list(found.filter([*RISKS, "volatility"]))
+        series = found.sort_values("date").groupby(SERIES)
+        found[moved] = series[moved].shift(shift)
+        found = found.loc[series["date"].shift(shift).dropna().index.sort_values()]
+    return found
+
+
+def _beside(var: pd.DataFrame, es: pd.DataFrame, role: str) -> pd.DataFrame:
+    """An outer join that keeps the file's order."""
+    keys = [key for key in es if key != role]
+    rows = pd.concat([var[keys], es[keys]]).drop_duplicates()
+    return rows.merge(var, "left", keys).merge(es, "left", keys)
+
+
+def _joined(
+    found: pd.DataFrame, role: str, frame: pd.DataFrame, inside: bool = False
+) -> pd.DataFrame:
+    """With `role` filled in. A P&L on a date with no forecast adds a row, to count as missing."""
+    keys = keys_of(frame)
+    if role in PNLS:
+        series = [key for key in (*SERIES, "label") if key in found]
+        ends = found.groupby(series, sort=False, dropna=False)["date"].max().reset_index(name="end")
+        shared = [key for key in keys if key != "date"]
+        rows = ends.merge(frame[keys], on=shared) if shared else ends.merge(frame[keys], "cross")
+        rows = rows[rows["date"] <= rows["end"]] if inside else rows
+        found = pd.concat([found, rows.drop(columns="end")]).drop_duplicates([*series, "date"])
+    found = found.merge(frame, "left", keys)
+    values = found.pop("value")
+    return found.assign(**{role: found[role].fillna(values) if role in found else values})
+
+
+def _with_further(found: pd.DataFrame, file: Measures, table: Columns) -> pd.DataFrame:
+    for role, frames in file.frames.items():
+        for frame in frames:
+            if role == "pit" and "model" not in frame and found["model"].nunique() > 1:
+                raise InputError(
+                    f"{table.origin} does not say whose PITs it has; add a column model"
+                )
+            if role in PNLS and "portfolio" not in frame and found["portfolio"].nunique() > 1:
+                raise InputError(f"{table.origin} does not say whose P&L it has; add a column desk")
+            if found.merge(frame, on=keys_of(frame)).empty:
+                raise InputError(
+                    f"{table.origin}: no {NAMES[role]} has the {', '.join(keys_of(frame))} of a "
+                    "forecast; give files that belong together"
+                )
+            found = _joined(found, role, frame, inside=True)
+    return found
+
+
+def _has(found: pd.DataFrame, flags: pd.Series, by: list[str] = HOLDER) -> pd.Series:
+    return flags.groupby([found[key] for key in by]).transform("any")
+
+
+def _tidy(found: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+    """In order of date within each series, from the first forecast of its model and portfolio."""
+    found = found.reindex(columns=[*_COLUMNS, *found.filter(NAMES).columns.difference(_COLUMNS)])
+    found = found.reset_index(drop=True).astype({"window": int})
+    for role in ("hypothetical", "actual"):
+        if role in found:
+            lacking = ~_has(found, found["realized"].notna())
+            if role == "hypothetical" and lacking.any() and "actual" in found:
+                findings.append(Finding("column", "tested the hypothetical P&L, not the actual"))
+            found["realized"] = found["realized"].mask(lacking, found[role])
+    given = found[list(RISKS)].notna().any(axis=1)
+    begins = found["date"].where(given).groupby([found[key] for key in HOLDER]).transform("min")
+    found = found[_has(found, given, SERIES) & (found["date"] >= begins)]
+    if found.empty:
+        raise InputError("no forecast is left after the shift; use a smaller one")
+    order = found.groupby(HOLDER, sort=False).ngroup()
+    return found.iloc[np.lexsort((found["date"], found["level"], order))].reset_index(drop=True)
+
+
+def _shared_out(tables: Sequence[Columns], specs: Sequence[ForecastFile]) -> list[ForecastFile]:
+    """Each file gets the names of columns that it has; some file must have each."""
+    keys = [
+        (f"{key}_column", getattr(specs[0], f"{key}_column")) for key in SERIES if key != "window"
+    ]
+    changes: list[dict[str, object]] = [{} for _ in specs]
+    for option, entry in [*named_columns(specs[0]), *(pair for pair in keys if pair[1])]:
+        has = [find_label(table.labels, split_level(entry)[0]) is not None for table in tables]
+        if not any(has):
+            labels = [label for table in tables for label in table.labels]
+            raise InputError(f"{tables[0].key}.{option}: {unknown('column', entry, labels)}")
+        for own, spec in ((c, s) for c, s, it in zip(changes, specs, has, strict=True) if not it):
+            rest = own.get(option, getattr(spec, option))
+            own[option] = tuple(e for e in rest if e != entry) if isinstance(rest, tuple) else None
+    return [spec.model_copy(update=own) for spec, own in zip(specs, changes, strict=True)]
+
+
+def _model_name(table: Columns, spec: ForecastFile) -> str:
+    return Source(table.origin, b"").stem if isinstance(spec.file, str) else "model"
+
+
+def _digest(file: str | pd.DataFrame) -> str:
+    """Of a file's bytes, of several files' in a row, or of a DataFrame as CSV."""
+    if not isinstance(file, str):
+        return hashlib.sha256(file.to_csv().encode()).hexdigest()
+    path = Path(location := locate(file, Path()))
+    if path.is_file():
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    if path.exists() and not path.is_dir():
+        return ""  # a pipe cannot be read twice
+    return hashlib.sha256(b"".join(own.content for own in open_sources([location]))).hexdigest()

@@ -1,0 +1,172 @@
+"""A study's prices in its base currency, with all its other dated inputs on the same closes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.market.calendars import PERIODS, usual_rows
+from tailcast.models.portfolio.costs import check_assets
+from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.specs.table_file import TableFile
+from tailcast.models.study import Study
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.dated import read_by_asset, read_interest
+from tailcast.storage.inputs.given.books import Valuation
+from tailcast.storage.inputs.given.collector import ENDED, Collector
+from tailcast.storage.inputs.given.currencies import Exchange
+from tailcast.storage.inputs.given.rivals import add_rivals
+from tailcast.storage.inputs.positions import read_positions
+from tailcast.storage.inputs.prices.calendar.exchanges import TradingDays
+from tailcast.storage.inputs.prices.calendar.periods import evenings_ending, spacing
+from tailcast.storage.inputs.prices.checks.suspects import find_suspects
+from tailcast.storage.inputs.prices.panel import Panel, read_panel
+from tailcast.storage.inputs.prices.reading import read
+from tailcast.storage.inputs.prices.side import column_of
+from tailcast.storage.inputs.prices.side.factors import on_calendar
+
+_MARKET_SERIES = [column_of(own) for own in (("cash", "lend"), ("cash", "borrow"), ("benchmark",))]
+
+
+def read_inputs(
+    study: Study, earlier: pd.DataFrame | None = None, earlier_side: pd.DataFrame | None = None
+) -> Panel:
+    """`earlier` are the quotes of the last update, with its side table; see `read_panel`."""
+    panel = read_panel(study.data, earlier, study.needs(*study.models), earlier_side)
+    given = Collector(panel.prices.index)
+    panel = _with_books(given, study, panel)
+    _add_calendars(given, study)
+    _add_cash(given, study)
+    _add_benchmark(given, study, panel.prices)
+    for name, strategy in study.strategies.items():
+        if strategy.file and not strategy.positions:
+            _add_by_asset(given, name, strategy, list(panel.prices))
+    if (
+        study.exceedance
+        and study.exceedance.rivals
+        and len(given.closes) > max(study.windows) + study.lag + 1
+    ):
+        add_rivals(given, study, study.cases(list(panel.prices), spacing(given.closes)))
+    if (table := given.table).columns.empty:
+        return replace(panel, gaps=panel.gaps + given.events)
+    for column in table.columns.intersection(_MARKET_SERIES):
+        if earlier_side is not None and column in earlier_side:
+            table[column] = table[column].where(
+                table[column].notna().cummax(), earlier_side[column]
+            )
+    side = pd.concat([panel.side, table], axis=1)
+    return replace(panel, gaps=panel.gaps + given.events, side=side)
+
+
+def _with_books(given: Collector, study: Study, panel: Panel) -> Panel:
+    books, assets = {}, list(panel.prices)
+    for name, strategy in study.strategies.items():
+        if strategy.positions:
+            books[name] = read_positions(strategy.positions, f"strategies.{name}.positions", assets)
+    by_key = {f"strategies.{name}.positions": book for name, book in books.items()}
+    exchange = Exchange(study.data.currency, by_key, given)
+    panel = exchange.converted(panel)
+    for name, book in books.items():
+        Valuation(name, study.strategies[name], book, panel, exchange, given).put()
+    return panel
+
+
+def _add_calendars(given: Collector, study: Study) -> None:
+    closes, exchange = given.closes, study.data.calendar
+    if exchange:
+        TradingDays(closes, exchange)
+    for calendar in (own for own in study.calendars if isinstance(own, str)):
+        usual_rows(calendar, spacing(closes))
+        ends, late = evenings_ending(closes, PERIODS[calendar], exchange)
+        given.put(("ends", calendar), ends)
+        detail = (
+            f"the {calendar} came before a day off that could not be foreseen, so this is the "
+            "first evening to know of it" + "; data.calendar names the exchange" * (not exchange)
+        )
+        for date in closes[late & (np.arange(len(closes)) >= min(study.windows))]:
+            given.note("late-rebalance", detail, date)
+
+
+def _add_cash(given: Collector, study: Study) -> None:
+    if study.cash is None:
+        return
+    rate = study.cash.rate
+    if isinstance(rate, TableFile):
+        rates, findings = read_interest(rate, "cash.rate")
+        given.report(findings, told=("amounts",))
+        rate = given.carried(rates.dropna().to_frame("rate"), "cash.rate")["rate"]
+    given.put(("cash", "lend"), rate)
+    given.put(("cash", "borrow"), rate + study.cash.spread)
+
+
+def _add_benchmark(given: Collector, study: Study, prices: pd.DataFrame) -> None:
+    file = study.benchmark
+    if isinstance(file, str) and file not in (names := [*study.strategies, *prices]):
+        raise InputError(f"benchmark: {unknown('strategy, asset or file', file, names)}")
+    if not isinstance(file, TableFile):
+        return
+    levels = _read_index(file)
+    given.report(find_suspects(levels.loc[prices.index[0] : prices.index[-1]].to_frame()))
+    returns, filled = on_calendar(levels, given.closes)
+    for date in filled:
+        given.note("input-gap", "the benchmark has no new price; carried the last one", date)
+    known = returns.notna()
+    for date in known.index[~known & known.shift(fill_value=False)]:
+        kind = "input-gap" if known[date:].any() else ENDED
+        given.warn(
+            kind,
+            f"the benchmark's prices stop before {date:%Y-%m-%d}; "
+            "its figures leave out the days without",
+            date,
+        )
+    given.put(("benchmark",), returns)
+
+
+def _read_index(file: TableFile) -> pd.Series:
+    keys = file.model_dump(exclude={"file", "column"}, exclude_defaults=True)
+    try:
+        reading = read(Data.parse(prices=file.file, **keys))
+        if file.column is not None and file.column not in reading.prices:
+            reading = read(Data.parse(prices=file.file, column=file.column, **keys))
+    except InputError as error:
+        raise InputError(f"benchmark: {error}".replace(" data.", " benchmark.")) from None
+    table = reading.prices[[file.column]] if file.column in reading.prices else reading.prices
+    if table.shape[1] > 1:
+        raise InputError(
+            f"benchmark: {reading.origin} has {table.shape[1]} series; set benchmark.column"
+        )
+    if not ((levels := table.iloc[:, 0].dropna()) > 0).all():
+        raise InputError(f"benchmark: {reading.origin} must hold prices, which are positive")
+    return levels
+
+
+def _add_by_asset(given: Collector, name: str, strategy: Strategy, assets: list[str]) -> None:
+    assert strategy.file is not None
+    key = f"strategies.{name}.{'expected_returns' if strategy.optimising else 'weights'}"
+    table, findings = read_by_asset(strategy.file, key)
+    given.report(findings)
+    table = table.dropna(how="all")
+    if strategy.optimising:
+        check_assets(key, table.columns, assets)
+        if (largest := table.abs().max(axis=None)) >= 1:
+            raise InputError(f"{key}: {largest:g} is no return per period; set {key}.percent")
+    else:
+        cash = [own for own in table if own.casefold() == "cash" and own not in assets]
+        check_assets(key, table.columns.drop(cash), assets)
+        for date, total in table.drop(columns=cash).sum(axis=1).items():
+            if fault := strategy.unfunded(total, slack=1e-3):
+                raise InputError(f"{key}: the weights of {date:%Y-%m-%d} {fault}")
+        table = table.drop(columns=cash)
+        for row, column in np.argwhere((table.isna() & (table.shift().abs() > 0)).to_numpy()):
+            given.note(
+                "input-gap",
+                f"{key} has no weight for it; sold it",
+                table.index[row],
+                table.columns[column],
+            )
+        table = table.fillna(0)
+        if not strategy.cash:  # rounded weights would leave a little idle
+            table = table.div(table.sum(axis=1), axis=0)
+    for asset, values in given.carried(table, key).items():
+        given.put(("strategy", name, asset), values)

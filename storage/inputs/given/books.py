@@ -1,0 +1,169 @@
+"""A book of positions, valued in the base currency at every close."""
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.portfolio.book import ANY_OTHER
+from tailcast.models.portfolio.costs import check_assets
+from tailcast.models.portfolio.strategy import Strategy
+from tailcast.storage.inputs.given.collector import Collector
+from tailcast.storage.inputs.given.currencies import Exchange
+from tailcast.storage.inputs.positions import PositionReading
+from tailcast.storage.inputs.prices.checks.findings import some_of
+from tailcast.storage.inputs.prices.panel import Panel
+
+_MISMATCH = 1.25
+
+
+class Valuation:
+    """Each row of the file becomes units, which are held from the first close on or after its date.
+
+    A unit is a share, or for a position without prices, an index of its proxy's returns.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        strategy: Strategy,
+        book: PositionReading,
+        panel: Panel,
+        exchange: Exchange,
+        given: Collector,
+    ) -> None:
+        self._name, self._key = name, f"strategies.{name}"
+        self._strategy, self._book, self._exchange, self._given = strategy, book, exchange, given
+        self._assets = list(panel.prices)
+        quotes = panel.quotes if panel.valued is None else panel.valued
+        self._prices = panel.prices.combine_first(quotes)[self._assets].ffill()
+
+    def put(self) -> None:
+        self._check_names()
+        book, given, closes = self._book, self._given, self._given.closes
+        given.report(book.findings, told=("amounts", "cash", "positions"))
+        rows = self._rows()
+        amounts, cash = (own.iloc[rows].set_axis(rows.index) for own in (book.amounts, book.cash))
+        foreign = cash.filter(list(self._exchange.accounts)).rename(columns=self._exchange.accounts)
+        levels = pd.DataFrame({own: self._level(own) for own in [*amounts, *foreign]})
+        then = levels.reindex(amounts.index, method="ffill").fillna(levels.iloc[0])
+        if book.unit == "weights":
+            size = self._strategy.size or 1.0
+            money = pd.concat([amounts, foreign], axis=1) * size
+            units, idle = money / then, size - money.sum(axis=1)
+        else:
+            units = pd.concat([self._units(amounts, rows, then[amounts.columns]), foreign], axis=1)
+            idle = cash.drop(columns=list(self._exchange.accounts), errors="ignore").sum(axis=1)
+        values = units.reindex(closes, method="ffill") * levels.loc[closes]
+        idle = given.carried(idle.to_frame("cash"), f"{self._key}.positions")["cash"]
+        for position, own in values.items():
+            given.put(("strategy", self._name, position), own)
+        given.put(("net", self._name), values.sum(axis=1) + idle)
+        if book.unit == "weights" and self._strategy.size is None:
+            given.put(("unsized", self._name), 1.0)
+
+    def _check_names(self) -> None:
+        strategy, names = self._strategy, list(self._book.amounts)
+        for key in ("multipliers", "proxies"):
+            for position in set(getattr(strategy, key)) - {*names, *self._assets, ANY_OTHER}:
+                raise InputError(f"{self._key}.{key}: {unknown('position', position, names)}")
+        proxies = [proxy.asset for proxy in strategy.proxies.values() if proxy]
+        check_assets(f"{self._key}.proxies", proxies, self._assets)
+        if strategy.multipliers and self._book.unit != "shares":
+            raise InputError(
+                f"{self._key}.multipliers: the file has {self._book.unit}, not contracts"
+            )
+
+    def _rows(self) -> pd.Series:
+        """The file's rows, by the date from which each is held."""
+        book, given, closes = self._book, self._given, self._given.closes
+        dates = book.amounts.index if book.dated else closes[-1:]
+        if len(dates) == 1 and dates[0] > closes[-1]:
+            detail = f"the book is of {dates[0]:%Y-%m-%d}, after the last price; valued it at that"
+            given.warn("book-after-prices", f"{self._key}: {detail}", closes[-1])
+            dates = closes[-1:]
+        rows = pd.Series(np.arange(len(dates)), dates).loc[: closes[-1]]
+        if rows.empty:
+            raise InputError(
+                f"{self._key}.positions: they begin on {dates[0]:%Y-%m-%d}, after the prices end"
+            )
+        if book.dated and not self._strategy.backcast:
+            return rows.iloc[max(rows.index.searchsorted(closes[0], "right") - 1, 0) :]
+        detail = f"{self._key}: took the latest {book.unit} to have been held on every earlier day"
+        given.note("backcast", detail, closes[0])
+        return pd.Series(rows.iloc[-1], closes[closes < rows.index[-1]].append(rows.index[-1:]))
+
+    def _level(self, position: str) -> pd.Series:
+        """Its price; and where it has none yet, what its proxy makes of that."""
+        proxies, prices = self._strategy.proxies, self._prices
+        index = pd.Series(1.0, prices.index)
+        if proxy := proxies.get(position, proxies.get(ANY_OTHER)):
+            moves = proxy.beta * (prices[proxy.asset] / prices[proxy.asset].shift() - 1).fillna(0)
+            index = (1 + moves.clip(lower=-0.99)).cumprod()
+        if position not in prices:
+            return index
+        return prices[position].fillna((prices[position] / index).bfill() * index)
+
+    def _units(self, amounts: pd.DataFrame, rows: pd.Series, then: pd.DataFrame) -> pd.DataFrame:
+        book = self._book
+        if book.unit == "values":
+            return self._in_base(amounts) / then
+        multipliers = book.multipliers | self._strategy.multipliers
+        units = amounts * [multipliers.get(position, 1.0) for position in amounts]
+        priced = amounts.columns.isin(self._assets)
+        unpriced = list(amounts.columns[~priced & (amounts != 0).any()])
+        if book.stated_values is None:
+            if left := [own for own in unpriced if not self._is_left_out(own)]:
+                raise InputError(
+                    f"{self._key}.positions: there are no prices for {some_of(left)}, {len(left)} "
+                    f"of its {amounts.shape[1]} positions, and {book.origin} gives no values. Add "
+                    "their prices, or map their names with positions.identifiers; "
+                    "`proxies: {NAME: null}` leaves one out"
+                )
+            for position in unpriced:
+                detail = f"{self._key}: it has no price or value, so no share of the book covers it"
+                self._given.warn("unvalued-position", detail, self._given.closes[-1], position)
+            return units * priced
+        stated, worth = (
+            book.stated_values.iloc[rows].set_axis(rows.index),
+            (units * then).loc[:, priced],
+        )
+        if stated.abs().sum(axis=1).max() < 10:  # weights
+            stated = stated.mul(
+                worth.abs().sum(axis=1) / stated.loc[:, priced].abs().sum(axis=1), axis=0
+            )
+        else:
+            stated = self._in_base(stated)
+        self._compare(worth.iloc[-1], stated.loc[:, priced].iloc[-1])
+        units[unpriced] = stated[unpriced].fillna(0) / then[unpriced]
+        return units
+
+    def _is_left_out(self, position: str) -> bool:
+        proxies = self._strategy.proxies
+        return proxies.get(position, proxies.get(ANY_OTHER, True)) is None
+
+    def _in_base(self, values: pd.DataFrame) -> pd.DataFrame:
+        stated, rates = self._book.value_currency, {}
+        for position in values:
+            code = (
+                self._book.currencies.get(position, self._exchange.currency_of(position))
+                if stated == "local"
+                else stated
+            )
+            rates[position] = self._exchange.worth(code, values.index)
+            for date in values.index[rates[position].isna() & (values[position] != 0)][:1]:
+                raise InputError(
+                    f"data.currency.rates: {code} has no rate in the week to {date:%Y-%m-%d}"
+                )
+        return values * pd.DataFrame(rates).fillna(0)
+
+    def _compare(self, worth: pd.Series, stated: pd.Series) -> None:
+        """Pence, a multiplier, a split or a wrong ticker would all show here."""
+        ratios = (worth / stated.where(stated != 0)).dropna()
+        odd = ratios[(ratios > _MISMATCH) | (ratios < 1 / _MISMATCH)]
+        if len(odd):
+            cases = some_of([f"{position} ({ratio:.3g} times)" for position, ratio in odd.items()])
+            detail = (
+                f"{self._key}: shares times prices differ from the file's own values for {cases}; "
+                "check the currency, the multiplier, and whether the prices are adjusted"
+            )
+            self._given.warn("value-mismatch", detail, min(worth.name, self._given.closes[-1]))

@@ -1,0 +1,76 @@
+"""Putting dated inputs on a study's closes, with an event wherever one is out of date."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tailcast.models.errors import PriceWarning
+from tailcast.models.events import Event
+from tailcast.models.market.given import Label
+from tailcast.storage.inputs.prices.calendar.gaps import data_event
+from tailcast.storage.inputs.prices.checks.findings import Finding, spans, summarise
+from tailcast.storage.inputs.prices.side import column_of
+
+ENDED = "input-ended"
+_LEAST_PATIENCE, _PATIENCE = 6, 1.4
+"""A value is out of date after so many days, and so many of its file's usual steps."""
+
+
+class Collector:
+    def __init__(self, closes: pd.DatetimeIndex) -> None:
+        self.closes, self.events = closes, list[Event]()
+        self._columns: dict[str, np.ndarray] = {}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self._columns, self.closes)
+
+    def put(self, label: Label, values: ArrayLike) -> None:
+        self._columns[column_of(label)] = np.broadcast_to(
+            np.asarray(values, float), len(self.closes)
+        )
+
+    def has(self, label: Label) -> bool:
+        return column_of(label) in self._columns
+
+    def note(self, kind: str, detail: str, date: pd.Timestamp, asset: str = "") -> None:
+        self.events.append(data_event(kind, detail, date, asset))
+
+    def warn(self, kind: str, detail: str, date: pd.Timestamp, asset: str = "") -> None:
+        self.note(kind, detail, date, asset)
+        warnings.warn(f"{asset}: " * bool(asset) + detail, PriceWarning, stacklevel=2)
+
+    def report(self, findings: Iterable[Finding], told: tuple[str, ...] = ()) -> None:
+        """What a reader guessed. The kinds that are only `told` are events, and no warnings."""
+        findings = list(findings)
+        for finding in findings:
+            self.note(finding.kind, f"{finding.subject}: {finding.detail}", self.closes[0])
+        for line in summarise([own for own in findings if own.kind not in told], 3):
+            warnings.warn(line, PriceWarning, stacklevel=2)
+
+    def carried(self, table: pd.DataFrame, key: str) -> pd.DataFrame:
+        """Each column's last value on or before each close; NaN before its first."""
+        dates, closes = table.index, self.closes
+        steps = spans(dates)
+        patience = max(_LEAST_PATIENCE, _PATIENCE * np.median(steps) if steps.size else np.inf)
+        stamps = np.where(table.notna(), dates.to_numpy()[:, None], np.datetime64("NaT"))
+        given_on = (
+            pd.DataFrame(stamps, dates, table.columns).ffill().reindex(closes, method="ffill")
+        )
+        ages = (closes.to_numpy()[:, None] - given_on.to_numpy()) / np.timedelta64(1, "D")
+        stale = ages > patience
+        begins = stale & ~np.vstack([np.zeros_like(stale[:1]), stale[:-1]])
+        for row in np.flatnonzero(begins.any(axis=1)):
+            column = int(begins[row].argmax())
+            names = "" if stale[row].all() else ", ".join(table.columns[begins[row]][:5])
+            detail = f"{key} has no value after {given_on.iat[row, column]:%Y-%m-%d}"
+            if stale[row:, column].all():
+                self.warn(ENDED, f"{detail}; carried that one to the end", closes[row], names)
+            else:
+                self.note(
+                    "input-gap", f"{detail}; carried that one over the gap", closes[row], names
+                )
+        return table.ffill().reindex(closes, method="ffill")

@@ -1,0 +1,100 @@
+"""Prices in the base currency, so that currency risk is in every return."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from tailcast.models.errors import InputError
+from tailcast.models.market.currency import Currency, major_unit
+from tailcast.models.portfolio.costs import check_assets
+from tailcast.storage.inputs.exchange_rates import read_exchange_rates
+from tailcast.storage.inputs.given.collector import Collector
+from tailcast.storage.inputs.positions import PositionReading
+from tailcast.storage.inputs.prices.panel import Panel
+
+_OLDEST = pd.Timedelta(days=7)
+
+
+class Exchange:
+    """What a unit of each currency is worth in the base. `books` are by their keys in the study."""
+
+    def __init__(
+        self, spec: Currency | None, books: Mapping[str, PositionReading], given: Collector
+    ) -> None:
+        self._spec, self._given = spec, given
+        self._own = dict(spec.assets if spec else {})
+        self._rates, self.accounts = pd.DataFrame(), dict[str, str]()
+        self._booked = [name for book in books.values() for name in book.amounts]
+        needed = set(self._own.values())
+        for key, book in books.items():
+            cash = [code for code in book.cash if code and book.cash[code].any()]
+            named = {*book.currencies.values(), *cash, book.value_currency or ""} - {"", "local"}
+            if spec is None and (len(named) > 1 or any(major_unit(c)[0] != c for c in named)):
+                raise InputError(
+                    f"{key}: {book.origin} is in {' and '.join(sorted(named))}; set data.currency, "
+                    "with a `base` and a file of `rates`"
+                )
+            for asset, code in book.currencies.items():
+                if major_unit(self._own.setdefault(asset, code))[0] != major_unit(code)[0]:
+                    raise InputError(
+                        f"{key}: {asset} is in {code} there, but in {self._own[asset]} elsewhere "
+                        "in the study; mend data.currency.assets or the file"
+                    )
+            needed |= named
+            self.accounts |= {code: f"{code} cash" for code in cash if spec and code != spec.base}
+        if spec and (needed := needed - {spec.base}):
+            self._rates, findings = read_exchange_rates(spec, needed)
+            given.report(findings, told=("rate-direction",))
+
+    def worth(self, code: str | None, dates: pd.DatetimeIndex) -> pd.Series:
+        """By the last rate up to each date; NaN if that is over a week old."""
+        if self._spec is None or code not in self._rates:
+            return pd.Series(1.0, dates)
+        if major_unit(str(code))[0] == self._spec.base:
+            return pd.Series(major_unit(str(code))[1], dates)
+        return self._rates[code].dropna().reindex(dates, method="ffill", tolerance=_OLDEST)
+
+    def converted(self, panel: Panel) -> Panel:
+        """With a further asset for each foreign currency in which a book has cash."""
+        if self._spec is None:
+            return panel
+        check_assets(
+            "data.currency.assets",
+            self._spec.assets,
+            [*panel.prices, *panel.left_out, *self._booked],
+        )
+        for name in set(self.accounts.values()) & set(panel.prices):
+            raise InputError(f"{name!r} is the name of a book's foreign cash; rename that asset")
+        codes = self._own | {name: code for code, name in self.accounts.items()}
+        prices, quotes = (
+            own.assign(**dict.fromkeys(self.accounts.values(), 1.0))
+            for own in (panel.prices, panel.quotes)
+        )
+        for code in sorted({codes[asset] for asset in prices if asset in codes}):
+            assets = [asset for asset in prices if codes.get(asset) == code]
+            self._check(code, prices.index[prices[assets].notna().any(axis=1)])
+            for table in (prices, quotes):
+                table[assets] = table[assets].mul(self.worth(code, table.index), axis=0)
+        for name in self.accounts.values():
+            self._given.put(("account", name), 1.0)
+        return replace(panel, prices=prices, valued=quotes)
+
+    def currency_of(self, asset: str) -> str | None:
+        return self._own.get(asset)
+
+    def _check(self, code: str, dates: pd.DatetimeIndex) -> None:
+        assert self._spec is not None
+        if major_unit(code)[0] == self._spec.base:
+            return
+        known = self._rates[code].dropna().index
+        for date in dates[self.worth(code, dates).isna()][:1]:
+            raise InputError(
+                f"data.currency.rates: {code} has no rate in the week to {date:%Y-%m-%d}; its "
+                f"rates run from {known[0]:%Y-%m-%d} to {known[-1]:%Y-%m-%d}. Complete them, "
+                "or set data.start or data.end"
+            )
+        for date in dates.difference(known):
+            self._given.note(
+                "rate-gap", "no exchange rate; carried the last one forward", date, code
+            )

@@ -1,0 +1,225 @@
+"""Reading a book of positions as funds and brokers export it. No holding is ever dropped."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError
+from tailcast.models.market.currency import major_unit
+from tailcast.models.portfolio.positions_file import Positions, Unit
+from tailcast.models.specs.table_file import TableFile
+from tailcast.storage.inputs.books.identifiers import Names, cash_currency
+from tailcast.storage.inputs.books.lines import Lines, read_lines
+from tailcast.storage.inputs.books.statements import find_positions
+from tailcast.storage.inputs.books.wide import read_wide
+from tailcast.storage.inputs.books.words import AMOUNTS, identifier_columns, labelled
+from tailcast.storage.inputs.columns import Columns, read_columns
+from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+from tailcast.storage.inputs.prices.formats.limits import check_limit
+from tailcast.storage.inputs.prices.parsing.words import role_of
+
+_UNDATED = np.datetime64("1900-01-01")
+_AS_OF = re.compile(
+    r"(?i)\b(?:as[ -]?(?:of|at)|stand|per|date)\b.*?"
+    r"(\d{1,4}[-/. ]+(?:\d\d?|[a-z]{3,9})[-/., ]+\d{2,4}|[a-z]{3,9}[- ]\d\d?[-, ]+\d{4})"
+)
+
+
+@dataclass(frozen=True)
+class PositionReading:
+    """A book by rising date. Each row is the whole book, so what is not held is 0.
+
+    Attributes:
+        amounts: By date and identifier, in `unit`; short is negative, and weights are fractions.
+        dated: False for a snapshot without a date, whose one row is labelled NaT.
+        cash: By date and currency, "" if unstated; a weight if the unit is weights.
+        currencies: In which each identifier is quoted, where the file says.
+        value_currency: Of the values, whether `amounts` or `stated_values`: a code, "local" for
+            each in its own of `currencies`, or None if unstated.
+        multipliers: Where the file has a column of them.
+        stated_values: Beside shares, the file's values in one currency, or else its weights.
+    """
+
+    amounts: pd.DataFrame
+    unit: Unit
+    dated: bool
+    cash: pd.DataFrame
+    currencies: dict[str, str]
+    value_currency: str | None
+    multipliers: dict[str, float]
+    stated_values: pd.DataFrame | None
+    origin: str
+    form: str
+    findings: list[Finding]
+
+
+def read_positions(spec: Positions, key: str, assets: Sequence[str] = ()) -> PositionReading:
+    """`assets` are the price file's names, which choose among several columns of identifiers."""
+    return _read(read_columns(spec, key, find_positions), spec, assets)
+
+
+def recognise_positions(
+    spec: Positions, key: str, assets: Sequence[str] = ()
+) -> PositionReading | None:
+    """The reading of a file that shows itself to hold positions and not prices, or else None."""
+    try:
+        table = read_columns(spec, key, find_positions)
+        date = table.date_column()
+        if not _is_long(table, spec, date):
+            reading = _read(table, spec, assets)
+            has_cash = any(
+                cash_currency([s], "", "", np.nan) == "" for s in table.labels if s != "CASH"
+            )
+            is_invested = reading.unit == "weights" and np.allclose(
+                reading.amounts.sum(axis=1) + reading.cash.sum(axis=1), 1, atol=0.005
+            )
+            return reading if is_invested or (has_cash and reading.unit != "weights") else None
+    except InputError:
+        return None
+    amounts = [label for label in labelled(table, *AMOUNTS) if role_of(label) != "value"]
+    is_snapshot = date is None or len(set(table.texts(date))) == 1
+    is_priced = labelled(table, "price") or len(amounts) < len(labelled(table, *AMOUNTS))
+    if labelled(table, *AMOUNTS) if date is None else amounts and (is_snapshot or not is_priced):
+        return _read(table, spec, assets)
+    return None
+
+
+def _is_long(table: Columns, spec: Positions, date: str | None) -> bool:
+    if spec.asset_column or spec.column:
+        return True
+    if not identifier_columns(table, date):
+        return False
+    if date is None or labelled(table, *AMOUNTS) or len(set(table.texts(date))) < len(table):
+        return True
+    return sum(table.is_numeric(label) for label in table.labels[:12] if label != date) < 2
+
+
+def _read(table: Columns, spec: Positions, assets: Sequence[str]) -> PositionReading:
+    for label in labelled(table, "detail"):
+        details = np.char.upper(table.texts(label))
+        table = table.only(details != "LOT") if "SUMMARY" in details else table
+    date, names = table.date_column(), Names(spec, table.key, assets)
+    days = _days(table, spec, date)
+    if _is_long(table, spec, date):
+        identifiers = identifier_columns(table, date)
+        if spec.asset_column:
+            identifiers = [table.find(spec.asset_column, "asset_column"), *identifiers]
+        if not identifiers:
+            raise InputError(
+                f"{table.origin}: no column names assets; set {table.key}.asset_column"
+            )
+        lines = read_lines(table, spec, days, list(dict.fromkeys(identifiers)), names)
+    elif date is None and len(table) > 1:
+        raise InputError(
+            f"{table.origin}: no column holds dates or names assets; write it like "
+            f"date,asset,shares, or set {table.key}.asset_column or {table.key}.date_column"
+        )
+    else:
+        lines = read_wide(table, spec, days, names)
+    table.findings.extend(names.findings(table.origin))
+    return _book(table, lines)
+
+
+def _days(table: Columns, spec: Positions, date: str | None) -> np.ndarray:
+    if spec.date and date and len(set(table.texts(date))) > 1:
+        raise InputError(
+            f"{table.origin} has several dates in {date!r}; remove {table.key}.date, or that "
+            "column if it does not date the book"
+        )
+    if date and not spec.date:
+        return table.dates(date)
+    if table.files > 1:
+        raise InputError(
+            f"{table.origin}: {table.files} files without dates could be days or accounts; give "
+            "them a column of dates, or join them"
+        )
+    return np.full(len(table), np.datetime64(spec.date) if spec.date else _title_date(table, spec))
+
+
+def _title_date(table: Columns, spec: Positions) -> np.datetime64:
+    for title in table.titles:
+        if (found := _AS_OF.search(title)) and not re.search(r"(?i)incep|launch|creat", title):
+            one = TableFile(file=pd.DataFrame({"date": [found[1]]}), date_format=spec.date_format)
+            try:
+                day: np.datetime64 = read_columns(one, table.key).dates("date")[0]
+                detail = f"dated the book {day}, from {title[:70]!r} ({table.key}.date)"
+            except InputError:
+                day, detail = _UNDATED, f"cannot tell the date in {title[:70]!r} ({table.key}.date)"
+            table.findings.append(Finding("positions", detail, table.origin))
+            return day
+    return _UNDATED
+
+
+def _book(table: Columns, lines: Lines) -> PositionReading:
+    frame, origin = lines.frame, table.origin
+    held, cash = frame[~frame["is_cash"]], frame[frame["is_cash"]]
+    if held.empty:
+        raise InputError(f"{origin} holds no positions")
+    days = np.unique(frame["day"])
+    check_limit(len(days) * held["asset"].nunique(), "cells", origin)
+    dated = bool(days[0] != _UNDATED)
+    index = pd.DatetimeIndex(days.astype("datetime64[ns]") if dated else [pd.NaT], name="date")
+
+    def spread(rows: pd.DataFrame, by: pd.Series, values: pd.Series) -> pd.DataFrame:
+        places, names = pd.factorize(by)
+        sums = np.zeros((len(days), len(names)))
+        np.add.at(sums, (np.searchsorted(days, rows["day"].to_numpy()), places), values.to_numpy())
+        return pd.DataFrame(sums, index=index, columns=list(map(str, names)))
+
+    amounts = spread(held, held["asset"], held["amount"])
+    codes = cash["currency"].map(lambda code: major_unit(code)[0])
+    scale = [1 if lines.unit == "weights" else major_unit(code)[1] for code in cash["currency"]]
+    table.findings.extend(_remarks(table, held, cash, amounts))
+    return PositionReading(
+        amounts,
+        lines.unit,
+        dated,
+        spread(cash, codes, cash["amount"] * scale),
+        _by_asset(origin, held[held["currency"] != ""], "currency"),
+        lines.value_currency,
+        _by_asset(origin, held, "multiplier") if "multiplier" in held else {},
+        spread(held, held["asset"], held["stated"]) if "stated" in held else None,
+        origin,
+        f"{table.form}; {lines.form}",
+        table.findings,
+    )
+
+
+def _by_asset(origin: str, held: pd.DataFrame, field: str) -> dict[str, Any]:
+    pairs = held[["asset", field]].dropna().drop_duplicates()
+    for asset in pairs["asset"][pairs["asset"].duplicated()][:1]:
+        both = " and ".join(map(str, pairs[field][pairs["asset"] == asset]))
+        raise InputError(
+            f"{origin}: {asset!r} has the {field} {both}; give each its own identifier"
+        )
+    if field == "multiplier" and (wrong := pairs["asset"][pairs[field] <= 0].tolist()):
+        raise InputError(f"{origin}: the multiplier of {wrong[0]!r} is not positive; mend it")
+    return dict(zip(pairs["asset"], pairs[field].tolist(), strict=True))
+
+
+def _remarks(
+    table: Columns, held: pd.DataFrame, cash: pd.DataFrame, amounts: pd.DataFrame
+) -> list[Finding]:
+    found = []
+    if names := [
+        repr(name)
+        for name in map(str, cash["asset"].unique())
+        if name.lower() != "cash" or name == "CASH"
+    ]:
+        detail = f"counted {some_of(names)} as cash; {table.key}.identifiers can name an asset"
+        found.append(Finding("cash", detail, table.origin))
+    if lots := list(held["asset"][held.duplicated(["day", "asset"])].unique()):
+        detail = f"added up the lines of {some_of(lots)} that share a date"
+        found.append(Finding("positions", detail, table.origin))
+    owned = amounts.to_numpy() != 0
+    if (owned[:-1] & ~owned[1:]).sum() > owned[:-1].sum() / 2:
+        detail = (
+            "most holdings are gone by the next date; a date's lines are taken as the whole book, "
+            "not as trades or changes"
+        )
+        found.append(Finding("positions", detail, table.origin))
+    return found

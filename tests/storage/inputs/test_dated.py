@@ -1,0 +1,85 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tailcast.models.errors import InputError
+from tailcast.models.specs.table_file import TableFile
+from tailcast.storage.inputs.dated import read_by_asset, read_interest
+
+
+def rates(header, values):
+    days = pd.bdate_range("2024-01-15", periods=len(values)).strftime("%Y-%m-%d")
+    return f"date,{header}\n" + "".join(f"{d},{v}\n" for d, v in zip(days, values, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("date,A,B\n2024-01-16,0,\n2024-01-15,0.5,-0.25\n", {}),
+        ("date;A;B\n15.01.2024;50%;-25,0%\n16.01.2024;0;\n", {}),
+        ("date,A,B\n2024-01-15,50,-25\n2024-01-16,0,n/a\n", {"percent": True}),
+        ("date,ticker,alpha\n2024-01-15,A,.5\n2024-01-15,B,-.25\n2024-01-16,A,0\n", {}),
+        ("date,x,rank,weight\n2024-01-15,A,1,.5\n2024-01-15,B,2,-.25\n2024-01-16,A,1,0\n", {}),
+    ],
+)
+def test_weights_keep_signs_zeros_and_blanks(saved, text, keys):
+    values, _ = read_by_asset(TableFile(file=saved(text), **keys), "k")
+    assert (list(values), list(values.index.day)) == (["A", "B"], [15, 16])
+    np.testing.assert_array_equal(values, [[0.5, -0.25], [0, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,A,B\n2024-01-15,60,40\n", r"k\.percent"),
+        ("date,A,B\n2024-01-15,6%,0.4\n", r"k\.percent"),
+        ("asset,weight\nA,0.5\n", "no column holds dates"),
+        ("date,asset,w\n2024-01-15,A,.5\n2024-01-15,A,.6\n", "line 3: A has another value"),
+        ("date,asset,a,b\n2024-01-15,A,.5,1\n2024-01-15,B,.6,1\n", r"k\.column"),
+    ],
+)
+def test_doubtful_weights_are_refused(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        read_by_asset(TableFile(file=saved(text)), "k")
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "keys", "expected", "unit"),
+    [
+        ("rate", [4.38, "", ".", 0, -0.02], {}, [0.0438, 0, -0.0002], "percent"),
+        ("rate", [0.0438, 0.044], {}, [0.0438, 0.044], "fractions"),
+        ("rate", [-0.5, -0.4], {}, [-0.005, -0.004], "percent"),
+        ("rate", ["0.05%"], {}, [0.0005], "percent"),
+        ("DTB3", [0.05], {}, [0.0005], "percent"),
+        ("rate", [0.05], {"percent": False}, [0.05], "fractions"),
+        ("rate", [45], {"percent": True}, [0.45], "percent"),
+        ("a,b", ["1,2"], {"column": "b"}, [0.02], "percent"),
+    ],
+)
+def test_interest_is_a_fraction_a_year(saved, header, values, keys, expected, unit):
+    found, findings = read_interest(TableFile(file=saved(rates(header, values)), **keys), "k")
+    assert found.tolist() == pytest.approx(expected)
+    assert f"in {unit} a year" in str(findings[-1])
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "message"),
+    [
+        ("rate", [0.05, 0.04], r"could be 0.05% or 5% a year; set k\.percent"),
+        ("SONIA", [0.0438, 0.0501], r"k\.percent"),
+        ("BIL", [91.4, 91.5], "like a price or an index"),
+        ("cash", 1.0002 ** np.arange(30), "like a price or an index"),
+        ("a,b", ["1,2"], r"k\.column"),
+    ],
+)
+def test_doubtful_interest_is_refused(saved, header, values, message):
+    with pytest.raises(InputError, match=message):
+        read_interest(TableFile(file=saved(rates(header, values))), "k")
+
+
+@pytest.mark.slow
+def test_freds_bills(data_folder):
+    path = data_folder / "tbill_3m.csv"
+    raw = pd.read_csv(path, index_col=0, parse_dates=True)["DTB3"].dropna()
+    found, _ = read_interest(TableFile(file=path), "k")
+    assert found.to_dict() == pytest.approx((raw / 100).to_dict())
