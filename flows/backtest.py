@@ -1,6 +1,7 @@
 """The backtest flow."""
 
 from functools import partial
+from itertools import chain
 
 from prefect import flow, get_run_logger
 from prefect.context import TagsContext
@@ -39,10 +40,9 @@ def _steps(store: str, run: str, batch_size: int | None) -> dict[str, int]:
     # Tasks would inherit the run's tags, and ask the API about a concurrency limit on them.
     with TagsContext():
         work = rounds(context, plan, cluster_size() if plan.steps else 1, batch_size)
-        for batches in work:
-            for tracked in fan_out(carry_through, batches, progress):
-                for cube, windows in tracked.items():
-                    context.tracked[cube] |= windows
+        for tracked in fan_out(carry_through, list(chain.from_iterable(work)), progress):
+            for cube, windows in tracked.items():
+                context.tracked[cube] |= windows
 
         progress.advance("Writing results")
         collect_results.with_options(**TRANSIENT_IO)(store, run)

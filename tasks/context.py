@@ -12,7 +12,7 @@ import pandas as pd
 from tailcast.models.errors import StoreError
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.strategy import Allocation
+from tailcast.models.portfolio.allocation import Allocation
 from tailcast.models.study import Study
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.positions import positions
@@ -57,15 +57,20 @@ class RunContext:
         return context
 
     def _chosen(self, choice: Choice, length: int) -> list[Allocation]:
-        """The stored result of every window, in order."""
+        """The stored result of every window, in order; an empty one where it does not trade."""
         stored = self.keys.allocations(choice, length).read()
+        trades = self.timeline.trades(choice.strategy, length)
+        names = dict(zip(trades, self.keys.names(choice, length), strict=True))
         try:
-            return [stored[name] for name in self.keys.names(choice, length)]
+            every = range(len(self.timeline.stops(length)))
+            return [stored[names[i]] if i in names else Allocation([], [], [], ()) for i in every]
         except KeyError as error:
             raise StoreError(f"{choice.strategy} has no portfolio for window {error}") from None
 
     def _solved(self, strategy: str, length: int) -> Floats:
-        return np.array([own.weights[0] for own in self.chosen(Choice(strategy), length)])
+        none = [np.nan] * len(self.market.assets)
+        chosen = self.chosen(Choice(strategy), length)
+        return np.array([own.weights[0] if own.weights else none for own in chosen])
 
 
 @lru_cache(maxsize=4)

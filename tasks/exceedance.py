@@ -20,11 +20,13 @@ def exceedance(space: Workspace, step: Step) -> list[Event]:
     runs = _runs(step.indices)
     for index, window, scenarios, summary in space.fitted(step.model, step.indices):
         positions = space.positions(*runs[index])
-        days = range(stops[index], stops[index] + study.rebalance)
+        days = timeline.days(step.window, index)
         with naming(f"the forecast of {step.model}", window):
-            space.forecasts[step.model][index] = forecast_window(
+            rows = forecast_window(
                 recipe, timeline.recorder, (scenarios, summary), window, days, positions
             )
+        unused = ((0, timeline.span - len(days)), (0, 0), (0, 0))
+        space.forecasts[step.model][index] = np.pad(rows, unused, constant_values=np.nan)
         if index == len(stops) - 1:
             _store_error(space, step.model, index, (scenarios, summary), positions)
     return []
@@ -38,18 +40,27 @@ def _store_error(
     positions: Sequence[Position],
 ) -> None:
     """Of the forecasts for the period after the data, which the window `index` makes."""
-    context, window = space.context, space.window(index)
-    if (place := context.keys.noise(model, space.length)) is None:
-        return
-    (noise, name), timeline = place, context.timeline
+    if place := space.context.keys.noise(model, space.length):
+        place[0].add({place[1]: next_errors(space, model, index, refit, positions)})
+
+
+def next_errors(
+    space: Workspace,
+    model: str,
+    index: int,
+    refit: tuple[Floats, RefitSummary],
+    positions: Sequence[Position],
+) -> Floats:
+    """Shape (positions, 2, levels); NaN if the study asks for no `replicates`."""
+    study, timeline, window = space.context.study, space.context.timeline, space.window(index)
+    if not (study.exceedance and (count := study.exceedance.replicates)):
+        return np.full((len(positions), 2, len(timeline.recorder.levels)), np.nan)
     days = range(timeline.stops(space.length)[index], len(timeline.returns.dates) + 1)
-    recipe, fit = context.study.recipe(model), space.read(space.cube(model).fit, model, index)
+    recipe, fit = study.recipe(model), space.fit(model, index)
     with naming(f"the simulation error of {model}", window):
-        count = noise.description["replicates"]
-        errors = simulation_error(
+        return simulation_error(
             recipe, timeline.recorder, refit, fit, window, days, positions, count
         )
-    noise.add({name: errors})
 
 
 def _runs(indices: Sequence[int]) -> dict[int, tuple[int, int]]:

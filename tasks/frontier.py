@@ -1,13 +1,16 @@
 """The frontier stage: from scenario cubes to portfolios."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
+
+import numpy as np
 
 from tailcast.models.events import Event
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Ledger
-from tailcast.models.portfolio.strategy import Outlook
+from tailcast.models.portfolio.outlook import Outlook
 from tailcast.tasks.planning.plan import Step
 from tailcast.tasks.workspace import Workspace, naming
 
@@ -15,35 +18,25 @@ from tailcast.tasks.workspace import Workspace, naming
 def frontier(space: Workspace, step: Step) -> list[Event]:
     """Solve the strategies and frontiers of one model on its scenarios."""
     study, keys = space.context.study, space.context.keys
-    matched = {
-        choice: _targets(space, match)
-        for choice in step.choices
-        if not choice.frontier and (match := study.strategies[choice.strategy].match)
-    }
-    chains = {own: _Chain(space, own.strategy) for own in step.choices if keys.chained(own)}
+    trail = cache(partial(_Trail, space))
     events: list[Event] = []
-    for index, outlook in zip(step.indices, _outlooks(space, step), strict=True):
-        window = outlook.window
+    for index, common in zip(step.indices, _outlooks(space, step), strict=True):
+        window = common.window
         for choice in step.choices:
-            strategy = study.strategies[choice.strategy]
-            rival = window.select(matched[choice](index)) if choice in matched else None
-            previous = chains[choice].held(index, window) if choice in chains else None
-            with naming(f"strategy {choice.strategy}", window):
+            name, strategy = choice.strategy, space.context.timeline.strategies[choice.strategy]
+            leaders = {} if choice.frontier else study.leaders(name)
+            led = {key: window.select(trail(own).wanted(index)) for key, own in leaders.items()}
+            outlook = _for_strategy(space, name, index, common, led.get("relative"))
+            previous = trail(name).held(index, window) if keys.chained(choice) else None
+            with naming(f"strategy {name}", window):
                 allocation = (
                     strategy.frontier(outlook, study.frontier.points)
                     if choice.frontier and study.frontier
-                    else strategy.allocate(outlook, rival, previous)
+                    else strategy.allocate(outlook, led.get("match", led.get("of")), previous)
                 )
             space.choose(choice, index, allocation)
             events += allocation.events
     return events
-
-
-def _targets(space: Workspace, strategy: str) -> Callable[[int], Floats]:
-    if space.context.study.strategies[strategy].optimising:
-        return partial(space.weights, strategy)
-    every = space.context.portfolios.targets(strategy, space.length)
-    return lambda index: every[index]
 
 
 def _outlooks(space: Workspace, step: Step) -> Iterator[Outlook]:
@@ -55,27 +48,69 @@ def _outlooks(space: Workspace, step: Step) -> Iterator[Outlook]:
     recipe = space.context.study.recipe(step.model)
     for _, window, scenarios, summary in space.fitted(step.model, step.indices):
         paths = cache(partial(recipe.paths, scenarios, summary, window))
-        yield Outlook(window, scenarios, summary.mean, paths, seed)
+        compounded = cache(partial(recipe.compounded, scenarios, summary, window))
+        covariance = cache(partial(recipe.covariance, summary, window))
+        yield Outlook(window, scenarios, summary.mean, paths, seed, compounded, covariance)
 
 
-class _Chain:
-    """Follows a strategy whose every portfolio depends on the one that it holds."""
+def _for_strategy(
+    space: Workspace, name: str, index: int, outlook: Outlook, benchmark: Floats | None
+) -> Outlook:
+    """With the dated inputs as they stand at the window's close."""
+    context, window = space.context, outlook.window
+    strategy, given = context.timeline.strategies[name], context.market.given
+    stop = context.timeline.stops(space.length)[index]
+    rows = slice(stop - len(window.returns), stop)
+    if interest := context.market.interest:
+        days = (interest.closes[stop] - interest.closes[rows.start]) / np.timedelta64(1, "D")
+        years = float(days) / 365 / len(window.returns)
+        outlook = replace(
+            outlook, interest=(interest.lend[stop] * years, interest.borrow[stop] * years)
+        )
+    if strategy.file:
+        views = given.under("strategy", name)
+        own = [views[asset][stop] if asset in views else np.nan for asset in window.assets]
+        outlook = replace(outlook, views=np.array(own))
+    if not strategy.relative or benchmark is not None:
+        return replace(outlook, benchmark=benchmark)
+    if (named := context.study.benchmark) in window.assets:
+        return replace(outlook, benchmark=(np.array(window.assets) == named).astype(float))
+    returns = context.portfolios.benchmark(space.length)
+    assert returns is not None
+    return replace(outlook, index=returns[rows])
+
+
+class _Trail:
+    """Follows what a strategy holds, for its own next choice or for one that it leads."""
 
     def __init__(self, space: Workspace, strategy: str) -> None:
-        context, self._chosen = space.context, partial(space.weights, strategy)
-        self._stops = context.timeline.stops(space.length)
-        self._fills, self._ordered = context.timeline.fills(space.length), 0
-        caps = context.study.strategies[strategy].caps(context.market.assets)
-        self._ledger = Ledger(context.market, caps)
+        context, length = space.context, space.length
+        timeline, own = context.timeline, context.timeline.strategies[strategy]
+        self._chosen = partial(space.weights, strategy)
+        if not own.optimising:
+            self._chosen = partial(context.portfolios.targets(strategy, length).take, axis=0)
+        self._stops, self._fills = timeline.stops(length), timeline.fills(length)
+        every = range(len(self._stops))
+        self._trades = list(every if own.positions else timeline.trades(strategy, length))
+        self._ledger, self._ordered = Ledger(context.market, own.caps(context.market.assets)), 0
         self._closed = context.market.closed
+
+    def wanted(self, index: int) -> Floats:
+        """Its target if it trades on this window, or else what it holds; nothing after ruin."""
+        weights = self._chosen(index) if index in self._trades else self._arriving(index)
+        return np.zeros(self._closed.shape[1]) if weights is None else weights
 
     def held(self, index: int, window: Window) -> Floats | None:
         """The weights on the window's assets, as shares of what is not locked in the others."""
-        for earlier in range(self._ordered, index):
-            self._ledger.order(self._fills[earlier], self._chosen(earlier))
-        self._ordered, stop = index, self._stops[index]
-        if not index or (weights := self._ledger.held(stop)) is None:
+        if (weights := self._arriving(index)) is None:
             return None
         own = window.select(weights)
-        free = 1 - (weights - window.spread(own))[self._closed[stop]].sum()
+        free = 1 - (weights - window.spread(own))[self._closed[self._stops[index]]].sum()
         return own / free if free > 0 else None
+
+    def _arriving(self, index: int) -> Floats | None:
+        earlier = int(np.searchsorted(self._trades, index))
+        for trade in self._trades[self._ordered : earlier]:
+            self._ledger.order(self._fills[trade], self._chosen(trade))
+        self._ordered = earlier
+        return self._ledger.held(self._stops[index]) if earlier else None

@@ -4,17 +4,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from prefect import get_run_logger
 
 from tailcast.models.errors import StoreError, TailcastError, UserCodeError
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.joint.refit import Refit, RefitSummary
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.strategy import Allocation
+from tailcast.models.portfolio.allocation import Allocation
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.positions import positions
 from tailcast.storage.files import DamageError
@@ -33,7 +32,7 @@ class Workspace:
     def __init__(self, context: RunContext, length: int) -> None:
         self.context, self.length = context, length
         self.window = partial(context.timeline.window, length)
-        self.cube: Callable[[str], Cube] = cache(partial(context.folder.cube, window=length))
+        self.cube: Callable[[str], Cube] = cache(lambda model: context.folder.cube(model, length))
         self.forecasts: dict[str, dict[int, Floats]] = defaultdict(dict)
         self.p_values: dict[str, dict[int, Floats]] = defaultdict(dict)
         self.tracked: ByCube = defaultdict(dict)
@@ -71,12 +70,17 @@ class Workspace:
             else:
                 yield index, window, self.read(cube.scenarios, model, index), summaries[index]
 
+    def fit(self, model: str, index: int) -> dict[str, Any]:
+        return self.read(self.cube(model).fit, model, index)
+
     def read(self, read: Callable[[int], Result], model: str, index: int) -> Result:
         """Read from a window of the cube. If it is corrupt, a refit gives the same numbers."""
         try:
             return read(index)
         except DamageError:
             window = self.window(index)
+        from prefect import get_run_logger  # which `tailcast risk` need not wait for
+
         get_run_logger().warning("Rebuilding the corrupt window ending %s.", window.end)
         self.cube(model).write({index: self.context.study.recipe(model).refit(window)})
         self.context.folder.note_repair(
@@ -105,9 +109,12 @@ class Workspace:
 
         def solved(strategy: str, length: int) -> Floats:
             targets = np.full((len(timeline.stops(length)), len(context.market.assets)), np.nan)
-            for index in range(timeline.origins(length)[first], last + 1):
+            origin = timeline.origins(length)[first]
+            trades = [own for own in timeline.trades(strategy, length) if origin <= own <= last]
+            for index in trades:
                 targets[index] = self.weights(strategy, index)
-            targets[last:] = targets[last]  # trades are much quicker to follow than a long drift
+            if trades:  # later trades change nothing here, and are quicker to follow than a drift
+                targets[last + 1 :] = targets[trades[-1]]
             return targets
 
         if (first, last) not in self._positions:

@@ -9,6 +9,7 @@ from pydantic import (
     AfterValidator,
     Field,
     ValidationError,
+    field_validator,
     model_validator,
 )
 
@@ -17,7 +18,9 @@ from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.cases import Case, ExceedanceBacktest
 from tailcast.models.joint import Model
 from tailcast.models.joint.refit import Recipe, StudySampling
+from tailcast.models.market.calendars import Rebalance, usual_rows
 from tailcast.models.market.side import Needs
+from tailcast.models.portfolio.cash import Cash
 from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.spec import (
@@ -29,9 +32,11 @@ from tailcast.models.specs.spec import (
     Spec,
     explain,
 )
+from tailcast.models.specs.table_file import TableFile, names_a_file
 from tailcast.models.specs.user_function import UserFunction
 from tailcast.models.study.analysis.request import Candidates
 from tailcast.models.study.data import Data
+from tailcast.models.study.questions import Limit, Stress
 
 SHORTEST_WINDOW = 20
 
@@ -67,9 +72,11 @@ class Study(Spec):
         tuple[Annotated[int, Field(ge=SHORTEST_WINDOW)], ...], ONE_OR_MORE, DISTINCT
     ] = (250, 500)
     expanding: bool = False
-    rebalance: Annotated[int, Field(ge=1)] = 5
+    rebalance: Rebalance = 5
     lag: Annotated[int, Field(ge=0)] = 0
     costs: Costs | None = None
+    cash: Cash | None = None
+    benchmark: str | TableFile | None = None
     scenarios: Annotated[int, Field(ge=10, le=10_000_000)] = 10_000
     sampling: StudySampling = "sobol"
     common_random_numbers: bool = False
@@ -79,6 +86,11 @@ class Study(Spec):
     strategies: dict[Name, Strategy] = Field(default_factory=dict)
     frontier: FrontierBacktest | None = None
     exceedance: ExceedanceBacktest | None = None
+    groups: dict[Name, Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT]] = Field(
+        default_factory=dict
+    )
+    stress: dict[Name, Stress] = Field(default_factory=dict)
+    limits: dict[Name, Limit] = Field(default_factory=dict)
     diagnostics: Diagnostics | None = None
     analysis: Candidates = Candidates()
 
@@ -105,15 +117,32 @@ class Study(Spec):
     def has_plugins(self) -> bool:
         return any(type(item) in ORIGINS for item in self.contents())
 
+    @field_validator("benchmark", mode="before")
+    @classmethod
+    def _name_or_file(cls, given: Any) -> Any:
+        return TableFile.model_validate(given) if names_a_file(given) else given
+
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         if self.diagnostics and not self.models:
             raise ValueError("diagnostics: needs a model to test")
+        if (self.stress or self.limits) and not (self.models and self.strategies):
+            raise ValueError(
+                "`stress` and `limits` need a model, and a strategy or book to measure"
+            )
         for name, strategy in self.strategies.items():
             if strategy.model is not None and strategy.model not in self.models:
                 problem = unknown("model", strategy.model, self.models)
                 raise ValueError(f"strategies.{name}.model: {problem}")
-            self.match_chain(name)
+            if strategy.relative and self.benchmark is None:
+                raise ValueError(f"strategies.{name}.relative: the study has no `benchmark`")
+            if (
+                self.cash is None
+                and strategy.cash
+                and (strategy.cash[0] is None or strategy.cash[0] < 0)
+            ):
+                raise ValueError(f"strategies.{name}.cash: borrowing needs the study's `cash` rate")
+            self.depth(name)
         if self.frontier and not self.frontier_strategies:
             raise ValueError("frontier: no strategy optimises, so there is no frontier to trace")
         if self.exceedance and not (self.models and (self.portfolios or self.exceedance.assets)):
@@ -126,24 +155,63 @@ class Study(Spec):
                 raise ValueError(f"exceedance.portfolios: {problem}")
         return self
 
+    def leaders(self, name: str) -> dict[str, str]:
+        """The strategies whose weights `name` needs, by the key that names them."""
+        strategy = self.strategies[name]
+        named = {"match": strategy.match, "of": strategy.of}
+        if (
+            strategy.relative
+            and isinstance(self.benchmark, str)
+            and self.benchmark in self.strategies
+        ):
+            named["relative"] = self.benchmark
+        return {key: leader for key, leader in named.items() if leader is not None}
+
+    def depth(self, name: str, *followers: str) -> int:
+        """How many strategies must be solved one after another before `name` can be."""
+        chain = (*followers, name)
+        for key, leader in self.leaders(name).items():
+            where = f"strategies.{name}.{key}"
+            if leader not in self.strategies:
+                raise InputError(f"{where}: {unknown('strategy', leader, self.strategies)}")
+            if leader in chain:
+                raise InputError(f"{where}: {' -> '.join([*chain, leader])} goes in a circle")
+        return max((1 + self.depth(own, *chain) for own in self.leaders(name).values()), default=0)
+
     def match_chain(self, name: str) -> list[str]:
-        """`name`, the strategy whose risk it matches, the one that that matches, and so on."""
-        chain = [name]
-        while (matched := self.strategies[chain[-1]].match) is not None:
-            where = f"strategies.{chain[-1]}.match"
-            if matched not in self.strategies:
-                raise InputError(f"{where}: {unknown('strategy', matched, self.strategies)}")
-            if matched in chain:
-                raise InputError(f"{where}: {' -> '.join([*chain, matched])} goes in a circle")
-            chain.append(matched)
-        return chain
+        """`name`, its leaders, theirs, and so on."""
+        further = (
+            own for leader in self.leaders(name).values() for own in self.match_chain(leader)
+        )
+        return list(dict.fromkeys([name, *further]))
+
+    def strategy(self, name: str, spacing: str = "daily") -> Strategy:
+        """With what it leaves to the study filled in, on rows that are `spacing` apart."""
+        own = self.strategies[name]
+        filled: dict[str, Any] = {"rebalance": own.rebalance or self.rebalance}
+        for key in ("horizon", "amortize"):
+            if getattr(own, key) == "holding":
+                rows = usual_rows(filled["rebalance"], spacing)
+                filled[key] = rows if key == "horizon" else float(rows)
+        if own.amortize:
+            filled["costs"] = self.costs_of(name)
+        aims = own.objective in ("max-return", "target-return", "risk-target")
+        if own.cash is None and ((aims and self.cash) or own.of):
+            filled["cash"] = (self.cash or Cash(rate=0.0)).bounds or (None, None)
+        return own.model_copy(update=filled)
+
+    @property
+    def calendars(self) -> list[Rebalance]:
+        """The models are refitted on the days of each."""
+        own = (strategy.rebalance for strategy in self.strategies.values())
+        return list(dict.fromkeys([self.rebalance, *filter(None, own)]))
 
     @property
     def frontier_strategies(self) -> dict[str, str]:
         """For each model with a frontier, the strategy whose settings that frontier uses."""
         first: dict[str, str] = {}
         for name, strategy in self.strategies.items():
-            if self.frontier and strategy.optimising and strategy.model and not strategy.function:
+            if self.frontier and strategy.has_frontier and strategy.model:
                 first.setdefault(strategy.model, name)
         return first
 
@@ -154,12 +222,25 @@ class Study(Spec):
             return ()
         return self.exceedance.portfolios or tuple(self.strategies)
 
+    def forecasting(self) -> Self:
+        """Without an `exceedance` key, today's risk is every strategy's, at the usual levels."""
+        if self.exceedance or not (self.models and self.strategies):
+            return self
+        levels = {
+            *ExceedanceBacktest().levels,
+            *filter(None, (own.level for own in self.limits.values())),
+        }
+        return self.model_copy(
+            update={"exceedance": ExceedanceBacktest(levels=tuple(sorted(levels)))}
+        )
+
     def cases(self, assets: Sequence[str], spacing: str | None = None) -> list[Case]:
         """All that each model forecasts, given the `assets` and how far apart the rows are."""
         if self.exceedance is None:
             return []
         frequency = spacing or self.data.frequency
-        return self.exceedance.cases(self.portfolios, assets, self.rebalance, frequency)
+        held = {name: self.strategies[name].rebalance or self.rebalance for name in self.portfolios}
+        return self.exceedance.cases(held, assets, self.rebalance, frequency)
 
     def needs(self, *models: str | None) -> Needs:
         """The side series that these models read together. None stands for no model."""

@@ -1,51 +1,22 @@
 """The `data` key of a study: which prices to read, and how."""
 
 import codecs
-import contextlib
-import datetime
 import os
-import re
 import zoneinfo
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from tailcast.models.errors import InputError, unknown
+from tailcast.models.market.currency import Currency
 from tailcast.models.market.returns import ReturnKind
+from tailcast.models.specs.days import Day
 from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Spec, explain
 
 AS_WRITTEN = "as-written"
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DATE_FORMATS = ("day-first", "month-first", "year-first", "excel-1904")
-_DAY_PATTERNS = (
-    *("%Y %m %d", "%d %m %Y", "%m %d %Y"),
-    *(
-        order.replace("M", name)
-        for order in ("%d M %Y", "M %d %Y", "%Y M %d")
-        for name in ("%b", "%B")
-    ),
-)
-
-
-def _day(given: Any) -> Any:
-    """A date in any spelling that has one meaning, which takes a year of four digits."""
-    if not isinstance(given, str | int | float) or re.match(r"\d{4}-\d\d-\d\d[T ]\d", str(given)):
-        return given
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", str(given).strip().lower())
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|(?<=\bsep)t\b", "", text)
-    words, found = " ".join(re.findall(r"\d+|[^\W\d]+", text)), set()
-    for pattern in _DAY_PATTERNS:
-        with contextlib.suppress(ValueError):
-            found.add(datetime.datetime.strptime(words, pattern).date())
-    if len(found) > 1:
-        raise ValueError(f"{given!r} could be {min(found)} or {max(found)}; write one of those")
-    if not found:
-        raise ValueError(f"expected a date like 2005-01-31, got {given!r}")
-    return found.pop()
-
-
-Day: TypeAlias = Annotated[datetime.date, BeforeValidator(_day)]
 
 
 class Source(Spec):
@@ -156,6 +127,8 @@ class Data(Source):
     fill_limit: Annotated[int, Field(ge=0)] | None = 10
     delist_after: Annotated[int, Field(ge=0)] | None = None
     factors: Source | None = None
+    calendar: str | None = None
+    currency: Currency | None = None
 
     def sources(self) -> list[Source]:
         return [self, *filter(None, [self.factors])]

@@ -6,7 +6,9 @@ import numpy as np
 
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Holdings, hold
+from tailcast.models.portfolio.book import Book
 from tailcast.models.portfolio.costs import Costs
+from tailcast.models.portfolio.passive import passive_targets
 from tailcast.models.study.timeline import Timeline
 
 
@@ -16,29 +18,39 @@ class Portfolios:
     def __init__(self, timeline: Timeline, solved: Callable[[str, int], Floats]) -> None:
         self.timeline, self.study, self.market = timeline, timeline.study, timeline.market
         self._solved = solved
+        self.books = {
+            name: Book(name, own, self.market)
+            for name, own in timeline.strategies.items()
+            if own.positions
+        }
 
     def targets(self, name: str, length: int, lag: int = 0) -> Floats:
-        """A strategy's target weights, shape (windows, assets).
+        """A strategy's target weights, shape (windows, assets); NaN where it does not trade.
 
         Those of fixed shares are at the prices `lag` rows after each window.
         """
-        strategy = self.study.strategies[name]
+        timeline, market, strategy = self.timeline, self.market, self.timeline.strategies[name]
         if strategy.optimising:
             return self._solved(name, length)
-        closes = np.minimum(
-            np.array(self.timeline.stops(length)) + lag, len(self.market.closes) - 1
-        )
+        stops, own = np.array(timeline.stops(length)), timeline.trades(name, length)
+        if name in self.books:
+            return self.books[name].weights(~np.isnan(market.last_prices)).take(stops, axis=0)
+        dated = None
+        if strategy.file:
+            dated = market.given.by_asset(name, market.assets, len(market.closes))[stops[own]]
+        listed = timeline.listed(length)[own]
+        closes = np.minimum(stops[own] + lag, len(market.closes) - 1)
+        targets = np.full((stops.size, len(market.assets)), np.nan)
         # Shares have no value only while their first purchase waits for a price.
-        return np.nan_to_num(
-            strategy.passive_targets(self.market, self.timeline.listed(length), closes)
-        )
+        targets[own] = np.nan_to_num(passive_targets(strategy, market, listed, closes, dated))
+        return targets
 
     def follow(
         self, targets: Floats, length: int, costs: Costs, strategy: str | None = None
     ) -> Holdings:
         """Hold each window's row of `targets`; one of NaN leaves the portfolio as it is."""
         known, market = ~np.isnan(targets).any(axis=1), self.market
-        own = self.study.strategies[strategy] if strategy else None
+        own = self.timeline.strategies[strategy] if strategy else None
         # Fixed shares are never traded, so nothing can hold them up.
         closed = None if own and own.shares is not None else market.closed
         return hold(
@@ -49,8 +61,20 @@ class Portfolios:
             self.study.lag,
             closed,
             own.caps(market.assets) if own else None,
+            market.interest,
         )
 
     def holdings(self, strategy: str, length: int, costs: Costs | None = None) -> Holdings:
+        if strategy in self.books:
+            return self.books[strategy].holdings(self.timeline.stops(length)[0])
         targets = self.targets(strategy, length, self.study.lag)
         return self.follow(targets, length, costs or self.study.costs_of(strategy), strategy)
+
+    def benchmark(self, length: int) -> Floats | None:
+        """Its return on each row: a strategy's after its costs, an asset's or a file's."""
+        named = self.study.benchmark
+        if not isinstance(named, str):
+            return None if named is None else self.market.given.series["benchmark",][1:]
+        if named in self.study.strategies:
+            return self.holdings(named, length).returns
+        return self.market.earned[:, self.market.assets.index(named)]

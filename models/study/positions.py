@@ -5,7 +5,6 @@ import numpy as np
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.costs import Costs
-from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study.portfolios import Portfolios
 
 
@@ -13,10 +12,8 @@ def positions(portfolios: Portfolios, length: int) -> list[Position]:
     """One for each of the timeline's cases."""
     timeline, study, market = portfolios.timeline, portfolios.study, portfolios.market
     held = {name: portfolios.holdings(name, length, Costs()) for name in study.portfolios}
-    modelled = np.zeros(market.prices.shape, dtype=bool)
-    windows = np.arange(len(modelled) - length) // study.rebalance
-    priced = ~np.isnan(market.prices + market.last_prices)
-    modelled[length:] = timeline.listed(length)[windows] & priced[length:]
+    modelled = timeline.modelled(length)
+    seen = {name: book.weights(modelled) for name, book in portfolios.books.items()}
     found = []
     for case in timeline.cases:
         if case.single_asset:
@@ -27,13 +24,20 @@ def positions(portfolios: Portfolios, length: int) -> list[Position]:
             own, columns = held[case.holder], slice(None)
             weights = np.vstack([own.weights, own.next_weights])
         anchor = timeline.anchor(case, length)
-        found.append(Position(case, weights, columns, market, anchor, modelled))
+        proxied = None if case.single_asset else seen.get(case.holder)
+        found.append(Position(case, weights, columns, market, anchor, modelled, proxied))
     return found
 
 
-def position_value(strategy: Strategy, position: Position) -> Floats:
-    """The money behind fixed shares at each close, with any proceeds that lie idle."""
-    market = position.market
+def position_value(portfolios: Portfolios, position: Position) -> Floats | None:
+    """The money behind a book at each close, or behind fixed shares with any idle proceeds."""
+    market, case = position.market, position.case
+    if case.single_asset:
+        return None
+    if book := portfolios.books.get(case.holder):
+        return book.size if book.in_money else None
+    if (strategy := portfolios.study.strategies[case.holder]).shares is None:
+        return None
     values = np.nan_to_num(market.last_prices * strategy.share_counts(market.assets))
     sizes = np.abs(position.weights).sum(axis=1)
     invested = (np.abs(values) * (position.weights != 0)).sum(axis=1)

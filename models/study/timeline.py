@@ -1,11 +1,14 @@
 """When a study refits, trades and forecasts."""
 
+from collections.abc import Sequence
 from functools import cache, cached_property
+from itertools import compress
 
 import numpy as np
 
 from tailcast.models.evaluation.cases import Case
 from tailcast.models.evaluation.forecast import Recorder
+from tailcast.models.market.calendars import Rebalance, most_rows
 from tailcast.models.market.prices import Market
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Dates, Flags, Indices
@@ -17,28 +20,77 @@ class Timeline:
 
     def __init__(self, study: Study, market: Market, spacing: str) -> None:
         self.study, self.market, self.returns = study, market, market.returns
+        self.spacing = spacing
         self.cases = study.cases(market.assets, spacing)
-        self.listed = cache(self._listed)
+        self.strategies = {name: study.strategy(name, spacing) for name in study.strategies}
+        if not market.investable.all():
+            universe = tuple(compress(market.assets, market.investable))
+            for name, own in self.strategies.items():
+                self.strategies[name] = own.model_copy(update={"assets": own.assets or universe})
+        self.listed, self.stops = cache(self._listed), cache(self._stops)
+        self.trades = cache(self._trades)
 
-    def stops(self, length: int) -> range:
-        return self.returns.stops(length, self.study.rebalance)
+    def _stops(self, length: int) -> list[int]:
+        """For each window, its last close: the row after its last, the first that it forecasts."""
+        return sorted({stop for own in self.study.calendars for stop in self._days_of(own, length)})
+
+    def _days_of(self, rebalance: Rebalance, length: int) -> Sequence[int]:
+        if isinstance(rebalance, int):
+            return self.returns.stops(length, rebalance)
+        ends = np.flatnonzero(self.market.given.series["ends", rebalance])
+        return list(ends[ends >= length].tolist())
+
+    def _trades(self, strategy: str, length: int) -> list[int]:
+        """The windows on which a strategy chooses: once its file and its leaders have begun."""
+        own, stops = self.strategies[strategy], np.array(self.stops(length))
+        chooses = np.isin(stops, self._days_of(own.rebalance or self.study.rebalance, length))
+        if own.file:
+            given = self.market.given.under("strategy", strategy).values()
+            chooses &= ~np.isnan([series[stops] for series in given]).all(axis=0)
+        for leader in self.study.leaders(strategy).values():
+            chooses[: next(iter(self.trades(leader, length)), stops.size)] = False
+        return list(np.flatnonzero(chooses).tolist())
+
+    @cached_property
+    def span(self) -> int:
+        """The most rows from one refit to the next."""
+        return min(map(most_rows, self.study.calendars))
+
+    def days(self, length: int, index: int) -> range:
+        """The rows that a window forecasts. The last one's run beyond the data."""
+        stop, *following = self.stops(length)[index : index + 2]
+        return range(stop, following[0] if following else stop + self.span)
+
+    def latest(self, length: int) -> Indices:
+        """For each close, the last window that ends by then; -1 before the first."""
+        closes = np.arange(len(self.market.closes))
+        return np.searchsorted(self.stops(length), closes, side="right") - 1
 
     def fills(self, length: int) -> Indices:
         """For each window, the close at which its order is filled; that may lie beyond the data."""
         return np.array(self.stops(length), dtype=np.intp) + self.study.lag
 
     def origins(self, length: int) -> Indices:
-        """For each window, the first one whose order bears on what is held after it.
+        """For each window, the first one whose order bears on what is forecast after it.
 
         An order that finds a price for every asset forgets what was held before.
         """
-        fills = self.fills(length)
-        filled = fills[fills < len(self.market.closed)]
-        free = np.flatnonzero(~self.market.closed[filled].any(axis=1))
-        return np.append(0, free)[np.searchsorted(fills[free], self.stops(length), "right")]
+        fills, stops = self.fills(length), self.stops(length)
+        free = np.zeros(fills.size, dtype=bool)
+        filled = fills < len(self.market.closed)
+        free[filled] = ~self.market.closed[fills[filled]].any(axis=1)
+        origins = np.arange(fills.size)
+        for name in self.study.portfolios:
+            if self.strategies[name].optimising:
+                own = np.intersect1d(np.flatnonzero(free), self.trades(name, length)).astype(
+                    np.intp
+                )
+                found = np.append(0, own)[np.searchsorted(fills[own], stops, "right")]
+                origins = np.minimum(origins, found)
+        return origins
 
     def end_dates(self, length: int) -> Dates:
-        return self.returns.dates[length - 1 :: self.study.rebalance]
+        return self.market.closes[self.stops(length)]
 
     def window(self, length: int, index: int) -> Window:
         return self.returns.window(length, self.stops(length)[index], self.study.expanding)
@@ -46,6 +98,12 @@ class Timeline:
     def _listed(self, length: int) -> Flags:
         """Which assets each window has, shape (windows, assets)."""
         return np.array([self.returns.listed(length, stop) for stop in self.stops(length)])
+
+    def modelled(self, length: int) -> Flags:
+        """By close: the assets that have a price and that the latest refit has."""
+        latest, market = self.latest(length), self.market
+        priced = ~np.isnan(market.prices + market.last_prices)
+        return np.asarray(self.listed(length)[latest] & priced & (latest >= 0)[:, None])
 
     @cached_property
     def recorder(self) -> Recorder:

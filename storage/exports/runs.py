@@ -11,6 +11,7 @@ import xarray as xr
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.differences import BOUNDS
 from tailcast.models.evaluation.judgement import TIMING_TESTS, Judgement, judge
+from tailcast.models.study.today import COLUMNS, Today
 from tailcast.storage.inputs.prices.parsing.words import FORMULA_MARKS
 from tailcast.storage.store.records.runs import RunFolder
 
@@ -63,11 +64,21 @@ def _diagnostics(run: RunFolder) -> pd.DataFrame:
 
 
 def _forecasts(run: RunFolder) -> pd.DataFrame:
-    """For fixed shares, `value` turns the fractions into money."""
+    """For a book or fixed shares, `value` turns the fractions into money."""
     columns = {"var": "value_at_risk", "es": "expected_shortfall", "realized": "realized"}
     if "position_value" in run.results:
         columns["value"] = "position_value"
-    return _tidy(run.results, ["model", "window", "portfolio", "date", "level"], **columns)
+    table = _tidy(run.results, ["model", "window", "portfolio", "date", "level"], **columns)
+    money = {"pnl": "realized", "var_money": "var", "es_money": "es"} if "value" in table else {}
+    return table.assign(**{name: table[share] * table["value"] for name, share in money.items()})
+
+
+def today_table(today: Today, name: str) -> pd.DataFrame:
+    return table_named(name, today.tables()).astype({"date": "datetime64[ns]"})
+
+
+def _of_today(name: str) -> Callable[[RunFolder], pd.DataFrame]:
+    return lambda run: today_table(run.today, name)
 
 
 def _next_risk(run: RunFolder) -> pd.DataFrame:
@@ -90,6 +101,7 @@ def verdicts(results: xr.Dataset) -> pd.DataFrame:
     else:
         periods *= realized.max("date") - realized.min("date") > _STEADY
     hits = results["statistic"].sel(test="binomial", drop=True)
+    periods = periods.where(hits.notnull() | (periods == 0))  # a rival may lack a level
     p_values = results["p_value"].reindex(test=list(TIMING_TESTS)).to_dataset("test")
     table = p_values.assign(hits=hits.fillna(0), periods=periods).to_dataframe(hits.dims)
     table = table.dropna(subset="periods").reset_index()
@@ -154,6 +166,7 @@ TABLES: dict[str, Callable[[RunFolder], pd.DataFrame]] = {
     ),
     "verdicts": lambda run: verdicts(run.results),
     "next-risk": _next_risk,
+    **{name: _of_today(name) for name in COLUMNS},
 }
 _ALWAYS_WRITTEN = list(TABLES)[:8]
 

@@ -2,14 +2,15 @@
 
 A task takes some windows through all their stages. Only what needs another task's portfolios waits
 for a later round: strategies that are solved in order, and forecasts of what was bought before the
-task's first window.
+task's first window. Such a task starts as soon as those of its own and earlier dates are done, so a
+strategy that is solved in order follows close behind the refits.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
@@ -25,12 +26,13 @@ _TURNS, _SHORTEST, _LONGEST = 6, 2.0, 20.0
 
 @dataclass(frozen=True)
 class Batch:
-    """One task's share."""
+    """One task's share. `after` numbers the run's batches that must be done before it starts."""
 
     store: str
     run: str
     steps: tuple[Step, ...]
     label: str
+    after: tuple[int, ...] = ()
 
     @property
     def seconds(self) -> float:
@@ -47,15 +49,45 @@ def task_count(seconds: float, workers: int) -> int:
 def rounds(
     context: RunContext, plan: Plan, workers: int, batch_size: int | None = None
 ) -> list[list[Batch]]:
-    """The tasks of one round may run in any order, once the rounds before it are done."""
+    """Batches are numbered through all rounds. Only those of the first wait for no other."""
     shares: list[list[Step]] = []
     waiting = plan.steps
     if not _few_and_slow(plan.steps, workers):
         shares, waiting = _first_round(context, plan.steps, workers, batch_size)
     found = [shares] if shares else []
+    edges = {
+        (step.window, step.indices[0])
+        for steps in shares
+        for step in steps
+        if step.stage == "refit"
+    }
     for _, same in groupby(waiting, lambda step: (step.stage, step.turn)):
-        found.append(_one_stage(context, list(same), workers, batch_size))
-    return [[_batch(context, steps) for steps in shares] for shares in found]
+        found.append(_one_stage(context, list(same), workers, batch_size, edges))
+    return _linked(context, found)
+
+
+def _linked(context: RunContext, found: list[list[list[Step]]]) -> list[list[Batch]]:
+    """Nothing depends on a later window. Within a round, only a chain depends on anything."""
+    folder, every, linked = context.folder, list[list[Step]](), []
+    for shares in found:
+        batches, earlier_rounds = [], len(every)
+        for steps in shares:
+            chain = {own for step in steps for own in step.choices if context.keys.chained(own)}
+            after = tuple(
+                number
+                for number, others in enumerate(every if chain else every[:earlier_rounds])
+                if any(
+                    other.window == step.window
+                    and other.indices[0] <= step.indices[-1]
+                    and (number < earlier_rounds or chain.intersection(other.choices))
+                    for other, step in product(others, steps)
+                )
+            )
+            name = label(context, steps)
+            batches.append(Batch(str(folder.store.root), folder.id, tuple(steps), name, after))
+            every.append(steps)
+        linked.append(batches)
+    return linked
 
 
 def _few_and_slow(steps: Sequence[Step], workers: int) -> bool:
@@ -107,16 +139,30 @@ def _first_round(
 
 
 def _one_stage(
-    context: RunContext, steps: list[Step], workers: int, batch_size: int | None
+    context: RunContext,
+    steps: list[Step],
+    workers: int,
+    batch_size: int | None,
+    edges: set[tuple[int, int]],
 ) -> list[list[Step]]:
-    """Steps that need nothing of each other. A chained strategy's windows stay together."""
+    """Steps that need nothing of each other. A chain is cut only where a batch of refits begins."""
     chains = [step for step in steps if any(map(context.keys.chained, step.choices))]
     free = [step for step in steps if step not in chains]
     costs = {(n, i): step.seconds_each for n, step in enumerate(free) for i in step.indices}
-    return [[step] for step in chains] + [
+    links = [[link] for step in chains for link in _links(step, edges if workers > 1 else set())]
+    return links + [
         [replace(free[n], indices=tuple(sorted(indices))) for n, indices in share.items()]
         for share in _cut(costs, workers, batch_size)
     ]
+
+
+def _links(chain: Step, edges: set[tuple[int, int]]) -> list[Step]:
+    firsts = sorted(index for length, index in edges if length == chain.window)
+    parts: list[list[int]] = [[]]
+    for part in np.split(np.array(chain.indices), np.searchsorted(chain.indices, firsts)):
+        worthwhile = part.size and len(parts[-1]) * chain.seconds_each > _SERIAL_SECONDS
+        parts[-1:] = [parts[-1], part.tolist()] if worthwhile else [parts[-1] + part.tolist()]
+    return [replace(chain, indices=tuple(part)) for part in parts]
 
 
 def _costs(steps: Iterable[Step]) -> dict[tuple[int, int], float]:
@@ -147,11 +193,6 @@ def _cut(
         shares[int(count * middle / total)].setdefault(key, set()).add(index)
         before += costs[key, index]
     return list(shares.values())
-
-
-def _batch(context: RunContext, steps: list[Step]) -> Batch:
-    folder = context.folder
-    return Batch(str(folder.store.root), folder.id, tuple(steps), label(context, steps))
 
 
 def label(context: RunContext, steps: Sequence[Step]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.study import Study
+from tailcast.storage.inputs.given.collector import ENDED
 from tailcast.storage.inputs.prices.calendar.gaps import quoted
 from tailcast.storage.inputs.prices.calendar.periods import spacing
 from tailcast.storage.store import NUMERICS_VERSION, Store
@@ -99,7 +100,7 @@ def _revision(asset: str, change: str, dates: pd.DatetimeIndex) -> dict[str, obj
 
 
 def staleness(inputs: Inputs, allowed: int, today: datetime.date) -> list[str]:
-    """A sentence if the prices stop over `allowed` weekdays ago, and one for assets that do."""
+    """A sentence if the prices stop over `allowed` weekdays ago, and for assets or files too."""
     prices = inputs.prices
     last, day = prices.index[-1].date(), datetime.timedelta(days=1)
     missing = int(np.busday_count(last + day, today + day))
@@ -108,6 +109,8 @@ def staleness(inputs: Inputs, allowed: int, today: datetime.date) -> list[str]:
         found.append(f"The last price is of {last}, {missing:,} weekdays ago.")
     # A gap is filled with the last price, so a feed that has stopped looks flat.
     recent = prices.iloc[-(max(allowed, 1) + 2) :]
+    if inputs.valued is not None:  # exchange rates would keep it moving
+        recent = inputs.quotes.ffill().reindex(recent.index).where(recent.notna())
     if flat := [asset for asset in recent if (recent[asset] == recent[asset].iloc[0]).all()]:
         found.append(f"No new price since {recent.index[0]:%Y-%m-%d} for {', '.join(flat)}.")
-    return found
+    return found + [f"Out of date: {gap.detail}." for gap in inputs.gaps if gap.kind == ENDED]

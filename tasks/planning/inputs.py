@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,13 @@ import pandas as pd
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import OVERSAMPLING
+from tailcast.models.portfolio.book import Book
+from tailcast.models.portfolio.passive import passive_targets
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
-from tailcast.storage.inputs.prices.panel import read_panel
+from tailcast.models.study.today.checks import check_questions
+from tailcast.storage.inputs.given import read_inputs
+from tailcast.storage.inputs.prices.checks.findings import some_of
 from tailcast.storage.store import Store
 from tailcast.tasks.context import RunContext
 
@@ -30,15 +35,27 @@ class Inputs:
     gaps: list[Event]
     quotes: pd.DataFrame
     side: pd.DataFrame | None = None
+    valued: pd.DataFrame | None = None
+
+    @property
+    def in_base(self) -> pd.DataFrame:
+        """The quotes in the base currency."""
+        return self.quotes if self.valued is None else self.valued
 
 
 def check_inputs(
-    study: Study, earlier: pd.DataFrame | None = None, earlier_side: pd.DataFrame | None = None
+    study: Study,
+    earlier: pd.DataFrame | None = None,
+    earlier_side: pd.DataFrame | None = None,
+    today_only: bool = False,
 ) -> Inputs:
-    """`earlier` are the quotes of the last update, with its side series; see `read_panel`."""
+    """`earlier` are the quotes of the last update, with its side series; see `read_panel`.
+
+    With `today_only`, a book's earlier days need not be covered.
+    """
     if not study.models and not study.strategies:
         raise InputError("the study has no `models` and no `strategies`, so nothing to run")
-    panel = read_panel(study.data, earlier, study.needs(*study.models), earlier_side)
+    panel = read_inputs(study, earlier, earlier_side)
     prices, gaps = panel.prices, panel.gaps
     returns, longest = max(len(prices) - 1, 0), max(study.windows)
     if returns <= longest + study.lag:
@@ -53,17 +70,22 @@ def check_inputs(
             model.check(assets, min(study.windows))
     # Nothing here reads or writes the store.
     context = RunContext(study, prices, Store(Path()), gaps, panel.side)
+    _check_calendars(context)
     _check_listings(context)
     _check_horizons(context)
     if study.costs:
         study.costs.charges(assets, context.market.closes)
-    for name, strategy in study.strategies.items():
+    for name, strategy in context.timeline.strategies.items():
         with _under(f"strategies.{name}"):
             strategy.check(assets)
+            _check_start(name, context)
             study.costs_of(name).charges(assets, context.market.closes)
             _check_paths(strategy, study, len(assets))
             _check_shares(name, context)
-    return Inputs(study, prices, gaps, panel.quotes, panel.side)
+            if name in context.portfolios.books:
+                _check_book(context.portfolios.books[name], context, today_only)
+    check_questions(context.timeline)
+    return Inputs(study, prices, gaps, panel.quotes, panel.side, panel.valued)
 
 
 @contextmanager
@@ -85,6 +107,44 @@ def _check_draws(study: Study, assets: int) -> None:
             )
         if model.simulated and tail and not model.rows_exchangeable:
             raise InputError(f"sampling: {name} needs all of its draws, so use sobol and not tail")
+
+
+def _check_calendars(context: RunContext) -> None:
+    study, market = context.study, context.market
+    for length in study.windows:
+        if not (stops := context.timeline.stops(length)) or stops[0] + 1 >= len(market.closes):
+            raise InputError(
+                f"rebalance: no {study.rebalance} follows the first window of {length} and leaves "
+                "a row to test on"
+            )
+        rates = market.given.series.get(("cash", "lend"))
+        if rates is not None and np.isnan(rates[stops[0]]):
+            known = market.closes[~np.isnan(rates)]
+            raise InputError(
+                f"cash.rate: the first trade is on {market.closes[stops[0]]}, but the rates begin "
+                f"{f'on {known[0]}' if known.size else 'after the prices end'}; give earlier ones, "
+                "or set data.start"
+            )
+
+
+def _check_start(name: str, context: RunContext) -> None:
+    timeline, strategy = context.timeline, context.timeline.strategies[name]
+    for length in context.study.windows if not strategy.positions else ():
+        trades = timeline.trades(name, length)
+        if not trades or timeline.fills(length)[trades[0]] + 1 >= len(context.market.closes):
+            cause = "its file's dates" if strategy.file else "its `rebalance`"
+            raise InputError(f"it has no trade with a row left to test on; see {cause}")
+        named = context.study.benchmark
+        if strategy.relative and not (isinstance(named, str) and named in timeline.strategies):
+            index = context.portfolios.benchmark(length)
+            assert index is not None
+            for stop in np.take(timeline.stops(length), trades):
+                if np.isnan(index[stop - length : stop]).mean() > 0.5:
+                    raise InputError(
+                        f"the benchmark has returns on under half of the window ending "
+                        f"{context.market.closes[stop]}; complete them, or set data.start or "
+                        "data.end"
+                    )
 
 
 def _check_listings(context: RunContext) -> None:
@@ -114,6 +174,12 @@ def _check_horizons(context: RunContext) -> None:
 
 
 def _check_paths(strategy: Strategy, study: Study, assets: int) -> None:
+    replayed = strategy.model and not study.models[strategy.model].simulated
+    if replayed and strategy.rows > 1 and 2 * strategy.rows > min(study.windows):
+        raise InputError(
+            f"{strategy.model} takes its paths from the window, so a `horizon` of "
+            f"{strategy.rows} needs windows of at least {2 * strategy.rows}"
+        )
     if strategy.path_length is None or strategy.model is None:
         return
     if not study.models[strategy.model].simulated and strategy.path_length > min(study.windows):
@@ -128,13 +194,50 @@ def _check_paths(strategy: Strategy, study: Study, assets: int) -> None:
 
 
 def _check_shares(name: str, context: RunContext) -> None:
-    study, strategy = context.study, context.study.strategies[name]
+    study, strategy = context.study, context.timeline.strategies[name]
     market = replace(context.market, quoted=~np.isnan(context.market.prices))
     for length in study.windows if strategy.shares is not None else ():
-        closes = np.minimum(context.timeline.fills(length), len(market.closes) - 1)
-        targets = strategy.passive_targets(market, context.timeline.listed(length), closes)
+        own = context.timeline.trades(name, length)
+        closes = np.minimum(context.timeline.fills(length)[own], len(market.closes) - 1)
+        targets = passive_targets(strategy, market, context.timeline.listed(length)[own], closes)
         for date in market.closes[closes[np.isnan(targets).any(axis=1)]]:
             raise InputError(
                 f"the shares are worth nothing or less on {date}, so they have no return; "
                 "add a long position, or test other dates"
+            )
+
+
+def _check_book(book: Book, context: RunContext, today_only: bool) -> None:
+    """Every position must be in the models or have a proxy that is, on each day forecast."""
+    market = context.market
+    for length in context.study.windows:
+        known = (
+            context.timeline.modelled(length)
+            if context.study.models
+            else market.quoted | market.closed
+        )
+        first = len(known) - 1 if today_only else context.timeline.stops(length)[0]
+        lacking = (book.values != 0) & ~book.own(known) & ~book.provided_for
+        for close in first + np.flatnonzero(lacking[first:].any(axis=1))[-1:]:
+            covered = 1 - np.abs(book.values[close, lacking[close]]).sum() / book.gross[close]
+            causes = {
+                "no prices": book.columns < 0,
+                f"no full window of {length} returns": book.columns >= 0,
+            }
+            cases = [
+                f"{cause} for {some_of(list(compress(book.names, own)))}"
+                for cause, chosen in causes.items()
+                if (own := lacking[close] & chosen).any()
+            ]
+            raise InputError(
+                f"on {market.closes[close]} there are {', and '.join(cases)}, which leaves "
+                f"{covered:.1%} of the book covered. Name a proxy for each, like `proxies: "
+                f"{{{book.names[lacking[close].argmax()]}: {market.assets[0]}}}`, or null to leave "
+                'it out; "*" stands for all others. positions.identifiers maps names to those of '
+                "prices"
+            )
+        for close, column in np.argwhere(((np.abs(book.weights(known)) > 0) & ~known)[first:])[:1]:
+            raise InputError(
+                f"the proxy {market.assets[column]} has no full window of {length} returns on "
+                f"{market.closes[first + close]}; name another"
             )

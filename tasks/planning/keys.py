@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tailcast.models.market.given import Label
 from tailcast.models.market.side import Needs
 from tailcast.models.study.timeline import Timeline
 from tailcast.storage.store import NUMERICS_VERSION, Store, digest, fingerprint
@@ -60,37 +61,55 @@ class Keys:
         return not choice.frontier and self.study.strategies[choice.strategy].chained
 
     def follows_chain(self, choice: Choice) -> bool:
-        """Whether it is chained, or matches a strategy that is."""
-        names = self.study.match_chain(choice.strategy)
-        return not choice.frontier and any(self.study.strategies[name].chained for name in names)
+        """Whether it or a leader is chained, or needs what a leader holds between its trades."""
+        chain = [self.timeline.strategies[name] for name in self._chain(choice)]
+        in_step = len({own.rebalance for own in chain}) == 1
+        return not choice.frontier and (any(own.chained for own in chain) or not in_step)
+
+    def _chain(self, choice: Choice) -> list[str]:
+        return self.study.match_chain(choice.strategy)[: 1 if choice.frontier else None]
 
     def names(self, choice: Choice, length: int, indices: Sequence[int] | None = None) -> list[str]:
-        """What each window's portfolio is stored under."""
+        """What each window's portfolio is stored under; by default, of all on which it trades."""
         needs = self.study.needs(*self._models(choice))
+        indices = self.timeline.trades(choice.strategy, length) if indices is None else indices
         if self._needs_history(choice):
-            return self._histories(length, 0, needs, indices)
+            return self._histories(length, 0, needs, self._inputs(self._chain(choice)), indices)
         return self._windows(length, needs, indices)
 
     def _models(self, choice: Choice) -> list[str | None]:
         """Those that a portfolio depends on."""
-        chain = self.study.match_chain(choice.strategy)[: 1 if choice.frontier else None]
-        return [self.study.strategies[name].model for name in chain]
+        return [self.study.strategies[name].model for name in self._chain(choice)]
+
+    def _inputs(self, strategies: Sequence[str]) -> tuple[Label, ...]:
+        """The labels of the given series that these strategies' weights can depend on."""
+        used: set[Label] = {("ends",), ("cash",), ("account",)}
+        used |= {(kind, name) for name in strategies for kind in ("strategy", "net")}
+        if any(self.study.strategies[name].relative for name in strategies):
+            used.add(("benchmark",))
+        return tuple(key for key in self.timeline.market.given.series if {key[:1], key[:2]} & used)
 
     def allocations(self, choice: Choice, length: int) -> Allocations:
-        strategy = self.study.strategies[choice.strategy]
-        points = self.study.frontier.points if choice.frontier and self.study.frontier else None
+        study, strategy = self.study, self.timeline.strategies[choice.strategy]
+        points = study.frontier.points if choice.frontier and study.frontier else None
         description = strategy.describe(points)
         if strategy.optimising and strategy.model:
             description["cube"] = self.cube_spec(strategy.model, length).key
         if strategy.function:
             # It may have no cube, whose key would cover these.
             assets = self.timeline.market.assets
-            description |= {"window": length, "assets": list(assets), "seed": self.study.seed}
-            description |= {"expanding": self.study.expanding, "numerics": NUMERICS_VERSION}
-        if strategy.match and not choice.frontier:
-            description["match"] = self.allocations(Choice(strategy.match), length).key
-        if self._needs_history(choice):
-            description |= {"rebalance": self.study.rebalance, "lag": self.study.lag}
+            description |= {"window": length, "seed": study.seed}
+            description["assets" if strategy.assets is None else "of_assets"] = list(assets)
+            description |= {"expanding": study.expanding, "numerics": NUMERICS_VERSION}
+        if strategy.file:
+            description["file_of"] = choice.strategy  # what the file holds is in each window's name
+        if strategy.relative:
+            named = study.benchmark if isinstance(study.benchmark, str) else None
+            description |= {"benchmark": named, "seed": study.seed}
+        for key, leader in study.leaders(choice.strategy).items() if not choice.frontier else ():
+            description[key] = self.allocations(Choice(leader), length).key
+        if self._needs_history(choice) or strategy.rebalance != study.rebalance:
+            description |= {"rebalance": strategy.rebalance, "lag": study.lag}
         return Allocations(self.store, description)
 
     def forecasts(self, model: str, length: int) -> Forecasts:
@@ -112,14 +131,17 @@ class Keys:
                 for case in self.timeline.cases
             ],
         }
+        if len(study.calendars) > 1:
+            description["refits"] = study.calendars
         return Forecasts(self.store, description)
 
     def forecast_names(
         self, length: int, model: str, indices: Sequence[int] | None = None
     ) -> list[str]:
-        holders = [own for name in self.study.portfolios for own in self._models(Choice(name))]
-        reach = self.study.rebalance - 1 + self.timeline.reach
-        return self._histories(length, reach, self.study.needs(model, *holders), indices)
+        holders = [own for name in self.study.portfolios for own in self.study.match_chain(name)]
+        needs = self.study.needs(model, *(self.study.strategies[own].model for own in holders))
+        reach = self.timeline.span - 1 + self.timeline.reach
+        return self._histories(length, reach, needs, self._inputs(holders), indices)
 
     def noise(self, model: str, length: int) -> tuple[Noise, str] | None:
         """Where the simulation error is kept, and under what name; None if none is asked for."""
@@ -137,27 +159,40 @@ class Keys:
 
     def _needs_history(self, choice: Choice) -> bool:
         """Whether the portfolio depends on more than its window's returns."""
-        chain = (self.study.strategies[name] for name in self.study.match_chain(choice.strategy))
-        return not choice.frontier and any(s.chained or s.shares is not None for s in chain)
+        chain = self._chain(choice)
+        if any(key[0] != "ends" for key in self._inputs(chain)):
+            return True
+        shares = any(self.study.strategies[name].shares is not None for name in chain)
+        return shares or self.follows_chain(choice)
 
     def _histories(
-        self, length: int, reach: int, needs: Needs, indices: Sequence[int] | None
+        self,
+        length: int,
+        reach: int,
+        needs: Needs,
+        inputs: tuple[Label, ...],
+        indices: Sequence[int] | None,
     ) -> list[str]:
         """Names for what depends on every price up to `reach` rows after a window."""
-        hashes, ends = self._running_hashes(needs), self.timeline.end_dates(length)
+        hashes, ends = self._running_hashes(needs, inputs), self.timeline.end_dates(length)
         stops, last = self.timeline.stops(length), len(hashes) - 1
         return [
             f"{ends[index]}-{hashes[min(stops[index] + reach, last)]}"
             for index in self._picked(length, indices)
         ]
 
-    def _hash_rows(self, needs: Needs) -> list[str]:
+    def _hash_rows(self, needs: Needs, inputs: tuple[Label, ...]) -> list[str]:
         market, hashes = self.timeline.market, []
         running = hashlib.sha256(bytes(market.bridging))
         known = np.hstack([market.prices, market.last_prices, market.quoted])
         if needs:
             known = np.hstack([known, np.pad(market.side.only(needs).table(), ((1, 0), (0, 0)))])
-        for date, row in zip(market.closes, np.nan_to_num(known), strict=True):
+        known = np.nan_to_num(known)
+        if inputs:
+            running.update(digest(inputs).encode())
+            given = np.column_stack([market.given.series[key] for key in inputs])
+            known = np.hstack([known, np.nan_to_num(given, nan=-np.inf)])
+        for date, row in zip(market.closes, known, strict=True):
             running.update(str(date).encode() + row.tobytes())
             hashes.append(running.hexdigest()[:20])
         return hashes

@@ -29,7 +29,7 @@ class Step:
     seconds_each: float
     choices: tuple[Choice, ...] = ()
     turn: int = 0
-    """How many strategies must be solved before these, through `match`."""
+    """How many strategies must be solved before these, as their leaders."""
 
     @property
     def seconds(self) -> float:
@@ -128,11 +128,12 @@ class Planner:
                     continue
                 seen.add(allocations.key)
                 stored = self._sound(allocations.read)
-                turn = 0 if choice.frontier else len(study.match_chain(choice.strategy)) - 1
+                turn = 0 if choice.frontier else study.depth(choice.strategy)
                 model = study.strategies[choice.strategy].model or ""
                 alone = choice if context.keys.follows_chain(choice) else None
                 group = lacking[turn, model, length, alone]
-                for index, name in enumerate(context.keys.names(choice, length)):
+                trades = context.timeline.trades(choice.strategy, length)
+                for index, name in zip(trades, context.keys.names(choice, length), strict=True):
                     if name not in stored:
                         group.setdefault(index, []).append(choice)
         for (turn, model, length, _), group in sorted(lacking.items(), key=lambda own: own[0][0]):
@@ -143,7 +144,7 @@ class Planner:
 
     def _plan_exceedances(self, plan: Plan) -> None:
         context, seen = self._context, set()
-        passes = 2 + self._study.rebalance * (
+        passes = 2 + context.timeline.span * (
             len(context.timeline.cases) + 3 * (context.timeline.reach > 1)
         )
         for model, length in product(self._study.models, self._study.windows):
@@ -177,13 +178,13 @@ class Planner:
                 plan.add(Step("diagnose", model, length, tuple(lacking), cost))
 
     def _solving_seconds(self, choice: Choice, model: str, length: int) -> float:
-        strategy = self._study.strategies[choice.strategy]
+        strategy = self._context.timeline.strategies[choice.strategy]
         if strategy.function:
             return 0.01
-        cells = self._cells(model, length)
+        cells = self._cells(model, length) * strategy.rows
         points = self._study.frontier.points if choice.frontier and self._study.frontier else 3
         growth = 1 + len(self._context.market.assets) / 30
-        if strategy.risk == "variance":
+        if strategy.measure == "variance":
             return (0.004 + 0.001 * points) * growth + 3e-8 * cells
         per_cell = 5e-9 if strategy.solver == "auto" else 2e-6
         passes = {"cvar": 1, "var": 15}.get(strategy.risk, 100)

@@ -20,7 +20,7 @@ class Grid:
         self.days = slice(min(study.windows), len(returns.dates))
         self.axes: dict[str, Any] = {
             "strategy": list(study.strategies),
-            "model": list(study.models),
+            "model": [*study.models, *context.market.given.names("rival")],
             "window": list(study.windows),
             "date": returns.dates[self.days],
             "refit": np.unique(

@@ -8,6 +8,10 @@ from typing import Any
 import pandas as pd
 
 from tailcast.models.evaluation.coverage import ZONES, exceeds
+from tailcast.models.study.today import FIGURES
+from tailcast.report.sections.answers import best_model
+from tailcast.report.sections.today.tables import leading
+from tailcast.report.sections.today.words import passed_words
 from tailcast.report.table import percent
 from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.bulletins import Alert, Bulletin, Rows
@@ -19,6 +23,7 @@ from tailcast.tasks.results.orders import orders
 
 BREACH, RED_LIGHT = "tailcast.var.breached", "tailcast.traffic-light.red"
 STALE, REVISED = "tailcast.data.stale", "tailcast.data.revised"
+LIMIT = "tailcast.limit.passed"
 
 _FORECAST = ["model", "window", "portfolio", "level"]
 _LIGHTS = dict(enumerate(ZONES))
@@ -35,8 +40,8 @@ def compose(
     revised = revisions(earlier.prices, run.prices) if earlier else []
     seen = earlier.prices.index[-1] if earlier else closes[-2]
     hits = _new_exceedances(run, seen, earlier if revised and not changed else None)
-    risk = _next_risk(run)
     last = Bulletin.of(earlier) if earlier else None
+    risk, passed = _next_risk(run, last), [Alert(LIMIT, words) for words in passed_words(run.today)]
     weights, pending = orders(RunContext.of(run), quotes, last)
     return Bulletin(
         study=run.name,
@@ -50,7 +55,14 @@ def compose(
         risk=risk,
         exceedances=hits,
         revisions=revised,
-        alerts=[*_breaches(hits), *_red_lights(risk), *_revised(revised), *stale_alerts(stale)],
+        alerts=[
+            *passed,
+            *_breaches(hits),
+            *_red_lights(risk),
+            *_revised(revised),
+            *stale_alerts(stale),
+        ],
+        today={name: _records(table) for name, table in _worth_keeping(run).items()},
     )
 
 
@@ -73,12 +85,26 @@ def _settings(run: RunFolder) -> dict[str, object]:
     return settings(describe(run.study))
 
 
-def _next_risk(run: RunFolder) -> Rows:
-    table = tidy_table(run, "next-risk")
-    if len(table):
+def _worth_keeping(run: RunFolder) -> dict[str, pd.DataFrame]:
+    tables, lead = run.today.tables(), best_model(run)
+    del tables["risk"]
+    return tables | {name: leading(tables[name], lead) for name in ("contributions", "groups")}
+
+
+def _next_risk(run: RunFolder, last: Bulletin | None) -> Rows:
+    """With the Basel light, and the last day's forecasts: the backtest's, or else as published."""
+    table = run.today.risk if len(run.today.risk) else tidy_table(run, "next-risk")
+    before = pd.DataFrame(last.risk if last else [], columns=[*_FORECAST, *FIGURES])
+    table = table.assign(light=None)
+    if "statistic" in run.results:
         lights = run.results["statistic"].sel(test="basel-traffic-light", drop=True).to_series()
-        table = table.join(lights.map(_LIGHTS).rename("light"), on=lights.index.names)
-    return _records(table)
+        table = table.drop(columns="light").join(
+            lights.map(_LIGHTS).rename("light"), on=lights.index.names
+        )
+        before = tidy_table(run, "forecasts").reindex(columns=["date", *_FORECAST, *FIGURES])
+        before = before[before["date"] == run.prices.index[-1]]
+    before = before.set_index(_FORECAST)[FIGURES].add_suffix("_before")
+    return _records(table.join(before, on=_FORECAST) if len(before) else table)
 
 
 def _new_exceedances(run: RunFolder, seen: pd.Timestamp, unrevised: RunFolder | None) -> Rows:
@@ -91,7 +117,8 @@ def _new_exceedances(run: RunFolder, seen: pd.Timestamp, unrevised: RunFolder | 
         new |= ~hits.index.isin(_exceedances(unrevised).index)
     table = hits[new].reset_index().sort_values("date", kind="stable")
     table = table.assign(date=table["date"].dt.strftime("%Y-%m-%d"), loss=-table["realized"])
-    return _records(table[["date", *_FORECAST, "loss", "var", "es"]])
+    money = ["pnl", "var_money"] * ("pnl" in table)
+    return _records(table[["date", *_FORECAST, "loss", "var", "es", *money]])
 
 
 def _exceedances(run: RunFolder) -> pd.DataFrame:

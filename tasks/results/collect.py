@@ -18,6 +18,7 @@ from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.forecasts import add_exceedances
 from tailcast.tasks.results.parameters import add_parameters
 from tailcast.tasks.results.strategies import add_frontiers, add_strategies
+from tailcast.tasks.today import today_of_run
 
 
 @task(
@@ -36,6 +37,8 @@ def collect_results(store: str, run: str) -> None:
     _add_diagnostics(grid)
     _note_listings(grid)
     _note_libraries(grid)
+    if not grid.context.folder.sweep and (today := today_of_run(grid.context)):
+        grid.context.folder.save_today(today)
     events = sorted(grid.events, key=lambda e: (e.source, e.window or 0, e.date))
     grid.context.folder.save_results(grid.dataset(), events)
 

@@ -11,7 +11,9 @@ from tailcast.models.evaluation import comparison
 from tailcast.models.evaluation.exceedance import (
     FEWEST_IN_TAIL,
     TESTS,
+    Assessment,
     assess,
+    assess_points,
 )
 from tailcast.models.evaluation.fixed_rates import allow_for_rounding, errors_by_day
 from tailcast.models.evaluation.forecast import Forecasts
@@ -24,6 +26,7 @@ from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.models.study.positions import position_value
 from tailcast.tasks.results.arrays import Grid
+from tailcast.tasks.results.rivals import rivals_of
 
 
 def add_exceedances(grid: Grid) -> None:
@@ -40,8 +43,10 @@ def add_exceedances(grid: Grid) -> None:
     )
     series: dict[str, list[Rival]] = {case.label: [] for case in context.timeline.cases}
     for length in study.windows:
-        positions = context.positions(length)
-        errors = errors_by_day(context.market, length, study.rebalance)
+        positions, stops = context.positions(length), context.timeline.stops(length)
+        latest = context.timeline.latest(length)[stops[0] :]
+        since = np.arange(latest.size) + stops[0] - np.take(stops, latest)
+        errors = errors_by_day(context.market, length, stops)
         for position in positions:
             _add_position(grid, position, length)
         for model in study.models:
@@ -50,7 +55,7 @@ def add_exceedances(grid: Grid) -> None:
             )
             for index, position in enumerate(positions):
                 rows = np.full((len(position.weights), stored.shape[-1]), math.nan)
-                rows[length:] = stored[:, :, index].reshape(-1, rows.shape[1])[: len(rows) - length]
+                rows[stops[0] :] = stored[latest, since, index]
                 rows[~position.due] = math.nan  # a task cannot know of a ruin before its windows
                 every = context.timeline.recorder.unpack(rows)
                 riskless = allow_for_rounding(position, every, errors)
@@ -59,6 +64,14 @@ def add_exceedances(grid: Grid) -> None:
             _add_simulation_error(grid, model, length)
             note_thin_tails(grid, model, model, length, grid.axes["level"], few_too=True)
     shares = cache(lambda periods: block_shares(periods, np.random.default_rng(study.seed)))
+    longest = max(study.windows)
+    for position in context.positions(longest):
+        rivals = series[position.case.label]
+        ours = next(own for own in rivals if own.window == longest)
+        for theirs in list(rivals_of(grid, position, longest, ours)):
+            found = assess_points(theirs.realized, theirs.var, theirs.es, grid.axes["level"])
+            _put_tests(grid, position, theirs, found, found.scores["periods"])
+            rivals.append(theirs)
     for label, rivals in series.items():
         for group, days in common_samples(rivals):
             grid.put("compared_periods", {"portfolio": label}, "", days.size)
@@ -103,9 +116,7 @@ def _add_position(grid: Grid, position: Position, length: int) -> None:
     case, context = position.case, grid.context
     at = {"portfolio": case.label, "window": length}
     grid.put("realized", at, "date", position.by_last_day(position.realized)[grid.days])
-    strategy = None if case.single_asset else grid.study.strategies[case.holder]
-    if strategy and strategy.shares is not None:
-        value = position_value(strategy, position)
+    if (value := position_value(context.portfolios, position)) is not None:
         grid.put("position_value", at, "date", position.by_last_day(value)[grid.days])
     for day, column in np.argwhere(position.unmodelled[1:] & ~position.unmodelled[:-1]):
         detail = (
@@ -128,26 +139,34 @@ def _add_tests(
     grid: Grid, model: str, length: int, position: Position, every: Forecasts, riskless: Flags
 ) -> Rival:
     recorder = grid.context.timeline.recorder
-    at: dict[str, Any] = {"model": model, "window": length, "portfolio": position.case.label}
+    at = {"model": model, "window": length, "portfolio": position.case.label}
     realized = np.where(riskless, math.nan, position.realized)
-    for name, values in (("value_at_risk", every.var), ("expected_shortfall", every.es)):
-        grid.put(name, at, "level date", position.by_last_day(values)[grid.days].T)
-        grid.put(f"next_{name}", at, "level", values[-1])
     grid.put("pit", at, "date", position.by_last_day(every.pit)[grid.days])
     if untested := int(np.count_nonzero(riskless & ~np.isnan(position.realized))):
         detail = f"{position.case.label} earned a fixed rate in {untested} periods"
         grid.note_once(model, length, "no-risk", f"{detail}, which are not tested")
     found = assess(realized, every, recorder, grid.study.seed, untested > 0)
-    grid.put("verdict", at, "level", [VERDICTS.index(own.verdict) for own in found.judged])
-    grid.put("rate_lower", at, "level", [own.lower for own in found.judged])
-    grid.put("rate_upper", at, "level", [own.upper for own in found.judged])
+    own = Rival(model, length, realized, every.var.copy(), every.es.copy())
+    _put_tests(grid, position, own, found, _scenarios(grid, model, length, position.case.horizon))
+    return own
+
+
+def _put_tests(
+    grid: Grid, position: Position, own: Rival, found: Assessment, scenarios: float
+) -> None:
+    at = {"model": own.model, "window": own.window, "portfolio": position.case.label}
+    for name, values in (("value_at_risk", own.var), ("expected_shortfall", own.es)):
+        grid.put(name, at, "level date", position.by_last_day(values)[grid.days].T)
+        grid.put(f"next_{name}", at, "level", values[-1])
+    grid.put("verdict", at, "level", [VERDICTS.index(each.verdict) for each in found.judged])
+    grid.put("rate_lower", at, "level", [each.lower for each in found.judged])
+    grid.put("rate_upper", at, "level", [each.upper for each in found.judged])
     grid.put("statistic", at, "level test", found.statistics)
     grid.put("p_value", at, "level test", found.p_values)
-    fewest = min(found.judged[0].periods, _scenarios(grid, model, length, position.case.horizon))
-    thin = [tail_count(fewest, level) < FEWEST_IN_TAIL for level in recorder.levels]
+    fewest = int(min(found.scores["periods"], scenarios))
+    thin = [tail_count(fewest, level) < FEWEST_IN_TAIL for level in grid.axes["level"]]
     grid.put("too_few", at, "level", thin)
     grid.put_figures("scores", at, "score", found.scores)
-    return Rival(model, length, realized, every.var.copy(), every.es.copy())
 
 
 def _add_ranking(

@@ -17,15 +17,21 @@ def orders(context: RunContext, quotes: pd.DataFrame, last: Bulletin | None) -> 
     study = context.study
     market, final = _every_close(context.market, quotes), len(context.market.closes) - 1
     tonight, pending = [], []
-    for (name, strategy), length in product(study.strategies.items(), study.windows):
+    for (name, strategy), length in product(context.timeline.strategies.items(), study.windows):
+        if strategy.positions:  # its owner decides what it holds
+            continue
         own, at = context.portfolios.holdings(name, length), {"strategy": name, "window": length}
         weights, trades = own.next_weights, own.next_trades
         if np.isnan(weights).any():  # ruined
             continue
         decided, waits = context.timeline.end_dates(length), context.timeline.fills(length) - final
-        targets = context.portfolios.targets(name, length, study.lag)[waits > 0]
+        targets = context.portfolios.targets(name, length, study.lag)
+        waits = np.where(np.isnan(targets).any(axis=1), 0, waits)
+        targets = targets[waits > 0]
         due = targets[0] if 1 in waits else None
-        desk = Desk(market, context.market.closes, strategy.caps(market.assets))
+        desk = Desk(
+            market, context.market.closes, strategy.caps(market.assets), context.market.interest
+        )
         # A lagged trade at the last close was ordered before it.
         made = trades * (study.lag == 0)
         followed = _followed(last, at, market.assets) if last else None

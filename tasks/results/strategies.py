@@ -23,16 +23,27 @@ from tailcast.tasks.results.forecasts import note_thin_tails
 
 def add_strategies(grid: Grid) -> None:
     context, earned, riskless = grid.context, {}, set()
-    dates = context.market.returns.dates
-    for length, (name, strategy) in product(grid.study.windows, grid.study.strategies.items()):
-        at = {"strategy": name, "window": length}
+    timeline, market, dates = context.timeline, context.market, context.market.returns.dates
+    cash = market.interest.riskless if market.interest else None
+    benchmarks = {length: context.portfolios.benchmark(length) for length in grid.study.windows}
+    if cash is not None:
+        grid.put("cash_return", {}, "date", cash[grid.days])
+    for length, (name, strategy) in product(grid.study.windows, timeline.strategies.items()):
+        at, benchmark = {"strategy": name, "window": length}, benchmarks[length]
         holdings = context.portfolios.holdings(name, length)
-        earned[name, length] = holdings.returns
-        figures = performance.all_figures(holdings, strategy, dates, grid.study.rebalance)
-        if is_riskless(holdings, context.market):
-            riskless.add((name, length))
-            figures |= {key: math.nan for key in figures if key.startswith(performance.RATIOS)}
-        grid.put_figures("performance", at, "metric", figures)
+        if not np.isnan(holdings.returns).all():  # a book may begin on the last day
+            earned[name, length] = holdings.returns
+            trades = timeline.fills(length)[timeline.trades(name, length)]
+            figures = performance.all_figures(holdings, strategy, dates, trades, cash, benchmark)
+            if is_riskless(holdings, market):
+                riskless.add((name, length))
+                figures |= {key: math.nan for key in figures if key.startswith(performance.RATIOS)}
+            grid.put_figures("performance", at, "metric", figures)
+        if benchmark is not None:
+            grid.put("benchmark_return", {"window": length}, "date", benchmark[grid.days])
+        if strategy.of and cash is None:
+            detail = "the study has no `cash` rate, so what it does not invest earns nothing"
+            grid.note_once(name, length, "no-cash-rate", detail)
         grid.put("returns", at, "date", holdings.returns[grid.days])
         grid.put("wealth", at, "date", holdings.wealth[grid.days])
         _add_weights(grid, name, length, holdings)
@@ -40,15 +51,15 @@ def add_strategies(grid: Grid) -> None:
         grid.put("next_trades", at, "asset", holdings.next_trades)
         if strategy.optimising:
             chosen = context.chosen(Choice(name), length)
-            grid.put("promised_risk", at, "refit", [c.risk[0] for c in chosen])
-            grid.put("promised_mean", at, "refit", [c.mean[0] for c in chosen])
+            grid.put("promised_risk", at, "refit", [(c.risk or [math.nan])[0] for c in chosen])
+            grid.put("promised_mean", at, "refit", [(c.mean or [math.nan])[0] for c in chosen])
             grid.note(name, length, [c.events for c in chosen])
             if strategy.risk in ("cvar", "var") and strategy.model:
                 note_thin_tails(grid, name, strategy.model, length, [strategy.level])
         if holdings.ruin is not None:
             ruin = Event("ruin", "one period's loss took all wealth; the strategy stops here")
             grid.events.append(ruin.located(name, length, dates[holdings.ruin]))
-    _add_differences(grid, earned, riskless)
+    _add_differences(grid, earned, riskless, cash)
 
 
 def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None:
@@ -58,16 +69,20 @@ def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None
     fills = context.timeline.fills(length)
     fills = fills[fills < len(context.market.closes)]
     weights, held = targets.copy(), np.vstack([holdings.weights, holdings.next_weights])[fills]
-    weights[: fills.size] = np.where(np.isnan(held), targets[: fills.size], held)
+    if name not in context.portfolios.books:
+        own = targets[: fills.size]
+        weights[: fills.size] = np.where(np.isnan(held + own), own, held)
     grid.put("weights", {"strategy": name, "window": length}, "refit asset", weights)
-    blocked = context.market.closed[fills] & (weights != targets)[: fills.size]
+    blocked = context.market.closed[fills] & (np.abs(weights - targets) > 0)[: fills.size]
     for index, column in np.argwhere(np.diff(blocked, axis=0, prepend=False) & blocked):
         detail = "it has no price, so it stays as it is held until a rebalancing that finds one"
         event = Event("trade-blocked", detail, context.market.assets[column])
         grid.events.append(event.located(name, length, context.market.closes[fills[index]]))
 
 
-def _add_differences(grid: Grid, earned: dict[Trial, Floats], riskless: set[Trial]) -> None:
+def _add_differences(
+    grid: Grid, earned: dict[Trial, Floats], riskless: set[Trial], cash: Floats | None
+) -> None:
     study, names = grid.study, ("strategy", "window", "rival_strategy", "rival_window")
     grid.axes.update(
         rival_strategy=grid.axes["strategy"],
@@ -76,7 +91,7 @@ def _add_differences(grid: Grid, earned: dict[Trial, Floats], riskless: set[Tria
         bound=list(BOUNDS),
     )
     closes = grid.context.market.closes
-    for own, rival, found in pairwise_differences(earned, riskless, closes, study.lag, study.seed):
+    for own, rival, found in pairwise_differences(earned, riskless, closes, study.seed, cash):
         grid.put(
             "difference", dict(zip(names, (*own, *rival), strict=True)), "measure bound", found
         )
@@ -100,7 +115,7 @@ def add_frontiers(grid: Grid) -> None:
             holdings = context.portfolios.follow(
                 weights[:, point], length, study.costs_of(name), name
             )
-            risk = performance.own_risk(study.strategies[name], holdings.returns)
+            risk = performance.own_risk(context.timeline.strategies[name], holdings.returns)
             held[point] = np.nanmean(holdings.returns), risk, holdings.wealth[-1]
             if holdings.ruin is not None:
                 ruin = Event("frontier-ruin", f"point {point} lost all wealth; it stops here")

@@ -101,6 +101,8 @@ def _leaderboard(
     rows, paths = [], []
     for labels, run in done:
         for strategy, window in product(run.study.strategies, run.study.windows):
+            if run.results["wealth"].sel(strategy=strategy, window=window).isnull().all():
+                continue  # a book that begins on the last day
             rows.append([*labels.values(), strategy, window, run.id])
             paths.append(_path(run, strategy, window, rival))
     ranking = rank(paths)
@@ -115,12 +117,18 @@ def _leaderboard(
 def _path(run: RunFolder, strategy: str, window: int, rival: str | None) -> Path:
     wealth = run.results["wealth"].sel(strategy=strategy, window=window).dropna("date")
     closes, days = run.prices.index, wealth.indexes["date"]
-    dates = days.insert(0, closes[closes.get_loc(days[0]) - 1]).to_numpy().astype("datetime64[D]")
-    theirs = _rival_wealth(run, strategy, window, rival).reindex(days).to_numpy()
-    paths = (wealth.to_numpy(), np.where(theirs > 0, theirs, np.nan))
-    own, other = (np.append(STARTING_WEALTH, path) for path in paths)
+    dates = days.insert(0, closes[closes.get_loc(days[0]) - 1])
+    theirs = _rival_wealth(run, strategy, window, rival).reindex(dates)
+    theirs = theirs.mask(theirs.isna() & theirs.shift(-1).notna(), STARTING_WEALTH).to_numpy()
     sharpe = run.results["performance"].sel(strategy=strategy, window=window, metric="sharpe")
-    return Path(dates, own, other, riskless=bool(sharpe.isnull()))
+    cash = run.results["cash_return"].sel(date=days) if "cash_return" in run.results else None
+    return Path(
+        dates.to_numpy().astype("datetime64[D]"),
+        np.append(STARTING_WEALTH, wealth),
+        np.where(theirs > 0, theirs, np.nan),
+        bool(sharpe.isnull()),
+        None if cash is None else np.cumprod(np.append(1, 1 + cash)),
+    )
 
 
 def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None) -> pd.Series:

@@ -1,11 +1,13 @@
-"""Running a round of batches on Dask, and noticing when they cannot finish."""
+"""Running batches on Dask, and noticing when they cannot finish."""
 
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TypeVar
+from uuid import UUID
 
+from dask.base import annotate
 from distributed import Client
 from prefect import Task
 from prefect.context import FlowRunContext
@@ -30,23 +32,32 @@ _ACTIVITIES = {
 
 
 def fan_out(task: Task[[Batch], Result], work: Sequence[Batch], progress: Progress) -> list[Result]:
-    progress.advance(stage := _ACTIVITIES[work[0].steps[0].stage])
-    futures = []
-    for batch in work:
-        stop_if_cancelled()
-        futures.append(task.submit(batch))
-    seconds = {future.task_run_id: b.seconds for future, b in zip(futures, work, strict=True)}
+    """Each starts once those that it comes `after` are done, and then goes before the others."""
+    waiting, results = dict(enumerate(work)), dict[int, Result]()
+    running: dict[UUID, int] = {}
     finished: SimpleQueue[PrefectFuture[Result]] = SimpleQueue()
-    for future in futures:
-        future.add_done_callback(finished.put)
-    for _ in futures:
+    while len(results) < len(work):
+        first = next(batch for number, batch in enumerate(work) if number not in results)
+        progress.advance(stage := _ACTIVITIES[first.steps[0].stage])
+        for number in [n for n, batch in waiting.items() if results.keys() >= set(batch.after)]:
+            stop_if_cancelled()
+            batch = waiting.pop(number)
+            with annotate(priority=_urgency(batch)):
+                future = task.submit(batch)
+            running[future.task_run_id] = number
+            future.add_done_callback(finished.put)
         done = _watching(partial(finished.get, timeout=_LOOK_SECONDS))
         # A result lives on its worker until it is fetched, and can be lost with it.
         _watching(partial(done.result, timeout=patience(), raise_on_failure=False))
         # Waiting is not enough: only `result` raises when a task has killed its worker.
-        done.result()
-        progress.advance(stage, seconds[done.task_run_id])
-    return [future.result() for future in futures]
+        results[number := running[done.task_run_id]] = done.result()
+        progress.advance(stage, work[number].seconds)
+    return [results[number] for number in range(len(work))]
+
+
+def _urgency(batch: Batch) -> int:
+    """Portfolios that had to wait are what other tasks wait for."""
+    return int(bool(batch.after) and batch.steps[0].stage == "frontier")
 
 
 def cluster_size() -> int:

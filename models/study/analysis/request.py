@@ -9,9 +9,8 @@ from tailcast.models.copulas import CopulaOption, copula
 from tailcast.models.joint.multivariate_law import Multivariate
 from tailcast.models.marginals import MarginalOption, marginal
 from tailcast.models.numerics.likelihood import Criterion
-from tailcast.models.portfolio.bounds import LONG_ONLY
+from tailcast.models.portfolio.bounds import LONG_ONLY, Pair
 from tailcast.models.portfolio.horizon import SPAN, horizon_level
-from tailcast.models.portfolio.strategy import Pair
 from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Level, Spec
 from tailcast.models.volatility import VolatilityOption
 from tailcast.models.volatility import volatility as filters

@@ -15,7 +15,6 @@ from tailcast.models.portfolio.bounds import Bounds
 from tailcast.models.portfolio.drawdown import MOST_ASSETS
 from tailcast.models.portfolio.optimizer import efficient_frontier
 from tailcast.models.portfolio.risk import Risk, measure, var_and_es
-from tailcast.models.portfolio.strategy import equal_weights
 from tailcast.models.study import Study
 
 SAMPLE = ""
@@ -52,7 +51,7 @@ def analyse_risk(study: Study, returns: Returns, name: str) -> dict[str, Any]:
         return record
     levels, assets = asked.levels if asked else (0.95, 0.99), len(returns.assets)
     holdings = dict(zip(returns.assets, np.eye(assets), strict=True))
-    for holder, weights in {PORTFOLIO: equal_weights(assets), **holdings}.items():
+    for holder, weights in {PORTFOLIO: np.full(assets, 1 / assets), **holdings}.items():
         figures = _risks(scenarios @ weights, paths @ weights, levels)
         record["risks"] += [[holder, *item] for item in figures.items()]
     if not asked or assets < 2:

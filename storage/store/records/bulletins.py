@@ -27,7 +27,10 @@ class Alert:
 
 @dataclass(frozen=True)
 class Bulletin:
-    """The position after the close of `as_of`, and what has changed since the run `since`."""
+    """The position after the close of `as_of`, and what has changed since the run `since`.
+
+    `today` has the rows of its limits and stresses, and of its largest contributions.
+    """
 
     study: str
     run: str
@@ -41,6 +44,7 @@ class Bulletin:
     revisions: Rows
     alerts: list[Alert]
     orders: Rows = field(default_factory=list)
+    today: dict[str, Rows] = field(default_factory=dict)
 
     def save(self, run: RunFolder, markdown: str, quotes: pd.DataFrame) -> None:
         """`quotes` are kept for the next update, whose file may have lost their first rows."""

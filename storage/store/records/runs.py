@@ -1,5 +1,6 @@
 """A run's folder: its study, prices, results and outcome. Each file is written once."""
 
+import math
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -19,6 +20,7 @@ from tailcast.models.market.returns import Window
 from tailcast.models.specs.registry import is_users_code
 from tailcast.models.study import Keep, Study
 from tailcast.models.study.timeline import Timeline
+from tailcast.models.study.today import Today
 from tailcast.storage.files import DamageError, children, read_json, reading, write_json
 from tailcast.storage.inputs.prices.calendar.periods import spacing
 from tailcast.storage.inputs.prices.panel import to_market
@@ -208,6 +210,27 @@ class RunFolder(Folder):
         slots = [Slot(*slot) for slot in self._slots[model][str(window)]]
         return Cube(self.store, slots, self.keep, partial(self._source, model, window))
 
+    def rolled(self, model: str, length: int, date: pd.Timestamp, horizon: int) -> pd.DataFrame:
+        cube, timeline, closes = self.cube(model, length), self.timeline, self.prices.index
+        closes = closes[timeline.stops(length)[0] :]
+        if date not in closes:
+            nearest = closes[abs(closes - date).argmin()]
+            raise InputError(
+                f"no forecast was made on {date:%Y-%m-%d}; the nearest is {nearest:%Y-%m-%d}"
+            )
+        if not (isinstance(horizon, int) and horizon >= 1):
+            raise InputError(f"horizon is a number of rows, got {horizon!r}")
+        close = self.prices.index.get_loc(date)
+        index = int(timeline.latest(length)[close])
+        recipe, window = self._source(model, length, index, "must be rolled forward")
+        refit, rows = (
+            (cube.scenarios(index), cube.summaries([index])[0]),
+            slice(timeline.stops(length)[index], close),
+        )
+        return pd.DataFrame(
+            recipe.rolled(refit, window, timeline.returns, rows, horizon), columns=window.assets
+        )
+
     @property
     def keep(self) -> Keep:
         return "latest" if self.manifest["study"].get("keep") == "latest" else "all"
@@ -226,22 +249,24 @@ class RunFolder(Folder):
                     return True
         return False
 
-    def _source(self, model: str, length: int, index: int) -> tuple[Recipe, Window]:
-        recipe, window = self._timeline.study.recipe(model), self._timeline.window(length, index)
+    def _source(
+        self, model: str, length: int, index: int, why: str = "were dropped under `keep: latest`"
+    ) -> tuple[Recipe, Window]:
+        recipe, window = self.timeline.study.recipe(model), self.timeline.window(length, index)
         if not self.given and any(map(is_users_code, recipe.model.contents())):
             raise InputError(
-                f"the scenarios of {model} on {window.end} were dropped under `keep: latest`, and "
+                f"the scenarios of {model} on {window.end} {why}, and "
                 "a stored run never runs your code. Run the study again, and ask the run that "
-                "`tailcast.run` returns; with `keep: all` it stores them"
+                "`tailcast.run` returns; with `keep: all` it stores each refit's"
             )
         return recipe, window
 
     def __getstate__(self) -> dict[str, Any]:
         """Lazy scenarios may be sent to a cluster, which a timeline's caches cannot."""
-        return {name: value for name, value in vars(self).items() if name != "_timeline"}
+        return {name: value for name, value in vars(self).items() if name != "timeline"}
 
     @cached_property
-    def _timeline(self) -> Timeline:
+    def timeline(self) -> Timeline:
         study = self.given or self.study
         market = to_market(self.prices, self.gaps, study.data, self.side)
         return Timeline(study, market, spacing(self.prices.index))
@@ -270,6 +295,29 @@ class RunFolder(Folder):
     def save_results(self, results: xr.Dataset, events: Iterable[Event]) -> None:
         write_json(self.path / "events.json", list(map(vars, events)), indent=None)
         self._write_results(results)
+
+    def save_today(self, today: Today) -> None:
+        tables = {
+            name: table.astype(object).where(table.notna(), None).to_dict("list")
+            for name, table in today.tables().items()
+        }
+        write_json(self.path / "today.json", tables, indent=None)
+
+    @cached_property
+    def today(self) -> Today:
+        """Empty for a sweep's variant, a study that forecasts no strategy, and 0.2.0's runs."""
+        path = self.path / "today.json"
+        tables = read_json(path) if path.exists() else {}
+        with reading(path):
+            return Today.of(
+                (
+                    name,
+                    pd.DataFrame(
+                        {k: [math.nan if x is None else x for x in v] for k, v in own.items()}
+                    ),
+                )
+                for name, own in tables.items()
+            )
 
     @cached_property
     def events(self) -> pd.DataFrame:

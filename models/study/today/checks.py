@@ -1,0 +1,62 @@
+"""Checking a study's groups, stresses and limits against its prices."""
+
+import numpy as np
+
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.portfolio.costs import check_assets
+from tailcast.models.study.timeline import Timeline
+
+
+def check_questions(timeline: Timeline) -> None:
+    study, market = timeline.study.forecasting(), timeline.market
+    booked = [key[2] for key in market.given.series if key[0] == "strategy"]
+    seen: dict[str, str] = {}
+    for name, members in study.groups.items():
+        check_assets(f"groups.{name}", members, [*market.assets, *booked])
+        for asset in members:
+            if seen.setdefault(asset, name) != name:
+                raise InputError(f"groups: {asset} is in {seen[asset]} and in {name}; keep one")
+    for name, stress in study.stress.items():
+        check_assets(f"stress.{name}.shocks", stress.shocks, market.assets)
+        if name in ("var", "es"):
+            raise InputError(f"stress.{name}: that names a measure; call it something else")
+        for length in study.windows:
+            for asset in stress.shocks:
+                if not timeline.listed(length)[-1, market.assets.index(asset)]:
+                    raise InputError(
+                        f"stress.{name}: {asset} has no full window of {length} returns"
+                    )
+        if stress.start and stress.end:
+            days = np.array([stress.start, stress.end], dtype="datetime64[D]")
+            first, last = np.searchsorted(market.closes, days, side="right")
+            if not first or days[1] > market.closes[-1] or first == last:
+                raise InputError(
+                    f"stress.{name}: the prices, from {market.closes[0]} to {market.closes[-1]}, "
+                    f"do not span {days[0]} to {days[1]}"
+                )
+    cases = {case.label: case for case in study.cases(market.assets, timeline.spacing)}
+    for name, limit in study.limits.items():
+        assert study.exceedance is not None
+        choices = {
+            "portfolio": list(cases),
+            "measure": ["var", "es", *study.stress],
+            "model": list(study.models),
+            "level": list(map(str, study.exceedance.levels)),
+        }
+        for key, known in choices.items():
+            if (given := getattr(limit, key)) is not None and str(given) not in known:
+                where = " among `exceedance`'s" * (key in ("portfolio", "level"))
+                raise InputError(f"limits.{name}.{key}{where}: {unknown(key, str(given), known)}")
+        case = cases[limit.portfolio]
+        first = next(own for own in cases.values() if own.holder == case.holder)
+        if limit.level is None and (case.single_asset or case is not first):
+            raise InputError(
+                f"limits.{name}: only a strategy or book is stressed, under its first name"
+            )
+        unsized = ("unsized", case.holder) in market.given.series
+        if limit.money and (
+            case.single_asset or not study.strategies[case.holder].in_money(unsized)
+        ):
+            raise InputError(
+                f"limits.{name}: {case.holder} has no size in money; give a `fraction`"
+            )

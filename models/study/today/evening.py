@@ -1,0 +1,229 @@
+"""One model's view of every portfolio after the last close."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError
+from tailcast.models.evaluation.contributions import contributions, es_without, tail_risks
+from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
+from tailcast.models.evaluation.schedule import Position
+from tailcast.models.events import Event
+from tailcast.models.joint.refit import RefitSummary
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.portfolio.risk import tail_count
+from tailcast.models.study.portfolios import Portfolios
+from tailcast.models.study.positions import position_value
+from tailcast.models.study.today.stress import implied_moves, stated_moves
+
+_OTHERS = "(other)"
+
+
+@dataclass(frozen=True)
+class Stake:
+    """A portfolio's positions tonight: their `weights`, and their `loadings` on all assets."""
+
+    position: Position
+    names: list[str]
+    weights: Floats
+    loadings: Floats
+    value: float
+
+
+class Evening:
+    """The latest `refit` of `model`, rolled forward to the last close."""
+
+    def __init__(
+        self,
+        portfolios: Portfolios,
+        positions: Sequence[Position],
+        model: str,
+        length: int,
+        refit: tuple[Floats, RefitSummary],
+    ) -> None:
+        timeline = portfolios.timeline
+        self._portfolios, self._study, self._market = portfolios, timeline.study, timeline.market
+        self.model, self.length, self._levels = model, length, list(timeline.recorder.levels)
+        self.window, self._positions = timeline.window(length, -1), positions
+        self._day, recipe = len(self._market.closes) - 1, self._study.recipe(model)
+        rows = slice(timeline.stops(length)[-1], self._day)
+        self.scenarios = cache(
+            lambda steps: recipe.rolled(refit, self.window, timeline.returns, rows, steps)
+        )
+        self.events = [event.located(model, length, self.window.end) for event in refit[1].events]
+        for own in (own for own in positions if own.unmodelled[-1].any()):
+            for column in np.flatnonzero(own.unmodelled[-1]):
+                outcome = "leaves it out" if own.due[-1] else "is withheld"
+                detail = f"the models lack it, so the risk of {own.case.label} {outcome}"
+                event = Event("unmodelled-position", detail, self._market.assets[column])
+                self.events.append(event.located("risk", length, self._market.closes[-1]))
+        self.stakes = {own.case.label: self._stake(own) for own in positions if own.due[-1]}
+
+    def losses(self, stake: Stake) -> Floats:
+        """As shares of its value, shape (scenarios, positions)."""
+        own = stake.weights[:, None] * stake.loadings * stake.position.stretch(self._day)
+        return -(self.scenarios(stake.position.case.horizon) @ self.window.select(own).T)
+
+    def tables(self, errors: Floats) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Pieces of `Today`. The simulation `errors` are (positions, 2, levels)."""
+        found: dict[tuple[str, str, float | None], tuple[float, float]] = {}
+        stressed = set()
+        for position, error in zip(self._positions, errors, strict=True):
+            if (stake := self.stakes.get(label := position.case.label)) is None:
+                continue
+            losses = self.losses(stake)
+            var, es = tail_risks(losses.sum(axis=1), self._levels).T
+            thin = [tail_count(len(losses), level) < FEWEST_IN_TAIL for level in self._levels]
+            figures = {"level": self._levels, "var": var, "es": es, "value": stake.value}
+            yield (
+                "risk",
+                self._table(stake, **figures, var_error=error[0], es_error=error[1], too_few=thin),
+            )
+            for measure, by_level in (("var", var), ("es", es)):
+                for level, own in zip(self._levels, by_level, strict=True):
+                    found[label, measure, level] = own, stake.value
+            if position.case.single_asset:
+                continue
+            yield from self._sources(stake, losses, es)
+            if position.case.holder not in stressed and self._study.stress:
+                stressed.add(position.case.holder)
+                yield "stress", (table := self._stresses(stake))
+                found |= {
+                    (label, row.stress, None): (row.loss, stake.value) for row in table.itertuples()
+                }
+        yield "limits", self._limits(found)
+
+    def coverage(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Of each book: the positions that are not forecast from their own history."""
+        for name, book in self._portfolios.books.items():
+            if name in self._study.portfolios:
+                known = self._positions[0].modelled[-1]
+                loadings, rows = book.loadings(known), []
+                for own in np.flatnonzero((book.values[-1] != 0) & ~book.own(known)):
+                    proxy = self._market.assets[np.abs(loadings[own]).argmax()]
+                    treatment = f"proxy {proxy}" if loadings[own].any() else "left out"
+                    rows.append(
+                        (book.names[own], treatment, abs(book.values[-1, own]) / book.gross[-1])
+                    )
+                table = pd.DataFrame(rows, columns=["asset", "treatment", "share"])
+                yield "coverage", table.assign(**self._keys(name))
+
+    def what_if(self, stake: Stake, trade: Mapping[str, float], shares: bool) -> pd.DataFrame:
+        """VaR and ES after buying these amounts for cash, as shares of the value before."""
+        market, added = self._market, np.zeros(len(self._market.assets))
+        if shares and math.isnan(stake.value):
+            raise InputError(f"{stake.position.case.holder} has no size, so trade in weights")
+        strategy = self._study.strategies[stake.position.case.holder]
+        for asset, amount in trade.items():
+            if asset not in self.window.assets or not math.isfinite(amount):
+                raise InputError(
+                    f"trade: {asset} needs a full window of returns, and a finite amount"
+                )
+            column = market.assets.index(asset)
+            unit = (
+                market.last_prices[-1, column] * strategy.multipliers.get(asset, 1) if shares else 1
+            )
+            added[column] = amount * unit / (1 if math.isnan(stake.value) else stake.value)
+        before = self.losses(stake).sum(axis=1)
+        bought = self.losses(Stake(stake.position, [""], np.ones(1), added[None], stake.value))[
+            :, 0
+        ]
+        (var, es), old = (
+            tail_risks(before + bought, self._levels).T,
+            tail_risks(before, self._levels),
+        )
+        changes = {"var_change": var - old[:, 0], "es_change": es - old[:, 1]}
+        return self._table(stake, level=self._levels, var=var, es=es, **changes)
+
+    def _stake(self, position: Position) -> Stake:
+        market, case, known = self._market, position.case, position.modelled[-1]
+        book = None if case.single_asset else self._portfolios.books.get(case.holder)
+        if book:
+            names, weights, loadings = (
+                book.names,
+                book.values[-1] / book.size[-1],
+                book.loadings(known),
+            )
+        else:
+            names, weights = list(market.assets[position.columns]), position.weights[-1]
+            loadings = np.diag(known.astype(float))[position.columns]
+        held, value = np.flatnonzero(weights), position_value(self._portfolios, position)
+        size = math.nan if value is None else float(value[-1])
+        return Stake(position, [names[own] for own in held], weights[held], loadings[held], size)
+
+    def _sources(
+        self, stake: Stake, losses: Floats, es: Floats
+    ) -> Iterator[tuple[str, pd.DataFrame]]:
+        splits = [("contributions", "asset", stake.names, losses, stake.weights)]
+        if groups := self._study.groups:
+            owners = {asset: name for name, members in groups.items() for asset in members}
+            places, names = pd.factorize(
+                np.array([owners.get(own, _OTHERS) for own in stake.names])
+            )
+            members = np.eye(len(names))[places]
+            splits.append(
+                ("groups", "group", list(names), losses @ members, stake.weights @ members)
+            )
+        for table, key, names, own, weights in splits:
+            changes = es_without(own, self._levels) - es
+            for level, change in zip(self._levels, changes.T, strict=True):
+                var, shortfall = contributions(own, level)
+                figures = {key: names, "var": var, "es": shortfall, "es_change": change}
+                yield (
+                    table,
+                    self._table(
+                        stake, level=level, weight=weights, value=weights * stake.value, **figures
+                    ),
+                )
+
+    def _stresses(self, stake: Stake) -> pd.DataFrame:
+        market, known, rows = self._market, stake.position.modelled[-1], []
+        scenarios = self.window.spread(self.scenarios(1))[:, known]
+        columns = np.array(
+            [market.assets.index(n) if n in market.assets else -1 for n in stake.names]
+        )
+        for name, stress in self._study.stress.items():
+            stated = stated_moves(stress, market)
+            own = np.where(columns >= 0, stated[columns], np.nan)
+            moves = np.nan_to_num(implied_moves(stated, scenarios, known))
+            earned = np.where(np.isnan(own), stake.loadings @ moves, own)
+            implied = np.abs(stake.weights) @ np.isnan(own) / np.abs(stake.weights).sum()
+            rows.append((name, -stake.weights @ earned, implied))
+        names, losses, shares = zip(*rows, strict=True)
+        return self._table(stake, stress=names, loss=np.array(losses), implied=shares)
+
+    def _limits(
+        self, found: Mapping[tuple[str, str, float | None], tuple[float, float]]
+    ) -> pd.DataFrame:
+        """An empty portfolio uses none of its limit. One without a forecast is unknown."""
+        rows, by_label = [], {own.case.label: own for own in self._positions}
+        for name, limit in self._study.limits.items():
+            if limit.model in (None, self.model) and limit.portfolio in by_label:
+                empty = not np.nan_to_num(by_label[limit.portfolio].weights[-1]).any()
+                absent = (0.0, 1.0) if empty else (math.nan, math.nan)
+                share, value = found.get((limit.portfolio, limit.measure, limit.level), absent)
+                allowed, figure = (
+                    (limit.money, share * value) if limit.money else (limit.fraction or 1, share)
+                )
+                rows.append(
+                    self._keys(limit.portfolio)
+                    | {"limit": name, "measure": limit.measure, "level": limit.level or math.nan}
+                    | {"unit": "money" if limit.money else "fraction", "allowed": allowed}
+                    | {"figure": figure, "used": figure / allowed}
+                )
+        return pd.DataFrame(rows)
+
+    def _keys(self, portfolio: str) -> dict[str, Any]:
+        date = str(self._market.closes[-1])
+        return {"model": self.model, "window": self.length, "portfolio": portfolio, "date": date}
+
+    def _table(self, stake: Stake, **columns: Any) -> pd.DataFrame:
+        """Each loss is given in money too."""
+        losses = ("var", "es", "var_change", "es_change", "loss")
+        money = {f"{key}_money": columns[key] * stake.value for key in losses if key in columns}
+        return pd.DataFrame(self._keys(stake.position.case.label) | columns | money)

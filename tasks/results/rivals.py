@@ -1,0 +1,64 @@
+"""Other systems' forecasts, tested on the study's own P&L under its longest window."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tailcast.models.evaluation.rivals import Rival
+from tailcast.models.evaluation.schedule import Position
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.study.positions import position_value
+from tailcast.tasks.results.arrays import Grid
+
+_LEAST_CORRELATION, _WIDEST_RATIO = 0.9, 5
+
+
+def rivals_of(grid: Grid, position: Position, length: int, ours: Rival) -> Iterator[Rival]:
+    """A day counts if the file has a VaR for it at each of its levels."""
+    given, levels, label = grid.context.market.given, grid.axes["level"], position.case.label
+    for name, unit in dict.fromkeys(
+        key[1:4:2] for key in given.series if key[0] == "rival" and key[2] == label
+    ):
+        size = position_value(grid.context.portfolios, position) if unit == "money" else None
+        divisor = (
+            np.full(position.realized.size, 100.0 if unit == "percent" else 1.0)
+            if size is None
+            else size
+        )
+        var, es, pnl = (
+            _by_first_day(given.under("rival", name, label, unit, measure), levels, divisor)
+            for measure in ("var", "es", "realized")
+        )
+        stated = ~np.isnan(var).all(axis=0)
+        realized = np.where(np.isnan(var[:, stated]).any(axis=1), math.nan, position.realized)
+        if missing := int((np.isnan(realized) & ~np.isnan(position.realized)).sum()):
+            detail = (
+                f"it has no forecast on {missing} days of {label}, so no model is ranked on those"
+            )
+            grid.note_once(name, length, "input-gap", detail)
+        for doubt in _doubts(realized, pnl[:, stated][:, 0], var[:, stated] / ours.var[:, stated]):
+            grid.note_once(
+                name, length, "rival-differs", f"{doubt} on {label}; check its unit and dates"
+            )
+        yield Rival(name, length, realized, var, es)
+
+
+def _by_first_day(series: dict[str, Floats], levels: list[float], divisor: Floats) -> Floats:
+    table = np.full((divisor.size, len(levels)), math.nan)
+    for level, values in series.items():
+        table[:-1, levels.index(float(level))] = values[1:] / divisor[:-1]
+    return table
+
+
+def _doubts(ours: Floats, theirs: Floats, ratios: Floats) -> Iterator[str]:
+    both = ~np.isnan(ours + theirs)
+    varying = both.sum() > 2 and min(np.ptp(ours[both]), np.ptp(theirs[both])) > 0
+    if (
+        varying
+        and (correlation := np.corrcoef(ours[both], theirs[both])[0, 1]) < _LEAST_CORRELATION
+    ):
+        yield f"its P&L has a correlation of {correlation:.2f} with the study's"
+    known = ratios[np.isfinite(ratios)]
+    if known.size and not 1 / _WIDEST_RATIO < (ratio := np.median(known)) < _WIDEST_RATIO:
+        yield f"its VaR is usually {ratio:.3g} times the first model's"

@@ -1,0 +1,139 @@
+"""Today's risk: at the end of a run from its latest scenarios, or by itself with no backtest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from tailcast.models.errors import InputError, StoreError
+from tailcast.models.events import Event
+from tailcast.models.joint.refit import Refit, RefitSummary
+from tailcast.models.market.returns import Window
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.study import Study
+from tailcast.models.study.today import Today
+from tailcast.models.study.today.evening import Evening
+from tailcast.storage.store import Store
+from tailcast.storage.store.cache.cubes import usable
+from tailcast.tasks.context import RunContext
+from tailcast.tasks.exceedance import next_errors
+from tailcast.tasks.frontier import frontier
+from tailcast.tasks.planning.inputs import Inputs
+from tailcast.tasks.planning.keys import Choice
+from tailcast.tasks.planning.plan import Step
+from tailcast.tasks.workspace import Workspace, naming
+
+_MOST_CAUGHT_UP = 12
+"""So many windows of a strategy solved in order are solved on the spot; more are a backtest."""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`left_out` are the strategies whose weights only a run can tell."""
+
+    today: Today
+    evenings: list[Evening]
+    left_out: list[str]
+
+    @property
+    def events(self) -> list[Event]:
+        return [event for evening in self.evenings for event in evening.events]
+
+
+def today_of_run(context: RunContext) -> Today | None:
+    """None for a study that forecasts no strategy and asks nothing of today."""
+    study, folder = context.study, context.folder
+    asked = study.stress or study.limits or context.portfolios.books
+    if not (study.portfolios or (asked and study.models)):
+        return None
+    if backtested := study.exceedance is not None:
+        own = context
+    else:
+        own = RunContext(study.forecasting(), folder.prices, folder.store, folder.gaps, folder.side)
+        own.folder = folder
+    spaces = [Workspace(own, length) for length in study.windows]
+    return _measure(spaces, stored_errors=backtested)[0]
+
+
+def measure_alone(inputs: Inputs, store: Store) -> Measurement:
+    """Refits on the study's own days, so the figures are those of a run. Nothing is written."""
+
+    def context_of(study: Study) -> RunContext:
+        return RunContext(study, inputs.prices, store, inputs.gaps, inputs.side)
+
+    context = context_of(inputs.study.forecasting())
+    if not (asked := context.study.exceedance):
+        raise InputError("risk needs a model, and a strategy or a book to measure")
+    if left_out := [name for name in context.study.portfolios if _needs_run(context, name)]:
+        if not (kept := tuple(name for name in context.study.portfolios if name not in left_out)):
+            raise InputError(
+                f"what {left_out[0]} holds depends on all its earlier trades; `tailcast run` the "
+                "study first, with the same store"
+            )
+        fewer = asked.model_copy(update={"portfolios": kept})
+        context = context_of(context.study.model_copy(update={"exceedance": fewer}))
+    spaces = [_Scratch(context, length) for length in context.study.windows]
+    return Measurement(*_measure(spaces, stored_errors=False), left_out)
+
+
+def _needs_run(context: RunContext, name: str) -> bool:
+    keys, chain = context.keys, context.study.match_chain(name)
+    return keys.follows_chain(Choice(name)) and any(
+        len(set(keys.names(choice, length)) - keys.allocations(choice, length).read().keys())
+        > _MOST_CAUGHT_UP
+        for choice in (Choice(own) for own in chain if context.study.strategies[own].optimising)
+        for length in context.study.windows
+    )
+
+
+def _measure(spaces: Sequence[Workspace], stored_errors: bool) -> tuple[Today, list[Evening]]:
+    parts, evenings = list[tuple[str, pd.DataFrame]](), []
+    for space in spaces:
+        context, length = space.context, space.length
+        last = len(context.timeline.stops(length)) - 1
+        positions = context.positions(length) if stored_errors else space.positions(last, last)
+        for model in context.study.models:
+            ((_, window, scenarios, summary),) = space.fitted(model, [last])
+            if stored_errors and (place := context.keys.noise(model, length)):
+                errors = place[0].read([place[1]])[0]
+            else:
+                errors = next_errors(space, model, last, (scenarios, summary), positions)
+            evening = Evening(context.portfolios, positions, model, length, (scenarios, summary))
+            with naming(f"today's risk by {model}", window):
+                parts += evening.tables(errors)
+            evening.scenarios.cache_clear()
+            evenings.append(evening)
+        parts += evenings[-1].coverage()
+    return Today.of(parts), evenings
+
+
+class _Scratch(Workspace):
+    """Fits and solves whatever it is asked for in memory, but for portfolios that the store has."""
+
+    def __init__(self, context: RunContext, length: int) -> None:
+        super().__init__(context, length)
+        self._refit = cache(self._fit_window)
+
+    def fitted(
+        self, model: str, indices: Sequence[int]
+    ) -> Iterator[tuple[int, Window, Floats, RefitSummary]]:
+        for index in indices:
+            refit = self._refit(model, index)
+            yield index, self.window(index), usable(refit.scenarios), refit.summary
+
+    def fit(self, model: str, index: int) -> dict[str, Any]:
+        return self._refit(model, index).fit
+
+    def weights(self, strategy: str, index: int) -> Floats:
+        try:
+            return super().weights(strategy, index)
+        except StoreError:
+            model = self.context.study.strategies[strategy].model or ""
+            frontier(self, Step("frontier", model, self.length, (index,), 0.0, (Choice(strategy),)))
+        return super().weights(strategy, index)
+
+    def _fit_window(self, model: str, index: int) -> Refit:
+        with naming(f"model {model}", window := self.window(index)):
+            return self.context.study.recipe(model).refit(window)
