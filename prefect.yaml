@@ -59,6 +59,7 @@ deployments:
         type: event
         expect:
           - tailcast.var.breached
+          - tailcast.limit.passed
           - tailcast.traffic-light.red
           - tailcast.data.stale
           - tailcast.data.revised

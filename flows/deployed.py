@@ -1,6 +1,7 @@
 """The entry points of deployments. The UI builds its forms from these signatures and docstrings."""
 
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,8 +12,10 @@ from pydantic import Field
 
 from tailcast.flows.monitoring.alerts import emit_failure
 from tailcast.flows.monitoring.artifacts import publish_markdown
+from tailcast.flows.monitoring.labels import relabel, show_flag
 from tailcast.flows.runtime.launch import launch
 from tailcast.flows.runtime.session import Compute
+from tailcast.flows.runtime.subflows import as_flow
 from tailcast.flows.sweep import launch_sweep
 from tailcast.flows.update import launch_update
 from tailcast.models.errors import InputError
@@ -22,15 +25,24 @@ from tailcast.storage.files import write_json
 from tailcast.storage.inputs.study_file import load_study, parse_overrides
 from tailcast.storage.inputs.sweep_grid import Grid, parse_grid
 from tailcast.storage.store import Store
+from tailcast.storage.store.records.provenance import slug
 from tailcast.tasks.planning.changes import STALE_AFTER
 from tailcast.tasks.planning.variants import plan_sweep
 
 
-def _study_file() -> str:
-    return Path(flow_run.parameters["study"]).name
+def _study_name(given: dict[str, Any]) -> str:
+    try:
+        return load_study(given["study"], parse_overrides(given.get("overrides") or ())).name
+    except Exception:  # noqa: BLE001  (the flow itself reports it)
+        return Path(str(given.get("study"))).stem
 
 
-@flow(name="study", flow_run_name=_study_file, persist_result=False)
+def _first_name() -> str:
+    """Each flow adds to it as it learns more."""
+    return slug(_study_name(flow_run.parameters))
+
+
+@flow(name="study", flow_run_name=_first_name, persist_result=False)
 def run_study(
     study: str,
     store: str,
@@ -49,24 +61,23 @@ def run_study(
     """
     _require_absolute(study=study, store=store)
     loaded = load_study(study, parse_overrides(overrides or ()))
-    return launch(loaded, Store.at(store), workers, scheduler).id
+    steps = partial(launch, loaded, Store.at(store), workers, scheduler)
+    run = as_flow("study", slug(loaded.name), loaded.name, steps)
+    relabel(f"{slug(loaded.name)} to {run.manifest['inputs']['last']}")
+    return run.id
 
 
 def _alert_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
     """Prefect calls this on bad parameters too, and from its worker if the process was killed."""
-    given = flow_run.parameters
-    try:
-        name = load_study(given["study"], parse_overrides(given.get("overrides") or ())).name
-    except Exception:  # noqa: BLE001  (this may be the very failure to report)
-        name = Path(str(given.get("study"))).stem
     cause = (state.message or "").removeprefix("Flow run encountered an exception: ")
-    emit_failure(name, cause, flow_run.id)
+    emit_failure(_study_name(flow_run.parameters), cause, flow_run.id)
 
 
 @flow(
     name="update",
-    flow_run_name=_study_file,
+    flow_run_name=_first_name,
     persist_result=False,
+    on_completion=[show_flag],
     on_failure=[_alert_failure],
     on_crashed=[_alert_failure],
 )
@@ -94,7 +105,7 @@ def update_study(
     return launch_update(loaded, Store.at(store), compute, stale_after, deployed=True).run.id
 
 
-@flow(name="sweep", flow_run_name=_study_file, persist_result=False)
+@flow(name="sweep", flow_run_name=_first_name, persist_result=False)
 def sweep_study(
     study: str,
     store: str,
@@ -125,12 +136,13 @@ def sweep_study(
     plan = plan_sweep(study, parse_overrides(overrides or ()), varied, opened, rival or None)
     if not dry_run:
         return launch_sweep(plan, opened, compute).id
+    relabel(f"{slug(plan.study.name)}, dry run")
     table = plan_table(plan.table(), opened.free_bytes())
     publish_markdown(document(f"Dry run of {plan.study.name}", (), [table]), "plan", table.title)
     return None
 
 
-@flow(name="alert", flow_run_name="{event}", persist_result=False)
+@flow(name="alert", flow_run_name="{study}: {event}", persist_result=False)
 def record_alert(store: str, event: str, study: str, message: str) -> None:
     """Keep an alert as a file in the store's alerts/ folder. An automation starts this flow.
 

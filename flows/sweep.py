@@ -36,7 +36,8 @@ def launch_sweep(
 
         folder = SweepFolder.create(store, plan.study, plan.grid)
         steps = partial(_sweep, folder, plan, address, compute.batch_size, listener)
-        as_flow("sweep", folder.id, plan.study.name, steps)
+        keys = ", ".join(plan.grid.values)
+        as_flow("sweep", f"{folder.id} by {keys}", plan.study.name, steps)
     return folder
 
 

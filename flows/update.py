@@ -61,20 +61,21 @@ def launch_update(
             # Inside the flow, since after a SIGTERM Prefect ends the process on leaving it.
             with watched():
                 if repeated:
-                    return _publish(repeated)
+                    return _publish(repeated, name)
                 if (run := history.current) is None:
                     run = RunFolder.create(
                         store, study, inputs.prices, inputs.gaps, side=inputs.side
                     )
                     carry_out(run, address, compute.batch_size, listener)
-                bulletin = compose(run, history.baseline, inputs.quotes, stale)
-                news = _publish(News(run, bulletin, fresh=run != history.baseline))
+                bulletin = compose(run, history.baseline, inputs.in_base, stale)
+                news = _publish(News(run, bulletin, fresh=run != history.baseline), name)
                 # Saved last: after a crash the next update repeats an alert rather than lose it.
                 bulletin.save(run, bulletin_markdown(bulletin, fresh=True), inputs.quotes)
                 return news
 
         name = f"{slug(study.name)} to {inputs.quotes.index[-1]:%Y-%m-%d}"
-        return as_flow("update", name + ", nothing new" * bool(repeated), study.name, steps)
+        name += ", nothing new" * bool(repeated)
+        return as_flow("update", name, study.name, steps)
 
 
 @contextmanager
@@ -105,15 +106,16 @@ def _repeat(run: RunFolder | None, inputs: Inputs, stale: list[str]) -> News | N
     return News(run, repeat(last, inputs.quotes, stale), fresh=False)
 
 
-def _publish(news: News) -> News:
+def _publish(news: News, name: str) -> News:
     from prefect import get_run_logger
 
     from tailcast.flows.monitoring.alerts import emit_alerts
-    from tailcast.flows.monitoring.artifacts import bulletin_key, publish_markdown
+    from tailcast.flows.monitoring.artifacts import publish_bulletin
+    from tailcast.flows.monitoring.labels import flag
 
     bulletin = news.bulletin
     get_run_logger().info(headline(bulletin, news.fresh))
-    text = bulletin_markdown(bulletin, news.fresh)
-    publish_markdown(text, bulletin_key(bulletin.study), f"Bulletin of {bulletin.as_of}")
+    publish_bulletin(bulletin_markdown(bulletin, news.fresh), bulletin, news.run)
     emit_alerts(bulletin)
+    flag(name, bulletin.alerts)
     return news

@@ -10,6 +10,12 @@ def escape(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|~&#$@]|:(?=//))", r"\\\1", " ".join(text.split()))
 
 
+def code(text: str) -> str:
+    """Between more backticks than it holds, so that it cannot end early."""
+    fence = "`" * (text.count("`") + 1)
+    return f"{fence} {' '.join(text.splitlines())} {fence}"
+
+
 def document(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> str:
     blocks = [f"## {escape(title)}", *map(escape, paragraphs), *map(_table, tables)]
     return "\n\n".join(blocks) + "\n"

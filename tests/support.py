@@ -147,7 +147,9 @@ def ask(api_url, path, **body):
 
 
 def flow_run_named(api_url, name):
-    (found,) = ask(api_url, "/flow_runs/filter", flow_runs={"name": {"any_": [name]}})
+    """A sweep's is named by its id, and then "by" its keys."""
+    like = ask(api_url, "/flow_runs/filter", flow_runs={"name": {"like_": name}})
+    (found,) = (own for own in like if name in (own["name"], own["name"].split(" by ")[0]))
     return found
 
 

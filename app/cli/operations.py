@@ -144,6 +144,7 @@ def serve(
         str | None,
         typer.Option(metavar="ZONE", help="The schedules' time zone. [default: America/New_York]"),
     ] = None,
+    workers: WorkersOption = None,
 ) -> None:
     """Run a Prefect server, a worker and the deployments."""
     from tailcast.flows.runtime.server.serve import read_deployments, serving
@@ -154,7 +155,8 @@ def serve(
     usual = Path("study.yaml")
     path = user_path(study or (usual if usual.exists() else bundled / "demo.yaml"))
     name, opened = tailcast.load_study(path).name, Store.at(store)
-    project = read_deployments((bundled / "prefect.yaml").read_text("utf-8"), cron, timezone)
+    text = (bundled / "prefect.yaml").read_text("utf-8")
+    project = read_deployments(text, cron, timezone, workers)
     print(f"Serving the study {name} ({path})\nStore: {opened.root}", flush=True)
     stopped = threading.Event()
 

@@ -1,73 +1,114 @@
 """What runs, sweeps and updates leave in the Prefect UI."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import cast
+from uuid import UUID
 
-from prefect.artifacts import (
-    create_image_artifact,
-    create_markdown_artifact,
-    create_table_artifact,
-)
+from prefect.artifacts import Artifact, ImageArtifact, MarkdownArtifact, TableArtifact
+from prefect.client.schemas.objects import Artifact as Created
+from prefect.runtime import flow_run
 
-from tailcast.report.markdown import document, escape
+from tailcast.report.markdown import code, escape
 from tailcast.report.sections.findings import findings
 from tailcast.report.sections.summary import summary_tables
 from tailcast.report.sections.sweep import tables as sweep_tables
 from tailcast.report.table import Table
+from tailcast.report.thin_levels import caveats, marked
 from tailcast.report.ui_images import heatmap_image, wealth_image
+from tailcast.storage.store.records.bulletins import Bulletin
 from tailcast.storage.store.records.provenance import slug
-from tailcast.storage.store.records.runs import RunFolder
+from tailcast.storage.store.records.runs import Folder, RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 
 _MOST_HEATMAPS = 4
 
+_gatherer: ContextVar[UUID | None] = ContextVar("gatherer", default=None)
+
+
+@contextmanager
+def gathering_artifacts() -> Iterator[None]:
+    """Subflows' artifacts go to the current flow run, which is the one that the user started."""
+    token = _gatherer.set(UUID(flow_run.id))
+    try:
+        yield
+    finally:
+        _gatherer.reset(token)
+
+
+def publish(artifact: Artifact) -> UUID:
+    artifact.flow_run_id = _gatherer.get()
+    return cast(Created, artifact.create()).id
+
 
 def publish_run(run: RunFolder) -> None:
-    tables = summary_tables(run)
-    _publish_tables(tables)
-    for window in run.study.windows if run.study.strategies else ():
-        _publish_image(wealth_image(run, window), f"wealth-{window}", f"Wealth, window {window}")
+    tables = [marked(table, run) for table in summary_tables(run)]
+    windows = run.study.windows if run.study.strategies else ()
+    images = [(wealth_image(run, n), f"wealth-{n}", f"Wealth, window {n}") for n in windows]
     found = [] if run.sweep else [line for lines in findings(run).values() for line in lines]
-    text = document(run.name, [*_origins(run), *found, *_notes(tables)], ())
-    publish_markdown(text, "summary", "Findings, and how to read the tables")
+    text = _publish_parts(run, run.name, [*_origins(run), *found], tables, images)
+    publish_markdown(text, "summary", "Findings, and where the HTML report is")
 
 
 def publish_sweep(sweep: SweepFolder) -> None:
-    tables = sweep_tables.sweep_tables(sweep)
-    _publish_tables(tables)
-    for number, heatmap in enumerate(sweep_tables.heatmaps(sweep)[:_MOST_HEATMAPS], start=1):
-        _publish_image(heatmap_image(heatmap), f"heatmap-{number}", heatmap.title)
-    text = document(f"Sweep of {sweep.name}", [*sweep_tables.verdict(sweep), *_notes(tables)], ())
-    publish_markdown(text, "sweep", "Is the winner real?")
+    heatmaps = enumerate(sweep_tables.heatmaps(sweep)[:_MOST_HEATMAPS], start=1)
+    images = [(heatmap_image(own), f"heatmap-{number}", own.title) for number, own in heatmaps]
+    verdict, tables = sweep_tables.verdict(sweep), sweep_tables.sweep_tables(sweep)
+    text = _publish_parts(sweep, f"Sweep of {sweep.name}", verdict, tables, images)
+    publish_markdown(text, "sweep", "The verdict, and where the HTML report is")
+
+
+def publish_bulletin(text: str, bulletin: Bulletin, run: RunFolder) -> None:
+    """The UI lists a key's artifacts as versions, so a study's bulletins show day by day."""
+    text = "\n\n".join([text.rstrip(), *map(escape, caveats(run)), _report(run)])
+    publish_markdown(text, f"bulletin-{slug(bulletin.study)}", f"Bulletin of {bulletin.as_of}")
 
 
 def publish_markdown(text: str, key: str, title: str) -> None:
-    create_markdown_artifact(text, key=f"tailcast-{key}", description=escape(title))
+    publish(MarkdownArtifact(markdown=text, key=f"tailcast-{key}", description=escape(title)))
 
 
-def bulletin_key(study: str) -> str:
-    """The UI lists a key's artifacts as versions, so this gives a study's bulletins day by day."""
-    return f"bulletin-{slug(study)}"
+def _publish_parts(
+    folder: Folder,
+    title: str,
+    found: Iterable[str],
+    tables: Sequence[Table],
+    images: Sequence[tuple[str, str, str]],
+) -> str:
+    """Publish tables and images (each a URI, key and title). Returns the page that sums them up."""
+    for table in reversed(tables):
+        thin = any("†" in cell for row in table.rows for cell in row)
+        key, heading = f"tailcast-{table.key}", table.title + " († too few in the tail)" * thin
+        publish(TableArtifact(table=table.records(), key=key, description=heading))
+    for uri, key, heading in images:
+        publish(ImageArtifact(image_url=uri, key=f"tailcast-{key}", description=escape(heading)))
+    blocks = [
+        f"## {escape(title)}",
+        _report(folder),
+        # Here too, since an image's own page spells out its whole URI.
+        *(f"![{escape(heading)}]({uri})" for uri, _, heading in images[:1]),
+        *map(escape, found),
+        # A table artifact has no room for a note, and a wide Markdown table runs off the page.
+        "### How to read the tables",
+        *(escape(f"{table.title}: {table.note}") for table in tables),
+    ]
+    return "\n\n".join(blocks)
 
 
-def _publish_tables(tables: Iterable[Table]) -> None:
-    for table in reversed(list(tables)):
-        create_table_artifact(table.records(), key=f"tailcast-{table.key}", description=table.title)
-
-
-def _notes(tables: Iterable[Table]) -> list[str]:
-    """A table artifact has no room for a note, and a wide Markdown table runs off the page."""
-    return [f"{table.title}: {table.note}" for table in tables]
-
-
-def _publish_image(uri: str, key: str, title: str) -> None:
-    create_image_artifact(uri, key=f"tailcast-{key}", description=escape(title))
+def _report(folder: Folder) -> str:
+    """Not a link, since browsers follow none from a web page to a file."""
+    if folder.report_path.exists():
+        return f"The HTML report is at {code(str(folder.report_path))}"
+    command = shlex.join(["tailcast", "report", folder.id, "--store", str(folder.store.root)])
+    return f"For the HTML report, run {code(command)}"
 
 
 def _origins(run: RunFolder) -> list[str]:
     inputs, count = run.manifest["inputs"], len(run.prices.columns)
     return [
         f"{count} asset{'s' * (count > 1)} from {inputs['first']} to {inputs['last']}. "
-        f"Prices {inputs['prices'][:12]}, seed {run.study.seed}, "
+        f"Run {run.id}, prices {inputs['prices'][:12]}, seed {run.study.seed}, "
         f"tailcast {run.manifest['versions']['tailcast']}.",
-        f"For the full report: tailcast report {run.id}",
     ]

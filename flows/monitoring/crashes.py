@@ -39,8 +39,8 @@ def mark_crashed(store: Store) -> None:
 
 
 def _open_flow_runs(client: SyncPrefectClient, name: str) -> Iterator[FlowRun]:
-    """The flow run of that name, and the deployed flow or update that had called it."""
-    query = {"flow_runs": {"name": {"any_": [name]}, **_OPEN}}
+    """The flow run with that id in its name, and the deployed flow or update that had called it."""
+    query = {"flow_runs": {"name": {"like_": name}, **_OPEN}}
     for found in client.request("POST", "/flow_runs/filter", json=query).json():
         flow_run = FlowRun.model_validate(found)
         yield flow_run

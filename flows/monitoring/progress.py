@@ -2,11 +2,10 @@
 
 import time
 from contextvars import ContextVar
-from typing import cast
-from uuid import UUID
 
-from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.artifacts import ProgressArtifact, update_progress_artifact
 
+from tailcast.flows.monitoring.artifacts import publish
 from tailcast.flows.runtime.cancellation import stop_if_cancelled
 from tailcast.flows.runtime.session import Listener
 
@@ -22,7 +21,7 @@ class Progress:
     def __init__(self, total: float, listener: Listener | None = None) -> None:
         self._listener = listener or current_listener.get()
         self._total, self._done, self._published = total, 0.0, 0.0
-        self._artifact = cast(UUID, create_progress_artifact(0.0, description="Work done"))
+        self._artifact = publish(ProgressArtifact(progress=0.0, description="Work done"))
 
     def advance(self, stage: str, seconds: float = 0.0) -> None:
         self._done += seconds

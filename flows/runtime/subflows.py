@@ -1,13 +1,15 @@
-"""The flow run that a sweep's or an update's backtests are subflows of."""
+"""The flow run that a study's, a sweep's or an update's backtests are subflows of."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
-from prefect import flow, get_client, tags
+from prefect import flow, tags
 from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
 
+from tailcast.flows.monitoring.artifacts import gathering_artifacts
+from tailcast.flows.monitoring.labels import relabel, show_flag
 from tailcast.flows.runtime.cancellation import watched
 from tailcast.storage.store.records.provenance import slug
 
@@ -18,17 +20,18 @@ def as_flow(name: str, run_name: str, study: str, steps: Callable[[], Result]) -
     """Do `steps` as a run of the flow `name`. A deployment has begun that run already."""
 
     def watched_steps() -> Result:
-        with watched():
+        # A sweep's variants keep their own artifacts.
+        with watched(), nullcontext() if name == "sweep" else gathering_artifacts():
             return steps()
 
     context = FlowRunContext.get()
     with labelled(study) as labels:
         if context and context.flow and context.flow_run and context.flow.name == name:
-            with get_client(sync_client=True) as client:
-                own = sorted({*context.flow_run.tags, *labels})
-                client.update_flow_run(context.flow_run.id, name=run_name, tags=own)
+            relabel(run_name, *labels)
             return watched_steps()
-        return flow(name=name, flow_run_name=run_name, persist_result=False)(watched_steps)()
+        own = flow(name=name, flow_run_name=lambda: run_name, persist_result=False)(watched_steps)
+        own.on_completion(show_flag)
+        return own()
 
 
 @contextmanager

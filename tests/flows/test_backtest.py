@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 import socket
@@ -33,6 +34,11 @@ def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
     assert f"{wealth:.1f}" in artifacts["tailcast-strategies"]
     assert small_run.provenance["inputs"]["prices"][:12] in artifacts["tailcast-summary"]
     assert artifacts["tailcast-wealth-60"].startswith("data:image/svg+xml;base64,")
+    assert str(small_run.report()) in artifacts["tailcast-summary"]
+    # 62 days leave 6.2 expected beyond 90%, and 1.55 beyond 97.5%.
+    risk, rates = (json.loads(artifacts[f"tailcast-{key}"]) for key in ("risk", "exceedances"))
+    assert {row["Level"] for row in risk} == {"90%", "97.5%†"}
+    assert {(row["90%"][-1] == "†", row["97.5%"][-1]) for row in rates} == {(False, "†")}
     assert sorted(flow_run["tags"]) == ["study:small", "tailcast"]
 
     logs = ask(api_url, "/logs/filter", logs={"flow_run_id": {"any_": [flow_run["id"]]}})

@@ -85,6 +85,11 @@ def ended(site, deployment, count):
     return runs
 
 
+def artifacts_of(site, run):
+    found = ask(site.api, "/artifacts/filter", flow_runs={"id": {"any_": [run["id"]]}})
+    return {own["key"] for own in found}
+
+
 @pytest.mark.slow
 def test_the_deployments_have_schedules_a_limit_and_forms(site):
     update = site.deployments["weekday"]
@@ -122,7 +127,10 @@ def test_a_schedule_computes_only_the_new_windows(site, prices, tiny_run, schedu
     assert second.work == {"windows": 13, "fitted": 1, "optimised": 1}
     assert_same_results(second, tiny_run)
     assert stored.items() <= snapshot(site.store).items()
-    assert ended(site, "weekday", 2)[-1]["name"] == "small to 2001-10-25"
+    last = ended(site, "weekday", 2)[-1]
+    assert last["name"].startswith("small to 2001-10-25: ") and "data stale" in last["name"]
+    assert {"tailcast-bulletin-small", "tailcast-summary"} <= artifacts_of(site, last)
+    wait_until(lambda: ended(site, "weekday", 2)[-1]["state_name"] != "Completed", 60, pause=1)
 
     # The prices are of 2001, so each update found them stale, and the automation recorded that.
     raised = [
@@ -138,11 +146,14 @@ def test_a_schedule_computes_only_the_new_windows(site, prices, tiny_run, schedu
 
 @pytest.mark.slow
 def test_the_backtest_and_the_sweep_run_on_the_worker(site, prices, tiny_run, scheduler, tmp_path):
-    study = str(write_study(tmp_path, tiny_study(), prices))
+    study, runs = str(write_study(tmp_path, tiny_study(), prices)), {}
     for name, more in (("backtest", {}), ("on-demand", {"vary": ["seed=0"]})):
         given = {"study": study, "store": str(tmp_path / "store"), "scheduler": scheduler, **more}
         path = f"/deployments/{site.deployments[name]['id']}/create_flow_run"
         ask(site.api, path, parameters=given)
-        (flow_run,) = ended(site, name, 1)
+        (runs[name],) = ended(site, name, 1)
     assert_same_results(tailcast.open_run(store=tmp_path / "store"), tiny_run)
-    assert flow_run["name"] == tailcast.open_sweep(store=tmp_path / "store").id
+    sweep = tailcast.open_sweep(store=tmp_path / "store")
+    assert [run["name"] for run in runs.values()] == ["small to 2001-10-25", f"{sweep.id} by seed"]
+    assert {"tailcast-summary", "tailcast-wealth-100"} <= artifacts_of(site, runs["backtest"])
+    assert "tailcast-sweep" in artifacts_of(site, runs["on-demand"])

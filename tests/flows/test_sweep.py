@@ -95,6 +95,7 @@ def test_each_models_windows_are_fitted_once(swept, api_url):
     assert fitted == {(m, w): count for m in MODELS for w, count in (("60", 21), ("100", 13))}
     parent = flow_run_named(api_url, swept.id)
     assert parent["state_type"] == "COMPLETED"
+    assert parent["name"].startswith(f"{swept.id} by ") and LIMIT in parent["name"]
     below = {"parent_flow_run_id": {"any_": [parent["id"]]}}
     subflows = {run["name"]: run for run in ask(api_url, "/flow_runs/filter", flow_runs=below)}
     assert set(subflows) == set(variants["run"])
@@ -176,7 +177,7 @@ def test_bad_variants_fail_the_sweep_but_not_the_others(cli, prices, tmp_path, s
     assert noise.loc[name, "sharpe_std"] > noise.loc["equal", "sharpe_std"] == 0
 
     assert "<b>a" not in sweep.report().read_text()
-    found = ask(api_url, "/artifacts/filter", flow_runs={"name": {"any_": [sweep.id]}})
+    found = ask(api_url, "/artifacts/filter", flow_runs={"name": {"like_": sweep.id}})
     artifacts = {own["key"]: own["data"] for own in found}
     picture = ElementTree.fromstring(
         base64.b64decode(artifacts["tailcast-heatmap-1"].split(",")[1])

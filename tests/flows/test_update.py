@@ -46,6 +46,20 @@ def test_with_nothing_new_no_work_is_done(tiny_run, prices, cli, tmp_path, monke
     assert "tailcast.data.stale" in [event["event"] for event in events(api_url, tiny_run, 1)]
     assert snapshot(store) == stored
 
+    name = "small to 2001-10-25, nothing new: data stale"
+    named = {"flow_runs": {"name": {"any_": [name]}}, "sort": "START_TIME_DESC"}
+    shown = ask(api_url, "/flow_runs/filter", **named)[0]
+    assert (shown["state_type"], shown["state_name"]) == ("COMPLETED", "Alert")
+    assert set(shown["tags"]) == {"tailcast", "study:small", "alert", "alert:data.stale"}
+    (bulletin,) = ask(api_url, "/artifacts/filter", flow_runs={"id": {"any_": [shown["id"]]}})
+    assert str(first.run.path / "report.html") in bulletin["data"]
+    assert "beyond 97.5% (equal)" in bulletin["data"]
+    completed = {
+        "event": {"name": ["prefect.flow-run.Completed"]},
+        "resource": {"id": [f"prefect.flow-run.{shown['id']}"]},
+    }
+    wait_until(lambda: ask(api_url, "/events/filter", filter=completed)["total"], 60, pause=0.3)
+
 
 def test_a_study_file_that_cannot_be_read_alerts(cli, api_url):
     def sent():
@@ -89,6 +103,10 @@ def test_an_update_publishes_trades_tomorrows_risk_and_new_breaches(
         ("tailcast.var.breached", "0.975"),
         ("tailcast.traffic-light.red", "0.975"),
     }
+    flagged = {"tags": {"all_": ["alert:var.breached"]}}
+    shown = ask(api_url, "/flow_runs/filter", flow_runs=flagged, sort="START_TIME_DESC")[0]
+    assert (shown["state_type"], shown["state_name"]) == ("COMPLETED", "Breach")
+    assert shown["name"] == "small to 2001-10-25: VaR breached, traffic-light red"
     third = update(crashing)
     assert (third.fresh, third.alerts, len(third.exceedances)) == (False, [], 0)
     pd.testing.assert_frame_equal(third.weights, second.weights)

@@ -23,10 +23,12 @@ from ruamel.yaml import YAML
 
 from tailcast.flows.monitoring.automations import keeping_automation
 from tailcast.flows.monitoring.crashes import mark_crashed
+from tailcast.flows.runtime.cluster.local import worker_count
 from tailcast.flows.runtime.processes.child import Child
 from tailcast.flows.runtime.processes.lifeline import LOOPBACK
 from tailcast.flows.runtime.proxies import bypass_proxies
 from tailcast.flows.runtime.server.api import api_problem, child_environment, connected_to
+from tailcast.flows.runtime.server.schedules import in_words
 from tailcast.flows.runtime.server.spare import SERVER_PASSWORD
 from tailcast.models.errors import InputError, TailcastError, TailcastWarning
 from tailcast.models.specs.spec import explain
@@ -64,11 +66,16 @@ class Service:
         raise next(child for child in self.children if not child.running).failure("stopped")
 
 
-def read_deployments(text: str, cron: str | None, timezone: str | None) -> dict[str, Any]:
-    """A prefect.yaml, with `cron` for the update's schedule and `timezone` for all of them."""
+def read_deployments(
+    text: str, cron: str | None, timezone: str | None, workers: int | None = None
+) -> dict[str, Any]:
+    """A prefect.yaml, with `cron` for the update's schedule, and the others for every study."""
+    worker_count(workers)
     # Through JSON, so that entries which share a YAML anchor become copies.
     project: dict[str, Any] = json.loads(json.dumps(YAML(typ="safe", pure=True).load(text)))
     for deployment in project["deployments"]:
+        if workers and "study" in deployment["parameters"]:
+            deployment["parameters"]["workers"] = workers
         for schedule in deployment.get("schedules", ()):
             if cron and deployment["entrypoint"].endswith("update_study"):
                 schedule["cron"] = cron
@@ -133,7 +140,7 @@ def _full_name(deployment: dict[str, Any]) -> str:
 
 
 def _describe(deployment: dict[str, Any]) -> list[str]:
-    times = [f"at {own['cron']} in {own['timezone']}" for own in deployment.get("schedules", ())]
+    times = [in_words(own["cron"], own["timezone"]) for own in deployment.get("schedules", ())]
     otherwise = "on each alert" if "triggers" in deployment else "when you ask"
     return [_full_name(deployment), ", ".join(times) or otherwise]
 

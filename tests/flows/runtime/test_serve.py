@@ -22,6 +22,7 @@ from starlette.responses import PlainTextResponse
 import tailcast
 from support import (
     LOCALLY,
+    ROOT,
     TAILCAST,
     alive,
     ask,
@@ -35,6 +36,8 @@ from support import (
     write_study,
 )
 from tailcast.flows.runtime.server.origins import OriginGuard, own_origins
+from tailcast.flows.runtime.server.schedules import in_words
+from tailcast.flows.runtime.server.serve import read_deployments
 
 NAME = "<b id=x>*HA*|[a](b)"
 NEW_YEAR = "0 0 1 1 *"
@@ -45,12 +48,34 @@ NEW_YEAR = "0 0 1 1 *"
     [
         (["--cron", "evenings"], "evenings"),
         (["--timezone", "Europe/Atlantis"], "Europe/Atlantis"),
+        (["--workers", "0"], "workers must be at least 1"),
         (["gone.yaml"], "cannot read the study file"),
     ],
 )
 def test_bad_options_are_refused(cli, arguments, message):
     (line,) = cli("serve", *arguments, code=2).err.splitlines()
     assert message in line
+
+
+@pytest.mark.parametrize(
+    ("cron", "zone", "words"),
+    [
+        ("30 18 * * 1-5", "America/New_York", "weekdays at 18:30, New York time"),
+        ("0 6 * * sat", "UTC", "Saturdays at 06:00, UTC"),
+        ("0 18 L * *", "Etc/GMT+5", "at 18:00 on the last day of every month, Etc/GMT+5"),
+        ("@daily", "Asia/Tokyo", "by the rule @daily, Tokyo time"),
+        ("0 18 * * * 30", "UTC", "by the rule 0 18 * * * 30, UTC"),
+        ("0 18 */2 * 1", "UTC", "by the rule 0 18 */2 * 1, UTC"),
+    ],
+)
+def test_schedules_are_told_in_words(cron, zone, words):
+    assert in_words(cron, zone) == words
+
+
+def test_workers_go_to_the_deployments_that_compute():
+    project = read_deployments((ROOT / "prefect.yaml").read_text(), None, None, workers=3)
+    found = {own["name"]: own["parameters"].get("workers") for own in project["deployments"]}
+    assert found == {"weekday": 3, "backtest": 3, "on-demand": 3, "record": None}
 
 
 def test_a_taken_port_is_named_and_the_demo_is_the_default(cli):
@@ -151,7 +176,8 @@ def browsing():
     assert chromium, "this test needs Chromium on the PATH"
     offline = [
         *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
-        *("--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+        *("--disable-quic", "--no-proxy-server"),
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
     ]
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=chromium, args=offline)
@@ -166,6 +192,7 @@ def test_it_registers_the_deployments_on_loopback(service):
     assert set(found) == {"weekday", "backtest", "on-demand", "record"}
     evening = found["weekday"]["schedules"][0]["schedule"]
     assert (evening["cron"], evening["timezone"]) == (NEW_YEAR, "Europe/Berlin")
+    assert "Saturdays at 06:00, Berlin time" in service.said
     assert found["weekday"]["parameters"] == {
         "study": str(service.folder / "study.yaml"),
         "store": str(service.folder / "tailcast-store"),
@@ -253,7 +280,9 @@ def test_on_a_users_server_it_starts_only_a_worker_and_keeps_their_automation(se
     # As `prefect deploy` left it before there was an alert of failures, with one more action.
     (found,) = ask(service.api, "/automations/filter")
     send("DELETE", f"{service.api}/automations/{found['id']}")
-    found["trigger"]["expect"].remove("tailcast.update.failed")
+    later = {"tailcast.update.failed", "tailcast.limit.passed"}
+    for event in later:
+        found["trigger"]["expect"].remove(event)
     old = {"name": found["name"], "trigger": found["trigger"]}
     owner = f"prefect.deployment.{found['actions'][0]['deployment_id']}"
     actions = [*found["actions"], {"type": "do-nothing"}]
@@ -261,7 +290,7 @@ def test_on_a_users_server_it_starts_only_a_worker_and_keeps_their_automation(se
 
     kept, identifier = restart(signal.SIGTERM)
     assert kept["actions"] == actions
-    assert "tailcast.update.failed" in kept["trigger"]["expect"]
+    assert later <= set(kept["trigger"]["expect"])
     edited = {**kept, "name": "Mine", "actions": [*actions, {"type": "do-nothing"}]}
     send("PUT", f"{service.api}/automations/{identifier}", edited)
     kept, same = restart(signal.SIGKILL)
@@ -269,26 +298,50 @@ def test_on_a_users_server_it_starts_only_a_worker_and_keeps_their_automation(se
 
 
 @pytest.mark.slow
-def test_the_ui_shows_a_run_and_its_artifacts(service, scheduler):
-    with temporary_settings({PREFECT_API_URL: service.api}):
-        paths = (service.folder / "study.yaml", service.folder / "tailcast-store")
-        run = tailcast.update(*paths, scheduler=scheduler, stale_after=10**6).run
-    artifacts = {own["key"]: own["id"] for own in ask(service.api, "/artifacts/filter")}
+def test_an_update_started_from_its_form_shows_its_alerts_and_artifacts(service, scheduler):
+    """In the V2 interface, under the server's other name, so that each request has an origin."""
+    ui = service.ui.replace("127.0.0.1", "localhost") + "/v2"
+    (update,) = ask(service.api, "/deployments/filter", deployments={"name": {"any_": ["weekday"]}})
     with browsing() as page:
-        page.goto(f"{service.ui}/v2/runs/flow-run/{flow_run_named(service.api, run.id)['id']}")
-        page.get_by_text("Fitted 13 windows: ha, window 100").wait_for()
-        page.get_by_role("tab", name="Task Runs").click()
-        page.get_by_text("exceedance ha, window 100, 2001-07-24 to 2001-10-23").first.wait_for()
+        refused = []
+        page.on("response", lambda answer: answer.status == 403 and refused.append(answer.url))
+        page.goto(f"{ui}/deployments/deployment/{update['id']}/run")
+        page.get_by_role("tab", name="str", exact=True).click()
+        page.locator("textarea").last.fill(scheduler)
+        page.wait_for_timeout(1000)  # the form takes a value in after a pause
+        with page.expect_response(lambda r: "create_flow_run" in r.url and r.status == 201) as sent:
+            page.get_by_role("button", name="Submit").click()
+        assert sent.value.json()["parameters"]["scheduler"] == scheduler
+        own = {"flow_runs": {"id": {"any_": [identifier := sent.value.json()["id"]]}}}
+        page.goto("about:blank")
+
+        def state():
+            return ask(service.api, "/flow_runs/filter", **own)[0]["state_name"]
+
+        wait_until(lambda: state() in ("Alert", "Failed", "Crashed"), pause=0.5)
+        assert state() == "Alert"
+        page.goto(f"{ui}/runs/flow-run/{identifier}")
+        page.get_by_text("small to 2001-10-25: data stale").first.wait_for()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("Wealth, window 100").wait_for()
 
-        for key in ("tailcast-strategies", "tailcast-bulletin-small"):
-            page.goto(f"{service.ui}/v2/artifacts/artifact/{artifacts[key]}")
-            page.get_by_role("cell", name=NAME, exact=True).first.wait_for()
+        run = tailcast.open_run(store=service.folder / "tailcast-store")
+        page.goto(f"{ui}/runs/flow-run/{flow_run_named(service.api, run.id)['id']}")
+        page.get_by_text("Fitted 13 windows: ha, window 100").wait_for()
+        page.get_by_role("tab", name="Task Runs").click()
+        page.get_by_text("exceedance ha, window 100, 2001-07-24 to 2001-10-23").first.wait_for()
+
+        artifacts = {a["key"]: a["id"] for a in ask(service.api, "/artifacts/filter", **own)}
+        for key, cell in (("strategies", NAME), ("bulletin-small", NAME), ("risk", "97.5%†")):
+            page.goto(f"{ui}/artifacts/artifact/{artifacts[f'tailcast-{key}']}")
+            page.get_by_role("cell", name=cell, exact=True).first.wait_for()
             assert page.locator("b#x").count() == 0
-        page.goto(f"{service.ui}/v2/artifacts/artifact/{artifacts['tailcast-wealth-100']}")
-        picture = page.locator("img[src^='data:image/svg+xml;base64']").last
-        assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") == 760
+        for key in ("wealth-100", "summary"):
+            page.goto(f"{ui}/artifacts/artifact/{artifacts[f'tailcast-{key}']}")
+            picture = page.locator("img[src^='data:image/svg+xml;base64']").last
+            assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") == 760
+        page.get_by_text(str(run.path / "report.html")).first.wait_for()
+    assert not refused
 
 
 @pytest.mark.slow

@@ -1,0 +1,46 @@
+"""How a flow run looks in the list of runs: its name, its tags and the name of its last state."""
+
+from collections.abc import Sequence
+from typing import Any
+from uuid import UUID
+
+from prefect import Flow, State, get_client
+from prefect.client.schemas.objects import FlowRun
+from prefect.runtime import flow_run
+from prefect.states import Completed
+
+from tailcast.storage.store.records.bulletins import Alert
+from tailcast.tasks.results.bulletin import BREACH
+
+_endings: dict[UUID, State[Any]] = {}
+
+
+def relabel(name: str, *tags: str) -> None:
+    """Rename the current flow run, and add to its tags."""
+    with get_client(sync_client=True) as client:
+        now = client.read_flow_run(flow_run.id)
+        client.update_flow_run(now.id, name=name, tags=sorted({*now.tags, *tags}))
+
+
+def flag(name: str, alerts: Sequence[Alert]) -> None:
+    """Make the current flow run, called `name`, stand out if it has alerts."""
+    if not alerts:
+        return
+    kinds = list(dict.fromkeys(alert.event.removeprefix("tailcast.") for alert in alerts))
+    words = ", ".join(kinds).replace(".", " ").replace("var ", "VaR ")
+    relabel(f"{name}: {words}", "alert", *(f"alert:{kind}" for kind in kinds))
+    _endings[UUID(flow_run.id)] = Completed(
+        name="Breach" if any(alert.event == BREACH for alert in alerts) else "Alert",
+        message=" ".join(alert.message for alert in alerts),
+    )
+
+
+def show_flag(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """A hook on completion.
+
+    Events are named after states, so a flow that returned this state instead would skip
+    `prefect.flow-run.Completed`, and users' automations with it, on the days that matter most.
+    """
+    if ending := _endings.pop(flow_run.id, None):
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_state(flow_run.id, ending, force=True)

@@ -1,0 +1,42 @@
+"""Marking levels with too few scenarios or expected exceedances, in tables for the Prefect UI."""
+
+from dataclasses import replace
+
+from tailcast.report.sections.forecasts.tables import checks
+from tailcast.report.table import Table, percent
+from tailcast.storage.store.records.runs import RunFolder
+
+_KEYS = ("Model", "Portfolio", "Window")
+_MEANING = "fewer than five scenarios or expected exceedances lie beyond"
+
+
+def marked(table: Table, run: RunFolder) -> Table:
+    """With † on such levels, or on the figures below them where levels are columns."""
+    if not set(_KEYS) <= set(table.columns):
+        return table
+    thin, rows = _thin(run), []
+    for row in table.records():
+        own = tuple(row[key] for key in _KEYS)
+        rows.append(
+            [
+                f"{cell.rstrip()}†" if (*own, cell if name == "Level" else name) in thin else cell
+                for name, cell in row.items()
+            ]
+        )
+    if rows == table.rows or "†" in table.note:
+        return replace(table, rows=rows)
+    return replace(table, rows=rows, note=f"{table.note} † Too few: {_MEANING} the level.")
+
+
+def caveats(run: RunFolder) -> list[str]:
+    """The same in one sentence, if there are such levels."""
+    portfolios: dict[str, dict[str, None]] = {}
+    for _, portfolio, _, level in _thin(run):
+        portfolios.setdefault(level, {})[portfolio] = None
+    cases = [f"{level} ({', '.join(own)})" for level, own in portfolios.items()]
+    return [f"† Too few: for some model, {_MEANING} {'; '.join(cases)}."] if cases else []
+
+
+def _thin(run: RunFolder) -> dict[tuple[str, ...], None]:
+    found = (check for own in checks(run) for check in own if check.too_few)
+    return dict.fromkeys((c.model, c.portfolio, str(c.window), percent(c.level)) for c in found)
