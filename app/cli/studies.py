@@ -19,11 +19,17 @@ from tailcast.cli.terminal import print_findings, print_summary
 
 
 def demo(
-    store: StoreOption = None, changes: SetOption = None, workers: WorkersOption = None
+    store: StoreOption = None,
+    changes: SetOption = None,
+    workers: WorkersOption = None,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Run Hlawatsch and Reichling's (2010) study instead.")
+    ] = False,
 ) -> None:
-    """Run a copula-CVaR study on the bundled prices."""
+    """Backtest four models, four strategies and a small book on the bundled prices."""
     print("16 US stocks, 2001 to 2009: sample data from skfolio, for examples only.", flush=True)
-    _run(Path(str(resources.files("tailcast.data") / "demo.yaml")), changes, store, workers=workers)
+    study = resources.files("tailcast.data") / ("paper.yaml" if paper else "demo.yaml")
+    _run(Path(str(study)), changes, store, workers=workers)
 
 
 def run(

@@ -1,22 +1,36 @@
-# The study of Hlawatsch and Reichling (2010) on the bundled prices, with fewer scenarios,
-# beside the recommended model.
+# What `tailcast demo` runs. The settings of `adaptive` and `safest` were chosen on five sets of
+# prices, these among them; docs/scoreboard.md has their results on five others.
 name: demo
 data: {prices: sample_us16.csv}
-windows: [250, 500]
+windows: [500]
 rebalance: 5
-scenarios: 1280
-seed: 0
-costs: 0.0005
+scenarios: 1024
+costs: 0.001
 models:
-  hr: {marginal: skew-t, copula: clayton}
-  ha: {marginal: normal, copula: clayton}
+  adaptive: adaptive
+  clayton: {marginal: skew-t, copula: clayton}   # Hlawatsch and Reichling (2010)
+  riskmetrics: {joint: riskmetrics}
   history: {joint: historical}
-  best: recommended
 strategies:
-  HR: {model: hr, objective: max-return, risk: cvar, level: 0.95, limit: 0.0225, bounds: null}
-  HA: {model: ha, objective: max-return, risk: cvar, level: 0.95, limit: 0.0225, bounds: null}
-  M: {model: history, objective: max-return, risk: variance, match: HA, bounds: null}
-  safest: {model: best, objective: min-risk, risk: cvar, level: 0.95}
+  safest:
+    model: adaptive
+    objective: min-risk
+    risk: volatility
+    shrinkage: {share: 0.65, half_life: 130}
+    amortize: 3
+  ledoit-wolf: {model: history, objective: min-risk, risk: volatility, shrinkage: 1}
+  clayton-cvar: {model: clayton, objective: min-risk, risk: cvar, level: 0.95}
   equal: {objective: equal-weight}
-frontier: {points: 10}
-exceedance: {levels: [0.9, 0.95, 0.99, 0.995], portfolios: [equal]}
+  book: {objective: holdings, positions: demo_book.csv}   # made up
+benchmark: equal
+exceedance: {levels: [0.975, 0.99], portfolios: [book, equal]}
+groups:
+  banks: [BAC, JPM]
+  energy: [CVX, XOM]
+  health: [JNJ, MRK]
+stress:
+  lehman: {from: 2008-09-12, to: 2008-10-10}
+  oil: {shocks: {XOM: -0.2, CVX: -0.2}}
+limits:
+  daily: {portfolio: book, measure: es, level: 0.975, model: adaptive, money: 50000}
+  crash: {portfolio: book, measure: lehman, fraction: 0.3}

@@ -25,21 +25,25 @@ models:
   # plain: {volatility: garch, marginal: t, copula: gaussian}
   history: {joint: historical}
 
-# objective: min-risk, target-return (with `target`), max-return (with `limit` or `match`),
-#   max-ratio, equal-weight, fixed-weights (with `weights`), fixed-shares (with `shares`)
-# risk: cvar, variance, var; or max-drawdown, cdar (with `path_length`)
-# Weights stay within `bounds`, by default [0, 1]; null allows any short sale. There are also
-# `bounds_by_asset`, `groups`, `leverage` and `turnover`.
+# `tailcast models` lists the objectives and their keys. Weights stay within `bounds`, by default
+# [0, 1]; null allows any short sale.
 strategies:
-  safest: {model: tails, objective: min-risk, risk: cvar, level: 0.95, turnover: 0.2}
+  # The least volatility, on a steadied covariance, trading only where that repays its cost.
+  safest:
+    model: tails
+    objective: min-risk
+    risk: volatility
+    shrinkage: {share: 0.65, half_life: 130}
+    amortize: 3
   # The highest return with an expected loss of at most 2.5% on the worst 5% of days.
   limited: {model: tails, objective: max-return, risk: cvar, level: 0.95, limit: 0.025}
   markowitz: {model: history, objective: min-risk, risk: variance}
   equal: {objective: equal-weight}
+  # book: {objective: holdings, positions: book.csv}   # your own: date, asset, shares
 
 # The efficient frontier of each model, under its first optimising strategy.
 frontier: {points: 10}
 
 # Every model forecasts VaR and ES for these strategies, and is tested on what followed.
-exceedance: {levels: [0.95, 0.99], portfolios: [equal]}
+exceedance: {levels: [0.95, 0.99], portfolios: [safest, equal]}
 # Also: assets: all, horizons: [1, 10], tails: [lower, upper]

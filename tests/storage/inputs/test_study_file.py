@@ -165,19 +165,16 @@ def test_a_bad_key_gets_one_plain_message(change, message):
     assert "\n" not in str(refusal.value)
 
 
-def test_the_demo_extends_the_papers_study():
-    demo = load_study(ROOT / "app" / "data" / "demo.yaml")
-    paper = load_study(ROOT / "studies" / "clayton-cvar.yaml")
-    assert {key for key, value in demo if value != getattr(paper, key)} == {
-        "name",
-        "scenarios",
-        "exceedance",
-        "costs",
-        "models",
-        "strategies",
-    }
-    assert {name: demo.models[name] for name in paper.models} == paper.models
-    assert {name: demo.strategies[name] for name in paper.strategies} == paper.strategies
+def test_the_demo_has_the_papers_study_and_the_starters_advice(tmp_path, cli):
+    data = ROOT / "app" / "data"
+    demo, paper = load_study(data / "demo.yaml"), load_study(data / "paper.yaml")
+    assert paper == load_study(ROOT / "studies" / "clayton-cvar.yaml")
+    assert demo.models["clayton"] == paper.models["hr"]
+    cli("init", tmp_path / "study.yaml")
+    starter = load_study(tmp_path / "study.yaml")
+    safest = starter.strategies["safest"]
+    assert starter.models[safest.model] == demo.models["adaptive"]
+    assert safest.model_copy(update={"model": "adaptive"}) == demo.strategies["safest"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
