@@ -14,9 +14,12 @@ from tailcast import moved
 if TYPE_CHECKING:
     from tailcast.api.analysis import Analysis, analyze
     from tailcast.api.backtest import Run, open_run, run, runs
+    from tailcast.api.positions import PositionCheck
     from tailcast.api.prices import PriceCheck, check
     from tailcast.api.sweeps import Sweep, SweepError, open_sweep, plan_sweep, sweep, sweeps
+    from tailcast.api.today import Risk, risk
     from tailcast.api.updates import Update, update
+    from tailcast.api.validation import Validation, validate
     from tailcast.models.errors import InputError, TailcastError
     from tailcast.models.study import Study
     from tailcast.storage.inputs.study_file import load_study
@@ -25,32 +28,40 @@ __version__ = "0.2.0"
 __all__ = [
     "Analysis",
     "InputError",
+    "PositionCheck",
     "PriceCheck",
+    "Risk",
     "Run",
     "Study",
     "Sweep",
     "SweepError",
     "TailcastError",
     "Update",
+    "Validation",
     "analyze",
     "check",
     "load_study",
     "open_run",
     "open_sweep",
     "plan_sweep",
+    "risk",
     "run",
     "runs",
     "sweep",
     "sweeps",
     "update",
+    "validate",
 ]
 
 _MODULES = {
     "api.analysis": "Analysis analyze",
+    "api.positions": "PositionCheck",
     "api.prices": "PriceCheck check",
     "api.backtest": "Run open_run run runs",
     "api.sweeps": "Sweep SweepError open_sweep plan_sweep sweep sweeps",
+    "api.today": "Risk risk",
     "api.updates": "Update update",
+    "api.validation": "Validation validate",
     "models.errors": "InputError TailcastError",
     "models.study": "Study",
     "storage.inputs.study_file": "load_study",

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
+import pandas as pd
 import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
+from tailcast.models.study import Study
+from tailcast.models.study.today import Today
 from tailcast.report.packing import Packer
 from tailcast.report.sections import summary
 from tailcast.report.sections.dependence import figures as dependence_figures
@@ -22,9 +25,11 @@ from tailcast.report.sections.model_risk import figures as risk_figures
 from tailcast.report.sections.model_risk.tables import risk_table
 from tailcast.report.sections.strategies import figures as strategy_figures
 from tailcast.report.sections.strategies import tables as strategy_tables
+from tailcast.report.sections.today import figures as today_figures
+from tailcast.report.sections.today.tables import today_tables
 from tailcast.report.style import Views
 from tailcast.report.table import Table
-from tailcast.report.wording import spacing_of
+from tailcast.report.wording import schedule_words, spacing_of
 from tailcast.storage.store.records.analyses import AnalysisFolder
 from tailcast.storage.store.records.runs import RunFolder
 
@@ -47,6 +52,7 @@ def render_report(run: RunFolder) -> str:
         run=run,
         study=run.study,
         period=period,
+        schedule=schedule_words(run.study.rebalance, period),
         frequency=frequency,
         study_text=json.dumps(run.manifest["study"], indent=2, ensure_ascii=False),
         findings=findings(run),
@@ -64,6 +70,16 @@ def render_report(run: RunFolder) -> str:
         diagnostics_by_asset=summary.diagnostic_table(run, by_asset=True),
         events=summary.event_table(run),
     )
+
+
+def render_risk(
+    study: Study, today: Today, as_of: pd.Timestamp, notes: list[str], more: Iterable[Table]
+) -> str:
+    tables = [*today_tables(today, most=30), *more]
+    views = {
+        "sources": today_figures.sources(today, (next(iter(study.models)), max(study.windows)))
+    }
+    return render("risk.html", views, study=study, as_of=as_of, notes=notes, tables=tables)
 
 
 def render_notebook(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> str:

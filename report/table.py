@@ -1,7 +1,7 @@
 """A table of text, for the terminal, the Prefect UI and HTML alike."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import SupportsFloat
 
 SIGNIFICANCE = 0.05
@@ -20,6 +20,20 @@ class Table:
 
     def records(self) -> list[dict[str, str]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+
+    def without_blanks(self) -> "Table":
+        """Without the columns that are empty throughout."""
+        kept = [at for at in range(len(self.columns)) if any(row[at] for row in self.rows)]
+        return replace(
+            self,
+            columns=[self.columns[at] for at in kept],
+            rows=[[row[at] for at in kept] for row in self.rows],
+            labels=sum(at < self.labels for at in kept),
+        )
+
+
+def money(amount: float, sign: str = "") -> str:
+    return show(amount, f"{sign}z,.{0 if abs(amount) >= 100 else 2}f")
 
 
 def percent(share: float) -> str:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tailcast.models.market.calendars import Rebalance
 from tailcast.models.portfolio.risk import RISK_NAMES
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
 from tailcast.report.table import percent
-from tailcast.storage.inputs.prices.calendar.periods import step_words
+from tailcast.storage.inputs.prices.calendar.periods import spacing, step_words
 from tailcast.storage.inputs.prices.checks.findings import spans
 from tailcast.storage.store.records.runs import RunFolder
 
@@ -22,16 +23,28 @@ def period(run: RunFolder) -> str:
     return spacing_of(run)[0]
 
 
+def strategy_of(run: RunFolder, name: str) -> Strategy:
+    return run.study.strategy(name, spacing(run.prices.index))
+
+
+def schedule_words(rebalance: Rebalance, unit: str) -> str:
+    if isinstance(rebalance, str):
+        return f"at each {rebalance}"
+    return f"every {unit}" if rebalance == 1 else f"every {rebalance} {unit}s"
+
+
 def window_name(run: RunFolder, window: int) -> str:
     return f"{window}-{period(run)} {'expanding ' * run.study.expanding}windows"
 
 
 def risk_title(strategy: Strategy, unit: str) -> str:
     """Variance is shown as volatility."""
-    name = "Volatility" if strategy.risk == "variance" else RISK_NAMES[strategy.risk]
-    if strategy.risk not in ("variance", "max-drawdown"):
+    name = "Volatility" if strategy.measure == "variance" else RISK_NAMES[strategy.measure]
+    if strategy.measure not in ("variance", "max-drawdown"):
         name += f" at {percent(strategy.level)}"
-    span = f"over {strategy.path_length} {unit}s" if strategy.path_length else f"per {unit}"
+    rows = strategy.path_length or strategy.rows
+    span = f"over {rows} {unit}s" if rows > 1 else f"per {unit}"
+    span += " against the benchmark" * strategy.relative
     return f"{name[0].upper()}{name[1:]} {span}"
 
 

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,13 @@ import xarray as xr
 
 from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.api.progress import progress_bar
-from tailcast.models.errors import InputError
+from tailcast.models.errors import InputError, StaleScenariosWarning
 from tailcast.models.study import Study
 from tailcast.report.sections.findings import findings
 from tailcast.report.sections.summary import summary_tables
 from tailcast.report.table import Table
 from tailcast.storage.exports.runs import export_tables, tidy_table
-from tailcast.storage.files import local_copy, user_path, write_text
+from tailcast.storage.files import local_copy, user_path, write_page, write_text
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.runs import Folder, RunFolder, find_run, list_runs
@@ -92,15 +93,38 @@ class Run:
         return tidy_table(self._folder, name)
 
     def scenarios(self, model: str, window: int) -> xr.DataArray:
-        """Simple returns for the day after each `date`, as a lazy (date, scenario, asset) array.
+        """Simple returns as each refit drew them: a lazy (date, scenario, asset) array.
 
-        Windows that `keep: latest` dropped are drawn again as they are read.
+        They are for the day after each refit only. `scenarios_after` has those of any other day,
+        today's included. Windows that `keep: latest` dropped are drawn again as they are read.
         """
-        return self._folder.cube(model, window).lazy()
+        cube = self._folder.cube(model, window)
+        refits, last = cube.lazy(), self.prices.index[-1]
+        if (latest := refits.indexes["date"][-1]) < last and cube.summaries([refits.shape[0] - 1])[
+            0
+        ].moves:
+            message = (
+                f"these scenarios end with the refit of {latest:%Y-%m-%d}, and {model} has moved "
+                f"since. For the risk after {last:%Y-%m-%d}, use "
+                f"run.scenarios_after({model!r}, {window})"
+            )
+            warnings.warn(message, StaleScenariosWarning, stacklevel=2)
+        return refits
+
+    def scenarios_after(
+        self, model: str, window: int, date: Any = None, horizon: int = 1
+    ) -> pd.DataFrame:
+        """The scenarios behind the forecast made at the close of `date`; by default, the last.
+
+        They are the latest refit's, rolled forward: simple returns over `horizon` rows.
+        """
+        return self._folder.rolled(
+            model, window, self.prices.index[-1] if date is None else pd.Timestamp(date), horizon
+        )
 
     def fit(self, model: str, window: int, date: Any) -> dict[str, Any]:
         """The whole fit on the window ending on `date`, as plain numbers."""
-        dates = self.scenarios(model, window).indexes["date"]
+        dates = self._folder.cube(model, window).lazy().indexes["date"]
         if (day := pd.Timestamp(date)) not in dates:
             nearest = dates[abs(dates - day).argmin()]
             raise InputError(f"no window ends on {day:%Y-%m-%d}; the nearest is {nearest:%Y-%m-%d}")
@@ -133,15 +157,7 @@ def write_report(
         if _is_current(folder.report_path):
             return local_copy(folder.report_path)
         out = tempfile.mkdtemp(prefix="tailcast-")
-    path = user_path(out)
-    path = path / "report.html" if path.is_dir() else path
-    page = render()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
-    return path
+    return write_page(user_path(out), "report.html", render())
 
 
 def run(

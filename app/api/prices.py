@@ -1,6 +1,7 @@
 """Checking prices before a study uses them."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailcast.api.positions import PositionCheck, check_positions
 from tailcast.models.errors import InputError
 from tailcast.models.study.data import Data
 from tailcast.storage.files import user_path
+from tailcast.storage.inputs.books.words import AMOUNTS, field_of
 from tailcast.storage.inputs.prices.checks.findings import Finding, printable, summarise
 from tailcast.storage.inputs.prices.checks.suspects import absent_periods
 from tailcast.storage.inputs.prices.formats.clean_csv import write_clean_csv
@@ -71,18 +74,44 @@ class PriceCheck:
 def check(
     prices: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.DataFrame,
     out: str | os.PathLike[str] | None = None,
+    *,
+    positions: bool | None = None,
     **keys: Any,
-) -> PriceCheck:
-    """Read prices as a study would, and say what looks wrong. Nothing is repaired.
+) -> PriceCheck | PositionCheck:
+    """Read prices or positions as a study would, and say what looks wrong. Nothing is repaired.
 
     Args:
         prices: Files, folders, patterns or URLs, or a DataFrame.
         out: Where to write the prices as a wide CSV file with ISO dates.
-        **keys: Any other key of a study's `data`, such as `values="simple-returns"`.
+        positions: Whether the file holds positions; by default its content tells.
+        **keys: Any other key of a study's `data`, such as `values="simple-returns"`, or of its
+            `positions`, such as `unit="values"`.
 
     Raises:
         InputError: If the prices are unreadable or ambiguous, or not positive.
     """
+    forced = bool(positions) or (positions is None and "unit" in keys)
+    may_guess = positions is None and out is None and "column" not in keys
+    if forced and out is not None:
+        raise InputError("only prices are written as a clean copy; leave out --out")
+    if forced and (book := check_positions(prices, keys, forced=True)):
+        return book
+    try:
+        found = _check_prices(prices, out, keys)
+    except InputError:
+        if may_guess and (book := check_positions(prices, keys, forced=False)):
+            return book
+        raise
+    # A table of date, asset and shares can be read as prices, and so can one day's holdings.
+    taken = re.findall(r"long layout.*; column '(.*)'$", "\n".join(found.forms.values()), re.M)
+    if may_guess and taken and (len(found.prices) == 1 or field_of(taken[0]) in AMOUNTS):
+        return check_positions(prices, keys, forced=False) or found
+    return found
+
+
+def _check_prices(
+    prices: Any, out: str | os.PathLike[str] | None, keys: dict[str, Any]
+) -> PriceCheck:
     data = Data.parse(prices=prices, **keys)
     if isinstance(data.prices, tuple):
         files = [file if os.path.lexists(file) else locate(file, Path()) for file in data.prices]

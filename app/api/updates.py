@@ -57,8 +57,10 @@ class Update:
 
     @property
     def risk(self) -> pd.DataFrame:
-        """The next period's VaR and ES, and the Basel traffic light."""
-        return pd.DataFrame(self._bulletin.risk, columns=[*_FORECAST, "var", "es", "light"])
+        """The next period's VaR and ES, and the Basel traffic light; in money too, for a book."""
+        sized = any(row.get("var_money") is not None for row in self._bulletin.risk)
+        money = ["var_money", "es_money"] * sized
+        return pd.DataFrame(self._bulletin.risk, columns=[*_FORECAST, "var", "es", "light", *money])
 
     @property
     def exceedances(self) -> pd.DataFrame:

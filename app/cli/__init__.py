@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import tailcast
-from tailcast.cli import models, operations, prices, results, store, studies
+from tailcast.cli import models, operations, prices, results, store, studies, today, validation
 from tailcast.flows.runtime.processes.garbage import collecting_seldom
 from tailcast.flows.runtime.server.spare import spare_server
 
@@ -43,8 +43,8 @@ def _options(
 
 
 for _command in (
-    *(studies.demo, prices.init, prices.check, studies.run, studies.analyze),
-    *(results.runs, results.export, results.report),
+    *(studies.demo, prices.init, prices.check, studies.run, today.risk, studies.analyze),
+    *(results.runs, results.export, results.report, validation.validate),
     *(operations.update, operations.sweep, operations.sweeps, operations.serve, models.models),
 ):
     app.command()(_command)

@@ -73,7 +73,7 @@ def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(*arguments, **given, **keys)
         except InputError as error:
-            key = rf"(?<![\w/])data\.({'|'.join(flags)})\b"
+            key = rf"(?<![\w/])(?:data|positions)\.({'|'.join(flags)}|unit)\b"
             message = re.sub(key, lambda m: f"{m[0]} (--{m[1].replace('_', '-')})", str(error))
             raise InputError(message) from None
 
@@ -106,12 +106,18 @@ def check(
         list[str], typer.Argument(metavar="FILE...", help="Files, folders, patterns or URLs.")
     ],
     out: Annotated[Path | None, _option("CLEAN.csv", "Write the prices as a wide CSV.")] = None,
+    positions: Annotated[
+        bool | None,
+        typer.Option("--positions/--no-positions", help="Whether the file holds positions."),
+    ] = None,
+    unit: Annotated[str | None, _option("KIND", "Of positions: shares, values or weights.")] = None,
     **keys: Any,
 ) -> None:
-    """Say what is read from price files, and what looks wrong.
+    """Say what is read from price files or a positions file, and what looks wrong.
 
-    Each option but --out is the key of that name under `data` in a study file.
+    Each option from --unit on is the key of that name under `data` or `positions` in a study file.
     """
-    print(tailcast.check(files, out, **keys))
+    keys |= {"unit": unit} if unit else {}
+    print(tailcast.check(files, out, positions=positions, **keys))
     if out is not None:
         print(f"\nWrote {out}.")

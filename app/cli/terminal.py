@@ -25,12 +25,13 @@ def print_summary(tables: Sequence[Summary]) -> None:
     for table in tables:
         output.print(f"\n{table.title}", style="bold")
         print_table(table.columns, table.rows, table.labels)
-        output.print(table.note, style="dim")
+        if table.note:
+            output.print(table.note, style="dim")
 
 
-def print_findings(lines: Sequence[str]) -> None:
+def print_findings(lines: Sequence[str], title: str = "Findings") -> None:
     output, items = console(), Table.grid(padding=(0, 1))
-    output.print("\nFindings", style="bold")
+    output.print(f"\n{title}", style="bold")
     for line in lines:
         items.add_row("-", Text(line))
     output.print(items)

@@ -37,6 +37,7 @@ from tailcast.report.wording import (
     period,
     quoted,
     risk_title,
+    strategy_of,
     window_name,
 )
 from tailcast.storage.exports.runs import tidy_table
@@ -67,9 +68,9 @@ def findings(run: RunFolder) -> dict[str, list[str]]:
 
 def _leaders(run: RunFolder) -> Iterator[str]:
     study = run.study
-    if not study.strategies:
+    if "performance" not in run.results:
         return
-    figures = figures_by_strategy(run)
+    figures = figures_by_strategy(run).dropna(subset="final_wealth")
     for window in study.windows:
         own = figures.xs(window, level="window").sort_values("final_wealth", ascending=False)
         name, best = own.index[0], own.iloc[0]
@@ -113,9 +114,11 @@ def lead_words(returns: pd.DataFrame, years: float, windows: int = 1, seed: int 
 
 
 def _limits(run: RunFolder) -> Iterator[str]:
-    for name, strategy in run.study.strategies.items():
-        if strategy.limit:
-            earned = {n: _earned(run, n)[name].dropna().to_numpy() for n in run.study.windows}
+    for name in run.study.strategies:
+        if (strategy := strategy_of(run, name)).limit:
+            own = run.results["returns"].sel(strategy=name)
+            own = own - run.results["benchmark_return"] if strategy.relative else own
+            earned = {n: own.sel(window=n).dropna("date").to_numpy() for n in run.study.windows}
             if words := limit_words(strategy, earned, period(run)):
                 yield f"{quoted(name)} {words}"
 
@@ -235,7 +238,7 @@ def _fallbacks(run: RunFolder) -> Iterator[str]:
             causes = " or ".join(FALLBACKS[kind] for kind in kinds.value_counts().index)
             found = True
             yield f"{quoted(name)} fell back in {missed:,} of {windows:,} windows: {causes}."
-    windows = sum(len(range(n, len(run.prices), study.rebalance)) for n in study.windows)
+    windows = sum(len(run.timeline.stops(n)) for n in study.windows)
     for kinds, words in _SETBACKS.items():
         for source, own in events[events["kind"].isin(kinds)].groupby("source", sort=False):
             count, found = len(own[["window", "date"]].drop_duplicates()), True

@@ -4,7 +4,7 @@ import math
 
 from tailcast.report.sections.forecasts.next_period import next_risk_table
 from tailcast.report.sections.forecasts.tables import exceedance_table, verdict_table
-from tailcast.report.sections.strategies.tables import strategy_table
+from tailcast.report.sections.strategies.tables import benchmark_table, strategy_table
 from tailcast.report.table import Table, percent, show
 from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.runs import RunFolder
@@ -15,6 +15,7 @@ _OF_ALL_WINDOWS = ("thin-tail", "few-scenarios", "frontier-ruin", "no-risk")
 def summary_tables(run: RunFolder) -> list[Table]:
     tables = (
         strategy_table(run),
+        benchmark_table(run),
         exceedance_table(run),
         verdict_table(run),
         risk_table(run),
@@ -49,7 +50,7 @@ def fit_table(run: RunFolder) -> Table:
         [
             model,
             str(window),
-            f"{len(range(window, len(run.prices), run.study.rebalance)):,}",
+            f"{len(run.timeline.stops(window)):,}",
             f"{counts.get((model, window), 0):,}",
             *(show(medians[name][model, window], style) for name, (_, style) in shown.items()),
         ]

@@ -85,7 +85,7 @@ def _checks(run: RunFolder) -> Iterator[list[Check]]:
     too_few = np.broadcast_to(marks, statistics.shape[:4])
     tests = results.indexes["test"].tolist()
     for (p, portfolio), (w, window), (m, model) in product(*map(enumerate, axes)):
-        yield [
+        own = [
             Check(
                 model,
                 portfolio,
@@ -99,7 +99,10 @@ def _checks(run: RunFolder) -> Iterator[list[Check]]:
                 ),
             )
             for k, level in enumerate(results.indexes["level"].tolist())
+            if (portfolio, window, model, level) in judged
         ]
+        if own:  # another system's forecasts may be for some levels and portfolios only
+            yield own
 
 
 def rate_interval(judged: Judgement) -> str:
@@ -136,10 +139,12 @@ def verdict_table(run: RunFolder) -> Table:
 def exceedance_table(run: RunFolder) -> Table:
     levels, rows = run.study.exceedance.levels if run.study.exceedance else (), []
     for own in checks(run):
-        rates = [check.judged.rate for check in own]
+        judged = {check.level: check.judged for check in own}
+        rates = [judged[level].rate if level in judged else math.nan for level in levels]
+        failed = [level for level in judged if judged[level].verdict == FAILED]
         cells = [
-            show(rate, ".2%") + ("*" if check.judged.verdict == FAILED else " ")
-            for rate, check in zip(rates, own, strict=True)
+            show(rate, ".2%") + ("*" if level in failed else " ")
+            for rate, level in zip(rates, levels, strict=True)
         ]
         rows.append([*own[0].labels[:3], *cells, show(error_sums(rates, levels)[0], ".2f")])
     note = (
@@ -182,7 +187,11 @@ def test_tables(run: RunFolder) -> tuple[Table, Table]:
 def comparison_table(run: RunFolder) -> Table:
     table, rows = tidy_table(run, "comparison"), []
     found = {(r.portfolio, r.level, r.window, r.model, r.loss): r for r in table.itertuples()}
-    for own in checks(run) if len(run.study.models) * len(run.study.windows) > 1 else ():
+    for own in (
+        checks(run)
+        if len(run.results.indexes.get("model", ())) * len(run.study.windows) > 1
+        else ()
+    ):
         for check in own:
             cells = []
             for loss, style in (("quantile", ".4%"), ("fz0", ".3f")):

@@ -42,6 +42,13 @@ _MORE = {
     "down_move_mean": ("Down move", ".2%"),
     "downside_ratio_month_mean": ("Downside ratio", ".3f"),
 }
+_AGAINST = {
+    "active_return": ("Active return", "+.1%"),
+    "tracking_error": ("Tracking error", ".1%"),
+    "information_ratio": ("Information ratio", ".2f"),
+    "beta": ("Beta", ".2f"),
+    "relative_drawdown": ("Relative drawdown", ".0%"),
+}
 _GAPS = {"cagr": "+.1%", "sharpe": "+.2f", "cvar_95": "+.2%"}
 _STEADY = 1e-5
 """An annual volatility that is only rounding, of which earlier releases stored ratios."""
@@ -77,6 +84,8 @@ def strategy_table(run: RunFolder) -> Table:
         f"From 100, {cost_words(run.study)}; {', '.join(spans)}. CVaR is realised, per "
         f"{period(run)}, at the strategy's level. Fallback counts the windows in which its "
         "objective could not be met."
+        + " Sharpe is of the return above cash."
+        * bool(run.study.cash)
     )
     columns = ["Strategy", "Window", *(title for title, _ in _MAIN.values()), "Fallback"]
     return Table("strategies", "Strategies", note, columns, rows, labels=1)
@@ -92,6 +101,16 @@ def further_table(run: RunFolder) -> Table:
     return Table("further", "Trading, leverage and downside", note, columns, _rows(run, _MORE), 1)
 
 
+def benchmark_table(run: RunFolder) -> Table:
+    note = (
+        "Per year, of each strategy's return less the benchmark's. The drawdown is that of its "
+        "wealth over the benchmark's."
+    )
+    columns = ["Strategy", "Window", *(title for title, _ in _AGAINST.values())]
+    rows = _rows(run, _AGAINST) if "benchmark_return" in run.results else []
+    return Table("benchmark", "Against the benchmark", note, columns, rows, labels=1)
+
+
 def difference_table(run: RunFolder) -> Table:
     order = {name: place for place, name in enumerate(run.study.strategies)}
     table, rows = tidy_table(run, "differences"), []
@@ -100,7 +119,8 @@ def difference_table(run: RunFolder) -> Table:
     found = {(r.window, r.strategy, r.rival_strategy, r.measure): r for r in pairs.itertuples()}
     shown = {key: gap for key, gap in found.items() if key[3] in _GAPS}
     bounds = np.array([[gap.estimate, gap.lower, gap.upper] for gap in shown.values()])
-    periods = np.array([len(run.prices) - 1 - key[0] - run.study.lag for key in shown])
+    days = run.results["returns"].count("date").to_series() if shown else {}
+    periods = np.array([min(days[key[1], key[0]], days[key[2], key[0]]) for key in shown])
     clear = dict(zip(shown, beyond_chance(bounds.reshape(-1, 3), periods), strict=True))
     for window, name, rival in sorted(
         {key[:3] for key in found}, key=lambda k: (k[0], *map(order.get, k[1:]))
@@ -124,7 +144,7 @@ def _interval(gap: Any, style: str) -> str:
 
 
 def _rows(run: RunFolder, formats: dict[str, tuple[str, str]]) -> list[list[str]]:
-    if not run.study.strategies:
+    if "performance" not in run.results:
         return []
     figures = figures_by_strategy(run).to_dict("index")
     return [

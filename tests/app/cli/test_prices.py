@@ -40,7 +40,12 @@ def test_a_study_gives_the_warnings_of_check(cli, tmp_path, prices):
 
 
 def test_every_flag_is_a_data_key():
-    flags = set(inspect.signature(price_commands.check).parameters) - {"files", "out"}
+    flags = set(inspect.signature(price_commands.check).parameters) - {
+        "files",
+        "out",
+        "positions",
+        "unit",
+    }
     assert flags == set(inspect.signature(price_commands.init).parameters) - {"study", "prices"}
     assert flags <= set(Data.model_fields)
 

@@ -1,0 +1,147 @@
+"""Today's risk with no backtest, and the `Risk` that holds it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tailcast.api.arguments import Location, Prices, with_prices
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.study import Study
+from tailcast.models.study.today.evening import Evening, Stake
+from tailcast.report.sections.today.tables import today_tables
+from tailcast.report.sections.today.words import today_notes
+from tailcast.report.table import Table
+from tailcast.storage.exports.runs import today_table, write_tables
+from tailcast.storage.files import user_path, write_page
+from tailcast.storage.inputs.study_file import StudySource, load_study
+from tailcast.storage.store import Store
+from tailcast.tasks.planning.inputs import Inputs, check_inputs
+from tailcast.tasks.today import Measurement, measure_alone
+
+
+class Risk:
+    """What can be lost in the period after the last close. Get one from `tailcast.risk`.
+
+    Where a method takes a `model`, a `window` or a `portfolio`, None means the study's first model,
+    its longest window, and its first book or else its first portfolio.
+    """
+
+    def __init__(self, inputs: Inputs, measured: Measurement) -> None:
+        self._inputs, self._measured, self._today = inputs, measured, measured.today
+
+    def __repr__(self) -> str:
+        return f"<tailcast.Risk of {self.study.name} after the close of {self.as_of:%Y-%m-%d}>"
+
+    def _repr_html_(self) -> str:
+        from tailcast.report.page import render_notebook
+
+        return render_notebook(self.study.name, self.notes, self.summary())
+
+    @property
+    def study(self) -> Study:
+        return self._inputs.study
+
+    @property
+    def as_of(self) -> pd.Timestamp:
+        return self._inputs.prices.index[-1]
+
+    @property
+    def notes(self) -> list[str]:
+        """Its status against the limits, and what was assumed or left out."""
+        return today_notes(
+            self._today, [*self._inputs.gaps, *self._measured.events], self._measured.left_out
+        )
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """Those of reading the inputs, and of the latest fits."""
+        return pd.DataFrame(map(asdict, [*self._inputs.gaps, *self._measured.events]))
+
+    def table(self, name: str = "risk") -> pd.DataFrame:
+        """risk, contributions, groups, stress, limits or coverage."""
+        return today_table(self._today, name)
+
+    def summary(self, most: int = 12) -> list[Table]:
+        """The tables that the command line prints, with the `most` positions of each portfolio."""
+        return today_tables(self._today, most)
+
+    def scenarios(
+        self, model: str | None = None, window: int | None = None, horizon: int = 1
+    ) -> pd.DataFrame:
+        """The assets' simple returns over the next `horizon` rows, as seen from the last close."""
+        if not (isinstance(horizon, int) and horizon >= 1):
+            raise InputError(f"horizon is a number of rows, got {horizon!r}")
+        evening = self._evening(model, window)
+        return pd.DataFrame(evening.scenarios(horizon), columns=evening.window.assets, copy=True)
+
+    def pnl(
+        self, portfolio: str | None = None, model: str | None = None, window: int | None = None
+    ) -> pd.DataFrame:
+        """Each position's profit in each scenario: in money, or as a share if there is no size."""
+        stake = self._stake(evening := self._evening(model, window), portfolio)
+        size = 1.0 if pd.isna(stake.value) else stake.value
+        return pd.DataFrame(-evening.losses(stake) * size, columns=stake.names)
+
+    def what_if(
+        self, trade: Mapping[str, float], portfolio: str | None = None, shares: bool = False
+    ) -> pd.DataFrame:
+        """VaR and ES by every model after a `trade`: money by asset, or `shares`, bought for cash.
+
+        A sale is negative. For a portfolio without a size, the amounts are weights.
+        """
+        tables = [
+            evening.what_if(self._stake(evening, portfolio), trade, shares)
+            for evening in self._measured.evenings
+        ]
+        return pd.concat(tables, ignore_index=True).astype({"date": "datetime64[ns]"})
+
+    def export(self, out: str | os.PathLike[str]) -> list[Path]:
+        """Write risk.csv, contributions.csv and any other table with rows into the folder `out`."""
+        tables = {name: self.table(name) for name in self._today.tables()} | {"events": self.events}
+        always = ("risk", "contributions")
+        return write_tables(
+            (t for t in tables.items() if t[0] in always or len(t[1])), user_path(out)
+        )
+
+    def report(self, out: str | os.PathLike[str], more: tuple[Table, ...] = ()) -> Path:
+        """Write the page, with any `more` tables, to the file `out` or into that folder."""
+        from tailcast.report.page import render_risk
+
+        page = render_risk(self.study, self._today, self.as_of, self.notes, more)
+        return write_page(user_path(out), "risk.html", page)
+
+    def _evening(self, model: str | None, window: int | None) -> Evening:
+        wanted = model or next(iter(self.study.models)), window or max(self.study.windows)
+        for kind, given, known in zip(
+            ("model", "window"), wanted, (self.study.models, self.study.windows), strict=True
+        ):
+            if given not in known:
+                raise InputError(unknown(kind, given, map(str, known)))
+        return next(own for own in self._measured.evenings if (own.model, own.length) == wanted)
+
+    def _stake(self, evening: Evening, portfolio: str | None) -> Stake:
+        stakes = {n: own for n, own in evening.stakes.items() if not own.position.case.single_asset}
+        name = portfolio or min(stakes, key=lambda own: pd.isna(stakes[own].value), default="")
+        if name not in stakes:
+            raise InputError(unknown("portfolio", name, stakes))
+        return stakes[name]
+
+
+def risk(
+    study: StudySource,
+    store: Location | None = None,
+    *,
+    prices: Prices | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Risk:
+    """The next period's VaR, ES, contributions and stresses, with no backtest, server or cluster.
+
+    The figures are those that `run` and `update` end on. The `store` is only read, for the weights
+    of strategies that are solved in order. The other arguments are those of `run`.
+    """
+    inputs = check_inputs(load_study(study, with_prices(overrides, prices)), today_only=True)
+    return Risk(inputs, measure_alone(inputs, Store.at(store)))

@@ -1,0 +1,55 @@
+"""The command for today's risk. Like all commands, it imports lazily."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import tailcast
+from tailcast.cli.options import SetOption, StoreOption, StudyArgument
+from tailcast.cli.terminal import print_findings, print_summary
+
+
+def risk(
+    study: StudyArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write CSV files and a page here.")
+    ] = None,
+    trade: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ASSET=AMOUNT", help="Try a trade, in money; a sale is negative."),
+    ] = None,
+    shares: Annotated[bool, typer.Option("--shares", help="The trade is in shares.")] = False,
+    portfolio: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Whose trade it is. [default: the first book]"),
+    ] = None,
+    store: StoreOption = None,
+    changes: SetOption = None,
+) -> None:
+    """Show what can be lost next, and why, with no backtest."""
+    from tailcast.report.sections.today.tables import trade_table
+    from tailcast.storage.inputs.study_file import parse_overrides
+
+    amounts: dict[str, float] = {}
+    for text in trade or ():
+        asset, _, amount = text.rpartition("=")
+        try:
+            amounts[asset] = amounts.get(asset, 0) + float(amount)
+        except ValueError:
+            raise tailcast.InputError(
+                f"--trade: expected ASSET=AMOUNT, like XOM=-5000; got {text!r}"
+            ) from None
+    found = tailcast.risk(study, store, overrides=parse_overrides(changes or ()))
+    after = found.what_if(amounts, portfolio, shares) if amounts else None
+    more = () if after is None else (trade_table(after),)
+    print(f"{found.study.name} after the close of {found.as_of:%Y-%m-%d}")
+    print_summary([*found.summary(), *more])
+    if found.notes:
+        print_findings(found.notes, "Notes")
+    if out is not None:
+        from tailcast.storage.exports.runs import write_tables
+
+        found.export(out)
+        write_tables([] if after is None else [("trade", after)], out)
+        print(f"\nPage: {found.report(out, more)}")

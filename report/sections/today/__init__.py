@@ -1,0 +1,1 @@
+"""Risk for the period after the data."""

@@ -1,0 +1,196 @@
+"""Today's risk as tables, for the terminal, the report, the bulletin and the page of `risk`."""
+
+import math
+
+import pandas as pd
+
+from tailcast.models.study.today import Today
+from tailcast.report.table import Table, money, percent, show
+
+_KEYS = ["Portfolio", "Model", "Window"]
+_THIN = " † marks a level with fewer than five scenarios beyond it."
+
+
+def today_tables(today: Today, most: int = 12, lead: tuple[str, int] | None = None) -> list[Table]:
+    """The `most` positions and groups of each portfolio, by the model and window `lead`."""
+    tables = (
+        risk_table(today.risk),
+        limit_table(today.limits),
+        source_table(today, "contributions", most, lead),
+        source_table(today, "groups", most, lead),
+        stress_table(today.stress),
+        coverage_table(today.coverage),
+    )
+    return [table for table in tables if table.rows]
+
+
+def by_portfolio(table: pd.DataFrame) -> pd.DataFrame:
+    return table.iloc[pd.factorize(table["portfolio"])[0].argsort(kind="stable")]
+
+
+def loss(share: float, amount: float, sign: str = "") -> str:
+    """In money where there is any, with the share of the value behind it."""
+    words = show(share, f"{sign}z.2%")
+    return words if pd.isna(amount) else f"{money(amount, sign)} ({words})"
+
+
+def risk_table(risk: pd.DataFrame) -> Table:
+    rows = []
+    for row in by_portfolio(risk).itertuples():
+        errors = [
+            show(error, ".3%") if math.isnan(row.value) else money(error * row.value)
+            for error in (row.var_error, row.es_error)
+        ]
+        figures = [loss(row.var, row.var_money), loss(row.es, row.es_money), *errors]
+        rows.append([*_keys(row), percent(row.level) + "†" * bool(row.too_few), *figures])
+    note = (
+        "Losses over the next period, or over the horizon that a portfolio's name gives. ± is the "
+        "simulation error, one standard deviation between seeds; it omits the model's own error."
+    ) + _THIN * bool(risk["too_few"].any())
+    columns = [*_KEYS, "Level", "VaR", "ES", "VaR ±", "ES ±"]
+    return Table("risk", "Next VaR and ES", note, columns, rows, labels=2).without_blanks()
+
+
+def limit_table(limits: pd.DataFrame) -> Table:
+    rows = []
+    for row in limits.itertuples():
+        amounts = [
+            money(own) if row.unit == "money" else show(own, ".2%")
+            for own in (row.figure, row.allowed)
+        ]
+        status = "within" if row.used <= 1 else "PASSED" if row.used > 1 else "NO FORECAST"
+        name = measure_name(row.measure, row.level)
+        rows.append([row.limit, status, name, *_keys(row), *amounts, show(row.used, ".0%")])
+    columns = ["Limit", "Status", "Of", *_KEYS, "Now", "Allowed", "Used"]
+    return Table("limits", "Limits", "", columns, rows, labels=5)
+
+
+def measure_name(measure: str, level: float) -> str:
+    return (
+        f"stress {measure}"
+        if pd.isna(level)
+        else f"{'VaR' if measure == 'var' else 'ES'} {percent(level)}"
+    )
+
+
+def leading(table: pd.DataFrame, lead: tuple[str, int] | None) -> pd.DataFrame:
+    """The rows of one model and window, at the level nearest to Basel's for ES."""
+    if table.empty:
+        return table
+    model, window = lead or (table["model"].iloc[0], table["window"].max())
+    own = table[(table["model"] == model) & (table["window"] == window)]
+    return own[own["level"] == min(table["level"].unique(), key=lambda level: abs(level - 0.975))]
+
+
+def source_table(today: Today, name: str, most: int, lead: tuple[str, int] | None = None) -> Table:
+    key, table = "group" if name == "groups" else "asset", leading(today.tables()[name], lead)
+    rows, note = [], ""
+    for portfolio, own in table.groupby("portfolio", sort=False):
+        total = own["es"].sum()
+        own = own.iloc[(-own["es"].abs()).argsort(kind="stable")]
+        if len(own) > most + 1:
+            rest = own.iloc[most:].select_dtypes("number").sum(min_count=1)
+            rest = rest.mask(rest.index.str.contains("change"))
+            own = pd.concat(
+                [own.iloc[:most], pd.DataFrame([{**rest, key: f"{len(own) - most} others"}])]
+            )
+        for row in own.itertuples():
+            cells = [
+                loss(row.weight, row.value),
+                loss(row.var, row.var_money),
+                loss(row.es, row.es_money),
+            ]
+            share = show(row.es / total if total else math.nan, "z.0%")
+            rows.append(
+                [
+                    portfolio,
+                    getattr(row, key),
+                    *cells,
+                    share,
+                    loss(row.es_change, row.es_change_money, "+"),
+                ]
+            )
+    for row in table.head(1).itertuples():
+        note = (
+            f"At {percent(row.level)}, by {row.model} on window {row.window}. The parts add up to "
+            "the portfolio's VaR and ES, and a negative one hedges. The last column is how its ES "
+            "would change if that were closed."
+        )
+    columns = ["Portfolio", key.capitalize(), "Held", "VaR", "ES", "Of the ES", "If closed"]
+    title = f"Where the risk comes from, by {'group' if key == 'group' else 'position'}"
+    return Table(name, title, note, columns, rows, labels=2)
+
+
+def stress_table(stress: pd.DataFrame) -> Table:
+    """A stretch in which all positions have prices is the same by every model, and shown once."""
+    same = (stress["implied"] == 0) & (
+        stress.groupby(["portfolio", "stress"])["loss"].transform("nunique") == 1
+    )
+    shown = stress[~(same & stress.duplicated(["portfolio", "stress"]))]
+    rows = [
+        [
+            row.portfolio,
+            row.stress,
+            *(["", ""] if same[row.Index] else _keys(row)[1:]),
+            loss(row.loss, row.loss_money),
+            show(row.implied, ".0%"),
+        ]
+        for row in by_portfolio(shown.sort_values("stress", kind="stable")).itertuples()
+    ]
+    note = (
+        "Losses of today's positions; a negative one is a gain. Implied is the share of them that "
+        "has no shock or no price of its own, and moves as the model or its proxy implies."
+    )
+    columns = ["Portfolio", "Stress", "Model", "Window", "Loss", "Implied"]
+    return Table("stress", "Stresses", note, columns, rows, labels=3).without_blanks()
+
+
+def coverage_table(coverage: pd.DataFrame) -> Table:
+    rows = [
+        [row.portfolio, row.asset, row.treatment, str(row.window), show(row.share, ".2%")]
+        for row in coverage.itertuples()
+    ]
+    columns = ["Portfolio", "Position", "Treatment", "Window", "Of the gross"]
+    return Table(
+        "coverage",
+        "Positions without a history",
+        " ".join(coverage_words(coverage)),
+        columns,
+        rows,
+        labels=3,
+    )
+
+
+def coverage_words(coverage: pd.DataFrame) -> list[str]:
+    """By the longest window, which covers least."""
+    sentences = []
+    for portfolio, own in coverage[coverage["window"] == coverage["window"].max()].groupby(
+        "portfolio"
+    ):
+        left = own["share"][own["treatment"] == "left out"].sum()
+        sentences.append(
+            f"{1 - own['share'].sum():.1%} of {portfolio} is forecast from its own prices, "
+            f"{own['share'].sum() - left:.1%} by proxies, and {left:.1%} is left out."
+        )
+    return sentences
+
+
+def trade_table(after: pd.DataFrame) -> Table:
+    rows = [
+        [
+            *_keys(row),
+            percent(row.level),
+            loss(row.var, row.var_money),
+            loss(row.es, row.es_money),
+            loss(row.es_change, row.es_change_money, "+"),
+        ]
+        for row in after.itertuples()
+    ]
+    columns = [*_KEYS, "Level", "VaR", "ES", "Change in ES"]
+    return Table(
+        "trade", "After the proposed trade", "It is paid from cash.", columns, rows, labels=2
+    )
+
+
+def _keys(row: pd.Series) -> list[str]:
+    return [row.portfolio, row.model, str(row.window)]

@@ -1,0 +1,1 @@
+"""The report on forecasts that another system made."""

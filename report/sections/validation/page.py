@@ -1,0 +1,64 @@
+"""A validation's HTML report: one file that needs no network."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.evaluation.coverage import exceeds
+from tailcast.report.page import render
+from tailcast.report.sections.validation import tables as text
+from tailcast.report.sections.validation.findings import conclusions
+from tailcast.report.style import COLOURS, GREY, LINES, Views, figure_of, milliseconds
+from tailcast.storage.inputs.forecast_checks import SERIES
+from tailcast.storage.inputs.forecasts import Input
+
+
+def render_validation(
+    tables: text.Tables, inputs: Sequence[Input], title: str, **content: Any
+) -> str:
+    forecasts = tables["as-read"]
+    return render(
+        "validation.html",
+        {"exceedances": _exceedances(forecasts)},
+        study={"name": title},
+        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        span=f"{forecasts['date'].min():%Y-%m-%d} to {forecasts['date'].max():%Y-%m-%d}",
+        inputs=inputs,
+        conclusions=conclusions(tables),
+        verdicts=text.verdict_table(tables),
+        es=text.es_table(tables),
+        tests=text.test_tables(tables),
+        not_run=text.not_run_table(tables),
+        basel=text.basel_table(tables),
+        attribution=text.attribution_table(tables),
+        ranking=text.ranking_table(tables),
+        exceedances=text.exceedance_table(tables),
+        **content,
+    )
+
+
+def _exceedances(forecasts: pd.DataFrame) -> Views:
+    for _, own in forecasts.groupby(SERIES, sort=False, dropna=False):
+        dates = milliseconds(own["date"].to_numpy())
+        realized, var, es = (own[name].to_numpy() for name in ("realized", "var", "es"))
+        lines = {
+            "P&L": (realized, {"color": GREY, "width": 0.7}),
+            "VaR": (-var, LINES[0]),
+            "ES": (-es, {**LINES[2], "width": 1}),
+        }
+        traces: list[dict[str, Any]] = [
+            {"x": dates, "y": y, "name": name, "mode": "lines", "line": line}
+            for name, (y, line) in lines.items()
+            if not np.isnan(y).all()
+        ]
+        if (hits := exceeds(-realized, var)).any():
+            marks = {"mode": "markers", "marker": {"color": COLOURS[1], "size": 6}}
+            traces.append(
+                {"x": dates[hits], "y": realized[hits], "name": f"{hits.sum()} beyond VaR"} | marks
+            )
+        y = {"title": "Profit or loss", "hoverformat": text.amount_style(own["realized"])}
+        label = "{} on {} at {}".format(*text.labels(next(own.itertuples())))
+        yield label, figure_of(traces, {"type": "date"}, y, hovermode="closest")
