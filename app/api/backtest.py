@@ -100,9 +100,8 @@ class Run:
         """
         cube = self._folder.cube(model, window)
         refits, last = cube.lazy(), self.prices.index[-1]
-        if (latest := refits.indexes["date"][-1]) < last and cube.summaries([refits.shape[0] - 1])[
-            0
-        ].moves:
+        latest = refits.indexes["date"][-1]
+        if latest < last and cube.summaries([len(refits) - 1])[0].moves:
             message = (
                 f"these scenarios end with the refit of {latest:%Y-%m-%d}, and {model} has moved "
                 f"since. For the risk after {last:%Y-%m-%d}, use "

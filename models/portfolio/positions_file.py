@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias
 
 from pydantic import field_validator
 
-from tailcast.models.market.currency import Code
+from tailcast.models.specs.currency import Code
 from tailcast.models.specs.days import Day
 from tailcast.models.specs.table_file import TableFile
 

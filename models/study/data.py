@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from tailcast.models.errors import InputError, unknown
-from tailcast.models.market.currency import Currency
 from tailcast.models.market.returns import ReturnKind
+from tailcast.models.specs.currency import Currency
 from tailcast.models.specs.days import Day
 from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Spec, explain
 

@@ -2,7 +2,7 @@
 
 import re
 
-from tailcast.models.market.currency import MINOR_UNITS, currency_code
+from tailcast.models.specs.currency import MINOR_UNITS, currency_code
 
 PER_DOLLAR = {
     **{"EUR": (0.6, 1.25), "GBP": (0.38, 0.97), "AUD": (0.65, 2.1), "NZD": (0.65, 2.6)},

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
-from tailcast.models.market.currency import Currency, major_unit
+from tailcast.models.specs.currency import Currency, major_unit
 from tailcast.storage.inputs.columns import Columns, read_columns
 from tailcast.storage.inputs.currencies import PER_DOLLAR, as_code, as_pair
 from tailcast.storage.inputs.dated import closing_column, read_dated

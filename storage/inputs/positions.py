@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError
-from tailcast.models.market.currency import major_unit
 from tailcast.models.portfolio.positions_file import Positions, Unit
+from tailcast.models.specs.currency import major_unit
 from tailcast.models.specs.table_file import TableFile
 from tailcast.storage.inputs.books.identifiers import Names, cash_currency
 from tailcast.storage.inputs.books.lines import Lines, read_lines

@@ -135,12 +135,15 @@ def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None)
     """A strategy as it ran in this variant; an asset or equal weights at the trial's costs."""
     if rival in run.study.strategies:
         return run.results["wealth"].sel(strategy=rival, window=window).to_series()
+    own = run.study.strategies[strategy].rebalance
     held = (
-        Strategy(objective="equal-weight")
+        Strategy(objective="equal-weight", rebalance=own)
         if rival is None
-        else Strategy(objective="fixed-weights", weights={rival: 1.0})
+        else Strategy(objective="fixed-weights", weights={rival: 1.0}, rebalance=own)
     )
-    study = run.study.model_copy(update={"strategies": {strategy: held}})
+    study = run.study.model_copy(
+        update={"strategies": {strategy: held}, "exceedance": None, "benchmark": None}
+    )
     portfolios = RunContext(study, run.prices, run.store, run.gaps, run.side).portfolios
     holdings = portfolios.holdings(strategy, window, run.study.costs_of(strategy))
     return pd.Series(holdings.wealth, run.prices.index[1:])

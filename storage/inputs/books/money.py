@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailcast.models.errors import InputError
-from tailcast.models.market.currency import MINOR_UNITS, currency_code
 from tailcast.models.portfolio.positions_file import Positions
+from tailcast.models.specs.currency import MINOR_UNITS, currency_code
 from tailcast.storage.inputs.books.words import field_of, labelled
 from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.currencies import SIGNS, as_code, code_in

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from tailcast.models.errors import InputError
-from tailcast.models.market.currency import Currency, major_unit
 from tailcast.models.portfolio.costs import check_assets
+from tailcast.models.specs.currency import Currency, major_unit
 from tailcast.storage.inputs.exchange_rates import read_exchange_rates
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.positions import PositionReading

@@ -53,7 +53,9 @@ def test_a_fixed_rate_with_filled_prices_has_no_ratio_and_tests_no_forecast(cloc
     position = Position(case, weights, slice(None), market, 60, weights > 0)
     var = np.full((251, 1), -position.sign * 1e-4)
     forecasts = Forecasts(np.full(251, 0.5), np.zeros(251), var, var.copy(), var.copy())
-    assert allow_for_rounding(position, forecasts, errors_by_day(market, 60, 5))[60:].all()
+    assert allow_for_rounding(
+        position, forecasts, errors_by_day(market, 60, market.returns.stops(60, 5))
+    )[60:].all()
 
 
 def test_a_loss_that_differs_from_its_scenario_by_float32_is_a_tie():

@@ -92,7 +92,7 @@ def test_money_is_right_after_a_delisting(halted, paid_after):
     prices = halted.assign(C=6 * halted["C"][:90])
     own = context(prices, {"delist_after": paid_after}, rebalance=25)
     position = own.positions(60)[0]
-    profit = position_value(own.study.strategies["hold"], position) * position.realized
+    profit = position_value(own.portfolios, position) * position.realized
     np.testing.assert_allclose(profit[60:-1], prices.ffill().sum(axis=1).diff()[61:])
 
 

@@ -178,6 +178,6 @@ def test_only_the_run_that_was_given_a_function_calls_it(prices, tmp_path):
     folder, _ = planned(tmp_path, study, prices)
     refit = folder.given.recipe("ha").refit(RunContext.of(folder).timeline.window(100, 0))
     folder.cube("ha", 100).write({0: refit})
-    np.testing.assert_array_equal(tailcast.Run(folder).scenarios("ha", 100)[0], refit.scenarios)
+    np.testing.assert_array_equal(folder.cube("ha", 100).lazy()[0], refit.scenarios)
     with pytest.raises(InputError, match="a stored run never runs your code"):
         RunFolder(folder.store, folder.id).cube("ha", 100).lazy()[0].to_numpy()

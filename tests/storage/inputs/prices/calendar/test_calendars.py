@@ -85,8 +85,9 @@ def test_a_monthly_asset_beside_a_daily_one(label, missing):
         ("weekly", "2008-03-14", "2008-03-14"),
         ("weekly", "2008-03-20", "2008-03-20"),  # before Good Friday
         ("weekly", "2009-12-31", "2009-12-31"),  # before New Year's Day
-        ("weekly", "2009-07-02", "2009-06-26"),  # a holiday that no earlier year foretells
-        ("weekly", "2009-07-06", "2009-07-02"),
+        ("weekly", "2009-07-02", "2009-07-02"),  # before a holiday that was moved to the Friday
+        ("weekly", "2004-06-10", "2004-06-04"),  # before a day of mourning, which nothing foretells
+        ("weekly", "2004-06-14", "2004-06-10"),
     ],
 )
 def test_a_period_ends_on_its_last_trading_day(frequency, evening, last):

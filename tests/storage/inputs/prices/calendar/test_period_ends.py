@@ -15,7 +15,11 @@ def test_every_end_is_known_on_its_own_evening(period, exchange):
     """Good Friday 2002 and Memorial Day 2004 end a month. The first half-year shows too little."""
     known, late = evenings_ending(DATES, period, exchange)
     found, true = (own[own > "2001-10"] for own in (DATES[known], period_ends(DATES, period)[:-1]))
-    assert found[: len(true)].equals(true) and not late[DATES > "2001-10"].any()
+    mourning = (
+        {pd.Timestamp("2004-06-10"): pd.Timestamp("2004-06-14")} if period == "weekly" else {}
+    )
+    assert list(found[: len(true)]) == [mourning.get(day, day) for day in true]
+    assert list(DATES[late & (DATES > "2001-10")]) == list(mourning.values())
 
 
 def test_no_later_date_changes_an_evening():
