@@ -44,6 +44,15 @@ class Trading:
     def times(self, factor: float) -> "Trading":
         return Trading(self.held, self.rates * factor)
 
+    def net(self, polytope: Polytope, mean: Floats) -> tuple[Polytope, Floats]:
+        """Add a helper for each purchase, and give the return after costs as a row.
+
+        As |x| is 2 max(x, 0) - x, the row exceeds that return by `rates @ held`.
+        """
+        gains = np.pad(mean + self.rates, (0, polytope.budget.size - mean.size))
+        wider = _with_excess(polytope, np.eye(mean.size), self.held, math.inf)
+        return wider, np.append(gains, -2 * self.rates)
+
 
 class Region(ABC):
     """What a solver must know of the feasible set."""
@@ -165,12 +174,7 @@ class Constraints(Region):
             return None if mean.size > 1 else np.ones(1)
         if self._plain and np.isfinite(self.bounds.lower).all():
             return self.bounds.richest(mean, *((trading.held, trading.rates) if trading else ()))
-        polytope, gains = self.polytope, mean
-        if trading:
-            # |x| is 2 max(x, 0) - x.
-            gains = np.pad(mean + trading.rates, (0, polytope.budget.size - mean.size))
-            gains = np.append(gains, -2 * trading.rates)
-            polytope = _with_excess(polytope, np.eye(mean.size), trading.held, math.inf)
+        polytope, gains = trading.net(self.polytope, mean) if trading else (self.polytope, mean)
         cost = np.zeros(polytope.budget.size)
         cost[: gains.size] = -gains / (np.abs(gains).max() or 1)
         return self._cheapest(polytope, cost)

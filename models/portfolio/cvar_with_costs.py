@@ -1,10 +1,10 @@
 """The tuned CVaR solver for a problem with trading costs.
 
-A floor under the return after costs would take a row for each asset. Risk less a multiple of that
-return takes none, so the frontier is searched by that multiple: the slope of a chord.
+A floor under the return after costs takes a row for each asset, which pays for a single programme.
+Risk less a multiple of that return takes none, so a risk limit is searched for by that multiple:
+the slope of a chord of the frontier.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -44,20 +44,18 @@ class CostlyCvarSolver(DualCvarSolver):
         return None if weights is None or weights.min() < -_WIDEST / 2 else weights
 
     def min_risk_earning(self, reward: float) -> Floats:
-        earned = self.problem.mean.max() + reward * self.problem.spread
-        return self._crossing(lambda _, own: own - earned, self._at(0.0))
+        weights = CostlyCvarSolver(replace(self.problem, least_gain=reward)).min_risk()
+        if self.problem.gain(weights) < reward - 1e-7 * np.abs(weights).sum():
+            raise SolverError("the tuned solver's optimum falls short of the target")
+        return weights
 
     def max_return(self, limit: float, safest: Floats) -> Floats:
-        return self._crossing(lambda risk, _: risk - limit, safest)
-
-    def _crossing(self, excess: Callable[[float, float], float], low: Floats) -> Floats:
-        """The point of the frontier at which `excess(risk, return)`, which rises along it, is 0."""
         problem = self.problem
         assert problem.richest is not None
-        ends = [(own, problem.size(own), problem.earned(own)) for own in (low, problem.richest)]
+        ends = [(own, problem.size(own), problem.earned(own)) for own in (safest, problem.richest)]
         for _ in range(100):
             (low, least, poorest), (high, most, richest) = ends
-            short, over = excess(least, poorest), excess(most, richest)
+            short, over = least - limit, most - limit
             if short >= 0 or richest - poorest <= 1e-12 * problem.spread:
                 return self._finite(low)
             if over < 0:
@@ -68,8 +66,8 @@ class CostlyCvarSolver(DualCvarSolver):
             risk, earned = problem.size(weights), problem.earned(weights)
             if least - risk - slope * (poorest - earned) <= problem.rounding * (1 + slope) / 10:
                 return self._finite(problem.settle(between))
-            ends[int(excess(risk, earned) > 0)] = weights, risk, earned
-        raise SolverError("the search along the frontier did not reach its goal")
+            ends[int(risk > limit)] = weights, risk, earned
+        raise SolverError("the search along the frontier did not reach the limit")
 
     def _at(self, slope: float) -> Floats:
         self._price = slope

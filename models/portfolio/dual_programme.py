@@ -44,7 +44,7 @@ class DualProgramme(ABC):
 
     def __init__(self, problem: Problem, tail: float) -> None:
         self._assets, self._tail = problem.mean.size, tail
-        budget, total, rows, floors = problem.region.polytope
+        budget, total, rows, floors = problem.polytope
         kept = np.arange(budget.size + 1) != self._assets
         self._totals = np.where(kept, 0.0, tail)
         self._fixed = np.zeros((2 + floors.size, kept.size))

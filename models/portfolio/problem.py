@@ -10,7 +10,7 @@ import numpy as np
 
 from tailcast.models.errors import SolverError
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.constraints import Region, Trading
+from tailcast.models.portfolio.constraints import Polytope, Region, Trading
 from tailcast.models.portfolio.risk import Risk, measure
 
 LARGEST_REWARD = 1e6
@@ -31,6 +31,8 @@ class Problem:
     level: float
     region: Region
     trading: Trading | None = None
+    least_gain: float | None = None
+    """A floor under `gain`, for a problem with costs."""
 
     def cost(self, weights: Floats) -> float:
         return self.trading.cost(weights) if self.trading else 0.0
@@ -61,6 +63,15 @@ class Problem:
     def gain(self, weights: Floats) -> float:
         """`earned` on the scale of `reward`."""
         return float(self.reward @ weights) - self.cost(weights) / (self.spread or 1)
+
+    @property
+    def polytope(self) -> Polytope:
+        if self.trading is None or self.least_gain is None:
+            return self.region.polytope
+        trading = self.trading.times(1 / self.spread)
+        wider, row = trading.net(self.region.polytope, self.reward)
+        floors = np.append(wider.floors, self.least_gain + trading.rates @ trading.held)
+        return wider._replace(rows=np.vstack([wider.rows, row]), floors=floors)
 
     @cached_property
     def unit(self) -> float:
