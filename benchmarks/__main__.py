@@ -6,11 +6,13 @@ import warnings
 from pathlib import Path
 
 from benchmarks import (
+    book,
     claims,
     copulas,
     cvar,
     fits,
     growth,
+    mandates,
     peers,
     portfolios,
     reader,
@@ -21,6 +23,7 @@ from benchmarks import (
     study,
     wide,
 )
+from benchmarks.scoreboard import strategies
 from tailcast.models.errors import PriceWarning
 from tailcast.storage.inputs.prices.panel import read_panel, to_market
 from tailcast.storage.inputs.study_file import load_study
@@ -28,8 +31,8 @@ from tailcast.storage.inputs.study_file import load_study
 SUITES = {
     module.__name__.rpartition(".")[2]: module
     for module in (
-        *(reader, cvar, fits, peers, copulas, portfolios, sampling),
-        *(start_up, study, growth, scale, wide, claims, scoreboard),
+        *(reader, cvar, fits, peers, copulas, portfolios, mandates, sampling, book),
+        *(start_up, study, growth, scale, wide, claims, scoreboard, strategies),
     )
 }
 

@@ -48,6 +48,10 @@ def share(subject: str, part: float, whole: float, most: float) -> Finding:
     )
 
 
+def at_most(subject: str, figure: float, most: float, detail: str) -> Finding:
+    return Finding(subject, f"{figure:.4g}", f"at most {most:g}", bool(figure <= most), detail)
+
+
 def fact(subject: str, figure: str, detail: str) -> Finding:
     """A figure with no target."""
     return Finding(subject, figure, "", True, detail)

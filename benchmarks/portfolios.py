@@ -39,7 +39,7 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
         ours, best = min(
             (timed(partial(optimize, scenarios)) for _ in range(3)), key=lambda t: t[0]
         )
-        theirs, weights = _skfolio("given", scenarios)
+        theirs, weights = with_skfolio("given", scenarios)
         gap = risk_of(scenarios, np.array(weights), "cvar", 0.95) / best.risk - 1
         subject = "Min-CVaR against skfolio, {:,} x {}".format(*scenarios.shape)
         yield speedup(subject, ours, theirs, target, abs(gap) < 1e-5, f"CVaR within {abs(gap):.0e}")
@@ -68,7 +68,7 @@ def _walk_forward(study: Study, returns: Returns) -> Finding:
         usage, run = runs.run(walk), runs.latest()
         stops = returns.stops(_WINDOW, _STEP)
         picked = ((np.arange(_SAMPLED) + 0.5) * len(stops) / _SAMPLED).astype(int)
-        seconds, weights = _skfolio(
+        seconds, weights = with_skfolio(
             "vine", np.array([returns.window(_WINDOW, stops[i]).returns for i in picked])
         )
         cubes = run.scenarios("vine", _WINDOW)[picked].to_numpy().astype(float)
@@ -85,11 +85,11 @@ def _walk_forward(study: Study, returns: Returns) -> Finding:
     return speedup(subject, usage.cpu, seconds * len(stops) / _SAMPLED, 8, gap < 0.05, evidence)
 
 
-def _skfolio(job: str, values: Floats) -> tuple[float, Any]:
+def with_skfolio(job: str, values: Floats, *rows: int) -> tuple[float, Any]:
     env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "values.npy"), values)
         script = Path(__file__).with_name("skfolio_side.py")
-        call = [str(_PYTHON), "-P", str(script), job, str(path)]
+        call = [str(_PYTHON), "-P", str(script), job, str(path), *map(str, rows)]
         seconds, weights = json.loads(subprocess.check_output(call, env=env))
     return seconds, weights

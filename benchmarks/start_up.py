@@ -18,7 +18,7 @@ from tailcast.models.study import Study
 
 _ROOT, _RELEASED = Path(__file__).parent.parent, "f59e188"
 _LAYERS = ("flows", "tasks", "report", "storage", "models")
-_STUDY = {**SMALLEST, "data": {**SMALLEST["data"], "end": "2001-06-08"}}
+TWO_WINDOWS = {**SMALLEST, "data": {**SMALLEST["data"], "end": "2001-06-08"}}
 _REPEATS = 2
 
 
@@ -30,7 +30,7 @@ class _Installation:
         for source, target in (("app", package), *((own, package / own) for own in _LAYERS)):
             shutil.copytree(tree / source, target, ignore=shutil.ignore_patterns("__pycache__"))
         compileall.compile_dir(package, quiet=2)  # as pip does
-        (folder / "study.yaml").write_text(json.dumps(_STUDY))
+        (folder / "study.yaml").write_text(json.dumps(TWO_WINDOWS))
         self._env = environment(folder / "prefect")
         self._env |= {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": str(folder / "numba")}
 

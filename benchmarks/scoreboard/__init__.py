@@ -5,22 +5,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.findings import Finding
+from benchmarks.findings import Finding, at_most
 from benchmarks.scoreboard import scores
 from benchmarks.scoreboard.forecasts import JOINT, forecasts
 from benchmarks.scoreboard.indices import three_indices
-from benchmarks.scoreboard.universes import UNIVERSES, WINDOWS, Trial
+from benchmarks.scoreboard.universes import UNIVERSES, WINDOWS, Trial, data_folder
 from tailcast.models.market.returns import Returns
 from tailcast.models.study import Study
 
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:
-    folder = Path(study.data.prices[0]).parent
-    if lacking := [u.file for u in UNIVERSES if not (folder / u.file).exists()]:
-        print(f"The scoreboard: not measured, as there is no {folder / lacking[0]}")
-        return
-    halves = [play(folder, half, list(JOINT)) for half in ("choosing", "reporting")]
-    yield from targets(pd.concat(halves), folder)
+    if folder := data_folder(study):
+        halves = [play(folder, half, list(JOINT)) for half in ("choosing", "reporting")]
+        yield from targets(pd.concat(halves), folder)
 
 
 def play(folder: Path, half: str, models: Sequence[str], cache: Path | None = None) -> pd.DataFrame:
@@ -49,19 +46,15 @@ def targets(found: pd.DataFrame, folder: Path) -> Iterator[Finding]:
     for rival, most in (("recommended", 0.97), (scores.BASE, 1.01)):
         ratios = losses["adaptive"] / losses[rival]
         detail = f"from {ratios.min():.3f} to {ratios.max():.3f} by universe and window"
-        yield _at_most(f"Portfolios' quantile loss over {rival}'s", ratios.mean(), most, detail)
+        yield at_most(f"Portfolios' quantile loss over {rival}'s", ratios.mean(), most, detail)
     for field in scores.FIELDS:
         p_values = scores.least_p_values(reported, field)["adaptive"]
         outside = int((p_values <= 1 - scores.CONFIDENCE).sum())
         detail = f"the least p-value is {p_values.min():.2f}"
-        yield _at_most(f"Universes outside the 90% confidence set of {field}", outside, 0, detail)
+        yield at_most(f"Universes outside the 90% confidence set of {field}", outside, 0, detail)
     total, rates = three_indices("adaptive", folder)
     detail = "exceedance rates " + ", ".join(f"{rate:.2%}" for rate in rates)
-    yield _at_most("Coverage error sum on three indices", total, 0.6, detail)
+    yield at_most("Coverage error sum on three indices", total, 0.6, detail)
     rate = found[found["entrant"] == "adaptive"].groupby("half")["rate 0.999"].mean()
     detail = "; ".join(f"{value:.2f} on the {half} half" for half, value in rate.items())
-    yield _at_most("Exceedances at 99.9% over the right rate", rate.max(), 1.5, detail)
-
-
-def _at_most(subject: str, figure: float, most: float, detail: str) -> Finding:
-    return Finding(subject, f"{figure:.3g}", f"at most {most:g}", bool(figure <= most), detail)
+    yield at_most("Exceedances at 99.9% over the right rate", rate.max(), 1.5, detail)

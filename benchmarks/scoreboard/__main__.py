@@ -4,7 +4,7 @@ import argparse
 import warnings
 from pathlib import Path
 
-from benchmarks.scoreboard import play
+from benchmarks.scoreboard import play, strategies
 from benchmarks.scoreboard.forecasts import JOINT
 from tailcast.models.errors import PriceWarning
 
@@ -13,6 +13,11 @@ parser.add_argument("folder", type=Path)
 parser.add_argument("--half", choices=["choosing", "reporting"], default="choosing")
 parser.add_argument("--model", choices=JOINT, action="append", help="repeatable; all by default")
 parser.add_argument("--cache", type=Path, help="keeps forecasts; delete those of a changed model")
+parser.add_argument("--strategies", action="store_true", help="score strategies, not forecasts")
 options = parser.parse_args()
 warnings.simplefilter("ignore", PriceWarning)
-play(options.folder, options.half, options.model or list(JOINT), options.cache)
+if options.strategies:
+    found = strategies.play(options.folder, options.half)
+    print(*strategies.targets(found), sep="\n")
+else:
+    play(options.folder, options.half, options.model or list(JOINT), options.cache)

@@ -67,6 +67,15 @@ UNIVERSES = (
 )
 
 
+def data_folder(study: Study) -> Path | None:
+    """The folder of the study's prices. None, with a message, if it lacks a universe's file."""
+    folder = Path(study.data.prices[0]).parent
+    if lacking := [u.file for u in UNIVERSES if not (folder / u.file).exists()]:
+        print(f"The scoreboard: not measured, as there is no {folder / lacking[0]}")
+        return None
+    return folder
+
+
 @dataclass(frozen=True)
 class Period:
     """One refit: its window, the rows that it forecasts, and `weights` (assets, portfolios)."""
