@@ -9,7 +9,7 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 
 from tailcast.models.specs.spec import ONE_OR_MORE, Spec
 
-_SUFFIXES = r"\.(csv|tsv|tab|txt|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip)$"
+SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 
 
 def is_url(location: str) -> bool:
@@ -28,7 +28,7 @@ def names_a_file(given: Any) -> bool:
     if isinstance(given, Mapping):
         return "file" in given and not isinstance(given["file"], int | float)
     if isinstance(given, str):
-        return is_url(given) or bool(re.search(_SUFFIXES, given, re.I))
+        return is_url(given) or bool(SUFFIX.search(given))
     return isinstance(given, os.PathLike | TableFile) or hasattr(given, "to_csv")
 
 

@@ -17,12 +17,12 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from tailcast.models.errors import InputError
+from tailcast.models.specs.table_file import SUFFIX
 from tailcast.models.specs.table_file import is_url as is_url
 from tailcast.models.specs.table_file import shown as shown
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.prices.formats.limits import MOST, check_limit
 
-_SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 _STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
@@ -46,7 +46,7 @@ class Source:
     @property
     def stem(self) -> str:
         """The name of an asset that its file does not name: BRK.B for BRK.B.csv.gz."""
-        return _SUFFIX.sub("", re.split(r"[/\\]", self.name)[-1]) or "price"
+        return SUFFIX.sub("", re.split(r"[/\\]", self.name)[-1]) or "price"
 
     @property
     def is_parquet(self) -> bool:
@@ -115,7 +115,7 @@ def refusing(name: str) -> Iterator[None]:
 def _is_price_file(name: str) -> bool:
     """Not the hidden and lock files that macOS and Excel leave behind, nor a read-me."""
     last = PurePosixPath(name).name.lower()
-    return bool(_SUFFIX.search(last)) and not last.startswith((".", "~$", "readme", "license"))
+    return bool(SUFFIX.search(last)) and not last.startswith((".", "~$", "readme", "license"))
 
 
 def _local(location: str) -> list[tuple[str, int, Callable[[], Any]]]:
