@@ -28,6 +28,8 @@ class Cash(Spec):
     @field_validator("rate", mode="before")
     @classmethod
     def _number_or_file(cls, given: Any) -> Any:
+        if isinstance(given, str) and given.endswith("%"):
+            raise ValueError("expected a fraction a year, like 0.04 for 4%, or a file of rates")
         if type(given) not in (int, float):
             return TableFile.model_validate(given)
         if not -0.1 <= given <= 0.6:

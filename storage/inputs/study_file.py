@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
 from tailcast.models.errors import InputError
+from tailcast.models.specs.spec import Spec
 from tailcast.models.specs.table_file import names_a_file
 from tailcast.models.specs.user_function import anchor_functions
 from tailcast.models.study import Study
@@ -15,11 +16,21 @@ from tailcast.storage.inputs.study_yaml import follow, parse_yaml
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
 
-_TABLE_FILES = (
-    *("cash.rate", "benchmark", "data.currency.rates", "exceedance.rivals.*"),
-    *(f"strategies.*.{key}" for key in ("weights", "expected_returns", "positions.identifiers")),
-    "strategies.*.positions",
+_FILES = (
+    *("cash", "cash.rate", "data.currency.rates", "exceedance.rivals.*"),
+    *("strategies.*.positions", "strategies.*.positions.identifiers"),
 )
+"""The keys at which any text is a path."""
+_FILES_OR_NAMES = ("benchmark", "strategies.*.weights", "strategies.*.expected_returns")
+_BARE = {
+    **dict.fromkeys(_FILES, "file"),
+    "cash": "rate",
+    "costs": "trade",
+    "strategies.*.costs": "trade",
+    "strategies.*.shrinkage": "share",
+    "strategies.*.proxies.*": "asset",
+}
+"""The key that a bare value stands for."""
 
 
 def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -67,13 +78,14 @@ def _read(path: Path) -> dict[str, Any]:
     return content
 
 
-def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
-    """A copy of `content` with the entry at `keys` replaced."""
+def _with(content: Any, keys: list[str], value: Any, whole: str, at: tuple[str, ...] = ()) -> Any:
+    """A copy of `content`, which stands `at` those keys, with the entry at `keys` replaced."""
     if not keys:
         return value
+    if not (content is None or isinstance(content, Mapping)) and (bare := _bare_key(content, at)):
+        content = {bare: content}
     if isinstance(content, str) and "family" not in keys:
-        # The long form of `marginal: skew-t`, or of a file.
-        content = {"file" if names_a_file(content) else "family": content}
+        content = {"family": content}  # the long form of `marginal: skew-t`
     if content is None or isinstance(content, str):
         content = {}
     if not isinstance(content, Mapping):
@@ -81,29 +93,37 @@ def _with(content: Any, keys: list[str], value: Any, whole: str) -> Any:
     # A name that is there already may have dots in it.
     size = max((n for n in range(2, len(keys) + 1) if ".".join(keys[:n]) in content), default=1)
     name = ".".join(keys[:size])
-    return {**content, name: _with(content.get(name), keys[size:], value, whole)}
+    return {**content, name: _with(content.get(name), keys[size:], value, whole, (*at, name))}
+
+
+def _bare_key(content: Any, at: tuple[str, ...]) -> str | None:
+    if isinstance(content, Spec):
+        return None
+    for place, key in _BARE.items():
+        steps = place.split(".")
+        if len(steps) == len(at) and all(s in (n, "*") for s, n in zip(steps, at, strict=True)):
+            return key
+    return "file" if names_a_file(content) else None
 
 
 def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
     content = anchor_functions(content, folder)
-    for place in _TABLE_FILES:
-        content = _located_at(content, place.split("."), folder)
+    for place in (*_FILES, *_FILES_OR_NAMES):
+        content = _located_at(content, place.split("."), folder, place in _FILES)
     if not isinstance(data := content.get("data"), Mapping):
         return content
     return {**content, "data": _located(data, folder)}
 
 
-def _located_at(content: Any, place: list[str], folder: Path) -> Any:
+def _located_at(content: Any, place: list[str], folder: Path, any_text: bool) -> Any:
     """With the file at the keys `place` made absolute, if one is there."""
     if not isinstance(content, Mapping):
-        return (
-            locate(os.fspath(content), folder)
-            if _is_path(content) and names_a_file(content)
-            else content
-        )
+        if not place and _is_path(content) and content and (any_text or names_a_file(content)):
+            return locate(os.fspath(content), folder)
+        return content
     if place:
         inner = {
-            n: _located_at(own, place[1:], folder)
+            n: _located_at(own, place[1:], folder, any_text)
             for n, own in content.items()
             if place[0] in (n, "*")
         }

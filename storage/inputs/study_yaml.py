@@ -15,6 +15,7 @@ from ruamel.yaml.nodes import ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
 
 from tailcast.models.errors import InputError
+from tailcast.models.portfolio.book import Proxy
 from tailcast.models.study import Study
 from tailcast.models.study.data import Data, Source
 
@@ -56,7 +57,8 @@ def follow(key: str) -> tuple[list[str], Kinds]:
     while words:
         by_name, size = any(_is_a(kind, dict) for kind in kinds), 1
         kinds = _entry(kinds, words[0])
-        if by_name and any(kind in (str, float) or _is_a(kind, tuple) for kind in kinds):
+        is_plain = any(kind in (str, float) or _is_a(kind, tuple) for kind in kinds)
+        if by_name and is_plain and Proxy not in kinds:
             size = len(words)
         elif by_name:
             size = next((at for at in range(1, len(words)) if _entry(kinds, words[at])), 1)
@@ -92,7 +94,8 @@ def _entry(kinds: Kinds, key: str) -> Kinds:
         if kind is Data and key == "factors":
             return _options(Source | tuple[str, ...] | None)
         if _is_a(kind, dict):
-            return _options(get_args(kind)[1])
+            values = _options(get_args(kind)[1])
+            return (*values, str) if Proxy in values else values  # a bare ticker, like 0005
         if isinstance(kind, type) and issubclass(kind, BaseModel) and key in kind.model_fields:
             return _options(kind.model_fields[key].annotation)
     return ()

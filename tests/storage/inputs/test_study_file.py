@@ -200,3 +200,43 @@ def test_a_function_lies_beside_the_study_and_its_quoted_options_stay_text(tmp_p
     read = load_study(tmp_path / "s.yaml", changes).models["m"]
     assert read.options == {"a": ["0005", 5], "b": "1", "c": "2"}
     assert read.function.name == f"{tmp_path / 'mine.py'}:draw"
+
+
+BOOK = """
+cash: rates.dat
+costs: 0.001
+models: {m: adaptive}
+strategies:
+  book: {objective: holdings, positions: "books/*", proxies: {NEW: 0005}}
+  calm: {objective: min-risk, model: m, shrinkage: 0.5}
+stress: {q.1: {from: 2008-01-01, to: 20080301}}
+"""
+
+
+def test_a_file_of_any_name_lies_beside_the_study(tmp_path):
+    (tmp_path / "study.yaml").write_text(BOOK)
+    study = load_study(tmp_path / "study.yaml")
+    assert study.cash.rate.file == str(tmp_path / "rates.dat")
+    assert study.strategies["book"].positions.file == str(tmp_path / "books" / "*")
+    assert study.strategies["book"].proxies["NEW"].asset == "0005"
+    with pytest.raises(InputError, match="rate: expected a fraction a year"):
+        load_study({"cash": "4%"})
+
+
+def test_overrides_reach_into_bare_numbers_files_and_proxies(tmp_path, prices):
+    (tmp_path / "study.yaml").write_text(BOOK)
+    changes = [
+        *("cash.spread=0.01", "costs.borrow=0.02", "stress.q.1.from=2007-01-01"),
+        *("strategies.calm.shrinkage.half_life=50", "strategies.book.proxies.NEW.beta=2"),
+        "strategies.book.positions.unit=values",
+    ]
+    study = load_study(tmp_path / "study.yaml", parse_overrides(changes))
+    book, calm = study.strategies.values()
+    assert (study.cash.rate.file, study.cash.spread) == (str(tmp_path / "rates.dat"), 0.01)
+    assert (study.costs.trade, study.costs.borrow) == (0.001, 0.02)
+    assert (calm.shrinkage.share, calm.shrinkage.half_life) == (0.5, 50)
+    assert (book.proxies["NEW"].asset, book.proxies["NEW"].beta) == ("0005", 2)
+    assert book.positions.unit == "values"
+    assert study.stress["q.1"].start == datetime.date(2007, 1, 1)
+    assert load_study({"cash": 0.03}, {"cash.spread": 0.01}).cash.rate == 0.03
+    assert load_study({"benchmark": prices}, {"benchmark.column": "BAC"}).benchmark.file is prices
