@@ -11,7 +11,7 @@ from tailcast.models.evaluation.examination import NO_RISK, is_riskless
 from tailcast.models.evaluation.plausibility import likely_shift, scale_ratio
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.storage.inputs.forecast_headers import NAMES, PNLS
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+from tailcast.storage.inputs.prices.checks.findings import Finding, some_of, spans
 
 HOLDER = ["model", "window", "portfolio"]
 SERIES = [*HOLDER, "level"]
@@ -19,6 +19,8 @@ DOUBTS = ("amounts", "shifted-dates", "missing-returns", "constant")
 """The kinds of finding that could overturn a verdict."""
 _APART = 3
 """Sizes this many times apart suggest other units: a ten-day VaR is 3.2 times a day's."""
+_LEAP, _LONGEST_HOLIDAY = 50, 11
+"""The most that a forecast changes overnight, and the most days between two trading days."""
 
 
 def column(rows: pd.DataFrame, name: str) -> Floats:
@@ -68,6 +70,8 @@ def _of_series(rows: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
         yield "amounts", f"the ES is below {title} on {below:,} days, which no distribution allows"
     if level >= 0.9 and (gains := int((risk < 0).sum())) and not rows["window"].max():
         yield "amounts", f"{title} has the sign of a gain on {gains:,} days"
+    if not rows["window"].max():
+        yield from _breaks(rows, risk, title)
     if shift := likely_shift(realized, risk):
         detail = (
             "the forecasts rise on the very day of a large move, so they seem to be for the next"
@@ -87,6 +91,28 @@ def _of_series(rows: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
         yield (
             "skipped-row",
             f"nothing was at risk on {_days(rows, idle)}; the tests leave those out",
+        )
+
+
+def _breaks(rows: pd.DataFrame, risk: Floats, title: str) -> Iterator[tuple[str, str]]:
+    """Where another system's series is not of one piece."""
+    dates = pd.DatetimeIndex(rows["date"])
+    if (blank := (risk == 0) & (np.abs(column(rows, "realized")) > 0)).any():
+        yield "amounts", f"{title} is zero on {_days(rows, blank)}, though the P&L is not"
+    steps = np.diff(np.log(risk[known := risk > 0]))
+    if np.abs(steps).max(initial=0) > np.log(_LEAP):
+        at = int(np.abs(steps).argmax())
+        yield (
+            "amounts",
+            f"on {dates[known][at + 1]:%Y-%m-%d} {title} is {_times(np.exp(steps[at]))} the one "
+            "before; its unit may have changed",
+        )
+    if len(days := spans(dates)) and np.median(days) == 1 and days.max() > _LONGEST_HOLIDAY:
+        first, last = dates[days.argmax() :][:2]
+        yield (
+            "missing-returns",
+            f"there is no row between {first:%Y-%m-%d} and {last:%Y-%m-%d}; Basel would count "
+            "any trading days there as exceptions, and here they are not counted",
         )
 
 

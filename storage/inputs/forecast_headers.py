@@ -17,7 +17,7 @@ NAMES = {
 }
 KEYS = {
     "model": "model|model name|system|method|methodology",
-    "portfolio": "portfolio|desk|trading desk|desk name|book|fund|strategy|account",
+    "portfolio": "portfolio|(?:trading )?desk|desk name|business unit|book|fund|strategy|account",
     "window": "window",
     "level": "level|confidence|confidence level|var level|conf|cl|alpha",
     "measure": "measure|metric|variable|series|type",
@@ -43,7 +43,7 @@ _LETTERS = {"r": "realized", "q": "var", "e": "es", "s": "volatility"}
 """As in the R package esback."""
 _DERIVED = _words(
     r"breach\w*|exce(?:ption|ed|ss)\w*|violations?|hits?|limits?|errors?|utili[sz]ation|flag"
-    r"|cum(?:ulative)?|[ymq]td|ratio|change|contribution|unexplained|reali[sz]ed vol\w*"
+    r"|cum(?:ulative)?|[ymq]td|ratio|change|contribution|unexplained|date|as ?of|reali[sz]ed vol\w*"
 )
 _FILLER = _words(r"(?<!\d)1 ?d(?:ay)?|one day|daily|forecast|in|at|pct|percent|usd|eur|gbp|chf|jpy")
 _NUMBER = re.compile(

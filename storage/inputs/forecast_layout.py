@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from tailcast.models.errors import InputError
 from tailcast.models.specs.forecast_file import ForecastFile
+from tailcast.models.study.data import Data
 from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.forecast_headers import (
     NAMES,
@@ -18,7 +21,9 @@ from tailcast.storage.inputs.forecast_headers import (
     key_of,
     parse_header,
 )
-from tailcast.storage.inputs.prices.checks.findings import some_of
+from tailcast.storage.inputs.outline import Outline, find_outline
+from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+from tailcast.storage.inputs.prices.formats.cells import Grid
 from tailcast.storage.inputs.prices.parsing.tables import find_label
 
 _OPTIONS = {"pnl": "realized", "loss": "realized"} | {
@@ -38,6 +43,24 @@ class Layout(NamedTuple):
     headers: list[Header]
     cells: dict[str, tuple[str, np.ndarray]]
     unused: list[str]
+
+
+def find_forecasts(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
+    """Headers that repeat take the names above them, of desks or models, merged cells or not."""
+    found = find_outline(grid, data, findings)
+    named, rows = list(filter(None, found.header)), np.flatnonzero(grid.counts[: found.body[0]])
+    above = [row for row, below in pairwise(rows) if grid.row(below) == found.header]
+    if len(set(named)) == len(named) or not above:
+        return found
+    names = accumulate(grid.row(above[0]) + [""] * len(found.header), lambda last, own: own or last)
+    header = [
+        f"{name} {label}".strip() if label and parse_header(label) else label
+        for name, label in zip(names, found.header, strict=False)
+    ]
+    if len(set(filter(None, header))) < len(named):
+        return found
+    findings[:] = [own for own in findings if own.subject != grid.where(above[0])]
+    return replace(found, header=header)
 
 
 def find_layout(table: Columns, spec: ForecastFile) -> Layout:

@@ -14,7 +14,7 @@ from tailcast.storage.inputs.columns import Columns, read_columns
 from tailcast.storage.inputs.forecast_checks import HOLDER, SERIES, doubts
 from tailcast.storage.inputs.forecast_columns import UNNAMED, Measures, keys_of, read_measures
 from tailcast.storage.inputs.forecast_headers import NAMES, PNLS, RISKS
-from tailcast.storage.inputs.forecast_layout import named_columns, split_level
+from tailcast.storage.inputs.forecast_layout import find_forecasts, named_columns, split_level
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.sources import Source, locate, open_sources
 from tailcast.storage.inputs.prices.parsing.tables import find_label
@@ -22,6 +22,7 @@ from tailcast.storage.inputs.prices.parsing.tables import find_label
 __all__ = ["ForecastFile", "Input", "gather_forecasts", "read_forecasts"]
 
 _COLUMNS = ["model", "window", "portfolio", "date", "level", "var", "es", "realized"]
+_FEWEST_WEEKS = 4
 
 
 class Input(NamedTuple):
@@ -39,14 +40,14 @@ def read_forecasts(spec: ForecastFile, key: str) -> tuple[pd.DataFrame, list[Fin
     `pit` follow if the file has them. Where it names none, the model is named after the file, the
     window is 0 and the portfolio is "book".
     """
-    return _combined([read_columns(spec, key)], [spec])
+    return _combined([read_columns(spec, key, find_forecasts)], [spec])
 
 
 def gather_forecasts(
     specs: Sequence[ForecastFile], key: str
 ) -> tuple[pd.DataFrame, list[Finding], list[Input]]:
     """`read_forecasts` of several files, ready to test. One may hold only P&L or PITs."""
-    tables = [read_columns(spec, key) for spec in specs]
+    tables = [read_columns(spec, key, find_forecasts) for spec in specs]
     found, findings = _combined(tables, _shared_out(tables, specs) if len(specs) > 1 else specs)
     is_last = found["date"] == found.groupby(HOLDER)["date"].transform("max")
     for at, own in found.groupby(HOLDER, sort=False):
@@ -76,7 +77,7 @@ def _combined(
     if len(set(names)) < len(names):
         names = [f"{name} {place}" for place, name in enumerate(names, 1)]
     parts = [
-        _of_file(file, name, spec.shift)
+        _of_file(file, name, spec.shift, findings)
         for file, name, spec in zip(files, names, specs, strict=True)
         if set(RISKS) & set(file.frames)
     ]
@@ -102,13 +103,13 @@ def _combined(
             found = pd.concat([found[own], borrowed])
             detail = f"took the P&L of {lent['model'].iloc[0]!r} for the files that have none"
             findings.append(Finding("column", detail))
-    found = _tidy(found, findings)
+    found = _tidy(_without_weekends(found, findings), findings)
     if specs[0].shift:
         findings.append(Finding("column", f"moved the forecasts down by {specs[0].shift} row(s)"))
     return found, [*findings, *doubts(found, tables[0].key)]
 
 
-def _of_file(file: Measures, name: str, shift: int) -> pd.DataFrame:
+def _of_file(file: Measures, name: str, shift: int, findings: list[Finding]) -> pd.DataFrame:
     found = None
     for role in RISKS:
         if role in file.frames:
@@ -123,12 +124,38 @@ def _of_file(file: Measures, name: str, shift: int) -> pd.DataFrame:
     found = found.assign(model=model.mask(model == "", name))
     for key, default in UNNAMED.items():
         found[key] = found[key].fillna(default).replace("", default) if key in found else default
+    found = _without_weekends(found, findings)
     if shift:
         moved = list(found.filter([*RISKS, "volatility"]))
         series = found.sort_values("date").groupby(SERIES)
         found[moved] = series[moved].shift(shift)
         found = found.loc[series["date"].shift(shift).dropna().index.sort_values()]
     return found
+
+
+def _without_weekends(found: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+    """Rows that only fill a calendar would dilute the tests, and count among Basel's 250 days.
+
+    They are a Friday's, Saturday's or Sunday's, if its P&L is always blank, zero or repeated.
+    """
+    found = found.reset_index(drop=True)
+    if (pnl := found.filter(PNLS)).notna().any(axis=None):
+        before = found.sort_values("date").groupby(SERIES)[list(pnl)].shift().loc[found.index]
+        is_own = (pnl.notna() & (pnl != 0) & (pnl != before)).any(axis=1)
+    else:
+        is_own = found.filter(RISKS).notna().any(axis=1)
+    days = found["date"].dt.day_name()
+    open_days = set(days[is_own])
+    shut = [
+        day
+        for day in ("Friday", "Saturday", "Sunday")
+        if day not in open_days and found["date"][days == day].nunique() >= _FEWEST_WEEKS
+    ]
+    if not shut or len(open_days) < 4:
+        return found
+    detail = f"left out each {' and '.join(shut)}, since none has figures of its own"
+    findings.append(Finding("skipped-row", detail))
+    return found[~days.isin(shut)].reset_index(drop=True)
 
 
 def _beside(var: pd.DataFrame, es: pd.DataFrame, role: str) -> pd.DataFrame:
@@ -178,7 +205,7 @@ def _has(found: pd.DataFrame, flags: pd.Series, by: list[str] = HOLDER) -> pd.Se
 
 
 def _tidy(found: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    """In order of date within each series, from the first forecast of its model and portfolio."""
+    """By date within each series, from its holder's first forecast to its last figure."""
     found = found.reindex(columns=[*_COLUMNS, *found.filter(NAMES).columns.difference(_COLUMNS)])
     found = found.reset_index(drop=True).astype({"window": int})
     for role in ("hypothetical", "actual"):
@@ -188,8 +215,14 @@ def _tidy(found: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
                 findings.append(Finding("column", "tested the hypothetical P&L, not the actual"))
             found["realized"] = found["realized"].mask(lacking, found[role])
     given = found[list(RISKS)].notna().any(axis=1)
-    begins = found["date"].where(given).groupby([found[key] for key in HOLDER]).transform("min")
-    found = found[_has(found, given, SERIES) & (found["date"] >= begins)]
+    holders = [found[key] for key in HOLDER]
+    begins = found["date"].where(given).groupby(holders).transform("min")
+    filled = given | found.filter(PNLS).notna().any(axis=1)
+    ends = found["date"].where(filled).groupby(holders).transform("max")
+    for (model, _, desk), end in ends[found["date"] > ends].groupby(holders).first().items():
+        detail = f"its rows after {end:%Y-%m-%d} are blank; left them out"
+        findings.append(Finding("skipped-row", detail, f"{model} on {desk}"))
+    found = found[_has(found, given, SERIES) & found["date"].between(begins, ends)]
     if found.empty:
         raise InputError("no forecast is left after the shift; use a smaller one")
     order = found.groupby(HOLDER, sort=False).ngroup()

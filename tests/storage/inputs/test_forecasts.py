@@ -183,3 +183,57 @@ def test_files_lend_their_pnl(tmp_path):
         gathered("old")
     frame({"VaR 99": ES, "Made": PNL}).to_csv(tmp_path / "new.csv", index=False)
     pd.testing.assert_frame_equal(gathered("old", "new", pnl="Made"), found)
+
+
+@pytest.mark.parametrize(
+    "filled",
+    [
+        lambda table: table,
+        lambda table: table.ffill(),
+        lambda table: table.fillna({"PnL": 0}).ffill(),
+    ],
+)
+@pytest.mark.parametrize("shift", [0, 1])
+def test_weekends_that_only_fill_the_calendar_are_left_out(filled, shift):
+    table = frame({"PnL": PNL, "VaR 99": VAR}).set_index("Date")
+    found, said = read(filled(table.asfreq("D")), shift=shift)
+    pd.testing.assert_frame_equal(found, read(table, shift=shift)[0])
+    assert said.count("left out each Saturday and Sunday") == 1
+
+
+def test_a_market_that_never_closes_keeps_its_weekends():
+    days = pd.date_range("2021-01-04", periods=len(PNL))
+    assert len(read(frame({"PnL": PNL, "VaR 99": VAR}).assign(Date=days))[0]) == len(PNL)
+
+
+def test_a_desk_that_has_closed_ends_with_its_last_figure():
+    table = frame({"A PnL": PNL, "A VaR 99": VAR, "B PnL": PNL, "B VaR 99": VAR})
+    table.loc[200:, ["B PnL", "B VaR 99"]] = np.nan
+    found, said = read(table)
+    assert found.groupby("portfolio").size().to_dict() == {"A": 300, "B": 200}
+    assert f"rows after {DAYS[199]:%Y-%m-%d} are blank" in said and "missing" not in said
+
+
+@pytest.mark.parametrize("desks", [",Rates,Rates,FX,FX", ",Rates,,FX,"])
+def test_desks_may_stand_in_a_row_above_the_headers(saved, desks):
+    body = frame({"a": PNL, "b": VAR, "c": -PNL, "d": ES}).to_csv(header=False, index=False)
+    found, said = read(saved(f"{desks}\nDate,PnL,VaR 99,PnL,VaR 99\n{body}"))
+    assert series(found) == [["t", "Rates", 0.99], ["t", "FX", 0.99]] and "skipped" not in said
+    np.testing.assert_array_equal(found[["realized", "var"]][300:], np.column_stack([-PNL, ES]))
+
+
+def test_a_second_column_of_dates_is_no_forecast():
+    found, _ = read({"VaR date": DAYS - pd.offsets.BDay(), "PnL": PNL, "VaR 99": VAR})
+    assert list(found["date"]) == list(DAYS) and list(found["var"]) == list(VAR)
+
+
+@pytest.mark.parametrize(
+    ("var", "absent", "doubt"),
+    [
+        (VAR / np.where(np.arange(300) < 100, 1000, 1), [], "its unit may have changed"),
+        (VAR * (np.arange(300) != 50), [], "is zero on 2021-03-15, though the P&L is not"),
+        (VAR, range(100, 120), "no row between 2021-05-21 and 2021-06-21"),
+    ],
+)
+def test_a_series_that_is_not_of_one_piece_is_doubted(var, absent, doubt):
+    assert doubt in read(frame({"PnL": PNL, "VaR 99": var}).drop(absent))[1]
