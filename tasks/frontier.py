@@ -87,7 +87,10 @@ class _Trail:
         context, length = space.context, space.length
         timeline, own = context.timeline, context.timeline.strategies[strategy]
         self._chosen = partial(space.weights, strategy)
-        if not own.optimising:
+        if book := context.portfolios.books.get(strategy):  # with proxies for what a window lacks
+            seen = book.weights(timeline.modelled(length))[timeline.stops(length)]
+            self._chosen = partial(seen.take, axis=0)
+        elif not own.optimising:
             self._chosen = partial(context.portfolios.targets(strategy, length).take, axis=0)
         self._stops, self._fills = timeline.stops(length), timeline.fills(length)
         every = range(len(self._stops))

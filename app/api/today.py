@@ -52,9 +52,15 @@ class Risk:
     @property
     def notes(self) -> list[str]:
         """Its status against the limits, and what was assumed or left out."""
-        return today_notes(
-            self._today, [*self._inputs.gaps, *self._measured.events], self._measured.left_out
-        )
+        gaps, measured, tonight = self._inputs.gaps, self._measured, f"{self.as_of:%Y-%m-%d}"
+        caveats = [line for evening in measured.evenings for line in evening.caveats]
+        caveats += [
+            f"{gap.asset} has no exchange rate for {tonight}; took the last one."
+            for gap in gaps
+            if gap.kind == "rate-gap" and gap.date == tonight
+        ]
+        notes = today_notes(self._today, [*gaps, *measured.events], measured.left_out)
+        return [*notes, *dict.fromkeys(caveats)]
 
     @property
     def events(self) -> pd.DataFrame:

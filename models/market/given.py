@@ -20,6 +20,7 @@ class Given:
     ("benchmark",)                 the return since the previous close
     ("strategy", name, asset)      its expected return, its target weight, or its position in money
     ("net", name)                  a book's net value
+    ("multiplier", name, asset)    the units of the asset in one of that book's contracts
     ("unsized", name)              marks a book of weights, which is worth 1 on each of its dates
     ("account", asset)             marks a foreign currency that only books hold
     ("rival", name, portfolio, unit, measure, level)   another system's VaR, ES or P&L of the day

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 ANY_OTHER = "*"
 _LEAST_NET = 0.1
 """Where the net value is a smaller share of the gross, percentages are of the gross."""
+OF_GROSS = (
+    f"its net value is under {_LEAST_NET:.0%} of its gross, so percentages are of the gross; "
+    "`size` would fix what they are of"
+)
 
 
 class Proxy(Spec):
@@ -46,6 +50,10 @@ class Book:
         self.net = market.given.series["net", name]
         self.first = int(np.isnan(self.net).sum())
         self.values = np.nan_to_num(np.column_stack(list(given.values())))
+        self.multipliers = {
+            position: float(own[-1])
+            for position, own in market.given.under("multiplier", name).items()
+        }
         self.in_money = ("unsized", name) not in market.given.series
         places = {asset: column for column, asset in enumerate(market.assets)}
         self.columns = np.array([places.get(own, -1) for own in self.names])
@@ -61,9 +69,14 @@ class Book:
         return np.asarray(np.abs(self.values).sum(axis=1))
 
     @cached_property
+    def of_gross(self) -> Flags:
+        """The closes on which percentages are of the gross value."""
+        return np.asarray((self.net < _LEAST_NET * self.gross) & (self._strategy.size is None))
+
+    @cached_property
     def size(self) -> Floats:
         """What percentages are of, by close; NaN before the book begins."""
-        size = np.where(self.net >= _LEAST_NET * self.gross, self.net, self.gross)
+        size = np.where(self.of_gross, self.gross, self.net)
         return np.where(
             np.isnan(self.net), np.nan, self._strategy.size or np.where(size > 0, size, 1)
         )

@@ -48,7 +48,7 @@ Quote: TypeAlias = Annotated[str, AfterValidator(_quote)]
 
 
 class Currency(Spec):
-    """Assets that `assets` does not name are priced in `base`.
+    """Assets that `assets` does not name are priced in that of its "*", or else in `base`.
 
     `quote` says which way the rates run, for all columns or by column. In a column USD, per-EUR
     is dollars per euro and in-EUR is euros per dollar. EURUSD is the price of a euro in dollars.

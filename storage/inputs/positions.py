@@ -221,5 +221,5 @@ def _remarks(
             "most holdings are gone by the next date; a date's lines are taken as the whole book, "
             "not as trades or changes"
         )
-        found.append(Finding("positions", detail, table.origin))
+        found.append(Finding("changes", detail, table.origin))
     return found

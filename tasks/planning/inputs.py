@@ -51,17 +51,19 @@ def check_inputs(
 ) -> Inputs:
     """`earlier` are the quotes of the last update, with its side series; see `read_panel`.
 
-    With `today_only`, a book's earlier days need not be covered.
+    With `today_only`, no row need be left to test on, nor a book's earlier days be covered.
     """
     if not study.models and not study.strategies:
         raise InputError("the study has no `models` and no `strategies`, so nothing to run")
     panel = read_inputs(study, earlier, earlier_side)
     prices, gaps = panel.prices, panel.gaps
     returns, longest = max(len(prices) - 1, 0), max(study.windows)
-    if returns <= longest + study.lag:
+    if returns < (needed := longest + study.lag + (not today_only)):
         raise InputError(
             f"windows: a window of {longest} is too long for the {returns} {study.data.frequency} "
-            f"returns in the data; it needs {longest + study.lag + 1} to leave one to test on"
+            f"returns in the data; it needs {needed}"
+            + " to leave one to test on"
+            * (not today_only)
         )
     assets = list(prices.columns)
     _check_draws(study, len(assets))
@@ -70,15 +72,15 @@ def check_inputs(
             model.check(assets, min(study.windows))
     # Nothing here reads or writes the store.
     context = RunContext(study, prices, Store(Path()), gaps, panel.side)
-    _check_calendars(context)
+    _check_calendars(context, today_only)
     _check_listings(context)
-    _check_horizons(context)
+    _check_horizons(context, today_only)
     if study.costs:
         study.costs.charges(assets, context.market.closes)
     for name, strategy in context.timeline.strategies.items():
         with _under(f"strategies.{name}"):
             strategy.check(assets)
-            _check_start(name, context)
+            _check_start(name, context, today_only)
             study.costs_of(name).charges(assets, context.market.closes)
             _check_paths(strategy, study, len(assets))
             _check_shares(name, context)
@@ -109,13 +111,14 @@ def _check_draws(study: Study, assets: int) -> None:
             raise InputError(f"sampling: {name} needs all of its draws, so use sobol and not tail")
 
 
-def _check_calendars(context: RunContext) -> None:
+def _check_calendars(context: RunContext, today_only: bool) -> None:
     study, market = context.study, context.market
     for length in study.windows:
-        if not (stops := context.timeline.stops(length)) or stops[0] + 1 >= len(market.closes):
+        stops = context.timeline.stops(length)
+        if not stops or stops[0] + (not today_only) >= len(market.closes):
             raise InputError(
-                f"rebalance: no {study.rebalance} follows the first window of {length} and leaves "
-                "a row to test on"
+                f"rebalance: no {study.rebalance} follows the first window of {length}"
+                + " and leaves a row to test on" * (not today_only)
             )
         rates = market.given.series.get(("cash", "lend"))
         if rates is not None and np.isnan(rates[stops[0]]):
@@ -127,13 +130,15 @@ def _check_calendars(context: RunContext) -> None:
             )
 
 
-def _check_start(name: str, context: RunContext) -> None:
+def _check_start(name: str, context: RunContext, today_only: bool) -> None:
     timeline, strategy = context.timeline, context.timeline.strategies[name]
     for length in context.study.windows if not strategy.positions else ():
         trades = timeline.trades(name, length)
-        if not trades or timeline.fills(length)[trades[0]] + 1 >= len(context.market.closes):
-            cause = "its file's dates" if strategy.file else "its `rebalance`"
-            raise InputError(f"it has no trade with a row left to test on; see {cause}")
+        closes = context.market.closes
+        if not trades or timeline.fills(length)[trades[0]] + (not today_only) >= len(closes):
+            cause = "its file's dates and " * bool(strategy.file) + "its `rebalance`"
+            when = f"by {closes[-1]}" if today_only else "with a row left to test on"
+            raise InputError(f"it has no trade {when}; see {cause}")
         named = context.study.benchmark
         if strategy.relative and not (isinstance(named, str) and named in timeline.strategies):
             index = context.portfolios.benchmark(length)
@@ -158,10 +163,10 @@ def _check_listings(context: RunContext) -> None:
             )
 
 
-def _check_horizons(context: RunContext) -> None:
+def _check_horizons(context: RunContext, today_only: bool) -> None:
     study, horizon = context.study, context.timeline.reach
     left = len(context.market.returns.dates) - max(study.windows) - study.lag
-    if horizon > left:
+    if horizon > left and not today_only:
         raise InputError(
             f"exceedance.horizons: {horizon} is more than the {left} rows left to test"
         )
@@ -230,7 +235,7 @@ def _check_book(book: Book, context: RunContext, today_only: bool) -> None:
                 if (own := lacking[close] & chosen).any()
             ]
             raise InputError(
-                f"on {market.closes[close]} there are {', and '.join(cases)}, which leaves "
+                f"on {market.closes[close]} it has {', and '.join(cases)}, which leaves "
                 f"{covered:.1%} of the book covered. Name a proxy for each, like `proxies: "
                 f"{{{book.names[lacking[close].argmax()]}: {market.assets[0]}}}`, or null to leave "
                 'it out; "*" stands for all others. positions.identifiers maps names to those of '

@@ -16,6 +16,8 @@ from tailcast.models.evaluation.fixed_rates import is_riskless
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Holdings
+from tailcast.models.portfolio.allocation import Allocation
+from tailcast.models.portfolio.book import OF_GROSS
 from tailcast.tasks.planning.keys import Choice
 from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.forecasts import note_thin_tails
@@ -41,6 +43,12 @@ def add_strategies(grid: Grid) -> None:
             grid.put_figures("performance", at, "metric", figures)
         if benchmark is not None:
             grid.put("benchmark_return", {"window": length}, "date", benchmark[grid.days])
+            if lacking := int((np.isnan(benchmark) & ~np.isnan(holdings.returns)).sum()):
+                detail = f"the benchmark lacks {lacking} of its days; relative figures omit those"
+                grid.note_once(name, length, "input-gap", detail)
+        book = context.portfolios.books.get(name)
+        if book and (days := int((book.of_gross[:-1] & ~np.isnan(holdings.returns)).sum())):
+            grid.note_once(name, length, "gross-value", f"on {days} days {OF_GROSS}")
         if strategy.of and cash is None:
             detail = "the study has no `cash` rate, so what it does not invest earns nothing"
             grid.note_once(name, length, "no-cash-rate", detail)
@@ -54,12 +62,25 @@ def add_strategies(grid: Grid) -> None:
             grid.put("promised_risk", at, "refit", [(c.risk or [math.nan])[0] for c in chosen])
             grid.put("promised_mean", at, "refit", [(c.mean or [math.nan])[0] for c in chosen])
             grid.note(name, length, [c.events for c in chosen])
+            if strategy.of and strategy.limit:
+                _note_unused_limit(grid, name, length, strategy.limit, chosen)
             if strategy.risk in ("cvar", "var") and strategy.model:
                 note_thin_tails(grid, name, strategy.model, length, [strategy.level])
         if holdings.ruin is not None:
             ruin = Event("ruin", "one period's loss took all wealth; the strategy stops here")
             grid.events.append(ruin.located(name, length, dates[holdings.ruin]))
     _add_differences(grid, earned, riskless, cash)
+
+
+def _note_unused_limit(
+    grid: Grid, name: str, length: int, limit: float, chosen: list[Allocation]
+) -> None:
+    if (most := max(risk for own in chosen for risk in own.risk)) < 0.999 * limit:
+        detail = (
+            f"its risk is at most {most:.3g}, so it never meets its limit of {limit:g}; that is "
+            "over its `horizon` and not a year, and borrowing needs a negative `cash` bound"
+        )
+        grid.note_once(name, length, "limit-unused", detail)
 
 
 def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None:
@@ -115,8 +136,9 @@ def add_frontiers(grid: Grid) -> None:
             holdings = context.portfolios.follow(
                 weights[:, point], length, study.costs_of(name), name
             )
-            risk = performance.own_risk(context.timeline.strategies[name], holdings.returns)
-            held[point] = np.nanmean(holdings.returns), risk, holdings.wealth[-1]
+            strategy = context.timeline.strategies[name]
+            risk = performance.own_risk(strategy, holdings.returns)
+            held[point] = np.nanmean(holdings.returns) * strategy.rows, risk, holdings.wealth[-1]
             if holdings.ruin is not None:
                 ruin = Event("frontier-ruin", f"point {point} lost all wealth; it stops here")
                 grid.events.append(ruin.located(model, length, dates[holdings.ruin]))

@@ -17,6 +17,12 @@ def check_questions(timeline: Timeline) -> None:
             if seen.setdefault(asset, name) != name:
                 raise InputError(f"groups: {asset} is in {seen[asset]} and in {name}; keep one")
     for name, stress in study.stress.items():
+        for position in stress.shocks:
+            if position in booked and position not in market.assets:
+                raise InputError(
+                    f"stress.{name}.shocks: {position} has no prices, so it moves only with its "
+                    "proxy; shock that"
+                )
         check_assets(f"stress.{name}.shocks", stress.shocks, market.assets)
         if name in ("var", "es"):
             raise InputError(f"stress.{name}: that names a measure; call it something else")
@@ -37,8 +43,11 @@ def check_questions(timeline: Timeline) -> None:
     cases = {case.label: case for case in study.cases(market.assets, timeline.spacing)}
     for name, limit in study.limits.items():
         assert study.exceedance is not None
+        named = cases
+        if limit.measure in study.stress:
+            named = {own.holder: own for own in cases.values() if not own.single_asset}
         choices = {
-            "portfolio": list(cases),
+            "portfolio": list(named),
             "measure": ["var", "es", *study.stress],
             "model": list(study.models),
             "level": list(map(str, study.exceedance.levels)),
@@ -47,12 +56,7 @@ def check_questions(timeline: Timeline) -> None:
             if (given := getattr(limit, key)) is not None and str(given) not in known:
                 where = " among `exceedance`'s" * (key in ("portfolio", "level"))
                 raise InputError(f"limits.{name}.{key}{where}: {unknown(key, str(given), known)}")
-        case = cases[limit.portfolio]
-        first = next(own for own in cases.values() if own.holder == case.holder)
-        if limit.level is None and (case.single_asset or case is not first):
-            raise InputError(
-                f"limits.{name}: only a strategy or book is stressed, under its first name"
-            )
+        case = named[limit.portfolio]
         unsized = ("unsized", case.holder) in market.given.series
         if limit.money and (
             case.single_asset or not study.strategies[case.holder].in_money(unsized)

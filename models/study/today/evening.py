@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailcast.models.errors import InputError
+from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.contributions import contributions, es_without, tail_risks
 from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import RefitSummary
-from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.arrays import Flags, Floats
+from tailcast.models.portfolio.book import OF_GROSS, Book
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.positions import position_value
@@ -63,6 +64,33 @@ class Evening:
                 event = Event("unmodelled-position", detail, self._market.assets[column])
                 self.events.append(event.located("risk", length, self._market.closes[-1]))
         self.stakes = {own.case.label: self._stake(own) for own in positions if own.due[-1]}
+        self._moves = refit[1].moves
+
+    @property
+    def caveats(self) -> Iterator[str]:
+        """What makes tonight's figures other than a reader would assume."""
+        market, waited = self._market, self._market.waited[-1]
+        if (
+            age := self._day - self._portfolios.timeline.stops(self.length)[-1]
+        ) and not self._moves:
+            rows = f"the {age} rows" if age > 1 else "the row"
+            yield (
+                f"{self.model} was last fitted on {self.window.end} and does not move between "
+                f"refits, so it has not seen {rows} since. With `rebalance: 1` it would have."
+            )
+        for stake in self.stakes.values():
+            for column in np.flatnonzero(stake.loadings.any(axis=0) & (waited > 0)):
+                yield (
+                    f"{market.assets[column]} has had no price since "
+                    f"{market.closes[self._day - waited[column]]}, so its risk is scaled up for "
+                    "the moves that its next one will bring."
+                )
+        for name in self._study.portfolios:
+            if (book := self._portfolios.books.get(name)) is not None:
+                if not book.gross[-1]:
+                    yield f"{name} holds no positions."
+                elif book.of_gross[-1]:
+                    yield f"{name}: {OF_GROSS}."
 
     def losses(self, stake: Stake) -> Floats:
         """As shares of its value, shape (scenarios, positions)."""
@@ -92,10 +120,11 @@ class Evening:
             yield from self._sources(stake, losses, es)
             if position.case.holder not in stressed and self._study.stress:
                 stressed.add(position.case.holder)
-                yield "stress", (table := self._stresses(stake))
-                found |= {
-                    (label, row.stress, None): (row.loss, stake.value) for row in table.itertuples()
-                }
+                # A stress has no horizon or tail, which the label may name.
+                table = self._stresses(stake).assign(portfolio=position.case.holder)
+                yield "stress", table
+                for row in table.itertuples():
+                    found[row.portfolio, row.stress, None] = row.loss, stake.value
         yield "limits", self._limits(found)
 
     def coverage(self) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -118,17 +147,17 @@ class Evening:
         market, added = self._market, np.zeros(len(self._market.assets))
         if shares and math.isnan(stake.value):
             raise InputError(f"{stake.position.case.holder} has no size, so trade in weights")
-        strategy = self._study.strategies[stake.position.case.holder]
+        book = self._portfolios.books.get(stake.position.case.holder)
+        prices = dict(zip(market.assets, market.last_prices[-1], strict=True))
         for asset, amount in trade.items():
-            if asset not in self.window.assets or not math.isfinite(amount):
-                raise InputError(
-                    f"trade: {asset} needs a full window of returns, and a finite amount"
-                )
-            column = market.assets.index(asset)
-            unit = (
-                market.last_prices[-1, column] * strategy.multipliers.get(asset, 1) if shares else 1
-            )
-            added[column] = amount * unit / (1 if math.isnan(stake.value) else stake.value)
+            loading = self._loading(asset, book, stake.position.modelled[-1])
+            if not math.isfinite(amount):
+                raise InputError(f"trade: {amount} is no amount of {asset}")
+            if shares:
+                if math.isnan(price := prices.get(asset, math.nan)):
+                    raise InputError(f"trade: {asset} has no price, so give its amount in money")
+                amount *= price * (book.multipliers.get(asset, 1) if book else 1)
+            added += loading * amount / (1 if math.isnan(stake.value) else stake.value)
         before = self.losses(stake).sum(axis=1)
         bought = self.losses(Stake(stake.position, [""], np.ones(1), added[None], stake.value))[
             :, 0
@@ -139,6 +168,20 @@ class Evening:
         )
         changes = {"var_change": var - old[:, 0], "es_change": es - old[:, 1]}
         return self._table(stake, level=self._levels, var=var, es=es, **changes)
+
+    def _loading(self, asset: str, book: Book | None, known: Flags) -> Floats:
+        """How an asset or one of the book's positions moves with the `known` assets."""
+        assets, booked = self._market.assets, book.names if book else []
+        if asset not in (names := [*assets, *booked]):
+            raise InputError(f"trade: {unknown('asset', asset, names)}")
+        loading = (np.array(assets) == asset) * known.astype(float)
+        if book and asset in booked:
+            loading = book.loadings(known)[booked.index(asset)]
+        if not loading.any():
+            raise InputError(
+                f"trade: {asset} has no full window of {self.length} returns, and no proxy"
+            )
+        return np.asarray(loading)
 
     def _stake(self, position: Position) -> Stake:
         market, case, known = self._market, position.case, position.modelled[-1]
@@ -201,11 +244,10 @@ class Evening:
         self, found: Mapping[tuple[str, str, float | None], tuple[float, float]]
     ) -> pd.DataFrame:
         """An empty portfolio uses none of its limit. One without a forecast is unknown."""
-        rows, by_label = [], {own.case.label: own for own in self._positions}
+        rows = []
         for name, limit in self._study.limits.items():
-            if limit.model in (None, self.model) and limit.portfolio in by_label:
-                empty = not np.nan_to_num(by_label[limit.portfolio].weights[-1]).any()
-                absent = (0.0, 1.0) if empty else (math.nan, math.nan)
+            if limit.model in (None, self.model):
+                absent = (0.0, 1.0) if self._is_empty(limit.portfolio) else (math.nan, math.nan)
                 share, value = found.get((limit.portfolio, limit.measure, limit.level), absent)
                 allowed, figure = (
                     (limit.money, share * value) if limit.money else (limit.fraction or 1, share)
@@ -217,6 +259,14 @@ class Evening:
                     | {"figure": figure, "used": figure / allowed}
                 )
         return pd.DataFrame(rows)
+
+    def _is_empty(self, portfolio: str) -> bool:
+        for own in self._positions:
+            if portfolio in (own.case.label, own.case.holder):
+                if book := self._portfolios.books.get(own.case.holder):
+                    return not book.gross[-1]
+                return not (own.case.single_asset or np.nan_to_num(own.weights[-1]).any())
+        return False
 
     def _keys(self, portfolio: str) -> dict[str, Any]:
         date = str(self._market.closes[-1])

@@ -19,7 +19,7 @@ from tailcast.storage.inputs.given.currencies import Exchange
 from tailcast.storage.inputs.given.rivals import add_rivals
 from tailcast.storage.inputs.positions import read_positions
 from tailcast.storage.inputs.prices.calendar.exchanges import TradingDays
-from tailcast.storage.inputs.prices.calendar.periods import evenings_ending, spacing
+from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, evenings_ending, spacing
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
 from tailcast.storage.inputs.prices.panel import Panel, read_panel
 from tailcast.storage.inputs.prices.reading import read
@@ -27,6 +27,8 @@ from tailcast.storage.inputs.prices.side import column_of
 from tailcast.storage.inputs.prices.side.factors import on_calendar
 
 _MARKET_SERIES = [column_of(own) for own in (("cash", "lend"), ("cash", "borrow"), ("benchmark",))]
+_BOLDEST_VIEW = 0.75
+"""In standard deviations of a row's return. Annual figures for daily rows come to several."""
 
 
 def read_inputs(
@@ -41,7 +43,7 @@ def read_inputs(
     _add_benchmark(given, study, panel.prices)
     for name, strategy in study.strategies.items():
         if strategy.file and not strategy.positions:
-            _add_by_asset(given, name, strategy, list(panel.prices))
+            _add_by_asset(given, name, strategy, panel.prices)
     if (
         study.exceedance
         and study.exceedance.rivals
@@ -107,6 +109,16 @@ def _add_benchmark(given: Collector, study: Study, prices: pd.DataFrame) -> None
     if not isinstance(file, TableFile):
         return
     levels = _read_index(file)
+    own, wanted = spacing(levels.index), spacing(given.closes)
+    if SPACINGS.index(own) > SPACINGS.index(wanted):
+        raise InputError(
+            f"benchmark: its prices are {own} and the assets' are {wanted}; set data.frequency"
+        )
+    if levels.index[0] >= given.closes[-1] or levels.index[-1] <= given.closes[0]:
+        raise InputError(
+            f"benchmark: its prices, from {levels.index[0]:%Y-%m-%d} to "
+            f"{levels.index[-1]:%Y-%m-%d}, do not overlap the assets'"
+        )
     given.report(find_suspects(levels.loc[prices.index[0] : prices.index[-1]].to_frame()))
     returns, filled = on_calendar(levels, given.closes)
     for date in filled:
@@ -124,6 +136,8 @@ def _add_benchmark(given: Collector, study: Study, prices: pd.DataFrame) -> None
 
 
 def _read_index(file: TableFile) -> pd.Series:
+    if file.file is None:
+        raise InputError("benchmark: give the path of a file, or a pandas DataFrame")
     keys = file.model_dump(exclude={"file", "column"}, exclude_defaults=True)
     try:
         reading = read(Data.parse(prices=file.file, **keys))
@@ -141,8 +155,9 @@ def _read_index(file: TableFile) -> pd.Series:
     return levels
 
 
-def _add_by_asset(given: Collector, name: str, strategy: Strategy, assets: list[str]) -> None:
+def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.DataFrame) -> None:
     assert strategy.file is not None
+    assets = list(prices)
     key = f"strategies.{name}.{'expected_returns' if strategy.optimising else 'weights'}"
     table, findings = read_by_asset(strategy.file, key)
     given.report(findings)
@@ -151,6 +166,13 @@ def _add_by_asset(given: Collector, name: str, strategy: Strategy, assets: list[
         check_assets(key, table.columns, assets)
         if (largest := table.abs().max(axis=None)) >= 1:
             raise InputError(f"{key}: {largest:g} is no return per period; set {key}.percent")
+        sizes = table.abs() / (prices / prices.shift() - 1)[table.columns].std()
+        if sizes.where(sizes > 0).median().median() > _BOLDEST_VIEW:
+            detail = (
+                f"{key}: its values are as large as the assets' usual moves; they are taken as "
+                f"{spacing(given.closes)} returns, so divide any that are annual"
+            )
+            given.warn("amounts", detail, given.closes[0])
     else:
         cash = [own for own in table if own.casefold() == "cash" and own not in assets]
         check_assets(key, table.columns.drop(cash), assets)

@@ -34,6 +34,7 @@ class Valuation:
         self._name, self._key = name, f"strategies.{name}"
         self._strategy, self._book, self._exchange, self._given = strategy, book, exchange, given
         self._assets = list(panel.prices)
+        self._multipliers = book.multipliers | strategy.multipliers
         quotes = panel.quotes if panel.valued is None else panel.valued
         self._prices = panel.prices.combine_first(quotes)[self._assets].ffill()
 
@@ -41,11 +42,15 @@ class Valuation:
         self._check_names()
         book, given, closes = self._book, self._given, self._given.closes
         given.report(book.findings, told=("amounts", "cash", "positions"))
+        self._check_currency()
         rows = self._rows()
         amounts, cash = (own.iloc[rows].set_axis(rows.index) for own in (book.amounts, book.cash))
         foreign = cash.filter(list(self._exchange.accounts)).rename(columns=self._exchange.accounts)
         levels = pd.DataFrame({own: self._level(own) for own in [*amounts, *foreign]})
         then = levels.reindex(amounts.index, method="ffill").fillna(levels.iloc[0])
+        if book.unit != "shares" and rows.index[0] < levels.index[0]:
+            detail = f"took its {book.unit} of {rows.index[0]:%Y-%m-%d} to be at the first prices"
+            given.warn("positions", f"{self._key}: {detail}", closes[0])
         if book.unit == "weights":
             size = self._strategy.size or 1.0
             money = pd.concat([amounts, foreign], axis=1) * size
@@ -58,6 +63,8 @@ class Valuation:
         for position, own in values.items():
             given.put(("strategy", self._name, position), own)
         given.put(("net", self._name), values.sum(axis=1) + idle)
+        for position, multiplier in self._multipliers.items():
+            given.put(("multiplier", self._name, position), multiplier)
         if book.unit == "weights" and self._strategy.size is None:
             given.put(("unsized", self._name), 1.0)
 
@@ -73,6 +80,21 @@ class Valuation:
                 f"{self._key}.multipliers: the file has {self._book.unit}, not contracts"
             )
 
+    def _check_currency(self) -> None:
+        """Values in one currency do not say in which the prices are."""
+        book, base, first = self._book, self._exchange.base, self._given.closes[0]
+        codes = [self._exchange.currency_of(own) for own in book.amounts if own in self._assets]
+        if base and book.value_currency not in (None, "local", base) and not any(codes):
+            detail = (
+                f"{self._key}: its values are in {book.value_currency}, but its prices are taken "
+                f"to be in {base} and so carry no currency risk; if they are not, set "
+                f'data.currency.assets to {{"*": {book.value_currency}}}'
+            )
+            self._given.warn("value-mismatch", detail, first)
+        if book.unit == "values" and not book.value_currency and set(codes) - {None, base}:
+            detail = f"{self._key}: took all its values to be in {base} (positions.currency)"
+            self._given.note("amounts", detail, first)
+
     def _rows(self) -> pd.Series:
         """The file's rows, by the date from which each is held."""
         book, given, closes = self._book, self._given, self._given.closes
@@ -86,6 +108,16 @@ class Valuation:
             raise InputError(
                 f"{self._key}.positions: they begin on {dates[0]:%Y-%m-%d}, after the prices end"
             )
+        latest = f"{rows.index[-1]:%Y-%m-%d}"
+        if len(rows) < len(dates):
+            detail = (
+                f"the book goes on to {dates[-1]:%Y-%m-%d}, after the last price; today's risk is "
+                f"that of its positions of {latest}"
+            )
+            given.warn("book-after-prices", f"{self._key}: {detail}", closes[-1])
+        elif rows.index[-1] < closes[-1]:
+            detail = f"its latest positions are of {latest}; took them to be held still"
+            given.note("positions", f"{self._key}: {detail}", closes[-1])
         if book.dated and not self._strategy.backcast:
             return rows.iloc[max(rows.index.searchsorted(closes[0], "right") - 1, 0) :]
         detail = f"{self._key}: took the latest {book.unit} to have been held on every earlier day"
@@ -107,8 +139,7 @@ class Valuation:
         book = self._book
         if book.unit == "values":
             return self._in_base(amounts) / then
-        multipliers = book.multipliers | self._strategy.multipliers
-        units = amounts * [multipliers.get(position, 1.0) for position in amounts]
+        units = amounts * [self._multipliers.get(position, 1.0) for position in amounts]
         priced = amounts.columns.isin(self._assets)
         unpriced = list(amounts.columns[~priced & (amounts != 0).any()])
         if book.stated_values is None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from tailcast.models.errors import InputError
+from tailcast.models.portfolio.book import ANY_OTHER
 from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.specs.currency import Currency, major_unit
 from tailcast.storage.inputs.exchange_rates import read_exchange_rates
@@ -23,10 +24,11 @@ class Exchange:
         self, spec: Currency | None, books: Mapping[str, PositionReading], given: Collector
     ) -> None:
         self._spec, self._given = spec, given
-        self._own = dict(spec.assets if spec else {})
+        self._own, self.base = dict(spec.assets if spec else {}), spec.base if spec else None
         self._rates, self.accounts = pd.DataFrame(), dict[str, str]()
         self._booked = [name for book in books.values() for name in book.amounts]
         needed = set(self._own.values())
+        self._others = self._own.pop(ANY_OTHER, None)
         for key, book in books.items():
             cash = [code for code in book.cash if code and book.cash[code].any()]
             named = {*book.currencies.values(), *cash, book.value_currency or ""} - {"", "local"}
@@ -61,12 +63,13 @@ class Exchange:
             return panel
         check_assets(
             "data.currency.assets",
-            self._spec.assets,
+            [asset for asset in self._spec.assets if asset != ANY_OTHER],
             [*panel.prices, *panel.left_out, *self._booked],
         )
         for name in set(self.accounts.values()) & set(panel.prices):
             raise InputError(f"{name!r} is the name of a book's foreign cash; rename that asset")
-        codes = self._own | {name: code for code, name in self.accounts.items()}
+        codes = {asset: code for asset in panel.prices if (code := self.currency_of(asset))}
+        codes |= {name: code for code, name in self.accounts.items()}
         prices, quotes = (
             own.assign(**dict.fromkeys(self.accounts.values(), 1.0))
             for own in (panel.prices, panel.quotes)
@@ -81,7 +84,7 @@ class Exchange:
         return replace(panel, prices=prices, valued=quotes)
 
     def currency_of(self, asset: str) -> str | None:
-        return self._own.get(asset)
+        return self._own.get(asset, self._others)
 
     def _check(self, code: str, dates: pd.DatetimeIndex) -> None:
         assert self._spec is not None

@@ -32,7 +32,10 @@ def add_rivals(given: Collector, study: Study, cases: list[Case]) -> None:
             label = " ".join([name, *[model, str(window or "")] * several]).strip()
             if label in study.models:
                 raise InputError(f"{key}: {label!r} is the name of a model too; rename one")
-            if own["date"][own["date"].isin(tested)].nunique() < FEWEST_PERIODS:
+            if own["var"].isna().all():
+                raise InputError(f"{key}: {label} has no VaR at these levels, which ranking needs")
+            dates = own["date"][own["var"].notna()]
+            if dates[dates.isin(tested)].nunique() < FEWEST_PERIODS:
                 raise InputError(
                     f"{key}: under {FEWEST_PERIODS} of its dates are among those that the study "
                     f"tests, from {tested[0]:%Y-%m-%d} to {tested[-1]:%Y-%m-%d}"

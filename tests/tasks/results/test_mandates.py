@@ -224,6 +224,11 @@ def checked(**changes):
     return check_inputs(tailcast.load_study(STUDY, {"data.prices": PRICES, **changes}))
 
 
+def test_annual_expected_returns_are_warned_of():
+    with pytest.warns(PriceWarning, match="taken as daily returns"):
+        checked(**{"strategies.views.expected_returns": VIEWS * 0 + 0.07})
+
+
 def test_files_that_end_early_or_have_gaps_are_events():
     rates = RATES.drop(RATES.index[100:120]).iloc[:-30]
     with pytest.warns(PriceWarning) as caught:
@@ -241,6 +246,9 @@ def test_files_that_end_early_or_have_gaps_are_events():
         ("cash.rate", 5, "a fraction a year, like 0.04"),
         ("cash", None, "borrowing needs the study's `cash`"),
         ("benchmark", None, "has no `benchmark`"),
+        ("benchmark", INDEX.iloc[::5], "benchmark: its prices are weekly"),
+        ("benchmark", INDEX.shift(900, freq="D"), "do not overlap"),
+        ("benchmark", {"file": None}, "benchmark: give the path of a file"),
         ("benchmark", "tracker", "goes in a circle"),
         ("benchmark", "SPX", "unknown strategy, asset or file 'SPX'"),
         ("rebalance", "month-ends", "did you mean 'month-end'"),

@@ -15,6 +15,7 @@ TITLES = {
     "identifiers": "identifiers",
     "cash": "cash",
     "positions": "positions",
+    "changes": "changes as positions",
     "date-order": "order of day and month",
     "time-zone": "time zone",
     "midpoints": "bid-ask midpoints",
