@@ -152,6 +152,8 @@ class Strategy(Spec):
                 raise ValueError(f"{owner} needs `{key}`")
         if objective in ("risk-parity", "risk-target") and self.bounds != LONG_ONLY:
             raise ValueError(f"{objective} has its own rule, so `bounds` cannot apply")
+        if isinstance(self.expected_returns, TableFile) and not self.optimising:
+            raise ValueError(f"{objective} optimises nothing, so `expected_returns` cannot apply")
         if self.function:
             self.function.check(user_strategy.ARGUMENTS, self.options, offer_rng=True)
         elif self.optimising and self.model is None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ from tailcast.storage.inputs.prices.parsing.tables import find_label
 _OPTIONS = {"pnl": "realized", "loss": "realized"} | {
     role: role for role in NAMES if role != "realized"
 }
+_PNL_DATE = re.compile(r"(?i)(pnl|p ?[&/]? ?l|return)[ _]?date")
 _MONEY = ("value", "pnl", "var_money", "es_money")
 """What a run exports beside the fractions that it tested."""
 
@@ -49,13 +50,15 @@ def find_forecasts(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
     """Headers that repeat take the names above them, of desks or models, merged cells or not."""
     found = find_outline(grid, data, findings)
     named, rows = list(filter(None, found.header)), np.flatnonzero(grid.counts[: found.body[0]])
-    above = [row for row, below in pairwise(rows) if grid.row(below) == found.header]
+    above = [row for row, below in pairwise(rows.tolist()) if grid.row(below) == found.header]
     if len(set(named)) == len(named) or not above:
         return found
-    names = accumulate(grid.row(above[0]) + [""] * len(found.header), lambda last, own: own or last)
+    names = (grid.row(above[0]) + [""] * len(found.header))[: len(found.header)]
+    for place in range(1, len(names)):
+        names[place] = names[place] or names[place - 1]
     header = [
         f"{name} {label}".strip() if label and parse_header(label) else label
-        for name, label in zip(names, found.header, strict=False)
+        for name, label in zip(names, found.header, strict=True)
     ]
     if len(set(filter(None, header))) < len(named):
         return found
@@ -66,7 +69,9 @@ def find_forecasts(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
 def find_layout(table: Columns, spec: ForecastFile) -> Layout:
     if (date := table.date_column()) is None:
         raise InputError(f"{table.origin} has no dates; name them with {table.key}.date_column")
-    keys = {"date": date}
+    # Beside the day on which a forecast was made, the day that it is for dates the row.
+    of_pnl = [] if spec.date_column else list(filter(_PNL_DATE.fullmatch, table.labels))
+    keys = {"date": of_pnl[0] if of_pnl else date}
     for key in ("model", "portfolio", "level"):
         if wanted := getattr(spec, f"{key}_column"):
             keys[key] = table.find(wanted, f"{key}_column")

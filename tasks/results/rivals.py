@@ -1,10 +1,12 @@
 """Other systems' forecasts, tested on the study's own P&L under its longest window."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
+from tailcast.models.errors import TailcastWarning
 from tailcast.models.evaluation.rivals import Rival
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.numerics.arrays import Floats
@@ -37,10 +39,12 @@ def rivals_of(grid: Grid, position: Position, length: int, ours: Rival) -> Itera
                 f"it has no forecast on {missing} days of {label}, so no model is ranked on those"
             )
             grid.note_once(name, length, "input-gap", detail)
-        for doubt in _doubts(realized, pnl[:, stated][:, 0], var[:, stated] / ours.var[:, stated]):
-            grid.note_once(
-                name, length, "rival-differs", f"{doubt} on {label}; check its unit and dates"
-            )
+        for doubt in _doubts(
+            realized, pnl[:, stated.argmax()], var[:, stated] / ours.var[:, stated]
+        ):
+            detail = f"{doubt} on {label}; check its unit and dates"
+            grid.note_once(name, length, "rival-differs", detail)
+            warnings.warn(f"the rival {name}: {detail}", TailcastWarning, stacklevel=2)
         yield Rival(name, length, realized, var, es)
 
 

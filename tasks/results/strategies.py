@@ -78,7 +78,8 @@ def _note_unused_limit(
     if (most := max(risk for own in chosen for risk in own.risk)) < 0.999 * limit:
         detail = (
             f"its risk is at most {most:.3g}, so it never meets its limit of {limit:g}; that is "
-            "over its `horizon` and not a year, and borrowing needs a negative `cash` bound"
+            "over its `horizon` and not a year. To go further it needs a negative `cash` bound, or "
+            "`leverage` if it is market-neutral"
         )
         grid.note_once(name, length, "limit-unused", detail)
 
@@ -94,11 +95,27 @@ def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None
         own = targets[: fills.size]
         weights[: fills.size] = np.where(np.isnan(held + own), own, held)
     grid.put("weights", {"strategy": name, "window": length}, "refit asset", weights)
+    if grid.study.strategies[name].objective == "fixed-weights":
+        _note_idle_weights(grid, name, length, targets)
     blocked = context.market.closed[fills] & (np.abs(weights - targets) > 0)[: fills.size]
     for index, column in np.argwhere(np.diff(blocked, axis=0, prepend=False) & blocked):
         detail = "it has no price, so it stays as it is held until a rebalancing that finds one"
         event = Event("trade-blocked", detail, context.market.assets[column])
         grid.events.append(event.located(name, length, context.market.closes[fills[index]]))
+
+
+def _note_idle_weights(grid: Grid, name: str, length: int, targets: Floats) -> None:
+    market, timeline = grid.context.market, grid.context.timeline
+    wanted = market.given.by_asset(name, market.assets, len(market.closes))[timeline.stops(length)]
+    idle = (np.abs(wanted) > 0) & (targets == 0)
+    for column in np.flatnonzero(idle.any(axis=0)):
+        detail = (
+            f"on {idle[:, column].sum()} trades it had no price or no full window yet, so its "
+            "weight in the file stayed in cash"
+        )
+        event = Event("idle-weight", detail, market.assets[column])
+        first = timeline.end_dates(length)[idle[:, column].argmax()]
+        grid.events.append(event.located(name, length, first))
 
 
 def _add_differences(

@@ -413,6 +413,11 @@ def test_the_risk_of_real_books_is_that_of_a_ledger(data_folder, name):
         ("limits.tight.portfolio", "equal", "no size in money"),
         ("exceedance.levels", [0.99], "its levels are 0.95"),
         ("exceedance.rivals.present.file", pd.DataFrame({"ES 95%": 9e3}, DATES), "has no VaR"),
+        (
+            "strategies.book.positions",
+            pd.DataFrame({"date": DATES[-3], "asset": [D], "shares": [5]}),
+            "among those that the study tests for book, from",
+        ),
     ],
 )
 def test_bad_questions_are_refused(study, key, value, message):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
-from tailcast.models.market.calendars import PERIODS, usual_rows
+from tailcast.models.market.calendars import PERIODS, Calendar, usual_rows
 from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.table_file import TableFile
@@ -43,7 +43,7 @@ def read_inputs(
     _add_benchmark(given, study, panel.prices)
     for name, strategy in study.strategies.items():
         if strategy.file and not strategy.positions:
-            _add_by_asset(given, name, strategy, panel.prices)
+            _add_by_asset(given, name, study.strategy(name, spacing(given.closes)), panel.prices)
     if (
         study.exceedance
         and study.exceedance.rivals
@@ -190,5 +190,25 @@ def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.Da
         table = table.fillna(0)
         if not strategy.cash:  # rounded weights would leave a little idle
             table = table.div(table.sum(axis=1), axis=0)
+    if isinstance(strategy.rebalance, str):
+        _warn_of_missed(given, key, table.index, strategy.rebalance)
     for asset, values in given.carried(table, key).items():
         given.put(("strategy", name, asset), values)
+
+
+def _warn_of_missed(
+    given: Collector, key: str, dates: pd.DatetimeIndex, calendar: Calendar
+) -> None:
+    """Rows dated by a period's last calendar day miss its trade whenever that day is shut."""
+    closes, ends = given.closes, given.get(("ends", calendar))
+    assert ends is not None
+    dates = dates[(dates > closes[0]) & (dates < closes[-1])].difference(closes)
+    before = closes.searchsorted(dates) - 1
+    missed = dates[ends[before] > 0]
+    if len(missed):
+        detail = (
+            f"{key}: {len(missed)} of its dates, first {missed[0]:%Y-%m-%d}, have no price and "
+            f"come just after a {calendar}, so they wait for the next; if their values were known "
+            "at that close, date them by it"
+        )
+        given.warn("input-gap", detail, closes[closes.searchsorted(missed[0])])

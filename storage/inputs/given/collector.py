@@ -33,8 +33,8 @@ class Collector:
             np.asarray(values, float), len(self.closes)
         )
 
-    def has(self, label: Label) -> bool:
-        return column_of(label) in self._columns
+    def get(self, label: Label) -> np.ndarray | None:
+        return self._columns.get(column_of(label))
 
     def note(self, kind: str, detail: str, date: pd.Timestamp, asset: str = "") -> None:
         self.events.append(data_event(kind, detail, date, asset))

@@ -1,5 +1,6 @@
 """Other systems' forecasts, by the study's portfolios and levels."""
 
+import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
@@ -16,7 +17,7 @@ _LARGEST_FRACTION, _LARGEST_PERCENT = 0.3, 50
 def add_rivals(given: Collector, study: Study, cases: list[Case]) -> None:
     assert study.exceedance is not None
     daily = {case.label: case for case in cases if case.horizon == 1 and case.tail == "lower"}
-    levels, tested = study.exceedance.levels, given.closes[max(study.windows) + study.lag + 1 :]
+    levels = study.exceedance.levels
     for name, spec in study.exceedance.rivals.items():
         key = f"exceedance.rivals.{name}"
         table, findings = read_forecasts(spec, key)
@@ -34,11 +35,11 @@ def add_rivals(given: Collector, study: Study, cases: list[Case]) -> None:
                 raise InputError(f"{key}: {label!r} is the name of a model too; rename one")
             if own["var"].isna().all():
                 raise InputError(f"{key}: {label} has no VaR at these levels, which ranking needs")
-            dates = own["date"][own["var"].notna()]
+            dates, tested = own["date"][own["var"].notna()], _tested(given, study, daily[desk])
             if dates[dates.isin(tested)].nunique() < FEWEST_PERIODS:
                 raise InputError(
                     f"{key}: under {FEWEST_PERIODS} of its dates are among those that the study "
-                    f"tests, from {tested[0]:%Y-%m-%d} to {tested[-1]:%Y-%m-%d}"
+                    f"tests for {desk}" + "".join(f", from {day:%Y-%m-%d} on" for day in tested[:1])
                 )
             unit = _unit(
                 spec, float(own["var"].median()), _has_size(study, daily[desk], given), key
@@ -48,6 +49,14 @@ def add_rivals(given: Collector, study: Study, cases: list[Case]) -> None:
                 for measure in ("var", "es", "realized"):
                     values = rows[measure].reindex(given.closes)
                     given.put(("rival", label, desk, unit, measure, str(level)), values)
+
+
+def _tested(given: Collector, study: Study, case: Case) -> pd.DatetimeIndex:
+    """A book is tested from the day after its first."""
+    first, net = max(study.windows) + study.lag, given.get(("net", case.holder))
+    if net is not None and not case.single_asset:
+        first = max(first, int(np.isnan(net).sum()))
+    return given.closes[first + 1 :]
 
 
 def _of_portfolios(
@@ -75,7 +84,7 @@ def _of_portfolios(
 
 def _has_size(study: Study, case: Case, given: Collector) -> bool:
     return not case.single_asset and study.strategies[case.holder].in_money(
-        given.has(("unsized", case.holder))
+        given.get(("unsized", case.holder)) is not None
     )
 
 

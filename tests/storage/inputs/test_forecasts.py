@@ -225,6 +225,8 @@ def test_desks_may_stand_in_a_row_above_the_headers(saved, desks):
 def test_a_second_column_of_dates_is_no_forecast():
     found, _ = read({"VaR date": DAYS - pd.offsets.BDay(), "PnL": PNL, "VaR 99": VAR})
     assert list(found["date"]) == list(DAYS) and list(found["var"]) == list(VAR)
+    dates = {"VaR date": DAYS - pd.offsets.BDay(), "P&L date": DAYS}
+    assert list(read(pd.DataFrame(dates | {"P&L": PNL, "VaR 99": VAR}))[0]["date"]) == list(DAYS)
 
 
 @pytest.mark.parametrize(

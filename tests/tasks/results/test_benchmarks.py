@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 import tailcast
 from support import sample_prices
+from tailcast.models.errors import TailcastWarning
 
 PRICES = sample_prices(rows=130, assets=4)
 RETURNS = PRICES.pct_change()
@@ -73,14 +74,23 @@ def test_what_would_mislead_a_manager_is_an_event(tmp_path, scheduler):
         "neutral": {"objective": "holdings", "positions": lines},
         "weekly": {"model": "history", "objective": "min-risk", "horizon": 5},
         "annual": {"model": "history", "objective": "risk-target", "of": "weekly", "limit": 0.2},
+        "early": {
+            "objective": "fixed-weights",
+            "weights": pd.DataFrame({A: 0.5, C: 0.5}, PRICES.index[:1]),
+        },
     }
     study = {**STUDY, "strategies": strategies, "frontier": {"points": 2}}
     study["benchmark"] = PRICES[[D]].iloc[100:]
-    run = tailcast.run(study, tmp_path, prices=PRICES, scheduler=scheduler)
+    prices = PRICES.assign(**{C: PRICES[C][15:]})
+    in_percent = pd.DataFrame({"VaR 95%": 0.25}, PRICES.index)
+    study["exceedance"] = {"portfolios": ["early"], "levels": 0.95, "rivals": {"old": in_percent}}
+    with pytest.warns(TailcastWarning, match="the rival old: its VaR is usually"):
+        run = tailcast.run(study, tmp_path, prices=prices, scheduler=scheduler)
     details = run.events.set_index(["source", "kind"])["detail"].to_dict()
     assert "the benchmark lacks 40 of its days" in details["weekly", "input-gap"]
     assert "never meets its limit of 0.2" in details["annual", "limit-unused"]
     assert "on 69 days" in details["neutral", "gross-value"]
+    assert "on 2 trades it had no price or no full window" in details["early", "idle-weight"]
     # Like the promised mean beside it, a frontier's realised one is over the horizon.
     realized = run.table("realized-frontier")["mean"][0]
     assert realized == pytest.approx(5 * of(run, "weekly", "returns").mean(), rel=1e-4)

@@ -229,6 +229,13 @@ def test_annual_expected_returns_are_warned_of():
         checked(**{"strategies.views.expected_returns": VIEWS * 0 + 0.07})
 
 
+def test_weights_dated_just_after_a_month_end_are_warned_of():
+    weights = TARGETS.set_axis(pd.to_datetime(["2001-08-31", "2001-09-30"]))
+    changes = {"strategies.targets.weights": weights, "strategies.targets.rebalance": "month-end"}
+    with pytest.warns(PriceWarning, match="1 of its dates, first 2001-09-30, have no price"):
+        checked(**changes)
+
+
 def test_files_that_end_early_or_have_gaps_are_events():
     rates = RATES.drop(RATES.index[100:120]).iloc[:-30]
     with pytest.warns(PriceWarning) as caught:
@@ -259,6 +266,7 @@ def test_files_that_end_early_or_have_gaps_are_events():
         ("strategies.parity.budgets", {A: 1}, "budgets has no value for"),
         ("strategies.thrifty.bounds", [0, 0.3], "cannot sum to 1"),
         ("strategies.thrifty.bounds_by_asset", {B: [0, 1]}, "not among the strategy's `assets`"),
+        ("strategies.equal.expected_returns", VIEWS, "`expected_returns` cannot apply"),
         ("strategies.capped.horizon", 40, "needs windows of at least 80"),
         ("strategies.targets.weights", TARGETS * 0.9, "must sum to 1, not to 0.9"),
         (
