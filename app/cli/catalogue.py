@@ -1,19 +1,22 @@
-"""What a study can name: every family, preset and objective, with its options."""
+"""What a study can name: every key, family, preset and objective, with its options."""
 
-import inspect
 import json
 import textwrap
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args, get_origin
 
+from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from tailcast.cli.descriptions import keys_of, meanings, paragraphs
 from tailcast.models import copula, joint, marginal, volatility
-from tailcast.models.errors import InputError
+from tailcast.models.errors import InputError, unknown
 from tailcast.models.joint import PRESETS
+from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.registry import Registry, release_of
 from tailcast.models.specs.spec import Family, Spec
+from tailcast.models.study import Study
 
 _REGISTRIES: dict[str, Registry[Any]] = {
     "Marginals (marginal:)": marginal,
@@ -21,6 +24,7 @@ _REGISTRIES: dict[str, Registry[Any]] = {
     "Copulas (copula:), also as survival-NAME and FIRST+SECOND": copula,
     "Joint models (joint:)": joint,
 }
+_WIDTH, _NAME_WIDTH = 100, 21
 
 
 def available(registry: Registry[Any]) -> tuple[dict[str, type[Family]], list[str]]:
@@ -39,29 +43,114 @@ def catalogue() -> Iterator[str]:
     """The lines that `tailcast models` prints."""
     yield "Options are shown with their default, and then any other choices."
     yield "\nPresets (a whole model; {family: NAME, KEY: ...} replaces a part or an option)"
-    for name, parts in PRESETS.items():
-        yield _row(name, [f"{key}={_shown(part)}" for key, part in parts.items()])
+    yield from map(_preset, PRESETS)
     for title, registry in _REGISTRIES.items():
         yield f"\n{title}"
         families, problems = available(registry)
         for name, family in families.items():
-            notes = list(_options(family, "family"))
+            notes = _options(family)
             if name not in registry.families:
-                summary = inspect.cleandoc(family.__doc__ or "").partition("\n")[0]
-                notes += [f"(from {release_of(registry.offers[name][0])})", summary]
-            yield _row(name, notes)
+                notes.append(f"(from {release_of(registry.offers[name][0])})")
+            yield _row(name, *paragraphs(family)[:1], "  ".join(notes))
         yield from (f"  Unusable: {problem}" for problem in problems)
     yield "\nStrategies"
-    yield _row("objective:", list(_choices(Strategy.model_fields["objective"].annotation)))
-    yield _row("options", list(_options(Strategy, "objective")))
+    yield _row("objective:", "  ".join(_choices(Strategy.model_fields["objective"].annotation)))
+    yield _row("options", "  ".join(_options(Strategy)[1:]))
+    yield "\nKeys of a study"
+    yield _row("study", "  ".join(keys_of(Study)))
+    yield "\n`tailcast models NAME` explains any of these: study, data.currency, amortize, gjr."
 
 
-def _row(name: str, notes: list[str]) -> str:
-    text = "  ".join(filter(None, notes)) or "no options"
-    first, rest = f"  {name:<20} ", " " * 23
+def explanation(topic: str) -> str:
+    """What `tailcast models TOPIC` prints: each family, section or key that has this name."""
+    name, sections = topic.casefold(), dict(_sections(Study, "study"))
+    sections = {path.removeprefix("study."): spec for path, spec in sections.items()}
+    families = [
+        (f"{own} ({registry.kind})", own, family)
+        for registry in _REGISTRIES.values()
+        for own, family in available(registry)[0].items()
+    ]
+    found = [f"Preset\n{_preset(name)}"] if name in PRESETS else []
+    wanted = PRESETS.get(name, {}).get("joint", name)
+    found += [_page(title, family) for title, own, family in families if own == wanted]
+    keys = {
+        f"{path}.{key}".removeprefix("study."): (spec, key)
+        for path, spec in sections.items()
+        for key in keys_of(spec)
+    }
+    for path in ["study"] if name == "study" else _matching(name, list(keys)):
+        entry = [path, _entry(*keys[path])] if path in keys else []
+        found += ["\n".join(entry)] * bool(entry)
+        found += [_page(f"Keys of {path}", sections[path])] if path in sections else []
+    if not found:
+        found = [
+            f"{title}\n{_entry(family, name)}"
+            for title, _, family in families
+            if name in keys_of(family)
+        ]
+    if not found:
+        known = [*PRESETS, *(own for _, own, _ in families), *keys, *keys_of(Strategy)]
+        raise InputError(unknown("key or family", topic, dict.fromkeys(known)))
+    return "\n\n".join(found)
+
+
+def _matching(name: str, paths: list[str]) -> list[str]:
+    """The shortest paths that end in `name`. An objective leads to the key that lists them."""
+    if name in _choices(Strategy.model_fields["objective"].annotation):
+        return ["strategies.objective"]
+    found = [path for path in paths if f".{path}".endswith(f".{name}")]
+    return [path for path in found if path.count(".") == min(own.count(".") for own in found)]
+
+
+def _sections(spec: type[Spec], path: str) -> Iterator[tuple[str, type[Spec]]]:
+    """Paths leave out the user's own names: `strategies.shrinkage` is that of any strategy."""
+    yield path, spec
+    for key, field in keys_of(spec).items():
+        inner = [ComposedModel] if (spec, key) == (Study, "models") else _specs(field.annotation)
+        for own in inner:
+            yield from _sections(own, f"{path}.{key}")
+
+
+def _specs(annotation: Any) -> list[type[Spec]]:
+    if get_origin(annotation) is None and isinstance(annotation, type):
+        is_section = issubclass(annotation, Spec) and not issubclass(annotation, Family)
+        return [annotation] if is_section else []
+    return [spec for part in get_args(annotation) for spec in _specs(part)]
+
+
+def _page(title: str, spec: type[Spec]) -> str:
+    text = [_wrapped(paragraph, "  ", "  ") for paragraph in paragraphs(spec)]
+    entries = "\n".join(_entry(spec, key) for key in keys_of(spec))
+    return f"{title}\n" + "\n\n".join(filter(None, [*text, entries]))
+
+
+def _entry(spec: type[Spec], key: str) -> str:
+    field = keys_of(spec)[key]
+    default, others = _default(field), ", ".join(_other_choices(field))
+    if field.is_required():
+        values = f"Required: {others}." if others else "Required."
+    elif default in ("null", "{}", "[]") or _specs(type(field.default)):
+        values = others and f"Choices: {others}."
+    else:
+        values = f"Default: {default}" + (f"; also {others}." if others else ".")
+    return _row(key, meanings(spec)[key], values)
+
+
+def _preset(name: str) -> str:
+    return _row(name, "  ".join(f"{key}={_shown(part)}" for key, part in PRESETS[name].items()))
+
+
+def _row(name: str, *texts: str) -> str:
+    """Each text starts a line of its own, beside the name."""
+    first, rest = f"  {name:<{_NAME_WIDTH}} ", " " * (_NAME_WIDTH + 3)
+    texts = tuple(filter(None, texts)) or ("no options",)
+    return "\n".join(_wrapped(text, rest if k else first, rest) for k, text in enumerate(texts))
+
+
+def _wrapped(text: str, first: str, rest: str) -> str:
     return textwrap.fill(
         text,
-        100,
+        _WIDTH,
         initial_indent=first,
         subsequent_indent=rest,
         break_on_hyphens=False,
@@ -69,20 +158,23 @@ def _row(name: str, notes: list[str]) -> str:
     )
 
 
-def _options(spec: type[Spec], but: str) -> Iterator[str]:
-    for key, field in spec.model_fields.items():
-        if key == but or field.annotation is type(None):
-            continue
-        if field.is_required():
-            yield f"{key}=REQUIRED"
-            continue
-        default = _shown(field.get_default(call_default_factory=True))
-        others = [
-            choice
-            for choice in _choices(field.annotation)
-            if choice not in default.strip("[]").split(",")
-        ]
-        yield "|".join([f"{key}={default}", *others, *["..."] * bool(field.examples)])
+def _options(spec: type[Spec]) -> list[str]:
+    return [
+        f"{key}=REQUIRED"
+        if field.is_required()
+        else "|".join([f"{key}={_default(field)}", *_other_choices(field)])
+        for key, field in keys_of(spec).items()
+    ]
+
+
+def _default(field: FieldInfo) -> str:
+    return "" if field.is_required() else _shown(field.get_default(call_default_factory=True))
+
+
+def _other_choices(field: FieldInfo) -> list[str]:
+    taken = _default(field).strip("[]").split(", ")
+    others = [choice for choice in _choices(field.annotation) if choice not in taken]
+    return [*dict.fromkeys(others), *["..."] * bool(field.examples)]
 
 
 def _choices(annotation: Any) -> Iterator[str]:
@@ -95,5 +187,18 @@ def _choices(annotation: Any) -> Iterator[str]:
 
 
 def _shown(value: Any) -> str:
-    text = json.dumps(to_jsonable_python(value, fallback=str), separators=(",", ": "))
-    return text.replace('"', "")
+    """As YAML, with a family's own defaults left out."""
+    return json.dumps(_short(value)).replace('"', "")
+
+
+def _short(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_short, value))
+    if not isinstance(value, Family):
+        return to_jsonable_python(value, fallback=str)
+    options = {
+        key: _short(getattr(value, key))
+        for key, field in keys_of(type(value)).items()
+        if getattr(value, key) != field.get_default(call_default_factory=True)
+    }
+    return {"family": value.family, **options} if options else value.family

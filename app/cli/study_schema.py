@@ -6,17 +6,28 @@ from typing import Any
 from pydantic.json_schema import CoreRef, GenerateJsonSchema, JsonSchemaValue
 
 from tailcast.cli.catalogue import available
+from tailcast.cli.descriptions import meanings, paragraphs
 from tailcast.models import copula
 from tailcast.models.diagnostics.battery import DIAGNOSTICS
 from tailcast.models.joint import PRESETS, joint, parse_model
 from tailcast.models.joint.composed import ComposedModel
+from tailcast.models.portfolio.book import Proxy
+from tailcast.models.portfolio.cash import Cash
 from tailcast.models.portfolio.costs import Costs
+from tailcast.models.portfolio.shrinkage import Shrinkage
 from tailcast.models.specs.registry import Registry
 from tailcast.models.specs.spec import ONE_OR_MORE, Family
+from tailcast.models.specs.table_file import TableFile
 from tailcast.models.specs.user_function import UserFunction
 from tailcast.models.study import Diagnostics, Study
+from tailcast.models.study.data import Source
 
 _COMPOUND_COPULA = {"type": "string", "pattern": r"\+|^[Ss][Uu][Rr][Vv][Ii][Vv][Aa][Ll]-"}
+_TEXT = {"type": "string"}
+_QUOTED_NUMBER = {**_TEXT, "pattern": r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"}
+_BARE = {Costs: "trade", Cash: "rate", Shrinkage: "share", Proxy: "asset", TableFile: "file"}
+"""The key whose value may stand alone for the whole mapping."""
+_FAMILY = {"description": "The name of the family or preset."}
 
 
 def study_schema() -> dict[str, Any]:
@@ -29,6 +40,10 @@ def _words(*words: str) -> JsonSchemaValue:
     """The list is for completion, and the pattern admits any case."""
     spelt = ("".join(f"[{c.upper()}{c.lower()}]" if c.isalpha() else c for c in w) for w in words)
     return {"anyOf": [{"enum": words}, {"type": "string", "pattern": f"^({'|'.join(spelt)})$"}]}
+
+
+def _one_or_more(item: JsonSchemaValue) -> JsonSchemaValue:
+    return {"anyOf": [item, {"type": "array", "items": item}]}
 
 
 def _mapping(properties: dict[str, Any], *required: str) -> JsonSchemaValue:
@@ -47,7 +62,17 @@ class _StudySchema(GenerateJsonSchema):
         return False
 
     def str_schema(self, schema: Any) -> JsonSchemaValue:
-        return {**super().str_schema(schema), "type": ["string", "number"]}  # the ticker 7203
+        types = ["string", "number", "boolean"]  # the tickers 7203 and TRUE
+        return {**super().str_schema(schema), "type": types}
+
+    def int_schema(self, schema: Any) -> JsonSchemaValue:
+        return {"anyOf": [super().int_schema(schema), _QUOTED_NUMBER]}
+
+    def float_schema(self, schema: Any) -> JsonSchemaValue:
+        return {"anyOf": [super().float_schema(schema), _QUOTED_NUMBER]}
+
+    def date_schema(self, schema: Any) -> JsonSchemaValue:
+        return {"type": ["string", "integer"], "examples": ["2008-01-03"]}  # any spelling
 
     def literal_schema(self, schema: Any) -> JsonSchemaValue:
         return _words(*schema["expected"])
@@ -58,13 +83,25 @@ class _StudySchema(GenerateJsonSchema):
 
     def model_schema(self, schema: Any) -> JsonSchemaValue:
         found, spec = super().model_schema(schema), schema["cls"]
+        keys = found["properties"]
         if issubclass(spec, Family) and not inspect.isabstract(spec):
-            found["properties"]["family"] = _words(spec.model_fields["family"].default)
+            keys["family"] = _words(spec.model_fields["family"].default) | _FAMILY
             found["required"] = ["family", *found.get("required", ())]
         if spec is Diagnostics:
-            tests = _words(*DIAGNOSTICS)
-            found["properties"]["tests"] = {"anyOf": [tests, {"type": "array", "items": tests}]}
-        return {"anyOf": [{"type": "number"}, found]} if spec is Costs else found
+            keys["tests"] = _one_or_more(_words(*DIAGNOSTICS))
+        if issubclass(spec, Source):
+            keys["prices"] = _one_or_more(_TEXT)
+            keys["decimal"] = {"anyOf": [keys["decimal"], {"enum": [".", ","]}]}
+        if issubclass(spec, TableFile):
+            keys["file"] = _TEXT
+        found["description"] = "\n\n".join(paragraphs(spec))
+        for key, meaning in meanings(spec).items():
+            keys[key] = {**keys[key], "description": meaning}
+        for key in [key for key in keys if keys[key].get("type") == "null"]:
+            del keys[key]  # an option of the parent's that this family does without
+        for key in (key for base, key in _BARE.items() if issubclass(spec, base)):
+            return {"anyOf": [{"allOf": [keys[key], {"not": {"type": "object"}}]}, found]}
+        return found
 
     def function_before_schema(self, schema: Any) -> JsonSchemaValue:
         function = schema["function"]["function"]
@@ -84,8 +121,10 @@ class _StudySchema(GenerateJsonSchema):
         for name, preset in PRESETS.items():
             spec = joint.find(preset["joint"]) if "joint" in preset else ComposedModel
             found = self.resolve_ref_schema(self.generate_inner(spec.__pydantic_core_schema__))
-            presets.append(_mapping({**found["properties"], "family": _words(name)}, "family"))
-        whole = _mapping({"joint": self._family(joint)}, "joint")
+            keys = {**found["properties"], "family": _words(name) | _FAMILY}
+            presets.append(_mapping(keys, "family"))
+        alone = {"description": "A model of all assets at once, which takes no other part."}
+        whole = _mapping({"joint": self._family(joint) | alone}, "joint")
         return {"anyOf": [_words(*PRESETS), *presets, parts, whole]}
 
     def _family(self, registry: Registry[Any]) -> JsonSchemaValue:
@@ -100,10 +139,14 @@ class _StudySchema(GenerateJsonSchema):
             ]
             forms = [self.generate_inner(f.__pydantic_core_schema__) for f in families.values()]
             if registry is copula:
-                keys = {name: True for family in families.values() for name in family.model_fields}
+                keys = {
+                    key: {"description": meaning}
+                    for family in families.values()
+                    for key, meaning in meanings(family).items()
+                }
                 forms += [
                     _COMPOUND_COPULA,
-                    _mapping({**keys, "family": _COMPOUND_COPULA}, "family"),
+                    _mapping({**keys, "family": _COMPOUND_COPULA | _FAMILY}, "family"),
                 ]
             self.definitions[key] = {"anyOf": [_words(*bare), *forms]}
         return dict(reference)

@@ -50,6 +50,8 @@ class Amh(Pair):
 
 
 class AmhCopula(OneParameter):
+    """Ali-Mikhail-Haq, for two assets: -1 <= theta <= 1, so that tau cannot exceed 1/3."""
+
     family: str = "amh"
     law = Amh
     pairs_only = True

@@ -16,7 +16,12 @@ _CANDIDATES = ("gaussian", "t", "clayton", "gumbel", "survival-gumbel", "frank")
 
 
 class AutoCopula(Copula):
-    """The fit's `family` names the winner. Candidates that do not fit drop out."""
+    """The best of several copulas in each window. The fit's `family` names the winner.
+
+    Attributes:
+        candidates: Those that do not fit drop out.
+        criterion: Chooses among them.
+    """
 
     family: str = "auto"
     candidates: Annotated[

@@ -93,7 +93,10 @@ class Clayton(Archimedean):
 
 
 class ClaytonCopula(OneParameter):
-    """A negative theta is never fitted: it would declare joint crashes impossible."""
+    """Dependence in the lower tail: 0 <= theta <= 100.
+
+    A negative theta is never fitted: it would declare joint crashes impossible.
+    """
 
     family: str = "clayton"
     law = Clayton

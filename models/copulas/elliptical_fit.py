@@ -33,7 +33,14 @@ class _Attempt(NamedTuple):
 
 
 class _EllipticalCopula(Estimator):
-    """`kendall` takes each correlation as sin(pi tau / 2); `shrinkage` moves them to their mean."""
+    """A copula with correlations: `corr`, or `rho` for a pair or an exchangeable structure.
+
+    Attributes:
+        structure: exchangeable gives all pairs one correlation.
+        method: kendall takes each correlation as sin(pi tau / 2), in place of maximum likelihood.
+        shrinkage: Moves the correlations this share of the way to their average. auto takes the
+            share of their spread that is sampling noise. Use it unless rows far outnumber assets.
+    """
 
     structure: Literal["unstructured", "exchangeable"] = "unstructured"
     method: Literal["ml", "kendall"] = "ml"
@@ -94,6 +101,11 @@ class _EllipticalCopula(Estimator):
 
 
 class GaussianCopula(_EllipticalCopula):
+    """Correlations, and no tail dependence.
+
+    Its parameter is `corr`, or `rho` for a pair or an exchangeable structure.
+    """
+
     family: str = "gaussian"
     law = Gaussian
 
@@ -102,7 +114,15 @@ class GaussianCopula(_EllipticalCopula):
 
 
 class TCopula(_EllipticalCopula):
-    """nu maximises the likelihood within `nu_bounds`, whichever way the correlations are found."""
+    """Correlations, and the same dependence in both tails.
+
+    Its parameters are the Gaussian's and `nu`. Tail dependence is 2 T(-sqrt((nu + 1)(1 - rho) / (1
+    + rho)); nu + 1).
+
+    Attributes:
+        nu_bounds: The range in which nu maximises the likelihood, whichever way the correlations
+            are found.
+    """
 
     family: str = "t"
     nu_bounds: NuBounds = (2.1, 200.0)

@@ -103,7 +103,21 @@ class EstPair(Pair):
 
 
 class EstCopula(Estimator):
-    """Climbs from the t copula, which it nests, and from the likelier direction of skew."""
+    """The extended skew-t copula of two assets: `rho`, `nu`, `lam1`, `lam2`, `tau`.
+
+    Its density is t2(x; rho, nu) T((lam'x + tau) sqrt((nu + 2) / (nu + x'R^-1 x)); nu + 2) / T(tau
+    / sqrt(1 + lam'R lam); nu), with each lam and tau within 5 of 0. The first margin is the
+    marginal est with alpha = (lam1 + rho lam2) / k and the threshold tau / k, where k^2 = 1 +
+    lam2^2 (1 - rho^2). Grevelink (2014) prints other margins, which give no copula, and nu + 1 for
+    the bivariate t.
+
+    The fit climbs from the t copula, which it nests, and from the likelier direction of skew. The
+    likelihood is flat in lam and tau, so read the fitted shape and not the parameters. A study
+    tracks tau as `copula.threshold`.
+
+    Attributes:
+        nu_bounds: The range of nu.
+    """
 
     family: str = "est"
     nu_bounds: NuBounds = (2.1, 200.0)

@@ -91,6 +91,8 @@ def _log_eulerian(n: int) -> Floats:
 
 
 class FrankCopula(OneParameter):
+    """Dependence in neither tail: 0 <= theta <= 100, and a pair may have a negative theta."""
+
     family: str = "frank"
     law = Frank
 

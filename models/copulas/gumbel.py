@@ -67,6 +67,8 @@ class Gumbel(Archimedean):
 
 
 class GumbelCopula(OneParameter):
+    """Dependence in the upper tail: 1 <= theta <= 50."""
+
     family: str = "gumbel"
     law = Gumbel
 

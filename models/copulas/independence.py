@@ -29,6 +29,8 @@ class Independence(Dependence):
 
 
 class IndependenceCopula(Estimator):
+    """No dependence."""
+
     family: str = "independence"
     law = Independence
 

@@ -125,7 +125,13 @@ def _under(side: str, vector: dict[str, float]) -> dict[str, float]:
 
 
 class MixtureCopula(Copula):
-    """Written `FIRST+SECOND`, or with options as {family: mixture, parts: [FIRST, SECOND]}."""
+    """Two copulas mixed, written `FIRST+SECOND`: `weight` (of the first), `first`, `second`.
+
+    It is fitted from four starts.
+
+    Attributes:
+        parts: Any two but vine and auto, with their options.
+    """
 
     family: str = "mixture"
     parts: tuple[CopulaOption, CopulaOption]

@@ -47,6 +47,8 @@ class Plackett(Pair):
 
 
 class PlackettCopula(OneParameter):
+    """For two assets, with the odds ratio 0.001 <= theta <= 1000."""
+
     family: str = "plackett"
     law = Plackett
     pairs_only = True

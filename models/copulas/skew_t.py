@@ -153,7 +153,21 @@ def _tail(first: float, second: float, rho: float, nu: float) -> float:
 
 
 class SkewTCopula(Estimator):
-    """Maximises the copula's own likelihood, by quasi-Newton steps from the t copula's fit."""
+    """A t copula with a skew for each asset: `corr`, `nu`, `gamma`.
+
+    It is the copula of gamma W + sqrt(W) N(0, corr), with W inverse gamma (nu/2, nu/2) and each
+    gamma within 5 of 0. A negative gamma makes an asset's crashes coincide with the others'. Tail
+    dependence is 1 where both gammas point into that tail and 0 where either points away, however
+    small they are; `tailcast analyze` plots it at finite levels.
+
+    The fit maximises the copula's own likelihood on deterministic quantile tables, by quasi-Newton
+    steps from the t copula's. The EM of van den Brand (2009) frees the location and scale that a
+    copula must fix, so it is not used.
+
+    Attributes:
+        structure: exchangeable gives all pairs one correlation.
+        nu_bounds: The range of nu.
+    """
 
     family: str = "skew-t"
     structure: Literal["unstructured", "exchangeable"] = "unstructured"

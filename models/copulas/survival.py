@@ -59,7 +59,11 @@ class Survival(Dependence):
 
 
 class SurvivalCopula(Copula):
-    """Written `survival-NAME`."""
+    """The law of 1 - U, written `survival-NAME`. Options go to NAME.
+
+    Attributes:
+        of: The copula whose tails are swapped.
+    """
 
     family: str = "survival"
     of: CopulaOption

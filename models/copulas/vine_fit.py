@@ -42,11 +42,28 @@ _EDGE = re.compile(r"(\d+),(\d+)(?:\|(\d+(?:,\d+)*))?")
 
 
 class VineCopula(Estimator):
-    """`order` lists a C-vine's roots or a D-vine's path, as columns from 0; else it is chosen.
+    """Trees of pair copulas, each of its own family: `matrix`, `pairs`.
 
-    Each edge takes the best of `families` and their rotations, unless `edges` gives it others
-    under a name like "1,2|0". `trees` truncates the vine, and `joint` goes on from the
-    tree-by-tree estimate to the maximum of the whole likelihood.
+    Vines run on pyvinecopulib, which keeps probabilities 1e-10 from 0 and 1, and a t pair's nu
+    between 2 and 50. t pairs are fitted and simulated on spline quantiles, within 1e-6. Clayton,
+    Gumbel and Frank pairs are simulated by our own formulas, which are quicker and hold further
+    into the corners. `fit.dependence.edges` lists the pairs, and a study counts them by family. A
+    vine reports no tail dependence, and `h` only for two assets.
+
+    Attributes:
+        structure: r: spanning trees of |tau|. c: each root is the asset most correlated with the
+            rest. d: a path with high |tau| between neighbours.
+        order: The roots of c or the path of d, as columns from 0. By default it is chosen.
+        families: Each edge takes the best of these and their rotations. An est edge takes seconds
+            to fit.
+        edges: Other families for single edges, like {"1,2|0": t, "0,1": [clayton, gumbel]}. A name
+            is two columns and, after the bar, those that they are conditioned on. Needs an `order`.
+        criterion: Chooses among an edge's families.
+        method: kendall inverts each pair's tau, which is quicker; a t pair's nu is still by
+            likelihood. Not for the families from bb1 on.
+        trees: Truncates the vine after so many.
+        joint: Goes on from the tree-by-tree fit to the maximum of the whole likelihood; for few
+            assets.
     """
 
     family: str = "vine"

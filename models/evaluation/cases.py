@@ -49,14 +49,37 @@ Horizon: TypeAlias = Annotated[int | Literal["holding"], BeforeValidator(_check_
 
 
 class RivalFile(ForecastFile):
-    """Another system's forecasts of `portfolio`, to be tested and ranked beside the models."""
+    """Another system's forecasts, to be tested and ranked beside the models.
+
+    A bare path is `file`. Most other keys override what its headers and values say.
+
+    Attributes:
+        portfolio: The study's portfolio that it forecasts. Needed unless there is only one, or the
+            file's desks have their names.
+        unit: The guess is fraction for a median VaR below 0.3 and money above 50. Between those it
+            is percent, but for a portfolio with a size it must be given.
+    """
 
     portfolio: str | None = None
     unit: Literal["fraction", "percent", "money"] | None = None
 
 
 class ExceedanceBacktest(Spec):
-    """Every model forecasts `portfolios`, which are strategies (by default all), and `assets`."""
+    """Every model forecasts VaR and ES for every combination of these, and is tested.
+
+    Attributes:
+        levels: Confidence levels.
+        portfolios: Strategies by name; by default all.
+        assets: Single assets by name, or all.
+        horizons: Rows ahead, with labels like "equal, 10 days". holding runs from each trade to the
+            next; under a calendar it is the period's usual number of rows.
+        tails: upper is the loss of whoever is short, with labels like "equal, upper tail".
+        simulations: Histories behind the simulated p-values.
+        replicates: Other seeds behind the simulation error of the next VaR and ES; 0 leaves it out.
+            A model of marginals and a copula is drawn from its stored fit, and any other is fitted
+            that many more times.
+        rivals: Names, each with a file of another system's one-period forecasts.
+    """
 
     levels: Annotated[tuple[Level, ...], ONE_OR_MORE, DISTINCT] = (0.95, 0.99)
     portfolios: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT] | None = None

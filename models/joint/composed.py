@@ -33,6 +33,22 @@ from tailcast.models.volatility.base import FEWEST_TO_FILTER, check_innovations
 
 
 class ComposedModel(ScenarioModel):
+    """A marginal for each asset, optionally under a volatility filter, joined by a copula.
+
+    Each part is a name, or a mapping with `family` and options. An entry with `joint` alone, or a
+    preset's name, takes the place of all of them.
+
+    Attributes:
+        volatility: A filter. Any but constant needs windows of at least 50.
+        marginal: The law of the returns, or under a filter of its innovations.
+        marginal_by_asset: Other marginals for the assets named.
+        copula: A study of one asset ignores it.
+        estimation: ifm fits the copula to the residuals' probabilities under the marginals. cml
+            fits it to their ranks, so that a poor marginal cannot distort it. eml goes on from ifm
+            to climb the joint likelihood: filters, mixtures and empirical marginals stay as fitted,
+            but the innovations' scale moves, and their location unless the mean is zero.
+    """
+
     volatility: VolatilityOption = Constant()
     marginal: MarginalOption
     marginal_by_asset: dict[str, MarginalOption] = Field(default_factory=dict)

@@ -21,7 +21,11 @@ from tailcast.models.volatility.families import Gjr
 class FilteredHistorical(JointModel):
     """A scenario is one past row of all assets' standardised residuals, at today's volatilities.
 
-    The filters are fitted under t innovations, which one outlier moves less than normal ones.
+    Rows are drawn evenly. It knows no shock beyond the window's worst.
+
+    Attributes:
+        volatility: Each asset's filter. It is fitted under t innovations, which one outlier moves
+            less than normal ones.
     """
 
     family: str = "filtered-historical"

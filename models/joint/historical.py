@@ -7,7 +7,7 @@ from tailcast.models.numerics.arrays import Floats
 
 
 class Historical(JointModel):
-    """Each row of the window is one scenario."""
+    """Each row of the window is one scenario; `scenarios` and `seed` are ignored."""
 
     family: str = "historical"
     simulated = False

@@ -15,7 +15,13 @@ from tailcast.models.numerics.shrinkage import towards_constant_correlation, tow
 
 
 class LedoitWolf(JointModel):
-    """Normal, with the window's means and its covariance shrunk towards a `target`."""
+    """Normal, with the window's means and Ledoit and Wolf's (2004) covariance.
+
+    An asset that never moves keeps no variance.
+
+    Attributes:
+        target: What the covariance is shrunk towards. identity gives scikit-learn's numbers.
+    """
 
     family: str = "ledoit-wolf"
     target: Literal["identity", "constant-correlation"] = "identity"

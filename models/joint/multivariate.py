@@ -60,6 +60,8 @@ class JointFit(Likelihood):
 
 
 class MultivariateNormal(JointModel):
+    """The multivariate normal law: `mu`, `dispersion`."""
+
     family: str = "multivariate-normal"
 
     def _estimate(self, x: Floats) -> tuple[Multivariate, int, bool]:
@@ -107,6 +109,14 @@ class MultivariateNormal(JointModel):
 
 
 class MultivariateT(MultivariateNormal):
+    """The multivariate t: `mu`, `dispersion`, `nu`.
+
+    It is fitted by EM with parameter expansion and SQUAREM extrapolation.
+
+    Attributes:
+        nu_bounds: The range of nu.
+    """
+
     family: str = "multivariate-t"
     nu_bounds: NuBounds = (2.1, 200.0)
 
@@ -132,7 +142,12 @@ class MultivariateT(MultivariateNormal):
 
 
 class MultivariateSkewT(MultivariateT):
-    """The generalised hyperbolic skew t, with one gamma per asset."""
+    """The generalised hyperbolic skew t, with one `gamma` per asset.
+
+    It is mu + gamma W + sqrt(W) N(0, dispersion), with W inverse gamma (nu/2, nu/2), fitted as
+    multivariate-t is. R's ghyp scales W to mean 1, so its gamma and dispersion are these times nu /
+    (nu - 2).
+    """
 
     family: str = "multivariate-skew-t"
     skewed = True

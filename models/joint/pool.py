@@ -30,10 +30,13 @@ def _default_members() -> tuple[ScenarioModel, ...]:
 
 
 class Pool(JointModel):
-    """A mixture of the `models`, whose scenarios follow one another in that order.
+    """A mixture of models, each of which draws its share of the scenarios and rolls them forward.
 
-    Under `past-losses`, each is first fitted without the window's last quarter and forecasts those
-    n rows. Its weight is its 95% quantile loss on equal weights, to the power -n / 4.
+    Attributes:
+        models: Any entries that a study's `models` takes. Their scenarios follow in this order.
+        weights: Under past-losses, each is first fitted without the window's last quarter and
+            forecasts those n rows. Its weight is its 95% quantile loss on equal weights, to the
+            power -n / 4.
     """
 
     family: str = "pool"

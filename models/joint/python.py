@@ -18,6 +18,11 @@ class PythonModel(JointModel):
     """Your own `function(returns, n, rng, **options)`, which gives (n, assets) scenarios.
 
     It states no mean, and its scenarios' average is too noisy to stand in for one.
+
+    Attributes:
+        function: "file.py:name", relative to the study file, or "package.module:name". In Python,
+            any callable.
+        options: Its keyword arguments: numbers, text, lists and mappings.
     """
 
     family: str = "python"

@@ -16,7 +16,13 @@ from tailcast.models.volatility.recursion import backcast_weights
 
 
 class RiskMetrics(JointModel):
-    """Between refits the volatilities roll forward and the correlations stay as they are."""
+    """Normal, with zero mean and an exponentially weighted covariance.
+
+    Between refits the volatilities roll forward and the correlations stay as they are.
+
+    Attributes:
+        decay: The weight of yesterday's covariance in today's.
+    """
 
     family: str = "riskmetrics"
     decay: Annotated[float, Field(ge=0.5, lt=1)] = 0.94

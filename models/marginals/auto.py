@@ -13,7 +13,14 @@ _CANDIDATES = ("normal", "t", "skew-t", "hansen", "nig")
 
 
 class AutoMarginal(Marginal):
-    """The fit's `family` names the winner. Candidates that cannot be fitted drop out."""
+    """The best of several marginals for each asset and window.
+
+    The fit's `family` names the winner.
+
+    Attributes:
+        candidates: Those that cannot be fitted drop out.
+        criterion: Chooses among them.
+    """
 
     family: str = "auto"
     candidates: Annotated[

@@ -70,7 +70,11 @@ class Empirical(Distribution):
 
 
 class EmpiricalMarginal(Estimator):
-    """Every value counts as a parameter, which keeps AIC and BIC from rewarding the overfit."""
+    """Linear between the sorted values, as numpy.quantile. Nothing lies beyond the extremes.
+
+    Ties are atoms. Every value counts as a parameter, which keeps AIC and BIC from rewarding the
+    overfit. Its likelihood is not comparable with other families', so keep it out of auto.
+    """
 
     family: str = "empirical"
     law = Empirical

@@ -35,7 +35,11 @@ class ExtendedSkewT(LocationScale):
 
 
 class EstMarginal(HeavyTailed, Skewable):
-    """The likelihood is nearly flat in tau, which often ends on a bound."""
+    """Arellano-Valle and Genton's extended skew t: the parameters of skew-t, and `tau`.
+
+    It has alpha z + tau in place of alpha z, with tau within 10 of 0. The likelihood is nearly flat
+    in tau, which often ends on a bound.
+    """
 
     family: str = "est"
     law = ExtendedSkewT

@@ -43,6 +43,12 @@ def extreme_tail(nu: float) -> tuple[Event, ...]:
 
 
 class GhSkewTMarginal(HeavyTailed, Skewable):
+    """The generalised hyperbolic skew t: `mu`, `sigma`, `gamma`, `nu`.
+
+    It is mu + gamma W + sigma sqrt(W) N, with W inverse gamma (nu/2, nu/2). With gamma below 0 the
+    lower tail is the heavy one, with index nu/2.
+    """
+
     family: str = "gh-skew-t"
     law = GhSkewT
     skew = "gamma"

@@ -133,7 +133,15 @@ class GpdTails(Distribution):
 
 
 class GpdTailsMarginal(Estimator):
-    """Each tail is fitted by maximum likelihood to the share `tail` of the sample."""
+    """An empirical body, with a generalised Pareto law beyond each threshold.
+
+    The parameters are `lower_xi`, `lower_beta`, `upper_xi` and `upper_beta`, with each xi between
+    -0.5 and 1/2.1. As for empirical, each value counts as a parameter, so keep it out of auto.
+
+    Attributes:
+        tail: The share of the sample to which each tail is fitted, by maximum likelihood.
+        fixed: Parameters to hold, like {lower_xi: 0.2}.
+    """
 
     family: str = "gpd-tails"
     tail: Annotated[float, Field(gt=0, le=0.4)] = 0.1

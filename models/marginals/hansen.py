@@ -88,6 +88,14 @@ class Hansen(ClosedCdf):
 
 
 class HansenMarginal(HeavyTailed, Skewable):
+    """Hansen's skewed t: `mu` and `sigma`, the mean and standard deviation, `nu`, `lam`.
+
+    It is two halves of a t with scales in the ratio 1 - lam to 1 + lam. Fernandez and Steel's and
+    the epsilon-skew t are the same family: a fit's `distribution` has `to_fernandez_steel()` and
+    `to_epsilon_skew()`, and the reverse as `from_...`. Equation 1 of Hlawatsch and Reichling (2010)
+    is the Fernandez-Steel form, and its scale belongs outside the square root.
+    """
+
     family: str = "hansen"
     law = Hansen
     skew = "lam"

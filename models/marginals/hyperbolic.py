@@ -97,7 +97,7 @@ class _Hyperbolic(Skewable):
 
 
 class NigMarginal(_Hyperbolic):
-    """Normal inverse Gaussian: lam = -1/2."""
+    """Normal inverse Gaussian: gh with lam = -1/2."""
 
     family: str = "nig"
 
@@ -106,7 +106,7 @@ class NigMarginal(_Hyperbolic):
 
 
 class HyperbolicMarginal(_Hyperbolic):
-    """lam = 1, so that the log-density is a hyperbola."""
+    """gh with lam = 1, so that the log-density is a hyperbola."""
 
     family: str = "hyperbolic"
 
@@ -115,7 +115,10 @@ class HyperbolicMarginal(_Hyperbolic):
 
 
 class VarianceGammaMarginal(_Hyperbolic):
-    """alpha_bar = 0. As lam falls to 1/2 the likelihood grows without limit, so lam >= 0.55."""
+    """gh with alpha_bar = 0.
+
+    As lam falls to 1/2 the likelihood grows without limit, so lam >= 0.55.
+    """
 
     family: str = "variance-gamma"
 
@@ -128,6 +131,12 @@ class VarianceGammaMarginal(_Hyperbolic):
 
 
 class GhMarginal(_Hyperbolic):
+    """Generalised hyperbolic: `mu`, `sigma`, `gamma`, `lam`, `alpha_bar`.
+
+    It is mu + gamma W + sigma sqrt(W) N, with W generalised inverse Gaussian of mean 1, and
+    alpha_bar = sqrt(chi psi) >= 0.01.
+    """
+
     family: str = "gh"
     seconds = 0.25
 

@@ -51,7 +51,11 @@ class JonesFaddy(LocationScale):
 
 
 class JonesFaddyMarginal(HeavyTailed):
-    """`nu_bounds` limits both tail indices."""
+    """Jones and Faddy's skew t: `mu`, `sigma`, `a`, `b`.
+
+    Attributes:
+        nu_bounds: The range of both tail indices: 2a for the lower tail and 2b for the upper.
+    """
 
     family: str = "jones-faddy"
     law = JonesFaddy

@@ -31,9 +31,17 @@ class _Fitted:
 
 
 class NormalMixtureMarginal(Estimator):
-    """No component's variance may fall below `variance_floor` times the sample's robust one.
+    """A mixture of normal laws.
 
-    `fixed` takes one value for all components, or with a set number of `components` a list.
+    It is fitted by EM and then quasi-Newton steps. Each size starts by splitting the one before, so
+    the likelihood never falls.
+
+    Attributes:
+        components: From 1 to 8. auto stops once two more bring nothing.
+        criterion: Chooses their number.
+        variance_floor: The least variance of a component, as a share of the sample's robust one.
+        fixed: Parameters to hold: one value for all components, or with a set number of them a
+            list.
     """
 
     family: str = "normal-mixture"
@@ -187,6 +195,12 @@ class NormalMixtureMarginal(Estimator):
 
 
 class TMixtureMarginal(NormalMixtureMarginal):
+    """A mixture of t laws, fitted as normal-mixture is.
+
+    Attributes:
+        nu_bounds: The range of each nu.
+    """
+
     family: str = "t-mixture"
     nu_bounds: NuBounds = (2.1, 200.0)
     law = TMixture

@@ -57,7 +57,10 @@ class Normal(LocationScale):
 
 
 class NormalMarginal(Parametric):
-    """Maximum likelihood, so `sigma` divides by n and not by n - 1."""
+    """The normal law: `mu`, `sigma`.
+
+    By maximum likelihood, so `sigma` divides by n and not by n - 1.
+    """
 
     family: str = "normal"
     law = Normal

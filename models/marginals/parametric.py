@@ -24,7 +24,12 @@ _CUSP_CANDIDATES = 60
 
 
 class Parametric(Estimator):
-    """`fixed` holds parameters at given values, in the units of the sample."""
+    """A family whose first two parameters are the location and the scale.
+
+    Attributes:
+        fixed: Parameters to hold, like {nu: 4}, in the units of the sample. Under a filter, none
+            that is in the units of returns.
+    """
 
     fixed: dict[str, float] = Field(default_factory=dict)
 
@@ -148,7 +153,11 @@ def bound_events(space: Coordinates, params: dict[str, float]) -> tuple[Event, .
 
 
 class HeavyTailed(Parametric):
-    """A family with power tails of index nu, fitted within `nu_bounds`."""
+    """A family with power tails of index nu.
+
+    Attributes:
+        nu_bounds: The range of nu. Above 2 the variance is finite, except for a skewed gh-skew-t.
+    """
 
     nu_bounds: tuple[float, float] = (2.1, 200.0)
 
@@ -165,7 +174,11 @@ class HeavyTailed(Parametric):
 
 
 class Skewable(Parametric):
-    """A family that is symmetric when its parameter `skew` is zero."""
+    """A family that is symmetric when its parameter `skew` is zero.
+
+    Attributes:
+        symmetric: Holds the skew at 0.
+    """
 
     symmetric: bool = False
 

@@ -25,7 +25,16 @@ _GAIN = 1e-3
 
 
 class ScipyMarginal(MarginalFamily):
-    """Any continuous `distribution` of scipy.stats. `fixed` holds shape parameters."""
+    """Any continuous distribution of scipy.stats, with SciPy's names for the parameters.
+
+    Its fits are called like scipy-nct, and under a filter they take two steps. The search runs on
+    the standardised sample, from two starts, and restarts until it gains nothing. It takes 0.01 to
+    0.7 seconds for most, and far longer where SciPy integrates for the density, as for levy_stable.
+
+    Attributes:
+        distribution: Its name. One with a bounded support allows no loss beyond the bound.
+        fixed: Shape parameters to hold, like {df: 5}.
+    """
 
     family: str = "scipy"
     distribution: str = Field(default="johnsonsu", examples=DISTRIBUTIONS)

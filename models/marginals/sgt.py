@@ -62,7 +62,11 @@ class SkewedGeneralisedT(LocationScale):
 
 
 class SgtMarginal(HeavyTailed, Skewable):
-    """p stays at 1 or above: below, the peak is a spike that settles on tied returns."""
+    """The skewed generalised t: `mu`, its mode, `sigma`, `lam`, `p`, `nu`.
+
+    The tail index is nu = pq. p shapes the peak and stays between 1 and 20: below, the peak is a
+    spike that settles on tied returns.
+    """
 
     family: str = "sgt"
     law = SkewedGeneralisedT

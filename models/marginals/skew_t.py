@@ -50,6 +50,12 @@ class SkewT(LocationScale):
 
 
 class SkewTMarginal(HeavyTailed, Skewable):
+    """Azzalini and Capitanio's skew t: `xi`, `omega`, `alpha`, `nu`.
+
+    The standardised density is 2 t(z; nu) T(alpha z sqrt((nu + 1) / (nu + z^2)); nu + 1), with
+    alpha within 50 of 0.
+    """
+
     family: str = "skew-t"
     law = SkewT
     skew = "alpha"

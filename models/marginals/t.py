@@ -64,6 +64,8 @@ class StudentT(ClosedCdf):
 
 
 class TMarginal(HeavyTailed):
+    """Student's t: `mu`, `sigma`, `nu`. The variance is sigma^2 nu / (nu - 2)."""
+
     family: str = "t"
     law = StudentT
     seconds = 0.001

@@ -25,7 +25,12 @@ OF_GROSS = (
 
 
 class Proxy(Spec):
-    """A position moves as `beta` times `asset`, which may stand alone for the mapping."""
+    """What a position moves with while the models lack it. A bare name is `asset`.
+
+    Attributes:
+        asset: One with a full window of prices.
+        beta: The position's return over that asset's.
+    """
 
     asset: str
     beta: float = 1.0

@@ -10,10 +10,15 @@ from tailcast.models.specs.table_file import TableFile
 
 
 class Cash(Spec):
-    """`rate` is a fraction a year, or a file of rates; alone it may stand for the whole key.
+    """Simple interest on calendar days over 365. A bare number or file is `rate`.
 
-    Borrowing costs `spread` more. `bounds` limit the cash of strategies that aim at a limit or a
-    target, and a negative weight is a loan.
+    Attributes:
+        rate: A fraction a year, or a dated file of annual rates. In a file 4.38 is percent and
+            0.0438 a fraction; 0.05 needs `percent`, and a price index is refused.
+        spread: What a loan costs above that, as a fraction a year.
+        bounds: The lowest and highest weight of cash; a negative one is a loan. They apply to
+            max-return, target-return and risk-target only, and a strategy's own `cash` replaces
+            them.
     """
 
     rate: float | TableFile

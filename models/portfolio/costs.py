@@ -15,9 +15,11 @@ _HIGHEST = {"trade": 0.2, "borrow": 2.0}
 
 
 class Costs(Spec):
-    """Fractions, for all assets or by name. A bare number is `trade`.
+    """Fractions, for all assets or as a mapping with every asset. A bare number is `trade`.
 
-    `trade` is paid on the value bought or sold, and `borrow` a year on the value sold short.
+    Attributes:
+        trade: Paid on the value bought or sold; 0.001 is ten basis points.
+        borrow: Paid a year on the value sold short.
     """
 
     trade: float | dict[str, float] = 0.0

@@ -13,9 +13,17 @@ Unit: TypeAlias = Literal["shares", "values", "weights"]
 
 
 class Positions(TableFile):
-    """`identifiers` leads from the file's names to the prices': a mapping, or a two-column table.
+    """A snapshot or a dated history of positions, long or wide. A bare path is `file`.
 
-    `date` dates a snapshot. `currency` is that of values and cash for which the file names none.
+    Attributes:
+        unit: The guess is the first of these that has a column. Bare numbers are judged by their
+            sums and decimals, or refused.
+        asset_column: The identifiers. The guess is the column that best matches the prices' names,
+            and a line may fall back on another.
+        date: A snapshot's date. The guess is a title's "as of" date.
+        currency: Of values and cash for which the file names none. $ is read as USD.
+        identifiers: From the file's names to the prices': a mapping, or a two-column file. Names
+            that differ only in case and punctuation match without it.
     """
 
     unit: Unit | None = None

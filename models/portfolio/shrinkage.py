@@ -12,9 +12,14 @@ from tailcast.models.specs.spec import Spec
 
 
 class Shrinkage(Spec):
-    """The model's covariance moves by `share` towards Ledoit and Wolf's estimate from the window.
+    """Moves the model's covariance towards Ledoit and Wolf's estimate from the window.
 
-    With a `half_life`, in rows, that estimate weighs recent rows more. A bare number is `share`.
+    That estimate is scaled to the model's level of variance, so only the shape changes. The
+    scenarios are mapped linearly to have the result exactly. A bare number is `share`.
+
+    Attributes:
+        share: From 0, the model's own covariance without drawing noise, to 1.
+        half_life: In rows, to weigh recent ones more in that estimate.
     """
 
     share: Annotated[float, Field(ge=0, le=1)]

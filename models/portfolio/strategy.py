@@ -57,14 +57,88 @@ _ALWAYS_DESCRIBED = {"objective", "risk", "level", "limit", "bounds", "expected_
 
 
 class Group(Spec):
-    """`bounds` limit the sum of the weights of `assets`."""
+    """A limit on several weights together.
+
+    Attributes:
+        assets: The members.
+        bounds: The lowest and highest sum of their weights.
+    """
 
     assets: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT]
     bounds: Pair
 
 
 class Strategy(Spec):
-    """docs/study-file.md explains each key. `Study.strategy` fills in what the study decides."""
+    """A rule for the weights, or a book. A key that its objective cannot use is refused.
+
+    Attributes:
+        objective: min-risk: the least risk. target-return: the least risk with a return of
+            `target`. max-return: the highest return with risk within `limit`. max-ratio: the best
+            return above cash over risk, or over volatility for variance. risk-parity: long only,
+            with equal contributions to risk. risk-target: the strategy `of`, scaled against cash to
+            a risk of `limit`. equal-weight, fixed-weights and fixed-shares optimise nothing.
+            holdings: your own `positions`. python: your own `function`.
+        model: Supplies the scenarios to a strategy that optimises.
+        risk: cvar: the mean loss in the worst 1 - `level` of scenarios. var: the loss that they
+            exceed. variance, or volatility, its root. max-drawdown: each path's deepest drawdown,
+            averaged over paths. cdar: the mean of the deepest 1 - `level` of all paths' drawdowns.
+            risk-parity takes cvar, variance or volatility.
+        level: The confidence level of cvar, var and cdar.
+        path_length: For the two drawdown measures: rows in each path. They run through the model's
+            filters; historical takes stretches of the window.
+        paths: The number of those paths.
+        limit: For max-return and risk-target: the highest risk over `horizon`, not a year. A CVaR
+            of 2.25% is 0.0225; a volatility of 1% is 0.01, or a variance of 0.0001.
+        match: For max-return, in place of `limit`: another strategy. The limit is the risk of its
+            weights, by this strategy's own model and measure.
+        target: For target-return: the lowest expected return over `horizon`.
+        weights: For fixed-weights: fractions by asset, or a dated file of them, restored at each
+            rebalancing. They sum to 1 unless `cash` allows otherwise. An asset's share lies idle
+            until it joins.
+        shares: For fixed-shares: a number by asset, or one for all. Their value must stay positive;
+            holdings has no such limit.
+        bounds: The lowest and highest weight of every asset. null, for either or both, means no
+            limit.
+        bounds_by_asset: Other bounds for the assets named.
+        groups: Names, each with `assets` and the `bounds` of their summed weight.
+        leverage: The highest sum of absolute weights, without cash; 1.6 is a 130/30 portfolio.
+        turnover: The highest sum of absolute weight changes at one rebalancing; 0.2 sells 10% and
+            buys 10%. It counts from the weights as drifted by the window's close, so with a `lag`
+            the trade may be slightly larger. The first purchase is free of it, and bounds win over
+            it.
+        expected_returns: window: the window's averages. shrinkage: those, moved towards the
+            minimum-variance portfolio's by Jorion's (1986) Bayes-Stein rule. model: the fitted
+            means, which are zero under recommended and mostly under adaptive; for log returns with
+            mean m and variance v, exp(m + v/2) - 1. Or your own returns per row, by asset or as a
+            dated file.
+        costs: Replaces the study's.
+        solver: cvxpy uses the general formulation, to cross-check the tuned ones.
+        function: For python: "file.py:name" or "package.module:name", called as function(returns,
+            scenarios, held).
+        options: That function's keyword arguments.
+        assets: The strategy's own universe; by default all.
+        rebalance: Replaces the study's for its trades. The models are refitted on these days too.
+        horizon: Rows over which its risk and return are measured, on simulated paths. holding is
+            the usual number between its trades.
+        amortize: Lets the optimiser see the trading costs, spread over so many rows; the fewer, the
+            less it trades. holding is the usual number between its trades.
+        shrinkage: Steadies the covariance of its scenarios. A bare number is `share`.
+        cash: The lowest and highest weight of cash; a negative one is a loan, which needs the
+            study's `cash`. By default max-return, target-return and risk-target take the study's
+            `cash.bounds`, and the others hold none.
+        relative: Measure risk and return on its return less that of the study's `benchmark`. With
+            volatility, that is the tracking error per row.
+        of: For risk-target: the strategy to scale.
+        budgets: For risk-parity: every asset's share of the risk, in any unit; equal by default.
+        positions: For holdings: a file of shares, values or weights.
+        multipliers: For holdings in shares: the contract size, by position.
+        proxies: For holdings: by position, what it moves with while it has no prices or no full
+            window. null leaves it out, and "*" stands for all other positions.
+        size: For holdings: the money that percentages are of, and that a file's weights are shares
+            of. By default the net value, or the gross where the net is under 10% of that.
+        backcast: For holdings: take the latest positions to have been held on every earlier day, as
+            those of an undated file are.
+    """
 
     objective: Literal[
         Objective,

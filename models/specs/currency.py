@@ -48,10 +48,17 @@ Quote: TypeAlias = Annotated[str, AfterValidator(_quote)]
 
 
 class Currency(Spec):
-    """Assets that `assets` does not name are priced in that of its "*", or else in `base`.
+    """The base currency, each asset's own, and the rates between them.
 
-    `quote` says which way the rates run, for all columns or by column. In a column USD, per-EUR
-    is dollars per euro and in-EUR is euros per dollar. EURUSD is the price of a euro in dollars.
+    Attributes:
+        base: The currency of all results, such as EUR.
+        rates: A dated file with a column for each currency or pair. They are crossed to reach the
+            base.
+        assets: Currencies by asset. GBp, GBX, ZAc, ILA and USc are hundredths. Other assets are in
+            the currency that a positions file gives them, or else in that of "*", or in `base`.
+        quote: Which way the rates run, for all columns or by column, where that is ambiguous. In a
+            column USD, per-EUR or EURUSD is dollars per euro, and in-EUR or USDEUR is euros per
+            dollar; per-base and in-base say the same of the base.
     """
 
     base: Annotated[Code, AfterValidator(_whole)]

@@ -7,12 +7,25 @@ from tailcast.models.specs.table_file import TableFile
 
 
 class ForecastFile(TableFile):
-    """Each key overrides what the headers and values say, and most name a column.
+    """Dated VaR and ES. Each key overrides what the headers and values say.
 
-    `level` is that of the columns that state none; if all state one, it is the only one kept.
-    An entry of `var` or `es` may carry its own, as in `Risk=0.99`. `pnl` or `loss` is the outcome
-    that is tested. `sign` is how VaR and ES write a loss, and `shift` moves them down by so many
-    rows: 1 if they are dated by the close at which they were made.
+    Attributes:
+        level: That of the columns that state none. If all state one, only this one is kept.
+        var: The columns of VaR. Each may carry its level, as in Risk=0.99.
+        es: The columns of ES, likewise.
+        pnl: The column of P&L or returns that is tested.
+        loss: In place of that, a column with losses positive.
+        actual: The column of Basel's actual P&L.
+        hypothetical: That of its hypothetical P&L.
+        theoretical: That of its risk-theoretical P&L.
+        volatility: The column of the forecast volatility.
+        pit: The column of the forecast probability of a lower P&L.
+        model_column: The column of a long table's models.
+        portfolio_column: That of its desks.
+        level_column: That of its levels.
+        sign: How VaR and ES write a loss.
+        shift: Moves the forecasts down by so many rows: 1 if they are dated by the close at which
+            they were made.
     """
 
     level: Level | None = None

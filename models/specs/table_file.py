@@ -33,10 +33,24 @@ def names_a_file(given: Any) -> bool:
 
 
 class TableFile(Spec):
-    """`file` is a path, pattern or URL, or a DataFrame, and may stand alone for the mapping.
+    """A table other than prices, in any of their formats. A bare path is `file`.
 
-    It is None in a stored study that was given a DataFrame. The other keys each override one of
-    the reader's guesses, as those of the same names under `data` do.
+    The other keys each override one of the reader's guesses.
+
+    Attributes:
+        file: A path, pattern or URL. In Python, also a DataFrame, for which a stored study has
+            null.
+        column: The column of values, where there are several.
+        date_column: The column of dates.
+        percent: Whether numbers without a % sign are in percent.
+        sheet: A workbook's sheet, or its number from 1.
+        header_line: The number of the line that names the columns.
+        encoding: Such as cp1250.
+        separator: comma, semicolon, tab, space or one sign.
+        decimal: The decimal mark.
+        date_format: day-first, month-first, year-first, excel-1904, or a pattern like "%d%m%Y".
+        from_utc: The local zone, like Europe/Berlin, for dates in UTC.
+        missing_values: More ways to write a missing value.
     """
 
     file: Any

@@ -45,6 +45,14 @@ Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 class FrontierBacktest(Spec):
+    """Trace each model's efficient frontier under its first optimising strategy, and hold it.
+
+    Attributes:
+        points: Evenly spaced in expected return, from the least risk to the highest return allowed.
+            They ignore `turnover`. With free short sales they end at the best single asset's
+            return, or half the spread of the assets' returns above the start if that is higher.
+    """
+
     points: Annotated[int, Field(ge=2, le=1000)] = 10
 
 
@@ -55,7 +63,21 @@ def _diagnostic(name: str) -> str:
 
 
 class Diagnostics(Spec):
-    """Tests of each model's fit in every window; a p-value below `significance` rejects."""
+    """Tests of each model's fit of every asset in every window, with the rejections counted.
+
+    All but adf apply to the standardised residuals, which without a filter are the returns. Joint
+    models get only the tests that need no marginal. The defaults are those of Hlawatsch and
+    Reichling's (2010) Tables 2 and 3.
+
+    Attributes:
+        tests: jarque-bera (normality; asymptotic); adf (a small p-value means no unit root);
+            ljung-box (autocorrelation up to lag 10, less a degree of freedom for each AR or MA
+            term); ljung-box-absolute, ljung-box-squared and arch-lm with 5 lags (volatility
+            clusters; approximate after a filter); ks and anderson-darling (against the fitted
+            marginal); ks-two-sample and cramer-von-mises (against a sample of the same size from
+            it). The last four reject too seldom, since the marginal was fitted to the same rows.
+        significance: A p-value below this rejects.
+    """
 
     tests: Annotated[
         tuple[Annotated[str, AfterValidator(_diagnostic)], ...], ONE_OR_MORE, DISTINCT
@@ -64,7 +86,46 @@ class Diagnostics(Spec):
 
 
 class Study(Spec):
-    """A whole backtest. docs/study-file.md explains each key."""
+    """A whole backtest: what to read, fit, hold and test.
+
+    Attributes:
+        name: Names the runs, and the bulletins that follow one another.
+        data: The prices, and how to read them.
+        windows: Returns in each moving window, at least 20. The first window ends at that return.
+        expanding: Every window starts at the first row, and `windows` gives the first one's length.
+            An asset that lists late joins once it has that many returns, and windows then start at
+            its first.
+        rebalance: Rows between refits and trades; or the last trading day of each week, month or
+            quarter, for which see `data.calendar`.
+        lag: Rows between a window's last close and the trade.
+        costs: Of trading and of short positions. A bare number is `trade`.
+        cash: The interest on cash and loans. With it, Sharpe and Sortino ratios are of excess
+            returns. A bare number or file is `rate`.
+        benchmark: A strategy, an asset, or a file of an index's prices. It adds active return,
+            tracking error, information ratio, beta and relative drawdown, and is what a `relative`
+            strategy is measured against.
+        scenarios: Simulated per window. Times the number of assets, at most 50 million.
+        sampling: sobol is scrambled Sobol points and pseudo plain random numbers. tail draws 16
+            times as many and keeps those that best reproduce the tails; it refuses `pool`, and more
+            than 3,125,000 scenarios times assets.
+        common_random_numbers: Use the same draws in every window. That removes the turnover caused
+            by simulation noise, but repeats one sample's error.
+        seed: With a window's end date, it determines that window's draws.
+        keep: Which scenarios stay on disk: all, or each model's latest with only the fits of the
+            others. No result depends on it.
+        models: Names, each with a preset (adaptive or recommended), a `joint` model alone, or a
+            marginal and a copula.
+        strategies: Names, each with a rule for the weights or a book of positions.
+        frontier: Trace and hold each model's efficient frontier; {} takes the defaults.
+        exceedance: Backtest every model's VaR and ES; {} takes the defaults.
+        groups: Names, each with the assets or positions whose contributions to today's risk are
+            summed. None may be in two.
+        stress: Names, each with a past stretch or shocks to put today's positions through.
+        limits: Names, each with the most that a portfolio may stand to lose. In an update, a figure
+            above it is an alert.
+        diagnostics: Test the fit in every window; {} takes the defaults.
+        analysis: What `tailcast analyze` compares on the whole sample.
+    """
 
     name: Name = "study"
     data: Data = Data()

@@ -20,9 +20,63 @@ _DATE_FORMATS = ("day-first", "month-first", "year-first", "excel-1904")
 
 
 class Source(Spec):
-    """`prices` is one or more files, folders, patterns or URLs, or a DataFrame.
+    """Prices, and how to read them.
 
-    The keys from `percent` on each override one of the reader's guesses; None lets it guess.
+    The keys from `percent` to `from_utc` each override one of the reader's guesses, for all files.
+    To combine files that need different ones, first write each with `tailcast check --out`.
+
+    Attributes:
+        prices: A file, folder, pattern or URL, or a list of them. In Python, also a DataFrame.
+        assets: Those to use, in this order; by default all. A date on which only others have a
+            price is dropped.
+        values: What the files hold. Returns become a price index that starts at 1, one row before
+            the first.
+        missing_values: More ways to write a missing value, such as [0, halted]. Empty cells, null,
+            none, NA, N/A, NaN, ".", "-", anything that begins #N/A, -99.99, -999 and -9999 always
+            are.
+        duplicates: What to do about a date with conflicting rows. In a file that runs newest first,
+            the last is on top.
+        percent: Whether returns are in percent; with prices, true accepts quotes such as 99.5%.
+            Unless they have a % sign, the guess is from the yearly volatility of the numbers as
+            written: fractions below 0.8 (0.45 for weeks and months), percent above 3. Refused are
+            anything between, a mix of both, and small numbers that have at most two decimals or as
+            fractions would surely gain over 50% a year. Other percentages of a very calm asset pass
+            for fractions, so set it for those.
+        layout: The table's shape. The guess is from the header: short words that are also tickers,
+            such as LOW and PX, do not by themselves make it ohlc, and a table whose columns are
+            listed in `assets` is wide.
+        column: The field to read. The guess is the adjusted close, else the close, the last price
+            or the price.
+        date_column: The guess is the column that holds dates; among several, the first called Date
+            or the like.
+        asset_column: In a long table. The guess is Ticker, Symbol, ISIN, Name or the like, or its
+            only text column. A CRSP table whose tickers and PERMNOs do not match one to one needs
+            it.
+        sheet: A name, or a number from 1. The guess is the first visible sheet with dates.
+        table: Which of a file's tables, from 1; by default the first.
+        header_line: Its line number. The guess is the row that has Date above the dates, else the
+            last row above the data that holds no weights or currencies.
+        encoding: Such as cp1250. The guess is the byte-order mark, else UTF-16 or UTF-8, else
+            Windows 1252, 1250 or 1251 with a warning.
+        separator: comma, semicolon, tab, space or one sign. The guess is a `sep=;` line, else
+            whichever of semicolon, tab, comma and bar sets the dates apart, or spaces between
+            quoted names, as R writes them.
+        decimal: A column has one mark. Any value that can be read only one way settles it, in that
+            column or else elsewhere in the table. If every value is like 1,234 or 1.234 the file is
+            refused, except that 1.234 in comma-separated text has a decimal point.
+        date_format: day-first, month-first, year-first, excel-1904, or a pattern like "%d%m%Y". The
+            guess is the one order of day and month that fits the whole column. If both fit, the
+            file is refused, unless one makes over two years of unbroken months. Six digits are
+            months or days, whichever alone gives a regular calendar. A two-digit year is the latest
+            that is not after next year, and stands where it keeps the rows in order. Beside a
+            month's name it stands last, so 20-Mar-13 for 2020 needs year-first.
+        from_utc: The exchange's zone, like Europe/Berlin, or as-written; for all assets or by
+            asset. Stamps without an offset are taken as UTC, and a bare date as the UTC date of a
+            midnight in that zone, so Europe/London moves summer dates only. A zone that would move
+            weekdays to weekends is refused. The guess is for each asset, with a warning: midnights
+            of another zone, as shown by the weekdays or by summer time, get that zone's dates;
+            stamps from 20:00 UTC, Sunday to Thursday, get the next day; doubtful ones, such as bare
+            dates that run from Sunday to Thursday, stay as written.
     """
 
     prices: Any = None
@@ -114,9 +168,29 @@ class Source(Spec):
 
 
 class Data(Source):
-    """The assets' source, and their calendar.
+    """The assets' prices, how to read them, and their calendar.
 
-    `factors` is a second source. Without `prices`, its `assets` are columns of the first.
+    The keys from `percent` to `from_utc` each override one of the reader's guesses, for all files.
+    To combine files that need different ones, first write each with `tailcast check --out`.
+
+    Attributes:
+        missing: ffill carries a price over a gap; drop keeps only the dates that all assets have.
+        returns: What the models are fitted on.
+        start: The first date, in any spelling with one meaning: 2008-01-03, 2008/01/03, 3 Jan 2008.
+        end: The last date.
+        frequency: daily uses every row; weekly and monthly the last row of each period that is
+            over. Windows, `rebalance` and limits are then in those periods.
+        fill_limit: Rows of a gap for which an asset stays in the models, counted before `frequency`
+            thins them; null for no limit. It never leaves within the week or month of its last
+            price. With 0 no return is invented, and it needs a full window again.
+        delist_after: Rows without a price after which a position is paid out at its last one. By
+            default it stays for good.
+        factors: Series that a model follows and no portfolio holds: whatever `prices` takes, or a
+            mapping with its own keys on reading. {assets: [SPX]} takes columns of the price files,
+            which are then not traded unless `data.assets` lists them.
+        calendar: The exchange whose recurring holidays tell when a week, month or quarter is over,
+            such as XNYS, XLON, XETR or XJPX. By default they are inferred from the dates so far.
+        currency: Convert all prices to one currency, so that its risk is in every return.
     """
 
     missing: Literal["ffill", "drop"] = "ffill"

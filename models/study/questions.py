@@ -9,7 +9,15 @@ from tailcast.models.specs.spec import Level, Spec
 
 
 class Stress(Spec):
-    """The moves between the closes of two days, or `shocks`: simple returns of some assets."""
+    """A past stretch replayed on today's positions, or shocks to some assets.
+
+    An asset with no shock, or no price at an end of the stretch, moves as the model implies.
+
+    Attributes:
+        from: The close at which the stretch starts. The prices must span it.
+        to: The close at which it ends.
+        shocks: In place of those: simple returns by asset, like {XOM: -0.2}.
+    """
 
     model_config = ConfigDict(serialize_by_alias=True)
 
@@ -27,9 +35,16 @@ class Stress(Spec):
 
 
 class Limit(Spec):
-    """The most that `portfolio` may stand to lose, in `money` or as a `fraction` of its value.
+    """The most that a portfolio may stand to lose.
 
-    `measure` is var or es, at `level`, or the name of a stress. Without a `model`, all count.
+    Attributes:
+        portfolio: A strategy or an asset that `exceedance` forecasts, or a label like "book, 10
+            days".
+        measure: var, es, or the name of a stress.
+        level: For var and es. If the study has `exceedance`, one of its levels.
+        model: The model whose figure counts. Without one, every model's does.
+        money: The limit in money, for a book or fixed shares.
+        fraction: In place of that, as a share of the portfolio's value.
     """
 
     portfolio: str

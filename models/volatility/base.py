@@ -35,7 +35,23 @@ _SIGNIFICANCE = 0.05
 
 
 class Volatility(Family, ABC):
-    """`lags` is the order of an `ar` mean, which giving it implies. `auto` adds lags by tests."""
+    """A filter of one asset's mean and variance, whose innovations follow the marginal.
+
+    Attributes:
+        mean: ar has `lags` terms, and arma is ARMA(1,1).
+        lags: The order of an ar mean, which giving it implies. auto follows Grevelink (2014): it
+            adds AR lags while Ljung-Box rejects at 5%, and then ARCH lags while ARCH-LM does, up to
+            five of each.
+        estimation: joint fits the filter and the innovations' shape together, at mean 0 and
+            variance 1, for normal, t, skew-t, hansen, nig, hyperbolic, variance-gamma, gh and a
+            symmetric gh-skew-t. Other marginals take two steps, as do those whose `nu_bounds` allow
+            an infinite variance or whose location is fixed at 0: the filter by normal
+            quasi-likelihood, then the marginal on its residuals. It then has its own location and
+            scale, so the innovations' mean and variance are only close to 0 and 1.
+        startup: backcast starts from a weighted mean of the first 75 squared residuals and skips
+            the AR lags' rows, as Python's arch does. sample starts from the mean of all and keeps
+            every row, as R's rugarch does.
+    """
 
     mean: Literal["zero", "constant", "ar", "arma"] = "constant"
     lags: Annotated[int, Field(ge=0, le=MOST_LAGS)] | Literal["auto"] | None = None

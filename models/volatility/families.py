@@ -9,6 +9,8 @@ from tailcast.models.volatility.variance import Clustering, Level, Smoothing, Va
 
 
 class Constant(Volatility):
+    """A constant variance. With a constant mean there is no filter at all."""
+
     family: str = "constant"
 
     @property
@@ -20,7 +22,11 @@ class Constant(Volatility):
 
 
 class Ewma(Volatility):
-    """h_t = decay h_{t-1} + (1 - decay) e_{t-1}^2. The defaults are those of RiskMetrics."""
+    """h_t = decay h_{t-1} + (1 - decay) e_{t-1}^2. The defaults are those of RiskMetrics.
+
+    Attributes:
+        decay: auto estimates it.
+    """
 
     family: str = "ewma"
     mean: Literal["zero", "constant", "ar", "arma"] = "zero"
@@ -31,7 +37,15 @@ class Ewma(Volatility):
 
 
 class Garch(Volatility):
-    """`p` lags of squared residuals and `q` of the variance."""
+    """h_t = omega + sum alpha_i e_{t-i}^2 + sum beta_j h_{t-j}.
+
+    No term is negative, and the persistence is at most 1. Where clustering is weak, and for every
+    ARMA mean, the likelihood has several maxima, so several starts are tried.
+
+    Attributes:
+        p: Lags of the squared residual.
+        q: Lags of the variance.
+    """
 
     family: str = "garch"
     p: Annotated[int, Field(ge=1, le=MOST_LAGS)] = 1
@@ -44,7 +58,11 @@ class Garch(Volatility):
 
 
 class Gjr(Garch):
-    """Glosten, Jagannathan and Runkle (1993): falls and rises move the variance differently."""
+    """garch in which falls and rises move the variance differently.
+
+    After Glosten, Jagannathan and Runkle (1993), a fall has alpha_i + gamma_i in place of alpha_i.
+    No response is negative, and the persistence, in which each gamma counts half, is at most 1.
+    """
 
     family: str = "gjr"
     asymmetric = True

@@ -103,7 +103,19 @@ class _RangeLikelihood(FilterLikelihood):
 
 
 class RangeGjr(Volatility):
-    """GJR driven by the overnight gap and the day's high and low, in place of its return."""
+    """gjr driven by the overnight gap and the day's high and low, in place of its return.
+
+    In the variance equation e^2 gives way to x = range_scale (ln(O / C_{t-1})^2 + ln(H / L)^2 / (4
+    ln 2)), where `range_scale` gives x the mean of the window's squared returns. On a row without a
+    bar e^2 stands in, and an asset with bars on under half of a window gets plain gjr. On a
+    simulated path, x over the variance is that of the past row with the nearest innovation. In
+    Python, `fit(x, marginal, bars)` takes the logs of each row's open, high and low over the
+    previous close.
+
+    Attributes:
+        mean: It takes no ARMA terms.
+        startup: From a weighted mean of the first 75 rows.
+    """
 
     family: str = "range-gjr"
     mean: Literal["zero", "constant"] = "constant"

@@ -57,7 +57,23 @@ class _Filtered:
 
 
 class Dcc(JointModel):
-    """Dynamic conditional correlations (Engle 2002), which roll forward with the volatilities."""
+    """Engle's (2002) dynamic correlations, which roll forward with the volatilities.
+
+    Each asset's residuals z have the correlations of Q_t = (1 - a - b) S + a z z' + b Q_{t-1},
+    where S is the window's mean of z z'. They move along each simulated path too. Once the paths'
+    past shocks pass 60 million numbers, as after 10 to 20 steps of 10,000 paths of 300 assets, all
+    paths share the mean effect of the oldest.
+
+    Attributes:
+        volatility: Each asset's filter, fitted by normal quasi-likelihood. Where it fails, the
+            asset gets a constant variance and an event.
+        distribution: The multivariate law of z.
+        nu_bounds: The range of the t's degrees of freedom.
+        shrink: Replace the eigenvalues of the targets, but the largest, by ten-fold cross-validated
+            ones. This serves more assets than rows, and leaves close pairs close.
+        likelihood: composite is over pairs of nearby columns (Pakel and others, 2021). auto is full
+            up to 10 assets.
+    """
 
     family: str = "dcc"
     volatility: VolatilityOption = Gjr(mean="zero")
@@ -213,7 +229,11 @@ class Dcc(JointModel):
 
 
 class Adcc(Dcc):
-    """DCC in which joint falls raise correlations more than joint rises do."""
+    """dcc in which joint falls raise correlations more than joint rises do.
+
+    After Cappiello, Engle and Sheppard (2006), Q_t gains g (n n' - N), where n = min(z, 0) and N is
+    the window's mean of n n'.
+    """
 
     family: str = "adcc"
     asymmetric = True

@@ -23,10 +23,27 @@ from tailcast.models.numerics.draws import Draws
 
 
 class DynamicFactor(JointModel):
-    """`factor` names a series of `data.factors`; by default it is the assets' main component.
+    """Returns are beta f + e, and every row moves the betas and all volatilities.
 
-    `nu` and `skew` shape the factor's skewed t. Half-lives are in rows.
-    Between refits only the residuals' correlations stay as they are.
+    The factor f has a GJR variance around a slowly moving target, with outliers damped, and
+    Hansen's skewed t as its shock. The residuals e have a like filter with less asymmetry, which
+    answers half to the asset's own news and half to all assets', and rises with the factor's
+    volatility. Their correlations are exponentially weighted, shrunk by more the more assets there
+    are per row, and kept until the next refit.
+
+    All shocks share one random scale, and each residual also jumps by itself. The mean is zero,
+    unless an asset's returns are clearly and positively autocorrelated, as high-yield bonds' are;
+    it then gets a shrunk AR(1) term. A window decides the levels, betas and correlations, the size
+    of the jumps, and whether the factor departs from stocks' asymmetry. Along a simulated path the
+    volatilities move and the betas stay.
+
+    Attributes:
+        factor: A column of the prices or of `data.factors`, such as an index. By default, the first
+            principal component of the window's correlations.
+        nu: The degrees of freedom of the factor's shock, and of the shared scale.
+        skew: The skew of the factor's shock.
+        beta_half_life: In rows.
+        correlation_half_life: Of the residuals, in rows.
     """
 
     family: str = "dynamic-factor"

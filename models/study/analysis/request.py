@@ -32,7 +32,16 @@ _COPULAS = (
 
 
 class WholeSampleFrontiers(Spec):
-    """Frontiers in volatility, in VaR and CVaR at each of `levels`, and in maximum drawdown."""
+    """Each model's frontiers in volatility, VaR, CVaR and maximum drawdown, on the sample's means.
+
+    Drawdown is minimised on the paths that make up 50,000 rows (10,000 above 40 assets), so its
+    weights are the noisiest, and is then measured on all paths.
+
+    Attributes:
+        points: On each frontier.
+        levels: Of VaR and CVaR.
+        bounds: The lowest and highest weight of every asset.
+    """
 
     points: Annotated[int, Field(ge=2, le=100)] = 6
     levels: Annotated[tuple[Level, ...], ONE_OR_MORE, DISTINCT] = (0.95, 0.99)
@@ -40,7 +49,16 @@ class WholeSampleFrontiers(Spec):
 
 
 class StatedLaw(Spec):
-    """A multivariate skew t with W inverse gamma (nu/2, chi/2); `chi` defaults to `nu`."""
+    """A multivariate skew t, mu + gamma W + sqrt(W) N(0, dispersion).
+
+    Attributes:
+        assets: Names for its coordinates.
+        nu: W is inverse gamma (nu/2, chi/2).
+        chi: By default `nu`.
+        mu: The location of each asset.
+        gamma: The skew of each asset.
+        dispersion: A matrix; by default the identity.
+    """
 
     assets: Annotated[tuple[str, ...], DISTINCT]
     nu: Annotated[float, Field(gt=2, le=200)]
@@ -68,7 +86,20 @@ class StatedLaw(Spec):
 
 
 class HorizonAllocation(Spec):
-    """Least risk at the level 1 - horizon / span, under laws fitted to the prices or stated."""
+    """Least risk at the level 1 - horizon / span, after Buehrer and Meili (2019).
+
+    An investor minds the loss that comes once in `span` rows. Nothing is simulated: one row's ES
+    under a skew t is found by quadrature, and the VaR of a sum of independent, centred t returns by
+    inverting the characteristic function.
+
+    Attributes:
+        horizons: In rows.
+        span: In rows.
+        bounds: The lowest and highest weight of every asset.
+        skew_t: A stated law, in place of the one fitted to the prices.
+        independent_t: Names, each with its nu, for assets of equal variance in place of those
+            fitted.
+    """
 
     horizons: Annotated[tuple[Annotated[int, Field(ge=1)], ...], ONE_OR_MORE, DISTINCT] = (
         1,
@@ -89,9 +120,28 @@ class HorizonAllocation(Spec):
 
 
 class Candidates(Spec):
-    """What `tailcast analyze` compares: `marginals` alone, and `volatility` x `innovations`.
+    """What `tailcast analyze` compares. The parts of the study's `models` are added.
 
-    `copulas` are then fitted to each of `groups`, and the best `tested` get the bootstrap test.
+    Attributes:
+        marginals: Each is fitted to the returns. By default, the parametric families and both
+            mixtures.
+        volatility: Filters, each fitted with each of `innovations`.
+        innovations: The marginals under those filters.
+        criterion: Ranks the fits, on the rows that all of them use.
+        copulas: Fitted to the residuals of each asset's best model, less the rows on which no price
+            of the group moved; [] skips them. By default gaussian and t in both structures, the
+            one-parameter families, two survival copulas and four mixtures.
+        groups: Lists of assets to join. By default all assets, and every pair of up to four or else
+            the closest pair.
+        estimation: Whether copulas are fitted to ranks (cml) or to the fitted probabilities (ifm).
+        tested: How many of each group's best copulas get the test of Dobric and Schmid (2007).
+            Under the right copula the squared normal scores of its Rosenblatt transform sum to a
+            chi-square. That sum's Anderson-Darling statistic is compared with its values on samples
+            drawn from the fit, given the same ranks and ties, and refitted.
+        replicates: The size of every bootstrap. The smallest possible p-value is 1/(replicates +
+            1).
+        frontiers: Of the study's models, as promised and as in the sample; null skips them.
+        allocation: Allocation by investment horizon; {} takes the defaults.
     """
 
     marginals: Annotated[tuple[MarginalOption, ...], ONE_OR_MORE] = tuple(
