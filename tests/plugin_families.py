@@ -1,13 +1,12 @@
 """A plug-in of each kind but the manual's marginal, and ways to install them for a test."""
 
-import re
 import tomllib
-from pathlib import Path
 
-MANUAL = (Path(__file__).parent.parent / "docs" / "extending.md").read_text()
-MINE, LAPLACE, LAPLACE_TEST = re.findall(r"^```python\n(.*?)^```", MANUAL, re.M | re.S)[:3]
-STUDY = re.findall(r"^```yaml\n(.*?)^```", MANUAL, re.M | re.S)[0]
-PYPROJECT = re.findall(r"^```toml\n(.*?)^```", MANUAL, re.M | re.S)[0]
+from manual import files
+
+_SAVED = files("docs/extending.md")
+MINE, STUDY = _SAVED["mine.py"], _SAVED["mine.yaml"]
+LAPLACE, PYPROJECT = _SAVED["laplace/tailcast_laplace.py"], _SAVED["laplace/pyproject.toml"]
 PROJECT = tomllib.loads(PYPROJECT)["project"]
 
 OTHERS = """

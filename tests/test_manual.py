@@ -1,91 +1,175 @@
-"""The manual against the product: its commands, code, keys and links."""
+"""The manual against the product: its examples, names, links and length."""
 
-import json
+import os
 import re
 import shlex
 import subprocess
+import sys
 import warnings
 
 import pytest
+from jsonschema import Draft202012Validator
 from ruamel.yaml import YAML
 
 import tailcast
+from manual import PAGES, examples, files
 from support import ROOT, sample_prices
 from tailcast.cli import main
-from tailcast.models.evaluation.cases import ExceedanceBacktest
+from tailcast.cli.catalogue import explanation
+from tailcast.cli.study_schema import study_schema
 from tailcast.models.evaluation.exceedance import TESTS
-from tailcast.models.joint import RECOMMENDED
-from tailcast.models.joint.composed import ComposedModel
-from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.strategy import Strategy
-from tailcast.models.study.analysis.request import Candidates, HorizonAllocation
-from tailcast.models.study.data import Data
+from tailcast.models.study.today import COLUMNS
+from tailcast.report.sections.validation import methods
+from tailcast.storage.exports import validations
 from tailcast.storage.exports.runs import TABLES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STUDIES = sorted((ROOT / "studies").glob("*.yaml"))
+SOURCES = [
+    path
+    for folder in ("app", "benchmarks", "flows", "models", "report", "storage", "studies", "tasks")
+    for path in (ROOT / folder).rglob("*")
+    if path.suffix in (".py", ".yaml", ".html")
+]
+MOST_WORDS = 20_000
+
+SHOWN = {
+    "README.md": ["Report:"],
+    "models.md": ["Report:", "Fernandez", "'nu': 5"],
+    "dependence.md": ["'rho'", "'dispersion'"],
+    "portfolios.md": ["steady", "mine", "optimal"],
+    "book.md": ["After the proposed trade", "lehman", "US20825C1045", "EURUSD"],
+    "validate.md": ["Models compared", "rival-differs"],
+    "operations.md": ["Bulletin:", "update/weekday"],
+    "extending.md": ["signal", "Exponential tails"],
+    "study-file.md": ["common_random_numbers", "per-EUR"],
+    "your-data.md": ["Schlusskurs", "fill_limit"],
+    "results.md": ["value_at_risk", "held"],
+    "sweeps.md": ["overfitting_probability", "deflated_sharpe"],
+    "store.md": ["fingerprint"],
+    "replication.md": ["gh-skew-t 0.999 5 0.952"],
+}
+"""Some of what each page's examples print."""
+
+# `serve` never ends by itself, and `.ci/run` runs the make targets in earnest.
+READER = """
+set -eo pipefail
+python() { "$PYTHON" "$@"; }
+pip() { python -m pip "$@" --quiet --target "$SITE"; }
+make() { command make --dry-run -C "$CLONE" "$@" > /dev/null; }
+tailcast() {
+  case $1 in
+    serve) serve "$@" ;;
+    run | sweep) python -m tailcast "$@" $SMALLER --scheduler "$SCHEDULER" ;;
+    update) python -m tailcast "$@" --scheduler "$SCHEDULER" ;;
+    analyze) python -m tailcast "$@" $SMALLER --workers 1 ;;
+    *) python -m tailcast "$@" ;;
+  esac
+}
+serve() {
+  env -u PREFECT_API_URL -u PREFECT_API_AUTH_STRING PREFECT_HOME="$SPARE_HOME" \\
+    "$PYTHON" -m tailcast "$@" --port 0 > served &
+  until grep -q Ctrl-C served; do kill -0 $!; sleep 0.2; done
+  kill $!; wait $! || true; cat served
+}
+"""
 
 
-def blocks(page, language=r"\w+"):
-    return re.findall(rf"^```({language})\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+def named(page, heading=None):
+    """All that stands in backticks on a page, or under one of its headings."""
+    text = (ROOT / "docs" / page).read_text()
+    text = text.split(f"# {heading}\n")[1].split("\n## ")[0] if heading else text
+    return set(re.findall("`([^`]+)`", re.sub("```.*?```", "", text, flags=re.S)))
 
 
-def documented(page, heading):
-    """The first cells' names in the tables under a heading, each with its second cell."""
-    text = (ROOT / "docs" / page).read_text().split(f"# {heading}\n")[1].split("\n#")[0]
-    rows = [line.split("|")[1:3] for line in text.splitlines() if line.startswith("| `")]
-    rows = [row for row in rows if not row[0].endswith(" key ")]
-    return {name: second.strip() for first, second in rows for name in re.findall("`(.*?)`", first)}
+@pytest.fixture
+def follow(tmp_path, scheduler, api_url, new_home):
+    """Runs a page's examples in one shell in `tmp_path`, on the tests' server and cluster."""
+
+    def run(page, smaller=""):
+        site = tmp_path / ".site"
+        env = os.environ | {
+            "PYTHON": sys.executable,
+            "PYTHONPATH": os.pathsep.join(filter(None, [str(site), os.getenv("PYTHONPATH")])),
+            "PREFECT_API_URL": api_url,
+            "SCHEDULER": scheduler,
+            "SMALLER": smaller,
+            "SITE": str(site),
+            "CLONE": str(ROOT),
+            "SPARE_HOME": str(new_home()),
+        }
+        script = "\n".join([READER, *(own.commands for own in examples(page))])
+        done = subprocess.run(
+            ["bash", "-c", script], cwd=tmp_path, env=env, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+        printed = " ".join(done.stdout.split())
+        assert [part for part in SHOWN[page.name] if part not in printed] == []
+
+    return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("spec", "page", "heading", "others"),
-    [
-        (tailcast.Study, "study-file.md", "Study files", []),
-        (ComposedModel, "study-file.md", "Models", ["joint"]),
-        (Strategy, "study-file.md", "Strategies", []),
-        (Costs, "study-file.md", "Costs", []),
-        (ExceedanceBacktest, "study-file.md", "Exceedance", []),
-        (Data, "your-data.md", "Keys", []),
-        (Candidates, "diagnostics.md", "tailcast analyze", []),
-        (HorizonAllocation, "diagnostics.md", "Allocation by horizon", []),
-    ],
+    "page",
+    [page for page in PAGES if page.name in SHOWN.keys() - {"replication.md"}],
+    ids=lambda page: page.name,
 )
-def test_the_reference_has_every_key_and_its_default(spec, page, heading, others):
-    keys = documented(page, heading)
-    assert set(keys) == {*spec.model_fields, *others}
-    for name, field in spec.model_fields.items():
-        if (stated := re.fullmatch("`([^`]*)`", keys[name])) and field.default is not None:
-            default = json.loads(json.dumps(field.default, default=lambda part: part.family))
-            assert YAML(typ="safe").load(stated[1]) == default, name
+def test_a_pages_examples_run_in_an_empty_folder(page, follow, tmp_path):
+    if page.name == "README.md":  # which asks for the reader's own
+        sample_prices(rows=330, assets=4).to_csv(tmp_path / "prices.csv")
+    follow(page)
 
 
-def test_the_reference_has_every_choice_of_a_strategy():
-    page = (ROOT / "docs" / "study-file.md").read_text()
+@pytest.mark.slow
+def test_the_replications_commands_run_at_reduced_size(follow, tmp_path, data_folder):
+    (tmp_path / "data").symlink_to(data_folder)
+    (tmp_path / "studies").symlink_to(ROOT / "studies")
+    smaller = ["scenarios=128", "rebalance=2000", "analysis.tested=0", "analysis.frontiers=null"]
+    follow(ROOT / "docs" / "replication.md", " ".join(f"--set {own}" for own in smaller))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_example_is_left_unrun(page):
+    """The figures' pages may name a benchmark, which takes too long to run here."""
+    for own in examples(page):
+        assert own.commands
+        if page.name not in SHOWN:
+            make, target, *_ = shlex.split(own.text)
+            assert (make, target) == ("make", "bench")
+    commands = "".join(own.text for own in examples(page) if not own.file)
+    for name, text in files(page).items():
+        if name.endswith(".yaml"):
+            assert name in commands
+            study = YAML(typ="safe").load(re.sub(r"\d{4}-\d\d-\d\d", r"'\g<0>'", text))
+            Draft202012Validator(study_schema()).validate(study)
+
+
+def test_what_the_manual_looks_up_is_explained():
+    text = " ".join(page.read_text() for page in PAGES)
+    topics = set(re.findall(r"tailcast models ([a-z][\w.-]*)", text)) - {"laplace"}
+    assert len(topics) > 10 and all(map(explanation, topics))
+
+
+def test_the_manual_has_every_choice_of_a_strategy():
     schema = Strategy.model_json_schema()["properties"]
-    choices = [*schema["objective"]["enum"], *schema["risk"]["enum"]]
-    assert [choice for choice in choices if f"`{choice}`" not in page] == []
+    assert {*schema["objective"]["enum"], *schema["risk"]["enum"]} <= named("portfolios.md")
 
 
 def test_the_manual_has_every_test_table_and_variable(small_run):
-    assert set(documented("backtests.md", "The tests")) == set(TESTS)
-    assert set(documented("results.md", "Tables")) == set(TABLES)
-    assert set(small_run.results) <= set(documented("results.md", "The dataset"))
-    assert YAML(typ="safe").load(blocks("docs/models.md", "yaml")[0][1]) == RECOMMENDED
+    assert {*TESTS, *methods.TESTS} <= named("validate.md", "The tests")
+    assert set(validations.COLUMNS) <= named("validate.md")
+    assert set(TABLES) <= named("results.md", "Tables")
+    assert set(COLUMNS) <= named("book.md", "The figures")
+    assert set(small_run.results) <= named("results.md", "The dataset")
 
 
-def test_the_references_examples_make_a_study():
-    parts = [YAML(typ="safe").load(text) for _, text in blocks("docs/study-file.md", "yaml")]
-    study = tailcast.Study.parse({key: value for part in parts for key, value in part.items()})
-    for strategy in study.strategies.values():
-        strategy.check(list(sample_prices(rows=2).columns))
-    assert study.strategies and study.models
-
-
-@pytest.mark.parametrize("page", ["models.md", "portfolios.md"])
-def test_code_that_needs_no_study_runs(page, capsys):
-    exec("\n".join(code for _, code in blocks(f"docs/{page}", "python")), {})
-    assert "optimal" in capsys.readouterr().out
+def test_the_manual_has_every_kind_of_event_and_alert():
+    code = " ".join(path.read_text() for path in SOURCES if path.suffix == ".py")
+    kinds = set(re.findall(r'(?:\bEvent|data_event|\.note|given\.warn)\(\s*"([a-z-]+)"', code))
+    assert len(kinds) > 30 and kinds - named("results.md", "Events") == set()
+    alerts = set(re.findall(r'"(tailcast\.(?:var|limit|data|update|traffic-light)\.\w+)"', code))
+    assert len(alerts) > 4 and alerts <= named("operations.md", "Alerts")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -99,29 +183,13 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in slugs, f"{path}#{anchor}"
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("page", "shown"), [("README.md", "Report:"), ("docs/tutorial.md", "loses less")]
-)
-def test_a_newcomers_commands_work(page, shown, tmp_path, cli, capsys, scheduler):
-    """In an empty folder with the prices. `.ci/run` itself runs the make targets."""
-    sample_prices(rows=330, assets=4).to_csv(tmp_path / "prices.csv")
-    output = ""
-    for language, text in blocks(page):
-        if language == "yaml":
-            (tmp_path / "mine.yaml").write_text(text)
-        elif language == "python":
-            exec(text, {})
-            output += capsys.readouterr().out
-        for line in text.splitlines() if language == "sh" else ():
-            program, *arguments = shlex.split(line, comments=True)
-            if program == "make":
-                subprocess.check_output(["make", "--dry-run", "-C", ROOT, *arguments])
-            else:
-                assert program == "tailcast"
-                computes = arguments[0] in ("run", "sweep", "update")
-                output += cli(*arguments, *["--scheduler", scheduler] * computes).out
-    assert shown in output
+def test_the_pages_that_the_code_names_exist():
+    pages = {name for own in SOURCES for name in re.findall(r"docs/\S+\.md", own.read_text())}
+    assert pages and [name for name in pages if not (ROOT / name).exists()] == []
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in PAGES[1:]) <= MOST_WORDS
 
 
 @pytest.mark.slow

@@ -1,4 +1,5 @@
 # A tailcast study. Run it with `tailcast run` and this file's name.
+# `tailcast models study` explains every key, and `tailcast models NAME` any one key or model.
 name: $name
 
 data:
@@ -7,10 +8,12 @@ $credit  prices: $prices    # files, folders or patterns; see `tailcast check`
   returns: simple   # what the models are fitted on: simple or log
 $keys
 windows: $windows   # returns in each moving window
-rebalance: 5          # rows between refits
+rebalance: 5          # rows between refits and trades; or week-end, month-end, quarter-end
 scenarios: 2048       # per window; 10000 gives steadier weights and takes five times the disk
 seed: 0
 costs: 0.001          # of the value traded
+# cash: 0.03          # interest a year, or a file of rates
+# benchmark: equal    # a strategy, an asset, or a file of an index's prices
 
 # A model is a marginal and a copula, optionally under a volatility filter; or a joint model.
 # `tailcast analyze` ranks them on your prices. A mapping sets options, as in
@@ -25,7 +28,7 @@ models:
   # plain: {volatility: garch, marginal: t, copula: gaussian}
   history: {joint: historical}
 
-# `tailcast models` lists the objectives and their keys. Weights stay within `bounds`, by default
+# `tailcast models strategies` explains the objectives. Weights stay within `bounds`, by default
 # [0, 1]; null allows any short sale.
 strategies:
   # The least volatility, on a steadied covariance, trading only where that repays its cost.

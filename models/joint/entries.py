@@ -21,7 +21,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "adaptive": {"joint": "dynamic-factor"},
     "recommended": RECOMMENDED,
 }
-"""docs/models.md has the evidence. Stored studies spell a preset out."""
+"""docs/models.md has the reasons. Stored studies spell a preset out."""
 
 
 def parse_model(given: object) -> ScenarioModel:

@@ -1,7 +1,6 @@
 """One install outside the checkout, on the newest Python present with the newest dependencies."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from plugin_families import LAPLACE, MANUAL, PYPROJECT
+from plugin_families import LAPLACE, MINE, PYPROJECT, STUDY
 from ruamel.yaml import YAML
 
 import tailcast
@@ -109,17 +108,14 @@ def test_the_manuals_package_and_strategy_run_in_a_sweep(installed, tmp_path):
     installed.install(package)
     shutil.rmtree(package)
 
-    section = MANUAL.split("## A strategy as a function")[1]
-    code, keys = re.findall(r"^```\w+\n(.*?)^```", section, re.M | re.S)[:2]
-    assert len(code.splitlines()) < 10
-    (tmp_path / "mine.py").write_text(code)
+    (tmp_path / "mine.py").write_text(MINE)
     study = {
         "windows": 100,
         "rebalance": 20,
         "scenarios": 256,
         "models": {"m": {"marginal": "laplace", "copula": "gaussian"}},
         "exceedance": {"levels": [0.9]},
-        **YAML(typ="safe").load(keys),
+        "strategies": {"signal": YAML(typ="safe").load(STUDY)["strategies"]["signal"]},
     }
     prices = sample_prices(rows=163, assets=4)
     path, days = write_study(tmp_path, study, prices), "strategies.signal.options.days"

@@ -56,7 +56,7 @@ def test_the_manuals_examples_sweep_and_open_once_gone(tmp_path, scheduler, api_
     (home := tmp_path / "home").mkdir()
     (home / "mine.py").write_text(MINE)
     (home / "study.yaml").write_text(STUDY)
-    sample_prices(rows=300, assets=3).to_csv(home / "prices.csv")
+    sample_prices(assets=3)[-300:].to_csv(home / "sample_us16.csv")
     path = os.pathsep.join([str(code), os.environ.get("PYTHONPATH", "")])
     env = {**os.environ, "PYTHONPATH": path, "PREFECT_API_URL": api_url}
     changes = [

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from plugin_families import LAPLACE, LAPLACE_TEST, PROJECT, install, install_all
+from plugin_families import LAPLACE, PROJECT, install, install_all
 
 from support import sample_prices
 from tailcast import InputError, Study, load_study
@@ -48,7 +48,7 @@ def site(tmp_path, monkeypatch):
 
 
 def test_plugins_pass_their_contracts(site):
-    exec(LAPLACE_TEST + "test_laplace()", {})
+    check_marginal("laplace")
     check_copula("normal")
     check_filter("my-garch")
     check_joint({"family": "apart", "stretch": 2})
