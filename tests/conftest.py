@@ -45,8 +45,8 @@ def pytest_collection_modifyitems(items):
     places = {item: place for place, item in enumerate(items)}
 
     def group(item):
-        if item.path.stem == "test_real_windows":  # long, and its tests share nothing
-            return f"{item.path.stem}-{places[item]}"
+        if item.path.stem == "test_real_windows" or "follow" in item.fixturenames:
+            return f"{item.path.stem}-{places[item]}"  # long, and sharing nothing
         shared = {"scheduler", "api_url"} & set(item.fixturenames) and "slow" not in item.keywords
         return "servers" if shared else item.path.stem
 

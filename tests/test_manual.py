@@ -45,7 +45,7 @@ SHOWN = {
     "study-file.md": ["common_random_numbers", "per-EUR"],
     "your-data.md": ["Schlusskurs", "fill_limit"],
     "results.md": ["value_at_risk", "held"],
-    "sweeps.md": ["overfitting_probability", "deflated_sharpe"],
+    "sweeps.md": ["overfitting_probability", "excess_sharpe"],
     "store.md": ["fingerprint"],
     "replication.md": ["gh-skew-t 0.999 5 0.952"],
 }

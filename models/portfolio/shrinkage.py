@@ -18,7 +18,7 @@ class Shrinkage(Spec):
     scenarios are mapped linearly to have the result exactly. A bare number is `share`.
 
     Attributes:
-        share: From 0, the model's own covariance without drawing noise, to 1.
+        share: From 0, the model's own covariance, to 1.
         half_life: In rows, to weigh recent ones more in that estimate.
     """
 
