@@ -125,7 +125,8 @@ def test_a_pages_examples_run_in_an_empty_folder(page, follow, tmp_path):
 def test_the_replications_commands_run_at_reduced_size(follow, tmp_path, data_folder):
     (tmp_path / "data").symlink_to(data_folder)
     (tmp_path / "studies").symlink_to(ROOT / "studies")
-    smaller = ["scenarios=128", "rebalance=2000", "analysis.tested=0", "analysis.frontiers=null"]
+    smaller = ["data.start=2003-01-01", "data.end=2005-03-31", "windows=500", "rebalance=40"]
+    smaller += ["scenarios=128", "analysis.tested=0", "analysis.frontiers=null"]
     follow(ROOT / "docs" / "replication.md", " ".join(f"--set {own}" for own in smaller))
 
 
