@@ -92,12 +92,12 @@ def test_the_wheel_and_a_git_install_hold_exactly_the_source(installed, reposito
     assert (tmp_path / "bin" / "tailcast").is_file()
 
 
-def test_the_start_of_the_demo_runs(installed, tmp_path):
+def test_the_end_of_the_demo_runs(installed, tmp_path):
     assert not (installed.packages / "statsmodels").exists()
-    installed.run("tailcast", "demo", "--set", "data.end=2003-08-31", cwd=tmp_path)
+    installed.run("tailcast", "demo", "--set", "data.start=2007-01-01", cwd=tmp_path)
     run = tailcast.open_run(store=tmp_path / "tailcast-store")
     wealth = run.results["performance"].sel(metric="final_wealth")
-    assert wealth.sel(strategy=["HR", "HA", "M", "equal"], window=[250, 500]).min() > 0
+    assert wealth.sel(strategy=["safest", "clayton-cvar", "equal"]).min() > 0
     assert run.results["p_value"].sel(test="kupiec").notnull().all()
 
 
