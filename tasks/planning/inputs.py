@@ -237,7 +237,7 @@ def _check_book(book: Book, context: RunContext, today_only: bool) -> None:
             raise InputError(
                 f"on {market.closes[close]} it has {', and '.join(cases)}, which leaves "
                 f"{covered:.1%} of the book covered. Name a proxy for each, like `proxies: "
-                f"{{{book.names[lacking[close].argmax()]}: {market.assets[0]}}}`, or null to leave "
+                f"{{{book.names[lacking[close].argmax()]}: ASSET}}`, or null to leave "
                 'it out; "*" stands for all others. positions.identifiers maps names to those of '
                 "prices"
             )
