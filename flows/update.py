@@ -11,7 +11,8 @@ from tailcast.flows.runtime.proxies import bypass_proxies
 from tailcast.flows.runtime.session import Compute, Listener, recording, session
 from tailcast.models.errors import InputError, TailcastError
 from tailcast.models.study import Study
-from tailcast.report.sections.bulletin import bulletin_markdown, headline
+from tailcast.report.page import render_bulletin
+from tailcast.report.sections.bulletin import bulletin_markdown, headline, status
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.bulletins import Bulletin
 from tailcast.storage.store.records.provenance import slug
@@ -70,7 +71,8 @@ def launch_update(
                 bulletin = compose(run, history.baseline, inputs.in_base, stale)
                 news = _publish(News(run, bulletin, fresh=run != history.baseline), name)
                 # Saved last: after a crash the next update repeats an alert rather than lose it.
-                bulletin.save(run, bulletin_markdown(bulletin, fresh=True), inputs.quotes)
+                text = bulletin_markdown(bulletin, fresh=True)
+                bulletin.save(run, text, render_bulletin(bulletin), inputs.quotes)
                 return news
 
         name = f"{slug(study.name)} to {inputs.quotes.index[-1]:%Y-%m-%d}"
@@ -115,7 +117,8 @@ def _publish(news: News, name: str) -> News:
 
     bulletin = news.bulletin
     get_run_logger().info(headline(bulletin, news.fresh))
-    publish_bulletin(bulletin_markdown(bulletin, news.fresh), bulletin, news.run)
+    get_run_logger().info(status(bulletin).line)
+    publish_bulletin(bulletin, news.fresh, news.run)
     emit_alerts(bulletin)
-    flag(name, bulletin.alerts)
+    flag(name, bulletin.alerts, status(bulletin).line)
     return news

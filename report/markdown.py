@@ -17,12 +17,18 @@ def code(text: str) -> str:
 
 
 def document(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> str:
-    blocks = [f"## {escape(title)}", *map(escape, paragraphs), *map(_table, tables)]
+    blocks = [f"## {escape(title)}", *map(escape, paragraphs), *map(grid, tables)]
     return "\n\n".join(blocks) + "\n"
 
 
-def _table(table: Table) -> str:
+def quote(line: str, details: Iterable[str]) -> str:
+    """A line that stands out, with a list below it."""
+    return "\n".join([f"> **{escape(line)}**", ">", *(f"> - {escape(own)}" for own in details)])
+
+
+def grid(table: Table, titled: bool = True) -> str:
     rule = [":--" if index < table.labels else "--:" for index in range(len(table.columns))]
     lines = [map(escape, table.columns), rule, *(map(escape, row) for row in table.rows)]
-    grid = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-    return f"### {escape(table.title)}\n\n{grid}\n\n{escape(table.note)}"
+    rows = "\n".join(f"| {' | '.join(cells)} |" for cells in lines) * bool(table.rows)
+    blocks = [f"### {escape(table.title)}" * titled, rows, escape(table.note)]
+    return "\n\n".join(filter(None, blocks))

@@ -12,13 +12,19 @@ from plotly.offline import get_plotlyjs
 
 from tailcast.models.study import Study
 from tailcast.models.study.today import Today
+from tailcast.report.cells import badge, meter, width
 from tailcast.report.packing import Packer
+from tailcast.report.sections import bulletin as bulletin_text
 from tailcast.report.sections import summary
+from tailcast.report.sections.answers import answers, best_model
+from tailcast.report.sections.answers.tomorrow import main_portfolio
 from tailcast.report.sections.dependence import figures as dependence_figures
 from tailcast.report.sections.dependence.tables import correlation_table
 from tailcast.report.sections.findings import findings
 from tailcast.report.sections.forecasts import figures as forecast_figures
 from tailcast.report.sections.forecasts import tables as forecast_tables
+from tailcast.report.sections.forecasts.next_period import today_of
+from tailcast.report.sections.highlights import highlights
 from tailcast.report.sections.marginals import figures as analysis_figures
 from tailcast.report.sections.marginals import tables as analysis_tables
 from tailcast.report.sections.model_risk import figures as risk_figures
@@ -26,14 +32,23 @@ from tailcast.report.sections.model_risk.tables import risk_table
 from tailcast.report.sections.strategies import figures as strategy_figures
 from tailcast.report.sections.strategies import tables as strategy_tables
 from tailcast.report.sections.today import figures as today_figures
-from tailcast.report.sections.today.tables import today_tables
+from tailcast.report.sections.today.glance import position_table
+from tailcast.report.sections.today.tables import led_stresses, today_tables
+from tailcast.report.sections.today.words import besides, limits_status
 from tailcast.report.style import Views
 from tailcast.report.table import Table
 from tailcast.report.wording import schedule_words, spacing_of
 from tailcast.storage.store.records.analyses import AnalysisFolder
+from tailcast.storage.store.records.bulletins import Bulletin
 from tailcast.storage.store.records.runs import RunFolder
 
+
+def _sources(run: RunFolder) -> Views:
+    return today_figures.sources(run.today, best_model(run), main_portfolio(run))
+
+
 CHARTS = {
+    "sources": _sources,
     "wealth": strategy_figures.wealth,
     "weights": strategy_figures.weights,
     "frontiers": strategy_figures.frontiers,
@@ -55,12 +70,16 @@ def render_report(run: RunFolder) -> str:
         schedule=schedule_words(run.study.rebalance, period),
         frequency=frequency,
         study_text=json.dumps(run.manifest["study"], indent=2, ensure_ascii=False),
+        status=limits_status(run.today),
+        answers=answers(run),
+        highlights=highlights(run),
         findings=findings(run),
+        today=_today_parts(today_of(run), best_model(run)),
+        benchmark=strategy_tables.benchmark_table(run),
         strategies=strategy_tables.strategy_table(run),
         further=strategy_tables.further_table(run),
         differences=strategy_tables.difference_table(run),
         exceedances=forecast_tables.exceedance_table(run),
-        next_risk=summary.risk_table(run),
         verdicts=forecast_tables.verdict_table(run),
         tests=tests,
         more_tests=more_tests,
@@ -73,13 +92,47 @@ def render_report(run: RunFolder) -> str:
 
 
 def render_risk(
-    study: Study, today: Today, as_of: pd.Timestamp, notes: list[str], more: Iterable[Table]
+    study: Study,
+    today: Today,
+    as_of: pd.Timestamp,
+    notes: list[str],
+    more: Iterable[Table],
+    lead: tuple[str, int],
 ) -> str:
-    tables = [*today_tables(today, most=30), *more]
-    views = {
-        "sources": today_figures.sources(today, (next(iter(study.models)), max(study.windows)))
-    }
-    return render("risk.html", views, study=study, as_of=as_of, notes=notes, tables=tables)
+    status = limits_status(today)
+    return render(
+        "risk.html",
+        {"sources": today_figures.sources(today, lead)},
+        study=study,
+        as_of=as_of,
+        status=status,
+        notes=besides(notes, status),
+        more=more,
+        today=_today_parts(today, lead),
+    )
+
+
+def _today_parts(today: Today, lead: tuple[str, int] | None) -> dict[str, Table]:
+    """By key, and only those with rows."""
+    if lead is None or (today.risk.empty and today.limits.empty):
+        return {}
+    tables = {table.key: table for table in today_tables(today, most=30, lead=lead)}
+    tables |= {"position": position_table(today, lead), "led": led_stresses(today.stress, lead)}
+    return {key: table for key, table in tables.items() if table.rows}
+
+
+def render_bulletin(bulletin: Bulletin) -> str:
+    """With no chart, so that each evening's page is small."""
+    return render(
+        "bulletin.html",
+        {},
+        study={"name": bulletin.study},
+        bulletin=bulletin,
+        status=bulletin_text.status(bulletin),
+        headline=bulletin_text.headline(bulletin, fresh=True),
+        tables=bulletin_text.main_tables(bulletin),
+        reference=bulletin_text.reference_tables(bulletin),
+    )
 
 
 def render_notebook(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> str:
@@ -118,10 +171,13 @@ def render(
     for name, menu in views.items():
         packer.add(name, menu.items() if isinstance(menu, Mapping) else menu)
     page = _templates().get_template(template)
-    return page.render(charts=packer.charts, arrays=packer.arrays, plotly=get_plotlyjs(), **content)
+    plotly = get_plotlyjs() if any(packer.charts.values()) else ""
+    return page.render(charts=packer.charts, arrays=packer.arrays, plotly=plotly, **content)
 
 
 @cache
 def _templates() -> Environment:
     loader = PackageLoader("tailcast.report")
-    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    pages.globals.update(badge=badge, meter=meter, width=width)
+    return pages

@@ -2,9 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import SupportsFloat
+from itertools import compress
+from typing import Literal, NamedTuple, SupportsFloat, TypeAlias
 
 SIGNIFICANCE = 0.05
+Tone: TypeAlias = Literal["good", "open", "bad"]
+
+
+class Status(NamedTuple):
+    """The line that opens a page, and any sentences below it."""
+
+    tone: Tone
+    line: str
+    details: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -23,12 +33,29 @@ class Table:
 
     def without_blanks(self) -> "Table":
         """Without the columns that are empty throughout."""
-        kept = [at for at in range(len(self.columns)) if any(row[at] for row in self.rows)]
+        return self._keeping([any(cell.strip() for cell in own) for own in self._cells()])
+
+    def without_same(self, *names: str) -> "Table":
+        """Without those of the columns `names` that say the same wherever they say anything."""
+        cells = zip(self.columns, self._cells(), strict=True)
+        return self._keeping([name not in names or len({*own} - {""}) > 1 for name, own in cells])
+
+    def first(self, most: int, where: str) -> "Table":
+        """With at most so many rows. The note then says `where` all of them are."""
+        if len(self.rows) <= most:
+            return self
+        note = f"{self.note} The first {most} of {len(self.rows):,} rows; {where} has all."
+        return replace(self, rows=self.rows[:most], note=note.strip())
+
+    def _cells(self) -> list[list[str]]:
+        return [[row[at] for row in self.rows] for at in range(len(self.columns))]
+
+    def _keeping(self, kept: list[bool]) -> "Table":
         return replace(
             self,
-            columns=[self.columns[at] for at in kept],
-            rows=[[row[at] for at in kept] for row in self.rows],
-            labels=sum(at < self.labels for at in kept),
+            columns=list(compress(self.columns, kept)),
+            rows=[list(compress(row, kept)) for row in self.rows],
+            labels=sum(kept[: self.labels]),
         )
 
 

@@ -66,3 +66,11 @@ def listed_names(names: Sequence[str]) -> str:
 def cost_words(study: Study) -> str:
     charged = any(study.costs_of(name).charged for name in study.strategies)
     return "after costs" if charged else "before costs"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def either(names: Sequence[str]) -> str:
+    return " or ".join(map(quoted, names))

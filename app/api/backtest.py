@@ -14,9 +14,12 @@ from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.api.progress import progress_bar
 from tailcast.models.errors import InputError, StaleScenariosWarning
 from tailcast.models.study import Study
+from tailcast.report.sections.answers import Answer, answers, best_model
 from tailcast.report.sections.findings import findings
+from tailcast.report.sections.highlights import highlights
 from tailcast.report.sections.summary import summary_tables
-from tailcast.report.table import Table
+from tailcast.report.sections.today.words import limits_status
+from tailcast.report.table import Status, Table
 from tailcast.storage.exports.runs import export_tables, tidy_table
 from tailcast.storage.files import local_copy, user_path, write_page, write_text
 from tailcast.storage.inputs.study_file import StudySource, load_study
@@ -36,7 +39,9 @@ class Run:
     def _repr_html_(self) -> str:
         from tailcast.report.page import render_notebook
 
-        return render_notebook(f"{self.study.name}, run {self.id}", self.findings, self.summary())
+        lines = [f"{own.question} {own.verdict}. {own.reason}" for own in self.answers]
+        lines += [*(self.status.details if self.status else ()), *self.highlights]
+        return render_notebook(f"{self.study.name}, run {self.id}", lines, self.summary())
 
     @property
     def id(self) -> str:
@@ -80,12 +85,32 @@ class Run:
         return self._folder.repairs
 
     @property
+    def answers(self) -> list[Answer]:
+        """Which model to trust, which strategy to hold, and what can be lost next."""
+        return answers(self._folder)
+
+    @property
+    def best_model(self) -> tuple[str, int] | None:
+        """With its window: of the study's models that no test rejects, the one that scored best."""
+        return best_model(self._folder)
+
+    @property
+    def status(self) -> Status | None:
+        """Against the study's `limits`, if it has any."""
+        return limits_status(self._folder.today)
+
+    @property
+    def highlights(self) -> list[str]:
+        """The short findings below the report's answers: five at most."""
+        return highlights(self._folder)
+
+    @property
     def findings(self) -> list[str]:
-        """The sentences that open the report."""
+        """All that the run found, in sentences."""
         return [line for topic in findings(self._folder).values() for line in topic]
 
     def summary(self) -> list[Table]:
-        """The tables that the command line prints."""
+        """The main tables, as text."""
         return summary_tables(self._folder)
 
     def table(self, name: str) -> pd.DataFrame:

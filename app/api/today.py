@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,19 @@ from typing import Any
 import pandas as pd
 
 from tailcast.api.arguments import Location, Prices, with_prices
-from tailcast.models.errors import InputError, unknown
+from tailcast.models.errors import InputError, TailcastError, unknown
 from tailcast.models.study import Study
 from tailcast.models.study.today.evening import Evening, Stake
-from tailcast.report.sections.today.tables import today_tables
-from tailcast.report.sections.today.words import today_notes
-from tailcast.report.table import Table
+from tailcast.report.sections.answers import best_model
+from tailcast.report.sections.today.glance import position_table
+from tailcast.report.sections.today.tables import led_stresses, today_tables
+from tailcast.report.sections.today.words import limits_status, today_notes
+from tailcast.report.table import Status, Table
 from tailcast.storage.exports.runs import today_table, write_tables
 from tailcast.storage.files import user_path, write_page
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
+from tailcast.tasks.planning.changes import completed_runs
 from tailcast.tasks.planning.inputs import Inputs, check_inputs
 from tailcast.tasks.today import Measurement, measure_alone
 
@@ -30,7 +34,8 @@ class Risk:
     its longest window, and its first book or else its first portfolio.
     """
 
-    def __init__(self, inputs: Inputs, measured: Measurement) -> None:
+    def __init__(self, inputs: Inputs, measured: Measurement, lead: tuple[str, int]) -> None:
+        self._lead = lead
         self._inputs, self._measured, self._today = inputs, measured, measured.today
 
     def __repr__(self) -> str:
@@ -72,8 +77,22 @@ class Risk:
         return today_table(self._today, name)
 
     def summary(self, most: int = 12) -> list[Table]:
-        """The tables that the command line prints, with the `most` positions of each portfolio."""
-        return today_tables(self._today, most)
+        """Its tables as text, with the `most` positions of each portfolio."""
+        return today_tables(self._today, most, self._lead)
+
+    @property
+    def status(self) -> Status | None:
+        """Against the study's `limits`, if it has any."""
+        return limits_status(self._today)
+
+    def digest(self) -> list[Table]:
+        """The tables that the command line prints, which are those of the bulletin."""
+        own, lead = self._today, self._lead
+        tables = {table.key: table for table in self.summary()}
+        tables |= {"stress": led_stresses(own.stress, lead)}
+        order = ("contributions", "groups", "stress", "coverage", "risk")
+        found = [position_table(own, lead), *(tables[key] for key in order if key in tables)]
+        return [table for table in found if table.rows]
 
     def scenarios(
         self, model: str | None = None, window: int | None = None, horizon: int = 1
@@ -117,7 +136,7 @@ class Risk:
         """Write the page, with any `more` tables, to the file `out` or into that folder."""
         from tailcast.report.page import render_risk
 
-        page = render_risk(self.study, self._today, self.as_of, self.notes, more)
+        page = render_risk(self.study, self._today, self.as_of, self.notes, more, self._lead)
         return write_page(user_path(out), "risk.html", page)
 
     def _evening(self, model: str | None, window: int | None) -> Evening:
@@ -147,7 +166,18 @@ def risk(
     """The next period's VaR, ES, contributions and stresses, with no backtest, server or cluster.
 
     The figures are those that `run` and `update` end on. The `store` is only read, for the weights
-    of strategies that are solved in order. The other arguments are those of `run`.
+    of strategies that are solved in order and for the best model, which leads the tables. The other
+    arguments are those of `run`.
     """
     inputs = check_inputs(load_study(study, with_prices(overrides, prices)), today_only=True)
-    return Risk(inputs, measure_alone(inputs, Store.at(store)))
+    opened = Store.at(store)
+    return Risk(inputs, measure_alone(inputs, opened), _lead(inputs.study, opened))
+
+
+def _lead(study: Study, store: Store) -> tuple[str, int]:
+    """The best model of the study's latest run, as in its bulletin; with none, the first."""
+    with suppress(TailcastError, StopIteration):
+        run = next(completed_runs(study, store))
+        if (best := best_model(run)) and best[0] in study.models and best[1] in study.windows:
+            return best
+    return next(iter(study.models)), max(study.windows)

@@ -1,6 +1,7 @@
 """Bringing a study up to date, and the `Update` that says what is new."""
 
 import os
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,19 @@ import pandas as pd
 from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.api.backtest import Run
 from tailcast.api.progress import progress_bar
-from tailcast.report.sections.bulletin import bulletin_tables, headline
-from tailcast.report.table import Table
+from tailcast.report.sections.bulletin import (
+    MOST_ROWS,
+    bulletin_tables,
+    headline,
+    main_tables,
+    reference_tables,
+    status,
+)
+from tailcast.report.table import Status, Table
+from tailcast.storage.files import local_copy, user_path, write_page
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
-from tailcast.storage.store.records.bulletins import Alert, Bulletin
+from tailcast.storage.store.records.bulletins import Alert, Bulletin, page_of
 from tailcast.tasks.planning.changes import STALE_AFTER
 
 _FORECAST = ["model", "window", "portfolio", "level"]
@@ -36,6 +45,11 @@ class Update:
     @property
     def headline(self) -> str:
         return headline(self._bulletin, self.fresh)
+
+    @property
+    def status(self) -> Status:
+        """The line that opens the bulletin."""
+        return status(self._bulletin)
 
     @property
     def as_of(self) -> pd.Timestamp:
@@ -77,12 +91,33 @@ class Update:
 
     @property
     def alerts(self) -> list[Alert]:
-        """Each was sent to Prefect as an event; it has an `event` name and a `message`."""
+        """Each was sent to Prefect as an event; it has an `event` name and a `message`.
+
+        With nothing new, an exceeded limit is still among them, but is not sent again.
+        """
         return list(self._bulletin.alerts)
 
     def summary(self) -> list[Table]:
-        """The tables that the command line prints."""
+        """All the bulletin's tables, as text."""
         return bulletin_tables(self._bulletin)
+
+    def digest(self) -> list[Table]:
+        """What the command line prints: no order twice, and all weights only at first."""
+        own, tables = self._bulletin, main_tables(self._bulletin)
+        if own.repeated:
+            tables = [table for table in tables if table.key == "position"]
+        elif own.since is None:
+            tables += [table for table in reference_tables(own) if table.key == "weights"]
+        return [table.first(MOST_ROWS, "the bulletin's page") for table in tables]
+
+    def report(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """The path of the bulletin's page: as it was published, or written to the file `out`."""
+        from tailcast.report.page import render_bulletin
+
+        if out is None and (stored := page_of(self.run.path)).exists():
+            return local_copy(stored)
+        folder = user_path(tempfile.mkdtemp(prefix="tailcast-") if out is None else out)
+        return write_page(folder, "bulletin.html", render_bulletin(self._bulletin))
 
 
 def update(

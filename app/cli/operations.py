@@ -19,7 +19,7 @@ from tailcast.cli.options import (
     StudyArgument,
     WorkersOption,
 )
-from tailcast.cli.terminal import print_summary, print_table
+from tailcast.cli.terminal import print_status, print_summary, print_table
 
 
 def update(
@@ -44,15 +44,11 @@ def update(
         scheduler=scheduler,
         progress=True,
     )
-    if done.fresh:
-        for repair in done.run.repairs:
-            print(f"Rebuilt: {repair}", file=sys.stderr)
-        print_summary(done.summary())
-        print()
-    print(done.headline)
-    for alert in done.alerts:
-        print(f"Alert: {alert.message}")
-    print(f"Bulletin: {done.run.path / 'bulletin.md'}")
+    for repair in done.run.repairs if done.fresh else ():
+        print(f"Rebuilt: {repair}", file=sys.stderr)
+    print_status(done.status)
+    print_summary(done.digest())
+    print(f"\n{done.headline}\nBulletin: {done.report()}")
 
 
 def sweep(

@@ -15,7 +15,7 @@ from tailcast.cli.options import (
     StudyArgument,
     WorkersOption,
 )
-from tailcast.cli.terminal import print_findings, print_summary
+from tailcast.cli.terminal import print_answers, print_findings, print_status, print_summary
 
 
 def demo(
@@ -68,8 +68,12 @@ def _run(study: Path, changes: list[str] | None, store: str | None, **cluster: A
 
     overrides = parse_overrides(changes or ())
     finished = tailcast.run(study, store, overrides=overrides, progress=True, **cluster)
-    print_summary(finished.summary())
-    print_findings(finished.findings)
+    print_answers(finished.answers)
+    if lines := finished.highlights:
+        print_findings(lines)
+    if status := finished.status:
+        print()
+        print_status(status)
     for repair in finished.repairs:
         print(f"Rebuilt: {repair}", file=sys.stderr)
     work = finished.work

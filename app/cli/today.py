@@ -7,7 +7,7 @@ import typer
 
 import tailcast
 from tailcast.cli.options import SetOption, StoreOption, StudyArgument
-from tailcast.cli.terminal import print_findings, print_summary
+from tailcast.cli.terminal import print_findings, print_status, print_summary
 
 
 def risk(
@@ -29,6 +29,7 @@ def risk(
 ) -> None:
     """Show what can be lost next, and why, with no backtest."""
     from tailcast.report.sections.today.tables import trade_table
+    from tailcast.report.sections.today.words import besides
     from tailcast.storage.inputs.study_file import parse_overrides
 
     amounts: dict[str, float] = {}
@@ -44,9 +45,11 @@ def risk(
     after = found.what_if(amounts, portfolio, shares) if amounts else None
     more = () if after is None else (trade_table(after),)
     print(f"{found.study.name} after the close of {found.as_of:%Y-%m-%d}")
-    print_summary([*found.summary(), *more])
-    if found.notes:
-        print_findings(found.notes, "Notes")
+    if status := found.status:
+        print_status(status)
+    print_summary([*found.digest(), *more])
+    if notes := besides(found.notes, status):
+        print_findings(notes, "Notes")
     if out is not None:
         from tailcast.storage.exports.runs import write_tables
 

@@ -11,14 +11,17 @@ from prefect.artifacts import Artifact, ImageArtifact, MarkdownArtifact, TableAr
 from prefect.client.schemas.objects import Artifact as Created
 from prefect.runtime import flow_run
 
-from tailcast.report.markdown import code, escape
-from tailcast.report.sections.findings import findings
+from tailcast.report.markdown import code, escape, grid, quote
+from tailcast.report.sections.answers import answers
+from tailcast.report.sections.bulletin import bulletin_markdown, status
+from tailcast.report.sections.highlights import highlights
 from tailcast.report.sections.summary import summary_tables
 from tailcast.report.sections.sweep import tables as sweep_tables
+from tailcast.report.sections.today.words import limits_status
 from tailcast.report.table import Table
 from tailcast.report.thin_levels import caveats, marked
 from tailcast.report.ui_images import heatmap_image, wealth_image
-from tailcast.storage.store.records.bulletins import Bulletin
+from tailcast.storage.store.records.bulletins import Bulletin, page_of
 from tailcast.storage.store.records.provenance import slug
 from tailcast.storage.store.records.runs import Folder, RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
@@ -47,23 +50,39 @@ def publish_run(run: RunFolder) -> None:
     tables = [marked(table, run) for table in summary_tables(run)]
     windows = run.study.windows if run.study.strategies else ()
     images = [(wealth_image(run, n), f"wealth-{n}", f"Wealth, window {n}") for n in windows]
-    found = [] if run.sweep else [line for lines in findings(run).values() for line in lines]
-    text = _publish_parts(run, run.name, [*_origins(run), *found], tables, images)
-    publish_markdown(text, "summary", "Findings, and where the HTML report is")
+    opening = [] if run.sweep else _opening(run)
+    text = _publish_parts(run, run.name, opening, _origins(run), tables, images)
+    publish_markdown(text, "summary", "The answers, and where the HTML report is")
+
+
+def _opening(run: RunFolder) -> list[str]:
+    """The report's first screen, in Markdown."""
+    limits = limits_status(run.today)
+    blocks = [quote(limits.line, limits.details)] if limits else []
+    for answer in answers(run):
+        blocks.append(f"### {escape(answer.question)}")
+        blocks.append(f"**{escape(answer.verdict)}.** {escape(answer.reason)}")
+        blocks += [grid(answer.table, titled=False)] if answer.table else []
+    if lines := highlights(run):
+        blocks += ["### Findings", "\n".join(f"- {escape(line)}" for line in lines)]
+    return blocks
 
 
 def publish_sweep(sweep: SweepFolder) -> None:
     heatmaps = enumerate(sweep_tables.heatmaps(sweep)[:_MOST_HEATMAPS], start=1)
     images = [(heatmap_image(own), f"heatmap-{number}", own.title) for number, own in heatmaps]
     verdict, tables = sweep_tables.verdict(sweep), sweep_tables.sweep_tables(sweep)
-    text = _publish_parts(sweep, f"Sweep of {sweep.name}", verdict, tables, images)
+    text = _publish_parts(sweep, f"Sweep of {sweep.name}", map(escape, verdict), (), tables, images)
     publish_markdown(text, "sweep", "The verdict, and where the HTML report is")
 
 
-def publish_bulletin(text: str, bulletin: Bulletin, run: RunFolder) -> None:
+def publish_bulletin(bulletin: Bulletin, fresh: bool, run: RunFolder) -> None:
     """The UI lists a key's artifacts as versions, so a study's bulletins show day by day."""
-    text = "\n\n".join([text.rstrip(), *map(escape, caveats(run)), _report(run)])
-    publish_markdown(text, f"bulletin-{slug(bulletin.study)}", f"Bulletin of {bulletin.as_of}")
+    paged = not bulletin.repeated or page_of(run.path).exists()
+    page = [f"The bulletin's page is at {code(str(page_of(run.path)))}"] * paged
+    text = bulletin_markdown(bulletin, fresh, *page, _report(run), *map(escape, caveats(run)))
+    title = f"Bulletin of {bulletin.as_of}. {status(bulletin).line}"
+    publish_markdown(text, f"bulletin-{slug(bulletin.study)}", title)
 
 
 def publish_markdown(text: str, key: str, title: str) -> None:
@@ -73,11 +92,15 @@ def publish_markdown(text: str, key: str, title: str) -> None:
 def _publish_parts(
     folder: Folder,
     title: str,
-    found: Iterable[str],
+    opening: Iterable[str],
+    origins: Iterable[str],
     tables: Sequence[Table],
     images: Sequence[tuple[str, str, str]],
 ) -> str:
-    """Publish tables and images (each a URI, key and title). Returns the page that sums them up."""
+    """Publish tables and images (each a URI, key and title). Returns the page that sums them up.
+
+    The `opening` is Markdown already.
+    """
     for table in reversed(tables):
         thin = any("†" in cell for row in table.rows for cell in row)
         key, heading = f"tailcast-{table.key}", table.title + " († too few in the tail)" * thin
@@ -87,9 +110,10 @@ def _publish_parts(
     blocks = [
         f"## {escape(title)}",
         _report(folder),
+        *opening,
         # Here too, since an image's own page spells out its whole URI.
         *(f"![{escape(heading)}]({uri})" for uri, _, heading in images[:1]),
-        *map(escape, found),
+        *map(escape, origins),
         # A table artifact has no room for a note, and a wide Markdown table runs off the page.
         "### How to read the tables",
         *(escape(f"{table.title}: {table.note}") for table in tables),

@@ -9,8 +9,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 from prefect.states import Completed
 
-from tailcast.storage.store.records.bulletins import Alert
-from tailcast.tasks.results.bulletin import BREACH
+from tailcast.storage.store.records.bulletins import BREACH, LIMIT, Alert
 
 _endings: dict[UUID, State[Any]] = {}
 
@@ -22,16 +21,16 @@ def relabel(name: str, *tags: str) -> None:
         client.update_flow_run(now.id, name=name, tags=sorted({*now.tags, *tags}))
 
 
-def flag(name: str, alerts: Sequence[Alert]) -> None:
+def flag(name: str, alerts: Sequence[Alert], message: str) -> None:
     """Make the current flow run, called `name`, stand out if it has alerts."""
     if not alerts:
         return
     kinds = list(dict.fromkeys(alert.event.removeprefix("tailcast.") for alert in alerts))
-    words = ", ".join(kinds).replace(".", " ").replace("var ", "VaR ")
+    words = ", ".join(kinds).replace(".", " ").replace("var ", "VaR ").replace("passed", "exceeded")
     relabel(f"{name}: {words}", "alert", *(f"alert:{kind}" for kind in kinds))
     _endings[UUID(flow_run.id)] = Completed(
-        name="Breach" if any(alert.event == BREACH for alert in alerts) else "Alert",
-        message=" ".join(alert.message for alert in alerts),
+        name="Breach" if any(alert.event in (BREACH, LIMIT) for alert in alerts) else "Alert",
+        message=message,
     )
 
 

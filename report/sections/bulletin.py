@@ -1,15 +1,70 @@
-"""An update's bulletin as a headline and tables, for the terminal and the Prefect UI."""
+"""An update's bulletin as a status and tables, for its page, the terminal and the Prefect UI."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
-from tailcast.report.markdown import document
-from tailcast.report.sections.forecasts.next_period import by_portfolio, next_risk_table
-from tailcast.report.table import Table, percent, show
-from tailcast.storage.store.records.bulletins import Bulletin
+import pandas as pd
 
+from tailcast.models.study.today import COLUMNS, Today
+from tailcast.report.markdown import escape, grid, quote
+from tailcast.report.sections.forecasts.next_period import by_portfolio
+from tailcast.report.sections.today.glance import position_table
+from tailcast.report.sections.today.tables import (
+    coverage_table,
+    led_stresses,
+    limit_table,
+    loss,
+    risk_table,
+    source_table,
+    stress_table,
+)
+from tailcast.report.sections.today.words import limit_faults
+from tailcast.report.table import Status, Table, percent, show
+from tailcast.report.wording import counted
+from tailcast.storage.store.records.bulletins import LIMIT, REVISED, STALE, Bulletin, Rows
+
+MOST_ROWS = 100
+"""Of a table in the terminal or the Prefect UI. The page has all."""
 _SMALLEST_SHOWN = 5e-5
-_MOST_EXCEEDANCES = 100
+_MOST_POSITIONS = 10
+
+
+def status(bulletin: Bulletin) -> Status:
+    """Below it stand the alerts that no table of breaches or lights would show at a glance."""
+    today, events = _today(bulletin), {alert.event for alert in bulletin.alerts}
+    faults = limit_faults(today)
+    if hits := bulletin.exceedances:
+        faults.append(counted(len(hits), "VaR breach", "VaR breaches") + _by_best(bulletin, hits))
+    urgent = bool(faults)
+    if red := [row for row in bulletin.risk if row["light"] == "red"]:
+        faults.append(counted(len(red), "red light") + _by_best(bulletin, red))
+    faults += ["stale data"] * (STALE in events) + ["revised history"] * (REVISED in events)
+    details = tuple(own.message for own in bulletin.alerts if own.event in (LIMIT, STALE, REVISED))
+    if faults:
+        lead = "No new prices. Still standing" if bulletin.repeated else "Attention"
+        return Status("bad" if urgent else "open", f"{lead}: {', '.join(faults)}.", details)
+    clear = ["every limit is kept"] * bool(len(today.limits))
+    if bulletin.repeated:
+        return Status("good", ", and ".join(["No new prices", *clear]) + ".")
+    clear += ["no VaR was exceeded"] * _is_tested(bulletin)
+    return Status("good", f"All clear: {', and '.join(clear) or 'there is no alert'}.")
+
+
+def _by_best(bulletin: Bulletin, rows: Rows) -> str:
+    """Baselines are there to fail, so it matters whose they are."""
+    if not bulletin.best or len({(row["model"], row["window"]) for row in bulletin.risk}) < 2:
+        return ""
+    count = sum(_is_best(bulletin, row) for row in rows)
+    return f" ({count or 'none'} by the best model)"
+
+
+def _is_best(bulletin: Bulletin, row: dict[str, Any]) -> bool:
+    return (row["model"], row["window"]) == _lead(bulletin)
+
+
+def _is_tested(bulletin: Bulletin) -> bool:
+    return any(row["light"] for row in bulletin.risk)
 
 
 def headline(bulletin: Bulletin, fresh: bool) -> str:
@@ -26,21 +81,101 @@ def headline(bulletin: Bulletin, fresh: bool) -> str:
     return f"Run {bulletin.run} covers the prices to {bulletin.as_of}.{since}"
 
 
-def bulletin_tables(bulletin: Bulletin) -> list[Table]:
-    tables = (make(bulletin) for make in (_weights, _orders, _risk, _exceedances, _revisions))
+def main_tables(bulletin: Bulletin) -> list[Table]:
+    """In the order of reading. One with no rows says in its note that there is nothing."""
+    today, lead = _today(bulletin), _lead(bulletin)
+    before = "Yesterday" if bulletin.period == "day" else f"Last {bulletin.period}"
+    position = position_table(today, lead, before, bulletin.doubt)
+    said = [_exceedances(bulletin)] * bool(
+        bulletin.exceedances or (_is_tested(bulletin) and not bulletin.repeated)
+    )
+    said += [_trades(bulletin)] * bool(bulletin.weights)
+    rest = (
+        _orders(bulletin),
+        source_table(today, "contributions", _MOST_POSITIONS, lead),
+        source_table(today, "groups", _MOST_POSITIONS, lead),
+        led_stresses(today.stress, lead),
+        coverage_table(today.coverage),
+        _revisions(bulletin),
+    )
+    return [*[position] * bool(position.rows), *said, *(table for table in rest if table.rows)]
+
+
+def reference_tables(bulletin: Bulletin) -> list[Table]:
+    today = _today(bulletin)
+    limits, stresses = limit_table(today.limits), stress_table(today.stress)
+    tables = [_weights(bulletin), _risk(bulletin), replace(limits, title="Limits by every model")]
+    if len(stresses.rows) > len(led_stresses(today.stress, _lead(bulletin)).rows):
+        tables.append(replace(stresses, key="all-stresses", title="Stresses by every model"))
     return [table for table in tables if table.rows]
 
 
-def bulletin_markdown(bulletin: Bulletin, fresh: bool) -> str:
-    alerts = [f"Alert: {alert.message}" for alert in bulletin.alerts]
-    title = f"{bulletin.study} after the close of {bulletin.as_of}"
-    return document(title, [headline(bulletin, fresh), *alerts], bulletin_tables(bulletin))
+def bulletin_tables(bulletin: Bulletin) -> list[Table]:
+    return [own for own in (*main_tables(bulletin), *reference_tables(bulletin)) if own.rows]
+
+
+def bulletin_markdown(bulletin: Bulletin, fresh: bool, *links: str) -> str:
+    """The `links` are Markdown already."""
+    _, line, details = status(bulletin)
+    tables = (*main_tables(bulletin), *reference_tables(bulletin))
+    blocks = [
+        f"## {escape(bulletin.study)} after the close of {bulletin.as_of}",
+        quote(line, details),
+        *(grid(table.first(MOST_ROWS, "the bulletin's page")) for table in tables),
+        "### Where it is from",
+        escape(headline(bulletin, fresh)),
+        *links,
+    ]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _lead(bulletin: Bulletin) -> tuple[str, int]:
+    """A bulletin of 0.2.0 names no best model, so its first stands in."""
+    if bulletin.best or not bulletin.risk:
+        return bulletin.best.get("model", ""), bulletin.best.get("window", 0)
+    return bulletin.risk[0]["model"], max(row["window"] for row in bulletin.risk)
+
+
+def _today(bulletin: Bulletin) -> Today:
+    """Its risk has the lights and the forecasts before, too."""
+
+    def frame(rows: Rows, columns: list[str]) -> pd.DataFrame:
+        known = [{key: own for key, own in row.items() if own is not None} for row in rows]
+        return pd.DataFrame(known, columns=list(dict.fromkeys(columns)))
+
+    tables = {name: frame(bulletin.today.get(name, []), own) for name, own in COLUMNS.items()}
+    more = [key for row in bulletin.risk[:1] for key in row]
+    risk = frame(bulletin.risk, [*COLUMNS["risk"], *more])
+    return Today(**tables | {"risk": risk.assign(too_few=risk["too_few"].eq(True))})
+
+
+def _is_trade(row: dict[str, Any]) -> bool:
+    return bool(abs(row["trade"] or 0) >= _SMALLEST_SHOWN)
+
+
+def _trades(bulletin: Bulletin) -> Table:
+    rows = [
+        [
+            *(*_position(row), "buy" if row["trade"] > 0 else "sell", row.get("due", "now")),
+            *(show(row["trade"], "+.2%"), show(row["weight"], "z.2%")),
+        ]
+        for row in filter(_is_trade, bulletin.weights)
+    ]
+    note = (
+        f"In shares of wealth. Those due now are at the prices of {bulletin.as_of}. At the next "
+        "close trade to the weight, as the trade's size is tonight's estimate."
+    )
+    note += " These were published before; do not make them twice." * bulletin.repeated
+    columns = ["Strategy", "Window", "Asset", "Side", "Due", "Trade", "To weight"]
+    table = Table("trades", "Orders", note if rows else "No trade is due.", columns, rows, labels=5)
+    one = len({row["window"] for row in bulletin.weights}) == 1
+    return table.without_same(*["Window"] * one)
 
 
 def _weights(bulletin: Bulletin) -> Table:
     rows = []
     for row in bulletin.weights:
-        trading = abs(row["trade"] or 0) >= _SMALLEST_SHOWN
+        trading = _is_trade(row)
         if trading or abs(row["weight"]) >= _SMALLEST_SHOWN:
             trade = [show(row["trade"], "+.2%"), row.get("due", "now")] if trading else ["", ""]
             rows.append([*_position(row), show(row["weight"], "z.2%"), *trade])
@@ -70,29 +205,40 @@ def _position(row: dict[str, Any]) -> list[str]:
 
 
 def _risk(bulletin: Bulletin) -> Table:
-    table = next_risk_table(bulletin.risk)
+    table = risk_table(_today(bulletin).risk)
     lights = [row["light"] or "" for row in by_portfolio(bulletin.risk)]
     return replace(
         table,
-        note=f"{table.note} The light is the Basel traffic light of the last 250 periods.",
+        title="VaR and ES by every model",
         columns=[*table.columns, "Light"],
         rows=[[*row, light] for row, light in zip(table.rows, lights, strict=True)],
-    )
+    ).without_blanks()
 
 
 def _exceedances(bulletin: Bulletin) -> Table:
+    """The best model's first, and then the latest."""
+    order = {
+        name: at for at, name in enumerate(dict.fromkeys(r["portfolio"] for r in bulletin.risk))
+    }
+    hits = sorted(bulletin.exceedances, key=lambda row: order.get(row["portfolio"], len(order)))
+    hits.sort(key=lambda row: (_is_best(bulletin, row), row["date"]), reverse=True)
     rows = [
         [
             *(row["date"], row["portfolio"], row["model"], str(row["window"])),
-            *(percent(row["level"]), *(show(row[name], ".2%") for name in ("loss", "var", "es"))),
+            percent(row["level"]),
+            loss(row["loss"], -(row.get("pnl") or math.nan)),
+            loss(row["var"], row.get("var_money") or math.nan),
+            show(row["loss"] / row["var"] if row["var"] > 0 else None, ".2f"),
         ]
-        for row in bulletin.exceedances[-_MOST_EXCEEDANCES:]
+        for row in hits
     ]
-    note = "Days on which the loss exceeded the VaR, and that no earlier update has reported."
-    if len(bulletin.exceedances) > len(rows):
-        note += f" These are the last {len(rows)} of {len(bulletin.exceedances):,}."
-    columns = ["Date", "Portfolio", "Model", "Window", "Level", "Loss", "VaR", "ES"]
-    return Table("exceedances", "New exceedances", note, columns, rows, labels=3)
+    note = "Losses beyond the VaR that no earlier update has reported."
+    note += " The best model's come first." * bool(_by_best(bulletin, hits))
+    note = note if rows else "No new loss exceeded its VaR."
+    columns = ["Date", "Portfolio", "Model", "Window", "Level", "Loss", "VaR", "Loss / VaR"]
+    table = Table("exceedances", "VaR breaches", note, columns, rows, labels=3)
+    one = len({row["window"] for row in bulletin.risk}) == 1
+    return table.without_same(*["Window"] * one)
 
 
 def _revisions(bulletin: Bulletin) -> Table:

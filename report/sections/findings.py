@@ -20,14 +20,16 @@ from tailcast.models.evaluation.judgement import (
     pool,
 )
 from tailcast.models.evaluation.leads import least_risk, race
-from tailcast.models.evaluation.performance import own_risk, years_between
+from tailcast.models.evaluation.performance import drawdowns, own_risk
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.portfolio.accounting import STARTING_WEALTH
 from tailcast.models.portfolio.strategy import Strategy
+from tailcast.report.sections.answers.models import contest
 from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, Check, checks, rate_interval
+from tailcast.report.sections.strategies.shared_days import field_of, sharpe_ratios
 from tailcast.report.sections.strategies.tables import (
     FALLBACKS,
     fallback_counts,
-    figures_by_strategy,
 )
 from tailcast.report.table import percent
 from tailcast.report.wording import (
@@ -40,7 +42,6 @@ from tailcast.report.wording import (
     strategy_of,
     window_name,
 )
-from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.runs import RunFolder
 
 _AT_LEVELS = {
@@ -48,6 +49,7 @@ _AT_LEVELS = {
     HELD: "VaR held at {}.",
     TOO_EARLY: "It is too early to tell at {}.",
 }
+_NO_SETBACK = "No window fell back: every fit and every programme succeeded."
 _SETBACKS = {
     ("fit-failed", "not-converged", "few-ranges"): "A fit of {} failed or fell short in {}.",
     ("no-frontier",): "{} had no frontier in {}; its realised frontier kept the weights it had.",
@@ -59,43 +61,43 @@ def findings(run: RunFolder) -> dict[str, list[str]]:
     """Paragraphs by topic."""
     every = [check for own in checks(run) for check in own]
     topics = {
-        "Strategies": [*_leaders(run), *_limits(run)],
-        "VaR and ES": [*_best_forecast(run, every), *_verdicts(every)],
-        "Fallbacks": list(_fallbacks(run)),
+        "Strategies": [*_leaders(run), *overruns(run)],
+        "VaR and ES": [*_best_forecast(run), *_verdicts(every)],
+        "Fallbacks": [*(list(setbacks(run)) or [_NO_SETBACK]), *_repairs(run)],
     }
     return {topic: paragraphs for topic, paragraphs in topics.items() if paragraphs}
 
 
 def _leaders(run: RunFolder) -> Iterator[str]:
+    """On the days that the strategies share."""
     study = run.study
-    if "performance" not in run.results:
-        return
-    figures = figures_by_strategy(run).dropna(subset="final_wealth")
-    for window in study.windows:
-        own = figures.xs(window, level="window").sort_values("final_wealth", ascending=False)
-        name, best = own.index[0], own.iloc[0]
-        verb = f"led {cost_words(study)}" if len(own) > 1 else f"was held {cost_words(study)}"
-        words = (
-            f"On {window_name(run, window)}, {quoted(name)} {verb}: 100 became "
-            f"{best['final_wealth']:,.1f} ({best['cagr']:+.1%} a year), with a worst drawdown of "
-            f"{best['max_drawdown']:.0%}."
+    for window in study.windows if "performance" in run.results else ():
+        field, words = field_of(run, window), f"On {window_name(run, window)}, "
+        ruin = f"{listed_names(field.ruined)} lost everything." if field.ruined else ""
+        if (returns := field.returns).empty:
+            yield from [words + ruin] * bool(ruin)
+            continue
+        paths = STARTING_WEALTH * (1 + returns).cumprod()
+        name, rivals = paths.iloc[-1].idxmax(), returns.shape[1] + len(field.ruined) > 1
+        wealth = paths[name].to_numpy()
+        words += f"{quoted(name)} {'led' if rivals else 'was held'} {cost_words(study)}"
+        words += f" from {returns.index[0]:%Y-%m-%d}, when the last one began" * field.shortened
+        growth = (wealth[-1] / STARTING_WEALTH) ** (1 / field.years) - 1
+        words += (
+            f": 100 became {wealth[-1]:,.1f} ({growth:+.1%} a year), with a worst drawdown of "
+            f"{drawdowns(wealth).max():.0%}."
         )
-        living = own.index[own["final_wealth"] > 0]
-        returns = _earned(run, window)[living].dropna()
-        if len(living) > 1 and len(returns) >= FEWEST_PERIODS:
-            closes = run.prices.index
-            start = closes[closes.get_loc(returns.index[0]) - 1]
-            years = years_between(start, returns.index[-1])
-            words += " " + lead_words(returns, years, len(study.windows), study.seed)
-        if ruined := own.index[own["final_wealth"] == 0].tolist():
-            words += f" {listed_names(ruined)} lost everything."
-        elif own["sharpe"].notna().any() and (steadiest := own["sharpe"].idxmax()) != name:
-            words += f" {quoted(steadiest)} had the best Sharpe ratio, {own['sharpe'].max():.2f}."
+        if returns.shape[1] > 1 and len(returns) >= FEWEST_PERIODS:
+            words += " " + lead_words(returns, field.years, len(study.windows), study.seed)
+        ratios = sharpe_ratios(run, window, field).dropna()
+        if ruin:
+            words += f" {ruin}"
+        elif len(ratios) and (steadiest := ratios.idxmax()) != name:
+            words += f" {quoted(steadiest)} had the best Sharpe ratio"
+            words += f"{' over cash' * bool(study.cash)}, {ratios.max():.2f}."
+        if field.late:
+            words += f" {listed_names(field.late)} began too late to compare."
         yield words
-
-
-def _earned(run: RunFolder, window: int) -> pd.DataFrame:
-    return run.results["returns"].sel(window=window).transpose("date", "strategy").to_pandas()
 
 
 def lead_words(returns: pd.DataFrame, years: float, windows: int = 1, seed: int = 0) -> str:
@@ -113,7 +115,7 @@ def lead_words(returns: pd.DataFrame, years: float, windows: int = 1, seed: int 
     return words
 
 
-def _limits(run: RunFolder) -> Iterator[str]:
+def overruns(run: RunFolder) -> Iterator[str]:
     for name in run.study.strategies:
         if (strategy := strategy_of(run, name)).limit:
             own = run.results["returns"].sel(strategy=name)
@@ -196,27 +198,16 @@ def _level(own: Sequence[Check]) -> str:
     return percent(own[0].level) + rate * (len(own) == 1)
 
 
-def _best_forecast(run: RunFolder, every: list[Check]) -> Iterator[str]:
-    """For the first portfolio, at the level nearest to Basel's for ES that all can be judged at."""
-    table = tidy_table(run, "comparison").query("loss == 'fz0'")
-    if len(run.study.models) < 2 or table.empty:
+def _best_forecast(run: RunFolder) -> Iterator[str]:
+    """By the comparison that ranks the models, if it has enough days."""
+    if not (found := contest(run)) or len({model for model, _ in found.scores}) < 2:
         return
-    portfolio = table["portfolio"].iloc[0]
-    thin = [check.level for check in every if check.portfolio == portfolio and check.too_few]
-    table = table[(table["portfolio"] == portfolio) & ~table["level"].isin(thin)]
-    if table.empty:
-        return
-    level = table["level"].iloc[(table["level"] - 0.975).abs().argmin()]
-    ranked, longest = table[table["level"] == level].sort_values("mean"), max(run.study.windows)
-    pairs = run.results["dm_p_value"].sel(
-        portfolio=portfolio, level=level, loss="fz0", window=longest
-    )
-    if pairs.drop_sel(rival_window=longest).isnull().all():  # each length was ranked by itself
-        ranked = ranked[ranked["window"] == longest]
-    if len(ranked) > 1:
-        names = [f"{quoted(row.model)} (window {row.window})" for row in ranked.itertuples()]
-        words = ranking_words(names, ranked["mcs_p_value"].tolist())
-        yield f"By the joint loss of VaR and ES at {percent(level)} on {quoted(portfolio)}, {words}"
+    ranked = sorted(found.scores.items(), key=lambda own: own[1].loss)
+    if not math.isnan(ranked[0][1].p_value):
+        names = [f"{quoted(model)} (window {window})" for (model, window), _ in ranked]
+        words = ranking_words(names, [score.p_value for _, score in ranked])
+        loss = "joint loss of VaR and ES" if found.loss == "fz0" else "quantile loss of VaR"
+        yield f"By the {loss} at {percent(found.level)} on {quoted(found.portfolio)}, {words}"
 
 
 def ranking_words(names: Sequence[str], p_values: Sequence[float]) -> str:
@@ -228,22 +219,22 @@ def ranking_words(names: Sequence[str], p_values: Sequence[float]) -> str:
     )
 
 
-def _fallbacks(run: RunFolder) -> Iterator[str]:
-    events, study, found = run.events, run.study, False
+def setbacks(run: RunFolder) -> Iterator[str]:
+    events, study = run.events, run.study
     counts = fallback_counts(run) if study.strategies else {}
     for name in study.strategies:
         missed, windows = map(sum, zip(*(counts[name, n] for n in study.windows), strict=True))
         if missed:
             kinds = events["kind"][(events["source"] == name) & events["kind"].isin(FALLBACKS)]
             causes = " or ".join(FALLBACKS[kind] for kind in kinds.value_counts().index)
-            found = True
             yield f"{quoted(name)} fell back in {missed:,} of {windows:,} windows: {causes}."
     windows = sum(len(run.timeline.stops(n)) for n in study.windows)
     for kinds, words in _SETBACKS.items():
         for source, own in events[events["kind"].isin(kinds)].groupby("source", sort=False):
-            count, found = len(own[["window", "date"]].drop_duplicates()), True
+            count = len(own[["window", "date"]].drop_duplicates())
             yield words.format(quoted(source), f"{count:,} of {windows:,} windows")
-    if not found:
-        yield "No window fell back: every fit and every programme succeeded."
-    if repairs := int((events["source"] == "data").sum()):
+
+
+def _repairs(run: RunFolder) -> Iterator[str]:
+    if repairs := int((run.events["source"] == "data").sum()):
         yield f"The prices gave {repairs:,} event{'s' * (repairs > 1)}, such as gaps and listings."

@@ -33,3 +33,19 @@ for (const figure of document.querySelectorAll("figure[data-chart]")) {
   range.addEventListener("input", slide);
   draw();
 }
+
+// Paper cannot be unfolded, and is narrower than the screen that the charts were drawn for.
+const PAPER = 700;
+let unfolded = [];
+const fit = (width) => {
+  for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, { width, height: parseFloat(plot.style.height), autosize: !width });
+};
+addEventListener("beforeprint", () => {
+  unfolded = [...document.querySelectorAll("details:not([open])")].filter((own) => !own.querySelector("pre"));
+  for (const own of unfolded) own.open = true;
+  fit(PAPER);
+});
+addEventListener("afterprint", () => {
+  for (const own of unfolded) own.open = false;
+  fit(null);
+});

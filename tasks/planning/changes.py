@@ -32,14 +32,14 @@ class History:
 
 def last_inputs(study: Study, store: Store) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
     """The prices and the side series behind the study's last bulletin."""
-    run = next(filter(Bulletin.of, _completed(study, store)), None)
+    run = next(filter(Bulletin.of, completed_runs(study, store)), None)
     return (quotes_of(run), run.side) if run else (None, None)
 
 
 def look_back(inputs: Inputs, store: Store) -> History:
     """The baseline is the last run with a bulletin, so a plain run in between hides no breach."""
     baseline = current = None
-    for run in _completed(inputs.study, store):
+    for run in completed_runs(inputs.study, store):
         baseline = baseline or run
         current = current or (run if _is_current(run, inputs) else None)
         if Bulletin.of(run):
@@ -47,7 +47,7 @@ def look_back(inputs: Inputs, store: Store) -> History:
     return History(current or baseline, current)
 
 
-def _completed(study: Study, store: Store) -> Iterator[RunFolder]:
+def completed_runs(study: Study, store: Store) -> Iterator[RunFolder]:
     """Newest first."""
     for run in reversed(list_runs(store)):
         if run.name == study.name and not run.sweep and run.outcome["status"] == "completed":

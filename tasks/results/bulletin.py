@@ -1,33 +1,40 @@
 """Composing an update's bulletin from its run and the run before."""
 
 import json
+import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from tailcast.models.evaluation.coverage import ZONES, exceeds
 from tailcast.models.study.today import FIGURES
 from tailcast.report.sections.answers import best_model
-from tailcast.report.sections.today.tables import leading
+from tailcast.report.sections.answers.tomorrow import doubt_words
+from tailcast.report.sections.forecasts.next_period import today_of
+from tailcast.report.sections.today.tables import leading, loss
 from tailcast.report.sections.today.words import passed_words
 from tailcast.report.table import percent
+from tailcast.report.wording import counted, listed, period, quoted
 from tailcast.storage.exports.runs import tidy_table
-from tailcast.storage.store.records.bulletins import Alert, Bulletin, Rows
+from tailcast.storage.store.records.bulletins import (
+    BREACH,
+    LIMIT,
+    RED_LIGHT,
+    REVISED,
+    STALE,
+    Alert,
+    Bulletin,
+    Rows,
+)
 from tailcast.storage.store.records.provenance import describe
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.changes import revisions, settings
 from tailcast.tasks.results.orders import orders
 
-BREACH, RED_LIGHT = "tailcast.var.breached", "tailcast.traffic-light.red"
-STALE, REVISED = "tailcast.data.stale", "tailcast.data.revised"
-LIMIT = "tailcast.limit.passed"
-
 _FORECAST = ["model", "window", "portfolio", "level"]
 _LIGHTS = dict(enumerate(ZONES))
-_MOST_NAMED = 5
 
 
 def compose(
@@ -41,7 +48,8 @@ def compose(
     seen = earlier.prices.index[-1] if earlier else closes[-2]
     hits = _new_exceedances(run, seen, earlier if revised and not changed else None)
     last = Bulletin.of(earlier) if earlier else None
-    risk, passed = _next_risk(run, last), [Alert(LIMIT, words) for words in passed_words(run.today)]
+    risk = _next_risk(run, last if seen == closes[-2] else None)
+    passed, best = [Alert(LIMIT, words) for words in passed_words(run.today)], best_model(run)
     weights, pending = orders(RunContext.of(run), quotes, last)
     return Bulletin(
         study=run.name,
@@ -63,18 +71,23 @@ def compose(
             *stale_alerts(stale),
         ],
         today={name: _records(table) for name, table in _worth_keeping(run).items()},
+        best={"model": best[0], "window": best[1]} if best else {},
+        doubt=doubt_words(run) if best else "",
+        period=period(run),
+        currency=run.study.data.currency.base if run.study.data.currency else "",
     )
 
 
 def repeat(last: Bulletin, quotes: pd.DataFrame, stale: list[str]) -> Bulletin:
-    """The standing weights and forecasts, without the changes that were reported with them.
+    """The standing weights, forecasts and exceeded limits, but no change that came with them.
 
     Its trades are repeated only on their own evening, not on later ones of the same period.
     """
     later = quotes.index[-1] > pd.Timestamp(last.as_of)
     weights = [{**row, "trade": 0.0} for row in last.weights] if later else last.weights
     standing = replace(last, since=None, new_days=0, study_changed=False, weights=weights)
-    return replace(standing, exceedances=[], revisions=[], alerts=stale_alerts(stale))
+    alerts = [*(alert for alert in last.alerts if alert.event == LIMIT), *stale_alerts(stale)]
+    return replace(standing, exceedances=[], revisions=[], alerts=alerts, repeated=True)
 
 
 def stale_alerts(stale: list[str]) -> list[Alert]:
@@ -92,19 +105,24 @@ def _worth_keeping(run: RunFolder) -> dict[str, pd.DataFrame]:
 
 
 def _next_risk(run: RunFolder, last: Bulletin | None) -> Rows:
-    """With the Basel light, and the last day's forecasts: the backtest's, or else as published."""
-    table = run.today.risk if len(run.today.risk) else tidy_table(run, "next-risk")
-    before = pd.DataFrame(last.risk if last else [], columns=[*_FORECAST, *FIGURES])
-    table = table.assign(light=None)
+    """With the Basel light, and what was forecast at the close before.
+
+    That is the backtest's where it has one, or else from `last`, the bulletin of that close.
+    """
+    table, columns = today_of(run).risk.assign(light=None), [*_FORECAST, *FIGURES]
+    before = last.risk if last else []
     if "statistic" in run.results:
         lights = run.results["statistic"].sel(test="basel-traffic-light", drop=True).to_series()
         table = table.drop(columns="light").join(
             lights.map(_LIGHTS).rename("light"), on=lights.index.names
         )
-        before = tidy_table(run, "forecasts").reindex(columns=["date", *_FORECAST, *FIGURES])
-        before = before[before["date"] == run.prices.index[-1]]
-    before = before.set_index(_FORECAST)[FIGURES].add_suffix("_before")
-    return _records(table.join(before, on=_FORECAST) if len(before) else table)
+        # A longer horizon's forecast is stored under its last day, and was made at its first.
+        daily = [case.label for case in run.timeline.cases if case.horizon == 1]
+        days = tidy_table(run, "forecasts")
+        days = days[(days["date"] == run.prices.index[-1]) & days["portfolio"].isin(daily)]
+        before = [*days.to_dict("records"), *before]
+    known = pd.DataFrame(before, columns=columns).drop_duplicates(_FORECAST).set_index(_FORECAST)
+    return _records(table.join(known.add_suffix("_before"), on=_FORECAST) if before else table)
 
 
 def _new_exceedances(run: RunFolder, seen: pd.Timestamp, unrevised: RunFolder | None) -> Rows:
@@ -134,31 +152,41 @@ def _records(table: pd.DataFrame) -> Rows:
 
 
 def _breaches(hits: Rows) -> list[Alert]:
-    return [
-        Alert(BREACH, f"The {percent(level)} VaR was exceeded: {_some(cases)}.", level)
-        for level, rows in _by_level(hits).items()
-        if (cases := [_breach(row) for row in sorted(rows, key=lambda r: r["var"] - r["loss"])])
-    ]
-
-
-def _breach(row: dict[str, Any]) -> str:
-    return (
-        f"{row['portfolio']} lost {row['loss']:.2%} on {row['date']} against {row['var']:.2%} "
-        f"({row['model']}, window {row['window']})"
-    )
+    """An alert must be read in a message, so it counts them and names the worst."""
+    alerts = []
+    for level, rows in _by_level(hits).items():
+        worst = max(rows, key=lambda row: row["loss"] - row["var"])
+        lost = loss(worst["loss"], -(worst.get("pnl") or math.nan))
+        allowed = loss(worst["var"], worst.get("var_money") or math.nan)
+        count = "once:" if len(rows) == 1 else f"{len(rows):,} times. The worst:"
+        words = (
+            f"The {percent(level)} VaR was exceeded {count} {worst['portfolio']} lost {lost} on "
+            f"{worst['date']}, against {allowed} by {worst['model']} (window {worst['window']})."
+        )
+        alerts.append(Alert(BREACH, words, level))
+    return alerts
 
 
 def _red_lights(risk: Rows) -> list[Alert]:
-    return [
-        Alert(RED_LIGHT, f"The traffic light is red at {percent(level)}: {_some(cases)}.", level)
-        for level, rows in _by_level([row for row in risk if row["light"] == "red"]).items()
-        if (cases := [f"{r['portfolio']} ({r['model']}, window {r['window']})" for r in rows])
-    ]
+    alerts = []
+    for level, rows in _by_level(risk).items():
+        if red := [row["model"] for row in rows if row["light"] == "red"]:
+            models = list(map(quoted, dict.fromkeys(red)))
+            words = (
+                f"The traffic light is red at {percent(level)} for {len(red):,} of "
+                f"{counted(len(rows), 'forecast')}, by {listed(models, len(models))}."
+            )
+            alerts.append(Alert(RED_LIGHT, words, level))
+    return alerts
 
 
 def _revised(rows: Rows) -> list[Alert]:
-    cases = [f"{row['asset']} {row['change']} on {row['first']}".strip() for row in rows]
-    return [Alert(REVISED, f"History was revised: {_some(cases)}.")] if rows else []
+    if not rows:
+        return []
+    first = min(rows, key=lambda row: row["first"])
+    case = f"{first['asset']} {first['change']} on {first['first']}".strip()
+    count = ":" if len(rows) == 1 else f" in {len(rows):,} places. The earliest:"
+    return [Alert(REVISED, f"History was revised{count} {case}.")]
 
 
 def _by_level(rows: Rows) -> dict[float, Rows]:
@@ -166,8 +194,3 @@ def _by_level(rows: Rows) -> dict[float, Rows]:
     for row in rows:
         groups[row["level"]].append(row)
     return dict(sorted(groups.items(), reverse=True))
-
-
-def _some(cases: list[str]) -> str:
-    more = len(cases) - _MOST_NAMED
-    return "; ".join(cases[:_MOST_NAMED]) + (f"; and {more:,} more" if more > 0 else "")

@@ -9,9 +9,10 @@ import xarray as xr
 
 from tailcast.models.evaluation.calibration import pit_histogram
 from tailcast.models.evaluation.coverage import exceeds
+from tailcast.report.sections.answers.models import best_model, contest, led_windows, standings
 from tailcast.report.style import COLOURS, GREY, LINES, Views, figure_of, over_time
 from tailcast.report.table import percent
-from tailcast.report.wording import period, window_name
+from tailcast.report.wording import window_name
 from tailcast.storage.store.records.runs import RunFolder
 
 _MEASURES = {
@@ -28,18 +29,22 @@ _MEDIANS = {
 def exceedances(run: RunFolder) -> Views:
     for label, results in _backtests(run, ["realized", "value_at_risk", "expected_shortfall"]):
         levels, realized = results.indexes["level"].to_numpy(), results["realized"]
-        marked = int(np.abs(levels - 0.99).argmin())
         var, others = results["value_at_risk"], cycle(LINES[2:7])
+        # Another system may forecast only some levels and portfolios, and no ES.
+        if not (stated := np.flatnonzero(var.notnull().any("date"))).size:
+            continue
+        marked = int(stated[np.abs(levels[stated] - 0.99).argmin()])
         traces = [over_time(realized, "Return", line={"color": GREY, "width": 0.7})]
-        for k, level in enumerate(levels):
+        for k in stated:
             shown = (
                 {"line": LINES[0]}
                 if k == marked
                 else {"line": next(others), "visible": "legendonly"}
             )
-            traces.append(over_time(-var[k], f"VaR {percent(level)}", **shown))
+            traces.append(over_time(-var[k], f"VaR {percent(levels[k])}", **shown))
         name, dotted = percent(levels[marked]), {**LINES[0], "dash": "dot", "width": 1}
-        traces.append(over_time(-results["expected_shortfall"][marked], f"ES {name}", line=dotted))
+        if (es := results["expected_shortfall"][marked]).notnull().any():
+            traces.append(over_time(-es, f"ES {name}", line=dotted))
         hits = realized.copy(
             data=np.where(exceeds(-realized.data, var.data[marked]), realized.data, np.nan)
         )
@@ -82,11 +87,13 @@ def calibration(run: RunFolder) -> Views:
 def parameters(run: RunFolder) -> Views:
     """The market is the average of the assets' returns on each day, compounded over the window."""
     growth = np.log1p(run.prices.pct_change(fill_method=None).mean(axis=1))
-    for (title, values), window in product(_tracked(run.results), run.study.windows):
+    models = _led_models(run)
+    tracked = sorted(_tracked(run.results), key=lambda own: not own[1].sel(model=models[0]).count())
+    for (title, values), window in product(tracked, led_windows(run)):
         own = values.sel(window=window).dropna("refit", how="all")
         trailing = np.expm1(growth.rolling(window).sum()).reindex(own.indexes["refit"]).to_numpy()
         traces = []
-        for model, line in zip(run.study.models, cycle(LINES)):
+        for model, line in zip(models, cycle(LINES)):
             series = own.sel(model=model)
             if (known := ~np.isnan(series.to_numpy() + trailing)).any():
                 pair = series.to_numpy()[known], trailing[known]
@@ -97,7 +104,7 @@ def parameters(run: RunFolder) -> Views:
             market = over_time(
                 own[0].copy(data=trailing), "Market", line={"color": GREY}, yaxis="y2"
             )
-            below = {"title": f"Market, last {window} {period(run)}s", "tickformat": ".0%"}
+            below = {"title": "Market", "tickformat": ".0%"}
             y = {"title": title, "hoverformat": ".3f"}
             figure = figure_of([*traces, market], {"type": "date"}, y, below)
             yield f"{title}, {window_name(run, window)}", figure
@@ -122,11 +129,21 @@ def _tracked(results: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
     ]
 
 
+def _led_models(run: RunFolder) -> list[str]:
+    best = best_model(run)
+    return sorted(run.study.models, key=lambda model: not best or model != best[0])
+
+
 def _backtests(run: RunFolder, names: list[str]) -> Iterator[tuple[str, xr.Dataset]]:
-    if names[0] in run.results:
-        results, study = run.results[names], run.study
-        for portfolio, model, window in product(
-            results.indexes["portfolio"], study.models, study.windows
-        ):
-            label = f"{model} on {portfolio}, {window_name(run, window)}"
-            yield label, results.sel(window=window, portfolio=portfolio, model=model)
+    """The best model first and the others by their standing, on the portfolio that ranked them."""
+    if names[0] not in run.results:
+        return
+    results, found = run.results[names], contest(run)
+    ranked = [(own.model, own.window) for own in standings(run)]
+    every = product(run.study.models, run.study.windows)
+    forecasters = list(dict.fromkeys(filter(None, [best_model(run), *ranked, *every])))
+    main = found.portfolio if found else None
+    portfolios = sorted(results.indexes["portfolio"], key=lambda name: name != main)
+    for portfolio, (model, window) in product(portfolios, forecasters):
+        label = f"{model} on {portfolio}, {window_name(run, window)}"
+        yield label, results.sel(window=window, portfolio=portfolio, model=model)

@@ -1,7 +1,20 @@
 """The VaR and ES for the period after the data, for a run's summary and an update's bulletin."""
 
+from tailcast.models.study.today import COLUMNS, Today
+from tailcast.report.once import once_per_run
 from tailcast.report.table import Table, percent, show
+from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.bulletins import Rows
+from tailcast.storage.store.records.runs import RunFolder
+
+
+@once_per_run
+def today_of(run: RunFolder) -> Today:
+    """A sweep's variant and a run of 0.2.0 have VaR and ES alone, and not in money."""
+    if len(run.today.risk):
+        return run.today
+    risk = tidy_table(run, "next-risk").assign(too_few=False)
+    return Today.of([("risk", risk.reindex(columns=COLUMNS["risk"]))])
 
 
 def by_portfolio(risk: Rows) -> Rows:

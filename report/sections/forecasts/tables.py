@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from tailcast.models.evaluation.coverage import ZONES, error_sums
 from tailcast.models.evaluation.judgement import FAILED, Judgement
+from tailcast.report.once import once_per_run
 from tailcast.report.table import Table, percent, show, show_p_value
 from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.runs import RunFolder
@@ -58,17 +58,10 @@ class Check:
         ]
 
 
+@once_per_run
 def checks(run: RunFolder) -> list[list[Check]]:
     """A list over the levels for each portfolio, window and model."""
-    if "statistic" not in run.results:
-        return []
-    if run not in _checked:
-        _checked[run] = list(_checks(run))
-    return _checked[run]
-
-
-_checked: WeakKeyDictionary[RunFolder, list[list[Check]]] = WeakKeyDictionary()
-"""Nearly every table needs them, and a run's results never change."""
+    return list(_checks(run)) if "statistic" in run.results else []
 
 
 def _checks(run: RunFolder) -> Iterator[list[Check]]:

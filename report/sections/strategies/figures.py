@@ -2,6 +2,7 @@
 
 import html
 import math
+from collections.abc import Iterator
 from itertools import cycle, product
 from typing import Any
 
@@ -10,6 +11,8 @@ import xarray as xr
 
 from tailcast.models.evaluation.performance import drawdowns, long_share
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
+from tailcast.report.sections.answers import best_model, best_strategy
+from tailcast.report.sections.answers.models import led_windows
 from tailcast.report.style import (
     COLOURS,
     GREY,
@@ -20,11 +23,13 @@ from tailcast.report.style import (
     milliseconds,
     over_time,
 )
-from tailcast.report.wording import period, risk_title, window_name
+from tailcast.report.wording import period, risk_title, strategy_of, window_name
 from tailcast.storage.store.records.runs import RunFolder
 
 _HEATMAP_CELLS = 40_000
 _SLIDER_DATES = 120
+_DUST = 1e-6
+_STEPS = {"shape": "hv"}
 _SHORT_TO_LONG: list[list[Any]] = [
     [0, "#A64500"],
     [0.25, "#F0A875"],
@@ -35,10 +40,11 @@ _SHORT_TO_LONG: list[list[Any]] = [
 
 
 def wealth(run: RunFolder) -> Views:
-    for window in run.study.windows if run.study.strategies else ():
+    for window in led_windows(run) if run.study.strategies else ():
         paths, traces = run.results["wealth"].sel(window=window), []
-        for name, line in zip(run.study.strategies, cycle(LINES)):
-            path = paths.sel(strategy=name)
+        lines = zip(run.study.strategies, cycle(LINES))
+        drawn = [(name, paths.sel(strategy=name), line) for name, line in lines]
+        for name, path, line in [*drawn, *_benchmark(run, window, paths)]:
             traces.append(over_time(path, name, line=line, legendgroup=html.escape(name)))
             depth = path.copy(data=0 - drawdowns(path.to_numpy()))
             fall = over_time(depth, name, line={**line, "width": 1}, yaxis="y2")
@@ -52,16 +58,34 @@ def wealth(run: RunFolder) -> Views:
         yield window_name(run, window), figure_of(traces, {"type": "date"}, y, below)
 
 
+def _benchmark(
+    run: RunFolder, window: int, paths: xr.DataArray
+) -> Iterator[tuple[str, xr.DataArray, dict[str, Any]]]:
+    """Unless it is one of the strategies, whose days it follows."""
+    named = run.study.benchmark
+    if "benchmark_return" in run.results and named not in list(run.study.strategies):
+        held = run.results["returns"].sel(window=window).notnull().any("strategy")
+        earned = run.results["benchmark_return"].sel(window=window).where(held)
+        path = (STARTING_WEALTH * (1 + earned.fillna(0)).cumprod("date")).where(
+            paths.notnull().any("strategy")
+        )
+        name = f"{named} (benchmark)" if isinstance(named, str) else "Benchmark"
+        yield name, path, {"color": "#56626F", "dash": "dot", "width": 1.5}
+
+
 def weights(run: RunFolder) -> Views:
-    """Strategies that optimise come first, and within each the largest holdings."""
-    strategies = run.study.strategies
-    names = sorted(strategies, key=lambda name: not strategies[name].optimising)
-    for name, window in product(names, run.study.windows):
-        held = run.results["weights"].sel(strategy=name, window=window).dropna("refit")
+    """First the best strategy, then those that optimise; within each, the largest holdings."""
+    strategies, best = run.study.strategies, best_strategy(run)
+    names = sorted(strategies, key=lambda name: (name != best, not strategies[name].optimising))
+    for name, window in product(names, led_windows(run)):
+        # There are none at a refit on which it does not trade, or before a book began.
+        held = run.results["weights"].sel(strategy=name, window=window).dropna("refit", how="all")
+        if not len(held := held.fillna(0)):
+            continue
         order = np.argsort(np.abs(held.to_numpy()).mean(axis=0), kind="stable")
         shown = held[evenly(len(held), max(_HEATMAP_CELLS // order.size, 50)), order]
         reach = float(np.quantile(abs(shown).max("asset"), 0.9)) or 1.0
-        lowest = -reach if shown.min() < -1e-6 else 0
+        lowest = -reach if shown.min() < -_DUST else 0
         heatmap: dict[str, Any] = {
             "type": "heatmap",
             "x": milliseconds(shown["refit"].to_numpy()),
@@ -76,28 +100,46 @@ def weights(run: RunFolder) -> Views:
         }
         rows = max(240, min(13 * order.size, 1400))
         every = math.ceil(11 * order.size / rows)  # Plotly would drop labels that still have room
-        edge = 150 / (rows + 150)
         bar = {"title": {"text": "Weight"}, "tickformat": ".0%", "thickness": 10, "outlinewidth": 0}
         heatmap["colorbar"] = bar | {"len": 240, "lenmode": "pixels", "y": 1, "yanchor": "top"}
-        share = held[:, 0].copy(data=long_share(held.to_numpy()))
+        lines = list(_exposures(held, book=bool(strategies[name].positions)))
+        below = {"tickformat": ".0%", "hoverformat": ".1%", "rangemode": "tozero"}
         figure = figure_of(
-            [heatmap, over_time(share, "Long share", line=LINES[0], yaxis="y2")],
+            [heatmap, *lines],
             {"type": "date"},
             {"type": "category", "dtick": every, "tickfont": {"size": 11}, "showgrid": False},
-            {"title": "Long share", "tickformat": ".0%", "range": [0.45, 1.03]},
-            height=rows + 230,
+            below if lines else None,
+            height=rows + (230 if lines else 80),
             hovermode="closest",
-            showlegend=False,
+            showlegend=bool(lines),
         )
-        figure.layout["yaxis"]["domain"] = [edge, 1]
-        figure.layout["yaxis2"]["domain"] = [0, 0.8 * edge]
+        if lines:
+            edge = 150 / (rows + 150)
+            figure.layout["yaxis"]["domain"] = [edge, 1]
+            figure.layout["yaxis2"]["domain"] = [0, 0.8 * edge]
         yield f"{name}, {window_name(run, window)}", figure
+
+
+def _exposures(held: xr.DataArray, book: bool) -> Iterator[dict[str, Any]]:
+    """The long share and the cash, unless it is always long and fully invested.
+
+    A book's weights may be of its gross value, so what they leave of 1 need not be cash.
+    """
+    net = held.sum("asset")
+    if held.min() < -_DUST:
+        share = net.copy(data=long_share(held.to_numpy()))
+        yield over_time(share, "Long share", line=LINES[0] | _STEPS, yaxis="y2")
+    if abs(1 - net).max() > _DUST:
+        name, values = ("Net exposure", net) if book else ("Cash", 1 - net)
+        yield over_time(values, name, line=LINES[2] | _STEPS, yaxis="y2")
 
 
 def frontiers(run: RunFolder) -> Views:
     """`layout.meta.steps` holds the first two traces on each date of the slider."""
-    for (model, name), window in product(run.study.frontier_strategies.items(), run.study.windows):
-        strategy, unit = run.study.strategies[name], period(run)
+    best = (best_model(run) or ())[:1]
+    traced = sorted(run.study.frontier_strategies.items(), key=lambda own: own[:1] != best)
+    for (model, name), window in product(traced, led_windows(run)):
+        strategy, unit = strategy_of(run, name), period(run)
         power = 0.5 if strategy.risk == "variance" else 1
         names = [n for n in run.results if "frontier" in str(n) or "promised" in str(n)]
         results = run.results[names].sel(window=window, model=model, strategy=name)
@@ -123,12 +165,13 @@ def frontiers(run: RunFolder) -> Views:
             | {"name": f"Chosen by {html.escape(name)}", "mode": "markers", "marker": diamond},
             {"x": _short(risk.mean(axis=0) ** power), "y": _short(mean.mean(axis=0))}
             | _curve("Promised on average", GREY),
-            *_realized(results, power),
+            *_realized(results, power, strategy.rows),
         ]
         xs = np.concatenate([np.ravel(risk[shown] ** power), *(t["x"] for t in traces[2:])])
         ys = np.concatenate([np.ravel(mean[shown]), *(t["y"] for t in traces[2:])])
         across = {"title": risk_title(strategy, unit), "tickformat": ".1~%", "hoverformat": ".2%"}
-        up = {"title": f"Mean return per {unit}", "tickformat": ".2~%", "hoverformat": ".3%"}
+        span = f"over {strategy.rows} {unit}s" if strategy.rows > 1 else f"per {unit}"
+        up = {"title": f"Mean return {span}", "tickformat": ".2~%", "hoverformat": ".3%"}
         figure = figure_of(
             traces,
             across | {"range": _span(xs)},
@@ -139,12 +182,16 @@ def frontiers(run: RunFolder) -> Views:
         yield f"{model} (strategy {name}), {window_name(run, window)}", figure
 
 
-def _realized(results: xr.Dataset, power: float) -> list[dict[str, Any]]:
+def _realized(results: xr.Dataset, power: float, rows: int) -> list[dict[str, Any]]:
+    """Its mean is stored per period, and what was promised is over the horizon of `rows`."""
     if "realized_frontier_mean" not in results:
         return []
     held = results[["realized_frontier_risk", "realized_frontier_mean"]].dropna("point")
     risk, mean = (values.to_numpy() for values in held.values())
-    return [{"x": _short(risk**power), "y": _short(mean)} | _curve("Realised", COLOURS[1])]
+    return [
+        {"x": _short(risk**power), "y": _short((1 + mean) ** rows - 1)}
+        | _curve("Realised", COLOURS[1])
+    ]
 
 
 def _curve(name: str, colour: str) -> dict[str, Any]:

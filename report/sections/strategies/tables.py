@@ -10,7 +10,7 @@ import pandas as pd
 from tailcast.models.evaluation.differences import beyond_chance
 from tailcast.models.evaluation.performance import RATIOS
 from tailcast.report.table import Table, show
-from tailcast.report.wording import cost_words, period
+from tailcast.report.wording import cost_words, period, quoted
 from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.runs import RunFolder
 
@@ -37,6 +37,7 @@ _MORE = {
     "costs": ("Costs", ".2%"),
     "realized_to_limit": ("Risk / limit", ".2f"),
     "leverage": ("Leverage", ".2f"),
+    "cash_weight": ("Cash", "z.0%"),
     "long_share": ("Long share", ".0%"),
     "up_move_mean": ("Up move", ".2%"),
     "down_move_mean": ("Down move", ".2%"),
@@ -71,24 +72,43 @@ def fallback_counts(run: RunFolder) -> dict[tuple[str, int], tuple[int, int]]:
 
 
 def strategy_table(run: RunFolder) -> Table:
-    rows, spans = _rows(run, _MAIN), []
+    rows, note = _rows(run, _MAIN), ""
+    columns = ["Strategy", "Window", *_titles(run, _MAIN)]
     if rows:
-        counts = fallback_counts(run)
-        rows = [[*row, "{}/{}".format(*counts[row[0], int(row[1])])] for row in rows]
-        for window in run.study.windows:
-            days = (
-                run.results["wealth"].sel(window=window).dropna("date", how="all").indexes["date"]
+        counts, held = fallback_counts(run), run.results["wealth"].notnull()
+        starts = held.idxmax("date").where(held.any("date")).to_series().dropna()
+        starts = starts.dt.strftime("%Y-%m-%d")
+        keys = [(row[0], int(row[1])) for row in rows]
+        if starts.groupby("window").nunique().max() > 1:
+            columns.append("From")
+            rows = [[*row, starts.get(key, "")] for row, key in zip(rows, keys, strict=True)]
+            spans = "they begin on different days, so their figures are not of the same markets"
+        else:
+            first, last = starts.groupby("window").first(), run.prices.index[-1]
+            spans = ", ".join(
+                f"window {n} runs from {day} to {last:%Y-%m-%d}" for n, day in first.items()
             )
-            spans.append(f"window {window} runs from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
-    note = (
-        f"From 100, {cost_words(run.study)}; {', '.join(spans)}. CVaR is realised, per "
-        f"{period(run)}, at the strategy's level. Fallback counts the windows in which its "
-        "objective could not be met."
-        + " Sharpe is of the return above cash."
-        * bool(run.study.cash)
-    )
-    columns = ["Strategy", "Window", *(title for title, _ in _MAIN.values()), "Fallback"]
+        note = (
+            f"From 100, {cost_words(run.study)}; {spans}. CVaR is realised, per {period(run)}, at "
+            "the strategy's level."
+        )
+        if optimising := [name for name, own in run.study.strategies.items() if own.optimising]:
+            columns.append("Fallback")
+            rows = [
+                [*row, "{}/{}".format(*counts[key]) * (key[0] in optimising)]
+                for row, key in zip(rows, keys, strict=True)
+            ]
+            note += " Fallback counts the windows in which its objective could not be met."
+        note += " The excess is over cash." * bool(run.study.cash)
     return Table("strategies", "Strategies", note, columns, rows, labels=1)
+
+
+def _titles(run: RunFolder, formats: dict[str, tuple[str, str]]) -> list[str]:
+    return [_ratio(run, title) for title, _ in formats.values()]
+
+
+def _ratio(run: RunFolder, title: str) -> str:
+    return f"Excess {title}" if run.study.cash and title in ("Sharpe", "Sortino") else title
 
 
 def further_table(run: RunFolder) -> Table:
@@ -97,8 +117,8 @@ def further_table(run: RunFolder) -> Table:
         "down moves are mean returns between rebalancings. The downside ratio is each month's mean "
         "return over its downside deviation, averaged."
     )
-    columns = ["Strategy", "Window", *(title for title, _ in _MORE.values())]
-    return Table("further", "Trading, leverage and downside", note, columns, _rows(run, _MORE), 1)
+    columns, title = ["Strategy", "Window", *_titles(run, _MORE)], "Trading, leverage and downside"
+    return Table("further", title, note, columns, _rows(run, _MORE), labels=1).without_blanks()
 
 
 def benchmark_table(run: RunFolder) -> Table:
@@ -108,7 +128,13 @@ def benchmark_table(run: RunFolder) -> Table:
     )
     columns = ["Strategy", "Window", *(title for title, _ in _AGAINST.values())]
     rows = _rows(run, _AGAINST) if "benchmark_return" in run.results else []
-    return Table("benchmark", "Against the benchmark", note, columns, rows, labels=1)
+    rows = [row for row in rows if row[0] != run.study.benchmark]
+    return Table("benchmark", f"Against {benchmark_name(run)}", note, columns, rows, labels=1)
+
+
+def benchmark_name(run: RunFolder) -> str:
+    named = run.study.benchmark
+    return "the benchmark" + (f" {quoted(named)}" if isinstance(named, str) else "")
 
 
 def difference_table(run: RunFolder) -> Table:
@@ -134,7 +160,7 @@ def difference_table(run: RunFolder) -> Table:
         "The first strategy's figure less the second's, with a 95% block-bootstrap interval for "
         "that figure alone. * marks the gaps that stand out among all in this table."
     )
-    columns = ["Strategy", "Against", "Window", "CAGR", "Sharpe", "CVaR 95%"]
+    columns = ["Strategy", "Against", "Window", "CAGR", _ratio(run, "Sharpe"), "CVaR 95%"]
     return Table("differences", "Differences between strategies", note, columns, rows, labels=2)
 
 

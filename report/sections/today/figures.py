@@ -9,12 +9,12 @@ from tailcast.report.table import percent
 _MOST_BARS = 20
 
 
-def sources(today: Today, lead: tuple[str, int] | None = None) -> Views:
-    """The model and window `lead` come first, and the levels nearest to Basel's for ES."""
+def sources(today: Today, lead: tuple[str, int] | None = None, main: str | None = None) -> Views:
+    """First come the model and window `lead`, the level nearest Basel's, and `main`."""
     table = today.contributions
     keys = ["portfolio", "model", "window", "level"]
     views = list(table.groupby(keys, sort=False))
-    views.sort(key=lambda view: (view[0][1:3] != lead, abs(view[0][3] - 0.975)))
+    views.sort(key=lambda view: (view[0][1:3] != lead, abs(view[0][3] - 0.975), view[0][0] != main))
     for (portfolio, model, window, level), own in views:
         in_money = own["es_money"].notna().all()
         shown = own.iloc[own["es"].abs().argsort(kind="stable")[-_MOST_BARS:]].sort_values("es")

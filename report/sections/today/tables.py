@@ -1,14 +1,16 @@
 """Today's risk as tables, for the terminal, the report, the bulletin and the page of `risk`."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
 from tailcast.models.study.today import Today
 from tailcast.report.table import Table, money, percent, show
+from tailcast.report.wording import quoted
 
 _KEYS = ["Portfolio", "Model", "Window"]
-_THIN = " † marks a level with fewer than five scenarios beyond it."
+THIN = " † marks a level with fewer than five scenarios beyond it."
 
 
 def today_tables(today: Today, most: int = 12, lead: tuple[str, int] | None = None) -> list[Table]:
@@ -46,7 +48,7 @@ def risk_table(risk: pd.DataFrame) -> Table:
     note = (
         "Losses over the next period, or over the horizon that a portfolio's name gives. ± is the "
         "simulation error, one standard deviation between seeds; it omits the model's own error."
-    ) + _THIN * bool(risk["too_few"].any())
+    ) + THIN * bool(risk["too_few"].any())
     columns = [*_KEYS, "Level", "VaR", "ES", "VaR ±", "ES ±"]
     return Table("risk", "Next VaR and ES", note, columns, rows, labels=2).without_blanks()
 
@@ -58,11 +60,19 @@ def limit_table(limits: pd.DataFrame) -> Table:
             money(own) if row.unit == "money" else show(own, ".2%")
             for own in (row.figure, row.allowed)
         ]
-        status = "within" if row.used <= 1 else "PASSED" if row.used > 1 else "NO FORECAST"
-        name = measure_name(row.measure, row.level)
-        rows.append([row.limit, status, name, *_keys(row), *amounts, show(row.used, ".0%")])
+        status, name = limit_status(row.used), measure_name(row.measure, row.level)
+        rows.append([row.limit, status, name, *_keys(row), *amounts, used_words(row.used)])
     columns = ["Limit", "Status", "Of", *_KEYS, "Now", "Allowed", "Used"]
     return Table("limits", "Limits", "", columns, rows, labels=5)
+
+
+def limit_status(used: float) -> str:
+    return "within" if used <= 1 else "EXCEEDED" if used > 1 else "NO FORECAST"
+
+
+def used_words(used: float) -> str:
+    """A limit that is exceeded never reads as 100%."""
+    return show(max(used, 1.01) if used > 1 else used, "z.0%")
 
 
 def measure_name(measure: str, level: float) -> str:
@@ -112,13 +122,20 @@ def source_table(today: Today, name: str, most: int, lead: tuple[str, int] | Non
             )
     for row in table.head(1).itertuples():
         note = (
-            f"At {percent(row.level)}, by {row.model} on window {row.window}. The parts add up to "
-            "the portfolio's VaR and ES, and a negative one hedges. The last column is how its ES "
-            "would change if that were closed."
+            f"At {percent(row.level)}, by {quoted(row.model)} on window {row.window}. The parts "
+            "add up to the portfolio's VaR and ES, and a negative one hedges. The last column is "
+            "how its ES would change if that were closed."
         )
     columns = ["Portfolio", key.capitalize(), "Held", "VaR", "ES", "Of the ES", "If closed"]
     title = f"Where the risk comes from, by {'group' if key == 'group' else 'position'}"
     return Table(name, title, note, columns, rows, labels=2)
+
+
+def led_stresses(stress: pd.DataFrame, lead: tuple[str, int]) -> Table:
+    """By one model and window."""
+    table = stress_table(stress[(stress["model"] == lead[0]) & (stress["window"] == lead[1])])
+    note = f"By {quoted(lead[0])} on window {lead[1]}. {table.note}"
+    return replace(table, note=note).without_same("Model", "Window")
 
 
 def stress_table(stress: pd.DataFrame) -> Table:

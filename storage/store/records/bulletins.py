@@ -1,6 +1,7 @@
 """What an update publishes, as it is kept in its run's folder."""
 
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import pandas as pd
@@ -13,6 +14,9 @@ from tailcast.storage.store.records.runs import RunFolder
 
 Rows: TypeAlias = list[dict[str, Any]]
 
+BREACH, RED_LIGHT = "tailcast.var.breached", "tailcast.traffic-light.red"
+STALE, REVISED = "tailcast.data.stale", "tailcast.data.revised"
+LIMIT = "tailcast.limit.passed"
 _QUOTES = "quotes.zarr"
 
 
@@ -29,7 +33,8 @@ class Alert:
 class Bulletin:
     """The position after the close of `as_of`, and what has changed since the run `since`.
 
-    `today` has the rows of its limits and stresses, and of its largest contributions.
+    `today` has the rows of its limits and stresses, and the contributions by the `best` model and
+    window, about which there may be a `doubt`. A `repeated` one only restates an earlier bulletin.
     """
 
     study: str
@@ -45,8 +50,13 @@ class Bulletin:
     alerts: list[Alert]
     orders: Rows = field(default_factory=list)
     today: dict[str, Rows] = field(default_factory=dict)
+    best: dict[str, Any] = field(default_factory=dict)
+    doubt: str = ""
+    period: str = "day"
+    currency: str = ""
+    repeated: bool = False
 
-    def save(self, run: RunFolder, markdown: str, quotes: pd.DataFrame) -> None:
+    def save(self, run: RunFolder, markdown: str, page: str, quotes: pd.DataFrame) -> None:
         """`quotes` are kept for the next update, whose file may have lost their first rows."""
         if not has_dataset(path := run.path / _QUOTES):
             coords = {"date": quotes.index.to_numpy(), "asset": list(quotes.columns)}
@@ -54,6 +64,7 @@ class Bulletin:
                 path, xr.Dataset({"quotes": (("date", "asset"), quotes.to_numpy())}, coords)
             )
         write_text(run.path / "bulletin.md", markdown)
+        write_text(page_of(run.path), page)
         write_json(run.path / "bulletin.json", asdict(self))
 
     @classmethod
@@ -63,6 +74,11 @@ class Bulletin:
             return None
         content = read_json(path)
         return cls(**{**content, "alerts": [Alert(**alert) for alert in content["alerts"]]})
+
+
+def page_of(folder: Path) -> Path:
+    """In a run's folder. A bulletin of 0.2.0 has none."""
+    return folder / "bulletin.html"
 
 
 def quotes_of(run: RunFolder) -> pd.DataFrame:

@@ -1,0 +1,32 @@
+"""How a table is drawn: its width, and its badges and meters. A user's name is never either."""
+
+from tailcast.report.table import Table, Tone
+
+_JUDGING = {"Verdict", "Status", "Light", "Zone", "All dates", "Last 250", "Statistic"}
+_TONES: dict[Tone, tuple[str, ...]] = {
+    "good": ("green", "held", "within"),
+    "open": ("yellow", "amber", "too early", "partly held"),
+    "bad": ("red", "failed", "EXCEEDED", "NO FORECAST"),
+}
+_SHARES = {"Used", "Limit used", "Of the ES"}
+
+
+def badge(column: str, cell: str) -> Tone | None:
+    if column not in _JUDGING:
+        return None
+    return next((tone for tone, words in _TONES.items() if cell.startswith(words)), None)
+
+
+def meter(column: str, cell: str) -> tuple[int, str] | None:
+    """How much of it is filled, in percent, and the tone of a limit that is near or exceeded."""
+    if column not in _SHARES or not cell.removesuffix("%").lstrip("-").isdigit():
+        return None
+    share = int(cell.removesuffix("%"))
+    tone = "" if column == "Of the ES" or share < 90 else "open" if share <= 100 else "bad"
+    return min(max(share, 0), 100), tone
+
+
+def width(table: Table) -> int:
+    """In rem: the most that it may take, so that the eye can follow a row of few columns."""
+    longest = (max(map(len, cells)) for cells in zip(table.columns, *table.rows, strict=True))
+    return max(round(sum(0.55 * length + 3 for length in longest)), 30)

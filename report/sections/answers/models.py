@@ -1,0 +1,252 @@
+"""Which model to trust: of those that no test rejects, the one whose forecasts scored best."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
+from tailcast.models.evaluation.judgement import FAILED, HELD, any_rejected, held_among, pool
+from tailcast.models.portfolio.risk import tail_count
+from tailcast.report.once import once_per_run
+from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
+from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, Check, checks
+from tailcast.report.table import Table, Tone, percent, show
+from tailcast.report.wording import counted, listed, period, quoted
+from tailcast.storage.exports.runs import tidy_table
+from tailcast.storage.store.records.runs import RunFolder
+
+PARTLY, EARLY = "partly held", "too early"
+_QUESTION = "Which model to trust?"
+_BASEL_LEVEL = 0.975
+
+
+class Score(NamedTuple):
+    """A mean loss, and its p-value in the model confidence set; NaN if that can tell nothing."""
+
+    loss: float = math.inf
+    p_value: float = math.nan
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The one comparison that ranks the models. `scores` are by model and window."""
+
+    portfolio: str
+    level: float
+    loss: str
+    scores: dict[tuple[str, int], Score]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One model on one window length. `name` is quoted, with the window if there are several."""
+
+    model: str
+    window: int
+    name: str
+    verdict: str
+    score: Score
+    checks: Sequence[Check]
+
+
+def best_model(run: RunFolder) -> tuple[str, int] | None:
+    """With its window. Never another system, and with no backtest the study's first."""
+    ranked = (own for own in standings(run) if own.model in run.study.models)
+    if best := next(ranked, None):
+        return best.model, best.window
+    return (next(iter(run.study.models)), max(run.study.windows)) if run.study.models else None
+
+
+def best_window(run: RunFolder) -> int:
+    return best[1] if (best := best_model(run)) else max(run.study.windows)
+
+
+def led_windows(run: RunFolder) -> list[int]:
+    """The best model's first."""
+    return list(dict.fromkeys([best_window(run), *run.study.windows]))
+
+
+@once_per_run
+def standings(run: RunFolder) -> list[Standing]:
+    found = contest(run)
+    return rank_models(_tested(run), found.scores if found else {})
+
+
+def rank_models(every: Sequence[Check], scores: Mapping[tuple[str, int], Score]) -> list[Standing]:
+    """The failed ones last, and otherwise by their loss."""
+    grouped: dict[tuple[str, int], list[Check]] = defaultdict(list)
+    for check in every:
+        grouped[check.model, check.window].append(check)
+    lengths = Counter(model for model, _ in grouped)
+    ranked = [
+        Standing(
+            model,
+            window,
+            quoted(model) + f" (window {window})" * (lengths[model] > 1),
+            _verdict(own, lengths[model]),
+            scores.get((model, window), Score()),
+            own,
+        )
+        for (model, window), own in grouped.items()
+    ]
+    return sorted(ranked, key=lambda own: (own.verdict == FAILED, own.score.loss, -own.window))
+
+
+def _verdict(own: Sequence[Check], windows: int) -> str:
+    """The chance to fail is shared among a model's `windows`, as it is in the findings."""
+    judged = [check.judged._replace(p_value=check.judged.p_value * windows) for check in own]
+    (pooled,) = pool([judged])
+    shortfalls = np.array([check.p_values.get("acerbi-szekely-z2", math.nan) for check in own])
+    shortfalls = np.minimum(shortfalls[~np.isnan(shortfalls)] * windows, 1)
+    if pooled == FAILED or (shortfalls.size and any_rejected(shortfalls)):
+        return FAILED
+    return HELD if pooled == HELD else PARTLY if held_among(judged, len(judged)) else EARLY
+
+
+@once_per_run
+def contest(run: RunFolder) -> Contest | None:
+    """On the first book or else the first portfolio, by FZ0 at the level nearest to Basel's.
+
+    Enough days, and then a place for every model, come before the loss and the level.
+    """
+    every, table = _tested(run), tidy_table(run, "comparison")
+    if not every:
+        return None
+    compared = set(table["portfolio"]) or {check.portfolio for check in every}
+    names = [check.portfolio for check in every if check.portfolio in compared]
+    portfolio = min(names, key=lambda name: not is_book(run, name))
+    own = [check for check in every if check.portfolio == portfolio]
+    if not (
+        groups := dict(list(table[table["portfolio"] == portfolio].groupby(["level", "loss"])))
+    ):
+        level = min((check.level for check in own), key=lambda level: abs(level - _BASEL_LEVEL))
+        return Contest(portfolio, level, "", {})
+
+    def short(key: tuple[float, str]) -> bool:
+        periods = groups[key]["periods"].fillna(own[0].judged.periods).iloc[0]
+        return bool(tail_count(int(periods), key[0]) < FEWEST_IN_TAIL)
+
+    def demerits(key: tuple[float, str]) -> tuple[float, ...]:
+        level, loss = key
+        thin = any(check.too_few for check in own if check.level == level)
+        return short(key), -len(groups[key]), thin, loss != "fz0", abs(level - _BASEL_LEVEL)
+
+    level, loss = key = min(groups, key=demerits)
+    scores = {
+        (row.model, int(row.window)): Score(row.mean, math.nan if short(key) else row.mcs_p_value)
+        for row in _comparable(run, groups[key]).itertuples()
+    }
+    return Contest(portfolio, level, loss, scores)
+
+
+def is_book(run: RunFolder, portfolio: str) -> bool:
+    own = run.study.strategies.get(portfolio)
+    return bool(own and (own.positions or own.shares is not None))
+
+
+def _tested(run: RunFolder) -> list[Check]:
+    return [check for own in checks(run) for check in own if check.judged.periods]
+
+
+def _comparable(run: RunFolder, rows: pd.DataFrame) -> pd.DataFrame:
+    """Window lengths that hold different portfolios were ranked apart; the longest then counts."""
+    first, longest = rows.iloc[0], max(run.study.windows)
+    if rows["window"].nunique() == 1:
+        return rows
+    at = {key: first[key] for key in ("portfolio", "level", "loss")}
+    pairs = run.results["dm_p_value"].sel(at).sel(window=longest).drop_sel(rival_window=longest)
+    return rows[rows["window"] == longest] if pairs.isnull().all() else rows
+
+
+def model_answer(run: RunFolder) -> Answer:
+    if not (found := contest(run)):
+        if "statistic" in run.results:
+            return Answer(_QUESTION, "open", "Nothing to test", "No forecast was of any risk.")
+        how = "Add `exceedance: {}` to test the models' VaR and ES."
+        return Answer(_QUESTION, "open", "Not tested", how if run.study.models else "No model ran.")
+    ranked = standings(run)
+    return Answer(_QUESTION, *trust_words(ranked, period(run)), _table(run, ranked, found))
+
+
+def trust_words(ranked: Sequence[Standing], unit: str) -> tuple[Tone, str, str]:
+    best, others = ranked[0], ranked[1:]
+    if best.verdict == FAILED:
+        if not others:
+            return "bad", f"Not {best.name}", f"It failed: {fault_words(best)}."
+        closest = (
+            f"{best.name} scored best, but" if best.score.loss < math.inf else f"Of {best.name},"
+        )
+        return "bad", "None: every model failed", f"{closest} {fault_words(best)}."
+    failed = [own for own in others if own.verdict == FAILED]
+    rest = f" {_some(failed, others)} failed." if failed else ""
+    span = counted(max(check.judged.periods for check in best.checks), unit)
+    if best.verdict == EARLY:
+        words = f"{best.name} has not failed, but {span} cannot show that its VaR holds."
+        return "open", "Too early to tell", words + rest
+    levels = listed([percent(level) for level in sorted({check.level for check in best.checks})])
+    held = f"held at {levels}" if best.verdict == HELD else "held wherever the tests can tell"
+    held += f" over {span}"
+    if not others:
+        return "good", best.name, f"Its VaR {held}. No other model was tried."
+    living = [own for own in others if own.verdict != FAILED]
+    close = [own for own in living if not _is_behind(own, best)]
+    if close:
+        verdict = f"{best.name} or {close[0].name}" if len(close) == 1 else "No clear winner"
+        words = f"The VaR of {best.name} {held}, but the evidence cannot put it ahead of "
+        return "open", verdict, f"{words}{listed([own.name for own in close], 3)}.{rest}"
+    worse = f" {_some(living, others)} scored clearly worse." if living else ""
+    return "good", best.name, f"Its VaR {held}.{worse}{rest}"
+
+
+def fault_words(own: Standing) -> str:
+    worst = min(own.checks, key=lambda check: check.judged.p_value)
+    if worst.judged.verdict != FAILED:
+        return "its ES was too low"
+    hits, where = worst.judged, f"on {quoted(worst.portfolio)} its {percent(worst.level)} VaR"
+    timing = ", and in clusters" * (hits.fault == "badly timed")
+    times = counted(hits.exceedances, "time")
+    return f"{where} was exceeded {times} where {hits.expected:,.1f} were due{timing}"
+
+
+def _is_behind(own: Standing, best: Standing) -> bool:
+    """Outside the confidence set, while the best is in it."""
+    return own.score.p_value <= CONFIDENCE_SET < best.score.p_value
+
+
+def _some(some: Sequence[Standing], others: Sequence[Standing]) -> str:
+    if len(some) == len(others) > 1:
+        return "All the others"
+    return listed([own.name for own in some]) if len(some) <= 2 else f"{len(some)} others"
+
+
+def _table(run: RunFolder, ranked: Sequence[Standing], found: Contest) -> Table:
+    """Another system's row is never the one that is left out."""
+    ours = run.study.models
+    shown = sorted(ranked, key=lambda own: own is not ranked[0] and own.model in ours)[:MOST_ROWS]
+    rows, style = [], ".3f" if found.loss == "fz0" else ".3%"
+    for own in (own for own in ranked if own in shown):
+        case = (found.portfolio, found.level)
+        rates = [
+            check.judged.rate for check in own.checks if (check.portfolio, check.level) == case
+        ]
+        loss = own.score.loss if own.score.loss < math.inf else None
+        figures = [show(rates[0] if rates else None, ".2%"), show(loss, style)]
+        rows.append([own.model, str(own.window), own.verdict, *figures])
+    note = (
+        f"Hits: how often the {percent(found.level)} VaR of {quoted(found.portfolio)} was "
+        f"exceeded; {percent(1 - found.level)} is right."
+    )
+    if len(ranked[0].checks) > 1:
+        note = f"Verdicts cover all levels and portfolios. {note}"
+    if found.scores:
+        note += f" Score: its {'FZ0' if found.loss == 'fz0' else 'quantile'} loss; lower is better."
+    if len(ranked) > len(rows):
+        note += f" {len(rows)} of {len(ranked)} are shown."
+    columns = ["Model", "Window", "Verdict", "Hits", "Score"]
+    table = Table("best-models", "Models", note, columns, rows, labels=3)
+    return table.without_same("Window").without_blanks()

@@ -1,0 +1,146 @@
+"""Which strategy to hold: by return for risk, and where that cannot decide, by the worst losses."""
+
+from collections.abc import Sequence
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.evaluation.comparison import FEWEST_PERIODS
+from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
+from tailcast.models.evaluation.judgement import SIGNIFICANCE
+from tailcast.models.evaluation.leads import race
+from tailcast.models.portfolio.risk import tail_count, var_and_es
+from tailcast.report.once import once_per_run
+from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
+from tailcast.report.sections.answers.models import best_window
+from tailcast.report.sections.strategies.shared_days import Field, field_of, sharpe_ratios
+from tailcast.report.table import Table, Tone, percent, show
+from tailcast.report.wording import (
+    cost_words,
+    counted,
+    either,
+    listed,
+    listed_names,
+    period,
+    quoted,
+    window_name,
+)
+from tailcast.storage.store.records.runs import RunFolder
+
+_QUESTION = "Which strategy to hold?"
+_LEVEL = 0.95
+_SMALL = 1e-4
+"""`race` compares growth, which for gains of this size is their mean."""
+
+
+class Pick(NamedTuple):
+    """`first` are the strategies that the words put ahead of the rest, if any."""
+
+    tone: Tone
+    verdict: str
+    reason: str
+    first: Sequence[str] = ()
+
+
+def best_strategy(run: RunFolder) -> str | None:
+    """The one that heads the answer's table."""
+    table = strategy_answer(run).table
+    return table.rows[0][0] if table else None
+
+
+@once_per_run
+def strategy_answer(run: RunFolder) -> Answer:
+    if "performance" not in run.results:
+        return Answer(_QUESTION, "open", "None was tested", "No strategy was held.")
+    window, unit = best_window(run), period(run)
+    field = field_of(run, window)
+    if field.returns.empty:
+        reason = f"{listed_names(field.ruined)} lost everything." if field.ruined else ""
+        return Answer(_QUESTION, "bad", "None", reason or "No strategy was held on these windows.")
+    ratios = sharpe_ratios(run, window, field)
+    excess = field.returns[ratios.dropna().index].sub(field.cash, axis=0)
+    pick = pick_strategy(excess, unit, bool(run.study.cash), run.study.seed)
+    reason = pick.reason
+    if field.ruined:
+        reason += f" {listed_names(field.ruined)} lost everything."
+    table = _table(run, field, ratios, pick.first)
+    return Answer(_QUESTION, pick.tone, pick.verdict, reason, table)
+
+
+def pick_strategy(excess: pd.DataFrame, unit: str, cash: bool = False, seed: int = 0) -> Pick:
+    """From returns above cash. The two comparisons share the chance of a false claim."""
+    if len(excess) < FEWEST_PERIODS:
+        reason = f"{counted(len(excess), unit)} cannot tell one strategy from another."
+        return Pick("open", "Too early to tell", reason)
+    if excess.shape[1] < 2:
+        if excess.empty:
+            return Pick("open", "Nothing to compare", "No strategy took any risk.")
+        name = quoted(excess.columns[0])
+        return Pick("open", "Nothing to compare", f"No other risky strategy ran beside {name}.")
+    level = _unbeaten(excess / excess.std(), seed)
+    if excess[level[0]].mean() <= 0:
+        verdict = "None beat cash" if cash else "None made money"
+        return Pick("bad", verdict, f"{quoted(level[0])} lost least for its risk.")
+    if len(level) == 1:
+        reason = "It earned more for its risk than any other, by more than noise."
+        return Pick("good", quoted(level[0]), reason, level)
+    noise = f"{quoted(level[0])} earned most for its risk, but its lead"
+    noise += f" over {_few(level[1:])}" * (len(level) < excess.shape[1]) + " could be noise."
+    if tail_count(len(excess), _LEVEL) < FEWEST_IN_TAIL:
+        return Pick("open", "No clear winner", noise)
+    # Low risk is no reason to hold what did not pay.
+    paying = [name for name in level if excess[name].mean() > 0]
+    safest = _unbeaten(-excess[paying].apply(_tail_losses), seed)
+    if not (riskier := [name for name in paying if name not in safest]):
+        return Pick("open", "No clear winner", noise)
+    reason = (
+        f"For lower risk: on the worst {unit}s {quoted(safest[0])} lost clearly less than "
+        f"{_few(riskier)}. The gaps in their Sharpe ratios could be noise."
+    )
+    return Pick("open", either(safest) if len(safest) <= 2 else "No clear winner", reason, safest)
+
+
+def _unbeaten(gains: pd.DataFrame, seed: int) -> list[str]:
+    """The column of the highest mean, and then those that are not clearly behind it."""
+    if gains.shape[1] == 1:
+        return list(gains.columns)
+    scaled = gains.to_numpy() * _SMALL / gains.std().max()
+    order, behind, _ = race(scaled, len(gains), SIGNIFICANCE / 2, seed)
+    return list(compress(gains.columns[order], np.logical_not(behind)))
+
+
+def _tail_losses(returns: pd.Series) -> pd.Series:
+    """Their mean is the CVaR (Rockafellar and Uryasev, 2000)."""
+    var = var_and_es(-returns.to_numpy(), _LEVEL)[0]
+    return var + (-returns - var).clip(lower=0) / (1 - _LEVEL)
+
+
+def _few(names: Sequence[str]) -> str:
+    return listed(list(map(quoted, names)), 3)
+
+
+def _table(run: RunFolder, field: Field, sharpe: pd.Series, first: Sequence[str]) -> Table:
+    returns, unit = field.returns, period(run)
+    by_ratio = sharpe.sort_values(ascending=False, kind="stable")
+    names = list(dict.fromkeys([*first, *by_ratio.index]))
+    growth = np.expm1(np.log1p(returns).sum() / field.years)
+    rows = [
+        [
+            name,
+            show(growth[name], "z.1%"),
+            show(var_and_es(-returns[name].to_numpy(), _LEVEL)[1], "z.2%"),
+            show(by_ratio[name], "z.2f"),
+        ]
+        for name in names[:MOST_ROWS]
+    ]
+    note = f"From {returns.index[0]:%Y-%m-%d}, {cost_words(run.study)}"
+    note += f", on {window_name(run, best_window(run))}" * (len(run.study.windows) > 1)
+    note += f". CVaR: the mean loss on the worst {percent(1 - _LEVEL)} of {unit}s."
+    note += " Sharpe is of the excess over cash." * bool(run.study.cash)
+    note += f" {len(rows)} of {len(names)} are shown." * (len(names) > len(rows))
+    if field.late:
+        note += f" {listed_names(field.late)} began too late to compare."
+    columns = ["Strategy", "CAGR", "CVaR", "Sharpe"]
+    return Table("best-strategies", "Strategies", note, columns, rows, labels=1)

@@ -1,0 +1,75 @@
+"""What can be lost in the next period, by the best model."""
+
+import math
+
+import pandas as pd
+
+from tailcast.models.evaluation.judgement import FAILED
+from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
+from tailcast.report.sections.answers.models import EARLY, best_model, is_book, standings
+from tailcast.report.sections.answers.strategies import best_strategy
+from tailcast.report.sections.forecasts.next_period import today_of
+from tailcast.report.sections.today.glance import glance_table
+from tailcast.report.sections.today.tables import leading, loss
+from tailcast.report.table import Table, Tone, money, percent
+from tailcast.report.wording import period, quoted
+from tailcast.storage.store.records.runs import RunFolder
+
+
+def main_portfolio(run: RunFolder) -> str | None:
+    """Of those forecast: the first book, or else the best strategy, or else the first."""
+    names, best = today_of(run).risk["portfolio"], best_strategy(run)
+    return min(names, key=lambda name: (not is_book(run, name), name != best), default=None)
+
+
+def doubt_words(run: RunFolder) -> str:
+    """Empty if the best model's VaR has held."""
+    lead = best_model(run)
+    verdict = next((own.verdict for own in standings(run) if (own.model, own.window) == lead), None)
+    name = quoted(lead[0]) if lead else ""
+    doubts = {
+        None: f"{name} has not been backtested.",
+        EARLY: f"It is too early to trust {name}.",
+        FAILED: f"{name} failed its backtest.",
+    }
+    return doubts.get(verdict, "")
+
+
+def loss_answer(run: RunFolder) -> Answer:
+    unit, today, lead = period(run), today_of(run), best_model(run)
+    question = f"What can be lost {'tomorrow' if unit == 'day' else f'next {unit}'}?"
+    portfolio = main_portfolio(run)
+    risk = today.risk[today.risk["portfolio"] == portfolio]
+    if lead is None or (own := leading(risk, lead)).empty:
+        how = "Add a model and `exceedance: {}` to forecast it."
+        reason = "The run has no VaR or ES for it." if run.study.exceedance else how
+        return Answer(question, "open", "No forecast", reason)
+    row = next(own.itertuples())
+    model = quoted(lead[0]) + f" (window {lead[1]})" * (len(run.study.windows) > 1)
+    reason = (
+        f"ES: the mean loss of {quoted(portfolio)} in the worst {percent(1 - row.level)} of cases, "
+        f"by {model}."
+    )
+    doubt, others = doubt_words(run), risk[risk["level"] == row.level].drop(index=row.Index)
+    reason = " ".join(filter(None, [reason, doubt, _spread(others)]))
+    passed = (today.passed["portfolio"] == portfolio).any()
+    tone: Tone = "bad" if passed else "open" if doubt else "good"
+    currency = run.study.data.currency
+    verdict = f"{currency.base} " if currency and not math.isnan(row.es_money) else ""
+    verdict += loss(row.es, row.es_money)
+    return Answer(question, tone, verdict, reason, _table(run, str(portfolio), lead))
+
+
+def _spread(others: pd.DataFrame) -> str:
+    if others.empty:
+        return ""
+    ends = others.sort_values("es").iloc[[0, -1]].itertuples()
+    words = (f"{own.es:z.2%}" if math.isnan(own.es_money) else money(own.es_money) for own in ends)
+    return (
+        f"The other{' says' if len(others) == 1 else 's say'} {' to '.join(dict.fromkeys(words))}."
+    )
+
+
+def _table(run: RunFolder, portfolio: str, lead: tuple[str, int]) -> Table:
+    note = f"After the close of {run.prices.index[-1]:%Y-%m-%d}."
+    return glance_table(today_of(run), portfolio, lead, MOST_ROWS, note)

@@ -1,0 +1,108 @@
+"""The few short findings that stand below the answers, the most pressing first."""
+
+import math
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from tailcast.models.evaluation.comparison import FEWEST_PERIODS
+from tailcast.models.evaluation.judgement import FAILED, SIGNIFICANCE
+from tailcast.models.evaluation.leads import race
+from tailcast.report.sections.answers.models import best_model, best_window, fault_words, standings
+from tailcast.report.sections.answers.tomorrow import main_portfolio
+from tailcast.report.sections.findings import overruns, setbacks
+from tailcast.report.sections.strategies.shared_days import field_of
+from tailcast.report.sections.strategies.tables import benchmark_name, figures_by_strategy
+from tailcast.report.sections.today.tables import coverage_words, leading, loss
+from tailcast.report.wording import listed_names, quoted
+from tailcast.storage.store.records.runs import RunFolder
+
+_MOST = 5
+_DOUBTS = ("rival-differs", "unmodelled-position", "mixed-libraries")
+
+
+def highlights(run: RunFolder) -> list[str]:
+    """One line of each kind before a second of any, so that no kind crowds out the others."""
+    kinds = (_doubts, _rivals, overruns, setbacks, _failure, _growth, _sources, _benchmark, _stress)
+    found = [list(kind(run)) for kind in kinds]
+    later = (own[1:] for own in found)
+    return list(islice(chain(*(own[:1] for own in found), *later), _MOST))
+
+
+def _doubts(run: RunFolder) -> Iterator[str]:
+    yield from coverage_words(run.today.coverage)
+    told = run.events[run.events["kind"].isin(_DOUBTS)].drop_duplicates(["source", "kind"])
+    for event in told.itertuples():
+        yield f"Check {quoted(event.asset or event.source)}: {event.detail}."
+
+
+def _rivals(run: RunFolder) -> Iterator[str]:
+    """Its place is told only among those that have a score."""
+    scored = sorted(own.score.loss for own in standings(run) if own.score.loss < math.inf)
+    for own in (own for own in standings(run) if own.model not in run.study.models):
+        words = f"The other system, {own.name}, "
+        if own.score.loss < math.inf:
+            words += f"scored {_ordinal(scored.index(own.score.loss) + 1)} of {len(scored)}, and "
+        yield words + (f"failed: {fault_words(own)}." if own.verdict == FAILED else "did not fail.")
+
+
+def _ordinal(place: int) -> str:
+    endings = {} if place % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
+    return f"{place}{endings.get(place % 10, 'th')}"
+
+
+def _failure(run: RunFolder) -> Iterator[str]:
+    failed = [own for own in standings(run) if own.verdict == FAILED]
+    if ours := [own for own in failed if own.model in run.study.models]:
+        worst = min(ours, key=lambda own: min(check.judged.p_value for check in own.checks))
+        yield f"{worst.name} failed{' most clearly' * (len(ours) > 1)}: {fault_words(worst)}."
+
+
+def _growth(run: RunFolder) -> Iterator[str]:
+    if "performance" not in run.results:
+        return
+    field = field_of(run, best_window(run))
+    if field.returns.shape[1] > 1 and len(field.returns) >= FEWEST_PERIODS:
+        chance, seed = SIGNIFICANCE / len(run.study.windows), run.study.seed
+        order, clear, (lead, *_) = race(field.returns.to_numpy(), field.years, chance, seed)
+        first, second = field.returns.columns[order[:2]]
+        wealth = 100 * np.prod(1 + field.returns[first].to_numpy())
+        yield (
+            f"{quoted(first)} ended highest, at {wealth:,.1f} from 100. Its {lead:.1f} points a "
+            f"year over {quoted(second)} {'are more than' if clear[1] else 'could be'} noise."
+        )
+
+
+def _benchmark(run: RunFolder) -> Iterator[str]:
+    if "benchmark_return" not in run.results or "performance" not in run.results:
+        return
+    figures = figures_by_strategy(run).xs(best_window(run), level="window")
+    active = figures["active_return"].dropna()
+    if len(active := active[[name != run.study.benchmark for name in active.index]]):
+        ahead = active.index[active > 0].tolist()
+        who = listed_names(ahead) if ahead else "No strategy"
+        yield (
+            f"{who} earned more than {benchmark_name(run)}; the best active return was "
+            f"{active.max():+.1%} a year."
+        )
+
+
+def _sources(run: RunFolder) -> Iterator[str]:
+    table, portfolio = leading(run.today.contributions, best_model(run)), main_portfolio(run)
+    own = table[table["portfolio"] == portfolio]
+    if len(own) > 1 and (total := own["es"].sum()) > 0:
+        top = own.loc[own["es"].idxmax()]
+        yield (
+            f"{quoted(top['asset'])} is {top['weight']:.0%} of {quoted(portfolio)}, and "
+            f"{top['es'] / total:.0%} of its next ES."
+        )
+
+
+def _stress(run: RunFolder) -> Iterator[str]:
+    table, portfolio, lead = run.today.stress, main_portfolio(run), best_model(run)
+    own = [row for row in table.itertuples() if (row.model, row.window) == lead]
+    if own := [row for row in own if row.portfolio == portfolio and row.loss > 0]:
+        worst = max(own, key=lambda row: row.loss)
+        amount = loss(worst.loss, worst.loss_money)
+        yield f"The stress {quoted(worst.stress)} would cost {quoted(portfolio)} most: {amount}."
