@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -198,3 +199,33 @@ def wait_until(condition, seconds=400, pause=0.05):
         assert time.monotonic() < deadline, "waited too long"
         time.sleep(pause)
     return found
+
+
+@contextmanager
+def look_at(report, width):
+    """A page in Chromium with no network, once some views of each of its charts are drawn."""
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert program, "this test needs Chromium on the PATH"
+    flags = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=program, args=flags) as chromium,
+    ):
+        page = chromium.new_page(offline=True, viewport={"width": width, "height": 900})
+        page.set_default_timeout(120_000)
+        complaints, requests = [], []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", complaints.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(report.as_uri())
+        for figure in page.locator("figure[data-chart]").all():
+            for index in (figure.locator("option").count() - 1, 0):
+                figure.locator("select").select_option(index=index)
+                figure.locator(".js-line, .bars .point, .hm").first.wait_for(state="attached")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("b#x").count() == 0
+        yield page
+        assert not complaints
+        assert not [url for url in requests if not url.startswith(("file:", "data:", "blob:"))]

@@ -224,19 +224,19 @@ def _exceedances(bulletin: Bulletin) -> Table:
     hits.sort(key=lambda row: (_is_best(bulletin, row), row["date"]), reverse=True)
     rows = [
         [
-            *(row["date"], row["portfolio"], row["model"], str(row["window"])),
-            percent(row["level"]),
+            *(row["date"], row["portfolio"], percent(row["level"])),
             loss(row["loss"], -(row.get("pnl") or math.nan)),
             loss(row["var"], row.get("var_money") or math.nan),
             show(row["loss"] / row["var"] if row["var"] > 0 else None, ".2f"),
+            *(row["model"], str(row["window"])),
         ]
         for row in hits
     ]
     note = "Losses beyond the VaR that no earlier update has reported."
     note += " The best model's come first." * bool(_by_best(bulletin, hits))
     note = note if rows else "No new loss exceeded its VaR."
-    columns = ["Date", "Portfolio", "Model", "Window", "Level", "Loss", "VaR", "Loss / VaR"]
-    table = Table("exceedances", "VaR breaches", note, columns, rows, labels=3)
+    columns = ["Date", "Portfolio", "Level", "Loss", "VaR", "Loss / VaR", "Model", "Window"]
+    table = Table("exceedances", "VaR breaches", note, columns, rows, labels=2)
     one = len({row["window"] for row in bulletin.risk}) == 1
     return table.without_same(*["Window"] * one)
 

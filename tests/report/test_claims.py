@@ -1,7 +1,6 @@
 """Claims in words, on simulated samples. `python -m benchmarks --only claims` has many more."""
 
 import shutil
-import sys
 from functools import partial
 
 import numpy as np
@@ -15,14 +14,6 @@ from tailcast.models.evaluation.judgement import judge
 from tailcast.report.sections.findings import lead_words, model_words
 from tailcast.report.sections.forecasts.tables import Check
 from tailcast.report.sections.sweep.tables import luck_words
-
-
-@pytest.fixture(scope="module")
-def claims():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sys, "path", [*sys.path, str(ROOT)])
-        from benchmarks import claims
-    return claims
 
 
 @pytest.mark.parametrize("strategies", [2, 10])

@@ -1,7 +1,6 @@
 import json
 import os
 import re
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import plotly.graph_objects as go
 import pytest
 
 import tailcast
-from support import ROOT, small_study
+from support import ROOT, look_at, small_study
 from tailcast.models.evaluation.judgement import VERDICTS
 from tailcast.report import packing
 from tailcast.report.page import CHARTS, render_report
@@ -131,49 +130,20 @@ def test_names_stay_text_in_pages_paths_and_spreadsheets(hostile_run, tmp_path, 
         assert "'=1+1" in set(pd.read_csv(tmp_path / "out" / f"{name}.csv")["asset"])
 
 
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert program, "this test needs Chromium on the PATH"
-    flags = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    return sync_playwright, {"executable_path": program, "args": flags}
+def assets_drawn(page):
+    return page.locator("figure[data-chart=weights] .ytick text").all_text_contents()
 
 
-def look_at(report, browser, width):
-    """Draw some views of every chart with no network. Gives the weights chart's labels."""
-    start, options = browser
-    with start() as playwright, playwright.chromium.launch(**options) as chromium:
-        page = chromium.new_page(offline=True, viewport={"width": width, "height": 900})
-        complaints, requests = [], []
-        page.on("console", lambda message: complaints.append(message.text))
-        page.on("pageerror", complaints.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(report.as_uri())
-        figures = page.locator("figure[data-chart]").all()
-        assert len(figures) == len(CHARTS)
-        for figure in figures:
-            for index in {0, figure.locator("option").count() - 1}:
-                figure.locator("select").select_option(index=index)
-                figure.locator(".js-line, .bars .point").first.wait_for(state="attached")
-
+@pytest.mark.slow
+def test_a_browser_shows_hostile_names_as_text(hostile_run):
+    with look_at(hostile_run.report(), width=390) as page:
+        assert page.locator("figure[data-chart]").count() == len(CHARTS)
+        assert {"<script>", "=1+1"} <= set(assets_drawn(page))
         frontier = page.locator("figure[data-chart=frontiers]")
         line, date = frontier.locator(".js-line").first, frontier.locator("output")
         before = line.get_attribute("d"), date.text_content()
         frontier.locator("input").fill("0")
         assert line.get_attribute("d") != before[0] and date.text_content() < before[1]
-
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.locator("b#x").count() == 0
-        assert not complaints
-        assert not [url for url in requests if not url.startswith(("file:", "data:", "blob:"))]
-        return page.locator("figure[data-chart=weights] .ytick text").all_text_contents()
-
-
-@pytest.mark.slow
-def test_a_browser_shows_hostile_names_as_text(hostile_run, browser):
-    assert {"<script>", "=1+1"} <= set(look_at(hostile_run.report(), browser, width=400))
 
 
 @pytest.fixture(scope="module")
@@ -188,12 +158,23 @@ def demo(request, tmp_path_factory):
 @pytest.mark.slow
 def test_the_demo_is_complete_and_small(demo):
     wealth = demo.results["performance"].sel(metric="final_wealth")
-    assert wealth.sel(strategy=["HR", "HA", "M", "equal"], window=[250, 500]).min() > 0
+    assert wealth.shape == (5, 1) and (wealth > 0).all()
     assert demo.results["p_value"].sel(test="kupiec").notnull().all()
     assert sum(path.stat().st_size for path in demo.path.parent.parent.rglob("*")) < 300e6
     assert demo.report().stat().st_size < 15e6
 
 
 @pytest.mark.slow
-def test_a_browser_draws_the_demo(demo, browser):
-    assert len(look_at(demo.report(), browser, width=1200)) == 16
+def test_the_demo_gives_its_answers_on_the_first_screen(demo):
+    with look_at(demo.report(), width=1300) as page:
+        assert len(assets_drawn(page)) == 16
+        assert page.locator("#answers .verdict").all_text_contents() == [
+            answer.verdict for answer in demo.answers
+        ]
+        assert page.locator("#answers table").count() == 3
+        bottom = "own => own.getBoundingClientRect().bottom + scrollY"
+        assert page.locator("#highlights").evaluate(bottom) <= 900
+        chosen = page.locator("figure[data-chart=exceedances] select").input_value()
+        assert chosen.startswith(f"{demo.best_model[0]} on book")
+        page.set_viewport_size({"width": 390, "height": 700})
+        assert 0 < page.locator("#in-brief").evaluate(bottom) <= 700

@@ -167,8 +167,8 @@ def test_a_past_stretch_is_replayed_and_a_passed_limit_alerts(update, risk):
     found = risk.table("stress").query("portfolio == 'book' and stress == 'autumn'")
     np.testing.assert_allclose(found["loss_money"], -moves @ (HELD * IN_EUROS).iloc[-1])
     (alert,) = [own for own in update.alerts if own.event == "tailcast.limit.passed"]
-    assert "“tight” is passed" in alert.message and "loose" not in alert.message
-    assert "“tight” is passed" in risk.notes[0]
+    assert "“tight” is exceeded" in alert.message and "loose" not in alert.message
+    assert "“tight” is exceeded" in risk.notes[0]
 
 
 def test_another_system_is_tested_and_ranked_beside_the_models(update, study):
@@ -189,7 +189,7 @@ def test_another_system_is_tested_and_ranked_beside_the_models(update, study):
 
 def test_the_command_writes_tables_and_a_page(cli, study, tmp_path):
     output = cli("risk", study, "--out", "out", "--trade", f"{B}=50000").out
-    assert "PASSED" in output and "After the proposed trade" in output
+    assert "EXCEEDED" in output and "After the proposed trade" in output
     first = "model,window,portfolio,date,level"
     assert (tmp_path / "out/risk.csv").read_text().startswith(f"{first},var,es,var_money,es_money")
     assert (

@@ -121,7 +121,11 @@ def leaderboard_table(sweep: SweepFolder, most: int) -> Table:
         ]
         for _, same in board.groupby("trial", sort=False)
     ]
-    note = "Trials with the same returns share a row. No risk-free rate is subtracted."
+    note = "Trials with the same returns share a row. "
+    if sweep.study.cash or any(key.split(".")[0] == "cash" for key in sweep.grid):
+        note += "Sharpe is of the return above cash."
+    else:
+        note += "No risk-free rate is subtracted."
     if found:
         span = f"{found['periods']:,} periods from {found['first']} to {found['last']}"
         note = f"On the {span} that all trials share. {note}"

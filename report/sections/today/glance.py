@@ -63,14 +63,15 @@ def position_table(
         limit = ["", "", ""]
         if isinstance(row.limit, str):
             allowed = money(row.allowed) if row.unit == "money" else show(row.allowed, ".2%")
-            limit = [allowed, used_words(row.used), limit_status(row.used)]
+            limit = [used_words(row.used), allowed, limit_status(row.used)]
         rows.append(
             [
-                *(row.portfolio, _name(row), row.model, str(row.window)),
+                *(row.portfolio, _name(row)),
                 *(money(row.money), show(row.share, "z.2%"), *limit),
                 money(then) if in_money else show(then, "z.2%"),
                 show(now / then - 1 if then > 0 else math.nan, "+z.0%"),
                 row.light if isinstance(row.light, str) else "",
+                *(row.model, str(row.window)),
             ]
         )
     alone = bool(_by(shown, lead).all())
@@ -79,10 +80,11 @@ def position_table(
     note += f" {doubt}" * bool(doubt)
     note += " The light is Basel's, of the last 250 periods." * any(row[-1] for row in rows)
     note += THIN * bool(shown["too_few"].any())
-    columns = ["Portfolio", "Loss", "Model", "Window", "Money", "Of value", "Limit", "Used"]
-    columns += ["Status", before, "Change", "Light"]
+    # What a phone has room for comes first.
+    columns = ["Portfolio", "Loss", "Money", "Of value", "Used", "Limit", "Status"]
+    columns += [before, "Change", "Light", "Model", "Window"]
     title = "VaR and ES" + " against limits" * bool(len(today.limits))
-    whole = Table("position", title, note, columns, rows, labels=4)
+    whole = Table("position", title, note, columns, rows, labels=2)
     return whole.without_same("Model", "Window").without_blanks()
 
 

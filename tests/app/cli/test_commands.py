@@ -25,7 +25,9 @@ def test_init_then_run(cli, tmp_path, scheduler):
         *("--set", "data.end=2002-04-01", "--set", "windows=[250]"),
     )
     run = tailcast.open_run()
-    assert f"{run.results['wealth'].sel(strategy='safest')[0, -1].item():.1f}" in output.out
+    growth = run.results["performance"].sel(strategy="safest", metric="cagr").item()
+    assert f"{growth:.1%}" in output.out and len(output.out.splitlines()) < 50
+    assert all(f"{own.question} {own.verdict}" in output.out for own in run.answers)
     assert output.out.splitlines()[-1] == f"Report: {run.report()}"
     assert "remaining" in output.err
     assert "exists already" in cli("init", code=2).err
