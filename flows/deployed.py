@@ -12,7 +12,7 @@ from pydantic import Field
 
 from tailcast.flows.monitoring.alerts import emit_failure
 from tailcast.flows.monitoring.artifacts import publish_markdown
-from tailcast.flows.monitoring.labels import relabel, show_flag
+from tailcast.flows.monitoring.labels import event_words, relabel, show_flag
 from tailcast.flows.runtime.launch import launch
 from tailcast.flows.runtime.session import Compute
 from tailcast.flows.runtime.subflows import as_flow
@@ -142,7 +142,12 @@ def sweep_study(
     return None
 
 
-@flow(name="alert", flow_run_name="{study}: {event}", persist_result=False)
+def _alert_name() -> str:
+    given = flow_run.parameters
+    return f"{given.get('study')}: {event_words(str(given.get('event')))}"
+
+
+@flow(name="alert", flow_run_name=_alert_name, persist_result=False)
 def record_alert(store: str, event: str, study: str, message: str) -> None:
     """Keep an alert as a file in the store's alerts/ folder. An automation starts this flow.
 

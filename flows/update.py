@@ -118,6 +118,7 @@ def _publish(news: News, name: str) -> News:
     bulletin = news.bulletin
     get_run_logger().info(headline(bulletin, news.fresh))
     get_run_logger().info(status(bulletin).line)
+    get_run_logger().info("The HTML pages are in %s", news.run.path)
     publish_bulletin(bulletin, news.fresh, news.run)
     emit_alerts(bulletin)
     flag(name, bulletin.alerts, status(bulletin).line)

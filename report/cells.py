@@ -1,5 +1,7 @@
 """How a table is drawn: its width, and its badges and meters. A user's name is never either."""
 
+import re
+
 from tailcast.report.table import Table, Tone
 
 _JUDGING = {"Verdict", "Status", "Light", "Zone", "All dates", "Last 250", "Statistic"}
@@ -30,3 +32,9 @@ def width(table: Table) -> int:
     """In rem: the most that it may take, so that the eye can follow a row of few columns."""
     longest = (max(map(len, cells)) for cells in zip(table.columns, *table.rows, strict=True))
     return max(round(sum(0.55 * length + 3 for length in longest)), 30)
+
+
+def phrases(note: str) -> list[tuple[str, bool]]:
+    """Its parts, and whether each is code. Backticks inside a quoted name are the name's own."""
+    parts = re.split(r"(“[^”]*”)|`([^`“]*)`", note)
+    return [(part, at % 3 == 2) for at, part in enumerate(parts) if part]

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable
 
-from tailcast.report.table import Table
+from tailcast.report.table import Status, Table
+
+WARNING = "⚠ "
 
 
 def escape(text: str) -> str:
@@ -21,9 +23,10 @@ def document(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> 
     return "\n\n".join(blocks) + "\n"
 
 
-def quote(line: str, details: Iterable[str]) -> str:
-    """A line that stands out, with a list below it."""
-    return "\n".join([f"> **{escape(line)}**", ">", *(f"> - {escape(own)}" for own in details)])
+def banner(status: Status) -> str:
+    """The UI has no colours for text, so a sign makes a bad one stand out."""
+    line = f"**{WARNING * (status.tone == 'bad')}{escape(status.line)}**"
+    return "\n".join([line, "", *(f"- {escape(own)}" for own in status.details)]).rstrip()
 
 
 def grid(table: Table, titled: bool = True) -> str:

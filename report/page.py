@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from tailcast.models.study import Study
 from tailcast.models.study.today import Today
-from tailcast.report.cells import badge, meter, width
+from tailcast.report.cells import badge, meter, phrases, width
 from tailcast.report.packing import Packer
 from tailcast.report.sections import bulletin as bulletin_text
 from tailcast.report.sections import summary
@@ -179,5 +179,5 @@ def render(
 def _templates() -> Environment:
     loader = PackageLoader("tailcast.report")
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
-    pages.globals.update(badge=badge, meter=meter, width=width)
+    pages.globals.update(badge=badge, meter=meter, phrases=phrases, width=width)
     return pages

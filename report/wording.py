@@ -73,4 +73,4 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def either(names: Sequence[str]) -> str:
-    return " or ".join(map(quoted, names))
+    return " or ".join(filter(None, [", ".join(map(quoted, names[:-1])), quoted(names[-1])]))

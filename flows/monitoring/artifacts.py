@@ -11,7 +11,7 @@ from prefect.artifacts import Artifact, ImageArtifact, MarkdownArtifact, TableAr
 from prefect.client.schemas.objects import Artifact as Created
 from prefect.runtime import flow_run
 
-from tailcast.report.markdown import code, escape, grid, quote
+from tailcast.report.markdown import banner, code, escape, grid
 from tailcast.report.sections.answers import answers
 from tailcast.report.sections.bulletin import bulletin_markdown, status
 from tailcast.report.sections.highlights import highlights
@@ -58,7 +58,7 @@ def publish_run(run: RunFolder) -> None:
 def _opening(run: RunFolder) -> list[str]:
     """The report's first screen, in Markdown."""
     limits = limits_status(run.today)
-    blocks = [quote(limits.line, limits.details)] if limits else []
+    blocks = [banner(limits)] if limits else []
     for answer in answers(run):
         blocks.append(f"### {escape(answer.question)}")
         blocks.append(f"**{escape(answer.verdict)}.** {escape(answer.reason)}")

@@ -9,6 +9,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 from prefect.states import Completed
 
+from tailcast.report.markdown import WARNING
 from tailcast.storage.store.records.bulletins import BREACH, LIMIT, Alert
 
 _endings: dict[UUID, State[Any]] = {}
@@ -26,12 +27,17 @@ def flag(name: str, alerts: Sequence[Alert], message: str) -> None:
     if not alerts:
         return
     kinds = list(dict.fromkeys(alert.event.removeprefix("tailcast.") for alert in alerts))
-    words = ", ".join(kinds).replace(".", " ").replace("var ", "VaR ").replace("passed", "exceeded")
-    relabel(f"{name}: {words}", "alert", *(f"alert:{kind}" for kind in kinds))
-    _endings[UUID(flow_run.id)] = Completed(
-        name="Breach" if any(alert.event in (BREACH, LIMIT) for alert in alerts) else "Alert",
-        message=message,
-    )
+    # Every completed run is green, whatever its state is called, so the name must catch the eye.
+    breach = any(alert.event in (BREACH, LIMIT) for alert in alerts)
+    name = f"{WARNING * breach}{name}: {', '.join(map(event_words, kinds))}"
+    relabel(name, "alert", *(f"alert:{kind}" for kind in kinds))
+    _endings[UUID(flow_run.id)] = Completed(name="Breach" if breach else "Alert", message=message)
+
+
+def event_words(event: str) -> str:
+    """Like "VaR breached". A limit that is said to be passed sounds like good news."""
+    words = event.removeprefix("tailcast.").replace(".", " ")
+    return words.replace("var ", "VaR ").replace("limit passed", "limit exceeded")
 
 
 def show_flag(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:

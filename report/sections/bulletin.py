@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from tailcast.models.study.today import COLUMNS, Today
-from tailcast.report.markdown import escape, grid, quote
+from tailcast.report.markdown import banner, escape, grid
 from tailcast.report.sections.forecasts.next_period import by_portfolio
-from tailcast.report.sections.today.glance import position_table
+from tailcast.report.sections.today.glance import LIGHT, position_table
 from tailcast.report.sections.today.tables import (
     coverage_table,
     led_stresses,
@@ -116,17 +116,32 @@ def bulletin_tables(bulletin: Bulletin) -> list[Table]:
 
 def bulletin_markdown(bulletin: Bulletin, fresh: bool, *links: str) -> str:
     """The `links` are Markdown already."""
-    _, line, details = status(bulletin)
-    tables = (*main_tables(bulletin), *reference_tables(bulletin))
+    tables = (*map(_narrow, main_tables(bulletin)), *reference_tables(bulletin))
     blocks = [
         f"## {escape(bulletin.study)} after the close of {bulletin.as_of}",
-        quote(line, details),
+        banner(status(bulletin)),
         *(grid(table.first(MOST_ROWS, "the bulletin's page")) for table in tables),
-        "### Where it is from",
+        "### The run and its pages",
         escape(headline(bulletin, fresh)),
         *links,
     ]
     return "\n\n".join(blocks) + "\n"
+
+
+def _narrow(table: Table) -> Table:
+    """The UI lets a wide table run over its sidebar. The lights are in a later table too."""
+    if table.key not in ("position", "exceedances") or not table.rows:
+        return table
+    rows = table.records()
+    for row in rows:
+        row.pop("Light", None)
+        if (state := row.pop("Status", "")) not in ("", "within"):
+            row["Used"] = f"{row.get('Used', '')} {state}".strip()
+        if by := [row.pop(name) for name in ("Model", "Window") if name in row]:
+            row["Portfolio"] += f" ({', '.join(by)})"
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [[row.get(name, "") for name in columns] for row in rows]
+    return replace(table, columns=columns, rows=cells, note=table.note.replace(LIGHT, ""))
 
 
 def _lead(bulletin: Bulletin) -> tuple[str, int]:

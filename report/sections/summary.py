@@ -5,6 +5,7 @@ import math
 from tailcast.report.sections.forecasts.next_period import next_risk_table
 from tailcast.report.sections.forecasts.tables import exceedance_table, verdict_table
 from tailcast.report.sections.strategies.tables import benchmark_table, strategy_table
+from tailcast.report.sections.today import tables as today_tables
 from tailcast.report.table import Table, percent, show
 from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.runs import RunFolder
@@ -26,6 +27,9 @@ def summary_tables(run: RunFolder) -> list[Table]:
 
 
 def risk_table(run: RunFolder) -> Table:
+    """In money too, where a portfolio has a size."""
+    if run.today.risk["es_money"].notna().any():
+        return today_tables.risk_table(run.today.risk)
     return next_risk_table(tidy_table(run, "next-risk").to_dict("records"))
 
 

@@ -128,7 +128,7 @@ def test_a_schedule_computes_only_the_new_windows(site, prices, tiny_run, schedu
     assert_same_results(second, tiny_run)
     assert stored.items() <= snapshot(site.store).items()
     last = ended(site, "weekday", 2)[-1]
-    assert last["name"].startswith("small to 2001-10-25: ") and "data stale" in last["name"]
+    assert "small to 2001-10-25: " in last["name"] and "data stale" in last["name"]
     assert {"tailcast-bulletin-small", "tailcast-summary"} <= artifacts_of(site, last)
     wait_until(lambda: ended(site, "weekday", 2)[-1]["state_name"] != "Completed", 60, pause=1)
 

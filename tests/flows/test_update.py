@@ -106,7 +106,7 @@ def test_an_update_publishes_trades_tomorrows_risk_and_new_breaches(
     flagged = {"tags": {"all_": ["alert:var.breached"]}}
     shown = ask(api_url, "/flow_runs/filter", flow_runs=flagged, sort="START_TIME_DESC")[0]
     assert (shown["state_type"], shown["state_name"]) == ("COMPLETED", "Breach")
-    assert shown["name"] == "small to 2001-10-25: VaR breached, traffic-light red"
+    assert shown["name"] == "⚠ small to 2001-10-25: VaR breached, traffic-light red"
     third = update(crashing)
     assert (third.fresh, third.alerts, len(third.exceedances)) == (False, [], 0)
     pd.testing.assert_frame_equal(third.weights, second.weights)

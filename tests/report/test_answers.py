@@ -8,7 +8,7 @@ import pytest
 
 from tailcast.models.evaluation.judgement import judge
 from tailcast.models.study.today import COLUMNS, Today
-from tailcast.report.cells import badge, meter
+from tailcast.report.cells import badge, meter, phrases
 from tailcast.report.sections.answers.models import Score, rank_models, trust_words
 from tailcast.report.sections.answers.strategies import pick_strategy
 from tailcast.report.sections.forecasts.tables import Check
@@ -99,7 +99,7 @@ def test_a_real_edge_or_a_lower_risk_is_found(claims):
 def test_leverage_alone_is_no_skill_and_a_loss_is_no_advice(claims):
     (pick,) = picks(claims, 1, 2500, lambda own: pd.DataFrame({"2x": 2 * own["a"], "1x": own["a"]}))
     assert (pick.tone, pick.verdict) == ("open", "“1x”")
-    assert picks(claims, 1, 500, lambda table: table - 0.01)[0][:2] == ("bad", "None made money")
+    assert picks(claims, 1, 500, lambda table: table - 0.01)[0][:2] == ("bad", "No risk paid")
     assert picks(claims, 1, 19)[0].verdict == "Too early to tell"
     assert picks(claims, 1, 500, lambda table: table[["a"]])[0].verdict == "Nothing to compare"
 
@@ -156,3 +156,4 @@ def test_lights_are_badges_and_names_are_not():
     assert [badge("Zone", zone) for zone in ("green", "amber", "red")] == ["good", "open", "bad"]
     assert badge("Model", "red") is meter("Model", "50%") is meter("Used", "") is None
     assert meter("Used", "130%") == (100, "bad")
+    assert phrases("“a`b`”: `run`") == [("“a`b`”", False), (": ", False), ("run", True)]

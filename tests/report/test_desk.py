@@ -240,3 +240,11 @@ def test_every_page_fits_a_phone_and_paper(evenings, study, tmp_path):
             shown.evaluate("dispatchEvent(new Event('beforeprint'))")
             assert shown.evaluate("document.documentElement.scrollWidth") <= 703
             assert shown.locator("table:visible").count() == shown.locator("table").count()
+
+
+def test_the_bulletin_in_prefect_is_narrow_and_still_names_the_limit(evenings):
+    text = (evenings[1].run.path / "bulletin.md").read_text()
+    assert text.splitlines()[2] == f"**⚠ {evenings[1].status.line}**"
+    first = text.split("### ")[1]
+    assert max(line.count(" | ") for line in first.splitlines()) < 8 and "% EXCEEDED" in first
+    assert "<b id" not in text.replace("\\<", "")

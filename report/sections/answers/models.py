@@ -119,7 +119,8 @@ def contest(run: RunFolder) -> Contest | None:
         return None
     compared = set(table["portfolio"]) or {check.portfolio for check in every}
     names = [check.portfolio for check in every if check.portfolio in compared]
-    portfolio = min(names, key=lambda name: not is_book(run, name))
+    books = {name for name, own in run.study.strategies.items() if own.positions}
+    portfolio = min(names, key=lambda name: name not in books)
     own = [check for check in every if check.portfolio == portfolio]
     if not (
         groups := dict(list(table[table["portfolio"] == portfolio].groupby(["level", "loss"])))
@@ -142,11 +143,6 @@ def contest(run: RunFolder) -> Contest | None:
         for row in _comparable(run, groups[key]).itertuples()
     }
     return Contest(portfolio, level, loss, scores)
-
-
-def is_book(run: RunFolder, portfolio: str) -> bool:
-    own = run.study.strategies.get(portfolio)
-    return bool(own and (own.positions or own.shares is not None))
 
 
 def _tested(run: RunFolder) -> list[Check]:

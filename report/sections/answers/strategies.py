@@ -31,6 +31,7 @@ from tailcast.storage.store.records.runs import RunFolder
 
 _QUESTION = "Which strategy to hold?"
 _LEVEL = 0.95
+_MOST_NAMED = 3
 _SMALL = 1e-4
 """`race` compares growth, which for gains of this size is their mean."""
 
@@ -81,8 +82,8 @@ def pick_strategy(excess: pd.DataFrame, unit: str, cash: bool = False, seed: int
         return Pick("open", "Nothing to compare", f"No other risky strategy ran beside {name}.")
     level = _unbeaten(excess / excess.std(), seed)
     if excess[level[0]].mean() <= 0:
-        verdict = "None beat cash" if cash else "None made money"
-        return Pick("bad", verdict, f"{quoted(level[0])} lost least for its risk.")
+        reason = f"No risky strategy {'beat cash' if cash else 'made money'}."
+        return Pick("bad", "No risk paid", f"{reason} {quoted(level[0])} lost least for its risk.")
     if len(level) == 1:
         reason = "It earned more for its risk than any other, by more than noise."
         return Pick("good", quoted(level[0]), reason, level)
@@ -96,10 +97,12 @@ def pick_strategy(excess: pd.DataFrame, unit: str, cash: bool = False, seed: int
     if not (riskier := [name for name in paying if name not in safest]):
         return Pick("open", "No clear winner", noise)
     reason = (
-        f"For lower risk: on the worst {unit}s {quoted(safest[0])} lost clearly less than "
+        f"worst {unit}s {quoted(safest[0])} lost clearly less than "
         f"{_few(riskier)}. The gaps in their Sharpe ratios could be noise."
     )
-    return Pick("open", either(safest) if len(safest) <= 2 else "No clear winner", reason, safest)
+    if len(safest) > _MOST_NAMED:
+        return Pick("open", "No clear winner", f"On the {reason}", safest)
+    return Pick("open", either(safest), f"For lower risk: on the {reason}", safest)
 
 
 def _unbeaten(gains: pd.DataFrame, seed: int) -> list[str]:

@@ -14,6 +14,7 @@ from tailcast.report.sections.today.tables import (
 from tailcast.report.table import Table, money, show
 from tailcast.report.wording import quoted
 
+LIGHT = " The light is Basel's, of the last 250 periods."
 _KEYS = ["portfolio", "model", "window", "measure", "level"]
 _FIGURES = ["share", "money", "share_before", "money_before", "too_few", "light"]
 
@@ -78,7 +79,7 @@ def position_table(
     note = f"By {quoted(lead[0])} on window {lead[1]}"
     note += "." if alone else ", and each limit by the model that uses most of it."
     note += f" {doubt}" * bool(doubt)
-    note += " The light is Basel's, of the last 250 periods." * any(row[-1] for row in rows)
+    note += LIGHT * bool(shown["light"].notna().any())
     note += THIN * bool(shown["too_few"].any())
     # What a phone has room for comes first.
     columns = ["Portfolio", "Loss", "Money", "Of value", "Used", "Limit", "Status"]
