@@ -47,7 +47,7 @@ def status(bulletin: Bulletin) -> Status:
     clear = ["every limit is kept"] * bool(len(today.limits))
     if bulletin.repeated:
         return Status("good", ", and ".join(["No new prices", *clear]) + ".")
-    clear += ["no VaR was exceeded"] * _is_tested(bulletin)
+    clear += ["there is no new VaR breach"] * _is_tested(bulletin)
     return Status("good", f"All clear: {', and '.join(clear) or 'there is no alert'}.")
 
 

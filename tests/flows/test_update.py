@@ -130,3 +130,17 @@ def test_revised_history_is_named_and_earlier_runs_stay(update, prices, tiny_run
     restored = update(prices)
     assert (restored.fresh, len(restored.revisions)) == (True, 1)
     assert_same_results(restored.run, tiny_run)
+
+
+@pytest.mark.slow
+def test_with_no_backtest_yesterday_is_only_ever_the_close_before(update, prices):
+    limits = {"wide": {"portfolio": "equal", "measure": "var", "level": 0.95, "fraction": 0.5}}
+    first, second, third = (
+        update(prices[:rows], exceedance=None, limits=limits) for rows in (155, 156, 160)
+    )
+    assert second.status[:2] == ("good", "All clear: every limit is kept.")
+    assert second.run.answers[0].verdict == "Not tested"
+    before, now, later = (own.digest()[0] for own in (first, second, third))
+    assert "has not been backtested" in now.note
+    assert [row["Yesterday"] for row in now.records()] == [r["Of value"] for r in before.records()]
+    assert "Yesterday" not in later.columns

@@ -14,6 +14,7 @@ from tailcast.models.evaluation.judgement import FAILED, HELD, any_rejected, hel
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.report.once import once_per_run
 from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
+from tailcast.report.sections.forecasts.next_period import cases_of
 from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, Check, checks
 from tailcast.report.table import Table, Tone, percent, show
 from tailcast.report.wording import counted, listed, period, quoted
@@ -166,7 +167,9 @@ def model_answer(run: RunFolder) -> Answer:
         how = "Add `exceedance: {}` to test the models' VaR and ES."
         return Answer(_QUESTION, "open", "Not tested", how if run.study.models else "No model ran.")
     ranked = standings(run)
-    return Answer(_QUESTION, *trust_words(ranked, period(run)), _table(run, ranked, found))
+    single = any(case.horizon == 1 for case in cases_of(run).values())
+    unit = period(run) if single else "period"
+    return Answer(_QUESTION, *trust_words(ranked, unit), _table(run, ranked, found))
 
 
 def trust_words(ranked: Sequence[Standing], unit: str) -> tuple[Tone, str, str]:

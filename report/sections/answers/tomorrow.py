@@ -4,17 +4,15 @@ import math
 
 import pandas as pd
 
-from tailcast.models.evaluation.cases import Case
 from tailcast.models.evaluation.judgement import FAILED
 from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
 from tailcast.report.sections.answers.models import EARLY, best_model, standings
 from tailcast.report.sections.answers.strategies import best_strategy
-from tailcast.report.sections.forecasts.next_period import today_of
+from tailcast.report.sections.forecasts.next_period import cases_of, today_of
 from tailcast.report.sections.today.glance import glance_table
 from tailcast.report.sections.today.tables import leading, loss
 from tailcast.report.table import Table, Tone, money, percent
 from tailcast.report.wording import period, quoted
-from tailcast.storage.inputs.prices.calendar.periods import spacing
 from tailcast.storage.store.records.runs import RunFolder
 
 
@@ -23,7 +21,7 @@ def main_portfolio(run: RunFolder) -> str | None:
 
     Its shortest horizon counts, in the lower tail.
     """
-    names, best, cases = today_of(run).risk["portfolio"].unique(), best_strategy(run), _cases(run)
+    names, best, cases = today_of(run).risk["portfolio"].unique(), best_strategy(run), cases_of(run)
 
     def demerits(name: str) -> tuple[int, ...]:
         case = cases[name]
@@ -32,11 +30,6 @@ def main_portfolio(run: RunFolder) -> str | None:
         return not book, case.holder != best, case.tail == "upper", case.horizon
 
     return min(names, key=demerits, default=None)
-
-
-def _cases(run: RunFolder) -> dict[str, Case]:
-    every = run.study.forecasting().cases(list(run.prices.columns), spacing(run.prices.index))
-    return {case.label: case for case in every}
 
 
 def doubt_words(run: RunFolder) -> str:
@@ -55,7 +48,7 @@ def doubt_words(run: RunFolder) -> str:
 def loss_answer(run: RunFolder) -> Answer:
     unit, today, lead = period(run), today_of(run), best_model(run)
     portfolio = main_portfolio(run)
-    rows = _cases(run)[portfolio].horizon if portfolio else 1
+    rows = cases_of(run)[portfolio].horizon if portfolio else 1
     when = f"in {rows} {unit}s" if rows > 1 else "tomorrow" if unit == "day" else f"next {unit}"
     question = f"What can be lost {when}?"
     risk = today.risk[today.risk["portfolio"] == portfolio]

@@ -1,20 +1,31 @@
 """The VaR and ES for the period after the data, for a run's summary and an update's bulletin."""
 
+from tailcast.models.evaluation.cases import Case
 from tailcast.models.study.today import COLUMNS, Today
 from tailcast.report.once import once_per_run
 from tailcast.report.table import Table, percent, show
 from tailcast.storage.exports.runs import tidy_table
+from tailcast.storage.inputs.prices.calendar.periods import spacing
 from tailcast.storage.store.records.bulletins import Rows
 from tailcast.storage.store.records.runs import RunFolder
 
 
 @once_per_run
 def today_of(run: RunFolder) -> Today:
-    """A sweep's variant and a run of 0.2.0 have VaR and ES alone, and not in money."""
+    """A sweep's variant, a run of 0.2.0 and one of single assets have VaR and ES alone."""
     if len(run.today.risk):
         return run.today
     risk = tidy_table(run, "next-risk").assign(too_few=False)
+    if "too_few" in run.results and len(risk):
+        marks = run.results["too_few"].to_series().eq(1)
+        risk = risk.drop(columns="too_few").join(marks, on=marks.index.names)
     return Today.of([("risk", risk.reindex(columns=COLUMNS["risk"]))])
+
+
+def cases_of(run: RunFolder) -> dict[str, Case]:
+    """What is forecast, by its label."""
+    every = run.study.forecasting().cases(list(run.prices.columns), spacing(run.prices.index))
+    return {case.label: case for case in every}
 
 
 def by_portfolio(risk: Rows) -> Rows:

@@ -10,7 +10,7 @@ from tailcast.report.table import Table, money, percent, show
 from tailcast.report.wording import quoted
 
 _KEYS = ["Portfolio", "Model", "Window"]
-THIN = " † marks a level with fewer than five scenarios beyond it."
+THIN = " † marks a level with fewer than five scenarios or expected exceedances beyond it."
 
 
 def today_tables(today: Today, most: int = 12, lead: tuple[str, int] | None = None) -> list[Table]:
