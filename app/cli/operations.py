@@ -46,9 +46,12 @@ def update(
     )
     for repair in done.run.repairs if done.fresh else ():
         print(f"Rebuilt: {repair}", file=sys.stderr)
-    print_status(done.status)
+    print_status(done.status._replace(details=()))
     print_summary(done.digest())
-    print(f"\n{done.headline}\nBulletin: {done.report()}")
+    print(f"\n{done.headline}")
+    for alert in done.alerts:
+        print(f"Alert: {alert.message}")
+    print(f"Bulletin: {done.report()}")
 
 
 def sweep(

@@ -68,9 +68,11 @@ def _growth(run: RunFolder) -> Iterator[str]:
         order, clear, (lead, *_) = race(field.returns.to_numpy(), field.years, chance, seed)
         first, second = field.returns.columns[order[:2]]
         wealth = 100 * np.prod(1 + field.returns[first].to_numpy())
+        start = f" on {field.returns.index[0]:%Y-%m-%d}" * field.shortened
         yield (
-            f"{quoted(first)} ended highest, at {wealth:,.1f} from 100. Its {lead:.1f} points a "
-            f"year over {quoted(second)} {'are more than' if clear[1] else 'could be'} noise."
+            f"{quoted(first)} ended highest, at {wealth:,.1f} from 100{start}. Its {lead:.1f} "
+            f"points a year over {quoted(second)} {'are more than' if clear[1] else 'could be'} "
+            "noise."
         )
 
 
