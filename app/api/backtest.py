@@ -24,7 +24,8 @@ from tailcast.storage.exports.runs import export_tables, tidy_table
 from tailcast.storage.files import local_copy, user_path, write_page, write_text
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
-from tailcast.storage.store.records.runs import Folder, RunFolder, find_run, list_runs
+from tailcast.storage.store.records.folders import Folder
+from tailcast.storage.store.records.runs import RunFolder, find_run, list_runs
 
 
 class Run:

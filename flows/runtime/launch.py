@@ -9,8 +9,9 @@ from tailcast.models.errors import TailcastError
 from tailcast.models.study import Study
 from tailcast.storage.files import children
 from tailcast.storage.store import NUMERICS_VERSION, Store
+from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.provenance import describe, has_inputs
-from tailcast.storage.store.records.runs import Folder, RunFolder
+from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.planning.inputs import Inputs, check_inputs
 
 _RUNS_TO_RECALL = 10

@@ -15,8 +15,8 @@ from tailcast.storage.files import read_json, write_json
 from tailcast.storage.inputs.sweep_grid import Grid, Label
 from tailcast.storage.store import Store
 from tailcast.storage.store.records import presence
+from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.provenance import begin
-from tailcast.storage.store.records.runs import Folder
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from tailcast.storage.files import DRAFT, DamageError, sizes
 from tailcast.storage.store import Store
+from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.presence import present
-from tailcast.storage.store.records.runs import Folder, RunFolder
+from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 
 DERIVED = ("portfolios", "forecasts", "noise", "diagnostics")

@@ -13,8 +13,9 @@ from typing import NamedTuple
 from tailcast.models.errors import InputError, unknown
 from tailcast.storage.files import DRAFT, DamageError, read_json, remove
 from tailcast.storage.store import Store
+from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.presence import Presence, withdraw
-from tailcast.storage.store.records.runs import Folder, RunFolder
+from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.upkeep.inventory import CACHES, DERIVED, KINDS, Inventory
 
 _DRAFT = re.compile(rf"(?:(?:{'|'.join(KINDS)}|running)/(?:.*/)?)?{re.escape(DRAFT)}[^/]+")

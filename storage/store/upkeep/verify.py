@@ -12,7 +12,8 @@ from tailcast.storage.store import Store, digest
 from tailcast.storage.store.cache import allocations, cube_parts, libraries
 from tailcast.storage.store.cache.diagnostics import PValues
 from tailcast.storage.store.cache.forecasts import Forecasts, Noise
-from tailcast.storage.store.records.runs import Folder, RunFolder
+from tailcast.storage.store.records.folders import Folder
+from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 from tailcast.storage.store.upkeep.inventory import CACHES, Inventory
 
