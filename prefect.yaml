@@ -59,7 +59,7 @@ deployments:
         type: event
         expect:
           - tailcast.var.breached
-          - tailcast.limit.passed
+          - tailcast.limit.exceeded
           - tailcast.traffic-light.red
           - tailcast.data.stale
           - tailcast.data.revised

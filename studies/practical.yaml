@@ -13,6 +13,13 @@ models:
   history: {joint: historical}
 strategies:
   safest: {model: best, objective: min-risk, risk: cvar, level: 0.95, bounds: [0, 0.25], turnover: 0.2}
+  steadied:    # the recipe that `tailcast init` writes; see docs/scoreboard.md
+    model: best
+    objective: min-risk
+    risk: volatility
+    shrinkage: {share: 0.65, half_life: 130}
+    amortize: 3
+    bounds: [0, 0.25]
   markowitz: {model: history, objective: min-risk, risk: variance, bounds: [0, 0.25]}
   equal: {objective: equal-weight}
 exceedance: {levels: [0.975, 0.99], portfolios: [safest, equal]}

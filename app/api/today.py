@@ -58,7 +58,7 @@ class Risk:
     def notes(self) -> list[str]:
         """Its status against the limits, and what was assumed or left out."""
         gaps, measured, tonight = self._inputs.gaps, self._measured, f"{self.as_of:%Y-%m-%d}"
-        caveats = [line for evening in measured.evenings for line in evening.caveats]
+        caveats = list(self._today.caveats["caveat"])
         caveats += [
             f"{gap.asset} has no exchange rate for {tonight}; took the last one."
             for gap in gaps
@@ -73,7 +73,7 @@ class Risk:
         return pd.DataFrame(map(asdict, [*self._inputs.gaps, *self._measured.events]))
 
     def table(self, name: str = "risk") -> pd.DataFrame:
-        """risk, contributions, groups, stress, limits or coverage."""
+        """risk, contributions, groups, stress, limits, coverage or caveats."""
         return today_table(self._today, name)
 
     def summary(self, most: int = 12) -> list[Table]:

@@ -22,8 +22,9 @@ from tailcast.report.table import Table
 from tailcast.report.thin_levels import caveats, marked
 from tailcast.report.ui_images import heatmap_image, wealth_image
 from tailcast.storage.store.records.bulletins import Bulletin, page_of
+from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.provenance import slug
-from tailcast.storage.store.records.runs import Folder, RunFolder
+from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 
 _MOST_HEATMAPS = 4
@@ -48,7 +49,9 @@ def publish(artifact: Artifact) -> UUID:
 
 def publish_run(run: RunFolder) -> None:
     tables = [marked(table, run) for table in summary_tables(run)]
-    windows = run.study.windows if run.study.strategies else ()
+    # A book dated tonight has earned nothing yet.
+    wealth = run.results.get("wealth")
+    windows = [n for n in run.study.windows if wealth is not None and wealth.sel(window=n).count()]
     images = [(wealth_image(run, n), f"wealth-{n}", f"Wealth, window {n}") for n in windows]
     opening = [] if run.sweep else _opening(run)
     text = _publish_parts(run, run.name, opening, _origins(run), tables, images)

@@ -46,7 +46,7 @@ def _starting(client: SyncPrefectClient, deployment: str) -> list[Automation]:
 def _restore(client: SyncPrefectClient, owned: Automation) -> None:
     """One made by `prefect deploy`, perhaps for a release with no alert of failures or limits."""
     if isinstance(owned.trigger, EventTrigger) and owned.trigger.expect:
-        owned.trigger.expect |= {UPDATE_FAILED, "tailcast.limit.passed"}
+        owned.trigger.expect |= {UPDATE_FAILED, "tailcast.limit.exceeded"}
     for twin in client.read_automations_by_name(owned.name):  # or each alert would come twice
         twin.actions += [action for action in owned.actions if action not in twin.actions]
         client.update_automation(twin.id, _unowned(twin))

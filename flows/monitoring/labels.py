@@ -35,9 +35,9 @@ def flag(name: str, alerts: Sequence[Alert], message: str) -> None:
 
 
 def event_words(event: str) -> str:
-    """Like "VaR breached". A limit that is said to be passed sounds like good news."""
+    """Like "VaR breached"."""
     words = event.removeprefix("tailcast.").replace(".", " ")
-    return words.replace("var ", "VaR ").replace("limit passed", "limit exceeded")
+    return words.replace("var ", "VaR ")
 
 
 def show_flag(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:

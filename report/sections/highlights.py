@@ -14,12 +14,12 @@ from tailcast.report.sections.answers.tomorrow import main_portfolio
 from tailcast.report.sections.findings import overruns, setbacks
 from tailcast.report.sections.strategies.shared_days import field_of
 from tailcast.report.sections.strategies.tables import benchmark_name, figures_by_strategy
-from tailcast.report.sections.today.tables import coverage_words, leading, loss
+from tailcast.report.sections.today.tables import caveat_words, coverage_words, leading, loss
 from tailcast.report.wording import listed_names, quoted
 from tailcast.storage.store.records.runs import RunFolder
 
 _MOST = 5
-_DOUBTS = ("rival-differs", "unmodelled-position", "mixed-libraries")
+_DOUBTS = ("rival-differs", "unmodelled-position", "idle-weight", "limit-unused", "mixed-libraries")
 
 
 def highlights(run: RunFolder) -> list[str]:
@@ -31,6 +31,7 @@ def highlights(run: RunFolder) -> list[str]:
 
 
 def _doubts(run: RunFolder) -> Iterator[str]:
+    yield from caveat_words(run.today, best_model(run))
     yield from coverage_words(run.today.coverage)
     told = run.events[run.events["kind"].isin(_DOUBTS)].drop_duplicates(["source", "kind"])
     for event in told.itertuples():

@@ -13,7 +13,7 @@ from tailcast.report.sections.answers import best_model
 from tailcast.report.sections.answers.tomorrow import doubt_words
 from tailcast.report.sections.forecasts.next_period import today_of
 from tailcast.report.sections.today.tables import leading, loss
-from tailcast.report.sections.today.words import passed_words
+from tailcast.report.sections.today.words import exceeded_words
 from tailcast.report.table import percent
 from tailcast.report.wording import counted, listed, period, quoted
 from tailcast.storage.exports.runs import tidy_table
@@ -49,7 +49,7 @@ def compose(
     hits = _new_exceedances(run, seen, earlier if revised and not changed else None)
     last = Bulletin.of(earlier) if earlier else None
     risk = _next_risk(run, last if seen == closes[-2] else None)
-    passed, best = [Alert(LIMIT, words) for words in passed_words(run.today)], best_model(run)
+    exceeded, best = [Alert(LIMIT, words) for words in exceeded_words(run.today)], best_model(run)
     weights, pending = orders(RunContext.of(run), quotes, last)
     return Bulletin(
         study=run.name,
@@ -64,7 +64,7 @@ def compose(
         exceedances=hits,
         revisions=revised,
         alerts=[
-            *passed,
+            *exceeded,
             *_breaches(hits),
             *_red_lights(risk),
             *_revised(revised),

@@ -198,14 +198,14 @@ def test_a_repeat_keeps_the_limit_in_view_and_sends_it_once(evenings, study, cli
     assert "The limit “tight” is exceeded" in out and "EXCEEDED" in out and "Orders" not in out
     assert out.splitlines()[-1] == f"Bulletin: {evenings[1].run.path / 'bulletin.html'}"
     stale = tailcast.update(study, store)
-    assert [own.event for own in stale.alerts] == ["tailcast.limit.passed", "tailcast.data.stale"]
+    assert [own.event for own in stale.alerts] == ["tailcast.limit.exceeded", "tailcast.data.stale"]
 
     def sent():
         events = ask(api_url, "/events/filter", filter={"event": {"prefix": ["tailcast."]}})
         own = [e["event"] for e in events["events"] if e["payload"]["run"] == stale.run.id]
         return own if "tailcast.data.stale" in own else None
 
-    assert wait_until(sent, seconds=60, pause=0.3).count("tailcast.limit.passed") == 1
+    assert wait_until(sent, seconds=60, pause=0.3).count("tailcast.limit.exceeded") == 1
     assert snapshot(store) == stored
 
 
@@ -248,3 +248,20 @@ def test_the_bulletin_in_prefect_is_narrow_and_still_names_the_limit(evenings):
     first = text.split("### ")[1]
     assert max(line.count(" | ") for line in first.splitlines()) < 8 and "% EXCEEDED" in first
     assert "<b id" not in text.replace("\\<", "")
+
+
+@pytest.mark.parametrize("row", [-1, -2])
+def test_a_book_newer_than_the_last_refit_is_reported_with_that_fits_age(row, tmp_path, scheduler):
+    prices = PRICES[:125]
+    book = SHARES.rename_axis("asset").rename("shares").reset_index().assign(date=prices.index[row])
+    study = {key: STUDY[key] for key in ("windows", "rebalance", "scenarios")} | {
+        "models": {"history": {"joint": "historical"}},
+        "strategies": {"book": {"objective": "holdings", "positions": book}},
+        "exceedance": {"levels": [0.95]},
+    }
+    update = tailcast.update(study, tmp_path, prices=prices, scheduler=scheduler, **OPTIONS)
+    caveat = "has not seen the 4 rows since"
+    assert caveat in update.run.highlights[0] and caveat in update.digest()[0].note
+    assert caveat in update.run.table("caveats")["caveat"][0]
+    losses = np.sort(-prices.pct_change()[21:121] @ (SHARES * prices.iloc[-1]))
+    assert update.risk["es_money"].item() == pytest.approx(losses[-5:].mean())

@@ -162,11 +162,11 @@ def test_the_scenarios_of_any_day_give_that_days_forecast(update, risk):
         run.scenarios("best", 100)
 
 
-def test_a_past_stretch_is_replayed_and_a_passed_limit_alerts(update, risk):
+def test_a_past_stretch_is_replayed_and_an_exceeded_limit_alerts(update, risk):
     moves = IN_EUROS.loc["2001-09-21"] / IN_EUROS.loc["2001-09-10"] - 1
     found = risk.table("stress").query("portfolio == 'book' and stress == 'autumn'")
     np.testing.assert_allclose(found["loss_money"], -moves @ (HELD * IN_EUROS).iloc[-1])
-    (alert,) = [own for own in update.alerts if own.event == "tailcast.limit.passed"]
+    (alert,) = [own for own in update.alerts if own.event == "tailcast.limit.exceeded"]
     assert "“tight” is exceeded" in alert.message and "loose" not in alert.message
     assert "“tight” is exceeded" in risk.notes[0]
 

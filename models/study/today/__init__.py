@@ -16,6 +16,7 @@ COLUMNS = {
     "stress": [*KEYS, "stress", "loss", "loss_money", "implied"],
     "limits": [*KEYS, "limit", "measure", "level", "unit", "allowed", "figure", "used"],
     "coverage": ["window", "portfolio", "date", "asset", "treatment", "share"],
+    "caveats": ["model", "window", "date", "caveat"],
 }
 
 
@@ -29,6 +30,7 @@ class Today:
     stress: pd.DataFrame
     limits: pd.DataFrame
     coverage: pd.DataFrame
+    caveats: pd.DataFrame
 
     @classmethod
     def of(cls, parts: Iterable[tuple[str, pd.DataFrame]]) -> Self:
@@ -47,6 +49,6 @@ class Today:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
-    def passed(self) -> pd.DataFrame:
-        """The limits that are passed, or that no forecast could be held against."""
+    def exceeded(self) -> pd.DataFrame:
+        """The limits that are exceeded, or that no forecast could be held against."""
         return self.limits[~(self.limits["used"] <= 1)]

@@ -66,8 +66,7 @@ class Evening:
         self.stakes = {own.case.label: self._stake(own) for own in positions if own.due[-1]}
         self._moves = refit[1].moves
 
-    @property
-    def caveats(self) -> Iterator[str]:
+    def _caveats(self) -> Iterator[str]:
         """What makes tonight's figures other than a reader would assume."""
         market, waited = self._market, self._market.waited[-1]
         if (
@@ -126,6 +125,8 @@ class Evening:
                 for row in table.itertuples():
                     found[row.portfolio, row.stress, None] = row.loss, stake.value
         yield "limits", self._limits(found)
+        caveats = list(dict.fromkeys(self._caveats()))
+        yield "caveats", pd.DataFrame({"caveat": caveats}).assign(**self._keys(""))
 
     def coverage(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """Of each book: the positions that are not forecast from their own history."""

@@ -64,8 +64,8 @@ def loss_answer(run: RunFolder) -> Answer:
     )
     doubt, others = doubt_words(run), risk[risk["level"] == row.level].drop(index=row.Index)
     reason = " ".join(filter(None, [reason, doubt, _spread(others)]))
-    passed = (today.passed["portfolio"] == portfolio).any()
-    tone: Tone = "bad" if passed else "open" if doubt else "good"
+    exceeded = (today.exceeded["portfolio"] == portfolio).any()
+    tone: Tone = "bad" if exceeded else "open" if doubt else "good"
     currency = run.study.data.currency
     verdict = f"{currency.base} " if currency and not math.isnan(row.es_money) else ""
     verdict += loss(row.es, row.es_money)

@@ -165,7 +165,7 @@ def frontiers(run: RunFolder) -> Views:
             | {"name": f"Chosen by {html.escape(name)}", "mode": "markers", "marker": diamond},
             {"x": _short(risk.mean(axis=0) ** power), "y": _short(mean.mean(axis=0))}
             | _curve("Promised on average", GREY),
-            *_realized(results, power, strategy.rows),
+            *_realized(results, power),
         ]
         xs = np.concatenate([np.ravel(risk[shown] ** power), *(t["x"] for t in traces[2:])])
         ys = np.concatenate([np.ravel(mean[shown]), *(t["y"] for t in traces[2:])])
@@ -182,16 +182,12 @@ def frontiers(run: RunFolder) -> Views:
         yield f"{model} (strategy {name}), {window_name(run, window)}", figure
 
 
-def _realized(results: xr.Dataset, power: float, rows: int) -> list[dict[str, Any]]:
-    """Its mean is stored per period, and what was promised is over the horizon of `rows`."""
+def _realized(results: xr.Dataset, power: float) -> list[dict[str, Any]]:
     if "realized_frontier_mean" not in results:
         return []
     held = results[["realized_frontier_risk", "realized_frontier_mean"]].dropna("point")
     risk, mean = (values.to_numpy() for values in held.values())
-    return [
-        {"x": _short(risk**power), "y": _short((1 + mean) ** rows - 1)}
-        | _curve("Realised", COLOURS[1])
-    ]
+    return [{"x": _short(risk**power), "y": _short(mean)} | _curve("Realised", COLOURS[1])]
 
 
 def _curve(name: str, colour: str) -> dict[str, Any]:

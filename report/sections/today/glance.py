@@ -7,6 +7,7 @@ import pandas as pd
 from tailcast.models.study.today import Today
 from tailcast.report.sections.today.tables import (
     THIN,
+    caveat_words,
     limit_status,
     measure_name,
     used_words,
@@ -78,7 +79,7 @@ def position_table(
     alone = bool(_by(shown, lead).all())
     note = f"By {quoted(lead[0])} on window {lead[1]}"
     note += "." if alone else ", and each limit by the model that uses most of it."
-    note += f" {doubt}" * bool(doubt)
+    note = " ".join(filter(None, [note, doubt, *caveat_words(today, lead)]))
     note += LIGHT * bool(shown["light"].notna().any())
     note += THIN * bool(shown["too_few"].any())
     # What a phone has room for comes first.

@@ -178,6 +178,11 @@ def coverage_table(coverage: pd.DataFrame) -> Table:
     )
 
 
+def caveat_words(today: Today, lead: tuple[str, int] | None) -> list[str]:
+    """What makes the leading model's figures other than a reader would assume."""
+    return [row.caveat for row in today.caveats.itertuples() if (row.model, row.window) == lead]
+
+
 def coverage_words(coverage: pd.DataFrame) -> list[str]:
     """By the longest window, which covers least."""
     sentences = []

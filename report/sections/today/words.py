@@ -27,7 +27,7 @@ _KEPT = "Every limit is kept."
 
 
 def limit_words(row: pd.Series) -> str:
-    """Of a limit that is passed, or has no forecast."""
+    """Of a limit that is exceeded, or has no forecast."""
     subject = f"{measure_name(row.measure, row.level)} of {row.portfolio}"
     subject += f" ({row.model}, window {row.window})"
     if pd.isna(row.used):
@@ -38,35 +38,35 @@ def limit_words(row: pd.Series) -> str:
     return f"The limit {quoted(row.limit)} is exceeded: {subject} is {now}, against {allowed}."
 
 
-def passed_words(today: Today) -> list[str]:
+def exceeded_words(today: Today) -> list[str]:
     """The worst case of each limit."""
-    worst = today.passed.sort_values("used", ascending=False).drop_duplicates("limit")
+    worst = today.exceeded.sort_values("used", ascending=False).drop_duplicates("limit")
     return list(map(limit_words, worst.itertuples()))
 
 
 def limits_status(today: Today) -> Status | None:
     """None if the study sets no limit."""
-    limits, passed = today.limits, today.passed
+    limits, exceeded = today.limits, today.exceeded
     if limits.empty:
         return None
-    if passed.empty:
+    if exceeded.empty:
         top, count = limits.loc[limits["used"].idxmax()], limits["limit"].nunique()
         name, used = quoted(top["limit"]), used_words(top["used"])
         if count == 1:
             return Status("good", f"The limit {name} is kept, and {used} used.")
         return Status("good", f"{_KEPT} The tightest, {name}, is {used} used.")
-    return Status("bad", f"{', '.join(limit_faults(today))}.", tuple(passed_words(today)))
+    return Status("bad", f"{', '.join(limit_faults(today))}.", tuple(exceeded_words(today)))
 
 
 def limit_faults(today: Today) -> list[str]:
     """Like "2 limits exceeded"."""
-    used = today.passed.groupby("limit")["used"].max()
+    used = today.exceeded.groupby("limit")["used"].max()
     counts = {"exceeded": int(used.notna().sum()), "with no forecast": int(used.isna().sum())}
     return [f"{counted(count, 'limit')} {fault}" for fault, count in counts.items() if count]
 
 
 def today_notes(today: Today, events: Iterable[Event], left_out: Sequence[str] = ()) -> list[str]:
-    notes = passed_words(today) or [_KEPT] * bool(len(today.limits))
+    notes = exceeded_words(today) or [_KEPT] * bool(len(today.limits))
     notes += coverage_words(today.coverage)
     if left_out:
         notes.append(

@@ -16,7 +16,7 @@ Rows: TypeAlias = list[dict[str, Any]]
 
 BREACH, RED_LIGHT = "tailcast.var.breached", "tailcast.traffic-light.red"
 STALE, REVISED = "tailcast.data.stale", "tailcast.data.revised"
-LIMIT = "tailcast.limit.passed"
+LIMIT = "tailcast.limit.exceeded"
 _QUOTES = "quotes.zarr"
 
 

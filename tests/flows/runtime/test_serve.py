@@ -280,7 +280,7 @@ def test_on_a_users_server_it_starts_only_a_worker_and_keeps_their_automation(se
     # As `prefect deploy` left it before there was an alert of failures, with one more action.
     (found,) = ask(service.api, "/automations/filter")
     send("DELETE", f"{service.api}/automations/{found['id']}")
-    later = {"tailcast.update.failed", "tailcast.limit.passed"}
+    later = {"tailcast.update.failed", "tailcast.limit.exceeded"}
     for event in later:
         found["trigger"]["expect"].remove(event)
     old = {"name": found["name"], "trigger": found["trigger"]}
