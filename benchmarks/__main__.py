@@ -23,7 +23,7 @@ from benchmarks import (
     study,
     wide,
 )
-from benchmarks.scoreboard import strategies
+from benchmarks.scoreboard import risk_targets, strategies
 from tailcast.models.errors import PriceWarning
 from tailcast.storage.inputs.prices.panel import read_panel, to_market
 from tailcast.storage.inputs.study_file import load_study
@@ -32,7 +32,7 @@ SUITES = {
     module.__name__.rpartition(".")[2]: module
     for module in (
         *(reader, cvar, fits, peers, copulas, portfolios, mandates, sampling, book),
-        *(start_up, study, growth, scale, wide, claims, scoreboard, strategies),
+        *(start_up, study, growth, scale, wide, claims, scoreboard, strategies, risk_targets),
     )
 }
 

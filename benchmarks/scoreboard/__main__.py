@@ -4,20 +4,21 @@ import argparse
 import warnings
 from pathlib import Path
 
-from benchmarks.scoreboard import play, strategies
+from benchmarks.scoreboard import play, risk_targets, strategies
 from benchmarks.scoreboard.forecasts import JOINT
 from tailcast.models.errors import PriceWarning
+
+_OTHERS = {"strategies": strategies, "risk-targets": risk_targets}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.scoreboard", description=__doc__)
 parser.add_argument("folder", type=Path)
 parser.add_argument("--half", choices=["choosing", "reporting"], default="choosing")
 parser.add_argument("--model", choices=JOINT, action="append", help="repeatable; all by default")
 parser.add_argument("--cache", type=Path, help="keeps forecasts; delete those of a changed model")
-parser.add_argument("--strategies", action="store_true", help="score strategies, not forecasts")
+parser.add_argument("--score", choices=["forecasts", *_OTHERS], default="forecasts")
 options = parser.parse_args()
 warnings.simplefilter("ignore", PriceWarning)
-if options.strategies:
-    found = strategies.play(options.folder, options.half)
-    print(*strategies.targets(found), sep="\n")
+if suite := _OTHERS.get(options.score):
+    print(*suite.targets(suite.play(options.folder, options.half)), sep="\n")
 else:
     play(options.folder, options.half, options.model or list(JOINT), options.cache)

@@ -1,4 +1,4 @@
-"""The starter study's `safest` beside what managers use, and risk targets: each a whole run."""
+"""The starter study's `safest` beside what managers use, in a whole run for each universe."""
 
 import tempfile
 from collections.abc import Iterator
@@ -20,12 +20,10 @@ from tailcast.models.portfolio.risk import measure as risk_of
 from tailcast.models.study import Study
 from tailcast.storage.inputs.study_file import load_study
 
-WINDOW, REBALANCE, COSTS, LEVEL, LIMIT = 500, 5, 0.001, 0.95, 0.015
+WINDOW, REBALANCE, COSTS, LEVEL = 500, 5, 0.001, 0.95
 BASE = "Ledoit-Wolf"
 PEERS = (BASE, "historical CVaR", "HRP")
 """skfolio chooses their weights, and a run keeps the accounts."""
-TARGETS = {"adaptive": "target, adaptive", "history": "target, historical"}
-CRISES = (2008, 2020)
 
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:
@@ -37,31 +35,28 @@ def play(folder: Path, half: str) -> pd.DataFrame:
     """Score one half, and print its tables."""
     universes = [universe for universe in UNIVERSES if universe.half == half]
     found = pd.concat([_score(universe, folder) for universe in universes])
-    rivals = found[~found["entrant"].isin(TARGETS.values())]
     tables = {
-        f"{figure} over {BASE}'s": _over_base(rivals, figure) for figure in ("cvar", "turnover")
+        f"{figure} over {BASE}'s": _over_base(found, figure) for figure in ("cvar", "turnover")
     }
-    tables["return a year"] = _by_universe(rivals, "cagr")
-    tables["L1 distance between two seeds"] = _by_universe(found, "seeds")
-    for figure in ("cvar", *(f"cvar {year}" for year in CRISES)):
-        tables[f"{figure} over its limit"] = _over_limit(found, figure)
-    for title, table in tables.items():
-        shown = pd.concat([table, table.mean().to_frame("mean").T])
-        print(f"The {half} half: {title}\n\n{markdown(shown)}\n", flush=True)
+    tables["return a year"] = by_universe(found, "cagr")
+    tables["L1 distance between two seeds"] = by_universe(found, "seeds")
+    print_tables(tables, half)
     return found
 
 
 def targets(reported: pd.DataFrame) -> Iterator[Finding]:
     risk, traded = (_over_base(reported, figure)["safest"] for figure in ("cvar", "turnover"))
-    seeds = _by_universe(reported, "seeds")["safest"]
-    errors = (_over_limit(reported, "cvar") - 1).abs()
+    seeds = by_universe(reported, "seeds")["safest"]
     yield at_most(f"safest's CVaR over {BASE}'s", risk.mean(), 0.985, "the mean of the universes")
     yield at_most("The same at worst", risk.max(), 1.005, f"on {risk.idxmax()}")
     yield at_most(f"Its turnover over {BASE}'s", traded.max(), 1.5, f"on {traded.idxmax()}")
     yield at_most("Its weights under two seeds, in L1", seeds.max(), 0.1, "the largest mean")
-    ours, theirs = (errors[name].max() for name in TARGETS.values())
-    detail = f"on historical simulation, {theirs:.3f}"
-    yield at_most("A risk target's largest relative miss", ours, 0.1, detail)
+
+
+def print_tables(tables: dict[str, pd.DataFrame], half: str) -> None:
+    for title, table in tables.items():
+        shown = pd.concat([table, table.mean().to_frame("mean").T])
+        print(f"The {half} half: {title}\n\n{markdown(shown)}\n", flush=True)
 
 
 def _score(universe: Universe, folder: Path) -> pd.DataFrame:
@@ -75,10 +70,7 @@ def _score(universe: Universe, folder: Path) -> pd.DataFrame:
         table = results["performance"].sel(metric=["turnover", "cagr"]).to_pandas()
         table["seeds"] = moved.mean("refit").to_series()
         earned = results["returns"].to_pandas().T.dropna()
-    table["cvar"] = earned.apply(_cvar)
-    for year in CRISES:
-        if len(days := earned[earned.index.year == year]) > 200:
-            table[f"cvar {year}"] = days.apply(_cvar)
+    table["cvar"] = earned.apply(realized_cvar)
     return pd.DataFrame(table.rename_axis("entrant").reset_index().assign(universe=universe.name))
 
 
@@ -97,11 +89,10 @@ def _study(returns: Returns, scratch: Path) -> dict[str, Any]:
         table = pd.DataFrame(weights.clip(0), ends, list(returns.assets))
         table.div(table.sum(axis=1), axis=0).to_csv(path := scratch / f"{name}.csv")
         strategies[name] = {"objective": "fixed-weights", "weights": str(path)}
-    for model, name in TARGETS.items():
-        strategies[name] = {
-            **{"model": model, "objective": "risk-target", "of": "equal"},
-            **{"level": LEVEL, "limit": LIMIT},
-        }
+    return common_keys(returns) | {"strategies": strategies}
+
+
+def common_keys(returns: Returns) -> dict[str, Any]:
     given = pd.DataFrame(returns.values, pd.DatetimeIndex(returns.dates), list(returns.assets))
     return {
         "data": {"prices": given, "values": "simple-returns"},
@@ -109,22 +100,17 @@ def _study(returns: Returns, scratch: Path) -> dict[str, Any]:
         "keep": "latest",
         "cash": {"rate": 0.02, "spread": 0.005, "bounds": None},
         "models": {"adaptive": "adaptive", "history": {"joint": "historical"}},
-        "strategies": strategies,
     }
 
 
-def _cvar(returns: Floats) -> float:
+def realized_cvar(returns: Floats) -> float:
     return risk_of(np.asarray(returns)[:, None], np.ones(1), "cvar", LEVEL)
 
 
-def _by_universe(found: pd.DataFrame, figure: str) -> pd.DataFrame:
+def by_universe(found: pd.DataFrame, figure: str) -> pd.DataFrame:
     return found.pivot_table(figure, "universe", "entrant", sort=False)
 
 
 def _over_base(found: pd.DataFrame, figure: str) -> pd.DataFrame:
-    table = _by_universe(found, figure)
+    table = by_universe(found, figure)
     return table.div(table.pop(BASE), axis=0)
-
-
-def _over_limit(found: pd.DataFrame, figure: str) -> pd.DataFrame:
-    return _by_universe(found, figure)[list(TARGETS.values())] / LIMIT
