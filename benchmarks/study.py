@@ -13,7 +13,7 @@ from benchmarks.runs import scratch, start_up
 from tailcast.models.evaluation.schedule import forecast_window
 from tailcast.models.market.returns import Returns
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.strategy import Outlook
+from tailcast.models.portfolio.outlook import Outlook
 from tailcast.models.study import Study
 from tailcast.storage.inputs.study_file import load_study
 from tailcast.storage.store import Store
@@ -74,7 +74,7 @@ def _plain(
     study: Study, returns: Returns, first: int
 ) -> tuple[float, dict[tuple[object, ...], float]]:
     """Every other sampled window: their share of the baseline, and theta by model and window."""
-    assert study.frontier and study.exceedance
+    assert study.frontier and study.exceedance and isinstance(study.rebalance, int)
     work = (study.scenarios, study.frontier.points, study.exceedance.levels, study.rebalance)
     total, thetas = 0.0, dict[tuple[object, ...], float]()
     for length in study.windows:
@@ -96,6 +96,7 @@ def _arithmetic(context: RunContext) -> float:
             context.timeline.window(length, index),
             context.timeline.stops(length)[index],
         )
+        assert isinstance(study.rebalance, int)
         chosen: dict[str, Floats] = {}
         for model, name in study.frontier_strategies.items():
             recipe, strategy = study.recipe(model), study.strategies[name]

@@ -25,7 +25,7 @@ def three_indices(model: Any, folder: Path) -> tuple[float, Floats]:
         "models": {"m": model},
     }
     study = load_study(_STUDY, changes)
-    assert study.exceedance is not None
+    assert study.exceedance is not None and isinstance(study.rebalance, int)
     panel, recipe, levels = read_panel(study.data), study.recipe("m"), study.exceedance.levels
     market, length = to_market(panel.prices, panel.gaps, study.data), study.windows[0]
     weights = market.last_prices / market.last_prices.sum(axis=1, keepdims=True)

@@ -49,14 +49,15 @@ def targets(reported: pd.DataFrame) -> Iterator[Finding]:
 
 
 def _score(returns: Returns, calendar: str) -> Iterator[dict[str, str | float]]:
-    study = strategies.common_keys(returns) | {"rebalance": CALENDARS[calendar]}
+    study = strategies.common_keys(returns)
+    study["rebalance"] = CALENDARS[calendar]
     aim = {"objective": "risk-target", "of": "equal", "level": strategies.LEVEL, "limit": LIMIT}
     scaled = {f"{model}, {calendar}": {"model": model, **aim} for model in study["models"]}
     study["strategies"] = {"equal": {"objective": "equal-weight"}, **scaled}
     with tempfile.TemporaryDirectory() as store:
-        earned = tailcast.run(study, store).results["returns"].squeeze("window").to_pandas().T
+        earned = tailcast.run(study, store).results["returns"].squeeze("window")
     for entrant in scaled:
-        own = earned[entrant].dropna()
+        own = earned.sel(strategy=entrant).to_series().dropna()
         spans = {"all years": own} | {str(year): own[own.index.year == year] for year in CRISES}
         whole = {span: days for span, days in spans.items() if len(days) > 200}
         ratios = {span: strategies.realized_cvar(days) / LIMIT for span, days in whole.items()}

@@ -69,7 +69,7 @@ def _score(universe: Universe, folder: Path) -> pd.DataFrame:
         moved = abs(results["weights"] - other["weights"].sel(window=WINDOW)).sum("asset")
         table = results["performance"].sel(metric=["turnover", "cagr"]).to_pandas()
         table["seeds"] = moved.mean("refit").to_series()
-        earned = results["returns"].to_pandas().T.dropna()
+        earned = pd.DataFrame(results["returns"].to_pandas()).T.dropna()
     table["cvar"] = earned.apply(realized_cvar)
     return pd.DataFrame(table.rename_axis("entrant").reset_index().assign(universe=universe.name))
 
