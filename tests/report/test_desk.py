@@ -151,8 +151,8 @@ def test_weights_show_cash_and_frontiers_keep_to_one_horizon(run, charts):
 
     (frontier,) = charts["frontiers"].values()
     assert frontier.layout["yaxis"]["title"]["text"] == "Mean return over 21 days"
-    daily = run.results["realized_frontier_mean"].sel(model="history", window=100)
-    assert frontier.data[3]["y"] == pytest.approx((1 + daily) ** 21 - 1, rel=1e-3)
+    earned = run.results["realized_frontier_mean"].sel(model="history", window=100)
+    assert frontier.data[3]["y"] == pytest.approx(earned.to_numpy(), rel=1e-3)
 
 
 def test_the_bulletin_leads_with_risk_against_limits_and_yesterday(evenings):
