@@ -42,6 +42,10 @@ class _Installation:
             raise RuntimeError(f"expected {fitted} of 2 windows to be fitted:\n{output}")
         return usage
 
+    def demo(self) -> Usage:
+        call = [sys.executable, "-P", "-m", "tailcast", "demo", "--workers", "2"]
+        return usage_of([*call, "--store", str(self._folder / "demo")], self._env)[0]
+
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     archive = subprocess.run(["git", "archive", _RELEASED], cwd=_ROOT, capture_output=True)
@@ -59,10 +63,12 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
         first = [[side.run("first", 2) for side in sides]]
         fresh = [[side.run(str(turn), 2) for side in sides] for turn in range(_REPEATS)]
         cached = [[side.run(str(turn), 0) for side in sides] for turn in range(_REPEATS)]
+        demos = [[side.demo() for side in sides]]
     yield _ratio("A study of two windows", "wall", fresh, 0.5)
     yield _ratio("A study of two windows", "cpu", fresh, 0.5)
     yield _ratio("Its cached rerun", "wall", cached, 0.4)
     yield _ratio("The first run, with a new database and nothing compiled", "wall", first, 0.6)
+    yield _ratio("The demo", "cpu", demos, 0.33)
 
 
 def _ratio(subject: str, time: str, turns: list[list[Usage]], most: float) -> Finding:
