@@ -1,4 +1,4 @@
-"""A study of two windows from the command line, against release 0.2.0 out of git's history."""
+"""A study of two windows and the demo, against release 0.2.0 out of git's history."""
 
 import compileall
 import io

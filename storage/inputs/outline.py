@@ -11,6 +11,7 @@ from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.cells import Grid, flags
 from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness
+from tailcast.storage.inputs.prices.parsing.headers import refuse_shifted
 from tailcast.storage.inputs.prices.parsing.numbers import classify
 from tailcast.storage.inputs.prices.parsing.tables import NoTableError
 from tailcast.storage.inputs.prices.parsing.words import is_total, role_of
@@ -173,14 +174,4 @@ def _check_widths(grid: Grid, header: list[str], body: np.ndarray) -> None:
     wrong = grid.filled_between(len(header), int(widths.max()) + len(header))[body]
     for place in np.flatnonzero(widths < named):
         wrong[place] = grid.counts[body[place]] > 1 and bool(grid.row(body[place])[-1])
-    if grid.separator == ",":
-        # In 1,200, with the last value missing, the cell too many is an empty one.
-        for place in np.flatnonzero(widths > max(widths.min(), len(header))):
-            text = ",".join(grid.row(body[place]))
-            wrong[place] |= bool(re.search(r"(^|,)-?\d{1,3},\d{3}(\.\d+)?,", text))
-    if wrong.any():
-        row = body[wrong.argmax()]
-        raise InputError(
-            f"{grid.where(row)}: {grid.widths[row]} cells, but the header has {named}; mend the "
-            "row, quote numbers that hold the separator, or set data.separator"
-        )
+    refuse_shifted(grid, body, wrong, named, len(header))

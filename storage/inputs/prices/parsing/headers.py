@@ -7,6 +7,7 @@ import numpy as np
 
 from tailcast.models.errors import InputError
 from tailcast.models.study.data import Data
+from tailcast.storage.inputs.prices.formats.cells import Grid
 from tailcast.storage.inputs.prices.parsing.numbers import classify, is_currency
 from tailcast.storage.inputs.prices.parsing.tables import Table
 from tailcast.storage.inputs.prices.parsing.words import PRICES, asset_rank, fold, is_field, role_of
@@ -181,10 +182,18 @@ def _check_widths(table: Table, labels: list[str]) -> None:
             "it or remove it, or set data.header_line"
         )
     wrong = spilling | (widths < named)
+    refuse_shifted(grid, body, wrong, named, named, table.date + 1)
+
+
+def refuse_shifted(
+    grid: Grid, body: np.ndarray, wrong: np.ndarray, named: int, width: int, start: int = 0
+) -> None:
+    """Rows that are `wrong`, or are over `width` by a number split at or after column `start`."""
+    widths = grid.widths[body]
     if grid.separator == ",":
-        # In 1,200, with the last price missing, the cell too many is an empty one.
-        for place in np.flatnonzero(widths > max(widths.min(), named)):
-            text = ",".join(grid.row(body[place])[table.date + 1 :])
+        # In 1,200, with the last value missing, the cell too many is an empty one.
+        for place in np.flatnonzero(widths > max(widths.min(), width)):
+            text = ",".join(grid.row(body[place])[start:])
             wrong[place] |= bool(re.search(r"(^|,)-?\d{1,3},\d{3}(\.\d+)?,", text))
     if wrong.any():
         row = body[wrong.argmax()]
