@@ -27,6 +27,15 @@ from tailcast.flows.runtime.processes.garbage import collect_seldom
 collect_seldom()  # as the command line does
 tailcast.run(json.load(sys.stdin), **json.loads(sys.argv[1])).findings
 """
+# A process starts with its parent's peak memory as its own, so a small parent stands in between.
+# Every process of a run waits for its children, so this usage covers them all.
+_METER = """
+import os, sys
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ), 0)
+with open(sys.argv[1], "w") as reading:
+    print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=reading)
+sys.exit(status != 0)
+"""
 _ROLES = {
     "server_process": "server",
     "cluster_process": "scheduler",
@@ -151,17 +160,14 @@ def environment(home: Path) -> dict[str, str]:
 
 def usage_of(call: list[str], env: dict[str, str], text: str = "") -> tuple[Usage, str]:
     """What a command costs that reads `text`, and what it prints."""
-    with tempfile.TemporaryFile("w+") as given, tempfile.TemporaryFile("w+") as log:
-        given.write(text)
-        given.seek(0)
+    with tempfile.NamedTemporaryFile("r") as reading, tempfile.TemporaryFile("w+") as log:
+        metered = [sys.executable, "-I", "-S", "-c", _METER, reading.name, *call]
         start = time.monotonic()
-        process = subprocess.Popen(call, env=env, stdin=given, stdout=log, stderr=log)
-        # Every process of a run waits for its children, so this usage covers them all.
-        _, status, usage = os.wait4(process.pid, 0)
+        done = subprocess.run(metered, env=env, input=text, text=True, stdout=log, stderr=log)
         wall = time.monotonic() - start
         log.seek(0)
         output = log.read()
-    if status:
-        raise RuntimeError(f"the study failed:\n{output}")
-    memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Usage(usage.ru_utime + usage.ru_stime, wall, memory), output
+        if done.returncode:
+            raise RuntimeError(f"the study failed:\n{output}")
+        cpu, peak = map(float, reading.read().split())
+    return Usage(cpu, wall, peak * (1 if sys.platform == "darwin" else 1024)), output
