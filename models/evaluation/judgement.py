@@ -64,6 +64,13 @@ def judge(hits: int, periods: int, level: float, timing: Sequence[float] = ()) -
     )
 
 
+def faults(judged: Judgement) -> list[str]:
+    """The likeliest fault, after the number of exceedances if that would fail by itself."""
+    level = 1 - judged.expected / max(judged.periods, 1)
+    number = judge(judged.exceedances, judged.periods, level).fault
+    return [own for own in dict.fromkeys([number, judged.fault]) if own]
+
+
 def pool(by_level: Sequence[Sequence[Judgement]]) -> list[str]:
     """One model's verdict at each level, over all its windows and portfolios.
 

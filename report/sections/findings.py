@@ -16,6 +16,7 @@ from tailcast.models.evaluation.judgement import (
     SIGNIFICANCE,
     TOO_EARLY,
     any_rejected,
+    faults,
     held_among,
     pool,
 )
@@ -181,7 +182,7 @@ def model_words(every: Sequence[Check]) -> str:
         f"expected, at {percent(worst.level)} on {quoted(worst.portfolio)} (window {worst.window})"
     )
     if FAILED in pooled:
-        sentences.append(f"The clearest case: {case}; they were {worst.judged.fault}.")
+        sentences.append(f"The clearest case: {case}; they were {listed(faults(worst.judged))}.")
     elif worst.judged.verdict == FAILED:
         sentences.append(f"Among {len(tested)} checks, chance can explain the worst: {case}.")
     shortfalls = np.array([check.p_values.get("acerbi-szekely-z2", math.nan) for check in tested])

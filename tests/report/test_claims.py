@@ -12,7 +12,7 @@ import tailcast
 from support import ROOT
 from tailcast.models.evaluation.judgement import judge
 from tailcast.report.sections.findings import lead_words, model_words
-from tailcast.report.sections.forecasts.tables import Check
+from tailcast.report.sections.forecasts.tables import Check, verdict_words
 from tailcast.report.sections.sweep.tables import luck_words
 
 
@@ -67,6 +67,16 @@ def test_too_little_data_hides_no_rejection():
     assert "13 exceedances where 4.0 were expected" in words
     assert judge(4, 400, 0.99).verdict == "too early to tell"
     assert judge(25, 2500, 0.99, [1e-4, np.nan]).fault == "badly timed"
+
+
+def test_bad_timing_does_not_hide_too_many_exceedances():
+    both, timing = (judge(hits, 2500, 0.99, [1e-12, np.nan]) for hits in (45, 25))
+    assert verdict_words(both) == "failed: too many, badly timed"
+    assert verdict_words(timing) == "failed: badly timed"
+    assert verdict_words(judge(45, 2500, 0.99)) == "failed: too many"
+    assert verdict_words(judge(25, 2500, 0.99)) == "held"
+    words = model_words([Check("m", "p", 250, 0.99, both, False, {}, {})])
+    assert "they were too many and badly timed" in words
 
 
 def test_a_short_check_leaves_a_level_open_but_hides_no_long_one():

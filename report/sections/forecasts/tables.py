@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from tailcast.models.evaluation.coverage import ZONES, error_sums
-from tailcast.models.evaluation.judgement import FAILED, Judgement
+from tailcast.models.evaluation.judgement import FAILED, Judgement, faults
 from tailcast.report.once import once_per_run
 from tailcast.report.table import Table, percent, show, show_p_value
 from tailcast.storage.exports.runs import tidy_table
@@ -102,8 +102,8 @@ def rate_interval(judged: Judgement) -> str:
     return f"{judged.lower:.2%} to {judged.upper:.2%}" if judged.periods else ""
 
 
-def _reading(judged: Judgement) -> str:
-    words = ": ".join(filter(None, [judged.verdict, judged.fault]))
+def verdict_words(judged: Judgement) -> str:
+    words = ": ".join(filter(None, [judged.verdict, ", ".join(faults(judged))]))
     return words if judged.periods else "nothing to test"
 
 
@@ -111,7 +111,7 @@ def verdict_table(run: RunFolder) -> Table:
     rows = [
         [
             *check.labels,
-            _reading(check.judged),
+            verdict_words(check.judged),
             f"{check.judged.exceedances:,}",
             f"{check.judged.expected:,.1f}",
             show(check.judged.rate, ".2%"),

@@ -4,15 +4,18 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from tailcast.models.evaluation.judgement import FAILED, HELD, SIGNIFICANCE, TOO_EARLY, VERDICTS
+from tailcast.models.evaluation.judgement import (
+    FAILED,
+    HELD,
+    SIGNIFICANCE,
+    TOO_EARLY,
+    VERDICTS,
+    faults,
+)
 from tailcast.report.sections.validation.tables import Tables, es_tests, labels, model_of, unit
-from tailcast.report.wording import listed, quoted
+from tailcast.report.wording import counted, listed, quoted
 
-_FAULTS = {
-    "too many": "too many exceedances",
-    "too few": "too few exceedances",
-    "badly timed": "badly timed exceedances",
-}
+_FAULTS = ("too many", "too few", "badly timed")
 
 
 def conclusions(tables: Tables) -> list[str]:
@@ -29,8 +32,8 @@ def _of_var(tables: Tables) -> Iterator[str]:
     if len(rows) == 1:
         (row,) = rows
         verdict = "cannot be judged yet" if row.verdict == TOO_EARLY else row.verdict
-        count = f"{row.exceedances:,} exceedance{'s' * (row.exceedances != 1)}"
-        fault = {"": "", "badly timed": " on timing"}.get(row.fault, f", with {row.fault}")
+        count = f"{row.exceedances:,}" if row.fault else counted(row.exceedances, "exceedance")
+        fault = f", with {listed(faults(row))} exceedances" if row.fault else ""
         yield (
             f"The {labels(row)[2]} VaR {verdict}{fault}: {count} in {row.periods:,} "
             f"{unit(tables)}, where {row.expected:,.1f} were expected."
@@ -40,9 +43,9 @@ def _of_var(tables: Tables) -> Iterator[str]:
         words = {FAILED: "failed", HELD: "held", TOO_EARLY: "cannot be judged yet"}
         counts = [f"{len(found[key])} {words[key]}" for key in words if found[key]]
         yield f"Of {len(rows)} checks of VaR, {listed(counts)}."
-        for fault, phrase in _FAULTS.items():
-            if own := [row for row in found[FAILED] if row.fault == fault]:
-                yield f"{phrase.capitalize()}: {_named(own)}."
+        for fault in _FAULTS:
+            if own := [row for row in found[FAILED] if fault in faults(row)]:
+                yield f"{fault.capitalize()} exceedances: {_named(own)}."
 
 
 def _of_es(tables: Tables) -> Iterator[str]:

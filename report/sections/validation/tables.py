@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from tailcast.models.evaluation.coverage import ZONES
-from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET
+from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, rate_interval, verdict_words
 from tailcast.report.sections.validation.methods import TESTS
 from tailcast.report.table import Table, percent, show, show_p_value
 from tailcast.report.wording import listed
@@ -53,10 +53,10 @@ def verdict_table(tables: Tables) -> Table:
     rows = [
         [
             *labels(row),
-            ": ".join(filter(None, [row.verdict, row.fault])) if row.periods else "nothing to test",
+            verdict_words(row),
             *(f"{row.periods:,}", f"{row.exceedances:,}", f"{row.expected:,.1f}"),
             show(row.rate, ".2%"),
-            f"{row.lower:.2%} to {row.upper:.2%}" if row.periods else "",
+            rate_interval(row),
         ]
         for row in tables["verdicts"].itertuples()
     ]
