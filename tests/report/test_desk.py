@@ -12,6 +12,7 @@ import pytest
 import tailcast
 from support import ask, look_at, sample_prices, snapshot, wait_until
 from tailcast.report.page import CHARTS
+from tailcast.report.sections.today.tables import without_dust
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.runs import find_run
 
@@ -153,6 +154,13 @@ def test_weights_show_cash_and_frontiers_keep_to_one_horizon(run, charts):
     assert frontier.layout["yaxis"]["title"]["text"] == "Mean return over 21 days"
     earned = run.results["realized_frontier_mean"].sel(model="history", window=100)
     assert frontier.data[3]["y"] == pytest.approx(earned.to_numpy(), rel=1e-3)
+
+
+def test_a_solvers_dust_is_not_listed_as_a_position():
+    rows = {"model": "m", "window": 100, "portfolio": "p", "level": 0.99, "asset": list("ABC")}
+    weights = np.array([1.0, 3e-12, 1e-5])
+    table = pd.DataFrame(rows | {"weight": weights, "es": weights / 50})
+    assert list(without_dust(table)["asset"]) == ["A", "C"]
 
 
 def test_the_bulletin_leads_with_risk_against_limits_and_yesterday(evenings):

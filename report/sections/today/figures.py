@@ -3,6 +3,7 @@
 import html
 
 from tailcast.models.study.today import Today
+from tailcast.report.sections.today.tables import without_dust
 from tailcast.report.style import COLOURS, Views, figure_of
 from tailcast.report.table import percent
 
@@ -11,7 +12,7 @@ _MOST_BARS = 20
 
 def sources(today: Today, lead: tuple[str, int] | None = None, main: str | None = None) -> Views:
     """First come the model and window `lead`, the level nearest Basel's, and `main`."""
-    table = today.contributions
+    table = without_dust(today.contributions)
     keys = ["portfolio", "model", "window", "level"]
     views = list(table.groupby(keys, sort=False))
     views.sort(key=lambda view: (view[0][1:3] != lead, abs(view[0][3] - 0.975), view[0][0] != main))

@@ -9,6 +9,7 @@ from tailcast.models.study.today import Today
 from tailcast.report.table import Table, money, percent, show
 from tailcast.report.wording import quoted
 
+_DUST = 1e-7
 _KEYS = ["Portfolio", "Model", "Window"]
 THIN = " † marks a level with fewer than five scenarios or expected exceedances beyond it."
 
@@ -92,10 +93,15 @@ def leading(table: pd.DataFrame, lead: tuple[str, int] | None) -> pd.DataFrame:
     return own[own["level"] == min(table["level"].unique(), key=lambda level: abs(level - 0.975))]
 
 
+def without_dust(table: pd.DataFrame) -> pd.DataFrame:
+    """Contributions, less those of the weights near 1e-10 that a solver leaves in place of zero."""
+    return table[~((table["weight"].abs() < _DUST) & (table["es"].abs() < _DUST))]
+
+
 def source_table(today: Today, name: str, most: int, lead: tuple[str, int] | None = None) -> Table:
     key, table = "group" if name == "groups" else "asset", leading(today.tables()[name], lead)
     rows, note = [], ""
-    for portfolio, own in table.groupby("portfolio", sort=False):
+    for portfolio, own in without_dust(table).groupby("portfolio", sort=False):
         total = own["es"].sum()
         own = own.iloc[(-own["es"].abs()).argsort(kind="stable")]
         if len(own) > most + 1:
