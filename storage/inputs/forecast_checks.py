@@ -1,7 +1,9 @@
 """What looks wrong in forecasts that were read as given."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,9 @@ from tailcast.models.evaluation.coverage import exceeds
 from tailcast.models.evaluation.examination import NO_RISK, is_riskless
 from tailcast.models.evaluation.plausibility import likely_shift, scale_ratio
 from tailcast.models.numerics.arrays import Flags, Floats
-from tailcast.storage.inputs.forecast_headers import NAMES, PNLS
+from tailcast.storage.inputs.columns import Columns
+from tailcast.storage.inputs.currencies import code_in
+from tailcast.storage.inputs.forecast_headers import NAMES, PNLS, RISKS, Header
 from tailcast.storage.inputs.prices.checks.findings import Finding, some_of, spans
 
 HOLDER = ["model", "window", "portfolio"]
@@ -21,6 +25,9 @@ _APART = 3
 """Sizes this many times apart suggest other units: a ten-day VaR is 3.2 times a day's."""
 _LEAP, _LONGEST_HOLIDAY = 50, 11
 """The most that a forecast changes overnight, and the most days between two trading days."""
+_HORIZON = re.compile(r"(?i)(?<![\d.,])([2-9]|[12]\d)[ -]?d(?:ays?)?\b")
+"""Longer spans, such as 250d, name a window."""
+_HORIZON_COLUMN = re.compile(r"(?i)((var|time|risk)[ _])?(horizon|holding[ _]?period)\W*(days)?\W*")
 
 
 def column(rows: pd.DataFrame, name: str) -> Floats:
@@ -47,6 +54,27 @@ def doubts(forecasts: pd.DataFrame, key: str) -> list[Finding]:
         for doubt in found:
             subjects[doubt][f"{model} on {portfolio}"] = None
     return [Finding(*doubt, some_of(list(names))) for doubt, names in subjects.items()]
+
+
+def header_doubts(table: Columns, headers: list[Header], dates: pd.Series) -> list[Finding]:
+    """Horizons and currencies that the file states, and under which the tests would not apply."""
+    steps = spans(pd.DatetimeIndex(dates.unique()).sort_values())
+    step, details = np.median(steps) if steps.size else np.inf, []
+    risks = [header for header in headers if header.role in RISKS]
+    horizons = {own.column: _HORIZON.findall(own.column.replace("_", " ")) for own in risks}
+    for label in filter(_HORIZON_COLUMN.fullmatch, table.labels):
+        horizons[label] = re.findall(r"(?<![\d.])\d+", " ".join(set(table.texts(label))))
+    for label, found in horizons.items():
+        if (days := max(map(int, found), default=1)) > step:
+            details.append(
+                f"{label!r} says {days} days, but the rows are closer together; each P&L must "
+                "cover its forecast's horizon, and the periods must not overlap"
+            )
+    for risk, pnl in product(risks, (header for header in headers if header.role in PNLS)):
+        codes = code_in(risk.column), code_in(pnl.column)
+        if risk.desk == pnl.desk and all(codes) and codes[0] != codes[1]:
+            details.append(f"{risk.column!r} and {pnl.column!r} are in different currencies")
+    return [Finding("amounts", detail, table.origin) for detail in details]
 
 
 def _of_series(rows: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:

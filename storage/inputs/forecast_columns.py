@@ -10,6 +10,7 @@ import pandas as pd
 from tailcast.models.errors import InputError
 from tailcast.models.specs.forecast_file import ForecastFile
 from tailcast.storage.inputs.columns import Columns
+from tailcast.storage.inputs.forecast_checks import header_doubts
 from tailcast.storage.inputs.forecast_headers import NAMES, RISKS, Header, as_level
 from tailcast.storage.inputs.forecast_layout import find_layout
 from tailcast.storage.inputs.prices.checks.findings import Finding
@@ -73,6 +74,7 @@ def read_measures(table: Columns, spec: ForecastFile) -> Measures:
     if any(h.role in RISKS for h in headers) and not any(role in RISKS for role, _ in parts):
         at = f" at the level {spec.level:g}; leave out {table.key}.level" if spec.level else ""
         raise InputError(f"{table.origin} has no VaR or ES{at}")
+    findings += header_doubts(table, headers, keys["date"])
     if layout.unused:
         detail = f"did not use {', '.join(map(repr, layout.unused))}"
         findings.append(Finding("skipped-column", detail, table.origin))

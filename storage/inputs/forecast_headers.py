@@ -28,7 +28,8 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W\d])(?:{pattern})(?![^\W\d])", re.IGNORECASE)
 
 
-_GAIN = r"pnl|p ?[&/]? ?l|profit(?: ?(?:and|or|&|/)? ?loss)?|gains?|returns?|ret|reali[sz]ed"
+_GAIN = r"pnl|p ?[&/]? ?l|(?:profit|gain)s?(?: ?(?:and|or|&|/)? ?loss(?:es)?)?|returns?|ret"
+_LOSS, _PROFIT = _words("loss(?:es)?"), _words(f"{_GAIN}|revenues?|income|earnings|results?")
 _ROLES = {
     "es": _words("expected ?shortfall|(?:conditional|tail) (?:value at risk|var)|[ct]var|es|etl"),
     "var": _words("value ?at ?risk|var"),
@@ -37,7 +38,7 @@ _ROLES = {
     "theoretical": _words("rtpl|(?:risk ?)?theo(?:retical)?"),
     "hypothetical": _words("hpl|hypo(?:thetical)?|clean"),
     "actual": _words("apl|actual|dirty"),
-    "realized": _words(f"{_GAIN}|loss(?:es)?"),
+    "realized": _words(f"{_GAIN}|reali[sz]ed|loss(?:es)?"),
 }
 _LETTERS = {"r": "realized", "q": "var", "e": "es", "s": "volatility"}
 """As in the R package esback."""
@@ -75,7 +76,7 @@ def parse_header(column: str, role: str | None = None, sure: bool = False) -> He
         role = next((name for name, words in _ROLES.items() if words.search(text)), None)
         if role is None or _DERIVED.search(text):
             return None
-    is_loss = role in PNLS and bool(_words("loss(?:es)?").search(_words(_GAIN).sub(" ", text)))
+    is_loss = role in PNLS and _counts_losses(column)
     for own in PNLS if role in PNLS else [role]:
         text = _ROLES[own].sub("|", text)
     level, text = None, _FILLER.sub(lambda word: word[0] if word[0] == "pct" else " ", text)
@@ -89,6 +90,29 @@ def parse_header(column: str, role: str | None = None, sure: bool = False) -> He
         level, text = _level_in(found, sure), f"{text[: found.start()]} {text[found.end() :]}"
     label = " ".join(word for word in re.findall(r"(?:[^\W_]|\.(?=\d))+", text) if word != "pct")
     return Header(column, role, level, label, is_loss)
+
+
+def _counts_losses(column: str) -> bool:
+    """Accountants put the word for the negative amounts in brackets, as in `Gain/(Loss)`."""
+    text = _spaced(column)
+    if stated := re.search(r"(?i)loss(?:es)?\W*(?:are |as |is )?(pos|neg)", text):
+        return stated[1].lower() == "pos"
+    if not _LOSS.search(text):
+        return False
+    outside = _spaced(re.sub(r"\(.*?\)", " ", column))
+    return bool(_LOSS.search(outside)) and not _PROFIT.search(outside)
+
+
+def owned_header(column: str, owners: list[str], sure: bool) -> Header | None:
+    """`owners` are the labels of a file's VaRs, such as `Equity Vol`, whose words are no roles."""
+    for owner in sorted(owners, key=len, reverse=True):
+        if any(_ROLES[role].fullmatch(owner) for role in PNLS):
+            continue
+        rest, count = _words(re.escape(owner)).subn(" ", column.replace("_", " "), 1)
+        found = parse_header(rest, sure=sure) if count and len(rest.strip()) > 1 else None
+        if found and found.role in PNLS:
+            return found._replace(column=column, label=f"{owner} {found.label}".strip())
+    return parse_header(column, sure=sure)
 
 
 def as_level(number: float) -> float | None:

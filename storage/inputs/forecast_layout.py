@@ -19,6 +19,7 @@ from tailcast.storage.inputs.forecast_headers import (
     Header,
     as_level,
     key_of,
+    owned_header,
     parse_header,
 )
 from tailcast.storage.inputs.outline import Outline, find_outline
@@ -48,7 +49,7 @@ class Layout(NamedTuple):
 
 def find_forecasts(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
     """Headers that repeat take the names above them, of desks or models, merged cells or not."""
-    found = find_outline(grid, data, findings)
+    found = find_outline(grid, data, findings, dated_totals=True)
     named, rows = list(filter(None, found.header)), np.flatnonzero(grid.counts[: found.body[0]])
     above = [row for row, below in pairwise(rows.tolist()) if grid.row(below) == found.header]
     if len(set(named)) == len(named) or not above:
@@ -90,8 +91,11 @@ def find_layout(table: Columns, spec: ForecastFile) -> Layout:
     closed = {header.role for header in named}
     money = _MONEY if {"var", "var_money", "realized"} <= set(cells) else ()
     headers = list(named)
+    sure = spec.level is not None
+    parsed = [*named, *filter(None, (parse_header(name, sure=sure) for name in cells))]
+    owners = [header.label for header in parsed if header.role in RISKS and header.label]
     for name, (column, _) in cells.items():
-        header = parse_header(name, sure=spec.level is not None)
+        header = owned_header(name, owners, sure)
         if not header or name in money or header.role in closed:
             continue
         own = [given for given in named if given.column == name]
@@ -162,7 +166,10 @@ def _with_desks(table: Columns, headers: list[Header]) -> list[Header]:
     pnls = [header for header in headers if header.role in PNLS]
     desks = {header.label.casefold(): header.label for header in pnls}
     several = any(len({h.label.casefold() for h in pnls if h.role == role}) > 1 for role in PNLS)
-    if not several:
+    # Beside `Rates P&L` and `Rates VaR`, a `Credit VaR` is another desk's.
+    owners = {header.label.casefold() for header in headers if header.role in RISKS} - {""}
+    has_stranger = any(not any(desk in owner for desk in desks) for owner in owners)
+    if not several and not (has_stranger and owners & set(desks)):
         return _with_models([h._replace(label="") if h in pnls else h for h in headers])
     found = []
     for header in headers:
@@ -175,7 +182,7 @@ def _with_desks(table: Columns, headers: list[Header]) -> list[Header]:
         else:
             if header.role in RISKS:
                 raise InputError(
-                    f"{table.origin}: {header.column!r} could be tested on any of "
+                    f"{table.origin}: {header.column!r} has no P&L of its name among "
                     f"{some_of([h.column for h in pnls])}; choose with {table.key}.pnl, or put "
                     "the desk's name in the headers of both"
                 )

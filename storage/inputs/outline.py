@@ -20,6 +20,7 @@ TICKER = re.compile(r"[A-Z\d]{1,6}([.=-][A-Z]{1,3})?")
 _TOTAL = r"(sub-?)?totals?|totale|totaal|summe|gesamt(summe|wert)?"
 _BARE_TOTAL = re.compile(rf"((grand|account|portfolio|positions) )?({_TOTAL}):?", re.I)
 _SOME_TOTAL = rf"(?i)^({_TOTAL})\b|\b({_TOTAL}):?$"
+_COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
 _TOP, _BELOW, _MOST_FOOTERS = 60, 20, 200
 
 
@@ -42,8 +43,13 @@ def cell_kinds(cells: list[str], pattern: str | None = None) -> str:
     )
 
 
-def find_outline(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
-    """Every line that is left out, but for a repeated header, gets a finding."""
+def find_outline(
+    grid: Grid, data: Data, findings: list[Finding], dated_totals: bool = False
+) -> Outline:
+    """Every line that is left out, but for a repeated header, gets a finding.
+
+    With `dated_totals`, a total that has a date is data: a bank's VaR beside its desks'.
+    """
     rows = np.flatnonzero(grid.counts)
     if len(rows) < 2:
         raise NoTableError(f"{grid.origin} holds no table; it needs a header and a row below it")
@@ -51,7 +57,9 @@ def find_outline(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
     header, below = grid.row(rows[at]), rows[at + 1 :]
     repeats = [r for r in _rows_with(grid, below, max(header, key=len)) if grid.row(r) == header]
     below = np.setdiff1d(below, repeats)
-    others = dict.fromkeys(rows[:at].tolist(), "is above the header") | _asides(grid, below, data)
+    others = dict.fromkeys(rows[:at].tolist(), "is above the header") | _asides(
+        grid, below, data, dated_totals
+    )
     for row, reason in sorted(others.items()):
         detail = f"{_line(grid, row)[:50]!r} {reason}; skipped it"
         findings.append(Finding("skipped-row", detail, grid.where(row)))
@@ -110,7 +118,7 @@ def _header(grid: Grid, rows: np.ndarray, data: Data) -> int:
     return best
 
 
-def _asides(grid: Grid, rows: np.ndarray, data: Data) -> dict[int, str]:
+def _asides(grid: Grid, rows: np.ndarray, data: Data, dated_totals: bool) -> dict[int, str]:
     """Remarks, totals and footers, each with the reason for taking it as one."""
     if not rows.size:
         return {}
@@ -143,6 +151,8 @@ def _asides(grid: Grid, rows: np.ndarray, data: Data) -> dict[int, str]:
     totals = _rows_with(grid, rows, _SOME_TOTAL, regex=True)
     for row in totals:
         kinds = kinds_of(row)
+        if dated_totals and ("d" in kinds or any(map(_COMPACT_DATE.fullmatch, grid.row(row)))):
+            continue
         words = [cell for cell, kind in zip(grid.row(row), kinds, strict=False) if kind == "w"]
         # Total is a company too, and its line is as full as any other.
         is_sparse = len(kinds.replace(" ", "")) < usual

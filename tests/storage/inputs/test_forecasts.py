@@ -239,3 +239,51 @@ def test_a_second_column_of_dates_is_no_forecast():
 )
 def test_a_series_that_is_not_of_one_piece_is_doubted(var, absent, doubt):
     assert doubt in read(frame({"PnL": PNL, "VaR 99": var}).drop(absent))[1]
+
+
+@pytest.mark.parametrize(
+    ("header", "sign"),
+    [
+        *((own, 1) for own in ("Gain/(Loss)", "Gain/Loss", "Gains and losses", "Profits/Losses")),
+        *((own, 1) for own in ("Trading revenue (loss)", "P&L (losses negative)", "Loss/Gain")),
+        *((own, -1) for own in ("(Profit)/Loss", "Loss (Gain)", "P&L (loss positive)")),
+        *((own, -1) for own in ("Realized Loss", "Loss (EUR)")),
+    ],
+)
+def test_a_header_says_which_sign_is_a_loss(header, sign):
+    found, _ = read({header: sign * PNL, "VaR 99": VAR})
+    np.testing.assert_array_equal(found["realized"], PNL)
+
+
+@pytest.mark.parametrize("desk", ["Equity Vol", "Clean Energy", "Absolute Return"])
+def test_a_desks_name_is_not_taken_for_a_kind_of_column(desk):
+    found, _ = read(
+        {"Rates P&L": PNL, "Rates VaR 99": VAR, f"{desk} P&L": -PNL, f"{desk} VaR 99": VAR}
+    )
+    np.testing.assert_array_equal(found.query("portfolio == 'Rates'")["realized"], PNL)
+    np.testing.assert_array_equal(found.query("portfolio == @desk")["realized"], -PNL)
+
+
+def test_a_desk_is_never_tested_on_anothers_pnl():
+    with pytest.raises(InputError, match="'Credit VaR 99' has no P&L of its name"):
+        read({"Rates P&L": PNL, "Rates VaR 99": VAR, "Credit VaR 99": VAR})
+
+
+def test_a_total_with_dates_is_a_desk(saved):
+    desks = [frame({"Desk": desk, "P&L": PNL, "VaR 99": VAR}) for desk in ("Rates", "Total")]
+    found, _ = read(saved(pd.concat(desks).to_csv(index=False) + "Total,,1,2\n"))
+    assert found["portfolio"].value_counts().to_dict() == {"Rates": 300, "Total": 300}
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"PnL": PNL, "VaR 99% 10-day": 2 * VAR}, "says 10 days"),
+        ({"PnL": PNL, "VaR 99%": 2 * VAR, "Horizon": 10}, "'Horizon' says 10 days"),
+        ({"PnL (EUR)": PNL, "VaR 99% (USD)": VAR}, "in different currencies"),
+    ],
+)
+def test_a_stated_horizon_or_currency_that_is_not_the_pnls_is_doubted(columns, words):
+    assert words in read(columns)[1]
+    weekly = frame({"PnL (USD)": PNL, "VaR 99% 5d (USD)": VAR, "Horizon": 5})[::5]
+    assert "says" not in read(weekly)[1] and "currencies" not in read(weekly)[1]
