@@ -32,6 +32,10 @@ class PositionCheck(PositionReading):
         )
         digits = ".2%" if self.unit == "weights" else ",.2f"
         cash = [f"{amount:{digits}} {code}".strip() for code, amount in self.cash.iloc[-1].items()]
+        cash += [
+            f"{code} worth {amount:,.2f} {self.valued_in}".strip()
+            for code, amount in self.valued_cash.iloc[-1].items()
+        ]
         lines = [
             f"{self.origin}: {self.form}",
             f"Positions in {self.unit}{money * (self.unit == 'values')}, {when}",
@@ -44,7 +48,9 @@ class PositionCheck(PositionReading):
             self.unit: held.map(lambda x: f"{x:{',.10g' if self.unit == 'shares' else digits}}")
         }
         if self.stated_values is not None:
-            shown[f"stated value{money}"] = self.stated_values.iloc[-1].map("{:,.2f}".format)
+            shown[f"stated value{money}"] = self.stated_values.iloc[-1].map(
+                "{:,.2f}".format, "ignore"
+            )
         for name, known in (("currency", self.currencies), ("multiplier", self.multipliers)):
             shown |= {name: pd.Series(known, dtype=object)} if known else {}
         table = pd.DataFrame(shown, index=held.index[:_MOST_ROWS]).rename(index=printable)

@@ -40,6 +40,7 @@ _KEYS = [key for key in TableFile.model_fields if key != "file"]
 _OTHER_DATES = re.compile(
     r"matur|expir|acqui|purchase|open|settle|coupon|accru|effective|\bex\b|pay|earn|issue", re.I
 )
+_DOLLARS = re.compile(r"[-(]?[$£][-(]?\d{1,3}(,\d{3})+(\.\d+)?\)?")
 
 
 class Amounts(NamedTuple):
@@ -148,8 +149,11 @@ class Columns:
         labels = {self._places[label]: label for label in columns}
         witnesses = [place for place in self._witnesses if place not in labels]
         usual = self._grid.separator == "," or self.form == "DataFrame"
+        data = self._data
+        if usual and not data.decimal and all(map(self._is_in_dollars, columns)):
+            data = data.model_copy(update={"decimal": "point"})
         with _naming(self.key):
-            read = parse_numbers(self._grid, self._rows, labels, witnesses, self._data, usual, ())
+            read = parse_numbers(self._grid, self._rows, labels, witnesses, data, usual, ())
         signed = read.percent.any(axis=0)
         bare = signed & ~read.percent & (np.abs(read.values) > 0) & (not self._data.percent)
         for cells, problem in (
@@ -170,6 +174,11 @@ class Columns:
         """Columns whose numbers help to settle the decimal mark. Codes like 7203.1 do not."""
         labels = [label for label in self.labels[:24] if role_of(label) not in ("asset", "date")]
         return [self._places[label] for label in labels if self.is_numeric(label)]
+
+    def _is_in_dollars(self, column: str) -> bool:
+        """Or in pounds: $1,234 has no decimal comma."""
+        texts = [text for text in self._sample(column) if "," in text]
+        return bool(texts) and all(map(_DOLLARS.fullmatch, texts))
 
     def _sample(self, column: str) -> list[str]:
         texts = self._grid.block(self._rows, [self._places[column]])[0].unique()

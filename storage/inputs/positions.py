@@ -1,6 +1,5 @@
 """Reading a book of positions as funds and brokers export it. No holding is ever dropped."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions, Unit
 from tailcast.models.specs.currency import major_unit
-from tailcast.models.specs.table_file import TableFile
+from tailcast.storage.inputs.books.dates import UNDATED, check_dates, days_of
 from tailcast.storage.inputs.books.identifiers import Names, cash_currency
 from tailcast.storage.inputs.books.lines import Lines, read_lines
 from tailcast.storage.inputs.books.statements import find_positions
@@ -22,12 +21,6 @@ from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
 from tailcast.storage.inputs.prices.formats.limits import check_limit
 from tailcast.storage.inputs.prices.parsing.words import role_of
 
-_UNDATED = np.datetime64("1900-01-01")
-_AS_OF = re.compile(
-    r"(?i)\b(?:as[ -]?(?:of|at)|stand|per|date)\b.*?"
-    r"(\d{1,4}[-/. ]+(?:\d\d?|[a-z]{3,9})[-/., ]+\d{2,4}|[a-z]{3,9}[- ]\d\d?[-, ]+\d{4})"
-)
-
 
 @dataclass(frozen=True)
 class PositionReading:
@@ -37,17 +30,20 @@ class PositionReading:
         amounts: By date and identifier, in `unit`; short is negative, and weights are fractions.
         dated: False for a snapshot without a date, whose one row is labelled NaT.
         cash: By date and currency, "" if unstated; a weight if the unit is weights.
+        valued_cash: Further cash by date and currency, whose amounts are values in `valued_in`.
         currencies: In which each identifier is quoted, where the file says.
         value_currency: Of the values, whether `amounts` or `stated_values`: a code, "local" for
             each in its own of `currencies`, or None if unstated.
         multipliers: Where the file has a column of them.
-        stated_values: Beside shares, the file's values in one currency, or else its weights.
+        stated_values: Beside shares, the file's values, or else its weights; NaN where blank.
     """
 
     amounts: pd.DataFrame
     unit: Unit
     dated: bool
     cash: pd.DataFrame
+    valued_cash: pd.DataFrame
+    valued_in: str
     currencies: dict[str, str]
     value_currency: str | None
     multipliers: dict[str, float]
@@ -103,7 +99,7 @@ def _read(table: Columns, spec: Positions, assets: Sequence[str]) -> PositionRea
         details = np.char.upper(table.texts(label))
         table = table.only(details != "LOT") if "SUMMARY" in details else table
     date, names = table.date_column(), Names(spec, table.key, assets)
-    days = _days(table, spec, date)
+    days = days_of(table, spec, date)
     if _is_long(table, spec, date):
         identifiers = identifier_columns(table, date)
         if spec.asset_column:
@@ -121,47 +117,17 @@ def _read(table: Columns, spec: Positions, assets: Sequence[str]) -> PositionRea
     else:
         lines = read_wide(table, spec, days, names)
     table.findings.extend(names.findings(table.origin))
-    return _book(table, lines)
+    return _book(table, spec, lines)
 
 
-def _days(table: Columns, spec: Positions, date: str | None) -> np.ndarray:
-    if spec.date and date and len(set(table.texts(date))) > 1:
-        raise InputError(
-            f"{table.origin} has several dates in {date!r}; remove {table.key}.date, or that "
-            "column if it does not date the book"
-        )
-    if date and not spec.date:
-        return table.dates(date)
-    if table.files > 1:
-        raise InputError(
-            f"{table.origin}: {table.files} files without dates could be days or accounts; give "
-            "them a column of dates, or join them"
-        )
-    return np.full(len(table), np.datetime64(spec.date) if spec.date else _title_date(table, spec))
-
-
-def _title_date(table: Columns, spec: Positions) -> np.datetime64:
-    for title in table.titles:
-        if (found := _AS_OF.search(title)) and not re.search(r"(?i)incep|launch|creat", title):
-            one = TableFile(file=pd.DataFrame({"date": [found[1]]}), date_format=spec.date_format)
-            try:
-                day: np.datetime64 = read_columns(one, table.key).dates("date")[0]
-                detail = f"dated the book {day}, from {title[:70]!r} ({table.key}.date)"
-            except InputError:
-                day, detail = _UNDATED, f"cannot tell the date in {title[:70]!r} ({table.key}.date)"
-            table.findings.append(Finding("positions", detail, table.origin))
-            return day
-    return _UNDATED
-
-
-def _book(table: Columns, lines: Lines) -> PositionReading:
+def _book(table: Columns, spec: Positions, lines: Lines) -> PositionReading:
     frame, origin = lines.frame, table.origin
     held, cash = frame[~frame["is_cash"]], frame[frame["is_cash"]]
     if held.empty:
         raise InputError(f"{origin} holds no positions")
     days = np.unique(frame["day"])
     check_limit(len(days) * held["asset"].nunique(), "cells", origin)
-    dated = bool(days[0] != _UNDATED)
+    dated = bool(days[0] != UNDATED)
     index = pd.DatetimeIndex(days.astype("datetime64[ns]") if dated else [pd.NaT], name="date")
 
     def spread(rows: pd.DataFrame, by: pd.Series, values: pd.Series) -> pd.DataFrame:
@@ -173,12 +139,16 @@ def _book(table: Columns, lines: Lines) -> PositionReading:
     amounts = spread(held, held["asset"], held["amount"])
     codes = cash["currency"].map(lambda code: major_unit(code)[0])
     scale = [1 if lines.unit == "weights" else major_unit(code)[1] for code in cash["currency"]]
-    table.findings.extend(_remarks(table, held, cash, amounts))
+    valued = cash.get("is_valued", pd.Series(False, cash.index))
+    table.findings.extend(_remarks(table, held, cash))
+    check_dates(table, spec, frame, amounts)
     return PositionReading(
         amounts,
         lines.unit,
         dated,
-        spread(cash, codes, cash["amount"] * scale),
+        spread(cash[~valued], codes[~valued], (cash["amount"] * scale)[~valued]),
+        spread(cash[valued], codes[valued], cash["amount"][valued]),
+        lines.valued_in,
         _by_asset(origin, held[held["currency"] != ""], "currency"),
         lines.value_currency,
         _by_asset(origin, held, "multiplier") if "multiplier" in held else {},
@@ -201,9 +171,7 @@ def _by_asset(origin: str, held: pd.DataFrame, field: str) -> dict[str, Any]:
     return dict(zip(pairs["asset"], pairs[field].tolist(), strict=True))
 
 
-def _remarks(
-    table: Columns, held: pd.DataFrame, cash: pd.DataFrame, amounts: pd.DataFrame
-) -> list[Finding]:
+def _remarks(table: Columns, held: pd.DataFrame, cash: pd.DataFrame) -> list[Finding]:
     found = []
     if names := [
         repr(name)
@@ -215,11 +183,4 @@ def _remarks(
     if lots := list(held["asset"][held.duplicated(["day", "asset"])].unique()):
         detail = f"added up the lines of {some_of(lots)} that share a date"
         found.append(Finding("positions", detail, table.origin))
-    owned = amounts.to_numpy() != 0
-    if (owned[:-1] & ~owned[1:]).sum() > owned[:-1].sum() / 2:
-        detail = (
-            "most holdings are gone by the next date; a date's lines are taken as the whole book, "
-            "not as trades or changes"
-        )
-        found.append(Finding("changes", detail, table.origin))
     return found

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions, Unit
+from tailcast.storage.inputs.books.amounts import amounts, check_choice
 from tailcast.storage.inputs.books.identifiers import (
     Names,
     cash_currency,
@@ -14,11 +15,13 @@ from tailcast.storage.inputs.books.identifiers import (
     taken_for_asset,
 )
 from tailcast.storage.inputs.books.money import Money, read_money
+from tailcast.storage.inputs.books.sides import first_words, name_options, take_sides
 from tailcast.storage.inputs.books.units import guess_unit, weight_scale
 from tailcast.storage.inputs.books.words import AMOUNTS, field_of, labelled
 from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.outline import TICKER
-from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+from tailcast.storage.inputs.prices.parsing.words import fold
 
 _UNITS: dict[str, Unit] = {
     "shares": "shares",
@@ -26,17 +29,21 @@ _UNITS: dict[str, Unit] = {
     "local values": "values",
     "weights": "weights",
 }
-_SIDES = {"long": 1, "l": 1, "buy": 1, "short": -1, "s": -1, "sell": -1, "": 0}
 
 
 @dataclass(frozen=True)
 class Lines:
-    """`frame` has day, asset, amount, is_cash and currency; perhaps multiplier and stated."""
+    """`frame` has day, asset, amount, is_cash and currency.
+
+    It may have multiplier, stated and account; and is_valued, for foreign cash whose amount is
+    its value in the currency `valued_in`.
+    """
 
     frame: pd.DataFrame
     unit: Unit
     value_currency: str | None
     form: str
+    valued_in: str = ""
 
 
 def read_lines(
@@ -44,6 +51,7 @@ def read_lines(
 ) -> Lines:
     texts = pd.DataFrame({label: table.words(label) for label in identifiers})
     lines = identify(table, texts, pd.Series(days), names, bool(spec.asset_column)).assign(day=days)
+    name_options(table, lines, names)
     unit, label = _choose(table, spec, lines, identifiers)
     counted = [label] if unit == "shares" else _numeric(table, "shares", "size")
     shares = _first(table, [s for s in counted if unit == "shares" or s != label])
@@ -56,22 +64,29 @@ def read_lines(
     values = next((v for v in (money.common, money.local) if v is not None), shares * np.nan)
     lines["amount"] = {"shares": shares, "values": values, "weights": weights}[unit]
     lines["currency"], lines["multiplier"] = money.currencies, multiplier
-    lines["stated"] = weights if money.common is None else money.common
+    lines["stated"] = weights if np.isnan(values).all() else values
+    owners = [
+        s for s in table.labels if fold(s) in ("portfolio", "fund") and not table.is_numeric(s)
+    ]
+    for account in [s for s in (*labelled(table, "account"), *owners) if s not in identifiers][:1]:
+        lines["account"] = table.texts(account)
     with np.errstate(divide="ignore", invalid="ignore"):
         each = np.abs((values if money.local is None else money.local) / shares)
     _find_cash(table, lines, texts, np.where(np.isfinite(each), each, price))
     if unit != "weights":
         _count_cash(lines, money, shares, spec.currency or "")
-    _take_sides(table, lines)
-    lines = _holdings(table, lines, np.where(np.isnan(values), weights, values), unit)
-    if unit != "shares" or lines["stated"][~lines["is_cash"]].isna().any():
+    sizes = np.where(np.isnan(values), weights, values)
+    take_sides(table, lines, shares, sizes if money.local is None else money.local, worth)
+    if empty := list(lines["asset"][(lines["amount"] == 0) & (np.abs(shares) > 0)].unique()):
+        detail = f"left out {some_of(empty)}, with shares but {unit} of 0 ({table.key}.unit)"
+        table.findings.append(Finding("skipped-row", detail, table.origin))
+    lines = _holdings(table, lines, sizes, unit)
+    if unit != "shares" or lines["stated"][~lines["is_cash"]].isna().all():
         del lines["stated"]
     currency = (money.code or None) if money.common is not None else "local"
-    stated_in = (
-        currency if unit == "values" or ("stated" in lines and currency != "local") else None
-    )
+    has_values = unit == "values" or ("stated" in lines and not np.isnan(values).all())
     form = f"long layout; column {money.label if unit == 'values' else label!r}"
-    return Lines(lines, unit, stated_in, form)
+    return Lines(lines, unit, currency if has_values else None, form, money.code)
 
 
 def _numeric(table: Columns, *fields: str) -> list[str]:
@@ -79,7 +94,7 @@ def _numeric(table: Columns, *fields: str) -> list[str]:
 
 
 def _first(table: Columns, labels: list[str]) -> np.ndarray:
-    return table.numbers(labels[0]).values if labels else np.full(len(table), np.nan)
+    return amounts(table, labels[0]) if labels else np.full(len(table), np.nan)
 
 
 def _choose(
@@ -104,13 +119,15 @@ def _choose(
                 f"set {table.key}.column to one of {', '.join(map(repr, table.labels[:12]))}"
             )
     label = found[0]
+    if not spec.column:
+        check_choice(table, label)
     if unit := spec.unit or _UNITS.get(field_of(label)):
         return unit, label
     marks = label + "".join(table.texts(label)) + "%" * bool(spec.percent)
     has_values = any(field_of(s) in ("values", "local values") for s in known)
     if field_of(label) == "size" and has_values and not set(marks) & set("%$€£¥"):
         return "shares", label
-    held = lines.assign(amount=table.numbers(label).values)
+    held = lines.assign(amount=amounts(table, label))
     held = held.pivot_table("amount", "day", "asset", "sum", fill_value=0)
     unit = guess_unit(table, held, held.iloc[:, :0], marks)
     if unit == "shares" and label.lower() in ("amount", "balance"):
@@ -126,7 +143,7 @@ def _weights(table: Columns, spec: Positions, days: np.ndarray, taken: str | Non
     labels = [taken] if taken else _numeric(table, "weights")
     if not labels:
         return np.full(len(table), np.nan)
-    values, signed = table.numbers(labels[0])
+    values, signed = amounts(table, labels[0]), table.numbers(labels[0]).percent
     gross = pd.Series(np.abs(values)).groupby(days).sum().median()
     if signed or not taken:
         return np.asarray(values / (100 if signed or gross > 5 else 1))
@@ -135,7 +152,7 @@ def _weights(table: Columns, spec: Positions, days: np.ndarray, taken: str | Non
 
 def _find_cash(table: Columns, lines: pd.DataFrame, texts: pd.DataFrame, price: np.ndarray) -> None:
     """Add `is_cash`, and the currency that a line of cash names. What has prices is never cash."""
-    kinds = next(map(table.words, labelled(table, "class")), [""] * len(table))
+    kinds = first_words(table, "class")
     about = texts.set_axis(range(texts.shape[1]), axis=1).assign(kind=kinds, own=lines["currency"])
     codes = about.groupby(list(about.columns), sort=False).ngroup().to_numpy()
     prices = pd.Series(price).groupby(codes).median()
@@ -146,7 +163,7 @@ def _find_cash(table: Columns, lines: pd.DataFrame, texts: pd.DataFrame, price: 
     named = pd.Series(found, dtype=object).iloc[codes].reset_index(drop=True)
     is_plain = lines["asset"].isin(["CASH", *filter(None, found)])
     # A line that calls itself USD CASH is not the fund USD, even if that has prices.
-    is_described = pd.Series(kinds).str.lower().eq("cash") | (is_plain & (price == 1))
+    is_described = kinds.eq("cash") | (is_plain & (price == 1))
     lines["is_cash"] = named.notna() & (~lines["knows"] | is_described)
     lines["currency"] = named.where(lines["is_cash"], lines["currency"])
     for asset in lines["asset"][named.notna() & ~lines["is_cash"]].unique():
@@ -156,40 +173,21 @@ def _find_cash(table: Columns, lines: pd.DataFrame, texts: pd.DataFrame, price: 
 def _count_cash(lines: pd.DataFrame, money: Money, shares: np.ndarray, given: str) -> None:
     """In its own currency where the file allows, since that is its risk."""
     own = lines["currency"].to_numpy()
+    is_foreign = (own != "") & (own != money.code)
     choices = [
-        (money.local, own),
-        (np.where((own != "") & (own != money.code), shares, np.nan), own),
-        (money.common, money.code),
-        (shares, own),
+        (money.local, own, False),
+        (np.where(is_foreign, shares, np.nan), own, False),
+        (money.common, np.where(is_foreign, own, money.code), is_foreign),
+        (shares, own, False),
     ]
-    for amounts, currencies in reversed(choices):
-        if amounts is not None:
-            rows = lines["is_cash"] & ~np.isnan(amounts)
-            lines["amount"] = lines["amount"].mask(rows, amounts)
+    lines["is_valued"] = False
+    for found, currencies, is_valued in reversed(choices):
+        if found is not None:
+            rows = lines["is_cash"] & ~np.isnan(found)
+            lines["amount"] = lines["amount"].mask(rows, found)
             lines["currency"] = np.where(rows, currencies, lines["currency"])
+            lines["is_valued"] = np.where(rows, is_valued, lines["is_valued"])
     lines.loc[lines["is_cash"] & (lines["currency"] == ""), "currency"] = given
-
-
-def _take_sides(table: Columns, lines: pd.DataFrame) -> None:
-    def is_sides(label: str) -> bool:
-        return set() < {text.lower() for text in table.texts(label)} - {""} <= {"long", "short"}
-
-    for label in (labelled(table, "side") or list(filter(is_sides, table.labels)))[:1]:
-        words = pd.Series(table.words(label)).str.lower()
-        sides = words.map(_SIDES).mask(lines["is_cash"] & ~words.isin(_SIDES), 0)
-        for rows, problem in (
-            (sides.isna(), "is neither long nor short"),
-            ((sides > 0) & (lines["amount"] < 0), "contradicts the negative amount"),
-            (words.isin(["buy", "sell"]) & (lines["day"].nunique() > 1), "is a trade"),
-        ):
-            if rows.any():
-                row = int(rows.argmax())
-                raise InputError(
-                    f"{table.where(row)}, {label}: {words[row]!r} {problem}; give each date's "
-                    "positions, as long or short"
-                )
-        lines["amount"] = lines["amount"].mask(sides < 0, -lines["amount"].abs())
-    lines["stated"] = np.copysign(lines["stated"], lines["amount"])
 
 
 def _holdings(table: Columns, lines: pd.DataFrame, sizes: np.ndarray, unit: Unit) -> pd.DataFrame:

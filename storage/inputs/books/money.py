@@ -7,7 +7,9 @@ import numpy as np
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions
 from tailcast.models.specs.currency import MINOR_UNITS, currency_code
-from tailcast.storage.inputs.books.words import field_of, labelled
+from tailcast.storage.inputs.books.amounts import amounts
+from tailcast.storage.inputs.books.sides import is_margined
+from tailcast.storage.inputs.books.words import NOTIONALS, field_of, heading, labelled
 from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.currencies import SIGNS, as_code, code_in
 from tailcast.storage.inputs.prices.checks.findings import Finding
@@ -56,7 +58,7 @@ def read_money(
     local = next((s for s in sources if field_of(s) == "local values" or s in columns), None)
     other = next((s for s in sources if s != local and field_of(s) != "local values"), None)
     currencies = _currencies(table, columns[0] if columns else None, local or other)
-    own, common = (table.numbers(sources[s]).values if s else None for s in (local, other))
+    own, common = (_exposures(table, sources[s]) if s else None for s in (local, other))
     if other is None or common is None:
         return _all_local(currencies, own, local or "")
     code = code_in(other)
@@ -74,6 +76,21 @@ def read_money(
             return _all_local(currencies, np.where(in_pounds, 100, 1) * common, other)
     code = code or signed_currency(table, spec, other + "".join(table.texts(sources[other])))
     return Money(currencies, own, common, code, other)
+
+
+def _exposures(table: Columns, label: str) -> np.ndarray:
+    """Values; but for a future, whose market value is next to nothing, the notional beside it."""
+    values = amounts(table, label)
+    for other in labelled(table, field_of(label) or "values"):
+        is_alike = other != label and code_in(other) in ("", code_in(label))
+        if is_alike and heading(other).word in NOTIONALS and table.is_numeric(other):
+            notional = amounts(table, other)
+            rows = ((values == 0) | is_margined(table)) & (np.abs(notional) > 0)
+            if rows.any():
+                detail = f"took {other!r} as the value of {rows.sum():,} futures or the like"
+                table.findings.append(Finding("amounts", detail, table.origin))
+            return np.where(rows, notional, values)
+    return values
 
 
 def _all_local(currencies: np.ndarray, local: np.ndarray | None, label: str) -> Money:

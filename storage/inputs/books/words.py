@@ -1,6 +1,8 @@
 """What the columns of a positions file are called, by brokers, funds and Bloomberg."""
 
 import re
+from functools import lru_cache
+from typing import NamedTuple
 
 from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.currencies import as_code
@@ -15,9 +17,10 @@ _WORDS = {
     "name": """name, security name, company, company name, holding name, investment name,
         description, security description, product, produkt, produit, producto, prodotto,
         bezeichnung, wertpapier, titre, titolo, issuer, investment, fund name, fund""",
-    "shares": """shares, quantity, qty, units, shares held, share count, number of shares,
-        no of shares, num shares, quantity held, shares par, contracts, nominal, stück, stücke,
-        stückzahl, anzahl, menge, nominale, aantal, quantité, cantidad, quantità, antal""",
+    "shares": """shares, quantity, qty, net quantity, units, shares held, share count,
+        number of shares, no of shares, num shares, quantity held, shares par, contracts, nominal,
+        stück, stücke, stückzahl, anzahl, menge, nominale, aantal, quantité, cantidad, quantità,
+        antal""",
     "size": "position, pos, positions, holding, holdings, amount, size, balance, bestand",
     "values": """market value, mkt val, mkt value, mv, current value, position value, total value,
         base market value, market value base, value in base, value, values, valuation, marktwert,
@@ -31,7 +34,11 @@ _WORDS = {
     "currency": """local currency, price currency, currency, ccy, crncy, curr, currency primary,
         currency code, währung, devise, valuta, divisa""",
     "multiplier": "multiplier, mult, contract multiplier, contract size, point value",
-    "side": "side, long short, l s, direction, buy sell",
+    "side": """side, long short, l s, direction, buy sell, b s, position side, long short indicator,
+        long short flag, long or short, l s indicator, l s flag, buy sell indicator""",
+    "right": "put call, call put, p c, c p, option type, right",
+    "account": """account, account number, account no, account id, account name, acct, sub account,
+        portfolio name, portfolio id, depot, konto, compte""",
     "class": "asset class, asset type, security type, asset category, anlageklasse",
     "detail": "level of detail",
     "price": "mark price, market price, current price, share price",
@@ -39,26 +46,62 @@ _WORDS = {
 _FOLDED = {field: [fold(word) for word in words.split(",")] for field, words in _WORDS.items()}
 _FIELDS = {word: (f, at) for f, words in _FOLDED.items() for at, word in enumerate(words)}
 AMOUNTS = ("shares", "size", "values", "local values", "weights")
+NOTIONALS = ("notionalvalue", "notional", "exposure")
+_SCALES = {
+    1e3: r"x? ?\$?(?:1,?|['\u2019])?000'?s?|k|thousands?|tsd|t(?= eur| chf| usd)",
+    1e6: r"m[mn]?|mio|mln|millions?",
+    1e9: r"bn|billions?",
+}
+_MONEY = r"[$€£¥%]|\b(?:[a-z]{0,2}\$|in|en|pct|percent)(?!\w)"
 
 
-def _entry(label: str) -> tuple[str, int]:
-    """Many add a currency, or spell the name out in brackets."""
-    bare = re.sub(r"\s*[(\[].*[)\]]$", "", label)
-    if (priced := re.fullmatch(r"(.+?)[ _](?:(?:in|en) )?(\w{3})", bare)) and as_code(priced[2]):
-        bare = priced[1]
-    unknown = ("price" if role_of(label) in PRICES else "", 99)
-    return _FIELDS.get(fold(label)) or _FIELDS.get(fold(bare), unknown)
+class Heading(NamedTuple):
+    """What a label says. `word` is its entry in `field`, and `remark` what else is in brackets."""
+
+    field: str
+    word: str = ""
+    side: str = ""
+    scale: float = 1.0
+    remark: str = ""
+
+
+@lru_cache(maxsize=4096)
+def heading(label: str) -> Heading:
+    """Many add a currency, a scale or a side, or spell the name out in brackets."""
+    if fold(label) in _FIELDS:
+        return Heading(_FIELDS[fold(label)][0], fold(label))
+    text, scale = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", label), 1.0
+    text = re.sub(r"\b([A-Z]{3})(?=k\b|m\b|mn\b|bn\b)|\bT(?=EUR|CHF|USD)", r"\g<0> ", text)
+    for factor, pattern in _SCALES.items():
+        text, count = re.subn(rf"(?i)(?<=[\s(\[$€£])(?:{pattern})\b", " ", text)
+        scale = factor if count else scale
+    sides = re.findall(r"(?i)\b(?:long|short)\b", text)
+    text = re.sub(r"(?i)\b(?:long|short)\b", " ", text) if len(sides) == 1 else text
+    text = re.sub(r"(?<=.)\b[A-Za-z]{3}\b", lambda w: "" if as_code(w[0]) else w[0], text)
+    bare, _, remark = re.sub(_MONEY, " ", text, flags=re.I).replace("[", "(").partition("(")
+    if fold(bare) not in _FIELDS:
+        return Heading("price" if role_of(label) in PRICES else "")
+    field = _FIELDS[fold(bare)][0]
+    if field not in AMOUNTS:
+        return Heading(field, fold(bare)) if not sides else Heading("")
+    side = sides[0].lower() if len(sides) == 1 else ""
+    return Heading(field, fold(bare), side, scale, fold(remark) * (fold(remark) not in _FIELDS))
 
 
 def field_of(label: str) -> str:
-    return _entry(label)[0]
+    return heading(label).field
 
 
 def labelled(table: Columns, *fields: str) -> list[str]:
     """The columns of these fields that are not empty, best first."""
-    entries = {label: _entry(label) for label in table.labels}
-    found = [s for s, (field, _) in entries.items() if field in fields and any(table.texts(s))]
-    return sorted(found, key=lambda s: (fields.index(entries[s][0]), entries[s][1]))
+
+    def rank(label: str) -> tuple[bool, int, bool, bool, int]:
+        own = heading(label)
+        place = _FIELDS[own.word][1] if own.word else len(_FIELDS)
+        return own.side == "short", fields.index(own.field), bool(own.remark), bool(own.side), place
+
+    found = [label for label in table.labels if field_of(label) in fields]
+    return sorted((label for label in found if any(table.texts(label))), key=rank)
 
 
 def identifier_columns(table: Columns, date: str | None) -> list[str]:

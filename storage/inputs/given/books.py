@@ -45,6 +45,9 @@ class Valuation:
         self._check_currency()
         rows = self._rows()
         amounts, cash = (own.iloc[rows].set_axis(rows.index) for own in (book.amounts, book.cash))
+        for code, values in book.valued_cash.iloc[rows].set_axis(rows.index).items():
+            own = values * self._rate(book.valued_in, values) / self._rate(code, values)
+            cash = cash.assign(**{code: cash.get(code, 0.0) + own.fillna(0)})
         foreign = cash.filter(list(self._exchange.accounts)).rename(columns=self._exchange.accounts)
         levels = pd.DataFrame({own: self._level(own) for own in [*amounts, *foreign]})
         then = levels.reindex(amounts.index, method="ffill").fillna(levels.iloc[0])
@@ -142,22 +145,22 @@ class Valuation:
         units = amounts * [self._multipliers.get(position, 1.0) for position in amounts]
         priced = amounts.columns.isin(self._assets)
         unpriced = list(amounts.columns[~priced & (amounts != 0).any()])
+        given = amounts * np.nan if book.stated_values is None else book.stated_values.iloc[rows]
+        stated = given.set_axis(rows.index).where(amounts != 0, 0)
+        unvalued = [own for own in unpriced if stated[own].isna().any() or not stated[own].any()]
+        if left := [own for own in unvalued if not self._is_left_out(own)]:
+            raise InputError(
+                f"{self._key}.positions: there are no prices for {some_of(left)}, {len(left)} "
+                f"of its {amounts.shape[1]} positions, and {book.origin} gives no values for "
+                "them. Add their prices, or map their names with positions.identifiers; "
+                "`proxies: {NAME: null}` leaves one out"
+            )
+        for position in unvalued:
+            detail = f"{self._key}: it has no price or value, so no share of the book covers it"
+            self._given.warn("unvalued-position", detail, self._given.closes[-1], position)
         if book.stated_values is None:
-            if left := [own for own in unpriced if not self._is_left_out(own)]:
-                raise InputError(
-                    f"{self._key}.positions: there are no prices for {some_of(left)}, {len(left)} "
-                    f"of its {amounts.shape[1]} positions, and {book.origin} gives no values. Add "
-                    "their prices, or map their names with positions.identifiers; "
-                    "`proxies: {NAME: null}` leaves one out"
-                )
-            for position in unpriced:
-                detail = f"{self._key}: it has no price or value, so no share of the book covers it"
-                self._given.warn("unvalued-position", detail, self._given.closes[-1], position)
             return units * priced
-        stated, worth = (
-            book.stated_values.iloc[rows].set_axis(rows.index),
-            (units * then).loc[:, priced],
-        )
+        worth = (units * then).where(stated.notna()).loc[:, priced]
         if stated.abs().sum(axis=1).max() < 10:  # weights
             stated = stated.mul(
                 worth.abs().sum(axis=1) / stated.loc[:, priced].abs().sum(axis=1), axis=0
@@ -180,12 +183,17 @@ class Valuation:
                 if stated == "local"
                 else stated
             )
-            rates[position] = self._exchange.worth(code, values.index)
-            for date in values.index[rates[position].isna() & (values[position] != 0)][:1]:
-                raise InputError(
-                    f"data.currency.rates: {code} has no rate in the week to {date:%Y-%m-%d}"
-                )
+            rates[position] = self._rate(code, values[position])
         return values * pd.DataFrame(rates).fillna(0)
+
+    def _rate(self, code: str | None, values: pd.Series) -> pd.Series:
+        """What a unit of `code` is worth, which must be known on each date with a value."""
+        rate = self._exchange.worth(code, values.index)
+        for date in values.index[rate.isna() & (values.abs() > 0)][:1]:
+            raise InputError(
+                f"data.currency.rates: {code} has no rate in the week to {date:%Y-%m-%d}"
+            )
+        return rate
 
     def _compare(self, worth: pd.Series, stated: pd.Series) -> None:
         """Pence, a multiplier, a split or a wrong ticker would all show here."""

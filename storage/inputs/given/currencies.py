@@ -30,8 +30,10 @@ class Exchange:
         needed = set(self._own.values())
         self._others = self._own.pop(ANY_OTHER, None)
         for key, book in books.items():
-            cash = [code for code in book.cash if code and book.cash[code].any()]
-            named = {*book.currencies.values(), *cash, book.value_currency or ""} - {"", "local"}
+            both = (book.cash, book.valued_cash)
+            cash = [code for own in both for code in own if code and own[code].any()]
+            named = {*book.currencies.values(), *cash, book.value_currency or ""}
+            named = (named | {book.valued_in for _ in book.valued_cash}) - {"", "local"}
             if spec is None and (len(named) > 1 or any(major_unit(c)[0] != c for c in named)):
                 raise InputError(
                     f"{key}: {book.origin} is in {' and '.join(sorted(named))}; set data.currency, "

@@ -138,7 +138,8 @@ def test_currencies_multipliers_and_stated_values(read):
     assert book.currencies == {"US0000000001": "USD", "GB0000000002": "GBp"}
     assert (book.value_currency, [*last(book.stated_values).values()]) == ("CHF", [240, 99])
     book = read(STATEMENT)
-    assert (book.multipliers, book.stated_values) == ({"AAA": 1, "ESH4": 50}, None)
+    assert (book.multipliers, book.value_currency) == ({"AAA": 1, "ESH4": 50}, "local")
+    assert last(book.stated_values) == {"AAA": 1900, "ESH4": -480_000}
     assert read(STATEMENT, unit="values").value_currency == "local"
     book = read(ISHARES, unit="values")
     assert (book.value_currency, book.currencies["SANOFI"]) == ("USD", "EUR")

@@ -1,0 +1,86 @@
+"""The date of each line of a book, and whether each date's lines can be the whole of it."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError
+from tailcast.models.portfolio.positions_file import Positions
+from tailcast.models.specs.table_file import TableFile
+from tailcast.storage.inputs.columns import Columns, read_columns
+from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.parsing.words import fold
+
+UNDATED = np.datetime64("1900-01-01")
+_AS_OF = re.compile(
+    r"(?i)\b(?:as[ -]?(?:of|at)|stand|per|date)\b.*?"
+    r"(\d{1,4}[-/. ]+(?:\d\d?|[a-z]{3,9})[-/., ]+\d{2,4}|[a-z]{3,9}[- ]\d\d?[-, ]+\d{4})"
+)
+_BOOK_DATE = re.compile(
+    r"(asof|cob|report|position|holdings?|valuation|business|rebalance)?(date)?"
+    r"|datum|stichtag|day|time(stamp)?|datetime|index|column1"
+)
+
+
+def days_of(table: Columns, spec: Positions, date: str | None) -> np.ndarray:
+    if spec.date and date and _BOOK_DATE.fullmatch(fold(date)) and len(set(table.texts(date))) > 1:
+        raise InputError(
+            f"{table.origin} has several dates in {date!r}; remove {table.key}.date, or that "
+            "column if it does not date the book"
+        )
+    if date and not spec.date:
+        return table.dates(date)
+    if table.files > 1:
+        raise InputError(
+            f"{table.origin}: {table.files} files without dates could be days or accounts; give "
+            "them a column of dates, or join them"
+        )
+    return np.full(len(table), np.datetime64(spec.date) if spec.date else _title_date(table, spec))
+
+
+def _title_date(table: Columns, spec: Positions) -> np.datetime64:
+    for title in table.titles:
+        if (found := _AS_OF.search(title)) and not re.search(r"(?i)incep|launch|creat", title):
+            one = TableFile(file=pd.DataFrame({"date": [found[1]]}), date_format=spec.date_format)
+            try:
+                day: np.datetime64 = read_columns(one, table.key).dates("date")[0]
+                detail = f"dated the book {day}, from {title[:70]!r} ({table.key}.date)"
+            except InputError:
+                day, detail = UNDATED, f"cannot tell the date in {title[:70]!r} ({table.key}.date)"
+            table.findings.append(Finding("positions", detail, table.origin))
+            return day
+    return UNDATED
+
+
+def check_dates(
+    table: Columns, spec: Positions, lines: pd.DataFrame, amounts: pd.DataFrame
+) -> None:
+    """What a date does not list counts as sold, so it must not be missing for another reason."""
+    if "account" in lines:
+        _check_accounts(table, lines[lines["account"] != ""])
+    owned = amounts.to_numpy() != 0
+    if (owned[:-1] & ~owned[1:]).sum() <= owned[:-1].sum() / 2:
+        return
+    date = str(table.date_column())
+    if not spec.date_column and not _BOOK_DATE.fullmatch(fold(date)):
+        raise InputError(
+            f"{table.origin}: most holdings are gone by the next {date!r}, so it may date lines "
+            f"and not the book; set {table.key}.date to read them all as one snapshot, or "
+            f"{table.key}.date_column to read a history"
+        )
+    detail = (
+        "most holdings are gone by the next date; a date's lines are taken as the whole book, "
+        "not as trades or changes"
+    )
+    table.findings.append(Finding("changes", detail, table.origin))
+
+
+def _check_accounts(table: Columns, lines: pd.DataFrame) -> None:
+    sizes = lines["amount"].abs().groupby([lines["day"], lines["account"]]).sum().unstack()
+    for row, place in np.argwhere((sizes.isna() & (sizes.shift() > 0)).to_numpy())[:1]:
+        raise InputError(
+            f"{table.origin}: the account {sizes.columns[place]!r} has no lines on "
+            f"{sizes.index[row]:%Y-%m-%d}, and would count as sold; give every account on each "
+            "date, or close it with a line of 0"
+        )

@@ -1,0 +1,110 @@
+"""Which lines of a book are short, and which are options that merely bear a stock's name."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.errors import InputError
+from tailcast.storage.inputs.books.identifiers import Names
+from tailcast.storage.inputs.books.words import field_of, labelled
+from tailcast.storage.inputs.columns import Columns
+from tailcast.storage.inputs.outline import TICKER
+from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+
+_SIDES = {"long": 1, "l": 1, "buy": 1, "b": 1, "short": -1, "s": -1, "sell": -1, "": 0}
+_OF_TIME = re.compile(r"(?i)term\b|period|duration|maturity|horizon|gain|tax")
+_OPTION = re.compile(r"(?i)(?:^|.*\s)(options?|puts?|calls?)")
+
+
+def first_words(table: Columns, field: str) -> pd.Series:
+    """Those of the field's best column, in lower case; blank if there is none."""
+    words = next(map(table.words, labelled(table, field)), [""] * len(table))
+    return pd.Series(words).str.lower()
+
+
+def is_margined(table: Columns) -> np.ndarray:
+    """The market value of such a line is its gain so far, and not its exposure."""
+    return np.asarray(first_words(table, "class").str.contains(r"\b(?:fut|swap|forward|cfd)"))
+
+
+def name_options(table: Columns, lines: pd.DataFrame, names: Names) -> None:
+    """A put on XOM becomes `XOM put`, which needs prices or a proxy of its own."""
+    rights = first_words(table, "right").replace({"p": "put", "c": "call"})
+    kinds = rights.where(rights.isin(["put", "call"]), first_words(table, "class"))
+    kinds = kinds.map({own: _option_kind(own) for own in kinds.unique()})
+    renamed = []
+    for row in np.flatnonzero(kinds != "").tolist():
+        if TICKER.fullmatch(asset := lines["asset"][row]):
+            renamed.append(name := f"{asset} {kinds[row]}")
+            known = names.known([name])
+            lines.loc[row, ["asset", "knows"]] = [known or name, bool(known)]
+    if renamed:
+        detail = f"kept options apart from their stocks, as {some_of([*dict.fromkeys(renamed)])}"
+        table.findings.append(Finding("identifiers", detail, table.origin))
+
+
+def _option_kind(text: str) -> str:
+    found = _OPTION.fullmatch(text)
+    return found[1].removesuffix("s") if found else ""
+
+
+def take_sides(
+    table: Columns, lines: pd.DataFrame, shares: np.ndarray, sizes: np.ndarray, worth: np.ndarray
+) -> None:
+    """Sign `amount` and `stated` by a column of sides, or else by the line's other figures.
+
+    `sizes` are values or weights, and `worth` is shares times prices; all are NaN if not given.
+    """
+    sides = _stated_sides(table, lines)
+    is_open = ((sides == 0) & ~lines["is_cash"] & (lines["amount"] > 0)).to_numpy()
+    is_odd = is_open & (sizes < 0) & (shares > 0) & ~is_margined(table)
+    for row in np.flatnonzero(is_odd & ~np.isclose(-sizes, worth, rtol=0.02))[:1]:
+        raise InputError(
+            f"{table.where(row)}: {lines['asset'][row]!r} has {shares[row]:,.10g} shares but a "
+            "negative value; give both the same sign, or add a column called side"
+        )
+    if (implied := is_odd | (is_open & (shares < 0))).any():
+        names = some_of(list(lines["asset"][implied].unique()))
+        detail = f"took {names} to be short, though only one of shares and value is negative"
+        table.findings.append(Finding("positions", detail, table.origin))
+    lines["amount"] = lines["amount"].mask((sides < 0) | implied, -lines["amount"].abs())
+    lines["stated"] = np.copysign(lines["stated"], lines["amount"])
+
+
+def _stated_sides(table: Columns, lines: pd.DataFrame) -> pd.Series:
+    """1 for long, -1 for short, and 0 where no column says."""
+    named = labelled(table, "side")
+    if (label := next(iter(named), None) or _unnamed_column(table)) is None:
+        return pd.Series(0, lines.index)
+    words = pd.Series(table.words(label)).str.lower()
+    sides = words.map(_SIDES)
+    sides = sides.mask(sides.isna() & (lines["is_cash"] | (not named)), 0)
+    for rows, problem in (
+        (sides.isna(), "is neither long nor short"),
+        ((sides > 0) & (lines["amount"] < 0), "contradicts the negative amount"),
+        (words.isin(["buy", "b", "sell"]) & (lines["day"].nunique() > 1), "is a trade"),
+    ):
+        if rows.any():
+            row = int(rows.argmax())
+            raise InputError(
+                f"{table.where(row)}, {label}: {words[row]!r} {problem}; give each date's "
+                "positions, as long or short"
+            )
+    return sides
+
+
+def _unnamed_column(table: Columns) -> str | None:
+    """One in which some line says short. A tax lot's term is long or short too."""
+    for label in table.labels:
+        if field_of(label) not in ("", "class", "size") or _OF_TIME.search(label):
+            continue
+        words = {text.lower() for text in set(table.texts(label))} - {""}
+        if "short" in words:
+            detail = f"took {label!r} to say which positions are short"
+            table.findings.append(Finding("positions", detail, table.origin))
+            return label
+        if words in ({"l", "s"}, {"b", "s"}, {"buy", "sell"}):
+            detail = f"did not use {label!r}; if it says which positions are short, call it side"
+            table.findings.append(Finding("skipped-column", detail, table.origin))
+    return None
