@@ -110,6 +110,10 @@ class Keys:
             description[key] = self.allocations(Choice(leader), length).key
         if self._needs_history(choice) or strategy.rebalance != study.rebalance:
             description |= {"rebalance": strategy.rebalance, "lag": study.lag}
+        # A leader that trades on every refit has no calendar in its key, yet it drifts by one.
+        calendars = [self.timeline.strategies[name].rebalance for name in self._chain(choice)]
+        if len(set(calendars)) > 1:
+            description["calendars"] = calendars
         return Allocations(self.store, description)
 
     def forecasts(self, model: str, length: int) -> Forecasts:
