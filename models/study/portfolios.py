@@ -73,8 +73,6 @@ class Portfolios:
     def benchmark(self, length: int) -> Floats | None:
         """Its return on each row: a strategy's after its costs, an asset's or a file's."""
         named = self.study.benchmark
-        if not isinstance(named, str):
-            return None if named is None else self.market.given.series["benchmark",][1:]
-        if named in self.study.strategies:
+        if isinstance(named, str) and named in self.study.strategies:
             return self.holdings(named, length).returns
-        return self.market.earned[:, self.market.assets.index(named)]
+        return None if named is None else self.market.given.series["benchmark",][1:]

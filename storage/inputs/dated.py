@@ -14,6 +14,8 @@ from tailcast.storage.inputs.prices.checks.rates import is_rate_code
 from tailcast.storage.inputs.prices.formats.limits import check_limit
 from tailcast.storage.inputs.prices.parsing.words import PRICES, role_of, unescaped
 
+_RATES, _LEAP = (-0.1, 2.0), 0.2
+"""A year: the lowest and highest rates that are read, and a jump that is more likely a fault."""
 _PERCENT = re.compile(r"(?i)%|percent|\bpct\b|_pct|prozent")
 _FOUR_DECIMALS = re.compile(r"(?i)sonia|saron|tona|iudsoia")
 """These are published in percent to four decimals, and have been below 0.1."""
@@ -58,12 +60,27 @@ def read_interest(spec: TableFile, key: str) -> tuple[pd.Series, list[Finding]]:
             f"{table.origin}: {name} runs from {rates.iloc[0]:g} to {rates.iloc[-1]:g}, like a "
             f"price or an index; give a rate a year, or if it is one, check {key}.percent"
         )
+    for date in rates.index[~fractions.between(*_RATES)][:1]:
+        raise InputError(
+            f"{table.origin}: {name} is {rates[date]:g} on {date:%Y-%m-%d}, which is no rate a "
+            f"year; mend it, or list it in {key}.missing_values"
+        )
+    leaps = pd.concat([fractions.diff(), fractions.diff(-1)], axis=1).abs().min(axis=1)
+    spikes = [
+        Finding(
+            "spike",
+            f"{name} is {rates[date]:g}, far from its neighbours",
+            table.origin,
+            f"{date:%Y-%m-%d}",
+        )
+        for date in rates.index[leaps > _LEAP]
+    ]
     detail = (
         f"took {name} to be in {'percent' if percent else 'fractions'} a year: "
         f"{rates.iloc[-1]:g} on {rates.index[-1]:%Y-%m-%d} is {fractions.iloc[-1]:.3%} "
         f"({key}.percent)"
     )
-    return fractions, [*table.findings, Finding("amounts", detail, table.origin)]
+    return fractions, [*table.findings, *spikes, Finding("amounts", detail, table.origin)]
 
 
 def _is_percent(table: Columns, rates: pd.Series, name: str, captions: str) -> bool:

@@ -5,26 +5,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tailcast.models.errors import InputError, unknown
+from tailcast.models.errors import InputError
 from tailcast.models.market.calendars import PERIODS, Calendar, usual_rows
 from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.table_file import TableFile
 from tailcast.models.study import Study
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.dated import read_by_asset, read_interest
+from tailcast.storage.inputs.given.benchmark import add_benchmark
 from tailcast.storage.inputs.given.books import Valuation
-from tailcast.storage.inputs.given.collector import ENDED, Collector
+from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.given.currencies import Exchange
+from tailcast.storage.inputs.given.idle import idle_settings
 from tailcast.storage.inputs.given.rivals import add_rivals
 from tailcast.storage.inputs.positions import read_positions
 from tailcast.storage.inputs.prices.calendar.exchanges import TradingDays
-from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, evenings_ending, spacing
-from tailcast.storage.inputs.prices.checks.suspects import find_suspects
+from tailcast.storage.inputs.prices.calendar.periods import evenings_ending, spacing
 from tailcast.storage.inputs.prices.panel import Panel, read_panel
-from tailcast.storage.inputs.prices.reading import read
 from tailcast.storage.inputs.prices.side import column_of
-from tailcast.storage.inputs.prices.side.factors import on_calendar
 
 _MARKET_SERIES = [column_of(own) for own in (("cash", "lend"), ("cash", "borrow"), ("benchmark",))]
 _BOLDEST_VIEW = 0.75
@@ -40,10 +38,15 @@ def read_inputs(
     panel = _with_books(given, study, panel)
     _add_calendars(given, study)
     _add_cash(given, study)
-    _add_benchmark(given, study, panel.prices)
+    add_benchmark(given, study, panel)
     for name, strategy in study.strategies.items():
         if strategy.file and not strategy.positions:
             _add_by_asset(given, name, study.strategy(name, spacing(given.closes)), panel.prices)
+        elif isinstance(strategy.expected_returns, dict) and strategy.optimising:
+            views = pd.DataFrame([strategy.expected_returns]).filter(list(panel.prices))
+            _warn_of_annual(given, f"strategies.{name}.expected_returns", views, panel.prices)
+    for detail in idle_settings(study):
+        given.warn("idle-setting", detail, given.closes[0])
     if (
         study.exceedance
         and study.exceedance.rivals
@@ -102,59 +105,6 @@ def _add_cash(given: Collector, study: Study) -> None:
     given.put(("cash", "borrow"), rate + study.cash.spread)
 
 
-def _add_benchmark(given: Collector, study: Study, prices: pd.DataFrame) -> None:
-    file = study.benchmark
-    if isinstance(file, str) and file not in (names := [*study.strategies, *prices]):
-        raise InputError(f"benchmark: {unknown('strategy, asset or file', file, names)}")
-    if not isinstance(file, TableFile):
-        return
-    levels = _read_index(file)
-    own, wanted = spacing(levels.index), spacing(given.closes)
-    if SPACINGS.index(own) > SPACINGS.index(wanted):
-        raise InputError(
-            f"benchmark: its prices are {own} and the assets' are {wanted}; set data.frequency"
-        )
-    if levels.index[0] >= given.closes[-1] or levels.index[-1] <= given.closes[0]:
-        raise InputError(
-            f"benchmark: its prices, from {levels.index[0]:%Y-%m-%d} to "
-            f"{levels.index[-1]:%Y-%m-%d}, do not overlap the assets'"
-        )
-    given.report(find_suspects(levels.loc[prices.index[0] : prices.index[-1]].to_frame()))
-    returns, filled = on_calendar(levels, given.closes)
-    for date in filled:
-        given.note("input-gap", "the benchmark has no new price; carried the last one", date)
-    known = returns.notna()
-    for date in known.index[~known & known.shift(fill_value=False)]:
-        kind = "input-gap" if known[date:].any() else ENDED
-        given.warn(
-            kind,
-            f"the benchmark's prices stop before {date:%Y-%m-%d}; "
-            "its figures leave out the days without",
-            date,
-        )
-    given.put(("benchmark",), returns)
-
-
-def _read_index(file: TableFile) -> pd.Series:
-    if file.file is None:
-        raise InputError("benchmark: give the path of a file, or a pandas DataFrame")
-    keys = file.model_dump(exclude={"file", "column"}, exclude_defaults=True)
-    try:
-        reading = read(Data.parse(prices=file.file, **keys))
-        if file.column is not None and file.column not in reading.prices:
-            reading = read(Data.parse(prices=file.file, column=file.column, **keys))
-    except InputError as error:
-        raise InputError(f"benchmark: {error}".replace(" data.", " benchmark.")) from None
-    table = reading.prices[[file.column]] if file.column in reading.prices else reading.prices
-    if table.shape[1] > 1:
-        raise InputError(
-            f"benchmark: {reading.origin} has {table.shape[1]} series; set benchmark.column"
-        )
-    if not ((levels := table.iloc[:, 0].dropna()) > 0).all():
-        raise InputError(f"benchmark: {reading.origin} must hold prices, which are positive")
-    return levels
-
-
 def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.DataFrame) -> None:
     assert strategy.file is not None
     assets = list(prices)
@@ -166,19 +116,18 @@ def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.Da
         check_assets(key, table.columns, assets)
         if (largest := table.abs().max(axis=None)) >= 1:
             raise InputError(f"{key}: {largest:g} is no return per period; set {key}.percent")
-        sizes = table.abs() / (prices / prices.shift() - 1)[table.columns].std()
-        if sizes.where(sizes > 0).median().median() > _BOLDEST_VIEW:
-            detail = (
-                f"{key}: its values are as large as the assets' usual moves; they are taken as "
-                f"{spacing(given.closes)} returns, so divide any that are annual"
-            )
-            given.warn("amounts", detail, given.closes[0])
+        _warn_of_annual(given, key, table, prices)
     else:
         cash = [own for own in table if own.casefold() == "cash" and own not in assets]
         check_assets(key, table.columns.drop(cash), assets)
         for date, total in table.drop(columns=cash).sum(axis=1).items():
             if fault := strategy.unfunded(total, slack=1e-3):
                 raise InputError(f"{key}: the weights of {date:%Y-%m-%d} {fault}")
+        totals = table[table[cash].notna().any(axis=1)].sum(axis=1)
+        for date, total in totals[(totals - 1).abs() > 5e-3].head(1).items():
+            raise InputError(
+                f"{key}: the weights of {date:%Y-%m-%d} sum to {total:.4g} with cash, not to 1"
+            )
         table = table.drop(columns=cash)
         for row, column in np.argwhere((table.isna() & (table.shift().abs() > 0)).to_numpy()):
             given.note(
@@ -194,6 +143,16 @@ def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.Da
         _warn_of_missed(given, key, table.index, strategy.rebalance)
     for asset, values in given.carried(table, key).items():
         given.put(("strategy", name, asset), values)
+
+
+def _warn_of_annual(given: Collector, key: str, table: pd.DataFrame, prices: pd.DataFrame) -> None:
+    sizes = table.abs() / (prices / prices.shift() - 1)[table.columns].std()
+    if sizes.where(sizes > 0).median().median() > _BOLDEST_VIEW:
+        detail = (
+            f"{key}: its values are as large as the assets' usual moves; they are taken as "
+            f"{spacing(given.closes)} returns, so divide any that are annual"
+        )
+        given.warn("amounts", detail, given.closes[0])
 
 
 def _warn_of_missed(

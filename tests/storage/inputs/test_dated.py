@@ -67,6 +67,8 @@ def test_interest_is_a_fraction_a_year(saved, header, values, keys, expected, un
     [
         ("rate", [0.05, 0.04], r"could be 0.05% or 5% a year; set k\.percent"),
         ("SONIA", [0.0438, 0.0501], r"k\.percent"),
+        ("rate", [4.5, -999, 4.4], r"-999 on .* k\.missing_values"),
+        ("rate", [4.5, 9999, 4.4], "no rate a year"),
         ("BIL", [91.4, 91.5], "like a price or an index"),
         ("cash", 1.0002 ** np.arange(30), "like a price or an index"),
         ("a,b", ["1,2"], r"k\.column"),
@@ -75,6 +77,11 @@ def test_interest_is_a_fraction_a_year(saved, header, values, keys, expected, un
 def test_doubtful_interest_is_refused(saved, header, values, message):
     with pytest.raises(InputError, match=message):
         read_interest(TableFile(file=saved(rates(header, values))), "k")
+
+
+def test_one_wild_rate_is_a_finding(saved):
+    _, findings = read_interest(TableFile(file=saved(rates("rate", [4.5, 4.5, 99, 4.4, 4.4]))), "k")
+    assert [own.kind for own in findings] == ["spike", "amounts"]
 
 
 @pytest.mark.slow

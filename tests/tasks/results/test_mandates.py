@@ -10,6 +10,7 @@ from support import sample_prices
 from tailcast.models import optimize
 from tailcast.models.errors import PriceWarning
 from tailcast.models.portfolio.risk import var_and_es
+from tailcast.storage.inputs.given.idle import idle_settings
 from tailcast.tasks.planning.inputs import check_inputs
 
 PRICES = sample_prices(rows=260, assets=5)
@@ -220,13 +221,60 @@ def test_a_changed_file_is_not_served_from_the_store(run, scheduler):
     assert (later.idxmax(axis=1) == D).all() and again.work["optimised"] == len(later)
 
 
+def test_a_follower_is_solved_anew_when_its_leaders_calendar_changes(tmp_path, scheduler):
+    follower = {"model": "m", "objective": "risk-target", "of": "best", "limit": 0.01}
+    study = {"windows": [60], "models": {"m": {"joint": "historical"}}}
+    study["strategies"] = {
+        "best": {"model": "m", "objective": "max-ratio"},
+        "steady": follower | {"rebalance": 5},
+    }
+    for rebalance in (10, 40):
+        study["rebalance"] = rebalance
+        run = tailcast.run(study, tmp_path, prices=PRICES.iloc[:100], scheduler=scheduler)
+    (target,) = of(run, "best").iloc[:1].to_numpy()
+    weights = of(run, "steady")
+    drifted = target * PRICES.loc[weights.index] / PRICES.loc[weights.index[0]]
+    shares = [own.div(own.sum(axis=1), axis=0) for own in (weights, drifted)]
+    np.testing.assert_allclose(*shares, atol=1e-9)
+
+
 def checked(**changes):
     return check_inputs(tailcast.load_study(STUDY, {"data.prices": PRICES, **changes}))
 
 
-def test_annual_expected_returns_are_warned_of():
-    with pytest.warns(PriceWarning, match="taken as daily returns"):
-        checked(**{"strategies.views.expected_returns": VIEWS * 0 + 0.07})
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"strategies.views.expected_returns": VIEWS * 0 + 0.07}, "taken as daily returns"),
+        ({"strategies.views.expected_returns": dict.fromkeys(PRICES, 0.07)}, "taken as daily"),
+        ({"costs": 0}, "safest.amortize has no effect"),
+        ({"strategies.targets.bounds": [0, 0.25]}, "targets.bounds has no effect"),
+        ({"strategies.parity.expected_returns": VIEWS}, "no effect on risk-parity"),
+        ({"benchmark": INDEX.shift(-1).dropna()}, "with the assets' next row"),
+    ],
+)
+def test_likely_mistakes_are_warned_of(changes, words):
+    with pytest.warns(PriceWarning) as caught:
+        checked(**changes)
+    assert any(words in str(own.message) for own in caught)
+
+
+def test_only_settings_with_no_effect_are_called_idle():
+    study = STUDY | {"cash": {"rate": 0.02, "bounds": [0.1, 0.2]}}
+    assert not list(idle_settings(tailcast.load_study(study)))
+    study |= {"strategies": {"equal": {"objective": "equal-weight"}}}
+    alone = tailcast.load_study(study, {"frontier": None, "exceedance": None})
+    assert [own.split()[0] for own in idle_settings(alone)] == ["cash.bounds"]
+
+
+def test_an_asset_that_is_the_benchmark_has_no_return_without_prices():
+    prices = PRICES.assign(index=INDEX["index"].iloc[:-25])
+    with pytest.warns(PriceWarning) as caught:
+        inputs = checked(**{"data.prices": prices, "benchmark": "index", "data.fill_limit": None})
+    assert any("the benchmark's prices stop" in str(own.message) for own in caught)
+    returns = inputs.side['["benchmark"]']
+    np.testing.assert_allclose(returns[1:-25], INDEX["index"].pct_change()[1:-25])
+    assert returns[-15:].isna().all()
 
 
 def test_weights_dated_just_after_a_month_end_are_warned_of():
@@ -268,6 +316,7 @@ def test_files_that_end_early_or_have_gaps_are_events():
         ("strategies.thrifty.bounds_by_asset", {B: [0, 1]}, "not among the strategy's `assets`"),
         ("strategies.equal.expected_returns", VIEWS, "`expected_returns` cannot apply"),
         ("strategies.capped.horizon", 40, "needs windows of at least 80"),
+        ("strategies.targets.weights", TARGETS.assign(cash=0.25), "sum to 1.25 with cash"),
         ("strategies.targets.weights", TARGETS * 0.9, "must sum to 1, not to 0.9"),
         (
             "strategies.views.expected_returns",

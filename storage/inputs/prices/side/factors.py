@@ -67,7 +67,7 @@ def read_factors(
                 f"{first:%Y-%m-%d} to {last:%Y-%m-%d}, and may lack {_LONGEST_GAP} rows in a row "
                 "at most. Complete them, or set data.start or data.end"
             )
-        findings += _shifted(name, returns, prices)
+        findings += shifted(name, returns, prices)
     return table, events, findings
 
 
@@ -104,7 +104,9 @@ def on_calendar(quotes: pd.Series, closes: pd.DatetimeIndex) -> tuple[pd.Series,
     return level / level.shift() - 1, closes[known & ~is_new]
 
 
-def _shifted(name: str, returns: pd.Series, prices: pd.DataFrame) -> list[Finding]:
+def shifted(
+    name: str, returns: pd.Series, prices: pd.DataFrame, what: str = "factor"
+) -> list[Finding]:
     """A factor that is dated a row early would tell the models tomorrow's move."""
     average = (prices / prices.shift() - 1).mean(axis=1)
     if len(returns) < _FEWEST_TO_COMPARE or returns.nunique() < 2:
@@ -113,7 +115,7 @@ def _shifted(name: str, returns: pd.Series, prices: pd.DataFrame) -> list[Findin
     if not max(early, late) > same + 3 / np.sqrt(len(returns)):
         return []
     detail = (
-        f"this factor moves more with the assets' {'next' if early > late else 'previous'} row "
+        f"this {what} moves more with the assets' {'next' if early > late else 'previous'} row "
         "than with the same one; check the dates of both files"
     )
     return [Finding("shifted-dates", detail, name)]
