@@ -12,11 +12,9 @@ from scipy.optimize import brentq
 
 from tailcast.models.errors import SolverError, UnboundedError
 from tailcast.models.numerics.arrays import Floats
+from tailcast.models.portfolio.least_volatility import TOLERANCES, covariance_root
 from tailcast.models.portfolio.problem import LARGEST_REWARD, Problem, Solver
 from tailcast.models.portfolio.risk import tail_count
-
-# Clarabel cannot always reach the first, which is a hundred times tighter than its default.
-_TOLERANCES = (1e-10, 1e-8, 1e-7)
 
 
 class ConvexSolver(Solver):
@@ -36,7 +34,7 @@ class ConvexSolver(Solver):
         self._risk: cp.Expression
         self._free_lunch = False
         if problem.risk == "variance":
-            root = np.asarray(np.linalg.qr(scaled - scaled.mean(axis=0), mode="r"))
+            root = covariance_root(problem)
             self._free_lunch = _free_lunch(root, problem)
             self._risk = cp.norm(root @ self._weights) / math.sqrt(len(scaled) - 1)
         elif problem.risk == "cvar":
@@ -121,7 +119,7 @@ class ConvexSolver(Solver):
         return cp.Problem(cp.Minimize(self._risk), [*self._feasible, self._reward >= self._target])
 
     def _solve(self, programme: cp.Problem) -> Floats:
-        for tolerance in _TOLERANCES:
+        for tolerance in TOLERANCES:
             try:
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Solution may be inaccurate")

@@ -16,6 +16,7 @@ from tailcast.models.portfolio.constraints import TOLERANCE, Cone, Constraints, 
 from tailcast.models.portfolio.cvar_dual import DualCvarSolver
 from tailcast.models.portfolio.cvar_with_costs import CostlyCvarSolver
 from tailcast.models.portfolio.drawdown import MOST_ASSETS, DrawdownSolver
+from tailcast.models.portfolio.least_volatility import VolatilitySolver
 from tailcast.models.portfolio.problem import Problem, Solver
 from tailcast.models.portfolio.risk import PATH_RISKS, RISK_NAMES, Risk
 from tailcast.models.portfolio.two_funds import TwoFundSolver
@@ -233,7 +234,9 @@ def _tuned(problem: Problem) -> Solver:
         return (CostlyCvarSolver if problem.trading else DualCvarSolver)(problem)
     if problem.risk in PATH_RISKS and problem.mean.size <= MOST_ASSETS and not problem.trading:
         return DrawdownSolver(problem)
-    return TwoFundSolver.of(problem) or _general(problem)
+    if problem.risk == "variance":
+        return TwoFundSolver.of(problem) or VolatilitySolver(problem, _general)
+    return _general(problem)
 
 
 def _general(problem: Problem) -> Solver:

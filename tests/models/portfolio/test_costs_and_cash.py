@@ -8,6 +8,8 @@ from tailcast.models import optimize, risk_parity
 from tailcast.models.errors import InputError, UnboundedError
 from tailcast.models.evaluation.contributions import contributions
 from tailcast.models.numerics.shrinkage import towards_identity
+from tailcast.models.portfolio import least_volatility
+from tailcast.models.portfolio.convex import ConvexSolver
 from tailcast.models.portfolio.shrinkage import Shrinkage, standing_for, with_covariance
 from tailcast.models.portfolio.tracking import replicate, unexplained
 
@@ -85,6 +87,27 @@ def test_optima_with_costs_are_those_of_the_textbook_programme(rules, risk, solv
         textbook(*given, "target-return", risk, target, rules), rel=1e-6
     )
     assert not (safest.events or best.events or aimed.events)
+
+
+@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("rows", [4, 300])
+@pytest.mark.parametrize("charged", [False, True])
+def test_the_least_volatility_is_cvxpys_and_is_found_without_it(rules, rows, charged, monkeypatch):
+    returns, _, held, rates = market(rows, rows=rows)
+    options = {"risk": "variance", "previous": held, "costs": rates if charged else None, **rules}
+    if rules == {"bounds": None} and not charged:
+        options["leverage"] = 3
+    expected = optimize(returns, solver="cvxpy", **options)
+    monkeypatch.delattr(ConvexSolver, "__init__")
+    found = optimize(returns, **options)
+    np.testing.assert_allclose(found.weights, expected.weights, rtol=0, atol=1e-9)
+
+
+def test_cvxpy_takes_over_where_the_direct_programme_is_not_solved(monkeypatch):
+    returns = market(0)[0]
+    monkeypatch.setattr(least_volatility, "TOLERANCES", (0.0,))
+    expected = optimize(returns, risk="variance", solver="cvxpy")
+    np.testing.assert_array_equal(optimize(returns, risk="variance").weights, expected.weights)
 
 
 @pytest.mark.parametrize("risk", ["cvar", "variance"])

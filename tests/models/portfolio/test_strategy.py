@@ -44,7 +44,8 @@ def test_an_unbounded_programme_names_its_fallback(edge, held):
 
 
 def test_a_solver_that_fails_leaves_an_event(monkeypatch):
-    monkeypatch.setattr("tailcast.models.portfolio.convex._TOLERANCES", ())
+    for solver in ("convex", "least_volatility"):
+        monkeypatch.setattr(f"tailcast.models.portfolio.{solver}.TOLERANCES", ())
     chosen = greedy(risk="variance").allocate(outlook())
     assert (chosen.weights, chosen.events[0].kind) == ([[1 / 3] * 3], "solver-failed")
 
