@@ -86,8 +86,8 @@ def _benchmark(run: RunFolder) -> Iterator[str]:
         ahead = active.index[active > 0].tolist()
         who = listed_names(ahead) if ahead else "No strategy"
         yield (
-            f"{who} earned more than {benchmark_name(run)}; the best active return was "
-            f"{active.max():+.1%} a year."
+            f"{who} had a higher mean return than {benchmark_name(run)}, before compounding; the "
+            f"best gap was {active.max():+.1%} a year."
         )
 
 

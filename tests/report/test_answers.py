@@ -157,3 +157,10 @@ def test_lights_are_badges_and_names_are_not():
     assert badge("Model", "red") is meter("Model", "50%") is meter("Used", "") is None
     assert meter("Used", "130%") == (100, "bad")
     assert phrases("“a`b`”: `run`") == [("“a`b`”", False), (": ", False), ("run", True)]
+
+
+def test_a_safer_strategy_that_did_not_pay_is_named_as_passed_over():
+    draws = np.random.default_rng(0).normal(0, 0.01, (1000, 2))
+    table = pd.DataFrame((draws - draws.mean(axis=0)) * [1, 0.3] + [1e-4, -1e-6], columns=[*"ab"])
+    pick = pick_strategy(table, "day", cash=True)
+    assert not pick.first and pick.reason.endswith("“b” did not beat cash.")

@@ -94,11 +94,13 @@ def pick_strategy(excess: pd.DataFrame, unit: str, cash: bool = False, seed: int
     # Low risk is no reason to hold what did not pay.
     paying = [name for name in level if excess[name].mean() > 0]
     safest = _unbeaten(-excess[paying].apply(_tail_losses), seed)
+    unpaid = [name for name in level if name not in paying]
+    aside = f" {_few(unpaid)} {'did not beat cash' if cash else 'made no money'}." if unpaid else ""
     if not (riskier := [name for name in paying if name not in safest]):
-        return Pick("open", "No clear winner", noise)
+        return Pick("open", "No clear winner", noise + aside)
     reason = (
         f"worst {unit}s {quoted(safest[0])} lost clearly less than "
-        f"{_few(riskier)}. The gaps in their Sharpe ratios could be noise."
+        f"{_few(riskier)}. The gaps in their Sharpe ratios could be noise.{aside}"
     )
     if len(safest) > _MOST_NAMED:
         return Pick("open", "No clear winner", f"On the {reason}", safest)
