@@ -112,17 +112,25 @@ class Risk:
         return pd.DataFrame(-evening.losses(stake) * size, columns=stake.names)
 
     def what_if(
-        self, trade: Mapping[str, float], portfolio: str | None = None, shares: bool = False
+        self,
+        trade: Mapping[str, float],
+        portfolio: str | None = None,
+        shares: bool = False,
+        table: str = "risk",
     ) -> pd.DataFrame:
         """VaR and ES by every model after a `trade`: money by asset, or `shares`, bought for cash.
 
-        A sale is negative. For a portfolio without a size, the amounts are weights.
+        A sale is negative. For a portfolio without a size, the amounts are weights. `table` may
+        also be stress or limits.
         """
-        tables = [
+        found = [
             evening.what_if(self._stake(evening, portfolio), trade, shares)
             for evening in self._measured.evenings
         ]
-        return pd.concat(tables, ignore_index=True).astype({"date": "datetime64[ns]"})
+        if table not in found[0]:
+            raise InputError(unknown("table", table, found[0]))
+        parts = [own[table] for own in found if len(own[table])] or [found[0][table]]
+        return pd.concat(parts, ignore_index=True).astype({"date": "datetime64[ns]"})
 
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
         """Write risk.csv, contributions.csv and any other table with rows into the folder `out`."""

@@ -28,7 +28,7 @@ def risk(
     changes: SetOption = None,
 ) -> None:
     """Show what can be lost next, and why, with no backtest."""
-    from tailcast.report.sections.today.tables import trade_table
+    from tailcast.report.sections.today.trade import trade_status, trade_tables
     from tailcast.report.sections.today.words import besides
     from tailcast.storage.inputs.study_file import parse_overrides
 
@@ -42,11 +42,14 @@ def risk(
                 f"--trade: expected ASSET=AMOUNT, like XOM=-5000; got {text!r}"
             ) from None
     found = tailcast.risk(study, store, overrides=parse_overrides(changes or ()))
-    after = found.what_if(amounts, portfolio, shares) if amounts else None
-    more = () if after is None else (trade_table(after),)
+    files = {"trade": "risk", "trade_stress": "stress", "trade_limits": "limits"} if amounts else {}
+    after = {name: found.what_if(amounts, portfolio, shares, name) for name in files.values()}
+    more = trade_tables(amounts, shares, **after) if after else ()
     print(f"{found.study.name} after the close of {found.as_of:%Y-%m-%d}")
     if status := found.status:
         print_status(status)
+    if after and (then := trade_status(after["limits"])):
+        print_status(then)
     print_summary([*found.digest(), *more])
     if notes := besides(found.notes, status):
         print_findings(notes, "Notes")
@@ -54,5 +57,5 @@ def risk(
         from tailcast.storage.exports.runs import write_tables
 
         found.export(out)
-        write_tables([] if after is None else [("trade", after)], out)
+        write_tables(((file, after[name]) for file, name in files.items() if len(after[name])), out)
         print(f"\nPage: {found.report(out, more)}")

@@ -1,32 +1,15 @@
-"""A two-currency long-short book, against a ledger in plain pandas."""
+"""A book in a run, an update and `risk`, against its ledger."""
 
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import tailcast
-from support import sample_prices
-from tailcast.models.errors import PriceWarning, StaleScenariosWarning
+from ledger import DATES, HELD, IN_EUROS, PNL, PRICES, RATES, SHARES, A, B, C, D
+from tailcast.models.errors import StaleScenariosWarning
 
-PRICES = sample_prices(rows=204, assets=5)
-A, B, C, D, E = PRICES.columns
-DATES = PRICES.index
-WALK = np.exp(np.random.default_rng(0).normal(0, 0.006, (len(DATES), 2)).cumsum(axis=0))
-RATES = pd.DataFrame(WALK * [1.1, 0.7], DATES, ["EURUSD", "EURGBP"]).drop(DATES[150])
-SHARES = pd.DataFrame(
-    {
-        A: [90_000, 40_000],
-        B: [-3000, -9000],
-        C: [200_000, 0],
-        D: [10, 25],
-        "USD cash": [5e4, -2e4],
-        "cash": -8e3,
-    },
-    DATES[[20, 140]],
-)
 STUDY = {
     "data": {
         "prices": "prices.csv",
@@ -54,19 +37,6 @@ STUDY = {
         "rivals": {"present": {"file": "theirs.csv", "portfolio": "book"}},
     },
 }
-
-WORTH = 1 / RATES.reindex(DATES).ffill()
-IN_EUROS = PRICES.assign(
-    **{name: PRICES[name] * WORTH["EURUSD"] for name in (A, B)},
-    **{
-        C: PRICES[C] / 100 * WORTH["EURGBP"],
-        D: PRICES[D] * 50,
-        "USD cash": WORTH["EURUSD"],
-        "cash": 1.0,
-    },
-)[SHARES.columns]
-HELD = SHARES.reindex(DATES, method="ffill")
-PNL = (HELD.shift() * IN_EUROS.diff()).sum(axis=1)
 
 
 @pytest.fixture(scope="module")
@@ -187,9 +157,19 @@ def test_another_system_is_tested_and_ranked_beside_the_models(update, study):
     assert "“present”" in " ".join(update.run.findings)
 
 
+def test_a_limit_that_nothing_was_measured_for_is_not_called_kept(study):
+    limit = {"portfolio": "safest", "measure": "es", "level": 0.95, "fraction": 1e-4}
+    found = tailcast.risk(study, "nowhere", overrides={"limits": {"cap": limit}})
+    assert "“cap” cannot be checked" in found.notes[0]
+
+
 def test_the_command_writes_tables_and_a_page(cli, study, tmp_path):
     output = cli("risk", study, "--out", "out", "--trade", f"{B}=50000").out
     assert "EXCEEDED" in output and "After the proposed trade" in output
+    assert f"{B} +50,000, against cash." in output
+    assert "After the trade: 1 limit exceeded." in output and "Stresses after the trade" in output
+    assert list(pd.read_csv(tmp_path / "out/trade_limits.csv")["limit"]) == ["tight", "tight"]
+    assert "Limits after the trade" in (tmp_path / "out/risk.html").read_text()
     first = "model,window,portfolio,date,level"
     assert (tmp_path / "out/risk.csv").read_text().startswith(f"{first},var,es,var_money,es_money")
     assert (
@@ -199,205 +179,6 @@ def test_the_command_writes_tables_and_a_page(cli, study, tmp_path):
     )
     assert "Where the risk comes from" in (tmp_path / "out/risk.html").read_text()
     assert "expected ASSET=AMOUNT" in cli("risk", study, "--trade", "much", code=2).err
-
-
-def alone(lines, prices=PRICES, model="historical", **keys):
-    strategy = {"objective": "holdings", "positions": pd.DataFrame(lines), **keys.pop("book", {})}
-    study = {
-        "windows": [100],
-        "rebalance": 1,
-        "models": {"m": {"joint": model}},
-        "strategies": {"book": strategy},
-        **keys,
-    }
-    return tailcast.risk(study, "nowhere", prices=prices)
-
-
-def test_contributions_and_shocks_match_the_normal_law():
-    values = pd.Series({A: 3e5, B: -2e5, C: 4e5, D: 1e5, E: 2e5})
-    keys = {
-        "scenarios": 2**16,
-        "exceedance": {"levels": [0.975], "replicates": 0},
-        "stress": {"s": {"shocks": {B: -0.1}}},
-    }
-    found = alone(
-        {"asset": values.index, "value": values.to_numpy()}, model="multivariate-normal", **keys
-    )
-    past = PRICES.pct_change().iloc[-100:]
-    mean, covariance, z = past.mean(), past.cov(ddof=0), stats.norm.ppf(0.975)
-    slopes = covariance @ values / np.sqrt(values @ covariance @ values)
-    parts = found.table("contributions").set_index("asset")
-    for name, multiple in (("var_money", z), ("es_money", stats.norm.pdf(z) / 0.025)):
-        expected = values * (multiple * slopes - mean)
-        np.testing.assert_allclose(parts[name], expected, atol=0.005 * expected.sum())
-    moves = mean + covariance[B] / covariance.at[B, B] * (-0.1 - mean[B])
-    assert found.table("stress")["loss_money"].item() == pytest.approx(-moves @ values, rel=0.01)
-
-
-def test_a_position_without_a_history_is_refused_or_has_a_proxy():
-    prices = PRICES.assign(**{E: PRICES[E].where(DATES[-30] <= DATES)})
-    book = {"asset": [A, E, "NEW"], "value": [600.0, 300.0, -100.0]}
-    with pytest.raises(
-        tailcast.InputError,
-        match=f"no prices for NEW, and no full window of 100 returns for {E}, which leaves 60.0%",
-    ):
-        alone(book, prices)
-    found = alone(book, prices, book={"proxies": {E: {"asset": B, "beta": 1.5}, "*": None}})
-    same = alone({"asset": [A, B], "value": [600.0, 450.0]}, prices)
-    np.testing.assert_allclose(found.table()["es_money"], same.table()["es_money"])
-    assert (
-        "60.0% of book is forecast from its own prices, 30.0% by proxies, and 10.0% is left out."
-        in found.notes
-    )
-    with pytest.raises(tailcast.InputError, match=f"the proxy {E} has no full window"):
-        alone(book, prices, book={"proxies": {"*": E}})
-    with pytest.raises(tailcast.InputError, match="no prices for NEW, 1 of its 2 positions"):
-        alone({"asset": [A, "NEW"], "shares": [1, 2]})
-
-
-def test_shares_values_and_weights_are_one_book():
-    date, shares = DATES[150], pd.Series({A: 5000.0, B: -100.0})
-    values = shares * PRICES.loc[date, [A, B]]
-    forms = [("shares", shares, {}), ("value", values, {}), ("weight", values / 1e4, {"size": 1e4})]
-    found = [
-        alone({"date": date, "asset": own.index, unit: own.to_numpy()}, book=keys).table()[
-            "es_money"
-        ]
-        for unit, own, keys in forms
-    ]
-    np.testing.assert_allclose(found[1:], [found[0]] * 2, rtol=1e-9)
-    assert alone({"asset": [A, B], "weight": [0.5, 0.5]}).table()["es_money"].isna().all()
-
-
-def test_prices_that_contradict_the_files_values_are_warned_of():
-    value = 100 * PRICES.iloc[-1, :2].to_numpy() * [1, 0.01]
-    with pytest.warns(PriceWarning, match=f"{B} .100 times"):
-        alone({"asset": [A, B], "shares": 100, "market value": value})
-
-
-def said(found, words):
-    return any(words in note for note in found.notes)
-
-
-def test_a_trade_knows_the_files_multipliers_and_the_books_proxies():
-    found = alone({"asset": [A, B], "shares": [10, 100], "multiplier": [50, 1]})
-    closed = alone({"asset": [B], "shares": [100]}).table()["es_money"]
-    np.testing.assert_allclose(found.what_if({A: -10}, shares=True)["es_money"], closed)
-    book = {"asset": [B, "NEW"], "value": [100 * PRICES[B].iloc[-1], 500.0]}
-    found = alone(book, book={"proxies": {"NEW": {"asset": C, "beta": 2}}})
-    np.testing.assert_allclose(found.what_if({"NEW": -500})["es_money"], closed)
-    with pytest.raises(tailcast.InputError, match="NEW has no price, so give its amount in money"):
-        found.what_if({"NEW": 1}, shares=True)
-    with pytest.raises(tailcast.InputError, match="did you mean 'AAPL'"):
-        found.what_if({"APPL": 1})
-    with pytest.raises(tailcast.InputError, match="moves only with its proxy"):
-        alone(book, book={"proxies": {"NEW": C}}, stress={"s": {"shocks": {"NEW": -0.1}}})
-
-
-def test_a_limit_that_nothing_was_measured_for_is_not_called_kept(study):
-    limit = {"portfolio": "safest", "measure": "es", "level": 0.95, "fraction": 1e-4}
-    found = tailcast.risk(study, "nowhere", overrides={"limits": {"cap": limit}})
-    assert "“cap” cannot be checked" in found.notes[0]
-    limits = {"cap": {**limit, "portfolio": "book"}}
-    found = alone({"asset": ["NEW"], "value": [1e6]}, book={"proxies": {"*": None}}, limits=limits)
-    assert "“cap” cannot be checked" in found.notes[0]
-
-
-def test_a_stress_is_the_holders_whatever_the_horizon_and_tail():
-    found = alone(
-        {"asset": [A], "value": [1000.0]},
-        stress={"s": {"shocks": {A: -0.3}}},
-        limits={"cap": {"portfolio": "book", "measure": "s", "money": 200}},
-        exceedance={"horizons": [10], "tails": ["upper", "lower"]},
-    )
-    assert found.table("stress")[["portfolio", "loss_money"]].values.tolist() == [["book", 300]]
-    assert found.table("limits")["used"].tolist() == [1.5]
-
-
-def test_todays_risk_needs_no_row_to_test_on():
-    prices, weights = PRICES.iloc[-101:], pd.DataFrame({A: 0.5, B: 0.5}, DATES[-1:])
-    strategies = {"new": {"objective": "fixed-weights", "weights": weights}}
-    asked = {"levels": [0.95], "horizons": [1, 10]}
-    table = alone({}, prices, strategies=strategies, exceedance=asked).table()
-    losses = np.sort(-prices[[A, B]].pct_change().mean(axis=1).dropna())
-    assert list(table["portfolio"]) == ["new", "new, 10 days"]
-    assert table["es"][0] == pytest.approx(losses[-5:].mean())
-
-
-def test_what_is_out_of_date_tonight_is_said():
-    book = {"date": DATES[150], "asset": [A, B], "shares": [1000, -20]}
-    found = alone(book, PRICES.assign(**{B: PRICES[B][:-2]}), rebalance="month-end")
-    assert said(found, f"latest positions are of {DATES[150]:%Y-%m-%d}")
-    assert said(found, f"{B} has had no price since {DATES[-3]:%Y-%m-%d}")
-    assert said(found, "last fitted on 2001-11-30 and does not move between refits")
-    assert said(found, "percentages are of the gross")
-    assert not alone({"date": DATES[-1], "asset": [A], "shares": [1]}).notes
-    currency = {"base": "EUR", "rates": RATES.iloc[:-1], "assets": {A: "USD"}}
-    assert said(alone(book, data={"currency": currency}), "USD has no exchange rate for")
-    later = {"date": [DATES[150], DATES[-1] + pd.Timedelta(days=3)], "asset": A, "shares": [1, 99]}
-    with pytest.warns(PriceWarning, match="today's risk is that of its positions of 2001-10-09"):
-        alone(later)
-
-
-def test_a_list_of_changes_is_warned_of():
-    with pytest.warns(PriceWarning, match="taken as the whole book"):
-        alone({"date": DATES[[110, 120, 130]], "asset": [A, B, C], "shares": 10})
-
-
-def test_foreign_values_on_prices_of_no_currency_are_warned_of():
-    book, currency = {"asset": [A], "value (USD)": [1e3]}, {"base": "EUR", "rates": RATES}
-    with pytest.warns(PriceWarning, match="carry no currency risk"):
-        alone(book, data={"currency": currency})
-    found = alone(book, data={"currency": currency | {"assets": {"*": "USD", B: "EUR"}}})
-    moves = IN_EUROS[A].pct_change().iloc[-100:]
-    np.testing.assert_allclose(found.pnl()[A], moves * 1e3 * WORTH["EURUSD"].iloc[-1], atol=1e-4)
-    np.testing.assert_allclose(found.scenarios()[B], PRICES[B].pct_change()[-100:], atol=1e-7)
-
-
-def test_a_strategy_that_follows_a_book_holds_its_proxies():
-    prices = PRICES.assign(**{E: PRICES[E].where(DATES[-30] <= DATES)})
-    lines = pd.DataFrame({"asset": [A, E], "value": [600.0, 400.0]})
-    strategies = {
-        "book": {"objective": "holdings", "positions": lines, "proxies": {E: B}},
-        "half": {"objective": "risk-target", "of": "book", "model": "m", "limit": 0.01},
-    }
-    parts = alone({}, prices, strategies=strategies).table("contributions")
-    weights = parts.query("portfolio == 'half' and level == 0.95").set_index("asset")["weight"]
-    assert (weights / weights.sum()).to_dict() == pytest.approx({A: 0.6, B: 0.4})
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::tailcast.models.errors.PriceWarning")
-@pytest.mark.parametrize("name", ["ark_holdings", "pyfolio_positions", "degiro_portfolio"])
-def test_the_risk_of_real_books_is_that_of_a_ledger(data_folder, name):
-    if not (path := data_folder.parent / "books" / f"{name}.csv").exists():
-        pytest.skip("needs the folder books beside the data folder")
-    stocks = pd.read_csv(data_folder / "us_wide.csv.gz", index_col=0, parse_dates=True)
-    data, positions = {}, {"file": path}
-    if name == "ark_holdings":
-        prices = in_base = stocks.loc["2023":"2024-06-04", ["MSFT", "TER"]]
-        lines = pd.read_csv(path, thousands=",").dropna(subset="ticker").set_index("ticker")
-        others = lines["market value ($)"].drop("TER").str.replace("[$,]", "", regex=True)
-        values = [others.astype(float).sum(), lines["shares"]["TER"] * prices["TER"].iloc[-1]]
-    elif name == "pyfolio_positions":
-        prices = in_base = stocks.loc["2003":"2005-03-18", ["MSFT", "AMD", "COST", "INTC", "MMM"]]
-        last = pd.read_csv(path, index_col=0).iloc[-1]
-        values = [last[["CERN", "DELL", "GPS"]].sum(), *last[prices.columns[1:]]]
-    else:
-        prices = stocks.loc["2014":"2015", ["MSFT", "KO"]]
-        rates = pd.read_csv(data_folder / "ecb_per_euro.csv", index_col=0, parse_dates=True)
-        data = {"currency": {"base": "CHF", "rates": data_folder / "ecb_per_euro.csv"}}
-        positions["identifiers"] = {"US5949181045": "MSFT", "US1912161007": "KO"}
-        in_base = prices.mul((rates["CHF"] / rates["USD"]).asof(prices.index), axis=0)
-        lines = pd.read_csv(path, decimal=",", index_col="Symbol/ISIN").iloc[1:]
-        own = list(positions["identifiers"])
-        values = lines["Amount"][own].to_numpy() * in_base.iloc[-1].to_numpy()
-        values[0] += lines["Value in CHF"].drop(own).sum()
-    book = {"positions": positions, "proxies": {"*": "MSFT"}}
-    table = alone({}, prices, book=book, data=data).table().query("level == 0.95")
-    losses = np.sort(-in_base.pct_change().iloc[-100:] @ np.array(values))
-    assert table["es_money"].item() == pytest.approx(losses[-5:].mean(), rel=1e-6)
-    assert table["var_money"].item() == pytest.approx(losses[-6], rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -36,9 +36,11 @@ def check_questions(timeline: Timeline) -> None:
             days = np.array([stress.start, stress.end], dtype="datetime64[D]")
             first, last = np.searchsorted(market.closes, days, side="right")
             if not first or days[1] > market.closes[-1] or first == last:
+                key = "end" if first else "start"
+                hint = f"; check data.{key}" if getattr(study.data, key) else ""
                 raise InputError(
                     f"stress.{name}: the prices, from {market.closes[0]} to {market.closes[-1]}, "
-                    f"do not span {days[0]} to {days[1]}"
+                    f"do not span {days[0]} to {days[1]}{hint}"
                 )
     cases = {case.label: case for case in study.cases(market.assets, timeline.spacing)}
     for name, limit in study.limits.items():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -20,6 +20,7 @@ from tailcast.models.portfolio.book import OF_GROSS, Book
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.positions import position_value
+from tailcast.models.study.today import COLUMNS
 from tailcast.models.study.today.stress import implied_moves, stated_moves
 
 _OTHERS = "(other)"
@@ -98,33 +99,20 @@ class Evening:
 
     def tables(self, errors: Floats) -> Iterator[tuple[str, pd.DataFrame]]:
         """Pieces of `Today`. The simulation `errors` are (positions, 2, levels)."""
-        found: dict[tuple[str, str, float | None], tuple[float, float]] = {}
-        stressed = set()
+        parts = []
         for position, error in zip(self._positions, errors, strict=True):
-            if (stake := self.stakes.get(label := position.case.label)) is None:
+            if (stake := self.stakes.get(position.case.label)) is None:
                 continue
             losses = self.losses(stake)
-            var, es = tail_risks(losses.sum(axis=1), self._levels).T
             thin = [tail_count(len(losses), level) < FEWEST_IN_TAIL for level in self._levels]
-            figures = {"level": self._levels, "var": var, "es": es, "value": stake.value}
-            yield (
-                "risk",
-                self._table(stake, **figures, var_error=error[0], es_error=error[1], too_few=thin),
-            )
-            for measure, by_level in (("var", var), ("es", es)):
-                for level, own in zip(self._levels, by_level, strict=True):
-                    found[label, measure, level] = own, stake.value
-            if position.case.single_asset:
-                continue
-            yield from self._sources(stake, losses, es)
-            if position.case.holder not in stressed and self._study.stress:
-                stressed.add(position.case.holder)
-                # A stress has no horizon or tail, which the label may name.
-                table = self._stresses(stake).assign(portfolio=position.case.holder)
-                yield "stress", table
-                for row in table.itertuples():
-                    found[row.portfolio, row.stress, None] = row.loss, stake.value
-        yield "limits", self._limits(found)
+            parts.append(risk := self._risk(stake, losses))
+            yield "risk", risk.assign(var_error=error[0], es_error=error[1], too_few=thin)
+            if not position.case.single_asset:
+                yield from self._sources(stake, losses, risk["es"].to_numpy())
+        holders = {own.position.case.holder: own for own in self._portfolio_stakes()}
+        stresses = [self._stresses(own) for own in holders.values() if self._study.stress]
+        yield from (("stress", own) for own in stresses)
+        yield "limits", self._limits(parts, stresses)
         caveats = list(dict.fromkeys(self._caveats()))
         yield "caveats", pd.DataFrame({"caveat": caveats}).assign(**self._keys(""))
 
@@ -143,32 +131,61 @@ class Evening:
                 table = pd.DataFrame(rows, columns=["asset", "treatment", "share"])
                 yield "coverage", table.assign(**self._keys(name))
 
-    def what_if(self, stake: Stake, trade: Mapping[str, float], shares: bool) -> pd.DataFrame:
-        """VaR and ES after buying these amounts for cash, as shares of the value before."""
-        market, added = self._market, np.zeros(len(self._market.assets))
+    def what_if(
+        self, stake: Stake, trade: Mapping[str, float], shares: bool
+    ) -> dict[str, pd.DataFrame]:
+        """The holder's risk, stress and limits after buying these amounts for cash.
+
+        Fractions stay those of the value before. The limits cover each of its horizons and tails.
+        """
+        holder = stake.position.case.holder
+        traded = {
+            own.position.case.label: self._traded(own, trade, shares)
+            for own in self._portfolio_stakes()
+            if own.position.case.holder == holder
+        }
+        risks = {label: self._risk(own, self.losses(own)) for label, own in traded.items()}
+        after, before = risks[label := stake.position.case.label], self.losses(stake)
+        changes = (after[["var", "es"]] - self._risk(stake, before)[["var", "es"]]).to_numpy().T
+        figures = {key: after[key].to_numpy() for key in ("level", "var", "es")}
+        stresses = [self._stresses(traded[label])] if self._study.stress else []
+        limits = self._limits(list(risks.values()), stresses)
+        return {
+            "risk": self._table(stake, **figures, var_change=changes[0], es_change=changes[1]),
+            "stress": stresses[0] if stresses else pd.DataFrame(columns=COLUMNS["stress"]),
+            "limits": limits[limits["portfolio"].isin([holder, *traded])],
+        }
+
+    def _portfolio_stakes(self) -> list[Stake]:
+        return [own for own in self.stakes.values() if not own.position.case.single_asset]
+
+    def _risk(self, stake: Stake, losses: Floats) -> pd.DataFrame:
+        var, es = tail_risks(losses.sum(axis=1), self._levels).T
+        return self._table(stake, level=self._levels, var=var, es=es, value=stake.value)
+
+    def _traded(self, stake: Stake, trade: Mapping[str, float], shares: bool) -> Stake:
         if shares and math.isnan(stake.value):
             raise InputError(f"{stake.position.case.holder} has no size, so trade in weights")
         book = self._portfolios.books.get(stake.position.case.holder)
-        prices = dict(zip(market.assets, market.last_prices[-1], strict=True))
+        prices = dict(zip(self._market.assets, self._market.last_prices[-1], strict=True))
+        weights = dict(zip(stake.names, stake.weights, strict=True))
+        loadings = dict(zip(stake.names, stake.loadings, strict=True))
         for asset, amount in trade.items():
-            loading = self._loading(asset, book, stake.position.modelled[-1])
+            loadings[asset] = self._loading(asset, book, stake.position.modelled[-1])
             if not math.isfinite(amount):
                 raise InputError(f"trade: {amount} is no amount of {asset}")
             if shares:
                 if math.isnan(price := prices.get(asset, math.nan)):
                     raise InputError(f"trade: {asset} has no price, so give its amount in money")
                 amount *= price * (book.multipliers.get(asset, 1) if book else 1)
-            added += loading * amount / (1 if math.isnan(stake.value) else stake.value)
-        before = self.losses(stake).sum(axis=1)
-        bought = self.losses(Stake(stake.position, [""], np.ones(1), added[None], stake.value))[
-            :, 0
-        ]
-        (var, es), old = (
-            tail_risks(before + bought, self._levels).T,
-            tail_risks(before, self._levels),
+            added = amount / (1 if math.isnan(stake.value) else stake.value)
+            weights[asset] = weights.get(asset, 0) + added
+        return replace(
+            stake,
+            names=list(weights),
+            weights=np.array(list(weights.values())),
+            loadings=np.array(list(loadings.values())),
         )
-        changes = {"var_change": var - old[:, 0], "es_change": es - old[:, 1]}
-        return self._table(stake, level=self._levels, var=var, es=es, **changes)
 
     def _loading(self, asset: str, book: Book | None, known: Flags) -> Floats:
         """How an asset or one of the book's positions moves with the `known` assets."""
@@ -236,22 +253,34 @@ class Evening:
             own = np.where(columns >= 0, stated[columns], np.nan)
             moves = np.nan_to_num(implied_moves(stated, scenarios, known))
             earned = np.where(np.isnan(own), stake.loadings @ moves, own)
-            implied = np.abs(stake.weights) @ np.isnan(own) / np.abs(stake.weights).sum()
+            implied = np.abs(stake.weights) @ np.isnan(own) / (np.abs(stake.weights).sum() or 1)
             rows.append((name, -stake.weights @ earned, implied))
         names, losses, shares = zip(*rows, strict=True)
-        return self._table(stake, stress=names, loss=np.array(losses), implied=shares)
+        table = self._table(stake, stress=names, loss=np.array(losses), implied=shares)
+        # A stress has no horizon or tail, which the label may name.
+        return table.assign(portfolio=stake.position.case.holder)[COLUMNS["stress"]]
 
     def _limits(
-        self, found: Mapping[tuple[str, str, float | None], tuple[float, float]]
+        self, risks: Sequence[pd.DataFrame], stresses: Sequence[pd.DataFrame]
     ) -> pd.DataFrame:
         """An empty portfolio uses none of its limit. One without a forecast is unknown."""
+        found = {
+            (row["portfolio"], measure, row["level"]): (row[measure], row[f"{measure}_money"])
+            for table in risks
+            for row in table.to_dict("records")
+            for measure in ("var", "es")
+        } | {
+            (row.portfolio, row.stress, None): (row.loss, row.loss_money)
+            for table in stresses
+            for row in table.itertuples()
+        }
         rows = []
         for name, limit in self._study.limits.items():
             if limit.model in (None, self.model):
-                absent = (0.0, 1.0) if self._is_empty(limit.portfolio) else (math.nan, math.nan)
-                share, value = found.get((limit.portfolio, limit.measure, limit.level), absent)
+                absent = (0.0, 0.0) if self._is_empty(limit.portfolio) else (math.nan, math.nan)
+                share, money = found.get((limit.portfolio, limit.measure, limit.level), absent)
                 allowed, figure = (
-                    (limit.money, share * value) if limit.money else (limit.fraction or 1, share)
+                    (limit.money, money) if limit.money else (limit.fraction or 1, share)
                 )
                 rows.append(
                     self._keys(limit.portfolio)
@@ -259,7 +288,7 @@ class Evening:
                     | {"unit": "money" if limit.money else "fraction", "allowed": allowed}
                     | {"figure": figure, "used": figure / allowed}
                 )
-        return pd.DataFrame(rows)
+        return pd.DataFrame(rows, columns=COLUMNS["limits"])
 
     def _is_empty(self, portfolio: str) -> bool:
         for own in self._positions:

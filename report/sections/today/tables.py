@@ -10,7 +10,7 @@ from tailcast.report.table import Table, money, percent, show
 from tailcast.report.wording import quoted
 
 _DUST = 1e-7
-_KEYS = ["Portfolio", "Model", "Window"]
+KEY_COLUMNS = ["Portfolio", "Model", "Window"]
 THIN = " † marks a level with fewer than five scenarios or expected exceedances beyond it."
 
 
@@ -45,12 +45,12 @@ def risk_table(risk: pd.DataFrame) -> Table:
             for error in (row.var_error, row.es_error)
         ]
         figures = [loss(row.var, row.var_money), loss(row.es, row.es_money), *errors]
-        rows.append([*_keys(row), percent(row.level) + "†" * bool(row.too_few), *figures])
+        rows.append([*key_cells(row), percent(row.level) + "†" * bool(row.too_few), *figures])
     note = (
         "Losses over the next period, or over the horizon that a portfolio's name gives. ± is the "
         "simulation error, one standard deviation between seeds; it omits the model's own error."
     ) + THIN * bool(risk["too_few"].any())
-    columns = [*_KEYS, "Level", "VaR", "ES", "VaR ±", "ES ±"]
+    columns = [*KEY_COLUMNS, "Level", "VaR", "ES", "VaR ±", "ES ±"]
     return Table("risk", "Next VaR and ES", note, columns, rows, labels=2).without_blanks()
 
 
@@ -62,8 +62,8 @@ def limit_table(limits: pd.DataFrame) -> Table:
             for own in (row.figure, row.allowed)
         ]
         status, name = limit_status(row.used), measure_name(row.measure, row.level)
-        rows.append([row.limit, status, name, *_keys(row), *amounts, used_words(row.used)])
-    columns = ["Limit", "Status", "Of", *_KEYS, "Now", "Allowed", "Used"]
+        rows.append([row.limit, status, name, *key_cells(row), *amounts, used_words(row.used)])
+    columns = ["Limit", "Status", "Of", *KEY_COLUMNS, "Now", "Allowed", "Used"]
     return Table("limits", "Limits", "", columns, rows, labels=5)
 
 
@@ -154,7 +154,7 @@ def stress_table(stress: pd.DataFrame) -> Table:
         [
             row.portfolio,
             row.stress,
-            *(["", ""] if same[row.Index] else _keys(row)[1:]),
+            *(["", ""] if same[row.Index] else key_cells(row)[1:]),
             loss(row.loss, row.loss_money),
             show(row.implied, ".0%"),
         ]
@@ -203,22 +203,5 @@ def coverage_words(coverage: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def trade_table(after: pd.DataFrame) -> Table:
-    rows = [
-        [
-            *_keys(row),
-            percent(row.level),
-            loss(row.var, row.var_money),
-            loss(row.es, row.es_money),
-            loss(row.es_change, row.es_change_money, "+"),
-        ]
-        for row in after.itertuples()
-    ]
-    columns = [*_KEYS, "Level", "VaR", "ES", "Change in ES"]
-    return Table(
-        "trade", "After the proposed trade", "It is paid from cash.", columns, rows, labels=2
-    )
-
-
-def _keys(row: pd.Series) -> list[str]:
+def key_cells(row: pd.Series) -> list[str]:
     return [row.portfolio, row.model, str(row.window)]

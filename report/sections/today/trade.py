@@ -1,0 +1,57 @@
+"""A portfolio after a proposed trade: its risk, its limits and its stresses."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from tailcast.models.study.today import Today
+from tailcast.report.sections.today.tables import (
+    KEY_COLUMNS,
+    key_cells,
+    limit_table,
+    loss,
+    stress_table,
+)
+from tailcast.report.sections.today.words import limits_status
+from tailcast.report.table import Status, Table, percent
+
+
+def trade_status(limits: pd.DataFrame) -> Status | None:
+    """None if the portfolio has no limit."""
+    if (status := limits_status(Today.of([("limits", limits)]))) is None:
+        return None
+    return status._replace(line=f"After the trade: {status.line}")
+
+
+def trade_tables(
+    amounts: Mapping[str, float],
+    shares: bool,
+    risk: pd.DataFrame,
+    stress: pd.DataFrame,
+    limits: pd.DataFrame,
+) -> tuple[Table, ...]:
+    rows = [
+        [
+            *key_cells(row),
+            percent(row.level),
+            loss(row.var, row.var_money),
+            loss(row.es, row.es_money),
+            loss(row.es_change, row.es_change_money, "+"),
+        ]
+        for row in risk.itertuples()
+    ]
+    columns = [*KEY_COLUMNS, "Level", "VaR", "ES", "Change in ES"]
+    unit = " shares" * shares
+    trade = ", ".join(f"{asset} {amount:+,.15g}{unit}" for asset, amount in amounts.items())
+    note = f"{trade}, against cash."
+    tables = [Table("trade", "After the proposed trade", note, columns, rows, labels=2)]
+    if status := trade_status(limits):
+        title = "Limits after the trade"
+        tables.append(
+            replace(limit_table(limits), key="trade-limits", title=title, note=status.line)
+        )
+    if len(stress):
+        title = "Stresses after the trade"
+        tables.append(replace(stress_table(stress), key="trade-stress", title=title, note=""))
+    return tuple(tables)
