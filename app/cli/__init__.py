@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -77,6 +78,8 @@ def _is_outage(error: Exception) -> bool:
 def _whole_process(arguments: Sequence[str]) -> Iterator[None]:
     """Answer at once and leave quickly, where the command has the process to itself."""
     atexit.register(gc.freeze)  # or leaving would scan the libraries, several times
+    if isinstance(sys.stdout, io.TextIOWrapper):  # whose encoding may lack a user's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     command = arguments[0] if arguments and "--help" not in arguments else None
     if command in (*_FLOWS, "analyze"):
         print("  0% Checking the study and its prices", file=sys.stderr, flush=True)

@@ -138,7 +138,7 @@ def cash_currency(texts: Sequence[str], kind: str, currency: str, price: float) 
     at_par = abs(price - 1) < 1e-5
     if _CASH_CLASS.fullmatch(kind) and (at_par or not price > 3 or code):
         return own
-    if first.endswith("**") or (at_par and _MONEY_FUND.search(" ".join(texts))):
+    if (first.endswith("**") and not price > 3) or (at_par and _MONEY_FUND.search(" ".join(texts))):
         return currency
     if first == "CASH" or code:
         is_named = any(_MONEY.search(text) or text == first for text in others)

@@ -1,5 +1,9 @@
 """Exports in which the plain reading of one column would be another book."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -146,3 +150,15 @@ def test_values_are_checked_in_their_own_currencies_and_beside_a_blank(risk, oth
     text = f"Symbol,Quantity,Currency,Market Value\nA,10,USD,{other}\nB,100,EUR,{LAST['B']}\n"
     with pytest.warns(PriceWarning, match=r"values for B \(100 times\);"):
         risk(text, IN_EUROS)
+
+
+def test_a_starred_ticker_with_a_shares_price_is_no_money_fund(risk):
+    text = "asset,shares,price,value\nA,10,{0},{1}\nXYZ**,100,42,4200\n"
+    with pytest.raises(InputError, match=r"no prices for XYZ\*\*"):
+        risk(text.format(LAST["A"], 10 * LAST["A"]))
+
+
+def test_names_are_printed_where_the_output_is_ascii(saved):
+    call = [sys.executable, "-m", "tailcast", "check", saved("asset,shares\nNestlé,10\nB,5\n")]
+    done = subprocess.run(call, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True)
+    assert done.returncode == 0 and rb"Nestl\xe9" in done.stdout
