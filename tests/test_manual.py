@@ -39,7 +39,7 @@ SHOWN = {
     "dependence.md": ["'rho'", "'dispersion'"],
     "portfolios.md": ["steady", "mine", "optimal"],
     "book.md": ["After the proposed trade", "lehman", "US20825C1045", "EURUSD"],
-    "validate.md": ["Models compared", "rival-differs"],
+    "validate.md": ["Models compared", "Check “present new”: its P&L has a correlation of"],
     "operations.md": ["Bulletin:", "update/weekday"],
     "extending.md": ["signal", "Exponential tails"],
     "study-file.md": ["common_random_numbers", "per-EUR"],

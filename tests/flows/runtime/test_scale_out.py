@@ -141,10 +141,11 @@ def test_postgres_a_cluster_and_s3_give_the_local_results(
     xr.testing.assert_equal(cell, tiny_run.results["wealth"])
 
     flows = postgres.ask("select name, state_type from flow_run order by created")
-    assert flows == [[name, "COMPLETED"] for name in (sweep.id, *variants["run"])]
+    names = (f"{sweep.id} by strategies.HA.limit", *variants["run"])
+    assert flows == [[name, "COMPLETED"] for name in names]
     tasks = postgres.ask(
         "select f.name, t.state_type, split_part(t.name, ' ', 1) from task_run t "
-        f"join flow_run f on f.id = t.flow_run_id where f.name != '{sweep.id}'"
+        f"join flow_run f on f.id = t.flow_run_id where f.name != '{names[0]}'"
     )
     work = [["refit"] * 2, ["frontier"] * 2]
     assert sorted(tasks) == sorted(
