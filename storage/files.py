@@ -59,7 +59,7 @@ def locate(given: str) -> Path:
         from upath import UPath
     except ImportError as error:
         raise InputError(
-            f"the store {given} needs {error.name}; install it with: pip install 'tailcast[s3]'"
+            f"the store {given} needs {error.name}; in a clone of tailcast: pip install '.[s3]'"
         ) from None
     # Other processes write here too, so a remembered listing would be wrong.
     return cast(Path, UPath(given, use_listings_cache=False))

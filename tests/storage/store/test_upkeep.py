@@ -69,7 +69,7 @@ def test_commands_refuse_what_is_no_store_of_theirs(store, cli):
 
 def test_s3_without_its_extra_says_what_to_install(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "s3fs", None)
-    assert "pip install 'tailcast[s3]'" in cli("runs", "--store", "s3://bucket/a", code=2).err
+    assert "pip install '.[s3]'" in cli("runs", "--store", "s3://bucket/a", code=2).err
 
 
 @pytest.mark.parametrize(
