@@ -135,10 +135,8 @@ class Risk:
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
         """Write risk.csv, contributions.csv and any other table with rows into the folder `out`."""
         tables = {name: self.table(name) for name in self._today.tables()} | {"events": self.events}
-        always = ("risk", "contributions")
-        return write_tables(
-            (t for t in tables.items() if t[0] in always or len(t[1])), user_path(out)
-        )
+        wanted = (t for t in tables.items() if t[0] in ("risk", "contributions") or len(t[1]))
+        return write_tables(wanted, user_path(out), inputs=self.study.files(), possible=tables)
 
     def report(self, out: str | os.PathLike[str], more: tuple[Table, ...] = ()) -> Path:
         """Write the page, with any `more` tables, to the file `out` or into that folder."""

@@ -70,9 +70,7 @@ class Validation:
         """Write each table into the folder `out` as NAME.csv, and the report as validation.html."""
         from tailcast.report.sections.validation.page import render_validation
 
-        folder, read = user_path(out), {user_path(own.name) for own in self.inputs}
-        for path in read & {folder / f"{name}.csv" for name in self._tables}:
-            raise InputError(f"the results would replace the input {path}; choose another folder")
+        folder, read = user_path(out), [str(user_path(own.name)) for own in self.inputs]
         page = render_validation(
             self._tables,
             self.inputs,
@@ -82,7 +80,8 @@ class Validation:
             notes=self.notes,
             options=", ".join(f"{name} = {value}" for name, value in self._options.items()),
         )
-        paths = write_tables(((name, self.table(name)) for name in self._tables), folder)
+        tables = ((name, self.table(name)) for name in self._tables)
+        paths = write_tables(tables, folder, inputs=read)
         try:
             (report := folder / "validation.html").write_text(page, encoding="utf-8")
         except OSError as error:

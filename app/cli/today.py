@@ -9,6 +9,8 @@ import tailcast
 from tailcast.cli.options import SetOption, StoreOption, StudyArgument
 from tailcast.cli.terminal import print_findings, print_status, print_summary
 
+_TRADE_FILES = {"trade": "risk", "trade_stress": "stress", "trade_limits": "limits"}
+
 
 def risk(
     study: StudyArgument,
@@ -42,7 +44,7 @@ def risk(
                 f"--trade: expected ASSET=AMOUNT, like XOM=-5000; got {text!r}"
             ) from None
     found = tailcast.risk(study, store, overrides=parse_overrides(changes or ()))
-    files = {"trade": "risk", "trade_stress": "stress", "trade_limits": "limits"} if amounts else {}
+    files = _TRADE_FILES if amounts else {}
     after = {name: found.what_if(amounts, portfolio, shares, name) for name in files.values()}
     more = trade_tables(amounts, shares, **after) if after else ()
     print(f"{found.study.name} after the close of {found.as_of:%Y-%m-%d}")
@@ -55,7 +57,9 @@ def risk(
         print_findings(notes, "Notes")
     if out is not None:
         from tailcast.storage.exports.runs import write_tables
+        from tailcast.storage.files import user_path
 
         found.export(out)
-        write_tables(((file, after[name]) for file, name in files.items() if len(after[name])), out)
+        tried = ((file, after[name]) for file, name in files.items() if len(after[name]))
+        write_tables(tried, user_path(out), inputs=found.study.files(), possible=_TRADE_FILES)
         print(f"\nPage: {found.report(out, more)}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import chain
 from operator import or_
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -173,6 +174,12 @@ class Study(Spec):
     @property
     def functions(self) -> list[UserFunction]:
         return [item for item in self.contents() if isinstance(item, UserFunction)]
+
+    def files(self) -> list[str]:
+        """The paths, patterns and URLs of its prices and other tables."""
+        prices = (own.prices for own in self.data.sources() if isinstance(own.prices, tuple))
+        tables = (item.file for item in self.contents() if isinstance(item, TableFile))
+        return [file for file in chain(*prices, tables) if isinstance(file, str)]
 
     @property
     def has_plugins(self) -> bool:

@@ -8,7 +8,7 @@ import pytest
 
 import tailcast
 from ledger import DATES, HELD, IN_EUROS, PNL, PRICES, RATES, SHARES, A, B, C, D
-from tailcast.models.errors import StaleScenariosWarning
+from tailcast.models.errors import StaleScenariosWarning, TailcastWarning
 
 STUDY = {
     "data": {
@@ -179,6 +179,31 @@ def test_the_command_writes_tables_and_a_page(cli, study, tmp_path):
     )
     assert "Where the risk comes from" in (tmp_path / "out/risk.html").read_text()
     assert "expected ASSET=AMOUNT" in cli("risk", study, "--trade", "much", code=2).err
+    again = cli("risk", study, "--out", "out").err
+    assert "still holds trade.csv, trade_limits.csv, trade_stress.csv from before" in again
+
+
+def test_a_study_lists_every_file_that_it_names(risk, update, study):
+    named = {str(study.parent / f"{name}.csv") for name in ("prices", "rates", "book", "theirs")}
+    assert set(risk.study.files()) == set(update.run.study.files()) == named
+
+
+@pytest.mark.parametrize(("table", "given"), [("contributions", "book"), ("limits", "prices")])
+def test_an_export_never_replaces_an_input(risk, update, study, tmp_path, table, given):
+    (tmp_path / f"{table}.csv").symlink_to(own := study.parent / f"{given}.csv")
+    before = own.read_bytes()
+    for result in (risk, update.run):
+        with pytest.raises(tailcast.InputError, match=f"would replace the input .*{table}.csv"):
+            result.export(tmp_path)
+    assert own.read_bytes() == before and len(list(tmp_path.iterdir())) == 1
+
+
+def test_an_export_points_out_an_older_table_that_it_did_not_replace(small_run, risk, tmp_path):
+    risk.export(tmp_path)
+    before = (tmp_path / "limits.csv").read_bytes()
+    with pytest.warns(TailcastWarning, match=r"still holds .*limits\.csv, stress\.csv from before"):
+        small_run.export(tmp_path)
+    assert (tmp_path / "limits.csv").read_bytes() == before
 
 
 @pytest.mark.parametrize(
