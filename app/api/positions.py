@@ -10,7 +10,7 @@ from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions
 from tailcast.models.specs.spec import explain
 from tailcast.storage.inputs.positions import PositionReading, read_positions, recognise_positions
-from tailcast.storage.inputs.prices.checks.findings import printable, summarise
+from tailcast.storage.inputs.prices.checks.findings import printable, some_of, summarise
 
 _KEY, _MOST_ROWS, _MOST_OF_A_KIND = "positions", 10, 25
 
@@ -57,6 +57,12 @@ class PositionCheck(PositionReading):
         rows = [table.to_string(na_rep="")] * bool(len(held))
         rows += [f"and {len(held) - _MOST_ROWS:,} more"] * (len(held) > _MOST_ROWS)
         warnings = [f"Warning: {line}" for line in summarise(self.findings, _MOST_OF_A_KIND)]
+        if len(self.repeated_days):
+            days = some_of(list(self.repeated_days.strftime("%Y-%m-%d"))) if self.dated else ""
+            warnings.append(
+                f"Warning: the positions{f' of {days}' * self.dated} seem to have been sent twice, "
+                "and are added up; remove the copy, or tell lots apart with a column called lot"
+            )
         return "\n".join(
             [*map(printable, lines), "", *rows, "", *(warnings or ["Nothing looks wrong."])]
         )

@@ -79,7 +79,7 @@ class Columns:
     files: int
     key: str
     _data: Data
-    _grid: Grid
+    _grid: _Body
     _rows: np.ndarray
 
     def __len__(self) -> int:
@@ -87,6 +87,11 @@ class Columns:
 
     def where(self, row: int) -> str:
         return self._grid.where(self._rows[row])
+
+    def sources(self) -> np.ndarray:
+        """Return the name of the file that each row came from."""
+        assert self._grid.files is not None
+        return np.asarray(self._grid.files[self._rows])
 
     def only(self, rows: np.ndarray) -> Self:
         """The table with just these rows, given as places or as a mask."""

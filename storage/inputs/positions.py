@@ -13,6 +13,7 @@ from tailcast.models.specs.currency import major_unit
 from tailcast.storage.inputs.books.dates import UNDATED, check_dates, days_of
 from tailcast.storage.inputs.books.identifiers import Names, cash_currency
 from tailcast.storage.inputs.books.lines import Lines, read_lines
+from tailcast.storage.inputs.books.repeats import repeated_days
 from tailcast.storage.inputs.books.statements import find_positions
 from tailcast.storage.inputs.books.wide import read_wide
 from tailcast.storage.inputs.books.words import AMOUNTS, identifier_columns, labelled
@@ -36,6 +37,8 @@ class PositionReading:
             each in its own of `currencies`, or None if unstated.
         multipliers: Where the file has a column of them.
         stated_values: Beside shares, the file's values, or else its weights; NaN where blank.
+        repeated_days: The labels of the rows of `amounts` whose lines seem to have been sent twice,
+            and are added up all the same. For a snapshot without a date, that label is NaT.
     """
 
     amounts: pd.DataFrame
@@ -48,6 +51,7 @@ class PositionReading:
     value_currency: str | None
     multipliers: dict[str, float]
     stated_values: pd.DataFrame | None
+    repeated_days: pd.DatetimeIndex
     origin: str
     form: str
     findings: list[Finding]
@@ -109,18 +113,19 @@ def _read(table: Columns, spec: Positions, assets: Sequence[str]) -> PositionRea
                 f"{table.origin}: no column names assets; set {table.key}.asset_column"
             )
         lines = read_lines(table, spec, days, list(dict.fromkeys(identifiers)), names)
+        repeated = repeated_days(table, lines.frame)
     elif date is None and len(table) > 1:
         raise InputError(
             f"{table.origin}: no column holds dates or names assets; write it like "
             f"date,asset,shares, or set {table.key}.asset_column or {table.key}.date_column"
         )
     else:
-        lines = read_wide(table, spec, days, names)
+        lines, repeated = read_wide(table, spec, days, names), days[:0]
     table.findings.extend(names.findings(table.origin))
-    return _book(table, spec, lines)
+    return _book(table, spec, lines, repeated)
 
 
-def _book(table: Columns, spec: Positions, lines: Lines) -> PositionReading:
+def _book(table: Columns, spec: Positions, lines: Lines, repeated: np.ndarray) -> PositionReading:
     frame, origin = lines.frame, table.origin
     held, cash = frame[~frame["is_cash"]], frame[frame["is_cash"]]
     if held.empty:
@@ -153,6 +158,7 @@ def _book(table: Columns, spec: Positions, lines: Lines) -> PositionReading:
         lines.value_currency,
         _by_asset(origin, held, "multiplier") if "multiplier" in held else {},
         spread(held, held["asset"], held["stated"]) if "stated" in held else None,
+        index[np.isin(days, repeated)],
         origin,
         f"{table.form}; {lines.form}",
         table.findings,
