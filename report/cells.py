@@ -6,9 +6,9 @@ from tailcast.report.table import Table, Tone
 
 _JUDGING = {"Verdict", "Status", "Light", "Zone", "All dates", "Last 250", "Statistic"}
 _TONES: dict[Tone, tuple[str, ...]] = {
-    "good": ("green", "held", "within"),
-    "open": ("yellow", "amber", "too early", "partly held"),
-    "bad": ("red", "failed", "EXCEEDED", "NO FORECAST"),
+    "good": ("green", "held", "kept"),
+    "open": ("yellow", "amber", "too early", "partly held", "UNCONFIRMED"),
+    "bad": ("red", "failed", "EXCEEDED"),
 }
 _SHARES = {"Used", "Limit used", "Of the ES"}
 

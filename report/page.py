@@ -34,9 +34,10 @@ from tailcast.report.sections.strategies import tables as strategy_tables
 from tailcast.report.sections.today import figures as today_figures
 from tailcast.report.sections.today.glance import position_table
 from tailcast.report.sections.today.tables import led_stresses, today_tables
-from tailcast.report.sections.today.words import besides, limits_status
+from tailcast.report.sections.today.trade import around_trade
+from tailcast.report.sections.today.words import besides, today_status
 from tailcast.report.style import Views
-from tailcast.report.table import Table
+from tailcast.report.table import Status, Table
 from tailcast.report.wording import schedule_words, spacing_of
 from tailcast.storage.store.records.analyses import AnalysisFolder
 from tailcast.storage.store.records.bulletins import Bulletin
@@ -70,7 +71,7 @@ def render_report(run: RunFolder) -> str:
         schedule=schedule_words(run.study.rebalance, period),
         frequency=frequency,
         study_text=json.dumps(run.manifest["study"], indent=2, ensure_ascii=False),
-        status=limits_status(run.today),
+        status=today_status(run.today),
         answers=answers(run),
         highlights=highlights(run),
         findings=findings(run),
@@ -98,14 +99,15 @@ def render_risk(
     notes: list[str],
     more: Iterable[Table],
     lead: tuple[str, int],
+    after_trade: Status | None = None,
 ) -> str:
-    status = limits_status(today)
+    status = today_status(today)
     return render(
         "risk.html",
         {"sources": today_figures.sources(today, lead)},
         study=study,
         as_of=as_of,
-        status=status,
+        statuses=around_trade(status, after_trade),
         notes=besides(notes, status),
         more=more,
         today=_today_parts(today, lead),

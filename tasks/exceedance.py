@@ -1,6 +1,7 @@
 """The exceedance stage: from scenario cubes to forecasts of VaR and ES."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from tailcast.models.evaluation.schedule import Position, forecast_window
 from tailcast.models.evaluation.simulation_error import simulation_error
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import RefitSummary
+from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
+from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.plan import Step
 from tailcast.tasks.workspace import Workspace, naming
 
@@ -41,22 +44,23 @@ def _store_error(
 ) -> None:
     """Of the forecasts for the period after the data, which the window `index` makes."""
     if place := space.context.keys.noise(model, space.length):
-        place[0].add({place[1]: next_errors(space, model, index, refit, positions)})
+        window, fit = space.window(index), space.fit(model, index)
+        place[0].add({place[1]: next_errors(space.context, model, window, refit, fit, positions)})
 
 
 def next_errors(
-    space: Workspace,
+    context: RunContext,
     model: str,
-    index: int,
+    window: Window,
     refit: tuple[Floats, RefitSummary],
+    fit: dict[str, Any],
     positions: Sequence[Position],
 ) -> Floats:
     """Shape (positions, 2, levels); NaN if the study asks for no `replicates`."""
-    study, timeline, window = space.context.study, space.context.timeline, space.window(index)
+    study, timeline, closes = context.study, context.timeline, context.market.closes
     if not (study.exceedance and (count := study.exceedance.replicates)):
         return np.full((len(positions), 2, len(timeline.recorder.levels)), np.nan)
-    days = range(timeline.stops(space.length)[index], len(timeline.returns.dates) + 1)
-    recipe, fit = study.recipe(model), space.fit(model, index)
+    days, recipe = range(int(np.searchsorted(closes, window.end)), len(closes)), study.recipe(model)
     with naming(f"the simulation error of {model}", window):
         return simulation_error(
             recipe, timeline.recorder, refit, fit, window, days, positions, count

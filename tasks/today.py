@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, StoreError
+from tailcast.models.evaluation.schedule import Position
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import Refit, RefitSummary
 from tailcast.models.market.returns import Window
@@ -43,10 +45,10 @@ class Measurement:
 
 
 def today_of_run(context: RunContext) -> Today | None:
-    """None for a study that forecasts no strategy and asks nothing of today."""
+    """None for a study that forecasts nothing and asks nothing of today."""
     study, folder = context.study, context.folder
     asked = study.stress or study.limits or context.portfolios.books
-    if not (study.portfolios or (asked and study.models)):
+    if not (context.timeline.cases or (asked and study.models)):
         return None
     if backtested := study.exceedance is not None:
         own = context
@@ -54,7 +56,7 @@ def today_of_run(context: RunContext) -> Today | None:
         own = RunContext(study.forecasting(), folder.prices, folder.store, folder.gaps, folder.side)
         own.folder = folder
     spaces = [Workspace(own, length) for length in study.windows]
-    return _measure(spaces, stored_errors=backtested)[0]
+    return _measure(spaces, folder.doubts, stored_errors=backtested)[0]
 
 
 def measure_alone(inputs: Inputs, store: Store) -> Measurement:
@@ -75,7 +77,7 @@ def measure_alone(inputs: Inputs, store: Store) -> Measurement:
         fewer = asked.model_copy(update={"portfolios": kept})
         context = context_of(context.study.model_copy(update={"exceedance": fewer}))
     spaces = [_Scratch(context, length) for length in context.study.windows]
-    return Measurement(*_measure(spaces, stored_errors=False), left_out)
+    return Measurement(*_measure(spaces, inputs.doubts, stored_errors=False), left_out)
 
 
 def _needs_run(context: RunContext, name: str) -> bool:
@@ -88,25 +90,45 @@ def _needs_run(context: RunContext, name: str) -> bool:
     )
 
 
-def _measure(spaces: Sequence[Workspace], stored_errors: bool) -> tuple[Today, list[Evening]]:
+def _measure(
+    spaces: Sequence[Workspace], doubts: Sequence[Doubt], stored_errors: bool
+) -> tuple[Today, list[Evening]]:
     parts, evenings = list[tuple[str, pd.DataFrame]](), []
     for space in spaces:
         context, length = space.context, space.length
         last = len(context.timeline.stops(length)) - 1
         positions = context.positions(length) if stored_errors else space.positions(last, last)
         for model in context.study.models:
-            ((_, window, scenarios, summary),) = space.fitted(model, [last])
-            if stored_errors and (place := context.keys.noise(model, length)):
-                errors = place[0].read([place[1]])[0]
-            else:
-                errors = next_errors(space, model, last, (scenarios, summary), positions)
-            evening = Evening(context.portfolios, positions, model, length, (scenarios, summary))
+            window, refit, errors = _latest_fit(space, model, positions, stored_errors)
+            evening = Evening(context.portfolios, positions, model, length, window, refit, doubts)
             with naming(f"today's risk by {model}", window):
                 parts += evening.tables(errors)
             evening.scenarios.cache_clear()
             evenings.append(evening)
         parts += evenings[-1].coverage()
     return Today.of(parts), evenings
+
+
+def _latest_fit(
+    space: Workspace, model: str, positions: Sequence[Position], stored_errors: bool
+) -> tuple[Window, tuple[Floats, RefitSummary], Floats]:
+    """A fit that has seen the last close, with its window and its simulation errors.
+
+    That is the study's last refit if the model follows the rows since. Any other is fitted again.
+    """
+    context, returns = space.context, space.context.timeline.returns
+    last = len(context.timeline.stops(space.length)) - 1
+    ((_, window, scenarios, summary),) = space.fitted(model, [last])
+    if window.end < returns.dates[-1] and not summary.follows_every_row:
+        window = returns.advanced(window, len(returns.dates), context.study.expanding)
+        with naming(f"model {model}", window):
+            again = context.study.recipe(model).refit(window)
+        refit, fit = (usable(again.scenarios), again.summary), again.fit
+    elif stored_errors and (place := context.keys.noise(model, space.length)):
+        return window, (scenarios, summary), place[0].read([place[1]])[0]
+    else:
+        refit, fit = (scenarios, summary), space.fit(model, last)
+    return window, refit, next_errors(context, model, window, refit, fit, positions)
 
 
 class _Scratch(Workspace):

@@ -9,7 +9,7 @@ from support import ROOT
 
 LAYERS = ["app", "flows", "tasks", "report", "storage", "models"]
 MODELS = [
-    "errors events",
+    "doubts errors events",
     "numerics",
     "specs market",
     "marginals",

@@ -18,7 +18,7 @@ from tailcast.report.sections.answers import Answer, answers, best_model
 from tailcast.report.sections.findings import findings
 from tailcast.report.sections.highlights import highlights
 from tailcast.report.sections.summary import summary_tables
-from tailcast.report.sections.today.words import limits_status
+from tailcast.report.sections.today.words import today_status
 from tailcast.report.table import Status, Table
 from tailcast.storage.exports.runs import export_tables, tidy_table
 from tailcast.storage.files import local_copy, user_path, write_page, write_text
@@ -97,8 +97,8 @@ class Run:
 
     @property
     def status(self) -> Status | None:
-        """Against the study's `limits`, if it has any."""
-        return limits_status(self._folder.today)
+        """The verdict on its inputs and `limits`; None if there is neither a doubt nor a limit."""
+        return today_status(self._folder.today)
 
     @property
     def highlights(self) -> list[str]:

@@ -12,17 +12,18 @@ import pandas as pd
 from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.models.errors import InputError, TailcastError, unknown
 from tailcast.models.study import Study
-from tailcast.models.study.today.evening import Evening, Stake
+from tailcast.models.study.today.evening import Evening
+from tailcast.models.study.today.stake import Stake
 from tailcast.report.sections.answers import best_model
 from tailcast.report.sections.today.glance import position_table
 from tailcast.report.sections.today.tables import led_stresses, today_tables
-from tailcast.report.sections.today.words import limits_status, today_notes
+from tailcast.report.sections.today.words import today_notes, today_status
 from tailcast.report.table import Status, Table
 from tailcast.storage.exports.runs import today_table, write_tables
 from tailcast.storage.files import user_path, write_page
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
-from tailcast.tasks.planning.changes import completed_runs
+from tailcast.tasks.planning.changes import STALE_AFTER, completed_runs
 from tailcast.tasks.planning.inputs import Inputs, check_inputs
 from tailcast.tasks.today import Measurement, measure_alone
 
@@ -56,7 +57,7 @@ class Risk:
 
     @property
     def notes(self) -> list[str]:
-        """Its status against the limits, and what was assumed or left out."""
+        """Its doubts, its status against the limits, and what was assumed or left out."""
         gaps, measured, tonight = self._inputs.gaps, self._measured, f"{self.as_of:%Y-%m-%d}"
         caveats = list(self._today.caveats["caveat"])
         caveats += [
@@ -73,7 +74,7 @@ class Risk:
         return pd.DataFrame(map(asdict, [*self._inputs.gaps, *self._measured.events]))
 
     def table(self, name: str = "risk") -> pd.DataFrame:
-        """risk, contributions, groups, stress, limits, coverage or caveats."""
+        """risk, contributions, groups, stress, limits, doubts, coverage or caveats."""
         return today_table(self._today, name)
 
     def summary(self, most: int = 12) -> list[Table]:
@@ -82,8 +83,8 @@ class Risk:
 
     @property
     def status(self) -> Status | None:
-        """Against the study's `limits`, if it has any."""
-        return limits_status(self._today)
+        """The verdict on its inputs and `limits`; None if there is neither a doubt nor a limit."""
+        return today_status(self._today)
 
     def digest(self) -> list[Table]:
         """The tables that the command line prints, which are those of the bulletin."""
@@ -121,7 +122,7 @@ class Risk:
         """VaR and ES by every model after a `trade`: money by asset, or `shares`, bought for cash.
 
         A sale is negative. For a portfolio without a size, the amounts are weights. `table` may
-        also be stress or limits.
+        also be stress, limits or doubts.
         """
         found = [
             evening.what_if(self._stake(evening, portfolio), trade, shares)
@@ -138,11 +139,21 @@ class Risk:
         wanted = (t for t in tables.items() if t[0] in ("risk", "contributions") or len(t[1]))
         return write_tables(wanted, user_path(out), inputs=self.study.files(), possible=tables)
 
-    def report(self, out: str | os.PathLike[str], more: tuple[Table, ...] = ()) -> Path:
-        """Write the page, with any `more` tables, to the file `out` or into that folder."""
+    def report(
+        self,
+        out: str | os.PathLike[str],
+        more: tuple[Table, ...] = (),
+        after_trade: Status | None = None,
+    ) -> Path:
+        """Write the page to the file `out` or into that folder.
+
+        A proposed trade adds `more` tables, and its status `after_trade` opens the page.
+        """
         from tailcast.report.page import render_risk
 
-        page = render_risk(self.study, self._today, self.as_of, self.notes, more, self._lead)
+        page = render_risk(
+            self.study, self._today, self.as_of, self.notes, more, self._lead, after_trade
+        )
         return write_page(user_path(out), "risk.html", page)
 
     def _evening(self, model: str | None, window: int | None) -> Evening:
@@ -168,15 +179,17 @@ def risk(
     *,
     prices: Prices | None = None,
     overrides: Mapping[str, Any] | None = None,
+    stale_after: int = STALE_AFTER,
 ) -> Risk:
     """The next period's VaR, ES, contributions and stresses, with no backtest, server or cluster.
 
     The figures are those that `run` and `update` end on. The `store` is only read, for the weights
-    of strategies that are solved in order and for the best model, which leads the tables. The other
-    arguments are those of `run`.
+    of strategies that are solved in order and for the best model, which leads the tables. Prices
+    that stop more than `stale_after` weekdays ago are a doubt. The other arguments are those of
+    `run`.
     """
     inputs = check_inputs(load_study(study, with_prices(overrides, prices)), today_only=True)
-    opened = Store.at(store)
+    inputs, opened = inputs.as_of_today(stale_after), Store.at(store)
     return Risk(inputs, measure_alone(inputs, opened), _lead(inputs.study, opened))
 
 

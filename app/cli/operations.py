@@ -15,6 +15,7 @@ from tailcast.api.progress import console
 from tailcast.cli.options import (
     SchedulerOption,
     SetOption,
+    StaleAfterOption,
     StoreOption,
     StudyArgument,
     WorkersOption,
@@ -26,9 +27,7 @@ def update(
     study: StudyArgument,
     store: StoreOption = None,
     changes: SetOption = None,
-    stale_after: Annotated[
-        int, typer.Option(metavar="N", help="Weekdays without a price before data count as stale.")
-    ] = 3,
+    stale_after: StaleAfterOption = 3,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:

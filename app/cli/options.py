@@ -18,6 +18,9 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a key of the study; repeatable."),
 ]
+StaleAfterOption = Annotated[
+    int, typer.Option(metavar="N", help="Weekdays without a price before data count as stale.")
+]
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Local Dask processes. [default: one per core]")
 ]

@@ -88,6 +88,9 @@ def init(
         list[str] | None,
         typer.Option(metavar="FILE...", help="Your price files. [default: the bundled sample]"),
     ] = None,
+    adjusted: Annotated[
+        bool, typer.Option("--adjusted", help="Every move in the prices is real, and none a split.")
+    ] = False,
     **keys: Any,
 ) -> None:
     """Write a commented study file to start from.
@@ -96,7 +99,7 @@ def init(
     """
     from tailcast.cli.starter import write_starter
 
-    write_starter(study, prices or [], **keys)
+    write_starter(study, prices or [], adjusted, **keys)
     print(f"Wrote {study}. Edit it, then: tailcast run {shlex.quote(str(study))}")
 
 

@@ -20,10 +20,13 @@ _SAMPLE = "sample_us16.csv"
 _EXAMPLES = {"assets": "[AAPL, MSFT]", "start": "2005-01-01", "end": "2009-12-31"}
 
 
-def write_starter(study: Path, prices: Sequence[str | Path], **keys: Any) -> None:
+def write_starter(
+    study: Path, prices: Sequence[str | Path], adjusted: bool = False, **keys: Any
+) -> None:
     """Fit the windows to the length of `prices`. Without any, copy the sample beside the study.
 
-    The prices are read with the `data` keys in `keys`, which the study then has.
+    The prices are read with the `data` keys in `keys`, which the study then has. It calls them
+    `adjusted` only if the user or their columns say so, or they are the sample.
     """
     if study.exists():
         raise InputError(f"{study} exists already; choose another name or remove it")
@@ -31,7 +34,9 @@ def write_starter(study: Path, prices: Sequence[str | Path], **keys: Any) -> Non
     sample = folder / _SAMPLE
     prices = [locate(str(file), Path()) for file in prices]
     data = Data.parse(prices=prices or [str(_BUNDLED / _SAMPLE)], **keys)
-    rows = len((inspect_prices if keys.keys() & _EXAMPLES else read)(data).prices)
+    reading = (inspect_prices if keys.keys() & _EXAMPLES else read)(data)
+    rows = len(reading.prices)
+    adjusted = adjusted or not prices or reading.adjusted.issuperset(reading.prices.columns)
     given = data.model_dump(mode="json", include=set(keys))
     lines = [f"  {key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in given.items()]
     lines += [f"  # {key}: {value}\n" for key, value in _EXAMPLES.items() if key not in given]
@@ -49,6 +54,7 @@ def write_starter(study: Path, prices: Sequence[str | Path], **keys: Any) -> Non
         text = Template((_BUNDLED / "starter.yaml").read_text(encoding="utf-8")).substitute(
             name=json.dumps(study.stem),
             credit=credit,
+            adjusted=json.dumps(adjusted),
             keys="".join(lines),
             prices=json.dumps(files[0] if len(files) == 1 else files, ensure_ascii=False),
             windows=[n for n in (250, 500) if n + 50 < rows] or [max(rows // 2, FEWEST_TO_FILTER)],

@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 import tailcast
-from tailcast.cli.options import SetOption, StoreOption, StudyArgument
+from tailcast.cli.options import SetOption, StaleAfterOption, StoreOption, StudyArgument
 from tailcast.cli.terminal import print_findings, print_status, print_summary
 
 _TRADE_FILES = {"trade": "risk", "trade_stress": "stress", "trade_limits": "limits"}
+_EXIT_EXCEEDED, _EXIT_DOUBT = 3, 4
 
 
 def risk(
@@ -26,11 +27,20 @@ def risk(
         str | None,
         typer.Option(metavar="NAME", help="Whose trade it is. [default: the first book]"),
     ] = None,
+    strict: Annotated[
+        bool,
+        typer.Option(
+            "--strict",
+            help="Exit with status 3 if a limit is exceeded, or else with 4 if there is a doubt.",
+        ),
+    ] = False,
+    stale_after: StaleAfterOption = 3,
     store: StoreOption = None,
     changes: SetOption = None,
 ) -> None:
     """Show what can be lost next, and why, with no backtest."""
-    from tailcast.report.sections.today.trade import trade_status, trade_tables
+    from tailcast.models.study.today import EXCEEDED, UNCONFIRMED
+    from tailcast.report.sections.today.trade import around_trade, trade_status, trade_tables
     from tailcast.report.sections.today.words import besides
     from tailcast.storage.inputs.study_file import parse_overrides
 
@@ -43,15 +53,20 @@ def risk(
             raise tailcast.InputError(
                 f"--trade: expected ASSET=AMOUNT, like XOM=-5000; got {text!r}"
             ) from None
-    found = tailcast.risk(study, store, overrides=parse_overrides(changes or ()))
+    overrides = parse_overrides(changes or ())
+    found = tailcast.risk(study, store, overrides=overrides, stale_after=stale_after)
     files = _TRADE_FILES if amounts else {}
     after = {name: found.what_if(amounts, portfolio, shares, name) for name in files.values()}
     more = trade_tables(amounts, shares, **after) if after else ()
+    limits, doubts = [found.table("limits")], [found.table("doubts")]
+    status, then = found.status, None
+    if after:
+        limits.append(after["limits"])
+        doubts.append(found.what_if(amounts, portfolio, shares, "doubts"))
+        then = trade_status(limits[-1], doubts[-1])
     print(f"{found.study.name} after the close of {found.as_of:%Y-%m-%d}")
-    if status := found.status:
-        print_status(status)
-    if after and (then := trade_status(after["limits"])):
-        print_status(then)
+    for line in around_trade(status, then):
+        print_status(line)
     print_summary([*found.digest(), *more])
     if notes := besides(found.notes, status):
         print_findings(notes, "Notes")
@@ -62,4 +77,10 @@ def risk(
         found.export(out)
         tried = ((file, after[name]) for file, name in files.items() if len(after[name]))
         write_tables(tried, user_path(out), inputs=found.study.files(), possible=_TRADE_FILES)
-        print(f"\nPage: {found.report(out, more)}")
+        print(f"\nPage: {found.report(out, more, then)}")
+    if strict:
+        verdicts = {verdict for table in limits for verdict in table["status"]}
+        if EXCEEDED in verdicts:
+            raise typer.Exit(_EXIT_EXCEEDED)
+        if UNCONFIRMED in verdicts or any(map(len, doubts)):
+            raise typer.Exit(_EXIT_DOUBT)

@@ -6,6 +6,8 @@ data:
 $credit  prices: $prices    # files, folders or patterns; see `tailcast check`
   missing: ffill    # ffill carries the last price over a gap; drop skips the date
   returns: simple   # what the models are fitted on: simple or log
+  adjusted: $adjusted   # true says that every move is real; otherwise a likely split must be settled
+  # actions: actions.csv   # splits, as date,asset,split
 $keys
 windows: $windows   # returns in each moving window
 rebalance: 5          # rows between refits and trades; or week-end, month-end, quarter-end

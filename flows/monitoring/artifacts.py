@@ -17,7 +17,7 @@ from tailcast.report.sections.bulletin import bulletin_markdown, status
 from tailcast.report.sections.highlights import highlights
 from tailcast.report.sections.summary import summary_tables
 from tailcast.report.sections.sweep import tables as sweep_tables
-from tailcast.report.sections.today.words import limits_status
+from tailcast.report.sections.today.words import today_status
 from tailcast.report.table import Table
 from tailcast.report.thin_levels import caveats, marked
 from tailcast.report.ui_images import heatmap_image, wealth_image
@@ -60,7 +60,7 @@ def publish_run(run: RunFolder) -> None:
 
 def _opening(run: RunFolder) -> list[str]:
     """The report's first screen, in Markdown."""
-    limits = limits_status(run.today)
+    limits = today_status(run.today)
     blocks = [banner(limits)] if limits else []
     for answer in answers(run):
         blocks.append(f"### {escape(answer.question)}")

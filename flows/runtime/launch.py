@@ -12,6 +12,7 @@ from tailcast.storage.store import NUMERICS_VERSION, Store
 from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.provenance import describe, has_inputs
 from tailcast.storage.store.records.runs import RunFolder
+from tailcast.tasks.planning.changes import STALE_AFTER
 from tailcast.tasks.planning.inputs import Inputs, check_inputs
 
 _RUNS_TO_RECALL = 10
@@ -29,9 +30,13 @@ def launch(
     """Run `study` to the end. Bad input is refused before the store is touched."""
     compute = Compute(workers, scheduler, batch_size)
     inputs = check_inputs(study)
+    if study.limits:  # a plain backtest makes no claim about today
+        inputs = inputs.as_of_today(STALE_AFTER)
     idle = scheduler is None and _has_run(inputs, store)
     with session(store, compute, listener, study, idle=idle) as address:
-        folder = RunFolder.create(store, study, inputs.prices, inputs.gaps, side=inputs.side)
+        folder = RunFolder.create(
+            store, study, inputs.prices, inputs.gaps, side=inputs.side, doubts=inputs.doubts
+        )
         carry_out(folder, address, batch_size, listener)
     return folder
 

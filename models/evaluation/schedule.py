@@ -10,13 +10,12 @@ import numpy as np
 from tailcast.models.evaluation.cases import Case
 from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.joint.refit import Recipe, RefitSummary
+from tailcast.models.joint.rolling import Day
 from tailcast.models.market.prices import Market
 from tailcast.models.market.returns import Window, compound
+from tailcast.models.market.suspensions import Suspensions
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.numerics.draws import window_generator
-
-_LONGEST_WAIT = 10
-"""Rows of unseen moves that a forecast allows for, however long a price has been missing."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,10 @@ class Position:
     columns: slice
     market: Market
     anchor: int
-    modelled: Flags
-    """The assets that the latest refit before each day has, shape (days + 1, all assets)."""
+    covered: Flags
+    """The assets that can be forecast on each day, shape (days + 1, all assets)."""
+    suspensions: Suspensions
+    """Those among them whose risk comes from their own past, and not from the model."""
     proxied: Floats | None = None
     """A book's weights as they are forecast, with proxies for what the models lack."""
 
@@ -42,21 +43,25 @@ class Position:
         return self.weights if self.proxied is None else self.proxied + 0 * self.weights
 
     @cached_property
-    def unmodelled(self) -> Flags:
-        """What is held on each day although the model lacks it."""
-        return np.asarray((np.abs(self.seen) > 0) & ~self.modelled[:, self.columns])
+    def uncovered(self) -> Flags:
+        """What is held on each day although it cannot be forecast."""
+        return np.asarray((np.abs(self.seen) > 0) & ~self.covered[:, self.columns])
+
+    @cached_property
+    def suspended(self) -> Flags:
+        """What is held on each day, and forecast from its own past."""
+        return np.asarray((np.abs(self.seen) > 0) & self.suspensions.affected[:, self.columns])
 
     @cached_property
     def due(self) -> Flags:
         """The days on which a forecast is made: periods that the data covers, and the next one.
 
-        That takes a holding which the model has, and none outside it whose price still moves.
+        A forecast leaves no holding out, so there is none while one cannot be forecast.
         """
         days, horizon = np.arange(len(self.weights)), self.case.horizon
         begins = ((days - self.anchor) % horizon == 0) & (days + horizon <= days[-1])
-        known = ((np.abs(self.seen) > 0) & ~self.unmodelled).any(axis=1)
-        unknown = (self.unmodelled & ~self.market.closed[:, self.columns]).any(axis=1)
-        return np.asarray((begins | (days == days[-1])) & known & ~unknown)
+        complete = (np.abs(self.seen) > 0).any(axis=1) & ~self.uncovered.any(axis=1)
+        return np.asarray((begins | (days == days[-1])) & complete)
 
     @cached_property
     def realized(self) -> Floats:
@@ -85,18 +90,30 @@ class Position:
         return moved
 
     def exposure(self, day: int) -> Floats:
+        """The weights that are forecast on `day`, on all of the study's assets."""
         weights = np.zeros(len(self.market.assets))
         weights[self.columns] = self.seen[day]
-        weights[~self.modelled[day]] = 0
-        return weights * self.stretch(day)
+        return weights
 
-    def stretch(self, day: int) -> Floats:
-        """The tail's sign, scaled up for the moves that each asset's next price will bring.
+    def losses(self, day: int, window: Window, scenarios: Day, weights: Floats) -> Floats:
+        """The losses of `weights` in each of the `scenarios`, which are of the window's assets.
 
-        After k rows without a price, a period of h rows ends with the news of k + h.
+        `weights` has shape (all assets,), or (all assets, parts) for a column of losses by part.
+        After k rows without a price, a period of h rows ends with the news of k + h. A modelled
+        asset's return is therefore scaled by the square root of 1 + k / h.
         """
-        waited = np.minimum(self.market.waited[day], _LONGEST_WAIT)
-        return np.asarray(self.sign * np.sqrt(1 + waited / self.case.horizon))
+        horizon, suspended = self.case.horizon, self.suspensions.affected[day]
+        modelled = self.covered[day] & ~suspended
+        scale = modelled * np.sqrt(1 + self.market.waited[day] / horizon)
+        profits = scenarios @ window.select(weights.T * scale).T
+        held = weights.reshape(suspended.size, -1).any(axis=1)
+        if (suspended & held).any():
+            market = scenarios @ window.select(modelled.astype(float))
+            for asset in np.flatnonzero(suspended & held).tolist():
+                rows = horizon + self.suspensions.unseen_rows(day, asset)
+                returns = self.suspensions.scenarios(day, asset, rows, market)
+                profits = profits + np.multiply.outer(returns, weights[asset])
+        return np.asarray(-self.sign * profits)
 
 
 def forecast_window(
@@ -127,6 +144,6 @@ def forecast_window(
             if (horizon := position.case.horizon) not in by_horizon:
                 so_far = later[:offset], side.take(slice(offset))
                 by_horizon[horizon] = recipe.compounded(*refit, window, horizon, *so_far)
-            losses = -(by_horizon[horizon] @ window.select(position.exposure(day)))
+            losses = position.losses(day, window, by_horizon[horizon], position.exposure(day))
             rows[offset, index] = recorder.record(losses, position.realized[day], luck)
     return rows

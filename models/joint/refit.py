@@ -48,6 +48,17 @@ class RefitSummary:
         """Whether the forecast changes between refits."""
         return bool(self.filters or self.state)
 
+    @property
+    def follows_every_row(self) -> bool:
+        """Whether all scenarios respond to the rows since the refit. In a pool, some may not."""
+        return _wholly_moves(self.filters, self.state)
+
+
+def _wholly_moves(filters: dict[str, Any], state: dict[str, Any]) -> bool:
+    if members := state.get("members"):
+        return all(_wholly_moves(member["filters"], member["state"]) for member in members)
+    return bool(filters or state)
+
 
 @dataclass(frozen=True)
 class Refit:

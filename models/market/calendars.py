@@ -8,6 +8,8 @@ from tailcast.models.errors import InputError, unknown
 
 Calendar: TypeAlias = Literal["week-end", "month-end", "quarter-end"]
 PERIODS: dict[str, str] = {"week-end": "weekly", "month-end": "monthly", "quarter-end": "quarterly"}
+LONGEST_HOLIDAY = 3
+"""Weekdays without a price. Christmas closes some exchanges for three."""
 _ROWS = {
     "daily": {"week-end": 5, "month-end": 21, "quarter-end": 63},
     "weekly": {"week-end": 1, "month-end": 4, "quarter-end": 13},

@@ -19,6 +19,7 @@ class Market:
     `prices` are filled for as long as an asset stays in the models, and NaN otherwise. `quoted`
     marks the closes with a price of their own. After `delist_after` rows without one, a position
     is paid out. Without `bridging`, a gap keeps an asset out of every window that contains it.
+    With `thinned`, each row is the last close of a week or a month.
     """
 
     assets: tuple[str, ...]
@@ -29,6 +30,7 @@ class Market:
     bridging: bool = True
     side: Side = field(default_factory=Side)
     given: Given = field(default_factory=Given)
+    thinned: bool = False
 
     @cached_property
     def interest(self) -> Interest | None:
@@ -46,9 +48,8 @@ class Market:
         """What a share is valued at; NaN before it lists, and once it has been paid out."""
         carried = np.take_along_axis(self.prices, _latest(~np.isnan(self.prices)), axis=0)
         if self.delist_after is not None:
-            # A week or month can have a new price without one at its close.
             moved = np.diff(carried, axis=0, prepend=carried[:1]) != 0
-            carried[_since(self.quoted | moved) > self.delist_after] = np.nan
+            carried[_since(self._has_news(moved)) > self.delist_after] = np.nan
         return carried
 
     @cached_property
@@ -63,8 +64,17 @@ class Market:
 
     @cached_property
     def fresh(self) -> Flags:
-        """By return: whether a new price lies behind it, as in a week that ends on a holiday."""
-        return np.asarray(~np.isnan(self.earned) & (self.quoted[1:] | (self.earned != 0)))
+        """By return: whether a new price lies behind it."""
+        moved = np.pad(self.earned != 0, ((1, 0), (0, 0)))
+        return np.asarray(~np.isnan(self.earned) & self._has_news(moved)[1:])
+
+    def _has_news(self, moved: Flags) -> Flags:
+        """By close: whether the row brought a new price, given whether its value `moved`.
+
+        A week that ends on a holiday has one although its close has none. On a single day, only
+        an exchange rate can move a price that was filled in.
+        """
+        return np.asarray(self.quoted | (moved & self.thinned))
 
     @cached_property
     def waited(self) -> Indices:

@@ -113,6 +113,17 @@ class Returns:
         side = self.side.take(rows, listed)
         return Window(tuple(compress(self.assets, listed)), end, own, listed, dates, side)
 
+    def advanced(self, window: Window, stop: int, expanding: bool = False) -> Window:
+        """Move `window` on so that it ends before the row `stop`, with the same assets.
+
+        An asset that has been paid out in the meantime has returns of zero from then on.
+        """
+        end = int(np.searchsorted(self.dates, window.end)) + 1 if expanding else stop
+        rows = slice(end - len(window.returns), stop)
+        returns = np.nan_to_num(window.select(self.values[rows]))
+        side, dates = self.side.take(rows, window.listed), self.dates[rows].copy()
+        return Window(window.assets, dates[-1], returns, window.listed, dates, side)
+
     @cached_property
     def _counts(self) -> Indices:
         """Absent returns and stand-ins before each row, shape (days + 1, 2, assets)."""

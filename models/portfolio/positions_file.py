@@ -1,9 +1,9 @@
 """A file of the user's own positions."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from tailcast.models.specs.currency import Code
 from tailcast.models.specs.days import Day
@@ -24,6 +24,9 @@ class Positions(TableFile):
         currency: Of values and cash for which the file names none. $ is read as USD.
         identifiers: From the file's names to the prices': a mapping, or a two-column file. Names
             that differ only in case and punctuation match without it.
+        stale_after: By how many rows the latest positions may be older than the last prices, or
+            never. By default they are stale once the file's next date is due, and a lone date at
+            once.
     """
 
     unit: Unit | None = None
@@ -31,6 +34,7 @@ class Positions(TableFile):
     date: Day | None = None
     currency: Code | None = None
     identifiers: dict[str, str] | TableFile | None = None
+    stale_after: Annotated[int, Field(ge=0)] | Literal["never"] | None = None
 
     @field_validator("identifiers", mode="before")
     @classmethod

@@ -13,6 +13,7 @@ from tailcast.models.market.returns import ReturnKind
 from tailcast.models.specs.currency import Currency
 from tailcast.models.specs.days import Day
 from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Spec, explain
+from tailcast.models.specs.table_file import TableFile
 
 AS_WRITTEN = "as-written"
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
@@ -177,7 +178,7 @@ class Data(Source):
         missing: ffill carries a price over a gap; drop keeps only the dates that all assets have.
         returns: What the models are fitted on.
         start: The first date, in any spelling with one meaning: 2008-01-03, 2008/01/03, 3 Jan 2008.
-        end: The last date.
+        end: The last date. With it, old prices are meant, and are not stale.
         frequency: daily uses every row; weekly and monthly the last row of each period that is
             over. Windows, `rebalance` and limits are then in those periods.
         fill_limit: Rows of a gap for which an asset stays in the models, counted before `frequency`
@@ -191,6 +192,11 @@ class Data(Source):
         calendar: The exchange whose recurring holidays tell when a week, month or quarter is over,
             such as XNYS, XLON, XETR or XJPX. By default they are inferred from the dates so far.
         currency: Convert all prices to one currency, so that its risk is in every return.
+        adjusted: true says that every move in the prices is real, and none a split. A column that
+            is called adjusted says the same.
+        actions: A file of splits, with the columns date, asset and split. The date is the first at
+            the new price, and the split the new shares for each old one: 4 is four for one, and 1
+            confirms a real move. Splits apply to prices and to a book's earlier share counts.
     """
 
     missing: Literal["ffill", "drop"] = "ffill"
@@ -203,6 +209,8 @@ class Data(Source):
     factors: Source | None = None
     calendar: str | None = None
     currency: Currency | None = None
+    adjusted: bool = False
+    actions: TableFile | None = None
 
     def sources(self) -> list[Source]:
         return [self, *filter(None, [self.factors])]

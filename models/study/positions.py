@@ -12,8 +12,9 @@ def positions(portfolios: Portfolios, length: int) -> list[Position]:
     """One for each of the timeline's cases."""
     timeline, study, market = portfolios.timeline, portfolios.study, portfolios.market
     held = {name: portfolios.holdings(name, length, Costs()) for name in study.portfolios}
-    modelled = timeline.modelled(length)
-    seen = {name: book.weights(modelled) for name, book in portfolios.books.items()}
+    modelled, covered = timeline.modelled(length), timeline.covered(length)
+    suspensions = timeline.suspensions(length)
+    seen = {name: book.weights(covered) for name, book in portfolios.books.items()}
     found = []
     for case in timeline.cases:
         if case.single_asset:
@@ -25,7 +26,9 @@ def positions(portfolios: Portfolios, length: int) -> list[Position]:
             weights = np.vstack([own.weights, own.next_weights])
         anchor = timeline.anchor(case, length)
         proxied = None if case.single_asset else seen.get(case.holder)
-        found.append(Position(case, weights, columns, market, anchor, modelled, proxied))
+        found.append(
+            Position(case, weights, columns, market, anchor, covered, suspensions, proxied)
+        )
     return found
 
 

@@ -11,6 +11,7 @@ from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.market.calendars import Rebalance, most_rows
 from tailcast.models.market.prices import Market
 from tailcast.models.market.returns import Window
+from tailcast.models.market.suspensions import Suspensions
 from tailcast.models.numerics.arrays import Dates, Flags, Indices
 from tailcast.models.study import Study
 
@@ -28,7 +29,7 @@ class Timeline:
             for name, own in self.strategies.items():
                 self.strategies[name] = own.model_copy(update={"assets": own.assets or universe})
         self.listed, self.stops = cache(self._listed), cache(self._stops)
-        self.trades = cache(self._trades)
+        self.trades, self.suspensions = cache(self._trades), cache(self._suspensions)
 
     def _stops(self, length: int) -> list[int]:
         """For each window, its last close: the row after its last, the first that it forecasts."""
@@ -104,6 +105,13 @@ class Timeline:
         latest, market = self.latest(length), self.market
         priced = ~np.isnan(market.prices + market.last_prices)
         return np.asarray(self.listed(length)[latest] & priced & (latest >= 0)[:, None])
+
+    def _suspensions(self, length: int) -> Suspensions:
+        return Suspensions(self.market, length, self.modelled(length))
+
+    def covered(self, length: int) -> Flags:
+        """By close: the assets that can be forecast, by the model or from their own past."""
+        return np.asarray(self.modelled(length) | self.suspensions(length).affected)
 
     @cached_property
     def recorder(self) -> Recorder:

@@ -17,7 +17,7 @@ from tailcast.storage.inputs.study_yaml import follow, parse_yaml
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
 
 _FILES = (
-    *("cash", "cash.rate", "data.currency.rates", "exceedance.rivals.*"),
+    *("cash", "cash.rate", "data.actions", "data.currency.rates", "exceedance.rivals.*"),
     *("strategies.*.positions", "strategies.*.positions.identifiers"),
 )
 """The keys at which any text is a path."""

@@ -17,7 +17,7 @@ from tailcast.models.market.side import NOTHING, Needs
 from tailcast.storage.files import is_remote, locate, read_json, write_json
 
 FORMAT_VERSION = 1
-NUMERICS_VERSION = 3
+NUMERICS_VERSION = 4
 """Part of every key. Raise it with any change that alters stored numbers."""
 
 

@@ -1,14 +1,17 @@
 """Checking a study against its prices, before anything starts or is written."""
 
+import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from tailcast.models.doubts import OLD_PRICES, Doubt
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import OVERSAMPLING
@@ -17,6 +20,8 @@ from tailcast.models.portfolio.passive import passive_targets
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
 from tailcast.models.study.today.checks import check_questions
+from tailcast.storage.inputs.doubts.moves import refuse_splits
+from tailcast.storage.inputs.doubts.staleness import old_prices
 from tailcast.storage.inputs.given import read_inputs
 from tailcast.storage.inputs.prices.checks.findings import some_of
 from tailcast.storage.store import Store
@@ -36,6 +41,18 @@ class Inputs:
     quotes: pd.DataFrame
     side: pd.DataFrame | None = None
     valued: pd.DataFrame | None = None
+    doubts: list[Doubt] = field(default_factory=list)
+
+    def as_of_today(self, stale_after: int) -> Self:
+        """With a doubt if its prices stop more than `stale_after` weekdays ago."""
+        if stale_after < 0:
+            raise InputError(f"stale_after is a number of weekdays, got {stale_after}")
+        old = old_prices(self.prices.index, self.study.data, stale_after, datetime.date.today())
+        return replace(self, doubts=[old, *self.doubts]) if old else self
+
+    @property
+    def old_prices(self) -> Doubt | None:
+        return next((doubt for doubt in self.doubts if doubt.kind == OLD_PRICES), None)
 
     @property
     def in_base(self) -> pd.DataFrame:
@@ -48,14 +65,18 @@ def check_inputs(
     earlier: pd.DataFrame | None = None,
     earlier_side: pd.DataFrame | None = None,
     today_only: bool = False,
+    unattended: bool = False,
 ) -> Inputs:
     """`earlier` are the quotes of the last update, with its side series; see `read_panel`.
 
     With `today_only`, no row need be left to test on, nor a book's earlier days be covered.
+    A large likely split is refused, but for a job that runs `unattended` it is only a doubt.
     """
     if not study.models and not study.strategies:
         raise InputError("the study has no `models` and no `strategies`, so nothing to run")
     panel = read_inputs(study, earlier, earlier_side)
+    if not unattended:
+        refuse_splits(panel.moves, has_actions=study.data.actions is not None)
     prices, gaps = panel.prices, panel.gaps
     returns, longest = max(len(prices) - 1, 0), max(study.windows)
     if returns < (needed := longest + study.lag + (not today_only)):
@@ -87,7 +108,7 @@ def check_inputs(
             if name in context.portfolios.books:
                 _check_book(context.portfolios.books[name], context, today_only)
     check_questions(context.timeline)
-    return Inputs(study, prices, gaps, panel.quotes, panel.side, panel.valued)
+    return Inputs(study, prices, gaps, panel.quotes, panel.side, panel.valued, panel.doubts)
 
 
 @contextmanager
@@ -170,6 +191,11 @@ def _check_horizons(context: RunContext, today_only: bool) -> None:
         raise InputError(
             f"exceedance.horizons: {horizon} is more than the {left} rows left to test"
         )
+    if horizon > (rows := len(context.market.returns.dates)):
+        raise InputError(
+            f"exceedance.horizons: {horizon:,} is more than the {rows:,} returns in the data; "
+            "horizons are in rows"
+        )
     for name, model in study.models.items():
         if not model.simulated and 2 * horizon > min(study.windows):
             raise InputError(
@@ -217,7 +243,7 @@ def _check_book(book: Book, context: RunContext, today_only: bool) -> None:
     market = context.market
     for length in context.study.windows:
         known = (
-            context.timeline.modelled(length)
+            context.timeline.covered(length)
             if context.study.models
             else market.quoted | market.closed
         )

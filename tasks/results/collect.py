@@ -15,7 +15,7 @@ from tailcast.storage.files import write_text
 from tailcast.storage.store.cache.libraries import Versions, differences
 from tailcast.tasks.context import RunContext, open_context
 from tailcast.tasks.results.arrays import Grid
-from tailcast.tasks.results.forecasts import add_exceedances
+from tailcast.tasks.results.forecasts import add_exceedances, add_next_risk
 from tailcast.tasks.results.parameters import add_parameters
 from tailcast.tasks.results.strategies import add_frontiers, add_strategies
 from tailcast.tasks.today import today_of_run
@@ -39,6 +39,7 @@ def collect_results(store: str, run: str) -> None:
     _note_libraries(grid)
     if not grid.context.folder.sweep and (today := today_of_run(grid.context)):
         grid.context.folder.save_today(today)
+        add_next_risk(grid, today.risk)
     events = sorted(grid.events, key=lambda e: (e.source, e.window or 0, e.date))
     grid.context.folder.save_results(grid.dataset(), events)
 

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tailcast.models.evaluation import comparison
 from tailcast.models.evaluation.exceedance import (
@@ -80,6 +81,19 @@ def add_exceedances(grid: Grid) -> None:
                 _add_ranking(grid, at, members, losses, shares)
 
 
+def add_next_risk(grid: Grid, risk: pd.DataFrame) -> None:
+    """Replace the backtest's last forecasts by today's, which have always seen the last close."""
+    if not grid.context.timeline.cases:
+        return
+    names = {"var": "next_value_at_risk", "es": "next_expected_shortfall"}
+    if grid.study.exceedance and grid.study.exceedance.replicates:
+        names |= {f"{column}_error": f"{name}_error" for column, name in names.items()}
+    keys = ["model", "window", "portfolio"]
+    for labels, by_level in risk.groupby(keys, sort=False):
+        for column, name in names.items():
+            grid.put(name, dict(zip(keys, labels, strict=True)), "level", by_level[column])
+
+
 def note_thin_tails(
     grid: Grid, source: str, model: str, length: int, levels: Sequence[float], few_too: bool = False
 ) -> None:
@@ -118,13 +132,15 @@ def _add_position(grid: Grid, position: Position, length: int) -> None:
     grid.put("realized", at, "date", position.by_last_day(position.realized)[grid.days])
     if (value := position_value(context.portfolios, position)) is not None:
         grid.put("position_value", at, "date", position.by_last_day(value)[grid.days])
-    for day, column in np.argwhere(position.unmodelled[1:] & ~position.unmodelled[:-1]):
-        detail = (
-            f"{case.label} holds it, but the models lack it; VaR and ES leave it out while it has "
-            "no price, and are withheld while it has one"
-        )
-        event = Event("unmodelled-position", detail, context.market.assets[column])
-        grid.events.append(event.located("exceedance", length, context.market.closes[day + 1]))
+    for lacking, outcome in (
+        (position.suspended, "its risk is that of its own past, grown with the wait"),
+        (position.uncovered, "it has too few returns of its own, so VaR and ES are withheld"),
+    ):
+        for day, column in np.argwhere(lacking[1:] & ~lacking[:-1]):
+            detail = f"{case.label} holds it, but the models lack it; {outcome}"
+            asset = context.market.assets[position.columns][column]
+            event = Event("unmodelled-position", detail, asset)
+            grid.events.append(event.located("exceedance", length, context.market.closes[day + 1]))
     periods = np.count_nonzero(~np.isnan(position.realized))
     for level in grid.axes["level"]:
         if (expected := tail_count(int(periods), level)) < FEWEST_IN_TAIL:

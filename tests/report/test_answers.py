@@ -14,7 +14,7 @@ from tailcast.report.sections.answers.strategies import pick_strategy
 from tailcast.report.sections.forecasts.tables import Check
 from tailcast.report.sections.strategies.shared_days import share_days
 from tailcast.report.sections.today.glance import position_table
-from tailcast.report.sections.today.words import limits_status
+from tailcast.report.sections.today.words import today_status
 
 
 def check(model, hits, days=2000, window=250, portfolio="p", es=0.5):
@@ -134,13 +134,13 @@ def today(**used):
 
 def test_a_limit_that_only_another_model_exceeds_is_shown():
     found = today(best=0.5, other=1.003, third=0.7)
-    assert limits_status(found)[:2] == ("bad", "1 limit exceeded.")
+    assert today_status(found)[:2] == ("bad", "1 limit exceeded.")
     rows = [row for row in position_table(found, ("best", 250)).records() if row["Status"]]
     assert [(row["Model"], row["Used"], row["Status"]) for row in rows] == [
         ("best", "50%", "within"),
         ("other", "101%", "EXCEEDED"),
     ]
-    assert limits_status(today(best=0.5))[:2] == (
+    assert today_status(today(best=0.5))[:2] == (
         "good",
         "The limit “daily” is kept, and 50% used.",
     )
@@ -148,7 +148,7 @@ def test_a_limit_that_only_another_model_exceeds_is_shown():
 
 def test_a_limit_with_no_forecast_is_never_called_kept():
     found = today(best=math.nan)
-    assert limits_status(found)[:2] == ("bad", "1 limit with no forecast.")
+    assert today_status(found)[:2] == ("bad", "1 limit with no forecast.")
     assert position_table(found, ("best", 250)).records()[0]["Status"] == "NO FORECAST"
 
 

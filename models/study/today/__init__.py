@@ -1,11 +1,15 @@
 """Risk for the period after the data: how much, where from, under stress, and against limits."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
+from tailcast.models.doubts import OLD_PRICES, Doubt
+
+KEPT, EXCEEDED, UNCONFIRMED = "kept", "exceeded", "unconfirmed"
 KEYS = ["model", "window", "portfolio", "date"]
 FIGURES = ["var", "es", "var_money", "es_money"]
 _CHANGE = ["es_change", "es_change_money"]
@@ -14,9 +18,10 @@ COLUMNS = {
     "contributions": [*KEYS, "level", "asset", *FIGURES, "weight", "value", *_CHANGE],
     "groups": [*KEYS, "level", "group", *FIGURES, "weight", "value", *_CHANGE],
     "stress": [*KEYS, "stress", "loss", "loss_money", "implied"],
-    "limits": [*KEYS, "limit", "measure", "level", "unit", "allowed", "figure", "used"],
+    "limits": [*KEYS, "limit", "measure", "level", "unit", "allowed", "figure", "used", "status"],
     "coverage": ["window", "portfolio", "date", "asset", "treatment", "share"],
     "caveats": ["model", "window", "date", "caveat"],
+    "doubts": ["portfolio", "date", "kind", "asset", "stress", "cause", "remedy"],
 }
 
 
@@ -31,24 +36,56 @@ class Today:
     limits: pd.DataFrame
     coverage: pd.DataFrame
     caveats: pd.DataFrame
+    doubts: pd.DataFrame
 
     @classmethod
     def of(cls, parts: Iterable[tuple[str, pd.DataFrame]]) -> Self:
-        """From pieces of its tables, by their names."""
+        """Put it together from pieces of its tables, and give each limit its status."""
         pieces: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS}
         for name, part in parts:
-            pieces[name] += [part[COLUMNS[name]]] if len(part) else []
-        return cls(
+            pieces[name] += [part.reindex(columns=COLUMNS[name])] if len(part) else []
+        today = cls(
             *(
                 pd.concat(own, ignore_index=True) if own else pd.DataFrame(columns=COLUMNS[name])
                 for name, own in pieces.items()
             )
         )
+        return today._judged(today.doubts)
+
+    def with_old_prices(self, doubt: Doubt | None, date: str) -> Self:
+        """The same figures as seen on another day, when the prices may or may not count as old."""
+        others = self.doubts[self.doubts["kind"] != OLD_PRICES]
+        tables = [doubt_table([doubt], "", date)] if doubt else []
+        tables += [others] if len(others) or not tables else []
+        return self._judged(pd.concat(tables))
+
+    def is_doubted(self, portfolio: str, measure: str) -> bool:
+        """Whether a doubt bears on this figure. `measure` is var, es or the name of a stress."""
+        doubts = self.doubts
+        bears = doubts["portfolio"].isin(["", portfolio]) & doubts["stress"].isin(["", measure])
+        return bool(bears.any())
+
+    def _judged(self, doubts: pd.DataFrame) -> Self:
+        """A limit is kept or exceeded only by a figure that exists, and that no doubt bears on."""
+        today, limits = replace(self, doubts=doubts.drop_duplicates(ignore_index=True)), self.limits
+        doubted = list(map(today.is_doubted, limits["portfolio"], limits["measure"]))
+        unconfirmed = np.array(doubted, dtype=bool) | limits["used"].isna()
+        status = np.select([unconfirmed, limits["used"] > 1], [UNCONFIRMED, EXCEEDED], KEPT)
+        return replace(today, limits=limits.assign(status=status.astype(object)))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def exceeded(self) -> pd.DataFrame:
-        """The limits that are exceeded, or that no forecast could be held against."""
+        """The limits that are exceeded as the inputs stand, or that have no forecast."""
         return self.limits[~(self.limits["used"] <= 1)]
+
+
+def doubt_table(doubts: Iterable[Doubt], portfolio: str, date: str) -> pd.DataFrame:
+    """Rows of the table `doubts`. An empty `portfolio` stands for every one."""
+    rows = [
+        (portfolio, date, own.kind, ", ".join(own.assets), own.stress, own.cause, own.remedy)
+        for own in doubts
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS["doubts"])

@@ -28,7 +28,7 @@ def check_questions(timeline: Timeline) -> None:
             raise InputError(f"stress.{name}: that names a measure; call it something else")
         for length in study.windows:
             for asset in stress.shocks:
-                if not timeline.listed(length)[-1, market.assets.index(asset)]:
+                if not timeline.covered(length)[-1, market.assets.index(asset)]:
                     raise InputError(
                         f"stress.{name}: {asset} has no full window of {length} returns"
                     )

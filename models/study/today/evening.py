@@ -1,44 +1,47 @@
 """One model's view of every portfolio after the last close."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.contributions import contributions, es_without, tail_risks
 from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
 from tailcast.models.evaluation.schedule import Position
-from tailcast.models.events import Event
 from tailcast.models.joint.refit import RefitSummary
+from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.portfolio.book import OF_GROSS, Book
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.positions import position_value
-from tailcast.models.study.today import COLUMNS
+from tailcast.models.study.today import COLUMNS, Today, doubt_table
+from tailcast.models.study.today.doubts import (
+    DoubtScope,
+    left_out_positions,
+    no_forecast,
+    through_the_fit,
+)
+from tailcast.models.study.today.limits import limit_usage
+from tailcast.models.study.today.stake import Stake
 from tailcast.models.study.today.stress import implied_moves, stated_moves
 
 _OTHERS = "(other)"
-
-
-@dataclass(frozen=True)
-class Stake:
-    """A portfolio's positions tonight: their `weights`, and their `loadings` on all assets."""
-
-    position: Position
-    names: list[str]
-    weights: Floats
-    loadings: Floats
-    value: float
+_LEAST_SWAY = 0.02
+"""A change of VaR or ES that stands out from the usual simulation error."""
 
 
 class Evening:
-    """The latest `refit` of `model`, rolled forward to the last close."""
+    """The `refit` of `model` on `window`, rolled forward to the last close.
+
+    `length` names the study's windows. `doubts` are all those about its inputs.
+    """
 
     def __init__(
         self,
@@ -46,40 +49,32 @@ class Evening:
         positions: Sequence[Position],
         model: str,
         length: int,
+        window: Window,
         refit: tuple[Floats, RefitSummary],
+        doubts: Sequence[Doubt],
     ) -> None:
         timeline = portfolios.timeline
         self._portfolios, self._study, self._market = portfolios, timeline.study, timeline.market
         self.model, self.length, self._levels = model, length, list(timeline.recorder.levels)
-        self.window, self._positions = timeline.window(length, -1), positions
+        self.window, self._positions = window, positions
         self._day, recipe = len(self._market.closes) - 1, self._study.recipe(model)
-        rows = slice(timeline.stops(length)[-1], self._day)
-        self.scenarios = cache(
-            lambda steps: recipe.rolled(refit, self.window, timeline.returns, rows, steps)
-        )
-        self.events = [event.located(model, length, self.window.end) for event in refit[1].events]
-        for own in (own for own in positions if own.unmodelled[-1].any()):
-            for column in np.flatnonzero(own.unmodelled[-1]):
-                outcome = "leaves it out" if own.due[-1] else "is withheld"
-                detail = f"the models lack it, so the risk of {own.case.label} {outcome}"
-                event = Event("unmodelled-position", detail, self._market.assets[column])
-                self.events.append(event.located("risk", length, self._market.closes[-1]))
+        self._later = slice(int(np.searchsorted(self._market.closes, window.end)), self._day)
+        self.scenarios = cache(partial(recipe.rolled, refit, window, timeline.returns, self._later))
+        self.events = [event.located(model, length, window.end) for event in refit[1].events]
         self.stakes = {own.case.label: self._stake(own) for own in positions if own.due[-1]}
-        self._moves = refit[1].moves
+        self._doubts = DoubtScope(
+            [*doubts, *left_out_positions(portfolios, length)], timeline, window
+        )
 
     def _caveats(self) -> Iterator[str]:
         """What makes tonight's figures other than a reader would assume."""
         market, waited = self._market, self._market.waited[-1]
-        if (
-            age := self._day - self._portfolios.timeline.stops(self.length)[-1]
-        ) and not self._moves:
-            rows = f"the {age} rows" if age > 1 else "the row"
-            yield (
-                f"{self.model} was last fitted on {self.window.end} and does not move between "
-                f"refits, so it has not seen {rows} since. With `rebalance: 1` it would have."
-            )
+        suspended = self._portfolios.timeline.suspensions(self.length).affected[-1]
         for stake in self.stakes.values():
-            for column in np.flatnonzero(stake.loadings.any(axis=0) & (waited > 0)):
+            held = stake.loadings.any(axis=0)
+            for column in np.flatnonzero(held & suspended):
+                yield f"The risk of {market.assets[column]} is that of its own past returns."
+            for column in np.flatnonzero(held & (waited > 0)):
                 yield (
                     f"{market.assets[column]} has had no price since "
                     f"{market.closes[self._day - waited[column]]}, so its risk is scaled up for "
@@ -94,13 +89,15 @@ class Evening:
 
     def losses(self, stake: Stake) -> Floats:
         """As shares of its value, shape (scenarios, positions)."""
-        own = stake.weights[:, None] * stake.loadings * stake.position.stretch(self._day)
-        return -(self.scenarios(stake.position.case.horizon) @ self.window.select(own).T)
+        scenarios = self.scenarios(stake.position.case.horizon)
+        weights = (stake.weights[:, None] * stake.loadings).T
+        return stake.position.losses(self._day, self.window, scenarios, weights)
 
     def tables(self, errors: Floats) -> Iterator[tuple[str, pd.DataFrame]]:
         """Pieces of `Today`. The simulation `errors` are (positions, 2, levels)."""
         parts = []
         for position, error in zip(self._positions, errors, strict=True):
+            yield "doubts", self._doubt_table(position, self.stakes.get(position.case.label))
             if (stake := self.stakes.get(position.case.label)) is None:
                 continue
             losses = self.losses(stake)
@@ -120,7 +117,7 @@ class Evening:
         """Of each book: the positions that are not forecast from their own history."""
         for name, book in self._portfolios.books.items():
             if name in self._study.portfolios:
-                known = self._positions[0].modelled[-1]
+                known = self._positions[0].covered[-1]
                 loadings, rows = book.loadings(known), []
                 for own in np.flatnonzero((book.values[-1] != 0) & ~book.own(known)):
                     proxy = self._market.assets[np.abs(loadings[own]).argmax()]
@@ -134,7 +131,7 @@ class Evening:
     def what_if(
         self, stake: Stake, trade: Mapping[str, float], shares: bool
     ) -> dict[str, pd.DataFrame]:
-        """The holder's risk, stress and limits after buying these amounts for cash.
+        """The holder's risk, stress, limits and doubts after buying these amounts for cash.
 
         Fractions stay those of the value before. The limits cover each of its horizons and tails.
         """
@@ -150,10 +147,15 @@ class Evening:
         figures = {key: after[key].to_numpy() for key in ("level", "var", "es")}
         stresses = [self._stresses(traded[label])] if self._study.stress else []
         limits = self._limits(list(risks.values()), stresses)
+        doubts = [("doubts", self._doubt_table(own.position, own)) for own in traded.values()]
+        judged = Today.of(
+            [("limits", limits[limits["portfolio"].isin([holder, *traded])]), *doubts]
+        )
         return {
             "risk": self._table(stake, **figures, var_change=changes[0], es_change=changes[1]),
             "stress": stresses[0] if stresses else pd.DataFrame(columns=COLUMNS["stress"]),
-            "limits": limits[limits["portfolio"].isin([holder, *traded])],
+            "limits": judged.limits,
+            "doubts": judged.doubts,
         }
 
     def _portfolio_stakes(self) -> list[Stake]:
@@ -171,7 +173,7 @@ class Evening:
         weights = dict(zip(stake.names, stake.weights, strict=True))
         loadings = dict(zip(stake.names, stake.loadings, strict=True))
         for asset, amount in trade.items():
-            loadings[asset] = self._loading(asset, book, stake.position.modelled[-1])
+            loadings[asset] = self._loading(asset, book, stake.position.covered[-1])
             if not math.isfinite(amount):
                 raise InputError(f"trade: {amount} is no amount of {asset}")
             if shares:
@@ -202,7 +204,7 @@ class Evening:
         return np.asarray(loading)
 
     def _stake(self, position: Position) -> Stake:
-        market, case, known = self._market, position.case, position.modelled[-1]
+        market, case, known = self._market, position.case, position.covered[-1]
         book = None if case.single_asset else self._portfolios.books.get(case.holder)
         if book:
             names, weights, loadings = (
@@ -243,8 +245,8 @@ class Evening:
                 )
 
     def _stresses(self, stake: Stake) -> pd.DataFrame:
-        market, known, rows = self._market, stake.position.modelled[-1], []
-        scenarios = self.window.spread(self.scenarios(1))[:, known]
+        market, known, rows = self._market, stake.position.covered[-1], []
+        scenarios = self._one_row_scenarios()[:, known]
         columns = np.array(
             [market.assets.index(n) if n in market.assets else -1 for n in stake.names]
         )
@@ -260,35 +262,60 @@ class Evening:
         # A stress has no horizon or tail, which the label may name.
         return table.assign(portfolio=stake.position.case.holder)[COLUMNS["stress"]]
 
+    def _one_row_scenarios(self) -> Floats:
+        """Every asset's return over one row, with no allowance for a wait; 0 if it has none."""
+        suspensions = self._portfolios.timeline.suspensions(self.length)
+        scenarios, suspended = (
+            self.window.spread(self.scenarios(1)).copy(),
+            suspensions.affected[-1],
+        )
+        market = scenarios[:, ~suspended].sum(axis=1)
+        for asset in np.flatnonzero(suspended).tolist():
+            scenarios[:, asset] = suspensions.scenarios(self._day, asset, 1, market)
+        return scenarios
+
+    def _doubt_table(self, position: Position, stake: Stake | None) -> pd.DataFrame:
+        """The doubts that bear on a portfolio's figures. Without a `stake`, it has no forecast."""
+        case, assets = position.case, np.array(self._market.assets)
+        if stake is None:
+            lacking = assets[position.columns][position.uncovered[-1]].tolist()
+            held = set(assets[np.abs(position.exposure(self._day)) > 0])
+            bearing = self._doubts.on_figures(case.holder, held)
+            bearing += [no_forecast(asset, case.holder) for asset in lacking]
+        else:
+            held = stake.priced_by(assets, exact=case.holder in self._portfolios.books)
+            bearing = self._doubts.on_figures(case.holder, held)
+            if (others := self._doubts.on_returns_besides(held)) and self._is_swayed(stake):
+                bearing += map(through_the_fit, others)
+        # A stress has no horizon or tail, and so goes by the holder's name.
+        stressed = self._study.stress and not case.single_asset
+        names = dict.fromkeys([case.label, case.holder] if stressed else [case.label])
+        date = str(self._market.closes[-1])
+        return pd.concat([doubt_table(bearing, name, date) for name in names])
+
+    def _is_swayed(self, stake: Stake) -> bool:
+        """Whether its VaR or ES would be another without the doubtful returns."""
+        weights, horizon = stake.weights @ stake.loadings, stake.position.case.horizon
+        given, cleaned = (
+            tail_risks(stake.position.losses(self._day, self.window, own, weights), self._levels)
+            for own in (self.scenarios(horizon), self._cleaned_scenarios(horizon))
+        )
+        return not np.allclose(given, cleaned, rtol=_LEAST_SWAY, atol=0)
+
+    @cached_property
+    def _cleaned_scenarios(self) -> Callable[[int], Floats]:
+        """As `scenarios`, by the same model and seed, had the doubtful returns been zero."""
+        recipe, returns = self._study.recipe(self.model), self._doubts.cleaned_returns()
+        window = returns.advanced(self.window, self._later.start)
+        refit = recipe.refit(window)
+        fitted = window.select(refit.scenarios.astype(float)), refit.summary
+        return cache(partial(recipe.rolled, fitted, window, returns, self._later))
+
     def _limits(
         self, risks: Sequence[pd.DataFrame], stresses: Sequence[pd.DataFrame]
     ) -> pd.DataFrame:
-        """An empty portfolio uses none of its limit. One without a forecast is unknown."""
-        found = {
-            (row["portfolio"], measure, row["level"]): (row[measure], row[f"{measure}_money"])
-            for table in risks
-            for row in table.to_dict("records")
-            for measure in ("var", "es")
-        } | {
-            (row.portfolio, row.stress, None): (row.loss, row.loss_money)
-            for table in stresses
-            for row in table.itertuples()
-        }
-        rows = []
-        for name, limit in self._study.limits.items():
-            if limit.model in (None, self.model):
-                absent = (0.0, 0.0) if self._is_empty(limit.portfolio) else (math.nan, math.nan)
-                share, money = found.get((limit.portfolio, limit.measure, limit.level), absent)
-                allowed, figure = (
-                    (limit.money, money) if limit.money else (limit.fraction or 1, share)
-                )
-                rows.append(
-                    self._keys(limit.portfolio)
-                    | {"limit": name, "measure": limit.measure, "level": limit.level or math.nan}
-                    | {"unit": "money" if limit.money else "fraction", "allowed": allowed}
-                    | {"figure": figure, "used": figure / allowed}
-                )
-        return pd.DataFrame(rows, columns=COLUMNS["limits"])
+        table = limit_usage(self._study.limits, self.model, risks, stresses, self._is_empty)
+        return table.assign(model=self.model, window=self.length, date=str(self._market.closes[-1]))
 
     def _is_empty(self, portfolio: str) -> bool:
         for own in self._positions:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.study.questions import Stress
@@ -12,7 +13,9 @@ def stated_moves(stress: Stress, market: Market) -> Floats:
     if stress.shocks:
         return np.array([stress.shocks.get(asset, np.nan) for asset in market.assets])
     days = np.array([stress.start, stress.end], dtype="datetime64[D]")
-    first, last = market.prices[np.searchsorted(market.closes, days, side="right") - 1]
+    ends = np.searchsorted(market.closes, days, side="right") - 1
+    # A price that was carried over more than a holiday would hide the move.
+    first, last = np.where(market.waited[ends] > LONGEST_HOLIDAY, np.nan, market.prices[ends])
     return np.asarray(last / first - 1)
 
 

@@ -65,10 +65,12 @@ def loss_answer(run: RunFolder) -> Answer:
     doubt, others = doubt_words(run), risk[risk["level"] == row.level].drop(index=row.Index)
     reason = " ".join(filter(None, [reason, doubt, _spread(others)]))
     exceeded = (today.exceeded["portfolio"] == portfolio).any()
-    tone: Tone = "bad" if exceeded else "open" if doubt else "good"
+    unconfirmed = today.doubts["portfolio"].isin(["", portfolio]).any()
+    tone: Tone = "bad" if exceeded else "open" if doubt or unconfirmed else "good"
     currency = run.study.data.currency
     verdict = f"{currency.base} " if currency and not math.isnan(row.es_money) else ""
     verdict += loss(row.es, row.es_money)
+    verdict += ", unconfirmed" * today.is_doubted(row.portfolio, "es")
     return Answer(question, tone, verdict, reason, _table(run, str(portfolio), lead))
 
 

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from tailcast.models.study.today import Today
+from tailcast.models.study.today import UNCONFIRMED, Today
 from tailcast.report.sections.today.tables import (
     THIN,
     caveat_words,
@@ -31,11 +31,14 @@ def glance_table(
     table = table.sort_values(["free", "distance", "share"], ascending=[True, True, False])
     shown = table.head(most).sort_index()
     rows = [
-        [_name(row), money(row.money), show(row.share, "z.2%"), used_words(row.used)]
+        [
+            *(_name(row), money(row.money), show(row.share, "z.2%"), used_words(row.used)),
+            limit_status(UNCONFIRMED) if today.is_doubted(portfolio, row.measure) else "",
+        ]
         for row in shown.itertuples()
     ]
     note += THIN * bool(shown["too_few"].any())
-    columns = ["Loss", "Money", "Of value", "Limit used"]
+    columns = ["Loss", "Money", "Of value", "Limit used", "Status"]
     return Table("next-loss", "Losses", note, columns, rows, labels=1).without_blanks()
 
 
@@ -62,10 +65,11 @@ def position_table(
     for row in shown.itertuples():
         in_money = not math.isnan(row.money)
         now, then = (row.money, row.money_before) if in_money else (row.share, row.share_before)
-        limit = ["", "", ""]
+        doubted = today.is_doubted(row.portfolio, row.measure)
+        limit = ["", "", limit_status(UNCONFIRMED) if doubted else ""]
         if isinstance(row.limit, str):
             allowed = money(row.allowed) if row.unit == "money" else show(row.allowed, ".2%")
-            limit = [used_words(row.used), allowed, limit_status(row.used)]
+            limit = [used_words(row.used), allowed, limit_status(row.status)]
         rows.append(
             [
                 *(row.portfolio, _name(row)),

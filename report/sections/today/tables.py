@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tailcast.models.study.today import Today
+from tailcast.models.study.today import KEPT, Today
 from tailcast.report.table import Table, money, percent, show
 from tailcast.report.wording import quoted
 
@@ -17,6 +17,7 @@ THIN = " † marks a level with fewer than five scenarios or expected exceedance
 def today_tables(today: Today, most: int = 12, lead: tuple[str, int] | None = None) -> list[Table]:
     """The `most` positions and groups of each portfolio, by the model and window `lead`."""
     tables = (
+        doubts_table(today.doubts),
         risk_table(today.risk),
         limit_table(today.limits),
         source_table(today, "contributions", most, lead),
@@ -61,14 +62,28 @@ def limit_table(limits: pd.DataFrame) -> Table:
             money(own) if row.unit == "money" else show(own, ".2%")
             for own in (row.figure, row.allowed)
         ]
-        status, name = limit_status(row.used), measure_name(row.measure, row.level)
+        status, name = limit_status(row.status), measure_name(row.measure, row.level)
         rows.append([row.limit, status, name, *key_cells(row), *amounts, used_words(row.used)])
     columns = ["Limit", "Status", "Of", *KEY_COLUMNS, "Now", "Allowed", "Used"]
     return Table("limits", "Limits", "", columns, rows, labels=5)
 
 
-def limit_status(used: float) -> str:
-    return "within" if used <= 1 else "EXCEEDED" if used > 1 else "NO FORECAST"
+def limit_status(status: str) -> str:
+    """Whatever needs attention is in capitals."""
+    return status if status == KEPT else status.upper()
+
+
+def doubts_table(doubts: pd.DataFrame) -> Table:
+    """A row for each doubt, with the portfolios that it bears on."""
+    rows = []
+    for (cause, remedy), own in doubts.groupby(["cause", "remedy"], sort=False):
+        figures = (
+            (row.portfolio or "all") + f", stress {row.stress}" * bool(row.stress)
+            for row in own.itertuples()
+        )
+        rows.append([cause, remedy, "; ".join(dict.fromkeys(figures))])
+    note = "Until a doubt is settled, the figures that it bears on are unconfirmed."
+    return Table("doubts", "Doubts", note, ["Cause", "Remedy", "Bears on"], rows, labels=3)
 
 
 def used_words(used: float) -> str:

@@ -13,15 +13,25 @@ from tailcast.report.sections.today.tables import (
     loss,
     stress_table,
 )
-from tailcast.report.sections.today.words import limits_status
+from tailcast.report.sections.today.words import today_status
 from tailcast.report.table import Status, Table, percent
 
 
-def trade_status(limits: pd.DataFrame) -> Status | None:
-    """None if the portfolio has no limit."""
-    if (status := limits_status(Today.of([("limits", limits)]))) is None:
+def trade_status(limits: pd.DataFrame, doubts: pd.DataFrame) -> Status | None:
+    """None if the portfolio has neither a limit nor a doubt."""
+    if (status := today_status(Today.of([("limits", limits), ("doubts", doubts)]))) is None:
         return None
     return status._replace(line=f"After the trade: {status.line}")
+
+
+def around_trade(before: Status | None, after: Status | None) -> list[Status]:
+    """The statuses that open a page. A trade's comes first, and is the only one in good colours."""
+    if before is None or after is None:
+        return [status for status in (after, before) if status]
+    line = f"Before the trade: {before.line}"
+    if before.tone == "good":
+        return [after._replace(details=(*after.details, line))]
+    return [after, before._replace(line=line)]
 
 
 def trade_tables(
@@ -46,11 +56,9 @@ def trade_tables(
     trade = ", ".join(f"{asset} {amount:+,.15g}{unit}" for asset, amount in amounts.items())
     note = f"{trade}, against cash."
     tables = [Table("trade", "After the proposed trade", note, columns, rows, labels=2)]
-    if status := trade_status(limits):
+    if len(limits):
         title = "Limits after the trade"
-        tables.append(
-            replace(limit_table(limits), key="trade-limits", title=title, note=status.line)
-        )
+        tables.append(replace(limit_table(limits), key="trade-limits", title=title))
     if len(stress):
         title = "Stresses after the trade"
         tables.append(replace(stress_table(stress), key="trade-stress", title=title, note=""))

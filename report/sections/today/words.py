@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from tailcast.models.events import Event
-from tailcast.models.study.today import Today
+from tailcast.models.study.today import EXCEEDED, KEPT, UNCONFIRMED, Today
 from tailcast.report.sections.today.tables import coverage_words, measure_name, used_words
 from tailcast.report.table import Status, money
 from tailcast.report.wording import counted, listed_names, quoted
@@ -18,55 +18,87 @@ _ASSUMED = (
     "positions",
     "input-ended",
     "unvalued-position",
-    "value-mismatch",
     "book-after-prices",
 )
-_OF_THE_FIT = ("fit-failed", "not-converged", "stale-prices", "unmodelled-position")
-_MOST_NOTES = 12
+_OF_THE_FIT = ("fit-failed", "not-converged", "stale-prices")
+_MOST_NOTES, _MOST_DOUBTS = 12, 5
 _KEPT = "Every limit is kept."
 
 
 def limit_words(row: pd.Series) -> str:
-    """Of a limit that is exceeded, or has no forecast."""
+    """Describe a limit that is exceeded or unconfirmed."""
+    limit = f"The limit {quoted(row.limit)}"
     subject = f"{measure_name(row.measure, row.level)} of {row.portfolio}"
     subject += f" ({row.model}, window {row.window})"
     if pd.isna(row.used):
-        return f"The limit {quoted(row.limit)} cannot be checked: there is no {subject}."
+        return f"{limit} is unconfirmed: there is no {subject}."
     now, allowed = (
         money(own) if row.unit == "money" else f"{own:.2%}" for own in (row.figure, row.allowed)
     )
-    return f"The limit {quoted(row.limit)} is exceeded: {subject} is {now}, against {allowed}."
+    verdict = row.status
+    if verdict == UNCONFIRMED and row.used > 1:
+        verdict += ", and as the inputs stand it is exceeded"
+    return f"{limit} is {verdict}: {subject} is {now}, against {allowed}."
 
 
 def exceeded_words(today: Today) -> list[str]:
-    """The worst case of each limit."""
-    worst = today.exceeded.sort_values("used", ascending=False).drop_duplicates("limit")
-    return list(map(limit_words, worst.itertuples()))
+    """The worst case of each limit that is exceeded as the inputs stand, or has no forecast."""
+    return _worst_cases(today.exceeded)
 
 
-def limits_status(today: Today) -> Status | None:
-    """None if the study sets no limit."""
-    limits, exceeded = today.limits, today.exceeded
+def doubt_sentences(doubts: pd.DataFrame) -> list[str]:
+    """The first few doubts, each with its remedy."""
+    sentences = list(dict.fromkeys(doubts["cause"] + " " + doubts["remedy"]))
+    if (rest := len(sentences) - _MOST_DOUBTS) > 1:
+        return [*sentences[:_MOST_DOUBTS], f"{rest:,} more are in the table of doubts."]
+    return sentences
+
+
+def today_status(today: Today) -> Status | None:
+    """The verdict on the inputs and the limits; None if there is neither a doubt nor a limit."""
+    limits, faults = today.limits, limit_faults(today)
+    details = _worst_cases(limits[limits["status"] != KEPT])
+    if doubts := doubt_sentences(today.doubts):
+        return led_by_doubts(doubts, faults, details, urgent=not today.exceeded.empty)
+    if faults:
+        return Status("bad", f"{', '.join(faults)}.", tuple(details))
     if limits.empty:
         return None
-    if exceeded.empty:
-        top, count = limits.loc[limits["used"].idxmax()], limits["limit"].nunique()
-        name, used = quoted(top["limit"]), used_words(top["used"])
-        if count == 1:
-            return Status("good", f"The limit {name} is kept, and {used} used.")
-        return Status("good", f"{_KEPT} The tightest, {name}, is {used} used.")
-    return Status("bad", f"{', '.join(limit_faults(today))}.", tuple(exceeded_words(today)))
+    top, count = limits.loc[limits["used"].idxmax()], limits["limit"].nunique()
+    name, used = quoted(top["limit"]), used_words(top["used"])
+    if count == 1:
+        return Status("good", f"The limit {name} is kept, and {used} used.")
+    return Status("good", f"{_KEPT} The tightest, {name}, is {used} used.")
+
+
+def led_by_doubts(
+    doubts: Sequence[str], faults: Sequence[str], details: Sequence[str], urgent: bool
+) -> Status:
+    """A status that opens with the first doubt's cause and remedy, and then counts the `faults`."""
+    more = [counted(len(doubts) - 1, "more doubt")] * (1 < len(doubts) <= _MOST_DOUBTS)
+    more += ["More doubts"] * (len(doubts) > _MOST_DOUBTS)
+    counts = f" {', '.join([*more, *faults])}." if more or faults else ""
+    line = f"Unconfirmed: {doubts[0]}{counts}"
+    return Status("bad" if urgent else "open", line, (*doubts[1:], *details))
 
 
 def limit_faults(today: Today) -> list[str]:
-    """Like "2 limits exceeded"."""
-    used = today.exceeded.groupby("limit")["used"].max()
-    counts = {"exceeded": int(used.notna().sum()), "with no forecast": int(used.isna().sum())}
-    return [f"{counted(count, 'limit')} {fault}" for fault, count in counts.items() if count]
+    """Like "2 limits exceeded". A limit that one model finds exceeded counts as that."""
+    names = today.limits.groupby("status")["limit"].agg(set)
+    exceeded = names.get(EXCEEDED, set())
+    found = {EXCEEDED: exceeded, UNCONFIRMED: names.get(UNCONFIRMED, set()) - exceeded}
+    return [f"{counted(len(own), 'limit')} {status}" for status, own in found.items() if own]
+
+
+def _worst_cases(limits: pd.DataFrame) -> list[str]:
+    worst = limits.sort_values("used", ascending=False).drop_duplicates("limit")
+    return list(map(limit_words, worst.itertuples()))
 
 
 def today_notes(today: Today, events: Iterable[Event], left_out: Sequence[str] = ()) -> list[str]:
-    notes = exceeded_words(today) or [_KEPT] * bool(len(today.limits))
+    """The doubts, the limits that are not kept, and what was assumed or left out."""
+    limits, notes = today.limits, doubt_sentences(today.doubts)
+    notes += _worst_cases(limits[limits["status"] != KEPT]) or [_KEPT] * bool(len(limits))
     notes += coverage_words(today.coverage)
     if left_out:
         notes.append(
@@ -81,4 +113,7 @@ def today_notes(today: Today, events: Iterable[Event], left_out: Sequence[str] =
 
 def besides(notes: Iterable[str], status: Status | None) -> list[str]:
     """The notes that the `status` does not say already."""
-    return [note for note in notes if not status or note not in (_KEPT, *status.details)]
+    if status is None:
+        return list(notes)
+    said = (_KEPT, *status.details)
+    return [note for note in notes if note not in said and note not in status.line]

@@ -12,6 +12,8 @@ from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.table_file import TableFile
 from tailcast.models.study import Study
 from tailcast.storage.inputs.dated import read_by_asset, read_interest
+from tailcast.storage.inputs.doubts.books import book_doubts
+from tailcast.storage.inputs.doubts.staleness import stress_gaps
 from tailcast.storage.inputs.given.benchmark import add_benchmark
 from tailcast.storage.inputs.given.books import Valuation
 from tailcast.storage.inputs.given.collector import Collector
@@ -53,15 +55,17 @@ def read_inputs(
         and len(given.closes) > max(study.windows) + study.lag + 1
     ):
         add_rivals(given, study, study.cases(list(panel.prices), spacing(given.closes)))
+    given.doubts += stress_gaps(study.stress, panel.quotes, given.closes)
+    panel = replace(panel, gaps=panel.gaps + given.events, doubts=panel.doubts + given.doubts)
     if (table := given.table).columns.empty:
-        return replace(panel, gaps=panel.gaps + given.events)
+        return panel
     for column in table.columns.intersection(_MARKET_SERIES):
         if earlier_side is not None and column in earlier_side:
             table[column] = table[column].where(
                 table[column].notna().cummax(), earlier_side[column]
             )
     side = pd.concat([panel.side, table], axis=1)
-    return replace(panel, gaps=panel.gaps + given.events, side=side)
+    return replace(panel, side=side)
 
 
 def _with_books(given: Collector, study: Study, panel: Panel) -> Panel:
@@ -72,8 +76,10 @@ def _with_books(given: Collector, study: Study, panel: Panel) -> Panel:
     by_key = {f"strategies.{name}.positions": book for name, book in books.items()}
     exchange = Exchange(study.data.currency, by_key, given)
     panel = exchange.converted(panel)
+    given.doubts += exchange.doubts(panel, study.data.adjusted)
     for name, book in books.items():
         Valuation(name, study.strategies[name], book, panel, exchange, given).put()
+        given.doubts += book_doubts(name, book, study, panel)
     return panel
 
 
@@ -141,7 +147,7 @@ def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.Da
             table = table.div(table.sum(axis=1), axis=0)
     if isinstance(strategy.rebalance, str):
         _warn_of_missed(given, key, table.index, strategy.rebalance)
-    for asset, values in given.carried(table, key).items():
+    for asset, values in given.carried(table, key, name).items():
         given.put(("strategy", name, asset), values)
 
 

@@ -1,8 +1,11 @@
 """A book of positions, valued in the base currency at every close."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.portfolio.book import ANY_OTHER
 from tailcast.models.portfolio.costs import check_assets
@@ -33,7 +36,7 @@ class Valuation:
     ) -> None:
         self._name, self._key = name, f"strategies.{name}"
         self._strategy, self._book, self._exchange, self._given = strategy, book, exchange, given
-        self._assets = list(panel.prices)
+        self._assets, self._actions = list(panel.prices), panel.actions
         self._multipliers = book.multipliers | strategy.multipliers
         quotes = panel.quotes if panel.valued is None else panel.valued
         self._prices = panel.prices.combine_first(quotes)[self._assets].ffill()
@@ -42,6 +45,9 @@ class Valuation:
         self._check_names()
         book, given, closes = self._book, self._given, self._given.closes
         given.report(book.findings, told=("amounts", "cash", "positions"))
+        if book.unit == "shares":
+            dates = book.amounts.index if book.dated else closes[-1:]
+            book = replace(book, amounts=self._actions.on_basis(book.amounts.set_axis(dates)))
         self._check_currency()
         rows = self._rows()
         amounts, cash = (own.iloc[rows].set_axis(rows.index) for own in (book.amounts, book.cash))
@@ -158,6 +164,10 @@ class Valuation:
         for position in unvalued:
             detail = f"{self._key}: it has no price or value, so no share of the book covers it"
             self._given.warn("unvalued-position", detail, self._given.closes[-1], position)
+            if amounts[position].iloc[-1] and np.isnan(stated[position].iloc[-1]):
+                cause = f"{position} is left out of {self._name}, and its value is unknown."
+                remedy = "Add its prices, or its value and a proxy."
+                self._given.doubts.append(Doubt("left-out", cause, remedy, portfolio=self._name))
         if book.stated_values is None:
             return units * priced
         worth = (units * then).where(stated.notna()).loc[:, priced]
@@ -206,3 +216,12 @@ class Valuation:
                 "check the currency, the multiplier, and whether the prices are adjusted"
             )
             self._given.warn("value-mismatch", detail, min(worth.name, self._given.closes[-1]))
+            self._given.doubts.append(
+                Doubt(
+                    "value-mismatch",
+                    f"In {self._name}, shares times prices differ from the file's own values for "
+                    f"{cases}.",
+                    "Check the currency, the multiplier, and whether the prices are adjusted.",
+                    portfolio=self._name,
+                )
+            )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tailcast.models.doubts import Doubt
 from tailcast.models.errors import PriceWarning
 from tailcast.models.events import Event
 from tailcast.models.market.given import Label
@@ -22,6 +23,7 @@ _LEAST_PATIENCE, _PATIENCE = 6, 1.4
 class Collector:
     def __init__(self, closes: pd.DatetimeIndex) -> None:
         self.closes, self.events = closes, list[Event]()
+        self.doubts: list[Doubt] = []
         self._columns: dict[str, np.ndarray] = {}
 
     @property
@@ -51,8 +53,11 @@ class Collector:
         for line in summarise([own for own in findings if own.kind not in told], 3):
             warnings.warn(line, PriceWarning, stacklevel=2)
 
-    def carried(self, table: pd.DataFrame, key: str) -> pd.DataFrame:
-        """Each column's last value on or before each close; NaN before its first."""
+    def carried(self, table: pd.DataFrame, key: str, strategy: str = "") -> pd.DataFrame:
+        """Each column's last value on or before each close; NaN before its first.
+
+        If a `strategy` trades on the table, its end is a doubt about that strategy.
+        """
         dates, closes = table.index, self.closes
         steps = spans(dates)
         patience = max(_LEAST_PATIENCE, _PATIENCE * np.median(steps) if steps.size else np.inf)
@@ -69,6 +74,10 @@ class Collector:
             detail = f"{key} has no value after {given_on.iat[row, column]:%Y-%m-%d}"
             if stale[row:, column].all():
                 self.warn(ENDED, f"{detail}; carried that one to the end", closes[row], names)
+                if strategy:
+                    cause = detail + f" for {names}" * bool(names) + "."
+                    remedy = "Bring that file up to date."
+                    self.doubts.append(Doubt("stale-file", cause, remedy, portfolio=strategy))
             else:
                 self.note(
                     "input-gap", f"{detail}; carried that one over the gap", closes[row], names

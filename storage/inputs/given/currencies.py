@@ -1,20 +1,28 @@
 """Prices in the base currency, so that currency risk is in every return."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.book import ANY_OTHER
 from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.specs.currency import Currency, major_unit
+from tailcast.storage.inputs.doubts.moves import move_doubt, unexplained
+from tailcast.storage.inputs.doubts.staleness import silence
 from tailcast.storage.inputs.exchange_rates import read_exchange_rates
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.positions import PositionReading
+from tailcast.storage.inputs.prices.calendar.gaps import last_of_each_row
+from tailcast.storage.inputs.prices.checks.moves import large_moves
 from tailcast.storage.inputs.prices.panel import Panel
 
 _OLDEST = pd.Timedelta(days=7)
+_OLDEST_AT_END = pd.Timedelta(days=31)
+"""A feed that has stopped is a doubt for so long, so that the nightly update goes on."""
 
 
 class Exchange:
@@ -52,12 +60,14 @@ class Exchange:
             given.report(findings, told=("rate-direction",))
 
     def worth(self, code: str | None, dates: pd.DatetimeIndex) -> pd.Series:
-        """By the last rate up to each date; NaN if that is over a week old."""
+        """By the last rate up to each date; NaN if that is too old to be carried."""
         if self._spec is None or code not in self._rates:
             return pd.Series(1.0, dates)
         if major_unit(str(code))[0] == self._spec.base:
             return pd.Series(major_unit(str(code))[1], dates)
-        return self._rates[code].dropna().reindex(dates, method="ffill", tolerance=_OLDEST)
+        rates = self._rates[code].dropna()
+        patience = np.where(dates > rates.index[-1], _OLDEST_AT_END, _OLDEST)
+        return rates.reindex(dates, method="ffill", tolerance=pd.to_timedelta(patience))
 
     def converted(self, panel: Panel) -> Panel:
         """With a further asset for each foreign currency in which a book has cash."""
@@ -70,8 +80,7 @@ class Exchange:
         )
         for name in set(self.accounts.values()) & set(panel.prices):
             raise InputError(f"{name!r} is the name of a book's foreign cash; rename that asset")
-        codes = {asset: code for asset in panel.prices if (code := self.currency_of(asset))}
-        codes |= {name: code for code, name in self.accounts.items()}
+        codes = self._codes(panel)
         prices, quotes = (
             own.assign(**dict.fromkeys(self.accounts.values(), 1.0))
             for own in (panel.prices, panel.quotes)
@@ -84,6 +93,26 @@ class Exchange:
         for name in self.accounts.values():
             self._given.put(("account", name), 1.0)
         return replace(panel, prices=prices, valued=quotes)
+
+    def doubts(self, panel: Panel, adjusted: bool) -> Iterator[Doubt]:
+        """The doubts about rates that have stopped or jumped, for the assets that they convert."""
+        closes, codes = panel.prices.index, self._codes(panel)
+        for code in sorted(set(codes.values()) & set(self._rates)):
+            if major_unit(code)[0] == self.base:
+                continue
+            assets = tuple(asset for asset in codes if codes[asset] == code)
+            rates = self._rates[code].dropna().loc[: closes[-1]]
+            if quiet := silence(last_of_each_row(rates, closes)):
+                cause = f"{code} has had {quiet.words('exchange rate')}."
+                yield Doubt("stale-rate", cause, "Bring data.currency.rates up to date.", assets)
+            moves = large_moves(rates.loc[closes[0] :].to_frame())
+            for move in unexplained(moves, [code] if adjusted else [], panel.actions):
+                yield move_doubt(move, assets)
+
+    def _codes(self, panel: Panel) -> dict[str, str]:
+        """The currency of each asset that has one, and of each book's foreign cash."""
+        codes = {asset: code for asset in panel.prices if (code := self.currency_of(asset))}
+        return codes | {name: code for code, name in self.accounts.items()}
 
     def currency_of(self, asset: str) -> str | None:
         return self._own.get(asset, self._others)

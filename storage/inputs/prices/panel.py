@@ -1,22 +1,27 @@
 """From the prices as read to the panel that a study runs on."""
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, PriceWarning, unknown
 from tailcast.models.events import Event
 from tailcast.models.market.prices import Market
 from tailcast.models.market.side import NOTHING, Needs
 from tailcast.models.study.data import Data
+from tailcast.storage.inputs.doubts.moves import move_doubt, unexplained
+from tailcast.storage.inputs.doubts.staleness import stale_prices
+from tailcast.storage.inputs.prices.actions import Actions, read_actions
 from tailcast.storage.inputs.prices.calendar.gaps import (
     cell_events,
     data_event,
     fill_gaps,
     gap_events,
+    last_of_each_row,
     quoted,
     trimmed,
 )
@@ -29,6 +34,7 @@ from tailcast.storage.inputs.prices.calendar.joining import (
 )
 from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, is_over, period_ends
 from tailcast.storage.inputs.prices.checks.findings import Finding, spans, summarise
+from tailcast.storage.inputs.prices.checks.moves import Move, large_moves
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
 from tailcast.storage.inputs.prices.reading import Reading, read
 from tailcast.storage.inputs.prices.side import to_given, to_side
@@ -46,7 +52,8 @@ class Panel:
     `data.fill_limit` and its own period. `quotes` are the prices before filling and thinning, to
     the latest close. `side` is the table of the side series, if any was asked for.
     Where prices were converted, `valued` are the quotes in the base currency. The files have the
-    assets `left_out` too.
+    assets `left_out` too. All prices allow for the declared `actions`, and `moves` are the large
+    ones that neither those nor `data.adjusted` explain.
     """
 
     prices: pd.DataFrame
@@ -55,6 +62,9 @@ class Panel:
     side: pd.DataFrame | None = None
     valued: pd.DataFrame | None = None
     left_out: tuple[str, ...] = ()
+    actions: Actions = field(default_factory=Actions)
+    moves: list[Move] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 def read_panel(
@@ -64,8 +74,8 @@ def read_panel(
     earlier_side: pd.DataFrame | None = None,
 ) -> Panel:
     """Warns of whatever looks wrong. What is `earlier` supplies rows that the files have lost."""
-    files, events = read(data, needs.bars), []
-    reading = files
+    files, actions = _with_actions(read(data, needs.bars), data)
+    reading, events = files, []
     if factors := untraded(files, data):
         reading = replace(files, prices=files.prices.drop(columns=factors).dropna(how="all"))
         if reading.prices.empty:
@@ -83,7 +93,9 @@ def read_panel(
             panel = replace(panel, side=bars, gaps=panel.gaps + faults)
     except InputError as error:
         raise InputError(f"{reading.origin}: {error}") from None
-    findings += _suspects(given.loc[own.index[0] :], data) + _stopped(panel, data)
+    moves = unexplained(large_moves(given), files.adjusted, actions)
+    findings += _suspects(given.loc[own.index[0] :], data, moves) + _stopped(panel, data)
+    doubts = [*map(move_doubt, moves), *_stale(panel, chosen, data), *_misread(findings)]
     if needs.factors:
         table, filled, found = read_factors(needs.factors, files, panel.prices, data, earlier_side)
         side = pd.concat([panel.side, table], axis=1)
@@ -93,15 +105,18 @@ def read_panel(
     for finding in findings:
         if finding.kind == "empty":
             events.append(data_event("no-prices", finding.detail, given.index[0], finding.subject))
+    events += [data_event(m.kind, m.detail, pd.Timestamp(m.date), m.asset) for m in moves]
     if reading.prices is not own:
         events += _history_kept(own, reading.prices.loc[given.index[0] :, given.columns])
     left_out = tuple(files.prices.columns.difference(panel.prices.columns))
-    return replace(panel, gaps=events + panel.gaps, left_out=left_out)
+    gaps = events + panel.gaps
+    moves = [move for move in moves if move.asset not in files.adjusted]
+    return replace(panel, gaps=gaps, left_out=left_out, actions=actions, moves=moves, doubts=doubts)
 
 
 def inspect_prices(data: Data) -> Reading:
     """The chosen assets and dates with their gaps left open, and all that `read_panel` warns of."""
-    reading = read(data)
+    reading, actions = _with_actions(read(data), data)
     try:
         _, given, findings = _select(reading, data)
         _check_positive(given)
@@ -110,7 +125,8 @@ def inspect_prices(data: Data) -> Reading:
     # Dates that only other assets have are no gaps of these.
     others = reading.prices.dropna(how="all").index
     given = given[given.notna().any(axis=1) | ~given.index.isin(others)]
-    return replace(reading, prices=given, findings=findings + _suspects(given, data))
+    moves = unexplained(large_moves(given), reading.adjusted, actions)
+    return replace(reading, prices=given, findings=findings + _suspects(given, data, moves))
 
 
 def to_market(
@@ -128,7 +144,15 @@ def to_market(
         data.fill_limit != 0,
         to_side(side, prices),
         to_given(side),
+        thinned=data.frequency != "daily",
     )
+
+
+def _with_actions(reading: Reading, data: Data) -> tuple[Reading, Actions]:
+    declared = read_actions(data.actions, list(reading.prices.columns))
+    end = pd.Timestamp(data.end or reading.prices.index[-1])
+    prices, actions = declared.applied(reading.prices, reading.adjusted, end)
+    return replace(reading, prices=prices), actions
 
 
 def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
@@ -167,13 +191,31 @@ def _history_kept(own: pd.DataFrame, whole: pd.DataFrame) -> list[Event]:
     return [data_event("history-kept", detail, date) for date in following[-1:]]
 
 
-def _suspects(given: pd.DataFrame, data: Data) -> list[Finding]:
+def _suspects(given: pd.DataFrame, data: Data, moves: list[Move]) -> list[Finding]:
     """Assets of different frequencies are no fault where the study runs at the coarsest."""
     settled = spacings(given).max() <= SPACINGS.index(data.frequency)
-    found = [
-        f for f in find_suspects(given) if f.date or not settled or f.kind != "mixed-frequency"
-    ]
+    suspects = find_suspects(given, moves)
+    found = [f for f in suspects if f.date or not settled or f.kind != "mixed-frequency"]
     return found + (weekend_findings(given) if data.missing == "ffill" else [])
+
+
+def _stale(panel: Panel, chosen: pd.DataFrame, data: Data) -> Iterator[Doubt]:
+    """The doubts about assets that have gone quiet, but for those that have been paid out."""
+    quotes = last_of_each_row(panel.quotes, panel.prices.index)
+    if data.missing == "drop" and data.frequency == "daily":
+        quotes = chosen[trading_days(chosen)]
+    elif data.delist_after is not None:
+        quotes = quotes.loc[:, quotes.iloc[-data.delist_after - 1 :].notna().any()]
+    return stale_prices(quotes, data)
+
+
+def _misread(findings: Iterable[Finding]) -> Iterator[Doubt]:
+    """The doubts about columns that seem to be something other than the study's prices."""
+    for finding in findings:
+        if finding.kind in ("returns", "mixed-frequency") and not finding.date:
+            cause, _, remedy = finding.detail.partition("; ")
+            sentences = f"{finding.subject} {cause}.", f"{remedy.capitalize()}."
+            yield Doubt(finding.kind, *sentences, assets=(finding.subject,))
 
 
 def _stopped(panel: Panel, data: Data) -> list[Finding]:

@@ -23,7 +23,7 @@ from tailcast.storage.inputs.prices.formats.workbooks import read_sheets
 from tailcast.storage.inputs.prices.parsing.returns import price_index
 from tailcast.storage.inputs.prices.parsing.series import Series, read_series
 from tailcast.storage.inputs.prices.parsing.tables import NoTableError, Table, find_tables
-from tailcast.storage.inputs.prices.parsing.words import is_field, may_be_ticker
+from tailcast.storage.inputs.prices.parsing.words import is_field, may_be_ticker, says_adjusted
 
 _FRAME = "the price DataFrame"
 
@@ -33,6 +33,7 @@ class Reading:
     """Prices by rising date, NaN where missing, and for each file a description of its form.
 
     `bars` has the opens, highs and lows as shares of the close, for the assets that have them.
+    `adjusted` are the assets whose every move is said to be real, by the study or by their column.
     """
 
     prices: pd.DataFrame
@@ -40,6 +41,7 @@ class Reading:
     forms: dict[str, str]
     findings: list[Finding]
     bars: dict[str, pd.DataFrame] = field(default_factory=dict)
+    adjusted: frozenset[str] = frozenset()
 
 
 def read(data: Data, with_bars: bool = False) -> Reading:
@@ -75,7 +77,18 @@ def read(data: Data, with_bars: bool = False) -> Reading:
         part.origin: part.form + f"; column {', '.join(map(repr, part.fields))}" * bool(part.fields)
         for part in parts
     }
-    return Reading(prices, origin, forms, [*_columns_taken(parts), *findings], _bars(named))
+    findings = [*_columns_taken(parts), *findings]
+    adjusted = frozenset(prices.columns if data.adjusted else _called_adjusted(named))
+    return Reading(prices, origin, forms, findings, _bars(named), adjusted)
+
+
+def _called_adjusted(parts: list[Series]) -> set[str]:
+    """The assets whose column says that it is adjusted, in every file that has them."""
+    said: dict[str, bool] = {}
+    for part in parts:
+        for asset, field_label in zip(part.values.columns, part.labels, strict=True):
+            said[asset] = said.get(asset, True) and says_adjusted(field_label)
+    return {asset for asset, is_adjusted in said.items() if is_adjusted}
 
 
 def _bars(parts: list[Series]) -> dict[str, pd.DataFrame]:

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 import xarray as xr
 
+from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, StaleRunWarning, unknown
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import Recipe
@@ -49,6 +50,7 @@ class RunFolder(Folder):
         gaps: list[Event],
         sweep: str | None = None,
         side: pd.DataFrame | None = None,
+        doubts: Iterable[Doubt] = (),
     ) -> Self:
         """Start a run, keeping the cleaned `prices` so that its tasks all see the same data."""
         store.create()
@@ -61,6 +63,7 @@ class RunFolder(Folder):
             snapshot.coords["series"] = list(side.columns)
         manifest["inputs"] = describe_inputs(study, prices, side)
         manifest["gaps"] = [asdict(event) for event in gaps]
+        manifest["doubts"] = [asdict(doubt) for doubt in doubts]
         manifest["sweep"] = sweep
         presence.enter(store, cls.kind, identifier)
         try:
@@ -98,6 +101,11 @@ class RunFolder(Folder):
     def gaps(self) -> list[Event]:
         """The events of reading the prices, which say which of them were filled in."""
         return [Event(**event) for event in self.manifest["gaps"]]
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """The doubts about its inputs, whether or not they bear on any of today's figures."""
+        return [Doubt.from_record(record) for record in self.manifest.get("doubts", ())]
 
     def save_slots(self, slots: dict[str, dict[int, list[Slot]]]) -> None:
         """Record where each model's windows are kept, for this run's tasks and later readers."""

@@ -1,6 +1,7 @@
 """Rows without a price: how far a gap is filled, and when an asset comes and goes."""
 
 from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pandas as pd
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Flags
 from tailcast.storage.inputs.prices.calendar.periods import periods_of
+
+Quotes = TypeVar("Quotes", pd.Series, pd.DataFrame)
 
 _FILLED = "filled-gap"
 
@@ -27,6 +30,14 @@ def fill_gaps(prices: pd.DataFrame, limit: int | None, period: str = "daily") ->
     if period == "daily":
         return filled
     return filled.fillna(prices.groupby(periods_of(prices.index, period)).ffill())
+
+
+def last_of_each_row(quotes: Quotes, closes: pd.DatetimeIndex) -> Quotes:
+    """For each close, the last quote since the close before; NaN if there was none."""
+    quotes = quotes.loc[: closes[-1]]
+    if quotes.index.equals(closes):
+        return quotes
+    return quotes.groupby(closes[closes.searchsorted(quotes.index)]).last().reindex(closes)
 
 
 def trimmed(prices: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Prices that were read as written, but look wrong. Nothing here changes a price."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,24 +8,19 @@ import pandas as pd
 
 from tailcast.storage.inputs.prices.calendar.periods import named_step
 from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+from tailcast.storage.inputs.prices.checks.moves import Move, large_moves
 
-_SPLITS = {1.5: "3-for-2", 2.5: "5-for-2"} | {
-    float(n): f"{n}-for-1" for n in (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)
-}
-_LOG_FACTORS = np.log(list(_SPLITS))
-_SPLIT_TOLERANCE = 0.06
-"""Of the log ratio: room for the day's own move."""
-_SPLIT_SIGMAS, _SPIKE_SIGMAS = 6, 8
-_LEAST_SPIKE, _LEAST_JUMP = np.log(1.1), np.log(1.8)
 _STALE_ROWS = 6
-_NEIGHBOURS = 30
 _LONGEST_HOLIDAY = 14
 
 
-def find_suspects(prices: pd.DataFrame) -> list[Finding]:
-    """`prices` are positive, or NaN where missing, and not yet filled."""
+def find_suspects(prices: pd.DataFrame, jumps: Iterable[Move] | None = None) -> list[Finding]:
+    """`prices` are positive, or NaN where missing, and not yet filled.
+
+    `jumps` are the large moves to report, if some have been settled; by default all.
+    """
     days = prices.index.to_numpy().astype("datetime64[D]")
-    found: list[Finding] = []
+    found = [move.finding() for move in (large_moves(prices) if jumps is None else jumps)]
     columns = np.ascontiguousarray(prices.to_numpy().T)
     spacing: dict[str, str] = {}
     calendars: dict[bytes, tuple[str, list[Finding], str]] = {}
@@ -40,7 +35,6 @@ def find_suspects(prices: pd.DataFrame) -> list[Finding]:
         if not moves.any():
             found.append(Finding("constant", f"always {values[0]:g}, so it has no returns", asset))
             continue
-        found += _large_moves(asset, values, dates, moves)
         found += _stale_runs(asset, values, dates, moves)
         found += _gross_returns(asset, values)
         if (calendar := known.tobytes()) not in calendars:
@@ -56,44 +50,6 @@ def find_suspects(prices: pd.DataFrame) -> list[Finding]:
                 found.append(Finding("duplicate-column", detail, asset))
                 break
     return found + list(_unlike_periods(spacing)) + list(_shifted(early))
-
-
-def _large_moves(
-    asset: str, values: np.ndarray, dates: np.ndarray, moves: np.ndarray
-) -> Iterator[Finding]:
-    """Each is measured against the moves around it, so that a crisis is not a run of errors."""
-    sizes = np.abs(moves)
-    rows = np.flatnonzero(sizes > _LEAST_SPIKE)
-    if not rows.size:
-        return
-    padded = np.append(moves, np.full(3, np.nan))
-    after = np.cumsum(padded[rows[:, None] + np.arange(4)], axis=1)[:, 1:]
-    undone = np.abs(after) < 0.2 * sizes[rows, None]
-    notable = undone.any(axis=1) | (sizes[rows] > _LOG_FACTORS.min() - _SPLIT_TOLERANCE)
-    settled = -1
-    for row, back in zip(rows[notable], undone[notable], strict=True):
-        if row <= settled:
-            continue
-        near = np.sort(sizes[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS])
-        # The lower median, so that a short series is not measured against the move itself.
-        sigma = 1.4826 * near[(len(near) - 2) // 2] if len(near) > 1 else 0
-        if sizes[row] <= _SPLIT_SIGMAS * sigma:
-            continue
-        date = str(dates[row + 1])
-        change = f"{values[row]:g} to {values[row + 1]:g}"
-        change += f" ({float(values[row + 1]) / float(values[row]) - 1:+.0%})"
-        misses = np.abs(_LOG_FACTORS - sizes[row])
-        factor = list(_SPLITS)[misses.argmin()]
-        # Reverse splits of less than 1-for-2 are far rarer than takeover bids of that size.
-        fits = misses.min() < _SPLIT_TOLERANCE and (moves[row] < 0 or factor >= 2)
-        if back.any() and sizes[row] > _SPIKE_SIGMAS * sigma:
-            settled = row + 1 + back.argmax()
-            yield Finding("spike", f"{change}, then back to {values[settled + 1]:g}", asset, date)
-        elif fits:
-            split = _SPLITS[factor].split("-")[:: 1 if moves[row] < 0 else -1]
-            yield Finding("split", f"{change}, as in a {'-'.join(split)} split", asset, date)
-        elif sizes[row] > _LEAST_JUMP:
-            yield Finding("jump", f"{change}; check for a split or a change of unit", asset, date)
 
 
 def _stale_runs(

@@ -36,7 +36,8 @@ class Series:
 
     `unnamed` marks a single asset to which the table gives no name. `captions` holds, for each
     asset, all that stands above its column. `bars` has the opens, highs and lows, if they were
-    asked for, as shares of the close and shaped like `values`.
+    asked for, as shares of the close and shaped like `values`. `labels` has, for each asset, the
+    label of the column that was read.
     """
 
     values: pd.DataFrame
@@ -46,6 +47,7 @@ class Series:
     fields: tuple[str, ...]
     unnamed: bool
     captions: list[list[str]]
+    labels: list[str]
     bars: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
@@ -112,7 +114,9 @@ def read_series(
         for name, shares in _shares(shape, dict(zip(wanted, cells.T, strict=True))).items():
             shares[np.isnan(numbers.values)] = np.nan
             bars[name] = _by_local_date(table, stamps, zones, owners, names, shares, data, [])
-    return Series(values, grid.origin, stem, form, fields, unnamed, captions, bars)
+    taken = [shape.fields.get(column, name) for column, name in shape.names.items()]
+    taken *= 1 if owners is None else len(names)
+    return Series(values, grid.origin, stem, form, fields, unnamed, captions, taken, bars)
 
 
 def _shares(shape: Shape, columns: dict[int, np.ndarray]) -> dict[str, np.ndarray]:

@@ -87,6 +87,12 @@ def is_field(label: str) -> bool:
     return role_of(label) not in ("", *_NOT_FIELDS)
 
 
+def says_adjusted(label: str) -> bool:
+    """Whether a column's label, such as Adj Close or AAPL.Adjusted, calls its prices adjusted."""
+    joined = split_field(label)
+    return "adjusted close" in (role_of(label), joined and role_of(joined[1]))
+
+
 def is_crsp_price(label: str) -> bool:
     """CRSP writes the midpoint of bid and ask with a minus sign, and 0 where it has neither."""
     return fold(label) in ("prc", "dlyprc", "mthprc", "altprc")

@@ -1,0 +1,80 @@
+"""The risk of a held asset that has gone without a price for longer than a holiday.
+
+Its holder still bears whatever has happened since the last price. So its scenarios are its own past
+returns, grown with the wait, and tied to the model's scenarios through the market as a whole.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from tailcast.models.market.calendars import LONGEST_HOLIDAY
+from tailcast.models.market.prices import Market
+from tailcast.models.numerics.arrays import Flags, Floats
+
+_LONGEST_GROWTH = 250
+"""Rows of waiting, after which the risk grows no further."""
+_RISKMETRICS_DECAY = 0.94
+
+
+class Suspensions:
+    """The suspended assets of a study's windows of `length` rows.
+
+    `modelled` has shape (closes, assets), and marks the assets that the latest refit has.
+    """
+
+    def __init__(self, market: Market, length: int, modelled: Flags) -> None:
+        self._market, self._length, self._modelled = market, length, modelled
+
+    @cached_property
+    def affected(self) -> Flags:
+        """By close: the assets whose risk comes from their own past, and not from the model.
+
+        That begins when a gap outlasts a holiday, and ends once the asset has a price and is in
+        the latest refit. Like any other it must have been listed for a window, and have returns on
+        half as many rows.
+        """
+        market = self._market
+        long_wait = market.waited > LONGEST_HOLIDAY
+        interrupted = np.logical_or.accumulate(
+            long_wait | (market.closed & np.isnan(market.prices))
+        )
+        can_be_held = ~np.isnan(market.last_prices)
+        own_returns = np.pad(market.fresh.cumsum(axis=0), ((1, 0), (0, 0)))
+        seasoned = (can_be_held.cumsum(axis=0) > self._length) & (2 * own_returns >= self._length)
+        return np.asarray(interrupted & can_be_held & seasoned & (long_wait | ~self._modelled))
+
+    def scenarios(self, close: int, asset: int, rows: int, market_scenarios: Floats) -> Floats:
+        """Simulate the asset's simple return over `rows` rows, one for each market scenario.
+
+        `market_scenarios` are the modelled assets' returns, added up. The scenario that ranks at
+        the quantile q among them takes the asset's return on the past day on which the market
+        ranked at q. That keeps the asset's own distribution and its dependence on the market.
+        The log return is then scaled by the square root of `rows`.
+        """
+        own, market_then = self._past(close, asset)
+        by_market = own[np.argsort(market_then, kind="stable")]
+        ranks = np.argsort(np.argsort(market_scenarios, kind="stable"))
+        drawn = by_market[((ranks + 0.5) * by_market.size / ranks.size).astype(int)]
+        return np.asarray(np.expm1(drawn * np.sqrt(rows)))
+
+    def unseen_rows(self, close: int, asset: int) -> int:
+        """How many rows of moves the asset's next price will bring beyond the usual one."""
+        return min(int(self._market.waited[close, asset]), _LONGEST_GROWTH)
+
+    def _past(self, close: int, asset: int) -> tuple[Floats, Floats]:
+        """The asset's last window of log returns, and the market's return on those rows.
+
+        Each is put on the scale of one row and centred. If the asset was more volatile than usual
+        when its prices stopped, all are enlarged to that volatility.
+        """
+        market = self._market
+        rows = np.flatnonzero(market.fresh[:close, asset])[-self._length :]
+        own = np.log1p(market.earned[rows, asset]) / np.sqrt(1 + market.waited[rows, asset])
+        own -= own.mean()
+        weights = _RISKMETRICS_DECAY ** np.arange(own.size)[::-1]
+        latest, usual = np.average(own**2, weights=weights), np.mean(own**2)
+        if latest > usual:
+            own *= np.sqrt(latest / usual)
+        others = self._modelled[close] & ~self.affected[close]
+        return own, np.nan_to_num(market.earned[np.ix_(rows, others)]).sum(axis=1)

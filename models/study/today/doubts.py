@@ -1,0 +1,111 @@
+"""Which doubts bear on which of today's figures, and on which orders."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from tailcast.models.doubts import Doubt
+from tailcast.models.market.returns import Returns, Window
+from tailcast.models.study.portfolios import Portfolios
+from tailcast.models.study.timeline import Timeline
+
+_ROWS_OF_A_SPIKE = 4
+_LARGEST_LEFT_OUT = 0.01
+"""The share of a book's gross value that `proxies: null` may leave out without a doubt."""
+
+
+class DoubtScope:
+    """A study's `doubts`, as they bear on what is computed from `window` and the rows since."""
+
+    def __init__(self, doubts: Iterable[Doubt], timeline: Timeline, window: Window) -> None:
+        self._doubts, self._timeline = list(doubts), timeline
+        closes = timeline.market.closes
+        first = int(np.searchsorted(closes, window.end)) - len(window.returns)
+        self._span = str(closes[first]), str(closes[-1])
+
+    def on_figures(self, holder: str, held: Collection[str]) -> list[Doubt]:
+        """The doubts about the VaR, ES and stresses of a portfolio that has the assets `held`.
+
+        A doubtful return from before the window bears only on the stresses that replay it.
+        """
+        bearing = []
+        for doubt in (doubt for doubt in self._doubts if doubt.concerns(holder, held)):
+            if doubt.falls_within(*self._span):
+                bearing.append(doubt)
+                continue
+            for name, stress in self._timeline.study.stress.items():
+                if stress.start and doubt.falls_within(str(stress.start), str(stress.end)):
+                    bearing.append(replace(doubt, stress=name))
+        return bearing
+
+    def on_orders(self, name: str, traded: Collection[str]) -> list[Doubt]:
+        """The doubts on which a strategy's orders rest. It holds or trades the assets `traded`.
+
+        An optimiser has also weighed the returns of every asset that it may hold, and a strategy
+        that matches another's return has followed that one.
+        """
+        assets, strategy = self._timeline.market.assets, self._timeline.strategies[name]
+        weighed = {*traded, *compress(assets, strategy.allows(assets) & strategy.optimising)}
+        return [
+            doubt
+            for doubt in self._doubts
+            if not doubt.stress
+            and doubt.falls_within(*self._span)
+            and any(
+                doubt.concerns(followed, weighed if doubt.date else traded)
+                for followed in self._timeline.study.match_chain(name)
+            )
+        ]
+
+    def on_returns_besides(self, held: Collection[str]) -> list[Doubt]:
+        """The doubts about returns that the model has seen, of assets other than those `held`."""
+        return [
+            doubt
+            for doubt in self._doubts
+            if doubt.date
+            and doubt.falls_within(*self._span)
+            and not any(asset in held for asset in doubt.assets)
+        ]
+
+    def cleaned_returns(self) -> Returns:
+        """The study's returns, with zero for each doubtful one and for any that soon undoes it."""
+        returns = self._timeline.returns
+        values = returns.values.copy()
+        for doubt in self.on_returns_besides(()):
+            first = int(np.searchsorted(returns.dates, np.datetime64(doubt.date)))
+            for asset in doubt.assets:
+                nearby = values[first : first + _ROWS_OF_A_SPIKE, returns.assets.index(asset)]
+                sizes = np.abs(np.log1p(nearby))
+                nearby[sizes >= sizes[0] / 3] = 0
+        return replace(returns, values=values)
+
+
+def through_the_fit(doubt: Doubt) -> Doubt:
+    """The same doubt, for a portfolio that does not hold its assets."""
+    return replace(doubt, cause=f"{doubt.cause} Through the model's fit, that sways other assets.")
+
+
+def left_out_positions(portfolios: Portfolios, length: int) -> Iterator[Doubt]:
+    """A doubt for each book whose figures omit more than a sliver of it."""
+    covered = portfolios.timeline.covered(length)[-1]
+    for name, book in portfolios.books.items():
+        omitted = np.abs(book.values[-1]) * ~book.loadings(covered).any(axis=1)
+        if omitted.sum() > _LARGEST_LEFT_OUT * book.gross[-1]:
+            yield Doubt(
+                "left-out",
+                f"{omitted.sum() / book.gross[-1]:.1%} of {name} is left out of its figures, most "
+                f"of all {book.names[omitted.argmax()]}.",
+                f"Add its prices, or name a proxy in strategies.{name}.proxies in place of null.",
+                portfolio=name,
+            )
+
+
+def no_forecast(asset: str, holder: str) -> Doubt:
+    """The doubt about a portfolio that holds an asset which cannot be forecast."""
+    return Doubt(
+        "no-forecast",
+        f"{holder} has no forecast, since it holds {asset}, which has too few returns.",
+        "Supply more of its prices, or shorten `windows`.",
+    )

@@ -1,0 +1,46 @@
+"""How much of each limit today's figures use."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import pandas as pd
+
+from tailcast.models.study.questions import Limit
+
+_COLUMNS = ["portfolio", "limit", "measure", "level", "unit", "allowed", "figure", "used"]
+
+
+def limit_usage(
+    limits: Mapping[str, Limit],
+    model: str,
+    risks: Sequence[pd.DataFrame],
+    stresses: Sequence[pd.DataFrame],
+    is_empty: Callable[[str], bool],
+) -> pd.DataFrame:
+    """A row for each limit that applies to `model`, whose figures are `risks` and `stresses`.
+
+    An empty portfolio uses none of its limit. The use of one without a forecast is NaN.
+    """
+    figures = {
+        (row["portfolio"], measure, row["level"]): (row[measure], row[f"{measure}_money"])
+        for table in risks
+        for row in table.to_dict("records")
+        for measure in ("var", "es")
+    } | {
+        (row.portfolio, row.stress, None): (row.loss, row.loss_money)
+        for table in stresses
+        for row in table.itertuples()
+    }
+    rows = []
+    for name, limit in limits.items():
+        if limit.model not in (None, model):
+            continue
+        absent = (0.0, 0.0) if is_empty(limit.portfolio) else (math.nan, math.nan)
+        share, money = figures.get((limit.portfolio, limit.measure, limit.level), absent)
+        if limit.money:
+            unit, allowed, figure = "money", limit.money, money
+        else:
+            unit, allowed, figure = "fraction", limit.fraction or 1, share
+        subject = (limit.portfolio, name, limit.measure, limit.level or math.nan)
+        rows.append((*subject, unit, allowed, figure, figure / allowed))
+    return pd.DataFrame(rows, columns=_COLUMNS)

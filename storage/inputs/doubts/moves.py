@@ -1,0 +1,77 @@
+"""What becomes of a large move that nothing explains: a refusal, or a doubt."""
+
+import csv
+import io
+from collections.abc import Collection, Iterable, Sequence
+
+from tailcast.models.doubts import Doubt
+from tailcast.models.errors import InputError
+from tailcast.storage.inputs.prices.actions import HEADER, KEY, Actions
+from tailcast.storage.inputs.prices.checks.findings import printable
+from tailcast.storage.inputs.prices.checks.moves import Move
+
+
+def unexplained(moves: Iterable[Move], adjusted: Collection[str], actions: Actions) -> list[Move]:
+    """Drop the moves that are declared real. Only a line of its own settles a hundredfold one."""
+    return [
+        move
+        for move in moves
+        if not actions.confirms(move) and (move.asset not in adjusted or move.is_hundredfold)
+    ]
+
+
+def refuse_splits(moves: Iterable[Move], has_actions: bool) -> None:
+    """Stop at moves that match a split of 2:1 or more, with the lines that settle them."""
+    splits = [move for move in moves if _is_large_split(move)]
+    if not splits:
+        return
+    one = len(splits) == 1
+    place = f"Add to the file {KEY}"
+    if not has_actions:
+        place = "Put `actions: actions.csv` under `data` in the study, and save as actions.csv"
+    lines = [
+        f"{'a move matches a split' if one else f'{len(splits)} moves match splits'}, and prices "
+        "alone cannot tell a split from a crash:",
+        *(f"  {move.finding()}" for move in splits),
+        f"{place}, with 1 in place of the split where the move is real:",
+        *[HEADER] * (not has_actions),
+        *map(_line, splits),
+        "Or, if every move in the prices is real, put under `data`:",
+        "  adjusted: true",
+    ]
+    raise InputError("\n".join(lines))
+
+
+def move_doubt(move: Move, assets: Sequence[str] = ()) -> Doubt:
+    """For an exchange rate's move, `assets` are those that it converts."""
+    subject = f"The exchange rate of {move.asset}" if assets else move.asset
+    kind, detail = move.kind, move.detail.partition(";")[0]
+    if move.is_hundredfold and move.is_latest:
+        kind, detail = "jump", detail.partition(", as in")[0]
+    cause = printable(f"{subject} went on {move.date} from {detail}.")
+    remedy = f"Correct the {'rate' if assets else 'price'}. If the move is real, add the line"
+    remedy = f"{remedy} {_line(move, ratio=1)} to the file {KEY} ({HEADER})"
+    if kind == "split" and not assets:
+        remedy = (
+            f"Add the line {_line(move)} to the file {KEY} ({HEADER}). If the move is real, end "
+            "that line with 1"
+        )
+    remedy += "." if move.is_hundredfold else ", or set data.adjusted to true."
+    return Doubt(kind, cause, remedy, tuple(assets) or (move.asset,), date=move.date)
+
+
+def _is_large_split(move: Move) -> bool:
+    """A last price that is off by a hundred is far more often a slip than a split."""
+    if move.shares is None or (move.is_hundredfold and move.is_latest):
+        return False
+    return max(move.shares) >= 2 * min(move.shares)
+
+
+def _line(move: Move, ratio: float | None = None) -> str:
+    """The line of `data.actions` that declares the move a split."""
+    new, old = move.shares or (1, 1)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(
+        [move.date, move.asset, f"{ratio or new / old:.10g}"]
+    )
+    return printable(text.getvalue())

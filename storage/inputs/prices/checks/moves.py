@@ -1,0 +1,129 @@
+"""Moves too large to take on trust: likely splits, spikes that reverse, and other jumps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from tailcast.storage.inputs.prices.checks.findings import Finding
+
+_SMALL_SPLITS = {5 / 4: (5, 4), 4 / 3: (4, 3)}
+_SPLITS = {1.5: (3, 2), 2.5: (5, 2)} | {
+    float(n): (n, 1) for n in (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)
+}
+"""New shares for old, by their ratio."""
+_TOLERANCE, _SMALL_TOLERANCE = 0.06, 0.03
+"""Of the log ratio: room for the day's own move. Ordinary falls are as large as a small split."""
+_SPLIT_SIGMAS, _SPIKE_SIGMAS = 6, 8
+_LEAST_SPIKE = np.log(1.1)
+_LEAST_FALL, _LEAST_RISE = np.log(1.5), np.log(1.8)
+_HUNDREDFOLD = np.log(70)
+"""From here on a move is nearer to a hundredfold than to the largest usual split."""
+_NEIGHBOURS = 30
+
+
+@dataclass(frozen=True)
+class Move:
+    """An asset's change from its price `before`, on the date `since`, to `after` on `date`.
+
+    A split has the `shares` that it would give, new for old. A spike is `back` at that price
+    within three rows. `is_latest` marks a move to the asset's last price.
+    """
+
+    kind: Literal["split", "spike", "jump"]
+    asset: str
+    since: str
+    date: str
+    before: float
+    after: float
+    is_latest: bool
+    shares: tuple[int, int] | None = None
+    back: float | None = None
+
+    @property
+    def is_hundredfold(self) -> bool:
+        """Whether it is too large for any crash, as when pence become pounds."""
+        return bool(abs(np.log(self.after) - np.log(self.before)) > _HUNDREDFOLD)
+
+    @property
+    def detail(self) -> str:
+        change = f"{self.before:g} to {self.after:g} ({self.after / self.before - 1:+.0%})"
+        if self.shares:
+            return f"{change}, as in a {self.shares[0]}-for-{self.shares[1]} split"
+        if self.back is not None:
+            return f"{change}, then back to {self.back:g}"
+        return f"{change}; check for a split or a change of unit"
+
+    def finding(self) -> Finding:
+        return Finding(self.kind, self.detail, self.asset, self.date)
+
+
+def large_moves(prices: pd.DataFrame) -> list[Move]:
+    """By asset and then by date. `prices` are NaN where missing, and not yet filled."""
+    values = prices.to_numpy(dtype=float)
+    values = np.where(np.isfinite(values) & (values > 0), values, np.nan)
+    days = prices.index.to_numpy().astype("datetime64[D]")
+    return [
+        move
+        for column, asset in enumerate(prices.columns)
+        for move in _of_asset(asset, column, values, days)
+    ]
+
+
+def usual_move(log_returns: np.ndarray, row: int) -> float:
+    """A robust standard deviation of the returns around `row`, so that a crisis is no fault."""
+    near = np.sort(np.abs(log_returns[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS]))
+    # The lower median, so that a short series is not measured against the move itself.
+    return float(1.4826 * near[(len(near) - 2) // 2]) if len(near) > 1 else 0.0
+
+
+def _of_asset(asset: str, column: int, panel: np.ndarray, days: np.ndarray) -> Iterator[Move]:
+    quoted = np.flatnonzero(~np.isnan(panel[:, column]))
+    prices, dates = panel[quoted, column].tolist(), days[quoted]
+    moves = np.diff(np.log(panel[quoted, column]))
+    settled = -1
+    for row in np.flatnonzero(np.abs(moves) > _LEAST_SPIKE).tolist():
+        move, size, sigma = moves[row], abs(moves[row]), usual_move(moves, row)
+        if row <= settled or size <= _SPLIT_SIGMAS * sigma:
+            continue
+        where = (asset, str(dates[row]), str(dates[row + 1]))
+        what = (prices[row], prices[row + 1], row == len(moves) - 1)
+        undone = np.abs(np.cumsum(moves[row : row + 4])[1:]) < 0.2 * size
+        if undone.any() and size > _SPIKE_SIGMAS * sigma:
+            settled = row + 1 + int(undone.argmax())
+            yield Move("spike", *where, *what, back=prices[settled + 1])
+        elif shares := _matching_split(move, sigma) or (
+            _is_alone(panel[quoted[row : row + 2]], column, move)
+            and _matching_small_split(move, sigma)
+        ):
+            yield Move("split", *where, *what, shares=shares)
+        elif size > (_LEAST_FALL if move < 0 else _LEAST_RISE):
+            yield Move("jump", *where, *what)
+
+
+def _matching_split(move: float, sigma: float) -> tuple[int, int] | None:
+    misses = np.abs(np.log(list(_SPLITS)) - abs(move))
+    ratio = list(_SPLITS)[misses.argmin()]
+    if misses.min() >= max(_TOLERANCE, 3 * sigma * (ratio >= 2)):
+        return None
+    new, old = _SPLITS[ratio]
+    if move < 0:
+        return new, old
+    # Reverse splits of less than 1-for-2 are far rarer than takeover bids of that size.
+    return (old, new) if ratio >= 2 else None
+
+
+def _matching_small_split(move: float, sigma: float) -> tuple[int, int] | None:
+    for ratio, shares in _SMALL_SPLITS.items():
+        if abs(move + np.log(ratio)) < min(_SMALL_TOLERANCE, 3 * sigma):
+            return shares if abs(move) > _SPIKE_SIGMAS * sigma else None
+    return None
+
+
+def _is_alone(two_rows: np.ndarray, column: int, move: float) -> bool:
+    """Whether the other assets did not share in a fall, as they would in a crash."""
+    others = np.delete(np.diff(np.log(two_rows), axis=0)[0], column)
+    others = others[~np.isnan(others)]
+    return not others.size or bool(np.median(others) > move / 4)
