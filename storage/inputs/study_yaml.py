@@ -5,13 +5,14 @@ Left to itself, YAML makes 5 of the ticker 0005, 100000.0 of 1E5, and nothing of
 
 import copy
 from collections.abc import Callable
+from itertools import chain
 from types import NoneType, UnionType
-from typing import Annotated, Any, TypeAlias, Union, get_args, get_origin
+from typing import Annotated, Any, NamedTuple, TypeAlias, Union, get_args, get_origin
 
 from pydantic import BaseModel
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
-from ruamel.yaml.nodes import ScalarNode, SequenceNode
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
 
 from tailcast.models.errors import InputError
@@ -23,24 +24,40 @@ Kinds: TypeAlias = tuple[Any, ...]
 """The types that a value may have; none where the study's own types do not say."""
 
 _TAG = "tag:yaml.org,2002:"
+_MOST_GROWTH = 100
+"""How many times longer a text may become when its aliases are written out."""
+_MOST_LEVELS = 50
 
 
 class Varied:
     """The kind of a sweep's grid: dotted keys of a study, each with a list of values."""
 
 
+class _Extent(NamedTuple):
+    """The size of a YAML value with every alias in it written out."""
+
+    characters: int
+    levels: int
+
+
 def parse_yaml(text: str | bytes, origin: str, kinds: Kinds) -> Any:
+    """Read YAML as a value of one of the `kinds`. Refusals name the text as `origin`."""
     # YAML 1.2, in which a repeated key is an error.
     yaml = YAML(typ="safe", pure=True)
     try:
         node = yaml.compose(text)
         if node is None:
             return None
+        _check_extent(node, origin, _MOST_GROWTH * len(text), {})
 
         def plain_tag(value: str) -> str:
             return str(yaml.resolver.resolve(ScalarNode, value, (True, False)))
 
         return yaml.constructor.construct_document(_typed(node, kinds, plain_tag, {}))
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError(f"{origin}: nested too deeply; use fewer levels") from None
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = "; put a Windows path in single quotes" * ("escape" in str(error.problem))
@@ -49,6 +66,39 @@ def parse_yaml(text: str | bytes, origin: str, kinds: Kinds) -> Any:
         raise InputError(f"{origin}: not valid YAML: {error.reason}; save it as UTF-8") from None
     except (YAMLError, ValueError) as error:
         raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _check_extent(
+    node: Node, origin: str, most_characters: int, measured: dict[int, _Extent | None]
+) -> _Extent:
+    """Refuse a value that its aliases make endless, huge or very deep, and return its extent.
+
+    All later steps walk the value as if it were written out. This one visits each node once:
+    `measured` holds the extents by node, and None for the nodes that are still being measured.
+    """
+    if isinstance(node, ScalarNode):
+        return _Extent(len(node.value) + 1, 0)
+    if extent := measured.get(id(node)):
+        return extent
+    where = f"{origin}, line {node.start_mark.line + 1}"
+    if id(node) in measured:
+        raise InputError(f"{where}: &{node.anchor} contains an alias of itself; remove that alias")
+    measured[id(node)] = None
+    children = chain.from_iterable(node.value) if isinstance(node, MappingNode) else node.value
+    parts = [_check_extent(child, origin, most_characters, measured) for child in children]
+    extent = _Extent(
+        characters=1 + sum(part.characters for part in parts),
+        levels=1 + max((part.levels for part in parts), default=0),
+    )
+    if extent.characters > most_characters:
+        raise InputError(
+            f"{where}: its aliases would make the text over {_MOST_GROWTH} times as long; "
+            "use fewer aliases of values that hold aliases themselves"
+        )
+    if extent.levels > _MOST_LEVELS:
+        raise InputError(f"{where}: nested too deeply; use at most {_MOST_LEVELS} levels")
+    measured[id(node)] = extent
+    return extent
 
 
 def follow(key: str) -> tuple[list[str], Kinds]:
