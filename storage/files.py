@@ -284,14 +284,3 @@ def local_copy(path: Path) -> Path:
     copy = Path(tempfile.mkdtemp(prefix="tailcast-"), f"{path.parent.name}-{path.name}")
     copy.write_bytes(path.read_bytes())
     return copy
-
-
-def write_page(out: Path, name: str, page: str) -> Path:
-    """To the file `out`, or under `name` if that is a folder."""
-    path = out / name if out.is_dir() else out
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
-    return path

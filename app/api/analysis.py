@@ -9,9 +9,12 @@ import pandas as pd
 
 from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.api.progress import progress_bar
+from tailcast.models.study import Study
 from tailcast.report.sections.marginals.tables import summary_tables
 from tailcast.report.table import Table
-from tailcast.storage.exports.runs import table_named, write_tables
+from tailcast.storage.exports.analyses import table_names
+from tailcast.storage.exports.destination import Destination
+from tailcast.storage.exports.runs import table_named
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
@@ -42,11 +45,20 @@ class Analysis:
 
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
         """Write each table into the folder `out`, as analysis-NAME.csv."""
-        return write_tables(self._folder.tables().items(), user_path(out), "analysis-")
+        return _destination(self._folder.study, out).write(self._folder.tables())
 
     def report(self) -> Path:
         """The path of the HTML report."""
         return self._folder.report_path
+
+
+def check_analysis_folder(study: Study, out: Location) -> None:
+    """Refuse, before the analysis, a folder that `Analysis.export` would refuse."""
+    _destination(study, out).check(table_names())
+
+
+def _destination(study: Study, out: Location) -> Destination:
+    return Destination(user_path(out), "analysis", study.files())
 
 
 def analyze(

@@ -20,8 +20,9 @@ from tailcast.report.sections.highlights import highlights
 from tailcast.report.sections.summary import summary_tables
 from tailcast.report.sections.today.words import today_status
 from tailcast.report.table import Status, Table
+from tailcast.storage.exports.destination import write_page
 from tailcast.storage.exports.runs import export_tables, tidy_table
-from tailcast.storage.files import local_copy, user_path, write_page, write_text
+from tailcast.storage.files import local_copy, user_path, write_text
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.folders import Folder
@@ -163,7 +164,9 @@ class Run:
         """The path of the HTML report: the run's own, or one written afresh to the file `out`."""
         from tailcast.report.page import render_report
 
-        return write_report(self._folder, lambda: render_report(self._folder), out)
+        return write_report(
+            self._folder, lambda: render_report(self._folder), out, self.study.files
+        )
 
 
 def _is_current(report: Path) -> bool:
@@ -173,7 +176,7 @@ def _is_current(report: Path) -> bool:
 
 
 def write_report(
-    folder: Folder, render: Callable[[], str], out: str | os.PathLike[str] | None
+    folder: Folder, render: Callable[[], str], out: Location | None, inputs: Callable[[], list[str]]
 ) -> Path:
     """Always a local path: the report of a remote store is downloaded."""
     if out is None:
@@ -182,7 +185,7 @@ def write_report(
         if _is_current(folder.report_path):
             return local_copy(folder.report_path)
         out = tempfile.mkdtemp(prefix="tailcast-")
-    return write_page(user_path(out), "report.html", render())
+    return write_page(out, "report.html", render(), inputs())
 
 
 def run(

@@ -13,12 +13,13 @@ import pandas as pd
 from tailcast.api.positions import PositionCheck, check_positions
 from tailcast.models.errors import InputError
 from tailcast.models.study.data import Data
+from tailcast.storage.exports.destination import Destination
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.books.words import AMOUNTS, field_of
 from tailcast.storage.inputs.prices.checks.findings import Finding, printable, summarise
 from tailcast.storage.inputs.prices.checks.suspects import absent_periods
-from tailcast.storage.inputs.prices.formats.clean_csv import write_clean_csv
-from tailcast.storage.inputs.prices.formats.sources import locate
+from tailcast.storage.inputs.prices.formats.clean_csv import clean_csv
+from tailcast.storage.inputs.prices.formats.sources import is_url, locate
 from tailcast.storage.inputs.prices.panel import inspect_prices
 
 _MOST_FILES, _MOST_ASSETS, _MOST_OF_A_KIND = 20, 60, 25
@@ -116,13 +117,13 @@ def _check_prices(
     if isinstance(data.prices, tuple):
         files = [file if os.path.lexists(file) else locate(file, Path()) for file in data.prices]
         data = data.model_copy(update={"prices": tuple(files)})
+    if out is not None and Path(out).suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz", ".zip"):
+        raise InputError(f"{out}: the clean copy is plain CSV; end its name in .csv")
     reading = inspect_prices(data)
     if out is not None:
-        path = user_path(out)
-        inputs = [*reading.forms, *(data.prices if isinstance(data.prices, tuple) else ())]
-        if path in map(user_path, inputs):
-            raise InputError(f"{out} is one of the files read; write the clean copy elsewhere")
-        if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz", ".zip"):
-            raise InputError(f"{out}: the clean copy is plain CSV; end its name in .csv")
-        write_clean_csv(reading.prices, path)
+        path, read = user_path(out), data.prices if isinstance(data.prices, tuple) else ()
+        inputs = [file if is_url(file) else str(user_path(file)) for file in read]
+        Destination(path.parent, "prices", inputs).write(
+            files={path.name: clean_csv(reading.prices)}
+        )
     return PriceCheck(reading.prices, reading.forms, reading.findings)

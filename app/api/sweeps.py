@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,16 @@ import xarray as xr
 from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.api.backtest import Run, write_report
 from tailcast.api.progress import progress_bar
-from tailcast.models.errors import TailcastError
+from tailcast.models.errors import InputError, TailcastError
 from tailcast.report.sections.sweep import tables as sweep_tables
 from tailcast.report.table import Table
-from tailcast.storage.exports.runs import table_named, verdicts, write_tables
-from tailcast.storage.files import user_path
-from tailcast.storage.inputs.study_file import StudySource
+from tailcast.storage.exports.destination import Destination
+from tailcast.storage.exports.runs import table_named, verdicts
+from tailcast.storage.files import DamageError, user_path
+from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.inputs.sweep_grid import Grid, GridSource, Label
 from tailcast.storage.store import Store
-from tailcast.storage.store.records.runs import find_run
+from tailcast.storage.store.records.runs import RunFolder, find_run
 from tailcast.storage.store.records.sweeps import SweepFolder, find_sweep
 from tailcast.tasks.planning import variants
 
@@ -86,13 +88,23 @@ class Sweep:
 
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
         """Write each table into the folder `out`, as sweep-NAME.csv."""
-        return write_tables(self._tables().items(), user_path(out), "sweep-")
+        return Destination(user_path(out), "sweep", self._input_files()).write(self._tables())
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:
         """The path of the HTML report: the sweep's own, or one written afresh to the file `out`."""
         from tailcast.report.sections.sweep.page import render_sweep
 
-        return write_report(self._folder, lambda: render_sweep(self._folder), out)
+        return write_report(
+            self._folder, lambda: render_sweep(self._folder), out, self._input_files
+        )
+
+    def _input_files(self) -> list[str]:
+        """List what the base study and the variants read, since a grid may vary the files."""
+        files = self._folder.study.files()
+        for run in filter(None, self._folder.tables()["variants"]["run"]):
+            with suppress(DamageError):  # a run that has been removed
+                files += RunFolder(self._folder.store, run).study.files()
+        return files
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {**self._folder.tables(), "verdict": pd.DataFrame([self.verdict])}
@@ -162,6 +174,24 @@ def plan_sweep(
     """A dry run: each variant with the `refits` and `bytes` that it adds, or its `problem`."""
     changes = with_prices(overrides, prices)
     return variants.plan_sweep(study, changes, Grid.of(vary), Store.at(store), rival).table()
+
+
+def check_sweep_folder(
+    study: StudySource, vary: GridSource, overrides: Mapping[str, Any], out: Location
+) -> None:
+    """Refuse, before the sweep, a folder that `Sweep.export` would refuse."""
+    studies = [load_study(study, overrides)]
+    for changes, _ in Grid.of(vary).points():
+        fixed = {key: value for key, value in overrides.items() if key not in changes}
+        with suppress(InputError):  # the sweep lists such a variant as invalid
+            studies.append(load_study(study, fixed | changes))
+    tables = ["variants", "leaderboard", "noise", "verdict"]
+    if any(variant.strategies for variant in studies):
+        tables.append("performance")
+    if any(variant.exceedance for variant in studies):
+        tables += ["tests", "verdicts"]
+    files = [file for variant in studies for file in variant.files()]
+    Destination(user_path(out), "sweep", files).check(tables)
 
 
 def open_sweep(sweep: str | None = None, store: Location | None = None) -> Sweep:

@@ -19,13 +19,17 @@ from tailcast.report.sections.today.glance import position_table
 from tailcast.report.sections.today.tables import led_stresses, today_tables
 from tailcast.report.sections.today.words import today_notes, today_status
 from tailcast.report.table import Status, Table
-from tailcast.storage.exports.runs import today_table, write_tables
-from tailcast.storage.files import user_path, write_page
+from tailcast.storage.exports.destination import Destination, write_page
+from tailcast.storage.exports.runs import today_table
+from tailcast.storage.files import user_path
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
 from tailcast.tasks.planning.changes import STALE_AFTER, completed_runs
 from tailcast.tasks.planning.inputs import Inputs, check_inputs
 from tailcast.tasks.today import Measurement, measure_alone
+
+_ALWAYS_WRITTEN = ("risk", "contributions")
+_PAGE = "risk.html"
 
 
 class Risk:
@@ -135,26 +139,22 @@ class Risk:
 
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
         """Write risk.csv, contributions.csv and any other table with rows into the folder `out`."""
+        return _destination(self.study, out).write(self._exported())
+
+    def report(self, out: str | os.PathLike[str], more: tuple[Table, ...] = ()) -> Path:
+        """Write the page, with any `more` tables, to the file `out` or into that folder."""
+        return write_page(out, _PAGE, self._page(more), self.study.files())
+
+    def _exported(self) -> dict[str, pd.DataFrame]:
         tables = {name: self.table(name) for name in self._today.tables()} | {"events": self.events}
-        wanted = (t for t in tables.items() if t[0] in ("risk", "contributions") or len(t[1]))
-        return write_tables(wanted, user_path(out), inputs=self.study.files(), possible=tables)
+        return {
+            name: table for name, table in tables.items() if name in _ALWAYS_WRITTEN or len(table)
+        }
 
-    def report(
-        self,
-        out: str | os.PathLike[str],
-        more: tuple[Table, ...] = (),
-        after_trade: Status | None = None,
-    ) -> Path:
-        """Write the page to the file `out` or into that folder.
-
-        A proposed trade adds `more` tables, and its status `after_trade` opens the page.
-        """
+    def _page(self, more: tuple[Table, ...], after_trade: Status | None = None) -> str:
         from tailcast.report.page import render_risk
 
-        page = render_risk(
-            self.study, self._today, self.as_of, self.notes, more, self._lead, after_trade
-        )
-        return write_page(user_path(out), "risk.html", page)
+        return render_risk(self.study, self._today, self.as_of, self.notes, more, self._lead, after_trade)
 
     def _evening(self, model: str | None, window: int | None) -> Evening:
         wanted = model or next(iter(self.study.models)), window or max(self.study.windows)
@@ -191,6 +191,30 @@ def risk(
     inputs = check_inputs(load_study(study, with_prices(overrides, prices)), today_only=True)
     inputs, opened = inputs.as_of_today(stale_after), Store.at(store)
     return Risk(inputs, measure_alone(inputs, opened), _lead(inputs.study, opened))
+
+
+def check_risk_folder(study: Study, out: Location, with_trade: bool) -> None:
+    """Refuse a folder that `write_risk_folder` would, as far as the study alone tells."""
+    asked = {"limits": study.limits, "stress": study.stress, "groups": study.groups}
+    tables = [*_ALWAYS_WRITTEN, *(name for name, keys in asked.items() if keys)]
+    _destination(study, out).check([*tables, "trade"] if with_trade else tables, [_PAGE])
+
+
+def write_risk_folder(
+    found: Risk,
+    out: Location,
+    trades: Mapping[str, pd.DataFrame],
+    more: tuple[Table, ...],
+    after_trade: Status | None,
+) -> Path:
+    """Write the tables, those of any `trades` and the page as one set. Return the page's path."""
+    tables = found._exported() | {name: table for name, table in trades.items() if len(table)}
+    page = found._page(more, after_trade)
+    return _destination(found.study, out).write(tables, {_PAGE: page})[-1]
+
+
+def _destination(study: Study, out: Location) -> Destination:
+    return Destination(user_path(out), "results", study.files())
 
 
 def _lead(study: Study, store: Store) -> tuple[str, int]:

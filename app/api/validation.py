@@ -18,13 +18,16 @@ from tailcast.report.sections.validation import tables as text
 from tailcast.report.sections.validation.findings import conclusions
 from tailcast.report.table import Table
 from tailcast.report.wording import listed
-from tailcast.storage.exports.runs import table_named, write_tables
-from tailcast.storage.exports.validations import validation_tables
+from tailcast.storage.exports.destination import Destination
+from tailcast.storage.exports.runs import table_named
+from tailcast.storage.exports.validations import COLUMNS, validation_tables
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.forecast_checks import DOUBTS
 from tailcast.storage.inputs.forecasts import gather_forecasts
+from tailcast.storage.inputs.prices.formats.sources import locate
 
 _KEY = "validate"
+_PAGE = "validation.html"
 
 
 class Validation:
@@ -39,6 +42,7 @@ class Validation:
 
     def __init__(self, specs: Sequence[ForecastFile], seed: int) -> None:
         forecasts, findings, self.inputs = gather_forecasts(specs, _KEY)
+        self._files = _files_of(specs)
         self._tables = validation_tables(forecasts, seed)
         self._options = specs[0].model_dump(exclude={"file"}, exclude_defaults=True) | {
             "seed": seed
@@ -70,7 +74,6 @@ class Validation:
         """Write each table into the folder `out` as NAME.csv, and the report as validation.html."""
         from tailcast.report.sections.validation.page import render_validation
 
-        folder, read = user_path(out), [str(user_path(own.name)) for own in self.inputs]
         page = render_validation(
             self._tables,
             self.inputs,
@@ -80,13 +83,9 @@ class Validation:
             notes=self.notes,
             options=", ".join(f"{name} = {value}" for name, value in self._options.items()),
         )
-        tables = ((name, self.table(name)) for name in self._tables)
-        paths = write_tables(tables, folder, inputs=read)
-        try:
-            (report := folder / "validation.html").write_text(page, encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"cannot write to {folder}: {error.strerror}") from error
-        return [*paths, report]
+        return Destination(user_path(out), "results", self._files).write(
+            self._tables, {_PAGE: page}
+        )
 
     @property
     def _title(self) -> str:
@@ -124,6 +123,8 @@ def validate(
         raise InputError(f"the seed must be a whole number from 0 up, not {seed!r}")
     try:
         specs = [ForecastFile.model_validate({"file": f, "level": level, **keys}) for f in given]
+        if out is not None:
+            Destination(user_path(out), "results", _files_of(specs)).check(COLUMNS, [_PAGE])
         result = Validation(specs, seed)
     except ValidationError as error:
         raise InputError(explain(error)) from None
@@ -134,6 +135,10 @@ def validate(
     if out is not None:
         result.export(out)
     return result
+
+
+def _files_of(specs: Sequence[ForecastFile]) -> list[str]:
+    return [locate(spec.file, Path()) for spec in specs if isinstance(spec.file, str)]
 
 
 def _as_flags(message: str) -> str:

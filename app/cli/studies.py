@@ -53,9 +53,12 @@ def analyze(
     ] = None,
 ) -> None:
     """Rank marginals and volatility filters on the whole sample."""
+    from tailcast.api.analysis import check_analysis_folder
     from tailcast.storage.inputs.study_file import parse_overrides
 
     overrides = parse_overrides(changes or ())
+    if out is not None:
+        check_analysis_folder(tailcast.load_study(study, overrides), out)
     analysis = tailcast.analyze(study, store, overrides=overrides, workers=workers, progress=True)
     print_summary(analysis.summary())
     if out is not None:

@@ -39,6 +39,7 @@ def risk(
     changes: SetOption = None,
 ) -> None:
     """Show what can be lost next, and why, with no backtest."""
+    from tailcast.api.today import check_risk_folder, write_risk_folder
     from tailcast.models.study.today import EXCEEDED, UNCONFIRMED
     from tailcast.report.sections.today.trade import around_trade, trade_status, trade_tables
     from tailcast.report.sections.today.words import besides
@@ -54,6 +55,8 @@ def risk(
                 f"--trade: expected ASSET=AMOUNT, like XOM=-5000; got {text!r}"
             ) from None
     overrides = parse_overrides(changes or ())
+    if out is not None:
+        check_risk_folder(tailcast.load_study(study, overrides), out, with_trade=bool(amounts))
     found = tailcast.risk(study, store, overrides=overrides, stale_after=stale_after)
     files = _TRADE_FILES if amounts else {}
     after = {name: found.what_if(amounts, portfolio, shares, name) for name in files.values()}
@@ -71,13 +74,8 @@ def risk(
     if notes := besides(found.notes, status):
         print_findings(notes, "Notes")
     if out is not None:
-        from tailcast.storage.exports.runs import write_tables
-        from tailcast.storage.files import user_path
-
-        found.export(out)
-        tried = ((file, after[name]) for file, name in files.items() if len(after[name]))
-        write_tables(tried, user_path(out), inputs=found.study.files(), possible=_TRADE_FILES)
-        print(f"\nPage: {found.report(out, more, then)}")
+        trades = {file: after[name] for file, name in files.items()}
+        print(f"\nPage: {write_risk_folder(found, out, trades, more, then)}")
     if strict:
         verdicts = {verdict for table in limits for verdict in table["status"]}
         if EXCEEDED in verdicts:

@@ -1,5 +1,6 @@
 """A whole-sample analysis as tidy tables."""
 
+from collections import defaultdict
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -27,6 +28,11 @@ def tidy_tables(content: Record) -> dict[str, pd.DataFrame]:
         ),
         "events": _events(content),
     }
+
+
+def table_names() -> list[str]:
+    """Name the tables that every analysis has, whatever it finds."""
+    return list(tidy_tables(defaultdict(list)))
 
 
 def _of_portfolios(content: Record) -> dict[str, pd.DataFrame]:

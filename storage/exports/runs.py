@@ -1,8 +1,6 @@
 """A run's results as tidy tables, and as CSV files."""
 
-import warnings
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailcast.models.errors import InputError, TailcastWarning, unknown
+from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.differences import BOUNDS
 from tailcast.models.evaluation.judgement import TIMING_TESTS, Judgement, judge
 from tailcast.models.study.today import COLUMNS, Today
-from tailcast.storage.inputs.prices.parsing.words import FORMULA_MARKS
+from tailcast.storage.exports.destination import Destination
 from tailcast.storage.store.records.runs import RunFolder
 
 Entry = TypeVar("Entry")
@@ -184,55 +182,10 @@ def table_named(name: str, tables: Mapping[str, Entry]) -> Entry:
 
 
 def export_tables(run: RunFolder, folder: Path) -> list[Path]:
-    """Write the eight main tables, and any other with rows, replacing files of the same names."""
-    tables = ((name, make(run)) for name, make in TABLES.items())
-    wanted = (t for t in tables if t[0] in _ALWAYS_WRITTEN or len(t[1]))
-    return write_tables(wanted, folder, inputs=run.study.files(), possible=TABLES)
-
-
-def write_tables(
-    tables: Iterable[tuple[str, pd.DataFrame]],
-    folder: Path,
-    prefix: str = "",
-    *,
-    inputs: Iterable[str] = (),
-    possible: Iterable[str] = (),
-) -> list[Path]:
-    """Write each as NAME.csv, unless one would replace any of the files `inputs`.
-
-    The file of a `possible` table that is not among these gets a warning: it would pass for theirs.
-    """
-    files = {folder / f"{prefix}{name}.csv": table for name, table in tables}
-    read = list(inputs)
-    for path in files:
-        if _is_among(path, read):
-            raise InputError(f"the results would replace the input {path}; choose another folder")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path, table in files.items():
-            _as_text(table).to_csv(path, index=False, date_format="%Y-%m-%d")
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
-    unwritten = sorted({folder / f"{prefix}{name}.csv" for name in possible} - set(files))
-    if left := [path.name for path in unwritten if path.is_file() and not _is_among(path, read)]:
-        message = f"{folder} still holds {', '.join(left)} from before, not from these results"
-        warnings.warn(message, TailcastWarning, stacklevel=2)
-    return list(files)
-
-
-def _is_among(path: Path, locations: Iterable[str]) -> bool:
-    """By the file itself, since links and some disks' case give one file several names."""
-    for location in locations:
-        with suppress(OSError, ValueError):  # not there, or a URL or pattern
-            if path.samefile(location):
-                return True
-    return False
-
-
-def _as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Put an apostrophe before any name that a spreadsheet would run as a formula."""
-    for name, column in table.items():
-        if column.dtype.kind == "O":
-            risky = [text for text in column.unique() if str(text).startswith(FORMULA_MARKS)]
-            table[name] = column.replace({text: f"'{text}" for text in risky})
-    return table
+    """Write the eight main tables, and any other with rows, in place of the folder's last set."""
+    destination = Destination(folder, "results", run.study.files())
+    destination.check(_ALWAYS_WRITTEN)
+    tables = {name: make(run) for name, make in TABLES.items()}
+    return destination.write(
+        {name: table for name, table in tables.items() if name in _ALWAYS_WRITTEN or len(table)}
+    )

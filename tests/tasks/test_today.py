@@ -8,7 +8,7 @@ import pytest
 
 import tailcast
 from ledger import DATES, HELD, IN_EUROS, PNL, PRICES, RATES, SHARES, A, B, C, D
-from tailcast.models.errors import StaleScenariosWarning, TailcastWarning
+from tailcast.models.errors import StaleScenariosWarning
 
 STUDY = {
     "data": {
@@ -179,8 +179,8 @@ def test_the_command_writes_tables_and_a_page(cli, study, tmp_path):
     )
     assert "Where the risk comes from" in (tmp_path / "out/risk.html").read_text()
     assert "expected ASSET=AMOUNT" in cli("risk", study, "--trade", "much", code=2).err
-    again = cli("risk", study, "--out", "out").err
-    assert "still holds trade.csv, trade_limits.csv, trade_stress.csv from before" in again
+    cli("risk", study, "--out", "out")
+    assert not list(tmp_path.glob("out/trade*"))
 
 
 def test_a_study_lists_every_file_that_it_names(risk, update, study):
@@ -198,12 +198,10 @@ def test_an_export_never_replaces_an_input(risk, update, study, tmp_path, table,
     assert own.read_bytes() == before and len(list(tmp_path.iterdir())) == 1
 
 
-def test_an_export_points_out_an_older_table_that_it_did_not_replace(small_run, risk, tmp_path):
-    risk.export(tmp_path)
-    before = (tmp_path / "limits.csv").read_bytes()
-    with pytest.warns(TailcastWarning, match=r"still holds .*limits\.csv, stress\.csv from before"):
-        small_run.export(tmp_path)
-    assert (tmp_path / "limits.csv").read_bytes() == before
+def test_an_export_removes_the_older_tables_that_it_does_not_replace(small_run, risk, tmp_path):
+    assert tmp_path / "limits.csv" in risk.export(tmp_path)
+    written = small_run.export(tmp_path)
+    assert tmp_path / "limits.csv" not in written and set(tmp_path.glob("*.csv")) == set(written)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ def test_check_says_what_it_read_and_writes_the_clean_twin(cli, tmp_path):
         assert words in output
     clean = "date,DAX\n2020-01-13,1200.0\n2020-01-14,\n2020-01-15,1210.5\n"
     assert (tmp_path / "clean.csv").read_text() == clean
-    assert "one of the files read" in cli("check", "DAX.csv", "--out", "DAX.csv", code=2).err
+    assert "would replace the input" in cli("check", "DAX.csv", "--out", "DAX.csv", code=2).err
     assert (tmp_path / "DAX.csv").read_text() == text
 
 
