@@ -20,7 +20,8 @@ from tailcast.report.sections.bulletin import (
     status,
 )
 from tailcast.report.table import Status, Table
-from tailcast.storage.files import local_copy, user_path, write_page
+from tailcast.storage.exports.destination import write_page
+from tailcast.storage.files import local_copy
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.bulletins import Alert, Bulletin, page_of
@@ -116,8 +117,9 @@ class Update:
 
         if out is None and (stored := page_of(self.run.path)).exists():
             return local_copy(stored)
-        folder = user_path(tempfile.mkdtemp(prefix="tailcast-") if out is None else out)
-        return write_page(folder, "bulletin.html", render_bulletin(self._bulletin))
+        target = tempfile.mkdtemp(prefix="tailcast-") if out is None else out
+        page = render_bulletin(self._bulletin)
+        return write_page(target, "bulletin.html", page, self.run.study.files())
 
 
 def update(

@@ -78,6 +78,7 @@ def sweep(
     ] = None,
 ) -> None:
     """Backtest every combination of some keys' values, and rank them."""
+    from tailcast.api.sweeps import check_sweep_folder
     from tailcast.report.sections.sweep.tables import plan_table
     from tailcast.storage.inputs.study_file import parse_overrides
     from tailcast.storage.inputs.sweep_grid import parse_grid
@@ -88,6 +89,8 @@ def sweep(
         plan = tailcast.plan_sweep(study, varied, store, overrides=overrides, rival=rival)
         print_summary([plan_table(plan, Store.at(store).free_bytes())])
         return
+    if out is not None:
+        check_sweep_folder(study, varied, overrides, out)
     try:
         done = tailcast.sweep(
             study,

@@ -11,6 +11,7 @@ from typing import Any
 from tailcast.models.errors import InputError
 from tailcast.models.study.data import Data
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
+from tailcast.storage.exports.destination import write_new_files
 from tailcast.storage.inputs.prices.formats.sources import is_url, locate
 from tailcast.storage.inputs.prices.panel import inspect_prices
 from tailcast.storage.inputs.prices.reading import read
@@ -28,7 +29,7 @@ def write_starter(
     The prices are read with the `data` keys in `keys`, which the study then has. It calls them
     `adjusted` only if the user or their columns say so, or they are the sample.
     """
-    if study.exists():
+    if os.path.lexists(study):
         raise InputError(f"{study} exists already; choose another name or remove it")
     folder, credit = study.resolve().parent, ""
     sample = folder / _SAMPLE
@@ -40,28 +41,24 @@ def write_starter(
     given = data.model_dump(mode="json", include=set(keys))
     lines = [f"  {key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in given.items()]
     lines += [f"  # {key}: {value}\n" for key, value in _EXAMPLES.items() if key not in given]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not prices:
-            if not sample.exists():
-                sample.write_bytes((_BUNDLED / _SAMPLE).read_bytes())
-            prices = [sample]
-            credit = (
-                "  # The sample is from skfolio 1.12.2 (BSD-3-Clause). It is for tests and\n"
-                "  # examples only, not for investment or commercial use.\n"
-            )
-        files = [_as_written(str(file), folder) for file in prices]
-        text = Template((_BUNDLED / "starter.yaml").read_text(encoding="utf-8")).substitute(
-            name=json.dumps(study.stem),
-            credit=credit,
-            adjusted=json.dumps(adjusted),
-            keys="".join(lines),
-            prices=json.dumps(files[0] if len(files) == 1 else files, ensure_ascii=False),
-            windows=[n for n in (250, 500) if n + 50 < rows] or [max(rows // 2, FEWEST_TO_FILTER)],
+    contents = {}
+    if not prices:
+        if not sample.exists():
+            contents[_SAMPLE] = (_BUNDLED / _SAMPLE).read_bytes()
+        credit = (
+            "  # The sample is from skfolio 1.12.2 (BSD-3-Clause). It is for tests and\n"
+            "  # examples only, not for investment or commercial use.\n"
         )
-        study.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write {study}: {error.strerror}") from error
+    files = [_as_written(str(file), folder) for file in prices or [str(sample)]]
+    text = Template((_BUNDLED / "starter.yaml").read_text(encoding="utf-8")).substitute(
+        name=json.dumps(study.stem),
+        credit=credit,
+        adjusted=json.dumps(adjusted),
+        keys="".join(lines),
+        prices=json.dumps(files[0] if len(files) == 1 else files, ensure_ascii=False),
+        windows=[n for n in (250, 500) if n + 50 < rows] or [max(rows // 2, FEWEST_TO_FILTER)],
+    )
+    write_new_files(folder, contents | {study.name: text.encode()}, list(map(str, prices)))
 
 
 def _as_written(location: str, folder: Path) -> str:

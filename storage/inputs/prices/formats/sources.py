@@ -83,7 +83,7 @@ def open_sources(locations: Sequence[str]) -> Iterator[Source]:
     count = 0
     for location in locations:
         with refusing(shown(location)):
-            files = _remote(location) if is_url(location) else _local(location)
+            files = _remote(location) if is_url(location) else local_files(location)
         if not files:
             raise InputError(
                 f"no price files at {shown(location)}; expected .csv, .tsv, .txt, .xlsx, .parquet, "
@@ -112,16 +112,16 @@ def refusing(name: str) -> Iterator[None]:
         raise InputError(f"cannot read the price file {name}: {cause}") from error
 
 
-def _is_price_file(name: str) -> bool:
+def is_price_file(name: str) -> bool:
     """Not the hidden and lock files that macOS and Excel leave behind, nor a read-me."""
     last = PurePosixPath(name).name.lower()
     return bool(SUFFIX.search(last)) and not last.startswith((".", "~$", "readme", "license"))
 
 
-def _local(location: str) -> list[tuple[str, int, Callable[[], Any]]]:
+def local_files(location: str) -> list[tuple[str, int, Callable[[], Any]]]:
     path = Path(location)
     if path.is_dir():
-        paths = [file for file in path.iterdir() if file.is_file() and _is_price_file(file.name)]
+        paths = [file for file in path.iterdir() if file.is_file() and is_price_file(file.name)]
     elif not path.exists() and glob.has_magic(location):
         # Brackets in the name of a folder that exists are not part of the pattern.
         root = next(folder for folder in path.parents if folder.is_dir())
@@ -140,7 +140,7 @@ def _remote(url: str) -> list[tuple[str, int, Callable[[], Any]]]:
         # Streamed, since many servers that make files on demand refuse ranges.
         return [(shown(url), 0, partial(system.open, path, "rb", block_size=0))]
     if system.isdir(path):
-        paths = [file for file in system.ls(path, detail=False) if _is_price_file(file)]
+        paths = [file for file in system.ls(path, detail=False) if is_price_file(file)]
     elif glob.has_magic(path) and not system.exists(path):
         paths = [file for file in system.glob(path) if system.isfile(file)]
     else:
@@ -189,7 +189,7 @@ def _unpacked(source: Source) -> Iterator[Source]:
     if source.is_workbook and {"[Content_Types].xml", "mimetype"} & set(files):
         yield source
         return
-    members = files if len(files) == 1 else list(filter(_is_price_file, files))
+    members = files if len(files) == 1 else list(filter(is_price_file, files))
     if not members:
         raise InputError(f"{name} holds no price files; expected .csv, .tsv, .txt or .xlsx files")
     for member in members:
