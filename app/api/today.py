@@ -154,7 +154,9 @@ class Risk:
     def _page(self, more: tuple[Table, ...], after_trade: Status | None = None) -> str:
         from tailcast.report.page import render_risk
 
-        return render_risk(self.study, self._today, self.as_of, self.notes, more, self._lead, after_trade)
+        return render_risk(
+            self.study, self._today, self.as_of, self.notes, more, self._lead, after_trade
+        )
 
     def _evening(self, model: str | None, window: int | None) -> Evening:
         wanted = model or next(iter(self.study.models)), window or max(self.study.windows)
