@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions
 from tailcast.models.specs.spec import explain
+from tailcast.storage.inputs.books.instruments import Instrument, remedy_without_prices
 from tailcast.storage.inputs.positions import PositionReading, read_positions, recognise_positions
 from tailcast.storage.inputs.prices.checks.findings import printable, some_of, summarise
 
@@ -57,6 +58,12 @@ class PositionCheck(PositionReading):
         rows = [table.to_string(na_rep="")] * bool(len(held))
         rows += [f"and {len(held) - _MOST_ROWS:,} more"] * (len(held) > _MOST_ROWS)
         warnings = [f"Warning: {line}" for line in summarise(self.findings, _MOST_OF_A_KIND)]
+        warnings += [
+            f"Warning: {printable(_caution(name, held))}"
+            for name, held in list(self.instruments.items())[:_MOST_OF_A_KIND]
+        ]
+        if (more := len(self.instruments) - _MOST_OF_A_KIND) > 0:
+            warnings.append(f"Warning: {more:,} more positions are no stocks or funds")
         if len(self.repeated_days):
             days = some_of(list(self.repeated_days.strftime("%Y-%m-%d"))) if self.dated else ""
             warnings.append(
@@ -66,6 +73,14 @@ class PositionCheck(PositionReading):
         return "\n".join(
             [*map(printable, lines), "", *rows, "", *(warnings or ["Nothing looks wrong."])]
         )
+
+
+def _caution(name: str, held: Instrument) -> str:
+    """Say what a study needs before it measures an instrument."""
+    return (
+        f"{held.introduce(name)}, which a study refuses unless it has prices of its own and a "
+        f"known size. {remedy_without_prices(name, held.kind)}"
+    )
 
 
 def check_positions(files: Any, keys: dict[str, Any], forced: bool) -> PositionCheck | None:

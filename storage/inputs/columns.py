@@ -38,7 +38,9 @@ from tailcast.storage.inputs.prices.parsing.words import role_of
 
 _KEYS = [key for key in TableFile.model_fields if key != "file"]
 _OTHER_DATES = re.compile(
-    r"matur|expir|acqui|purchase|open|settle|coupon|accru|effective|\bex\b|pay|earn|issue", re.I
+    r"matur|expir|acqui|purchase|open|settle|coupon|accru|effective|\bex\b|pay|earn|issue"
+    r"|verfall|f(ä|ae)llig|[ée]ch[ée]ance|scadenza|vencim|verval|\bexp\b|delivery",
+    re.I,
 )
 _DOLLARS = re.compile(r"[-(]?[$£][-(]?\d{1,3}(,\d{3})+(\.\d+)?\)?")
 

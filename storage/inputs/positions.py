@@ -12,9 +12,11 @@ from tailcast.models.portfolio.positions_file import Positions, Unit
 from tailcast.models.specs.currency import major_unit
 from tailcast.storage.inputs.books.dates import UNDATED, check_dates, days_of
 from tailcast.storage.inputs.books.identifiers import Names, cash_currency
+from tailcast.storage.inputs.books.instruments import Instrument
 from tailcast.storage.inputs.books.lines import Lines, read_lines
 from tailcast.storage.inputs.books.repeats import repeated_days
 from tailcast.storage.inputs.books.statements import find_positions
+from tailcast.storage.inputs.books.trades import refuse_trades
 from tailcast.storage.inputs.books.wide import read_wide
 from tailcast.storage.inputs.books.words import AMOUNTS, identifier_columns, labelled
 from tailcast.storage.inputs.columns import Columns, read_columns
@@ -37,6 +39,8 @@ class PositionReading:
             each in its own of `currencies`, or None if unstated.
         multipliers: Where the file has a column of them.
         stated_values: Beside shares, the file's values, or else its weights; NaN where blank.
+        instruments: By identifier, the options, bonds, futures and forwards among the positions.
+        stocks: The identifiers that a column of types calls stocks or funds.
         repeated_days: The labels of the rows of `amounts` whose lines seem to have been sent twice,
             and are added up all the same. For a snapshot without a date, that label is NaT.
     """
@@ -51,6 +55,8 @@ class PositionReading:
     value_currency: str | None
     multipliers: dict[str, float]
     stated_values: pd.DataFrame | None
+    instruments: dict[str, Instrument]
+    stocks: frozenset[str]
     repeated_days: pd.DatetimeIndex
     origin: str
     form: str
@@ -80,6 +86,8 @@ def recognise_positions(
             return reading if is_invested or (has_cash and reading.unit != "weights") else None
     except InputError:
         return None
+    if labelled(table, "shares"):
+        refuse_trades(table)
     amounts = [label for label in labelled(table, *AMOUNTS) if role_of(label) != "value"]
     is_snapshot = date is None or len(set(table.texts(date))) == 1
     is_priced = labelled(table, "price") or len(amounts) < len(labelled(table, *AMOUNTS))
@@ -103,8 +111,10 @@ def _read(table: Columns, spec: Positions, assets: Sequence[str]) -> PositionRea
         details = np.char.upper(table.texts(label))
         table = table.only(details != "LOT") if "SUMMARY" in details else table
     date, names = table.date_column(), Names(spec, table.key, assets)
+    if is_long := _is_long(table, spec, date):
+        refuse_trades(table)
     days = days_of(table, spec, date)
-    if _is_long(table, spec, date):
+    if is_long:
         identifiers = identifier_columns(table, date)
         if spec.asset_column:
             identifiers = [table.find(spec.asset_column, "asset_column"), *identifiers]
@@ -146,7 +156,7 @@ def _book(table: Columns, spec: Positions, lines: Lines, repeated: np.ndarray) -
     scale = [1 if lines.unit == "weights" else major_unit(code)[1] for code in cash["currency"]]
     valued = cash.get("is_valued", pd.Series(False, cash.index))
     table.findings.extend(_remarks(table, held, cash))
-    check_dates(table, spec, frame, amounts)
+    check_dates(table, spec, frame, amounts, lines.unit)
     return PositionReading(
         amounts,
         lines.unit,
@@ -158,6 +168,8 @@ def _book(table: Columns, spec: Positions, lines: Lines, repeated: np.ndarray) -
         lines.value_currency,
         _by_asset(origin, held, "multiplier") if "multiplier" in held else {},
         spread(held, held["asset"], held["stated"]) if "stated" in held else None,
+        lines.instruments,
+        lines.stocks,
         index[np.isin(days, repeated)],
         origin,
         f"{table.form}; {lines.form}",

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError
-from tailcast.models.portfolio.positions_file import Positions
+from tailcast.models.portfolio.positions_file import Positions, Unit
 from tailcast.models.specs.table_file import TableFile
+from tailcast.storage.inputs.books.trades import refuse_as_trades
 from tailcast.storage.inputs.columns import Columns, read_columns
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.parsing.words import fold
 
 UNDATED = np.datetime64("1900-01-01")
+_FEW_LINES = 3
 _AS_OF = re.compile(
     r"(?i)\b(?:as[ -]?(?:of|at)|stand|per|date)\b.*?"
     r"(\d{1,4}[-/. ]+(?:\d\d?|[a-z]{3,9})[-/., ]+\d{2,4}|[a-z]{3,9}[- ]\d\d?[-, ]+\d{4})"
@@ -54,7 +56,7 @@ def _title_date(table: Columns, spec: Positions) -> np.datetime64:
 
 
 def check_dates(
-    table: Columns, spec: Positions, lines: pd.DataFrame, amounts: pd.DataFrame
+    table: Columns, spec: Positions, lines: pd.DataFrame, amounts: pd.DataFrame, unit: Unit
 ) -> None:
     """What a date does not list counts as sold, so it must not be missing for another reason."""
     if "account" in lines:
@@ -69,6 +71,11 @@ def check_dates(
             f"and not the book; set {table.key}.date to read them all as one snapshot, or "
             f"{table.key}.date_column to read a history"
         )
+    is_sparse = len(amounts) > 2 and len(lines) <= _FEW_LINES * len(amounts)
+    has_balances = (lines["amount"] == 0).any() or lines["is_cash"].sum() >= len(amounts)
+    if unit == "shares" and is_sparse and not has_balances and not spec.date_column:
+        evidence = "each date has a few lines, mostly of other assets than the date before"
+        refuse_as_trades(table.origin, evidence, f"set {table.key}.date_column to {date!r}")
     detail = (
         "most holdings are gone by the next date; a date's lines are taken as the whole book, "
         "not as trades or changes"

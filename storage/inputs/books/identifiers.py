@@ -151,6 +151,11 @@ def cash_currency(texts: Sequence[str], kind: str, currency: str, price: float) 
     return own if any(_CASH.fullmatch(text) for text in texts) and not price > 3 else None
 
 
+def is_called_cash(text: str) -> bool:
+    """Tell whether a name or an asset class says cash. CASH is a ticker too."""
+    return text != "CASH" and bool(_CASH.fullmatch(text) or _CASH_CLASS.fullmatch(text))
+
+
 def taken_for_asset(table: Columns, name: str) -> Finding:
     detail = f"took {name!r} for an asset, as it has prices; write cash like Cash or USD cash"
     return Finding("cash", detail, table.origin)

@@ -1,6 +1,6 @@
 """A long table of positions: a line for each holding, on one date or many."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,17 @@ import pandas as pd
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions, Unit
 from tailcast.storage.inputs.books.amounts import amounts, check_choice
+from tailcast.storage.inputs.books.descriptions import MARGINED
 from tailcast.storage.inputs.books.identifiers import (
     Names,
     cash_currency,
     identify,
     taken_for_asset,
 )
-from tailcast.storage.inputs.books.money import Money, read_money
-from tailcast.storage.inputs.books.sides import first_words, name_options, take_sides
+from tailcast.storage.inputs.books.instruments import Instrument, list_instruments, name_instruments
+from tailcast.storage.inputs.books.kinds import read_natures
+from tailcast.storage.inputs.books.money import Money, notional_columns, read_money
+from tailcast.storage.inputs.books.sides import first_words, take_sides
 from tailcast.storage.inputs.books.units import guess_unit, weight_scale
 from tailcast.storage.inputs.books.words import AMOUNTS, field_of, labelled
 from tailcast.storage.inputs.columns import Columns
@@ -36,7 +39,8 @@ class Lines:
     """`frame` has day, asset, amount, is_cash and currency.
 
     It may have multiplier, stated and account; and is_valued, for foreign cash whose amount is
-    its value in the currency `valued_in`.
+    its value in the currency `valued_in`. `stocks` are the assets that a column of types calls
+    stocks or funds.
     """
 
     frame: pd.DataFrame
@@ -44,27 +48,41 @@ class Lines:
     value_currency: str | None
     form: str
     valued_in: str = ""
+    instruments: dict[str, Instrument] = field(default_factory=dict)
+    stocks: frozenset[str] = frozenset()
 
 
 def read_lines(
     table: Columns, spec: Positions, days: np.ndarray, identifiers: list[str], names: Names
 ) -> Lines:
     texts = pd.DataFrame({label: table.words(label) for label in identifiers})
-    lines = identify(table, texts, pd.Series(days), names, bool(spec.asset_column)).assign(day=days)
-    name_options(table, lines, names)
+    multiplier = _first(table, _numeric(table, "multiplier"))
+    natures = read_natures(table, identifiers, names, multiplier)
+    is_instrument = np.array([nature.is_instrument for nature in natures])
+    # A stock does not lose its ticker to an option that is listed under it.
+    stock_days = pd.Series(days).mask(is_instrument)
+    lines = identify(table, texts, stock_days, names, bool(spec.asset_column)).assign(day=days)
+    name_instruments(lines, natures, names)
+    lines["kind"] = [nature.kind for nature in natures]
+    is_swapped = first_words(table, "class").str.contains(r"\b(?:swap|cfd)")
+    lines["is_margined"] = lines["kind"].isin(MARGINED) | is_swapped
     unit, label = _choose(table, spec, lines, identifiers)
     counted = [label] if unit == "shares" else _numeric(table, "shares", "size")
     shares = _first(table, [s for s in counted if unit == "shares" or s != label])
     weights = _weights(table, spec, days, label if unit == "weights" else None)
     price = _first(table, _numeric(table, "price"))
-    multiplier = _first(table, _numeric(table, "multiplier"))
-    worth = shares * price * np.nan_to_num(multiplier, nan=1)
+    lacks_size = ~lines["kind"].isin(["", "stock", "bond"])
+    worth = (
+        shares * price * np.where(np.isnan(multiplier), np.where(lacks_size, np.nan, 1), multiplier)
+    )
     chosen = label if unit == "values" and (spec.column or field_of(label) not in _UNITS) else None
-    money = read_money(table, spec, chosen, worth, weights)
+    money = read_money(table, spec, chosen, worth, weights, lines)
     values = next((v for v in (money.common, money.local) if v is not None), shares * np.nan)
     lines["amount"] = {"shares": shares, "values": values, "weights": weights}[unit]
     lines["currency"], lines["multiplier"] = money.currencies, multiplier
     lines["stated"] = weights if np.isnan(values).all() else values
+    lines["quantity"], lines["value"] = shares, values
+    lines["is_notional"] = _is_notional(table, lines, unit, weights, worth) | bool(chosen)
     owners = [
         s for s in table.labels if fold(s) in ("portfolio", "fund") and not table.is_numeric(s)
     ]
@@ -86,7 +104,22 @@ def read_lines(
     currency = (money.code or None) if money.common is not None else "local"
     has_values = unit == "values" or ("stated" in lines and not np.isnan(values).all())
     form = f"long layout; column {money.label if unit == 'values' else label!r}"
-    return Lines(lines, unit, currency if has_values else None, form, money.code)
+    instruments = list_instruments(table, lines, natures, fold(label) in ("shares", "units"))
+    stocks = frozenset(lines["asset"][lines["kind"] == "stock"])
+    return Lines(
+        lines, unit, currency if has_values else None, form, money.code, instruments, stocks
+    )
+
+
+def _is_notional(
+    table: Columns, lines: pd.DataFrame, unit: Unit, weights: np.ndarray, worth: np.ndarray
+) -> np.ndarray:
+    """Mark the lines whose value, or else whose weight, is known to be an exposure."""
+    values = lines["value"].abs().to_numpy()
+    if np.isnan(values).all() or unit == "weights":
+        return np.asarray(np.isnan(values) & (np.abs(weights) > 0))
+    has_notional = np.abs(_first(table, notional_columns(table))) > 0
+    return np.asarray(has_notional | np.isclose(values, np.abs(worth), rtol=0.02))
 
 
 def _numeric(table: Columns, *fields: str) -> list[str]:
@@ -164,6 +197,7 @@ def _find_cash(table: Columns, lines: pd.DataFrame, texts: pd.DataFrame, price: 
     is_plain = lines["asset"].isin(["CASH", *filter(None, found)])
     # A line that calls itself USD CASH is not the fund USD, even if that has prices.
     is_described = kinds.eq("cash") | (is_plain & (price == 1))
+    named = named.where(lines["kind"].isin(["", "stock"]), None)
     lines["is_cash"] = named.notna() & (~lines["knows"] | is_described)
     lines["currency"] = named.where(lines["is_cash"], lines["currency"])
     for asset in lines["asset"][named.notna() & ~lines["is_cash"]].unique():

@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions
 from tailcast.models.specs.currency import MINOR_UNITS, currency_code
 from tailcast.storage.inputs.books.amounts import amounts
-from tailcast.storage.inputs.books.sides import is_margined
 from tailcast.storage.inputs.books.words import NOTIONALS, field_of, heading, labelled
 from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.currencies import SIGNS, as_code, code_in
 from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.prices.parsing.words import fold
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,17 @@ def signed_currency(table: Columns, spec: Positions, marks: str) -> str:
 
 
 def read_money(
-    table: Columns, spec: Positions, chosen: str | None, worth: np.ndarray, weights: np.ndarray
+    table: Columns,
+    spec: Positions,
+    chosen: str | None,
+    worth: np.ndarray,
+    weights: np.ndarray,
+    lines: pd.DataFrame,
 ) -> Money:
-    """`worth` is each line's shares times its price; it and `weights` are NaN where unknown."""
+    """Read the values of the `lines`, which have kind and is_margined.
+
+    `worth` is each line's shares times its price; it and `weights` are NaN where unknown.
+    """
     labels = [chosen] if chosen else labelled(table, "values", "local values")
     sources = {label: label for label in labels if table.is_numeric(label)}
     columns = labelled(table, "market currency", "currency")
@@ -58,7 +67,10 @@ def read_money(
     local = next((s for s in sources if field_of(s) == "local values" or s in columns), None)
     other = next((s for s in sources if s != local and field_of(s) != "local values"), None)
     currencies = _currencies(table, columns[0] if columns else None, local or other)
-    own, common = (_exposures(table, sources[s]) if s else None for s in (local, other))
+    is_margined = lines["is_margined"].to_numpy()
+    own, common = (
+        _exposures(table, sources[s], is_margined) if s else None for s in (local, other)
+    )
     if other is None or common is None:
         return _all_local(currencies, own, local or "")
     code = code_in(other)
@@ -68,6 +80,9 @@ def read_money(
         code = stated.pop() if len(stated) == 1 else ""
     elif not code and own is None and any(currencies) and not set(other) & set(SIGNS):
         is_minor = np.isin(currencies, list(MINOR_UNITS))
+        # A bond's price is in percent of its face value.
+        is_in_percent = (lines["kind"] == "bond") & (np.abs(common) < np.abs(worth) / 10)
+        worth = np.where(is_in_percent, worth / 100, worth)
         if "base" not in other.lower() and _are_local(common, worth, weights, is_minor, currencies):
             in_pounds = is_minor & np.isclose(100 * common, worth, rtol=0.02)
             if len(set(currencies) - {""}) > 1 or is_minor.any():
@@ -78,14 +93,20 @@ def read_money(
     return Money(currencies, own, common, code, other)
 
 
-def _exposures(table: Columns, label: str) -> np.ndarray:
+def notional_columns(table: Columns) -> list[str]:
+    """Return the columns of notional values. Alone, iShares' German word would be a face value."""
+    labels = [s for s in table.labels if heading(s).word in NOTIONALS or fold(s) == "nominalwert"]
+    return list(filter(table.is_numeric, labels))
+
+
+def _exposures(table: Columns, label: str, is_margined: np.ndarray) -> np.ndarray:
     """Values; but for a future, whose market value is next to nothing, the notional beside it."""
     values = amounts(table, label)
-    for other in labelled(table, field_of(label) or "values"):
+    for other in notional_columns(table):
         is_alike = other != label and code_in(other) in ("", code_in(label))
-        if is_alike and heading(other).word in NOTIONALS and table.is_numeric(other):
+        if is_alike and field_of(label) != "local values":
             notional = amounts(table, other)
-            rows = ((values == 0) | is_margined(table)) & (np.abs(notional) > 0)
+            rows = (is_margined | ((values == 0) & bool(field_of(other)))) & (np.abs(notional) > 0)
             if rows.any():
                 detail = f"took {other!r} as the value of {rows.sum():,} futures or the like"
                 table.findings.append(Finding("amounts", detail, table.origin))

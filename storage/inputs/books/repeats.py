@@ -24,11 +24,11 @@ def repeated_days(table: Columns, lines: pd.DataFrame) -> np.ndarray:
     """Return the days on which some or all of the lines appear a second time.
 
     Lines of different accounts, lots or tags never repeat each other. Any other line repeats an
-    earlier one of its day and asset if it has the same amount, or is part of a corrected copy.
+    earlier one of its day and asset if it has the same figures, or is part of a corrected copy.
     Lots that the neighbouring date has too are no repeat, unless most of the day is doubled.
 
     Args:
-        lines: With day, asset, currency and amount, labelled by their rows in `table`.
+        lines: With day, asset, currency, amount and value, labelled by their rows in `table`.
     """
     lines = lines[lines["amount"] != 0]
     if not lines.duplicated(["day", "asset", "currency"]).any():
@@ -39,14 +39,18 @@ def repeated_days(table: Columns, lines: pd.DataFrame) -> np.ndarray:
             "day": day,
             "holding": _holdings(table, lines),
             "amount": lines["amount"].to_numpy(),
+            "value": lines["value"].to_numpy(),
             "file": table.sources()[lines.index],
         }
     )
     is_again = frame.duplicated(["day", "holding"])
     is_copy = frame.duplicated(["day", "holding", "amount"])
+    is_identical = frame.duplicated(["day", "holding", "amount", "value"])
     is_corrected = _is_listed_again(frame) | _is_sent_later(frame)
     is_new = _line_counts(frame, day) > _line_counts(frame, _neighbours(frame))
-    is_repeat = (is_again & is_new & (is_copy | is_corrected)) | _is_most_of_day(frame, is_copy)
+    is_repeat = (is_again & is_new & (is_identical | is_corrected)) | _is_most_of_day(
+        frame, is_copy
+    )
     return np.asarray(days[np.unique(day[is_repeat])])
 
 
@@ -73,7 +77,8 @@ def _neighbours(frame: pd.DataFrame) -> np.ndarray:
 def _line_counts(frame: pd.DataFrame, days: np.ndarray) -> np.ndarray:
     """Count the lines that each line's holding has on the day given for it."""
     counts = frame.groupby(["day", "holding"]).size()
-    return counts.reindex(pd.MultiIndex.from_arrays([days, frame["holding"]])).fillna(0).to_numpy()
+    wanted = pd.MultiIndex.from_arrays([days, frame["holding"]])
+    return np.asarray(counts.reindex(wanted, fill_value=0))
 
 
 def _is_most_of_day(frame: pd.DataFrame, marked: pd.Series) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Which lines of a book are short, and which are options that merely bear a stock's name."""
+"""Which lines of a book are short."""
 
 import re
 
@@ -6,47 +6,18 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.books.identifiers import Names
 from tailcast.storage.inputs.books.words import field_of, labelled
 from tailcast.storage.inputs.columns import Columns
-from tailcast.storage.inputs.outline import TICKER
 from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
 
 _SIDES = {"long": 1, "l": 1, "buy": 1, "b": 1, "short": -1, "s": -1, "sell": -1, "": 0}
 _OF_TIME = re.compile(r"(?i)term\b|period|duration|maturity|horizon|gain|tax")
-_OPTION = re.compile(r"(?i)(?:^|.*\s)(options?|puts?|calls?)")
 
 
 def first_words(table: Columns, field: str) -> pd.Series:
     """Those of the field's best column, in lower case; blank if there is none."""
     words = next(map(table.words, labelled(table, field)), [""] * len(table))
     return pd.Series(words).str.lower()
-
-
-def is_margined(table: Columns) -> np.ndarray:
-    """The market value of such a line is its gain so far, and not its exposure."""
-    return np.asarray(first_words(table, "class").str.contains(r"\b(?:fut|swap|forward|cfd)"))
-
-
-def name_options(table: Columns, lines: pd.DataFrame, names: Names) -> None:
-    """A put on XOM becomes `XOM put`, which needs prices or a proxy of its own."""
-    rights = first_words(table, "right").replace({"p": "put", "c": "call"})
-    kinds = rights.where(rights.isin(["put", "call"]), first_words(table, "class"))
-    kinds = kinds.map({own: _option_kind(own) for own in kinds.unique()})
-    renamed = []
-    for row in np.flatnonzero(kinds != "").tolist():
-        if TICKER.fullmatch(asset := lines["asset"][row]):
-            renamed.append(name := f"{asset} {kinds[row]}")
-            known = names.known([name])
-            lines.loc[row, ["asset", "knows"]] = [known or name, bool(known)]
-    if renamed:
-        detail = f"kept options apart from their stocks, as {some_of([*dict.fromkeys(renamed)])}"
-        table.findings.append(Finding("identifiers", detail, table.origin))
-
-
-def _option_kind(text: str) -> str:
-    found = _OPTION.fullmatch(text)
-    return found[1].removesuffix("s") if found else ""
 
 
 def take_sides(
@@ -58,7 +29,7 @@ def take_sides(
     """
     sides = _stated_sides(table, lines)
     is_open = ((sides == 0) & ~lines["is_cash"] & (lines["amount"] > 0)).to_numpy()
-    is_odd = is_open & (sizes < 0) & (shares > 0) & ~is_margined(table)
+    is_odd = is_open & (sizes < 0) & (shares > 0) & ~lines["is_margined"].to_numpy()
     for row in np.flatnonzero(is_odd & ~np.isclose(-sizes, worth, rtol=0.02))[:1]:
         raise InputError(
             f"{table.where(row)}: {lines['asset'][row]!r} has {shares[row]:,.10g} shares but a "
@@ -69,7 +40,8 @@ def take_sides(
         detail = f"took {names} to be short, though only one of shares and value is negative"
         table.findings.append(Finding("positions", detail, table.origin))
     lines["amount"] = lines["amount"].mask((sides < 0) | implied, -lines["amount"].abs())
-    lines["stated"] = np.copysign(lines["stated"], lines["amount"])
+    signed = np.copysign(lines["stated"], lines["amount"])
+    lines["stated"] = lines["stated"].where(lines["kind"] == "forward", signed)
 
 
 def _stated_sides(table: Columns, lines: pd.DataFrame) -> pd.Series:
@@ -83,7 +55,6 @@ def _stated_sides(table: Columns, lines: pd.DataFrame) -> pd.Series:
     for rows, problem in (
         (sides.isna(), "is neither long nor short"),
         ((sides > 0) & (lines["amount"] < 0), "contradicts the negative amount"),
-        (words.isin(["buy", "b", "sell"]) & (lines["day"].nunique() > 1), "is a trade"),
     ):
         if rows.any():
             row = int(rows.argmax())

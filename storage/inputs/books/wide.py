@@ -5,7 +5,9 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions
+from tailcast.storage.inputs.books.descriptions import described_kind
 from tailcast.storage.inputs.books.identifiers import Names, cash_currency, taken_for_asset
+from tailcast.storage.inputs.books.instruments import Instrument
 from tailcast.storage.inputs.books.lines import Lines
 from tailcast.storage.inputs.books.money import signed_currency
 from tailcast.storage.inputs.books.units import guess_unit, weight_scale
@@ -58,4 +60,15 @@ def read_wide(table: Columns, spec: Positions, days: np.ndarray, names: Names) -
     }
     lines = pd.DataFrame({name: np.tile(column, len(frame)) for name, column in about.items()})
     lines["day"], lines["amount"] = frame.index.repeat(frame.shape[1]), frame.to_numpy().ravel()
-    return Lines(lines, unit, (currency or None) if unit == "values" else None, "wide layout")
+    instruments = {
+        known[label] or unescaped(label): Instrument(
+            kind,
+            f"{table.origin}, column {label!r}",
+            "by its name",
+            held.index[held[label] != 0][-1],
+        )
+        for label in held.columns
+        if (kind := described_kind(unescaped(label))) and held[label].any()
+    }
+    value_currency = (currency or None) if unit == "values" else None
+    return Lines(lines, unit, value_currency, "wide layout", instruments=instruments)

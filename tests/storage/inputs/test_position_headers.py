@@ -56,7 +56,7 @@ def held(found):
         "Symbol,Quantity (Prior),Quantity\nA,1,10\nB,2,-30\n",
         "Symbol,Term,Quantity\nA,Short,10\nB,Short,-30\n",
         "Symbol,Market Value,Notional Value\nA,10,10\nB,0,-30\n",
-        "Symbol,Asset Class,Market Value,Notional\nA,Bond,10,12\nB,Futures,0.5,-30\n",
+        "Symbol,Asset Class,Market Value,Notional\nA,Equity,10,12\nB,Futures,0.5,-30\n",
         "Symbol,Asset Class,Quantity,Market Value\nA,Futures,10,-7\nB,Futures,-30,7\n",
     ],
 )
@@ -121,13 +121,6 @@ def test_each_refusal_has_its_way_out(read):
 def test_whole_dollars_need_no_decimal_key(read):
     book = read('Symbol,Market Value\nA,"$29,210"\nB,"($1,500)"\n')
     assert book.amounts.iloc[-1].tolist() == [29_210, -1500]
-
-
-def test_an_option_is_not_its_stock(read, risk):
-    text = "Symbol,Put/Call,Quantity,Market Value\nA,,100,1000\nA,Put,20,30\n"
-    assert read(text).amounts.iloc[-1].to_dict() == {"A": 100, "A put": 20}
-    with pytest.raises(InputError, match="no prices for A put"), pytest.warns(PriceWarning):
-        risk(text)
 
 
 def test_foreign_cash_that_is_valued_in_the_base_keeps_its_currency_risk(risk):

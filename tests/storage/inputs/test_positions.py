@@ -211,7 +211,7 @@ def test_units_follow_from_evidence(read, text, unit, amounts, cash):
         ("asset,shares\nA,6\nB,\nC,1\n", "line 3: 'B' has no shares"),
         ("asset,shares,market value\nA,6,10\nSome bond,,70\n", "'Some bond' has no shares"),
         ("asset,shares,side\nA,-6,long\n", "contradicts"),
-        ("date,asset,shares,side\n2024-01-15,A,6,buy\n2024-01-16,A,2,sell\n", "is a trade"),
+        ("date,asset,shares,side\n2024-01-15,A,6,buy\n2024-01-16,A,2,sell\n", "a list of trades"),
         ("asset,shares,currency\nA,6,USD\nA,1,EUR\n", "currency USD and EUR"),
         ("asset,value\nA,$6\nB,€1\n", "add a column called currency"),
         ("asset,foo,bar\nA,6,1\n", r"set book\.column"),

@@ -1,0 +1,130 @@
+"""The options, bonds, futures and forwards in a book, each under a name that is not a stock's."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tailcast.storage.inputs.books.descriptions import OPTIONS, Kind
+from tailcast.storage.inputs.books.identifiers import Names
+from tailcast.storage.inputs.books.kinds import Nature
+from tailcast.storage.inputs.columns import Columns
+
+_OF_A_WARRANT = re.compile(r"\d|\w{3}.?W[ST]?$")
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """A position that is no share of a company or a fund, as its latest line shows it.
+
+    Attributes:
+        where: The file and that line.
+        evidence: What shows its kind.
+        day: That line's date, if the book has dates.
+        listed_as: The name that the file gives it, if that could be its issuer's; or else "".
+        unit_value: The file's value for a quantity of one, or NaN.
+        is_notional: Whether the file's value or weight is its exposure, and not its gain so far.
+        counts_shares: Whether its quantity is said to be in shares, and so not in contracts.
+    """
+
+    kind: Kind
+    where: str
+    evidence: str
+    day: pd.Timestamp = pd.NaT
+    listed_as: str = ""
+    unit_value: float = np.nan
+    is_notional: bool = True
+    counts_shares: bool = False
+
+    def introduce(self, name: str) -> str:
+        """Return the start of a message, which says where the line is and what it is."""
+        words = {"option": "an option", "put": "a put option", "call": "a call option"}
+        kind = words.get(self.kind, f"a {self.kind}")
+        return f"{self.where}: {name!r} is {kind} ({self.evidence})"
+
+
+def remedy_without_prices(name: str, kind: Kind, prefix: str = "") -> str:
+    """Return the ways to go on with an instrument that has no prices. `prefix` leads each key."""
+    quoted = json.dumps(name, ensure_ascii=False)
+    other = {
+        "bond": f"name a fund of like bonds in {prefix}proxies",
+        "future": f"name its underlying in {prefix}proxies",
+        "forward": "write it as two lines of cash, the currency bought and the one sold",
+        "swap": "write it as the positions that it stands for",
+    }.get(kind, "write it as its delta in shares, which holds for small moves only")
+    return (
+        f"Add its prices under that name, or {other}, or leave its risk out by setting "
+        f"{prefix}proxies to {{{quoted}: null}}"
+    )
+
+
+def name_instruments(lines: pd.DataFrame, natures: Sequence[Nature], names: Names) -> None:
+    """Rename the instruments that bear a stock's or each other's name, and add `listed_as`.
+
+    A put on XOM becomes `XOM put`, and beside another put on XOM, `XOM put 95 2024-09-20`.
+    """
+    lines["listed_as"] = ""
+    rows = [row for row, nature in enumerate(natures) if nature.is_instrument]
+    if not rows:
+        return
+    listed = lines["asset"].tolist()
+    assets, knows = listed.copy(), lines["knows"].to_numpy(copy=True)
+    for row in rows:
+        assets[row] = _own_name(listed[row], natures[row], names)
+    contracts = pd.Series(
+        [f"{own.kind} {own.terms}".strip() if own.is_instrument else "" for own in natures]
+    )
+    is_shared = contracts.groupby([pd.Series(assets), lines["day"]]).transform("nunique") > 1
+    shared = {assets[row] for row in np.flatnonzero(is_shared)}
+    for row in rows:
+        if assets[row] in shared:
+            assets[row] = f"{assets[row].removesuffix(f' {natures[row].kind}')} {contracts[row]}"
+        if assets[row] != listed[row]:
+            known = names.known([assets[row]])
+            assets[row], knows[row] = known or assets[row], bool(known)
+    lines["listed_as"] = np.where(np.array(assets) != listed, listed, "")
+    lines["asset"], lines["knows"] = assets, knows
+
+
+def _own_name(listed: str, nature: Nature, names: Names) -> str:
+    """Return a name that only this contract has. A future's symbol is taken for its own."""
+    own, plain = nature.own_names, f"{listed} {nature.kind}"
+    if not listed or listed in own or names.known(own) == listed:
+        return listed
+    if known := next((name for name in own if names.known([name])), ""):
+        return known
+    if nature.kind == "future" or (nature.kind == "warrant" and _OF_A_WARRANT.search(listed)):
+        return listed
+    return plain if nature.kind in OPTIONS or not own or names.known([plain]) else own[0]
+
+
+def list_instruments(
+    table: Columns, lines: pd.DataFrame, natures: Sequence[Nature], counts_shares: bool
+) -> dict[str, Instrument]:
+    """Return the instruments that any line holds, even if their lines add up to nothing.
+
+    Args:
+        lines: With asset, day, amount, quantity, value, is_notional and listed_as, labelled by
+            their rows in `table`.
+    """
+    is_instrument = np.array([natures[row].is_instrument for row in lines.index], bool)
+    held = lines[is_instrument & ((lines["amount"] != 0) | (lines["quantity"].abs() > 0))]
+    is_notional = held.groupby("asset")["is_notional"].all()
+    latest = held[held["day"] == held.groupby("asset")["day"].transform("max")]
+    latest = latest.assign(unit_value=(latest["value"] / latest["quantity"]).abs())
+    return {
+        line["asset"]: Instrument(
+            natures[row].kind,
+            table.where(row),
+            natures[row].evidence,
+            pd.Timestamp(line["day"]),
+            line["listed_as"],
+            line["unit_value"],
+            bool(is_notional[line["asset"]]),
+            counts_shares,
+        )
+        for row, line in latest.drop_duplicates("asset").iterrows()
+    }
