@@ -7,7 +7,7 @@ from scipy import stats
 
 import tailcast
 from ledger import DATES, IN_EUROS, PRICES, RATES, WORTH, A, B, C, D, E
-from tailcast.models.errors import PriceWarning
+from tailcast.models.errors import InputError, PriceWarning
 
 
 def alone(lines, prices=PRICES, model="historical", **keys):
@@ -177,8 +177,8 @@ def test_what_is_out_of_date_tonight_is_said():
         alone(later)
 
 
-def test_a_list_of_changes_is_warned_of():
-    with pytest.warns(PriceWarning, match="taken as the whole book"):
+def test_a_list_of_changes_is_refused():
+    with pytest.raises(InputError, match="a list of trades"):
         alone({"date": DATES[[110, 120, 130]], "asset": [A, B, C], "shares": 10})
 
 

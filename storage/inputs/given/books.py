@@ -12,6 +12,7 @@ from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.given.currencies import Exchange
+from tailcast.storage.inputs.given.instruments import Instruments
 from tailcast.storage.inputs.positions import PositionReading
 from tailcast.storage.inputs.prices.checks.findings import some_of
 from tailcast.storage.inputs.prices.panel import Panel
@@ -50,6 +51,8 @@ class Valuation:
             book = replace(book, amounts=self._actions.on_basis(book.amounts.set_axis(dates)))
         self._check_currency()
         rows = self._rows()
+        instruments = Instruments(self._key, self._strategy, book, self._prices, self._exchange)
+        instruments.refuse_unmeasurable(since=book.amounts.index[rows.iloc[0]])
         amounts, cash = (own.iloc[rows].set_axis(rows.index) for own in (book.amounts, book.cash))
         for code, values in book.valued_cash.iloc[rows].set_axis(rows.index).items():
             own = values * self._rate(book.valued_in, values) / self._rate(code, values)
@@ -67,6 +70,10 @@ class Valuation:
         else:
             units = pd.concat([self._units(amounts, rows, then[amounts.columns]), foreign], axis=1)
             idle = cash.drop(columns=list(self._exchange.accounts), errors="ignore").sum(axis=1)
+            if margined := instruments.margined:
+                idle -= (units * then)[margined].sum(axis=1)
+                detail = f"took {some_of(margined)} for futures or the like, which cost nothing"
+                given.note("positions", f"{self._key}: {detail}", closes[-1])
         values = units.reindex(closes, method="ffill") * levels.loc[closes]
         idle = given.carried(idle.to_frame("cash"), f"{self._key}.positions")["cash"]
         for position, own in values.items():
