@@ -19,7 +19,7 @@ def alone(lines, prices=PRICES, model="historical", **keys):
         "strategies": {"book": strategy},
         **keys,
     }
-    return tailcast.risk(study, "nowhere", prices=prices)
+    return tailcast.risk(study, "nowhere", prices=prices, stale_after=10**5)
 
 
 def test_contributions_and_shocks_match_the_normal_law():
@@ -132,7 +132,8 @@ def test_a_trades_stresses_and_limits_are_those_of_the_book_after_it(after):
 def test_a_limit_on_a_book_without_prices_is_not_called_kept():
     limits = {"cap": {"portfolio": "book", "measure": "es", "level": 0.95, "fraction": 1e-4}}
     found = alone({"asset": ["NEW"], "value": [1e6]}, book={"proxies": {"*": None}}, limits=limits)
-    assert "“cap” cannot be checked" in found.notes[0]
+    assert found.table("limits")["status"].item() == "unconfirmed"
+    assert found.status.line.startswith("Unconfirmed: 100.0% of book is left out")
 
 
 def test_a_stress_is_the_holders_whatever_the_horizon_and_tail():
@@ -167,7 +168,6 @@ def test_what_is_out_of_date_tonight_is_said():
     found = alone(book, PRICES.assign(**{B: PRICES[B][:-2]}), rebalance="month-end")
     assert said(found, f"latest positions are of {DATES[150]:%Y-%m-%d}")
     assert said(found, f"{B} has had no price since {DATES[-3]:%Y-%m-%d}")
-    assert said(found, "last fitted on 2001-11-30 and does not move between refits")
     assert said(found, "percentages are of the gross")
     assert not alone({"date": DATES[-1], "asset": [A], "shares": [1]}).notes
     currency = {"base": "EUR", "rates": RATES.iloc[:-1], "assets": {A: "USD"}}

@@ -37,8 +37,9 @@ def halted():
     return prices
 
 
-def context(prices, data=(), **changes):
-    study = tailcast.load_study({**STUDY, "data": {"prices": prices, **dict(data)}, **changes})
+def context(prices, keys=(), **changes):
+    data = {"prices": prices, "adjusted": True}
+    study = tailcast.load_study({**STUDY, "data": {**data, **dict(keys)}, **changes})
     inputs = check_inputs(study)
     return RunContext(study, inputs.prices, Store.at(), inputs.gaps)
 
@@ -102,13 +103,15 @@ def test_a_suspended_asset_is_not_calmer_and_is_not_tested(halted):
     assert variance[101:114].min() > 0.999 * variance[98]
     single = own.positions(60)[2]
     assert np.isnan(single.realized[99:114]).all()
-    assert single.exposure(100)[2] == pytest.approx(2**0.5)
+    window, ones = own.timeline.window(60, 40), np.ones((1, 3))
+    assert single.losses(100, window, ones, single.exposure(100)) == pytest.approx(-(2**0.5))
     assert own.timeline.listed(60)[[49, 50, 54, 55], 2].tolist() == [True, False, False, True]
 
 
-def test_a_position_outside_the_model_has_no_forecast_once_it_moves(halted):
+def test_a_position_is_forecast_from_its_own_past_until_a_refit_has_it_again(halted):
     position = context(halted, rebalance=10).positions(60)[0]
-    assert np.flatnonzero(~position.due[60:]).tolist() == [*range(55, 60)]
+    assert position.due[60:].all()
+    assert np.flatnonzero(position.suspended[:, 2]).tolist() == [*range(103, 120)]
 
 
 def test_no_limit_is_broken_to_place_what_a_closed_asset_leaves():
@@ -138,7 +141,7 @@ def test_holding_periods_follow_each_windows_own_trades(halted):
 def test_exported_weights_are_those_held(halted, tmp_path, scheduler):
     safest = {"model": "rm", "objective": "min-risk", "risk": "variance"}
     strategies = {**STUDY["strategies"], "safest": safest, "slow": {**safest, "turnover": 0.05}}
-    study = {**STUDY, "lag": 1, "strategies": strategies}
+    study = {**STUDY, "data": {"adjusted": True}, "lag": 1, "strategies": strategies}
     run = tailcast.run(study, tmp_path, prices=halted, scheduler=scheduler)
     results, last = run.results.sel(window=60), halted.ffill()
     for name in strategies:
