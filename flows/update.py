@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from tailcast.flows.runtime.launch import carry_out
 from tailcast.flows.runtime.proxies import bypass_proxies
@@ -15,11 +16,13 @@ from tailcast.report.page import render_bulletin
 from tailcast.report.sections.bulletin import bulletin_markdown, headline, status
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.bulletins import Bulletin
+from tailcast.storage.store.records.ledger import BookLines, Ledger
 from tailcast.storage.store.records.provenance import slug
 from tailcast.storage.store.records.runs import RunFolder
-from tailcast.tasks.planning.changes import STALE_AFTER, last_inputs, look_back, staleness
-from tailcast.tasks.planning.inputs import Inputs, check_inputs
+from tailcast.storage.store.records.turns import Turn
+from tailcast.tasks.planning.changes import STALE_AFTER, History, is_overtaken, look_back, staleness
 from tailcast.tasks.results.bulletin import compose, repeat
+from tailcast.tasks.results.corrections import read_books
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,16 @@ class News:
     fresh: bool
 
 
+@dataclass(frozen=True)
+class _Situation:
+    """What an update finds before any work. `repeat` is its result if nothing is new."""
+
+    history: History
+    stale: list[str]
+    books: dict[str, BookLines]
+    repeat: News | None
+
+
 def launch_update(
     study: Study,
     store: Store,
@@ -38,20 +51,29 @@ def launch_update(
     stale_after: int = STALE_AFTER,
     listener: Listener | None = None,
     deployed: bool = False,
+    file: Path | None = None,
 ) -> News:
-    """A cluster starts only for new prices, and Prefect only if there is something to record."""
+    """Publish the bulletin of `study`, which was read from `file`, unless it is published already.
+
+    A cluster starts only for new prices, and Prefect only if there is something to record.
+    """
     # A deployment's flow alerts by itself.
     watched = nullcontext if deployed else partial(alerting, study.name)
     with ExitStack() as stack:
         with watched():
             if stale_after < 0:
                 raise InputError(f"stale_after is a number of weekdays, got {stale_after}")
-            inputs = check_inputs(study, *last_inputs(study, store))
-            history = look_back(inputs, store)
-            stale = staleness(inputs, stale_after, datetime.date.today())
-            repeated = _repeat(history.current, inputs, stale)
-            if repeated and not stale and not deployed:
-                return repeated
+            read = partial(_read_situation, study, file, store, stale_after)
+            situation, turn = read(), Turn(store, study.name)
+            if not situation.repeat:
+                stack.enter_context(turn.taken(partial(_say_waiting, listener)))
+                if is_overtaken(situation.history, store):
+                    situation = read()
+                    if situation.repeat:  # the other update has just sent every alert
+                        return situation.repeat
+            history, inputs = situation.history, situation.history.inputs
+            if situation.repeat and not situation.stale and not deployed:
+                return situation.repeat
             if history.current:
                 stack.enter_context(recording(store))
             else:
@@ -61,22 +83,25 @@ def launch_update(
         def steps() -> News:
             # Inside the flow, since after a SIGTERM Prefect ends the process on leaving it.
             with watched():
-                if repeated:
-                    return _publish(repeated, name)
+                if situation.repeat:
+                    return _publish(situation.repeat, name)
                 if (run := history.current) is None:
                     run = RunFolder.create(
                         store, study, inputs.prices, inputs.gaps, side=inputs.side
                     )
                     carry_out(run, address, compute.batch_size, listener)
-                bulletin = compose(run, history.baseline, inputs.in_base, stale)
-                news = _publish(News(run, bulletin, fresh=run != history.baseline), name)
+                bulletin, ledger = compose(
+                    run, history.baseline, inputs.in_base, situation.books, situation.stale
+                )
+                turn.confirm()
+                fresh = run != history.baseline or bool(bulletin.trades)
+                news = _publish(News(run, bulletin, fresh), name)
                 # Saved last: after a crash the next update repeats an alert rather than lose it.
-                text = bulletin_markdown(bulletin, fresh=True)
-                bulletin.save(run, text, render_bulletin(bulletin), inputs.quotes)
+                _save(news, ledger, history)
                 return news
 
         name = f"{slug(study.name)} to {inputs.quotes.index[-1]:%Y-%m-%d}"
-        name += ", nothing new" * bool(repeated)
+        name += ", nothing new" * bool(situation.repeat)
         return as_flow("update", name, study.name, steps)
 
 
@@ -102,10 +127,31 @@ def alerting(study: str) -> Iterator[None]:
         raise
 
 
-def _repeat(run: RunFolder | None, inputs: Inputs, stale: list[str]) -> News | None:
+def _read_situation(study: Study, file: Path | None, store: Store, stale_after: int) -> _Situation:
+    history = look_back(study, file, store)
+    inputs, run = history.inputs, history.current
+    stale = staleness(inputs, stale_after, datetime.date.today())
     if run is None or (last := Bulletin.of(run)) is None:
-        return None
-    return News(run, repeat(last, inputs.quotes, stale), fresh=False)
+        return _Situation(history, stale, read_books(inputs), None)
+    if history.chain:  # its file may have moved, and must be known before it is next edited
+        history.chain.save(run)
+    news = News(run, repeat(last, stale), fresh=False)
+    return _Situation(history, stale, {}, news)
+
+
+def _say_waiting(listener: Listener | None) -> None:
+    if listener:
+        listener("Waiting for another update of this study", 0.0)
+
+
+def _save(news: News, ledger: Ledger, history: History) -> None:
+    """Store a bulletin after what the next update will need with it."""
+    run, bulletin = news.run, news.bulletin
+    ledger.save(run)
+    if history.chain:
+        history.chain.save(run)
+    text = bulletin_markdown(bulletin, fresh=True)
+    bulletin.save(run, text, render_bulletin(bulletin), history.inputs.quotes)
 
 
 def _publish(news: News, name: str) -> News:

@@ -11,6 +11,7 @@ import pandas as pd
 from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.api.backtest import Run
 from tailcast.api.progress import progress_bar
+from tailcast.models.study.today import FIGURES
 from tailcast.report.sections.bulletin import (
     MOST_ROWS,
     bulletin_tables,
@@ -22,19 +23,18 @@ from tailcast.report.sections.bulletin import (
 from tailcast.report.table import Status, Table
 from tailcast.storage.exports.destination import write_page
 from tailcast.storage.files import local_copy
-from tailcast.storage.inputs.study_file import StudySource, load_study
+from tailcast.storage.inputs.study_file import StudySource, file_of, load_study
 from tailcast.storage.store import Store
-from tailcast.storage.store.records.bulletins import Alert, Bulletin, page_of
+from tailcast.storage.store.records.bulletins import FORECAST, Alert, Bulletin, page_of
 from tailcast.tasks.planning.changes import STALE_AFTER
-
-_FORECAST = ["model", "window", "portfolio", "level"]
+from tailcast.tasks.results.orders import order_rows
 
 
 class Update:
     """What `tailcast.update` found.
 
-    If nothing was new, `fresh` is False and `run` is the earlier run that still holds. The trades
-    are then those already published for this evening, if any.
+    If nothing was new, `fresh` is False and `run` is the earlier run that still holds. No trade
+    is then due: each order is returned once, by the update that publishes it.
     """
 
     def __init__(self, run: Run, bulletin: Bulletin, fresh: bool) -> None:
@@ -65,30 +65,63 @@ class Update:
 
     @property
     def orders(self) -> pd.DataFrame:
-        """Under `lag`, the weights that are decided, and in how many `closes` they are due."""
-        columns = ["strategy", "window", "asset", "weight", "decided", "closes"]
-        table = pd.DataFrame(self._bulletin.orders, columns=columns)
-        return table.astype({"decided": "datetime64[ns]"})
+        """The bulletin's orders: the `trade` to each `weight`, and in how many `closes` it is due.
+
+        `due` is "now" at 0 closes and "next close" at 1. Under `lag`, weights that are decided
+        for a "later" close follow, with no trade yet.
+        """
+        columns = ["strategy", "window", "asset", "weight", "decided", "closes", "trade", "due"]
+        table = pd.DataFrame(order_rows(self._bulletin), columns=columns)
+        return table.astype({"decided": "datetime64[ns]", "closes": int, "trade": float})
 
     @property
     def risk(self) -> pd.DataFrame:
         """The next period's VaR and ES, and the Basel traffic light; in money too, for a book."""
         sized = any(row.get("var_money") is not None for row in self._bulletin.risk)
         money = ["var_money", "es_money"] * sized
-        return pd.DataFrame(self._bulletin.risk, columns=[*_FORECAST, "var", "es", "light", *money])
+        return pd.DataFrame(self._bulletin.risk, columns=[*FORECAST, "var", "es", "light", *money])
 
     @property
     def exceedances(self) -> pd.DataFrame:
         """Those that no earlier update has reported."""
-        columns = ["date", *_FORECAST, "loss", "var", "es"]
+        columns = ["date", *FORECAST, "loss", "var", "es"]
         table = pd.DataFrame(self._bulletin.exceedances, columns=columns)
         return table.astype({"date": "datetime64[ns]"})
 
     @property
     def revisions(self) -> pd.DataFrame:
-        """How the history differs from that of the last update."""
+        """How the history of prices differs from that of the last update."""
         columns = ["asset", "change", "first", "last", "dates"]
         return pd.DataFrame(self._bulletin.revisions, columns=columns)
+
+    @property
+    def corrections(self) -> pd.DataFrame:
+        """The books' earlier lines that differ from the last update's, in their file's `unit`.
+
+        `published` is the amount that was first used, which a second correction leaves alone.
+        """
+        columns = ["portfolio", "date", "asset", "unit", "published", "before", "after"]
+        table = pd.DataFrame(self._bulletin.restatement.positions, columns=columns)
+        return table.astype({"date": "datetime64[ns]"})
+
+    @property
+    def restated(self) -> pd.DataFrame:
+        """The earlier days that corrected inputs have changed, beside what was first published.
+
+        `change` is "added", "withdrawn" or "reinstated" for a breach, and otherwise empty.
+        """
+        figures = ("breach", "loss", "var", "pnl", "var_money")
+        pairs = (column for name in figures for column in (f"{name}_published", name))
+        columns = ["date", *FORECAST, "change", *pairs]
+        table = pd.DataFrame(self._bulletin.restatement.days, columns=columns)
+        return table.astype({"date": "datetime64[ns]"})
+
+    @property
+    def restated_risk(self) -> pd.DataFrame:
+        """The VaR and ES published at this `close` or the one before, if corrections moved them."""
+        pairs = (column for name in FIGURES for column in (f"{name}_published", name))
+        table = pd.DataFrame(self._bulletin.restatement.risk, columns=["close", *FORECAST, *pairs])
+        return table.astype({"close": "datetime64[ns]"})
 
     @property
     def alerts(self) -> list[Alert]:
@@ -136,8 +169,9 @@ def update(
 ) -> Update:
     """Bring a study up to its latest prices, and publish a bulletin and any alerts.
 
-    With nothing new, no run is made. The data count as stale after more than `stale_after`
-    weekdays without a price. The other arguments are those of `run`.
+    With nothing new, no run is made and no trade is due. An update waits for any other of the same
+    study. The data count as stale after more than `stale_after` weekdays without a price. The other
+    arguments are those of `run`.
     """
     from tailcast.flows.runtime.session import Compute
     from tailcast.flows.update import alerting, launch_update
@@ -147,5 +181,5 @@ def update(
     with alerting(loaded.name):
         compute, opened = Compute(workers, scheduler, batch_size), Store.at(store)
     with progress_bar(progress) as listener:
-        news = launch_update(loaded, opened, compute, stale_after, listener)
+        news = launch_update(loaded, opened, compute, stale_after, listener, file=file_of(study))
     return Update(Run(news.run), news.bulletin, news.fresh)

@@ -40,6 +40,7 @@ from tailcast.models.study.data import Data
 from tailcast.models.study.questions import Limit, Stress
 
 SHORTEST_WINDOW = 20
+DEFAULT_NAME = "study"
 
 Keep: TypeAlias = Literal["all", "latest"]
 Name: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
@@ -90,7 +91,8 @@ class Study(Spec):
     """A whole backtest: what to read, fit, hold and test.
 
     Attributes:
-        name: Names the runs, and the bulletins that follow one another.
+        name: Names the runs, and the bulletins that follow one another. With the default, a study's
+            bulletins follow its file, or if it has none, its settings.
         data: The prices, and how to read them.
         windows: Returns in each moving window, at least 20. The first window ends at that return.
         expanding: Every window starts at the first row, and `windows` gives the first one's length.
@@ -128,7 +130,7 @@ class Study(Spec):
         analysis: What `tailcast analyze` compares on the whole sample.
     """
 
-    name: Name = "study"
+    name: Name = DEFAULT_NAME
     data: Data = Data()
     windows: Annotated[
         tuple[Annotated[int, Field(ge=SHORTEST_WINDOW)], ...], ONE_OR_MORE, DISTINCT

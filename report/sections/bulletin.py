@@ -9,6 +9,7 @@ import pandas as pd
 from tailcast.models.study.today import COLUMNS, Today
 from tailcast.report.markdown import banner, escape, grid
 from tailcast.report.sections.forecasts.next_period import by_portfolio
+from tailcast.report.sections.restatement import restatement_faults, restatement_tables
 from tailcast.report.sections.today.glance import LIGHT, position_table
 from tailcast.report.sections.today.tables import (
     coverage_table,
@@ -22,11 +23,17 @@ from tailcast.report.sections.today.tables import (
 from tailcast.report.sections.today.words import limit_faults
 from tailcast.report.table import Status, Table, percent, show
 from tailcast.report.wording import counted
-from tailcast.storage.store.records.bulletins import LIMIT, REVISED, STALE, Bulletin, Rows
+from tailcast.storage.store.records.bulletins import (
+    LIMIT,
+    REVISED,
+    SMALLEST_TRADE,
+    STALE,
+    Bulletin,
+    Rows,
+)
 
 MOST_ROWS = 100
 """Of a table in the terminal or the Prefect UI. The page has all."""
-_SMALLEST_SHOWN = 5e-5
 _MOST_POSITIONS = 10
 
 
@@ -40,6 +47,7 @@ def status(bulletin: Bulletin) -> Status:
     if red := [row for row in bulletin.risk if row["light"] == "red"]:
         faults.append(counted(len(red), "red light") + _by_best(bulletin, red))
     faults += ["stale data"] * (STALE in events) + ["revised history"] * (REVISED in events)
+    faults += restatement_faults(bulletin.restatement)
     details = tuple(own.message for own in bulletin.alerts if own.event in (LIMIT, STALE, REVISED))
     if faults:
         lead = "No new prices. Still standing" if bulletin.repeated else "Attention"
@@ -74,7 +82,7 @@ def headline(bulletin: Bulletin, fresh: bool) -> str:
     days = bulletin.new_days
     changes = [
         *[f"{days:,} new day{'s' * (days != 1)}"] * bool(days),
-        *["revised history"] * bool(bulletin.revisions),
+        *["revised history"] * bool(bulletin.revisions or bulletin.restatement),
         *["changed settings"] * bulletin.study_changed,
     ]
     since = f" Since run {bulletin.since}: {', '.join(changes)}." if changes else ""
@@ -89,6 +97,7 @@ def main_tables(bulletin: Bulletin) -> list[Table]:
     said = [_exceedances(bulletin)] * bool(
         bulletin.exceedances or (_is_tested(bulletin) and not bulletin.repeated)
     )
+    said += restatement_tables(bulletin.restatement, lead)
     said += [_trades(bulletin)] * bool(bulletin.weights)
     rest = (
         _orders(bulletin),
@@ -164,25 +173,24 @@ def _today(bulletin: Bulletin) -> Today:
     return Today(**tables | {"risk": risk.assign(too_few=risk["too_few"].eq(True))})
 
 
-def _is_trade(row: dict[str, Any]) -> bool:
-    return bool(abs(row["trade"] or 0) >= _SMALLEST_SHOWN)
-
-
 def _trades(bulletin: Bulletin) -> Table:
     rows = [
         [
             *(*_position(row), "buy" if row["trade"] > 0 else "sell", row.get("due", "now")),
             *(show(row["trade"], "+.2%"), show(row["weight"], "z.2%")),
         ]
-        for row in filter(_is_trade, bulletin.weights)
+        for row in bulletin.trades
     ]
     note = (
         f"In shares of wealth. Those due now are at the prices of {bulletin.as_of}. At the next "
         "close trade to the weight, as the trade's size is tonight's estimate."
     )
-    note += " These were published before; do not make them twice." * bulletin.repeated
+    if not rows:
+        note = "No trade is due."
+    if bulletin.repeated:
+        note += f" Any of {bulletin.as_of} were published with run {bulletin.run}."
     columns = ["Strategy", "Window", "Asset", "Side", "Due", "Trade", "To weight"]
-    table = Table("trades", "Orders", note if rows else "No trade is due.", columns, rows, labels=5)
+    table = Table("trades", "Orders", note, columns, rows, labels=5)
     one = len({row["window"] for row in bulletin.weights}) == 1
     return table.without_same(*["Window"] * one)
 
@@ -190,8 +198,8 @@ def _trades(bulletin: Bulletin) -> Table:
 def _weights(bulletin: Bulletin) -> Table:
     rows = []
     for row in bulletin.weights:
-        trading = _is_trade(row)
-        if trading or abs(row["weight"]) >= _SMALLEST_SHOWN:
+        trading = abs(row["trade"] or 0) >= SMALLEST_TRADE
+        if trading or abs(row["weight"]) >= SMALLEST_TRADE:
             trade = [show(row["trade"], "+.2%"), row.get("due", "now")] if trading else ["", ""]
             rows.append([*_position(row), show(row["weight"], "z.2%"), *trade])
     note = (
@@ -208,7 +216,7 @@ def _orders(bulletin: Bulletin) -> Table:
     rows = [
         [*_position(row), row["decided"], str(row["closes"]), show(row["weight"], "z.2%")]
         for row in bulletin.orders
-        if row["closes"] > 1 and abs(row["weight"]) >= _SMALLEST_SHOWN
+        if row["closes"] > 1 and abs(row["weight"]) >= SMALLEST_TRADE
     ]
     note = "Weights that are decided, and due so many closes from now. Each returns as a trade."
     columns = ["Strategy", "Window", "Asset", "Decided", "Closes", "Weight"]

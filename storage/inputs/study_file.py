@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
@@ -9,7 +10,7 @@ from tailcast.models.errors import InputError
 from tailcast.models.specs.spec import Spec
 from tailcast.models.specs.table_file import names_a_file
 from tailcast.models.specs.user_function import anchor_functions
-from tailcast.models.study import Study
+from tailcast.models.study import DEFAULT_NAME, Study
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.prices.formats.sources import locate
 from tailcast.storage.inputs.study_yaml import follow, parse_yaml
@@ -53,6 +54,25 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
         return Study.parse(_anchored(content, Path.cwd()))
     except InputError as error:
         raise InputError(f"{origin}{error}") from None
+
+
+def file_of(source: StudySource) -> Path | None:
+    """Return the absolute path of a study that is given as a file."""
+    return user_path(source) if _is_path(source) else None
+
+
+def nameless_studies_near(file: Path) -> list[Study]:
+    """Read the other studies without a name in `file`'s folder and its subfolders, one level deep.
+
+    None of the user's code is imported, so they can be compared but not run.
+    """
+    patterns = (f"{depth}*.{suffix}" for depth in ("", "*/") for suffix in ("yaml", "yml"))
+    found = []
+    for path in {path.resolve() for pattern in patterns for path in file.parent.glob(pattern)}:
+        if path != file and path.is_file():
+            with suppress(InputError):  # some other kind of YAML
+                found.append(Study.parse(_anchored(_read(path), path.parent), "read"))
+    return [study for study in found if study.name == DEFAULT_NAME]
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

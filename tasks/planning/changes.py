@@ -3,19 +3,22 @@
 import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from tailcast.models.study import Study
+from tailcast.models.study import DEFAULT_NAME, Study
 from tailcast.storage.inputs.given.collector import ENDED
 from tailcast.storage.inputs.prices.calendar.gaps import quoted
 from tailcast.storage.inputs.prices.calendar.periods import spacing
 from tailcast.storage.store import NUMERICS_VERSION, Store
-from tailcast.storage.store.records.bulletins import Bulletin, Rows, quotes_of
+from tailcast.storage.store.records.bulletins import Rows, has_bulletin
+from tailcast.storage.store.records.chains import Chain, settings
 from tailcast.storage.store.records.provenance import describe, has_inputs
 from tailcast.storage.store.records.runs import RunFolder, list_runs
 from tailcast.tasks.planning.inputs import Inputs
+from tailcast.tasks.planning.nameless import could_be_run_of, find_chain, inputs_after
 
 STALE_AFTER = 3
 """Weekdays without a price. Christmas closes some exchanges for three."""
@@ -24,31 +27,48 @@ _UNFINISHED_PERIOD = {"daily": 0, "weekly": 5, "monthly": 23, "quarterly": 66, "
 
 @dataclass(frozen=True)
 class History:
-    """`baseline` is the run to report changes against, and `current` one that needs no update."""
+    """A study's inputs tonight, and the runs that an update of it starts from.
 
+    Attributes:
+        baseline: The run to report changes against. It is the last one with a bulletin, so that a
+            plain run in between hides no breach.
+        current: A run of these very inputs and settings, if there is one since the baseline.
+        chain: Of a study without a name, the chain that its bulletin joins.
+        published: The ids of all runs of that name that have a bulletin.
+    """
+
+    inputs: Inputs
     baseline: RunFolder | None
     current: RunFolder | None
+    chain: Chain | None
+    published: frozenset[str]
 
 
-def last_inputs(study: Study, store: Store) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-    """The prices and the side series behind the study's last bulletin."""
-    run = next(filter(Bulletin.of, completed_runs(study, store)), None)
-    return (quotes_of(run), run.side) if run else (None, None)
+def look_back(study: Study, file: Path | None, store: Store) -> History:
+    """Read the inputs of `study`, which came from `file`, and find the runs that precede them."""
+    runs = list(completed_runs(study, store))
+    bulletins = list(filter(has_bulletin, runs))
+    published, chain = frozenset(run.id for run in bulletins), None
+    if study.name == DEFAULT_NAME:
+        last, inputs, chain = find_chain(study, file, store, bulletins)
+    else:
+        last = bulletins[0] if bulletins else None
+        inputs = inputs_after(study, last)
+    since = runs[: runs.index(last)] if last else runs
+    plain = [run for run in since if run.id not in published]
+    current = next((run for run in [*plain, last] if run and _is_current(run, inputs)), None)
+    own = (run for run in plain if chain is None or could_be_run_of(run, inputs))
+    return History(inputs, last or current or next(own, None), current, chain, published)
 
 
-def look_back(inputs: Inputs, store: Store) -> History:
-    """The baseline is the last run with a bulletin, so a plain run in between hides no breach."""
-    baseline = current = None
-    for run in completed_runs(inputs.study, store):
-        baseline = baseline or run
-        current = current or (run if _is_current(run, inputs) else None)
-        if Bulletin.of(run):
-            return History(run, current)
-    return History(current or baseline, current)
+def is_overtaken(history: History, store: Store) -> bool:
+    """Return whether a bulletin of the study's name has appeared since `history` was read."""
+    runs = completed_runs(history.inputs.study, store)
+    return any(run.id not in history.published and has_bulletin(run) for run in runs)
 
 
 def completed_runs(study: Study, store: Store) -> Iterator[RunFolder]:
-    """Newest first."""
+    """Yield those of the study's name, newest first."""
     for run in reversed(list_runs(store)):
         if run.name == study.name and not run.sweep and run.outcome["status"] == "completed":
             yield run
@@ -62,14 +82,6 @@ def _is_current(run: RunFolder, inputs: Inputs) -> bool:
         and settings(run.manifest["study"]) == settings(describe(inputs.study))
         and (quoted(inputs.prices, run.gaps) == quoted(inputs.prices, inputs.gaps)).all()
     )
-
-
-def settings(described: dict[str, dict[str, object]]) -> dict[str, object]:
-    """A study apart from where its prices are kept, and which cubes."""
-    data = {**described["data"], "prices": None}
-    if isinstance(factors := data.get("factors"), dict):
-        data["factors"] = {**factors, "prices": None}
-    return {**described, "keep": None, "data": data}
 
 
 def revisions(old: pd.DataFrame, new: pd.DataFrame) -> Rows:

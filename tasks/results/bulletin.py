@@ -1,6 +1,5 @@
 """Composing an update's bulletin from its run and the run before."""
 
-import json
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -12,6 +11,7 @@ from tailcast.models.study.today import FIGURES
 from tailcast.report.sections.answers import best_model
 from tailcast.report.sections.answers.tomorrow import doubt_words
 from tailcast.report.sections.forecasts.next_period import today_of
+from tailcast.report.sections.restatement import restatement_words
 from tailcast.report.sections.today.tables import leading, loss
 from tailcast.report.sections.today.words import exceeded_words
 from tailcast.report.table import percent
@@ -19,39 +19,54 @@ from tailcast.report.wording import counted, listed, period, quoted
 from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.bulletins import (
     BREACH,
+    FORECAST,
     LIMIT,
     RED_LIGHT,
     REVISED,
     STALE,
     Alert,
     Bulletin,
+    Restatement,
     Rows,
+    to_rows,
 )
+from tailcast.storage.store.records.chains import settings
+from tailcast.storage.store.records.ledger import BookLines, Ledger
 from tailcast.storage.store.records.provenance import describe
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.context import RunContext
-from tailcast.tasks.planning.changes import revisions, settings
+from tailcast.tasks.planning.changes import revisions
 from tailcast.tasks.results.orders import orders
+from tailcast.tasks.results.restatement import published_risk, restate, risk_at
 
-_FORECAST = ["model", "window", "portfolio", "level"]
 _LIGHTS = dict(enumerate(ZONES))
 
 
 def compose(
-    run: RunFolder, baseline: RunFolder | None, quotes: pd.DataFrame, stale: list[str]
-) -> Bulletin:
-    """With no other run to compare with, only the last day's exceedances count as new."""
+    run: RunFolder,
+    baseline: RunFolder | None,
+    quotes: pd.DataFrame,
+    books: dict[str, BookLines],
+    stale: list[str],
+) -> tuple[Bulletin, Ledger]:
+    """Return a run's bulletin, and the ledger that the next one will be compared with.
+
+    With no other run to compare with, only the last day's exceedances count as new.
+    """
     closes = run.prices.index
     earlier = baseline if baseline and baseline.id != run.id else None
     changed = earlier is not None and _settings(earlier) != _settings(run)
     revised = revisions(earlier.prices, run.prices) if earlier else []
     seen = earlier.prices.index[-1] if earlier else closes[-2]
-    hits = _new_exceedances(run, seen, earlier if revised and not changed else None)
     last = Bulletin.of(earlier) if earlier else None
-    risk = _next_risk(run, last if seen == closes[-2] else None)
+    restatement, ledger = Restatement(), Ledger(books)
+    if earlier:
+        restatement, ledger = restate(run, earlier, books, bool(revised), changed)
+    hits = _new_exceedances(run, seen, earlier, restatement)
+    risk = _next_risk(run, earlier)
     exceeded, best = [Alert(LIMIT, words) for words in exceeded_words(run.today)], best_model(run)
     weights, pending = orders(RunContext.of(run), quotes, last)
-    return Bulletin(
+    bulletin = Bulletin(
         study=run.name,
         run=run.id,
         as_of=f"{quotes.index[-1]:%Y-%m-%d}",
@@ -68,26 +83,34 @@ def compose(
             *_breaches(hits),
             *_red_lights(risk),
             *_revised(revised),
+            *(Alert(REVISED, words) for words in restatement_words(restatement)),
             *stale_alerts(stale),
         ],
-        today={name: _records(table) for name, table in _worth_keeping(run).items()},
+        today={name: to_rows(table) for name, table in _worth_keeping(run).items()},
         best={"model": best[0], "window": best[1]} if best else {},
         doubt=doubt_words(run) if best else "",
         period=period(run),
         currency=run.study.data.currency.base if run.study.data.currency else "",
+        restatement=restatement,
     )
+    return bulletin, ledger
 
 
-def repeat(last: Bulletin, quotes: pd.DataFrame, stale: list[str]) -> Bulletin:
-    """The standing weights, forecasts and exceeded limits, but no change that came with them.
-
-    Its trades are repeated only on their own evening, not on later ones of the same period.
-    """
-    later = quotes.index[-1] > pd.Timestamp(last.as_of)
-    weights = [{**row, "trade": 0.0} for row in last.weights] if later else last.weights
-    standing = replace(last, since=None, new_days=0, study_changed=False, weights=weights)
-    alerts = [*(alert for alert in last.alerts if alert.event == LIMIT), *stale_alerts(stale)]
-    return replace(standing, exceedances=[], revisions=[], alerts=alerts, repeated=True)
+def repeat(last: Bulletin, stale: list[str]) -> Bulletin:
+    """Return the standing weights, forecasts and exceeded limits, with no order and no news."""
+    return replace(
+        last,
+        since=None,
+        new_days=0,
+        study_changed=False,
+        weights=[{**row, "trade": 0.0} for row in last.weights],
+        orders=[],
+        exceedances=[],
+        revisions=[],
+        restatement=Restatement(),
+        alerts=[*(alert for alert in last.alerts if alert.event == LIMIT), *stale_alerts(stale)],
+        repeated=True,
+    )
 
 
 def stale_alerts(stale: list[str]) -> list[Alert]:
@@ -104,51 +127,51 @@ def _worth_keeping(run: RunFolder) -> dict[str, pd.DataFrame]:
     return tables | {name: leading(tables[name], lead) for name in ("contributions", "groups")}
 
 
-def _next_risk(run: RunFolder, last: Bulletin | None) -> Rows:
-    """With the Basel light, and what was forecast at the close before.
+def _next_risk(run: RunFolder, earlier: RunFolder | None) -> Rows:
+    """Return the next period's risk, with the Basel light and the forecast of the close before.
 
-    That is the backtest's where it has one, or else from `last`, the bulletin of that close.
+    That forecast is the one that was published, or else the backtest's.
     """
-    table, columns = today_of(run).risk.assign(light=None), [*_FORECAST, *FIGURES]
-    before = last.risk if last else []
+    table, columns = today_of(run).risk.assign(light=None), [*FORECAST, *FIGURES]
     if "statistic" in run.results:
         lights = run.results["statistic"].sel(test="basel-traffic-light", drop=True).to_series()
         table = table.drop(columns="light").join(
             lights.map(_LIGHTS).rename("light"), on=lights.index.names
         )
-        # A longer horizon's forecast is stored under its last day, and was made at its first.
-        daily = [case.label for case in run.timeline.cases if case.horizon == 1]
-        days = tidy_table(run, "forecasts")
-        days = days[(days["date"] == run.prices.index[-1]) & days["portfolio"].isin(daily)]
-        before = [*days.to_dict("records"), *before]
-    known = pd.DataFrame(before, columns=columns).drop_duplicates(_FORECAST).set_index(_FORECAST)
-    return _records(table.join(known.add_suffix("_before"), on=_FORECAST) if before else table)
+    close = run.prices.index[-2]
+    before = [*(published_risk(earlier, close) if earlier else []), *risk_at(run, close)]
+    known = pd.DataFrame(before, columns=columns).drop_duplicates(FORECAST).set_index(FORECAST)
+    return to_rows(table.join(known.add_suffix("_before"), on=FORECAST) if before else table)
 
 
-def _new_exceedances(run: RunFolder, seen: pd.Timestamp, unrevised: RunFolder | None) -> Rows:
-    """Those after the day `seen`, and earlier ones that the run `unrevised` did not have."""
+def _new_exceedances(
+    run: RunFolder, seen: pd.Timestamp, earlier: RunFolder | None, restatement: Restatement
+) -> Rows:
+    """List those after the day `seen`, those that a correction adds, and any other of tonight's."""
     hits = _exceedances(run)
     if hits.empty:
         return []
-    new = hits.index.get_level_values("date") > seen
-    if unrevised:
-        new |= ~hits.index.isin(_exceedances(unrevised).index)
+    dates = hits.index.get_level_values("date")
+    new = (dates > seen) | hits.index.isin(
+        [
+            (*(row[key] for key in FORECAST), pd.Timestamp(row["date"]))
+            for row in restatement.days
+            if row["breach"] and not row["breach_before"]
+        ]
+    )
+    if earlier:  # a model or a level may have been added since tonight's first bulletin
+        new |= (dates == run.prices.index[-1]) & ~hits.index.isin(_exceedances(earlier).index)
     table = hits[new].reset_index().sort_values("date", kind="stable")
     table = table.assign(date=table["date"].dt.strftime("%Y-%m-%d"), loss=-table["realized"])
     money = ["pnl", "var_money"] * ("pnl" in table)
-    return _records(table[["date", *_FORECAST, "loss", "var", "es", *money]])
+    return to_rows(table[["date", *FORECAST, "loss", "var", "es", *money]])
 
 
 def _exceedances(run: RunFolder) -> pd.DataFrame:
     days = tidy_table(run, "forecasts")
     return days[exceeds(-days["realized"].astype(float), days["var"].astype(float))].set_index(
-        [*_FORECAST, "date"]
+        [*FORECAST, "date"]
     )
-
-
-def _records(table: pd.DataFrame) -> Rows:
-    plain = table.astype(object).where(table.notna(), None).to_dict("records")
-    return list(json.loads(json.dumps(plain)))
 
 
 def _breaches(hits: Rows) -> list[Alert]:

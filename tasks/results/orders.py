@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,24 @@ def orders(context: RunContext, quotes: pd.DataFrame, last: Bulletin | None) -> 
             for asset, weight in zip(market.assets, target.tolist(), strict=True)
         ]
     return tonight, pending
+
+
+def order_rows(bulletin: Bulletin) -> Rows:
+    """List a bulletin's trades and the weights decided for later closes, the soonest first."""
+
+    def position(row: dict[str, Any]) -> tuple[str, int, str, int]:
+        return row["strategy"], row["window"], row["asset"], row["closes"]
+
+    rows = {
+        position(row): {**row, "trade": 0.0, "due": "next close"}
+        if row["closes"] == 1
+        else {**row, "due": "later"}
+        for row in bulletin.orders
+    }
+    for trade in bulletin.trades:
+        order = {**trade, "closes": int(trade["due"] == "next close")}
+        rows[position(order)] = rows.get(position(order), {"decided": bulletin.as_of}) | order
+    return sorted(rows.values(), key=lambda row: row["closes"])
 
 
 def _every_close(market: Market, quotes: pd.DataFrame) -> Market:

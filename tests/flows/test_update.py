@@ -110,7 +110,7 @@ def test_an_update_publishes_trades_tomorrows_risk_and_new_breaches(
     assert shown["name"] == "⚠ small to 2001-10-25: VaR breached, traffic-light red"
     third = update(crashing)
     assert (third.fresh, third.alerts, len(third.exceedances)) == (False, [], 0)
-    pd.testing.assert_frame_equal(third.weights, second.weights)
+    pd.testing.assert_frame_equal(third.weights, second.weights.assign(trade=0.0))
 
 
 @pytest.mark.slow

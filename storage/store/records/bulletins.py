@@ -1,5 +1,6 @@
 """What an update publishes, as it is kept in its run's folder."""
 
+import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeAlias
@@ -17,6 +18,11 @@ Rows: TypeAlias = list[dict[str, Any]]
 BREACH, RED_LIGHT = "tailcast.var.breached", "tailcast.traffic-light.red"
 STALE, REVISED = "tailcast.data.stale", "tailcast.data.revised"
 LIMIT = "tailcast.limit.exceeded"
+ADDED, WITHDRAWN, REINSTATED = "added", "withdrawn", "reinstated"
+FORECAST = ["model", "window", "portfolio", "level"]
+"""The columns that tell one series of VaR and ES from another."""
+SMALLEST_TRADE = 5e-5
+"""As a share of wealth. A smaller one would show as 0.00%."""
 _QUOTES = "quotes.zarr"
 
 
@@ -30,11 +36,33 @@ class Alert:
 
 
 @dataclass(frozen=True)
+class Restatement:
+    """What corrected inputs have changed in the history that earlier bulletins published.
+
+    Attributes:
+        positions: The books' lines that differ from the last bulletin's, each with the amount
+            `before` and `after` in the file's `unit`, and the one that was first `published`.
+        days: Backtested days, each with its loss, VaR and breach as first published and as they
+            now are. `change` says whether the breach is added, withdrawn or reinstated.
+        risk: The VaR and ES that were published at tonight's close or the one before, beside what
+            they now are.
+    """
+
+    positions: Rows = field(default_factory=list)
+    days: Rows = field(default_factory=list)
+    risk: Rows = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.positions or self.days or self.risk)
+
+
+@dataclass(frozen=True)
 class Bulletin:
     """The position after the close of `as_of`, and what has changed since the run `since`.
 
     `today` has the rows of its limits and stresses, and the contributions by the `best` model and
-    window, about which there may be a `doubt`. A `repeated` one only restates an earlier bulletin.
+    window, about which there may be a `doubt`. A `repeated` one shows an earlier bulletin again,
+    without its orders.
     """
 
     study: str
@@ -55,6 +83,12 @@ class Bulletin:
     period: str = "day"
     currency: str = ""
     repeated: bool = False
+    restatement: Restatement = field(default_factory=Restatement)
+
+    @property
+    def trades(self) -> Rows:
+        """The rows of `weights` that are orders, due now or at the next close."""
+        return [row for row in self.weights if abs(row["trade"] or 0) >= SMALLEST_TRADE]
 
     def save(self, run: RunFolder, markdown: str, page: str, quotes: pd.DataFrame) -> None:
         """`quotes` are kept for the next update, whose file may have lost their first rows."""
@@ -69,11 +103,22 @@ class Bulletin:
 
     @classmethod
     def of(cls, run: RunFolder) -> Self | None:
-        path = run.path / "bulletin.json"
-        if not path.exists():
+        if not has_bulletin(run):
             return None
-        content = read_json(path)
-        return cls(**{**content, "alerts": [Alert(**alert) for alert in content["alerts"]]})
+        content = read_json(run.path / "bulletin.json")
+        content["alerts"] = [Alert(**alert) for alert in content["alerts"]]
+        content["restatement"] = Restatement(**content.get("restatement", {}))
+        return cls(**content)
+
+
+def has_bulletin(run: RunFolder) -> bool:
+    return (run.path / "bulletin.json").exists()
+
+
+def to_rows(table: pd.DataFrame) -> Rows:
+    """Return a table's rows as JSON data, with None for what is missing."""
+    plain = table.astype(object).where(table.notna(), None).to_dict("records")
+    return list(json.loads(json.dumps(plain)))
 
 
 def page_of(folder: Path) -> Path:

@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import psutil
 
@@ -18,7 +18,7 @@ from tailcast.models.errors import TailcastError
 from tailcast.storage.files import DRAFT, DamageError, children, read_json, remove, write_json
 from tailcast.storage.store import Store, digest
 
-Kind = Literal["runs", "sweeps", "prune"]
+Kind = Literal["runs", "sweeps", "prune", "update"]
 
 _CLOCK_SLACK = 120
 """Seconds by which a process's start may seem to move when the clock is corrected."""
@@ -36,9 +36,9 @@ class Presence:
 
     @classmethod
     def announce(cls, store: Store, kind: Kind, identifier: str) -> Self:
-        facts = {"kind": kind, "machine": _machine(), "pid": os.getpid(), "since": time.time()}
+        facts = {"kind": kind, **this_process()}
         write_json(_file(store, identifier), facts)
-        return cls(store, id=identifier, **facts)  # type: ignore[arg-type]
+        return cls(store, id=identifier, **facts)
 
     @property
     def alive(self) -> bool | None:
@@ -53,6 +53,11 @@ class Presence:
             return False
         except psutil.AccessDenied:
             return None
+
+
+def this_process() -> dict[str, Any]:
+    """Return the fields of a `Presence` by which others can tell whether this process lives."""
+    return {"machine": _machine(), "pid": os.getpid(), "since": time.time()}
 
 
 def withdraw(store: Store, identifier: str) -> None:

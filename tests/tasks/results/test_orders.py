@@ -12,7 +12,7 @@ from tailcast.storage.store.records.bulletins import Bulletin
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.inputs import check_inputs
 from tailcast.tasks.results.bulletin import repeat
-from tailcast.tasks.results.orders import orders
+from tailcast.tasks.results.orders import order_rows, orders
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailcast.models.errors.PriceWarning")
 
@@ -124,7 +124,7 @@ def test_the_trades_lead_to_the_backtests_portfolio(seed):
     def publish(table):
         inputs, context = read(table[-first:] if rolling else table, last.get("quotes"))
         if last and inputs.prices.equals(last["prices"]):
-            bulletin = repeat(last["bulletin"], inputs.quotes, [])
+            bulletin = repeat(last["bulletin"], [])
         else:
             weights, _ = orders(context, inputs.quotes, last.get("bulletin"))
             bulletin = Bulletin("", "", f"{table.index[-1]:%F}", None, 0, False, weights, *[[]] * 4)
@@ -154,6 +154,11 @@ def test_a_lagged_order_comes_before_its_close_and_only_once(prices):
     assert not filled.orders
     traded = [any(row["trade"] for row in own.weights) for own in (decided, ordered, filled)]
     assert traded == [False, True, False]
+    assert {(row["due"], row["closes"]) for row in order_rows(decided)} == {("later", 2)}
+    assert [(row["due"], row["trade"], row["decided"]) for row in order_rows(ordered)] == [
+        ("next close", row["trade"], decided.as_of) for row in ordered.weights
+    ]
+    assert order_rows(filled) == order_rows(repeat(ordered, [])) == []
 
 
 @pytest.mark.slow
