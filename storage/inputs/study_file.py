@@ -61,18 +61,18 @@ def file_of(source: StudySource) -> Path | None:
     return user_path(source) if _is_path(source) else None
 
 
-def nameless_studies_near(file: Path) -> list[Study]:
+def nameless_studies_near(file: Path) -> dict[Path, Study]:
     """Read the other studies without a name in `file`'s folder and its subfolders, one level deep.
 
     None of the user's code is imported, so they can be compared but not run.
     """
     patterns = (f"{depth}*.{suffix}" for depth in ("", "*/") for suffix in ("yaml", "yml"))
-    found = []
+    found = {}
     for path in {path.resolve() for pattern in patterns for path in file.parent.glob(pattern)}:
         if path != file and path.is_file():
             with suppress(InputError):  # some other kind of YAML
-                found.append(Study.parse(_anchored(_read(path), path.parent), "read"))
-    return [study for study in found if study.name == DEFAULT_NAME]
+                found[path] = Study.parse(_anchored(_read(path), path.parent), "read")
+    return {path: study for path, study in found.items() if study.name == DEFAULT_NAME}
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

@@ -104,7 +104,7 @@ def _lookalikes(
         if not likeness or _reads_another_folder(run, study, store):
             continue
         if file and not chain.recorded:
-            accepted = _is_likeliest_author(study, file, run)
+            accepted = _is_likeliest_author(study, file, run, latest)
         elif file and chain.file:  # renamed
             accepted = likeness >= Likeness.TRADING_SETTINGS and not Path(chain.file).exists()
         elif file or chain.file:  # once read from its file, and once given in Python
@@ -131,13 +131,14 @@ def _forks(
                 yield run, Chain.new()
 
 
-def _is_likeliest_author(study: Study, file: Path, run: RunFolder) -> bool:
+def _is_likeliest_author(
+    study: Study, file: Path, run: RunFolder, latest: dict[RunFolder, Chain]
+) -> bool:
     """Return whether `file`, and no study near it, wrote a bulletin that recorded no file."""
     likeness = _likeness(study, run.study)
     if likeness == Likeness.ALL_SETTINGS:
         return True
-    others = (_likeness(other, run.study) for other in nameless_studies_near(file))
-    if likeness <= max(others, default=Likeness.NOTHING):
+    if likeness <= _likeness_of_neighbours(file, run, latest):
         return False
     # Its strategies were edited, so only the prices in its own folder speak for it.
     files = _price_files(study)
@@ -145,13 +146,23 @@ def _is_likeliest_author(study: Study, file: Path, run: RunFolder) -> bool:
     return likeness == Likeness.TRADING_SETTINGS or (at_home and files == _price_files(run.study))
 
 
+def _likeness_of_neighbours(file: Path, run: RunFolder, latest: dict[RunFolder, Chain]) -> Likeness:
+    """Return the greatest likeness to `run` of the studies near `file` that have no chain yet."""
+    owners = {chain.file for chain in latest.values()}
+    others = (
+        other for path, other in nameless_studies_near(file).items() if str(path) not in owners
+    )
+    return max((_likeness(other, run.study) for other in others), default=Likeness.NOTHING)
+
+
 def _reads_another_folder(run: RunFolder, study: Study, store: Store) -> bool:
     """Return whether the run's prices are still in a folder that the study does not read.
 
     A folder that was copied with the store inside it does not count: the copy has its own chain.
     """
-    for old, new in zip(_price_files(run.study), _price_files(study), strict=False):
-        if old.parent != new.parent and old.parent.exists():
+    for old_file, new_file in zip(_price_files(run.study), _price_files(study), strict=False):
+        old, new = old_file.parent, new_file.parent
+        if old != new and old.exists():
             while old.name and old.name == new.name:
                 old, new = old.parent, new.parent
             return store.remote or not store.root.is_relative_to(new)
@@ -221,13 +232,20 @@ def _is_same_table(strategy: str, run: RunFolder, inputs: Inputs) -> bool:
 def _warn_of_lost_chain(study: Study, file: Path | None, latest: dict[RunFolder, Chain]) -> None:
     """Warn if a chain that no file owns may be this study's from before an edit."""
     for run, chain in latest.items():
-        ownerless = not chain.recorded or (file is None and chain.file is None)
-        if ownerless and _likeness(study, run.study):
-            warnings.warn(
-                f"this study has no `name` and differs from that of run {run.id}, so it starts "
-                "its own bulletins, and its first assumes that you hold its portfolio. Give it a "
-                "`name`, or keep it in a file, and its bulletins follow any edit",
-                TailcastWarning,
-                stacklevel=2,
-            )
-            return
+        if not _likeness(study, run.study):
+            continue
+        if file is None and chain.file is None:
+            remedy = "The bulletins of a study with a `name` follow any edit"
+        elif file and not chain.recorded:
+            if _likeness_of_neighbours(file, run, latest) >= Likeness.TRADING_SETTINGS:
+                continue
+            remedy = f"If that run was of {file.name}, trade once to the new bulletin's weights"
+        else:
+            continue
+        warnings.warn(
+            f"this study has no `name` and differs from that of run {run.id}, so it starts its "
+            f"own bulletins, and the first assumes that you hold its portfolio. {remedy}",
+            TailcastWarning,
+            stacklevel=2,
+        )
+        return

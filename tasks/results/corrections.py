@@ -1,5 +1,7 @@
 """The lines of a study's books that have changed since an earlier run used them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -58,7 +60,7 @@ def corrected_lines(
     return rows
 
 
-def line_key(row: dict[str, object]) -> tuple[object, ...]:
+def line_key(row: dict[str, Any]) -> tuple[str, ...]:
     return row["portfolio"], row["date"], row["asset"], row["unit"]
 
 

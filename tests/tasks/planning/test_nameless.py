@@ -144,11 +144,20 @@ def test_such_a_chain_follows_an_edit(edited, write, publish):
     assert publish(write("a.yaml", edited), 1)[0] == last
 
 
+def test_an_edit_that_a_neighbour_fits_as_well_starts_anew_and_says_so(write, publish):
+    publish(write("a.yaml", study()), recorded=False)
+    write("b.yaml", study({"GE": 1}))
+    with pytest.warns(TailcastWarning, match="If that run was of a.yaml"):
+        assert publish(write("a.yaml", study({"BAC": 1})), 1)[0] is None
+
+
 @pytest.mark.parametrize("relocate", [shutil.move, shutil.copytree])
 def test_such_a_chain_follows_its_folder(relocate, write, publish, tmp_path):
     _, last = publish(write("x/a.yaml", study()), 0, "x/store", recorded=False)
     relocate(tmp_path / "x", tmp_path / "y")
-    assert publish(tmp_path / "y/a.yaml", 1, "y/store")[0] == last
+    (tmp_path / "y/prices.csv").rename(tmp_path / "y/newer.csv")
+    moved = write("y/a.yaml", study(data={"prices": "newer.csv"}))
+    assert publish(moved, 1, "y/store")[0] == last
 
 
 def test_no_code_of_a_neighbouring_study_runs(write, publish, tmp_path):
