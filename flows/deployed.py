@@ -22,7 +22,7 @@ from tailcast.models.errors import InputError
 from tailcast.report.markdown import document
 from tailcast.report.sections.sweep.tables import plan_table
 from tailcast.storage.files import write_json
-from tailcast.storage.inputs.study_file import load_study, parse_overrides
+from tailcast.storage.inputs.study_file import file_of, load_study, parse_overrides
 from tailcast.storage.inputs.sweep_grid import Grid, parse_grid
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.provenance import slug
@@ -101,8 +101,9 @@ def update_study(
     """
     _require_absolute(study=study, store=store)
     loaded = load_study(study, parse_overrides(overrides or ()))
-    compute = Compute(workers, scheduler)
-    return launch_update(loaded, Store.at(store), compute, stale_after, deployed=True).run.id
+    compute, opened = Compute(workers, scheduler), Store.at(store)
+    news = launch_update(loaded, opened, compute, stale_after, deployed=True, file=file_of(study))
+    return news.run.id
 
 
 @flow(name="sweep", flow_run_name=_first_name, persist_result=False)

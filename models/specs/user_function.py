@@ -84,6 +84,8 @@ class UserFunction:
             if PURPOSE.get() in ("read", "resume"):
                 return cls(recorded[1], recorded[2])
             given = recorded[1]
+        if PURPOSE.get() == "read":
+            return cls(given, "")
         if given.startswith("<"):
             raise InputError(f"{given} was passed from Python and is not stored; pass it again")
         with imported(name := anchored_name(given, Path.cwd())) as function:

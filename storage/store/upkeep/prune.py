@@ -13,6 +13,7 @@ from typing import NamedTuple
 from tailcast.models.errors import InputError, unknown
 from tailcast.storage.files import DRAFT, DamageError, read_json, remove
 from tailcast.storage.store import Store
+from tailcast.storage.store.records.chains import chain_key
 from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.presence import Presence, withdraw
 from tailcast.storage.store.records.runs import RunFolder
@@ -132,8 +133,8 @@ class _Survey:
             useful = status == "completed" or f"{inside}/ranking.json" in files
             newer = later[folder.name]
             later[folder.name] += useful and not folder.manifest.get("sweep")
-            if f"{inside}/bulletin.json" in files and folder.name not in announced:
-                announced.add(folder.name)
+            if f"{inside}/bulletin.json" in files and (chain := chain_key(folder)) not in announced:
+                announced.add(chain)
                 continue
             age = time.time() - datetime.fromisoformat(folder.manifest["started"]).timestamp()
             limits = {

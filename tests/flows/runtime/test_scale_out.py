@@ -18,10 +18,12 @@ import tailcast
 from support import (
     answers,
     assert_same_results,
+    command,
     free_port,
     started,
     tiny_study,
     wait_until,
+    write_study,
 )
 
 pytestmark = pytest.mark.slow
@@ -172,6 +174,18 @@ def test_postgres_a_cluster_and_s3_give_the_local_results(
     cli("store", "prune", "--store", store, "--run", sweep.id)
     assert tailcast.runs(store)["id"].tolist() == [second.id]
     assert_same_results(tailcast.open_run(store=store), tiny_run)
+
+
+def test_of_two_updates_at_once_on_s3_one_publishes(s3, prices, tmp_path, api_url, monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", api_url)
+    study = {"windows": 20, "rebalance": 1, "strategies": {"e": {"objective": "equal-weight"}}}
+    call = ("update", write_study(tmp_path, study, prices[:25]), "--store", "s3://bucket/turns")
+    with ThreadPoolExecutor(2) as pool:
+        done = list(pool.map(lambda _: command(*call, "--workers", 1), range(2)))
+    assert [result.returncode for result in done] == [0, 0], done
+    assert sorted(" buy " in result.stdout for result in done) == [False, True]
+    assert len(s3.glob("bucket/turns/runs/*/bulletin.json")) == 1
+    assert not s3.find("bucket/turns/updating")
 
 
 def test_a_missing_bucket_is_named(s3, cli):
