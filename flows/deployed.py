@@ -26,7 +26,7 @@ from tailcast.storage.inputs.study_file import file_of, load_study, parse_overri
 from tailcast.storage.inputs.sweep_grid import Grid, parse_grid
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.provenance import slug
-from tailcast.tasks.planning.changes import STALE_AFTER
+from tailcast.tasks.planning.inputs import STALE_AFTER
 from tailcast.tasks.planning.variants import plan_sweep
 
 

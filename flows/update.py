@@ -1,6 +1,5 @@
 """The update flow: bring a study up to its latest prices, and say what they mean."""
 
-import datetime
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from pathlib import Path
 from tailcast.flows.runtime.launch import carry_out
 from tailcast.flows.runtime.proxies import bypass_proxies
 from tailcast.flows.runtime.session import Compute, Listener, recording, session
-from tailcast.models.errors import InputError, TailcastError
+from tailcast.models.errors import TailcastError
 from tailcast.models.study import Study
 from tailcast.report.page import render_bulletin
 from tailcast.report.sections.bulletin import bulletin_markdown, headline, status
@@ -20,7 +19,8 @@ from tailcast.storage.store.records.ledger import BookLines, Ledger
 from tailcast.storage.store.records.provenance import slug
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.turns import Turn
-from tailcast.tasks.planning.changes import STALE_AFTER, History, is_overtaken, look_back, staleness
+from tailcast.tasks.planning.changes import History, is_overtaken, look_back
+from tailcast.tasks.planning.inputs import STALE_AFTER
 from tailcast.tasks.results.bulletin import compose, repeat
 from tailcast.tasks.results.corrections import read_books
 
@@ -39,7 +39,6 @@ class _Situation:
     """What an update finds before any work. `repeat` is its result if nothing is new."""
 
     history: History
-    stale: list[str]
     books: dict[str, BookLines]
     repeat: News | None
 
@@ -61,8 +60,6 @@ def launch_update(
     watched = nullcontext if deployed else partial(alerting, study.name)
     with ExitStack() as stack:
         with watched():
-            if stale_after < 0:
-                raise InputError(f"stale_after is a number of weekdays, got {stale_after}")
             read = partial(_read_situation, study, file, store, stale_after)
             situation, turn = read(), Turn(store, study.name)
             if not situation.repeat:
@@ -72,7 +69,7 @@ def launch_update(
                     if situation.repeat:  # the other update has just sent every alert
                         return situation.repeat
             history, inputs = situation.history, situation.history.inputs
-            if situation.repeat and not situation.stale and not deployed:
+            if situation.repeat and not situation.repeat.bulletin.alerts_to_send and not deployed:
                 return situation.repeat
             if history.current:
                 stack.enter_context(recording(store))
@@ -87,12 +84,10 @@ def launch_update(
                     return _publish(situation.repeat, name)
                 if (run := history.current) is None:
                     run = RunFolder.create(
-                        store, study, inputs.prices, inputs.gaps, side=inputs.side
+                        store, study, inputs.prices, inputs.gaps, None, inputs.side, inputs.doubts
                     )
                     carry_out(run, address, compute.batch_size, listener)
-                bulletin, ledger = compose(
-                    run, history.baseline, inputs.in_base, situation.books, situation.stale
-                )
+                bulletin, ledger = compose(run, history.baseline, inputs, situation.books)
                 turn.confirm()
                 fresh = run != history.baseline or bool(bulletin.trades)
                 news = _publish(News(run, bulletin, fresh), name)
@@ -128,15 +123,14 @@ def alerting(study: str) -> Iterator[None]:
 
 
 def _read_situation(study: Study, file: Path | None, store: Store, stale_after: int) -> _Situation:
-    history = look_back(study, file, store)
+    history = look_back(study, file, store, stale_after)
     inputs, run = history.inputs, history.current
-    stale = staleness(inputs, stale_after, datetime.date.today())
     if run is None or (last := Bulletin.of(run)) is None:
-        return _Situation(history, stale, read_books(inputs), None)
+        return _Situation(history, read_books(inputs), None)
     if history.chain:  # its file may have moved, and must be known before it is next edited
         history.chain.save(run)
-    news = News(run, repeat(last, stale), fresh=False)
-    return _Situation(history, stale, {}, news)
+    news = News(run, repeat(last, inputs), fresh=False)
+    return _Situation(history, {}, news)
 
 
 def _say_waiting(listener: Listener | None) -> None:

@@ -24,8 +24,8 @@ from tailcast.storage.exports.runs import today_table
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
-from tailcast.tasks.planning.changes import STALE_AFTER, completed_runs
-from tailcast.tasks.planning.inputs import Inputs, check_inputs
+from tailcast.tasks.planning.changes import completed_runs
+from tailcast.tasks.planning.inputs import STALE_AFTER, Inputs, check_inputs
 from tailcast.tasks.today import Measurement, measure_alone
 
 _ALWAYS_WRITTEN = ("risk", "contributions")

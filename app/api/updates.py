@@ -22,11 +22,12 @@ from tailcast.report.sections.bulletin import (
 )
 from tailcast.report.table import Status, Table
 from tailcast.storage.exports.destination import write_page
+from tailcast.storage.exports.runs import today_table
 from tailcast.storage.files import local_copy
 from tailcast.storage.inputs.study_file import StudySource, file_of, load_study
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.bulletins import FORECAST, Alert, Bulletin, page_of
-from tailcast.tasks.planning.changes import STALE_AFTER
+from tailcast.tasks.planning.inputs import STALE_AFTER
 from tailcast.tasks.results.orders import order_rows
 
 
@@ -59,7 +60,10 @@ class Update:
 
     @property
     def weights(self) -> pd.DataFrame:
-        """The weights to hold, the trades that lead to them, and when those are `due`."""
+        """The weights to hold, the trades that lead to them, and when those are `due`.
+
+        While a doubt holds a strategy's orders back, `due` is "held back" and no trade is given.
+        """
         columns = ["strategy", "window", "asset", "weight", "trade", "due"]
         return pd.DataFrame(self._bulletin.weights, columns=columns).fillna({"due": "now"})
 
@@ -82,9 +86,19 @@ class Update:
         return pd.DataFrame(self._bulletin.risk, columns=[*FORECAST, "var", "es", "light", *money])
 
     @property
+    def limits(self) -> pd.DataFrame:
+        """Each limit's figure by every model, and its `status`: kept, exceeded or unconfirmed."""
+        return today_table(self._bulletin.tables, "limits")
+
+    @property
+    def doubts(self) -> pd.DataFrame:
+        """The doubts about the inputs, with the portfolios and orders that they bear on."""
+        return today_table(self._bulletin.tables, "doubts")
+
+    @property
     def exceedances(self) -> pd.DataFrame:
-        """Those that no earlier update has reported."""
-        columns = ["date", *FORECAST, "loss", "var", "es"]
+        """Those that no earlier update has reported; `unconfirmed` if a doubt bears on them."""
+        columns = ["date", *FORECAST, "loss", "var", "es", "unconfirmed"]
         table = pd.DataFrame(self._bulletin.exceedances, columns=columns)
         return table.astype({"date": "datetime64[ns]"})
 

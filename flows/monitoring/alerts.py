@@ -10,17 +10,17 @@ from prefect.runtime import flow_run
 from prefect.utilities.asyncutils import run_coro_as_sync
 
 from tailcast.models.errors import TailcastWarning
-from tailcast.storage.store.records.bulletins import LIMIT, Alert, Bulletin
+from tailcast.storage.store.records.bulletins import Alert, Bulletin
 from tailcast.storage.store.records.provenance import slug
 
 UPDATE_FAILED = "tailcast.update.failed"
 
 
 def emit_alerts(bulletin: Bulletin) -> None:
-    """A limit that a repeated bulletin still shows was sent with the first."""
+    """Log all of a bulletin's alerts, and send those that are due."""
     for alert in bulletin.alerts:
         get_run_logger().warning(alert.message)
-    if new := [own for own in bulletin.alerts if not (bulletin.repeated and own.event == LIMIT)]:
+    if new := bulletin.alerts_to_send:
         facts = (bulletin.study, flow_run.id, bulletin.run, bulletin.as_of)
         run_coro_as_sync(_send([_event(alert, *facts) for alert in new]))
 

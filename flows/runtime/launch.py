@@ -12,8 +12,7 @@ from tailcast.storage.store import NUMERICS_VERSION, Store
 from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.provenance import describe, has_inputs
 from tailcast.storage.store.records.runs import RunFolder
-from tailcast.tasks.planning.changes import STALE_AFTER
-from tailcast.tasks.planning.inputs import Inputs, check_inputs
+from tailcast.tasks.planning.inputs import STALE_AFTER, Inputs, check_inputs
 
 _RUNS_TO_RECALL = 10
 _RESUMES = "Finished windows are kept, so running the study again resumes it."

@@ -4,15 +4,14 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from tailcast.models.study.today import COLUMNS, Today
+from tailcast.models.study.today import KEPT
 from tailcast.report.markdown import banner, escape, grid
 from tailcast.report.sections.forecasts.next_period import by_portfolio
 from tailcast.report.sections.restatement import restatement_faults, restatement_tables
 from tailcast.report.sections.today.glance import LIGHT, position_table
 from tailcast.report.sections.today.tables import (
     coverage_table,
+    doubts_table,
     led_stresses,
     limit_table,
     loss,
@@ -20,11 +19,16 @@ from tailcast.report.sections.today.tables import (
     source_table,
     stress_table,
 )
-from tailcast.report.sections.today.words import limit_faults
+from tailcast.report.sections.today.words import (
+    doubt_sentences,
+    led_by_doubts,
+    limit_faults,
+    unkept_words,
+)
 from tailcast.report.table import Status, Table, percent, show
-from tailcast.report.wording import counted
+from tailcast.report.wording import counted, listed_names
 from tailcast.storage.store.records.bulletins import (
-    LIMIT,
+    HELD_BACK,
     REVISED,
     SMALLEST_TRADE,
     STALE,
@@ -39,16 +43,23 @@ _MOST_POSITIONS = 10
 
 def status(bulletin: Bulletin) -> Status:
     """Below it stand the alerts that no table of breaches or lights would show at a glance."""
-    today, events = _today(bulletin), {alert.event for alert in bulletin.alerts}
+    today, events = bulletin.tables, {alert.event for alert in bulletin.alerts}
     faults = limit_faults(today)
     if hits := bulletin.exceedances:
-        faults.append(counted(len(hits), "VaR breach", "VaR breaches") + _by_best(bulletin, hits))
-    urgent = bool(faults)
+        kind = "unconfirmed " * all(row.get("unconfirmed") for row in hits) + "VaR breach"
+        faults.append(counted(len(hits), kind, f"{kind}es") + _by_best(bulletin, hits))
+    urgent = bool(hits) or not today.exceeded.empty
     if red := [row for row in bulletin.risk if row["light"] == "red"]:
         faults.append(counted(len(red), "red light") + _by_best(bulletin, red))
-    faults += ["stale data"] * (STALE in events) + ["revised history"] * (REVISED in events)
+    doubts = doubt_sentences(today.doubts)
+    faults += ["orders held back"] * bool(bulletin.held_back)
+    faults += ["stale data"] * (STALE in events and not doubts)
+    faults += ["revised history"] * (REVISED in events)
     faults += restatement_faults(bulletin.restatement)
-    details = tuple(own.message for own in bulletin.alerts if own.event in (LIMIT, STALE, REVISED))
+    told = (REVISED,) if doubts else (STALE, REVISED)
+    details = (*unkept_words(today), *(own.message for own in bulletin.alerts if own.event in told))
+    if doubts:
+        return led_by_doubts(doubts, faults, details, urgent)
     if faults:
         lead = "No new prices. Still standing" if bulletin.repeated else "Attention"
         return Status("bad" if urgent else "open", f"{lead}: {', '.join(faults)}.", details)
@@ -91,7 +102,7 @@ def headline(bulletin: Bulletin, fresh: bool) -> str:
 
 def main_tables(bulletin: Bulletin) -> list[Table]:
     """In the order of reading. One with no rows says in its note that there is nothing."""
-    today, lead = _today(bulletin), _lead(bulletin)
+    today, lead = bulletin.tables, _lead(bulletin)
     before = "Yesterday" if bulletin.period == "day" else f"Last {bulletin.period}"
     position = position_table(today, lead, before, bulletin.doubt)
     said = [_exceedances(bulletin)] * bool(
@@ -111,9 +122,10 @@ def main_tables(bulletin: Bulletin) -> list[Table]:
 
 
 def reference_tables(bulletin: Bulletin) -> list[Table]:
-    today = _today(bulletin)
+    today = bulletin.tables
     limits, stresses = limit_table(today.limits), stress_table(today.stress)
-    tables = [_weights(bulletin), _risk(bulletin), replace(limits, title="Limits by every model")]
+    tables = [doubts_table(today.doubts), _weights(bulletin), _risk(bulletin)]
+    tables.append(replace(limits, title="Limits by every model"))
     if len(stresses.rows) > len(led_stresses(today.stress, _lead(bulletin)).rows):
         tables.append(replace(stresses, key="all-stresses", title="Stresses by every model"))
     return [table for table in tables if table.rows]
@@ -144,8 +156,9 @@ def _narrow(table: Table) -> Table:
     rows = table.records()
     for row in rows:
         row.pop("Light", None)
-        if (state := row.pop("Status", "")) not in ("", "within"):
-            row["Used"] = f"{row.get('Used', '')} {state}".strip()
+        if (state := row.pop("Status", "")) not in ("", KEPT):
+            last = "Used" if table.key == "position" else "Loss / VaR"
+            row[last] = f"{row.get(last, '')} {state}".strip()
         if by := [row.pop(name) for name in ("Model", "Window") if name in row]:
             row["Portfolio"] += f" ({', '.join(by)})"
     columns = list(dict.fromkeys(name for row in rows for name in row))
@@ -158,19 +171,6 @@ def _lead(bulletin: Bulletin) -> tuple[str, int]:
     if bulletin.best or not bulletin.risk:
         return bulletin.best.get("model", ""), bulletin.best.get("window", 0)
     return bulletin.risk[0]["model"], max(row["window"] for row in bulletin.risk)
-
-
-def _today(bulletin: Bulletin) -> Today:
-    """Its risk has the lights and the forecasts before, too."""
-
-    def frame(rows: Rows, columns: list[str]) -> pd.DataFrame:
-        known = [{key: own for key, own in row.items() if own is not None} for row in rows]
-        return pd.DataFrame(known, columns=list(dict.fromkeys(columns)))
-
-    tables = {name: frame(bulletin.today.get(name, []), own) for name, own in COLUMNS.items()}
-    more = [key for row in bulletin.risk[:1] for key in row]
-    risk = frame(bulletin.risk, [*COLUMNS["risk"], *more])
-    return Today(**tables | {"risk": risk.assign(too_few=risk["too_few"].eq(True))})
 
 
 def _trades(bulletin: Bulletin) -> Table:
@@ -187,6 +187,11 @@ def _trades(bulletin: Bulletin) -> Table:
     )
     if not rows:
         note = "No trade is due."
+    if held := bulletin.held_back:
+        note = (
+            f"The orders of {listed_names(held)} are held back. The first update after the doubts "
+            "are settled makes up for them."
+        ) + f" {note}" * bool(rows)
     if bulletin.repeated:
         note += f" Any of {bulletin.as_of} were published with run {bulletin.run}."
     columns = ["Strategy", "Window", "Asset", "Side", "Due", "Trade", "To weight"]
@@ -201,6 +206,8 @@ def _weights(bulletin: Bulletin) -> Table:
         trading = abs(row["trade"] or 0) >= SMALLEST_TRADE
         if trading or abs(row["weight"]) >= SMALLEST_TRADE:
             trade = [show(row["trade"], "+.2%"), row.get("due", "now")] if trading else ["", ""]
+            if row.get("due") == HELD_BACK:
+                trade = ["", HELD_BACK]
             rows.append([*_position(row), show(row["weight"], "z.2%"), *trade])
     note = (
         "Shares of wealth to hold once the trades are made: now, at the prices of "
@@ -228,7 +235,7 @@ def _position(row: dict[str, Any]) -> list[str]:
 
 
 def _risk(bulletin: Bulletin) -> Table:
-    table = risk_table(_today(bulletin).risk)
+    table = risk_table(bulletin.tables.risk)
     lights = [row["light"] or "" for row in by_portfolio(bulletin.risk)]
     return replace(
         table,
@@ -251,6 +258,7 @@ def _exceedances(bulletin: Bulletin) -> Table:
             loss(row["loss"], -(row.get("pnl") or math.nan)),
             loss(row["var"], row.get("var_money") or math.nan),
             show(row["loss"] / row["var"] if row["var"] > 0 else None, ".2f"),
+            "UNCONFIRMED" if row.get("unconfirmed") else "",
             *(row["model"], str(row["window"])),
         ]
         for row in hits
@@ -258,10 +266,11 @@ def _exceedances(bulletin: Bulletin) -> Table:
     note = "Losses beyond the VaR that no earlier update has reported."
     note += " The best model's come first." * bool(_by_best(bulletin, hits))
     note = note if rows else "No new loss exceeded its VaR."
-    columns = ["Date", "Portfolio", "Level", "Loss", "VaR", "Loss / VaR", "Model", "Window"]
+    columns = ["Date", "Portfolio", "Level", "Loss", "VaR", "Loss / VaR", "Status"]
+    columns += ["Model", "Window"]
     table = Table("exceedances", "VaR breaches", note, columns, rows, labels=2)
     one = len({row["window"] for row in bulletin.risk}) == 1
-    return table.without_same(*["Window"] * one)
+    return table.without_same(*["Window"] * one).without_blanks()
 
 
 def _revisions(bulletin: Bulletin) -> Table:

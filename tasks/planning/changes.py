@@ -1,28 +1,21 @@
-"""What is new in the prices since a study last ran: added days, revisions, or nothing for days."""
+"""What is new in the prices since a study last ran: added days, revisions, or nothing."""
 
-import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
+from tailcast.models.doubts import OLD_PRICES
 from tailcast.models.study import DEFAULT_NAME, Study
-from tailcast.storage.inputs.given.collector import ENDED
 from tailcast.storage.inputs.prices.calendar.gaps import quoted
-from tailcast.storage.inputs.prices.calendar.periods import spacing
 from tailcast.storage.store import NUMERICS_VERSION, Store
-from tailcast.storage.store.records.bulletins import Rows, has_bulletin
+from tailcast.storage.store.records.bulletins import Bulletin, Rows, has_bulletin
 from tailcast.storage.store.records.chains import Chain, settings
 from tailcast.storage.store.records.provenance import describe, has_inputs
 from tailcast.storage.store.records.runs import RunFolder, list_runs
 from tailcast.tasks.planning.inputs import Inputs
 from tailcast.tasks.planning.nameless import could_be_run_of, find_chain, inputs_after
-
-STALE_AFTER = 3
-"""Weekdays without a price. Christmas closes some exchanges for three."""
-_UNFINISHED_PERIOD = {"daily": 0, "weekly": 5, "monthly": 23, "quarterly": 66, "yearly": 262}
 
 
 @dataclass(frozen=True)
@@ -44,7 +37,7 @@ class History:
     published: frozenset[str]
 
 
-def look_back(study: Study, file: Path | None, store: Store) -> History:
+def look_back(study: Study, file: Path | None, store: Store, stale_after: int) -> History:
     """Read the inputs of `study`, which came from `file`, and find the runs that precede them."""
     runs = list(completed_runs(study, store))
     bulletins = list(filter(has_bulletin, runs))
@@ -54,6 +47,7 @@ def look_back(study: Study, file: Path | None, store: Store) -> History:
     else:
         last = bulletins[0] if bulletins else None
         inputs = inputs_after(study, last)
+    inputs = inputs.as_of_today(stale_after)
     since = runs[: runs.index(last)] if last else runs
     plain = [run for run in since if run.id not in published]
     current = next((run for run in [*plain, last] if run and _is_current(run, inputs)), None)
@@ -81,7 +75,20 @@ def _is_current(run: RunFolder, inputs: Inputs) -> bool:
         and run.manifest["numerics"] == NUMERICS_VERSION
         and settings(run.manifest["study"]) == settings(describe(inputs.study))
         and (quoted(inputs.prices, run.gaps) == quoted(inputs.prices, inputs.gaps)).all()
+        and _has_same_doubts(run, inputs)
     )
+
+
+def _has_same_doubts(run: RunFolder, inputs: Inputs) -> bool:
+    """Prices that have grown old since are no news. If they no longer count as old, that is."""
+    bulletin = Bulletin.of(run)
+    published = bulletin.today.get("doubts", []) if bulletin else []
+    if not inputs.old_prices and any(row["kind"] == OLD_PRICES for row in published):
+        return False
+    before, now = (
+        [doubt for doubt in source.doubts if doubt.kind != OLD_PRICES] for source in (run, inputs)
+    )
+    return before == now
 
 
 def revisions(old: pd.DataFrame, new: pd.DataFrame) -> Rows:
@@ -109,20 +116,3 @@ def revisions(old: pd.DataFrame, new: pd.DataFrame) -> Rows:
 def _revision(asset: str, change: str, dates: pd.DatetimeIndex) -> dict[str, object]:
     first, last = (f"{date:%Y-%m-%d}" for date in (dates[0], dates[-1]))
     return {"asset": asset, "change": change, "first": first, "last": last, "dates": len(dates)}
-
-
-def staleness(inputs: Inputs, allowed: int, today: datetime.date) -> list[str]:
-    """A sentence if the prices stop over `allowed` weekdays ago, and for assets or files too."""
-    prices = inputs.prices
-    last, day = prices.index[-1].date(), datetime.timedelta(days=1)
-    missing = int(np.busday_count(last + day, today + day))
-    found = []
-    if missing > allowed + _UNFINISHED_PERIOD[spacing(prices.index)]:
-        found.append(f"The last price is of {last}, {missing:,} weekdays ago.")
-    # A gap is filled with the last price, so a feed that has stopped looks flat.
-    recent = prices.iloc[-(max(allowed, 1) + 2) :]
-    if inputs.valued is not None:  # exchange rates would keep it moving
-        recent = inputs.quotes.ffill().reindex(recent.index).where(recent.notna())
-    if flat := [asset for asset in recent if (recent[asset] == recent[asset].iloc[0]).all()]:
-        found.append(f"No new price since {recent.index[0]:%Y-%m-%d} for {', '.join(flat)}.")
-    return found + [f"Out of date: {gap.detail}." for gap in inputs.gaps if gap.kind == ENDED]

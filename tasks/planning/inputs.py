@@ -15,6 +15,7 @@ from tailcast.models.doubts import OLD_PRICES, Doubt
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import OVERSAMPLING
+from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.portfolio.book import Book
 from tailcast.models.portfolio.passive import passive_targets
 from tailcast.models.portfolio.strategy import Strategy
@@ -27,6 +28,8 @@ from tailcast.storage.inputs.prices.checks.findings import some_of
 from tailcast.storage.store import Store
 from tailcast.tasks.context import RunContext
 
+STALE_AFTER = LONGEST_HOLIDAY
+"""By default, prices count as old once they stop more than so many weekdays ago."""
 _LARGEST_WINDOW_CELLS = 50_000_000
 """Scenarios, or steps of paths, times assets. A task holds several float64 copies of them."""
 

@@ -41,7 +41,8 @@ class Likeness(IntEnum):
 
 def inputs_after(study: Study, last: RunFolder | None) -> Inputs:
     """Read a study's inputs, with any early rows that only its `last` bulletin's run still has."""
-    return check_inputs(study, quotes_of(last), last.side) if last else check_inputs(study)
+    quotes, side = (quotes_of(last), last.side) if last else (None, None)
+    return check_inputs(study, quotes, side, unattended=True)
 
 
 def find_chain(

@@ -1,29 +1,23 @@
 """Composing an update's bulletin from its run and the run before."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
 
 import pandas as pd
 
+from tailcast.models.doubts import Doubt
 from tailcast.models.evaluation.coverage import ZONES, exceeds
-from tailcast.models.study.today import FIGURES
+from tailcast.models.study.today import FIGURES, Today, doubt_table
 from tailcast.report.sections.answers import best_model
 from tailcast.report.sections.answers.tomorrow import doubt_words
 from tailcast.report.sections.forecasts.next_period import today_of
 from tailcast.report.sections.restatement import restatement_words
-from tailcast.report.sections.today.tables import leading, loss
-from tailcast.report.sections.today.words import exceeded_words
-from tailcast.report.table import percent
-from tailcast.report.wording import counted, listed, period, quoted
+from tailcast.report.sections.today.tables import leading
+from tailcast.report.wording import period
 from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.bulletins import (
-    BREACH,
     FORECAST,
-    LIMIT,
-    RED_LIGHT,
     REVISED,
-    STALE,
     Alert,
     Bulletin,
     Restatement,
@@ -36,8 +30,15 @@ from tailcast.storage.store.records.provenance import describe
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.changes import revisions
+from tailcast.tasks.planning.inputs import Inputs
+from tailcast.tasks.results.alerts import (
+    breach_alerts,
+    red_light_alerts,
+    revision_alerts,
+    standing_alerts,
+)
 from tailcast.tasks.results.orders import orders
-from tailcast.tasks.results.restatement import published_risk, restate, risk_at
+from tailcast.tasks.results.restatement import behind_the_close, published_risk, restate, risk_at
 
 _LIGHTS = dict(enumerate(ZONES))
 
@@ -45,9 +46,8 @@ _LIGHTS = dict(enumerate(ZONES))
 def compose(
     run: RunFolder,
     baseline: RunFolder | None,
-    quotes: pd.DataFrame,
+    inputs: Inputs,
     books: dict[str, BookLines],
-    stale: list[str],
 ) -> tuple[Bulletin, Ledger]:
     """Return a run's bulletin, and the ledger that the next one will be compared with.
 
@@ -62,31 +62,35 @@ def compose(
     restatement, ledger = Restatement(), Ledger(books)
     if earlier:
         restatement, ledger = restate(run, earlier, books, bool(revised), changed)
-    hits = _new_exceedances(run, seen, earlier, restatement)
-    risk = _next_risk(run, earlier)
-    exceeded, best = [Alert(LIMIT, words) for words in exceeded_words(run.today)], best_model(run)
-    weights, pending = orders(RunContext.of(run), quotes, last)
+    placed = orders(RunContext.of(run), inputs.in_base, last, inputs.doubts)
+    today = _with_tonights_doubts(run.today, inputs, placed.doubts)
+    published = published_risk(earlier, closes[-2]) if earlier and not changed else []
+    hits = [
+        {**row, "unconfirmed": today.is_doubted(row["portfolio"], "var")}
+        for row in _new_exceedances(run, seen, earlier, restatement, published)
+    ]
+    risk, best = _next_risk(run, earlier), best_model(run)
     bulletin = Bulletin(
         study=run.name,
         run=run.id,
-        as_of=f"{quotes.index[-1]:%Y-%m-%d}",
+        as_of=f"{inputs.quotes.index[-1]:%Y-%m-%d}",
         since=earlier.id if earlier else None,
         new_days=int((closes > seen).sum()) if earlier else 0,
         study_changed=changed,
-        weights=weights,
-        orders=pending,
+        weights=placed.weights,
+        orders=placed.later,
+        last_followed=placed.last_followed,
         risk=risk,
         exceedances=hits,
         revisions=revised,
         alerts=[
-            *exceeded,
-            *_breaches(hits),
-            *_red_lights(risk),
-            *_revised(revised),
+            *standing_alerts(today, inputs),
+            *breach_alerts(hits),
+            *red_light_alerts(risk),
+            *revision_alerts(revised),
             *(Alert(REVISED, words) for words in restatement_words(restatement)),
-            *stale_alerts(stale),
         ],
-        today={name: to_rows(table) for name, table in _worth_keeping(run).items()},
+        today=_worth_keeping(today, best),
         best={"model": best[0], "window": best[1]} if best else {},
         doubt=doubt_words(run) if best else "",
         period=period(run),
@@ -96,8 +100,9 @@ def compose(
     return bulletin, ledger
 
 
-def repeat(last: Bulletin, stale: list[str]) -> Bulletin:
-    """Return the standing weights, forecasts and exceeded limits, with no order and no news."""
+def repeat(last: Bulletin, inputs: Inputs) -> Bulletin:
+    """Return the standing weights, forecasts, limits and doubts, with no order and no news."""
+    today = _with_tonights_doubts(last.tables, inputs, {})
     return replace(
         last,
         since=None,
@@ -108,23 +113,28 @@ def repeat(last: Bulletin, stale: list[str]) -> Bulletin:
         exceedances=[],
         revisions=[],
         restatement=Restatement(),
-        alerts=[*(alert for alert in last.alerts if alert.event == LIMIT), *stale_alerts(stale)],
+        alerts=standing_alerts(today, inputs),
+        today=last.today | {"limits": to_rows(today.limits), "doubts": to_rows(today.doubts)},
         repeated=True,
     )
 
 
-def stale_alerts(stale: list[str]) -> list[Alert]:
-    return [Alert(STALE, " ".join(stale))] if stale else []
+def _with_tonights_doubts(today: Today, inputs: Inputs, of_orders: dict[str, list[Doubt]]) -> Today:
+    """Add the doubts that hold orders back, and judge the age of the prices as of now."""
+    date = f"{inputs.prices.index[-1]:%Y-%m-%d}"
+    tables = [doubt_table(doubts, f"{name}, orders", date) for name, doubts in of_orders.items()]
+    whole = Today.of([*today.tables().items(), *(("doubts", table) for table in tables)])
+    return whole.with_old_prices(inputs.old_prices, date)
 
 
 def _settings(run: RunFolder) -> dict[str, object]:
     return settings(describe(run.study))
 
 
-def _worth_keeping(run: RunFolder) -> dict[str, pd.DataFrame]:
-    tables, lead = run.today.tables(), best_model(run)
-    del tables["risk"]
-    return tables | {name: leading(tables[name], lead) for name in ("contributions", "groups")}
+def _worth_keeping(today: Today, lead: tuple[str, int] | None) -> dict[str, Rows]:
+    tables = today.tables()
+    tables |= {name: leading(tables[name], lead) for name in ("contributions", "groups")}
+    return {name: to_rows(table) for name, table in tables.items() if name != "risk"}
 
 
 def _next_risk(run: RunFolder, earlier: RunFolder | None) -> Rows:
@@ -145,10 +155,17 @@ def _next_risk(run: RunFolder, earlier: RunFolder | None) -> Rows:
 
 
 def _new_exceedances(
-    run: RunFolder, seen: pd.Timestamp, earlier: RunFolder | None, restatement: Restatement
+    run: RunFolder,
+    seen: pd.Timestamp,
+    earlier: RunFolder | None,
+    restatement: Restatement,
+    published: Rows,
 ) -> Rows:
-    """List those after the day `seen`, those that a correction adds, and any other of tonight's."""
-    hits = _exceedances(run)
+    """List those after the day `seen`, those that a correction adds, and any other of tonight's.
+
+    `published` are the forecasts for tonight that the last bulletin gave, if it gave any.
+    """
+    hits = _exceedances(run, published if seen < run.prices.index[-1] else [])
     if hits.empty:
         return []
     dates = hits.index.get_level_values("date")
@@ -160,60 +177,21 @@ def _new_exceedances(
         ]
     )
     if earlier:  # a model or a level may have been added since tonight's first bulletin
-        new |= (dates == run.prices.index[-1]) & ~hits.index.isin(_exceedances(earlier).index)
+        new |= (dates == run.prices.index[-1]) & ~hits.index.isin(_exceedances(earlier, []).index)
     table = hits[new].reset_index().sort_values("date", kind="stable")
     table = table.assign(date=table["date"].dt.strftime("%Y-%m-%d"), loss=-table["realized"])
     money = ["pnl", "var_money"] * ("pnl" in table)
     return to_rows(table[["date", *FORECAST, "loss", "var", "es", *money]])
 
 
-def _exceedances(run: RunFolder) -> pd.DataFrame:
-    days = tidy_table(run, "forecasts")
-    return days[exceeds(-days["realized"].astype(float), days["var"].astype(float))].set_index(
-        [*FORECAST, "date"]
-    )
-
-
-def _breaches(hits: Rows) -> list[Alert]:
-    """An alert must be read in a message, so it counts them and names the worst."""
-    alerts = []
-    for level, rows in _by_level(hits).items():
-        worst = max(rows, key=lambda row: row["loss"] - row["var"])
-        lost = loss(worst["loss"], -(worst.get("pnl") or math.nan))
-        allowed = loss(worst["var"], worst.get("var_money") or math.nan)
-        count = "once:" if len(rows) == 1 else f"{len(rows):,} times. The worst:"
-        words = (
-            f"The {percent(level)} VaR was exceeded {count} {worst['portfolio']} lost {lost} on "
-            f"{worst['date']}, against {allowed} by {worst['model']} (window {worst['window']})."
-        )
-        alerts.append(Alert(BREACH, words, level))
-    return alerts
-
-
-def _red_lights(risk: Rows) -> list[Alert]:
-    alerts = []
-    for level, rows in _by_level(risk).items():
-        if red := [row["model"] for row in rows if row["light"] == "red"]:
-            models = list(map(quoted, dict.fromkeys(red)))
-            words = (
-                f"The traffic light is red at {percent(level)} for {len(red):,} of "
-                f"{counted(len(rows), 'forecast')}, by {listed(models, len(models))}."
-            )
-            alerts.append(Alert(RED_LIGHT, words, level))
-    return alerts
-
-
-def _revised(rows: Rows) -> list[Alert]:
-    if not rows:
-        return []
-    first = min(rows, key=lambda row: row["first"])
-    case = f"{first['asset']} {first['change']} on {first['first']}".strip()
-    count = ":" if len(rows) == 1 else f" in {len(rows):,} places. The earliest:"
-    return [Alert(REVISED, f"History was revised{count} {case}.")]
-
-
-def _by_level(rows: Rows) -> dict[float, Rows]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row["level"]].append(row)
-    return dict(sorted(groups.items(), reverse=True))
+def _exceedances(run: RunFolder, published: Rows) -> pd.DataFrame:
+    """A model that stands still between refits answers tonight for the VaR that it `published`."""
+    days = tidy_table(run, "forecasts").set_index([*FORECAST, "date"])
+    daily = {case.label for case in run.timeline.cases if case.horizon == 1}
+    standing_still = behind_the_close(run) if published else set()
+    for row in published:
+        tonight = (*(row[key] for key in FORECAST), run.prices.index[-1])
+        if tonight[:2] in standing_still and row["portfolio"] in daily and tonight in days.index:
+            for name in days.columns.intersection(FIGURES):
+                days.loc[tonight, name] = math.nan if row[name] is None else row[name]
+    return days[exceeds(-days["realized"].astype(float), days["var"].astype(float))]

@@ -1,62 +1,104 @@
 """A bulletin's orders: what each strategy trades tonight, and what it has decided to trade."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tailcast.models.doubts import Doubt
 from tailcast.models.market.prices import Market
 from tailcast.models.portfolio.orders import ROUNDING, Desk, Order
-from tailcast.storage.store.records.bulletins import Bulletin, Rows
+from tailcast.models.study.today.doubts import DoubtScope
+from tailcast.storage.store.records.bulletins import HELD_BACK, Bulletin, Rows
 from tailcast.tasks.context import RunContext
 
 
-def orders(context: RunContext, quotes: pd.DataFrame, last: Bulletin | None) -> tuple[Rows, Rows]:
-    """The rows of a bulletin's `weights` and of its `orders`."""
-    study = context.study
-    market, final = _every_close(context.market, quotes), len(context.market.closes) - 1
-    tonight, pending = [], []
-    for (name, strategy), length in product(context.timeline.strategies.items(), study.windows):
+@dataclass
+class Orders:
+    """A bulletin's `weights`, its `later` orders, and its `last_followed` rows.
+
+    `doubts` are those on which each strategy's orders rest, by its name.
+    """
+
+    weights: Rows = field(default_factory=list)
+    later: Rows = field(default_factory=list)
+    last_followed: Rows = field(default_factory=list)
+    doubts: dict[str, list[Doubt]] = field(default_factory=dict)
+
+
+def orders(
+    context: RunContext, quotes: pd.DataFrame, last: Bulletin | None, doubts: Sequence[Doubt] = ()
+) -> Orders:
+    """Work out every strategy's orders, and hold back those that rest on any of the `doubts`."""
+    timeline, found = context.timeline, Orders()
+    market = _every_close(context.market, quotes)
+    for (name, strategy), length in product(timeline.strategies.items(), context.study.windows):
         if strategy.positions:  # its owner decides what it holds
             continue
-        own, at = context.portfolios.holdings(name, length), {"strategy": name, "window": length}
-        weights, trades = own.next_weights, own.next_trades
-        if np.isnan(weights).any():  # ruined
-            continue
-        decided, waits = context.timeline.end_dates(length), context.timeline.fills(length) - final
-        targets = context.portfolios.targets(name, length, study.lag)
-        waits = np.where(np.isnan(targets).any(axis=1), 0, waits)
-        targets = targets[waits > 0]
-        due = targets[0] if 1 in waits else None
-        desk = Desk(
-            market, context.market.closes, strategy.caps(market.assets), context.market.interest
+        followed = _last_followed(last, name, length)
+        tonight, later = _of_strategy(context, market, name, length, followed)
+        traded = {
+            row["asset"]
+            for row in (*tonight, *later)
+            if max(abs(row["weight"]), abs(row.get("held", 0))) > ROUNDING
+        }
+        scope = DoubtScope(doubts, timeline, timeline.window(length, -1))
+        if tonight and (bearing := scope.on_orders(name, traded)):
+            found.doubts.setdefault(name, []).extend(bearing)
+            found.last_followed += followed
+            later = []
+            tonight = [
+                {**row, "weight": row["held"], "trade": 0.0, "due": HELD_BACK} for row in tonight
+            ]
+        found.weights += tonight
+        found.later += later
+    return found
+
+
+def _of_strategy(
+    context: RunContext, market: Market, name: str, length: int, followed: Rows
+) -> tuple[Rows, Rows]:
+    """Return one strategy's weights tonight, and those that it has decided for later closes."""
+    timeline, lag = context.timeline, context.study.lag
+    holdings, at = context.portfolios.holdings(name, length), {"strategy": name, "window": length}
+    weights = holdings.next_weights
+    if np.isnan(weights).any():  # ruined
+        return [], []
+    targets = context.portfolios.targets(name, length, lag)
+    waits = timeline.fills(length) - (len(context.market.closes) - 1)
+    waits = np.where(np.isnan(targets).any(axis=1), 0, waits)
+    decided, targets, waits = (
+        own[waits > 0] for own in (timeline.end_dates(length), targets, waits)
+    )
+    caps = timeline.strategies[name].caps(market.assets)
+    desk = Desk(market, context.market.closes, caps, context.market.interest)
+    # A lagged trade at the last close was ordered before it.
+    made, due = holdings.next_trades * (lag == 0), targets[0] if 1 in waits else None
+    order = desk.order(weights, made, due, _as_order(followed, market.assets))
+    tonight = [
+        {**at, "asset": asset, "weight": weight, "trade": trade, "due": order.due, "held": held}
+        for asset, weight, trade, held in zip(
+            market.assets,
+            *(part.tolist() for part in (order.weights, order.trades, order.held)),
+            strict=True,
         )
-        # A lagged trade at the last close was ordered before it.
-        made = trades * (study.lag == 0)
-        followed = _followed(last, at, market.assets) if last else None
-        order = desk.order(weights, made, due, followed)
-        tonight += [
-            {**at, "asset": asset, "weight": weight, "trade": trade, "due": order.due, "held": held}
-            for asset, weight, trade, held in zip(
-                market.assets,
-                *(part.tolist() for part in (order.weights, order.trades, order.held)),
-                strict=True,
-            )
-        ]
-        tonight += [
-            {**row, "weight": 0.0, "trade": -row["weight"], "due": order.due, "held": row["weight"]}
-            for row in (last.weights if last else ())
-            if at.items() <= row.items() and row["asset"] not in market.assets and row["weight"]
-        ]
-        pending += [
-            {**at, "asset": asset, "weight": weight, "decided": str(day), "closes": int(wait)}
-            for day, wait, target in zip(decided[waits > 0], waits[waits > 0], targets, strict=True)
-            if np.abs(target - weights).max() > ROUNDING
-            for asset, weight in zip(market.assets, target.tolist(), strict=True)
-        ]
-    return tonight, pending
+    ]
+    tonight += [
+        {**at, "asset": row["asset"], "weight": 0.0, "trade": -row["weight"]}
+        | {"due": order.due, "held": row["weight"]}
+        for row in followed
+        if row["asset"] not in market.assets and row["weight"]
+    ]
+    later = [
+        {**at, "asset": asset, "weight": weight, "decided": str(day), "closes": int(wait)}
+        for day, wait, target in zip(decided, waits, targets, strict=True)
+        if np.abs(target - weights).max() > ROUNDING
+        for asset, weight in zip(market.assets, target.tolist(), strict=True)
+    ]
+    return tonight, later
 
 
 def order_rows(bulletin: Bulletin) -> Rows:
@@ -89,13 +131,26 @@ def _every_close(market: Market, quotes: pd.DataFrame) -> Market:
     return replace(market, closes=closes, prices=prices, quoted=own, delist_after=None)
 
 
-def _followed(last: Bulletin, at: dict[str, object], assets: tuple[str, ...]) -> Order | None:
-    rows = {row["asset"]: row for row in last.weights if at.items() <= row.items()}
+def _last_followed(last: Bulletin | None, name: str, length: int) -> Rows:
+    """Return the rows of the strategy's last order that was not held back, with their `as_of`.
+
+    The weights of an evening in doubt may come from wrong prices, so no later order starts there.
+    """
+    if last is None:
+        return []
+    published = [
+        {**row, "as_of": last.as_of} for row in last.weights if row.get("due") != HELD_BACK
+    ]
+    rows = (*published, *last.last_followed)
+    return [row for row in rows if (row["strategy"], row["window"]) == (name, length)]
+
+
+def _as_order(rows: Rows, assets: tuple[str, ...]) -> Order | None:
     if not rows:
         return None
+    by_asset = {row["asset"]: row for row in rows}
     held, weights, trades = (
-        np.array([rows.get(asset, {}).get(key) or 0.0 for asset in assets])
+        np.array([by_asset.get(asset, {}).get(key) or 0.0 for asset in assets])
         for key in ("held", "weight", "trade")
     )
-    due = next(iter(rows.values())).get("due", "now")
-    return Order(np.datetime64(last.as_of), held, weights, trades, due)
+    return Order(np.datetime64(rows[0]["as_of"]), held, weights, trades, rows[0].get("due", "now"))

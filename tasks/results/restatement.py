@@ -85,6 +85,21 @@ def risk_at(run: RunFolder, close: pd.Timestamp) -> Rows:
     return to_rows(table.reindex(columns=[*FORECAST, *FIGURES]))
 
 
+def behind_the_close(run: RunFolder) -> set[tuple[str, int]]:
+    """Name the models and windows whose backtest had not seen the close before the last.
+
+    They stand still between refits, whereas a bulletin has a fit on its own close.
+    """
+    close, behind = len(run.prices) - 2, set()
+    for model, length in run.slots:
+        index = int(run.timeline.latest(length)[close])
+        if index >= 0 and run.timeline.stops(length)[index] < close:
+            (summary,) = run.cube(model, length).summaries([index])
+            if not summary.follows_every_row:
+                behind.add((model, length))
+    return behind
+
+
 def _tested_days(run: RunFolder, seen: pd.Timestamp, left_out: set[str]) -> pd.DataFrame:
     """Return the loss, VaR and breach of each forecast and day up to `seen`."""
     table = tidy_table(run, "forecasts").astype({"date": "datetime64[ns]"})
@@ -158,6 +173,8 @@ def _restated_risk(run: RunFolder, earlier: RunFolder, left_out: set[str]) -> Ro
             .astype(float)
             for source in ([*first, *published_risk(earlier, close)], risk_at(run, close))
         )
+        if close < run.prices.index[-1]:  # no like figure stands beside what those published
+            now = now[~now.index.droplevel(["portfolio", "level"]).isin(behind_the_close(run))]
         published, now = published.align(now, join="inner", axis=0)
         table = pd.concat([published.add_suffix("_published"), now], axis=1)
         table = table[_differs(published, now, list(FIGURES))].reset_index()

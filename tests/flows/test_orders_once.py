@@ -55,6 +55,7 @@ def test_of_two_updates_at_once_one_publishes(prices, tmp_path, scheduler, api_u
     file = write_study(tmp_path, fund({"AAPL": 0.5, "GE": 0.5}, name="racing", **tested), crashed)
     monkeypatch.setenv("PREFECT_API_URL", api_url)
     call = [*TAILCAST, "update", file, "--store", tmp_path / "store", "--scheduler", scheduler]
+    call += ["--stale-after", str(NEVER_STALE)]
     options = {"stdout": subprocess.PIPE, "text": True}
     with started(*call, **options) as one, started(*call, **options) as other:
         outputs = [process.communicate()[0] for process in (one, other)]
@@ -64,7 +65,7 @@ def test_of_two_updates_at_once_one_publishes(prices, tmp_path, scheduler, api_u
     ]
     (bulletin,) = (tmp_path / "store").glob("runs/*/bulletin.json")
     alerts = sorted(alert["event"] for alert in json.loads(bulletin.read_text())["alerts"])
-    assert {"tailcast.var.breached", "tailcast.data.stale"} <= set(alerts)
+    assert "tailcast.var.breached" in alerts
 
     def sent():
         ours = {"resource": {"id": ["tailcast.study.racing"]}}

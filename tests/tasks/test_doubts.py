@@ -88,7 +88,7 @@ def test_a_doubt_reads_alike_in_the_status_the_tables_and_the_page(tmp_path):
     assert (doubt.portfolio, doubt.kind, doubt.asset) == ("book", "stale-price", "AAA")
     assert doubt.cause == f"AAA has had no price since {DAYS[-6]:%Y-%m-%d}, for 5 rows."
     sentence = f"{doubt.cause} {doubt.remedy}"
-    assert found.status.line == f"Unconfirmed: {sentence} 2 limits unconfirmed."
+    assert found.status.line == f"Unconfirmed: {sentence} Also: 2 limits unconfirmed."
     assert found.notes[0] == sentence and "kept" not in " ".join(found.notes)
     found.export(tmp_path)
     assert set(pd.read_csv(tmp_path / "limits.csv")["status"]) == {"unconfirmed"}

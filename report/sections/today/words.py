@@ -46,6 +46,11 @@ def exceeded_words(today: Today) -> list[str]:
     return _worst_cases(today.exceeded)
 
 
+def unkept_words(today: Today) -> list[str]:
+    """The worst case of each limit that is exceeded or unconfirmed."""
+    return _worst_cases(today.limits[today.limits["status"] != KEPT])
+
+
 def doubt_sentences(doubts: pd.DataFrame) -> list[str]:
     """The first few doubts, each with its remedy."""
     sentences = list(dict.fromkeys(doubts["cause"] + " " + doubts["remedy"]))
@@ -57,7 +62,7 @@ def doubt_sentences(doubts: pd.DataFrame) -> list[str]:
 def today_status(today: Today) -> Status | None:
     """The verdict on the inputs and the limits; None if there is neither a doubt nor a limit."""
     limits, faults = today.limits, limit_faults(today)
-    details = _worst_cases(limits[limits["status"] != KEPT])
+    details = unkept_words(today)
     if doubts := doubt_sentences(today.doubts):
         return led_by_doubts(doubts, faults, details, urgent=not today.exceeded.empty)
     if faults:
@@ -74,10 +79,9 @@ def today_status(today: Today) -> Status | None:
 def led_by_doubts(
     doubts: Sequence[str], faults: Sequence[str], details: Sequence[str], urgent: bool
 ) -> Status:
-    """A status that opens with the first doubt's cause and remedy, and then counts the `faults`."""
-    more = [counted(len(doubts) - 1, "more doubt")] * (1 < len(doubts) <= _MOST_DOUBTS)
-    more += ["More doubts"] * (len(doubts) > _MOST_DOUBTS)
-    counts = f" {', '.join([*more, *faults])}." if more or faults else ""
+    """A status that opens with the first doubt's cause and remedy, and then names the `faults`."""
+    more = ["further doubts"] * (len(doubts) > 1)
+    counts = f" Also: {', '.join([*more, *faults])}." if more or faults else ""
     line = f"Unconfirmed: {doubts[0]}{counts}"
     return Status("bad" if urgent else "open", line, (*doubts[1:], *details))
 
@@ -97,8 +101,8 @@ def _worst_cases(limits: pd.DataFrame) -> list[str]:
 
 def today_notes(today: Today, events: Iterable[Event], left_out: Sequence[str] = ()) -> list[str]:
     """The doubts, the limits that are not kept, and what was assumed or left out."""
-    limits, notes = today.limits, doubt_sentences(today.doubts)
-    notes += _worst_cases(limits[limits["status"] != KEPT]) or [_KEPT] * bool(len(limits))
+    notes = doubt_sentences(today.doubts)
+    notes += unkept_words(today) or [_KEPT] * bool(len(today.limits))
     notes += coverage_words(today.coverage)
     if left_out:
         notes.append(

@@ -1,13 +1,14 @@
 """What an update publishes, as it is kept in its run's folder."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
+from tailcast.models.study.today import COLUMNS, Today
 from tailcast.storage.files import has_dataset, read_json, write_json, write_text
 from tailcast.storage.inputs.prices.calendar.gaps import quoted
 from tailcast.storage.store.datasets import load_dataset, write_dataset
@@ -17,7 +18,8 @@ Rows: TypeAlias = list[dict[str, Any]]
 
 BREACH, RED_LIGHT = "tailcast.var.breached", "tailcast.traffic-light.red"
 STALE, REVISED = "tailcast.data.stale", "tailcast.data.revised"
-LIMIT = "tailcast.limit.exceeded"
+LIMIT, DOUBTED = "tailcast.limit.exceeded", "tailcast.data.doubted"
+HELD_BACK = "held back"
 ADDED, WITHDRAWN, REINSTATED = "added", "withdrawn", "reinstated"
 FORECAST = ["model", "window", "portfolio", "level"]
 """The columns that tell one series of VaR and ES from another."""
@@ -62,7 +64,8 @@ class Bulletin:
 
     `today` has the rows of its limits and stresses, and the contributions by the `best` model and
     window, about which there may be a `doubt`. A `repeated` one shows an earlier bulletin again,
-    without its orders.
+    without its orders. Where a doubt holds a strategy's orders back, `last_followed` keeps the
+    `weights` rows of its last published order, with their `as_of`, for the next to start from.
     """
 
     study: str
@@ -84,11 +87,35 @@ class Bulletin:
     currency: str = ""
     repeated: bool = False
     restatement: Restatement = field(default_factory=Restatement)
+    last_followed: Rows = field(default_factory=list)
 
     @property
     def trades(self) -> Rows:
         """The rows of `weights` that are orders, due now or at the next close."""
         return [row for row in self.weights if abs(row["trade"] or 0) >= SMALLEST_TRADE]
+
+    @property
+    def held_back(self) -> list[str]:
+        """The strategies whose orders wait for a doubt to be settled."""
+        held = (row["strategy"] for row in self.weights if row.get("due") == HELD_BACK)
+        return list(dict.fromkeys(held))
+
+    @property
+    def alerts_to_send(self) -> list[Alert]:
+        """A repeated bulletin's alerts were sent with the first, but stale data alert each time."""
+        return [alert for alert in self.alerts if not self.repeated or alert.event == STALE]
+
+    @property
+    def tables(self) -> Today:
+        """Today's figures. Their `risk` also has the Basel lights and the forecasts before."""
+
+        def frame(rows: Rows) -> pd.DataFrame:
+            return pd.DataFrame([{k: v for k, v in row.items() if v is not None} for row in rows])
+
+        today = Today.of((name, frame(rows)) for name, rows in self.today.items())
+        more = [key for row in self.risk[:1] for key in row]
+        risk = frame(self.risk).reindex(columns=list(dict.fromkeys([*COLUMNS["risk"], *more])))
+        return replace(today, risk=risk.assign(too_few=risk["too_few"].eq(True)))
 
     def save(self, run: RunFolder, markdown: str, page: str, quotes: pd.DataFrame) -> None:
         """`quotes` are kept for the next update, whose file may have lost their first rows."""

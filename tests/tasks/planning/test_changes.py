@@ -3,10 +3,9 @@ import datetime
 import numpy as np
 import pytest
 
-from support import tiny_study
-from tailcast import load_study
-from tailcast.tasks.planning.changes import revisions, staleness
-from tailcast.tasks.planning.inputs import Inputs
+from tailcast.models.study.data import Data
+from tailcast.storage.inputs.doubts.staleness import old_prices
+from tailcast.tasks.planning.changes import revisions
 
 
 def test_added_days_and_unlisted_assets_are_no_revision(prices):
@@ -34,15 +33,8 @@ def test_each_kind_of_revision_is_named(prices):
 )
 def test_staleness_counts_weekdays(prices, frequency, today, stale):
     rows = prices if frequency == "daily" else prices[2::5]
-    inputs = Inputs(load_study(tiny_study()), rows, [], prices)
-    found = staleness(inputs, 3, datetime.date(2001, 10, today))  # the last price is of Thursday 25
-    assert found == ["The last price is of 2001-10-25, 4 weekdays ago."] * stale
-
-
-def test_one_assets_stopped_feed_is_stale(prices):
-    stopped = prices.copy()
-    stopped.iloc[-4:, 1], stopped.iloc[-3:, 2], stopped.iloc[-9:, 3] = np.nan, np.nan, np.nan
-    stopped[["BAC", "CVX"]] = stopped[["BAC", "CVX"]].ffill()
-    inputs = Inputs(load_study(tiny_study()), stopped, [], stopped)
-    found = staleness(inputs, 3, datetime.date(2001, 10, 25))
-    assert found == ["No new price since 2001-10-19 for BAC."]
+    # The last price is of Thursday 25.
+    found = old_prices(rows.index, Data(), 3, datetime.date(2001, 10, today))
+    assert (found and found.cause) == (
+        "The last price is of 2001-10-25, 4 weekdays ago." * stale or None
+    )

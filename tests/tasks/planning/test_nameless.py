@@ -44,7 +44,7 @@ def publish(tmp_path, prices):
     def publish(source, day=0, store="store", recorded=True):
         opened = Store.at(tmp_path / store)
         loaded = load_study(source, {"data.end": f"{prices.index[40 + day]:%F}"})
-        history = look_back(loaded, file_of(source), opened)
+        history = look_back(loaded, file_of(source), opened, stale_after=3)
         inputs = history.inputs
         run = RunFolder.create(opened, loaded, inputs.prices, inputs.gaps, side=inputs.side)
         run.finish("completed")

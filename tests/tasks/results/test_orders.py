@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import tailcast
+from support import tiny_study
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.bulletins import Bulletin
 from tailcast.tasks.context import RunContext
@@ -124,9 +125,9 @@ def test_the_trades_lead_to_the_backtests_portfolio(seed):
     def publish(table):
         inputs, context = read(table[-first:] if rolling else table, last.get("quotes"))
         if last and inputs.prices.equals(last["prices"]):
-            bulletin = repeat(last["bulletin"], [])
+            bulletin = repeat(last["bulletin"], inputs)
         else:
-            weights, _ = orders(context, inputs.quotes, last.get("bulletin"))
+            weights = orders(context, inputs.quotes, last.get("bulletin")).weights
             bulletin = Bulletin("", "", f"{table.index[-1]:%F}", None, 0, False, weights, *[[]] * 4)
             last.update(bulletin=bulletin, prices=inputs.prices, quotes=inputs.quotes)
         return pd.Timestamp(bulletin.as_of), pd.DataFrame(bulletin.weights)
@@ -142,9 +143,9 @@ def test_a_lagged_order_comes_before_its_close_and_only_once(prices):
         study = {"windows": 20, "rebalance": 10, "lag": 2, "data": {"prices": prices[:rows]}}
         inputs = check_inputs(tailcast.load_study({**study, "strategies": {"e": PASSIVE["equal"]}}))
         context = RunContext(inputs.study, inputs.prices, Store.at(), inputs.gaps)
-        weights, pending = orders(context, inputs.quotes, last)
+        placed = orders(context, inputs.quotes, last)
         blank = Bulletin("", "", f"{prices.index[rows - 1]:%F}", None, 0, False, *[[]] * 5)
-        return replace(blank, weights=weights, orders=pending)
+        return replace(blank, weights=placed.weights, orders=placed.later)
 
     decided = evening(31, None)
     assert [(row["closes"], row["weight"]) for row in decided.orders] == [(2, 0.25)] * 4
@@ -158,7 +159,8 @@ def test_a_lagged_order_comes_before_its_close_and_only_once(prices):
     assert [(row["due"], row["trade"], row["decided"]) for row in order_rows(ordered)] == [
         ("next close", row["trade"], decided.as_of) for row in ordered.weights
     ]
-    assert order_rows(filled) == order_rows(repeat(ordered, [])) == []
+    inputs = check_inputs(tailcast.load_study(tiny_study(data={"prices": prices})))
+    assert order_rows(filled) == order_rows(repeat(ordered, inputs)) == []
 
 
 @pytest.mark.slow
@@ -196,6 +198,6 @@ def test_an_asset_that_leaves_the_study_is_ordered_sold(prices):
         study = {"windows": 20, "rebalance": 19, "data": {"prices": table}}
         inputs = check_inputs(tailcast.load_study({**study, "strategies": {"e": PASSIVE["equal"]}}))
         context = RunContext(inputs.study, inputs.prices, Store.at(), inputs.gaps)
-        weights, _ = orders(context, inputs.quotes, last)
+        weights = orders(context, inputs.quotes, last).weights
         last = Bulletin("", "", f"{table.index[-1]:%F}", None, 0, False, weights, *[[]] * 4)
     assert [row["trade"] for row in last.weights] == pytest.approx([1 / 12] * 3 + [-1 / 4])
