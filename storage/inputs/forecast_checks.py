@@ -19,12 +19,16 @@ from tailcast.storage.inputs.prices.checks.findings import Finding, some_of, spa
 
 HOLDER = ["model", "window", "portfolio"]
 SERIES = [*HOLDER, "level"]
+LAST_LISTED = "last_listed"
+"""The key, in a table's `attrs`, of the last date in its files, even if that row is blank."""
 DOUBTS = ("amounts", "shifted-dates", "missing-returns", "constant")
 """The kinds of finding that could overturn a verdict."""
 _APART = 3
 """Sizes this many times apart suggest other units: a ten-day VaR is 3.2 times a day's."""
-_LEAP, _LONGEST_HOLIDAY = 50, 11
-"""The most that a forecast changes overnight, and the most days between two trading days."""
+_LEAP = 50
+"""The most that a forecast changes overnight, as a factor."""
+LONGEST_HOLIDAY = 13
+"""The most calendar days between two trading days, as over Taiwan's lunar new year."""
 _HORIZON = re.compile(r"(?i)(?<![\d.,])([2-9]|[12]\d)[ -]?d(?:ays?)?\b")
 """Longer spans, such as 250d, name a window."""
 _HORIZON_COLUMN = re.compile(r"(?i)((var|time|risk)[ _])?(horizon|holding[ _]?period)\W*(days)?\W*")
@@ -135,7 +139,7 @@ def _breaks(rows: pd.DataFrame, risk: Floats, title: str) -> Iterator[tuple[str,
             f"on {dates[known][at + 1]:%Y-%m-%d} {title} is {_times(np.exp(steps[at]))} the one "
             "before; its unit may have changed",
         )
-    if len(days := spans(dates)) and np.median(days) == 1 and days.max() > _LONGEST_HOLIDAY:
+    if len(days := spans(dates)) and np.median(days) == 1 and days.max() > LONGEST_HOLIDAY:
         first, last = dates[days.argmax() :][:2]
         yield (
             "missing-returns",

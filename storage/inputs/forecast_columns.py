@@ -12,7 +12,8 @@ from tailcast.models.specs.forecast_file import ForecastFile
 from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.forecast_checks import header_doubts
 from tailcast.storage.inputs.forecast_headers import NAMES, RISKS, Header, as_level
-from tailcast.storage.inputs.forecast_layout import find_layout
+from tailcast.storage.inputs.forecast_layout import Layout, find_layout
+from tailcast.storage.inputs.forecast_names import Spellings
 from tailcast.storage.inputs.prices.checks.findings import Finding
 
 UNNAMED = {"window": 0, "portfolio": "book"}
@@ -33,13 +34,21 @@ def keys_of(frame: pd.DataFrame) -> list[str]:
     return [name for name in frame if name not in _NOT_KEYS]
 
 
-def read_measures(table: Columns, spec: ForecastFile) -> Measures:
+def read_measures(table: Columns, spec: ForecastFile, spellings: Spellings) -> Measures:
+    """Read one file's figures, naming its desks and models as `spellings` first saw them."""
     layout, findings = find_layout(table, spec), []
     keys = pd.DataFrame({key: _key(table, key, column) for key, column in layout.keys.items()})
     if "window" in keys and keys["window"].dtype.kind != "i":
         windows = keys.pop("window")
         keys["model"] = (keys["model"] + " " + windows).str.strip() if "model" in keys else windows
-    headers = layout.headers
+    keys = _spelt_alike(keys, layout, spellings)
+    headers = [
+        header._replace(
+            label=spellings.unify("model", header.label),
+            desk=spellings.unify("portfolio", header.desk),
+        )
+        for header in layout.headers
+    ]
     stated = "level" in keys or all(h.level for h in headers if h.role in RISKS)
     parts: dict[tuple[str, tuple[str, ...]], list[pd.DataFrame]] = defaultdict(list)
     for header in headers:
@@ -82,6 +91,16 @@ def read_measures(table: Columns, spec: ForecastFile) -> Measures:
     for (role, _), own in parts.items():
         frames[role].append(_once_each(table, role, pd.concat(own, ignore_index=True), findings))
     return Measures(dict(frames), [*table.findings, *findings])
+
+
+def _spelt_alike(keys: pd.DataFrame, layout: Layout, spellings: Spellings) -> pd.DataFrame:
+    """Give each desk and model of a long file one spelling."""
+    if "window" in keys and {"realized", "pit"} & set(layout.cells):
+        spellings.keep_apart(keys)  # a run's export, whose names are exactly the study's
+    measures = np.zeros(len(keys), dtype=int)
+    for place, (_, rows) in enumerate(layout.cells.values()):
+        measures[rows] = place
+    return spellings.unify_rows(keys.assign(measure=measures)).drop(columns="measure")
 
 
 def _key(table: Columns, key: str, column: str) -> np.ndarray:

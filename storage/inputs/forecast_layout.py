@@ -22,6 +22,7 @@ from tailcast.storage.inputs.forecast_headers import (
     owned_header,
     parse_header,
 )
+from tailcast.storage.inputs.forecast_names import spelling_key
 from tailcast.storage.inputs.outline import Outline, find_outline
 from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
 from tailcast.storage.inputs.prices.formats.cells import Grid
@@ -83,7 +84,9 @@ def find_layout(table: Columns, spec: ForecastFile) -> Layout:
     cells = {label: (label, np.arange(len(table))) for label in others}
     value = next((label for label in others if label.lower() in ("value", "amount")), None)
     if (measure := keys.pop("measure", None)) and value:
-        names = np.array(table.texts(measure))
+        texts, first = table.texts(measure), dict[str, str]()
+        spelt = {text: first.setdefault(spelling_key(text), text) for text in dict.fromkeys(texts)}
+        names = np.array([spelt[text] for text in texts])
         cells = {
             name: (value, np.flatnonzero(names == name)) for name in dict.fromkeys(names.tolist())
         }

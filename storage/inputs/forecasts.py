@@ -11,10 +11,11 @@ import pandas as pd
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.specs.forecast_file import ForecastFile
 from tailcast.storage.inputs.columns import Columns, read_columns
-from tailcast.storage.inputs.forecast_checks import HOLDER, SERIES, doubts
+from tailcast.storage.inputs.forecast_checks import HOLDER, LAST_LISTED, SERIES, doubts
 from tailcast.storage.inputs.forecast_columns import UNNAMED, Measures, keys_of, read_measures
 from tailcast.storage.inputs.forecast_headers import NAMES, PNLS, RISKS
 from tailcast.storage.inputs.forecast_layout import find_forecasts, named_columns, split_level
+from tailcast.storage.inputs.forecast_names import Spellings
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.sources import Source, locate, open_sources
 from tailcast.storage.inputs.prices.parsing.tables import find_label
@@ -71,8 +72,11 @@ def gather_forecasts(
 def _combined(
     tables: Sequence[Columns], specs: Sequence[ForecastFile]
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    files = [read_measures(table, spec) for table, spec in zip(tables, specs, strict=True)]
-    findings = [finding for file in files for finding in file.findings]
+    spellings = Spellings()
+    files = [
+        read_measures(table, spec, spellings) for table, spec in zip(tables, specs, strict=True)
+    ]
+    findings = [finding for file in files for finding in file.findings] + spellings.findings()
     names = [_model_name(table, spec) for table, spec in zip(tables, specs, strict=True)]
     if len(set(names)) < len(names):
         names = [f"{name} {place}" for place, name in enumerate(names, 1)]
@@ -106,7 +110,10 @@ def _combined(
     found = _tidy(_without_weekends(found, findings), findings)
     if specs[0].shift:
         findings.append(Finding("column", f"moved the forecasts down by {specs[0].shift} row(s)"))
-    return found, [*findings, *doubts(found, tables[0].key)]
+    findings += doubts(found, tables[0].key)
+    frames = (frame for file in files for frames in file.frames.values() for frame in frames)
+    found.attrs[LAST_LISTED] = max(frame["date"].max() for frame in frames)
+    return found, findings
 
 
 def _of_file(file: Measures, name: str, shift: int, findings: list[Finding]) -> pd.DataFrame:

@@ -287,3 +287,13 @@ def test_a_stated_horizon_or_currency_that_is_not_the_pnls_is_doubted(columns, w
     assert words in read(columns)[1]
     weekly = frame({"PnL (USD)": PNL, "VaR 99% 5d (USD)": VAR, "Horizon": 5})[::5]
     assert "says" not in read(weekly)[1] and "currencies" not in read(weekly)[1]
+
+
+def test_a_rivals_desks_are_the_studys_portfolios_in_any_spelling():
+    from tailcast.models.evaluation.cases import RivalFile
+    from tailcast.storage.inputs.given.rivals import _of_portfolios
+
+    table = pd.concat([frame({"Desk": desk, "VaR 99%": VAR}) for desk in ("fx", "RATES")])
+    found, _ = read(table.reset_index(drop=True))
+    matched = _of_portfolios(found, RivalFile(file="any"), dict.fromkeys(["fx", "Rates"]), "rival")
+    assert matched["portfolio"].value_counts().to_dict() == {"fx": 300, "Rates": 300}
