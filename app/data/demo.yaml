@@ -1,5 +1,6 @@
 # What `tailcast demo` runs. The settings of `adaptive` and `safest` were chosen on five sets of
-# prices, these among them; docs/scoreboard.md has their results on five others.
+# prices, these among them, so their results here are not out of sample. docs/scoreboard.md has
+# their results on five others.
 name: demo
 data: {prices: sample_us16.csv}
 windows: [500]

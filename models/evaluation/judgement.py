@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 from scipy import special, stats
 
-from tailcast.models.numerics.arrays import Floats
-
 SIGNIFICANCE = 0.05
 VERDICTS = HELD, TOO_EARLY, FAILED = ("held", "too early to tell", "failed")
 TIMING_TESTS = ("christoffersen-independence", "duration-discrete")
@@ -71,22 +69,9 @@ def faults(judged: Judgement) -> list[str]:
     return [own for own in dict.fromkeys([number, judged.fault]) if own]
 
 
-def pool(by_level: Sequence[Sequence[Judgement]]) -> list[str]:
-    """One model's verdict at each level, over all its windows and portfolios.
-
-    The chance to fail is shared among all checks. A level holds only if every one of its checks
-    rules out twice the rate, so the chance to hold wrongly is shared among the levels alone.
-    """
-    to_fail = SIGNIFICANCE / sum(map(len, by_level))
-    to_hold = SIGNIFICANCE / max(len(by_level), 2)
-    return [
-        FAILED
-        if any(check.p_value < to_fail for check in checks)
-        else HELD
-        if all(check.p_doubled < to_hold for check in checks)
-        else TOO_EARLY
-        for checks in by_level
-    ]
+def rejects_model(check: Judgement, count: int) -> bool:
+    """Tell whether a check still fails when the chance to fail is shared among `count` checks."""
+    return check.p_value < SIGNIFICANCE / count
 
 
 def held_among(checks: Sequence[Judgement], count: int) -> int:
@@ -95,6 +80,8 @@ def held_among(checks: Sequence[Judgement], count: int) -> int:
     return sum(check.verdict == HELD and check.p_doubled < bar for check in checks)
 
 
-def any_rejected(p_values: Floats) -> bool:
-    """By Simes's combination."""
-    return bool(stats.false_discovery_control(p_values).min() < SIGNIFICANCE)
+def rejected_among(p_values: Sequence[float]) -> list[bool]:
+    """Tell which p-values Benjamini and Hochberg's rule rejects; any at all, if Simes's does."""
+    if not p_values:
+        return []
+    return list((stats.false_discovery_control(p_values) < SIGNIFICANCE).tolist())

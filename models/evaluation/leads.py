@@ -13,6 +13,11 @@ from tailcast.models.numerics.arrays import Floats, Indices
 _STRETCHES = 10
 
 
+def by_growth(returns: Floats) -> Indices:
+    """Order the columns from most growth to least. Of two that tie, the earlier comes first."""
+    return np.argsort(-np.log1p(returns).sum(axis=0).round(9), kind="stable")
+
+
 def race(
     returns: Floats, years: float, significance: float, seed: int
 ) -> tuple[Indices, list[bool], Floats]:
@@ -20,9 +25,8 @@ def race(
 
     Last comes its lead over the second in points a year, with the lower and the upper bound.
     """
-    logs = np.log1p(returns)
-    order = np.argsort(-logs.sum(axis=0).round(9), kind="stable")
-    logs, per_year = logs[:, order], len(logs) / years
+    order = by_growth(returns)
+    logs, per_year = np.log1p(returns)[:, order], len(returns) / years
     gaps, margins = _leads(logs, significance, seed)
     bounds = gaps[1] + margins[1] * np.array([0, -1, 1])
     with np.errstate(over="ignore"):

@@ -7,14 +7,25 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from tailcast.models.evaluation.performance import years_between
 from tailcast.models.evaluation.rounding import NO_SPREAD
 from tailcast.models.evaluation.selection import deflated_sharpe, overfitting, sharpe_ratios
 from tailcast.models.numerics.arrays import Dates, Floats
 
-FIGURES = ("sharpe", "deflated_sharpe", "cagr", "volatility", "max_drawdown", "excess_sharpe")
+FIGURES = (
+    "sharpe",
+    "deflated_sharpe",
+    "cagr",
+    "volatility",
+    "max_drawdown",
+    "excess_sharpe",
+    "rival_share",
+)
 _FEWEST_PERIODS = 4
+_CLEAR_BETA = 2.0
+"""The t-ratio below which a trial counts as market neutral."""
 
 
 class Path(NamedTuple):
@@ -22,6 +33,7 @@ class Path(NamedTuple):
 
     `rival` is the wealth that it has to beat, at the same closes; without one, idle money.
     A `riskless` trial has no Sharpe ratio, which is of the return above that of `cash`.
+    With `match_beta`, the trial has to beat the mix of `rival` and `cash` that has its own beta.
     """
 
     dates: Dates
@@ -29,6 +41,7 @@ class Path(NamedTuple):
     rival: Floats | None = None
     riskless: bool = False
     cash: Floats | None = None
+    match_beta: bool = False
 
     def at(self, dates: Dates) -> Floats:
         """Its own wealth, its rival's and that of cash, shape (3, dates)."""
@@ -55,7 +68,8 @@ def rank(paths: Sequence[Path]) -> Ranking:
     """Returns are compounded between common closes, so calendars and frequencies may differ.
 
     A ruined trial has no figures and does not shorten the others' dates, but it was still tried.
-    The deflated Sharpe ratio is that of a trial's returns less its rival's.
+    The deflated Sharpe ratio is that of a trial's returns less its rival's. `rival_share` is how
+    much of that rival is the path's `rival`, the rest being cash.
     """
     figures = np.full((len(paths), len(FIGURES)), np.nan)
     ruined = [bool(path.wealth[-1] <= 0) for path in paths]
@@ -69,10 +83,17 @@ def rank(paths: Sequence[Path]) -> Ranking:
 
     wealth, rivals, cash = np.stack([paths[index].at(dates) for index in living], axis=-1)
     returns = wealth[1:] / wealth[:-1] - 1
-    excess = returns - (rivals[1:] / rivals[:-1] - 1)
-    above_cash = returns - (cash[1:] / cash[:-1] - 1)
+    interest = cash[1:] / cash[:-1] - 1
+    above_cash, premium = returns - interest, rivals[1:] / rivals[:-1] - 1 - interest
+    shares = np.array(
+        [
+            _beta(above_cash[:, column], premium[:, column]) if paths[index].match_beta else 1.0
+            for column, index in enumerate(living)
+        ]
+    )
+    excess = above_cash - np.where(shares == 0, 0, shares * premium)
     risky = np.array([not paths[index].riskless for index in living])
-    distinct, position = _distinct(returns)
+    distinct, position = distinct_columns(returns)
     for index, own in zip(living, position, strict=True):
         same_as[index] = living[distinct[own]]
     trials = len(distinct) + sum(ruined)
@@ -88,6 +109,7 @@ def rank(paths: Sequence[Path]) -> Ranking:
             returns.std(axis=0, ddof=1) * annual,
             (1 - wealth / np.maximum.accumulate(wealth)).max(axis=0),
             sharpe_ratios(excess[:, distinct])[position] * annual,
+            shares[distinct][position],
         ]
     )
     verdict: dict[str, float | int | str] = {
@@ -105,7 +127,17 @@ def rank(paths: Sequence[Path]) -> Ranking:
     return Ranking(figures, same_as, ruined, verdict)
 
 
-def _distinct(returns: Floats) -> tuple[list[int], list[int]]:
+def _beta(returns: Floats, market: Floats) -> float:
+    """Regress returns on the market's, both above cash; 0 if noise can explain the slope."""
+    known = ~np.isnan(market)
+    returns, market = returns[known], market[known]
+    if market.size < _FEWEST_PERIODS or min(np.ptp(returns), np.ptp(market)) <= NO_SPREAD:
+        return 0.0
+    line = stats.linregress(market, returns)
+    return float(line.slope) if abs(line.slope) > _CLEAR_BETA * line.stderr else 0.0
+
+
+def distinct_columns(returns: Floats) -> tuple[list[int], list[int]]:
     """The columns that repeat no earlier one, and each column's position among those.
 
     A strategy that no swept key touches recurs in every variant, and is one trial.

@@ -10,24 +10,17 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.evaluation.comparison import FEWEST_PERIODS
-from tailcast.models.evaluation.judgement import (
-    FAILED,
-    HELD,
-    SIGNIFICANCE,
-    TOO_EARLY,
-    any_rejected,
-    faults,
-    held_among,
-    pool,
-)
-from tailcast.models.evaluation.leads import least_risk, race
+from tailcast.models.evaluation.judgement import SIGNIFICANCE
+from tailcast.models.evaluation.leads import by_growth, least_risk, race
 from tailcast.models.evaluation.performance import drawdowns, own_risk
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.report.sections.answers.models import contest
-from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, Check, checks, rate_interval
-from tailcast.report.sections.strategies.shared_days import field_of, sharpe_ratios
+from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, Check, checks
+from tailcast.report.sections.forecasts.verdicts import model_words
+from tailcast.report.sections.hindsight import hindsight
+from tailcast.report.sections.strategies.shared_days import field_of, sharpe_ratios, without_twins
 from tailcast.report.sections.strategies.tables import (
     FALLBACKS,
     fallback_counts,
@@ -45,11 +38,6 @@ from tailcast.report.wording import (
 )
 from tailcast.storage.store.records.runs import RunFolder
 
-_AT_LEVELS = {
-    FAILED: "VaR failed at {}.",
-    HELD: "VaR held at {}.",
-    TOO_EARLY: "It is too early to tell at {}.",
-}
 _NO_SETBACK = "No window fell back: every fit and every programme succeeded."
 _SETBACKS = {
     ("fit-failed", "not-converged", "few-ranges"): "A fit of {} failed or fell short in {}.",
@@ -64,6 +52,7 @@ def findings(run: RunFolder) -> dict[str, list[str]]:
     topics = {
         "Strategies": [*_leaders(run), *overruns(run)],
         "VaR and ES": [*_best_forecast(run), *_verdicts(every)],
+        "Hindsight": list(hindsight(run)),
         "Fallbacks": [*(list(setbacks(run)) or [_NO_SETBACK]), *_repairs(run)],
     }
     return {topic: paragraphs for topic, paragraphs in topics.items() if paragraphs}
@@ -75,11 +64,13 @@ def _leaders(run: RunFolder) -> Iterator[str]:
     for window in study.windows if "performance" in run.results else ():
         field, words = field_of(run, window), f"On {window_name(run, window)}, "
         ruin = f"{listed_names(field.ruined)} lost everything." if field.ruined else ""
-        if (returns := field.returns).empty:
+        if field.returns.empty:
             yield from [words + ruin] * bool(ruin)
             continue
+        returns, twins = without_twins(field.returns)
         paths = STARTING_WEALTH * (1 + returns).cumprod()
-        name, rivals = paths.iloc[-1].idxmax(), returns.shape[1] + len(field.ruined) > 1
+        name = returns.columns[by_growth(returns.to_numpy())[0]]
+        rivals = returns.shape[1] + len(field.ruined) > 1
         wealth = paths[name].to_numpy()
         words += f"{quoted(name)} {'led' if rivals else 'was held'} {cost_words(study)}"
         words += f" from {returns.index[0]:%Y-%m-%d}, when the last one began" * field.shortened
@@ -90,7 +81,8 @@ def _leaders(run: RunFolder) -> Iterator[str]:
         )
         if returns.shape[1] > 1 and len(returns) >= FEWEST_PERIODS:
             words += " " + lead_words(returns, field.years, len(study.windows), study.seed)
-        ratios = sharpe_ratios(run, window, field).dropna()
+        words += twins
+        ratios = sharpe_ratios(run, window, field)[returns.columns].dropna()
         if ruin:
             words += f" {ruin}"
         elif len(ratios) and (steadiest := ratios.idxmax()) != name:
@@ -105,9 +97,9 @@ def lead_words(returns: pd.DataFrame, years: float, windows: int = 1, seed: int 
     """Of the column that grew most. The chance to err is shared among so many window lengths."""
     order, clear, (lead, low, high) = race(returns.to_numpy(), years, SIGNIFICANCE / windows, seed)
     names = returns.columns[order]
-    words = f"Its lead over {quoted(names[1])}, {lead:.1f} points a year, "
+    words = f"Its lead over {quoted(names[1])}, {lead:z.1f} points a year, "
     words += "is more than noise" if clear[1] else "cannot be told from noise"
-    interval = f" (95% interval {low:+.1f} to {high:+.1f}, allowing for the pick of the winner)"
+    interval = f" (95% interval {low:+z.1f} to {high:+z.1f}, allowing for the pick of the winner)"
     words += interval * math.isfinite(high) + "."
     if beaten := list(compress(names[2:], clear[2:])):
         words += f" It is clearly ahead of {listed_names(beaten)}."
@@ -152,51 +144,11 @@ def _verdicts(every: list[Check]) -> Iterator[str]:
         yield f"{quoted(model)}: {model_words(own)}"
     if every:
         yield (
-            "A model's verdicts allow for the number of its checks, one for each level, window and "
-            "portfolio. VaR fails if the number or the timing of its exceedances is rejected, and "
-            "holds if every check at that level rules out twice the right rate."
+            "A model has a check for each level, window and portfolio. One fails if the number or "
+            "the timing of its exceedances is rejected, and otherwise holds if it rules out twice "
+            "the right rate. A level holds only if all its checks do. Failures that chance can "
+            "explain among so many checks leave a model in doubt, and do not reject it."
         )
-
-
-def model_words(every: Sequence[Check]) -> str:
-    """What all of one model's checks say together."""
-    tested = [check for check in every if check.judged.periods]
-    if not tested:
-        return "There was no risk to forecast, so nothing is tested."
-    by_level: dict[float, list[Check]] = defaultdict(list)
-    for check in tested:
-        by_level[check.level].append(check)
-    pooled = pool([[check.judged for check in own] for own in by_level.values()])
-    sentences = []
-    for verdict, words in _AT_LEVELS.items():
-        levels = [level for level, found in zip(by_level, pooled, strict=True) if found == verdict]
-        if levels:
-            sentences.append(words.format(listed([_level(by_level[level]) for level in levels])))
-    undecided = compress(by_level.values(), [found == TOO_EARLY for found in pooled])
-    open_checks = [check.judged for own in undecided for check in own]
-    if sure := held_among(open_checks, len(tested)):
-        sentences.append(f"Of the {len(open_checks)} checks there, {sure} held even so.")
-    worst = min(tested, key=lambda check: check.judged.p_value)
-    case = (
-        f"{worst.judged.exceedances:,} exceedances where {worst.judged.expected:,.1f} were "
-        f"expected, at {percent(worst.level)} on {quoted(worst.portfolio)} (window {worst.window})"
-    )
-    if FAILED in pooled:
-        sentences.append(f"The clearest case: {case}; they were {listed(faults(worst.judged))}.")
-    elif worst.judged.verdict == FAILED:
-        sentences.append(f"Among {len(tested)} checks, chance can explain the worst: {case}.")
-    shortfalls = np.array([check.p_values.get("acerbi-szekely-z2", math.nan) for check in tested])
-    if (shortfalls := shortfalls[~np.isnan(shortfalls)]).size:
-        low = any_rejected(shortfalls)
-        sentences.append("ES was too low." if low else "The tests do not show that ES was too low.")
-    return " ".join(sentences)
-
-
-def _level(own: Sequence[Check]) -> str:
-    """With its rate, if it has only one."""
-    judged = own[0].judged
-    rate = f" (exceeded in {judged.rate:.2%} of periods, 95% interval {rate_interval(judged)})"
-    return percent(own[0].level) + rate * (len(own) == 1)
 
 
 def _best_forecast(run: RunFolder) -> Iterator[str]:

@@ -9,22 +9,37 @@ import numpy as np
 from tailcast.models.evaluation.comparison import FEWEST_PERIODS
 from tailcast.models.evaluation.judgement import FAILED, SIGNIFICANCE
 from tailcast.models.evaluation.leads import race
-from tailcast.report.sections.answers.models import best_model, best_window, fault_words, standings
+from tailcast.report.sections.answers.models import best_model, best_window, standings
 from tailcast.report.sections.answers.tomorrow import main_portfolio
 from tailcast.report.sections.findings import overruns, setbacks
-from tailcast.report.sections.strategies.shared_days import field_of
+from tailcast.report.sections.forecasts.verdicts import IN_DOUBT, chance_words, fault_words
+from tailcast.report.sections.hindsight import hindsight
+from tailcast.report.sections.strategies.shared_days import field_of, without_twins
 from tailcast.report.sections.strategies.tables import benchmark_name, figures_by_strategy
 from tailcast.report.sections.today.tables import caveat_words, coverage_words, leading, loss
 from tailcast.report.wording import listed_names, quoted
 from tailcast.storage.store.records.runs import RunFolder
 
 _MOST = 5
+_REPLICATED = 1e-6
+"""An annual gap to the benchmark that is only a solver's tolerance."""
 _DOUBTS = ("rival-differs", "unmodelled-position", "idle-weight", "limit-unused", "mixed-libraries")
 
 
 def highlights(run: RunFolder) -> list[str]:
     """One line of each kind before a second of any, so that no kind crowds out the others."""
-    kinds = (_doubts, _rivals, overruns, setbacks, _failure, _growth, _sources, _benchmark, _stress)
+    kinds = (
+        _doubts,
+        hindsight,
+        _rivals,
+        overruns,
+        setbacks,
+        _failure,
+        _growth,
+        _sources,
+        _benchmark,
+        _stress,
+    )
     found = [list(kind(run)) for kind in kinds]
     later = (own[1:] for own in found)
     return list(islice(chain(*(own[:1] for own in found), *later), _MOST))
@@ -45,7 +60,12 @@ def _rivals(run: RunFolder) -> Iterator[str]:
         words = f"The other system, {own.name}, "
         if own.score.loss < math.inf:
             words += f"scored {_ordinal(scored.index(own.score.loss) + 1)} of {len(scored)}, and "
-        yield words + (f"failed: {fault_words(own)}." if own.verdict == FAILED else "did not fail.")
+        if own.verdict == FAILED:
+            yield f"{words}failed: {fault_words(own.review)}."
+        elif own.verdict == IN_DOUBT:
+            yield f"{words}is in doubt: {chance_words(own.review)}."
+        else:
+            yield f"{words}did not fail."
 
 
 def _ordinal(place: int) -> str:
@@ -56,22 +76,26 @@ def _ordinal(place: int) -> str:
 def _failure(run: RunFolder) -> Iterator[str]:
     failed = [own for own in standings(run) if own.verdict == FAILED]
     if ours := [own for own in failed if own.model in run.study.models]:
-        worst = min(ours, key=lambda own: min(check.judged.p_value for check in own.checks))
-        yield f"{worst.name} failed{' most clearly' * (len(ours) > 1)}: {fault_words(worst)}."
+        worst = min(ours, key=lambda own: own.review.p_value)
+        most = " most clearly" if len(ours) > 1 else ""
+        yield f"{worst.name} failed{most}: {fault_words(worst.review)}."
 
 
 def _growth(run: RunFolder) -> Iterator[str]:
     if "performance" not in run.results:
         return
     field = field_of(run, best_window(run))
-    if field.returns.shape[1] > 1 and len(field.returns) >= FEWEST_PERIODS:
+    if len(field.returns) < FEWEST_PERIODS:
+        return
+    returns, _ = without_twins(field.returns)
+    if returns.shape[1] > 1:
         chance, seed = SIGNIFICANCE / len(run.study.windows), run.study.seed
-        order, clear, (lead, *_) = race(field.returns.to_numpy(), field.years, chance, seed)
-        first, second = field.returns.columns[order[:2]]
-        wealth = 100 * np.prod(1 + field.returns[first].to_numpy())
+        order, clear, (lead, *_) = race(returns.to_numpy(), field.years, chance, seed)
+        first, second = returns.columns[order[:2]]
+        wealth = 100 * np.prod(1 + returns[first].to_numpy())
         start = f" on {field.returns.index[0]:%Y-%m-%d}" * field.shortened
         yield (
-            f"{quoted(first)} ended highest, at {wealth:,.1f} from 100{start}. Its {lead:.1f} "
+            f"{quoted(first)} ended highest, at {wealth:,.1f} from 100{start}. Its {lead:z.1f} "
             f"points a year over {quoted(second)} {'are more than' if clear[1] else 'could be'} "
             "noise."
         )
@@ -81,7 +105,9 @@ def _benchmark(run: RunFolder) -> Iterator[str]:
     if "benchmark_return" not in run.results or "performance" not in run.results:
         return
     figures = figures_by_strategy(run).xs(best_window(run), level="window")
+    # A strategy that replicates the benchmark is not compared with it.
     active = figures["active_return"].dropna()
+    active = active[active.abs() + figures["tracking_error"][active.index] > _REPLICATED]
     if len(active := active[[name != run.study.benchmark for name in active.index]]):
         ahead = active.index[active > 0].tolist()
         who = listed_names(ahead) if ahead else "No strategy"

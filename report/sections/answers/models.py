@@ -1,27 +1,33 @@
 """Which model to trust: of those that no test rejects, the one whose forecasts scored best."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
-from tailcast.models.evaluation.judgement import FAILED, HELD, any_rejected, held_among, pool
+from tailcast.models.evaluation.judgement import FAILED, HELD
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.report.once import once_per_run
 from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
 from tailcast.report.sections.forecasts.next_period import cases_of
 from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, Check, checks
+from tailcast.report.sections.forecasts.verdicts import (
+    EARLY,
+    IN_DOUBT,
+    Review,
+    chance_words,
+    fault_words,
+    review,
+)
 from tailcast.report.table import Table, Tone, percent, show
 from tailcast.report.wording import counted, listed, period, quoted
 from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.runs import RunFolder
 
-PARTLY, EARLY = "partly held", "too early"
 _QUESTION = "Which model to trust?"
 _BASEL_LEVEL = 0.975
 
@@ -50,9 +56,16 @@ class Standing:
     model: str
     window: int
     name: str
-    verdict: str
     score: Score
-    checks: Sequence[Check]
+    review: Review
+
+    @property
+    def verdict(self) -> str:
+        return self.review.verdict
+
+    @property
+    def checks(self) -> Sequence[Check]:
+        return self.review.checks
 
 
 def best_model(run: RunFolder) -> tuple[str, int] | None:
@@ -80,33 +93,19 @@ def standings(run: RunFolder) -> list[Standing]:
 
 def rank_models(every: Sequence[Check], scores: Mapping[tuple[str, int], Score]) -> list[Standing]:
     """The failed ones last, and otherwise by their loss."""
-    grouped: dict[tuple[str, int], list[Check]] = defaultdict(list)
-    for check in every:
-        grouped[check.model, check.window].append(check)
-    lengths = Counter(model for model, _ in grouped)
+    forecasters = dict.fromkeys((check.model, check.window) for check in every)
+    lengths = Counter(model for model, _ in forecasters)
     ranked = [
         Standing(
             model,
             window,
             quoted(model) + f" (window {window})" * (lengths[model] > 1),
-            _verdict(own, lengths[model]),
             scores.get((model, window), Score()),
-            own,
+            review([check for check in every if check.model == model], window),
         )
-        for (model, window), own in grouped.items()
+        for model, window in forecasters
     ]
     return sorted(ranked, key=lambda own: (own.verdict == FAILED, own.score.loss, -own.window))
-
-
-def _verdict(own: Sequence[Check], windows: int) -> str:
-    """The chance to fail is shared among a model's `windows`, as it is in the findings."""
-    judged = [check.judged._replace(p_value=check.judged.p_value * windows) for check in own]
-    (pooled,) = pool([judged])
-    shortfalls = np.array([check.p_values.get("acerbi-szekely-z2", math.nan) for check in own])
-    shortfalls = np.minimum(shortfalls[~np.isnan(shortfalls)] * windows, 1)
-    if pooled == FAILED or (shortfalls.size and any_rejected(shortfalls)):
-        return FAILED
-    return HELD if pooled == HELD else PARTLY if held_among(judged, len(judged)) else EARLY
 
 
 @once_per_run
@@ -173,43 +172,47 @@ def model_answer(run: RunFolder) -> Answer:
 
 
 def trust_words(ranked: Sequence[Standing], unit: str) -> tuple[Tone, str, str]:
+    """Answer which model to trust, from the standings in their order: a tone, a name, a reason."""
     best, others = ranked[0], ranked[1:]
     if best.verdict == FAILED:
+        fault = fault_words(best.review)
         if not others:
-            return "bad", f"Not {best.name}", f"It failed: {fault_words(best)}."
-        closest = (
-            f"{best.name} scored best, but" if best.score.loss < math.inf else f"Of {best.name},"
-        )
-        return "bad", "None: every model failed", f"{closest} {fault_words(best)}."
+            return "bad", f"Not {best.name}", f"It failed: {fault}."
+        scored = "scored best, but failed" if best.score.loss < math.inf else "failed"
+        return "bad", "None: every model failed", f"{best.name} {scored}: {fault}."
     failed = [own for own in others if own.verdict == FAILED]
     rest = f" {_some(failed, others)} failed." if failed else ""
-    span = counted(max(check.judged.periods for check in best.checks), unit)
+    living = [own for own in others if own.verdict != FAILED]
+    close = [own.name for own in living if not _is_behind(own, best)]
+    if best.verdict == IN_DOUBT:
+        words = f"{chance_words(best.review)}: {fault_words(best.review)}."
+        level = f" The evidence cannot put it ahead of {listed(close, 3)}." if close else ""
+        return "open", f"Perhaps {best.name}", words + level + rest
+    span = _span(best.checks, unit)
+    held_checks = [check for check in best.checks if check.judged.verdict == HELD]
+    tally = f"in {len(held_checks)} of {len(best.checks)} checks"
     if best.verdict == EARLY:
-        words = f"{best.name} has not failed, but {span} cannot show that its VaR holds."
+        words = f"{best.name} has not failed, but {span} cannot show that its VaR holds"
+        words += f" throughout; it held {tally}." if held_checks else "."
         return "open", "Too early to tell", words + rest
     levels = listed([percent(level) for level in sorted({check.level for check in best.checks})])
-    held = f"held at {levels}" if best.verdict == HELD else "held wherever the tests can tell"
-    held += f" over {span}"
+    held = f"at {levels}" if best.verdict == HELD else f"wherever the tests can tell, {tally},"
+    held = f"held {held} over {_span(held_checks, unit)}"
     if not others:
         return "good", best.name, f"Its VaR {held}. No other model was tried."
-    living = [own for own in others if own.verdict != FAILED]
-    close = [own for own in living if not _is_behind(own, best)]
     if close:
-        verdict = f"{best.name} or {close[0].name}" if len(close) == 1 else "No clear winner"
+        verdict = f"{best.name} or {close[0]}" if len(close) == 1 else "No clear winner"
         words = f"The VaR of {best.name} {held}, but the evidence cannot put it ahead of "
-        return "open", verdict, f"{words}{listed([own.name for own in close], 3)}.{rest}"
+        return "open", verdict, f"{words}{listed(close, 3)}.{rest}"
     worse = f" {_some(living, others)} scored clearly worse." if living else ""
     return "good", best.name, f"Its VaR {held}.{worse}{rest}"
 
 
-def fault_words(own: Standing) -> str:
-    worst = min(own.checks, key=lambda check: check.judged.p_value)
-    if worst.judged.verdict != FAILED:
-        return "its ES was too low"
-    hits, where = worst.judged, f"on {quoted(worst.portfolio)} its {percent(worst.level)} VaR"
-    timing = ", and in clusters" * (hits.fault == "badly timed")
-    times = counted(hits.exceedances, "time")
-    return f"{where} was exceeded {times} where {hits.expected:,.1f} were due{timing}"
+def _span(tested: Sequence[Check], unit: str) -> str:
+    """Say how many periods the checks cover, as a range if they differ."""
+    counts = [check.judged.periods for check in tested]
+    longest = counted(max(counts), unit)
+    return longest if min(counts) == max(counts) else f"{min(counts):,} to {longest}"
 
 
 def _is_behind(own: Standing, best: Standing) -> bool:

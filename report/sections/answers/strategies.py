@@ -15,7 +15,12 @@ from tailcast.models.portfolio.risk import tail_count, var_and_es
 from tailcast.report.once import once_per_run
 from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
 from tailcast.report.sections.answers.models import best_window
-from tailcast.report.sections.strategies.shared_days import Field, field_of, sharpe_ratios
+from tailcast.report.sections.strategies.shared_days import (
+    Field,
+    field_of,
+    sharpe_ratios,
+    without_twins,
+)
 from tailcast.report.table import Table, Tone, percent, show
 from tailcast.report.wording import (
     cost_words,
@@ -61,9 +66,9 @@ def strategy_answer(run: RunFolder) -> Answer:
         reason = f"{listed_names(field.ruined)} lost everything." if field.ruined else ""
         return Answer(_QUESTION, "bad", "None", reason or "No strategy was held on these windows.")
     ratios = sharpe_ratios(run, window, field)
-    excess = field.returns[ratios.dropna().index].sub(field.cash, axis=0)
+    excess, twins = without_twins(field.returns[ratios.dropna().index].sub(field.cash, axis=0))
     pick = pick_strategy(excess, unit, bool(run.study.cash), run.study.seed)
-    reason = pick.reason
+    reason = pick.reason + twins
     if field.ruined:
         reason += f" {listed_names(field.ruined)} lost everything."
     table = _table(run, field, ratios, pick.first)

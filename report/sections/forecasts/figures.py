@@ -9,6 +9,7 @@ import xarray as xr
 
 from tailcast.models.evaluation.calibration import pit_histogram
 from tailcast.models.evaluation.coverage import exceeds
+from tailcast.models.evaluation.judgement import FAILED
 from tailcast.report.sections.answers.models import best_model, contest, led_windows, standings
 from tailcast.report.style import COLOURS, GREY, LINES, Views, figure_of, over_time
 from tailcast.report.table import percent
@@ -27,6 +28,9 @@ _MEDIANS = {
 
 
 def exceedances(run: RunFolder) -> Views:
+    """Draw each backtest. For each failed model, the one that failed it is always printed."""
+    clearest = (own.review.clearest for own in standings(run) if own.verdict == FAILED)
+    failed = {(check.model, check.window, check.portfolio) for check in clearest}
     for label, results in _backtests(run, ["realized", "value_at_risk", "expected_shortfall"]):
         levels, realized = results.indexes["level"].to_numpy(), results["realized"]
         var, others = results["value_at_risk"], cycle(LINES[2:7])
@@ -55,7 +59,9 @@ def exceedances(run: RunFolder) -> Views:
             "tickformat": ".1~%",
             "hoverformat": ".2%",
         }
-        yield label, figure_of(traces, {"type": "date"}, y, hovermode="closest")
+        drawn = tuple(results[axis].item() for axis in ("model", "window", "portfolio"))
+        meta = {"printed": drawn in failed}
+        yield label, figure_of(traces, {"type": "date"}, y, hovermode="closest", meta=meta)
 
 
 def calibration(run: RunFolder) -> Views:

@@ -1,14 +1,14 @@
 """The tables of VaR and ES forecasts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
-from tailcast.models.evaluation.coverage import ZONES, error_sums
-from tailcast.models.evaluation.judgement import FAILED, Judgement, faults
+from tailcast.models.evaluation.coverage import BASEL_DAYS, ZONES, error_sums
+from tailcast.models.evaluation.judgement import FAILED, Judgement, faults, rejected_among
 from tailcast.report.once import once_per_run
 from tailcast.report.table import Table, percent, show, show_p_value
 from tailcast.storage.exports.runs import tidy_table
@@ -17,11 +17,13 @@ from tailcast.storage.store.records.runs import RunFolder
 CONFIDENCE_SET = 0.01
 """A model is called worse if its p-value is at most this. Losses are so skewed that at 0.05,
 that would befall one of some equally good models in up to 10% of samples."""
+ES_TEST = "acerbi-szekely-z2"
+"""The test that decides whether a run's ES was too low."""
 _MAIN = {
     "kupiec": "Kupiec",
     "christoffersen-conditional-coverage": "Coverage",
     "duration-discrete": "Duration",
-    "acerbi-szekely-z2": "ES Z2",
+    ES_TEST: "ES Z2",
 }
 _THIN = "† marks a level with fewer than five scenarios or expected exceedances beyond it."
 _MORE = {
@@ -47,6 +49,11 @@ class Check:
     too_few: bool
     statistics: dict[str, float]
     p_values: dict[str, float]
+
+    @property
+    def es_p_value(self) -> float:
+        """NaN where ES could not be tested."""
+        return self.p_values.get(ES_TEST, math.nan)
 
     @property
     def labels(self) -> list[str]:
@@ -98,6 +105,18 @@ def _checks(run: RunFolder) -> Iterator[list[Check]]:
             yield own
 
 
+def with_low_es(of_model: Sequence[Check]) -> list[Check]:
+    """Find where one model's ES was too low, allowing for its number of checks; clearest first."""
+    tested = [check for check in of_model if not math.isnan(check.es_p_value)]
+    low = compress(tested, rejected_among([check.es_p_value for check in tested]))
+    return sorted(low, key=lambda check: check.es_p_value)
+
+
+def expected_words(judged: Judgement) -> str:
+    """Write the expected number of exceedances, with two digits where it is below one."""
+    return format(judged.expected, ".2g" if 0 < judged.expected < 0.995 else ",.1f")
+
+
 def rate_interval(judged: Judgement) -> str:
     return f"{judged.lower:.2%} to {judged.upper:.2%}" if judged.periods else ""
 
@@ -108,25 +127,35 @@ def verdict_words(judged: Judgement) -> str:
 
 
 def verdict_table(run: RunFolder) -> Table:
+    every = [check for own in checks(run) for check in own]
+    low_es = {
+        tuple(check.labels)
+        for model in {check.model for check in every}
+        for check in with_low_es([check for check in every if check.model == model])
+    }
     rows = [
         [
             *check.labels,
             verdict_words(check.judged),
+            "failed: too low" if tuple(check.labels) in low_es else "",
+            f"{check.judged.periods:,}",
             f"{check.judged.exceedances:,}",
-            f"{check.judged.expected:,.1f}",
+            expected_words(check.judged),
             show(check.judged.rate, ".2%"),
             rate_interval(check.judged),
         ]
-        for own in checks(run)
-        for check in own
+        for check in every
     ]
     note = (
         "Failed: the number or the timing of the exceedances is rejected, as a right model's is in "
         "up to one row in 20. Held: neither is, and the interval rules out twice the right rate. "
-        f"{_THIN}"
     )
-    columns = ["Model", "Portfolio", "Window", "Level", "Verdict", "Hits", "Expected", "Rate"]
-    return Table("verdicts", "VaR verdicts", note, [*columns, "95% interval"], rows, labels=5)
+    if low_es:
+        note += "ES fails by the Z2 test, allowing for the number of the model's checks. "
+    columns = ["Model", "Portfolio", "Window", "Level", "Verdict", "ES verdict", "Periods", "Hits"]
+    columns += ["Expected", "Rate", "95% interval"]
+    table = Table("verdicts", "VaR verdicts", note + _THIN, columns, rows, labels=6)
+    return table.without_blanks()
 
 
 def exceedance_table(run: RunFolder) -> Table:
@@ -153,11 +182,13 @@ def test_tables(run: RunFolder) -> tuple[Table, Table]:
     """The main tests with the traffic lights, and the others."""
     main, more = [], []
     for check in (check for own in checks(run) for check in own if check.judged.periods):
-        counts = [str(check.judged.exceedances), f"{check.judged.expected:.1f}"]
+        counts = [str(check.judged.exceedances), expected_words(check.judged)]
         zones = (
             check.statistics.get(t, math.nan) for t in ("traffic-light", "basel-traffic-light")
         )
         lights = ["" if math.isnan(zone) else ZONES[int(zone)] for zone in zones]
+        if check.judged.periods < BASEL_DAYS:
+            lights[1] = ""
         first, second = ([show_p_value(check.p_values.get(t)) for t in ts] for ts in (_MAIN, _MORE))
         main.append([*check.labels, *counts, *lights, *first])
         more.append([*check.labels, *second])
@@ -172,7 +203,7 @@ def test_tables(run: RunFolder) -> tuple[Table, Table]:
     )
     columns = [*keys, "Hits", "Expected", "All dates", "Last 250", *_MAIN.values()]
     return (
-        Table("tests", "VaR and ES tests", note + lit, columns, main, labels=2),
+        Table("tests", "VaR and ES tests", note + lit, columns, main, labels=2).without_blanks(),
         Table("more-tests", "Further tests", note, [*keys, *_MORE.values()], more, labels=2),
     )
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from tailcast.models.evaluation.performance import years_between
+from tailcast.models.evaluation.ranking import distinct_columns
 from tailcast.models.evaluation.rounding import NO_SPREAD
 from tailcast.report.sections.strategies.tables import figures_by_strategy
+from tailcast.report.wording import listed_names, quoted
 from tailcast.storage.store.records.runs import RunFolder
 
 
@@ -43,6 +45,20 @@ def share_days(earned: pd.DataFrame, cash: pd.Series | None, closes: pd.Datetime
         years = years_between(closes[closes.get_loc(returns.index[0]) - 1], returns.index[-1])
     interest = pd.Series(0.0, returns.index) if cash is None else cash.reindex(returns.index)
     return Field(returns, interest, years, ruined, late, bool(len(returns) < days.max()))
+
+
+def without_twins(returns: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Keep the first of any strategies with the same returns, so none is compared with itself.
+
+    Also returns sentences that name the others, each after a space.
+    """
+    distinct, positions = distinct_columns(returns.to_numpy())
+    words = ""
+    for place in range(len(distinct)):
+        first, *twins = returns.columns[[position == place for position in positions]]
+        if twins:
+            words += f" {listed_names(twins)} had the same returns as {quoted(first)}."
+    return returns.iloc[:, distinct], words
 
 
 def sharpe_ratios(run: RunFolder, window: int, field: Field) -> pd.Series:
