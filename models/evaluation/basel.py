@@ -19,7 +19,7 @@ _MULTIPLIERS = (1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0)
 class Exceptions(NamedTuple):
     """`exceptions` includes the `missing` days. `zone` and `multiplier` are for 99% alone.
 
-    On fewer than 250 `days`, only what further days could not change is given.
+    On incomplete data, only what more data could not change is given: red, or a failing desk.
     """
 
     days: int
@@ -32,7 +32,7 @@ class Exceptions(NamedTuple):
 
 
 class Attribution(NamedTuple):
-    """`zone` is empty on fewer than 250 `days`."""
+    """`days` is how many of the latest 250 have both P&Ls. `zone` is empty unless all do."""
 
     days: int
     spearman: float
@@ -47,28 +47,41 @@ def count_exceptions(pnl: Floats, var: Floats) -> tuple[int, int]:
     return int(exceeds(-pnl, var).sum()) + missing, missing
 
 
-def exceptions(pnls: Sequence[Floats], var: Floats, level: float) -> Exceptions:
-    """Actual and hypothetical P&L are counted apart, and the greater count stands."""
+def exceptions(
+    pnls: Sequence[Floats], var: Floats, level: float, complete: bool = True
+) -> Exceptions:
+    """Count the exceptions on each P&L, and judge the greater count.
+
+    `complete` is whether the data are those that the rule demands: both the actual and the
+    hypothetical P&L, on consecutive trading days up to the reporting date.
+    """
     count, missing = max(count_exceptions(pnl, var) for pnl in pnls)
     days, limit = min(var.size, BASEL_DAYS), DESK_LIMITS[level]
-    desk = "fails" if count > limit else "passes" if days == BASEL_DAYS else ""
-    if level != 0.99 or (days < BASEL_DAYS and count < 10):
+    complete = complete and days == BASEL_DAYS
+    desk = "fails" if count > limit else "passes" if complete else ""
+    if level != 0.99 or (not complete and count < 10):
         return Exceptions(days, count, missing, limit, desk, "", math.nan)
     zone = "green" if count < 5 else "amber" if count < 10 else "red"
     return Exceptions(days, count, missing, limit, desk, zone, _MULTIPLIERS[min(count, 10)])
 
 
-def attribution(hypothetical: Floats, theoretical: Floats) -> Attribution | None:
-    """The P&L attribution test, on the latest days that have both. None if either is constant."""
-    both = ~np.isnan(hypothetical + theoretical)
-    pair = np.array([hypothetical[both], theoretical[both]])[:, -BASEL_DAYS:]
+def attribution(
+    hypothetical: Floats, theoretical: Floats, complete: bool = True
+) -> Attribution | None:
+    """Run the P&L attribution test on the latest 250 days. None if either P&L is constant.
+
+    An earlier day never stands in for one that lacks a P&L. `complete` is whether the days are
+    consecutive trading days up to the reporting date.
+    """
+    pair = np.array([hypothetical, theoretical])[:, -BASEL_DAYS:]
+    pair = pair[:, ~np.isnan(pair).any(axis=0)]
     if (days := pair.shape[1]) < 3 or not np.ptp(pair, axis=1).all():
         return None
     spearman = float(np.corrcoef(stats.rankdata(pair, axis=1))[0, 1])
     first, second = (np.searchsorted(np.sort(own), pair.ravel(), "right") for own in pair)
     # Counted in whole days, since 30 of 250 lies exactly on the red threshold.
     ks = int(np.abs(first - second).max()) / days
-    zone = attribution_zone(spearman, ks) if days == BASEL_DAYS else ""
+    zone = attribution_zone(spearman, ks) if complete and days == BASEL_DAYS else ""
     return Attribution(days, spearman, ks, zone)
 
 

@@ -1,11 +1,10 @@
 """The tests of forecasts made elsewhere, as tidy tables with the columns of a run's."""
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from itertools import permutations
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,24 +16,28 @@ from tailcast.models.evaluation.judgement import Judgement
 from tailcast.models.evaluation.resampling import block_shares
 from tailcast.models.evaluation.rivals import Rival, common_samples, scored
 from tailcast.models.numerics.arrays import Floats
-from tailcast.storage.inputs.forecast_checks import HOLDER, SERIES, column, without_risk
-from tailcast.storage.inputs.prices.checks.findings import spans
+from tailcast.storage.exports.basel import Rows, basel_rows
+from tailcast.storage.inputs.forecast_checks import (
+    HOLDER,
+    LAST_LISTED,
+    SERIES,
+    column,
+    without_risk,
+)
 
-Rows: TypeAlias = Iterator[tuple[str, tuple[Any, ...]]]
 COLUMNS = {
     "verdicts": [*SERIES, *Judgement._fields],
     "tests": [*SERIES, "test", "statistic", "p_value"],
     "not-run": [*SERIES, "test", "reason"],
     "exceedances": [*SERIES, "date", "realized", "var", "es"],
     "basel": [*SERIES, "first", "last", "actual", "hypothetical", *basel.Exceptions._fields],
-    "attribution": [*HOLDER, *basel.Attribution._fields],
+    "attribution": [*HOLDER, *basel.Attribution._fields, "first", "last"],
     "comparison": [*SERIES, "loss", "mean", "mcs_p_value", "periods"],
     "diebold-mariano": [
         *("model", "window", "rival_model", "rival_window", "portfolio", "level"),
         *("loss", "statistic", "p_value"),
     ],
 }
-NOT_DAILY = "needs daily rows"
 _ROUNDING = 0.01
 """Two files' P&Ls are the same one if they never differ by more than this share of its spread."""
 
@@ -42,10 +45,10 @@ _ROUNDING = 0.01
 def validation_tables(forecasts: pd.DataFrame, seed: int) -> dict[str, pd.DataFrame]:
     """`forecasts` is from `gather_forecasts`. A window or level that does not apply is blank."""
     shares = cache(lambda periods: block_shares(periods, np.random.default_rng(seed)))
-    rows = defaultdict(list)
+    rows, latest = defaultdict(list), forecasts.attrs[LAST_LISTED]
     parts = [
         *(_tests(at, own, seed) for at, own in forecasts.groupby(SERIES, sort=False)),
-        *(_basel(at, own) for at, own in forecasts.groupby(HOLDER, sort=False)),
+        *(basel_rows(at, own, latest) for at, own in forecasts.groupby(HOLDER, sort=False)),
         *(
             _ranking(at[0], at[1], own, shares)
             for at, own in forecasts.groupby(["portfolio", "level"], sort=False)
@@ -77,33 +80,6 @@ def _tests(at: tuple[Any, ...], own: pd.DataFrame, seed: int) -> Rows:
         yield "verdicts", (*at, *judged)
     hits = own.loc[exceeds(-series.realized, series.var), ["date", "realized", "var", "es"]]
     yield from (("exceedances", (*at, *row)) for row in hits.itertuples(index=False))
-
-
-def _basel(at: tuple[Any, ...], own: pd.DataFrame) -> Rows:
-    """On every date of the model and portfolio, so that a level's absent row counts as missing."""
-    days = own.groupby("date").first()
-    if len(days) < 2 or np.median(spans(days.index)) > 1:
-        for test in ("basel-exceptions", "pnl-attribution"):
-            yield "not-run", (*at, math.nan, test, NOT_DAILY)
-        return
-    pnls = {name: column(days, name) for name in ("actual", "hypothetical", "realized")}
-    pnls = {name: pnl for name, pnl in pnls.items() if not np.isnan(pnl).all()}
-    for level in basel.DESK_LIMITS:
-        var = column(own[own["level"] == level].set_index("date").reindex(days.index), "var")
-        if np.isnan(var).all():
-            yield "not-run", (*at, level, "basel-exceptions", f"needs a VaR at {100 * level:g}%")
-            continue
-        found = basel.exceptions(list(pnls.values()), var, level)
-        each = (
-            basel.count_exceptions(pnls[name], var)[0] if name in pnls else math.nan
-            for name in ("actual", "hypothetical")
-        )
-        yield "basel", (*at, level, days.index[-found.days], days.index[-1], *each, *found)
-    if attributed := basel.attribution(column(days, "hypothetical"), column(days, "theoretical")):
-        yield "attribution", (*at, *attributed)
-    else:
-        reason = "needs a hypothetical and a risk-theoretical P&L that both vary"
-        yield "not-run", (*at, math.nan, "pnl-attribution", reason)
 
 
 def _ranking(

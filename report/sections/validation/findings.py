@@ -12,10 +12,15 @@ from tailcast.models.evaluation.judgement import (
     VERDICTS,
     faults,
 )
+from tailcast.report.sections.forecasts.tables import expected_words
 from tailcast.report.sections.validation.tables import Tables, es_tests, labels, model_of, unit
 from tailcast.report.wording import counted, listed, quoted
+from tailcast.storage.exports.basel import ATTRIBUTION_ZONE, VERDICT
+from tailcast.storage.inputs.forecast_checks import HOLDER
+from tailcast.storage.inputs.prices.checks.findings import printable
 
 _FAULTS = ("too many", "too few", "badly timed")
+_MOST_NAMED = 3
 
 
 def conclusions(tables: Tables) -> list[str]:
@@ -36,7 +41,7 @@ def _of_var(tables: Tables) -> Iterator[str]:
         fault = f", with {listed(faults(row))} exceedances" if row.fault else ""
         yield (
             f"The {labels(row)[2]} VaR {verdict}{fault}: {count} in {row.periods:,} "
-            f"{unit(tables)}, where {row.expected:,.1f} were expected."
+            f"{unit(tables)}, where {expected_words(row)} were expected."
         )
     elif rows:
         found = {verdict: [row for row in rows if row.verdict == verdict] for verdict in VERDICTS}
@@ -48,11 +53,16 @@ def _of_var(tables: Tables) -> Iterator[str]:
                 yield f"{fault.capitalize()} exceedances: {_named(own)}."
 
 
-def _of_es(tables: Tables) -> Iterator[str]:
-    """By one test for each series, so that a right ES is called wrong once in 20 at most."""
+def _deciding_es_tests(tables: Tables) -> dict[tuple[str, ...], Any]:
+    """Pick one test for each series, so that a right ES is called wrong once in 20 at most."""
     found: dict[tuple[str, ...], Any] = {}
     for row in es_tests(tables):
         found.setdefault(labels(row), row)
+    return found
+
+
+def _of_es(tables: Tables) -> Iterator[str]:
+    found = _deciding_es_tests(tables)
     for test, fault in (("acerbi", "too low"), ("bayer", "wrong")):
         rows = [row for row in found.values() if row.test.startswith(test)]
         rejected = [row for row in rows if row.p_value < SIGNIFICANCE]
@@ -66,15 +76,67 @@ def _of_es(tables: Tables) -> Iterator[str]:
 
 
 def _of_basel(tables: Tables) -> Iterator[str]:
-    if failed := list(tables["basel"].query("desk == 'fails'").itertuples()):
+    backtests = tables["basel"]
+    if failed := list(backtests.query("desk == 'fails'").itertuples()):
         yield f"Over Basel's limit of exceptions for a desk: {_named(failed)}."
-    forecasters = tables["as-read"][["model", "window", "portfolio"]].drop_duplicates()
-    for name, title in (("basel", "Basel zone at 99%"), ("attribution", "P&L attribution")):
-        zones = defaultdict(list)
-        for row in tables[name].query("zone != ''").itertuples():
-            zones[row.zone].append(f"{quoted(model_of(row))} on {quoted(row.portfolio)}")
-        worst = [zone for zone in ("red", "amber", "green") if zone in zones]
-        if len(zones) == 1 and len(zones[worst[0]]) == len(forecasters):
-            yield f"{title}: {worst[0]}."
-        elif zones:
-            yield f"{title}: {'; '.join(f'{z} for {listed(zones[z], 3)}' for z in worst)}."
+    yield from _zones(tables, "basel", "Basel zone at 99%")
+    gappy = backtests.query("missing > 0 and (zone in ['amber', 'red'] or desk == 'fails')")
+    for row in gappy.head(_MOST_NAMED).itertuples():
+        yield (
+            f"Of the {row.exceptions} exceptions of {_named([row])}, {row.missing} "
+            f"{'is a day' if row.missing == 1 else 'are days'} without a P&L or a VaR."
+        )
+    zoned = {labels(row) for row in backtests.query("zone != ''").itertuples()}
+    withheld = [row for row in _not_run(tables, VERDICT) if labels(row) not in zoned]
+    at_99 = [row for row in withheld if row.level == 0.99]
+    yield from _withheld(tables, at_99, "No Basel zone at 99%")
+    explained = {labels(row)[:2] for row in at_99}
+    others = [row for row in withheld if labels(row)[:2] not in explained]
+    yield from _withheld(tables, others, "No Basel verdict at 97.5%")
+    yield from _zones(tables, "attribution", "P&L attribution")
+    yield from _withheld(tables, _not_run(tables, ATTRIBUTION_ZONE), "No zone for P&L attribution")
+
+
+def _zones(tables: Tables, name: str, title: str) -> Iterator[str]:
+    """Name the zones in the table `name`, the worst first."""
+    zoned, zones = tables[name].query("zone != ''"), defaultdict(list)
+    for row in zoned.itertuples():
+        zones[row.zone].append(_holder(row))
+    if not (worst := [zone for zone in ("red", "amber", "green") if zone in zones]):
+        return
+    found = "; ".join(f"{zone} for {listed(zones[zone], _MOST_NAMED)}" for zone in worst)
+    if len(worst) == 1 and len(zoned) == _count_holders(tables):
+        found = worst[0]
+    yield f"{title}: {found}."
+
+
+def _withheld(tables: Tables, rows: list[Any], title: str) -> Iterator[str]:
+    """Give each reason for which a zone is withheld, with those whom it concerns."""
+    by_reason = defaultdict(list)
+    for row in rows:
+        by_reason[row.reason].append(_holder(row))
+    for reason, holders in by_reason.items():
+        is_all = len(holders) == _count_holders(tables)
+        yield f"{title}{'' if is_all else f' for {listed(holders, _MOST_NAMED)}'}: {reason}."
+
+
+def _not_run(tables: Tables, test: str) -> list[Any]:
+    return [row for row in tables["not-run"].itertuples() if row.test == test]
+
+
+def _holder(row: Any) -> str:
+    return f"{quoted(model_of(row))} on {quoted(printable(row.portfolio))}"
+
+
+def _count_holders(tables: Tables) -> int:
+    return len(tables["as-read"].drop_duplicates(HOLDER))
+
+
+def failed_series(tables: Tables) -> set[tuple[str, str, str]]:
+    """Return the labels of each series whose VaR, ES or Basel backtest the conclusions reject."""
+    rows = [
+        *(row for row in tables["verdicts"].itertuples() if row.verdict == FAILED),
+        *(row for row in _deciding_es_tests(tables).values() if row.p_value < SIGNIFICANCE),
+        *tables["basel"].query("desk == 'fails' or zone == 'red'").itertuples(),
+    ]
+    return set(map(labels, rows))

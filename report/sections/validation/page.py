@@ -10,10 +10,12 @@ import pandas as pd
 from tailcast.models.evaluation.coverage import exceeds
 from tailcast.report.page import render
 from tailcast.report.sections.validation import tables as text
-from tailcast.report.sections.validation.findings import conclusions
+from tailcast.report.sections.validation.findings import conclusions, failed_series
 from tailcast.report.style import COLOURS, GREY, LINES, Views, figure_of, milliseconds
 from tailcast.storage.inputs.forecast_checks import SERIES
 from tailcast.storage.inputs.forecasts import Input
+
+_ALL_PRINTED = 12
 
 
 def render_validation(
@@ -22,7 +24,7 @@ def render_validation(
     forecasts = tables["as-read"]
     return render(
         "validation.html",
-        {"exceedances": _exceedances(forecasts)},
+        {"exceedances": _exceedances(forecasts, failed_series(tables))},
         study={"name": title},
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         span=f"{forecasts['date'].min():%Y-%m-%d} to {forecasts['date'].max():%Y-%m-%d}",
@@ -40,8 +42,15 @@ def render_validation(
     )
 
 
-def _exceedances(forecasts: pd.DataFrame) -> Views:
-    for _, own in forecasts.groupby(SERIES, sort=False, dropna=False):
+def _exceedances(forecasts: pd.DataFrame, failed: set[tuple[str, str, str]]) -> Views:
+    """Draw each series against its P&L, the `failed` ones first.
+
+    Those are printed whatever the menu shows, and so are all if they are few.
+    """
+    groups = (rows for _, rows in forecasts.groupby(SERIES, sort=False, dropna=False))
+    series = {text.labels(next(rows.itertuples())): rows for rows in groups}
+    for labels in sorted(series, key=lambda labels: labels not in failed):
+        own = series[labels]
         dates = milliseconds(own["date"].to_numpy())
         realized, var, es = (own[name].to_numpy() for name in ("realized", "var", "es"))
         lines = {
@@ -60,5 +69,6 @@ def _exceedances(forecasts: pd.DataFrame) -> Views:
                 {"x": dates[hits], "y": realized[hits], "name": f"{hits.sum()} beyond VaR"} | marks
             )
         y = {"title": "Profit or loss", "hoverformat": text.amount_style(own["realized"])}
-        label = "{} on {} at {}".format(*text.labels(next(own.itertuples())))
-        yield label, figure_of(traces, {"type": "date"}, y, hovermode="closest")
+        meta = {"printed": labels in failed or len(series) <= _ALL_PRINTED}
+        figure = figure_of(traces, {"type": "date"}, y, hovermode="closest", meta=meta)
+        yield "{} on {} at {}".format(*labels), figure

@@ -7,12 +7,17 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from tailcast.models.evaluation.coverage import ZONES
-from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, rate_interval, verdict_words
+from tailcast.models.evaluation.coverage import BASEL_DAYS, ZONES
+from tailcast.report.sections.forecasts.tables import (
+    CONFIDENCE_SET,
+    expected_words,
+    rate_interval,
+    verdict_words,
+)
 from tailcast.report.sections.validation.methods import TESTS
 from tailcast.report.table import Table, percent, show, show_p_value
 from tailcast.report.wording import listed
-from tailcast.storage.exports.validations import NOT_DAILY
+from tailcast.storage.exports.basel import BASEL_TESTS, NOT_DAILY
 from tailcast.storage.inputs.forecast_checks import SERIES
 from tailcast.storage.inputs.prices.checks.findings import printable
 
@@ -54,7 +59,7 @@ def verdict_table(tables: Tables) -> Table:
         [
             *labels(row),
             verdict_words(row),
-            *(f"{row.periods:,}", f"{row.exceedances:,}", f"{row.expected:,.1f}"),
+            *(f"{row.periods:,}", f"{row.exceedances:,}", expected_words(row)),
             show(row.rate, ".2%"),
             rate_interval(row),
         ]
@@ -89,9 +94,12 @@ def es_table(tables: Tables) -> Table:
 def test_tables(tables: Tables) -> list[Table]:
     """One for each model, portfolio and level."""
     rows = defaultdict(list)
+    periods = {labels(row): row.periods for row in tables["verdicts"].itertuples()}
     for row in tables["tests"].itertuples():
         figure = ZONES[int(row.statistic)] if "traffic" in row.test else f"{row.statistic:.4g}"
-        rows[labels(row)].append([row.test, TESTS[row.test], figure, show_p_value(row.p_value)])
+        latest = f"{min(periods.get(labels(row), 0), BASEL_DAYS)} {unit(tables)}"
+        question = TESTS[row.test].format(latest=latest)
+        rows[labels(row)].append([row.test, question, figure, show_p_value(row.p_value)])
     note = "* marks a p-value below 5%. Among so many tests, a right model gets some."
     columns = ["Test", "Asks", "Statistic", "p-value"]
     return [
@@ -108,7 +116,7 @@ def not_run_table(tables: Tables) -> Table:
     every = {labels(row) for row in tables["as-read"].drop_duplicates(SERIES).itertuples()}
     tests = defaultdict(list)
     for (test, reason), own in where.items():
-        depth = 2 if test in ("basel-exceptions", "pnl-attribution") else 3
+        depth = 2 if test in BASEL_TESTS else 3
         whole = {at[:depth] for at in own} == {at[:depth] for at in every}
         names = ["{} on {} at {}".format(*at).removesuffix(" at ") for at in own]
         tests[reason, "all" if whole else listed(names, 3)].append(test)
@@ -123,15 +131,16 @@ def basel_table(tables: Tables) -> Table:
         [
             *(*labels(row), f"{row.last:%Y-%m-%d}", str(row.days)),
             *(show(getattr(row, name), ".0f") for name in apart),
-            *(str(row.exceptions), str(row.missing), f"{row.desk or 'too few days'} ({row.limit})"),
+            *(str(row.exceptions), str(row.missing), f"{row.desk or 'not judged'} ({row.limit})"),
             *(row.zone, show(row.multiplier, ".2f")),
         ]
         for row in table.itertuples()
     ]
     note = (
-        "The latest 250 days. Exceptions include days with a missing P&L or VaR, and are the "
-        "greater of the counts on actual and hypothetical P&L. A desk fails above its limit; the "
-        "zone and the capital multiplier are for a whole bank."
+        "Exceptions include days with a missing P&L or VaR, and are the greater of the counts on "
+        "actual and hypothetical P&L. A desk fails above its limit; the zone and the capital "
+        "multiplier are for a whole bank. Without both P&Ls and a whole year, only red and a "
+        "failing desk can be told."
     )
     columns = [*_KEYS, "Up to", "Days", *map(str.capitalize, apart), "Exceptions", "Missing"]
     columns += ["Desk (limit)", "Zone", "Multiplier"]
@@ -141,16 +150,17 @@ def basel_table(tables: Tables) -> Table:
 def attribution_table(tables: Tables) -> Table:
     rows = [
         [
-            *(model_of(row), printable(row.portfolio), str(row.days)),
-            *(f"{row.spearman:.3f}", f"{row.ks:.3f}", row.zone or "too few days"),
+            *(model_of(row), printable(row.portfolio), f"{row.last:%Y-%m-%d}", str(row.days)),
+            *(f"{row.spearman:.3f}", f"{row.ks:.3f}", row.zone or "not judged"),
         ]
         for row in tables["attribution"].itertuples()
     ]
     note = (
-        "Hypothetical against risk-theoretical P&L on the latest 250 days. Green: Spearman above "
-        "0.80 and KS below 0.09. Red: Spearman below 0.70 or KS above 0.12."
+        "Hypothetical against risk-theoretical P&L; a zone needs both on each day of the latest "
+        "year. Green: Spearman above 0.80 and KS below 0.09. Red: Spearman below 0.70 or KS above "
+        "0.12."
     )
-    columns = [*_KEYS[:2], "Days", "Spearman", "KS", "Zone"]
+    columns = [*_KEYS[:2], "Up to", "Days", "Spearman", "KS", "Zone"]
     return Table("attribution", "P&L attribution", note, columns, rows, labels=2)
 
 
