@@ -17,6 +17,8 @@ from tailcast.storage.store.cache import cubes
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.inputs import Inputs, check_inputs
 
+_CASH = "cash"
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -62,7 +64,7 @@ def plan_sweep(
 ) -> SweepPlan:
     """Writes nothing. It is bad input only if the base study or every variant is.
 
-    `rival` names the strategy or the asset that trials have to beat, in place of equal weights.
+    `rival` names the strategy or the asset that all trials have to beat, or is the word cash.
     """
     study = load_study(source, overrides)
     fixed = {key: value for key, value in overrides.items() if key not in grid.values}
@@ -82,12 +84,18 @@ def plan_sweep(
     return SweepPlan(study, grid, variants, rival)
 
 
+def means_cash(rival: str | None, study: Study, prices: pd.DataFrame) -> bool:
+    """Tell whether `rival` is the word cash, and not a strategy or an asset of that name."""
+    is_word = rival is not None and rival.casefold() == _CASH
+    return is_word and rival not in (*study.strategies, *prices.columns)
+
+
 def _check_rival(inputs: Inputs, store: Store, rival: str | None) -> None:
     study, assets = inputs.study, list(inputs.prices.columns)
-    if rival is None or rival in study.strategies:
+    if rival is None or rival in study.strategies or means_cash(rival, study, inputs.prices):
         return
     if rival not in assets:
-        names = [*study.strategies, *assets]
+        names = [*study.strategies, *assets, _CASH]
         raise InputError(f"rival: {unknown('strategy or asset', rival, names)}")
     context = RunContext(study, inputs.prices, store, inputs.gaps, inputs.side)
     for length in study.windows:

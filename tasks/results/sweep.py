@@ -12,12 +12,16 @@ import xarray as xr
 from tailcast.models.evaluation.ranking import FIGURES, Path, rank, weight_distance
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
 from tailcast.models.portfolio.strategy import Strategy
+from tailcast.report.sections.hindsight import tuned_on_prices, tuning_words
 from tailcast.storage.inputs.sweep_grid import Label
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 from tailcast.tasks.context import RunContext
+from tailcast.tasks.planning.variants import means_cash
 
 _SEED = "seed"
+_MOST_CASH = 0.01
+"""The share in cash or loans up to which a trial counts as fully invested."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,9 @@ def collect_sweep(
 ) -> None:
     done = [(a.labels, a.run) for a in attempts if a.status == "completed" and a.run]
     leaderboard, verdict = _leaderboard(list(sweep.grid), done, rival)
+    tuned = dict.fromkeys(name for _, run in done for name in tuned_on_prices(run))
+    if verdict and tuned:
+        verdict["hindsight"] = tuning_words(list(tuned))
     tables = {
         "variants": pd.DataFrame(map(_variant_row, attempts)),
         "leaderboard": leaderboard.sort_values("rank", kind="stable", ignore_index=True),
@@ -118,17 +125,29 @@ def _path(run: RunFolder, strategy: str, window: int, rival: str | None) -> Path
     wealth = run.results["wealth"].sel(strategy=strategy, window=window).dropna("date")
     closes, days = run.prices.index, wealth.indexes["date"]
     dates = days.insert(0, closes[closes.get_loc(days[0]) - 1])
-    theirs = _rival_wealth(run, strategy, window, rival).reindex(dates)
-    theirs = theirs.mask(theirs.isna() & theirs.shift(-1).notna(), STARTING_WEALTH).to_numpy()
     sharpe = run.results["performance"].sel(strategy=strategy, window=window, metric="sharpe")
-    cash = run.results["cash_return"].sel(date=days) if "cash_return" in run.results else None
+    cash = np.ones(len(dates))
+    if "cash_return" in run.results:
+        cash = np.cumprod(np.append(1, 1 + run.results["cash_return"].sel(date=days)))
+    if means_cash(rival, run.study, run.prices):
+        theirs = cash
+    else:
+        held = _rival_wealth(run, strategy, window, rival).reindex(dates)
+        theirs = held.mask(held.isna() & held.shift(-1).notna(), STARTING_WEALTH).to_numpy()
     return Path(
         dates.to_numpy().astype("datetime64[D]"),
         np.append(STARTING_WEALTH, wealth),
         np.where(theirs > 0, theirs, np.nan),
         bool(sharpe.isnull()),
-        None if cash is None else np.cumprod(np.append(1, 1 + cash)),
+        cash,
+        match_beta=rival is None and not _is_fully_invested(run, strategy, window),
     )
+
+
+def _is_fully_invested(run: RunFolder, strategy: str, window: int) -> bool:
+    """Tell whether a trial's weights sum to about 1 on average, as equal weights do."""
+    weights = run.results["weights"].sel(strategy=strategy, window=window)
+    return bool(abs(weights.sum("asset", min_count=1).mean() - 1) < _MOST_CASH)
 
 
 def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None) -> pd.Series:

@@ -206,3 +206,30 @@ def test_any_key_can_be_a_dimension(prices, tmp_path, scheduler):
 def test_a_notebook_shows_the_verdict_and_the_leaderboard(swept):
     page = swept._repr_html_()
     assert "distinct trials" in page and "<h4>Leaderboard</h4>" in page
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rival", [None, "cash"])
+def test_a_market_neutral_strategy_is_judged_against_cash(tmp_path, scheduler, rival):
+    market, spread = np.random.default_rng(3).normal(0, [[0.01], [0.003]], (2, 2520))
+    market += 0.0006 - market.mean()
+    spread += 2 * 0.003 / 252**0.5 - spread.mean()
+    growth = np.cumprod(1 + np.c_[market + spread / 2, market - spread / 2], axis=0)
+    prices = pd.DataFrame(100 * growth, pd.bdate_range("2010", periods=2520), ["A", "B"])
+    pair = {"objective": "fixed-weights", "weights": {"A": 1, "B": -1}, "cash": [0, 1]}
+    study = {"windows": 20, "rebalance": "quarter-end", "strategies": {"pair": pair}}
+    vary = {"strategies.pair.weights": [{"A": 1, "B": -1}, {"A": 0.5, "B": -0.5}]}
+    sweep = tailcast.sweep(study, vary, tmp_path, prices=prices, rival=rival, scheduler=scheduler)
+    board = sweep.leaderboard
+    assert (board["deflated_sharpe"] > 0.999).all()
+    np.testing.assert_allclose(board["excess_sharpe"], board["sharpe"], atol=1e-9 if rival else 0.1)
+    assert re.match("Against .?cash.* by more than luck", sweep.conclusions()[1])
+
+
+@pytest.mark.slow
+def test_a_sweep_on_the_bundled_prices_names_what_was_tuned_on_them(prices, tmp_path, scheduler):
+    study = tiny_study(models={"ha": "adaptive"}, exceedance=None)
+    sweep = tailcast.sweep(study, {"seed": [0]}, tmp_path, prices=prices, scheduler=scheduler)
+    assert sweep.conclusions()[-1].startswith("“ha” and “HA” use settings that were tuned")
+    sweep.export(tmp_path / "out")
+    assert "HA" in pd.read_csv(tmp_path / "out" / "sweep-verdict.csv")["hindsight"].item()

@@ -28,8 +28,10 @@ def verdict(sweep: SweepFolder) -> list[str]:
         return ["The study has no strategies, so there is nothing to rank."]
     if board["rank"].isna().all():
         return ["Nothing is ranked: the trials were ruined, stood still or share too few dates."]
+    trials = found["trials"]
+    best = f"The best of {trials:,} distinct trials" if trials > 1 else "The only distinct trial"
     sentences = [
-        f"The best of {found['trials']:,} distinct trials is {_name(board, 0, _keys(sweep))}, with "
+        f"{best} is {_name(board, 0, _keys(sweep))}, with "
         f"a Sharpe ratio of {board['sharpe'].iloc[0]:.2f}.",
         luck_words(board, found, _keys(sweep)),
     ]
@@ -45,6 +47,8 @@ def verdict(sweep: SweepFolder) -> list[str]:
         sentences.append("There are too few trials or dates to estimate overfitting.")
     if missing := int((sweep.tables()["variants"]["status"] != "completed").sum()):
         sentences.append(f"This leaves out the variants that did not complete: {missing:,}.")
+    if "hindsight" in found:
+        sentences.append(found["hindsight"])
     return sentences
 
 
@@ -55,10 +59,12 @@ def luck_words(board: pd.DataFrame, found: Mapping[str, Any], keys: Sequence[str
             "This sweep was stored without a rival, so it cannot tell skill from a rising market. "
             "Start it again to judge the trials against equal weights."
         )
-    rival, deflated = _rival(found), board["deflated_sharpe"].astype(float).to_numpy()
+    rivals, deflated = _rivals(board, found), board["deflated_sharpe"].astype(float).to_numpy()
+    common = _common_rival(rivals)
     if np.isnan(deflated).all():
-        return f"No trial can be judged against {rival}: all equal it, or it was ruined."
+        return f"No trial can be judged against {common}: all equal it, or it was ruined."
     row = int(np.nanargmax(deflated))
+    rival = rivals.iloc[row]
     name = (
         "that one"
         if board["trial"].iloc[row] == board["trial"].iloc[0]
@@ -67,7 +73,7 @@ def luck_words(board: pd.DataFrame, found: Mapping[str, Any], keys: Sequence[str
     reading = (
         f"reaches the usual {_CONVINCING:.0%}: it beat {rival} by more than luck"
         if deflated[row] >= _CONVINCING
-        else f"is short of the usual {_CONVINCING:.0%}: no trial is shown to beat {rival}"
+        else f"is short of the usual {_CONVINCING:.0%}: no trial is shown to beat {common}"
     )
     return (
         f"Against {rival}, the strongest case is {name}. Its excess return has a Sharpe ratio of "
@@ -77,8 +83,25 @@ def luck_words(board: pd.DataFrame, found: Mapping[str, Any], keys: Sequence[str
     )
 
 
-def _rival(found: Mapping[str, Any]) -> str:
-    return quoted(found["rival"]) if found["rival"] else "equal weights"
+def _rivals(board: pd.DataFrame, found: Mapping[str, Any]) -> pd.Series:
+    """Name what each trial had to beat; blank for one without figures.
+
+    A sweep stored without `rival_share` judged every trial against the whole of its rival.
+    """
+    name = quoted(found["rival"]) if found["rival"] else "equal weights"
+
+    def words(share: float) -> str:
+        if np.isnan(share):
+            return ""
+        return {0.0: "cash", 1.0: name}.get(share, f"cash with {share:z.0%} in {name}")
+
+    shares = board.get("rival_share", pd.Series(1.0, board.index))
+    return shares.astype(float).map(words)
+
+
+def _common_rival(rivals: pd.Series) -> str:
+    names = set(rivals) - {""}
+    return names.pop() if len(names) == 1 else "its rival"
 
 
 def _name(board: pd.DataFrame, row: int, keys: Sequence[str]) -> str:
@@ -111,12 +134,14 @@ def leaderboard_table(sweep: SweepFolder, most: int) -> Table:
     if "rival" not in found:
         del formats["excess_sharpe"], formats["deflated_sharpe"]
     board = sweep.tables()["leaderboard"]
+    rivals = _rivals(board, found) if "rival" in found else pd.Series("", board.index)
     rows = [
         [
             "ruined" if same["ruined"].any() else show(same["rank"].iloc[0], ".0f"),
             _shared(same["strategy"], 0),
             _shared(same["window"], 0),
             *(_shared(same[key], board[key].nunique()) for key in keys),
+            rivals[same.index[0]],
             *(show(same[name].iloc[0], style) for name, (_, style) in formats.items()),
         ]
         for _, same in board.groupby("trial", sort=False)
@@ -131,13 +156,15 @@ def leaderboard_table(sweep: SweepFolder, most: int) -> Table:
         note = f"On the {span} that all trials share. {note}"
     if "rival" in found:
         note += (
-            f" Excess is the Sharpe ratio of the return over {_rival(found)}, and Deflated the "
-            "confidence that this is more than luck."
+            f" Excess is the Sharpe ratio of a trial's return over {_common_rival(rivals)}, and "
+            "Deflated the confidence that this is more than luck."
         )
     if len(rows) > most:
         note += f" These are the first {most} of {len(rows):,}."
-    columns = ["Rank", "Strategy", "Window", *keys, *(title for title, _ in formats.values())]
-    return Table("leaderboard", "Leaderboard", note, columns, rows[:most], labels=3 + len(keys))
+    columns = ["Rank", "Strategy", "Window", *keys, "Rival"]
+    titles = [title for title, _ in formats.values()]
+    table = Table("leaderboard", "Leaderboard", note, columns + titles, rows[:most], len(columns))
+    return table if len(set(rivals) - {""}) > 1 else table.without_same("Rival")
 
 
 def noise_table(sweep: SweepFolder) -> Table:

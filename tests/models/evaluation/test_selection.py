@@ -98,3 +98,33 @@ def test_trials_without_common_dates_are_not_ranked():
 
 def test_the_distance_between_seeds_averages_over_pairs():
     assert weight_distance(np.array([[[1, 0.0]], [[0, 1]], [[1, 0]]])) == pytest.approx(4 / 3)
+
+
+def against_the_market(returns, market, interest=0.0):
+    dates = np.busday_offset(np.datetime64("2010-01-04"), np.arange(market.size + 1))
+    wealth, rival, cash = (
+        np.cumprod([1, *1 + gains]) for gains in (returns, market, np.full(market.size, interest))
+    )
+    ranking = rank([Path(dates, wealth, rival, cash=cash, match_beta=True)])
+    return dict(zip(FIGURES, ranking.figures[0], strict=True))
+
+
+@pytest.mark.parametrize("interest", [0, 2e-4])
+def test_a_market_neutral_trial_has_to_beat_cash(interest):
+    market, spread = noise(5, 2500, 2).T
+    spread = 0.3 * (spread - spread.mean())
+    skilled = against_the_market(interest + spread + 4e-4, market + 6e-4, interest)
+    assert skilled["rival_share"] == 0 and skilled["excess_sharpe"] == skilled["sharpe"]
+    assert skilled["deflated_sharpe"] > 0.999
+    idle = against_the_market(interest + spread, market - 2e-3, interest)
+    assert idle["deflated_sharpe"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(("beta", "trend"), [(2, 2e-3), (0.3, 2e-3), (0.3, -2e-3), (-1, -2e-3)])
+def test_more_or_less_of_the_market_is_no_skill(beta, trend):
+    market, spread = noise(6, 2500, 2).T
+    found = against_the_market(
+        beta * (market + trend) + 0.1 * (spread - spread.mean()), market + trend
+    )
+    assert found["rival_share"] == pytest.approx(beta, abs=0.01)
+    assert 0.2 < found["deflated_sharpe"] < 0.8
