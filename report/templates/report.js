@@ -31,6 +31,8 @@ for (const figure of document.querySelectorAll("figure[data-chart]")) {
   };
   menu.addEventListener("change", draw);
   range.addEventListener("input", slide);
+  // After Back or a reload, a browser would put the last choice into the controls and fire no event.
+  menu.autocomplete = range.autocomplete = "off";
   draw();
 }
 
@@ -40,12 +42,31 @@ let unfolded = [];
 const fit = (width) => {
   for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, { width, height: parseFloat(plot.style.height), autosize: !width });
 };
+// Nor has paper a menu, so each view that is marked `printed` gets a figure of its own.
+const printViews = (figure) => {
+  const shown = figure.querySelector("select").selectedIndex;
+  const views = charts[figure.dataset.chart].filter((view, index) => view.layout.meta?.printed && index !== shown);
+  for (const view of views.reverse()) {
+    const { label, data, layout } = structuredClone(view);
+    const [copy, caption, plot] = ["figure", "figcaption", "div"].map((tag) => document.createElement(tag));
+    copy.className = "on-paper";
+    caption.textContent = label;
+    copy.append(caption, plot);
+    figure.after(copy);
+    Plotly.newPlot(plot, data, { ...layout, width: PAPER }, { staticPlot: true });
+  }
+};
 addEventListener("beforeprint", () => {
   unfolded = [...document.querySelectorAll("details:not([open])")].filter((own) => !own.querySelector("pre"));
   for (const own of unfolded) own.open = true;
   fit(PAPER);
+  document.querySelectorAll("figure[data-chart]").forEach(printViews);
 });
 addEventListener("afterprint", () => {
   for (const own of unfolded) own.open = false;
+  for (const copy of document.querySelectorAll(".on-paper")) {
+    Plotly.purge(copy.lastChild);
+    copy.remove();
+  }
   fit(null);
 });
