@@ -24,8 +24,9 @@ from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import var_and_es
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
-from tailcast.report.sections.findings import lead_words, limit_words, model_words, ranking_words
+from tailcast.report.sections.findings import lead_words, limit_words, ranking_words
 from tailcast.report.sections.forecasts.tables import Check
+from tailcast.report.sections.forecasts.verdicts import model_words
 from tailcast.report.sections.sweep.tables import luck_words
 
 Generator: TypeAlias = np.random.Generator

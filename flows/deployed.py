@@ -128,7 +128,7 @@ def sweep_study(
         overrides: Changes to the study in every variant, each like scenarios=2048.
         workers: Processes of the local Dask cluster; one per core by default.
         scheduler: The address of a Dask scheduler to use instead.
-        rival: The strategy or the asset that trials have to beat; equal weights if empty.
+        rival: The strategy or asset to beat, or cash; if empty, equal weights or cash, by trial.
     """
     _require_absolute(study=study, store=store, **({"grid": grid} if grid else {}))
     compute, opened = Compute(workers, scheduler), Store.at(store)

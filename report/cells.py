@@ -4,10 +4,19 @@ import re
 
 from tailcast.report.table import Table, Tone
 
-_JUDGING = {"Verdict", "Status", "Light", "Zone", "All dates", "Last 250", "Statistic"}
+_JUDGING = {
+    "Verdict",
+    "ES verdict",
+    "Status",
+    "Light",
+    "Zone",
+    "All dates",
+    "Last 250",
+    "Statistic",
+}
 _TONES: dict[Tone, tuple[str, ...]] = {
     "good": ("green", "held", "within"),
-    "open": ("yellow", "amber", "too early", "partly held"),
+    "open": ("yellow", "amber", "too early", "partly held", "in doubt"),
     "bad": ("red", "failed", "EXCEEDED", "NO FORECAST"),
 }
 _SHARES = {"Used", "Limit used", "Of the ES"}

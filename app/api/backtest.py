@@ -167,9 +167,9 @@ class Run:
 
 
 def _is_current(report: Path) -> bool:
-    """A page from before the verdicts allowed for chance must not be shown again."""
+    """A page of an earlier edition may make claims that its results do not bear out."""
     with report.open("rb") as page:
-        return b'name="tailcast-edition" content="2"' in page.read(500)
+        return b'name="tailcast-edition" content="3"' in page.read(500)
 
 
 def write_report(

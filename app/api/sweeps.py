@@ -130,8 +130,9 @@ def sweep(
     """Backtest every combination of some keys' values, and rank them.
 
     `vary` maps dotted keys to their values, like {"windows": [250, 500]}, or is a YAML file of
-    such a mapping. `rival` is the strategy or the asset that trials have to beat; by default,
-    equal weights. The other arguments are those of `run`.
+    such a mapping. `rival` is the strategy or the asset that trials have to beat, or "cash"; by
+    default equal weights, mixed with cash for a trial that is not fully invested. The other
+    arguments are those of `run`.
 
     Raises:
         InputError: The grid, the base study or every variant cannot be used.

@@ -75,7 +75,7 @@ def sweep(
     ] = None,
     rival: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The strategy or asset to beat; equal weights if none."),
+        typer.Option(metavar="NAME", help="The strategy or asset to beat, or cash."),
     ] = None,
 ) -> None:
     """Backtest every combination of some keys' values, and rank them."""

@@ -8,8 +8,9 @@ import pandas as pd
 
 from tailcast.models.study.today import COLUMNS, Today
 from tailcast.report.markdown import banner, escape, grid
+from tailcast.report.sections.forecasts.lights import without_light_note
 from tailcast.report.sections.forecasts.next_period import by_portfolio
-from tailcast.report.sections.today.glance import LIGHT, position_table
+from tailcast.report.sections.today.glance import position_table
 from tailcast.report.sections.today.tables import (
     coverage_table,
     led_stresses,
@@ -141,7 +142,7 @@ def _narrow(table: Table) -> Table:
             row["Portfolio"] += f" ({', '.join(by)})"
     columns = list(dict.fromkeys(name for row in rows for name in row))
     cells = [[row.get(name, "") for name in columns] for row in rows]
-    return replace(table, columns=columns, rows=cells, note=table.note.replace(LIGHT, ""))
+    return replace(table, columns=columns, rows=cells, note=without_light_note(table.note))
 
 
 def _lead(bulletin: Bulletin) -> tuple[str, int]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tailcast.models.evaluation.coverage import ZONES, exceeds
+from tailcast.models.evaluation.coverage import BASEL_DAYS, ZONES, exceeds
 from tailcast.models.study.today import FIGURES
 from tailcast.report.sections.answers import best_model
 from tailcast.report.sections.answers.tomorrow import doubt_words
@@ -116,6 +116,8 @@ def _next_risk(run: RunFolder, last: Bulletin | None) -> Rows:
         table = table.drop(columns="light").join(
             lights.map(_LIGHTS).rename("light"), on=lights.index.names
         )
+        periods = tidy_table(run, "verdicts").set_index(_FORECAST)["periods"].clip(upper=BASEL_DAYS)
+        table = table.join(periods.where(periods > 0).rename("light_periods"), on=_FORECAST)
         # A longer horizon's forecast is stored under its last day, and was made at its first.
         daily = [case.label for case in run.timeline.cases if case.horizon == 1]
         days = tidy_table(run, "forecasts")

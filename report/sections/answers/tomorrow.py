@@ -6,9 +6,10 @@ import pandas as pd
 
 from tailcast.models.evaluation.judgement import FAILED
 from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
-from tailcast.report.sections.answers.models import EARLY, best_model, standings
+from tailcast.report.sections.answers.models import best_model, standings
 from tailcast.report.sections.answers.strategies import best_strategy
 from tailcast.report.sections.forecasts.next_period import cases_of, today_of
+from tailcast.report.sections.forecasts.verdicts import EARLY, IN_DOUBT
 from tailcast.report.sections.today.glance import glance_table
 from tailcast.report.sections.today.tables import leading, loss
 from tailcast.report.table import Table, Tone, money, percent
@@ -40,6 +41,7 @@ def doubt_words(run: RunFolder) -> str:
     doubts = {
         None: f"{name} has not been backtested.",
         EARLY: f"It is too early to trust {name}.",
+        IN_DOUBT: f"{name} failed a check of its backtest.",
         FAILED: f"{name} failed its backtest.",
     }
     return doubts.get(verdict, "")

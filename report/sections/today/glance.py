@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from tailcast.models.study.today import Today
+from tailcast.report.sections.forecasts.lights import light_note
 from tailcast.report.sections.today.tables import (
     THIN,
     caveat_words,
@@ -15,9 +16,8 @@ from tailcast.report.sections.today.tables import (
 from tailcast.report.table import Table, money, show
 from tailcast.report.wording import quoted
 
-LIGHT = " The light is Basel's, of the last 250 periods."
 _KEYS = ["portfolio", "model", "window", "measure", "level"]
-_FIGURES = ["share", "money", "share_before", "money_before", "too_few", "light"]
+_FIGURES = ["share", "money", "share_before", "money_before", "too_few", "light", "light_periods"]
 
 
 def glance_table(
@@ -80,7 +80,8 @@ def position_table(
     note = f"By {quoted(lead[0])} on window {lead[1]}"
     note += "." if alone else ", and each limit by the model that uses most of it."
     note = " ".join(filter(None, [note, doubt, *caveat_words(today, lead)]))
-    note += LIGHT * bool(shown["light"].notna().any())
+    if (lit := shown["light"].notna()).any():
+        note += light_note(shown["light_periods"][lit])
     note += THIN * bool(shown["too_few"].any())
     # What a phone has room for comes first.
     columns = ["Portfolio", "Loss", "Money", "Of value", "Used", "Limit", "Status"]

@@ -8,6 +8,7 @@ from tailcast.models.evaluation.cases import Case, RivalFile
 from tailcast.models.evaluation.comparison import FEWEST_PERIODS
 from tailcast.models.study import Study
 from tailcast.storage.inputs.forecast_checks import DOUBTS
+from tailcast.storage.inputs.forecast_names import spelling_key
 from tailcast.storage.inputs.forecasts import read_forecasts
 from tailcast.storage.inputs.given.collector import Collector
 
@@ -63,10 +64,12 @@ def _of_portfolios(
     table: pd.DataFrame, spec: RivalFile, cases: dict[str, Case], key: str
 ) -> pd.DataFrame:
     """A file of several desks must call them as the study does."""
-    desks, wanted = (
-        list(table["portfolio"].unique()),
-        [spec.portfolio] if spec.portfolio else list(cases),
-    )
+    wanted = [spec.portfolio] if spec.portfolio else list(cases)
+    ours, theirs = {spelling_key(name): name for name in wanted}, table["portfolio"].unique()
+    spelt = {desk: desk if desk in cases else ours.get(spelling_key(desk), desk) for desk in theirs}
+    if len(set(spelt.values())) == len(spelt):
+        table = table.assign(portfolio=table["portfolio"].map(spelt))
+    desks = list(table["portfolio"].unique())
     if spec.portfolio and spec.portfolio not in cases:
         raise InputError(
             f"{key}.portfolio: {unknown('one-period portfolio', spec.portfolio, cases)}"
