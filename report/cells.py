@@ -4,10 +4,19 @@ import re
 
 from tailcast.report.table import Table, Tone
 
-_JUDGING = {"Verdict", "Status", "Light", "Zone", "All dates", "Last 250", "Statistic"}
+_JUDGING = {
+    "Verdict",
+    "ES verdict",
+    "Status",
+    "Light",
+    "Zone",
+    "All dates",
+    "Last 250",
+    "Statistic",
+}
 _TONES: dict[Tone, tuple[str, ...]] = {
     "good": ("green", "held", "kept"),
-    "open": ("yellow", "amber", "too early", "partly held", "UNCONFIRMED"),
+    "open": ("yellow", "amber", "too early", "partly held", "in doubt", "UNCONFIRMED"),
     "bad": ("red", "failed", "EXCEEDED"),
 }
 _SHARES = {"Used", "Limit used", "Of the ES"}

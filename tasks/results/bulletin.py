@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from tailcast.models.doubts import Doubt
-from tailcast.models.evaluation.coverage import ZONES, exceeds
+from tailcast.models.evaluation.coverage import BASEL_DAYS, ZONES, exceeds
 from tailcast.models.study.today import FIGURES, Today, doubt_table
 from tailcast.report.sections.answers import best_model
 from tailcast.report.sections.answers.tomorrow import doubt_words
@@ -148,6 +148,8 @@ def _next_risk(run: RunFolder, earlier: RunFolder | None) -> Rows:
         table = table.drop(columns="light").join(
             lights.map(_LIGHTS).rename("light"), on=lights.index.names
         )
+        periods = tidy_table(run, "verdicts").set_index(FORECAST)["periods"].clip(upper=BASEL_DAYS)
+        table = table.join(periods.where(periods > 0).rename("light_periods"), on=FORECAST)
     close = run.prices.index[-2]
     before = [*(published_risk(earlier, close) if earlier else []), *risk_at(run, close)]
     known = pd.DataFrame(before, columns=columns).drop_duplicates(FORECAST).set_index(FORECAST)
