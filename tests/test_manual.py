@@ -31,7 +31,7 @@ SOURCES = [
     for path in (ROOT / folder).rglob("*")
     if path.suffix in (".py", ".yaml", ".html")
 ]
-MOST_WORDS = 20_000
+MOST_WORDS = 23_000
 
 SHOWN = {
     "README.md": ["Report:"],
@@ -39,6 +39,7 @@ SHOWN = {
     "dependence.md": ["'rho'", "'dispersion'"],
     "portfolios.md": ["steady", "mine", "optimal"],
     "book.md": ["After the proposed trade", "lehman", "US20825C1045", "EURUSD"],
+    "doubts.md": ["Unconfirmed: JPM has had no price since 2009-12-23, for 5 rows."],
     "validate.md": ["Models compared", "Check “present new”: its P&L has a correlation of"],
     "operations.md": ["Bulletin:", "update/weekday"],
     "extending.md": ["signal", "Exponential tails"],

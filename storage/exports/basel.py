@@ -77,7 +77,9 @@ def _backtest(
     # A column of blanks or zeros only keeps the place of a P&L.
     pnls = {name: column(year, name) for name in _BOTH_PNLS}
     pnls = {name: pnl for name, pnl in pnls.items() if np.nan_to_num(pnl).any()}
-    faults = [*_absent_pnls(list(pnls)), *calendar_faults]
+    # A file that does not tell the two apart has one P&L that serves as both.
+    has_one_pnl = all(np.isnan(column(year, name)).all() for name in _BOTH_PNLS)
+    faults = calendar_faults if has_one_pnl else [*_absent_pnls(list(pnls)), *calendar_faults]
     found = basel.exceptions(
         [*pnls.values(), column(year, "realized")], var, series[-1], not faults
     )

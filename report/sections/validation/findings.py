@@ -80,6 +80,9 @@ def _of_basel(tables: Tables) -> Iterator[str]:
     if failed := list(backtests.query("desk == 'fails'").itertuples()):
         yield f"Over Basel's limit of exceptions for a desk: {_named(failed)}."
     yield from _zones(tables, "basel", "Basel zone at 99%")
+    judged = backtests.query("desk != ''")
+    if judged[["actual", "hypothetical"]].isna().all(axis=1).any():
+        yield "Basel's test needs an actual and a hypothetical P&L; the one P&L was taken for both."
     gappy = backtests.query("missing > 0 and (zone in ['amber', 'red'] or desk == 'fails')")
     for row in gappy.head(_MOST_NAMED).itertuples():
         yield (

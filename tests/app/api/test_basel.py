@@ -51,7 +51,6 @@ def test_earlier_days_never_stand_in_for_attribution(name, first, last):
         (lambda table: table.assign(actual=table["actual"][:100]), "no actual P&L"),
         (lambda table: table.drop(columns="actual"), "no actual P&L"),
         (lambda table: table.drop(columns="hypothetical"), "no hypothetical P&L"),
-        (lambda table: table[["date", "VaR 99%"]].assign(PnL=table["actual"]), "needs both"),
     ],
 )
 def test_half_the_backtest_can_only_tell_red(change, words):
@@ -62,10 +61,10 @@ def test_half_the_backtest_can_only_tell_red(change, words):
     assert backtest(tailcast.validate(change(desk(10)))) == [[10, "", "red"]]
 
 
-def test_one_column_can_be_declared_both_pnls():
+def test_a_lone_pnl_serves_as_both_and_that_is_said():
     table = desk()[["date", "VaR 99%"]].assign(PnL=desk()["actual"])
-    result = tailcast.validate(table, actual="PnL", hypothetical="PnL")
-    assert backtest(result) == [[5, "passes", "amber"]]
+    result = tailcast.validate(table)
+    assert backtest(result) == [[5, "passes", "amber"]] and "taken for both" in said(result)
 
 
 def test_a_red_zone_of_missing_days_says_so():
