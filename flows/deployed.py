@@ -30,7 +30,8 @@ from tailcast.tasks.planning.changes import STALE_AFTER
 from tailcast.tasks.planning.variants import plan_sweep
 
 
-def _study_name(given: dict[str, Any]) -> str:
+def study_name(given: dict[str, Any]) -> str:
+    """Return the name of the study in a flow run's parameters, or else that of its file."""
     try:
         return load_study(given["study"], parse_overrides(given.get("overrides") or ())).name
     except Exception:  # noqa: BLE001  (the flow itself reports it)
@@ -39,7 +40,7 @@ def _study_name(given: dict[str, Any]) -> str:
 
 def _first_name() -> str:
     """Each flow adds to it as it learns more."""
-    return slug(_study_name(flow_run.parameters))
+    return slug(study_name(flow_run.parameters))
 
 
 @flow(name="study", flow_run_name=_first_name, persist_result=False)
@@ -70,7 +71,7 @@ def run_study(
 def _alert_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
     """Prefect calls this on bad parameters too, and from its worker if the process was killed."""
     cause = (state.message or "").removeprefix("Flow run encountered an exception: ")
-    emit_failure(_study_name(flow_run.parameters), cause, flow_run.id)
+    emit_failure(study_name(flow_run.parameters), cause, flow_run.id)
 
 
 @flow(
@@ -161,7 +162,9 @@ def record_alert(store: str, event: str, study: str, message: str) -> None:
     get_run_logger().warning("%s: %s", study, message)
     name = f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{flow_run.id}.json"
     content = {"event": event, "study": study, "message": message}
-    write_json(Store.at(store).root / "alerts" / name, content)
+    opened = Store.at(store)
+    opened.create()  # an update that failed may have made no store yet
+    write_json(opened.root / "alerts" / name, content)
 
 
 def _require_absolute(**paths: str) -> None:

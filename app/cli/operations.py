@@ -1,6 +1,7 @@
 """The commands for updates, sweeps and serving. Like all commands, they import lazily."""
 
 import contextlib
+import shlex
 import signal
 import sys
 import threading
@@ -146,6 +147,9 @@ def serve(
     workers: WorkersOption = None,
 ) -> None:
     """Run a Prefect server, a worker and the deployments."""
+    from tailcast.flows.runtime.server.home import writable_home
+
+    writable_home()  # before the imports below have Prefect read it
     from tailcast.flows.runtime.server.serve import read_deployments, serving
     from tailcast.storage.files import user_path
     from tailcast.storage.store import Store
@@ -168,8 +172,16 @@ def serve(
         signal.signal(number, stop)
     with contextlib.suppress(KeyboardInterrupt), serving(project, path, opened, port) as service:
         print_table(["Deployment", "Starts"], service.deployments, labels=2)
-        print(f"\nPrefect UI: {service.ui}\nLogs: {service.logs}")
+        print(f"\nLogs: {service.logs}\nPrefect UI: {service.ui}")
+        # The password itself is never printed, since a service manager logs this output.
+        reveal = service.password_file and f"cat {shlex.quote(str(service.password_file))}"
+        if reveal:
+            print(f"To log in, paste the whole line that this shows: {reveal}")
+        else:
+            print("To log in, use your own password, in the form user:password.")
         print(f"To see other tailcast commands there: export PREFECT_API_URL={service.api}")
+        if reveal:
+            print(f'For prefect\'s commands, also: export PREFECT_API_AUTH_STRING="$({reveal})"')
         print("Press Ctrl-C to stop.", flush=True)
         service.watch(stopped.is_set)
     print("Stopped.")

@@ -2,11 +2,12 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 from uuid import UUID
 
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.states import Crashed
 
 from tailcast.flows.monitoring.alerts import emit_failure
@@ -15,7 +16,8 @@ from tailcast.storage.store.records.presence import present, withdraw
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 
-_OPEN = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
+OPEN_STATES = (StateType.PENDING, StateType.RUNNING, StateType.CANCELLING)
+_OPEN = {"state": {"type": {"any_": OPEN_STATES}}}
 _IN_THE_SAME_PROCESS = ("study", "update")
 
 
@@ -29,13 +31,22 @@ def mark_crashed(store: Store) -> None:
         cause = f"Its process, {gone.pid}, ended without finishing it."
         with get_client(sync_client=True) as client:
             for flow_run in _open_flow_runs(client, gone.id):
-                for task in _open_tasks(client, flow_run.id):
-                    client.set_task_run_state(task, Crashed(message=cause), force=True)
-                client.set_flow_run_state(flow_run.id, Crashed(message=cause), force=True)
+                close_flow_run(client, flow_run.id, Crashed(message=cause))
                 if client.read_flow(flow_run.flow_id).name == "update":
                     emit_failure(folder.name, cause, flow_run.id)
         with contextlib.suppress(OSError):  # the next run will try again
             folder.finish("crashed", error=cause)
+
+
+def close_flow_run(client: SyncPrefectClient, flow_run: UUID, ending: State[Any]) -> None:
+    """Put a flow run, its subflows and their tasks in the state `ending`, where they are open."""
+    query = {"flow_runs": {"parent_flow_run_id": {"any_": [str(flow_run)]}, **_OPEN}}
+    for subflow in client.request("POST", "/flow_runs/filter", json=query).json():
+        close_flow_run(client, UUID(subflow["id"]), ending)
+    for task in _open_tasks(client, flow_run):
+        client.set_task_run_state(task, ending, force=True)
+    if client.read_flow_run(flow_run).state_type in OPEN_STATES:
+        client.set_flow_run_state(flow_run, ending, force=True)
 
 
 def _open_flow_runs(client: SyncPrefectClient, name: str) -> Iterator[FlowRun]:

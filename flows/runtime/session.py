@@ -11,6 +11,7 @@ from tailcast.flows.runtime.cluster import worker_checks
 from tailcast.flows.runtime.cluster.local import cluster_on_demand, dask_cluster, worker_count
 from tailcast.flows.runtime.processes.garbage import collecting_seldom
 from tailcast.flows.runtime.proxies import bypass_proxies
+from tailcast.flows.runtime.server.home import prefect_settings
 from tailcast.flows.runtime.server.spare import spare_server
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
@@ -72,12 +73,11 @@ def session(
 def recording(store: Store) -> Iterator[None]:
     """Prefect alone, with the runs that were killed since the last time marked as crashed."""
     # Importing Prefect takes seconds, which pass while a cluster starts.
-    from prefect.settings import get_current_settings
-
+    settings = prefect_settings()
     from tailcast.flows.runtime.cancellation import cancellable
     from tailcast.flows.runtime.server.api import one_client, prefect_api, quiet_console
 
-    bypass_proxies(get_current_settings().api.url)
+    bypass_proxies(settings.api.url)
     with prefect_api(_import_flow), one_client(), quiet_console(), cancellable():
         from tailcast.flows.monitoring.crashes import mark_crashed
 

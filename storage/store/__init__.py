@@ -58,7 +58,13 @@ class Store:
         return int(read_json(self._marker)["format"])
 
     def create(self) -> None:
+        """Make the store if it is missing. Call this before writing anything into it.
+
+        A new folder is closed to other users. One that exists keeps its permissions.
+        """
         try:
+            if not self.remote:
+                self.root.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_json(self._marker, {"format": FORMAT_VERSION})
         except OSError as error:
             kind = TailcastError if error.errno == errno.ENOSPC else InputError

@@ -27,6 +27,8 @@ class Child:
         log: Path | None = None,
     ) -> None:
         self._role = role
+        if log:
+            log.touch(mode=0o600)
         self._log = log.open("a+b") if log else tempfile.TemporaryFile()  # noqa: SIM115  (see stop)
         self._log_start = self._log.tell()
         # -P keeps files in the working directory from shadowing libraries. In a session of its

@@ -27,6 +27,8 @@ from pydantic import PrivateAttr
 
 from tailcast.flows.runtime.processes.child import Child
 from tailcast.flows.runtime.processes.lifeline import LOOPBACK
+from tailcast.flows.runtime.server.home import writable_home
+from tailcast.flows.runtime.server.password import password_file, password_for
 from tailcast.flows.runtime.server.spare import dismiss_spare, server_environment, start_server
 from tailcast.models.errors import InputError
 
@@ -66,18 +68,31 @@ def prefect_api(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None
     """
     if (url := get_current_settings().api.url) is not None:
         dismiss_spare()
-        if problem := api_problem():
-            raise InputError(
-                f"cannot reach the Prefect API at {url} ({problem}); start it, or unset "
-                "PREFECT_API_URL to let tailcast run a temporary one"
-            )
-        with _connection(_Current(), ()).model_copy():
+        with logged_in():
+            if problem := api_problem():
+                raise InputError(
+                    f"cannot reach the Prefect API at {url} ({problem}); start it, or unset "
+                    "PREFECT_API_URL to let tailcast run a temporary one"
+                )
             yield
         return
     server, password = _temporary_server()
     meanwhile()
     with connected_to(server.address, password):
         yield
+
+
+@contextmanager
+def logged_in() -> Iterator[None]:
+    """Use the API in the user's settings, with the password of their `serve` if they gave none."""
+    api = get_current_settings().api
+    if api.url and not api.auth_string and (password := password_for(api.url)):
+        # The name can also mean the IPv6 loopback, where the same port may be another user's.
+        with connected_to(api.url.replace("//localhost:", f"//{LOOPBACK}:"), password):
+            yield
+    else:
+        with _connection(_Current(), ()).model_copy():
+            yield
 
 
 @contextmanager
@@ -123,7 +138,8 @@ def api_problem() -> Exception | None:
         if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
             raise InputError(
                 f"the Prefect API at {get_current_settings().api.url} refuses our credentials; "
-                "check PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Prefect Cloud"
+                "check PREFECT_API_AUTH_STRING, or PREFECT_API_KEY for Prefect Cloud. The password "
+                f"that `tailcast serve` makes is in {password_file().name} in its PREFECT_HOME"
             ) from None
         return error
     return None
@@ -134,6 +150,7 @@ def _temporary_server() -> tuple[Child, str]:
         raise InputError("your Prefect settings forbid a temporary server; set PREFECT_API_URL")
     if found := _running_server():
         return found
+    writable_home()
     found = _servers[_settings_key()] = start_server(_chosen_settings())
     atexit.register(found[0].stop)
     return found

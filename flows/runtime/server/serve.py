@@ -27,7 +27,15 @@ from tailcast.flows.runtime.cluster.local import worker_count
 from tailcast.flows.runtime.processes.child import Child
 from tailcast.flows.runtime.processes.lifeline import LOOPBACK
 from tailcast.flows.runtime.proxies import bypass_proxies
-from tailcast.flows.runtime.server.api import api_problem, child_environment, connected_to
+from tailcast.flows.runtime.server import password
+from tailcast.flows.runtime.server.api import (
+    api_problem,
+    child_environment,
+    connected_to,
+    logged_in,
+)
+from tailcast.flows.runtime.server.home import writable_home
+from tailcast.flows.runtime.server.lost_runs import close_lost_runs
 from tailcast.flows.runtime.server.schedules import in_words
 from tailcast.flows.runtime.server.spare import SERVER_PASSWORD
 from tailcast.models.errors import InputError, TailcastError, TailcastWarning
@@ -43,6 +51,8 @@ _LOOK_SECONDS = 30
 class Service:
     api: str
     ui: str
+    password_file: Path | None
+    """Where the server's password is kept. None if it is the user's own."""
     logs: Path
     deployments: list[list[str]]
     """Each one's name, and what starts it."""
@@ -52,7 +62,7 @@ class Service:
     def watch(self, stopped: Callable[[], bool] = lambda: False) -> None:
         """Block until `stopped`, for as long as the server and the worker both run.
 
-        Meanwhile look for killed runs, so that an update need not wait for the next to alert.
+        Meanwhile close killed runs, so that a lost update alerts and does not hold up the next.
         """
         due = time.monotonic()
         while all(child.running for child in self.children):
@@ -60,6 +70,8 @@ class Service:
                 return
             if time.monotonic() >= due:
                 with suppress(Exception):  # an outage must not end the service; we look again
+                    close_lost_runs(_POOL)
+                with suppress(Exception):
                     mark_crashed(self.store)
                 due = time.monotonic() + _LOOK_SECONDS
             time.sleep(0.5)
@@ -92,12 +104,14 @@ def serving(
     project: dict[str, Any], study: Path, store: Store, port: int | None
 ) -> Iterator[Service]:
     """Uses the server that the user's settings name, if it answers and no `port` is given."""
-    settings = get_current_settings()
-    bypass_proxies(settings.api.url)
-    logs = settings.home / "tailcast-logs"
-    logs.mkdir(parents=True, exist_ok=True)
-    env = {**child_environment(), "TAILCAST_STUDY": str(study), "TAILCAST_STORE": str(store.root)}
+    logs = writable_home() / "tailcast-logs"
+    logs.mkdir(mode=0o700, exist_ok=True)
     with ExitStack() as stack:
+        stack.enter_context(logged_in())
+        settings = get_current_settings()
+        bypass_proxies(settings.api.url)
+        env = child_environment()
+        env |= {"TAILCAST_STUDY": str(study), "TAILCAST_STORE": str(store.root)}
         children = []
 
         def start(role: str, *arguments: str) -> None:
@@ -108,7 +122,12 @@ def serving(
 
         if (port := _port_to_serve(settings.api.url, port)) is None:
             api, ui = str(settings.api.url), str(settings.ui_url)
-            protected = bool(settings.api.auth_string or settings.api.key)
+            if not (settings.api.auth_string or settings.api.key):
+                message = (
+                    f"the Prefect server at {ui} has no password, so whoever can reach it can run "
+                    f"code as you; start it with {SERVER_PASSWORD}=user:password"
+                )
+                warnings.warn(message, TailcastWarning, stacklevel=3)
         else:
             ui = f"http://{LOOPBACK}:{port}"
             api = ui + (settings.server.api.base_path or "/api")
@@ -118,21 +137,18 @@ def serving(
             env.setdefault("PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT", "false")
             # By default the UI's files are unpacked into site-packages, which may be read-only.
             env.setdefault("PREFECT_SERVER_UI_STATIC_DIRECTORY", str(settings.home / "tailcast-ui"))
-            if protected := SERVER_PASSWORD in env:
-                env["PREFECT_API_AUTH_STRING"] = env[SERVER_PASSWORD]
+            secret = password.given_password() or password.keep_password()
+            env[SERVER_PASSWORD] = env["PREFECT_API_AUTH_STRING"] = secret
             start("server", str(port))
-            stack.enter_context(connected_to(api, env.get(SERVER_PASSWORD)))
-        if not protected:
-            message = (
-                f"the Prefect server at {ui} has no password, so whoever can reach it can run code "
-                f"as you; start it with {SERVER_PASSWORD}=user:password"
-            )
-            warnings.warn(message, TailcastWarning, stacklevel=3)
+            stack.enter_context(password.claiming_port(port))
+            stack.enter_context(connected_to(api, secret))
         # The worker creates the pool, which the deployments need.
         start("worker", _POOL)
         _deploy(project, env)
         described = [_describe(own) for own in project["deployments"]]
-        yield Service(api, ui, logs, described, children, store)
+        is_kept = password.password_for(api) and not password.given_password()
+        kept = password.password_file() if is_kept else None
+        yield Service(api, ui, kept, logs, described, children, store)
 
 
 def _full_name(deployment: dict[str, Any]) -> str:

@@ -30,6 +30,7 @@ _TEMPORARY = {
 def main(port: int | None) -> None:
     announce = claim_output()
     collect_seldom()
+    os.umask(0o077)  # the database holds every bulletin, and its folder may be open to others
     if port is None:
         os.environ.update(_TEMPORARY)
         # It has no pages, and Prefect's default admits every origin.
@@ -45,6 +46,7 @@ def main(port: int | None) -> None:
     from prefect.settings import get_current_settings
 
     from tailcast.flows.runtime.server.new_database import create_if_missing
+    from tailcast.flows.runtime.server.write_lock import lock_before_writing
 
     gc.freeze()
     if port is None:
@@ -52,7 +54,7 @@ def main(port: int | None) -> None:
         listener = socket.create_server((LOOPBACK, 0))
         own = own_origins(listener.getsockname()[1])
     settings = get_current_settings()
-    settings.home.mkdir(parents=True, exist_ok=True)
+    lock_before_writing()
     # Two servers that migrate a new database at once can leave it broken.
     starting = locket.lock_file(str(settings.home / "tailcast-server.lock"))
     starting.acquire()

@@ -49,10 +49,15 @@ def server_environment(settings: Mapping[str, str]) -> dict[str, str]:
     return env
 
 
+def new_password() -> str:
+    """Return a random password in Prefect's form, user:password."""
+    return f"tailcast:{secrets.token_urlsafe(32)}"
+
+
 def _waiting_server(settings: Mapping[str, str]) -> tuple[Child, str]:
     bypass_proxies()
     env = server_environment(settings)
     # In the environment, since other users can read a command line.
-    password = env.setdefault(SERVER_PASSWORD, f"tailcast:{secrets.token_urlsafe(32)}")
+    password = env.setdefault(SERVER_PASSWORD, new_password())
     module = "tailcast.flows.runtime.server.server_process"
     return Child("Prefect server", module, env=env), password

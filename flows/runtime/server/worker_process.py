@@ -5,13 +5,15 @@ import contextlib
 import os
 import sys
 import threading
+import uuid
 
 import psutil
 
 from tailcast.flows.runtime.processes.lifeline import STOP_SECONDS, claim_output, wait_for_parent
+from tailcast.flows.runtime.server import locks
 
 
-async def main(pool: str) -> None:
+async def main(pool: str, name: str) -> None:
     announce = claim_output()
     # Flow runs inherit standard input, and must not read from the lifeline.
     lifeline = os.dup(0)
@@ -22,7 +24,8 @@ async def main(pool: str) -> None:
         print(message, flush=True)
         announce(pool)
 
-    working = asyncio.create_task(ProcessWorker(work_pool_name=pool).start(printer=report))
+    worker = ProcessWorker(work_pool_name=pool, name=name)
+    working = asyncio.create_task(worker.start(printer=report))
 
     def supervise() -> None:
         wait_for_parent(lifeline)
@@ -30,7 +33,7 @@ async def main(pool: str) -> None:
         working.get_loop().call_soon_threadsafe(working.cancel)
 
     threading.Thread(target=supervise, daemon=True).start()
-    with contextlib.suppress(asyncio.CancelledError):
+    with locks.holding(name), contextlib.suppress(asyncio.CancelledError):
         await working
 
 
@@ -46,4 +49,4 @@ def _stop_flow_runs() -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run(main(sys.argv[1]))
+    asyncio.run(main(sys.argv[1], f"{locks.WORKER_PREFIX}{uuid.uuid4()}"))

@@ -3,15 +3,11 @@
 import asyncio
 import json
 import os
-import re
-import shutil
 import signal
 import socket
 import sqlite3
-import subprocess
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
-from types import SimpleNamespace
 
 import httpx
 import psutil
@@ -20,6 +16,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from starlette.responses import PlainTextResponse
 
 import tailcast
+from served import NEW_YEAR, browsing, log_in, serving, start
 from support import (
     LOCALLY,
     ROOT,
@@ -40,7 +37,6 @@ from tailcast.flows.runtime.server.schedules import in_words
 from tailcast.flows.runtime.server.serve import read_deployments
 
 NAME = "<b id=x>*HA*|[a](b)"
-NEW_YEAR = "0 0 1 1 *"
 
 
 @pytest.mark.parametrize(
@@ -142,48 +138,18 @@ def test_a_run_has_the_password_of_its_server(tiny_run, prices, scheduler, tmp_p
         )
 
 
-@contextmanager
-def serving(folder, *arguments, **env):
-    env = {**os.environ, "PREFECT_HOME": str(folder / "home"), **env}
-    env["PREFECT_WORKER_QUERY_SECONDS"] = "3"
-    call = [*TAILCAST, "serve", "--cron", NEW_YEAR, *arguments]
-    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with started(*call, cwd=folder, env=env, **output) as process:
-        said = ""
-        while "Ctrl-C" not in said:
-            said += (line := process.stdout.readline())
-            assert line, f"it stopped after saying: {said}"
-        ui, api = re.search(r"UI: (\S+).*PREFECT_API_URL=(\S+)", said, re.DOTALL).groups()
-        yield SimpleNamespace(process=process, ui=ui, api=api, folder=folder, said=said)
-
-
 @pytest.fixture(scope="module")
 def service(tmp_path_factory, prices, new_home, scheduler):
-    """Its worker inherits the credentials of the shared cluster."""
+    """It is given the password that `ask` sends. Its worker can use the shared cluster."""
     folder = tmp_path_factory.mktemp("served")
     strategies = {NAME: tiny_study()["strategies"]["HA"], "equal": {"objective": "equal-weight"}}
     write_study(folder, tiny_study(strategies=strategies), prices)
     options = ("--port", 0, "--timezone", "Europe/Berlin")
-    with serving(folder, *options, PREFECT_HOME=str(new_home())) as service:
+    given = {"PREFECT_SERVER_API_AUTH_STRING": os.environ["PREFECT_API_AUTH_STRING"]}
+    home = new_home()
+    with serving(folder, *options, PREFECT_HOME=str(home), **given) as service:
+        service.home = home
         yield service
-
-
-@contextmanager
-def browsing():
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert chromium, "this test needs Chromium on the PATH"
-    offline = [
-        *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
-        *("--disable-quic", "--no-proxy-server"),
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
-    ]
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=offline)
-        page = browser.new_page(viewport={"width": 1400, "height": 1000})
-        page.set_default_timeout(90_000)
-        yield page
 
 
 @pytest.mark.slow
@@ -203,28 +169,29 @@ def test_it_registers_the_deployments_on_loopback(service):
 
 
 @pytest.mark.slow
-def test_it_refuses_other_pages_and_says_that_it_has_no_password(service):
+def test_a_given_password_is_used_and_not_kept(service):
+    assert httpx.get(f"{service.api}/hello", **LOCALLY).status_code == 401
+    assert "To log in, use your own password" in service.said
+    assert not (service.home / "tailcast-password").exists()
+
+
+@pytest.mark.slow
+def test_it_refuses_other_pages(service):
     from websockets.exceptions import InvalidStatus
     from websockets.sync.client import connect
 
     def get(**headers):
-        return httpx.get(f"{service.api}/hello", headers=headers, **LOCALLY)
+        return httpx.get(f"{service.api}/health", headers=headers, **LOCALLY)
 
-    assert "has no password" in service.said
     own = service.ui.replace("127.0.0.1", "localhost")
     assert get(origin=own).headers["access-control-allow-origin"] == own
     assert get(origin="https://news.example").status_code == 403
     assert get(host="news.example").status_code == 403
     events = service.api.replace("http", "ws") + "/events/in"
-    with connect(events, origin=own, proxy=None) as accepted:
+    with connect(events, origin=own, proxy=None, subprotocols=["prefect"]) as accepted:
         assert accepted.response.status_code == 101
     with pytest.raises(InvalidStatus, match="403"):
-        connect(events, origin="https://news.example", proxy=None)
-
-
-def start(service, name, **parameters):
-    (found,) = ask(service.api, "/deployments/filter", deployments={"name": {"any_": [name]}})
-    return ask(service.api, f"/deployments/{found['id']}/create_flow_run", parameters=parameters)
+        connect(events, origin="https://news.example", proxy=None, subprotocols=["prefect"])
 
 
 @pytest.mark.slow
@@ -305,6 +272,7 @@ def test_an_update_started_from_its_form_shows_its_alerts_and_artifacts(service,
     with browsing() as page:
         refused = []
         page.on("response", lambda answer: answer.status == 403 and refused.append(answer.url))
+        log_in(page, ui, os.environ["PREFECT_API_AUTH_STRING"])
         page.goto(f"{ui}/deployments/deployment/{update['id']}/run")
         page.get_by_role("tab", name="str", exact=True).click()
         page.locator("textarea").last.fill(scheduler)
