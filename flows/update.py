@@ -8,6 +8,7 @@ from functools import partial
 
 from tailcast.flows.runtime.launch import carry_out
 from tailcast.flows.runtime.proxies import bypass_proxies
+from tailcast.flows.runtime.server.home import prefect_settings
 from tailcast.flows.runtime.session import Compute, Listener, recording, session
 from tailcast.models.errors import InputError, TailcastError
 from tailcast.models.study import Study
@@ -86,15 +87,15 @@ def alerting(study: str) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
+        settings = prefect_settings()
         from prefect.context import FlowRunContext
-        from prefect.settings import get_current_settings
 
         from tailcast.flows.monitoring.alerts import emit_failure
         from tailcast.flows.runtime.cancellation import Cancellation
         from tailcast.flows.runtime.server.api import has_api, prefect_api
 
         if has_api() and not isinstance(error, KeyboardInterrupt | Cancellation):
-            bypass_proxies(get_current_settings().api.url)
+            bypass_proxies(settings.api.url)
             context = FlowRunContext.get()
             raised_by = context.flow_run.id if context and context.flow_run else None
             with suppress(TailcastError), prefect_api():
