@@ -62,6 +62,7 @@ deployments:
           - tailcast.limit.exceeded
           - tailcast.traffic-light.red
           - tailcast.data.stale
+          - tailcast.data.doubted
           - tailcast.data.revised
           - tailcast.update.failed
         match:

@@ -17,6 +17,7 @@ from prefect.events.schemas.automations import Automation, AutomationCore, Event
 from prefect.exceptions import ObjectNotFound
 
 from tailcast.flows.monitoring.alerts import UPDATE_FAILED
+from tailcast.storage.store.records.bulletins import DOUBTED, STALE
 
 
 @contextmanager
@@ -30,6 +31,8 @@ def keeping_automation(deployment: str, trigger: dict[str, Any]) -> Iterator[Non
             left = {automation.id for automation in _starting(client, deployment)}
             for owned in (automation for automation in before if automation.id not in left):
                 _restore(client, owned)
+        for automation in _starting(client, deployment):
+            _add_doubts(client, automation)
         if not _starting(client, deployment):
             _connect(client, client.read_deployment_by_name(deployment).id, trigger)
 
@@ -52,6 +55,14 @@ def _restore(client: SyncPrefectClient, owned: Automation) -> None:
         client.update_automation(twin.id, _unowned(twin))
         return
     client.create_automation(_unowned(owned))
+
+
+def _add_doubts(client: SyncPrefectClient, automation: Automation) -> None:
+    """Whoever is told of stale data must hear of other doubts too, since both hold orders back."""
+    trigger = automation.trigger
+    if isinstance(trigger, EventTrigger) and trigger.expect & {STALE, DOUBTED} == {STALE}:
+        trigger.expect |= {DOUBTED}
+        client.update_automation(automation.id, _unowned(automation))
 
 
 def _connect(client: SyncPrefectClient, deployment: UUID, trigger: dict[str, Any]) -> None:

@@ -91,7 +91,10 @@ def limit_faults(today: Today) -> list[str]:
     names = today.limits.groupby("status")["limit"].agg(set)
     exceeded = names.get(EXCEEDED, set())
     found = {EXCEEDED: exceeded, UNCONFIRMED: names.get(UNCONFIRMED, set()) - exceeded}
-    return [f"{counted(len(own), 'limit')} {status}" for status, own in found.items() if own]
+    faults = [f"{counted(len(own), 'limit')} {status}" for status, own in found.items() if own]
+    if over := found[UNCONFIRMED] & set(today.limits.loc[today.limits["used"] > 1, "limit"]):
+        faults[-1] += f" ({len(over)} exceeded as the inputs stand)"
+    return faults
 
 
 def _worst_cases(limits: pd.DataFrame) -> list[str]:

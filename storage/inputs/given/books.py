@@ -1,7 +1,5 @@
 """A book of positions, valued in the base currency at every close."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -46,14 +44,11 @@ class Valuation:
         self._check_names()
         book, given, closes = self._book, self._given, self._given.closes
         given.report(book.findings, told=("amounts", "cash", "positions"))
-        if book.unit == "shares":
-            dates = book.amounts.index if book.dated else closes[-1:]
-            book = replace(book, amounts=self._actions.on_basis(book.amounts.set_axis(dates)))
         self._check_currency()
         rows = self._rows()
         instruments = Instruments(self._key, self._strategy, book, self._prices, self._exchange)
         instruments.refuse_unmeasurable(since=book.amounts.index[rows.iloc[0]])
-        amounts, cash = (own.iloc[rows].set_axis(rows.index) for own in (book.amounts, book.cash))
+        amounts, cash = (own.iloc[rows].set_axis(rows.index) for own in (self._amounts(), book.cash))
         for code, values in book.valued_cash.iloc[rows].set_axis(rows.index).items():
             own = values * self._rate(book.valued_in, values) / self._rate(code, values)
             cash = cash.assign(**{code: cash.get(code, 0.0) + own.fillna(0)})
@@ -83,6 +78,14 @@ class Valuation:
             given.put(("multiplier", self._name, position), multiplier)
         if book.unit == "weights" and self._strategy.size is None:
             given.put(("unsized", self._name), 1.0)
+
+    def _amounts(self) -> pd.DataFrame:
+        """The file's amounts, with any shares carried through the declared splits."""
+        book = self._book
+        if book.unit != "shares":
+            return book.amounts
+        dates = book.amounts.index if book.dated else self._given.closes[-1:]
+        return self._actions.on_basis(book.amounts.set_axis(dates))
 
     def _check_names(self) -> None:
         strategy, names = self._strategy, list(self._book.amounts)
