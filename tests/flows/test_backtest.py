@@ -117,7 +117,11 @@ def test_ruin_ends_a_strategy_and_its_forecasts(backtest, prices):
         "expected_returns": {"AAPL": -0.01, "BAC": 0.01, "CVX": 0.001, "GE": 0.0},
     }
     run = backtest(
-        prices=wild, windows=[150], strategies={"short": short}, exceedance={"levels": [0.9]}
+        prices=wild,
+        data={"adjusted": True},
+        windows=[150],
+        strategies={"short": short},
+        exceedance={"levels": [0.9]},
     )
     assert run.events.query("kind == 'ruin'")["date"].tolist() == [prices.index[152]]
     assert run.table("returns")[["return", "wealth"]].iloc[-1].tolist() == [-1, 0]
@@ -136,6 +140,7 @@ def test_a_task_knows_what_is_held_from_its_own_windows(lag, prices, tmp_path, s
     short = {"objective": "max-return", "limit": 5, "bounds": [-2, 3], "expected_returns": means}
     strategies = {"short": short, "safest": {"objective": "min-risk"}}
     study = small_study(
+        data={"adjusted": True},
         windows=[80],
         lag=lag,
         frontier=None,

@@ -42,7 +42,7 @@ def test_with_nothing_new_no_work_is_done(tiny_run, prices, cli, tmp_path, monke
     stored = snapshot(store)
     out = cli("update", study).out
     assert f"Nothing new: run {tiny_run.id} already covers the prices to 2001-10-25" in out
-    assert out.splitlines()[0].endswith("stale data.")
+    assert out.splitlines()[0].startswith("Unconfirmed: The last price is of 2001-10-25")
     assert "Alert: The last price is of 2001-10-25" in out
     assert "tailcast.data.stale" in [event["event"] for event in events(api_url, tiny_run, 1)]
     assert snapshot(store) == stored

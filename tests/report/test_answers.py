@@ -137,7 +137,7 @@ def test_a_limit_that_only_another_model_exceeds_is_shown():
     assert today_status(found)[:2] == ("bad", "1 limit exceeded.")
     rows = [row for row in position_table(found, ("best", 250)).records() if row["Status"]]
     assert [(row["Model"], row["Used"], row["Status"]) for row in rows] == [
-        ("best", "50%", "within"),
+        ("best", "50%", "kept"),
         ("other", "101%", "EXCEEDED"),
     ]
     assert today_status(today(best=0.5))[:2] == (
@@ -148,8 +148,8 @@ def test_a_limit_that_only_another_model_exceeds_is_shown():
 
 def test_a_limit_with_no_forecast_is_never_called_kept():
     found = today(best=math.nan)
-    assert today_status(found)[:2] == ("bad", "1 limit with no forecast.")
-    assert position_table(found, ("best", 250)).records()[0]["Status"] == "NO FORECAST"
+    assert today_status(found)[:2] == ("bad", "1 limit unconfirmed.")
+    assert position_table(found, ("best", 250)).records()[0]["Status"] == "UNCONFIRMED"
 
 
 def test_lights_are_badges_and_names_are_not():

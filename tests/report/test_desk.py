@@ -41,7 +41,7 @@ STUDY = {
         },
         "steady": {"model": "history", "objective": "risk-target", "of": "equal", "limit": 0.01},
         "equal": {"objective": "equal-weight"},
-        BOOK: {"objective": "holdings", "positions": "book.csv"},
+        BOOK: {"objective": "holdings", "positions": {"file": "book.csv", "stale_after": "never"}},
     },
     "frontier": {"points": 3},
     "exceedance": {
@@ -206,7 +206,7 @@ def test_a_repeat_keeps_the_limit_in_view_and_sends_it_once(evenings, study, cli
     assert "The limit “tight” is exceeded" in out and "EXCEEDED" in out and "Orders" not in out
     assert out.splitlines()[-1] == f"Bulletin: {evenings[1].run.path / 'bulletin.html'}"
     stale = tailcast.update(study, store)
-    assert [own.event for own in stale.alerts] == ["tailcast.limit.exceeded", "tailcast.data.stale"]
+    assert [own.event for own in stale.alerts] == ["tailcast.data.stale", "tailcast.limit.exceeded"]
 
     def sent():
         events = ask(api_url, "/events/filter", filter={"event": {"prefix": ["tailcast."]}})
@@ -259,7 +259,9 @@ def test_the_bulletin_in_prefect_is_narrow_and_still_names_the_limit(evenings):
 
 
 @pytest.mark.parametrize("row", [-1, -2])
-def test_a_book_newer_than_the_last_refit_is_reported_with_that_fits_age(row, tmp_path, scheduler):
+def test_a_book_newer_than_the_last_refit_is_measured_up_to_the_last_close(
+    row, tmp_path, scheduler
+):
     prices = PRICES[:125]
     book = SHARES.rename_axis("asset").rename("shares").reset_index().assign(date=prices.index[row])
     study = {key: STUDY[key] for key in ("windows", "rebalance", "scenarios")} | {
@@ -268,8 +270,5 @@ def test_a_book_newer_than_the_last_refit_is_reported_with_that_fits_age(row, tm
         "exceedance": {"levels": [0.95]},
     }
     update = tailcast.update(study, tmp_path, prices=prices, scheduler=scheduler, **OPTIONS)
-    caveat = "has not seen the 4 rows since"
-    assert caveat in update.run.highlights[0] and caveat in update.digest()[0].note
-    assert caveat in update.run.table("caveats")["caveat"][0]
-    losses = np.sort(-prices.pct_change()[21:121] @ (SHARES * prices.iloc[-1]))
+    losses = np.sort(-prices.pct_change()[25:] @ (SHARES * prices.iloc[-1]))
     assert update.risk["es_money"].item() == pytest.approx(losses[-5:].mean())

@@ -13,6 +13,7 @@ from tailcast.models.errors import StaleScenariosWarning
 STUDY = {
     "data": {
         "prices": "prices.csv",
+        "end": f"{DATES[-1]:%F}",
         "currency": {"base": "EUR", "rates": "rates.csv", "assets": {A: "USD", B: "USD", C: "GBp"}},
     },
     "windows": [100],
@@ -160,7 +161,7 @@ def test_another_system_is_tested_and_ranked_beside_the_models(update, study):
 def test_a_limit_that_nothing_was_measured_for_is_not_called_kept(study):
     limit = {"portfolio": "safest", "measure": "es", "level": 0.95, "fraction": 1e-4}
     found = tailcast.risk(study, "nowhere", overrides={"limits": {"cap": limit}})
-    assert "“cap” cannot be checked" in found.notes[0]
+    assert "“cap” is unconfirmed: there is no" in found.notes[0]
 
 
 def test_the_command_writes_tables_and_a_page(cli, study, tmp_path):
@@ -208,7 +209,7 @@ def test_an_export_removes_the_older_tables_that_it_does_not_replace(small_run, 
     ("key", "value", "message"),
     [
         ("data.currency", None, "is in EUR and USD; set data.currency"),
-        ("data.currency.rates", RATES.iloc[:-20], "has no rate in the week to"),
+        ("data.currency.rates", RATES.iloc[:-30], "has no rate in the week to"),
         ("data.currency.assets", {"NONE": "USD"}, "unknown asset 'NONE'"),
         ("groups.again", [A], "is in dollar and in again"),
         ("stress.autumn.from", "1999-01-01", "do not span"),

@@ -48,7 +48,9 @@ class Valuation:
         rows = self._rows()
         instruments = Instruments(self._key, self._strategy, book, self._prices, self._exchange)
         instruments.refuse_unmeasurable(since=book.amounts.index[rows.iloc[0]])
-        amounts, cash = (own.iloc[rows].set_axis(rows.index) for own in (self._amounts(), book.cash))
+        amounts, cash = (
+            own.iloc[rows].set_axis(rows.index) for own in (self._amounts(), book.cash)
+        )
         for code, values in book.valued_cash.iloc[rows].set_axis(rows.index).items():
             own = values * self._rate(book.valued_in, values) / self._rate(code, values)
             cash = cash.assign(**{code: cash.get(code, 0.0) + own.fillna(0)})

@@ -46,8 +46,8 @@ def test_every_flag_is_a_data_key():
         "positions",
         "unit",
     }
-    assert flags == set(inspect.signature(price_commands.init).parameters) - {"study", "prices"}
-    assert flags <= set(Data.model_fields)
+    of_init = set(inspect.signature(price_commands.init).parameters) - {"study", "prices"}
+    assert flags == of_init - {"adjusted"} and of_init <= set(Data.model_fields)
 
 
 @pytest.mark.parametrize(
