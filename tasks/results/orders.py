@@ -70,9 +70,8 @@ def _of_strategy(
     targets = context.portfolios.targets(name, length, lag)
     waits = timeline.fills(length) - (len(context.market.closes) - 1)
     waits = np.where(np.isnan(targets).any(axis=1), 0, waits)
-    decided, targets, waits = (
-        own[waits > 0] for own in (timeline.end_dates(length), targets, waits)
-    )
+    ahead = waits > 0
+    decided, targets, waits = timeline.end_dates(length)[ahead], targets[ahead], waits[ahead]
     caps = timeline.strategies[name].caps(market.assets)
     desk = Desk(market, context.market.closes, caps, context.market.interest)
     # A lagged trade at the last close was ordered before it.

@@ -191,7 +191,7 @@ def test_the_bulletin_leads_with_risk_against_limits_and_yesterday(evenings):
 
 def test_the_bulletin_has_the_figures_of_the_risk_command(evenings, study):
     ours = by_key(evenings[1].digest())
-    theirs = by_key(tailcast.risk(study, study.parent / "store").digest())
+    theirs = by_key(tailcast.risk(study, study.parent / "store", **OPTIONS).digest())
     assert ours["contributions"] == theirs["contributions"] and ours["stress"] == theirs["stress"]
     assert [row[:7] for row in ours["position"].rows] == [
         row[:7] for row in theirs["position"].rows
