@@ -2,7 +2,7 @@
 # prices, these among them, so their results here are not out of sample. docs/scoreboard.md has
 # their results on five others.
 name: demo
-data: {prices: sample_us16.csv, adjusted: true}
+data: {prices: sample_us16.csv, adjusted: true, end: 2009-12-31}
 windows: [500]
 rebalance: 5
 scenarios: 1024
