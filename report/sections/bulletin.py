@@ -188,6 +188,8 @@ def _trades(bulletin: Bulletin) -> Table:
     )
     if not rows:
         note = "No trade is due."
+        if any(row.get("due") == "next close" for row in bulletin.weights):
+            note = "No new trade is due. The order for the next close, given earlier, still stands."
     if held := bulletin.held_back:
         note = (
             f"The orders of {listed_names(held)} are held back. The first update after the doubts "
@@ -216,6 +218,8 @@ def _weights(bulletin: Bulletin) -> Table:
         "the trade's size is tonight's estimate. Trades start from the last bulletin's weights, "
         "so they make up for a missed evening. Assets not held are left out."
     )
+    if bulletin.held_back:
+        note += " Where orders are held back, the weights are those of the last one: do not trade."
     columns = ["Strategy", "Window", "Asset", "Weight", "Trade", "Due"]
     return Table("weights", "Weights and trades", note, columns, rows, labels=3)
 

@@ -1,7 +1,7 @@
 """What is new in the prices since a study last ran: added days, revisions, or nothing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +15,7 @@ from tailcast.storage.store.records.chains import Chain, settings
 from tailcast.storage.store.records.provenance import describe, has_inputs
 from tailcast.storage.store.records.runs import RunFolder, list_runs
 from tailcast.tasks.planning.inputs import Inputs
+from tailcast.tasks.planning.lost_prices import lost_prices
 from tailcast.tasks.planning.nameless import could_be_run_of, find_chain, inputs_after
 
 
@@ -47,6 +48,8 @@ def look_back(study: Study, file: Path | None, store: Store, stale_after: int) -
     else:
         last = bulletins[0] if bulletins else None
         inputs = inputs_after(study, last)
+    own_bulletins = [run for run in bulletins if chain is None or Chain.of(run).id == chain.id]
+    inputs = replace(inputs, doubts=[*lost_prices(inputs, own_bulletins), *inputs.doubts])
     inputs = inputs.as_of_today(stale_after)
     since = runs[: runs.index(last)] if last else runs
     plain = [run for run in since if run.id not in published]

@@ -50,8 +50,11 @@ def orders(
             found.doubts.setdefault(name, []).extend(bearing)
             found.last_followed += followed
             later = []
+            ordered = {row["asset"]: row["weight"] for row in followed}
             tonight = [
-                {**row, "weight": row["held"], "trade": 0.0, "due": HELD_BACK} for row in tonight
+                {**row, "weight": ordered.get(row["asset"], row["held"])}
+                | {"trade": 0.0, "due": HELD_BACK}
+                for row in tonight
             ]
         found.weights += tonight
         found.later += later

@@ -99,6 +99,21 @@ def test_old_prices_hold_orders_back_until_they_are_meant(update):
 
 
 @pytest.mark.slow
+def test_a_feed_that_loses_days_or_a_holding_orders_nothing(update):
+    keys = {"strategies": {"fund": {"objective": "equal-weight"}}}
+    update(PRICES[:68], **keys)
+    for damaged, words in (
+        (PRICES[:66], "but a bulletin has covered them to"),
+        (PRICES[:69].drop(columns="CCC"), "fund holds CCC, which the price files no longer have"),
+    ):
+        first, again = (update(damaged, **keys) for _ in range(2))
+        assert words in first.status.line and first.orders.empty
+        assert words in again.status.line and not again.fresh
+    growth = PRICES.iloc[69] / PRICES.iloc[67]
+    assert trade_of(update(PRICES, **keys)) == pytest.approx(0.25 - growth["AAA"] / growth.sum())
+
+
+@pytest.mark.slow
 def test_positions_that_arrive_unchanged_settle_a_stale_book(update):
     def with_book(dates):
         lines = pd.DataFrame({"date": dates, "asset": "AAA", "shares": 100.0})

@@ -43,11 +43,14 @@ def is_unconfirmed(quotes):
 def test_under_two_percent_of_evenings_are_unconfirmed(name, data_folder):
     data = Data(prices=data_folder / name, adjusted=True)
     panel = read_panel(data)
-    assert not [doubt for doubt in panel.doubts if doubt.date]
+    quotes = panel.quotes
     evenings = np.arange(2 * WINDOW, len(panel.quotes) + 1, STEPS[name])
-    doubted = np.array([any(stale_prices(panel.quotes[:rows], data)) for rows in evenings])
+    doubted = np.array([any(stale_prices(quotes, quotes.index[:n], data)) for n in evenings])
+    for doubt in (doubt for doubt in panel.doubts if doubt.date):
+        age = evenings - 1 - quotes.index.get_loc(doubt.date)
+        doubted |= (age >= 0) & (age < WINDOW)
     print(f"{name}: {doubted.sum()} of {doubted.size} evenings, {doubted.mean():.2%}")
     assert doubted.mean() < 0.02
-    # Only staleness is replayed above. The whole of `risk` must raise nothing further.
+    # Only the prices' doubts are replayed above. The whole of `risk` must raise nothing further.
     for rows in np.random.default_rng(0).choice(evenings[~doubted], 4):
         assert not is_unconfirmed(panel.quotes[max(rows - 600, 0) : rows].dropna(axis=1, how="all"))

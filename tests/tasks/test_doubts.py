@@ -29,9 +29,26 @@ def sent_twice(fund, asset, rows):
     return replace(fund, book=pd.concat([fund.book, again], ignore_index=True))
 
 
+def corrected_line(fund, asset, rows):
+    again = fund.book.tail(1).assign(shares=lambda line: line["shares"] * (1 + rows / 10))
+    return replace(fund, book=pd.concat([fund.book, again], ignore_index=True))
+
+
+def thawed(fund, asset, rows):
+    prices = fund.prices.copy()
+    prices.loc[DAYS[-rows - 14 : -2], asset] = prices[asset].iloc[-rows - 15]
+    return replace(fund, prices=prices)
+
+
+def rate_frozen_in_stress(fund, asset, rows):
+    rates = fund.rates.copy()
+    rates.iloc[26 - rows : 31] = rates.iloc[25 - rows]
+    return replace(fund, rates=rates)
+
+
 def rate_slip(fund, asset, rows):
     rates = fund.rates.copy()
-    rates.iloc[-1] *= 100
+    rates.iloc[-1] *= [100, 10, 0.8][rows % 3]
     return replace(fund, rates=rates)
 
 
@@ -39,6 +56,9 @@ DAMAGE = {
     "no fresh price": lambda fund, asset, rows: fund.scaled(asset, slice(-rows, None), np.nan),
     "frozen price": frozen,
     "stale rate": lambda fund, asset, rows: replace(fund, rates=fund.rates[:-rows]),
+    "price frozen for a time": thawed,
+    "rate frozen in the stress": rate_frozen_in_stress,
+    "line sent again": corrected_line,
     "slip in a rate": rate_slip,
     "stale book": lambda fund, asset, rows: replace(fund, book=fund.book[: -len(SHARES) * rows]),
     "day sent twice": sent_twice,
@@ -123,8 +143,53 @@ def test_a_trade_takes_on_the_doubts_of_what_it_buys():
 
 @pytest.mark.parametrize(("rows", "expected"), [(1, KEPT), (3, KEPT), (4, UNCONFIRMED)])
 def test_a_market_with_holidays_of_its_own_may_rest_for_three_days(rows, expected):
-    fund = Fund.clean().scaled("JJJ", [50, 90], np.nan).scaled("JJJ", slice(-rows, None), np.nan)
-    assert statuses(fund.risk()) == expected
+    fund = Fund.clean().scaled("JJJ", [50, 90, 91, 92], np.nan)
+    assert statuses(fund.scaled("JJJ", slice(-rows, None), np.nan).risk()) == expected
+
+
+def test_it_is_no_holiday_if_it_is_longer_than_ever_or_its_market_is_open():
+    fund = Fund.clean().scaled(["JJJ", "CCC"], [50, 90], np.nan)
+    assert statuses(fund.scaled(["JJJ", "CCC"], slice(-1, None), np.nan).risk()) == KEPT
+    assert statuses(fund.scaled(["JJJ", "CCC"], slice(-2, None), np.nan).risk()) == UNCONFIRMED
+    assert statuses(fund.scaled("JJJ", slice(-1, None), np.nan).risk()) == UNCONFIRMED
+
+
+def test_a_weekly_study_sees_prices_that_stop_and_trades_since_its_last_row():
+    def weekly(fund):
+        fund = replace(fund, data={"frequency": "weekly", "end": None})
+        study = fund.study(windows=20, rebalance=1)
+        return statuses(tailcast.risk(study, "nowhere", stale_after=10**6))
+
+    clean = Fund.clean()
+    assert weekly(clean.scaled("AAA", slice(-4, None), np.nan)) == UNCONFIRMED
+    book = clean.book[clean.book["date"] <= DAYS[-3]]
+    midweek = replace(clean, prices=clean.prices[:-2], book=book)
+    assert weekly(midweek) == KEPT
+    bought = book.assign(shares=book["shares"].where(book["date"] < DAYS[-3], 10 * book["shares"]))
+    assert weekly(replace(midweek, book=bought)) == UNCONFIRMED
+
+
+def test_the_day_before_sent_twice_is_a_doubt_and_an_earlier_one_an_event():
+    clean = Fund.clean()
+    for row, expected in ((-2, UNCONFIRMED), (-3, KEPT)):
+        twice = pd.concat([clean.book, clean.book[clean.book["date"] == DAYS[row]]])
+        found = replace(clean, book=twice.reset_index(drop=True)).risk()
+        assert statuses(found) == expected and "repeated-day" in set(found.events["kind"])
+
+
+def test_an_end_does_not_excuse_prices_that_stop_before_the_positions():
+    clean = Fund.clean()
+    assert statuses(replace(clean, prices=clean.prices[:-10]).risk()) == UNCONFIRMED
+    assert statuses(replace(clean, data={"end": DAYS[-11]}).risk()) == KEPT
+
+
+@pytest.mark.parametrize(("is_sold", "expected"), [(False, UNCONFIRMED), (True, KEPT)])
+def test_lines_that_vanish_without_proceeds_are_a_doubt(is_sold, expected):
+    clean = Fund.clean()
+    book = pd.DataFrame({"AAA": 100.0, "BBB": 100.0, "Cash": 500.0}, DAYS[-5:])
+    book.iloc[-1] = [100, np.nan, 500 + is_sold * 100 * clean.prices["BBB"].iloc[-1]]
+    lines = book.rename_axis(columns="asset").stack().dropna().rename("shares").reset_index()
+    assert statuses(replace(clean, book=lines).risk()) == expected
 
 
 def test_dropping_dates_does_not_hide_a_suspension():

@@ -93,7 +93,7 @@ _TYPES: list[tuple[Kind, str]] = [
     (
         "bond",
         r"(.* )?(bond|note|bills?|debentures?|gilt|mtn|frn)|\w*anleihe|pfandbrief|obligation"
-        r"|obligatie|obbligazione|obligacion|bono|prn|corp|govt|convertible",
+        r"|obligatie|obbligazione|obligacion|bono|prn|corp|govt|convertible|corporate debt",
     ),
     (
         "stock",

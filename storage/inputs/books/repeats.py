@@ -46,7 +46,9 @@ def repeated_days(table: Columns, lines: pd.DataFrame) -> np.ndarray:
     is_again = frame.duplicated(["day", "holding"])
     is_copy = frame.duplicated(["day", "holding", "amount"])
     is_identical = frame.duplicated(["day", "holding", "amount", "value"])
-    is_corrected = _is_listed_again(frame) | _is_sent_later(frame)
+    # In a history that has never had lots, a second line of a holding corrects the first.
+    has_no_lots = len(days) > 2 and len(np.unique(day[is_again])) == 1
+    is_corrected = _is_listed_again(frame) | _is_sent_later(frame) | has_no_lots
     is_new = _line_counts(frame, day) > _line_counts(frame, _neighbours(frame))
     is_repeat = (is_again & is_new & (is_identical | is_corrected)) | _is_most_of_day(
         frame, is_copy

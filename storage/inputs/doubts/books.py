@@ -7,22 +7,31 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.doubts import Doubt
+from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.study import Study
+from tailcast.storage.inputs.doubts.staleness import weekdays_after
 from tailcast.storage.inputs.positions import PositionReading
 from tailcast.storage.inputs.prices.actions import Actions
+from tailcast.storage.inputs.prices.checks.findings import some_of
 from tailcast.storage.inputs.prices.panel import Panel
 
 _RECENT_DATES = 20
 """So many of a file's last dates show how often it is sent."""
+_FEWEST_EARLIER_DATES = 2
+_LARGE_CHANGE = 0.1
+"""As a share of a book's gross value."""
+_LITTLE_TRADING = 0.25
 
 
 def book_doubts(name: str, book: PositionReading, study: Study, panel: Panel) -> Iterator[Doubt]:
     """The doubts about the book `name`, which has a date on or before the last close."""
-    closes, last_quote = panel.prices.index, panel.quotes.index[-1]
+    closes = panel.prices.index
     dates, key = book.amounts.index, f"strategies.{name}.positions"
     used = dates[dates <= closes[-1]] if len(dates) > 1 else dates
-    if used[-1:].isin(book.repeated_days).any():
-        lines = f"The lines of {used[-1]:%Y-%m-%d}" if book.dated else "The lines"
+    # Tonight's P&L, and so any breach, is that of the positions of the close before.
+    in_use = used[-2:] if len(closes) > 1 and used[-1] > closes[-2] else used[-1:]
+    for date in in_use[in_use.isin(book.repeated_days)]:
+        lines = f"The lines of {date:%Y-%m-%d}" if book.dated else "The lines"
         yield Doubt(
             "repeated-day",
             f"{lines} in {book.origin} seem to have been sent twice, and are added up.",
@@ -31,14 +40,11 @@ def book_doubts(name: str, book: PositionReading, study: Study, panel: Panel) ->
         )
     if not book.dated:
         return
-    if len(dates) > 1 and dates[-1] > last_quote and not study.data.end:
-        yield Doubt(
-            "stale-price",
-            f"{name} has positions of {dates[-1]:%Y-%m-%d}, but the prices end on "
-            f"{last_quote:%Y-%m-%d}, so its figures are those of {used[-1]:%Y-%m-%d}'s positions.",
-            "Supply the newer prices, or set data.end.",
-            portfolio=name,
-        )
+    asked = dates[dates <= pd.Timestamp(study.data.end)] if study.data.end else dates
+    if len(asked) and asked[-1] > closes[-1]:
+        yield from _newer_positions(name, book, panel, used[-1], asked[-1])
+    if len(used) > _FEWEST_EARLIER_DATES and book.unit != "weights":
+        yield from _vanished_lines(name, book, panel, used[-2], used[-1])
     age = int((closes > used[-1]).sum())
     if age > _allowed_age(used, name, study, closes):
         yield Doubt(
@@ -57,17 +63,77 @@ def book_doubts(name: str, book: PositionReading, study: Study, panel: Panel) ->
             yield replace(doubt, portfolio=name, date="")
 
 
+def _newer_positions(
+    name: str, book: PositionReading, panel: Panel, used: pd.Timestamp, latest: pd.Timestamp
+) -> Iterator[Doubt]:
+    """The positions of `latest` are newer than the last close, which values those of `used`."""
+    close, last_quote = panel.prices.index[-1], panel.quotes.index[-1]
+    if latest > last_quote:
+        # A lone snapshot is valued at the last prices, which are often those of the day before.
+        if used < latest or weekdays_after(last_quote.date(), latest.date()) > LONGEST_HOLIDAY:
+            cause = (
+                f"{name} has positions of {latest:%Y-%m-%d}, but the prices end on "
+                f"{last_quote:%Y-%m-%d}."
+            )
+            remedy = f"Supply the newer prices, or set data.end to {last_quote:%Y-%m-%d}."
+            yield Doubt("stale-price", cause, remedy, portfolio=name)
+        return
+    before, after = (_rough_values(book, panel, date) for date in (used, latest))
+    if (after - before).abs().sum() > _LARGE_CHANGE * before.abs().sum():
+        yield Doubt(
+            "stale-book",
+            f"{name} has changed by {latest:%Y-%m-%d}, but the study's last period ends on "
+            f"{close:%Y-%m-%d}, and its figures are those of that day's positions.",
+            "For today's, set data.frequency to daily, and give the period as a horizon.",
+            portfolio=name,
+        )
+
+
+def _vanished_lines(
+    name: str, book: PositionReading, panel: Panel, previous: pd.Timestamp, latest: pd.Timestamp
+) -> Iterator[Doubt]:
+    """What is closed turns into cash or another position, but a lost line does not."""
+    cash = book.cash.add(book.valued_cash, fill_value=0).sum(axis=1)
+    before, after = (_rough_values(book, panel, date) for date in (previous, latest))
+    gone = before[(after == 0) & (before != 0)].abs()
+    proceeds = abs(cash[latest] - cash[previous]) if cash[latest] else 0
+    replaced = proceeds + (after - before).drop(gone.index).abs().sum()
+    # Without cash no sale can show, so only the loss of most of the book tells.
+    telling = _LARGE_CHANGE if cash[previous] else 0.5 if after.any() else 1
+    if gone.sum() > max(telling * before.abs().sum(), 2 * replaced):
+        yield Doubt(
+            "missing-lines",
+            f"On {latest:%Y-%m-%d} {name} lacks {some_of(list(gone.index))}, and nothing else in "
+            "it shows a sale.",
+            "Supply all of that day's lines, with the cash from anything that was closed.",
+            portfolio=name,
+        )
+
+
+def _rough_values(book: PositionReading, panel: Panel, date: pd.Timestamp) -> pd.Series:
+    """A date's positions at the last prices, without multipliers. Enough to see a large change."""
+    if book.unit != "shares":
+        return book.amounts.loc[date]
+    shares = panel.actions.on_basis(book.amounts.loc[[date]]).iloc[0]
+    return (shares * panel.prices.ffill().iloc[-1]).reindex(shares.index).fillna(0)
+
+
 def _unsplit_counts(name: str, shares: pd.DataFrame, actions: Actions) -> Iterator[Doubt]:
     """A custodian's file can lag behind a split, and go on giving the old number of shares."""
     for split in actions.splits:
         if split.ratio == 1 or split.asset not in shares or shares.index[-1] < split.date:
             continue
-        before = shares.loc[shares.index < split.date, split.asset]
-        if len(before) and (count := before.iloc[-1]) and count == shares[split.asset].iloc[-1]:
+        counts = shares[split.asset]
+        before, after = counts[counts.index < split.date], counts[counts.index >= split.date]
+        if before.empty or not (count := before.iloc[-1]):
+            continue
+        # Allow for a little trading, but for no more than a third of the split.
+        slack = min(_LITTLE_TRADING, abs(np.log(split.ratio)) / 3)
+        if (after.iloc[[0, -1]] / count).between(np.exp(-slack), np.exp(slack)).all():
             yield Doubt(
                 "split",
-                f"{name} has {count:,.10g} shares of {split.asset} both before and after its split "
-                f"of {split.date:%Y-%m-%d}.",
+                f"{name} has {count:,.10g} shares of {split.asset} before its split of "
+                f"{split.date:%Y-%m-%d}, and still {after.iloc[-1]:,.10g} after it.",
                 "Give each date's shares as they were held on that date.",
                 portfolio=name,
             )

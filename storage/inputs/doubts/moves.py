@@ -10,6 +10,8 @@ from tailcast.storage.inputs.prices.actions import HEADER, KEY, Actions
 from tailcast.storage.inputs.prices.checks.findings import printable
 from tailcast.storage.inputs.prices.checks.moves import Move
 
+_THE_FILE = f"a file that {KEY} names, under the header {HEADER}"
+
 
 def unexplained(moves: Iterable[Move], adjusted: Collection[str], actions: Actions) -> list[Move]:
     """Drop the moves that are declared real. Only a line of its own settles a hundredfold one."""
@@ -33,6 +35,7 @@ def refuse_splits(moves: Iterable[Move], has_actions: bool) -> None:
         f"{'a move matches a split' if one else f'{len(splits)} moves match splits'}, and prices "
         "alone cannot tell a split from a crash:",
         *(f"  {move.finding()}" for move in splits),
+        "The day's own move can hide the true ratio, so check each against its announcement.",
         f"{place}, with 1 in place of the split where the move is real:",
         *[HEADER] * (not has_actions),
         *map(_line, splits),
@@ -46,17 +49,17 @@ def move_doubt(move: Move, assets: Sequence[str] = ()) -> Doubt:
     """For an exchange rate's move, `assets` are those that it converts."""
     subject = f"The exchange rate of {move.asset}" if assets else move.asset
     kind, detail = move.kind, move.detail.partition(";")[0]
-    if move.is_hundredfold and move.is_latest:
+    if move.shares and (assets or (move.is_hundredfold and move.is_latest)):
         kind, detail = "jump", detail.partition(", as in")[0]
     cause = printable(f"{subject} went on {move.date} from {detail}.")
     remedy = f"Correct the {'rate' if assets else 'price'}. If the move is real, add the line"
-    remedy = f"{remedy} {_line(move, ratio=1)} to the file {KEY} ({HEADER})"
-    if kind == "split" and not assets:
+    remedy = f"{remedy} {_line(move, ratio=1)} to {_THE_FILE}"
+    if kind == "split":
         remedy = (
-            f"Add the line {_line(move)} to the file {KEY} ({HEADER}). If the move is real, end "
-            "that line with 1"
+            f"Check the ratio, and add the line {_line(move)} to {_THE_FILE}. If the move is real, "
+            "end that line with 1"
         )
-    remedy += "." if move.is_hundredfold else ", or set data.adjusted to true."
+    remedy += "." if move.is_hundredfold or assets else ", or set data.adjusted to true."
     return Doubt(kind, cause, remedy, tuple(assets) or (move.asset,), date=move.date)
 
 

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,18 @@ from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.study.data import Data
 from tailcast.models.study.questions import Stress
 from tailcast.storage.inputs.prices.calendar.gaps import last_of_each_row
+from tailcast.storage.inputs.prices.calendar.joining import spacings
 from tailcast.storage.inputs.prices.calendar.periods import spacing
 from tailcast.storage.inputs.prices.checks.findings import printable
+
+Converted: TypeAlias = Mapping[str, tuple[str, ...]]
+"""By currency, the assets that its exchange rate converts."""
 
 _UNFINISHED_PERIOD = {"daily": 0, "weekly": 5, "monthly": 23, "quarterly": 66, "yearly": 262}
 """Weekdays by which the last row may lag, because the period after it is not over."""
 _LOOK_BACK = 500
 """Rows from which a series' habits are learnt."""
-_FEWEST_HOLIDAYS = 2
+_FEWEST_HOLIDAYS, _SHORTEST_FREEZE = 2, 10
 _UNLIKELY = 1e-6
 """The chance below which a run of equal prices is no coincidence, even among a thousand assets."""
 
@@ -37,70 +41,133 @@ class Silence(NamedTuple):
         return f"{what} since {self.date}, for {self.rows:,} row{'s' * (self.rows != 1)}"
 
 
-def silence(quotes: pd.Series) -> Silence | None:
-    """How a series has gone quiet by its last row, or None if it has not or is yet to begin.
+def silences(quotes: pd.DataFrame, closes: pd.DatetimeIndex) -> dict[str, Silence]:
+    """Find the series that have gone quiet by the last of `closes`.
 
-    `quotes` are NaN on the rows without one. Up to three such rows are a holiday, but only for a
-    series that has had days off before. A run of equal quotes is judged by how often it has
-    repeated itself before.
+    `quotes` are NaN on the rows without one. A daily series is judged by its days even if the
+    closes are weeks or months, and any other by the closes.
     """
-    values = quotes.to_numpy()
-    quoted = np.flatnonzero(~np.isnan(values))
-    if not quoted.size:
+    quotes = quotes.loc[: closes[-1]]
+    tables = [quotes]
+    if not closes[-_LOOK_BACK:].equals(quotes.index[-len(closes[-_LOOK_BACK:]) :]):
+        is_daily = (spacings(quotes) == 0).to_numpy()
+        tables = [quotes.loc[:, is_daily], last_of_each_row(quotes.loc[:, ~is_daily], closes)]
+    found = {}
+    for table in tables:
+        values = table.to_numpy()
+        for column, name in enumerate(table.columns):
+            if quiet := _stopped(values, column) or _repeating(values[:, column]):
+                row, rows, frozen = quiet
+                found[name] = Silence(f"{table.index[row]:%Y-%m-%d}", rows, frozen)
+    return found
+
+
+def _stopped(values: np.ndarray, column: int) -> tuple[int, int, bool] | None:
+    """The last quote's row and the rows since, unless those are none or pass for a holiday.
+
+    A holiday is no longer than three rows, nor than the series' earlier ones, of which it has had
+    two. And no series with just the same days off has a quote in it.
+    """
+    quoted = np.flatnonzero(~np.isnan(values[:, column]))
+    if not quoted.size or not (missing := len(values) - 1 - int(quoted[-1])):
         return None
     recent = quoted[-_LOOK_BACK:]
-    if missing := len(values) - 1 - int(quoted[-1]):
-        steps = np.diff(recent)
-        holidays = np.count_nonzero((steps > 1) & (steps <= LONGEST_HOLIDAY + 1))
-        if missing > LONGEST_HOLIDAY or holidays < _FEWEST_HOLIDAYS:
-            return Silence(f"{quotes.index[quoted[-1]]:%Y-%m-%d}", missing, frozen=False)
+    breaks = np.diff(recent) - 1
+    holidays = breaks[(breaks > 0) & (breaks <= LONGEST_HOLIDAY)]
+    if holidays.size >= _FEWEST_HOLIDAYS and missing <= holidays.max():
+        absent = np.isnan(values[recent[0] : recent[-1]])
+        same_market = (absent == absent[:, [column]]).all(axis=0)
+        if np.isnan(values[-1, same_market]).all():
+            return None
+    return int(quoted[-1]), missing, False
+
+
+def _repeating(values: np.ndarray) -> tuple[int, int, bool] | None:
+    """The last change's row and the quotes since, if the series' habits make that too many."""
+    recent = np.flatnonzero(~np.isnan(values))[-_LOOK_BACK:]
     changes = np.flatnonzero(np.diff(values[recent])) + 1
     if not changes.size or not (repeats := len(recent) - 1 - int(changes[-1])):
         return None
     earlier_runs = np.diff(changes, prepend=0) - 1
     chance = (earlier_runs.sum() + 1) / (changes[-1] + 2)
-    if repeats <= earlier_runs.max() or (
-        chance**repeats > _UNLIKELY and repeats <= LONGEST_HOLIDAY
-    ):
+    is_plausible = repeats <= LONGEST_HOLIDAY and chance**repeats > _UNLIKELY
+    if repeats <= earlier_runs.max() or is_plausible:
         return None
-    return Silence(f"{quotes.index[recent[changes[-1]]]:%Y-%m-%d}", repeats, frozen=True)
+    return int(recent[changes[-1]]), repeats, True
 
 
-def stale_prices(quotes: pd.DataFrame, data: Data) -> Iterator[Doubt]:
-    """A doubt for each asset that has gone quiet by the last row of `quotes`.
+def stale_prices(quotes: pd.DataFrame, closes: pd.DatetimeIndex, data: Data) -> Iterator[Doubt]:
+    """A doubt for each asset that has gone quiet by the last of `closes`.
 
     Under `missing: drop` one such asset holds back the last close of all.
     """
-    for asset, series in quotes.items():
-        if (quiet := silence(series)) is None:
-            continue
+    for asset, quiet in silences(quotes, closes).items():
         remedy = "Supply its latest prices."
         stops_all = data.missing == "drop" and not quiet.frozen
         if stops_all:
             remedy += " Until then `data.missing: drop` leaves those rows out for every asset."
         elif not quiet.frozen:
-            remedy += " If it has been delisted, close the position or set data.delist_after."
+            remedy += (
+                " If it has been delisted, take it out of the book, or for a strategy set "
+                "data.delist_after."
+            )
         cause = printable(f"{asset} has had {quiet.words('price')}.")
         yield Doubt("stale-price", cause, remedy, () if stops_all else (asset,))
 
 
+def frozen_stretches(quotes: pd.DataFrame, converted: Converted | None = None) -> Iterator[Doubt]:
+    """A doubt for each long stretch of equal quotes that has ended, dated by its end.
+
+    A model would take it for calm. For exchange rates, `converted` has the assets of each.
+    """
+    for name, series in quotes.items():
+        series = series.dropna()
+        repeats = np.diff(series.to_numpy()) == 0
+        edges = np.flatnonzero(np.diff(repeats, prepend=False, append=False))
+        for first, last in zip(edges[::2], edges[1::2], strict=True):
+            if last - first < _SHORTEST_FREEZE or last == len(repeats):
+                continue
+            around = np.append(repeats[:first][-_LOOK_BACK:], repeats[last:][:_LOOK_BACK])
+            if around[:_LOOK_BACK].mean() ** (last - first) > _UNLIKELY**2:
+                continue
+            since, until, resumed = (
+                f"{series.index[row]:%Y-%m-%d}" for row in (first, last, last + 1)
+            )
+            noun = "exchange rate" if converted else "price"
+            yield Doubt(
+                "frozen",
+                printable(f"{name} had the same {noun} from {since} to {until}."),
+                f"Supply the real {noun}s."
+                + " If it did not trade, empty those cells." * (not converted),
+                converted[name] if converted else (name,),
+                date=resumed,
+            )
+
+
 def stress_gaps(
-    stresses: Mapping[str, Stress], quotes: pd.DataFrame, closes: pd.DatetimeIndex
+    stresses: Mapping[str, Stress],
+    quotes: pd.DataFrame,
+    closes: pd.DatetimeIndex,
+    converted: Converted | None = None,
 ) -> Iterator[Doubt]:
-    """A doubt for each end of a historical stress at which the study or an asset has no price."""
+    """A doubt for each end of a historical stress at which the study or a series has no quote.
+
+    For exchange rates, `converted` has the assets of each.
+    """
+    noun = "exchange rate" if converted else "price"
     for name, stress in stresses.items():
         for end in map(pd.Timestamp, filter(None, (stress.start, stress.end))):
             if not closes[0] <= end <= closes[-1]:  # refused later
                 continue
             close, subject = closes.asof(end), f"The stress {name!r} falls in a gap"
-            remedy = f"Supply the prices of {end:%Y-%m-%d}, or change the dates of stress.{name}."
-            if weekdays_after(close.date(), end.date()) > LONGEST_HOLIDAY:
+            remedy = f"Supply the {noun}s of {end:%Y-%m-%d}, or change the dates of stress.{name}."
+            if not converted and weekdays_after(close.date(), end.date()) > LONGEST_HOLIDAY:
                 cause = f"{subject}: the last close by {end:%Y-%m-%d} is of {close:%Y-%m-%d}."
                 yield Doubt("stress-gap", cause, remedy, stress=name)
-            for asset, series in last_of_each_row(quotes, closes[closes <= close]).items():
-                if quiet := silence(series):
-                    cause = f"{subject}: on {close:%Y-%m-%d} {asset} had {quiet.words('price')}."
-                    yield Doubt("stress-gap", printable(cause), remedy, (asset,), stress=name)
+            for series, quiet in silences(quotes, closes[closes <= close]).items():
+                cause = f"{subject}: on {close:%Y-%m-%d} {series} had {quiet.words(noun)}."
+                assets = converted[series] if converted else (series,)
+                yield Doubt("stress-gap", printable(cause), remedy, assets, stress=name)
 
 
 def old_prices(

@@ -76,9 +76,12 @@ def _with_books(given: Collector, study: Study, panel: Panel) -> Panel:
     by_key = {f"strategies.{name}.positions": book for name, book in books.items()}
     exchange = Exchange(study.data.currency, by_key, given)
     panel = exchange.converted(panel)
-    given.doubts += exchange.doubts(panel, study.data.adjusted)
+    given.doubts += exchange.doubts(panel, study.stress)
     for name, book in books.items():
         Valuation(name, study.strategies[name], book, panel, exchange, given).put()
+        for date in book.repeated_days.dropna():
+            detail = f"strategies.{name}: the lines of {date:%Y-%m-%d} seem to have been sent twice"
+            given.warn("repeated-day", f"{detail}; added them up", date)
         given.doubts += book_doubts(name, book, study, panel)
     return panel
 

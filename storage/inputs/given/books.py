@@ -132,7 +132,7 @@ class Valuation:
         latest = f"{rows.index[-1]:%Y-%m-%d}"
         if len(rows) < len(dates):
             detail = (
-                f"the book goes on to {dates[-1]:%Y-%m-%d}, after the last price; today's risk is "
+                f"the book goes on to {dates[-1]:%Y-%m-%d}, after the last close; today's risk is "
                 f"that of its positions of {latest}"
             )
             given.warn("book-after-prices", f"{self._key}: {detail}", closes[-1])

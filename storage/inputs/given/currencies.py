@@ -11,13 +11,11 @@ from tailcast.models.errors import InputError
 from tailcast.models.portfolio.book import ANY_OTHER
 from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.specs.currency import Currency, major_unit
-from tailcast.storage.inputs.doubts.moves import move_doubt, unexplained
-from tailcast.storage.inputs.doubts.staleness import silence
+from tailcast.models.study.questions import Stress
+from tailcast.storage.inputs.doubts.rates import rate_doubts
 from tailcast.storage.inputs.exchange_rates import read_exchange_rates
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.positions import PositionReading
-from tailcast.storage.inputs.prices.calendar.gaps import last_of_each_row
-from tailcast.storage.inputs.prices.checks.moves import large_moves
 from tailcast.storage.inputs.prices.panel import Panel
 
 _OLDEST = pd.Timedelta(days=7)
@@ -94,20 +92,15 @@ class Exchange:
             self._given.put(("account", name), 1.0)
         return replace(panel, prices=prices, valued=quotes)
 
-    def doubts(self, panel: Panel, adjusted: bool) -> Iterator[Doubt]:
-        """The doubts about rates that have stopped or jumped, for the assets that they convert."""
-        closes, codes = panel.prices.index, self._codes(panel)
-        for code in sorted(set(codes.values()) & set(self._rates)):
-            if major_unit(code)[0] == self.base:
-                continue
-            assets = tuple(asset for asset in codes if codes[asset] == code)
-            rates = self._rates[code].dropna().loc[: closes[-1]]
-            if quiet := silence(last_of_each_row(rates, closes)):
-                cause = f"{code} has had {quiet.words('exchange rate')}."
-                yield Doubt("stale-rate", cause, "Bring data.currency.rates up to date.", assets)
-            moves = large_moves(rates.loc[closes[0] :].to_frame())
-            for move in unexplained(moves, [code] if adjusted else [], panel.actions):
-                yield move_doubt(move, assets)
+    def doubts(self, panel: Panel, stresses: Mapping[str, Stress]) -> Iterator[Doubt]:
+        """The doubts about the rates that convert any of the panel's assets."""
+        codes = self._codes(panel)
+        converted = {
+            code: tuple(asset for asset in codes if codes[asset] == code)
+            for code in sorted(set(codes.values()) & set(self._rates))
+            if major_unit(code)[0] != self.base
+        }
+        return rate_doubts(self._rates, converted, panel, stresses)
 
     def _codes(self, panel: Panel) -> dict[str, str]:
         """The currency of each asset that has one, and of each book's foreign cash."""

@@ -3,6 +3,8 @@
 The basis is that of each asset's last price, so today's prices and share counts stay as they are.
 """
 
+import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -13,12 +15,16 @@ import pandas as pd
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.specs.table_file import TableFile
 from tailcast.storage.inputs.columns import Columns, read_columns
-from tailcast.storage.inputs.prices.checks.moves import Move, usual_move
+from tailcast.storage.inputs.prices.checks.moves import Move, large_moves, usual_move
 from tailcast.storage.inputs.prices.parsing.words import fold, role_of, unescaped
 
 KEY = "data.actions"
 HEADER = "date,asset,split"
 _PAYMENTS = ("dividend", "payout")
+_RATIO = re.compile(r"(?i)(\d+(?:\.\d+)?)\s*(?::|/|-?\s*for\s*-?)\s*([1-9]\d*(?:\.\d+)?)")
+_LEAST_REMAINDER = 0.15
+_MOST_CONFIRMATIONS = 20
+"""More lines of 1 for one asset are a vendor's mark for an ordinary day, and confirm nothing."""
 _CLEAR_SIGMAS = 6
 """A split of so many usual moves shows in the prices, unless they are adjusted for it."""
 
@@ -32,6 +38,9 @@ class Split:
     ratio: float
     line: str
 
+    def falls_on(self, move: Move) -> bool:
+        return self.asset == move.asset and move.since < f"{self.date:%Y-%m-%d}" <= move.date
+
 
 @dataclass(frozen=True)
 class Actions:
@@ -42,11 +51,12 @@ class Actions:
 
     def confirms(self, move: Move) -> bool:
         """Whether a line with a split of 1 says that the move is real."""
-        return any(
-            split.ratio == 1 and move.since < f"{split.date:%Y-%m-%d}" <= move.date
-            for split in self.splits
-            if split.asset == move.asset
-        )
+        return any(split.ratio == 1 and split.falls_on(move) for split in self.splits)
+
+    def remainders(self, prices: pd.DataFrame) -> list[Move]:
+        """Find the large moves that are left on the days of splits, as by a wrong ratio."""
+        moves = large_moves(prices.filter(list(self.last_prices)), least_jump=_LEAST_REMAINDER)
+        return [move for move in moves if any(split.falls_on(move) for split in self.splits)]
 
     def applied(
         self, prices: pd.DataFrame, adjusted: Collection[str], end: pd.Timestamp
@@ -89,13 +99,15 @@ def read_actions(spec: TableFile | None, assets: Collection[str]) -> Actions:
     date, asset, split = _columns(table)
     _refuse_payments(table)
     splits: dict[tuple[str, pd.Timestamp], Split] = {}
-    lines = zip(table.dates(date), table.texts(asset), table.numbers(split).values, strict=True)
+    names, ratios = table.texts(asset), _ratios(table, split)
+    ones = Counter(name for name, ratio in zip(names, ratios, strict=True) if ratio == 1)
+    lines = zip(table.dates(date), names, ratios, strict=True)
     folded = {name.casefold() for name in assets}
     for row, (day, written, ratio) in enumerate(lines):
         name, where = unescaped(written), table.where(row)
         if name not in assets and name.casefold() in folded:
             raise InputError(f"{where}: {unknown('asset', name, assets)}")
-        if np.isnan(ratio):
+        if np.isnan(ratio) or (ratio == 1 and ones[written] > _MOST_CONFIRMATIONS):
             continue
         if ratio <= 0:
             raise InputError(f"{where}: a split is the new shares for each old one, not {ratio:g}")
@@ -117,6 +129,15 @@ def _columns(table: Columns) -> tuple[str, str, str]:
             f"{table.origin}: {KEY} needs the columns {HEADER}, but has {', '.join(labels)}"
         )
     return date, asset, split
+
+
+def _ratios(table: Columns, label: str) -> np.ndarray:
+    """Read splits that are written as numbers, or like 4:1 or 1-for-10."""
+    pairs = [_RATIO.fullmatch(text) for text in table.texts(label)]
+    ratios = np.array([float(pair[1]) / float(pair[2]) if pair else np.nan for pair in pairs])
+    if (is_plain := np.isnan(ratios)).any():
+        ratios[is_plain] = table.only(is_plain).numbers(label).values
+    return ratios
 
 
 def _refuse_payments(table: Columns) -> None:

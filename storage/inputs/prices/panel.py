@@ -14,7 +14,7 @@ from tailcast.models.market.prices import Market
 from tailcast.models.market.side import NOTHING, Needs
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.doubts.moves import move_doubt, unexplained
-from tailcast.storage.inputs.doubts.staleness import stale_prices
+from tailcast.storage.inputs.doubts.staleness import frozen_stretches, stale_prices
 from tailcast.storage.inputs.prices.actions import Actions, read_actions
 from tailcast.storage.inputs.prices.calendar.gaps import (
     cell_events,
@@ -93,9 +93,10 @@ def read_panel(
             panel = replace(panel, side=bars, gaps=panel.gaps + faults)
     except InputError as error:
         raise InputError(f"{reading.origin}: {error}") from None
-    moves = unexplained(large_moves(given), files.adjusted, actions)
+    moves = _unexplained_moves(given, files, actions)
     findings += _suspects(given.loc[own.index[0] :], data, moves) + _stopped(panel, data)
     doubts = [*map(move_doubt, moves), *_stale(panel, chosen, data), *_misread(findings)]
+    doubts += frozen_stretches(panel.quotes.loc[panel.prices.index[0] :])
     if needs.factors:
         table, filled, found = read_factors(needs.factors, files, panel.prices, data, earlier_side)
         side = pd.concat([panel.side, table], axis=1)
@@ -125,7 +126,7 @@ def inspect_prices(data: Data) -> Reading:
     # Dates that only other assets have are no gaps of these.
     others = reading.prices.dropna(how="all").index
     given = given[given.notna().any(axis=1) | ~given.index.isin(others)]
-    moves = unexplained(large_moves(given), reading.adjusted, actions)
+    moves = _unexplained_moves(given, reading, actions)
     return replace(reading, prices=given, findings=findings + _suspects(given, data, moves))
 
 
@@ -153,6 +154,11 @@ def _with_actions(reading: Reading, data: Data) -> tuple[Reading, Actions]:
     end = pd.Timestamp(data.end or reading.prices.index[-1])
     prices, actions = declared.applied(reading.prices, reading.adjusted, end)
     return replace(reading, prices=prices), actions
+
+
+def _unexplained_moves(prices: pd.DataFrame, reading: Reading, actions: Actions) -> list[Move]:
+    moves = dict.fromkeys([*large_moves(prices), *actions.remainders(prices)])
+    return unexplained(moves, reading.adjusted, actions)
 
 
 def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
@@ -201,12 +207,14 @@ def _suspects(given: pd.DataFrame, data: Data, moves: list[Move]) -> list[Findin
 
 def _stale(panel: Panel, chosen: pd.DataFrame, data: Data) -> Iterator[Doubt]:
     """The doubts about assets that have gone quiet, but for those that have been paid out."""
-    quotes = last_of_each_row(panel.quotes, panel.prices.index)
+    quotes, closes = panel.quotes, panel.prices.index
     if data.missing == "drop" and data.frequency == "daily":
         quotes = chosen[trading_days(chosen)]
+        closes = quotes.index
     elif data.delist_after is not None:
-        quotes = quotes.loc[:, quotes.iloc[-data.delist_after - 1 :].notna().any()]
-    return stale_prices(quotes, data)
+        recent = last_of_each_row(quotes, closes).iloc[-data.delist_after - 1 :]
+        quotes = quotes.loc[:, recent.notna().any()]
+    return stale_prices(quotes, closes, data)
 
 
 def _misread(findings: Iterable[Finding]) -> Iterator[Doubt]:

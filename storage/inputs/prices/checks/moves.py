@@ -60,15 +60,18 @@ class Move:
         return Finding(self.kind, self.detail, self.asset, self.date)
 
 
-def large_moves(prices: pd.DataFrame) -> list[Move]:
-    """By asset and then by date. `prices` are NaN where missing, and not yet filled."""
+def large_moves(prices: pd.DataFrame, least_jump: float = np.inf) -> list[Move]:
+    """By asset and then by date. `prices` are NaN where missing, and not yet filled.
+
+    `least_jump` lowers the size of a log return from which it counts as a jump.
+    """
     values = prices.to_numpy(dtype=float)
     values = np.where(np.isfinite(values) & (values > 0), values, np.nan)
     days = prices.index.to_numpy().astype("datetime64[D]")
     return [
         move
         for column, asset in enumerate(prices.columns)
-        for move in _of_asset(asset, column, values, days)
+        for move in _of_asset(asset, column, values, days, least_jump)
     ]
 
 
@@ -79,7 +82,9 @@ def usual_move(log_returns: np.ndarray, row: int) -> float:
     return float(1.4826 * near[(len(near) - 2) // 2]) if len(near) > 1 else 0.0
 
 
-def _of_asset(asset: str, column: int, panel: np.ndarray, days: np.ndarray) -> Iterator[Move]:
+def _of_asset(
+    asset: str, column: int, panel: np.ndarray, days: np.ndarray, least_jump: float
+) -> Iterator[Move]:
     quoted = np.flatnonzero(~np.isnan(panel[:, column]))
     prices, dates = panel[quoted, column].tolist(), days[quoted]
     moves = np.diff(np.log(panel[quoted, column]))
@@ -99,7 +104,7 @@ def _of_asset(asset: str, column: int, panel: np.ndarray, days: np.ndarray) -> I
             and _matching_small_split(move, sigma)
         ):
             yield Move("split", *where, *what, shares=shares)
-        elif size > (_LEAST_FALL if move < 0 else _LEAST_RISE):
+        elif size > min(least_jump, _LEAST_FALL if move < 0 else _LEAST_RISE):
             yield Move("jump", *where, *what)
 
 

@@ -58,8 +58,9 @@ def test_a_split_after_the_last_price_has_not_happened():
 
 def test_shares_that_miss_a_declared_split_are_a_doubt():
     book = pd.DataFrame({"date": DAYS[-30:], "asset": "AAA", "shares": 100.0})
+    book.loc[book["date"] >= EX_DATE, "shares"] = 105
     found = replace(unadjusted(4), book=book).declaring((EX_DATE, "AAA", 4)).risk()
-    assert "100 shares of AAA both before and after its split" in found.status.line
+    assert "100 shares of AAA before its split" in found.status.line
 
 
 @pytest.mark.parametrize(
@@ -81,6 +82,24 @@ def test_a_line_that_does_not_fit_is_refused(lines, message):
 def test_a_line_given_twice_or_for_another_asset_changes_nothing():
     lines = [(EX_DATE, "AAA", 4), (EX_DATE, "AAA", 4), (EX_DATE, "ZZZ", 2)]
     assert_same_figures(unadjusted(4).declaring(*lines).risk(), CLEAN.risk())
+
+
+@pytest.mark.parametrize("written", ["4:1", "4-for-1", "4 for 1", "8/2"])
+def test_a_split_may_be_written_as_it_is_announced(written):
+    assert_same_figures(unadjusted(4).declaring((EX_DATE, "AAA", written)).risk(), CLEAN.risk())
+
+
+def test_a_vendors_one_on_every_ordinary_day_confirms_nothing():
+    daily = [(day, "AAA", 4 if day == EX_DATE else 1) for day in DAYS]
+    assert_same_figures(unadjusted(4).declaring(*daily).risk(), CLEAN.risk())
+    slip = unadjusted(4).scaled("AAA", slice(-1, None), 0.01).declaring(*daily)
+    assert statuses(slip.risk())["daily"] == "unconfirmed"
+
+
+@pytest.mark.parametrize("ratio", [3, 5])
+def test_a_ratio_that_leaves_a_large_move_is_a_doubt(ratio):
+    found = unadjusted(4).declaring((EX_DATE, "AAA", ratio)).risk()
+    assert statuses(found)["daily"] == "unconfirmed"
 
 
 def test_a_payment_is_not_ignored():
