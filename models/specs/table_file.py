@@ -45,7 +45,7 @@ class TableFile(Spec):
         percent: Whether numbers without a % sign are in percent.
         sheet: A workbook's sheet, or its number from 1.
         header_line: The number of the line that names the columns.
-        encoding: Such as cp1250.
+        encoding: Such as cp1250. By default Unicode, else Windows 1252.
         separator: comma, semicolon, tab, space or one sign.
         decimal: The decimal mark.
         date_format: day-first, month-first, year-first, excel-1904, or a pattern like "%d%m%Y".

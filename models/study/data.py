@@ -57,8 +57,8 @@ class Source(Spec):
         table: Which of a file's tables, from 1; by default the first.
         header_line: Its line number. The guess is the row that has Date above the dates, else the
             last row above the data that holds no weights or currencies.
-        encoding: Such as cp1250. The guess is the byte-order mark, else UTF-16 or UTF-8, else
-            Windows 1252, 1250 or 1251 with a warning.
+        encoding: Such as cp1250 or utf-16-le, for files without a byte-order mark. The guess is
+            UTF-8, else Windows 1252 with a warning.
         separator: comma, semicolon, tab, space or one sign. The guess is a `sep=;` line, else
             whichever of semicolon, tab, comma and bar sets the dates apart, or spaces between
             quoted names, as R writes them.

@@ -1,12 +1,12 @@
 """CSV and its relatives: finding the encoding and the separator, and splitting into cells."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator
 
+import charset_normalizer
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,15 +21,8 @@ from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness
 from tailcast.storage.inputs.prices.parsing.words import role_of
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars"}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251")
-_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+"""Those that can be told apart for certain. A few names never show which code page they are in."""
 _SAMPLE = 100_000
 _R_HEADER = re.compile(r'"[^"\n]*"( "[^"\n]*")+\n')
 
@@ -75,44 +68,32 @@ def read_delimited(source: Source, data: Data, findings: list[Finding], dated: b
 
 
 def _decode(source: Source, given: str | None, findings: list[Finding]) -> tuple[str, str]:
+    """Return the file's text and its encoding. A byte-order mark outranks the one `given`."""
     raw = source.content
-    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    encoding = marked or given or _unmarked_utf16(raw[:2000])
-    try:
-        return raw.decode(encoding or "utf-8"), encoding or "utf-8"
-    except UnicodeError as error:
-        start = getattr(error, "start", 0)
-        if encoding:
+    # With no sample to score, the first encoding that fits every byte wins. Scores are made for
+    # prose: among digits and currency signs they take sound UTF-8 for cp1252.
+    match = charset_normalizer.from_bytes(
+        raw, steps=1, chunk_size=0, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
+    if given and not (match and match.bom):
+        try:
+            return raw.decode(given), given
+        except UnicodeError as error:
+            start = getattr(error, "start", 0)
             line = raw.count(b"\n", 0, start) + 1
             raise InputError(
-                f"{source.name}, line {line}: {raw[start : start + 4]!r} is not {encoding}; save "
-                "the file as UTF-8, or set data.encoding"
+                f"{source.name}, line {line}: {raw[start : start + 4]!r} is not {given}; save the "
+                "file as UTF-8, or set data.encoding"
             ) from None
-    # Digits are the same in every code page, so a wrong guess can only misspell a name.
-    opening = raw[:_SAMPLE]
-    # Western words have an accent here and there, and Cyrillic ones nothing else.
-    pages = _CODE_PAGES[:: -1 if re.search(rb"[\xc0-\xff]{4}", opening) else 1]
-    page = max(pages, key=lambda page: _known_words(raw[:2000].decode(page, "replace")))
-    mixed = opening.decode("utf-8", "surrogateescape")
-    if len(re.findall("[\x80-\ud7ff]", mixed)) > len(re.findall("[\udc80-\udcff]", mixed)):
-        line = raw.count(b"\n", 0, start) + 1
-        detail = f"UTF-8 but for some bytes, from line {line}, which were read as cp1252"
+    if match is None:
+        raise InputError(
+            f"{source.name} is not Excel, Parquet, or text in Unicode or cp1252; save it as CSV "
+            "in UTF-8, or set data.encoding"
+        )
+    if match.encoding == "cp1252":
+        detail = "not UTF-8, so read as cp1252; if names look wrong, set data.encoding"
         findings.append(Finding("encoding", detail, source.name))
-        return raw.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES), "utf-8"
-    detail = f"not UTF-8, so read as {page}; if names look wrong, set data.encoding"
-    findings.append(Finding("encoding", detail, source.name))
-    return raw.decode(page, "replace"), page
-
-
-def _unmarked_utf16(start: bytes) -> str | None:
-    for encoding, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high.count(0) > 0.6 * len(high):
-            return encoding
-    return None
-
-
-def _known_words(text: str) -> int:
-    return sum(bool(role_of(cell.strip())) for cell in re.split(r'[,;\t\r\n"]', text))
+    return str(match), match.encoding.replace("_", "-")
 
 
 def _separator(text: str) -> str:

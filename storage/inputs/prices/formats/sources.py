@@ -1,38 +1,44 @@
 """Finding the files that paths, folders, patterns and URLs name, and unpacking them."""
 
-import bz2
 import glob
-import gzip
 import io
-import lzma
 import os
 import re
 import zipfile
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from tailcast.models.errors import InputError
 from tailcast.models.specs.table_file import SUFFIX
 from tailcast.models.specs.table_file import is_url as is_url
 from tailcast.models.specs.table_file import shown as shown
 from tailcast.storage.files import user_path
-from tailcast.storage.inputs.prices.formats.limits import MOST, check_limit
+from tailcast.storage.inputs.prices.formats.limits import check_limit
 
-_STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
-    b"\x1f\x8b": ("gzip", gzip.open),
-    **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
-    b"\xfd7zXZ": ("xz", lzma.open),
+_PACKINGS = {
+    b"\x1f\x8b": "gzip",
+    **{b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)},
+    b"\xfd7zXZ": "xz",
+    b"PK\x03\x04": "zip",
 }
+"""fsspec's name for each packing, by a file's first bytes: downloads often have a wrong suffix."""
 _DEEPEST = 3
 _YAML_ESCAPES = {
     ord(character): f"\\{letter}"
     for character, letter in zip("\a\b\t\n\v\f\r\x1b\x85\u2028\u2029", "abtnvfreNLP", strict=True)
 }
+
+
+class _File(NamedTuple):
+    """A file that has not been read yet. Its `size` is 0 if it does not declare one."""
+
+    name: str
+    size: int
+    open: Callable[[], Any]
 
 
 @dataclass(frozen=True)
@@ -90,9 +96,8 @@ def open_sources(locations: Sequence[str]) -> Iterator[Source]:
                 ".gz or .zip files"
             )
         check_limit(count + len(files), "files", shown(location))
-        for name, size, opener in files:
-            check_limit(size, "bytes", name)
-            for source in _unpacked(Source(name, _read(opener, name))):
+        for file in files:
+            for source in _unpacked(file):
                 check_limit(count := count + 1, "files", shown(location))
                 yield source
 
@@ -118,7 +123,7 @@ def is_price_file(name: str) -> bool:
     return bool(SUFFIX.search(last)) and not last.startswith((".", "~$", "readme", "license"))
 
 
-def local_files(location: str) -> list[tuple[str, int, Callable[[], Any]]]:
+def local_files(location: str) -> list[_File]:
     path = Path(location)
     if path.is_dir():
         paths = [file for file in path.iterdir() if file.is_file() and is_price_file(file.name)]
@@ -129,16 +134,18 @@ def local_files(location: str) -> list[tuple[str, int, Callable[[], Any]]]:
         paths = [file for file in found if file.is_file() and not file.name.startswith((".", "~$"))]
     else:
         paths = [path]
-    return [(str(file), file.stat().st_size, partial(file.open, "rb")) for file in sorted(paths)]
+    return [
+        _File(str(file), file.stat().st_size, partial(file.open, "rb")) for file in sorted(paths)
+    ]
 
 
-def _remote(url: str) -> list[tuple[str, int, Callable[[], Any]]]:
+def _remote(url: str) -> list[_File]:
     import fsspec
 
     system, path = fsspec.core.url_to_fs(url)
     if url.lower().startswith("http") and "*" not in url and not url.endswith("/"):
         # Streamed, since many servers that make files on demand refuse ranges.
-        return [(shown(url), 0, partial(system.open, path, "rb", block_size=0))]
+        return [_File(shown(url), 0, partial(system.open, path, "rb", block_size=0))]
     if system.isdir(path):
         paths = [file for file in system.ls(path, detail=False) if is_price_file(file)]
     elif glob.has_magic(path) and not system.exists(path):
@@ -146,52 +153,53 @@ def _remote(url: str) -> list[tuple[str, int, Callable[[], Any]]]:
     else:
         paths = [path]
     return [
-        (shown(system.unstrip_protocol(p)), system.size(p) or 0, partial(system.open, p, "rb"))
+        _File(shown(system.unstrip_protocol(p)), system.size(p) or 0, partial(system.open, p, "rb"))
         for p in sorted(paths)
     ]
 
 
-def _read(opener: Callable[[], Any], name: str) -> bytes:
+def _unpacked(file: _File, layers: tuple[str, ...] = ()) -> Iterator[Source]:
+    """Yield the file itself, or else each table that is packed in it."""
+    if len(layers) > _DEEPEST:
+        raise InputError(f"{file.name} is packed more than {_DEEPEST} times over; unpack it")
+    source = Source(file.name, _read(file), layers)
+    packing = next(
+        (name for mark, name in _PACKINGS.items() if source.content.startswith(mark)), ""
+    )
+    members = _members(source, packing) if packing else []
+    if not members:
+        yield source
+    for member in members:
+        yield from _unpacked(member, (*layers, packing))
+
+
+def _read(file: _File) -> bytes:
+    """Return the content, counted as it comes, because a declared size may be absent or false."""
+    check_limit(file.size, "bytes", file.name)
     content = io.BytesIO()
-    content.writelines(_pieces(opener, name))
+    with refusing(file.name), file.open() as stream:
+        while piece := stream.read(2**20):
+            check_limit(content.tell() + len(piece), "bytes", file.name)
+            content.write(piece)
     return content.getvalue()
 
 
-def _pieces(opener: Callable[[], Any], name: str) -> Iterator[bytes]:
-    """Counted as they come, because the size that a stream declares may be absent or false."""
-    size = 0
-    with refusing(name), opener() as stream:
-        while piece := stream.read(2**20):
-            check_limit(size := size + len(piece), "bytes", name)
-            yield piece
+def _members(source: Source, packing: str) -> list[_File]:
+    """List the files packed in `source`. A workbook is a zip too, but is read whole."""
+    from fsspec.compression import compr
 
-
-def _unpacked(source: Source) -> Iterator[Source]:
-    """Formats are told by their first bytes, since downloads often have the wrong suffix."""
-    name, content = source.name, source.content
-    if len(source.packing) > _DEEPEST:
-        raise InputError(f"{name} is packed more than {_DEEPEST} times over; unpack it")
-    for magic, (packing, opener) in _STREAMS.items():
-        if content.startswith(magic):
-            if packing == "gzip" and int.from_bytes(content[-4:], "little") > MOST["bytes"]:
-                # The declared size may be the debris of a cut file, so count, keeping nothing.
-                deque(_pieces(partial(opener, io.BytesIO(content)), name), maxlen=0)
-            inner = _read(partial(opener, io.BytesIO(content)), name)
-            yield from _unpacked(Source(name, inner, (*source.packing, packing)))
-            return
-    if not content.startswith(b"PK\x03\x04"):
-        yield source
-        return
-    with refusing(name):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-    check_limit(sum(member.file_size for member in archive.infolist()), "bytes", name)
-    files = sorted(member for member in archive.namelist() if not member.endswith("/"))
-    if source.is_workbook and {"[Content_Types].xml", "mimetype"} & set(files):
-        yield source
-        return
-    members = files if len(files) == 1 else list(filter(is_price_file, files))
-    if not members:
-        raise InputError(f"{name} holds no price files; expected .csv, .tsv, .txt or .xlsx files")
-    for member in members:
-        inner = _read(partial(archive.open, member), name)
-        yield from _unpacked(Source(f"{name}/{member}", inner, (*source.packing, "zip")))
+    packed = io.BytesIO(source.content)
+    if packing != "zip":
+        return [_File(source.name, 0, partial(compr[packing], packed, mode="rb"))]
+    with refusing(source.name):
+        archive = zipfile.ZipFile(packed)
+    check_limit(sum(member.file_size for member in archive.infolist()), "bytes", source.name)
+    names = sorted(name for name in archive.namelist() if not name.endswith("/"))
+    if source.is_workbook and {"[Content_Types].xml", "mimetype"} & set(names):
+        return []
+    tables = names if len(names) == 1 else list(filter(is_price_file, names))
+    if not tables:
+        raise InputError(
+            f"{source.name} holds no price files; expected .csv, .tsv, .txt or .xlsx files"
+        )
+    return [_File(f"{source.name}/{name}", 0, partial(archive.open, name)) for name in tables]

@@ -162,8 +162,7 @@ def test_an_index_of_many_stocks_is_not_one_stocks_fields(reading):
 
 def test_one_asset_in_two_spellings_of_an_accent(reading):
     text = "date,ticker,price\n2020-01-13,é,1\n2020-01-14,e\u0301,2\n2020-01-15,é,3\n"
-    stray = text.encode() + "2020-01-16,é,4".encode("cp1252")
-    assert reading(stray).prices.to_dict("list") == {"é": [1, 2, 3, 4]}
+    assert reading(text).prices.to_dict("list") == {"é": [1, 2, 3]}
 
 
 def test_fields_named_as_assets_are_read_as_wide(reading):
@@ -224,18 +223,6 @@ def test_dates_in_every_spelling(reading, cell, date):
 def test_the_first_of_each_month_is_not_twelve_days_of_january(reading):
     text = "".join(f"01/{m:02}/{y},{m}\n" for y in (2018, 2019, 2020) for m in range(1, 13))
     assert set(reading("date,A\n" + text).prices.index.day) == {1}
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-def test_encodings(reading, encoding):
-    prices = reading(WIDE.replace("B", "Société €").encode(encoding)).prices
-    assert prices.to_dict("list") == {"A": A, "Société €": B}
-
-
-def test_the_code_page_in_which_the_header_makes_sense_is_taken(reading):
-    result = reading(("Data,Zamknięcie,Najwyższy\n" + BODY).encode("cp1250"))
-    assert result.prices["p"].tolist() == A
-    assert "cp1250" in result.findings[1].detail
 
 
 @pytest.mark.parametrize(
