@@ -1,12 +1,8 @@
-"""A table with a header and any mix of text, dates and numbers, read as prices are.
-
-The price reader's messages name keys under `data`. Here they name the table's own key.
-"""
+"""A table's named columns, with any mix of text, dates and numbers."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,16 +14,13 @@ import pyarrow as pa
 
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.specs.table_file import TableFile, shown
-from tailcast.models.study.data import Data
-from tailcast.storage.inputs.opening import Finder, from_file, from_frame
-from tailcast.storage.inputs.outline import Outline, cell_kinds, find_outline, holds_dates
+from tailcast.storage.inputs.outline import cell_kinds, find_table, frame_table, holds_dates
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.cells import Grid
 from tailcast.storage.inputs.prices.formats.limits import check_limit
-from tailcast.storage.inputs.prices.formats.sources import locate, open_sources
-from tailcast.storage.inputs.prices.parsing.dates import parse_stamps
+from tailcast.storage.inputs.prices.formats.sources import UnreadableFileError, locate
+from tailcast.storage.inputs.prices.parsing.dates import DayOrMonthError, parse_stamps
 from tailcast.storage.inputs.prices.parsing.numbers import classify, parse_numbers
-from tailcast.storage.inputs.prices.parsing.tables import find_label
 from tailcast.storage.inputs.prices.parsing.time_zones import (
     Stamps,
     choose_zones,
@@ -35,8 +28,10 @@ from tailcast.storage.inputs.prices.parsing.time_zones import (
     weekend_days,
 )
 from tailcast.storage.inputs.prices.parsing.words import role_of
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.reading import RowRule, read_tables
+from tailcast.storage.inputs.tables.table import Table, find_label
 
-_KEYS = [key for key in TableFile.model_fields if key != "file"]
 _OTHER_DATES = re.compile(
     r"matur|expir|acqui|purchase|open|settle|coupon|accru|effective|\bex\b|pay|earn|issue"
     r"|verfall|f(ä|ae)llig|[ée]ch[ée]ance|scadenza|vencim|verval|\bexp\b|delivery",
@@ -79,13 +74,17 @@ class Columns:
     findings: list[Finding]
     titles: list[str]
     files: int
-    key: str
-    _data: Data
+    _options: ReadingOptions
     _grid: _Body
     _rows: np.ndarray
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    @property
+    def key(self) -> str:
+        """Where the study names the table, such as cash.rate."""
+        return self._options.key
 
     def where(self, row: int) -> str:
         return self._grid.where(self._rows[row])
@@ -122,16 +121,16 @@ class Columns:
 
     def is_numeric(self, column: str) -> bool:
         """Whether numbers outnumber words and dates in it. An empty column is not numeric."""
-        kinds = cell_kinds(self._sample(column), self._data.date_format).replace(" ", "")
+        kinds = cell_kinds(self._sample(column), self._options.date_format).replace(" ", "")
         return 2 * kinds.count("n") >= len(kinds) > 0
 
     def date_column(self) -> str | None:
         """The column that dates the rows, which a bond's maturity or a lot's purchase does not."""
-        if self._data.date_column is not None:
-            return self.find(self._data.date_column, "date_column")
+        if self._options.date_column is not None:
+            return self.find(self._options.date_column, "date_column")
         named = [label for label in self.labels if role_of(label) == "date"]
         for label in named + [s for s in self.labels[:40] if not _OTHER_DATES.search(s)]:
-            if holds_dates(self._sample(label), label, self._data.date_format):
+            if holds_dates(self._sample(label), label, self._options.date_format):
                 return label
         # Its cells are refused when they are read, which is better than taking it for undated.
         return next((label for label in named if label.lower() == "date"), None)
@@ -140,11 +139,10 @@ class Columns:
         """Each row's day, as datetime64[D]. A row without one is refused."""
         texts, codes = self._grid.distinct(self._rows, self._places[column])
         found: list[Finding] = []
-        with _naming(self.key):
-            stamps = self._stamps(texts, lambda at: self.where((codes == at).argmax()), found)
-            every = [(self.origin, np.arange(len(texts)))]
-            (zone,) = choose_zones(stamps, every, self._data, found)
-        self.findings.extend(f for f in _renamed(found, self.key) if f not in self.findings)
+        stamps = self._stamps(texts, lambda at: self.where((codes == at).argmax()), found)
+        every = [(self.origin, np.arange(len(texts)))]
+        (zone,) = choose_zones(stamps, every, self._options, found)
+        self.findings.extend(finding for finding in found if finding not in self.findings)
         return np.asarray((local_dates(stamps, zone) if zone else stamps.dates)[codes])
 
     def numbers(self, column: str) -> Amounts:
@@ -156,13 +154,12 @@ class Columns:
         labels = {self._places[label]: label for label in columns}
         witnesses = [place for place in self._witnesses if place not in labels]
         usual = self._grid.separator == "," or self.form == "DataFrame"
-        data = self._data
-        if usual and not data.decimal and all(map(self._is_in_dollars, columns)):
-            data = data.model_copy(update={"decimal": "point"})
-        with _naming(self.key):
-            read = parse_numbers(self._grid, self._rows, labels, witnesses, data, usual, ())
+        options = self._options
+        if usual and not options.decimal and all(map(self._is_in_dollars, columns)):
+            options = options.model_copy(update={"decimal": "point"})
+        read = parse_numbers(self._grid, self._rows, labels, witnesses, options, usual, ())
         signed = read.percent.any(axis=0)
-        bare = signed & ~read.percent & (np.abs(read.values) > 0) & (not self._data.percent)
+        bare = signed & ~read.percent & (np.abs(read.values) > 0) & (not self._options.percent)
         for cells, problem in (
             (np.isinf(read.values), "is not a finite number; mend it"),
             (bare, f"lacks the percent sign of the others; add it, or set {self.key}.percent"),
@@ -196,11 +193,12 @@ class Columns:
     ) -> Stamps:
         """A few dates seldom show the order of day and month, but one order may hit a weekend."""
         try:
-            return parse_stamps(texts, self._data.date_format, where)[0]
-        except InputError as error:
-            if "day-first or month-first" not in str(error):
-                raise
-            both = {o: parse_stamps(texts, o, where)[0] for o in ("day-first", "month-first")}
+            return parse_stamps(texts, self._options, where)[0]
+        except DayOrMonthError:
+            both = {}
+            for order in ("day-first", "month-first"):
+                ordered = self._options.model_copy(update={"date_format": order})
+                both[order] = parse_stamps(texts, ordered, where)[0]
             open_days = [order for order, stamps in both.items() if not weekend_days(stamps.dates)]
             firsts = any((s.dates == s.dates.astype("datetime64[M]")).all() for s in both.values())
             if len(open_days) != 1 or firsts or not all(re.search(r"\d{4}", t) for t in texts):
@@ -208,24 +206,32 @@ class Columns:
         stamps = both[open_days[0]]
         detail = (
             f"read {texts[0]!r} as {stamps.dates[0]}, since the other order gives a weekend "
-            "(data.date_format)"
+            f"({self.key}.date_format)"
         )
         found.append(Finding("date-order", detail, self.origin))
         return stamps
 
 
-def read_columns(spec: TableFile, key: str, finder: Finder = find_outline) -> Columns:
-    """The table in `spec`, which the study names under `key`. Several files are stacked."""
+def read_columns(
+    spec: TableFile,
+    key: str,
+    finder: Callable[[Grid, ReadingOptions, list[Finding]], Table] = find_table,
+) -> Columns:
+    """Read the table in `spec`, which the study names under `key`. Several files are stacked.
+
+    An input with a layout of its own, such as a broker's statement, brings a `finder` for it.
+    """
+    if not isinstance(spec.file, str | pd.DataFrame):
+        raise InputError(f"{key}: give the path of a file, or a pandas DataFrame")
     findings: list[Finding] = []
-    with _naming(key):
-        data = Data.parse(**{name: getattr(spec, name) for name in _KEYS})
-        if isinstance(spec.file, str):
-            sources = open_sources([locate(spec.file, Path())])
-            parts = [from_file(source, data, findings, finder) for source in sources]
-        elif isinstance(spec.file, pd.DataFrame):
-            parts = [from_frame(spec.file, f"the DataFrame of {key}", "DataFrame")]
-        else:
-            raise InputError(f"{key}: give the path of a file, or a pandas DataFrame")
+    rule = RowRule(lambda *given: [finder(*given)], frame_table, needs_dates=False)
+    try:
+        file = locate(spec.file, Path()) if isinstance(spec.file, str) else spec.file
+        options = ReadingOptions.of(spec, key, prices=file)
+        tables = read_tables(options, rule, f"the DataFrame of {key}", findings)
+        parts = [table for table, _ in tables]
+    except UnreadableFileError as error:
+        raise UnreadableFileError(f"{key}: {error}") from None
     first = parts[0]
     origin = first.grid.origin if len(parts) == 1 else shown(spec.file)
     headers = [_used(part) for part in parts]
@@ -249,11 +255,11 @@ def read_columns(spec: TableFile, key: str, finder: Finder = find_outline) -> Co
         np.repeat(np.array([p.grid.origin for p in parts], object), [len(p.body) for p in parts]),
     )
     labels, written = _distinct(headers[0]), list(headers[0].values())
-    about = (origin, grid.form, _renamed(findings, key), first.titles, len(parts), key)
-    return Columns(labels, written, *about, data, grid, np.arange(height))
+    about = (origin, grid.form, findings, first.titles, len(parts))
+    return Columns(labels, written, *about, options, grid, np.arange(height))
 
 
-def _used(part: Outline) -> dict[int, str]:
+def _used(part: Table) -> dict[int, str]:
     """Without the unnamed columns that are empty, or that number the rows for pandas and R."""
 
     def is_filler(place: int) -> bool:
@@ -275,22 +281,3 @@ def _distinct(header: dict[int, str]) -> list[str]:
             label = f"{name}.{seen[name]}"
         labels[label] = None
     return list(labels)
-
-
-def _reworded(message: str, key: str) -> str:
-    message = re.sub(rf"(?<![\w/.])data\.({'|'.join(_KEYS)})\b", lambda m: f"{key}.{m[1]}", message)
-    message = re.sub(r"\{.*: (\S+)\}(?=, or as-written)", r"\1", message)
-    message = message.replace("data.prices:", f"{key}:").replace("no price files", "no tables")
-    return message.replace("cannot read the price file", f"{key}: cannot read the file")
-
-
-def _renamed(findings: list[Finding], key: str) -> list[Finding]:
-    return [replace(finding, detail=_reworded(finding.detail, key)) for finding in findings]
-
-
-@contextmanager
-def _naming(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(_reworded(str(error), key)) from None

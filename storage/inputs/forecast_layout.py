@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,7 +9,6 @@ import numpy as np
 
 from tailcast.models.errors import InputError
 from tailcast.models.specs.forecast_file import ForecastFile
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.forecast_headers import (
     NAMES,
@@ -23,10 +21,11 @@ from tailcast.storage.inputs.forecast_headers import (
     parse_header,
 )
 from tailcast.storage.inputs.forecast_names import spelling_key
-from tailcast.storage.inputs.outline import Outline, find_outline
+from tailcast.storage.inputs.outline import find_table
 from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
 from tailcast.storage.inputs.prices.formats.cells import Grid
-from tailcast.storage.inputs.prices.parsing.tables import find_label
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.table import Table, find_label
 
 _OPTIONS = {"pnl": "realized", "loss": "realized"} | {
     role: role for role in NAMES if role != "realized"
@@ -48,9 +47,9 @@ class Layout(NamedTuple):
     unused: list[str]
 
 
-def find_forecasts(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
+def find_forecasts(grid: Grid, options: ReadingOptions, findings: list[Finding]) -> Table:
     """Headers that repeat take the names above them, of desks or models, merged cells or not."""
-    found = find_outline(grid, data, findings, dated_totals=True)
+    found = find_table(grid, options, findings, dated_totals=True)
     named, rows = list(filter(None, found.header)), np.flatnonzero(grid.counts[: found.body[0]])
     above = [row for row, below in pairwise(rows.tolist()) if grid.row(below) == found.header]
     if len(set(named)) == len(named) or not above:
@@ -65,7 +64,7 @@ def find_forecasts(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
     if len(set(filter(None, header))) < len(named):
         return found
     findings[:] = [own for own in findings if own.subject != grid.where(above[0])]
-    return replace(found, header=header)
+    return found.with_header(header)
 
 
 def find_layout(table: Columns, spec: ForecastFile) -> Layout:

@@ -18,7 +18,7 @@ from tailcast.storage.inputs.forecast_layout import find_forecasts, named_column
 from tailcast.storage.inputs.forecast_names import Spellings
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.sources import Source, locate, open_sources
-from tailcast.storage.inputs.prices.parsing.tables import find_label
+from tailcast.storage.inputs.tables.table import find_label
 
 __all__ = ["ForecastFile", "Input", "gather_forecasts", "read_forecasts"]
 

@@ -1,20 +1,20 @@
-"""Finding the header and the rows of data in a grid that need not have dates."""
+"""Finding a table by its header, for rows that need not have dates."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from tailcast.models.errors import InputError
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.cells import Grid, flags
+from tailcast.storage.inputs.prices.formats.frames import frame_grid
 from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness
-from tailcast.storage.inputs.prices.parsing.headers import refuse_shifted
 from tailcast.storage.inputs.prices.parsing.numbers import classify
-from tailcast.storage.inputs.prices.parsing.tables import NoTableError
 from tailcast.storage.inputs.prices.parsing.words import is_total, role_of
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.table import NoTableError, Table, refuse_shifted
 
 TICKER = re.compile(r"[A-Z\d]{1,6}([.=-][A-Z]{1,3})?")
 _TOTAL = r"(sub-?)?totals?|totale|totaal|summe|gesamt(summe|wert)?"
@@ -22,16 +22,6 @@ _BARE_TOTAL = re.compile(rf"((grand|account|portfolio|positions) )?({_TOTAL}):?"
 _SOME_TOTAL = rf"(?i)^({_TOTAL})\b|\b({_TOTAL}):?$"
 _COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
 _TOP, _BELOW, _MOST_FOOTERS = 60, 20, 200
-
-
-@dataclass(frozen=True)
-class Outline:
-    """A table's `header`, the rows `body` of its data, and the lines of text above it."""
-
-    grid: Grid
-    header: list[str]
-    body: np.ndarray
-    titles: list[str]
 
 
 def cell_kinds(cells: list[str], pattern: str | None = None) -> str:
@@ -43,35 +33,47 @@ def cell_kinds(cells: list[str], pattern: str | None = None) -> str:
     )
 
 
-def find_outline(
-    grid: Grid, data: Data, findings: list[Finding], dated_totals: bool = False
-) -> Outline:
-    """Every line that is left out, but for a repeated header, gets a finding.
+def find_table(
+    grid: Grid, options: ReadingOptions, findings: list[Finding], dated_totals: bool = False
+) -> Table:
+    """Find the header and the rows below it. Each other line but a repeated header gets a finding.
 
     With `dated_totals`, a total that has a date is data: a bank's VaR beside its desks'.
     """
     rows = np.flatnonzero(grid.counts)
     if len(rows) < 2:
         raise NoTableError(f"{grid.origin} holds no table; it needs a header and a row below it")
-    at = _header(grid, rows, data)
+    at = _header(grid, rows, options)
     header, below = grid.row(rows[at]), rows[at + 1 :]
     repeats = [r for r in _rows_with(grid, below, max(header, key=len)) if grid.row(r) == header]
     below = np.setdiff1d(below, repeats)
     others = dict.fromkeys(rows[:at].tolist(), "is above the header") | _asides(
-        grid, below, data, dated_totals
+        grid, below, options, dated_totals
     )
     for row, reason in sorted(others.items()):
-        detail = f"{_line(grid, row)[:50]!r} {reason}; skipped it"
+        detail = f"{grid.text(row)[:50]!r} {reason}; skipped it"
         findings.append(Finding("skipped-row", detail, grid.where(row)))
     body = np.setdiff1d(below, list(others)).astype(int)
     if not body.size:
         raise NoTableError(f"{grid.where(rows[at])}: no rows of data follow the header")
-    _check_widths(grid, header, body)
-    return Outline(grid, header, body, [_line(grid, row) for row in rows[:at]])
+    table = Table(grid, rows[: at + 1].tolist(), body)
+    _check_widths(table, options)
+    return table
 
 
-def _line(grid: Grid, row: int) -> str:
-    return " ".join(filter(None, grid.row(row)))
+def frame_table(frame: pd.DataFrame, origin: str, form: str, options: ReadingOptions) -> Table:
+    """Return a DataFrame as a table whose header joins the levels of its columns."""
+    if frame.empty:
+        raise InputError(f"{origin} is empty")
+    index, depth = frame.index, frame.columns.nlevels
+    counts_rows = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
+    grid = frame_grid(frame, origin, form, with_index=not counts_rows)
+    body = depth + np.flatnonzero(grid.counts[depth:])
+    if not body.size:
+        raise InputError(f"{origin} is empty")
+    levels = zip(*map(grid.row, range(depth)), strict=True)
+    header = [" ".join(filter(None, labels)) for labels in levels]
+    return Table(grid, [depth - 1], body).with_header(header)
 
 
 def _rows_with(grid: Grid, rows: np.ndarray, text: str, regex: bool = False) -> list[int]:
@@ -80,14 +82,16 @@ def _rows_with(grid: Grid, rows: np.ndarray, text: str, regex: bool = False) -> 
     return list(np.intersect1d(rows, holders).tolist())
 
 
-def _header(grid: Grid, rows: np.ndarray, data: Data) -> int:
+def _header(grid: Grid, rows: np.ndarray, options: ReadingOptions) -> int:
     """The fullest row that has words above numbers or dates; of equals, the one nearest to them."""
-    if data.header_line is not None:
-        for place in np.flatnonzero(grid.lines[rows] == data.header_line):
+    if options.header_line is not None:
+        for place in np.flatnonzero(grid.lines[rows] == options.header_line):
             return int(place)
-        raise InputError(f"{grid.origin}: line {data.header_line} is no header (data.header_line)")
+        raise InputError(
+            f"{grid.origin}: line {options.header_line} is no header ({options.key}.header_line)"
+        )
     cells = [grid.row(row, 0, 100) for row in rows[: _TOP + _BELOW]]
-    kinds = [cell_kinds(row, data.date_format) for row in cells]
+    kinds = [cell_kinds(row, options.date_format) for row in cells]
     counts = grid.counts[rows[: len(cells)]]
     ranks: dict[int, tuple[int, bool]] = {}
     for at in np.flatnonzero(counts[:_TOP] > 1).tolist():
@@ -110,7 +114,7 @@ def _header(grid: Grid, rows: np.ndarray, data: Data) -> int:
             return first
         raise NoTableError(
             f"{grid.where(rows[first])}: the table has no header; add a first line that names "
-            "the columns, or set data.separator or data.header_line"
+            f"the columns, or set {options.key}.separator or {options.key}.header_line"
         )
     best = max(ranks, key=ranks.__getitem__)
     while ranks.get(best + 1) == ranks[best]:
@@ -118,18 +122,20 @@ def _header(grid: Grid, rows: np.ndarray, data: Data) -> int:
     return best
 
 
-def _asides(grid: Grid, rows: np.ndarray, data: Data, dated_totals: bool) -> dict[int, str]:
+def _asides(
+    grid: Grid, rows: np.ndarray, options: ReadingOptions, dated_totals: bool
+) -> dict[int, str]:
     """Remarks, totals and footers, each with the reason for taking it as one."""
     if not rows.size:
         return {}
 
     def kinds_of(row: int) -> str:
-        return cell_kinds(grid.row(row, 0, 100), data.date_format)
+        return cell_kinds(grid.row(row, 0, 100), options.date_format)
 
     found = {
         row: "is a remark"
         for row in rows[grid.counts[rows] == 1].tolist()
-        if not likeness(text := _line(grid, row), data.date_format) and not TICKER.fullmatch(text)
+        if not likeness(text := grid.text(row), options.date_format) and not TICKER.fullmatch(text)
     }
     sample = [kinds_of(row) for row in rows[grid.counts[rows] > 1][:_BELOW]] or [""]
     usual = np.median([len(kinds.replace(" ", "")) for kinds in sample])
@@ -177,11 +183,12 @@ def holds_dates(texts: list[str], label: str, pattern: str | None) -> bool:
     return 2 * sure > len(kinds)
 
 
-def _check_widths(grid: Grid, header: list[str], body: np.ndarray) -> None:
+def _check_widths(table: Table, options: ReadingOptions) -> None:
     """A cell too many or too few shifts every value after it into the wrong column."""
+    grid, header, body = table.grid, table.header, table.body
     named = max(column for column, label in enumerate(header) if label) + 1
     widths = grid.widths[body]
     wrong = grid.filled_between(len(header), int(widths.max()) + len(header))[body]
     for place in np.flatnonzero(widths < named):
         wrong[place] = grid.counts[body[place]] > 1 and bool(grid.row(body[place])[-1])
-    refuse_shifted(grid, body, wrong, named, len(header))
+    refuse_shifted(table, wrong, named, len(header), options.key)

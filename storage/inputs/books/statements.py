@@ -5,19 +5,20 @@ import re
 import numpy as np
 
 from tailcast.models.errors import InputError
-from tailcast.models.study.data import Data
-from tailcast.storage.inputs.outline import Outline, find_outline
+from tailcast.storage.inputs.outline import find_table
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.cells import Grid, pack
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.table import Table
 
 _HEADER = ["Symbol", "Asset Category", "Currency", "Quantity", "Mult", "Close Price", "Value"]
 
 
-def find_positions(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
+def find_positions(grid: Grid, options: ReadingOptions, findings: list[Finding]) -> Table:
     """A statement's open positions and ending cash as one table; any other file as it is."""
     rows = np.arange(len(grid))
     if not len(grid) or not {"Header", "Data"} <= set(grid.distinct(rows, 1)[0]):
-        return find_outline(grid, data, findings)
+        return find_table(grid, options, findings)
     headers: dict[str, list[str]] = {}
     lines: dict[int, list[str]] = {}
     cash: dict[str, tuple[int, str]] = {}
@@ -46,7 +47,8 @@ def find_positions(grid: Grid, data: Data, findings: list[Finding]) -> Outline:
         f"read the statement's open positions{' and ending cash' * bool(cash)}, and no accruals"
     )
     findings.append(Finding("several-tables", detail, grid.origin))
-    packed = pack(lines.values())
-    table = Grid(grid.origin, grid.form, *packed, grid.lines[list(lines)], None, grid.separator)
     end = re.split(" - ", facts.get("Period", ""))[-1]
-    return Outline(table, _HEADER, np.arange(len(lines)), [f"as of {end}"])
+    cells, starts = pack([[f"as of {end}"], _HEADER, *lines.values()])
+    numbers = grid.lines[[0, 0, *lines]]
+    joined = Grid(grid.origin, grid.form, cells, starts, numbers, separator=grid.separator)
+    return Table(joined, head=[0, 1], body=np.arange(2, len(joined)))

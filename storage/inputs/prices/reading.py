@@ -1,4 +1,4 @@
-"""Reading prices in the forms in which people have them: `formats`, then `parsing`.
+"""Reading prices in the forms in which people have them: `tables`, then `parsing`.
 
 An ordinary file gives the numbers of its clean twin. One that could be read in two ways is
 refused, with the `data` key that settles it.
@@ -15,15 +15,14 @@ from tailcast.models.market.side import BAR_FIELDS
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.checks.rates import find_rates
-from tailcast.storage.inputs.prices.formats.delimited import read_delimited
-from tailcast.storage.inputs.prices.formats.frames import frame_table, read_parquet
 from tailcast.storage.inputs.prices.formats.limits import check_limit
-from tailcast.storage.inputs.prices.formats.sources import Source, open_sources, shown
-from tailcast.storage.inputs.prices.formats.workbooks import read_sheets
+from tailcast.storage.inputs.prices.formats.sources import shown
 from tailcast.storage.inputs.prices.parsing.returns import price_index
 from tailcast.storage.inputs.prices.parsing.series import Series, read_series
-from tailcast.storage.inputs.prices.parsing.tables import NoTableError, Table, find_tables
+from tailcast.storage.inputs.prices.parsing.tables import BY_DATES
 from tailcast.storage.inputs.prices.parsing.words import is_field, may_be_ticker, says_adjusted
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.reading import read_tables
 
 _FRAME = "the price DataFrame"
 
@@ -45,40 +44,51 @@ class Reading:
 
 
 def read(data: Data, with_bars: bool = False) -> Reading:
-    """Everything in `data.prices`, before assets and dates are chosen or gaps are filled."""
+    """Read everything in `data.prices`, before assets and dates are chosen or gaps are filled."""
+    reading = read_price_tables(ReadingOptions.of(data, "data"), with_bars)
+    return replace(reading, adjusted=frozenset(reading.prices)) if data.adjusted else reading
+
+
+def read_price_tables(options: ReadingOptions, with_bars: bool = False) -> Reading:
+    """Read the prices under any of a study's keys, such as its factors or its benchmark."""
     findings: list[Finding] = []
-    if data.prices is None:
-        raise InputError("data.prices: this key is required; give the path of a price file")
-    if isinstance(data.prices, tuple):
-        origin = ", ".join(map(shown, data.prices[:3])) + ", ..." * (len(data.prices) > 3)
-        files = open_sources(data.prices)
-        parts = [s for file in files for s in _from_file(file, data, findings, with_bars)]
-    elif isinstance(data.prices, pd.DataFrame):
-        origin, table = _FRAME, frame_table(data.prices, _FRAME, "DataFrame", data)
-        parts = [read_series(table, "price", data, findings, with_bars)]
+    if options.prices is None:
+        raise InputError(
+            f"{options.key}.prices: this key is required; give the path of a price file"
+        )
+    if isinstance(options.prices, tuple):
+        origin = ", ".join(map(shown, options.prices[:3])) + ", ..." * (len(options.prices) > 3)
+    elif isinstance(options.prices, pd.DataFrame):
+        origin = _FRAME
     else:
         raise InputError("prices must be a pandas DataFrame; convert others with .to_pandas()")
-    named = _named(parts, data)
+    parts = [
+        read_series(table, stem or "price", options, findings, with_bars)
+        for table, stem in read_tables(options, BY_DATES, _FRAME, findings)
+    ]
+    named = _named(parts, options)
     prices = _joined(named, origin, findings)
-    for name in data.from_utc if isinstance(data.from_utc, dict) else ():
+    for name in options.from_utc if isinstance(options.from_utc, dict) else ():
         if name not in prices and not any(
             p.values.shape[1] == 1 and name in (p.stem, *p.values) for p in parts
         ):
-            raise InputError(f"{origin}: data.from_utc: {unknown('asset', name, prices.columns)}")
-    if data.values == "prices":
+            raise InputError(
+                f"{origin}: {options.key}.from_utc: {unknown('asset', name, prices.columns)}"
+            )
+    if options.values == "prices":
         captions = {a: c for p in named for a, c in zip(p.values, p.captions, strict=True)}
-        findings += find_rates(prices, {a: captions.get(a, []) for a in data.assets or captions})
+        findings += find_rates(prices, {a: captions.get(a, []) for a in options.assets or captions})
     else:
         try:
-            prices = price_index(prices, data, findings)
+            prices = price_index(prices, options, findings)
         except InputError as error:
             raise InputError(f"{origin}: {error}") from None
     forms = {
         part.origin: part.form + f"; column {', '.join(map(repr, part.fields))}" * bool(part.fields)
         for part in parts
     }
-    findings = [*_columns_taken(parts), *findings]
-    adjusted = frozenset(prices.columns if data.adjusted else _called_adjusted(named))
+    findings = [*_columns_taken(parts, options), *findings]
+    adjusted = frozenset(_called_adjusted(named))
     return Reading(prices, origin, forms, findings, _bars(named), adjusted)
 
 
@@ -100,47 +110,7 @@ def _bars(parts: list[Series]) -> dict[str, pd.DataFrame]:
     return bars
 
 
-def _from_file(
-    source: Source, data: Data, findings: list[Finding], with_bars: bool
-) -> Iterator[Series]:
-    if source.is_parquet:
-        tables = [frame_table(read_parquet(source), source.name, "Parquet", data)]
-    elif source.is_workbook:
-        tables = _from_workbook(source, data, findings)
-    else:
-        tables = find_tables(read_delimited(source, data, findings), data, findings)
-    for table in tables:
-        series = read_series(table, source.stem, data, findings, with_bars)
-        yield replace(series, form=", ".join([*source.packing, series.form]))
-
-
-def _from_workbook(source: Source, data: Data, findings: list[Finding]) -> list[Table]:
-    """The first sheet that has dated rows, so that a cover sheet needs no option."""
-    chosen: list[Table] = []
-    others, refusals = [], []
-    for name, grid in read_sheets(source, data.sheet):
-        try:
-            tables = find_tables(grid, data, [] if chosen else findings)
-        except NoTableError as error:
-            refusals.append(error)
-            continue
-        except InputError:
-            if not chosen:
-                raise
-            continue
-        others.append(name)
-        chosen = chosen or tables
-    if not chosen:
-        raise refusals[0] if refusals else InputError(f"{source.name} has no visible sheet")
-    if len(others) > 1:
-        detail = (
-            f"the sheets {', '.join(map(repr, others))} have dates; read the first (data.sheet)"
-        )
-        findings.append(Finding("several-tables", detail, source.name))
-    return chosen
-
-
-def _named(parts: list[Series], data: Data) -> list[Series]:
+def _named(parts: list[Series], options: ReadingOptions) -> list[Series]:
     """Among several files, one whose only column is called Close is named after the file."""
     leading = Counter(part.values.columns[0] for part in parts)
 
@@ -150,7 +120,7 @@ def _named(parts: list[Series], data: Data) -> list[Series]:
         # pandas and R head an unnamed series so.
         is_default = first in ("0", "x", "V1") and leading[first] > 1
         says_nothing = is_default or (is_field(first) and not is_ticker)
-        return not others and says_nothing and first not in (data.assets or ())
+        return not others and says_nothing and first not in (options.assets or ())
 
     generic = [not part.unnamed and is_generic(part) for part in parts]
     if sum(generic) + sum(part.unnamed for part in parts) < 2:
@@ -189,7 +159,7 @@ def _joined(parts: list[Series], origin: str, findings: list[Finding]) -> pd.Dat
     return whole
 
 
-def _columns_taken(parts: list[Series]) -> Iterator[Finding]:
+def _columns_taken(parts: list[Series], options: ReadingOptions) -> Iterator[Finding]:
     taken: dict[str, list[str]] = {}
     for part in parts:
         for label in part.fields:
@@ -197,4 +167,4 @@ def _columns_taken(parts: list[Series]) -> Iterator[Finding]:
     for label, origins in taken.items():
         files = list(dict.fromkeys(origins))
         subject = files[0] + f" and {len(files) - 1} other files" * (len(files) > 1)
-        yield Finding("column", f"read {label!r}; data.column chooses another", subject)
+        yield Finding("column", f"read {label!r}; {options.key}.column chooses another", subject)

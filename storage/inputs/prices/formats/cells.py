@@ -1,9 +1,10 @@
 """A sheet of cells, which every kind of file becomes before anything is interpreted."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -53,6 +54,15 @@ class Grid:
     def row(self, row: int, first: int = 0, stop: int | None = None) -> list[str]:
         cells = self.cells[self.starts[row] : self.starts[row + 1]]
         return list(cells[first:stop].to_pylist())
+
+    def text(self, row: int) -> str:
+        """Return a row's cells as one line of text."""
+        return " ".join(filter(None, self.row(row)))
+
+    def with_row(self, row: int, texts: list[str]) -> Self:
+        """Return the grid with `texts` in place of the cells of a row, which are as many."""
+        before, after = self.cells[: self.starts[row]], self.cells[self.starts[row + 1] :]
+        return replace(self, cells=pa.concat_arrays([before, pack([texts])[0], after]))
 
     def block(self, rows: np.ndarray, columns: Sequence[int]) -> tuple[pa.Array, np.ndarray]:
         """The cells row by row, empty beyond a row's end, and which of them are typed."""

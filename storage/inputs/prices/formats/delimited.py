@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcast.models.errors import InputError
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.cells import Grid, pack
 from tailcast.storage.inputs.prices.formats.limits import MOST, check_limit
 from tailcast.storage.inputs.prices.formats.sources import Source
 from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness
 from tailcast.storage.inputs.prices.parsing.words import role_of
+from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars"}
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
@@ -27,22 +27,24 @@ _SAMPLE = 100_000
 _R_HEADER = re.compile(r'"[^"\n]*"( "[^"\n]*")+\n')
 
 
-def read_delimited(source: Source, data: Data, findings: list[Finding], dated: bool = True) -> Grid:
+def read_delimited(
+    source: Source, options: ReadingOptions, findings: list[Finding], dated: bool
+) -> Grid:
     """`dated` says that the rows are sure to have dates, which show the separator."""
-    text, encoding = _decode(source, data.encoding, findings)
+    text, encoding = _decode(source, options, findings)
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError(
             f"{source.name} is not text, Excel or Parquet: it holds NUL bytes; save it as CSV, or "
-            "set data.encoding"
+            f"set {options.key}.encoding"
         )
     if re.match(r"\s*(<[!?]|<html|<table|\{\s*\"|\[\s*\{)", text[:200], re.I):
         raise InputError(f"{source.name} is HTML, XML or JSON, not a table; save it as CSV")
     if len(text) > MOST["rows"]:
         check_limit(text.count("\n"), "rows", source.name)
-    separator = data.separator
+    separator = options.separator
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.I):
         separator, text = separator or declared[1], text[declared.end() :]
     guess = _separator if dated else _even_separator
@@ -53,7 +55,7 @@ def read_delimited(source: Source, data: Data, findings: list[Finding], dated: b
         check_limit(text.count(separator), "cells", source.name)
     if '"' in text or separator == " ":
         lines: list[int] = []
-        cells, starts = pack(_quoted_rows(text, separator, source.name, lines))
+        cells, starts = pack(_quoted_rows(text, separator, source.name, lines, options))
         numbers = np.array(lines, dtype=int)
     else:
         cells, starts = _split_unquoted(text, separator)
@@ -61,15 +63,17 @@ def read_delimited(source: Source, data: Data, findings: list[Finding], dated: b
     if len(cells) and pc.max(pc.binary_length(cells)).as_py() > csv.field_size_limit():
         raise InputError(
             f"{source.name} is not a table: a cell is over {csv.field_size_limit():,} characters "
-            "long; save it as CSV, or set data.separator"
+            f"long; save it as CSV, or set {options.key}.separator"
         )
     form = f"text in {encoding}, separated by {_SEPARATORS.get(separator, repr(separator))}"
-    return Grid(source.name, form, cells, starts.astype(np.int64), numbers, separator=separator)
+    return Grid(
+        source.name, source.form(form), cells, starts.astype(np.int64), numbers, separator=separator
+    )
 
 
-def _decode(source: Source, given: str | None, findings: list[Finding]) -> tuple[str, str]:
-    """Return the file's text and its encoding. A byte-order mark outranks the one `given`."""
-    raw = source.content
+def _decode(source: Source, options: ReadingOptions, findings: list[Finding]) -> tuple[str, str]:
+    """Return the file's text and its encoding. A byte-order mark outranks the study's key."""
+    raw, given = source.content, options.encoding
     # With no sample to score, the first encoding that fits every byte wins. Scores are made for
     # prose: among digits and currency signs they take sound UTF-8 for cp1252.
     match = charset_normalizer.from_bytes(
@@ -83,15 +87,15 @@ def _decode(source: Source, given: str | None, findings: list[Finding]) -> tuple
             line = raw.count(b"\n", 0, start) + 1
             raise InputError(
                 f"{source.name}, line {line}: {raw[start : start + 4]!r} is not {given}; save the "
-                "file as UTF-8, or set data.encoding"
+                f"file as UTF-8, or set {options.key}.encoding"
             ) from None
     if match is None:
         raise InputError(
             f"{source.name} is not Excel, Parquet, or text in Unicode or cp1252; save it as CSV "
-            "in UTF-8, or set data.encoding"
+            f"in UTF-8, or set {options.key}.encoding"
         )
     if match.encoding == "cp1252":
-        detail = "not UTF-8, so read as cp1252; if names look wrong, set data.encoding"
+        detail = f"not UTF-8, so read as cp1252; if names look wrong, set {options.key}.encoding"
         findings.append(Finding("encoding", detail, source.name))
     return str(match), match.encoding.replace("_", "-")
 
@@ -170,7 +174,9 @@ def _split_lines(text: str, separator: str) -> tuple[pa.Array, np.ndarray]:
     return cells, np.diff(np.flatnonzero(codes[ends] == ord("\n")), prepend=-1)
 
 
-def _quoted_rows(text: str, separator: str, origin: str, lines: list[int]) -> Iterator[list[str]]:
+def _quoted_rows(
+    text: str, separator: str, origin: str, lines: list[int], options: ReadingOptions
+) -> Iterator[list[str]]:
     """Yield the rows, and append the line on which each begins to `lines`."""
     if '" ' in text and separator != " ":
         text = re.sub(f'(?<=[^"])" +(?={re.escape(separator)}|\n|$)', '"', text)
@@ -186,7 +192,7 @@ def _quoted_rows(text: str, separator: str, origin: str, lines: list[int]) -> It
     except csv.Error as error:
         raise InputError(
             f"{origin}, line {line}: a cell is badly quoted or too long ({error}); mend it, or "
-            "set data.separator"
+            f"set {options.key}.separator"
         ) from None
 
 

@@ -7,13 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tailcast.models.errors import InputError
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.formats.cells import Grid, pack
 from tailcast.storage.inputs.prices.formats.limits import check_limit
 from tailcast.storage.inputs.prices.formats.sources import Source, refusing
-from tailcast.storage.inputs.prices.parsing.tables import Table, find_date_column
-from tailcast.storage.inputs.prices.parsing.words import role_of
 
 
 def read_parquet(source: Source) -> pd.DataFrame:
@@ -27,25 +23,6 @@ def read_parquet(source: Source) -> pd.DataFrame:
         groups = map(about.row_group, range(about.num_row_groups))
         check_limit(sum(group.total_byte_size for group in groups), "bytes", source.name)
         return file.read().to_pandas()
-
-
-def frame_table(frame: pd.DataFrame, origin: str, form: str, data: Data) -> Table:
-    """Every row is data. The index is read as columns, unless it only labels the rows."""
-    if frame.empty:
-        raise InputError(f"{origin} holds no prices")
-    depth, index = frame.columns.nlevels, frame.index
-    labels = [label if depth > 1 else (label,) for label in frame.columns]
-    dated = [role_of(str(label[0])) == "date" or label[0] == data.date_column for label in labels]
-    counts_rows = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
-    by_date_column = any(str(label[0]).lower() == "date" for label in labels)
-    holds_assets = index.nlevels > 1 or (
-        role_of(str(index.name)) == "asset" and not index.is_unique
-    )
-    with_index = holds_assets or not (by_date_column or (counts_rows and any(dated)))
-    grid = frame_grid(frame, origin, form, with_index)
-    width = int(grid.widths[0])
-    body = depth + np.flatnonzero(grid.filled_between(0, width)[depth:])
-    return Table(grid, list(range(depth)), body, find_date_column(grid, data) or 0, 0, width)
 
 
 def frame_grid(frame: pd.DataFrame, origin: str, form: str, with_index: bool) -> Grid:

@@ -33,6 +33,10 @@ _YAML_ESCAPES = {
 }
 
 
+class UnreadableFileError(InputError):
+    """A file that is missing or cannot be opened, whatever the table in it was to be."""
+
+
 class _File(NamedTuple):
     """A file that has not been read yet. Its `size` is 0 if it does not declare one."""
 
@@ -54,6 +58,10 @@ class Source:
         """The name of an asset that its file does not name: BRK.B for BRK.B.csv.gz."""
         return SUFFIX.sub("", re.split(r"[/\\]", self.name)[-1]) or "price"
 
+    def form(self, kind: str) -> str:
+        """Describe a file of this `kind` with its packing, as in "gzip, Parquet"."""
+        return ", ".join([*self.packing, kind])
+
     @property
     def is_parquet(self) -> bool:
         return self.content.startswith(b"PAR1") and self.content.endswith(b"PAR1")
@@ -73,7 +81,7 @@ def locate(location: str, folder: Path) -> str:
     if is_url(location):
         return location
     if "\0" in location:
-        raise InputError(f"data.prices: {location!r} is not a path; put it in single quotes")
+        raise UnreadableFileError(f"{location!r} is not a path; put it in single quotes")
     literal = user_path(location, folder)
     if os.path.lexists(literal):
         return str(literal)
@@ -91,8 +99,8 @@ def open_sources(locations: Sequence[str]) -> Iterator[Source]:
         with refusing(shown(location)):
             files = _remote(location) if is_url(location) else local_files(location)
         if not files:
-            raise InputError(
-                f"no price files at {shown(location)}; expected .csv, .tsv, .txt, .xlsx, .parquet, "
+            raise UnreadableFileError(
+                f"no tables at {shown(location)}; expected .csv, .tsv, .txt, .xlsx, .parquet, "
                 ".gz or .zip files"
             )
         check_limit(count + len(files), "files", shown(location))
@@ -110,11 +118,13 @@ def refusing(name: str) -> Iterator[None]:
     except (InputError, GeneratorExit, KeyboardInterrupt, SystemExit):
         raise
     except FileNotFoundError:
-        raise InputError(f"cannot read the price file {name}: No such file or directory") from None
+        raise UnreadableFileError(
+            f"cannot read the file {name}: No such file or directory"
+        ) from None
     except BaseException as error:  # A panic in the Excel library is not an Exception.
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
         cause = " ".join(map(shown, cause.split()))[:200]
-        raise InputError(f"cannot read the price file {name}: {cause}") from error
+        raise UnreadableFileError(f"cannot read the file {name}: {cause}") from error
 
 
 def is_price_file(name: str) -> bool:
@@ -199,7 +209,5 @@ def _members(source: Source, packing: str) -> list[_File]:
         return []
     tables = names if len(names) == 1 else list(filter(is_price_file, names))
     if not tables:
-        raise InputError(
-            f"{source.name} holds no price files; expected .csv, .tsv, .txt or .xlsx files"
-        )
+        raise InputError(f"{source.name} holds no tables; expected .csv, .tsv, .txt or .xlsx files")
     return [_File(f"{source.name}/{name}", 0, partial(archive.open, name)) for name in tables]

@@ -12,9 +12,10 @@ from tailcast.models.errors import InputError, unknown
 from tailcast.storage.inputs.prices.formats.cells import Grid, pack
 from tailcast.storage.inputs.prices.formats.limits import check_limit
 from tailcast.storage.inputs.prices.formats.sources import Source, refusing
+from tailcast.storage.inputs.tables.options import ReadingOptions
 
 
-def read_sheets(source: Source, wanted: str | None) -> Iterator[tuple[str, Grid]]:
+def read_sheets(source: Source, options: ReadingOptions) -> Iterator[tuple[str, Grid]]:
     """The sheet with that name or number, or else each visible sheet in turn."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -22,11 +23,13 @@ def read_sheets(source: Source, wanted: str | None) -> Iterator[tuple[str, Grid]
         _check_extent(source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
     names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-    if wanted is not None:
+    if (wanted := options.sheet) is not None:
         numbered = {str(number): name for number, name in enumerate(names, 1)}
         known = numbered | {name.casefold(): name for name in book.sheet_names}
         if wanted.casefold() not in known:
-            raise InputError(f"{source.name}: data.sheet: {unknown('sheet', wanted, names)}")
+            raise InputError(
+                f"{source.name}: {options.key}.sheet: {unknown('sheet', wanted, names)}"
+            )
         names = [known[wanted.casefold()]]
     for name in names:
         origin = f"{source.name}, sheet {name!r}"
@@ -34,7 +37,8 @@ def read_sheets(source: Source, wanted: str | None) -> Iterator[tuple[str, Grid]
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         typed = np.array([type(cell) in (int, float) for row in rows for cell in row], dtype=bool)
         cells, starts = pack([_text(cell) for cell in row] for row in rows)
-        yield name, Grid(origin, "workbook", cells, starts, np.arange(1, len(rows) + 1), typed)
+        lines = np.arange(1, len(rows) + 1)
+        yield name, Grid(origin, source.form("workbook"), cells, starts, lines, typed)
 
 
 def _text(cell: object) -> str:

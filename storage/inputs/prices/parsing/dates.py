@@ -16,6 +16,7 @@ from tailcast.models.errors import InputError
 from tailcast.storage.inputs.prices.parsing.time_zones import Stamps, weekend_days
 from tailcast.storage.inputs.prices.parsing.unix_times import DAY, is_count, unix_seconds
 from tailcast.storage.inputs.prices.parsing.words import fold
+from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 """Where the year, the month and the day stand."""
@@ -34,6 +35,10 @@ _DOTTED_TIME = re.compile(r"(?:(?<=[-/.]\d{4})|(?<=\d{4}-\d\d-\d\d)) (?:klo )?\d
 _THREE = re.compile(r"(\d{1,4})(?:[-/ 年]|\. ?)(\d\d?)(?:[-/ 月]|\. ?)(\d{1,4})[.日]?", re.A)
 _ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d", re.A)
 _YEARS = range(1678, 2262)
+
+
+class DayOrMonthError(InputError):
+    """Dates that are valid both day-first and month-first."""
 
 
 class Likeness(IntEnum):
@@ -63,17 +68,18 @@ def likeness(text: str, pattern: str | None = None) -> Likeness:
 
 
 def parse_stamps(
-    texts: Sequence[str], given: str | None, where: Callable[[int], str]
+    texts: Sequence[str], options: ReadingOptions, where: Callable[[int], str]
 ) -> tuple[Stamps, str]:
     """The dates and times of distinct `texts` in file order, and a description of their form.
 
     A month, quarter or year stands for its last day. `where` locates a text for an error message.
     """
+    given = options.date_format
     seconds = None if given and "%" in given else unix_seconds(texts)
     if seconds is not None and not all(map(_is_compact_stamp, texts)):
         days, clock = np.divmod(seconds, DAY)
         return Stamps(days.astype("datetime64[D]"), clock, np.zeros(len(texts))), "Unix time"
-    dates, form = _parse_dates(texts, given, where)
+    dates, form = _parse_dates(texts, options, where)
     times = np.tile([0, np.nan], (len(texts), 1)) if form == "ISO" else list(map(_time_of, texts))
     clock, offset = np.array(times).T
     return Stamps(dates, clock.astype(np.int64), offset), form
@@ -104,36 +110,37 @@ def _time_of(text: str) -> tuple[int, float]:
 
 
 def _parse_dates(
-    texts: Sequence[str], given: str | None, where: Callable[[int], str]
+    texts: Sequence[str], options: ReadingOptions, where: Callable[[int], str]
 ) -> tuple[np.ndarray, str]:
+    given = options.date_format
     if not given and all(map(_ISO.fullmatch, texts)):
         with contextlib.suppress(ValueError):
             return np.array(texts, dtype="datetime64[D]"), "ISO"
     is_pattern = given and "%" in given
-    if not is_pattern and all(map(_is_short_day, texts)) and not _are_months(texts, given, where):
+    if not is_pattern and all(map(_is_short_day, texts)) and not _are_months(texts, options, where):
         days = None if given else _short_days(texts)
         if days is not None and len(texts) >= 5 and _is_calendar(days):
             return days, "year-first"
-        return _settle(list(map(_in_pairs, texts)), texts, given, where)[::-1]
+        return _settle(list(map(_in_pairs, texts)), texts, options, where)[::-1]
     split = []
     for index, text in enumerate(texts):
         parts = _split(text, given)
         if parts is None or not any(_date(parts, order) for order in _ORDERS):
-            raise not_a_date(text, where(index))
+            raise not_a_date(text, where(index), options.key)
         split.append(parts)
     forms = {parts.form: index for index, parts in reversed(list(enumerate(split)))}
     if len(forms) > 1 and forms.keys() & {"month", "quarter", "year"}:
         one, other = sorted(forms.values())[:2]
         raise InputError(
             f"{where(other)}: {texts[other]!r} is another kind of date than {texts[one]!r}; "
-            "remove the row, or set data.date_format"
+            f"remove the row, or set {options.key}.date_format"
         )
     if "unordered" not in forms:
         dates = np.array([_date(parts, "") for parts in split], dtype="datetime64[D]")
         if not given and _disorder(dates) > 1:
-            _check_short_years(texts, dates, where)
+            _check_short_years(texts, dates, options, where)
         return dates, " and ".join(sorted(form.replace("day", "unambiguous") for form in forms))
-    order, dates = _settle(split, texts, given, where)
+    order, dates = _settle(split, texts, options, where)
     if len(forms) > 1 and _disorder(dates) > 1.5:
         stray = next(index for form, index in forms.items() if form != "unordered")
         raise InputError(
@@ -166,7 +173,7 @@ def _is_calendar(dates: np.ndarray) -> bool:
     return (is_close and not weekend_days(dates)) or _is_monthly(dates)
 
 
-def _are_months(texts: Sequence[str], given: str | None, where: Callable[[int], str]) -> bool:
+def _are_months(texts: Sequence[str], options: ReadingOptions, where: Callable[[int], str]) -> bool:
     """Whether six digits that could all be days, like 200103, are YYYYMM. The spacing tells."""
     years, months = np.divmod(np.array(list(map(int, texts))), 100)
     valid = (months >= 1) & (months <= 12) & (years >= _YEARS.start)
@@ -181,11 +188,11 @@ def _are_months(texts: Sequence[str], given: str | None, where: Callable[[int], 
     is_regular = is_regular or (not is_daily and np.median(steps) == 1)
     if days is None or is_regular != is_daily:
         return not is_daily
-    if given in _ORDERS:
+    if options.date_format in _ORDERS:
         return False
     raise InputError(
         f"{where(0)}: {texts[0]!r} could be the month {years[0]}-{months[0]:02} or the day "
-        f"{days[0]}; set data.date_format to %Y%m or %y%m%d"
+        f"{days[0]}; set {options.key}.date_format to %Y%m or %y%m%d"
     )
 
 
@@ -196,7 +203,7 @@ def _is_compact_stamp(text: str) -> bool:
 
 
 def _check_short_years(
-    texts: Sequence[str], dates: np.ndarray, where: Callable[[int], str]
+    texts: Sequence[str], dates: np.ndarray, options: ReadingOptions, where: Callable[[int], str]
 ) -> None:
     """Beside a month's name, a day taken for the year sends the rows back and forth."""
     if all(re.fullmatch(r"\D+-(0[1-9]|[12]\d|3[01])", text) for text in texts):
@@ -204,7 +211,7 @@ def _check_short_years(
         if (np.diff(months) == 0).mean() > 0.5:
             raise InputError(
                 f"{where(0)}: {texts[0]!r} looks like a day without its year; export the dates "
-                "again as 2005-01-31, or set data.date_format"
+                f"again as 2005-01-31, or set {options.key}.date_format"
             )
     if all(re.match(r"\d\d\W*[^\W\d]+\W*\d\d(?!\d)", text) for text in texts):
         split = [_split(text, "year-first") for text in texts]
@@ -212,21 +219,21 @@ def _check_short_years(
         if not np.isnat(other).any() and _disorder(other) <= max(_disorder(dates) / 1.5, 1):
             raise InputError(
                 f"{where(0)}: {texts[0]!r} could be {dates[0]} or {other[0]}, and the rows are out "
-                "of order; set data.date_format to day-first or year-first"
+                f"of order; set {options.key}.date_format to day-first or year-first"
             )
 
 
-def not_a_date(text: str, where: str) -> InputError:
+def not_a_date(text: str, where: str, key: str) -> InputError:
     return InputError(
         f"{where}: {text[:40]!r} is not a date like 2005-01-31 in the years 1678 to 2261; mend it, "
-        "or set data.date_format or data.date_column"
+        f"or set {key}.date_format or {key}.date_column"
     )
 
 
 def _settle(
-    split: list[_Parts], texts: Sequence[str], given: str | None, where: Callable[[int], str]
+    split: list[_Parts], texts: Sequence[str], options: ReadingOptions, where: Callable[[int], str]
 ) -> tuple[str, np.ndarray]:
-    orders = [given] if given in _ORDERS else list(_ORDERS)
+    orders = [options.date_format] if options.date_format in _ORDERS else list(_ORDERS)
     tried = {
         str(order): np.array([_date(parts, str(order)) for parts in split], dtype="datetime64[D]")
         for order in orders
@@ -237,7 +244,7 @@ def _settle(
         bad = int(np.isnat(tried[order]).argmax())
         raise InputError(
             f"{where(bad)}: {texts[bad]!r} is not a {order} date, as the column's dates must all "
-            "be; mend it, or set data.date_format"
+            f"be; mend it, or set {options.key}.date_format"
         )
     if "year-first" in valid and len(split) >= 5:
         # Taking the day for the year sends the rows back and forth over decades.
@@ -254,9 +261,10 @@ def _settle(
     for rival, other in rivals:
         if (differing := np.flatnonzero(dates != other)).size:
             at = int(differing[0])
-            raise InputError(
+            error = DayOrMonthError if rival == "month-first" else InputError
+            raise error(
                 f"{where(at)}: {texts[at]!r} could be {dates[at]} or {other[at]}, and no date in "
-                f"the column tells which; set data.date_format to {order} or {rival}"
+                f"the column tells which; set {options.key}.date_format to {order} or {rival}"
             )
     return order, dates
 

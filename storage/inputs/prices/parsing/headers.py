@@ -3,14 +3,12 @@
 import re
 from dataclasses import dataclass
 
-import numpy as np
-
 from tailcast.models.errors import InputError
-from tailcast.models.study.data import Data
-from tailcast.storage.inputs.prices.formats.cells import Grid
 from tailcast.storage.inputs.prices.parsing.numbers import classify, is_currency
-from tailcast.storage.inputs.prices.parsing.tables import Table
+from tailcast.storage.inputs.prices.parsing.tables import DatedTable
 from tailcast.storage.inputs.prices.parsing.words import PRICES, asset_rank, fold, is_field, role_of
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.table import refuse_shifted
 
 _AMOUNTS = ("weight", "share", "quantit", "holding", "position", "gewicht", "anzahl", "poids")
 
@@ -27,21 +25,22 @@ class Header:
     flagged: bool = False
 
 
-def read_header(table: Table, data: Data) -> Header:
+def read_header(table: DatedTable, options: ReadingOptions) -> Header:
     grid, date = table.grid, table.date
     head = table.head
-    if data.header_line is not None:
-        head = [row for row in head if grid.lines[row] == data.header_line]
+    if options.header_line is not None:
+        head = [row for row in head if grid.lines[row] == options.header_line]
         if not head:
             raise InputError(
-                f"{grid.origin}: line {data.header_line} is no header (data.header_line)"
+                f"{grid.origin}: line {options.header_line} is no header "
+                f"({options.key}.header_line)"
             )
     rows = [table.cells(row) for row in head[-12:]]
     columns = [column for column in range(table.first, table.stop) if column != date]
     for cells in map(table.cells, head[:40]):
         remarks = [c for c in columns if c and cells[c] == f"{cells[c - 1]}_FLAGS"]
         if remarks:
-            _check_widths(table, cells)
+            _check_widths(table, cells, options)
             return Header({c: cells[c] for c in columns if c not in remarks}, {}, flagged=True)
     # yfinance gives the word Date a row of its own, which names nothing.
     naming = [cells for cells in rows if any(cells[column] for column in columns)]
@@ -50,24 +49,24 @@ def read_header(table: Table, data: Data) -> Header:
     if not naming:
         raise InputError(
             f"{grid.where(table.body[0])}: the table has no header; add a first line like "
-            "date,AAPL,MSFT, or set data.separator"
+            f"date,AAPL,MSFT, or set {options.key}.separator"
         )
-    fields = [cells for cells in naming[-3:] if _holds_fields([cells[c] for c in columns], data)]
+    fields = [cells for cells in naming[-3:] if _holds_fields([cells[c] for c in columns], options)]
     # A row of tickers such as LOW and OPEN can pass for fields, but not for prices.
-    fields = [cells for cells in fields if _holds_price(cells, columns, data)] or fields
+    fields = [cells for cells in fields if _holds_price(cells, columns, options)] or fields
     titled = [cells for cells in naming[-4:] if role_of(cells[date]) == "date"]
     if titled and titled[-1] is naming[-1] and titled[-1] not in fields:
         # Only a row of fields that spans the header belongs to it; "Price,USD" above is a title.
         fields = [cells for cells in fields if _spans(cells, naming[-1], columns)]
-    if fields and data.layout != "wide":
+    if fields and options.layout != "wide":
         labels = fields[-1]
-        owners = _owners(table, rows, labels, columns, data)
+        owners = _owners(table, rows, labels, columns, options)
     else:
         plain = [cells for cells in naming if role_of(cells[date]) != "unit"]
         while len(plain) > 1 and _describes(plain[-1], plain[-2], columns, date):
             plain.pop()
         labels, owners = (titled or plain or naming)[-1], {}
-    _check_widths(table, labels)
+    _check_widths(table, labels, options)
     return Header({column: labels[column] for column in columns}, owners)
 
 
@@ -88,15 +87,15 @@ def _spans(cells: list[str], other: list[str], columns: list[int]) -> bool:
     return sum(bool(cells[c]) for c in columns) > 1 or sum(bool(other[c]) for c in columns) == 1
 
 
-def _holds_fields(labels: list[str], data: Data) -> bool:
+def _holds_fields(labels: list[str], options: ReadingOptions) -> bool:
     named = [label for label in labels if label]
-    known = [label for label in named if is_field(label) or label == data.column]
+    known = [label for label in named if is_field(label) or label == options.column]
     return bool(known) and (2 * len(known) >= len(named) or any(map(_is_mnemonic, known)))
 
 
-def _holds_price(cells: list[str], columns: list[int], data: Data) -> bool:
+def _holds_price(cells: list[str], columns: list[int], options: ReadingOptions) -> bool:
     roles = (*PRICES, "value", "return")
-    return any(role_of(cells[c]) in roles or cells[c] == data.column for c in columns)
+    return any(role_of(cells[c]) in roles or cells[c] == options.column for c in columns)
 
 
 def _holds_units(cells: list[str], columns: list[int], date: int) -> bool:
@@ -116,7 +115,11 @@ def _is_mnemonic(label: str) -> bool:
 
 
 def _owners(
-    table: Table, rows: list[list[str]], fields: list[str], columns: list[int], data: Data
+    table: DatedTable,
+    rows: list[list[str]],
+    fields: list[str],
+    columns: list[int],
+    options: ReadingOptions,
 ) -> dict[int, str]:
     """The asset of each column, from the row nearest to the fields that can name it."""
     date = table.date
@@ -132,7 +135,7 @@ def _owners(
     nearby = [
         cells
         for cells in below + rows[:at][::-1]
-        if not _holds_price(cells, columns, data) and not _holds_units(cells, columns, date)
+        if not _holds_price(cells, columns, options) and not _holds_units(cells, columns, date)
     ]
     merged = any(not fields[c] and any(fields[c:]) for c in columns if c > date)
     keyed = sorted(
@@ -166,7 +169,7 @@ def _spread(cells: list[str], columns: list[int], only_under: list[str] | None =
     return [cells[column] for column in columns]
 
 
-def _check_widths(table: Table, labels: list[str]) -> None:
+def _check_widths(table: DatedTable, labels: list[str], options: ReadingOptions) -> None:
     """A cell too many or too few shifts every value after it into the wrong column."""
     grid, body = table.grid, table.body
     named = max(column for column, label in enumerate(labels) if label) + 1
@@ -179,25 +182,7 @@ def _check_widths(table: Table, labels: list[str]) -> None:
         column, text = next((c, t) for c, t in enumerate(table.cells(row)) if t and c >= named)
         raise InputError(
             f"{grid.where(row)}: column {column + 1} has no name, but holds {text[:40]!r}; name "
-            "it or remove it, or set data.header_line"
+            f"it or remove it, or set {options.key}.header_line"
         )
     wrong = spilling | (widths < named)
-    refuse_shifted(grid, body, wrong, named, named, table.date + 1)
-
-
-def refuse_shifted(
-    grid: Grid, body: np.ndarray, wrong: np.ndarray, named: int, width: int, start: int = 0
-) -> None:
-    """Rows that are `wrong`, or are over `width` by a number split at or after column `start`."""
-    widths = grid.widths[body]
-    if grid.separator == ",":
-        # In 1,200, with the last value missing, the cell too many is an empty one.
-        for place in np.flatnonzero(widths > max(widths.min(), width)):
-            text = ",".join(grid.row(body[place])[start:])
-            wrong[place] |= bool(re.search(r"(^|,)-?\d{1,3},\d{3}(\.\d+)?,", text))
-    if wrong.any():
-        row = body[wrong.argmax()]
-        raise InputError(
-            f"{grid.where(row)}: {grid.widths[row]} cells, but the header has {named}; mend the "
-            "row, quote numbers that hold the separator, or set data.separator"
-        )
+    refuse_shifted(table, wrong, named, named, options.key, table.date + 1)

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcast.models.errors import InputError
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.formats.cells import Grid, flags
+from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _MISSING = (
     r"(?i)^(|na|n/a|n\.a\.?|nan|[+-]nan|nat|<na>|null|none|nil|nd|n/d|k\.a\.|missing|\.{1,3}"
@@ -84,7 +84,7 @@ def parse_numbers(
     rows: np.ndarray,
     labels: dict[int, str],
     witnesses: Sequence[int],
-    data: Data,
+    options: ReadingOptions,
     point_is_usual: bool,
     sentinels: tuple[float, ...] = SENTINELS,
 ) -> Numbers:
@@ -101,7 +101,7 @@ def parse_numbers(
     step, decorated = max(_BATCH // len(columns), 1), False
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
-        read = _readings(*grid.block(rows[part], columns), data.missing_values)
+        read = _readings(*grid.block(rows[part], columns), options.missing_values)
         decorated |= read.decorated
         no_point, no_comma = np.isnan(read.point), np.isnan(read.comma)
         for kind, cells in (
@@ -129,16 +129,16 @@ def parse_numbers(
         usual = (
             point_is_usual and not shown and not (abs(point[:, place]) > abs(comma[:, place])).any()
         )
-        mark = _decide(has, shown, data.decimal, usual)
-        problem = _problem(has, mark)
-        if problem and data.assets and label not in data.assets and len(labels) > 1:
+        mark = _decide(has, shown, options.decimal, usual)
+        problem = _problem(has, mark, options)
+        if problem and options.assets and label not in options.assets and len(labels) > 1:
             continue
         if problem:
             raise InputError(f"{cell(place, problem[0])} {problem[1]}")
         if mark == "comma":
             point[:, place] = comma[:, place]
         marks |= {mark} if has else set()
-    point[np.isin(point, sentinels + _numeric(data.missing_values))] = np.nan
+    point[np.isin(point, sentinels + _numeric(options.missing_values))] = np.nan
     return Numbers(point, percent, " and ".join(sorted(marks)) or "point", decorated)
 
 
@@ -152,20 +152,20 @@ def _decide(has: set[str], shown: list[str], given: str | None, point_is_usual: 
     return "point" if "either" not in has or point_is_usual else ""
 
 
-def _problem(has: set[str], mark: str) -> tuple[str, str] | None:
+def _problem(has: set[str], mark: str, options: ReadingOptions) -> tuple[str, str] | None:
     """The kind of cell that makes a column unreadable, and what to say of it."""
     if "neither" in has:
-        return "neither", "is not a number; mend it, or list it in data.missing_values"
+        return "neither", f"is not a number; mend it, or list it in {options.key}.missing_values"
     if not mark:
         return "either", (
             "could have a decimal mark or a thousands separator, and no other value tells which; "
-            "set data.decimal to point or comma"
+            f"set {options.key}.decimal to point or comma"
         )
     other = "comma" if mark == "point" else "point"
     if other in has:
         return other, (
             f"is not a number with a decimal {mark}, as the column's values must all be; mend it, "
-            "or set data.decimal"
+            f"or set {options.key}.decimal"
         )
     return None
 

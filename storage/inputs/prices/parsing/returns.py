@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from tailcast.models.errors import InputError
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding, spans
+from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _FRACTIONS_BELOW, _PERCENT_ABOVE = 0.8, 3.0
 """Yearly volatilities as written. Between them lie both wild fractions and calm percentages."""
@@ -16,15 +16,21 @@ _HIGHEST_DRIFT = 0.5
 
 
 def as_fractions(
-    values: pd.DataFrame, signed: np.ndarray, data: Data, origin: str, findings: list[Finding]
+    values: pd.DataFrame,
+    signed: np.ndarray,
+    options: ReadingOptions,
+    origin: str,
+    findings: list[Finding],
 ) -> tuple[pd.DataFrame, str]:
     """The returns as fractions, and the unit they had. `signed` columns have percent signs."""
     signed = np.broadcast_to(signed, values.shape[1])
     bare = values.loc[:, ~signed].dropna(axis=1, how="all")
-    percent = data.percent
+    percent = options.percent
     if percent is None and not bare.empty:
-        percent = _is_percent(bare, origin)
-        detail = f"took the returns to be in {_unit(percent)} from their size (data.percent)"
+        percent = _is_percent(bare, origin, options)
+        detail = (
+            f"took the returns to be in {_unit(percent)} from their size ({options.key}.percent)"
+        )
         findings.append(Finding("unit", detail, origin))
     return values / np.where(signed | bool(percent), 100, 1), _unit(percent or signed.all())
 
@@ -33,7 +39,7 @@ def _unit(percent: object) -> str:
     return "percent" if percent else "fractions"
 
 
-def _is_percent(values: pd.DataFrame, origin: str) -> bool:
+def _is_percent(values: pd.DataFrame, origin: str, options: ReadingOptions) -> bool:
     values = values.where(np.isfinite(values))
     gaps = spans(values.index)
     usual = np.median(gaps) if gaps.size else 1
@@ -44,7 +50,8 @@ def _is_percent(values: pd.DataFrame, origin: str) -> bool:
     if not falls.any():
         raise InputError(
             f"{origin}: no value is negative, so these look like prices or gross returns; remove "
-            "data.values, or if they are returns set data.percent to true or false"
+            f"{options.key}.values, or if they are returns set {options.key}.percent to true or "
+            "false"
         )
     # A risk-free rate is tiny in either unit, but never falls.
     risky = volatility[falls >= min(0.1, falls.max())]
@@ -57,7 +64,8 @@ def _is_percent(values: pd.DataFrame, origin: str) -> bool:
     date = values[asset].abs().idxmax()
     raise InputError(
         f"{origin}: cannot tell whether returns such as {values[asset][date]:g} ({asset}, "
-        f"{date:%Y-%m-%d}) are all fractions or all percent; set data.percent to true or false"
+        f"{date:%Y-%m-%d}) are all fractions or all percent; set {options.key}.percent to true or "
+        "false"
     )
 
 
@@ -73,7 +81,9 @@ def _may_be_percent(values: pd.DataFrame, per_year: float) -> bool:
     return bool(is_rounded or ((values.mean() - margin) * per_year > _HIGHEST_DRIFT).any())
 
 
-def price_index(returns: pd.DataFrame, data: Data, findings: list[Finding]) -> pd.DataFrame:
+def price_index(
+    returns: pd.DataFrame, options: ReadingOptions, findings: list[Finding]
+) -> pd.DataFrame:
     """Each asset starts at 1 on the row before its first return, which may be a new row.
 
     A missing return leaves the price missing, to be filled or dropped like any other gap.
@@ -82,14 +92,14 @@ def price_index(returns: pd.DataFrame, data: Data, findings: list[Finding]) -> p
     given = returns.reindex(index).to_numpy()
     absent = np.isnan(given)
     with np.errstate(over="ignore", invalid="ignore"):
-        growth = np.exp(given) if data.values == "log-returns" else 1 + given
+        growth = np.exp(given) if options.values == "log-returns" else 1 + given
         prices = np.cumprod(np.where(absent, 1, growth), axis=0)
-    used = returns.columns.isin(data.assets or returns.columns)
+    used = returns.columns.isin(options.assets or returns.columns)
     for row, column in np.argwhere(~((prices > 0) & np.isfinite(prices)) & used)[:1]:
         raise InputError(
             f"{returns.columns[column]} returns {given[row, column]:.6g} on {index[row]:%Y-%m-%d}, "
-            "which leaves no positive, finite price; check data.values and data.percent, or list "
-            "the value in data.missing_values"
+            f"which leaves no positive, finite price; check {options.key}.values and "
+            f"{options.key}.percent, or list the value in {options.key}.missing_values"
         )
     known = ~absent
     for column, asset in enumerate(returns.columns):

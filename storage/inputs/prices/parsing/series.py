@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from tailcast.models.errors import InputError
 from tailcast.models.market.side import BAR_FIELDS
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.limits import check_limit
 from tailcast.storage.inputs.prices.parsing.dates import may_be_days, parse_stamps
@@ -19,7 +18,7 @@ from tailcast.storage.inputs.prices.parsing.headers import read_header
 from tailcast.storage.inputs.prices.parsing.numbers import SENTINELS, Numbers, parse_numbers
 from tailcast.storage.inputs.prices.parsing.returns import as_fractions
 from tailcast.storage.inputs.prices.parsing.shapes import Shape, choose_shape
-from tailcast.storage.inputs.prices.parsing.tables import Table
+from tailcast.storage.inputs.prices.parsing.tables import DatedTable
 from tailcast.storage.inputs.prices.parsing.time_zones import Stamps, choose_zones, local_dates
 from tailcast.storage.inputs.prices.parsing.words import (
     fold,
@@ -28,6 +27,7 @@ from tailcast.storage.inputs.prices.parsing.words import (
     role_of,
     unescaped,
 )
+from tailcast.storage.inputs.tables.options import ReadingOptions
 
 
 @dataclass(frozen=True)
@@ -52,21 +52,27 @@ class Series:
 
 
 def read_series(
-    table: Table, stem: str, data: Data, findings: list[Finding], with_bars: bool = False
+    table: DatedTable,
+    stem: str,
+    options: ReadingOptions,
+    findings: list[Finding],
+    with_bars: bool = False,
 ) -> Series:
     grid, body = table.grid, table.body
     if not body.size:
         raise InputError(f"{grid.origin} holds no prices")
     texts, codes = grid.distinct(body, table.date)
     stamps, order = parse_stamps(
-        texts, data.date_format, lambda index: grid.where(body[(codes == index).argmax()])
+        texts, options, lambda index: grid.where(body[(codes == index).argmax()])
     )
-    if not data.date_format and may_be_days(texts, order):
-        detail = f"read {texts[0]!r} as a month; if it is a day, set data.date_format to %y%m%d"
+    if not options.date_format and may_be_days(texts, order):
+        detail = (
+            f"read {texts[0]!r} as a month; if it is a day, set {options.key}.date_format to %y%m%d"
+        )
         findings.append(Finding("short-dates", detail, grid.origin))
-    header = read_header(table, data)
+    header = read_header(table, options)
     repeats = len(np.unique(stamps.dates)) < 0.8 * len(codes)
-    shape = choose_shape(table, header, data, repeats, findings)
+    shape = choose_shape(table, header, options, repeats, findings)
     check_limit(len(shape.names), "assets", grid.origin)
     labels = {c: name or shape.fields[c] for c, name in shape.names.items()}
     prices = ("open", "high", "low", "close", "last", "other")
@@ -74,46 +80,46 @@ def read_series(
     # Plain CSV, and the text in a DataFrame, follow the programmers' convention.
     usual = grid.separator == "," or grid.form == "DataFrame"
     fields = tuple(dict.fromkeys(shape.fields.values()))
-    is_crsp = data.values == "prices" and all(map(is_crsp_price, fields or labels.values()))
+    is_crsp = options.values == "prices" and all(map(is_crsp_price, fields or labels.values()))
     sentinels = (0.0,) if is_crsp else SENTINELS
-    numbers = parse_numbers(grid, body, labels, witnesses[:12], data, usual, sentinels)
+    numbers = parse_numbers(grid, body, labels, witnesses[:12], options, usual, sentinels)
     if is_crsp and (count := int((numbers.values < 0).sum())):
         detail = (
             f"CRSP's minus sign marks a day without trades; dropped it on {count:,} of the rows"
         )
         findings.append(Finding("midpoints", detail, grid.origin))
         numbers = replace(numbers, values=np.abs(numbers.values))
-    _check_signs(table, labels, numbers, data, shape.by is not None)
+    _check_signs(table, labels, numbers, options, shape.by is not None)
     names, owners = _assets(table, shape, stem)
     check_limit(len(names), "assets", grid.origin)
     check_limit(len(names) * len(np.unique(stamps.dates)), "cells", grid.origin)
     stamps = stamps[codes]
     zones: list[str | None] = [None] * len(names)
-    if data.from_utc or stamps.clock.any():
+    if options.from_utc or stamps.clock.any():
         # Among several files, a lone column called Close will take its file's name.
-        is_generic = len(names) == 1 and is_field(names[0]) and not data.zone_of(names[0])
+        is_generic = len(names) == 1 and is_field(names[0]) and not options.zone_of(names[0])
         rows = _rows_by_asset(owners, numbers.values)
         assets = zip([stem] if is_generic else names, rows, strict=True)
-        zones = choose_zones(stamps, assets, data, findings)
-    values = _by_local_date(table, stamps, zones, owners, names, numbers.values, data, findings)
+        zones = choose_zones(stamps, assets, options, findings)
+    values = _by_local_date(table, stamps, zones, owners, names, numbers.values, options, findings)
     if header.flagged and values.notna().any(axis=None):
         values = values.dropna(how="all")
     if owners is not None:
         _check_spellings(table, values, owners)
     form = f"{grid.form}; {shape.layout} layout; {order} dates; decimal {numbers.decimal}"
-    if data.values != "prices":
+    if options.values != "prices":
         signed = np.asarray(numbers.percent.any(axis=0))
-        values, unit = as_fractions(values, signed, data, grid.origin, findings)
-        form += f"; {data.values.replace('-', ' ')} in {unit}"
+        values, unit = as_fractions(values, signed, options, grid.origin, findings)
+        form += f"; {options.values.replace('-', ' ')} in {unit}"
     unnamed = shape.by is None and list(shape.names.values()) == [""]
     captions = _captions(table, shape, numbers) * (1 if owners is None else len(names))
     bars = {}
-    if with_bars and any(shape.bars) and data.values == "prices":
+    if with_bars and any(shape.bars) and options.values == "prices":
         wanted = {column: header.labels[column] for own in shape.bars for column in own.values()}
-        cells = parse_numbers(grid, body, wanted, [*labels][:12], data, usual).values
+        cells = parse_numbers(grid, body, wanted, [*labels][:12], options, usual).values
         for name, shares in _shares(shape, dict(zip(wanted, cells.T, strict=True))).items():
             shares[np.isnan(numbers.values)] = np.nan
-            bars[name] = _by_local_date(table, stamps, zones, owners, names, shares, data, [])
+            bars[name] = _by_local_date(table, stamps, zones, owners, names, shares, options, [])
     taken = [shape.fields.get(column, name) for column, name in shape.names.items()]
     taken *= 1 if owners is None else len(names)
     return Series(values, grid.origin, stem, form, fields, unnamed, captions, taken, bars)
@@ -133,28 +139,33 @@ def _shares(shape: Shape, columns: dict[int, np.ndarray]) -> dict[str, np.ndarra
 
 
 def _check_signs(
-    table: Table, labels: dict[int, str], numbers: Numbers, data: Data, is_long: bool
+    table: DatedTable,
+    labels: dict[int, str],
+    numbers: Numbers,
+    options: ReadingOptions,
+    is_long: bool,
 ) -> None:
     """Percent and currency signs say what a column holds, which must be one thing."""
     grid = table.grid
     for place, (column, label) in enumerate(labels.items()):
-        if data.assets and label not in data.assets and len(labels) > 1:
+        if options.assets and label not in options.assets and len(labels) > 1:
             continue
         if numbers.percent[:, place].any():
             signed, values = numbers.percent[:, place], numbers.values[:, place]
             bare = ~signed & (np.abs(values) > 0)
-            if data.values == "prices" and not data.percent:
+            if options.values == "prices" and not options.percent:
                 row = table.body[signed.argmax()]
                 raise InputError(
                     f"{grid.where(row)}, {label}: {table.cells(row)[column]!r} looks like a "
-                    "return; set data.values to simple-returns or log-returns, or data.percent "
-                    "to true for prices in percent of par"
+                    f"return; set {options.key}.values to simple-returns or log-returns, or "
+                    f"{options.key}.percent to true for prices in percent of par"
                 )
-            if bare.any() and not data.percent:
+            if bare.any() and not options.percent:
                 row = table.body[bare.argmax()]
                 raise InputError(
                     f"{grid.where(row)}, {label}: {table.cells(row)[column]!r} lacks the percent "
-                    "sign of the other values; set data.percent to true if it is in percent too"
+                    f"sign of the other values; set {options.key}.percent to true if it is in "
+                    "percent too"
                 )
         if numbers.decorated:
             cells = grid.block(table.body, [column])[0]
@@ -166,7 +177,7 @@ def _check_signs(
                 )
 
 
-def _assets(table: Table, shape: Shape, stem: str) -> tuple[list[str], np.ndarray | None]:
+def _assets(table: DatedTable, shape: Shape, stem: str) -> tuple[list[str], np.ndarray | None]:
     """The names, and for a long table each row's place among them."""
     grid = table.grid
     if shape.by is None:
@@ -187,7 +198,7 @@ def _assets(table: Table, shape: Shape, stem: str) -> tuple[list[str], np.ndarra
     return list(distinct), places[owners]
 
 
-def _check_spellings(table: Table, values: pd.DataFrame, owners: np.ndarray) -> None:
+def _check_spellings(table: DatedTable, values: pd.DataFrame, owners: np.ndarray) -> None:
     """Names like AAPL and aapl that never share a date are one asset, which must not be torn."""
     first: dict[str, int] = {}
     for place, name in enumerate(values.columns):
@@ -205,7 +216,7 @@ def _rows_by_asset(owners: np.ndarray | None, values: np.ndarray) -> Iterable[np
     return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
 
 
-def _captions(table: Table, shape: Shape, numbers: Numbers) -> list[list[str]]:
+def _captions(table: DatedTable, shape: Shape, numbers: Numbers) -> list[list[str]]:
     head = [table.cells(row) for row in table.head[:40]]
     return [
         [cells[column] for cells in head if cells[column]] + ["%"] * bool(signed)
@@ -214,13 +225,13 @@ def _captions(table: Table, shape: Shape, numbers: Numbers) -> list[list[str]]:
 
 
 def _by_local_date(
-    table: Table,
+    table: DatedTable,
     stamps: Stamps,
     zones: list[str | None],
     owners: np.ndarray | None,
     names: list[str],
     values: np.ndarray,
-    data: Data,
+    options: ReadingOptions,
     findings: list[Finding],
 ) -> pd.DataFrame:
     places = {
@@ -231,7 +242,7 @@ def _by_local_date(
         for zone in filter(None, places):
             rows = np.arange(len(dates)) if owners is None else np.isin(owners, places[zone])
             dates[rows] = local_dates(stamps[rows], zone)
-        return _by_date(table, dates, owners, names, values, data, findings)
+        return _by_date(table, dates, owners, names, values, options, findings)
     # Markets that were joined in UTC have rows of their own.
     parts = []
     for where, columns in places.items():
@@ -239,17 +250,17 @@ def _by_local_date(
         rows = ~np.isnan(own).all(axis=1)
         dates = local_dates(stamps[rows], where) if where else stamps.dates[rows]
         part, assets = replace(table, body=table.body[rows]), [names[p] for p in columns]
-        parts.append(_by_date(part, dates, None, assets, own[rows], data, findings))
+        parts.append(_by_date(part, dates, None, assets, own[rows], options, findings))
     return pd.concat(parts, axis=1, sort=True)[names]
 
 
 def _by_date(
-    table: Table,
+    table: DatedTable,
     dates: np.ndarray,
     owners: np.ndarray | None,
     names: list[str],
     values: np.ndarray,
-    data: Data,
+    options: ReadingOptions,
     findings: list[Finding],
 ) -> pd.DataFrame:
     days, places = np.unique(dates, return_inverse=True)
@@ -263,7 +274,7 @@ def _by_date(
         kept = values[rows]
     else:
         groups = pd.DataFrame(values[rows]).groupby(keys[rows])
-        kept = (groups.last() if data.duplicates == "last" else groups.first()).to_numpy()
+        kept = (groups.last() if options.duplicates == "last" else groups.first()).to_numpy()
         clashes = np.argwhere((groups.max() > groups.min()).to_numpy())
         origin = table.grid.origin
         for group, column in clashes[:1]:
@@ -272,12 +283,13 @@ def _by_date(
             lines = " and ".join(map(str, table.grid.lines[table.body[same[:3]]]))
             quotes = " and ".join(f"{value:.10g}" for value in values[same[:3], column])
             clash = f"{asset} is {quotes} on {dates[same[0]]} (lines {lines})"
-            if data.duplicates == "refuse":
+            if options.duplicates == "refuse":
                 raise InputError(
                     f"{origin} has conflicting duplicate dates: {clash}; keep one row, or set "
-                    "data.duplicates to first or last, or data.asset_column for a long table"
+                    f"{options.key}.duplicates to first or last, or {options.key}.asset_column for "
+                    "a long table"
                 )
-            detail = f"{len(clashes)} conflict, as where {clash}; took the {data.duplicates}"
+            detail = f"{len(clashes)} conflict, as where {clash}; took the {options.duplicates}"
             findings.append(Finding("duplicate-dates", detail, origin))
         if not clashes.size:
             detail = (

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tailcast.models.errors import InputError, unknown
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.parsing.bars import bar_columns
 from tailcast.storage.inputs.prices.parsing.headers import Header
 from tailcast.storage.inputs.prices.parsing.numbers import classify
-from tailcast.storage.inputs.prices.parsing.tables import Table, find_label
+from tailcast.storage.inputs.prices.parsing.tables import DatedTable
 from tailcast.storage.inputs.prices.parsing.words import (
     PRICES,
     asset_rank,
@@ -23,6 +22,8 @@ from tailcast.storage.inputs.prices.parsing.words import (
     split_field,
     unescaped,
 )
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.table import find_label
 
 _SIDES = ("open", "high", "low", "other")
 
@@ -43,48 +44,54 @@ class Shape:
 
 
 def choose_shape(
-    table: Table, header: Header, data: Data, repeats: bool, findings: list[Finding]
+    table: DatedTable,
+    header: Header,
+    options: ReadingOptions,
+    repeats: bool,
+    findings: list[Finding],
 ) -> Shape:
     """`repeats` says whether many dates are on more than one row, as in a long table."""
     labels = {c: label for c, label in header.labels.items() if not _is_filler(table, c, label)}
     if not labels:
-        raise InputError(f"{table.grid.origin} holds no prices, only dates; set data.separator")
-    if data.layout in (None, "long") and len(set(header.owners.values()) - {""}) < 2:
-        by = _asset_column(table, labels, data, repeats)
+        raise InputError(
+            f"{table.grid.origin} holds no prices, only dates; set {options.key}.separator"
+        )
+    if options.layout in (None, "long") and len(set(header.owners.values()) - {""}) < 2:
+        by = _asset_column(table, labels, options, repeats)
         if by is not None:
-            if data.asset_column is None:
-                _check_identity(table, labels, by)
+            if options.asset_column is None:
+                _check_identity(table, labels, by, options)
             rest = {column: label for column, label in labels.items() if column != by}
-            column = _best_field(table, rest, data)
+            column = _best_field(table, rest, options)
             return Shape(
                 "long", {column: ""}, {column: rest[column]}, by, (bar_columns(rest, column),)
             )
     owners = header.owners
     # Naming its columns in data.assets reads any table as wide, Close and Open included.
-    by_name = bool(set(data.assets or ()) & set(labels.values())) and not data.column
-    if data.layout == "wide" or (by_name and data.layout is None):
-        if data.assets:
+    by_name = bool(set(options.assets or ()) & set(labels.values())) and not options.column
+    if options.layout == "wide" or (by_name and options.layout is None):
+        if options.assets:
             counts = Counter(labels.values())
-            unused = {label for label in counts if label and unescaped(label) not in data.assets}
+            unused = {label for label in counts if label and unescaped(label) not in options.assets}
             labels = {
                 c: s for c, s in labels.items() if counts[s] == 1 or s not in unused
             } or labels
-        return _wide(table, labels, findings)
-    if not owners and (pairs := _joined_labels(list(labels.values()), data.column)):
+        return _wide(table, labels, options, findings)
+    if not owners and (pairs := _joined_labels(list(labels.values()), options.column)):
         owners = dict(zip(labels, (asset for asset, _ in pairs), strict=True))
         labels = dict(zip(labels, (label for _, label in pairs), strict=True))
     is_titled = len(set(owners.values())) == 1 < len(labels)
     if not (
         (owners and not is_titled)
-        or data.layout
-        or data.column
+        or options.layout
+        or options.column
         or _are_fields(list(labels.values()))
     ):
-        return _wide(table, labels, findings)
+        return _wide(table, labels, options, findings)
     groups: dict[str, dict[int, str]] = {}
     for column, label in labels.items():
         groups.setdefault(owners.get(column, ""), {})[column] = label
-    names = {_best_field(table, group, data): unescaped(name) for name, group in groups.items()}
+    names = {_best_field(table, group, options): unescaped(name) for name, group in groups.items()}
     bars = tuple(map(bar_columns, groups.values(), names))
     return Shape("ohlc", names, {column: labels[column] for column in names}, bars=bars)
 
@@ -118,21 +125,21 @@ def _joined_labels(labels: list[str], wanted: str | None) -> list[tuple[str, str
     return pairs if len(pairs) == len(labels) and several and priced else []
 
 
-def _sample(table: Table, column: int) -> list[str]:
+def _sample(table: DatedTable, column: int) -> list[str]:
     rows = table.body[:: max(len(table.body) // 200, 1)]
     return list(table.grid.block(rows, [column])[0].to_pylist())
 
 
-def _is_empty(table: Table, column: int) -> bool:
+def _is_empty(table: DatedTable, column: int) -> bool:
     return bool(classify(table.grid.distinct(table.body, column)[0])[1].all())
 
 
-def _is_text(table: Table, column: int) -> bool:
+def _is_text(table: DatedTable, column: int) -> bool:
     numeric, missing = classify(_sample(table, column))
     return bool((~numeric & ~missing).sum() > numeric.sum())
 
 
-def _is_filler(table: Table, column: int, label: str) -> bool:
+def _is_filler(table: DatedTable, column: int, label: str) -> bool:
     """An empty unnamed column, or the row numbers that pandas and R write before the dates."""
     unnamed = not label or label.startswith("Unnamed: ")
     if column < table.date and (unnamed or label.lower() in ("index", "#", "no", "no.", "row")):
@@ -143,9 +150,11 @@ def _is_filler(table: Table, column: int, label: str) -> bool:
     return unnamed and _is_empty(table, column)
 
 
-def _asset_column(table: Table, labels: dict[int, str], data: Data, repeats: bool) -> int | None:
-    if data.asset_column is not None:
-        return _named(table, labels, data.asset_column, "asset_column")
+def _asset_column(
+    table: DatedTable, labels: dict[int, str], options: ReadingOptions, repeats: bool
+) -> int | None:
+    if options.asset_column is not None:
+        return _named(table, labels, options.asset_column, f"{options.key}.asset_column")
     known = [column for column, label in labels.items() if role_of(label) == "asset"]
     # KEY heads the series in a central bank's table, and is a ticker too.
     known += [c for c, label in labels.items() if label == "KEY" and _is_text(table, c)]
@@ -159,15 +168,17 @@ def _asset_column(table: Table, labels: dict[int, str], data: Data, repeats: boo
     texts = [column for column in list(labels)[:12] if _is_text(table, column)] if repeats else []
     if len(texts) == 1 and len(labels) > 1 and role_of(labels[texts[0]]) not in ("date", "unit"):
         return texts[0] if len(labels) == 2 or any(map(is_field, labels.values())) else None
-    if data.layout == "long":
+    if options.layout == "long":
         raise InputError(
             f"{table.grid.origin}: cannot tell which column names the assets; set "
-            f"data.asset_column to one of {_listed(labels)}, or data.layout"
+            f"{options.key}.asset_column to one of {_listed(labels)}, or {options.key}.layout"
         )
     return None
 
 
-def _check_identity(table: Table, labels: dict[int, str], by: int) -> None:
+def _check_identity(
+    table: DatedTable, labels: dict[int, str], by: int, options: ReadingOptions
+) -> None:
     """In CRSP, a company changes its ticker, and its old one passes to another company."""
     for column in (c for c, label in labels.items() if c != by and fold(label) == "permno"):
         names, name_of = table.grid.distinct(table.body, by)
@@ -177,21 +188,21 @@ def _check_identity(table: Table, labels: dict[int, str], by: int) -> None:
         ):
             raise InputError(
                 f"{table.grid.origin}: {labels[by]!r} and {labels[column]!r} do not match one to "
-                "one, as when a ticker changes or is reused; set data.asset_column to "
+                f"one, as when a ticker changes or is reused; set {options.key}.asset_column to "
                 f"{labels[column]} to follow each security"
             )
 
 
-def _best_field(table: Table, labels: dict[int, str], data: Data) -> int:
-    if data.column is not None:
-        return _named(table, labels, data.column, "column")
-    for role in (*PRICES, "value") if data.values == "prices" else ("return", "value"):
+def _best_field(table: DatedTable, labels: dict[int, str], options: ReadingOptions) -> int:
+    if options.column is not None:
+        return _named(table, labels, options.column, f"{options.key}.column")
+    for role in (*PRICES, "value") if options.values == "prices" else ("return", "value"):
         found = [column for column, label in labels.items() if role_of(label) == role]
         if len(found) > 1:
             raise InputError(
                 f"{table.grid.origin}: {len(found)} columns hold the {role}: "
-                f"{_listed({c: labels[c] for c in found})}; choose with data.column, or name each "
-                "column's asset in the row above"
+                f"{_listed({c: labels[c] for c in found})}; choose with {options.key}.column, or "
+                "name each column's asset in the row above"
             )
         if found and not _is_empty(table, found[0]):
             return found[0]
@@ -199,19 +210,20 @@ def _best_field(table: Table, labels: dict[int, str], data: Data) -> int:
     priced = [column for column in labels if role_of(labels[column]) in PRICES]
     if len(numeric) == 1 and role_of(labels[numeric[0]]) not in ("volume", "other"):
         return numeric[0]
-    if priced and data.values == "prices":
+    if priced and options.values == "prices":
         return priced[0]
     raise InputError(
-        f"{table.grid.origin}: cannot tell which column holds the {data.values.replace('-', ' ')}; "
-        f"set data.column to one of {_listed(labels)}, or data.layout to wide if each is an asset"
+        f"{table.grid.origin}: cannot tell which column holds the "
+        f"{options.values.replace('-', ' ')}; set {options.key}.column to one of "
+        f"{_listed(labels)}, or {options.key}.layout to wide if each is an asset"
     )
 
 
-def _named(table: Table, labels: dict[int, str], wanted: str, key: str) -> int:
+def _named(table: DatedTable, labels: dict[int, str], wanted: str, key: str) -> int:
     place = find_label(list(labels.values()), wanted)
     if place is None:
         problem = unknown("column", wanted, labels.values())
-        raise InputError(f"{table.grid.origin}: data.{key}: {problem}")
+        raise InputError(f"{table.grid.origin}: {key}: {problem}")
     return list(labels)[place]
 
 
@@ -219,7 +231,9 @@ def _listed(labels: dict[int, str]) -> str:
     return ", ".join(map(repr, list(labels.values())[:12]))
 
 
-def _wide(table: Table, labels: dict[int, str], findings: list[Finding]) -> Shape:
+def _wide(
+    table: DatedTable, labels: dict[int, str], options: ReadingOptions, findings: list[Finding]
+) -> Shape:
     origin, names = table.grid.origin, {}
     top = table.cells(int(table.body[0]))
     numeric, missing = classify([top[column] for column in labels])
@@ -232,16 +246,22 @@ def _wide(table: Table, labels: dict[int, str], findings: list[Finding]) -> Shap
         else:
             names[column] = unescaped(label)
     if not names:
-        raise InputError(f"{origin} holds no prices, only text; set data.layout or data.separator")
+        raise InputError(
+            f"{origin} holds no prices, only text; set {options.key}.layout or "
+            f"{options.key}.separator"
+        )
     suspects = [label for label in labels.values() if role_of(label) in ("volume", *PRICES[:2])]
     suspects += [s for s in labels.values() if role_of(s) in _SIDES and not may_be_ticker(s)]
     if suspects and len(names) > 1:
-        detail = f"read {suspects[0]!r} as an asset; if it is not, set data.column or data.assets"
+        detail = (
+            f"read {suspects[0]!r} as an asset; if it is not, set {options.key}.column or "
+            f"{options.key}.assets"
+        )
         findings.append(Finding("column", detail, origin))
     return Shape("wide", names)
 
 
-def _holds_words(table: Table, column: int, label: str) -> bool:
+def _holds_words(table: DatedTable, column: int, label: str) -> bool:
     """Weekdays, currencies or times of day; a column with digits may be misspelt prices."""
     texts = table.grid.distinct(table.body, column)[0]
     if role_of(label) == "date":

@@ -1,35 +1,35 @@
-"""Finding the tables in a grid: their dates, their rows, and the header above them."""
+"""Finding a table by its dates: each dated row is data, and the rows above are its head."""
 
 import re
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.formats.cells import Grid
+from tailcast.storage.inputs.prices.formats.frames import frame_grid
 from tailcast.storage.inputs.prices.formats.limits import check_limit
 from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness, not_a_date
 from tailcast.storage.inputs.prices.parsing.numbers import classify
 from tailcast.storage.inputs.prices.parsing.unix_times import is_count, is_epoch
 from tailcast.storage.inputs.prices.parsing.words import fold, is_total, role_of
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.reading import RowRule
+from tailcast.storage.inputs.tables.table import NoTableError, Table, find_label
 
 _MOST_OTHER_ROWS = 5_000
 
 
-class NoTableError(InputError):
-    """A grid without dated rows, such as a workbook's cover sheet."""
-
-
 @dataclass(frozen=True)
-class Table:
-    """The rows `head` lie above the dated rows `body`, in the columns `first` to before `stop`."""
+class DatedTable(Table):
+    """A table in the columns `first` to before `stop`, with a date in column `date` of each row.
 
-    grid: Grid
-    head: list[int]
-    body: np.ndarray
+    `skipped` are the rows among or below the data that were left out for having no date.
+    """
+
     date: int
     first: int
     stop: int
@@ -41,25 +41,29 @@ class Table:
         return [""] * self.first + inside + [""] * (self.stop - self.first - len(inside))
 
 
-def find_tables(grid: Grid, data: Data, findings: list[Finding]) -> list[Table]:
+def _in_grid(grid: Grid, options: ReadingOptions, findings: list[Finding]) -> list[DatedTable]:
     """The chosen table; in several parts if its assets stand side by side with their own dates."""
     width = int(grid.widths.max(initial=0))
     check_limit(width, "columns", grid.origin)
-    date = find_date_column(grid, data)
+    date = _date_column(grid, options)
     if date is None:
-        raise _no_dates(grid)
-    tables = _stacked(grid, date, 0, width, data)
-    number = data.table or 1
+        raise _no_dates(grid, options)
+    tables = _stacked(grid, date, 0, width, options)
+    number = options.table or 1
     if number > len(tables):
-        raise InputError(f"{grid.origin}: data.table is {number}, but it holds {len(tables)}")
-    if len(tables) > 1 and data.table is None:
+        raise InputError(
+            f"{grid.origin}: {options.key}.table is {number}, but it holds {len(tables)}"
+        )
+    if len(tables) > 1 and options.table is None:
         lines = ", ".join(str(grid.lines[table.body[0]]) for table in tables[:12])
-        detail = f"holds {len(tables)} tables, from lines {lines}; read the first (data.table)"
+        detail = (
+            f"holds {len(tables)} tables, from lines {lines}; read the first ({options.key}.table)"
+        )
         findings.append(Finding("several-tables", detail, grid.origin))
     table = tables[number - 1]
     if others := _other_date_columns(table):
         edges = pairwise([0, *others, width])
-        parts = [_stacked(grid, a or date, a, b, data)[number - 1 : number] for a, b in edges]
+        parts = [_stacked(grid, a or date, a, b, options)[number - 1 : number] for a, b in edges]
         chosen = [table for part in parts for table in part]
     else:
         chosen = [table]
@@ -71,20 +75,45 @@ def find_tables(grid: Grid, data: Data, findings: list[Finding]) -> list[Table]:
     return chosen
 
 
-def find_date_column(grid: Grid, data: Data) -> int | None:
+def _in_frame(frame: pd.DataFrame, origin: str, form: str, options: ReadingOptions) -> DatedTable:
+    """Every row is data. The index is read as columns, unless it only labels the rows."""
+    if frame.empty:
+        raise InputError(f"{origin} holds no prices")
+    depth, index = frame.columns.nlevels, frame.index
+    labels = [label if depth > 1 else (label,) for label in frame.columns]
+    dated = [
+        role_of(str(label[0])) == "date" or label[0] == options.date_column for label in labels
+    ]
+    counts_rows = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
+    by_date_column = any(str(label[0]).lower() == "date" for label in labels)
+    holds_assets = index.nlevels > 1 or (
+        role_of(str(index.name)) == "asset" and not index.is_unique
+    )
+    with_index = holds_assets or not (by_date_column or (counts_rows and any(dated)))
+    grid = frame_grid(frame, origin, form, with_index)
+    width = int(grid.widths[0])
+    body = depth + np.flatnonzero(grid.filled_between(0, width)[depth:])
+    return DatedTable(grid, list(range(depth)), body, _date_column(grid, options) or 0, 0, width)
+
+
+BY_DATES = RowRule(_in_grid, _in_frame, needs_dates=True)
+
+
+def _date_column(grid: Grid, options: ReadingOptions) -> int | None:
     """By content first, and by name among columns alike: DATA and DAY are tickers too."""
     rows = np.flatnonzero(grid.filled_between(0, int(grid.widths.max(initial=0))))
     if not rows.size:
         return None
     sample = np.union1d(rows[:40], rows[np.linspace(0, len(rows) - 1, 40).astype(int)])
     top = [grid.row(row) for row in rows[:40]]
-    if data.date_column is not None:
+    if options.date_column is not None:
         for cells in top:
-            if (place := find_label(cells, data.date_column)) is not None:
+            if (place := find_label(cells, options.date_column)) is not None:
                 return place
         known = max(top, key=len)
         raise InputError(
-            f"{grid.origin}: data.date_column: {unknown('column', data.date_column, known)}"
+            f"{grid.origin}: {options.key}.date_column: "
+            f"{unknown('column', options.date_column, known)}"
         )
     if any(map(_is_row_of_dates, top[:10])):
         raise NoTableError(f"{grid.origin} has its dates across the top; give each date a row")
@@ -94,7 +123,7 @@ def find_date_column(grid: Grid, data: Data) -> int | None:
     found: dict[int, tuple[bool, bool, int]] = {}
     for column in sorted(named | set(range(leading))):
         texts = grid.block(sample, [column])[0].to_pylist()
-        kinds = [likeness(text, data.date_format) for text in texts]
+        kinds = [likeness(text, options.date_format) for text in texts]
         sure, possible = kinds.count(Likeness.DATE), len(kinds) - kinds.count(Likeness.NONE)
         numeric = sum(text.isdigit() for text in texts)
         if sure and 2 * sure > max(possible, numeric):
@@ -105,14 +134,6 @@ def find_date_column(grid: Grid, data: Data) -> int | None:
     most = max((count for *_, count in found.values()), default=0)
     serious = [column for column, (*_, count) in found.items() if 2 * count >= most]
     return max(serious, key=lambda column: found[column][:2], default=None)
-
-
-def find_label(cells: list[str], wanted: str) -> int | None:
-    """The place of `wanted`, as written or else apart from case, accents and spaces."""
-    if wanted in cells:
-        return cells.index(wanted)
-    folded = list(map(fold, cells))
-    return folded.index(fold(wanted)) if fold(wanted) and fold(wanted) in folded else None
 
 
 def _is_row_of_dates(cells: list[str]) -> bool:
@@ -136,7 +157,7 @@ def _is_unnamed(texts: list[str], kinds: list[Likeness]) -> bool:
     return 2 * len(alike) > len(numbers) and abs(steps.sum()) >= 0.8 * len(steps)
 
 
-def _no_dates(grid: Grid) -> NoTableError:
+def _no_dates(grid: Grid, options: ReadingOptions) -> NoTableError:
     rows = np.flatnonzero(grid.filled_between(0, int(grid.widths.max(initial=0))))
     if not rows.size:
         return NoTableError(f"{grid.origin} is empty; it must begin with a header like date,AAPL")
@@ -145,57 +166,60 @@ def _no_dates(grid: Grid) -> NoTableError:
     text = next(filter(None, grid.row(rows[1])))
     return NoTableError(
         f"{grid.where(rows[1])}: {text[:40]!r} is not a date like 2005-01-31, and no column holds "
-        "dates; set data.separator, data.date_column or data.date_format"
+        f"dates; set {options.key}.separator, {options.key}.date_column or "
+        f"{options.key}.date_format"
     )
 
 
-def _stacked(grid: Grid, date: int, first: int, stop: int, data: Data) -> list[Table]:
+def _stacked(
+    grid: Grid, date: int, first: int, stop: int, options: ReadingOptions
+) -> list[DatedTable]:
     """The tables from top to bottom. A row that could be data is never dropped without a word."""
     rows = np.flatnonzero(grid.filled_between(first, stop))
     texts, codes = grid.distinct(rows, date)
-    dated = np.array([bool(likeness(text, data.date_format)) for text in texts])[codes]
+    dated = np.array([bool(likeness(text, options.date_format)) for text in texts])[codes]
     if any(map(is_epoch, texts)) and any(map(is_count, texts)):
         # On the first row, a 0 is the name that pandas gives to a column without one.
         dated[1:] |= np.array(list(map(is_epoch, texts)))[codes[1:]]
-    if data.header_line is not None and data.table in (None, 1):
-        dated &= grid.lines[rows] > data.header_line
-    blank = Table(grid, [], rows[:0], date, first, stop)
+    if options.header_line is not None and options.table in (None, 1):
+        dated &= grid.lines[rows] > options.header_line
+    blank = DatedTable(grid, [], rows[:0], date, first, stop)
     runs = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(dated)) + 1)
-    tables: list[Table] = []
+    tables: list[DatedTable] = []
     bodies: list[list[np.ndarray]] = []
     above: list[int] = []
     if (~dated).sum() > _MOST_OTHER_ROWS:
         stray = np.flatnonzero(~dated)[_MOST_OTHER_ROWS]
-        raise not_a_date(texts[codes[stray]], grid.where(rows[stray]))
+        raise not_a_date(texts[codes[stray]], grid.where(rows[stray]), options.key)
     for run in runs:
         part = rows[run]
         if not dated[run[0]] or (not tables and _is_dated_title(blank, part, rows[-1])):
             above += part.tolist()
             continue
-        if not tables or _opens_table(tables[-1], above, int(part[0])):
-            _check_not_data(blank, above)
+        if not tables or _opens_table(tables[-1], above, int(part[0]), options):
+            _check_not_data(blank, above, options)
             tables.append(replace(blank, head=above, skipped=[]))
             bodies.append([])
         else:
-            _pass_over(tables[-1], above, at_end=False)
+            _pass_over(tables[-1], above, options, at_end=False)
         bodies[-1].append(part)
         above = []
     if not tables:
-        raise _no_dates(grid)
-    _pass_over(tables[-1], above, at_end=True)
+        raise _no_dates(grid, options)
+    _pass_over(tables[-1], above, options, at_end=True)
     return [replace(t, body=np.concatenate(b)) for t, b in zip(tables, bodies, strict=True)]
 
 
-def _values(table: Table, row: int) -> list[str]:
+def _values(table: DatedTable, row: int) -> list[str]:
     cells = table.cells(row)
     return [cell for place, cell in enumerate(cells) if cell and place != table.date]
 
 
-def _has_numbers(table: Table, row: int) -> bool:
+def _has_numbers(table: DatedTable, row: int) -> bool:
     return bool(classify(_values(table, row))[0].any())
 
 
-def _is_dated_title(table: Table, rows: np.ndarray, last: int) -> bool:
+def _is_dated_title(table: DatedTable, rows: np.ndarray, last: int) -> bool:
     """The date of the export, on a line of its own above the header."""
     if len(rows) > 2 or rows[-1] == last:
         return False
@@ -204,7 +228,9 @@ def _is_dated_title(table: Table, rows: np.ndarray, last: int) -> bool:
     return alone and not _has_numbers(table, int(rows[-1] + 1 + below))
 
 
-def _opens_table(table: Table, between: list[int], below: int) -> bool:
+def _opens_table(
+    table: DatedTable, between: list[int], below: int, options: ReadingOptions
+) -> bool:
     """Whether the undated rows `between` end in a new header, and not the old one over again."""
     old = [table.cells(row) for row in table.head]
     if all(table.cells(row) in old for row in between):
@@ -218,20 +244,22 @@ def _opens_table(table: Table, between: list[int], below: int) -> bool:
             is_set_off = len(between) > 1 or not any(table.cells(row - 1))
             if label and not is_set_off:
                 # "Holiday,closed" could be a remark, or head a table of other assets.
-                raise not_a_date(label, table.grid.where(row))
+                raise not_a_date(label, table.grid.where(row), options.key)
             return True
     return False
 
 
-def _check_not_data(table: Table, above: list[int]) -> None:
+def _check_not_data(table: DatedTable, above: list[int], options: ReadingOptions) -> None:
     """A first row with a damaged date must not pass for a header or a title."""
     for row in above:
         label = table.cells(row)[table.date]
         if re.match(r"\d.", label) and not likeness(label) and _has_numbers(table, row):
-            raise not_a_date(label, table.grid.where(row))
+            raise not_a_date(label, table.grid.where(row), options.key)
 
 
-def _pass_over(table: Table, rows: list[int], *, at_end: bool) -> None:
+def _pass_over(
+    table: DatedTable, rows: list[int], options: ReadingOptions, *, at_end: bool
+) -> None:
     """Skip comments, totals and repeated headers, and refuse prices whose date is damaged."""
     head = [table.cells(row) for row in table.head]
     for row in rows:
@@ -242,18 +270,18 @@ def _pass_over(table: Table, rows: list[int], *, at_end: bool) -> None:
         if _has_numbers(table, row):
             is_summary = is_total(next(filter(None, cells)))
             if not is_summary and (not at_end or re.match(r"\d", label)):
-                raise not_a_date(label, table.grid.where(row))
+                raise not_a_date(label, table.grid.where(row), options.key)
             table.skipped.append(row)
         elif re.match(r"\d{2,4}[-/.]\d\d?[-/.]\d+\s*[,;\t|]\s*\d", label):
             raise InputError(
                 f"{table.grid.where(row)}: {label[:40]!r} is not separated like the other rows; "
-                "mend it, or set data.separator"
+                f"mend it, or set {options.key}.separator"
             )
         elif not at_end or re.match(r"\d", label):
             table.skipped.append(row)
 
 
-def _other_date_columns(table: Table) -> list[int]:
+def _other_date_columns(table: DatedTable) -> list[int]:
     """Bloomberg's BDH gives each security a date column of its own, all headed alike."""
     if not table.head:
         return []

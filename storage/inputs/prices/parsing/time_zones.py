@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError
-from tailcast.models.study.data import AS_WRITTEN, Data
+from tailcast.models.study.data import AS_WRITTEN
 from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
 from tailcast.storage.inputs.prices.parsing.unix_times import DAY
+from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _HOUR = 3600
 _ZONES = (
@@ -62,7 +63,10 @@ def local_dates(stamps: Stamps, zone: str) -> np.ndarray:
 
 
 def choose_zones(
-    stamps: Stamps, assets: Iterable[tuple[str, np.ndarray]], data: Data, findings: list[Finding]
+    stamps: Stamps,
+    assets: Iterable[tuple[str, np.ndarray]],
+    options: ReadingOptions,
+    findings: list[Finding],
 ) -> list[str | None]:
     """For each asset's name and rows, the zone in which to take its dates; None for as written."""
     guesses: dict[bytes, _Guess] = {}
@@ -76,8 +80,8 @@ def choose_zones(
     moved: dict[str, list[str]] = {}
     for name, rows in assets:
         own = stamps[rows]
-        if given := data.zone_of(name):
-            zones.append(None if given == AS_WRITTEN else _checked(own, given, name))
+        if given := options.zone_of(name):
+            zones.append(None if given == AS_WRITTEN else _checked(own, given, name, options))
             continue
         zone, certain = guess(own)
         if zone and not certain and guess(stamps).certain and len(own.dates) < 10:
@@ -85,9 +89,10 @@ def choose_zones(
         if zone and certain:
             moved.setdefault(zone, []).append(name)
         elif zone:
+            setting = f"{{{name}: {zone}}}" if options.has_zones_by_asset else zone
             detail = (
                 f"its times are midnight of the next day in a zone like {zone}, but its dates were "
-                f"kept; set data.from_utc to {{{name}: {zone}}}, or {AS_WRITTEN} if they are right"
+                f"kept; set {options.key}.from_utc to {setting}, or {AS_WRITTEN} if they are right"
             )
             findings.append(Finding("shifted-dates", detail, name))
         zones.append(zone if certain else None)
@@ -95,15 +100,15 @@ def choose_zones(
         detail = f"the times are midnight in a zone like {zone}; took the dates there"
         if zone == _EVENING:
             detail = "the times are those at which the next day's session opens; took that day"
-        findings.append(Finding("time-zone", f"{detail} (data.from_utc)", some_of(names)))
+        findings.append(Finding("time-zone", f"{detail} ({options.key}.from_utc)", some_of(names)))
     return zones
 
 
-def _checked(stamps: Stamps, zone: str, asset: str) -> str:
+def _checked(stamps: Stamps, zone: str, asset: str, options: ReadingOptions) -> str:
     if weekend_days(stamps.dates) < (1 - _MOST) * weekend_days(local_dates(stamps, zone)):
         raise InputError(
-            f"data.from_utc would move {asset} from weekdays to weekends, so its dates are not "
-            f"those of {zone} in UTC; give each asset that needs one a zone of its own"
+            f"{options.key}.from_utc would move {asset} from weekdays to weekends, so its dates "
+            f"are not those of {zone} in UTC; give each asset that needs one a zone of its own"
         )
     return zone
 

@@ -90,7 +90,7 @@ def test_one_file_per_asset_from_a_folder_pattern_archive_or_url(tmp_path, clean
     url = f"memory://{tmp_path.name}"
     for source in (folder, folder / "*.csv", tmp_path / "all.zip", url, f"{url}/*.csv"):
         same(read_prices([source]), clean)
-    with pytest.raises(InputError, match="no price files at"):
+    with pytest.raises(InputError, match="no tables at"):
         read_prices([folder / "*.tsv"])
 
 
