@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tailcast.models.errors import InputError
 from tailcast.storage.inputs.prices.parsing.numbers import classify, is_currency
 from tailcast.storage.inputs.prices.parsing.tables import DatedTable
+from tailcast.storage.inputs.prices.parsing.vendors import vendor_of
 from tailcast.storage.inputs.prices.parsing.words import PRICES, asset_rank, fold, is_field, role_of
 from tailcast.storage.inputs.tables.options import ReadingOptions
 from tailcast.storage.inputs.tables.table import refuse_shifted
@@ -38,7 +39,8 @@ def read_header(table: DatedTable, options: ReadingOptions) -> Header:
     rows = [table.cells(row) for row in head[-12:]]
     columns = [column for column in range(table.first, table.stop) if column != date]
     for cells in map(table.cells, head[:40]):
-        remarks = [c for c in columns if c and cells[c] == f"{cells[c - 1]}_FLAGS"]
+        suffix = vendor_of(cells).remarks_suffix
+        remarks = [c for c in columns if suffix and c and cells[c] == cells[c - 1] + suffix]
         if remarks:
             _check_widths(table, cells, options)
             return Header({c: cells[c] for c in columns if c not in remarks}, {}, flagged=True)
@@ -90,7 +92,7 @@ def _spans(cells: list[str], other: list[str], columns: list[int]) -> bool:
 def _holds_fields(labels: list[str], options: ReadingOptions) -> bool:
     named = [label for label in labels if label]
     known = [label for label in named if is_field(label) or label == options.column]
-    return bool(known) and (2 * len(known) >= len(named) or any(map(_is_mnemonic, known)))
+    return bool(known) and (2 * len(known) >= len(named) or vendor_of(known).names_fields)
 
 
 def _holds_price(cells: list[str], columns: list[int], options: ReadingOptions) -> bool:
@@ -108,10 +110,6 @@ def _repeats_ticker(names: list[str]) -> bool:
     return len(set(names)) == 1 < len(names) and bool(
         re.fullmatch(r"[A-Z\d^][A-Z\d.=-]*", names[0])
     )
-
-
-def _is_mnemonic(label: str) -> bool:
-    return label.upper().startswith("PX_")
 
 
 def _owners(

@@ -20,9 +20,9 @@ from tailcast.storage.inputs.prices.parsing.returns import as_fractions
 from tailcast.storage.inputs.prices.parsing.shapes import Shape, choose_shape
 from tailcast.storage.inputs.prices.parsing.tables import DatedTable
 from tailcast.storage.inputs.prices.parsing.time_zones import Stamps, choose_zones, local_dates
+from tailcast.storage.inputs.prices.parsing.vendors import vendor_of
 from tailcast.storage.inputs.prices.parsing.words import (
     fold,
-    is_crsp_price,
     is_field,
     role_of,
     unescaped,
@@ -80,12 +80,17 @@ def read_series(
     # Plain CSV, and the text in a DataFrame, follow the programmers' convention.
     usual = grid.separator == "," or grid.form == "DataFrame"
     fields = tuple(dict.fromkeys(shape.fields.values()))
-    is_crsp = options.values == "prices" and all(map(is_crsp_price, fields or labels.values()))
-    sentinels = (0.0,) if is_crsp else SENTINELS
+    price_labels = fields or tuple(labels.values())
+    vendor = vendor_of(price_labels)
+    is_signed = options.values == "prices" and all(
+        fold(label) in vendor.signed_prices for label in price_labels
+    )
+    sentinels = (0.0,) if is_signed else SENTINELS
     numbers = parse_numbers(grid, body, labels, witnesses[:12], options, usual, sentinels)
-    if is_crsp and (count := int((numbers.values < 0).sum())):
+    if is_signed and (count := int((numbers.values < 0).sum())):
         detail = (
-            f"CRSP's minus sign marks a day without trades; dropped it on {count:,} of the rows"
+            f"{vendor.name}'s minus sign marks a day without trades; dropped it on {count:,} of "
+            "the rows"
         )
         findings.append(Finding("midpoints", detail, grid.origin))
         numbers = replace(numbers, values=np.abs(numbers.values))

@@ -12,6 +12,7 @@ from tailcast.storage.inputs.prices.parsing.bars import bar_columns
 from tailcast.storage.inputs.prices.parsing.headers import Header
 from tailcast.storage.inputs.prices.parsing.numbers import classify
 from tailcast.storage.inputs.prices.parsing.tables import DatedTable
+from tailcast.storage.inputs.prices.parsing.vendors import vendor_of
 from tailcast.storage.inputs.prices.parsing.words import (
     PRICES,
     asset_rank,
@@ -158,8 +159,11 @@ def _asset_column(
     known = [column for column, label in labels.items() if role_of(label) == "asset"]
     # KEY heads the series in a central bank's table, and is a ticker too.
     known += [c for c, label in labels.items() if label == "KEY" and _is_text(table, c)]
+    identifier = vendor_of(labels.values()).identifier
     for column in sorted(known, key=lambda column: asset_rank(labels[column])):
-        # Numeric codes name assets only where dates repeat, or where there is just one.
+        if fold(labels[column]) == identifier and len(labels) > 1 and not _is_empty(table, column):
+            return column
+        # Other numeric codes name assets only where dates repeat, or where there is just one.
         codes = set(_sample(table, column))
         has_decimals = any(re.fullmatch(r"-?\d+[.,]\d+", code) for code in codes)
         is_code = any(codes) and not has_decimals and (repeats or len(codes) == 1)
@@ -180,7 +184,8 @@ def _check_identity(
     table: DatedTable, labels: dict[int, str], by: int, options: ReadingOptions
 ) -> None:
     """In CRSP, a company changes its ticker, and its old one passes to another company."""
-    for column in (c for c, label in labels.items() if c != by and fold(label) == "permno"):
+    identifier = vendor_of(labels.values()).identifier
+    for column in (c for c, label in labels.items() if c != by and fold(label) == identifier):
         names, name_of = table.grid.distinct(table.body, by)
         numbers, number_of = table.grid.distinct(table.body, column)
         if len(np.unique(name_of.astype(np.int64) * len(numbers) + number_of)) > min(

@@ -93,11 +93,6 @@ def says_adjusted(label: str) -> bool:
     return "adjusted close" in (role_of(label), joined and role_of(joined[1]))
 
 
-def is_crsp_price(label: str) -> bool:
-    """CRSP writes the midpoint of bid and ask with a minus sign, and 0 where it has neither."""
-    return fold(label) in ("prc", "dlyprc", "mthprc", "altprc")
-
-
 def may_be_ticker(label: str) -> bool:
     """PX, NAV, LOW and OPEN are fields, but also Praxair, Navistar, Lowe's and Opendoor."""
     return len(label) <= 4 and label.isalpha() and (label.isupper() or label.islower())
