@@ -9,8 +9,8 @@ from tailcast.models.portfolio.risk import RISK_NAMES
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
 from tailcast.report.table import percent
+from tailcast.storage.inputs.findings import spans
 from tailcast.storage.inputs.prices.calendar.periods import spacing, step_words
-from tailcast.storage.inputs.prices.checks.findings import spans
 from tailcast.storage.store.records.runs import RunFolder
 
 

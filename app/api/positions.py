@@ -10,8 +10,8 @@ from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions
 from tailcast.models.specs.spec import explain
 from tailcast.storage.inputs.books.instruments import Instrument, remedy_without_prices
+from tailcast.storage.inputs.findings import printable, some_of, summarise
 from tailcast.storage.inputs.positions import PositionReading, read_positions, recognise_positions
-from tailcast.storage.inputs.prices.checks.findings import printable, some_of, summarise
 
 _KEY, _MOST_ROWS, _MOST_OF_A_KIND = "positions", 10, 25
 

@@ -16,11 +16,11 @@ from tailcast.models.study.data import Data
 from tailcast.storage.exports.destination import Destination
 from tailcast.storage.files import user_path
 from tailcast.storage.inputs.books.words import AMOUNTS, field_of
-from tailcast.storage.inputs.prices.checks.findings import Finding, printable, summarise
+from tailcast.storage.inputs.findings import Finding, printable, summarise
 from tailcast.storage.inputs.prices.checks.suspects import absent_periods
-from tailcast.storage.inputs.prices.formats.clean_csv import clean_csv
-from tailcast.storage.inputs.prices.formats.sources import is_url, locate
+from tailcast.storage.inputs.prices.clean_csv import clean_csv
 from tailcast.storage.inputs.prices.panel import inspect_prices
+from tailcast.storage.inputs.tables.formats.sources import is_url, locate
 
 _MOST_FILES, _MOST_ASSETS, _MOST_OF_A_KIND = 20, 60, 25
 

@@ -22,9 +22,9 @@ from tailcast.storage.exports.destination import Destination
 from tailcast.storage.exports.runs import table_named
 from tailcast.storage.exports.validations import COLUMNS, validation_tables
 from tailcast.storage.files import user_path
-from tailcast.storage.inputs.forecast_checks import DOUBTS
-from tailcast.storage.inputs.forecasts import gather_forecasts
-from tailcast.storage.inputs.prices.formats.sources import locate
+from tailcast.storage.inputs.forecasts.checks import DOUBTS
+from tailcast.storage.inputs.forecasts.reading import gather_forecasts
+from tailcast.storage.inputs.tables.formats.sources import locate
 
 _KEY = "validate"
 _PAGE = "validation.html"

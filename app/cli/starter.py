@@ -12,9 +12,9 @@ from tailcast.models.errors import InputError
 from tailcast.models.study.data import Data
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
 from tailcast.storage.exports.destination import write_new_files
-from tailcast.storage.inputs.prices.formats.sources import is_url, locate
 from tailcast.storage.inputs.prices.panel import inspect_prices
 from tailcast.storage.inputs.prices.reading import read
+from tailcast.storage.inputs.tables.formats.sources import is_url, locate
 
 _BUNDLED = resources.files("tailcast.data")
 _SAMPLE = "sample_us16.csv"

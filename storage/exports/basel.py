@@ -10,8 +10,8 @@ import pandas as pd
 from tailcast.models.evaluation import basel
 from tailcast.models.evaluation.coverage import BASEL_DAYS
 from tailcast.models.numerics.arrays import Floats
-from tailcast.storage.inputs.forecast_checks import LONGEST_HOLIDAY, column
-from tailcast.storage.inputs.prices.checks.findings import spans
+from tailcast.storage.inputs.findings import spans
+from tailcast.storage.inputs.forecasts.checks import LONGEST_HOLIDAY, column
 
 Rows: TypeAlias = Iterator[tuple[str, tuple[Any, ...]]]
 """Each is the name of a table, and a row of it."""

@@ -22,7 +22,7 @@ from tailcast.storage.exports import unrecorded
 from tailcast.storage.exports.overlap import find_readers
 from tailcast.storage.exports.swap import HIDDEN, hidden_name, sole_writer, swap_files
 from tailcast.storage.files import user_path
-from tailcast.storage.inputs.prices.parsing.words import FORMULA_MARKS
+from tailcast.storage.inputs.tables.values.words import FORMULA_MARKS
 
 _RECORD = "outputs.json"
 

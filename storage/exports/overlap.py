@@ -6,7 +6,7 @@ from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
 
-from tailcast.storage.inputs.prices.formats.sources import is_price_file, is_url, local_files
+from tailcast.storage.inputs.tables.formats.sources import is_price_file, is_url, local_files
 
 
 def find_readers(paths: Sequence[Path], locations: Iterable[str]) -> dict[Path, str]:

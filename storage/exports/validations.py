@@ -17,7 +17,7 @@ from tailcast.models.evaluation.resampling import block_shares
 from tailcast.models.evaluation.rivals import Rival, common_samples, scored
 from tailcast.models.numerics.arrays import Floats
 from tailcast.storage.exports.basel import Rows, basel_rows
-from tailcast.storage.inputs.forecast_checks import (
+from tailcast.storage.inputs.forecasts.checks import (
     HOLDER,
     LAST_LISTED,
     SERIES,

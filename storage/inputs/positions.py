@@ -19,10 +19,10 @@ from tailcast.storage.inputs.books.statements import find_positions
 from tailcast.storage.inputs.books.trades import refuse_trades
 from tailcast.storage.inputs.books.wide import read_wide
 from tailcast.storage.inputs.books.words import AMOUNTS, identifier_columns, labelled
-from tailcast.storage.inputs.columns import Columns, read_columns
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
-from tailcast.storage.inputs.prices.formats.limits import check_limit
-from tailcast.storage.inputs.prices.parsing.words import role_of
+from tailcast.storage.inputs.findings import Finding, some_of
+from tailcast.storage.inputs.tables.columns import Columns, read_columns
+from tailcast.storage.inputs.tables.formats.limits import check_limit
+from tailcast.storage.inputs.tables.values.words import role_of
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from tailcast.models.specs.table_file import names_a_file
 from tailcast.models.specs.user_function import anchor_functions
 from tailcast.models.study import DEFAULT_NAME, Study
 from tailcast.storage.files import user_path
-from tailcast.storage.inputs.prices.formats.sources import locate
 from tailcast.storage.inputs.study_yaml import follow, parse_yaml
+from tailcast.storage.inputs.tables.formats.sources import locate
 
 StudySource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Study
 

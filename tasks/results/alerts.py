@@ -9,8 +9,8 @@ from tailcast.report.sections.today.tables import loss
 from tailcast.report.sections.today.words import doubt_sentences, exceeded_words
 from tailcast.report.table import percent
 from tailcast.report.wording import counted, listed, quoted
+from tailcast.storage.inputs.findings import some_of
 from tailcast.storage.inputs.given.collector import ENDED
-from tailcast.storage.inputs.prices.checks.findings import some_of
 from tailcast.storage.store.records.bulletins import (
     BREACH,
     DOUBTED,

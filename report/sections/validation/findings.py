@@ -16,8 +16,8 @@ from tailcast.report.sections.forecasts.tables import expected_words
 from tailcast.report.sections.validation.tables import Tables, es_tests, labels, model_of, unit
 from tailcast.report.wording import counted, listed, quoted
 from tailcast.storage.exports.basel import ATTRIBUTION_ZONE, VERDICT
-from tailcast.storage.inputs.forecast_checks import HOLDER
-from tailcast.storage.inputs.prices.checks.findings import printable
+from tailcast.storage.inputs.findings import printable
+from tailcast.storage.inputs.forecasts.checks import HOLDER
 
 _FAULTS = ("too many", "too few", "badly timed")
 _MOST_NAMED = 3

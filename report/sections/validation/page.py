@@ -12,8 +12,8 @@ from tailcast.report.page import render
 from tailcast.report.sections.validation import tables as text
 from tailcast.report.sections.validation.findings import conclusions, failed_series
 from tailcast.report.style import COLOURS, GREY, LINES, Views, figure_of, milliseconds
-from tailcast.storage.inputs.forecast_checks import SERIES
-from tailcast.storage.inputs.forecasts import Input
+from tailcast.storage.inputs.forecasts.checks import SERIES
+from tailcast.storage.inputs.forecasts.reading import Input
 
 _ALL_PRINTED = 12
 

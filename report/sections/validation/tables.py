@@ -18,8 +18,8 @@ from tailcast.report.sections.validation.methods import TESTS
 from tailcast.report.table import Table, percent, show, show_p_value
 from tailcast.report.wording import listed
 from tailcast.storage.exports.basel import BASEL_TESTS, NOT_DAILY
-from tailcast.storage.inputs.forecast_checks import SERIES
-from tailcast.storage.inputs.prices.checks.findings import printable
+from tailcast.storage.inputs.findings import printable
+from tailcast.storage.inputs.forecasts.checks import SERIES
 
 Tables: TypeAlias = Mapping[str, pd.DataFrame]
 ES_TESTS = {

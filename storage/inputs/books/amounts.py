@@ -4,8 +4,8 @@ import numpy as np
 
 from tailcast.models.errors import InputError
 from tailcast.storage.inputs.books.words import heading, labelled
-from tailcast.storage.inputs.columns import Columns
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+from tailcast.storage.inputs.findings import Finding, some_of
+from tailcast.storage.inputs.tables.columns import Columns
 
 
 def amounts(table: Columns, label: str) -> np.ndarray:

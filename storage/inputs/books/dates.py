@@ -9,9 +9,9 @@ from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions, Unit
 from tailcast.models.specs.table_file import TableFile
 from tailcast.storage.inputs.books.trades import refuse_as_trades
-from tailcast.storage.inputs.columns import Columns, read_columns
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.parsing.words import fold
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.columns import Columns, read_columns
+from tailcast.storage.inputs.tables.values.words import fold
 
 UNDATED = np.datetime64("1900-01-01")
 _FEW_LINES = 3

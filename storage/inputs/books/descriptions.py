@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from tailcast.storage.inputs.currencies import as_code
-from tailcast.storage.inputs.prices.parsing.words import fold
+from tailcast.storage.inputs.tables.values.words import fold
 
 Kind: TypeAlias = Literal[
     "put",

@@ -10,9 +10,9 @@ from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions
 from tailcast.models.specs.table_file import TableFile
 from tailcast.storage.inputs.books.words import field_of
-from tailcast.storage.inputs.columns import Columns, read_columns
 from tailcast.storage.inputs.currencies import as_code, code_in
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+from tailcast.storage.inputs.findings import Finding, some_of
+from tailcast.storage.inputs.tables.columns import Columns, read_columns
 
 _CASH = re.compile(
     r"\W*(([a-z]{3}|net|free|total)[-_ :/]+)?(cash|bargeld|liquidit(ät|és)|espèces|efectivo)"

@@ -11,7 +11,7 @@ import pandas as pd
 from tailcast.storage.inputs.books.descriptions import OPTIONS, Kind
 from tailcast.storage.inputs.books.identifiers import Names
 from tailcast.storage.inputs.books.kinds import Nature
-from tailcast.storage.inputs.columns import Columns
+from tailcast.storage.inputs.tables.columns import Columns
 
 _OF_A_WARRANT = re.compile(r"\d|\w{3}.?W[ST]?$")
 

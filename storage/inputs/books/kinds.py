@@ -20,9 +20,9 @@ from tailcast.storage.inputs.books.descriptions import (
 )
 from tailcast.storage.inputs.books.identifiers import Names, is_called_cash
 from tailcast.storage.inputs.books.words import AMOUNTS, field_of, labelled
-from tailcast.storage.inputs.columns import Columns
-from tailcast.storage.inputs.outline import TICKER
-from tailcast.storage.inputs.prices.parsing.words import fold
+from tailcast.storage.inputs.tables.by_header import TICKER
+from tailcast.storage.inputs.tables.columns import Columns
+from tailcast.storage.inputs.tables.values.words import fold
 
 _TERMS = {
     "strike": r"(option)?(strike(price|px)?|exerciseprice)|basispreis|ausubungspreis"

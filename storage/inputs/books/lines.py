@@ -21,10 +21,10 @@ from tailcast.storage.inputs.books.money import Money, notional_columns, read_mo
 from tailcast.storage.inputs.books.sides import first_words, take_sides
 from tailcast.storage.inputs.books.units import guess_unit, weight_scale
 from tailcast.storage.inputs.books.words import AMOUNTS, field_of, labelled
-from tailcast.storage.inputs.columns import Columns
-from tailcast.storage.inputs.outline import TICKER
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
-from tailcast.storage.inputs.prices.parsing.words import fold
+from tailcast.storage.inputs.findings import Finding, some_of
+from tailcast.storage.inputs.tables.by_header import TICKER
+from tailcast.storage.inputs.tables.columns import Columns
+from tailcast.storage.inputs.tables.values.words import fold
 
 _UNITS: dict[str, Unit] = {
     "shares": "shares",

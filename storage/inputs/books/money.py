@@ -10,10 +10,10 @@ from tailcast.models.portfolio.positions_file import Positions
 from tailcast.models.specs.currency import MINOR_UNITS, currency_code
 from tailcast.storage.inputs.books.amounts import amounts
 from tailcast.storage.inputs.books.words import NOTIONALS, field_of, heading, labelled
-from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.currencies import SIGNS, as_code, code_in
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.parsing.words import fold
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.columns import Columns
+from tailcast.storage.inputs.tables.values.words import fold
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast.storage.inputs.books.words import field_of
-from tailcast.storage.inputs.columns import Columns
+from tailcast.storage.inputs.tables.columns import Columns
 
 _OF_A_LOT = re.compile(
     r"(?i)(?<![a-z])lot|taxlot|acc(oun)?t|fund|portfolio|book|desk|strateg|sleeve|cost|acqui"

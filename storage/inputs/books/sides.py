@@ -7,8 +7,8 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.storage.inputs.books.words import field_of, labelled
-from tailcast.storage.inputs.columns import Columns
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
+from tailcast.storage.inputs.findings import Finding, some_of
+from tailcast.storage.inputs.tables.columns import Columns
 
 _SIDES = {"long": 1, "l": 1, "buy": 1, "b": 1, "short": -1, "s": -1, "sell": -1, "": 0}
 _OF_TIME = re.compile(r"(?i)term\b|period|duration|maturity|horizon|gain|tax")

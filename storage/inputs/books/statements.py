@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.outline import find_table
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.formats.cells import Grid, pack
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.by_header import find_table
+from tailcast.storage.inputs.tables.formats.cells import Grid, pack
 from tailcast.storage.inputs.tables.options import ReadingOptions
 from tailcast.storage.inputs.tables.table import Table
 

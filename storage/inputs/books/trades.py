@@ -7,8 +7,8 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.storage.inputs.books.words import field_of, identifier_columns, labelled
-from tailcast.storage.inputs.columns import Columns
-from tailcast.storage.inputs.prices.parsing.words import fold
+from tailcast.storage.inputs.tables.columns import Columns
+from tailcast.storage.inputs.tables.values.words import fold
 
 _BUYS = r"buy|bought|bot|bt[oc]|purchased?|\w*kauf|achat|a?a?n?koop|compra|acquisto|köpt?|kjøpt?"
 _SELLS = r"sell|sold|sld|st[oc]|sale|\w*verkauf|vente|verkoop|venta|venda|vendita|sälj|sålt|salg"

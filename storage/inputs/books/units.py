@@ -5,8 +5,8 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Unit
-from tailcast.storage.inputs.columns import Columns
-from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.columns import Columns
 
 
 def guess_unit(table: Columns, held: pd.DataFrame, cash: pd.DataFrame, marks: str) -> Unit:

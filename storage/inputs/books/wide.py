@@ -11,10 +11,10 @@ from tailcast.storage.inputs.books.instruments import Instrument
 from tailcast.storage.inputs.books.lines import Lines
 from tailcast.storage.inputs.books.money import signed_currency
 from tailcast.storage.inputs.books.units import guess_unit, weight_scale
-from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.dated import by_date, wide_columns
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.parsing.words import fold, unescaped
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.columns import Columns
+from tailcast.storage.inputs.tables.values.words import fold, unescaped
 
 _TOTALS = ("total", "totalvalue", "portfoliovalue", "netassetvalue", "netliquidation")
 

@@ -4,9 +4,9 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.currencies import as_code
-from tailcast.storage.inputs.prices.parsing.words import PRICES, fold, role_of
+from tailcast.storage.inputs.tables.columns import Columns
+from tailcast.storage.inputs.tables.values.words import PRICES, fold, role_of
 
 _WORDS = {
     "ticker": """ticker, symbol, ticker symbol, asset, tickers, tic, ric, bloomberg ticker,

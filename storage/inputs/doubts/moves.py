@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Sequence
 
 from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError
+from tailcast.storage.inputs.findings import printable
 from tailcast.storage.inputs.prices.actions import HEADER, KEY, Actions
-from tailcast.storage.inputs.prices.checks.findings import printable
 from tailcast.storage.inputs.prices.checks.moves import Move
 
 

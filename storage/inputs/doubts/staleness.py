@@ -11,9 +11,9 @@ from tailcast.models.doubts import OLD_PRICES, Doubt
 from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.study.data import Data
 from tailcast.models.study.questions import Stress
+from tailcast.storage.inputs.findings import printable
 from tailcast.storage.inputs.prices.calendar.gaps import last_of_each_row
 from tailcast.storage.inputs.prices.calendar.periods import spacing
-from tailcast.storage.inputs.prices.checks.findings import printable
 
 _UNFINISHED_PERIOD = {"daily": 0, "weekly": 5, "monthly": 23, "quarterly": 66, "yearly": 262}
 """Weekdays by which the last row may lag, because the period after it is not over."""

@@ -11,7 +11,7 @@ from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.table_file import TableFile
 from tailcast.models.study import Study
-from tailcast.storage.inputs.dated import read_by_asset, read_interest
+from tailcast.storage.inputs.dated import read_by_asset
 from tailcast.storage.inputs.doubts.books import book_doubts
 from tailcast.storage.inputs.doubts.staleness import stress_gaps
 from tailcast.storage.inputs.given.benchmark import add_benchmark
@@ -25,6 +25,7 @@ from tailcast.storage.inputs.prices.calendar.exchanges import TradingDays
 from tailcast.storage.inputs.prices.calendar.periods import evenings_ending, spacing
 from tailcast.storage.inputs.prices.panel import Panel, read_panel
 from tailcast.storage.inputs.prices.side import column_of
+from tailcast.storage.inputs.rates.interest import read_interest
 
 _MARKET_SERIES = [column_of(own) for own in (("cash", "lend"), ("cash", "borrow"), ("benchmark",))]
 _BOLDEST_VIEW = 0.75

@@ -8,11 +8,11 @@ from tailcast.models.errors import InputError, unknown
 from tailcast.models.portfolio.book import ANY_OTHER
 from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.portfolio.strategy import Strategy
+from tailcast.storage.inputs.findings import some_of
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.given.currencies import Exchange
 from tailcast.storage.inputs.given.instruments import Instruments
 from tailcast.storage.inputs.positions import PositionReading
-from tailcast.storage.inputs.prices.checks.findings import some_of
 from tailcast.storage.inputs.prices.panel import Panel
 
 _MISMATCH = 1.25

@@ -11,8 +11,8 @@ from tailcast.models.doubts import Doubt
 from tailcast.models.errors import PriceWarning
 from tailcast.models.events import Event
 from tailcast.models.market.given import Label
+from tailcast.storage.inputs.findings import Finding, spans, summarise
 from tailcast.storage.inputs.prices.calendar.gaps import data_event
-from tailcast.storage.inputs.prices.checks.findings import Finding, spans, summarise
 from tailcast.storage.inputs.prices.side import column_of
 
 ENDED = "input-ended"

@@ -13,12 +13,12 @@ from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.specs.currency import Currency, major_unit
 from tailcast.storage.inputs.doubts.moves import move_doubt, unexplained
 from tailcast.storage.inputs.doubts.staleness import silence
-from tailcast.storage.inputs.exchange_rates import read_exchange_rates
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.positions import PositionReading
 from tailcast.storage.inputs.prices.calendar.gaps import last_of_each_row
 from tailcast.storage.inputs.prices.checks.moves import large_moves
 from tailcast.storage.inputs.prices.panel import Panel
+from tailcast.storage.inputs.rates.exchange import read_exchange_rates
 
 _OLDEST = pd.Timedelta(days=7)
 _OLDEST_AT_END = pd.Timedelta(days=31)

@@ -10,9 +10,9 @@ from tailcast.models.portfolio.book import ANY_OTHER
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.storage.inputs.books.descriptions import MARGINED, OPTIONS
 from tailcast.storage.inputs.books.instruments import Instrument, remedy_without_prices
+from tailcast.storage.inputs.findings import some_of
 from tailcast.storage.inputs.given.currencies import Exchange
 from tailcast.storage.inputs.positions import PositionReading
-from tailcast.storage.inputs.prices.checks.findings import some_of
 
 _MISMATCH = 1.25
 

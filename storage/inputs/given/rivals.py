@@ -7,9 +7,9 @@ from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.cases import Case, RivalFile
 from tailcast.models.evaluation.comparison import FEWEST_PERIODS
 from tailcast.models.study import Study
-from tailcast.storage.inputs.forecast_checks import DOUBTS
-from tailcast.storage.inputs.forecast_names import spelling_key
-from tailcast.storage.inputs.forecasts import read_forecasts
+from tailcast.storage.inputs.forecasts.checks import DOUBTS
+from tailcast.storage.inputs.forecasts.names import spelling_key
+from tailcast.storage.inputs.forecasts.reading import read_forecasts
 from tailcast.storage.inputs.given.collector import Collector
 
 _LARGEST_FRACTION, _LARGEST_PERCENT = 0.3, 50

@@ -1,3 +1,3 @@
-"""Reading prices: `reading` takes files through `formats` and `parsing`, and `panel` puts the
-result on the study's `calendar` and runs the `checks`.
+"""Reading prices: `reading` takes each table through `parsing`, and `panel` puts the result on
+the study's `calendar` and runs the `checks`.
 """

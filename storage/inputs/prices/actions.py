@@ -12,9 +12,9 @@ import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.specs.table_file import TableFile
-from tailcast.storage.inputs.columns import Columns, read_columns
 from tailcast.storage.inputs.prices.checks.moves import Move, usual_move
-from tailcast.storage.inputs.prices.parsing.words import fold, role_of, unescaped
+from tailcast.storage.inputs.tables.columns import Columns, read_columns
+from tailcast.storage.inputs.tables.values.words import fold, role_of, unescaped
 
 KEY = "data.actions"
 HEADER = "date,asset,split"

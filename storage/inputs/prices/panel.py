@@ -15,6 +15,7 @@ from tailcast.models.market.side import NOTHING, Needs
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.doubts.moves import move_doubt, unexplained
 from tailcast.storage.inputs.doubts.staleness import stale_prices
+from tailcast.storage.inputs.findings import Finding, spans, summarise
 from tailcast.storage.inputs.prices.actions import Actions, read_actions
 from tailcast.storage.inputs.prices.calendar.gaps import (
     cell_events,
@@ -33,7 +34,6 @@ from tailcast.storage.inputs.prices.calendar.joining import (
     weekend_findings,
 )
 from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, is_over, period_ends
-from tailcast.storage.inputs.prices.checks.findings import Finding, spans, summarise
 from tailcast.storage.inputs.prices.checks.moves import Move, large_moves
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
 from tailcast.storage.inputs.prices.reading import Reading, read

@@ -13,16 +13,16 @@ import pandas as pd
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.market.side import BAR_FIELDS
 from tailcast.models.study.data import Data
-from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.findings import Finding
 from tailcast.storage.inputs.prices.checks.rates import find_rates
-from tailcast.storage.inputs.prices.formats.limits import check_limit
-from tailcast.storage.inputs.prices.formats.sources import shown
 from tailcast.storage.inputs.prices.parsing.returns import price_index
 from tailcast.storage.inputs.prices.parsing.series import Series, read_series
-from tailcast.storage.inputs.prices.parsing.tables import BY_DATES
-from tailcast.storage.inputs.prices.parsing.words import is_field, may_be_ticker, says_adjusted
+from tailcast.storage.inputs.tables.by_dates import BY_DATES
+from tailcast.storage.inputs.tables.formats.limits import check_limit
+from tailcast.storage.inputs.tables.formats.sources import shown
 from tailcast.storage.inputs.tables.options import ReadingOptions
 from tailcast.storage.inputs.tables.reading import read_tables
+from tailcast.storage.inputs.tables.values.words import is_field, may_be_ticker, says_adjusted
 
 _FRAME = "the price DataFrame"
 

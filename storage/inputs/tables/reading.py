@@ -7,12 +7,12 @@ from typing import Generic, TypeVar
 import pandas as pd
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.formats.cells import Grid
-from tailcast.storage.inputs.prices.formats.delimited import read_delimited
-from tailcast.storage.inputs.prices.formats.frames import read_parquet
-from tailcast.storage.inputs.prices.formats.sources import Source, open_sources
-from tailcast.storage.inputs.prices.formats.workbooks import read_sheets
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.formats.cells import Grid
+from tailcast.storage.inputs.tables.formats.delimited import read_delimited
+from tailcast.storage.inputs.tables.formats.frames import read_parquet
+from tailcast.storage.inputs.tables.formats.sources import Source, open_sources
+from tailcast.storage.inputs.tables.formats.workbooks import read_sheets
 from tailcast.storage.inputs.tables.options import ReadingOptions
 from tailcast.storage.inputs.tables.table import NoTableError, Table
 

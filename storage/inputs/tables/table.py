@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.prices.formats.cells import Grid
-from tailcast.storage.inputs.prices.parsing.words import fold
+from tailcast.storage.inputs.tables.formats.cells import Grid
+from tailcast.storage.inputs.tables.values.words import fold
 
 
 class NoTableError(InputError):

@@ -17,7 +17,7 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
-from tailcast.storage.inputs.prices.formats.sources import is_url, open_sources, shown
+from tailcast.storage.inputs.tables.formats.sources import is_url, open_sources, shown
 from tailcast.storage.store import FORMAT_VERSION, NUMERICS_VERSION
 from tailcast.storage.store.cache.libraries import installed
 

@@ -4,7 +4,8 @@ import pytest
 
 from tailcast.models.errors import InputError
 from tailcast.models.specs.table_file import TableFile
-from tailcast.storage.inputs.dated import read_by_asset, read_interest
+from tailcast.storage.inputs.dated import read_by_asset
+from tailcast.storage.inputs.rates.interest import read_interest
 
 
 def rates(header, values):

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from tailcast.storage.inputs.findings import Finding
 from tailcast.storage.inputs.prices.calendar.periods import (
     FEWEST_DATES,
     SPACINGS,
     periods_of,
     spacing,
 )
-from tailcast.storage.inputs.prices.checks.findings import Finding
 
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 _RECENT_PRICES = 10

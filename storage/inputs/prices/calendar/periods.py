@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tailcast.storage.inputs.findings import spans
 from tailcast.storage.inputs.prices.calendar.exchanges import TradingDays
-from tailcast.storage.inputs.prices.checks.findings import spans
 
 _STEPS = {
     "daily": ("day", 0, 4, 4),

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.findings import Finding
 
 _SMALL_SPLITS = {5 / 4: (5, 4), 4 / 3: (4, 3)}
 _SPLITS = {1.5: (3, 2), 2.5: (5, 2)} | {

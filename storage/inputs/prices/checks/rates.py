@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.findings import Finding
 
 _CODES = re.compile(
     r"(DGS|GS|DTB|TB|DFII|WGS)\d+(MO|MS|WK|YR)?|T\d+Y(\d+[YM]|IE|FF)|DFF|EFFR|FEDFUNDS|DPRIME"

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tailcast.storage.inputs.findings import Finding, some_of
 from tailcast.storage.inputs.prices.calendar.periods import named_step
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
 from tailcast.storage.inputs.prices.checks.moves import Move, large_moves
 
 _STALE_ROWS = 6

@@ -1,1 +1,1 @@
-"""From cells to dated numbers by asset."""
+"""From a dated table to a column of prices for each asset."""

@@ -1,7 +1,7 @@
 """Finding the open, high and low that go with a column of closing prices."""
 
 from tailcast.models.market.side import BAR_FIELDS
-from tailcast.storage.inputs.prices.parsing.words import PRICES, fold, role_of
+from tailcast.storage.inputs.tables.values.words import PRICES, fold, role_of
 
 
 def bar_columns(labels: dict[int, str], price: int) -> dict[str, int]:

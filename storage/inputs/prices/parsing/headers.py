@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.prices.parsing.numbers import classify, is_currency
-from tailcast.storage.inputs.prices.parsing.tables import DatedTable
 from tailcast.storage.inputs.prices.parsing.vendors import vendor_of
-from tailcast.storage.inputs.prices.parsing.words import PRICES, asset_rank, fold, is_field, role_of
+from tailcast.storage.inputs.tables.by_dates import DatedTable
 from tailcast.storage.inputs.tables.options import ReadingOptions
 from tailcast.storage.inputs.tables.table import refuse_shifted
+from tailcast.storage.inputs.tables.values.numbers import classify, is_currency
+from tailcast.storage.inputs.tables.values.words import PRICES, asset_rank, fold, is_field, role_of
 
 _AMOUNTS = ("weight", "share", "quantit", "holding", "position", "gewicht", "anzahl", "poids")
 

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.prices.checks.findings import Finding, spans
+from tailcast.storage.inputs.findings import Finding, spans
 from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _FRACTIONS_BELOW, _PERCENT_ABOVE = 0.8, 3.0

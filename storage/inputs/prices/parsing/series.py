@@ -11,23 +11,23 @@ import pyarrow.compute as pc
 
 from tailcast.models.errors import InputError
 from tailcast.models.market.side import BAR_FIELDS
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.formats.limits import check_limit
-from tailcast.storage.inputs.prices.parsing.dates import may_be_days, parse_stamps
+from tailcast.storage.inputs.findings import Finding
 from tailcast.storage.inputs.prices.parsing.headers import read_header
-from tailcast.storage.inputs.prices.parsing.numbers import SENTINELS, Numbers, parse_numbers
 from tailcast.storage.inputs.prices.parsing.returns import as_fractions
 from tailcast.storage.inputs.prices.parsing.shapes import Shape, choose_shape
-from tailcast.storage.inputs.prices.parsing.tables import DatedTable
-from tailcast.storage.inputs.prices.parsing.time_zones import Stamps, choose_zones, local_dates
 from tailcast.storage.inputs.prices.parsing.vendors import vendor_of
-from tailcast.storage.inputs.prices.parsing.words import (
+from tailcast.storage.inputs.tables.by_dates import DatedTable
+from tailcast.storage.inputs.tables.formats.limits import check_limit
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.values.dates import may_be_days, parse_stamps
+from tailcast.storage.inputs.tables.values.numbers import SENTINELS, Numbers, parse_numbers
+from tailcast.storage.inputs.tables.values.time_zones import Stamps, choose_zones, local_dates
+from tailcast.storage.inputs.tables.values.words import (
     fold,
     is_field,
     role_of,
     unescaped,
 )
-from tailcast.storage.inputs.tables.options import ReadingOptions
 
 
 @dataclass(frozen=True)

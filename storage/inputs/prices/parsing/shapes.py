@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tailcast.models.errors import InputError, unknown
-from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.findings import Finding
 from tailcast.storage.inputs.prices.parsing.bars import bar_columns
 from tailcast.storage.inputs.prices.parsing.headers import Header
-from tailcast.storage.inputs.prices.parsing.numbers import classify
-from tailcast.storage.inputs.prices.parsing.tables import DatedTable
 from tailcast.storage.inputs.prices.parsing.vendors import vendor_of
-from tailcast.storage.inputs.prices.parsing.words import (
+from tailcast.storage.inputs.tables.by_dates import DatedTable
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.table import find_label
+from tailcast.storage.inputs.tables.values.numbers import classify
+from tailcast.storage.inputs.tables.values.words import (
     PRICES,
     asset_rank,
     fold,
@@ -23,8 +25,6 @@ from tailcast.storage.inputs.prices.parsing.words import (
     split_field,
     unescaped,
 )
-from tailcast.storage.inputs.tables.options import ReadingOptions
-from tailcast.storage.inputs.tables.table import find_label
 
 _SIDES = ("open", "high", "low", "other")
 

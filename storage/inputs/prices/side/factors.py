@@ -6,9 +6,9 @@ import pandas as pd
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.events import Event
 from tailcast.models.study.data import Data, Source
+from tailcast.storage.inputs.findings import Finding
 from tailcast.storage.inputs.prices.calendar.gaps import data_event
 from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, periods_of, spacing
-from tailcast.storage.inputs.prices.checks.findings import Finding
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
 from tailcast.storage.inputs.prices.reading import Reading, read
 from tailcast.storage.inputs.prices.side import FACTOR, with_lost_rows

@@ -12,9 +12,9 @@ import pytest
 
 from tailcast import InputError
 from tailcast.models.study.data import Data
-from tailcast.storage.inputs.prices.formats import limits
 from tailcast.storage.inputs.prices.reading import read
 from tailcast.storage.inputs.prices.shortcuts import read_prices
+from tailcast.storage.inputs.tables.formats import limits
 
 
 @pytest.fixture

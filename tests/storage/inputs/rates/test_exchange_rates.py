@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from tailcast.models.errors import InputError
 from tailcast.models.specs.currency import Currency
-from tailcast.storage.inputs.exchange_rates import read_exchange_rates
+from tailcast.storage.inputs.rates.exchange import read_exchange_rates
 
 PER_EURO = {"USD": 1.1, "GBP": 0.85, "JPY": 160.0, "CHF": 0.95}
 CODES = ",".join(PER_EURO)

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailcast.models.errors import InputError, unknown
-from tailcast.storage.inputs.prices.formats.cells import Grid, pack
-from tailcast.storage.inputs.prices.formats.limits import check_limit
-from tailcast.storage.inputs.prices.formats.sources import Source, refusing
+from tailcast.storage.inputs.tables.formats.cells import Grid, pack
+from tailcast.storage.inputs.tables.formats.limits import check_limit
+from tailcast.storage.inputs.tables.formats.sources import Source, refusing
 from tailcast.storage.inputs.tables.options import ReadingOptions
 
 

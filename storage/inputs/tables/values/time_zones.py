@@ -13,9 +13,9 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.study.data import AS_WRITTEN
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
-from tailcast.storage.inputs.prices.parsing.unix_times import DAY
+from tailcast.storage.inputs.findings import Finding, some_of
 from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.values.unix_times import DAY
 
 _HOUR = 3600
 _ZONES = (

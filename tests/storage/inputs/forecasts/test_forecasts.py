@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from tailcast import InputError
-from tailcast.storage.inputs.forecast_headers import parse_header
-from tailcast.storage.inputs.forecasts import ForecastFile, gather_forecasts, read_forecasts
+from tailcast.storage.inputs.forecasts.headers import parse_header
+from tailcast.storage.inputs.forecasts.reading import ForecastFile, gather_forecasts, read_forecasts
 
 DAYS = pd.bdate_range("2021-01-04", periods=300)
 PNL = np.random.default_rng(0).normal(0, 100, 300).round(2)

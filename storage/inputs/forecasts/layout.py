@@ -9,8 +9,8 @@ import numpy as np
 
 from tailcast.models.errors import InputError
 from tailcast.models.specs.forecast_file import ForecastFile
-from tailcast.storage.inputs.columns import Columns
-from tailcast.storage.inputs.forecast_headers import (
+from tailcast.storage.inputs.findings import Finding, some_of
+from tailcast.storage.inputs.forecasts.headers import (
     NAMES,
     PNLS,
     RISKS,
@@ -20,10 +20,10 @@ from tailcast.storage.inputs.forecast_headers import (
     owned_header,
     parse_header,
 )
-from tailcast.storage.inputs.forecast_names import spelling_key
-from tailcast.storage.inputs.outline import find_table
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of
-from tailcast.storage.inputs.prices.formats.cells import Grid
+from tailcast.storage.inputs.forecasts.names import spelling_key
+from tailcast.storage.inputs.tables.by_header import find_table
+from tailcast.storage.inputs.tables.columns import Columns
+from tailcast.storage.inputs.tables.formats.cells import Grid
 from tailcast.storage.inputs.tables.options import ReadingOptions
 from tailcast.storage.inputs.tables.table import Table, find_label
 

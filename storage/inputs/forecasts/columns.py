@@ -9,12 +9,12 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.specs.forecast_file import ForecastFile
-from tailcast.storage.inputs.columns import Columns
-from tailcast.storage.inputs.forecast_checks import header_doubts
-from tailcast.storage.inputs.forecast_headers import NAMES, RISKS, Header, as_level
-from tailcast.storage.inputs.forecast_layout import Layout, find_layout
-from tailcast.storage.inputs.forecast_names import Spellings
-from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.forecasts.checks import header_doubts
+from tailcast.storage.inputs.forecasts.headers import NAMES, RISKS, Header, as_level
+from tailcast.storage.inputs.forecasts.layout import Layout, find_layout
+from tailcast.storage.inputs.forecasts.names import Spellings
+from tailcast.storage.inputs.tables.columns import Columns
 
 UNNAMED = {"window": 0, "portfolio": "book"}
 _NOT_KEYS = ("value", "row", "column")

@@ -6,7 +6,7 @@ import pytest
 
 from tailcast.models.errors import InputError
 from tailcast.models.specs.table_file import TableFile
-from tailcast.storage.inputs.columns import read_columns
+from tailcast.storage.inputs.tables.columns import read_columns
 
 PLAIN = "date,desk,pnl,var\n2024-01-15,A,-999,1.5%\n2024-01-16,B,1200.5,\n"
 

@@ -10,14 +10,14 @@ import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.specs.forecast_file import ForecastFile
-from tailcast.storage.inputs.columns import Columns, read_columns
-from tailcast.storage.inputs.forecast_checks import HOLDER, LAST_LISTED, SERIES, doubts
-from tailcast.storage.inputs.forecast_columns import UNNAMED, Measures, keys_of, read_measures
-from tailcast.storage.inputs.forecast_headers import NAMES, PNLS, RISKS
-from tailcast.storage.inputs.forecast_layout import find_forecasts, named_columns, split_level
-from tailcast.storage.inputs.forecast_names import Spellings
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.formats.sources import Source, locate, open_sources
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.forecasts.checks import HOLDER, LAST_LISTED, SERIES, doubts
+from tailcast.storage.inputs.forecasts.columns import UNNAMED, Measures, keys_of, read_measures
+from tailcast.storage.inputs.forecasts.headers import NAMES, PNLS, RISKS
+from tailcast.storage.inputs.forecasts.layout import find_forecasts, named_columns, split_level
+from tailcast.storage.inputs.forecasts.names import Spellings
+from tailcast.storage.inputs.tables.columns import Columns, read_columns
+from tailcast.storage.inputs.tables.formats.sources import Source, locate, open_sources
 from tailcast.storage.inputs.tables.table import find_label
 
 __all__ = ["ForecastFile", "Input", "gather_forecasts", "read_forecasts"]

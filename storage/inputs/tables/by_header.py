@@ -7,14 +7,14 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.formats.cells import Grid, flags
-from tailcast.storage.inputs.prices.formats.frames import frame_grid
-from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness
-from tailcast.storage.inputs.prices.parsing.numbers import classify
-from tailcast.storage.inputs.prices.parsing.words import is_total, role_of
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.formats.cells import Grid, flags
+from tailcast.storage.inputs.tables.formats.frames import frame_grid
 from tailcast.storage.inputs.tables.options import ReadingOptions
 from tailcast.storage.inputs.tables.table import NoTableError, Table, refuse_shifted
+from tailcast.storage.inputs.tables.values.dates import Likeness, likeness
+from tailcast.storage.inputs.tables.values.numbers import classify
+from tailcast.storage.inputs.tables.values.words import is_total, role_of
 
 TICKER = re.compile(r"[A-Z\d]{1,6}([.=-][A-Z]{1,3})?")
 _TOTAL = r"(sub-?)?totals?|totale|totaal|summe|gesamt(summe|wert)?"

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.prices.formats.cells import Grid, flags
+from tailcast.storage.inputs.tables.formats.cells import Grid, flags
 from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _MISSING = (

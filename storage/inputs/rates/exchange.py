@@ -9,10 +9,10 @@ import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.specs.currency import Currency, major_unit
-from tailcast.storage.inputs.columns import Columns, read_columns
 from tailcast.storage.inputs.currencies import PER_DOLLAR, as_code, as_pair
 from tailcast.storage.inputs.dated import closing_column, read_dated
-from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.columns import Columns, read_columns
 
 _KEY = "data.currency"
 _IMPLIED = "of the file's own currency"

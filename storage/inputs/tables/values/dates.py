@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.prices.parsing.time_zones import Stamps, weekend_days
-from tailcast.storage.inputs.prices.parsing.unix_times import DAY, is_count, unix_seconds
-from tailcast.storage.inputs.prices.parsing.words import fold
 from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.values.time_zones import Stamps, weekend_days
+from tailcast.storage.inputs.tables.values.unix_times import DAY, is_count, unix_seconds
+from tailcast.storage.inputs.tables.values.words import fold
 
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 """Where the year, the month and the day stand."""

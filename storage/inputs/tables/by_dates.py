@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.formats.cells import Grid
-from tailcast.storage.inputs.prices.formats.frames import frame_grid
-from tailcast.storage.inputs.prices.formats.limits import check_limit
-from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness, not_a_date
-from tailcast.storage.inputs.prices.parsing.numbers import classify
-from tailcast.storage.inputs.prices.parsing.unix_times import is_count, is_epoch
-from tailcast.storage.inputs.prices.parsing.words import fold, is_total, role_of
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.formats.cells import Grid
+from tailcast.storage.inputs.tables.formats.frames import frame_grid
+from tailcast.storage.inputs.tables.formats.limits import check_limit
 from tailcast.storage.inputs.tables.options import ReadingOptions
 from tailcast.storage.inputs.tables.reading import RowRule
 from tailcast.storage.inputs.tables.table import NoTableError, Table, find_label
+from tailcast.storage.inputs.tables.values.dates import Likeness, likeness, not_a_date
+from tailcast.storage.inputs.tables.values.numbers import classify
+from tailcast.storage.inputs.tables.values.unix_times import is_count, is_epoch
+from tailcast.storage.inputs.tables.values.words import fold, is_total, role_of
 
 _MOST_OTHER_ROWS = 5_000
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from tailcast.storage.inputs.prices.parsing.shapes import reads_as_wide
-from tailcast.storage.inputs.prices.parsing.words import FORMULA_MARKS, can_escape
+from tailcast.storage.inputs.tables.values.words import FORMULA_MARKS, can_escape
 
 
 def clean_csv(prices: pd.DataFrame) -> str:

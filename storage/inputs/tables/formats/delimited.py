@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tailcast.models.errors import InputError
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.formats.cells import Grid, pack
-from tailcast.storage.inputs.prices.formats.limits import MOST, check_limit
-from tailcast.storage.inputs.prices.formats.sources import Source
-from tailcast.storage.inputs.prices.parsing.dates import Likeness, likeness
-from tailcast.storage.inputs.prices.parsing.words import role_of
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.formats.cells import Grid, pack
+from tailcast.storage.inputs.tables.formats.limits import MOST, check_limit
+from tailcast.storage.inputs.tables.formats.sources import Source
 from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.values.dates import Likeness, likeness
+from tailcast.storage.inputs.tables.values.words import role_of
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars"}
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]

@@ -7,9 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tailcast.storage.inputs.prices.formats.cells import Grid, pack
-from tailcast.storage.inputs.prices.formats.limits import check_limit
-from tailcast.storage.inputs.prices.formats.sources import Source, refusing
+from tailcast.storage.inputs.tables.formats.cells import Grid, pack
+from tailcast.storage.inputs.tables.formats.limits import check_limit
+from tailcast.storage.inputs.tables.formats.sources import Source, refusing
 
 
 def read_parquet(source: Source) -> pd.DataFrame:

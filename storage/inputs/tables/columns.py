@@ -14,23 +14,28 @@ import pyarrow as pa
 
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.specs.table_file import TableFile, shown
-from tailcast.storage.inputs.outline import cell_kinds, find_table, frame_table, holds_dates
-from tailcast.storage.inputs.prices.checks.findings import Finding
-from tailcast.storage.inputs.prices.formats.cells import Grid
-from tailcast.storage.inputs.prices.formats.limits import check_limit
-from tailcast.storage.inputs.prices.formats.sources import UnreadableFileError, locate
-from tailcast.storage.inputs.prices.parsing.dates import DayOrMonthError, parse_stamps
-from tailcast.storage.inputs.prices.parsing.numbers import classify, parse_numbers
-from tailcast.storage.inputs.prices.parsing.time_zones import (
+from tailcast.storage.inputs.findings import Finding
+from tailcast.storage.inputs.tables.by_header import (
+    cell_kinds,
+    find_table,
+    frame_table,
+    holds_dates,
+)
+from tailcast.storage.inputs.tables.formats.cells import Grid
+from tailcast.storage.inputs.tables.formats.limits import check_limit
+from tailcast.storage.inputs.tables.formats.sources import UnreadableFileError, locate
+from tailcast.storage.inputs.tables.options import ReadingOptions
+from tailcast.storage.inputs.tables.reading import RowRule, read_tables
+from tailcast.storage.inputs.tables.table import Table, find_label
+from tailcast.storage.inputs.tables.values.dates import DayOrMonthError, parse_stamps
+from tailcast.storage.inputs.tables.values.numbers import classify, parse_numbers
+from tailcast.storage.inputs.tables.values.time_zones import (
     Stamps,
     choose_zones,
     local_dates,
     weekend_days,
 )
-from tailcast.storage.inputs.prices.parsing.words import role_of
-from tailcast.storage.inputs.tables.options import ReadingOptions
-from tailcast.storage.inputs.tables.reading import RowRule, read_tables
-from tailcast.storage.inputs.tables.table import Table, find_label
+from tailcast.storage.inputs.tables.values.words import role_of
 
 _OTHER_DATES = re.compile(
     r"matur|expir|acqui|purchase|open|settle|coupon|accru|effective|\bex\b|pay|earn|issue"

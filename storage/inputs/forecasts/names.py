@@ -7,7 +7,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from tailcast.storage.inputs.prices.checks.findings import Finding
+from tailcast.storage.inputs.findings import Finding
 
 _NOUNS = {"portfolio": "desk", "model": "model"}
 _SPACING = re.compile(r"[_\u200b-\u200d\ufeff]|(?<=\w)( ?)[-\u2010-\u2015]\1(?=\w)")

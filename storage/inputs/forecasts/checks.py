@@ -12,10 +12,10 @@ from tailcast.models.evaluation.coverage import exceeds
 from tailcast.models.evaluation.examination import NO_RISK, is_riskless
 from tailcast.models.evaluation.plausibility import likely_shift, scale_ratio
 from tailcast.models.numerics.arrays import Flags, Floats
-from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.currencies import code_in
-from tailcast.storage.inputs.forecast_headers import NAMES, PNLS, RISKS, Header
-from tailcast.storage.inputs.prices.checks.findings import Finding, some_of, spans
+from tailcast.storage.inputs.findings import Finding, some_of, spans
+from tailcast.storage.inputs.forecasts.headers import NAMES, PNLS, RISKS, Header
+from tailcast.storage.inputs.tables.columns import Columns
 
 HOLDER = ["model", "window", "portfolio"]
 SERIES = [*HOLDER, "level"]

@@ -17,7 +17,7 @@ from tailcast.models.specs.table_file import SUFFIX
 from tailcast.models.specs.table_file import is_url as is_url
 from tailcast.models.specs.table_file import shown as shown
 from tailcast.storage.files import user_path
-from tailcast.storage.inputs.prices.formats.limits import check_limit
+from tailcast.storage.inputs.tables.formats.limits import check_limit
 
 _PACKINGS = {
     b"\x1f\x8b": "gzip",

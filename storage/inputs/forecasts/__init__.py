@@ -1,0 +1,1 @@
+"""Reading the VaR and ES forecasts that another system made, with their P&L."""

@@ -1,0 +1,1 @@
+"""Reading exchange rates and interest rates."""
