@@ -5,13 +5,13 @@ import pandas as pd
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.specs.table_file import TableFile
 from tailcast.models.study import Study
-from tailcast.models.study.data import Data
 from tailcast.storage.inputs.given.collector import ENDED, Collector
 from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, spacing
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
 from tailcast.storage.inputs.prices.panel import Panel
-from tailcast.storage.inputs.prices.reading import read
+from tailcast.storage.inputs.prices.reading import read_price_tables
 from tailcast.storage.inputs.prices.side.factors import on_calendar, shifted
+from tailcast.storage.inputs.tables.options import ReadingOptions
 
 
 def add_benchmark(given: Collector, study: Study, panel: Panel) -> None:
@@ -63,13 +63,12 @@ def _of_file(given: Collector, file: TableFile, prices: pd.DataFrame) -> pd.Seri
 def _read_index(file: TableFile) -> pd.Series:
     if file.file is None:
         raise InputError("benchmark: give the path of a file, or a pandas DataFrame")
-    keys = file.model_dump(exclude={"file", "column"}, exclude_defaults=True)
     try:
-        reading = read(Data.parse(prices=file.file, **keys))
+        reading = read_price_tables(ReadingOptions.of(file, "benchmark", column=None))
         if file.column is not None and file.column not in reading.prices:
-            reading = read(Data.parse(prices=file.file, column=file.column, **keys))
+            reading = read_price_tables(ReadingOptions.of(file, "benchmark"))
     except InputError as error:
-        raise InputError(f"benchmark: {error}".replace(" data.", " benchmark.")) from None
+        raise InputError(f"benchmark: {error}") from None
     table = reading.prices[[file.column]] if file.column in reading.prices else reading.prices
     if table.shape[1] > 1:
         raise InputError(

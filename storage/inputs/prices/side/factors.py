@@ -10,8 +10,9 @@ from tailcast.storage.inputs.findings import Finding
 from tailcast.storage.inputs.prices.calendar.gaps import data_event
 from tailcast.storage.inputs.prices.calendar.periods import SPACINGS, periods_of, spacing
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
-from tailcast.storage.inputs.prices.reading import Reading, read
+from tailcast.storage.inputs.prices.reading import Reading, read_price_tables
 from tailcast.storage.inputs.prices.side import FACTOR, with_lost_rows
+from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _LONGEST_GAP = 5
 """Rows for which a factor may lack a price: a week's holiday on its own exchange."""
@@ -73,13 +74,12 @@ def read_factors(
 
 def _own_files(source: Source) -> tuple[pd.DataFrame, list[Finding]]:
     try:
-        reading = read(Data(**dict(source)))
+        reading = read_price_tables(ReadingOptions.of(source, "data.factors"))
         for name in source.assets or ():
             if name not in reading.prices:
                 raise InputError(unknown("column", name, reading.prices))
     except InputError as error:
-        message = str(error).replace(" data.", " data.factors.")
-        raise InputError(f"data.factors: {message}") from None
+        raise InputError(f"data.factors: {error}") from None
     return reading.prices[list(source.assets or reading.prices)], reading.findings
 
 
