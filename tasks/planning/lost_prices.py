@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from tailcast.models.doubts import Doubt
 from tailcast.models.portfolio.orders import ROUNDING
-from tailcast.storage.inputs.prices.checks.findings import some_of
+from tailcast.storage.inputs.findings import some_of
 from tailcast.storage.store.records.bulletins import Bulletin
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.planning.inputs import Inputs

@@ -10,9 +10,9 @@ from tailcast.models.doubts import Doubt
 from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.study import Study
 from tailcast.storage.inputs.doubts.staleness import weekdays_after
+from tailcast.storage.inputs.findings import some_of
 from tailcast.storage.inputs.positions import PositionReading
 from tailcast.storage.inputs.prices.actions import Actions
-from tailcast.storage.inputs.prices.checks.findings import some_of
 from tailcast.storage.inputs.prices.panel import Panel
 
 _RECENT_DATES = 20

@@ -11,10 +11,10 @@ from tailcast.models.doubts import OLD_PRICES, Doubt
 from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.study.data import Data
 from tailcast.models.study.questions import Stress
+from tailcast.storage.inputs.findings import printable
 from tailcast.storage.inputs.prices.calendar.gaps import last_of_each_row
 from tailcast.storage.inputs.prices.calendar.joining import spacings
 from tailcast.storage.inputs.prices.calendar.periods import spacing
-from tailcast.storage.inputs.prices.checks.findings import printable
 
 Converted: TypeAlias = Mapping[str, tuple[str, ...]]
 """By currency, the assets that its exchange rate converts."""
