@@ -9,8 +9,6 @@ Names load on first use, so that importing `tailcast.models` or asking for `--he
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tailcast import moved
-
 if TYPE_CHECKING:
     from tailcast.api.analysis import Analysis, analyze
     from tailcast.api.backtest import Run, open_run, run, runs
@@ -67,8 +65,6 @@ _MODULES = {
     "storage.inputs.study_file": "load_study",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
-
-moved.install()
 
 
 def __getattr__(name: str) -> Any:
