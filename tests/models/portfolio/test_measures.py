@@ -155,7 +155,13 @@ def test_the_var_search_is_never_worse_than_its_cvar_start(seed, options):
     _, _, tight = both("max-return", limit=1.02 * safest.risk)
     assert tight.status == "optimal" and tight.risk <= 1.02 * safest.risk + 1e-10
     richer, its_var, best = both("max-ratio")
-    assert best.status == "infeasible" or best.mean / best.risk >= richer.mean / its_var - 1e-9
+    weights, _, rules = textbook(scenarios, "cvar", options)
+    if solved(cp.Maximize(1e4 * mean @ weights), rules) > 0:
+        assert best.status == "optimal"
+        assert best.mean / best.risk >= richer.mean / its_var - 1e-9
+    else:  # nothing allowed earns anything, so the safest portfolio is held
+        assert best.status == "infeasible"
+        np.testing.assert_allclose(best.weights, safest.weights, atol=1e-9)
 
 
 def test_the_var_search_comes_close_to_a_grid_search():
