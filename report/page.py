@@ -16,7 +16,7 @@ from tailcast.report.cells import badge, meter, phrases, width
 from tailcast.report.packing import Packer
 from tailcast.report.sections import bulletin as bulletin_text
 from tailcast.report.sections import summary
-from tailcast.report.sections.answers import answers, best_model
+from tailcast.report.sections.answers import answers
 from tailcast.report.sections.answers.tomorrow import main_portfolio
 from tailcast.report.sections.dependence import figures as dependence_figures
 from tailcast.report.sections.dependence.tables import correlation_table
@@ -45,7 +45,7 @@ from tailcast.storage.store.records.runs import RunFolder
 
 
 def _sources(run: RunFolder) -> Views:
-    return today_figures.sources(run.today, best_model(run), main_portfolio(run))
+    return today_figures.sources(run.today, run.best_model, main_portfolio(run))
 
 
 CHARTS = {
@@ -75,7 +75,7 @@ def render_report(run: RunFolder) -> str:
         answers=answers(run),
         highlights=highlights(run),
         findings=findings(run),
-        today=_today_parts(today_of(run), best_model(run)),
+        today=_today_parts(today_of(run), run.best_model),
         benchmark=strategy_tables.benchmark_table(run),
         strategies=strategy_tables.strategy_table(run),
         further=strategy_tables.further_table(run),

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from tailcast.report.sections.forecasts.tables import checks
 from tailcast.report.table import Table, percent
 from tailcast.storage.store.records.runs import RunFolder
 
@@ -16,10 +15,12 @@ def marked(table: Table, run: RunFolder) -> Table:
         return table
     thin, rows = _thin(run), []
     for row in table.records():
-        own = tuple(row[key] for key in _KEYS)
+        labels = tuple(row[key] for key in _KEYS)
         rows.append(
             [
-                f"{cell.rstrip()}†" if (*own, cell if name == "Level" else name) in thin else cell
+                f"{cell.rstrip()}†"
+                if (*labels, cell if name == "Level" else name) in thin
+                else cell
                 for name, cell in row.items()
             ]
         )
@@ -33,10 +34,10 @@ def caveats(run: RunFolder) -> list[str]:
     portfolios: dict[str, dict[str, None]] = {}
     for _, portfolio, _, level in _thin(run):
         portfolios.setdefault(level, {})[portfolio] = None
-    cases = [f"{level} ({', '.join(own)})" for level, own in portfolios.items()]
+    cases = [f"{level} ({', '.join(names)})" for level, names in portfolios.items()]
     return [f"† Too few: for some model, {_MEANING} {'; '.join(cases)}."] if cases else []
 
 
 def _thin(run: RunFolder) -> dict[tuple[str, ...], None]:
-    found = (check for own in checks(run) for check in own if check.too_few)
+    found = (check for check in run.checks if check.too_few)
     return dict.fromkeys((c.model, c.portfolio, str(c.window), percent(c.level)) for c in found)

@@ -14,7 +14,7 @@ from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.api.progress import progress_bar
 from tailcast.models.errors import InputError, StaleScenariosWarning
 from tailcast.models.study import Study
-from tailcast.report.sections.answers import Answer, answers, best_model
+from tailcast.report.sections.answers import Answer, answers
 from tailcast.report.sections.findings import findings
 from tailcast.report.sections.highlights import highlights
 from tailcast.report.sections.summary import summary_tables
@@ -25,6 +25,7 @@ from tailcast.storage.exports.runs import export_tables, tidy_table
 from tailcast.storage.files import local_copy, user_path, write_text
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.store import Store
+from tailcast.storage.store.migration import is_current_report
 from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.runs import RunFolder, find_run, list_runs
 
@@ -41,7 +42,7 @@ class Run:
     def _repr_html_(self) -> str:
         from tailcast.report.page import render_notebook
 
-        lines = [f"{own.question} {own.verdict}. {own.reason}" for own in self.answers]
+        lines = [f"{answer.question} {answer.verdict}. {answer.reason}" for answer in self.answers]
         lines += [*(self.status.details if self.status else ()), *self.highlights]
         return render_notebook(f"{self.study.name}, run {self.id}", lines, self.summary())
 
@@ -94,7 +95,7 @@ class Run:
     @property
     def best_model(self) -> tuple[str, int] | None:
         """With its window: of the study's models that no test rejects, the one that scored best."""
-        return best_model(self._folder)
+        return self._folder.best_model
 
     @property
     def status(self) -> Status | None:
@@ -169,12 +170,6 @@ class Run:
         )
 
 
-def _is_current(report: Path) -> bool:
-    """A page of an earlier edition may make claims that its results do not bear out."""
-    with report.open("rb") as page:
-        return b'name="tailcast-edition" content="3"' in page.read(500)
-
-
 def write_report(
     folder: Folder, render: Callable[[], str], out: Location | None, inputs: Callable[[], list[str]]
 ) -> Path:
@@ -182,7 +177,7 @@ def write_report(
     if out is None:
         if not folder.report_path.exists():
             write_text(folder.report_path, render())
-        if _is_current(folder.report_path):
+        if is_current_report(folder.report_path):
             return local_copy(folder.report_path)
         out = tempfile.mkdtemp(prefix="tailcast-")
     return write_page(out, "report.html", render(), inputs())

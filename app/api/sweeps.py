@@ -16,11 +16,12 @@ from tailcast.models.errors import InputError, TailcastError
 from tailcast.report.sections.sweep import tables as sweep_tables
 from tailcast.report.table import Table
 from tailcast.storage.exports.destination import Destination
-from tailcast.storage.exports.runs import table_named, verdicts
+from tailcast.storage.exports.runs import table_named
 from tailcast.storage.files import DamageError, user_path
 from tailcast.storage.inputs.study_file import StudySource, load_study
 from tailcast.storage.inputs.sweep_grid import Grid, GridSource, Label
 from tailcast.storage.store import Store
+from tailcast.storage.store.records.evaluations import verdicts
 from tailcast.storage.store.records.runs import RunFolder, find_run
 from tailcast.storage.store.records.sweeps import SweepFolder, find_sweep
 from tailcast.tasks.planning import variants

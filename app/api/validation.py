@@ -12,6 +12,8 @@ from pydantic import ValidationError
 import tailcast
 from tailcast.api.arguments import Location
 from tailcast.models.errors import InputError, TailcastWarning
+from tailcast.models.evaluation.desks import review_desk
+from tailcast.models.evaluation.evaluate import evaluate
 from tailcast.models.specs.forecast_file import ForecastFile
 from tailcast.models.specs.spec import explain
 from tailcast.report.sections.validation import tables as text
@@ -22,7 +24,8 @@ from tailcast.storage.exports.destination import Destination
 from tailcast.storage.exports.runs import table_named
 from tailcast.storage.exports.validations import COLUMNS, validation_tables
 from tailcast.storage.files import user_path
-from tailcast.storage.inputs.forecast_checks import DOUBTS
+from tailcast.storage.inputs.forecast_checks import DOUBTS, HOLDER, LAST_LISTED
+from tailcast.storage.inputs.forecast_series import to_series
 from tailcast.storage.inputs.forecasts import gather_forecasts
 from tailcast.storage.inputs.prices.formats.sources import locate
 
@@ -43,11 +46,18 @@ class Validation:
     def __init__(self, specs: Sequence[ForecastFile], seed: int) -> None:
         forecasts, findings, self.inputs = gather_forecasts(specs, _KEY)
         self._files = _files_of(specs)
-        self._tables = validation_tables(forecasts, seed)
+        desks = {
+            desk: review_desk(rows, forecasts.attrs[LAST_LISTED])
+            for desk, rows in forecasts.groupby(HOLDER, sort=False)
+        }
+        self._tables = validation_tables(forecasts, evaluate(to_series(forecasts), seed), desks)
         self._options = specs[0].model_dump(exclude={"file"}, exclude_defaults=True) | {
             "seed": seed
         }
-        lines = [(own.kind in DOUBTS, self._shortened(_as_flags(str(own)))) for own in findings]
+        lines = [
+            (finding.kind in DOUBTS, self._shortened(_as_flags(str(finding))))
+            for finding in findings
+        ]
         self.conclusions = conclusions(self._tables)
         self.warnings = [line for doubtful, line in lines if doubtful]
         self.notes = [line for doubtful, line in lines if not doubtful]
@@ -89,13 +99,13 @@ class Validation:
 
     @property
     def _title(self) -> str:
-        return listed([Path(own.name).name for own in self.inputs], 3)
+        return listed([Path(file.name).name for file in self.inputs], 3)
 
     def _shortened(self, line: str) -> str:
-        """`inputs` has the full paths."""
-        names = [Path(own.name).name for own in self.inputs]
-        for own, name in zip(self.inputs, names, strict=True):
-            line = line.replace(own.name, name) if names.count(name) == 1 else line
+        """Replace each path by its file's name, where that is unique."""
+        names = [Path(file.name).name for file in self.inputs]
+        for file, name in zip(self.inputs, names, strict=True):
+            line = line.replace(file.name, name) if names.count(name) == 1 else line
         return line
 
 

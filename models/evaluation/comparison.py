@@ -9,6 +9,9 @@ from tailcast.models.numerics.arrays import Floats
 
 LOSSES = ("quantile", "fz0")
 FEWEST_PERIODS = 20
+CONFIDENCE_SET = 0.01
+"""A model is called worse if its p-value is at most this. Losses are so skewed that at 0.05,
+that would befall one of some equally good models in up to 10% of samples."""
 
 
 def quantile_loss(losses: Floats, var: Floats, level: float) -> Floats:

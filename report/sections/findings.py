@@ -9,15 +9,14 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from tailcast.models.evaluation.comparison import FEWEST_PERIODS
+from tailcast.models.evaluation.comparison import CONFIDENCE_SET, FEWEST_PERIODS
 from tailcast.models.evaluation.judgement import SIGNIFICANCE
 from tailcast.models.evaluation.leads import by_growth, least_risk, race
 from tailcast.models.evaluation.performance import drawdowns, own_risk
+from tailcast.models.evaluation.review import Check
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
 from tailcast.models.portfolio.strategy import Strategy
-from tailcast.report.sections.answers.models import contest
-from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, Check, checks
 from tailcast.report.sections.forecasts.verdicts import model_words
 from tailcast.report.sections.hindsight import hindsight
 from tailcast.report.sections.strategies.shared_days import field_of, sharpe_ratios, without_twins
@@ -48,10 +47,9 @@ _SETBACKS = {
 
 def findings(run: RunFolder) -> dict[str, list[str]]:
     """Paragraphs by topic."""
-    every = [check for own in checks(run) for check in own]
     topics = {
         "Strategies": [*_leaders(run), *overruns(run)],
-        "VaR and ES": [*_best_forecast(run), *_verdicts(every)],
+        "VaR and ES": [*_best_forecast(run), *_verdicts(run.checks)],
         "Hindsight": list(hindsight(run)),
         "Fallbacks": [*(list(setbacks(run)) or [_NO_SETBACK]), *_repairs(run)],
     }
@@ -140,8 +138,8 @@ def _verdicts(every: list[Check]) -> Iterator[str]:
     by_model: dict[str, list[Check]] = defaultdict(list)
     for check in every:
         by_model[check.model].append(check)
-    for model, own in by_model.items():
-        yield f"{quoted(model)}: {model_words(own)}"
+    for model, checks in by_model.items():
+        yield f"{quoted(model)}: {model_words(checks)}"
     if every:
         yield (
             "A model has a check for each level, window and portfolio. One fails if the number or "
@@ -153,9 +151,9 @@ def _verdicts(every: list[Check]) -> Iterator[str]:
 
 def _best_forecast(run: RunFolder) -> Iterator[str]:
     """By the comparison that ranks the models, if it has enough days."""
-    if not (found := contest(run)) or len({model for model, _ in found.scores}) < 2:
+    if not (found := run.model_choice.contest) or len({model for model, _ in found.scores}) < 2:
         return
-    ranked = sorted(found.scores.items(), key=lambda own: own[1].loss)
+    ranked = sorted(found.scores.items(), key=lambda item: item[1].loss)
     if not math.isnan(ranked[0][1].p_value):
         names = [f"{quoted(model)} (window {window})" for (model, window), _ in ranked]
         words = ranking_words(names, [score.p_value for _, score in ranked])

@@ -9,10 +9,11 @@ import numpy as np
 from tailcast.models.evaluation.comparison import FEWEST_PERIODS
 from tailcast.models.evaluation.judgement import FAILED, SIGNIFICANCE
 from tailcast.models.evaluation.leads import race
-from tailcast.report.sections.answers.models import best_model, best_window, standings
+from tailcast.models.evaluation.review import IN_DOUBT
+from tailcast.report.sections.answers.models import best_window, name_of
 from tailcast.report.sections.answers.tomorrow import main_portfolio
 from tailcast.report.sections.findings import overruns, setbacks
-from tailcast.report.sections.forecasts.verdicts import IN_DOUBT, chance_words, fault_words
+from tailcast.report.sections.forecasts.verdicts import chance_words, fault_words
 from tailcast.report.sections.hindsight import hindsight
 from tailcast.report.sections.strategies.shared_days import field_of, without_twins
 from tailcast.report.sections.strategies.tables import benchmark_name, figures_by_strategy
@@ -41,12 +42,12 @@ def highlights(run: RunFolder) -> list[str]:
         _stress,
     )
     found = [list(kind(run)) for kind in kinds]
-    later = (own[1:] for own in found)
-    return list(islice(chain(*(own[:1] for own in found), *later), _MOST))
+    later = (lines[1:] for lines in found)
+    return list(islice(chain(*(lines[:1] for lines in found), *later), _MOST))
 
 
 def _doubts(run: RunFolder) -> Iterator[str]:
-    yield from caveat_words(run.today, best_model(run))
+    yield from caveat_words(run.today, run.best_model)
     yield from coverage_words(run.today.coverage)
     told = run.events[run.events["kind"].isin(_DOUBTS)].drop_duplicates(["source", "kind"])
     for event in told.itertuples():
@@ -55,15 +56,25 @@ def _doubts(run: RunFolder) -> Iterator[str]:
 
 def _rivals(run: RunFolder) -> Iterator[str]:
     """Its place is told only among those that have a score."""
-    scored = sorted(own.score.loss for own in standings(run) if own.score.loss < math.inf)
-    for own in (own for own in standings(run) if own.model not in run.study.models):
-        words = f"The other system, {own.name}, "
-        if own.score.loss < math.inf:
-            words += f"scored {_ordinal(scored.index(own.score.loss) + 1)} of {len(scored)}, and "
-        if own.verdict == FAILED:
-            yield f"{words}failed: {fault_words(own.review)}."
-        elif own.verdict == IN_DOUBT:
-            yield f"{words}is in doubt: {chance_words(own.review)}."
+    scored = sorted(
+        standing.score.loss
+        for standing in run.model_choice.standings
+        if standing.score.loss < math.inf
+    )
+    for standing in (
+        standing
+        for standing in run.model_choice.standings
+        if standing.model not in run.study.models
+    ):
+        words = f"The other system, {name_of(standing)}, "
+        if standing.score.loss < math.inf:
+            words += (
+                f"scored {_ordinal(scored.index(standing.score.loss) + 1)} of {len(scored)}, and "
+            )
+        if standing.verdict == FAILED:
+            yield f"{words}failed: {fault_words(standing.review)}."
+        elif standing.verdict == IN_DOUBT:
+            yield f"{words}is in doubt: {chance_words(standing.review)}."
         else:
             yield f"{words}did not fail."
 
@@ -74,11 +85,11 @@ def _ordinal(place: int) -> str:
 
 
 def _failure(run: RunFolder) -> Iterator[str]:
-    failed = [own for own in standings(run) if own.verdict == FAILED]
-    if ours := [own for own in failed if own.model in run.study.models]:
-        worst = min(ours, key=lambda own: own.review.p_value)
+    failed = [standing for standing in run.model_choice.standings if standing.verdict == FAILED]
+    if ours := [standing for standing in failed if standing.model in run.study.models]:
+        worst = min(ours, key=lambda standing: standing.review.p_value)
         most = " most clearly" if len(ours) > 1 else ""
-        yield f"{worst.name} failed{most}: {fault_words(worst.review)}."
+        yield f"{name_of(worst)} failed{most}: {fault_words(worst.review)}."
 
 
 def _growth(run: RunFolder) -> Iterator[str]:
@@ -118,7 +129,7 @@ def _benchmark(run: RunFolder) -> Iterator[str]:
 
 
 def _sources(run: RunFolder) -> Iterator[str]:
-    table, portfolio = leading(run.today.contributions, best_model(run)), main_portfolio(run)
+    table, portfolio = leading(run.today.contributions, run.best_model), main_portfolio(run)
     own = table[table["portfolio"] == portfolio]
     if len(own) > 1 and (total := own["es"].sum()) > 0:
         top = own.loc[own["es"].idxmax()]
@@ -129,7 +140,7 @@ def _sources(run: RunFolder) -> Iterator[str]:
 
 
 def _stress(run: RunFolder) -> Iterator[str]:
-    table, portfolio, lead = run.today.stress, main_portfolio(run), best_model(run)
+    table, portfolio, lead = run.today.stress, main_portfolio(run), run.best_model
     own = [row for row in table.itertuples() if (row.model, row.window) == lead]
     if own := [row for row in own if row.portfolio == portfolio and row.loss > 0]:
         worst = max(own, key=lambda row: row.loss)

@@ -10,14 +10,12 @@ import xarray as xr
 
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.differences import BOUNDS
-from tailcast.models.evaluation.judgement import TIMING_TESTS, Judgement, judge
 from tailcast.models.study.today import COLUMNS, Today
 from tailcast.storage.exports.destination import Destination
+from tailcast.storage.store.records.evaluations import verdicts
 from tailcast.storage.store.records.runs import RunFolder
 
 Entry = TypeVar("Entry")
-_STEADY = 1e-5
-"""Runs without verdicts tested fixed rates too, and are known by returns that vary by less."""
 
 
 def _tidy(results: xr.Dataset, keys: list[str], **columns: str) -> pd.DataFrame:
@@ -88,29 +86,6 @@ def _next_risk(run: RunFolder) -> pd.DataFrame:
     measured = {header: name for header, name in errors.items() if name in run.results}
     table = _tidy(run.results, ["model", "window", "portfolio", "level"], **columns, **measured)
     return table.assign(**dict.fromkeys([h for h in errors if h not in measured], np.nan))
-
-
-def verdicts(results: xr.Dataset) -> pd.DataFrame:
-    """Of a run's or a sweep's results. Made from the tests, which runs of every release have."""
-    if "statistic" not in results:
-        return pd.DataFrame(columns=["model", "window", "portfolio", "level", *Judgement._fields])
-    realized = results["realized"]
-    periods = realized.count("date")
-    if "verdict" in results:
-        periods = results["scores"].sel(score="periods", drop=True)
-    else:
-        periods *= realized.max("date") - realized.min("date") > _STEADY
-    hits = results["statistic"].sel(test="binomial", drop=True)
-    periods = periods.where(hits.notnull() | (periods == 0))  # a rival may lack a level
-    p_values = results["p_value"].reindex(test=list(TIMING_TESTS)).to_dataset("test")
-    table = p_values.assign(hits=hits.fillna(0), periods=periods).to_dataframe(hits.dims)
-    table = table.dropna(subset="periods").reset_index()
-    columns = (table[name] for name in ("hits", "periods", "level", *TIMING_TESTS))
-    judged = [
-        judge(int(count), int(size), level, timing)
-        for count, size, level, *timing in zip(*columns, strict=True)
-    ]
-    return table[list(hits.dims)].join(pd.DataFrame(judged))
 
 
 def _differences(run: RunFolder) -> pd.DataFrame:

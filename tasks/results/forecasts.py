@@ -1,48 +1,64 @@
 """A run's VaR and ES forecasts, with their tests and comparisons."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailcast.models.evaluation import comparison
-from tailcast.models.evaluation.exceedance import (
-    FEWEST_IN_TAIL,
-    TESTS,
-    Assessment,
-    assess,
-    assess_points,
-)
+from tailcast.models.evaluation.comparison import LOSSES
+from tailcast.models.evaluation.coverage import error_sums
+from tailcast.models.evaluation.evaluate import evaluate
+from tailcast.models.evaluation.examination import Examination
+from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL, TESTS
 from tailcast.models.evaluation.fixed_rates import allow_for_rounding, errors_by_day
 from tailcast.models.evaluation.forecast import Forecasts
-from tailcast.models.evaluation.judgement import VERDICTS
-from tailcast.models.evaluation.resampling import block_shares
-from tailcast.models.evaluation.rivals import Rival, common_samples, scored
+from tailcast.models.evaluation.judgement import VERDICTS, judge
+from tailcast.models.evaluation.rivals import LossComparison
 from tailcast.models.evaluation.schedule import Position
+from tailcast.models.evaluation.series import ForecastSeries, SeriesKey
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Flags, Floats
+from tailcast.models.numerics.verdict import Verdict
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.models.study.positions import position_value
 from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.rivals import rivals_of
 
+_UNDEFINED = Verdict(math.nan, math.nan)
+
 
 def add_exceedances(grid: Grid) -> None:
-    context, study = grid.context, grid.study
-    if not context.timeline.cases:
+    """Add every forecast of the study's models and of other systems, and their evaluation."""
+    timeline = grid.context.timeline
+    if not timeline.cases:
         return
     grid.axes.update(
-        portfolio=[case.label for case in context.timeline.cases],
-        level=list(context.timeline.recorder.levels),
+        portfolio=[case.label for case in timeline.cases],
+        level=list(timeline.recorder.levels),
         test=list(TESTS),
         rival_model=grid.axes["model"],
         rival_window=grid.axes["window"],
-        loss=list(comparison.LOSSES),
+        loss=list(LOSSES),
     )
-    series: dict[str, list[Rival]] = {case.label: [] for case in context.timeline.cases}
+    evaluation = evaluate(_add_all_forecasts(grid), grid.study.seed, TESTS)
+    by_level: dict[tuple[str, int, str], list[Examination]] = defaultdict(list)
+    for key, examination in evaluation.examinations.items():
+        by_level[key.model, key.window, key.portfolio].append(examination)
+    for (model, length, portfolio), examinations in by_level.items():
+        _add_tests(grid, model, length, portfolio, examinations)
+    for compared in evaluation.comparisons:
+        _add_comparison(grid, compared)
+
+
+def _add_all_forecasts(grid: Grid) -> Iterator[ForecastSeries]:
+    """Add the forecasts and yield their series, with one model's draws in memory at a time."""
+    context, study = grid.context, grid.study
+    first_model, longest = next(iter(study.models)), max(study.windows)
+    reference_var: dict[str, Floats] = {}
     for length in study.windows:
         positions, stops = context.positions(length), context.timeline.stops(length)
         latest = context.timeline.latest(length)[stops[0] :]
@@ -58,27 +74,20 @@ def add_exceedances(grid: Grid) -> None:
                 rows = np.full((len(position.weights), stored.shape[-1]), math.nan)
                 rows[stops[0] :] = stored[latest, since, index]
                 rows[~position.due] = math.nan  # a task cannot know of a ruin before its windows
-                every = context.timeline.recorder.unpack(rows)
-                riskless = allow_for_rounding(position, every, errors)
-                own = _add_tests(grid, model, length, position, every, riskless)
-                series[position.case.label].append(own)
+                forecasts = context.timeline.recorder.unpack(rows)
+                riskless = allow_for_rounding(position, forecasts, errors)
+                yield from _add_model_forecasts(grid, model, length, position, forecasts, riskless)
+                if (model, length) == (first_model, longest):
+                    reference_var[position.case.label] = forecasts.var.copy()
             _add_simulation_error(grid, model, length)
             note_thin_tails(grid, model, model, length, grid.axes["level"], few_too=True)
-    shares = cache(lambda periods: block_shares(periods, np.random.default_rng(study.seed)))
-    longest = max(study.windows)
     for position in context.positions(longest):
-        rivals = series[position.case.label]
-        ours = next(own for own in rivals if own.window == longest)
-        for theirs in list(rivals_of(grid, position, longest, ours)):
-            found = assess_points(theirs.realized, theirs.var, theirs.es, grid.axes["level"])
-            _put_tests(grid, position, theirs, found, found.scores["periods"])
-            rivals.append(theirs)
-    for label, rivals in series.items():
-        for group, days in common_samples(rivals):
-            grid.put("compared_periods", {"portfolio": label}, "", days.size)
-            for level, loss, members, losses in scored(group, days, grid.axes["level"]):
-                at = {"portfolio": label, "level": level, "loss": loss}
-                _add_ranking(grid, at, members, losses, shares)
+        label = position.case.label
+        for name, realized, var, es in rivals_of(grid, position, longest, reference_var[label]):
+            _add_risks(grid, name, longest, position, var, es)
+            for k, level in enumerate(grid.axes["level"]):
+                key = SeriesKey(name, longest, label, level)
+                yield ForecastSeries(key, realized, var[:, k], es[:, k])
 
 
 def add_next_risk(grid: Grid, risk: pd.DataFrame) -> None:
@@ -121,7 +130,7 @@ def _scenarios(grid: Grid, model: str, length: int, horizon: int = 1) -> int:
 def _add_simulation_error(grid: Grid, model: str, length: int) -> None:
     if place := grid.context.keys.noise(model, length):
         (errors,), at = place[0].read([place[1]]), {"model": model, "window": length}
-        errors[[not own.due[-1] for own in grid.context.positions(length)]] = math.nan
+        errors[[not position.due[-1] for position in grid.context.positions(length)]] = math.nan
         grid.put("next_value_at_risk_error", at, "portfolio level", errors[:, 0])
         grid.put("next_expected_shortfall_error", at, "portfolio level", errors[:, 1])
 
@@ -151,56 +160,78 @@ def _add_position(grid: Grid, position: Position, length: int) -> None:
             grid.note_once("exceedance", length, "short-sample", detail)
 
 
-def _add_tests(
-    grid: Grid, model: str, length: int, position: Position, every: Forecasts, riskless: Flags
-) -> Rival:
-    recorder = grid.context.timeline.recorder
-    at = {"model": model, "window": length, "portfolio": position.case.label}
+def _add_model_forecasts(
+    grid: Grid, model: str, length: int, position: Position, forecasts: Forecasts, riskless: Flags
+) -> Iterator[ForecastSeries]:
+    """Add one model's forecasts of one portfolio, and yield their series at each level."""
+    label = position.case.label
+    at = {"model": model, "window": length, "portfolio": label}
+    grid.put("pit", at, "date", position.by_last_day(forecasts.pit)[grid.days])
+    _add_risks(grid, model, length, position, forecasts.var, forecasts.es)
     realized = np.where(riskless, math.nan, position.realized)
-    grid.put("pit", at, "date", position.by_last_day(every.pit)[grid.days])
     if untested := int(np.count_nonzero(riskless & ~np.isnan(position.realized))):
-        detail = f"{position.case.label} earned a fixed rate in {untested} periods"
+        detail = f"{label} earned a fixed rate in {untested} periods"
         grid.note_once(model, length, "no-risk", f"{detail}, which are not tested")
-    found = assess(realized, every, recorder, grid.study.seed, untested > 0)
-    own = Rival(model, length, realized, every.var.copy(), every.es.copy())
-    _put_tests(grid, position, own, found, _scenarios(grid, model, length, position.case.horizon))
-    return own
+    for k, level in enumerate(grid.axes["level"]):
+        yield ForecastSeries(
+            SeriesKey(model, length, label, level),
+            realized,
+            # As views, these would keep all the draws in memory until the models are compared.
+            var=forecasts.var[:, k].copy(),
+            es=forecasts.es[:, k].copy(),
+            volatility=forecasts.spread,
+            pit=forecasts.pit,
+            draws=forecasts.draws,
+            simulations=grid.context.timeline.recorder.simulations,
+            is_riskless=untested > 0 and bool(np.isnan(realized).all()),
+        )
 
 
-def _put_tests(
-    grid: Grid, position: Position, own: Rival, found: Assessment, scenarios: float
+def _add_risks(
+    grid: Grid, model: str, length: int, position: Position, var: Floats, es: Floats
 ) -> None:
-    at = {"model": own.model, "window": own.window, "portfolio": position.case.label}
-    for name, values in (("value_at_risk", own.var), ("expected_shortfall", own.es)):
+    at = {"model": model, "window": length, "portfolio": position.case.label}
+    for name, values in (("value_at_risk", var), ("expected_shortfall", es)):
         grid.put(name, at, "level date", position.by_last_day(values)[grid.days].T)
         grid.put(f"next_{name}", at, "level", values[-1])
-    grid.put("verdict", at, "level", [VERDICTS.index(each.verdict) for each in found.judged])
-    grid.put("rate_lower", at, "level", [each.lower for each in found.judged])
-    grid.put("rate_upper", at, "level", [each.upper for each in found.judged])
-    grid.put("statistic", at, "level test", found.statistics)
-    grid.put("p_value", at, "level test", found.p_values)
-    fewest = int(min(found.scores["periods"], scenarios))
-    thin = [tail_count(fewest, level) < FEWEST_IN_TAIL for level in grid.axes["level"]]
-    grid.put("too_few", at, "level", thin)
-    grid.put_figures("scores", at, "score", found.scores)
 
 
-def _add_ranking(
-    grid: Grid,
-    case: dict[str, Any],
-    members: list[Rival],
-    losses: Floats,
-    shares: Callable[[int], Floats],
+def _add_tests(
+    grid: Grid, model: str, length: int, portfolio: str, by_level: list[Examination]
 ) -> None:
-    alone = len(members) == 1  # which saves drawing the resamples
-    included = np.ones(1) if alone else comparison.model_confidence_set(losses, shares(len(losses)))
-    statistics, p_values = comparison.diebold_mariano(losses)
-    for i, own in enumerate(members):
-        at = {"model": own.model, "window": own.window, **case}
-        grid.put("mean_loss", at, "", losses[:, i].mean())
-        grid.put("mcs_p_value", at, "", included[i])
-        for j, rival in enumerate(members):
-            if i != j:
-                pair = {**at, "rival_model": rival.model, "rival_window": rival.window}
-                grid.put("dm_statistic", pair, "", statistics[i, j])
-                grid.put("dm_p_value", pair, "", p_values[i, j])
+    """Add one model's tests and verdicts on one portfolio, and its scores over all levels."""
+    at, levels = {"model": model, "window": length, "portfolio": portfolio}, grid.axes["level"]
+    verdicts = [
+        examination.judged or judge(0, 0, level)
+        for examination, level in zip(by_level, levels, strict=True)
+    ]
+    grid.put("verdict", at, "level", [VERDICTS.index(judged.verdict) for judged in verdicts])
+    grid.put("rate_lower", at, "level", [judged.lower for judged in verdicts])
+    grid.put("rate_upper", at, "level", [judged.upper for judged in verdicts])
+    tests = np.array([[found.get(test, _UNDEFINED) for test in TESTS] for found, _, _ in by_level])
+    grid.put("statistic", at, "level test", tests[:, :, 0])
+    grid.put("p_value", at, "level test", tests[:, :, 1])
+    fewest = periods = max(judged.periods for judged in verdicts)
+    if model in grid.study.models:
+        horizon = grid.context.timeline.cases[grid.axes["portfolio"].index(portfolio)].horizon
+        fewest = min(periods, _scenarios(grid, model, length, horizon))
+    grid.put(
+        "too_few", at, "level", [tail_count(fewest, level) < FEWEST_IN_TAIL for level in levels]
+    )
+    squared, absolute = error_sums([judged.rate for judged in verdicts], levels)
+    scores = {"periods": periods, "squared_error_sum": squared, "absolute_error_sum": absolute}
+    grid.put_figures("scores", at, "score", scores)
+
+
+def _add_comparison(grid: Grid, compared: LossComparison) -> None:
+    def labels(key: SeriesKey) -> dict[str, Any]:
+        return {**key._asdict(), "loss": compared.loss}
+
+    for i, key in enumerate(compared.members):
+        grid.put("compared_periods", {"portfolio": key.portfolio}, "", compared.periods)
+        grid.put("mean_loss", labels(key), "", compared.means[i])
+        grid.put("mcs_p_value", labels(key), "", compared.mcs_p_values[i])
+    for (i, key), (j, rival) in permutations(enumerate(compared.members), 2):
+        pair = {**labels(key), "rival_model": rival.model, "rival_window": rival.window}
+        grid.put("dm_statistic", pair, "", compared.dm_statistics[i, j])
+        grid.put("dm_p_value", pair, "", compared.dm_p_values[i, j])

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailcast.models.errors import TailcastWarning
-from tailcast.models.evaluation.rivals import Rival
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.study.positions import position_value
@@ -16,8 +15,14 @@ from tailcast.tasks.results.arrays import Grid
 _LEAST_CORRELATION, _WIDEST_RATIO = 0.9, 5
 
 
-def rivals_of(grid: Grid, position: Position, length: int, ours: Rival) -> Iterator[Rival]:
-    """A day counts if the file has a VaR for it at each of its levels."""
+def rivals_of(
+    grid: Grid, position: Position, length: int, reference_var: Floats
+) -> Iterator[tuple[str, Floats, Floats, Floats]]:
+    """Yield each other system's name, the outcomes that test it, and its VaR and ES by level.
+
+    A day counts if the file has a VaR for it at each of its levels. A VaR far from
+    `reference_var`, which is the first model's, raises a warning.
+    """
     given, levels, label = grid.context.market.given, grid.axes["level"], position.case.label
     for name, unit in dict.fromkeys(
         key[1:4:2] for key in given.series if key[0] == "rival" and key[2] == label
@@ -40,12 +45,12 @@ def rivals_of(grid: Grid, position: Position, length: int, ours: Rival) -> Itera
             )
             grid.note_once(name, length, "input-gap", detail)
         for doubt in _doubts(
-            realized, pnl[:, stated.argmax()], var[:, stated] / ours.var[:, stated]
+            realized, pnl[:, stated.argmax()], var[:, stated] / reference_var[:, stated]
         ):
             detail = f"{doubt} on {label}; check its unit and dates"
             grid.note_once(name, length, "rival-differs", detail)
             warnings.warn(f"the rival {name}: {detail}", TailcastWarning, stacklevel=2)
-        yield Rival(name, length, realized, var, es)
+        yield name, realized, var, es
 
 
 def _by_first_day(series: dict[str, Floats], levels: list[float], divisor: Floats) -> Floats:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tailcast.models.evaluation.best_model import Score, rank_models
 from tailcast.models.evaluation.judgement import judge
+from tailcast.models.evaluation.review import Check
 from tailcast.models.study.today import COLUMNS, Today
 from tailcast.report.cells import badge, meter, phrases
-from tailcast.report.sections.answers.models import Score, rank_models, trust_words
+from tailcast.report.sections.answers.models import name_of, trust_words
 from tailcast.report.sections.answers.strategies import pick_strategy
-from tailcast.report.sections.forecasts.tables import Check
 from tailcast.report.sections.strategies.shared_days import share_days
 from tailcast.report.sections.today.glance import position_table
 from tailcast.report.sections.today.words import today_status
@@ -59,7 +60,7 @@ def test_when_all_fail_or_the_days_are_few_none_is_trusted():
 def test_a_short_check_qualifies_the_trust_and_each_window_stands_alone():
     assert "wherever the tests can tell" in trust([check("a", 50), check("a", 1, 40, 250, "q")])[2]
     ranked = rank_models([check("a", 95), check("a", 50, window=500)], {})
-    assert [(own.name, own.verdict) for own in ranked] == [
+    assert [(name_of(standing), standing.verdict) for standing in ranked] == [
         ("“a” (window 500)", "held"),
         ("“a” (window 250)", "failed"),
     ]

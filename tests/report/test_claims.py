@@ -11,8 +11,9 @@ from scipy import stats
 import tailcast
 from support import ROOT
 from tailcast.models.evaluation.judgement import judge
+from tailcast.models.evaluation.review import Check
 from tailcast.report.sections.findings import lead_words
-from tailcast.report.sections.forecasts.tables import Check, verdict_words
+from tailcast.report.sections.forecasts.tables import verdict_words
 from tailcast.report.sections.forecasts.verdicts import model_words
 from tailcast.report.sections.sweep.tables import luck_words
 

@@ -9,10 +9,11 @@ import pytest
 
 import tailcast
 from support import ROOT, sample_prices
+from tailcast.models.evaluation.best_model import rank_models
 from tailcast.models.evaluation.judgement import judge
-from tailcast.report.sections.answers.models import rank_models, trust_words
+from tailcast.models.evaluation.review import Check
+from tailcast.report.sections.answers.models import trust_words
 from tailcast.report.sections.forecasts.lights import light_note, without_light_note
-from tailcast.report.sections.forecasts.tables import Check
 from tailcast.report.sections.forecasts.verdicts import model_words
 from tailcast.report.sections.hindsight import _tuned_parts
 from tailcast.storage.inputs.bundled import has_bundled_prices

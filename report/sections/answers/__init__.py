@@ -1,12 +1,12 @@
 """The three answers that open a run's report, its terminal output and its summary in Prefect."""
 
 from tailcast.report.sections.answers.answer import Answer
-from tailcast.report.sections.answers.models import best_model, model_answer
+from tailcast.report.sections.answers.models import model_answer
 from tailcast.report.sections.answers.strategies import best_strategy, strategy_answer
 from tailcast.report.sections.answers.tomorrow import loss_answer
 from tailcast.storage.store.records.runs import RunFolder
 
-__all__ = ["Answer", "answers", "best_model", "best_strategy"]
+__all__ = ["Answer", "answers", "best_strategy"]
 
 
 def answers(run: RunFolder) -> list[Answer]:

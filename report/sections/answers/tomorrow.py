@@ -5,11 +5,10 @@ import math
 import pandas as pd
 
 from tailcast.models.evaluation.judgement import FAILED
+from tailcast.models.evaluation.review import EARLY, IN_DOUBT
 from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
-from tailcast.report.sections.answers.models import best_model, standings
 from tailcast.report.sections.answers.strategies import best_strategy
 from tailcast.report.sections.forecasts.next_period import cases_of, today_of
-from tailcast.report.sections.forecasts.verdicts import EARLY, IN_DOUBT
 from tailcast.report.sections.today.glance import glance_table
 from tailcast.report.sections.today.tables import leading, loss
 from tailcast.report.table import Table, Tone, money, percent
@@ -26,8 +25,8 @@ def main_portfolio(run: RunFolder) -> str | None:
 
     def demerits(name: str) -> tuple[int, ...]:
         case = cases[name]
-        own = None if case.single_asset else run.study.strategies[case.holder]
-        book = own is not None and bool(own.positions or own.shares is not None)
+        strategy = None if case.single_asset else run.study.strategies[case.holder]
+        book = strategy is not None and bool(strategy.positions or strategy.shares is not None)
         return not book, case.holder != best, case.tail == "upper", case.horizon
 
     return min(names, key=demerits, default=None)
@@ -35,8 +34,9 @@ def main_portfolio(run: RunFolder) -> str | None:
 
 def doubt_words(run: RunFolder) -> str:
     """Empty if the best model's VaR has held."""
-    lead = best_model(run)
-    verdict = next((own.verdict for own in standings(run) if (own.model, own.window) == lead), None)
+    lead = run.best_model
+    verdicts = {(entry.model, entry.window): entry.verdict for entry in run.model_choice.standings}
+    verdict = verdicts.get(lead) if lead else None
     name = quoted(lead[0]) if lead else ""
     doubts = {
         None: f"{name} has not been backtested.",
@@ -48,7 +48,7 @@ def doubt_words(run: RunFolder) -> str:
 
 
 def loss_answer(run: RunFolder) -> Answer:
-    unit, today, lead = period(run), today_of(run), best_model(run)
+    unit, today, lead = period(run), today_of(run), run.best_model
     portfolio = main_portfolio(run)
     rows = cases_of(run)[portfolio].horizon if portfolio else 1
     when = f"in {rows} {unit}s" if rows > 1 else "tomorrow" if unit == "day" else f"next {unit}"

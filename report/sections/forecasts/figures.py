@@ -10,7 +10,7 @@ import xarray as xr
 from tailcast.models.evaluation.calibration import pit_histogram
 from tailcast.models.evaluation.coverage import exceeds
 from tailcast.models.evaluation.judgement import FAILED
-from tailcast.report.sections.answers.models import best_model, contest, led_windows, standings
+from tailcast.report.sections.answers.models import led_windows
 from tailcast.report.style import COLOURS, GREY, LINES, Views, figure_of, over_time
 from tailcast.report.table import percent
 from tailcast.report.wording import window_name
@@ -29,7 +29,9 @@ _MEDIANS = {
 
 def exceedances(run: RunFolder) -> Views:
     """Draw each backtest. For each failed model, the one that failed it is always printed."""
-    clearest = (own.review.clearest for own in standings(run) if own.verdict == FAILED)
+    clearest = (
+        entry.review.clearest for entry in run.model_choice.standings if entry.verdict == FAILED
+    )
     failed = {(check.model, check.window, check.portfolio) for check in clearest}
     for label, results in _backtests(run, ["realized", "value_at_risk", "expected_shortfall"]):
         levels, realized = results.indexes["level"].to_numpy(), results["realized"]
@@ -136,7 +138,7 @@ def _tracked(results: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
 
 
 def _led_models(run: RunFolder) -> list[str]:
-    best = best_model(run)
+    best = run.best_model
     return sorted(run.study.models, key=lambda model: not best or model != best[0])
 
 
@@ -144,10 +146,10 @@ def _backtests(run: RunFolder, names: list[str]) -> Iterator[tuple[str, xr.Datas
     """The best model first and the others by their standing, on the portfolio that ranked them."""
     if names[0] not in run.results:
         return
-    results, found = run.results[names], contest(run)
-    ranked = [(own.model, own.window) for own in standings(run)]
+    results, found = run.results[names], run.model_choice.contest
+    ranked = [(entry.model, entry.window) for entry in run.model_choice.standings]
     every = product(run.study.models, run.study.windows)
-    forecasters = list(dict.fromkeys(filter(None, [best_model(run), *ranked, *every])))
+    forecasters = list(dict.fromkeys(filter(None, [run.best_model, *ranked, *every])))
     main = found.portfolio if found else None
     portfolios = sorted(results.indexes["portfolio"], key=lambda name: name != main)
     for portfolio, (model, window) in product(portfolios, forecasters):

@@ -11,7 +11,7 @@ _NOTE = re.compile(r" The light is by Basel's rule, on [^.]*\.")
 
 
 def light_note(periods: Iterable[float | None]) -> str:
-    """Write the note from each light's count of periods, which an older bulletin does not have."""
+    """Write the note from each light's count of periods, or without counts if none is known."""
     counts = sorted({int(count) for count in pd.Series(list(periods), dtype=float).dropna()})
     if not counts:
         return f" The light is by Basel's rule, on the periods tested, up to the last {BASEL_DAYS}."

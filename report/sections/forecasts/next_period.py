@@ -12,11 +12,11 @@ from tailcast.storage.store.records.runs import RunFolder
 
 @once_per_run
 def today_of(run: RunFolder) -> Today:
-    """A sweep's variant, a run of 0.2.0 and one of single assets have VaR and ES alone."""
+    """Return today's risk. If a run stored none, it is the backtest's last VaR and ES alone."""
     if len(run.today.risk):
         return run.today
     risk = tidy_table(run, "next-risk").assign(too_few=False)
-    if "too_few" in run.results and len(risk):
+    if len(risk):
         marks = run.results["too_few"].to_series().eq(1)
         risk = risk.drop(columns="too_few").join(marks, on=marks.index.names)
     return Today.of([("risk", risk.reindex(columns=COLUMNS["risk"]))])
@@ -34,12 +34,12 @@ def by_portfolio(risk: Rows) -> Rows:
 
 
 def next_risk_table(risk: Rows) -> Table:
-    """From the rows of the table "next-risk". Those of an older bulletin have no errors."""
+    """Format the rows of the table "next-risk"."""
     rows = [
         [
             *(row["portfolio"], row["model"], str(row["window"]), percent(row["level"])),
             *(show(row[name], ".2%") for name in ("var", "es")),
-            *(show(row.get(name), ".3%") for name in ("var_error", "es_error")),
+            *(show(row[name], ".3%") for name in ("var_error", "es_error")),
         ]
         for row in by_portfolio(risk)
     ]

@@ -1,24 +1,16 @@
 """The tables of VaR and ES forecasts."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import compress, product
+from itertools import groupby
 
-import numpy as np
-
+from tailcast.models.evaluation.comparison import CONFIDENCE_SET
 from tailcast.models.evaluation.coverage import BASEL_DAYS, ZONES, error_sums
-from tailcast.models.evaluation.judgement import FAILED, Judgement, faults, rejected_among
-from tailcast.report.once import once_per_run
+from tailcast.models.evaluation.judgement import FAILED, Judgement, faults
+from tailcast.models.evaluation.review import ES_TEST, Check, with_low_es
 from tailcast.report.table import Table, percent, show, show_p_value
 from tailcast.storage.exports.runs import tidy_table
 from tailcast.storage.store.records.runs import RunFolder
 
-CONFIDENCE_SET = 0.01
-"""A model is called worse if its p-value is at most this. Losses are so skewed that at 0.05,
-that would befall one of some equally good models in up to 10% of samples."""
-ES_TEST = "acerbi-szekely-z2"
-"""The test that decides whether a run's ES was too low."""
 _MAIN = {
     "kupiec": "Kupiec",
     "christoffersen-conditional-coverage": "Coverage",
@@ -37,79 +29,16 @@ _MORE = {
 }
 
 
-@dataclass(frozen=True)
-class Check:
-    """One model's tests on one portfolio at one level."""
-
-    model: str
-    portfolio: str
-    window: int
-    level: float
-    judged: Judgement
-    too_few: bool
-    statistics: dict[str, float]
-    p_values: dict[str, float]
-
-    @property
-    def es_p_value(self) -> float:
-        """NaN where ES could not be tested."""
-        return self.p_values.get(ES_TEST, math.nan)
-
-    @property
-    def labels(self) -> list[str]:
-        return [
-            self.model,
-            self.portfolio,
-            str(self.window),
-            percent(self.level) + "†" * self.too_few,
-        ]
+def check_labels(check: Check) -> list[str]:
+    """Return the cells that name a check: its model, portfolio, window and level."""
+    level = percent(check.level) + "†" * check.too_few
+    return [check.model, check.portfolio, str(check.window), level]
 
 
-@once_per_run
-def checks(run: RunFolder) -> list[list[Check]]:
-    """A list over the levels for each portfolio, window and model."""
-    return list(_checks(run)) if "statistic" in run.results else []
-
-
-def _checks(run: RunFolder) -> Iterator[list[Check]]:
-    results = run.results
-    axes = [results.indexes[axis].tolist() for axis in ("portfolio", "window", "model")]
-    order = ("portfolio", "window", "model", "level", "test")
-    statistics, p_values = (
-        results[n].transpose(*order).to_numpy() for n in ("statistic", "p_value")
-    )
-    verdicts = tidy_table(run, "verdicts")[[*order[:4], *Judgement._fields]]
-    judged = {row[:4]: Judgement(*row[4:]) for row in verdicts.itertuples(index=False, name=None)}
-    # A run of the first release has no such marks.
-    marks = results["too_few"].transpose(*order[:4]) if "too_few" in results else 0
-    too_few = np.broadcast_to(marks, statistics.shape[:4])
-    tests = results.indexes["test"].tolist()
-    for (p, portfolio), (w, window), (m, model) in product(*map(enumerate, axes)):
-        own = [
-            Check(
-                model,
-                portfolio,
-                window,
-                level,
-                judged[portfolio, window, model, level],
-                bool(too_few[p, w, m, k]),
-                *(
-                    dict(zip(tests, v[p, w, m, k].tolist(), strict=True))
-                    for v in (statistics, p_values)
-                ),
-            )
-            for k, level in enumerate(results.indexes["level"].tolist())
-            if (portfolio, window, model, level) in judged
-        ]
-        if own:  # another system's forecasts may be for some levels and portfolios only
-            yield own
-
-
-def with_low_es(of_model: Sequence[Check]) -> list[Check]:
-    """Find where one model's ES was too low, allowing for its number of checks; clearest first."""
-    tested = [check for check in of_model if not math.isnan(check.es_p_value)]
-    low = compress(tested, rejected_among([check.es_p_value for check in tested]))
-    return sorted(low, key=lambda check: check.es_p_value)
+def _by_series(run: RunFolder) -> list[list[Check]]:
+    """Group the checks into one list over the levels for each portfolio, window and model."""
+    groups = groupby(run.checks, lambda check: (check.portfolio, check.window, check.model))
+    return [list(by_level) for _, by_level in groups]
 
 
 def expected_words(judged: Judgement) -> str:
@@ -127,24 +56,23 @@ def verdict_words(judged: Judgement) -> str:
 
 
 def verdict_table(run: RunFolder) -> Table:
-    every = [check for own in checks(run) for check in own]
     low_es = {
-        tuple(check.labels)
-        for model in {check.model for check in every}
-        for check in with_low_es([check for check in every if check.model == model])
+        tuple(check_labels(check))
+        for model in {check.model for check in run.checks}
+        for check in with_low_es([check for check in run.checks if check.model == model])
     }
     rows = [
         [
-            *check.labels,
+            *check_labels(check),
             verdict_words(check.judged),
-            "failed: too low" if tuple(check.labels) in low_es else "",
+            "failed: too low" if tuple(check_labels(check)) in low_es else "",
             f"{check.judged.periods:,}",
             f"{check.judged.exceedances:,}",
             expected_words(check.judged),
             show(check.judged.rate, ".2%"),
             rate_interval(check.judged),
         ]
-        for check in every
+        for check in run.checks
     ]
     note = (
         "Failed: the number or the timing of the exceedances is rejected, as a right model's is in "
@@ -160,15 +88,17 @@ def verdict_table(run: RunFolder) -> Table:
 
 def exceedance_table(run: RunFolder) -> Table:
     levels, rows = run.study.exceedance.levels if run.study.exceedance else (), []
-    for own in checks(run):
-        judged = {check.level: check.judged for check in own}
+    for by_level in _by_series(run):
+        judged = {check.level: check.judged for check in by_level}
         rates = [judged[level].rate if level in judged else math.nan for level in levels]
         failed = [level for level in judged if judged[level].verdict == FAILED]
         cells = [
             show(rate, ".2%") + ("*" if level in failed else " ")
             for rate, level in zip(rates, levels, strict=True)
         ]
-        rows.append([*own[0].labels[:3], *cells, show(error_sums(rates, levels)[0], ".2f")])
+        rows.append(
+            [*check_labels(by_level[0])[:3], *cells, show(error_sums(rates, levels)[0], ".2f")]
+        )
     note = (
         "The share of periods in which the loss exceeded the VaR at each level. A right model "
         f"gives {', '.join(percent(1 - level) for level in levels)}. * marks the verdict "
@@ -181,7 +111,7 @@ def exceedance_table(run: RunFolder) -> Table:
 def test_tables(run: RunFolder) -> tuple[Table, Table]:
     """The main tests with the traffic lights, and the others."""
     main, more = [], []
-    for check in (check for own in checks(run) for check in own if check.judged.periods):
+    for check in (check for check in run.checks if check.judged.periods):
         counts = [str(check.judged.exceedances), expected_words(check.judged)]
         zones = (
             check.statistics.get(t, math.nan) for t in ("traffic-light", "basel-traffic-light")
@@ -190,8 +120,8 @@ def test_tables(run: RunFolder) -> tuple[Table, Table]:
         if check.judged.periods < BASEL_DAYS:
             lights[1] = ""
         first, second = ([show_p_value(check.p_values.get(t)) for t in ts] for ts in (_MAIN, _MORE))
-        main.append([*check.labels, *counts, *lights, *first])
-        more.append([*check.labels, *second])
+        main.append([*check_labels(check), *counts, *lights, *first])
+        more.append([*check_labels(check), *second])
     note = (
         "p-values; * marks those below 5%, and a blank too few exceedances for the test. Most are "
         f"approximate, and among so many a right model gets some stars: go by the verdicts. {_THIN}"
@@ -211,12 +141,12 @@ def test_tables(run: RunFolder) -> tuple[Table, Table]:
 def comparison_table(run: RunFolder) -> Table:
     table, rows = tidy_table(run, "comparison"), []
     found = {(r.portfolio, r.level, r.window, r.model, r.loss): r for r in table.itertuples()}
-    for own in (
-        checks(run)
+    for by_level in (
+        _by_series(run)
         if len(run.results.indexes.get("model", ())) * len(run.study.windows) > 1
         else ()
     ):
-        for check in own:
+        for check in by_level:
             cells = []
             for loss, style in (("quantile", ".4%"), ("fz0", ".3f")):
                 row = found.get((check.portfolio, check.level, check.window, check.model, loss))
@@ -225,7 +155,7 @@ def comparison_table(run: RunFolder) -> Table:
                     [show(row.mean, style), f"{row.mcs_p_value:.3f}{mark}"] if row else ["", ""]
                 )
             if any(cells):
-                rows.append((check.portfolio, check.level, [*check.labels, *cells]))
+                rows.append((check.portfolio, check.level, [*check_labels(check), *cells]))
     portfolios = list(dict.fromkeys(row[0] for row in rows))
     rows.sort(key=lambda row: (portfolios.index(row[0]), row[1]))
     note = (

@@ -1,84 +1,21 @@
-"""What a model's checks say together, in words that never depart from the table of verdicts.
-
-Each check has one verdict, and these functions only count and quote them. What a model's number
-of checks decides is whether a failed one is more than chance, and so rejects the model.
-"""
+"""What a model's checks say together, in words that never depart from the table of verdicts."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
-from tailcast.models.evaluation.judgement import FAILED, HELD, faults, held_among, rejects_model
-from tailcast.report.sections.forecasts.tables import (
-    ES_TEST,
-    Check,
-    expected_words,
-    rate_interval,
-    with_low_es,
-)
+from tailcast.models.evaluation.judgement import FAILED, HELD, faults
+from tailcast.models.evaluation.review import EARLY, ES_TEST, IN_DOUBT, Check, Review, review
+from tailcast.report.sections.forecasts.tables import expected_words, rate_interval
 from tailcast.report.table import percent
 from tailcast.report.wording import counted, listed, quoted
 
-PARTLY, EARLY, IN_DOUBT = "partly held", "too early", "in doubt"
 _AT_LEVELS = {
     FAILED: "VaR failed at {}.",
     IN_DOUBT: "VaR is in doubt at {}.",
     HELD: "VaR held at {}.",
     EARLY: "It is too early to tell at {}.",
 }
-
-
-class Review(NamedTuple):
-    """Some of a model's checks, with those that count against it, the clearest first.
-
-    Attributes:
-        failed: The checks whose VaR failed.
-        is_var_rejected: Whether one of them is more than chance among all the model's checks.
-        low_es: The checks whose ES was too low, allowing likewise for their number.
-    """
-
-    checks: Sequence[Check]
-    failed: list[Check]
-    is_var_rejected: bool
-    low_es: list[Check]
-
-    @property
-    def verdict(self) -> str:
-        """Failed if VaR or ES is rejected, and in doubt if a check failed as chance can explain."""
-        if self.is_var_rejected or self.low_es:
-            return FAILED
-        if self.failed:
-            return IN_DOUBT
-        judged = [check.judged for check in self.checks]
-        if all(each.verdict == HELD for each in judged):
-            return HELD
-        return PARTLY if held_among(judged, len(judged)) else EARLY
-
-    @property
-    def failed_by_es(self) -> bool:
-        """Whether its ES alone rejects the model."""
-        return bool(self.low_es) and not self.is_var_rejected
-
-    @property
-    def clearest(self) -> Check:
-        """The check that decided a verdict of failed or in doubt."""
-        return self.low_es[0] if self.failed_by_es else self.failed[0]
-
-    @property
-    def p_value(self) -> float:
-        """That of the test by which the `clearest` check failed."""
-        return self.clearest.es_p_value if self.failed_by_es else self.clearest.judged.p_value
-
-
-def review(of_model: Sequence[Check], window: int | None = None) -> Review:
-    """Review all of one model's checks, or only those on one `window`."""
-    chosen = [check for check in of_model if window in (None, check.window)]
-    failed = [check for check in chosen if check.judged.verdict == FAILED]
-    failed.sort(key=lambda check: check.judged.p_value)
-    is_rejected = any(rejects_model(check.judged, len(of_model)) for check in failed)
-    low_es = [check for check in with_low_es(of_model) if window in (None, check.window)]
-    return Review(chosen, failed, is_rejected, low_es)
 
 
 def fault_words(found: Review) -> str:

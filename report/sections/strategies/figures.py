@@ -11,7 +11,7 @@ import xarray as xr
 
 from tailcast.models.evaluation.performance import drawdowns, long_share
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
-from tailcast.report.sections.answers import best_model, best_strategy
+from tailcast.report.sections.answers import best_strategy
 from tailcast.report.sections.answers.models import led_windows
 from tailcast.report.style import (
     COLOURS,
@@ -136,7 +136,7 @@ def _exposures(held: xr.DataArray, book: bool) -> Iterator[dict[str, Any]]:
 
 def frontiers(run: RunFolder) -> Views:
     """`layout.meta.steps` holds the first two traces on each date of the slider."""
-    best = (best_model(run) or ())[:1]
+    best = (run.best_model or ())[:1]
     traced = sorted(run.study.frontier_strategies.items(), key=lambda own: own[:1] != best)
     for (model, name), window in product(traced, led_windows(run)):
         strategy, unit = strategy_of(run, name), period(run)

@@ -1,6 +1,5 @@
 """The tables of strategies."""
 
-import math
 from itertools import product
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.evaluation.differences import beyond_chance
-from tailcast.models.evaluation.performance import RATIOS
 from tailcast.report.table import Table, show
 from tailcast.report.wording import cost_words, period, quoted
 from tailcast.storage.exports.runs import tidy_table
@@ -51,16 +49,11 @@ _AGAINST = {
     "relative_drawdown": ("Relative drawdown", ".0%"),
 }
 _GAPS = {"cagr": "+.1%", "sharpe": "+.2f", "cvar_95": "+.2%"}
-_STEADY = 1e-5
-"""An annual volatility that is only rounding, of which earlier releases stored ratios."""
 
 
 def figures_by_strategy(run: RunFolder) -> pd.DataFrame:
     """A row per (strategy, window), and a column per metric."""
-    figures = run.results["performance"].to_series().unstack("metric")
-    ratios = [name for name in figures if name.startswith(RATIOS)]
-    figures.loc[figures["volatility"] < _STEADY, ratios] = math.nan
-    return figures
+    return run.results["performance"].to_series().unstack("metric")
 
 
 def fallback_counts(run: RunFolder) -> dict[tuple[str, int], tuple[int, int]]:

@@ -84,10 +84,7 @@ def luck_words(board: pd.DataFrame, found: Mapping[str, Any], keys: Sequence[str
 
 
 def _rivals(board: pd.DataFrame, found: Mapping[str, Any]) -> pd.Series:
-    """Name what each trial had to beat; blank for one without figures.
-
-    A sweep stored without `rival_share` judged every trial against the whole of its rival.
-    """
+    """Name what each trial had to beat; blank for one without figures."""
     name = quoted(found["rival"]) if found["rival"] else "equal weights"
 
     def words(share: float) -> str:
@@ -95,8 +92,7 @@ def _rivals(board: pd.DataFrame, found: Mapping[str, Any]) -> pd.Series:
             return ""
         return {0.0: "cash", 1.0: name}.get(share, f"cash with {share:z.0%} in {name}")
 
-    shares = board.get("rival_share", pd.Series(1.0, board.index))
-    return shares.astype(float).map(words)
+    return board["rival_share"].astype(float).map(words)
 
 
 def _common_rival(rivals: pd.Series) -> str:

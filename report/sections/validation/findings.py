@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from tailcast.models.evaluation.desks import ATTRIBUTION_ZONE, VERDICT
 from tailcast.models.evaluation.judgement import (
     FAILED,
     HELD,
@@ -15,7 +16,6 @@ from tailcast.models.evaluation.judgement import (
 from tailcast.report.sections.forecasts.tables import expected_words
 from tailcast.report.sections.validation.tables import Tables, es_tests, labels, model_of, unit
 from tailcast.report.wording import counted, listed, quoted
-from tailcast.storage.exports.basel import ATTRIBUTION_ZONE, VERDICT
 from tailcast.storage.inputs.forecast_checks import HOLDER
 from tailcast.storage.inputs.prices.checks.findings import printable
 

@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from tailcast.models.evaluation.comparison import CONFIDENCE_SET
 from tailcast.models.evaluation.coverage import BASEL_DAYS, ZONES
+from tailcast.models.evaluation.desks import BASEL_TESTS, NOT_DAILY
 from tailcast.report.sections.forecasts.tables import (
-    CONFIDENCE_SET,
     expected_words,
     rate_interval,
     verdict_words,
@@ -17,7 +18,6 @@ from tailcast.report.sections.forecasts.tables import (
 from tailcast.report.sections.validation.methods import TESTS
 from tailcast.report.table import Table, percent, show, show_p_value
 from tailcast.report.wording import listed
-from tailcast.storage.exports.basel import BASEL_TESTS, NOT_DAILY
 from tailcast.storage.inputs.forecast_checks import SERIES
 from tailcast.storage.inputs.prices.checks.findings import printable
 

@@ -12,6 +12,7 @@ from tailcast.models.study import Study
 from tailcast.storage.exports.analyses import tidy_tables
 from tailcast.storage.files import read_json, write_json
 from tailcast.storage.store import Store
+from tailcast.storage.store.migration import upgrade_analysis
 from tailcast.storage.store.records.provenance import begin
 
 
@@ -43,7 +44,7 @@ class AnalysisFolder:
 
     @cached_property
     def content(self) -> dict[str, Any]:
-        return dict(read_json(self.path / "analysis.json"))
+        return upgrade_analysis(read_json(self.path / "analysis.json"))
 
     @cached_property
     def study(self) -> Study:
@@ -59,7 +60,7 @@ class AnalysisFolder:
 
     @property
     def horizons(self) -> list[dict[str, Any]]:
-        return list(self.content.get("horizons", ()))
+        return list(self.content["horizons"])
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return tidy_tables(self.content)

@@ -12,6 +12,7 @@ from tailcast.models.study.today import COLUMNS, Today
 from tailcast.storage.files import has_dataset, read_json, write_json, write_text
 from tailcast.storage.inputs.prices.calendar.gaps import quoted
 from tailcast.storage.store.datasets import load_dataset, write_dataset
+from tailcast.storage.store.migration import upgrade_bulletin
 from tailcast.storage.store.records.runs import RunFolder
 
 Rows: TypeAlias = list[dict[str, Any]]
@@ -97,7 +98,7 @@ class Bulletin:
     @property
     def held_back(self) -> list[str]:
         """The strategies whose orders wait for a doubt to be settled."""
-        held = (row["strategy"] for row in self.weights if row.get("due") == HELD_BACK)
+        held = (row["strategy"] for row in self.weights if row["due"] == HELD_BACK)
         return list(dict.fromkeys(held))
 
     @property
@@ -132,9 +133,9 @@ class Bulletin:
     def of(cls, run: RunFolder) -> Self | None:
         if not has_bulletin(run):
             return None
-        content = read_json(run.path / "bulletin.json")
+        content = upgrade_bulletin(read_json(run.path / "bulletin.json"), lambda: run.best_model)
         content["alerts"] = [Alert(**alert) for alert in content["alerts"]]
-        content["restatement"] = Restatement(**content.get("restatement", {}))
+        content["restatement"] = Restatement(**content["restatement"])
         return cls(**content)
 
 
@@ -149,7 +150,7 @@ def to_rows(table: pd.DataFrame) -> Rows:
 
 
 def page_of(folder: Path) -> Path:
-    """In a run's folder. A bulletin of 0.2.0 has none."""
+    """Return where a run's folder keeps its bulletin's page, if it has one."""
     return folder / "bulletin.html"
 
 

@@ -6,13 +6,15 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import pandas as pd
 import xarray as xr
 
 from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, StaleRunWarning, unknown
+from tailcast.models.evaluation.best_model import ModelChoice, choose_model
+from tailcast.models.evaluation.review import Check
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import Recipe
 from tailcast.models.market.returns import Window
@@ -26,7 +28,9 @@ from tailcast.storage.inputs.prices.panel import to_market
 from tailcast.storage.store import Store, digest
 from tailcast.storage.store.cache.cubes import Cube, Slot
 from tailcast.storage.store.datasets import load_dataset, write_dataset
+from tailcast.storage.store.migration import upgrade_run_manifest
 from tailcast.storage.store.records import presence
+from tailcast.storage.store.records.evaluations import checks_in, contests_in
 from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.provenance import begin, describe_inputs, hash_prices
 
@@ -74,10 +78,14 @@ class RunFolder(Folder):
             raise
         return folder
 
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        return upgrade_run_manifest(read_json(self.manifest_path))
+
     @property
     def sweep(self) -> str | None:
         """The id of the sweep that this run is a variant of."""
-        return self.manifest.get("sweep")
+        return cast(str | None, self.manifest["sweep"])
 
     @cached_property
     def prices(self) -> pd.DataFrame:
@@ -105,7 +113,7 @@ class RunFolder(Folder):
     @property
     def doubts(self) -> list[Doubt]:
         """The doubts about its inputs, whether or not they bear on any of today's figures."""
-        return [Doubt.from_record(record) for record in self.manifest.get("doubts", ())]
+        return [Doubt.from_record(record) for record in self.manifest["doubts"]]
 
     def save_slots(self, slots: dict[str, dict[int, list[Slot]]]) -> None:
         """Record where each model's windows are kept, for this run's tasks and later readers."""
@@ -147,7 +155,7 @@ class RunFolder(Folder):
         return "latest" if self.manifest["study"].get("keep") == "latest" else "all"
 
     def drop_scenarios(self) -> None:
-        """Those of earlier runs' latest windows, unless a run under way may want to keep them."""
+        """Drop the scenarios of earlier runs' latest windows, unless a running one keeps all."""
         if self.keep == "latest" and not self._others_keep_all():
             for model, window in self.slots:
                 self.cube(model, window).drop_earlier()
@@ -207,6 +215,25 @@ class RunFolder(Folder):
         write_json(self.path / "events.json", list(map(vars, events)), indent=None)
         self._write_results(results)
 
+    @cached_property
+    def checks(self) -> list[Check]:
+        """Every model's tests, by portfolio, window, model and level."""
+        return checks_in(self.results)
+
+    @cached_property
+    def model_choice(self) -> ModelChoice:
+        """The models' standings, by the stored tests and comparisons."""
+        study = self.study
+        books = {name for name, strategy in study.strategies.items() if strategy.positions}
+        return choose_model(
+            self.checks, contests_in(self.results), list(study.models), max(study.windows), books
+        )
+
+    @property
+    def best_model(self) -> tuple[str, int] | None:
+        """The best of the study's models, with its window."""
+        return self.model_choice.best
+
     def save_today(self, today: Today) -> None:
         tables = {
             name: table.astype(object).where(table.notna(), None).to_dict("list")
@@ -216,7 +243,7 @@ class RunFolder(Folder):
 
     @cached_property
     def today(self) -> Today:
-        """Empty for a sweep's variant, a study that forecasts no strategy, and 0.2.0's runs."""
+        """Today's risk; empty if none is stored, as for a sweep's variant."""
         path = self.path / "today.json"
         tables = read_json(path) if path.exists() else {}
         with reading(path):
@@ -224,10 +251,10 @@ class RunFolder(Folder):
                 (
                     name,
                     pd.DataFrame(
-                        {k: [math.nan if x is None else x for x in v] for k, v in own.items()}
+                        {k: [math.nan if x is None else x for x in v] for k, v in columns.items()}
                     ),
                 )
-                for name, own in tables.items()
+                for name, columns in tables.items()
             )
 
     @cached_property

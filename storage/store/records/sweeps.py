@@ -14,6 +14,7 @@ from tailcast.models.study import Study
 from tailcast.storage.files import read_json, write_json
 from tailcast.storage.inputs.sweep_grid import Grid, Label
 from tailcast.storage.store import Store
+from tailcast.storage.store.migration import upgrade_leaderboard
 from tailcast.storage.store.records import presence
 from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.provenance import begin
@@ -64,7 +65,8 @@ class SweepFolder(Folder):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The `variants`, the `leaderboard` and the `noise` between seeds."""
-        return {name: pd.DataFrame(**table) for name, table in self._ranking["tables"].items()}
+        tables = {name: pd.DataFrame(**table) for name, table in self._ranking["tables"].items()}
+        return tables | {"leaderboard": upgrade_leaderboard(tables["leaderboard"])}
 
     @cached_property
     def _ranking(self) -> dict[str, Any]:

@@ -3,7 +3,9 @@ import pytest
 
 from support import cases
 from tailcast.models.evaluation import coverage
-from tailcast.models.evaluation.exceedance import backtest
+from tailcast.models.evaluation.examination import examine
+from tailcast.models.evaluation.exceedance import TESTS
+from tailcast.models.evaluation.series import ForecastSeries, SeriesKey
 
 
 def hits_of(case):
@@ -31,10 +33,14 @@ def test_reference_cases(case):
         assert coverage.duration(hits) == pytest.approx(pair(expected["duration"]), abs=allowed)
 
 
+def verdicts_of(realized, var, es, level):
+    return examine(ForecastSeries(SeriesKey("m", 0, "p", level), realized, var, es), 0, TESTS).found
+
+
 @pytest.mark.parametrize("case", [c for c in cases("backtests") if c.values[0]["series"]])
 def test_reference_series(case):
     actual, var, es = (np.array(case["series"][name]) for name in ("actual", "VaR", "ES"))
-    verdicts, expected = backtest(actual, -var, -es, 1 - case["alpha"]), case["expected"]
+    verdicts, expected = verdicts_of(actual, -var, -es, 1 - case["alpha"]), case["expected"]
     allowed = case["tolerance"]["lr_and_p_abs"]
     assert verdicts["exceedance-ratio"].statistic == expected["hits"] / case["n"]
     assert verdicts["kupiec"] == pytest.approx(pair(expected["kupiec"]), abs=allowed)
@@ -43,6 +49,6 @@ def test_reference_series(case):
 
 def test_days_without_a_forecast_are_left_out_and_a_tie_is_no_hit():
     realized, var = np.array([-0.5, np.nan, -0.02, -0.03]), np.array([np.nan, 0.02, 0.02, 0.02])
-    verdicts = backtest(realized, var, var, 0.9)
+    verdicts = verdicts_of(realized, var, var, 0.9)
     assert verdicts["exceedance-ratio"] == pytest.approx((0.5, 0.19))
     assert "es-excess" not in verdicts

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from tailcast.models.evaluation.exceedance import TESTS, validate
-from tailcast.models.evaluation.forecast import Forecasts, Recorder
+from tailcast.models.evaluation.examination import examine
+from tailcast.models.evaluation.exceedance import TESTS
+from tailcast.models.evaluation.forecast import Recorder
+from tailcast.models.evaluation.series import ForecastSeries, SeriesKey
 
 NU = 6
 SCENARIOS = stats.t.ppf((np.arange(4000) + 0.5) / 4000, NU)
@@ -40,10 +42,17 @@ def rejections(truth, level, days, histories):
         elif truth == "aftershocks":
             z[1:] *= np.where(z[:-1] < stats.t.ppf(1 - level, NU), 3, 1)
         rows = recorder.unpack(records[rng.integers(50, size=days)] * forecast[:, None])
-        forecasts = Forecasts(special.stdtr(NU, z), *rows[1:])
-        for name, verdict in next(
-            validate(z * forecast, forecasts, [level], SIMULATIONS, seed)
-        ).items():
+        series = ForecastSeries(
+            SeriesKey("m", 0, "p", level),
+            z * forecast,
+            rows.var[:, 0],
+            rows.es[:, 0],
+            rows.spread,
+            special.stdtr(NU, z),
+            rows.draws,
+            SIMULATIONS,
+        )
+        for name, verdict in examine(series, seed, TESTS).found.items():
             found[name].append(verdict.statistic > 0 if name in LIGHTS else verdict.p_value <= 0.05)
     return {name: np.mean(flags) for name, flags in found.items()}
 

@@ -5,9 +5,11 @@ from arch.bootstrap import MCS
 from scipy import optimize, stats
 
 from tailcast.models.evaluation import calibration, comparison, coverage, shortfall
-from tailcast.models.evaluation.exceedance import validate
+from tailcast.models.evaluation.examination import examine
+from tailcast.models.evaluation.exceedance import TESTS
 from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.evaluation.resampling import block_length, block_shares
+from tailcast.models.evaluation.series import ForecastSeries, SeriesKey
 from tailcast.models.numerics.verdict import chi_square
 
 
@@ -74,7 +76,10 @@ def test_every_test_survives_extreme_samples(days, pattern):
     realized = np.where(hit, -2.0, 0.1)
     rows = {x: recorder.record(scenarios, x, np.array([0.5, 0.5])) for x in set(realized)}
     forecasts = recorder.unpack(np.array([rows[x] for x in realized]))
-    (found,) = validate(realized, forecasts, [0.99], 99, seed=0)
+    pit, spread, var, es, draws = forecasts
+    key = SeriesKey("m", 0, "p", 0.99)
+    series = ForecastSeries(key, realized, var[:, 0], es[:, 0], spread, pit, draws, 99)
+    found = examine(series, 0, TESTS).found
     assert all(np.isfinite(v.statistic) and 0 <= v.p_value <= 1 for v in found.values())
     count = int(hit.sum())
     loglik = stats.binom.logpmf(count, days, [count / days, 0.01])
