@@ -105,6 +105,7 @@ def test_a_book_keeps_its_limits_and_its_best_model(tmp_path):
         assert limits["status"].tolist() == list(np.where(stored["used"] > 1, "exceeded", "kept"))
 
 
+@pytest.mark.slow
 def test_an_update_continues_the_chain(desk, scheduler):
     then = published(desk)
     prices = sample_prices().loc["2008-04-01":"2008-10-01", ["CVX", "HD", "JPM"]]
