@@ -19,13 +19,13 @@ from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.evaluation.judgement import judge
 from tailcast.models.evaluation.ranking import FIGURES, Path, rank
 from tailcast.models.evaluation.resampling import block_shares
+from tailcast.models.evaluation.review import Check
 from tailcast.models.market.returns import Returns
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import var_and_es
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
 from tailcast.report.sections.findings import lead_words, limit_words, ranking_words
-from tailcast.report.sections.forecasts.tables import Check
 from tailcast.report.sections.forecasts.verdicts import model_words
 from tailcast.report.sections.sweep.tables import luck_words
 

@@ -14,7 +14,6 @@ from tailcast.models.errors import InputError, TailcastError, unknown
 from tailcast.models.study import Study
 from tailcast.models.study.today.evening import Evening
 from tailcast.models.study.today.stake import Stake
-from tailcast.report.sections.answers import best_model
 from tailcast.report.sections.today.glance import position_table
 from tailcast.report.sections.today.tables import led_stresses, today_tables
 from tailcast.report.sections.today.words import today_notes, today_status
@@ -223,6 +222,6 @@ def _lead(study: Study, store: Store) -> tuple[str, int]:
     """The best model of the study's latest run, as in its bulletin; with none, the first."""
     with suppress(TailcastError, StopIteration):
         run = next(completed_runs(study, store))
-        if (best := best_model(run)) and best[0] in study.models and best[1] in study.windows:
+        if (best := run.best_model) and best[0] in study.models and best[1] in study.windows:
             return best
     return next(iter(study.models)), max(study.windows)

@@ -65,7 +65,7 @@ class Update:
         While a doubt holds a strategy's orders back, `due` is "held back" and no trade is given.
         """
         columns = ["strategy", "window", "asset", "weight", "trade", "due"]
-        return pd.DataFrame(self._bulletin.weights, columns=columns).fillna({"due": "now"})
+        return pd.DataFrame(self._bulletin.weights, columns=columns)
 
     @property
     def orders(self) -> pd.DataFrame:

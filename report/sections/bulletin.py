@@ -47,7 +47,7 @@ def status(bulletin: Bulletin) -> Status:
     today, events = bulletin.tables, {alert.event for alert in bulletin.alerts}
     faults = limit_faults(today)
     if hits := bulletin.exceedances:
-        kind = "unconfirmed " * all(row.get("unconfirmed") for row in hits) + "VaR breach"
+        kind = "unconfirmed " * all(row["unconfirmed"] for row in hits) + "VaR breach"
         faults.append(counted(len(hits), kind, f"{kind}es") + _by_best(bulletin, hits))
     urgent = bool(hits) or not today.exceeded.empty
     if red := [row for row in bulletin.risk if row["light"] == "red"]:
@@ -168,16 +168,14 @@ def _narrow(table: Table) -> Table:
 
 
 def _lead(bulletin: Bulletin) -> tuple[str, int]:
-    """A bulletin of 0.2.0 names no best model, so its first stands in."""
-    if bulletin.best or not bulletin.risk:
-        return bulletin.best.get("model", ""), bulletin.best.get("window", 0)
-    return bulletin.risk[0]["model"], max(row["window"] for row in bulletin.risk)
+    """Return the best model and its window; blanks if the study has no model."""
+    return bulletin.best.get("model", ""), bulletin.best.get("window", 0)
 
 
 def _trades(bulletin: Bulletin) -> Table:
     rows = [
         [
-            *(*_position(row), "buy" if row["trade"] > 0 else "sell", row.get("due", "now")),
+            *(*_position(row), "buy" if row["trade"] > 0 else "sell", row["due"]),
             *(show(row["trade"], "+.2%"), show(row["weight"], "z.2%")),
         ]
         for row in bulletin.trades
@@ -206,8 +204,8 @@ def _weights(bulletin: Bulletin) -> Table:
     for row in bulletin.weights:
         trading = abs(row["trade"] or 0) >= SMALLEST_TRADE
         if trading or abs(row["weight"]) >= SMALLEST_TRADE:
-            trade = [show(row["trade"], "+.2%"), row.get("due", "now")] if trading else ["", ""]
-            if row.get("due") == HELD_BACK:
+            trade = [show(row["trade"], "+.2%"), row["due"]] if trading else ["", ""]
+            if row["due"] == HELD_BACK:
                 trade = ["", HELD_BACK]
             rows.append([*_position(row), show(row["weight"], "z.2%"), *trade])
     note = (
@@ -259,7 +257,7 @@ def _exceedances(bulletin: Bulletin) -> Table:
             loss(row["loss"], -(row.get("pnl") or math.nan)),
             loss(row["var"], row.get("var_money") or math.nan),
             show(row["loss"] / row["var"] if row["var"] > 0 else None, ".2f"),
-            "UNCONFIRMED" if row.get("unconfirmed") else "",
+            "UNCONFIRMED" if row["unconfirmed"] else "",
             *(row["model"], str(row["window"])),
         ]
         for row in hits

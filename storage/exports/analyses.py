@@ -37,13 +37,13 @@ def table_names() -> list[str]:
 
 def _of_portfolios(content: Record) -> dict[str, pd.DataFrame]:
     """No model means the sample, and no asset equal weights."""
-    records, assets = content.get("risks", ()), [record["asset"] for record in content["assets"]]
+    records, assets = content["risks"], [record["asset"] for record in content["assets"]]
     risks = [(record["model"], *row) for record in records for row in record["risks"]]
     points = [(record["model"], *row) for record in records for row in record["frontiers"]]
     weights = [(*row[:3], *held) for row in points for held in zip(assets, row[-1], strict=True)]
     allocations = [
         (record["experiment"], *row[:-1], *held)
-        for record in content.get("horizons", ())
+        for record in content["horizons"]
         for row in record["rows"]
         for held in zip(record["assets"], row[-1], strict=True)
     ]
@@ -100,8 +100,8 @@ def _events(content: Record) -> pd.DataFrame:
     subjects = [
         *((record["asset"], record) for record in content["assets"]),
         *((_name(group), group) for group in content["groups"]),
-        *((record["model"], record) for record in (*content["joint"], *content.get("risks", ()))),
-        *((record["experiment"], record) for record in content.get("horizons", ())),
+        *((record["model"], record) for record in (*content["joint"], *content["risks"])),
+        *((record["experiment"], record) for record in content["horizons"]),
     ]
     rows = [(subject, *event) for subject, record in subjects for event in record["events"]]
     return pd.DataFrame([*gaps, *rows], columns=["asset", "kind", "detail"])

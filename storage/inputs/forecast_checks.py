@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.evaluation.coverage import exceeds
-from tailcast.models.evaluation.examination import NO_RISK, is_riskless
+from tailcast.models.evaluation.desks import LONGEST_HOLIDAY
 from tailcast.models.evaluation.plausibility import likely_shift, scale_ratio
+from tailcast.models.evaluation.series import NO_RISK, is_riskless
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.storage.inputs.columns import Columns
 from tailcast.storage.inputs.currencies import code_in
@@ -27,8 +28,6 @@ _APART = 3
 """Sizes this many times apart suggest other units: a ten-day VaR is 3.2 times a day's."""
 _LEAP = 50
 """The most that a forecast changes overnight, as a factor."""
-LONGEST_HOLIDAY = 13
-"""The most calendar days between two trading days, as over Taiwan's lunar new year."""
 _HORIZON = re.compile(r"(?i)(?<![\d.,])([2-9]|[12]\d)[ -]?d(?:ays?)?\b")
 """Longer spans, such as 250d, name a window."""
 _HORIZON_COLUMN = re.compile(r"(?i)((var|time|risk)[ _])?(horizon|holding[ _]?period)\W*(days)?\W*")

@@ -8,7 +8,6 @@ import pandas as pd
 from tailcast.models.doubts import Doubt
 from tailcast.models.evaluation.coverage import BASEL_DAYS, ZONES, exceeds
 from tailcast.models.study.today import FIGURES, Today, doubt_table
-from tailcast.report.sections.answers import best_model
 from tailcast.report.sections.answers.tomorrow import doubt_words
 from tailcast.report.sections.forecasts.next_period import today_of
 from tailcast.report.sections.restatement import restatement_words
@@ -69,7 +68,7 @@ def compose(
         {**row, "unconfirmed": today.is_doubted(row["portfolio"], "var")}
         for row in _new_exceedances(run, seen, earlier, restatement, published)
     ]
-    risk, best = _next_risk(run, earlier), best_model(run)
+    risk, best = _next_risk(run, earlier), run.best_model
     bulletin = Bulletin(
         study=run.name,
         run=run.id,

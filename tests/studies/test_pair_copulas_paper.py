@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from panels import load_panel, to_returns
 from support import ROOT
 from tailcast import load_study
-from tailcast.storage.inputs.prices.shortcuts import load_panel, to_returns
 
 pytestmark = pytest.mark.slow
 

@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from panels import load_panel, to_returns
 from tailcast import Study
 from tailcast.models import joint, marginal
-from tailcast.storage.inputs.prices.shortcuts import load_panel, to_returns
 
 pytestmark = pytest.mark.slow
 

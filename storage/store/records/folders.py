@@ -14,6 +14,7 @@ from tailcast.models.study import Study
 from tailcast.storage.files import DamageError, children, read_json, write_json
 from tailcast.storage.store import Store
 from tailcast.storage.store.datasets import load_dataset, write_dataset
+from tailcast.storage.store.migration import upgrade_results
 from tailcast.storage.store.records import presence
 
 
@@ -58,7 +59,8 @@ class Folder:
     def _load_results(self) -> xr.Dataset:
         recorded = self.path / "checksums.json"
         checksums = read_json(recorded) if recorded.exists() else None
-        return load_dataset(self.path / "results.zarr", checksums)
+        stored = load_dataset(self.path / "results.zarr", checksums)
+        return upgrade_results(stored, self.manifest["numerics"])
 
     def _write_results(self, results: xr.Dataset) -> None:
         checksums = write_dataset(self.path / "results.zarr", results)

@@ -3,12 +3,12 @@ import inspect
 import pandas as pd
 import pytest
 
+from panels import load_panel, read_prices
 from tailcast import load_study
 from tailcast.api.prices import check
 from tailcast.cli import prices as price_commands
 from tailcast.models.errors import PriceWarning
 from tailcast.models.study.data import Data
-from tailcast.storage.inputs.prices.shortcuts import load_panel, read_prices
 
 
 def test_check_says_what_it_read_and_writes_the_clean_twin(cli, tmp_path):

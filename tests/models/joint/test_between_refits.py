@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from panels import to_returns
 from support import sample_prices
 from tailcast import Study
 from tailcast.models import joint
 from tailcast.models.market.returns import Window
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 RETURNS = to_returns(sample_prices(assets=4))
 WINDOW, LATER = RETURNS.window(120, 1900), RETURNS.values[1900:1906]

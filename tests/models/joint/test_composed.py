@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from panels import to_returns
 from support import sample_prices
 from tailcast import InputError, Study
 from tailcast.models import copula, copula_from_dict, marginal, marginal_from_dict
 from tailcast.models.joint import parse_model
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 WINDOW = to_returns(sample_prices(assets=3)).window(250, 1900)
 

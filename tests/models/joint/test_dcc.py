@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
+from panels import to_returns
 from support import REFERENCE, cases, sample_prices
 from tailcast import InputError, Study
 from tailcast.models import joint
@@ -17,7 +18,6 @@ from tailcast.models.joint.dcc.likelihood import CorrelationLikelihood, neighbou
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.ranks import unit_diagonal
 from tailcast.models.volatility import Filter, filter_from_dict
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 RETURNS = to_returns(sample_prices(assets=3))
 WINDOW = RETURNS.window(250, 2000)

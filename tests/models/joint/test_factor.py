@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
+from panels import to_returns
 from support import sample_prices
 from tailcast import InputError, Study
 from tailcast.models.joint import describe_model, parse_model
@@ -17,7 +18,6 @@ from tailcast.models.market.returns import Window
 from tailcast.models.market.side import Side
 from tailcast.models.numerics.draws import uniforms
 from tailcast.models.volatility import Filter
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 RETURNS = to_returns(sample_prices(assets=6))
 STOP = 1890  # early in September 2008

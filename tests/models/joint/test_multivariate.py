@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from panels import to_returns
 from support import cases, reference_table, sample_prices
 from tailcast import Study
 from tailcast.models import joint, marginal
 from tailcast.models.joint.multivariate_law import Multivariate
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 LOGS = reference_table("returns")
 RETURNS = to_returns(sample_prices(assets=4))

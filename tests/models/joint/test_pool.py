@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from panels import to_returns
 from support import sample_prices
 from tailcast import InputError, Study
 from tailcast.models import marginal, volatility
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 RETURNS = to_returns(sample_prices(assets=3))
 WINDOW, LATER = RETURNS.window(256, 1930), RETURNS.values[1930:1934]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from panels import to_returns
 from support import sample_prices
 from tailcast import Study
 from tailcast.models import marginal, marginal_from_dict
@@ -11,7 +12,6 @@ from tailcast.models.joint import parse_model
 from tailcast.models.joint.refit import Recipe
 from tailcast.models.market.returns import Window
 from tailcast.models.volatility import Filter
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 RETURNS = to_returns(sample_prices(assets=5))
 WINDOW = RETURNS.window(250, 2000)

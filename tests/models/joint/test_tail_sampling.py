@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from panels import to_returns
 from support import sample_prices, tiny_study
 from tailcast import InputError, Study, load_study
 from tailcast.models import optimize
 from tailcast.models.joint.multivariate import MultivariateNormal
 from tailcast.models.numerics.thinning import thin
 from tailcast.models.portfolio.risk import var_and_es
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 from tailcast.tasks.planning.inputs import check_inputs
 
 WINDOW = to_returns(sample_prices(rows=260, assets=4)).window(250, 250)

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from plugin_families import LAPLACE, PROJECT, install, install_all
 
+from panels import to_returns
 from support import sample_prices
 from tailcast import InputError, Study, load_study
 from tailcast.cli.catalogue import catalogue
 from tailcast.models import copula, joint, marginal, volatility
 from tailcast.models.errors import TailcastWarning
 from tailcast.models.specs import code_digest, registry
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 from tailcast.storage.store.records.provenance import describe
 from tailcast.testing import check_copula, check_filter, check_joint, check_marginal
 

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 from plugin_families import MINE
 
+from panels import to_returns
 from support import sample_prices
 from tailcast import InputError, Study, load_study
 from tailcast.models.errors import UserCodeError
 from tailcast.models.specs.code_digest import CodeDigest
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 from tailcast.storage.store.records.provenance import describe
 from tailcast.testing import check_joint
 

@@ -5,11 +5,11 @@ import pytest
 import xarray as xr
 
 import tailcast
+from panels import to_returns
 from support import small_study, tiny_study
 from tailcast import InputError, Study
 from tailcast.models.errors import StoreError, TailcastWarning
 from tailcast.storage.files import creating, write_json
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 from tailcast.storage.store import Store, fingerprint
 from tailcast.storage.store.cache import libraries
 from tailcast.storage.store.cache.cubes import Cube, CubeSpec, add_part, survey

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import tailcast
+from panels import to_returns
 from support import assert_same_results, sample_prices, small_study, snapshot, tiny_study
 from tailcast import InputError, Study
 from tailcast.models import copula, joint, marginal
@@ -15,7 +16,6 @@ from tailcast.models.errors import StoreError
 from tailcast.models.joint import PRESETS
 from tailcast.models.joint.refit import Recipe
 from tailcast.storage.files import DamageError
-from tailcast.storage.inputs.prices.shortcuts import to_returns
 from tailcast.storage.store import Store, fingerprint
 from tailcast.storage.store.cache import libraries
 from tailcast.storage.store.cache.cubes import Cube, CubeSpec, add_part, survey

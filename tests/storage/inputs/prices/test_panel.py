@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from panels import load_panel, read_prices, to_returns
 from tailcast import InputError
 from tailcast.models.study import Data
-from tailcast.storage.inputs.prices.shortcuts import load_panel, read_prices, to_returns
 
 GAPPY = "date,A,B\n2020-01-02,10,20\n2020-01-03,11,\n2020-01-06,12,22\n2020-01-07,9,11\n"
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from panels import load_panel
 from tailcast.api.prices import check
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.panel import to_market
-from tailcast.storage.inputs.prices.shortcuts import load_panel
 
 pytestmark = [
     pytest.mark.slow,

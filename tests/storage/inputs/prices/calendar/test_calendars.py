@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import tailcast
+from panels import load_panel
 from support import sample_prices
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.panel import read_panel
-from tailcast.storage.inputs.prices.shortcuts import load_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailcast.models.errors.PriceWarning")
 

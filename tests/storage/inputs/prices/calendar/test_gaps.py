@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from panels import load_panel, to_returns
 from tailcast import InputError
 from tailcast.models.errors import PriceWarning
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.panel import to_market
-from tailcast.storage.inputs.prices.shortcuts import load_panel, to_returns
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailcast.models.errors.PriceWarning")
 

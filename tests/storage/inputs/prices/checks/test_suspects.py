@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from panels import load_panel
 from tailcast.models.errors import PriceWarning
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
-from tailcast.storage.inputs.prices.shortcuts import load_panel
 
 
 def walks(rows=200, assets=3):

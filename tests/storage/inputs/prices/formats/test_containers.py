@@ -10,11 +10,11 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from panels import read_prices
 from tailcast import InputError
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.formats import limits
 from tailcast.storage.inputs.prices.reading import read
-from tailcast.storage.inputs.prices.shortcuts import read_prices
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from panels import read_prices
 from tailcast import InputError
-from tailcast.storage.inputs.prices.shortcuts import read_prices
 
 DAYS = ["2020-01-13", "2020-01-14", "2020-01-15"]
 A, B = [10.5, 11.25, 12.0], [1200.5, 1210.0, 1190.75]
