@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from tailcast.models.evaluation.desks import ATTRIBUTION_ZONE, VERDICT
 from tailcast.models.evaluation.judgement import (
     FAILED,
     HELD,

@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from tailcast.models.evaluation.comparison import CONFIDENCE_SET
 from tailcast.models.evaluation.coverage import BASEL_DAYS, ZONES
+from tailcast.models.evaluation.desks import BASEL_TESTS, NOT_DAILY
 from tailcast.report.sections.forecasts.tables import (
-    CONFIDENCE_SET,
     expected_words,
     rate_interval,
     verdict_words,

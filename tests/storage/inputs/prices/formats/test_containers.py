@@ -10,6 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from panels import read_prices
 from tailcast import InputError
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.reading import read
