@@ -183,8 +183,8 @@ class _MarginalChecks:
 
     def a_fit_survives_json(self) -> None:
         fit, record = self.fit, _through_json(self.fit.to_dict())
-        own = isinstance(self.spec, MarginalFamily)  # which may not be installed yet
-        restored = MarginalFit.restore(self.spec, record) if own else marginal_from_dict(record)
+        plugin = isinstance(self.spec, MarginalFamily)  # which may not be installed yet
+        restored = MarginalFit.restore(self.spec, record) if plugin else marginal_from_dict(record)
         _require(restored == fit, f"{record} reads back as another fit")
         assert_allclose(fit.aic, 2 * fit.estimated - 2 * fit.logpdf(self.sample).sum(), 1e-6)
         assert_allclose(fit.bic - fit.aic, fit.estimated * (np.log(self.sample.size) - 2), 1e-6)
@@ -254,8 +254,8 @@ class _CopulaChecks:
 
     def a_fit_survives_json_and_a_trip_to_a_worker(self) -> None:
         fit, record = self.fit, _through_json(self.fit.to_dict())
-        own = isinstance(self.spec, CopulaFamily)
-        restored = CopulaFit.restore(self.spec, record) if own else copula_from_dict(record)
+        plugin = isinstance(self.spec, CopulaFamily)
+        restored = CopulaFit.restore(self.spec, record) if plugin else copula_from_dict(record)
         _require(restored == fit, f"{record} reads back as another fit")
         for twin in (restored, pickle.loads(pickle.dumps(fit))):
             assert_array_equal(twin.sample(5, 0), fit.sample(5, 0))

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from tailcast.models.evaluation.comparison import diebold_mariano, fz0_loss, quantile_loss
-from tailcast.models.joint.refit import Recipe
+from tailcast.models.joint.refit import NewRows, Recipe
+from tailcast.models.joint.rolling import write_out
 from tailcast.models.market.returns import Returns
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import sorted_tail_risks
@@ -26,10 +27,9 @@ def _risks(recipe: Recipe, returns: Returns) -> Floats:
     risks = []
     for stop in returns.stops(_WINDOW, _REBALANCE):
         window, rows = returns.window(_WINDOW, stop), slice(stop, stop + _REBALANCE - 1)
-        refit, later = recipe.refit(window), returns.values[rows]
-        stored = refit.scenarios.astype(float)
-        for day in recipe.roll(stored, refit.summary, window, later, returns.side.take(rows)):
-            risks.append(sorted_tail_risks(np.sort(-day[:, 0]), len(day), _LEVELS))
+        for rolled in recipe.fit(window).daily(NewRows.of(returns, rows, window)):
+            losses = -write_out(rolled)[:, 0]
+            risks.append(sorted_tail_risks(np.sort(losses), len(losses), _LEVELS))
     return np.array(risks[: len(returns.dates) - _WINDOW])
 
 

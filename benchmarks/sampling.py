@@ -69,14 +69,13 @@ def _calibration(study: Study, sampling: str) -> Finding:
     context = RunContext(inputs.study, inputs.prices, Store(Path()), inputs.gaps)
     timeline, recipe = context.timeline, inputs.study.recipe("m")
     window, days = timeline.window(500, -1), range(timeline.stops(500)[-1], len(inputs.prices))
-    where, real, reported = (window, days, context.positions(500)), [], []
+    where, real, reported = (timeline.recorder, days, context.positions(500)), [], []
     for seed in range(_SEEDS):
-        refit = (own := replace(recipe, seed=seed)).refit(window)
-        drawn, recorder = (refit.scenarios.astype(float), refit.summary), timeline.recorder
-        found = recorder.unpack(forecast_window(own, recorder, drawn, *where)[-1])
+        fitted = replace(recipe, seed=seed).fit(window)
+        found = timeline.recorder.unpack(forecast_window(fitted, *where)[-1])
         real.append(np.stack([found.var, found.es], axis=1))
         if seed < 4:
-            reported.append(simulation_error(own, recorder, drawn, refit.fit, *where, 16))
+            reported.append(simulation_error(fitted, *where, 16))
     spread = np.std(real, axis=0, ddof=1)
     low, middle, high = np.quantile(reported / spread, [0.05, 0.5, 0.95])
     detail = (

@@ -100,16 +100,14 @@ def _arithmetic(context: RunContext) -> float:
         chosen: dict[str, Floats] = {}
         for model, name in study.frontier_strategies.items():
             recipe, strategy = study.recipe(model), study.strategies[name]
-            refit = recipe.refit(window)
-            outlook = Outlook(window, refit.scenarios.astype(float), refit.summary.mean)
+            fitted = recipe.fit(window)
+            outlook = Outlook(window, fitted.scenarios, fitted.summary.mean)
             chosen[name] = np.array(
                 strategy.allocate(outlook, chosen.get(strategy.match or "")).weights[0]
             )
             strategy.frontier(outlook, points)
-            days, fitted = range(first, first + study.rebalance), (outlook.scenarios, refit.summary)
-            forecast_window(
-                recipe, context.timeline.recorder, fitted, window, days, context.positions(length)
-            )
+            days = range(first, first + study.rebalance)
+            forecast_window(fitted, context.timeline.recorder, days, context.positions(length))
 
     total = 0.0
     for length in study.windows:

@@ -16,7 +16,7 @@ from benchmarks.runs import scratch
 from benchmarks.scale import large_study
 from tailcast.models import optimize
 from tailcast.models.evaluation.forecast import Recorder
-from tailcast.models.joint.refit import Recipe
+from tailcast.models.joint.refit import NewRows, Recipe
 from tailcast.models.market.returns import Returns
 from tailcast.models.study import Study
 from tailcast.storage.inputs.prices.panel import read_panel, to_market
@@ -81,8 +81,7 @@ def _seconds(model: str, returns: Returns) -> float:
 
 def _window(recipe: Recipe, returns: Returns, stop: int) -> None:
     window, later = returns.window(_LENGTH, stop), returns.values[stop : stop + _REFIT - 1]
-    refit, recorder = recipe.refit(window), Recorder((0.95, 0.99), simulations=999)
-    scenarios = refit.scenarios.astype(float)
-    weights = optimize(scenarios).weights
-    for day in recipe.days(scenarios, refit.summary, window, later):
+    fitted, recorder = recipe.fit(window), Recorder((0.95, 0.99), simulations=999)
+    weights = optimize(fitted.scenarios).weights
+    for day in fitted.daily(NewRows(later)):
         recorder.record(-(day @ weights), 0.0, np.full(2, 0.5))

@@ -19,4 +19,4 @@ def refit(space: Workspace, step: Step) -> list[Event]:
             refits[index] = recipe.refit(window)
     cube.write(refits)
     space.hold(step.model, refits)
-    return [event for own in refits.values() for event in own.summary.events]
+    return [event for result in refits.values() for event in result.summary.events]

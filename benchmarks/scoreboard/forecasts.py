@@ -13,7 +13,7 @@ from arch.univariate import SkewStudent
 from benchmarks.scoreboard.universes import Period, Trial
 from tailcast.models import marginal, volatility
 from tailcast.models.errors import FitError
-from tailcast.models.joint.refit import Recipe
+from tailcast.models.joint.refit import NewRows, Recipe
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import sorted_tail_risks
 from tailcast.models.study import Study
@@ -58,9 +58,7 @@ def joint_forecasts(model: Any, trial: Trial) -> Floats:
     """One model for all portfolios, refitted and rolled forward as in a run."""
     recipe, risks = recipe_of(model), []
     for period in trial.periods:
-        refit = recipe.refit(period.window)
-        stored = refit.scenarios.astype(float)
-        for day in recipe.days(stored, refit.summary, period.window, period.returns[:-1]):
+        for day in recipe.fit(period.window).daily(NewRows(period.returns[:-1])):
             risks.append([_risks(losses) for losses in -(day @ period.weights).T])
     return np.array(risks)
 

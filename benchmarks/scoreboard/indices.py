@@ -37,9 +37,7 @@ def three_indices(model: Any, folder: Path) -> tuple[float, Floats]:
     recorder, rows = Recorder(levels, simulations=10), []
     for stop in market.returns.stops(length, study.rebalance):
         window, days = market.returns.window(length, stop), range(stop, stop + study.rebalance)
-        refit = recipe.refit(window)
-        stored = refit.scenarios.astype(float), refit.summary
-        rows.append(forecast_window(recipe, recorder, stored, window, days, [held])[:, 0])
+        rows.append(forecast_window(recipe.fit(window), recorder, days, [held])[:, 0])
     realized = held.realized[length:]
     var = recorder.unpack(np.concatenate(rows)).var[: len(realized)]
     rates = (-realized[:, None] > var)[~np.isnan(realized)].mean(axis=0)

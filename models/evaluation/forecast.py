@@ -43,8 +43,11 @@ class Recorder:
     def width(self) -> int:
         return 2 + 2 * len(self.levels) + self.kept
 
-    def record(self, losses: Floats, realized: float, luck: Floats) -> Floats:
-        """`realized` is the return, or NaN if it is not known; `luck` is two uniform numbers.
+    def record(self, losses: Floats, realized: float, uniforms: Floats) -> Floats:
+        """Return the row that stands for one forecast's scenario `losses`.
+
+        `realized` is the return, or NaN if it is not known. `uniforms` are two random numbers, for
+        the PIT and for the draws.
 
         The PIT is the realised loss's rank among the scenarios, spread evenly over its step, which
         makes it exactly uniform if it is one more draw of theirs. Scenarios that match it to their
@@ -55,8 +58,8 @@ class Recorder:
         tie = FLOAT32 * abs(realized)
         smaller = np.searchsorted(ordered, -realized - tie, "left")
         not_larger = np.searchsorted(ordered, -realized + tie, "right")
-        pit = (count - not_larger + luck[0] * (not_larger - smaller + 1)) / (count + 1)
-        ranks = ((np.arange(self.kept) + luck[1]) * count / self.simulations).astype(int)
+        pit = (count - not_larger + uniforms[0] * (not_larger - smaller + 1)) / (count + 1)
+        ranks = ((np.arange(self.kept) + uniforms[1]) * count / self.simulations).astype(int)
         risks = np.transpose(sorted_tail_risks(ordered, count, self.levels)).ravel()
         first = [math.nan if math.isnan(realized) else pit, ordered.std()]
         return np.concatenate([first, risks, ordered[-1 - ranks]])

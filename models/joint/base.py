@@ -1,15 +1,15 @@
 """The contract of a scenario model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from tailcast.models.events import Event
-from tailcast.models.joint.rolling import Day, Origin, roll_filters, walk_filters
+from tailcast.models.joint.dynamics import Dynamics, FilterDynamics, Static
 from tailcast.models.market.returns import Window
 from tailcast.models.market.side import Needs
-from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.draws import Draws
 from tailcast.models.specs.spec import Family, Spec
 
@@ -19,12 +19,12 @@ class Forecast:
     """A fitted model's view of the next day, in the kind of returns that it was given.
 
     `scenarios` is (scenarios, assets); `mean` and `variance` are analytic, one per asset.
-    `per_asset` and `shared` are the numbers to follow over time, `filters` are the volatility
-    filters of the assets that have one, and `fit` is the whole fit.
+    The rest is what a run stores, as plain numbers. `per_asset` and `shared` are the numbers to
+    follow over time, and `fit` is the whole fit.
 
-    `state` is for a model with its own `roll` and `walk`, which are called only if it or `filters`
-    is not empty. Every window's is read at once, so it holds a few plain numbers per asset at
-    most; whatever is larger is computed again from the window.
+    `ScenarioModel.dynamics` is rebuilt from `filters`, the volatility filters of the assets that
+    have one, and from `state`. Every window's are read at once, so `state` holds a few numbers per
+    asset at most; whatever is larger is computed again from the window.
     """
 
     scenarios: Floats
@@ -42,7 +42,7 @@ class ScenarioModel(Spec, ABC):
     simulated: ClassVar[bool] = True
     """False for a model that draws nothing and has one scenario per row of its window."""
     rows_exchangeable: ClassVar[bool] = True
-    """False if `roll` or `walk` go by a scenario's place, which `sampling: tail` does not keep."""
+    """False if its dynamics go by a scenario's place, which `sampling: tail` does not keep."""
 
     @property
     def needs(self) -> Needs:
@@ -65,20 +65,9 @@ class ScenarioModel(Spec, ABC):
         """The scenarios of the `Forecast` that had these, without fitting; None to be refitted."""
         return None
 
-    def roll(self, origin: Origin) -> Iterator[Day]:
-        """The scenarios for the row after each of the `origin.later` rows, from earlier rows only.
-
-        The parameters stay as fitted. To move more than each asset's own filter, recover the shocks
-        from `origin.scenarios` and yield a `Mapped` for each day.
-        """
-        return roll_filters(origin)
-
-    def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
-        """Returns (paths, assets) for each step after the history, with the state following them.
-
-        `rows` (steps, paths) says which of `origin.scenarios` gives each step its shocks.
-        """
-        return walk_filters(origin, rows)
+    def dynamics(self, filters: dict[str, dict[str, Any]], state: dict[str, Any]) -> Dynamics:
+        """Return how the `Forecast` with these `filters` and `state` follows later rows."""
+        return FilterDynamics(filters) if filters else Static()
 
     def covariance(self, window: Window, state: dict[str, Any]) -> Floats | None:
         """That of the law behind the scenarios of a refit with this `state`, if it is known."""

@@ -74,15 +74,17 @@ def refine(margins: list[Margin], fit: CopulaFit) -> tuple[list[Distribution], C
         *points, rest = np.split(point, cuts)
         try:
             dependence = law.with_vector(space.params(rest))
-            values, logits, own, shifts = zip(*map(_Column.evaluate, columns, points), strict=True)
+            values, logits, marginal_scores, shifts = zip(
+                *map(_Column.evaluate, columns, points), strict=True
+            )
         except InputError:
             return -np.inf, np.zeros((point.size, 1))
         logit = np.column_stack(logits)
         value, scores = search.evaluate(dependence, space, logit)
         rows = [
-            own[j] + shifts[j] * _by_logit(dependence, logit, j)
+            marginal_scores[j] + shifts[j] * _by_logit(dependence, logit, j)
             for j in range(law.dim)
-            if own[j].size
+            if marginal_scores[j].size
         ]
         return value + sum(values), np.vstack([*rows, scores])
 
@@ -90,8 +92,8 @@ def refine(margins: list[Margin], fit: CopulaFit) -> tuple[list[Distribution], C
     found = maximise_scores(
         evaluate,
         np.concatenate([*(column.start for column in columns), space.point(law.vector)]),
-        np.concatenate([own.lower for own in spaces]),
-        np.concatenate([own.upper for own in spaces]),
+        np.concatenate([part.lower for part in spaces]),
+        np.concatenate([part.upper for part in spaces]),
         gain=1e-4,
     )
     *points, rest = np.split(found.point, cuts)

@@ -163,7 +163,7 @@ def _normal(x: Floats) -> Multivariate:
 def simulate(law: Multivariate, assets: tuple[str, ...], draw: Callable[[int], Floats]) -> Forecast:
     """A law's scenarios, with the numbers to follow over time."""
     scales = np.sqrt(np.diag(law.dispersion))
-    own = {
+    by_name = {
         "joint.mu": law.mu,
         "joint.sigma": scales,
         **({"joint.gamma": law.gamma} if law.gamma.any() else {}),
@@ -176,7 +176,7 @@ def simulate(law: Multivariate, assets: tuple[str, ...], draw: Callable[[int], F
         law.transform(draw(law.drivers)),
         *law.moments(),
         per_asset={
-            a: {name: float(values[j]) for name, values in own.items()}
+            a: {name: float(values[j]) for name, values in by_name.items()}
             for j, a in enumerate(assets)
         },
         shared=shared,

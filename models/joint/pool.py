@@ -1,19 +1,19 @@
 """A pool of models, each of which draws its share of the scenarios."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from functools import partial, reduce
-from itertools import repeat
+from dataclasses import dataclass, replace
+from functools import reduce
 from operator import or_
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from tailcast.models.errors import InputError
 from tailcast.models.joint.base import Forecast, JointModel, ScenarioModel
+from tailcast.models.joint.dynamics import Dynamics, Origin
 from tailcast.models.joint.entries import Model, parse_model
-from tailcast.models.joint.rolling import Day, Mapped, Origin
+from tailcast.models.joint.rolling import Day, Stacked
 from tailcast.models.market.returns import Window
 from tailcast.models.market.side import Needs
 from tailcast.models.numerics.arrays import Floats, Indices
@@ -80,45 +80,31 @@ class Pool(JointModel):
         mean = shares @ np.array([part.mean for part in parts])
         variance = shares @ np.array([part.variance + (part.mean - mean) ** 2 for part in parts])
         records = [
-            {"model": index, "rows": len(own.scenarios), "filters": own.filters, "state": own.state}
-            for index, own in members.items()
+            {
+                "model": index,
+                "rows": len(part.scenarios),
+                "filters": part.filters,
+                "state": part.state,
+            }
+            for index, part in members.items()
         ]
         return Forecast(
             np.vstack([part.scenarios for part in parts]),
             mean,
             variance,
             shared={f"pool.weight{n}": share for n, share in enumerate(weights.tolist(), start=1)},
-            fit={"members": {str(index + 1): own.fit for index, own in members.items()}},
+            fit={"members": {str(index + 1): part.fit for index, part in members.items()}},
             events=tuple(dict.fromkeys(event for part in parts for event in part.events)),
             state={"members": records},
         )
 
-    def roll(self, origin: Origin) -> Iterator[Day]:
-        for days in zip(*(_rolled(*member) for member in self._members(origin)), strict=True):
-            yield Mapped(partial(_stacked, days))
-
-    def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
-        """A path stays with the member that drew its first row."""
-        walks, paths, first = [], [], 0
-        for model, own in self._members(origin):
-            count = len(own.scenarios)
-            mine = np.flatnonzero((first <= rows[0]) & (rows[0] < first + count))
-            chosen, first = rows[:, mine] % count, first + count
-            if mine.size:
-                moves = own.filters or own.state
-                walks.append(model.walk(own, chosen) if moves else iter(own.scenarios[chosen]))
-                paths.append(mine)
-        order = np.argsort(np.concatenate(paths))
-        for steps in zip(*walks, strict=True):
-            yield np.vstack(steps)[order]
-
-    def _members(self, origin: Origin) -> Iterator[tuple[ScenarioModel, Origin]]:
-        first = 0
-        for record in origin.state["members"]:
-            model, own = self.models[record["model"]], origin.scenarios[first:][: record["rows"]]
-            history = _seen_by(model, origin.history)
-            yield model, Origin(own, record["filters"], record["state"], history, origin.later)
-            first += record["rows"]
+    def dynamics(self, filters: dict[str, dict[str, Any]], state: dict[str, Any]) -> Dynamics:
+        members = []
+        for record in state["members"]:
+            model = self.models[record["model"]]
+            dynamics = model.dynamics(record["filters"], record["state"])
+            members.append(_Member(model, dynamics, record["rows"]))
+        return _PoolDynamics(members)
 
     def _held_out(self, rows: int) -> int:
         return 0 if self.weights == "equal" else int(_HELD_OUT * rows)
@@ -131,6 +117,54 @@ class Pool(JointModel):
             losses += np.finfo(float).tiny  # assets that never move are forecast without loss
             weights = (losses.min() / losses) ** (rows / 4)
         return np.asarray(weights / weights.sum())
+
+
+class _Member(NamedTuple):
+    model: ScenarioModel
+    dynamics: Dynamics
+    scenarios: int
+
+
+@dataclass(frozen=True)
+class _PoolDynamics(Dynamics):
+    """Each member moves its share of the scenarios."""
+
+    members: Sequence[_Member]
+
+    @property
+    def moves(self) -> bool:
+        return any(member.dynamics.moves for member in self.members)
+
+    @property
+    def follows_every_row(self) -> bool:
+        return all(member.dynamics.follows_every_row for member in self.members)
+
+    def roll(self, origin: Origin) -> Iterator[Day]:
+        counts = [member.scenarios for member in self.members]
+        rolls = [dynamics.roll(share) for dynamics, share in self._shares(origin)]
+        for days in zip(*rolls, strict=True):
+            yield Stacked(days, counts)
+
+    def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
+        """Keep each path with the member that drew its first row."""
+        walks, paths, first = [], [], 0
+        for dynamics, share in self._shares(origin):
+            count = len(share.scenarios)
+            started = np.flatnonzero((first <= rows[0]) & (rows[0] < first + count))
+            first += count
+            if started.size:
+                walks.append(dynamics.walk(share, rows[:, started] % count))
+                paths.append(started)
+        order = np.argsort(np.concatenate(paths))
+        for steps in zip(*walks, strict=True):
+            yield np.vstack(steps)[order]
+
+    def _shares(self, origin: Origin) -> Iterator[tuple[Dynamics, Origin]]:
+        first = 0
+        for model, dynamics, count in self.members:
+            scenarios = origin.scenarios[first : first + count]
+            yield dynamics, Origin(scenarios, _seen_by(model, origin.history), origin.later)
+            first += count
 
 
 def _seen_by(model: ScenarioModel, window: Window) -> Window:
@@ -157,21 +191,12 @@ def _drawn(model: ScenarioModel, window: Window, draws: Draws) -> Forecast:
     return replace(forecast, scenarios=forecast.scenarios[rows])
 
 
-def _rolled(model: ScenarioModel, origin: Origin) -> Iterator[Day]:
-    moves = origin.filters or origin.state
-    return model.roll(origin) if moves else repeat(origin.scenarios, origin.later)
-
-
-def _stacked(days: Sequence[Day], weights: Floats) -> Floats:
-    return np.vstack([day @ weights for day in days])
-
-
 def _past_loss(model: ScenarioModel, window: Window, rows: int, draws: Draws) -> float:
     """The mean quantile loss on the window's last `rows`, each forecast from earlier ones."""
     size, assets = window.returns.shape
     fit = _drawn(model, _first_rows(window, size - rows), draws)
     history = _seen_by(model, _first_rows(window, size - 1))
-    later = _rolled(model, Origin(fit.scenarios, fit.filters, fit.state, history, rows - 1))
+    later = model.dynamics(fit.filters, fit.state).roll(Origin(fit.scenarios, history, rows - 1))
     equal = np.full(assets, 1 / assets)
     simulated = [fit.scenarios @ equal, *(day @ equal for day in later)]
     gaps = window.returns[-rows:] @ equal - np.quantile(simulated, _TAIL, axis=1)

@@ -1,12 +1,12 @@
-"""One window's refit: from past returns to next-day scenarios of simple returns."""
+"""A model's fit to one window: `Recipe.fit` makes it, and `Fitted.after` forecasts from it."""
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property
 from itertools import chain, repeat
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from tailcast.models.errors import TailcastError
 from tailcast.models.events import Event
 from tailcast.models.joint import ScenarioModel, describe_model
-from tailcast.models.joint.rolling import Day, Mapped, Origin
+from tailcast.models.joint.dynamics import Dynamics, Origin
+from tailcast.models.joint.rolling import Day, Limited, Mapped, write_out
 from tailcast.models.market.flaws import find_flaws
 from tailcast.models.market.returns import ReturnKind, Returns, Window, compound
 from tailcast.models.market.side import Side
-from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.arrays import Floats, Indices
 from tailcast.models.numerics.draws import Draws, window_generator
 from tailcast.models.numerics.thinning import thin
 from tailcast.models.specs.user_function import FOR_KEY
@@ -43,26 +44,13 @@ class RefitSummary:
     events: tuple[Event, ...]
     state: dict[str, Any] = field(default_factory=dict)
 
-    @property
-    def moves(self) -> bool:
-        """Whether the forecast changes between refits."""
-        return bool(self.filters or self.state)
-
-    @property
-    def follows_every_row(self) -> bool:
-        """Whether all scenarios respond to the rows since the refit. In a pool, some may not."""
-        return _wholly_moves(self.filters, self.state)
-
-
-def _wholly_moves(filters: dict[str, Any], state: dict[str, Any]) -> bool:
-    if members := state.get("members"):
-        return all(_wholly_moves(member["filters"], member["state"]) for member in members)
-    return bool(filters or state)
-
 
 @dataclass(frozen=True)
 class Refit:
-    """`scenarios` has a column for each of the study's assets, NaN for those not listed."""
+    """A fit as a cube stores it.
+
+    `scenarios` has a column for each of the study's assets, NaN for those not listed.
+    """
 
     scenarios: NDArray[np.float32]
     summary: RefitSummary
@@ -108,7 +96,12 @@ class Recipe:
         side = window.side.only(self.model.needs).take(slice(None)).converted(self.modelled)
         return replace(window, returns=self.modelled(window.returns).copy(order="K"), side=side)
 
+    def fit(self, window: Window) -> "Fitted":
+        """Fit the model to `window`, with the same scenarios as a run would store."""
+        return Fitted.of(self, window, self.refit(window))
+
     def refit(self, window: Window) -> Refit:
+        """Fit the model to `window` and simulate the next row, in the form that is stored."""
         forecast = self.model.forecast_window(self.seen(window), self._draws(window))
         shape = (self.drawn(len(window.returns)), len(window.assets))
         if (shapes := (forecast.scenarios.shape, forecast.mean.shape)) != (shape, shape[1:]):
@@ -147,164 +140,148 @@ class Recipe:
         drawn = self.model.redraw(fit, summary.per_asset, self._draws(window))
         return None if drawn is None else self._stored(self._chosen(drawn, window), window)
 
-    def roll(
-        self,
-        scenarios: Floats,
-        summary: RefitSummary,
-        window: Window,
-        later: Floats,
-        side: Side | None = None,
-    ) -> Iterator[Floats]:
-        """The scenarios for the row after `window`, then for the row after each of `later`.
+    def dynamics(self, summary: RefitSummary) -> Dynamics:
+        """Return how a refit follows later rows, which takes neither its window nor scenarios."""
+        return self.model.dynamics(summary.filters, summary.state)
 
-        `side` has the side series of those later rows.
-        """
-        for day in self.days(scenarios, summary, window, later, side):
-            yield self._written_out(day, window)
+    def simple(self, modelled: Floats) -> Floats:
+        """Convert to simple returns, each between a total loss and the largest gain."""
+        capped = np.minimum(modelled, self._ceiling)
+        return np.expm1(capped) if self.returns == "log" else np.maximum(capped, -1)
 
-    def rolled(
-        self,
-        refit: tuple[Floats, RefitSummary],
-        window: Window,
-        returns: Returns,
-        rows: slice,
-        steps: int = 1,
-    ) -> Floats:
-        """The scenarios over `steps` rows, once the `rows` of `returns` have followed `window`."""
-        later = np.nan_to_num(window.select(returns.values[rows]))
-        side = returns.side.take(rows, window.listed)
-        if steps > 1:
-            return self.compounded(*refit, window, steps, later, side)
-        return self._written_out(deque(self.days(*refit, window, later, side), 1)[0], window)
-
-    def _written_out(self, day: Day, window: Window) -> Floats:
-        return self._simple(day @ np.eye(len(window.assets))) if isinstance(day, Mapped) else day
-
-    def days(
-        self,
-        scenarios: Floats,
-        summary: RefitSummary,
-        window: Window,
-        later: Floats,
-        side: Side | None = None,
-    ) -> Iterator[Day]:
-        """As `roll`, for those who only need `day @ weights`, which can cost far less."""
-        yield scenarios
-        if not summary.moves or not len(later):
-            yield from repeat(scenarios, len(later))
-            return
-        # A scenario that was floored lay somewhere below a total loss, so it stays one.
-        lost = np.nonzero(scenarios <= -1)
-        for day in self.model.roll(self._origin(scenarios, summary, window, later, side)):
-            if isinstance(day, Mapped) and self.returns == "simple":
-                yield Mapped(partial(_at_most_all_lost, day))
-                continue
-            whole = day @ np.eye(len(window.assets)) if isinstance(day, Mapped) else day
-            simple = self._simple(whole)
-            simple[lost] = -1
-            yield simple
-
-    def paths(
-        self, scenarios: Floats, summary: RefitSummary, window: Window, steps: int, count: int
-    ) -> Floats:
-        """The rows after `window` along `count` paths, shape (paths, steps, assets)."""
-        walk = self.walk(scenarios, summary, window, window.returns[:0], steps, count)
-        return np.stack(list(walk), axis=1)
-
-    def compounded(
-        self,
-        scenarios: Floats,
-        summary: RefitSummary,
-        window: Window,
-        steps: int,
-        later: Floats | None = None,
-        side: Side | None = None,
-    ) -> Floats:
-        """Scenarios of the simple return over the `steps` rows after `window` and any `later`."""
-        later, count = (
-            window.returns[:0] if later is None else later,
-            self.count(len(window.returns)),
-        )
-        return compound(self.walk(scenarios, summary, window, later, steps, count, side))
-
-    def covariance(self, summary: RefitSummary, window: Window) -> Floats | None:
-        """The model's own, which is of simple returns only if it was fitted on those."""
-        if self.returns == "log":
-            return None
-        return self.model.covariance(self.seen(window), summary.state)
-
-    def walk(
-        self,
-        scenarios: Floats,
-        summary: RefitSummary,
-        window: Window,
-        later: Floats,
-        steps: int,
-        count: int,
-        side: Side | None = None,
-    ) -> Iterator[Floats]:
-        """Returns of shape (paths, assets) for each of the `steps` rows after `later`.
-
-        Each step of a path draws one of the stored scenarios as its innovations, and the model
-        follows the path. Historical simulation draws nothing: its paths are stretches of the
-        window, evenly spaced if there are more than `count`.
-        """
-        if not self.model.simulated:
-            room = len(window.returns) - steps
-            starts = np.linspace(0, room, min(count, room + 1)).round().astype(int)
-            yield from (window.returns[starts + step] for step in range(steps))
-            return
-        rng = self._generator(window, steps, len(later))
-        draws = rng.permutation(max(len(scenarios), steps * count))[: steps * count]
-        rows = draws.reshape(steps, count) % len(scenarios)
-        origin = self._origin(scenarios, summary, window, later, side)
-        walked = (
-            self.model.walk(origin, rows) if summary.moves else (origin.scenarios[r] for r in rows)
-        )
-        yield from map(self._simple, walked)
-
-    def _origin(
-        self,
-        scenarios: Floats,
-        summary: RefitSummary,
-        window: Window,
-        later: Floats,
-        side: Side | None,
-    ) -> Origin:
-        returns = self.modelled(np.concatenate([window.returns, later]))
-        known = window.side.only(self.model.needs)
-        known = known.followed_by(side or Side()) if len(later) else known
-        history = replace(window, returns=returns, dates=None, side=known.converted(self.modelled))
-        drawn = self.modelled(np.maximum(scenarios, _ALMOST_ALL))
-        return Origin(drawn, summary.filters, summary.state, history, len(later))
+    def generator(self, window: Window, *use: int) -> np.random.Generator:
+        """Return the random numbers of a window; each `use` gets a stream of its own."""
+        return window_generator(self.seed, None if self.common_random_numbers else window.end, *use)
 
     def _draws(self, window: Window) -> Draws:
         if self.sampling == "tail":
-            return Draws(self.scenarios * OVERSAMPLING, self._generator(window), "sobol")
-        return Draws(self.scenarios, self._generator(window), self.sampling)
+            return Draws(self.scenarios * OVERSAMPLING, self.generator(window), "sobol")
+        return Draws(self.scenarios, self.generator(window), self.sampling)
 
     def _chosen(self, drawn: Floats, window: Window) -> Floats:
         if len(drawn) == (count := self.count(len(window.returns))):
             return drawn
-        return drawn[thin(self._simple(drawn), count, self._generator(window, 0, 0, 0))]
+        return drawn[thin(self.simple(drawn), count, self.generator(window, 0, 0, 0))]
 
     def _stored(self, drawn: Floats, window: Window) -> NDArray[np.float32]:
-        return window.spread(self._simple(drawn), math.nan).astype(np.float32)
-
-    def _generator(self, window: Window, *use: int) -> np.random.Generator:
-        return window_generator(self.seed, None if self.common_random_numbers else window.end, *use)
+        return window.spread(self.simple(drawn), math.nan).astype(np.float32)
 
     @property
     def _ceiling(self) -> float:
         return math.log1p(LARGEST_GAIN) if self.returns == "log" else LARGEST_GAIN
 
-    def _simple(self, modelled: Floats) -> Floats:
-        """Back to simple returns, between a total loss and the largest gain."""
-        capped = np.minimum(modelled, self._ceiling)
-        return np.expm1(capped) if self.returns == "log" else np.maximum(capped, -1)
+
+@dataclass(frozen=True)
+class NewRows:
+    """The simple returns (rows, a window's assets) that follow a window, with their side series."""
+
+    returns: Floats
+    side: Side = field(default_factory=Side)
+
+    @classmethod
+    def of(cls, returns: Returns, rows: slice, window: Window) -> Self:
+        """Take the `rows` of `returns` for the window's assets. One that is gone earns zero."""
+        values = np.nan_to_num(window.select(returns.values[rows]))
+        return cls(values, returns.side.take(rows, window.listed))
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    def first(self, count: int) -> "NewRows":
+        return NewRows(self.returns[:count], self.side.take(slice(count)))
 
 
-def _at_most_all_lost(day: Mapped, weights: Floats) -> Floats:
-    """A map cannot floor each asset's return, but a portfolio without shorts has a floor."""
-    floor = np.where((weights >= 0).all(axis=0), -weights.sum(axis=0), -np.inf)
-    return np.maximum(day @ weights, floor)
+NO_ROWS = NewRows(np.empty((0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A model fitted to one window, which forecasts from any later day without being fitted again.
+
+    All its scenarios are simple returns of the window's assets, and none is below -1.
+
+    Attributes:
+        scenarios: Those of the row after the window, shape (scenarios, assets).
+        parameters: Returns the whole fit as plain numbers. It is large and seldom needed, so a
+            stored one is read only when asked for.
+    """
+
+    recipe: Recipe
+    window: Window
+    scenarios: Floats
+    summary: RefitSummary
+    parameters: Callable[[], dict[str, Any]]
+
+    @classmethod
+    def of(cls, recipe: Recipe, window: Window, refit: Refit) -> Self:
+        """Build it from the stored form, so that it has the same bits as one read from a cube."""
+        scenarios = window.select(refit.scenarios.astype(np.float64, order="C"))
+        return cls(recipe, window, scenarios, refit.summary, refit.fit.copy)
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return self.recipe.dynamics(self.summary)
+
+    def after(self, new: NewRows = NO_ROWS, horizon: int = 1) -> Floats:
+        """Return scenarios of the return over the `horizon` rows that follow the `new` ones."""
+        if horizon == 1:
+            return write_out(deque(self.daily(new), maxlen=1).pop())
+        return compound(self._walk(new, horizon, self.recipe.count(len(self.window.returns))))
+
+    def daily(self, new: NewRows) -> Iterator[Day]:
+        """Yield what `after` gives with none of the `new` rows, with the first, and so on to all.
+
+        This takes one pass over the rows, and `day @ weights` need not write a day out.
+        """
+        yield self.scenarios
+        if not (len(new) and self.dynamics.moves):
+            yield from repeat(self.scenarios, len(new))
+            return
+        for day in self.dynamics.roll(self._origin(new)):
+            if isinstance(day, Mapped) and self.recipe.returns == "simple":
+                yield Limited(day, self.recipe.simple)
+            else:
+                scenarios = self.recipe.simple(write_out(day))
+                # A scenario that was floored lay somewhere below a total loss, so it stays one.
+                scenarios[self._total_losses] = -1
+                yield scenarios
+
+    def paths(self, steps: int, count: int, new: NewRows = NO_ROWS) -> Floats:
+        """Simulate the `steps` rows that follow the `new` ones, shape (paths, steps, assets).
+
+        Each step of a path draws one of the stored scenarios as its innovations, and the model
+        follows the path. Historical simulation draws nothing: its paths are stretches of the
+        window, evenly spaced if there are more than `count`.
+        """
+        return np.stack(list(self._walk(new, steps, count)), axis=1)
+
+    def covariance(self) -> Floats | None:
+        """Return the model's covariance of the next row's simple returns, if it states one."""
+        if self.recipe.returns == "log":
+            return None
+        return self.recipe.model.covariance(self.recipe.seen(self.window), self.summary.state)
+
+    @cached_property
+    def _total_losses(self) -> tuple[Indices, ...]:
+        return np.nonzero(self.scenarios <= -1)
+
+    def _walk(self, new: NewRows, steps: int, count: int) -> Iterator[Floats]:
+        window, stored = self.window, len(self.scenarios)
+        if not self.recipe.model.simulated:
+            room = len(window.returns) - steps
+            starts = np.linspace(0, room, min(count, room + 1)).round().astype(int)
+            return (window.returns[starts + step] for step in range(steps))
+        rng = self.recipe.generator(window, steps, len(new))
+        draws = rng.permutation(max(stored, steps * count))[: steps * count]
+        rows = draws.reshape(steps, count) % stored
+        return map(self.recipe.simple, self.dynamics.walk(self._origin(new), rows))
+
+    def _origin(self, new: NewRows) -> Origin:
+        """Return the scenarios and all rows so far, in the model's kind of returns."""
+        modelled, window = self.recipe.modelled, self.window
+        returns, side = window.returns.copy(order="K"), window.side.only(self.recipe.model.needs)
+        if len(new):
+            returns, side = np.concatenate([returns, new.returns]), side.followed_by(new.side)
+        side = side.converted(modelled)
+        history = replace(window, returns=modelled(returns), dates=None, side=side)
+        return Origin(modelled(np.maximum(self.scenarios, _ALMOST_ALL)), history, len(new))

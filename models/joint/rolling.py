@@ -1,86 +1,104 @@
-"""Between refits: a fitted model follows the rows that arrive, and draws nothing new.
+"""One day's scenarios between refits, which need not be written out to value a portfolio."""
 
-A day's scenarios are a map of those that the refit stored. All returns here are of the kind that
-the model was fitted on; `Recipe` converts them and applies the limits on gains and losses.
-"""
-
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
-from tailcast.models.market.returns import Window
-from tailcast.models.numerics.arrays import Floats, Indices
-from tailcast.models.volatility import filter_from_dict
+from tailcast.models.numerics.arrays import Flags, Floats
 
 
-@dataclass(frozen=True)
-class Origin:
-    """A refit, and what has happened since.
+class Mapped(ABC):
+    """Scenarios held as a linear map of a refit's, so that a portfolio costs one matrix product."""
 
-    `scenarios`, `filters` and `state` are those of its `Forecast`, the scenarios rounded to
-    float32. `history` is its window followed by `later` more rows.
-    """
-
-    scenarios: Floats
-    filters: dict[str, dict[str, Any]]
-    state: dict[str, Any]
-    history: Window
-    later: int
-
-    @property
-    def fitted(self) -> int:
-        """How many of the history's rows the refit saw."""
-        return len(self.history.returns) - self.later
-
-
-@dataclass(frozen=True)
-class Mapped:
-    """Scenarios that are never written out: `mapped @ weights` gives portfolios' returns.
-
-    `apply` takes weights (assets, portfolios) to returns (scenarios, portfolios). For scenarios
-    `shocks @ loadings`, it is `shocks @ (loadings @ weights)`. It may be called after later days
-    have been yielded, so it must not refer to a loop's variables.
-    """
-
-    apply: Callable[[Floats], Floats]
-
+    @abstractmethod
     def __matmul__(self, weights: Floats) -> Floats:
-        return self.apply(weights) if weights.ndim == 2 else self.apply(weights[:, None])[:, 0]
+        """Return each scenario's return on `weights`, of shape (assets,) or (assets, parts)."""
+
+    @abstractmethod
+    def write_out(self, chosen: Flags | None = None) -> Floats:
+        """Return the `chosen` scenarios, by default all, with a column for each asset."""
+
+    @abstractmethod
+    def extreme(self) -> Flags:
+        """Mark every scenario with a return beyond -1 or 1. Marking others only costs time."""
 
 
 Day: TypeAlias = Floats | Mapped
 """One row's scenarios, shape (scenarios, assets)."""
 
 
-def roll_filters(origin: Origin) -> Iterator[Floats]:
-    """Each asset's scenarios, shifted and stretched to its filter's new mean and volatility."""
-    history, shape = origin.history, (origin.later, len(origin.history.assets))
-    shift, scale = np.zeros(shape), np.ones(shape)
-    for column, asset in enumerate(history.assets):
-        if asset in origin.filters:
-            own = filter_from_dict(origin.filters[asset], history.side.bars_of(column))
-            paths = own.predict(history.returns[:, column])
-            means, spreads = (path[-origin.later - 1 :] for path in paths)
-            scale[:, column] = spreads[1:] / spreads[0]
-            shift[:, column] = means[1:] - scale[:, column] * means[0]
-    for day_shift, day_scale in zip(shift, scale, strict=True):
-        yield day_shift + day_scale * origin.scenarios
+def write_out(day: Day, chosen: Flags | None = None) -> Floats:
+    """Return the `chosen` scenarios of a day, by default all, as an array."""
+    if isinstance(day, Mapped):
+        return day.write_out(chosen)
+    return day if chosen is None else day[chosen]
 
 
-def walk_filters(origin: Origin, rows: Indices) -> Iterator[Floats]:
-    """Each asset's filter follows each path, with the chosen scenarios as its innovations."""
-    filtered = {}
-    for column, asset in enumerate(origin.history.assets):
-        if asset in origin.filters:
-            own = filter_from_dict(origin.filters[asset], origin.history.side.bars_of(column))
-            past = origin.history.returns[:, column]
-            mean, spread = (path[-origin.later - 1] for path in own.predict(past))
-            innovations = (origin.scenarios[:, column] - mean) / spread
-            filtered[column] = own.simulate(past, map(innovations.take, rows))
-    for chosen in rows:
-        step = origin.scenarios[chosen]
-        for column, path in filtered.items():
-            step[:, column] = next(path)
-        yield step
+def largest_moves(scenarios: Floats) -> Floats:
+    """Return each scenario's largest absolute return, twice as fast as `max` along short rows."""
+    starts = np.arange(0, scenarios.size, scenarios.shape[1])
+    return np.asarray(np.maximum.reduceat(np.abs(scenarios).ravel(), starts))
+
+
+@dataclass(frozen=True)
+class Limited(Mapped):
+    """A map's scenarios with `limit` applied to each asset's return.
+
+    `limit` must leave returns between -1 and 1 as they are, so that only the few extreme scenarios
+    have to be written out.
+    """
+
+    unlimited: Mapped
+    limit: Callable[[Floats], Floats]
+
+    def __matmul__(self, weights: Floats) -> Floats:
+        returns = self.unlimited @ weights
+        if self._extreme.any():
+            returns[self._extreme] = self._extreme_scenarios @ weights
+        return returns
+
+    def write_out(self, chosen: Flags | None = None) -> Floats:
+        return self.limit(self.unlimited.write_out(chosen))
+
+    def extreme(self) -> Flags:
+        return self._extreme
+
+    @cached_property
+    def _extreme(self) -> Flags:
+        return self.unlimited.extreme()
+
+    @cached_property
+    def _extreme_scenarios(self) -> Floats:
+        return self.write_out(self._extreme)
+
+
+@dataclass(frozen=True)
+class Stacked(Mapped):
+    """Several models' scenarios for one day, one after another; `counts` says how many of each."""
+
+    days: Sequence[Day]
+    counts: Sequence[int]
+
+    def __matmul__(self, weights: Floats) -> Floats:
+        return np.concatenate([day @ weights for day in self.days])
+
+    def write_out(self, chosen: Flags | None = None) -> Floats:
+        if chosen is None:
+            return np.vstack([write_out(day) for day in self.days])
+        by_day = np.split(chosen, np.cumsum(self.counts)[:-1])
+        return np.vstack(list(map(write_out, self.days, by_day)))
+
+    def extreme(self) -> Flags:
+        return np.concatenate([_extreme(day) for day in self.days])
+
+
+def _extreme(day: Day) -> Flags:
+    if isinstance(day, Mapped):
+        return day.extreme()
+    if day.min() >= -1 and day.max() <= 1:
+        return np.zeros(len(day), dtype=bool)
+    return largest_moves(day) > 1

@@ -8,6 +8,7 @@ import pytest
 
 from tailcast import Study
 from tailcast.models import joint, marginal
+from tailcast.models.joint.refit import NewRows
 from tailcast.storage.inputs.prices.shortcuts import load_panel, to_returns
 
 pytestmark = pytest.mark.slow
@@ -43,12 +44,12 @@ def test_a_model_runs_through_the_windows(name, data_folder):
     stops, kinds = returns.stops(500, 5)[::every], Counter()
     for stop in stops:
         window = returns.window(500, stop)
-        refit = recipe.refit(window)
-        kinds.update(event.kind for event in refit.summary.events)
+        fitted = recipe.fit(window)
+        kinds.update(event.kind for event in fitted.summary.events)
         later = returns.values[stop : stop + 4]
-        *_, scenarios = recipe.roll(refit.scenarios.astype(float), refit.summary, window, later)
+        scenarios = fitted.after(NewRows(later))
         assert np.isfinite(scenarios).all()
-        ratio = -np.quantile(refit.scenarios, 0.05, axis=0) / window.returns.std(axis=0)
+        ratio = -np.quantile(fitted.scenarios, 0.05, axis=0) / window.returns.std(axis=0)
         assert ((ratio > 0.1) & (ratio < 20)).all()
     print(f"{name}: {len(stops)} windows, events {dict(kinds)}")
     assert set(kinds) <= {

@@ -1,59 +1,35 @@
 """DCC: a volatility filter per asset, and correlations that follow the filters' residuals."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from scipy import linalg
 
 from tailcast.models.errors import FitError, InputError
 from tailcast.models.events import Event
 from tailcast.models.joint.base import Forecast, JointModel
-from tailcast.models.joint.dcc.correlations import Correlations, Targets, root
+from tailcast.models.joint.dcc.correlations import Correlations, Targets
+from tailcast.models.joint.dcc.dynamics import DccDynamics, FilteredReturns
 from tailcast.models.joint.dcc.likelihood import CorrelationLikelihood, neighbouring_pairs
+from tailcast.models.joint.dynamics import Dynamics, Static
 from tailcast.models.joint.multivariate_law import Multivariate
-from tailcast.models.joint.rolling import Day, Mapped, Origin
 from tailcast.models.marginals import MarginalFit, marginal
 from tailcast.models.market.flaws import is_moving
 from tailcast.models.market.returns import Window
 from tailcast.models.market.side import Needs, Side
-from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.coordinates import NuBounds
 from tailcast.models.numerics.draws import Draws
 from tailcast.models.numerics.likelihood import NOT_CONVERGED, Estimate
 from tailcast.models.numerics.ranks import mean_of_pairs, unit_diagonal
-from tailcast.models.volatility import Filter, VolatilityOption, filter_from_dict
+from tailcast.models.volatility import Filter, VolatilityOption
 from tailcast.models.volatility.base import FEWEST_TO_FILTER
 from tailcast.models.volatility.families import Gjr
 from tailcast.models.volatility.stepwise import StepwiseFilter
 
 _MOST_FOR_FULL = 10
 """Assets up to which `likelihood: auto` is the full one."""
-
-
-@dataclass(frozen=True)
-class _Filtered:
-    """The `columns` that move. `means` and `spreads` have one row more than the residuals `z`."""
-
-    columns: list[int]
-    filters: list[Filter | StepwiseFilter]
-    means: Floats
-    spreads: Floats
-    z: Floats
-
-    @classmethod
-    def of(
-        cls, returns: Floats, assets: tuple[str, ...], side: Side, records: dict[str, Any]
-    ) -> "_Filtered":
-        columns = [column for column, asset in enumerate(assets) if asset in records]
-        filters = [filter_from_dict(records[assets[j]], side.bars_of(j)) for j in columns]
-        paths = [own.predict(returns[:, j]) for own, j in zip(filters, columns, strict=True)]
-        rows = min(len(means) for means, _ in paths)  # AR lags use up an asset's first rows
-        means, spreads = (np.column_stack([own[k][-rows:] for own in paths]) for k in (0, 1))
-        z = (returns[1 - rows :, columns] - means[:-1]) / spreads[:-1]
-        return cls(columns, filters, means, spreads, z)
 
 
 class Dcc(JointModel):
@@ -112,14 +88,14 @@ class Dcc(JointModel):
     ) -> Forecast:
         side, records, events = side or Side(), {}, []
         for j in np.flatnonzero(is_moving(returns)).tolist():
-            own, noted = self._fit_filter(returns[:, j], side.bars_of(j))
-            records[assets[j]] = own.to_dict()
+            asset_filter, noted = self._fit_filter(returns[:, j], side.bars_of(j))
+            records[assets[j]] = asset_filter.to_dict()
             events += [replace(event, asset=assets[j]) for event in noted]
         mean, variance = returns.mean(axis=0), np.zeros(len(assets))
         if not records:
             return Forecast(np.tile(mean, (len(draw(1)), 1)), mean, variance)
 
-        past = _Filtered.of(returns, assets, side, records)
+        past = FilteredReturns.of(returns, assets, side, records)
         fitted, numbers, converged = self._fit_correlations(past)
         correlation, dim, nu = unit_diagonal(fitted.after(past.z)), len(records), fitted.nu
         if dim > 1:
@@ -131,12 +107,16 @@ class Dcc(JointModel):
         scenarios = np.tile(mean, (len(z), 1))
         scenarios[:, past.columns] += past.spreads[-1] * z
 
-        per_asset = {
-            asset: {f"volatility.{k}": float(v) for k, v in {**own.summary, "next": spread}.items()}
-            for asset, own, spread in zip(records, past.filters, past.spreads[-1], strict=True)
-        }
+        per_asset = {}
+        for asset, asset_filter, spread in zip(
+            records, past.filters, past.spreads[-1], strict=True
+        ):
+            summary = {**asset_filter.summary, "next": spread}
+            per_asset[asset] = {f"volatility.{key}": float(value) for key, value in summary.items()}
         state = {"a": fitted.a, "b": fitted.b, "g": fitted.g, "nu": nu}
-        laws = {asset: _innovations(nu, own) for asset, own in zip(records, past.z.T, strict=True)}
+        laws = {
+            asset: _innovations(nu, column) for asset, column in zip(records, past.z.T, strict=True)
+        }
         return Forecast(
             scenarios,
             mean,
@@ -165,7 +145,9 @@ class Dcc(JointModel):
         variance = float(np.mean((x - mu) ** 2))
         return Filter(mu, [], [], variance, [], [], [], "backcast", variance), events
 
-    def _fit_correlations(self, past: _Filtered) -> tuple[Correlations, dict[str, float], bool]:
+    def _fit_correlations(
+        self, past: FilteredReturns
+    ) -> tuple[Correlations, dict[str, float], bool]:
         """With the numbers to follow over time, and whether the search converged."""
         dim = len(past.columns)
         most = {"auto": _MOST_FOR_FULL, "full": dim, "composite": 2}[self.likelihood]
@@ -182,50 +164,8 @@ class Dcc(JointModel):
             numbers["loglik"] = found.value - float(np.log(past.spreads[:-1]).sum())
         return fitted, numbers, found.converged
 
-    def _restored(self, origin: Origin) -> tuple[_Filtered, Correlations, Floats, Floats]:
-        """The filtered history, the recursion, the refit's Q and its scenarios as residuals."""
-        history = origin.history
-        past = _Filtered.of(history.returns, history.assets, history.side, origin.filters)
-        seen = len(past.z) - origin.later
-        targets = Targets.of(past.z[:seen], self.shrink, bool(origin.state["g"]))
-        fitted = Correlations(targets, **origin.state)
-        drawn = (origin.scenarios[:, past.columns] - past.means[seen]) / past.spreads[seen]
-        return past, fitted, fitted.after(past.z[:seen]), drawn
-
-    def roll(self, origin: Origin) -> Iterator[Day]:
-        past, fitted, q, drawn = self._restored(origin)
-        first = root(q)
-
-        def portfolios(row: int, today: Floats, weights: Floats) -> Floats:
-            mean = origin.scenarios[0].copy()
-            mean[past.columns] = past.means[row]
-            loadings = today.T @ (past.spreads[row][:, None] * weights[past.columns])
-            exposures = linalg.solve_triangular(first.T, loadings, check_finite=False)
-            return np.asarray(mean @ weights + drawn @ exposures)
-
-        for row in range(len(past.z) - origin.later, len(past.z)):
-            q = fitted.after(past.z[row : row + 1], q)
-            yield Mapped(partial(portfolios, row + 1, root(q)))
-
-    def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
-        past, fitted, q, drawn = self._restored(origin)
-        shocks = linalg.solve_triangular(root(q), drawn.T, lower=True, check_finite=False).T
-        q = fitted.after(past.z[len(past.z) - origin.later :], q)
-        # The rows were drawn from the study's seed and the date, and so is all that follows.
-        residuals = fitted.paths(
-            q, (shocks[own] for own in rows), np.random.default_rng(rows[0, :64])
-        )
-        waiting: list[list[Floats]] = [[] for _ in past.columns]
-        filtered = [
-            own.simulate(origin.history.returns[:, column], _as_they_come(queue))
-            for own, column, queue in zip(past.filters, past.columns, waiting, strict=True)
-        ]
-        for chosen, z in zip(rows, residuals, strict=True):
-            step = origin.scenarios[chosen]
-            for column, queue, path, own in zip(past.columns, waiting, filtered, z.T, strict=True):
-                queue.append(own)
-                step[:, column] = next(path)
-            yield step
+    def dynamics(self, filters: dict[str, dict[str, Any]], state: dict[str, Any]) -> Dynamics:
+        return DccDynamics(filters, self.shrink, **state) if filters else Static()
 
 
 class Adcc(Dcc):
@@ -237,11 +177,6 @@ class Adcc(Dcc):
 
     family: str = "adcc"
     asymmetric = True
-
-
-def _as_they_come(queue: list[Floats]) -> Iterator[Floats]:
-    while queue:
-        yield queue.pop()
 
 
 def _innovations(nu: float | None, z: Floats) -> dict[str, Any]:

@@ -78,16 +78,16 @@ class Correlations:
         for shock in shocks:
             total = shock @ np.linalg.cholesky(q).T
             more = self._more_shocks(shock, len(news), rng) * np.sqrt(weights)[:, None]
-            for size, own in zip(more, news, strict=True):
-                total += size[:, None] * own
+            for size, past in zip(more, news, strict=True):
+                total += size[:, None] * past
             z = total / np.sqrt(variances)
             yield z
             q, weights = self._intercept + self.b * q, self.b * weights
             variances = np.diag(self._intercept) + self.b * variances
-            for weight, own in ((self.a, z), (self.g, np.minimum(z, 0))):
+            for weight, shock in ((self.a, z), (self.g, np.minimum(z, 0))):
                 if weight:
-                    news.append(own.astype(np.float32))
-                    weights, variances = np.append(weights, weight), variances + weight * own**2
+                    news.append(shock.astype(np.float32))
+                    weights, variances = np.append(weights, weight), variances + weight * shock**2
             while len(news) * z.size > _MOST_NEWS:
                 oldest = math.sqrt(weights[0]) * news.pop(0).astype(np.float64)
                 common, weights = oldest.T @ oldest / len(oldest), weights[1:]
@@ -112,6 +112,6 @@ def root(q: Floats) -> Floats:
 
 def _condensed(news: list[Floats], weights: Floats) -> list[Floats]:
     """As many vectors as assets, whose outer products have the same sum."""
-    scaled = [math.sqrt(weight) * own for weight, own in zip(weights, news, strict=True)]
+    scaled = [math.sqrt(weight) * shock for weight, shock in zip(weights, news, strict=True)]
     upper = np.asarray(np.linalg.qr(np.stack(scaled, axis=1), mode="r"))
     return list(upper.swapaxes(0, 1).copy())

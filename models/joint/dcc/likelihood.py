@@ -77,10 +77,12 @@ class CorrelationLikelihood:
         )
         return value, chain @ scores
 
-    def by_coefficients(self, own: Correlations) -> tuple[float, Floats]:
+    def by_coefficients(self, correlations: Correlations) -> tuple[float, Floats]:
         """With the scores of a, g, b and 1 / nu."""
-        logdet, square = _forms(self._z, self._every, self._falls, own.a, own.g, own.b)
-        size, nu, q = self._z.shape[2], own.nu, square[0]
+        logdet, square = _forms(
+            self._z, self._every, self._falls, correlations.a, correlations.g, correlations.b
+        )
+        size, nu, q = self._z.shape[2], correlations.nu, square[0]
         scores = np.zeros((4, q.size))
         if nu is None:
             density, slope = -(q + size * math.log(2 * math.pi)) / 2, np.full(1, -0.5)

@@ -1,7 +1,6 @@
 """A dynamic factor model: r = mean + beta f + e, where every row moves beta and the variances."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,15 +9,16 @@ from pydantic import Field
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.joint.base import Forecast, JointModel
+from tailcast.models.joint.dynamics import Dynamics, Static
 from tailcast.models.joint.factor.decomposition import Decomposition, market_weights
+from tailcast.models.joint.factor.dynamics import FactorDynamics
 from tailcast.models.joint.factor.lags import estimate_lags, split_means
 from tailcast.models.joint.factor.shocks import draw_shocks, estimate_jumps, widening
 from tailcast.models.joint.factor.variances import estimate_asymmetry
-from tailcast.models.joint.rolling import Day, Mapped, Origin
 from tailcast.models.market.flaws import is_moving
 from tailcast.models.market.returns import Window
 from tailcast.models.market.side import Needs
-from tailcast.models.numerics.arrays import Floats, Indices
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.draws import Draws
 
 
@@ -102,22 +102,22 @@ class DynamicFactor(JointModel):
         parts = Decomposition.of(x, factor, len(x), state["asymmetry"], self.beta_half_life)
 
         common, root, jumps = self._loadings(parts)
-        shock, own = draw_shocks(draw(columns.size + 2), self.nu, self.skew, jumps)
+        shock, residuals = draw_shocks(draw(columns.size + 2), self.nu, self.skew, jumps)
         loadings = np.zeros((1 + columns.size, len(assets)))
         loadings[:, columns] = np.vstack([common, root])
-        scenarios = np.column_stack([shock, own]) @ loadings
+        scenarios = np.column_stack([shock, residuals]) @ loadings
         scenarios += mean
 
         covariance = root.T @ root + np.outer(common, common)
         variance[columns] = np.diag(covariance)
-        # The regression of the factor's shock on the returns, by which `_shock` finds it again.
+        # The regression of the factor's shock on the returns, by which later days find it again.
         ridge = np.diag(1e-11 * variance[columns])
         state["regression"] = np.linalg.solve(covariance + ridge, common).tolist()
         keys = ("factor.beta", "volatility.ar1", "volatility.next")
         numbers = np.column_stack([parts.betas[-1], lags, np.sqrt(variance[columns])]).tolist()
         per_asset = {
-            asset: dict(zip(keys, own, strict=True))
-            for asset, own in zip(names[moving].tolist(), numbers, strict=True)
+            asset: dict(zip(keys, row, strict=True))
+            for asset, row in zip(names[moving].tolist(), numbers, strict=True)
         }
         shared = {
             "factor.volatility": float(parts.factor_spreads[-1]),
@@ -141,74 +141,15 @@ class DynamicFactor(JointModel):
         root = parts.correlation_root(self.correlation_half_life) * parts.spreads[-1]
         return parts.factor_spreads[-1] * parts.betas[-1], root * widening(jumps), jumps
 
+    def dynamics(self, filters: dict[str, dict[str, Any]], state: dict[str, Any]) -> Dynamics:
+        return FactorDynamics(self.factor, self.beta_half_life, **state) if state else Static()
+
     def covariance(self, window: Window, state: dict[str, Any]) -> Floats:
         covariance = np.zeros((len(window.assets),) * 2)
         if state:
-            origin = Origin(covariance, {}, state, window, 0)
-            common, root, _ = self._loadings(self._follow(origin)[1])
-            own = np.ix_(state["columns"], state["columns"])
-            covariance[own] = root.T @ root + np.outer(common, common)
+            dynamics = FactorDynamics(self.factor, self.beta_half_life, **state)
+            _, parts = dynamics.follow(window, len(window.returns))
+            common, root, _ = self._loadings(parts)
+            moving = np.ix_(dynamics.columns, dynamics.columns)
+            covariance[moving] = root.T @ root + np.outer(common, common)
         return covariance
-
-    def roll(self, origin: Origin) -> Iterator[Day]:
-        (means, parts), columns, first = (
-            self._follow(origin),
-            origin.state["columns"],
-            origin.fitted,
-        )
-        shock, assets = _shock(origin, means[first], parts), len(origin.history.assets)
-        common = parts.factor_spreads[:, None] * parts.betas
-        for day in range(first + 1, len(means)):
-            stretch, loading, shift = np.ones(assets), np.zeros(assets), np.zeros(assets)
-            stretch[columns] = parts.spreads[day] / parts.spreads[first]
-            loading[columns] = common[day] - stretch[columns] * common[first]
-            shift[columns] = means[day] - stretch[columns] * means[first]
-            yield Mapped(partial(_moved, origin.scenarios, shock, (stretch, loading, shift)))
-
-    def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
-        (means, parts), columns, first = (
-            self._follow(origin),
-            origin.state["columns"],
-            origin.fitted,
-        )
-        shock, mean = _shock(origin, means[first], parts)[:, None], means[-1]
-        common = shock * parts.factor_spreads[first] * parts.betas[first]
-        own = (origin.scenarios[:, columns] - means[first] - common) / parts.spreads[first]
-        steps = parts.simulate(((shock[chosen], own[chosen]) for chosen in rows), rows.shape[1])
-        for chosen, surprise in zip(rows, steps, strict=True):
-            step = origin.scenarios[chosen]
-            step[:, columns] = moved = mean + surprise
-            mean = moved * origin.state["lags"]
-            yield step
-
-    def _follow(self, origin: Origin) -> tuple[Floats, Decomposition]:
-        state, history = origin.state, origin.history
-        means, x = split_means(history.returns[:, state["columns"]], np.array(state["lags"]))
-        factor = (
-            x @ state["weights"] if "weights" in state else history.side.factors[str(self.factor)]
-        )
-        asymmetry = state["asymmetry"]
-        return means, Decomposition.of(x, factor, origin.fitted, asymmetry, self.beta_half_life)
-
-
-def _shock(origin: Origin, mean: Floats, parts: Decomposition) -> Floats:
-    """The factor's shock in each stored scenario.
-
-    What the returns do not reveal of it is filled in by noise, which makes all variances and
-    covariances exact on later days. The assets' own component leaves next to nothing unrevealed.
-    """
-    regression, first = np.array(origin.state["regression"]), origin.fitted
-    padded = np.zeros(origin.scenarios.shape[1])
-    padded[origin.state["columns"]] = regression
-    hidden = 1 - parts.factor_spreads[first] * parts.betas[first] @ regression
-    noise = np.random.default_rng(0).standard_normal(len(origin.scenarios))
-    found = origin.scenarios @ padded - mean @ regression
-    return np.asarray(found + np.sqrt(max(hidden, 0)) * noise)
-
-
-def _moved(
-    scenarios: Floats, shock: Floats, changes: tuple[Floats, Floats, Floats], weights: Floats
-) -> Floats:
-    stretch, loading, shift = changes
-    stretched = scenarios @ (stretch[:, None] * weights)
-    return np.asarray(stretched + np.outer(shock, loading @ weights) + shift @ weights)

@@ -48,12 +48,14 @@ class Decomposition:
         cls, returns: Floats, factor: Floats, fitted: int, asymmetry: float, half_life: float
     ) -> "Decomposition":
         """Starting values come from the first `fitted` rows; beyond them, nothing looks ahead."""
-        own, of_factor = follow(factor[:, None], fitted, FACTOR._replace(asymmetry=asymmetry))
+        volatility, of_factor = follow(
+            factor[:, None], fitted, FACTOR._replace(asymmetry=asymmetry)
+        )
         products = np.column_stack([returns, factor]) * factor[:, None]
         moments = _smooth(products, products[:fitted].mean(axis=0), 0.5 ** (1 / half_life))
         recent = moments[:, :-1] / moments[:, -1:]
         betas = (1 - _WINDOW_BETA) * recent + _WINDOW_BETA * recent[0]
-        spill = (own / own[0]) ** _SPILLOVER
+        spill = (volatility / volatility[0]) ** _SPILLOVER
         residuals = returns - betas[:-1] * factor[:, None]
         # An asset that is the factor has no residual. Its spread must still dwarf the error with
         # which paths recover the shocks, or they would take that error for news and explode.
@@ -61,7 +63,9 @@ class Decomposition:
         coefficients = RESIDUALS._replace(asymmetry=_RESIDUAL_ASYMMETRY * asymmetry)
         calm, of_residuals = follow(residuals / spill[:-1], fitted, coefficients, least)
         spreads = calm * spill
-        return cls(betas, own[:, 0], spreads, residuals / spreads[:-1], (of_factor, of_residuals))
+        return cls(
+            betas, volatility[:, 0], spreads, residuals / spreads[:-1], (of_factor, of_residuals)
+        )
 
     def correlation_root(self, half_life: float) -> Floats:
         """A, such that A'A is the shocks' exponentially weighted and shrunk correlation matrix.
@@ -86,16 +90,16 @@ class Decomposition:
         The variances follow each path, and the betas stay as they are after the last row.
         """
         of_factor, of_residuals = (state.branched(paths) for state in self.states)
-        for common, own in steps:
+        for common, specific in steps:
             factor, residuals = (
                 np.sqrt(state.fast / start.fast)
                 for state, start in zip((of_factor, of_residuals), self.states, strict=True)
             )
             yield (
                 self.factor_spreads[-1] * factor * common * self.betas[-1]
-                + self.spreads[-1] * factor**_SPILLOVER * residuals * own
+                + self.spreads[-1] * factor**_SPILLOVER * residuals * specific
             )
-            for state, shocks in ((of_factor, common), (of_residuals, own)):
+            for state, shocks in ((of_factor, common), (of_residuals, specific)):
                 state.advance((np.sqrt(state.fast) * shocks)[None])
 
 

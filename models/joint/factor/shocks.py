@@ -24,8 +24,8 @@ def estimate_jumps(residuals: Floats, nu: float) -> float:
 
 def widening(jumps: float) -> float:
     """The filter damps outliers, so it follows a usual shock's size and misses their variance."""
-    own, filtered = _spread_over_size(np.array([jumps, 0.05]))
-    return float(own / filtered)
+    actual, filtered = _spread_over_size(np.array([jumps, 0.05]))
+    return float(actual / filtered)
 
 
 def _spread_over_size(jumps: Floats) -> Floats:
@@ -44,7 +44,7 @@ def draw_shocks(uniforms: Floats, nu: float, skew: float, jumps: float) -> tuple
     mode, scale = law.anchor
     t = (factor - mode) / (scale * np.where(factor < mode, 1 - skew, 1 + skew))
     mixing = student.mixing_quantile(uniforms[:, 1], nu + 1) * (nu + t * t) / (nu + 1)
-    own = special.ndtri(uniforms[:, 2:])
-    own *= np.exp(jumps / 2 * np.square(own))
-    own *= np.sqrt(mixing * (1 - 2 / nu) * (1 - 2 * jumps) ** 1.5)[:, None]
-    return factor, own
+    residuals = special.ndtri(uniforms[:, 2:])
+    residuals *= np.exp(jumps / 2 * np.square(residuals))
+    residuals *= np.sqrt(mixing * (1 - 2 / nu) * (1 - 2 * jumps) ** 1.5)[:, None]
+    return factor, residuals

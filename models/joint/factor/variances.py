@@ -51,7 +51,7 @@ class State:
     slow: Floats
 
     def branched(self, paths: int) -> "State":
-        fast, slow = (np.repeat(own, paths, axis=0) for own in (self.fast, self.slow))
+        fast, slow = (np.repeat(variances, paths, axis=0) for variances in (self.fast, self.slow))
         return replace(self, fast=fast, slow=slow)
 
     def advance(self, x: Floats) -> Floats:

@@ -108,9 +108,9 @@ def to_write(found: Mapping[str, Found], wanted: Sequence[str], keep: Keep) -> l
     """The indices of the windows that are not fitted, or not kept as well as `keep` asks."""
     kept = [found[name].kept if name in found else None for name in wanted]
     if keep == "all":
-        return [index for index, own in enumerate(kept) if own != "all"]
+        return [index for index, how in enumerate(kept) if how != "all"]
     last = len(kept) - 1
-    return [i for i, own in enumerate(kept) if own is None or (own, i) == ("dropped", last)]
+    return [i for i, how in enumerate(kept) if how is None or (how, i) == ("dropped", last)]
 
 
 def add_part(
@@ -192,9 +192,11 @@ class Cube:
 
     def summaries(self, indices: Sequence[int] | None = None) -> list[RefitSummary]:
         wanted, found = range(len(self._slots)) if indices is None else indices, {}
-        for part, own in self._by_part(wanted):
+        for part, places in self._by_part(wanted):
             with _reading(part.path):
-                for index, content in zip(own.values(), part.fetch("summary", [*own]), strict=True):
+                for index, content in zip(
+                    places.values(), part.fetch("summary", [*places]), strict=True
+                ):
                     found[index] = _summary(from_json(part.text("summary", content)))
         return [found[index] for index in wanted]
 
@@ -255,8 +257,10 @@ class Cube:
     def _marks(self, indices: Iterable[int]) -> dict[int, Mark]:
         """Of those that have a readable summary."""
         found = {}
-        for part, own in self._by_part(indices):
-            for index, content in zip(own.values(), part.fetch("summary", [*own]), strict=True):
+        for part, places in self._by_part(indices):
+            for index, content in zip(
+                places.values(), part.fetch("summary", [*places]), strict=True
+            ):
                 if content:
                     with suppress(DamageError), reading(part.path):
                         found[index] = Mark.of(part.text("summary", content))
@@ -323,5 +327,5 @@ def _record(summary: RefitSummary) -> dict[str, Any]:
 
 
 def _summary(record: dict[str, Any]) -> RefitSummary:
-    events = tuple(Event(**own) for own in record["events"])
+    events = tuple(Event(**event) for event in record["events"])
     return RefitSummary(**{**Mark().on(record), "events": events})

@@ -25,17 +25,16 @@ def test_it_is_the_spread_between_seeds_after_rolling_and_over_a_horizon(samplin
     changes = {"sampling": sampling, "scenarios": 512, "models": {"ha": model}, "exceedance": asked}
     context = RunContext(tailcast.load_study(tiny_study(**changes)), prices, Store(Path()), [])
     recipe, recorder = context.study.recipe("ha"), context.timeline.recorder
-    where = (context.timeline.window(100, 12), range(160, 163), context.positions(100))
+    window = context.timeline.window(100, 12)
+    where = (recorder, range(160, 163), context.positions(100))
 
-    def run(seed):
-        own = replace(recipe, seed=seed)
-        refit = own.refit(where[0])
-        drawn = refit.scenarios.astype(float), refit.summary
-        found = recorder.unpack(forecast_window(own, recorder, drawn, *where)[-1])
-        return np.stack([found.var, found.es], axis=1), drawn, refit.fit
+    def risks(seed):
+        rows = forecast_window(replace(recipe, seed=seed).fit(window), *where)
+        found = recorder.unpack(rows[-1])
+        return np.stack([found.var, found.es], axis=1)
 
-    real = np.std([run(seed)[0] for seed in range(1, 41)], axis=0, ddof=1)
-    ratios = simulation_error(recipe, recorder, *run(0)[1:], *where, replicates=40) / real
+    real = np.std([risks(seed) for seed in range(1, 41)], axis=0, ddof=1)
+    ratios = simulation_error(replace(recipe, seed=0).fit(window), *where, replicates=40) / real
     # Each ratio of two deviations of 40 is good to 16%, or worse with heavy tails.
     assert 0.8 < np.exp(np.log(ratios).mean()) < 1.25
     assert 0.5 < ratios.min() <= ratios.max() < 2

@@ -14,6 +14,8 @@ from tailcast.models.diagnostics.rolling import diagnose_window
 from tailcast.models.joint.dcc import correlations
 from tailcast.models.joint.dcc.correlations import Correlations, Targets
 from tailcast.models.joint.dcc.likelihood import CorrelationLikelihood, neighbouring_pairs
+from tailcast.models.joint.refit import NewRows
+from tailcast.models.joint.rolling import write_out
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.ranks import unit_diagonal
 from tailcast.models.volatility import Filter, filter_from_dict
@@ -156,8 +158,8 @@ def test_paths_that_share_their_oldest_news_keep_their_covariance(monkeypatch):
 @pytest.mark.parametrize("kind", ["simple", "log"])
 def test_each_day_has_the_covariance_of_the_rows_before_it(kind):
     model = recipe(returns=kind, distribution="normal", volatility={"family": "gjr", "lags": 1})
-    refit, later = model.refit(WINDOW), np.array([[-0.1, -0.12, -0.09], [0.1, -0.1, 0.0]])
-    summary = replace(refit.summary, state={"a": 0.1, "b": 0.8, "g": 0.05, "nu": None})
+    fitted, later = model.fit(WINDOW), np.array([[-0.1, -0.12, -0.09], [0.1, -0.1, 0.0]])
+    summary = replace(fitted.summary, state={"a": 0.1, "b": 0.8, "g": 0.05, "nu": None})
     rows = model.modelled(np.vstack([WINDOW.returns, later]))
     filters = [filter_from_dict(record) for record in summary.filters.values()]
     means, spreads = np.transpose(
@@ -172,13 +174,14 @@ def test_each_day_has_the_covariance_of_the_rows_before_it(kind):
     drawn = stats.qmc.MultivariateNormalQMC(means[-3], covariances[-3], seed=0).random(4096)
     stored = np.expm1(drawn) if kind == "log" else drawn
 
-    days = list(model.roll(stored, summary, WINDOW, later))
-    first_step = next(model.walk(stored, summary, WINDOW, later, 1, 4096))
+    fitted = replace(fitted, scenarios=stored, summary=summary)
+    days = [write_out(day) for day in fitted.daily(NewRows(later))]
+    first_step = fitted.paths(1, 4096, NewRows(later))[:, 0]
     for day, at in zip([*days, first_step], (-3, -2, -1, -1), strict=True):
         assert_allclose(np.cov(model.modelled(day).T), covariances[at], rtol=0.01, atol=1e-5)
         assert_allclose(model.modelled(day).mean(axis=0), means[at], atol=1e-4)
     # A filter gives its AR mean as a row less its residual, which rounds differently.
-    assert_allclose(list(model.roll(stored, summary, WINDOW, later[:1])), days[:2], 0, 1e-15)
+    assert_allclose(fitted.after(NewRows(later[:1])), days[1], 0, 1e-15)
 
 
 AWKWARD = {
@@ -204,17 +207,15 @@ def test_awkward_windows_roll_and_walk_with_about_their_own_risk(family, name):
     x = AWKWARD[name]
     window = Window(tuple(map(str, range(x.shape[1]))), WINDOW.end, x)
     model = recipe(family, scenarios=512, **{"volatility": "ewma"} if family == "adcc" else {})
-    refit = model.refit(window)
-    stored = refit.scenarios.astype(float)
-    *_, day = model.roll(stored, refit.summary, window, x[:2])
-    *_, walked = model.walk(stored, refit.summary, window, x[:2], 3, 512)
+    fitted, new = model.fit(window), NewRows(x[:2])
+    day, walked = fitted.after(new), fitted.paths(3, 512, new)[:, -1]
     for scenarios in (day, walked):
         ratio = (scenarios.std(axis=0) + 1e-9) / (x.std(axis=0) + 1e-9)
         assert 0.3 < ratio.min() <= ratio.max() < 4
     if "twins" in name and family == "adcc":
         assert_allclose(day[:, 2], day[:, 3], atol=1e-3)
-        assert ("fit-failed", "1") in {(event.kind, event.asset) for event in refit.summary.events}
-        p_values = diagnose_window(model, window, refit.fit, ["cramer-von-mises"])
+        assert ("fit-failed", "1") in {(event.kind, event.asset) for event in fitted.summary.events}
+        p_values = diagnose_window(model, window, fitted.parameters(), ["cramer-von-mises"])
         assert np.isnan(p_values[0, 0]) and 0 <= p_values[2, 0] <= 1
 
 

@@ -12,6 +12,7 @@ from tailcast.models.joint.factor.decomposition import Decomposition
 from tailcast.models.joint.factor.lags import split_means
 from tailcast.models.joint.factor.shocks import draw_shocks, estimate_jumps, widening
 from tailcast.models.joint.factor.variances import FACTOR, estimate_asymmetry, follow
+from tailcast.models.joint.refit import NewRows
 from tailcast.models.marginals.hansen import Hansen
 from tailcast.models.market.returns import Window
 from tailcast.models.market.side import Side
@@ -72,8 +73,7 @@ def test_paths_keep_their_size_when_an_asset_is_the_factor(columns, factor):
     window = Window(
         WINDOW.assets[: len(columns)], WINDOW.end, WINDOW.returns[:, columns], side=side
     )
-    refit = (own := recipe(2048, factor=factor)).refit(window)
-    paths = own.paths(refit.scenarios.astype(float), refit.summary, window, 60, 1000)
+    paths = recipe(2048, factor=factor).fit(window).paths(60, 1000)
     assert_allclose(np.abs(paths[:, -1]).mean(axis=0), np.abs(window.returns).mean(axis=0), 0.35)
 
 
@@ -94,9 +94,9 @@ def test_a_later_day_has_the_covariance_of_its_betas_and_volatilities(own_series
     factor = history[:, 1] + 0.02 * np.random.default_rng(0).standard_normal(len(history))
     model, side = recipe(nu=30, factor="f" if own_series else None), Side(None, {"f": factor})
     window = replace(window, side=side.take(slice(250)))
-    refit = model.refit(window)
-    stored, summary = refit.scenarios.astype(float), refit.summary
-    *_, day = model.roll(stored, summary, window, LATER, side.take(slice(250, None)))
+    fitted = model.fit(window)
+    stored, summary = fitted.scenarios, fitted.summary
+    day = fitted.after(NewRows(LATER, side.take(slice(250, None))))
 
     means, history = split_means(history, np.array(summary.state["lags"]))
     assert_allclose(day.mean(axis=0), means[-1], atol=0.001)
@@ -125,11 +125,10 @@ def test_only_a_lagging_asset_gets_a_mean_and_its_paths_spread_faster():
     x[:, 0] = signal.lfilter([1], [1, -0.5], x[:, 0])
     x[-2:] = [[0.02, 0.02], [-0.02, -0.02]]
     model, window = recipe(4096), Window(("bonds", "stocks"), WINDOW.end, x[:-1])
-    refit = model.refit(window)
-    stored = refit.scenarios.astype(float), refit.summary, window
-    assert refit.summary.mean == pytest.approx([0.01, 0], rel=0.15)
-    assert_allclose(list(model.roll(*stored, x[-1:]))[1].mean(axis=0), [-0.01, 0], atol=0.0015)
-    paths = model.paths(*stored, 10, 4096)
+    fitted = model.fit(window)
+    assert fitted.summary.mean == pytest.approx([0.01, 0], rel=0.15)
+    assert_allclose(fitted.after(NewRows(x[-1:])).mean(axis=0), [-0.01, 0], atol=0.0015)
+    paths = fitted.paths(10, 4096)
     growth = paths.sum(axis=1).var(axis=0) / paths.var(axis=0).sum(axis=0)
     assert_allclose(growth, [2.6, 1], rtol=0.15)
 
@@ -143,9 +142,7 @@ def test_a_close_pair_stays_close_among_other_assets():
 
 
 def test_paths_answer_falls_with_more_risk_and_do_not_explode():
-    model = recipe(4096)
-    refit = model.refit(WINDOW)
-    paths = model.paths(refit.scenarios.astype(float), refit.summary, WINDOW, 500, 1000)
+    paths = recipe(4096).fit(WINDOW).paths(500, 1000)
     first, second = paths[:, :2].mean(axis=2).T
     assert second[first < np.quantile(first, 0.1)].std() > 1.1 * second[first > 0].std()
     ratios = paths[:, -100:].std(axis=(0, 1)) / WINDOW.returns.std(axis=0)

@@ -8,6 +8,7 @@ from support import cases, reference_table, sample_prices
 from tailcast import Study
 from tailcast.models import joint, marginal
 from tailcast.models.joint.multivariate_law import Multivariate
+from tailcast.models.joint.refit import NewRows
 from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 LOGS = reference_table("returns")
@@ -72,15 +73,15 @@ def test_riskmetrics_is_the_textbook_recursion_and_rolls_forward():
         RETURNS.window(250, 1900),
         RETURNS.values[1900:1903],
     )
-    refit, covariance = model.refit(window), np.eye(4)
+    fitted, covariance = model.fit(window), np.eye(4)
     for row in window.returns:
         covariance = 0.9 * covariance + 0.1 * np.outer(row, row)
     np.testing.assert_allclose(
-        refit.scenarios.T @ refit.scenarios / 2**14, covariance, rtol=0.01, atol=1e-6
+        fitted.scenarios.T @ fitted.scenarios / 2**14, covariance, rtol=0.01, atol=1e-6
     )
     for row in later:
         covariance = 0.9 * covariance + 0.1 * np.outer(row, row)
-    *_, rolled = model.roll(refit.scenarios.astype(float), refit.summary, window, later)
+    rolled = fitted.after(NewRows(later))
     np.testing.assert_allclose(rolled.var(axis=0), np.diag(covariance), rtol=0.005)
 
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from support import sample_prices
 from tailcast import InputError, Study
 from tailcast.models import marginal, volatility
+from tailcast.models.joint.refit import NewRows
 from tailcast.storage.inputs.prices.shortcuts import to_returns
 
 RETURNS = to_returns(sample_prices(assets=3))
@@ -30,12 +31,12 @@ def test_filtered_history_is_whole_rows_of_residuals_at_the_next_volatility():
 
 def test_each_member_keeps_its_share_and_its_own_dynamics():
     pool = recipe("pool", models=[HISTORY, {"joint": "riskmetrics"}])
-    refit = pool.refit(WINDOW)
-    first, second, *_ = pool.roll(refit.scenarios.astype(float), refit.summary, WINDOW, LATER)
+    fitted = pool.fit(WINDOW)
+    first, second = fitted.after(), fitted.after(NewRows(LATER[:1]))
     assert_allclose(np.sort(second[:512, 0])[::2], np.sort(WINDOW.returns[:, 0]), rtol=1e-6)
     variances = 0.94 * first[512:].var(axis=0) + 0.06 * LATER[0] ** 2
     assert_allclose(second[512:].var(axis=0), variances, rtol=0.02)
-    assert_allclose(refit.summary.mean, WINDOW.returns.mean(axis=0) / 2)
+    assert_allclose(fitted.summary.mean, WINDOW.returns.mean(axis=0) / 2)
 
 
 def test_past_losses_favour_the_model_that_followed_a_crisis():

@@ -8,7 +8,7 @@ from support import sample_prices
 from tailcast import Study
 from tailcast.models import marginal, marginal_from_dict
 from tailcast.models.joint import parse_model
-from tailcast.models.joint.refit import Recipe
+from tailcast.models.joint.refit import NewRows, Recipe
 from tailcast.models.market.returns import Window
 from tailcast.models.volatility import Filter
 from tailcast.storage.inputs.prices.shortcuts import to_returns
@@ -101,12 +101,12 @@ def filtered(marginal="t", volatility=None, **options):
 @pytest.mark.parametrize("kind", ["simple", "log"])
 def test_rolled_scenarios_follow_the_filter_with_fixed_parameters(kind):
     model = filtered(data={"returns": kind}, scenarios=2**14)
-    refit, later = model.refit(WINDOW), RETURNS.values[2000:2004]
-    days = list(model.roll(refit.scenarios.astype(float), refit.summary, WINDOW, later))
+    fitted, later = model.fit(WINDOW), RETURNS.values[2000:2004]
+    days = list(fitted.daily(NewRows(later)))
     assert len(days) == 5
 
-    p, series = refit.summary.per_asset["BAC"], model.modelled(RETURNS.values[2000:2005, 1])
-    law = marginal_from_dict(refit.fit["marginals"]["BAC"])
+    p, series = fitted.summary.per_asset["BAC"], model.modelled(RETURNS.values[2000:2005, 1])
+    law = marginal_from_dict(fitted.parameters()["marginals"]["BAC"])
     mean, variance = p["volatility.next_mean"], p["volatility.next"] ** 2
     for scenarios, observed in zip(days, series, strict=True):
         expected = mean + variance**0.5 * law.ppf([0.05, 0.5, 0.95])
@@ -168,12 +168,11 @@ def test_paths_follow_the_filter(kind, volatility):
     window, later = Window(("A", "B"), np.datetime64("2002-05-01"), values[:300]), values[300:]
     model = parse_model({"volatility": volatility, "marginal": "t", "copula": "gaussian"})
     recipe = Recipe(model, kind, 64, "sobol", 0, False)
-    refit = recipe.refit(window)
-    scenarios = refit.scenarios.astype(float)
-    paths = np.stack(list(recipe.walk(scenarios, refit.summary, window, later, 6, 5)), axis=1)
+    fitted = recipe.fit(window)
+    scenarios, paths = fitted.scenarios, fitted.paths(6, 5, NewRows(later))
 
     def innovations(rows, count):
-        filters = [Filter(**refit.summary.filters[asset]) for asset in window.assets]
+        filters = [Filter(**fitted.summary.filters[asset]) for asset in window.assets]
         columns = zip(filters, recipe.modelled(rows).T, strict=True)
         return np.column_stack([own.standardised(y)[-count:] for own, y in columns])
 
@@ -187,7 +186,7 @@ def test_paths_follow_the_filter(kind, volatility):
 def test_historical_paths_are_stretches_of_the_window():
     window = Window(("A",), np.datetime64("2002-05-01"), np.arange(20.0)[:, None] / 100)
     recipe = Recipe(parse_model({"joint": "historical"}), "simple", 64, "sobol", 0, False)
-    summary = recipe.refit(window).summary
-    every = recipe.paths(window.returns, summary, window, steps=18, count=50)[:, :, 0]
+    fitted = recipe.fit(window)
+    every = fitted.paths(steps=18, count=50)[:, :, 0]
     np.testing.assert_array_equal(every, [window.returns[i : i + 18, 0] for i in range(3)])
-    assert recipe.paths(window.returns, summary, window, 5, 2)[:, 0, 0].tolist() == [0, 0.15]
+    assert fitted.paths(5, 2)[:, 0, 0].tolist() == [0, 0.15]

@@ -11,6 +11,7 @@ from tailcast import InputError, Study, load_study
 from tailcast.cli.catalogue import catalogue
 from tailcast.models import copula, joint, marginal, volatility
 from tailcast.models.errors import TailcastWarning
+from tailcast.models.joint.refit import NewRows
 from tailcast.models.specs import code_digest, registry
 from tailcast.storage.inputs.prices.shortcuts import to_returns
 from tailcast.storage.store.records.provenance import describe
@@ -77,12 +78,12 @@ def test_a_filter_written_as_a_step_matches_the_built_in_one(site):
 
 def test_plugins_refit_roll_and_walk_from_stored_numbers(site):
     recipe = Study.parse({"models": MODELS, "scenarios": 256}).recipe("parts")
-    refit = recipe.refit(window := RETURNS.window(250, 300))
-    assert json.loads(json.dumps(refit.fit)) == refit.fit and not refit.summary.events
-    scenarios = refit.scenarios.astype(float)
-    _, after_crash = recipe.roll(scenarios, refit.summary, window, np.full((1, 3), -0.3))
-    assert after_crash.std() > 1.5 * scenarios.std()
-    assert np.isfinite(recipe.paths(scenarios, refit.summary, window, 3, 10)).all()
+    fitted = recipe.fit(RETURNS.window(250, 300))
+    assert json.loads(json.dumps(fitted.parameters())) == fitted.parameters()
+    assert not fitted.summary.events
+    after_crash = fitted.after(NewRows(np.full((1, 3), -0.3)))
+    assert after_crash.std() > 1.5 * fitted.scenarios.std()
+    assert np.isfinite(fitted.paths(3, 10)).all()
 
 
 def test_a_stored_study_is_read_without_its_plugins(site):

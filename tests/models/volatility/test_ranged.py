@@ -7,6 +7,8 @@ from scipy import optimize
 
 from tailcast import InputError, Study
 from tailcast.models import volatility
+from tailcast.models.joint.refit import NewRows
+from tailcast.models.joint.rolling import write_out
 from tailcast.models.market.returns import Returns
 from tailcast.models.market.side import Side
 from tailcast.models.volatility import filter_from_dict
@@ -101,13 +103,12 @@ def test_paths_revert_at_the_fitted_persistence(fit):
 )
 def test_scenarios_roll_with_the_later_bars_and_not_without(model):
     recipe, window = Study(models={"m": model}, scenarios=256).recipe("m"), RETURNS.window(500, 600)
-    refit, later, side = recipe.refit(window), X[600:604, None], RETURNS.side.take(slice(600, 604))
-    known = refit.scenarios.astype(float), refit.summary, window, later
-    own = filter_from_dict(refit.summary.filters["A"], BARS)
+    fitted, new = recipe.fit(window), NewRows.of(RETURNS, slice(600, 604), window)
+    own = filter_from_dict(fitted.summary.filters["A"], BARS)
     spreads = plain_variances(X[100:604], BARS[100:604], *coefficients(own))[-5:] ** 0.5
-    days = [*recipe.roll(*known, side), next(recipe.walk(*known, 1, 256, side))]
+    days = [*map(write_out, fitted.daily(new)), fitted.paths(1, 256, new)[:, 0]]
     assert_allclose(
         np.std(days, axis=(1, 2)) / days[0].std(), spreads[[0, 1, 2, 3, 4, 4]] / spreads[0]
     )
     with pytest.raises(InputError, match="needs highs and lows"):
-        list(recipe.roll(*known))
+        fitted.after(NewRows(new.returns))

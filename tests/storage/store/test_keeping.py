@@ -94,7 +94,7 @@ def test_other_numbers_are_refused_with_their_cause(tmp_path, monkeypatch):
     cube, refit, _ = written(tmp_path, PLAIN)
     ours, stored = libraries.installed(), snapshot(tmp_path)
     monkeypatch.setattr(libraries, "installed", lambda: {**ours, "scipy": "9.0"})
-    monkeypatch.setattr(Recipe, "_simple", lambda self, drawn: drawn * (1 + 1e-7))
+    monkeypatch.setattr(Recipe, "simple", lambda self, drawn: drawn * (1 + 1e-7))
     for ask in (
         lambda: cube.scenarios(0),
         lambda: cube.lazy()[0].to_numpy(),

@@ -1,0 +1,115 @@
+"""The factor model between refits: each row moves the means, betas and volatilities."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailcast.models.joint.dynamics import Dynamics, Origin
+from tailcast.models.joint.factor.decomposition import Decomposition
+from tailcast.models.joint.factor.lags import split_means
+from tailcast.models.joint.rolling import Day, Mapped, largest_moves
+from tailcast.models.market.returns import Window
+from tailcast.models.numerics.arrays import Flags, Floats, Indices
+
+
+@dataclass(frozen=True)
+class FactorDynamics(Dynamics):
+    """The parameters that a window decided.
+
+    Attributes:
+        factor: The name of the factor's series, which is read unless there are `weights`.
+        beta_half_life: In rows.
+        columns: The assets that move. Each list below has an entry for each of them.
+        lags: The share of an asset's return that it repeats on the next row.
+        regression: The coefficients of the factor's shock on the returns.
+        asymmetry: How much more a fall of the factor raises its variance than a rise does.
+        weights: The portfolio that serves as the factor.
+    """
+
+    factor: str | None
+    beta_half_life: float
+    columns: list[int]
+    lags: list[float]
+    regression: list[float]
+    asymmetry: float
+    weights: list[float] | None = None
+
+    def follow(self, history: Window, fitted: int) -> tuple[Floats, Decomposition]:
+        """Return the means and decomposition of `history`, whose first `fitted` rows it saw."""
+        means, surprises = split_means(history.returns[:, self.columns], np.array(self.lags))
+        if self.weights is None:
+            factor = history.side.factors[str(self.factor)]
+        else:
+            factor = surprises @ self.weights
+        parts = Decomposition.of(surprises, factor, fitted, self.asymmetry, self.beta_half_life)
+        return means, parts
+
+    def roll(self, origin: Origin) -> Iterator[Day]:
+        columns, first, assets = self.columns, origin.fitted, len(origin.history.assets)
+        means, parts = self.follow(origin.history, first)
+        shocks = self._factor_shocks(origin, means[first], parts)
+        largest = largest_moves(origin.scenarios)
+        common = parts.factor_spreads[:, None] * parts.betas
+        for day in range(first + 1, len(means)):
+            stretch, loading, shift = np.ones(assets), np.zeros(assets), np.zeros(assets)
+            stretch[columns] = parts.spreads[day] / parts.spreads[first]
+            loading[columns] = common[day] - stretch[columns] * common[first]
+            shift[columns] = means[day] - stretch[columns] * means[first]
+            yield _FactorDay(origin.scenarios, largest, shocks, stretch, loading, shift)
+
+    def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
+        columns, first = self.columns, origin.fitted
+        means, parts = self.follow(origin.history, first)
+        shocks, mean = self._factor_shocks(origin, means[first], parts)[:, None], means[-1]
+        common = shocks * parts.factor_spreads[first] * parts.betas[first]
+        residuals = (origin.scenarios[:, columns] - means[first] - common) / parts.spreads[first]
+        drawn = ((shocks[chosen], residuals[chosen]) for chosen in rows)
+        for chosen, surprise in zip(rows, parts.simulate(drawn, rows.shape[1]), strict=True):
+            step = origin.scenarios[chosen]
+            step[:, columns] = moved = mean + surprise
+            mean = moved * self.lags
+            yield step
+
+    def _factor_shocks(self, origin: Origin, mean: Floats, parts: Decomposition) -> Floats:
+        """Find the factor's shock in each scenario, since a cube stores the assets' returns only.
+
+        What the returns do not reveal of it is filled in by noise, which makes all variances and
+        covariances exact on later days. The assets' main component leaves next to nothing hidden.
+        """
+        regression, first = np.array(self.regression), origin.fitted
+        padded = np.zeros(origin.scenarios.shape[1])
+        padded[self.columns] = regression
+        hidden = 1 - parts.factor_spreads[first] * parts.betas[first] @ regression
+        noise = np.random.default_rng(0).standard_normal(len(origin.scenarios))
+        found = origin.scenarios @ padded - mean @ regression
+        return np.asarray(found + np.sqrt(max(hidden, 0)) * noise)
+
+
+@dataclass(frozen=True)
+class _FactorDay(Mapped):
+    """scenarios * stretch + shocks * loading + shift, where the last of each term is by asset.
+
+    `largest` is each of the refit's scenarios' largest absolute return.
+    """
+
+    scenarios: Floats
+    largest: Floats
+    shocks: Floats
+    stretch: Floats
+    loading: Floats
+    shift: Floats
+
+    def __matmul__(self, weights: Floats) -> Floats:
+        stretched = self.scenarios @ (self.stretch * weights.T).T
+        common = np.multiply.outer(self.shocks, self.loading @ weights)
+        return np.asarray(stretched + common + self.shift @ weights)
+
+    def write_out(self, chosen: Flags | None = None) -> Floats:
+        rows = slice(None) if chosen is None else np.flatnonzero(chosen)
+        common = np.outer(self.shocks[rows], self.loading)
+        return np.asarray(self.scenarios[rows] * self.stretch + common + self.shift)
+
+    def extreme(self) -> Flags:
+        reach = self.largest * self.stretch.max() + np.abs(self.shocks) * np.abs(self.loading).max()
+        return np.asarray(reach > 1 - np.abs(self.shift).max())
