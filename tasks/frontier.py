@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from tailcast.models.events import Event
+from tailcast.models.joint.refit import NO_ROWS
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Ledger
@@ -45,12 +46,10 @@ def _outlooks(space: Workspace, step: Step) -> Iterator[Outlook]:
         for window in map(space.window, step.indices):
             yield Outlook(window, window.returns, [None] * len(window.assets), seed=seed)
         return
-    recipe = space.context.study.recipe(step.model)
-    for _, window, scenarios, summary in space.fitted(step.model, step.indices):
-        paths = cache(partial(recipe.paths, scenarios, summary, window))
-        compounded = cache(partial(recipe.compounded, scenarios, summary, window))
-        covariance = cache(partial(recipe.covariance, summary, window))
-        yield Outlook(window, scenarios, summary.mean, paths, seed, compounded, covariance)
+    for _, fitted in space.fitted(step.model, step.indices):
+        paths, covariance = cache(fitted.paths), cache(fitted.covariance)
+        compounded, mean = cache(partial(fitted.after, NO_ROWS)), fitted.summary.mean
+        yield Outlook(fitted.window, fitted.scenarios, mean, paths, seed, compounded, covariance)
 
 
 def _for_strategy(

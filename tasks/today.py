@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import pandas as pd
 
@@ -11,14 +10,12 @@ from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, StoreError
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.events import Event
-from tailcast.models.joint.refit import Refit, RefitSummary
-from tailcast.models.market.returns import Window
+from tailcast.models.joint.refit import Fitted, Refit
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.study import Study
 from tailcast.models.study.today import Today
 from tailcast.models.study.today.evening import Evening
 from tailcast.storage.store import Store
-from tailcast.storage.store.cache.cubes import usable
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.exceedance import next_errors
 from tailcast.tasks.frontier import frontier
@@ -99,9 +96,9 @@ def _measure(
         last = len(context.timeline.stops(length)) - 1
         positions = context.positions(length) if stored_errors else space.positions(last, last)
         for model in context.study.models:
-            window, refit, errors = _latest_fit(space, model, positions, stored_errors)
-            evening = Evening(context.portfolios, positions, model, length, window, refit, doubts)
-            with naming(f"today's risk by {model}", window):
+            fitted, errors = _latest_fit(space, model, positions, stored_errors)
+            evening = Evening(context.portfolios, positions, model, length, fitted, doubts)
+            with naming(f"today's risk by {model}", fitted.window):
                 parts += evening.tables(errors)
             evening.scenarios.cache_clear()
             evenings.append(evening)
@@ -111,24 +108,21 @@ def _measure(
 
 def _latest_fit(
     space: Workspace, model: str, positions: Sequence[Position], stored_errors: bool
-) -> tuple[Window, tuple[Floats, RefitSummary], Floats]:
-    """A fit that has seen the last close, with its window and its simulation errors.
+) -> tuple[Fitted, Floats]:
+    """A fit that has seen the last close, with its simulation errors.
 
     That is the study's last refit if the model follows the rows since. Any other is fitted again.
     """
     context, returns = space.context, space.context.timeline.returns
     last = len(context.timeline.stops(space.length)) - 1
-    ((_, window, scenarios, summary),) = space.fitted(model, [last])
-    if window.end < returns.dates[-1] and not summary.follows_every_row:
-        window = returns.advanced(window, len(returns.dates), context.study.expanding)
+    ((_, fitted),) = space.fitted(model, [last])
+    if fitted.window.end < returns.dates[-1] and not fitted.dynamics.follows_every_row:
+        window = returns.advanced(fitted.window, len(returns.dates), context.study.expanding)
         with naming(f"model {model}", window):
-            again = context.study.recipe(model).refit(window)
-        refit, fit = (usable(again.scenarios), again.summary), again.fit
+            fitted = fitted.recipe.fit(window)
     elif stored_errors and (place := context.keys.noise(model, space.length)):
-        return window, (scenarios, summary), place[0].read([place[1]])[0]
-    else:
-        refit, fit = (scenarios, summary), space.fit(model, last)
-    return window, refit, next_errors(context, model, window, refit, fit, positions)
+        return fitted, place[0].read([place[1]])[0]
+    return fitted, next_errors(context, model, fitted, positions)
 
 
 class _Scratch(Workspace):
@@ -138,15 +132,10 @@ class _Scratch(Workspace):
         super().__init__(context, length)
         self._refit = cache(self._fit_window)
 
-    def fitted(
-        self, model: str, indices: Sequence[int]
-    ) -> Iterator[tuple[int, Window, Floats, RefitSummary]]:
+    def fitted(self, model: str, indices: Sequence[int]) -> Iterator[tuple[int, Fitted]]:
+        recipe = self.context.study.recipe(model)
         for index in indices:
-            refit = self._refit(model, index)
-            yield index, self.window(index), usable(refit.scenarios), refit.summary
-
-    def fit(self, model: str, index: int) -> dict[str, Any]:
-        return self._refit(model, index).fit
+            yield index, Fitted.of(recipe, self.window(index), self._refit(model, index))
 
     def weights(self, strategy: str, index: int) -> Floats:
         try:

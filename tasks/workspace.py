@@ -4,20 +4,20 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from tailcast.models.errors import StoreError, TailcastError, UserCodeError
 from tailcast.models.evaluation.schedule import Position
-from tailcast.models.joint.refit import Refit, RefitSummary
+from tailcast.models.joint.refit import Fitted, Refit
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.allocation import Allocation
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.positions import positions
 from tailcast.storage.files import DamageError
-from tailcast.storage.store.cache.cubes import Cube, usable
+from tailcast.storage.store.cache.cubes import Cube
 from tailcast.tasks.abandoned import stop_if_abandoned
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.keys import Choice
@@ -55,23 +55,20 @@ class Workspace:
         self._refits.clear()
         self._positions.clear()
 
-    def fitted(
-        self, model: str, indices: Sequence[int]
-    ) -> Iterator[tuple[int, Window, Floats, RefitSummary]]:
+    def fitted(self, model: str, indices: Sequence[int]) -> Iterator[tuple[int, Fitted]]:
         """Each window with its scenarios, to the bit as the store gives them."""
         fresh, cube = self._refits.get(self._cube_key(model), {}), self.cube(model)
         others = [index for index in indices if index not in fresh]
         summaries = dict(zip(others, cube.summaries(others), strict=True))
+        recipe = self.context.study.recipe(model)
         for index in indices:
             window = self.window(index)
             if refit := fresh.get(index):
-                scenarios = usable(refit.scenarios)
-                yield index, window, scenarios, refit.summary
+                yield index, Fitted.of(recipe, window, refit)
             else:
-                yield index, window, self.read(cube.scenarios, model, index), summaries[index]
-
-    def fit(self, model: str, index: int) -> dict[str, Any]:
-        return self.read(self.cube(model).fit, model, index)
+                scenarios = self.read(cube.scenarios, model, index)
+                parameters = partial(self.read, cube.fit, model, index)
+                yield index, Fitted(recipe, window, scenarios, summaries[index], parameters)
 
     def read(self, read: Callable[[int], Result], model: str, index: int) -> Result:
         """Read from a window of the cube. If it is corrupt, a refit gives the same numbers."""

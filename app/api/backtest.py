@@ -128,7 +128,8 @@ class Run:
         cube = self._folder.cube(model, window)
         refits, last = cube.lazy(), self.prices.index[-1]
         latest = refits.indexes["date"][-1]
-        if latest < last and cube.summaries([len(refits) - 1])[0].moves:
+        (summary,) = cube.summaries([len(refits) - 1])
+        if latest < last and self._folder.timeline.study.recipe(model).dynamics(summary).moves:
             message = (
                 f"these scenarios end with the refit of {latest:%Y-%m-%d}, and {model} has moved "
                 f"since. For the risk after {last:%Y-%m-%d}, use "

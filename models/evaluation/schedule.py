@@ -9,7 +9,7 @@ import numpy as np
 
 from tailcast.models.evaluation.cases import Case
 from tailcast.models.evaluation.forecast import Recorder
-from tailcast.models.joint.refit import Recipe, RefitSummary
+from tailcast.models.joint.refit import Fitted, NewRows
 from tailcast.models.joint.rolling import Day
 from tailcast.models.market.prices import Market
 from tailcast.models.market.returns import Window, compound
@@ -117,10 +117,8 @@ class Position:
 
 
 def forecast_window(
-    recipe: Recipe,
+    fitted: Fitted,
     recorder: Recorder,
-    refit: tuple[Floats, RefitSummary],
-    window: Window,
     days: range,
     positions: Sequence[Position],
     since: int = 0,
@@ -132,18 +130,16 @@ def forecast_window(
     rows = np.full((len(days), len(positions), recorder.width), math.nan)
     returns = positions[0].market.returns
     days = range(days.start, min(days.stop, len(returns.dates) + 1))
-    later = np.nan_to_num(window.select(returns.values[days.start : days.stop - 1]))
-    side = returns.side.take(slice(days.start, days.stop - 1), window.listed)
-    rolled = recipe.days(*refit, window, later, side)
-    for offset, (day, one_step) in enumerate(zip(days, rolled, strict=True)):
+    window, seed = fitted.window, fitted.recipe.seed
+    new = NewRows.of(returns, slice(days.start, days.stop - 1), window)
+    for offset, (day, one_step) in enumerate(zip(days, fitted.daily(new), strict=True)):
         by_horizon = {1: one_step}
-        luck = window_generator(recipe.seed, returns.dates[day - 1], 0).uniform(1e-9, 1 - 1e-9, 2)
+        uniforms = window_generator(seed, returns.dates[day - 1], 0).uniform(1e-9, 1 - 1e-9, 2)
         for index, position in enumerate(positions):
             if day < since or not position.due[day]:
                 continue
             if (horizon := position.case.horizon) not in by_horizon:
-                so_far = later[:offset], side.take(slice(offset))
-                by_horizon[horizon] = recipe.compounded(*refit, window, horizon, *so_far)
+                by_horizon[horizon] = fitted.after(new.first(offset), horizon)
             losses = position.losses(day, window, by_horizon[horizon], position.exposure(day))
-            rows[offset, index] = recorder.record(losses, position.realized[day], luck)
+            rows[offset, index] = recorder.record(losses, position.realized[day], uniforms)
     return rows

@@ -95,7 +95,7 @@ def behind_the_close(run: RunFolder) -> set[tuple[str, int]]:
         index = int(run.timeline.latest(length)[close])
         if index >= 0 and run.timeline.stops(length)[index] < close:
             (summary,) = run.cube(model, length).summaries([index])
-            if not summary.follows_every_row:
+            if not run.timeline.study.recipe(model).dynamics(summary).follows_every_row:
                 behind.add((model, length))
     return behind
 

@@ -93,14 +93,14 @@ def _simulate(
         return sample, sample[None]
     recipe, window = study.recipe(name), returns.window(rows, rows)
     recipe.model.check(list(returns.assets), rows)
-    refit = recipe.refit(window)
-    for event in refit.summary.events:
+    fitted = recipe.fit(window)
+    for event in fitted.summary.events:
         record["events"].append([event.kind, f"{event.asset}: " * bool(event.asset) + event.detail])
-    if (loglik := _loglik(recipe.model, refit.summary)) is not None:
+    if (loglik := _loglik(recipe.model, fitted.summary)) is not None:
         record["risks"].append([PORTFOLIO, "loglik", loglik])
-    scenarios, count = refit.scenarios.astype(np.float64), min(_PATHS, _MOST_CELLS // sample.size)
-    paths = recipe.paths(scenarios, refit.summary, window, rows, max(count, 1))
-    if refit.summary.moves:
+    scenarios, count = fitted.scenarios, min(_PATHS, _MOST_CELLS // sample.size)
+    paths = fitted.paths(rows, max(count, 1))
+    if fitted.dynamics.moves:
         pooled = paths.reshape(-1, sample.shape[1])
         scenarios = np.ascontiguousarray(pooled[:: max(len(pooled) // len(scenarios), 1)])
     return scenarios, paths

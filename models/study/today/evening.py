@@ -14,8 +14,7 @@ from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.contributions import contributions, es_without, tail_risks
 from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
 from tailcast.models.evaluation.schedule import Position
-from tailcast.models.joint.refit import RefitSummary
-from tailcast.models.market.returns import Window
+from tailcast.models.joint.refit import Fitted, NewRows
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.portfolio.book import OF_GROSS, Book
 from tailcast.models.portfolio.risk import tail_count
@@ -38,7 +37,7 @@ _LEAST_SWAY = 0.02
 
 
 class Evening:
-    """The `refit` of `model` on `window`, rolled forward to the last close.
+    """The `fitted` `model`, rolled forward to the last close.
 
     `length` names the study's windows. `doubts` are all those about its inputs.
     """
@@ -49,18 +48,18 @@ class Evening:
         positions: Sequence[Position],
         model: str,
         length: int,
-        window: Window,
-        refit: tuple[Floats, RefitSummary],
+        fitted: Fitted,
         doubts: Sequence[Doubt],
     ) -> None:
-        timeline = portfolios.timeline
+        timeline, window = portfolios.timeline, fitted.window
         self._portfolios, self._study, self._market = portfolios, timeline.study, timeline.market
         self.model, self.length, self._levels = model, length, list(timeline.recorder.levels)
         self.window, self._positions = window, positions
-        self._day, recipe = len(self._market.closes) - 1, self._study.recipe(model)
+        self._day = len(self._market.closes) - 1
         self._later = slice(int(np.searchsorted(self._market.closes, window.end)), self._day)
-        self.scenarios = cache(partial(recipe.rolled, refit, window, timeline.returns, self._later))
-        self.events = [event.located(model, length, window.end) for event in refit[1].events]
+        new = NewRows.of(timeline.returns, self._later, window)
+        self.scenarios = cache(partial(fitted.after, new))
+        self.events = [event.located(model, length, window.end) for event in fitted.summary.events]
         self.stakes = {own.case.label: self._stake(own) for own in positions if own.due[-1]}
         self._doubts = DoubtScope(
             [*doubts, *left_out_positions(portfolios, length)], timeline, window
@@ -307,9 +306,7 @@ class Evening:
         """As `scenarios`, by the same model and seed, had the doubtful returns been zero."""
         recipe, returns = self._study.recipe(self.model), self._doubts.cleaned_returns()
         window = returns.advanced(self.window, self._later.start)
-        refit = recipe.refit(window)
-        fitted = window.select(refit.scenarios.astype(float)), refit.summary
-        return cache(partial(recipe.rolled, fitted, window, returns, self._later))
+        return cache(partial(recipe.fit(window).after, NewRows.of(returns, self._later, window)))
 
     def _limits(
         self, risks: Sequence[pd.DataFrame], stresses: Sequence[pd.DataFrame]

@@ -14,7 +14,7 @@ import xarray as xr
 from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, StaleRunWarning, unknown
 from tailcast.models.events import Event
-from tailcast.models.joint.refit import Recipe
+from tailcast.models.joint.refit import Fitted, NewRows, Recipe
 from tailcast.models.market.returns import Window
 from tailcast.models.specs.registry import is_users_code
 from tailcast.models.study import Keep, Study
@@ -134,13 +134,10 @@ class RunFolder(Folder):
         close = self.prices.index.get_loc(date)
         index = int(timeline.latest(length)[close])
         recipe, window = self._source(model, length, index, "must be rolled forward")
-        refit, rows = (
-            (cube.scenarios(index), cube.summaries([index])[0]),
-            slice(timeline.stops(length)[index], close),
-        )
-        return pd.DataFrame(
-            recipe.rolled(refit, window, timeline.returns, rows, horizon), columns=window.assets
-        )
+        (summary,) = cube.summaries([index])
+        fitted = Fitted(recipe, window, cube.scenarios(index), summary, partial(cube.fit, index))
+        new = NewRows.of(timeline.returns, slice(timeline.stops(length)[index], close), window)
+        return pd.DataFrame(fitted.after(new, horizon), columns=window.assets)
 
     @property
     def keep(self) -> Keep:
