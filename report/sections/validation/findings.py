@@ -16,7 +16,6 @@ from tailcast.models.evaluation.judgement import (
 from tailcast.report.sections.forecasts.tables import expected_words
 from tailcast.report.sections.validation.tables import Tables, es_tests, labels, model_of, unit
 from tailcast.report.wording import counted, listed, quoted
-from tailcast.storage.exports.basel import ATTRIBUTION_ZONE, VERDICT
 from tailcast.storage.inputs.findings import printable
 from tailcast.storage.inputs.forecasts.checks import HOLDER
 

@@ -14,7 +14,6 @@ from panels import read_prices
 from tailcast import InputError
 from tailcast.models.study.data import Data
 from tailcast.storage.inputs.prices.reading import read
-from tailcast.storage.inputs.prices.shortcuts import read_prices
 from tailcast.storage.inputs.tables.formats import limits
 
 
