@@ -16,6 +16,7 @@ MODELS = [
     "volatility copulas",
     "joint",
     "portfolio",
+    "strategies",
     "evaluation diagnostics",
     "study",
 ]

@@ -13,9 +13,9 @@ from tailcast.models import copula, joint, marginal, volatility
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.joint import PRESETS
 from tailcast.models.joint.composed import ComposedModel
-from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.registry import Registry, release_of
 from tailcast.models.specs.spec import Family, Spec
+from tailcast.models.strategies.strategy import Strategy
 from tailcast.models.study import Study
 
 _REGISTRIES: dict[str, Registry[Any]] = {

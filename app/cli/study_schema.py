@@ -14,11 +14,11 @@ from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.portfolio.book import Proxy
 from tailcast.models.portfolio.cash import Cash
 from tailcast.models.portfolio.costs import Costs
-from tailcast.models.portfolio.shrinkage import Shrinkage
 from tailcast.models.specs.registry import Registry
 from tailcast.models.specs.spec import ONE_OR_MORE, Family
 from tailcast.models.specs.table_file import TableFile
 from tailcast.models.specs.user_function import UserFunction
+from tailcast.models.strategies.shrinkage import Shrinkage
 from tailcast.models.study import Diagnostics, Study
 from tailcast.models.study.data import Source
 

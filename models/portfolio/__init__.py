@@ -1,1 +1,1 @@
-"""Choosing portfolios from scenarios, and following them through time."""
+"""What any portfolio has: its keys, costs, cash, risk measures, accounting and orders."""

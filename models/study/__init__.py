@@ -23,7 +23,6 @@ from tailcast.models.market.calendars import Rebalance, usual_rows
 from tailcast.models.market.side import Needs
 from tailcast.models.portfolio.cash import Cash
 from tailcast.models.portfolio.costs import Costs
-from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.spec import (
     DISTINCT,
     ONE_OR_MORE,
@@ -35,6 +34,7 @@ from tailcast.models.specs.spec import (
 )
 from tailcast.models.specs.table_file import TableFile, names_a_file
 from tailcast.models.specs.user_function import UserFunction
+from tailcast.models.strategies.strategy import Strategy
 from tailcast.models.study.analysis.request import Candidates
 from tailcast.models.study.data import Data
 from tailcast.models.study.questions import Limit, Stress

@@ -5,7 +5,7 @@ from tailcast.models.evaluation import performance
 from tailcast.models.evaluation.differences import differences
 from tailcast.models.portfolio.accounting import drift, hold
 from tailcast.models.portfolio.costs import Costs
-from tailcast.models.portfolio.expected import shrunk_mean
+from tailcast.models.strategies.estimates import shrunk_mean
 
 
 def path_of(returns):

@@ -11,10 +11,10 @@ import numpy as np
 
 from tailcast.models.errors import SolverError
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.dual import DualSolver
-from tailcast.models.portfolio.dual_programme import HighsProgramme, Vertex
-from tailcast.models.portfolio.problem import Problem
 from tailcast.models.portfolio.risk import tail_count
+from tailcast.models.strategies.solvers.dual import DualSolver
+from tailcast.models.strategies.solvers.dual_programme import HighsProgramme, Vertex
+from tailcast.models.strategies.solvers.problem import Problem
 
 MOST_ASSETS = 40
 """With more, the planes needed make the general formulation the quicker one."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from tailcast.models.errors import SolverError, UnboundedError
 from tailcast.models.numerics.arrays import Floats, Indices
-from tailcast.models.portfolio.dual import DualSolver
-from tailcast.models.portfolio.dual_programme import DenseProgramme, HighsProgramme, Vertex
-from tailcast.models.portfolio.problem import Problem
 from tailcast.models.portfolio.risk import sorted_tail_risks, tail_count
+from tailcast.models.strategies.solvers.dual import DualSolver
+from tailcast.models.strategies.solvers.dual_programme import DenseProgramme, HighsProgramme, Vertex
+from tailcast.models.strategies.solvers.problem import Problem
 
 
 class DualCvarSolver(DualSolver):

@@ -12,16 +12,22 @@ from tailcast.models.errors import InputError, SolverError, UnboundedError, unkn
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats, finite_array
 from tailcast.models.portfolio.bounds import LONG_ONLY, BoundsOption
-from tailcast.models.portfolio.constraints import TOLERANCE, Cone, Constraints, GroupOption, Trading
-from tailcast.models.portfolio.cvar_dual import DualCvarSolver
-from tailcast.models.portfolio.cvar_with_costs import CostlyCvarSolver
-from tailcast.models.portfolio.drawdown import MOST_ASSETS, DrawdownSolver
-from tailcast.models.portfolio.least_volatility import VolatilitySolver
-from tailcast.models.portfolio.problem import Problem, Solver
 from tailcast.models.portfolio.risk import PATH_RISKS, RISK_NAMES, Risk
-from tailcast.models.portfolio.two_funds import TwoFundSolver
-from tailcast.models.portfolio.var_search import VarSearch
 from tailcast.models.specs.spec import check_level
+from tailcast.models.strategies.solvers.constraints import (
+    TOLERANCE,
+    Cone,
+    Constraints,
+    GroupOption,
+    Trading,
+)
+from tailcast.models.strategies.solvers.cvar_dual import DualCvarSolver
+from tailcast.models.strategies.solvers.cvar_with_costs import CostlyCvarSolver
+from tailcast.models.strategies.solvers.drawdown import MOST_ASSETS, DrawdownSolver
+from tailcast.models.strategies.solvers.least_volatility import VolatilitySolver
+from tailcast.models.strategies.solvers.problem import Problem, Solver
+from tailcast.models.strategies.solvers.two_funds import TwoFundSolver
+from tailcast.models.strategies.solvers.var_search import VarSearch
 
 Objective: TypeAlias = Literal["min-risk", "target-return", "max-return", "max-ratio"]
 SolverName: TypeAlias = Literal["auto", "cvxpy"]
@@ -241,7 +247,7 @@ def _tuned(problem: Problem) -> Solver:
 
 def _general(problem: Problem) -> Solver:
     # Importing cvxpy takes about a second, which CVaR studies need not pay.
-    from tailcast.models.portfolio.convex import ConvexSolver
+    from tailcast.models.strategies.solvers.convex import ConvexSolver
 
     return VarSearch(problem, _general) if problem.risk == "var" else ConvexSolver(problem)
 

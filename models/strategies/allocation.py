@@ -11,15 +11,15 @@ from tailcast.models.errors import SolverError, UnboundedError
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.draws import window_generator
-from tailcast.models.portfolio import user_strategy
-from tailcast.models.portfolio.constraints import Constraints
-from tailcast.models.portfolio.mandate import Mandate
-from tailcast.models.portfolio.optimizer import Objective, efficient_frontier, optimize
-from tailcast.models.portfolio.outlook import Outlook, Prospects
-from tailcast.models.portfolio.parity import risk_parity
+from tailcast.models.strategies import user_strategy
+from tailcast.models.strategies.mandate import Mandate
+from tailcast.models.strategies.prospects import Outlook, Prospects
+from tailcast.models.strategies.solvers.constraints import Constraints
+from tailcast.models.strategies.solvers.optimizer import Objective, efficient_frontier, optimize
+from tailcast.models.strategies.solvers.parity import risk_parity
 
 if TYPE_CHECKING:
-    from tailcast.models.portfolio.strategy import Strategy
+    from tailcast.models.strategies.strategy import Strategy
 
 _STRATEGY_STREAM = (0, 0, 0)
 """Unlike that of any model or forecast on the same day."""

@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 
 from tailcast.models.errors import SolverError, UnboundedError
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.least_volatility import TOLERANCES, covariance_root
-from tailcast.models.portfolio.problem import LARGEST_REWARD, Problem, Solver
 from tailcast.models.portfolio.risk import tail_count
+from tailcast.models.strategies.solvers.least_volatility import TOLERANCES, covariance_root
+from tailcast.models.strategies.solvers.problem import LARGEST_REWARD, Problem, Solver
 
 
 class ConvexSolver(Solver):

@@ -6,7 +6,7 @@ import pytest
 import tailcast
 from tailcast.models.errors import UserCodeError
 from tailcast.models.market.returns import Window
-from tailcast.models.portfolio.strategy import Outlook
+from tailcast.models.strategies.strategy import Outlook
 
 DAYS = np.datetime64("2020-01-01") + np.arange(30)
 PAST = np.random.default_rng(0).normal(0, 0.01, (30, 3))

@@ -10,21 +10,21 @@ from pydantic import Field, field_validator, model_validator
 from tailcast.models.errors import InputError
 from tailcast.models.market.calendars import Rebalance
 from tailcast.models.numerics.arrays import Flags, Floats
-from tailcast.models.portfolio import user_strategy
-from tailcast.models.portfolio.allocation import Allocation, Allocator
 from tailcast.models.portfolio.book import Proxy
 from tailcast.models.portfolio.bounds import LONG_ONLY, Pair
-from tailcast.models.portfolio.constraints import Constraints
 from tailcast.models.portfolio.costs import Costs, check_assets
-from tailcast.models.portfolio.mandate import Mandate
-from tailcast.models.portfolio.optimizer import Objective, SolverName
-from tailcast.models.portfolio.outlook import Outlook
 from tailcast.models.portfolio.positions_file import Positions
 from tailcast.models.portfolio.risk import PATH_RISKS, Risk
-from tailcast.models.portfolio.shrinkage import Shrinkage
 from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Level, Spec
 from tailcast.models.specs.table_file import TableFile, names_a_file
 from tailcast.models.specs.user_function import FOR_KEY, Function, Options
+from tailcast.models.strategies import user_strategy
+from tailcast.models.strategies.allocation import Allocation, Allocator
+from tailcast.models.strategies.mandate import Mandate
+from tailcast.models.strategies.prospects import Outlook
+from tailcast.models.strategies.shrinkage import Shrinkage
+from tailcast.models.strategies.solvers.constraints import Constraints
+from tailcast.models.strategies.solvers.optimizer import Objective, SolverName
 
 _PROGRAMMES = ("min-risk", "target-return", "max-return", "max-ratio")
 _CONSTRAINED = (*_PROGRAMMES, "python")

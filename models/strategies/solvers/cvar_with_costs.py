@@ -12,10 +12,10 @@ import numpy as np
 from tailcast.models.errors import SolverError, UnboundedError
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.bounds import Bounds
-from tailcast.models.portfolio.constraints import Constraints
-from tailcast.models.portfolio.cvar_dual import DualCvarSolver
-from tailcast.models.portfolio.dual_programme import Vertex
-from tailcast.models.portfolio.problem import Problem
+from tailcast.models.strategies.solvers.constraints import Constraints
+from tailcast.models.strategies.solvers.cvar_dual import DualCvarSolver
+from tailcast.models.strategies.solvers.dual_programme import Vertex
+from tailcast.models.strategies.solvers.problem import Problem
 
 _WIDEST = 1000.0
 """Stands in for no bound, so that the frontier has an end. A weight near it means no optimum."""

@@ -14,8 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.problem import Problem, Solver
 from tailcast.models.portfolio.risk import tail_count
+from tailcast.models.strategies.solvers.problem import Problem, Solver
 
 _MOST_ROUNDS = 30
 

@@ -11,13 +11,13 @@ from tailcast.models.events import Event
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats, Indices
 from tailcast.models.numerics.draws import window_generator
-from tailcast.models.portfolio.expected import shrunk_mean
 from tailcast.models.portfolio.risk import measure
-from tailcast.models.portfolio.shrinkage import standing_for, with_covariance
-from tailcast.models.portfolio.tracking import replicate, unexplained
+from tailcast.models.strategies.estimates import shrunk_mean
+from tailcast.models.strategies.shrinkage import standing_for, with_covariance
+from tailcast.models.strategies.tracking import replicate, unexplained
 
 if TYPE_CHECKING:
-    from tailcast.models.portfolio.strategy import Strategy
+    from tailcast.models.strategies.strategy import Strategy
 
 _TRACKING_STREAM = (0, 0, 1)
 

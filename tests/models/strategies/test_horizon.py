@@ -6,8 +6,8 @@ from support import cases
 from tailcast import InputError
 from tailcast.models import independent_t_allocation, marginal, skew_t_allocation
 from tailcast.models.joint.multivariate_law import Multivariate
-from tailcast.models.portfolio.horizon import _summed_t_var, skew_t_risk
 from tailcast.models.portfolio.risk import var_and_es
+from tailcast.models.strategies.solvers.horizon import _summed_t_var, skew_t_risk
 from tailcast.models.study.analysis.request import StatedLaw
 
 

@@ -23,8 +23,8 @@ import numpy as np
 
 from tailcast.models.errors import SolverError
 from tailcast.models.numerics.arrays import Flags, Floats, Indices
-from tailcast.models.portfolio import simplex
-from tailcast.models.portfolio.problem import Problem
+from tailcast.models.strategies.solvers import simplex
+from tailcast.models.strategies.solvers.problem import Problem
 
 _BUDGET, _SLOPE = 0, 1
 _MOST_PIVOTS = 200_000

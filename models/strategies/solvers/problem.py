@@ -10,8 +10,8 @@ import numpy as np
 
 from tailcast.models.errors import SolverError
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.constraints import Polytope, Region, Trading
 from tailcast.models.portfolio.risk import Risk, measure
+from tailcast.models.strategies.solvers.constraints import Polytope, Region, Trading
 
 LARGEST_REWARD = 1e6
 """A return of this many times the spread of the assets' means counts as unbounded."""

@@ -8,7 +8,7 @@ from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Flags, Floats, Indices
 
 if TYPE_CHECKING:
-    from tailcast.models.portfolio.strategy import Strategy
+    from tailcast.models.strategies.strategy import Strategy
 
 
 def passive_targets(

@@ -8,8 +8,8 @@ from support import sample_prices
 from tailcast import InputError
 from tailcast.models import efficient_frontier, optimize
 from tailcast.models.errors import UnboundedError
-from tailcast.models.portfolio import dual_programme
 from tailcast.models.portfolio.risk import var_and_es
+from tailcast.models.strategies.solvers import dual_programme
 
 BOUNDS = [(0, 1), None, (-0.3, 0.8), (0.02, 0.6), (0, None), (None, 0.7), (-1, 2)]
 

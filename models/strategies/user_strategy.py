@@ -8,8 +8,8 @@ import numpy as np
 from tailcast.models.errors import InputError
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.constraints import Constraints
 from tailcast.models.specs.user_function import UserFunction, as_frame, by_asset
+from tailcast.models.strategies.solvers.constraints import Constraints
 
 ARGUMENTS = ("returns", "scenarios", "held")
 _SLACK = 1e-6

@@ -4,7 +4,7 @@ import pytest
 from tailcast.models.evaluation.performance import performance
 from tailcast.models.market.returns import Window
 from tailcast.models.portfolio.accounting import hold
-from tailcast.models.portfolio.strategy import Outlook, Strategy
+from tailcast.models.strategies.strategy import Outlook, Strategy
 
 RNG = np.random.default_rng(0)
 PAST = RNG.normal(0, 1e-4, (50, 3)) + np.array([0.001, 0, 0])
@@ -45,7 +45,7 @@ def test_an_unbounded_programme_names_its_fallback(edge, held):
 
 def test_a_solver_that_fails_leaves_an_event(monkeypatch):
     for solver in ("convex", "least_volatility"):
-        monkeypatch.setattr(f"tailcast.models.portfolio.{solver}.TOLERANCES", ())
+        monkeypatch.setattr(f"tailcast.models.strategies.solvers.{solver}.TOLERANCES", ())
     chosen = greedy(risk="variance").allocate(outlook())
     assert (chosen.weights, chosen.events[0].kind) == ([[1 / 3] * 3], "solver-failed")
 

@@ -8,10 +8,10 @@ from tailcast.models import optimize, risk_parity
 from tailcast.models.errors import InputError, UnboundedError
 from tailcast.models.evaluation.contributions import contributions
 from tailcast.models.numerics.shrinkage import towards_identity
-from tailcast.models.portfolio import least_volatility
-from tailcast.models.portfolio.convex import ConvexSolver
-from tailcast.models.portfolio.shrinkage import Shrinkage, standing_for, with_covariance
-from tailcast.models.portfolio.tracking import replicate, unexplained
+from tailcast.models.strategies.shrinkage import Shrinkage, standing_for, with_covariance
+from tailcast.models.strategies.solvers import least_volatility
+from tailcast.models.strategies.solvers.convex import ConvexSolver
+from tailcast.models.strategies.tracking import replicate, unexplained
 
 RULES = [
     {},
@@ -140,7 +140,7 @@ def test_the_sturdy_engine_charges_the_same_costs(monkeypatch):
     returns, mean, held, rates = market(2)
     options = {"limit": 0.04, "mean": mean, "previous": held, "costs": rates}
     quick = optimize(returns, "max-return", **options)
-    monkeypatch.setattr("tailcast.models.portfolio.simplex.OPTIMAL", -1)
+    monkeypatch.setattr("tailcast.models.strategies.solvers.simplex.OPTIMAL", -1)
     sturdy = optimize(returns, "max-return", **options)
     assert sturdy.mean == pytest.approx(quick.mean, rel=1e-8) and not sturdy.events
 

@@ -10,10 +10,10 @@ from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.bounds import Bounds
-from tailcast.models.portfolio.constraints import Constraints
+from tailcast.models.strategies.solvers.constraints import Constraints
 
 if TYPE_CHECKING:
-    from tailcast.models.portfolio.strategy import Strategy
+    from tailcast.models.strategies.strategy import Strategy
 
 
 class Mandate:

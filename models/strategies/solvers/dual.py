@@ -7,8 +7,8 @@ import numpy as np
 
 from tailcast.models.errors import SolverError, UnboundedError
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.dual_programme import DualProgramme, Vertex
-from tailcast.models.portfolio.problem import LARGEST_REWARD, Problem, Solver
+from tailcast.models.strategies.solvers.dual_programme import DualProgramme, Vertex
+from tailcast.models.strategies.solvers.problem import LARGEST_REWARD, Problem, Solver
 
 
 class DualSolver(Solver):

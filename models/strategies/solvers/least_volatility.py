@@ -11,7 +11,7 @@ from scipy.sparse import csc_matrix
 
 from tailcast.models.errors import SolverError
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.problem import Problem, Solver
+from tailcast.models.strategies.solvers.problem import Problem, Solver
 
 TOLERANCES = (1e-10, 1e-8, 1e-7)
 """Clarabel cannot always reach the first, which is a hundred times tighter than its default."""

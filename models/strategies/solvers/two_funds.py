@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.constraints import Constraints
-from tailcast.models.portfolio.problem import Problem, Solver
+from tailcast.models.strategies.solvers.constraints import Constraints
+from tailcast.models.strategies.solvers.problem import Problem, Solver
 
 
 class TwoFundSolver(Solver):

@@ -1,0 +1,1 @@
+"""Choosing portfolios from scenarios."""

@@ -1,0 +1,1 @@
+"""Optimisers, which take arrays of scenarios and limits and know nothing of a study."""
