@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -66,6 +67,22 @@ def test_the_models_form_one_stack():
         and level.get(other, len(MODELS)) >= level[own]
     ]
     assert not upward
+
+
+def test_the_models_have_no_import_cycle():
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    files = {}
+    for path in (ROOT / "models").rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        files[".".join(["tailcast", *parts]).removesuffix(".__init__")] = path
+
+    def module_of(name):
+        return name if name in files else name.rpartition(".")[0]
+
+    needs = {name: set(map(module_of, imports(path))) & set(files) for name, path in files.items()}
+    assert needs["tailcast.models.study"]
+    # A CycleError lists the modules.
+    assert set(TopologicalSorter(needs).static_order()) == set(files)
 
 
 def loaded_by(code):

@@ -15,7 +15,7 @@ from tailcast.models.joint import PRESETS
 from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.specs.registry import Registry, release_of
 from tailcast.models.specs.spec import Family, Spec
-from tailcast.models.strategies.strategy import Strategy
+from tailcast.models.strategies.objectives import ANY_OBJECTIVE, OBJECTIVES
 from tailcast.models.study import Study
 
 _REGISTRIES: dict[str, Registry[Any]] = {
@@ -24,6 +24,11 @@ _REGISTRIES: dict[str, Registry[Any]] = {
     "Copulas (copula:), also as survival-NAME and FIRST+SECOND": copula,
     "Joint models (joint:)": joint,
 }
+_ENTRIES: dict[tuple[type[Spec], str], type[Spec]] = {
+    (Study, "models"): ComposedModel,
+    (Study, "strategies"): ANY_OBJECTIVE,
+}
+"""Where an entry may be of several classes, the one whose keys are shown."""
 _WIDTH, _NAME_WIDTH = 100, 21
 
 
@@ -54,25 +59,27 @@ def catalogue() -> Iterator[str]:
             yield _row(name, *paragraphs(family)[:1], "  ".join(notes))
         yield from (f"  Unusable: {problem}" for problem in problems)
     yield "\nStrategies"
-    yield _row("objective:", "  ".join(_choices(Strategy.model_fields["objective"].annotation)))
-    yield _row("options", "  ".join(_options(Strategy)[1:]))
+    yield _row("objective:", "  ".join(OBJECTIVES))
+    yield _row("options", "  ".join(_options(ANY_OBJECTIVE)[1:]))
     yield "\nKeys of a study"
     yield _row("study", "  ".join(keys_of(Study)))
     yield "\n`tailcast models NAME` explains any of these: study, data.currency, amortize, gjr."
 
 
 def explanation(topic: str) -> str:
-    """What `tailcast models TOPIC` prints: each family, section or key that has this name."""
+    """What `tailcast models TOPIC` prints: each family, objective or key of this name."""
     name, sections = topic.casefold(), dict(_sections(Study, "study"))
     sections = {path.removeprefix("study."): spec for path, spec in sections.items()}
     families = [
-        (f"{own} ({registry.kind})", own, family)
+        (f"{called} ({registry.kind})", called, family)
         for registry in _REGISTRIES.values()
-        for own, family in available(registry)[0].items()
+        for called, family in available(registry)[0].items()
     ]
     found = [f"Preset\n{_preset(name)}"] if name in PRESETS else []
     wanted = PRESETS.get(name, {}).get("joint", name)
-    found += [_page(title, family) for title, own, family in families if own == wanted]
+    found += [_page(title, family) for title, called, family in families if called == wanted]
+    if name in OBJECTIVES:
+        found.append(_page(f"{name} (objective)", OBJECTIVES[name]))
     keys = {
         f"{path}.{key}".removeprefix("study."): (spec, key)
         for path, spec in sections.items()
@@ -89,26 +96,30 @@ def explanation(topic: str) -> str:
             if name in keys_of(family)
         ]
     if not found:
-        known = [*PRESETS, *(own for _, own, _ in families), *keys, *keys_of(Strategy)]
+        known = [
+            *PRESETS,
+            *(called for _, called, _ in families),
+            *keys,
+            *keys_of(ANY_OBJECTIVE),
+            *OBJECTIVES,
+        ]
         raise InputError(unknown("key or family", topic, dict.fromkeys(known)))
     return "\n\n".join(found)
 
 
 def _matching(name: str, paths: list[str]) -> list[str]:
-    """The shortest paths that end in `name`. An objective leads to the key that lists them."""
-    if name in _choices(Strategy.model_fields["objective"].annotation):
-        return ["strategies.objective"]
+    """List the shortest paths that end in `name`."""
     found = [path for path in paths if f".{path}".endswith(f".{name}")]
-    return [path for path in found if path.count(".") == min(own.count(".") for own in found)]
+    fewest_dots = min((path.count(".") for path in found), default=0)
+    return [path for path in found if path.count(".") == fewest_dots]
 
 
 def _sections(spec: type[Spec], path: str) -> Iterator[tuple[str, type[Spec]]]:
     """Paths leave out the user's own names: `strategies.shrinkage` is that of any strategy."""
     yield path, spec
     for key, field in keys_of(spec).items():
-        inner = [ComposedModel] if (spec, key) == (Study, "models") else _specs(field.annotation)
-        for own in inner:
-            yield from _sections(own, f"{path}.{key}")
+        for inner in _specs(_ENTRIES.get((spec, key), field.annotation)):
+            yield from _sections(inner, f"{path}.{key}")
 
 
 def _specs(annotation: Any) -> list[type[Spec]]:
@@ -120,7 +131,8 @@ def _specs(annotation: Any) -> list[type[Spec]]:
 
 def _page(title: str, spec: type[Spec]) -> str:
     text = [_wrapped(paragraph, "  ", "  ") for paragraph in paragraphs(spec)]
-    entries = "\n".join(_entry(spec, key) for key in keys_of(spec))
+    keys = [key for key in keys_of(spec) if key != "objective" or spec is ANY_OBJECTIVE]
+    entries = "\n".join(_entry(spec, key) for key in keys)
     return f"{title}\n" + "\n\n".join(filter(None, [*text, entries]))
 
 

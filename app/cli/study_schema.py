@@ -18,6 +18,7 @@ from tailcast.models.specs.registry import Registry
 from tailcast.models.specs.spec import ONE_OR_MORE, Family
 from tailcast.models.specs.table_file import TableFile
 from tailcast.models.specs.user_function import UserFunction
+from tailcast.models.strategies.objectives import ANY_OBJECTIVE, parse_portfolio
 from tailcast.models.strategies.shrinkage import Shrinkage
 from tailcast.models.study import Diagnostics, Study
 from tailcast.models.study.data import Source
@@ -105,6 +106,8 @@ class _StudySchema(GenerateJsonSchema):
 
     def function_before_schema(self, schema: Any) -> JsonSchemaValue:
         function = schema["function"]["function"]
+        if function is parse_portfolio:
+            return self.generate_inner(ANY_OBJECTIVE.__pydantic_core_schema__)
         if isinstance(registry := getattr(function, "__self__", None), Registry):
             return self._family(registry)
         found = super().function_before_schema(schema)

@@ -140,13 +140,13 @@ def fill(target: Floats, held: Floats, closed: Flags, caps: Floats | None = None
 def drift(target: Floats, returns: Floats, interest: Interest | None = None) -> Floats | None:
     """The weights to which `target` drifts over `returns`; None if all wealth is lost."""
     weights = target
-    for row, own in enumerate(returns):
-        earned = (weights * np.nan_to_num(own)).sum()
+    for row, asset_returns in enumerate(returns):
+        earned = (weights * np.nan_to_num(asset_returns)).sum()
         if interest:
             earned += interest.earned(1 - weights.sum(keepdims=True), slice(row, row + 1))[0]
         if earned <= -1:
             return None
-        weights = np.where(np.isnan(own), 0, weights * (1 + own) / (1 + earned))
+        weights = np.where(np.isnan(asset_returns), 0, weights * (1 + asset_returns) / (1 + earned))
     return weights
 
 

@@ -1,81 +1,115 @@
 """A strategy's limits on the assets of one window, in the form that the optimiser takes."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any
 
 import numpy as np
 
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.bounds import Bounds
+from tailcast.models.portfolio.bounds import LONG_ONLY, Bounds, Pair
+from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Spec
 from tailcast.models.strategies.solvers.constraints import Constraints
 
-if TYPE_CHECKING:
-    from tailcast.models.strategies.strategy import Strategy
+_CASH, _LOAN = 0, 1
+
+
+class Group(Spec):
+    """A limit on several weights together.
+
+    Attributes:
+        assets: The members.
+        bounds: The lowest and highest sum of their weights.
+    """
+
+    assets: Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT]
+    bounds: Pair
+
+
+@dataclass(frozen=True)
+class WeightLimits:
+    """A strategy's limits by the names of assets. Each is as its key in a study."""
+
+    universe: tuple[str, ...] | None
+    cash: Pair
+    bounds: Pair = LONG_ONLY
+    bounds_by_asset: Mapping[str, Pair] = field(default_factory=dict)
+    groups: tuple[Group, ...] = ()
+    leverage: float | None = None
 
 
 class Mandate:
-    """`columns` are the places of the strategy's `assets` among `every`, and then those of cash.
+    """`WeightLimits` on the `listed` assets, by the columns that the optimiser sees.
 
-    Cash is one place after `every`, and a loan two. With a `spread` between their rates, a
-    strategy that may do both has a column for each.
+    Attributes:
+        assets: The listed assets that the strategy may hold.
+        columns: Their places among the listed ones, and then those of cash. Cash comes one place
+            after the last listed asset, and a loan two. A strategy that may do both has a column
+            for each only if `loans_cost_more` than cash earns.
     """
 
-    def __init__(self, strategy: "Strategy", every: Sequence[str], spread: bool = False) -> None:
-        self._strategy, self._width = strategy, len(every)
-        own = np.flatnonzero(strategy.allows(every)).tolist()
-        self.assets = [every[column] for column in own]
-        low, high = strategy.cash or (0.0, 0.0)
-        self._low, self._high = (
-            -math.inf if low is None else low,
-            math.inf if high is None else high,
-        )
-        self._cash: dict[int, tuple[float, float]] = {}
-        if spread and self._low < 0 < self._high:
-            self._cash = {0: (0.0, self._high), 1: (self._low, 0.0)}
-        elif self._low or self._high:
-            self._cash = {int(self._high <= 0): (self._low, self._high)}
-        self.columns = np.array([*own, *(len(every) + kind for kind in self._cash)], dtype=np.intp)
+    def __init__(
+        self, limits: WeightLimits, listed: Sequence[str], loans_cost_more: bool = False
+    ) -> None:
+        self._limits, self._width = limits, len(listed)
+        universe = set(limits.universe or listed)
+        places = [place for place, asset in enumerate(listed) if asset in universe]
+        self.assets = [listed[place] for place in places]
+        low, high = limits.cash or (0.0, 0.0)
+        self._least_cash = low = -math.inf if low is None else low
+        self._most_cash = high = math.inf if high is None else high
+        self._cash_bounds: dict[int, tuple[float, float]] = {}
+        if loans_cost_more and low < 0 < high:
+            self._cash_bounds = {_CASH: (0.0, high), _LOAN: (low, 0.0)}
+        elif low or high:
+            self._cash_bounds = {_LOAN if high <= 0 else _CASH: (low, high)}
+        places += [len(listed) + kind for kind in self._cash_bounds]
+        self.columns = np.array(places, dtype=np.intp)
 
     def rules(self) -> dict[str, Any]:
-        strategy, assets = self._strategy, self.assets
-        bounds: Any = strategy.bounds
-        if strategy.bounds_by_asset or self._cash:
-            pairs = [
-                strategy.bounds_by_asset.get(asset, bounds) or (None, None) for asset in assets
-            ]
-            bounds = tuple(zip(*pairs, *self._cash.values(), strict=True))
+        """Return the limits as keyword arguments of `optimize`."""
+        limits, assets = self._limits, self.assets
+        bounds: Any = limits.bounds
+        if limits.bounds_by_asset or self._cash_bounds:
+            pairs = [limits.bounds_by_asset.get(asset, bounds) or (None, None) for asset in assets]
+            bounds = tuple(zip(*pairs, *self._cash_bounds.values(), strict=True))
         groups = [
             ([i for i, asset in enumerate(assets) if asset in group.assets], *group.bounds)
-            for group in strategy.groups.values()
+            for group in limits.groups
             if group.bounds
         ]
-        cash = len(self._cash)
-        return {"bounds": bounds, "groups": groups, "leverage": strategy.leverage, "cash": cash}
+        cash = len(self._cash_bounds)
+        return {"bounds": bounds, "groups": groups, "leverage": limits.leverage, "cash": cash}
 
-    def attainable(self, complete: bool) -> tuple[dict[str, Any] | None, tuple[Event, ...]]:
-        """The rules, which were checked on all assets and may need some that are absent.
+    def constraints(self, rules: Mapping[str, Any]) -> Constraints:
+        """Return the portfolios that `rules` allow, raising `InputError` if there are none."""
+        return Constraints.of(self.columns.size, **rules)
 
-        Then the groups' floors give way, and next full investment (None). Caps always hold.
+    def attainable(self, all_listed: bool) -> tuple[dict[str, Any] | None, tuple[Event, ...]]:
+        """Return the rules, eased if they need assets that are absent, with an event if so.
+
+        The groups' floors give way first, and then full investment (None). Caps always hold.
         """
         rules = self.rules()
-        if complete or self._meets(rules):
+        if all_listed or self._can_meet(rules):
             return rules, ()
         cause = f"the {len(self.assets)} listed assets cannot meet the constraints"
-        floors = [group for group in self._strategy.groups.values() if group.bounds]
+        bounded = [group for group in self._limits.groups if group.bounds]
         rules["groups"] = [
             (columns, low if len(columns) == len(group.assets) else None, high)
-            for group, (columns, low, high) in zip(floors, rules["groups"], strict=True)
+            for group, (columns, low, high) in zip(bounded, rules["groups"], strict=True)
         ]
-        if self._meets(rules):
+        if self._can_meet(rules):
             detail = f"{cause}; dropped the floors of groups with a member missing"
             return rules, (Event("constraints-unmet", detail),)
         detail = f"{cause}; held equal weights up to each cap, and left the rest idle"
         return None, (Event("constraints-unmet", detail),)
 
-    def within_caps(self) -> Floats:
+    def equal_within_caps(self) -> Floats:
+        """Return equal weights of the listed assets, each cut to its cap and its groups' caps."""
         weights = np.zeros(len(self.assets))
         if self.assets:
             rules = self.rules()
@@ -84,49 +118,41 @@ class Mandate:
             for columns, _, high in rules["groups"]:
                 if high is not None and (total := weights[columns].sum()) > max(high, 0):
                     weights[columns] *= max(high, 0) / total
-        return self.spread(weights)
+        return self.to_listed(weights)
 
     def caps(self) -> Floats:
-        """See `Strategy.caps`."""
+        """Return each listed asset's highest weight; NaN under a limit on several together."""
         rules = self.rules()
         caps = Bounds.of(rules["bounds"], self.columns.size).upper
         for columns, _, high in rules["groups"]:
-            caps[columns if high is not None else []] = math.nan
-        return self.spread(caps if self._strategy.leverage is None else caps * math.nan)
-
-    @property
-    def costs(self) -> Floats | None:
-        """What a trade is charged in the optimiser, over the strategy's horizon."""
-        strategy = self._strategy
-        if strategy.amortize is None or strategy.costs is None:
-            return None
-        rates = strategy.costs.rates("trade", self.assets, among_others=True)
-        return np.pad(rates * strategy.rows / float(strategy.amortize), (0, len(self._cash)))
+            if high is not None:
+                caps[columns] = math.nan
+        return self.to_listed(caps if self._limits.leverage is None else caps * math.nan)
 
     def multiples(self, weights: Floats) -> tuple[float, float]:
-        """The least and the most times that `weights` may be held against cash."""
+        """Return the least and the most times that `weights` may be held against cash."""
         invested, gross = float(weights.sum()), float(np.abs(weights).sum())
-        most = (self._strategy.leverage or math.inf) / gross if gross else math.inf
+        most = (self._limits.leverage or math.inf) / gross if gross else math.inf
         if invested <= 1e-6:
-            return 0.0, min(most, 1.0) if math.isinf(most) else most
-        return max(1 - self._high, 0) / invested, min((1 - self._low) / invested, most)
+            return 0.0, 1.0 if math.isinf(most) else most
+        return max(1 - self._most_cash, 0) / invested, min((1 - self._least_cash) / invested, most)
 
-    def narrowed(self, weights: Floats) -> Floats:
-        """Weights of `every` asset, on the `columns`."""
-        own = weights[self.columns[: len(self.assets)]]
-        left = 1 - own.sum()
-        return np.append(
-            own, [max(left, 0), min(left, 0)] if len(self._cash) > 1 else [left] * len(self._cash)
-        )
+    def to_columns(self, weights: Floats) -> Floats:
+        """Take weights of the listed assets to the `columns`, with what they leave in cash."""
+        risky = weights[self.columns[: len(self.assets)]]
+        left = 1 - risky.sum()
+        if len(self._cash_bounds) > 1:
+            return np.append(risky, [max(left, 0), min(left, 0)])
+        return np.append(risky, left) if self._cash_bounds else risky
 
-    def spread(self, weights: Floats) -> Floats:
-        """The inverse, along the last axis."""
-        wide, count = np.zeros((*weights.shape[:-1], self._width)), len(self.assets)
-        wide[..., self.columns[:count]] = weights[..., :count]
-        return wide
+    def to_listed(self, weights: Floats) -> Floats:
+        """Take weights of the `columns` to the listed assets, along the last axis."""
+        listed, count = np.zeros((*weights.shape[:-1], self._width)), len(self.assets)
+        listed[..., self.columns[:count]] = weights[..., :count]
+        return listed
 
-    def _meets(self, rules: dict[str, Any]) -> bool:
+    def _can_meet(self, rules: dict[str, Any]) -> bool:
         try:
-            return bool(self.assets and Constraints.of(self.columns.size, **rules))
+            return bool(self.assets and self.constraints(rules))
         except InputError:
             return False

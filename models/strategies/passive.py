@@ -1,47 +1,152 @@
-"""The weights of strategies that optimise nothing."""
+"""Strategies that optimise nothing: equal weights, fixed weights and fixed shares."""
 
-from typing import TYPE_CHECKING
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import BeforeValidator, model_validator
 
 from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Flags, Floats, Indices
+from tailcast.models.portfolio.spec import UnoptimisedSpec
+from tailcast.models.specs.table_file import TableFile, names_a_file
+from tailcast.models.strategies.shared_keys import (
+    WithAssets,
+    WithCalendar,
+    WithCash,
+    check_in_universe,
+)
 
-if TYPE_CHECKING:
-    from tailcast.models.strategies.strategy import Strategy
+
+class PassiveStrategy(UnoptimisedSpec):
+    """The base of strategies whose weights follow from the listings and prices alone."""
+
+    @abstractmethod
+    def targets(
+        self, market: Market, listed: Flags, closes: Indices, dated: Floats | None = None
+    ) -> Floats:
+        """Return the target weights on some windows, shape (windows, assets).
+
+        Args:
+            market: The prices.
+            listed: The assets that each window has.
+            closes: For each window, the close at which its order is valued.
+            dated: For a strategy with a `file`, its weights on each window.
+        """
 
 
-def passive_targets(
-    strategy: "Strategy",
-    market: Market,
-    listed: Flags,
-    closes: Indices,
-    dated: Floats | None = None,
-) -> Floats:
-    """For windows with the `listed` assets; `dated` are a file's weights on each.
+class EqualWeight(WithAssets, WithCalendar, PassiveStrategy):
+    """The same weight in every listed asset, restored at each rebalancing."""
 
-    Named weights and shares stay in force while an asset is suspended. Shares are first
-    bought at one of `closes` that has a price, and are valued at each.
+    objective: Literal["equal-weight"] = "equal-weight"
+
+    def targets(
+        self, market: Market, listed: Flags, closes: Indices, dated: Floats | None = None
+    ) -> Floats:
+        members = listed & self.allows(market.assets)
+        return np.asarray(members / np.maximum(members.sum(axis=1, keepdims=True), 1))
+
+
+def _weights_or_file(given: Any) -> Any:
+    return TableFile.model_validate(given) if names_a_file(given) else given
+
+
+class FixedWeights(WithCash, WithCalendar, PassiveStrategy):
+    """Your own `weights`, restored at each rebalancing.
+
+    Attributes:
+        weights: Fractions by asset, or a dated file of them. They sum to 1 unless `cash` allows
+            otherwise. An asset's share lies idle until it joins.
     """
-    prices, members = market.last_prices[closes], listed & strategy.allows(market.assets)
-    if strategy.shares is not None:
-        wanted = listed & (strategy.share_counts(market.assets) != 0)
-        members = _bought(wanted, market, closes)
-    if strategy.objective != "equal-weight":
-        members = np.logical_or.accumulate(members) & ~np.isnan(prices)
-    if dated is not None:
+
+    objective: Literal["fixed-weights"] = "fixed-weights"
+    weights: Annotated[dict[str, float] | TableFile, BeforeValidator(_weights_or_file)]
+
+    @model_validator(mode="after")
+    def _check_sum(self) -> Self:
+        if isinstance(self.weights, dict) and (fault := self.unfunded(sum(self.weights.values()))):
+            raise ValueError(f"`weights` {fault}")
+        return self
+
+    def unfunded(self, total: float, slack: float = 1e-6) -> str:
+        """Say what is wrong with weights that sum to `total`; empty if nothing is."""
+        low, high = self.cash or (0, 0)
+        left = 1 - total
+        if (low is None or left >= low - slack) and (high is None or left <= high + slack):
+            return ""
+        if self.cash:
+            return f"leave {left:.7g} in cash, outside the strategy's `cash` bounds"
+        return f"are fractions that must sum to 1, not to {total:.7g}; `cash` bounds would allow it"
+
+    @property
+    def file(self) -> TableFile | None:
+        return self.weights if isinstance(self.weights, TableFile) else None
+
+    def check(self, assets: Sequence[str]) -> None:
+        super().check(assets)
+        if isinstance(self.weights, dict):
+            check_in_universe(self, "weights", self.weights, assets)
+
+    def targets(
+        self, market: Market, listed: Flags, closes: Indices, dated: Floats | None = None
+    ) -> Floats:
+        members = _kept_while_priced(listed & self.allows(market.assets), market, closes)
+        if isinstance(self.weights, dict):
+            return np.where(members, [self.weights.get(asset, 0.0) for asset in market.assets], 0.0)
+        assert dated is not None
         return np.where(members, np.nan_to_num(dated), 0.0)
-    targets, assets = np.zeros(listed.shape), np.array(market.assets, dtype=object)
-    for target, own, row in zip(targets, members, prices, strict=True):
-        if own.any():
-            target[own] = strategy.passive_weights(assets[own].tolist(), row[own])
-    return targets
+
+
+class FixedShares(PassiveStrategy):
+    """Numbers of `shares`, bought once and held.
+
+    Attributes:
+        shares: A number by asset, or one for all. Their value must stay positive; holdings has no
+            such limit.
+    """
+
+    objective: Literal["fixed-shares"] = "fixed-shares"
+    shares: float | dict[str, float]
+
+    def in_money(self, unsized: bool) -> bool:
+        return True
+
+    def check(self, assets: Sequence[str]) -> None:
+        super().check(assets)
+        if isinstance(self.shares, dict):
+            check_in_universe(self, "shares", self.shares, assets)
+
+    def share_counts(self, assets: Sequence[str]) -> Floats:
+        """Return the number of shares of each of `assets`."""
+        if isinstance(self.shares, dict):
+            return np.array([self.shares.get(asset, 0.0) for asset in assets])
+        return np.where(self.allows(assets), self.shares, 0.0)
+
+    def targets(
+        self, market: Market, listed: Flags, closes: Indices, dated: Floats | None = None
+    ) -> Floats:
+        """Weigh the shares at each of `closes`; NaN where they are worth nothing or less."""
+        counts = self.share_counts(market.assets)
+        bought = _bought(listed & (counts != 0), market, closes)
+        members, targets = _kept_while_priced(bought, market, closes), np.zeros(listed.shape)
+        for target, held, prices in zip(targets, members, market.last_prices[closes], strict=True):
+            values = prices[held] * counts[held]
+            target[held] = values / (values.sum() if values.sum() > 0 else math.nan)
+        return targets
+
+
+def _kept_while_priced(members: Flags, market: Market, closes: Indices) -> Flags:
+    """Keep each member from its first window on, through suspensions, while it has a last price."""
+    return np.asarray(np.logical_or.accumulate(members) & ~np.isnan(market.last_prices[closes]))
 
 
 def _bought(wanted: Flags, market: Market, closes: Indices) -> Flags:
-    """The shares owned after each of `closes`. A purchase dilutes the rest, so it waits for them.
+    """Flag the shares owned after each of `closes`.
 
-    It does not wait for an asset that has left the models, which might be for ever.
+    A purchase dilutes the other holdings, so it waits until they too have a price. It does not wait
+    for an asset that has left the models, which might be for ever.
     """
     owned, paused = np.zeros_like(wanted), market.closed & ~np.isnan(market.prices)
     for index, close in enumerate(closes):

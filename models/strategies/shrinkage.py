@@ -31,32 +31,32 @@ class Shrinkage(Spec):
         return {"share": given} if type(given) in (int, float) else given
 
     def blend(self, covariance: Floats, past: Floats) -> Floats:
-        """The target is scaled to the model's level of variance, so it changes only the shape."""
+        """Return the model's `covariance`, moved towards the estimate from the `past` returns."""
         moving = is_moving(past) & (np.diag(covariance) > 0)
         if not moving.any():
             return covariance
         weights = 0.5 ** (np.arange(len(past))[::-1] / (self.half_life or np.inf))
         x = (past - past.mean(axis=0))[:, moving] * np.sqrt(weights / weights.mean())[:, None]
         level = np.exp(np.log(np.diag(covariance)[moving] / np.square(x).mean(axis=0)).mean())
-        blended, own = covariance.copy(), np.ix_(moving, moving)
-        blended[own] += self.share * (level * towards_identity(x)[0] - covariance[own])
+        blended, block = covariance.copy(), np.ix_(moving, moving)
+        blended[block] += self.share * (level * towards_identity(x)[0] - covariance[block])
         return blended
 
 
 def with_covariance(scenarios: Floats, covariance: Floats) -> Floats:
-    """The scenarios under the linear map that gives them this covariance and keeps their mean."""
+    """Map the scenarios linearly so that they have this covariance and keep their mean."""
     centred = scenarios - scenarios.mean(axis=0)
     scales = np.sqrt(np.diag(covariance)) + np.finfo(float).tiny ** 0.25
-    own, wanted = (
+    sample, wanted = (
         matrix / np.outer(scales, scales)
         for matrix in (centred.T @ centred / (len(centred) - 1), covariance)
     )
-    mapped = centred / scales @ (_power(own, -0.5) @ _power(wanted, 0.5)) * scales
+    mapped = centred / scales @ (_power(sample, -0.5) @ _power(wanted, 0.5)) * scales
     return np.asarray(scenarios.mean(axis=0) + mapped)
 
 
 def standing_for(covariance: Floats) -> Floats:
-    """A few rows with a mean of 0 and exactly this sample covariance."""
+    """Return a few rows with a mean of 0 and exactly this sample covariance."""
     root = _power(covariance, 0.5) * np.sqrt(len(covariance) + 0.5)
     return np.vstack([root, -root, np.zeros((2, len(root)))])
 

@@ -1,72 +1,113 @@
-"""Calling a strategy that is a user's function, and holding its answer to the constraints."""
+"""A strategy that is a user's function, whose answer is held to the constraints."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from tailcast.models.errors import InputError
-from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.specs.user_function import UserFunction, as_frame, by_asset
+from tailcast.models.numerics.draws import window_generator
+from tailcast.models.portfolio.risk import PATH_RISKS
+from tailcast.models.specs.user_function import Function, Options, as_frame, by_asset
+from tailcast.models.strategies.allocation import WindowProblem
+from tailcast.models.strategies.optimised import ConstrainedStrategy
+from tailcast.models.strategies.shared_keys import WithCash
 from tailcast.models.strategies.solvers.constraints import Constraints
 
-ARGUMENTS = ("returns", "scenarios", "held")
+_ARGUMENTS = ("returns", "scenarios", "held")
+_STRATEGY_STREAM = (0, 0, 0)
+"""Unlike that of any model or forecast on the same day."""
 _SLACK = 1e-6
 """Room for a solver's rounding."""
 
 
-def choose(
-    function: UserFunction,
-    options: Mapping[str, Any],
-    window: Window,
-    scenarios: Floats | None,
-    held: Floats | None,
-    allowed: Constraints,
-    rng: np.random.Generator,
-) -> Floats:
-    assets = window.assets
+class UserStrategy(WithCash, ConstrainedStrategy):
+    """Your own `function`.
 
-    def read(answer: Any) -> Floats:
-        if isinstance(answer, Mapping):
-            answer = as_frame(np.array([list(answer.values())]), list(answer)).iloc[0]
-        weights = by_asset(answer, assets)
-        if allowed.cash:
-            left = 1 - weights.sum()
-            weights = np.append(weights, [left] if allowed.cash == 1 else np.sort([0, left])[::-1])
-        if problem := _broken(allowed, weights, assets):
-            raise InputError(problem)
-        return weights
+    Attributes:
+        function: "file.py:name" or "package.module:name", called as function(returns, scenarios,
+            held).
+        options: That function's keyword arguments.
+    """
 
-    arguments = (
-        as_frame(window.returns, assets, window.dates),
-        None if scenarios is None else as_frame(scenarios, assets),
-        as_frame(np.zeros((1, len(assets))) if held is None else held[None], assets).iloc[0],
-    )
-    return function.call(arguments, options, window.end, read, rng, offer_rng=True)
+    needs_model: ClassVar[bool] = False
+
+    objective: Literal["python"] = "python"
+    function: Function
+    options: Options = Field(default_factory=dict)
+
+    def _check_objective(self) -> None:
+        self.function.check(_ARGUMENTS, self.options, offer_rng=True)
+        if self.risk in PATH_RISKS:
+            raise ValueError("a function gets one period's scenarios, so no drawdown `risk`")
+        if self.shrinkage and self.measure == "variance":
+            raise ValueError("a function gets whole scenarios, so `shrinkage` needs `risk: cvar`")
+
+    @property
+    def chained(self) -> bool:
+        return True
+
+    def _choose_within(
+        self,
+        problem: WindowProblem,
+        rules: dict[str, Any],
+        leader: Floats | None,
+        held: Floats | None,
+    ) -> Floats:
+        allowed = problem.mandate.constraints(rules)
+        if self.turnover is not None and held is not None:
+            allowed = allowed.trading(held, self.turnover)
+        columns = problem.mandate.columns[allowed.risky]
+        window = problem.inputs.window.narrowed(columns)
+        assets = window.assets
+        before = np.zeros(len(assets)) if held is None else held[allowed.risky]
+        arguments = (
+            as_frame(window.returns, assets, window.dates),
+            as_frame(problem.prospects.returns(columns), assets) if self.model else None,
+            as_frame(before[None], assets).iloc[0],
+        )
+        read = partial(_read_weights, allowed=allowed, assets=assets)
+        rng = window_generator(problem.inputs.seed, window.end, *_STRATEGY_STREAM)
+        return self.function.call(arguments, self.options, window.end, read, rng, offer_rng=True)
 
 
-def _broken(allowed: Constraints, weights: Floats, assets: Sequence[str]) -> str | None:
+def _read_weights(answer: Any, allowed: Constraints, assets: Sequence[str]) -> Floats:
+    """Return a function's weights and the cash that they leave, or refuse them."""
+    if isinstance(answer, Mapping):
+        answer = as_frame(np.array([list(answer.values())]), list(answer)).iloc[0]
+    weights = by_asset(answer, assets)
+    if allowed.cash:
+        left = 1 - weights.sum()
+        weights = np.append(weights, [left] if allowed.cash == 1 else [max(left, 0), min(left, 0)])
+    if problem := _broken_constraint(allowed, weights, assets):
+        raise InputError(problem)
+    return weights
+
+
+def _broken_constraint(allowed: Constraints, weights: Floats, assets: Sequence[str]) -> str | None:
+    """Describe the first constraint that `weights` break, if any."""
     lower, upper = allowed.bounds.lower, allowed.bounds.upper
-    own, cash = allowed.risky, ~allowed.risky
+    risky, cash = allowed.risky, ~allowed.risky
     if abs(weights.sum() - 1) > _SLACK:
         return f"its weights sum to {weights.sum():.7g}, not to 1"
-    if (
-        not lower[cash].sum() - _SLACK
-        <= (left := weights[cash].sum())
-        <= upper[cash].sum() + _SLACK
-    ):
+    left = weights[cash].sum()
+    if not lower[cash].sum() - _SLACK <= left <= upper[cash].sum() + _SLACK:
         return f"its weights leave {left:.6g} in cash, which is outside its `cash` bounds"
-    for i in np.flatnonzero((weights < lower - _SLACK) | (weights > upper + _SLACK)).tolist():
+    outside = (weights < lower - _SLACK) | (weights > upper + _SLACK)
+    if outside.any():
+        i = int(outside.argmax())
         limits = f"[{lower[i]:g}, {upper[i]:g}]"
         return f"its weight of {weights[i]:.6g} for {assets[i]} is outside the `bounds` {limits}"
     for members, (low, high) in zip(allowed.members, allowed.group_bounds, strict=True):
         if not low - _SLACK <= (total := members @ weights) <= high + _SLACK:
-            named = ", ".join(np.array(assets)[members[own] > 0])
+            named = ", ".join(np.array(assets)[members[risky] > 0])
             return f"its weights of the group {named} sum to {total:.6g}, not {low:g} to {high:g}"
-    if (gross := np.abs(weights[own]).sum()) > allowed.leverage + _SLACK:
+    if (gross := np.abs(weights[risky]).sum()) > allowed.leverage + _SLACK:
         return f"its absolute weights sum to {gross:.6g}, above the `leverage` {allowed.leverage:g}"
-    traded = 0 if allowed.previous is None else np.abs(weights - allowed.previous)[own].sum()
+    traded = 0 if allowed.previous is None else np.abs(weights - allowed.previous)[risky].sum()
     if traded > allowed.turnover + _SLACK:
         return f"it trades {traded:.6g}, above the `turnover` {allowed.turnover:g}"
     return None

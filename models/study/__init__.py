@@ -19,10 +19,11 @@ from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.cases import Case, ExceedanceBacktest
 from tailcast.models.joint import Model
 from tailcast.models.joint.refit import Recipe, StudySampling
-from tailcast.models.market.calendars import Rebalance, usual_rows
+from tailcast.models.market.calendars import Rebalance
 from tailcast.models.market.side import Needs
 from tailcast.models.portfolio.cash import Cash
 from tailcast.models.portfolio.costs import Costs
+from tailcast.models.portfolio.spec import PortfolioSpec, StudySettings
 from tailcast.models.specs.spec import (
     DISTINCT,
     ONE_OR_MORE,
@@ -34,7 +35,7 @@ from tailcast.models.specs.spec import (
 )
 from tailcast.models.specs.table_file import TableFile, names_a_file
 from tailcast.models.specs.user_function import UserFunction
-from tailcast.models.strategies.strategy import Strategy
+from tailcast.models.strategies.objectives import PortfolioOption
 from tailcast.models.study.analysis.request import Candidates
 from tailcast.models.study.data import Data
 from tailcast.models.study.questions import Limit, Stress
@@ -147,7 +148,7 @@ class Study(Spec):
     seed: Annotated[int, Field(ge=0)] = 0
     keep: Keep = "all"
     models: dict[Name, Model] = Field(default_factory=dict)
-    strategies: dict[Name, Strategy] = Field(default_factory=dict)
+    strategies: dict[Name, PortfolioOption] = Field(default_factory=dict)
     frontier: FrontierBacktest | None = None
     exceedance: ExceedanceBacktest | None = None
     groups: dict[Name, Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT]] = Field(
@@ -178,8 +179,9 @@ class Study(Spec):
         return [item for item in self.contents() if isinstance(item, UserFunction)]
 
     def files(self) -> list[str]:
-        """The paths, patterns and URLs of its prices and other tables."""
-        prices = (own.prices for own in self.data.sources() if isinstance(own.prices, tuple))
+        """List the paths, patterns and URLs of its prices and other tables."""
+        sources = self.data.sources()
+        prices = (source.prices for source in sources if isinstance(source.prices, tuple))
         tables = (item.file for item in self.contents() if isinstance(item, TableFile))
         return [file for file in chain(*prices, tables) if isinstance(file, str)]
 
@@ -204,13 +206,10 @@ class Study(Spec):
             if strategy.model is not None and strategy.model not in self.models:
                 problem = unknown("model", strategy.model, self.models)
                 raise ValueError(f"strategies.{name}.model: {problem}")
-            if strategy.relative and self.benchmark is None:
+            if strategy.is_relative and self.benchmark is None:
                 raise ValueError(f"strategies.{name}.relative: the study has no `benchmark`")
-            if (
-                self.cash is None
-                and strategy.cash
-                and (strategy.cash[0] is None or strategy.cash[0] < 0)
-            ):
+            least_cash, _ = strategy.cash_bounds or (0, 0)
+            if self.cash is None and (least_cash is None or least_cash < 0):
                 raise ValueError(f"strategies.{name}.cash: borrowing needs the study's `cash` rate")
             self.depth(name)
         if self.frontier and not self.frontier_strategies:
@@ -226,19 +225,14 @@ class Study(Spec):
         return self
 
     def leaders(self, name: str) -> dict[str, str]:
-        """The strategies whose weights `name` needs, by the key that names them."""
-        strategy = self.strategies[name]
-        named = {"match": strategy.match, "of": strategy.of}
-        if (
-            strategy.relative
-            and isinstance(self.benchmark, str)
-            and self.benchmark in self.strategies
-        ):
-            named["relative"] = self.benchmark
-        return {key: leader for key, leader in named.items() if leader is not None}
+        """Return the strategies whose weights `name` needs, by the key that names them."""
+        strategy, benchmark = self.strategies[name], self.benchmark
+        if strategy.is_relative and isinstance(benchmark, str) and benchmark in self.strategies:
+            return {**strategy.leaders, "relative": benchmark}
+        return strategy.leaders
 
     def depth(self, name: str, *followers: str) -> int:
-        """How many strategies must be solved one after another before `name` can be."""
+        """Count the strategies that must be solved one after another before `name` can be."""
         chain = (*followers, name)
         for key, leader in self.leaders(name).items():
             where = f"strategies.{name}.{key}"
@@ -246,35 +240,23 @@ class Study(Spec):
                 raise InputError(f"{where}: {unknown('strategy', leader, self.strategies)}")
             if leader in chain:
                 raise InputError(f"{where}: {' -> '.join([*chain, leader])} goes in a circle")
-        return max((1 + self.depth(own, *chain) for own in self.leaders(name).values()), default=0)
+        leaders = self.leaders(name).values()
+        return max((1 + self.depth(leader, *chain) for leader in leaders), default=0)
 
     def match_chain(self, name: str) -> list[str]:
-        """`name`, its leaders, theirs, and so on."""
-        further = (
-            own for leader in self.leaders(name).values() for own in self.match_chain(leader)
-        )
+        """List `name`, its leaders, theirs, and so on."""
+        further = chain.from_iterable(map(self.match_chain, self.leaders(name).values()))
         return list(dict.fromkeys([name, *further]))
 
-    def strategy(self, name: str, spacing: str = "daily") -> Strategy:
-        """With what it leaves to the study filled in, on rows that are `spacing` apart."""
-        own = self.strategies[name]
-        filled: dict[str, Any] = {"rebalance": own.rebalance or self.rebalance}
-        for key in ("horizon", "amortize"):
-            if getattr(own, key) == "holding":
-                rows = usual_rows(filled["rebalance"], spacing)
-                filled[key] = rows if key == "horizon" else float(rows)
-        if own.amortize:
-            filled["costs"] = self.costs_of(name)
-        aims = own.objective in ("max-return", "target-return", "risk-target")
-        if own.cash is None and ((aims and self.cash) or own.of):
-            filled["cash"] = (self.cash or Cash(rate=0.0)).bounds or (None, None)
-        return own.model_copy(update=filled)
+    def strategy(self, name: str, spacing: str = "daily") -> PortfolioSpec:
+        """Return a strategy with what it leaves to the study filled in, on rows `spacing` apart."""
+        settings = StudySettings(self.rebalance, self.costs or Costs(), self.cash, spacing)
+        return self.strategies[name].completed(settings)
 
     @property
     def calendars(self) -> list[Rebalance]:
-        """The models are refitted on the days of each."""
-        own = (strategy.rebalance for strategy in self.strategies.values())
-        return list(dict.fromkeys([self.rebalance, *filter(None, own)]))
+        """The study's `rebalance` and its strategies'. The models refit on the days of each."""
+        return list(dict.fromkeys([self.rebalance, *map(self.rebalance_of, self.strategies)]))
 
     @property
     def frontier_strategies(self) -> dict[str, str]:
@@ -298,25 +280,30 @@ class Study(Spec):
             return self
         levels = {
             *ExceedanceBacktest().levels,
-            *filter(None, (own.level for own in self.limits.values())),
+            *filter(None, (limit.level for limit in self.limits.values())),
         }
         return self.model_copy(
             update={"exceedance": ExceedanceBacktest(levels=tuple(sorted(levels)))}
         )
 
     def cases(self, assets: Sequence[str], spacing: str | None = None) -> list[Case]:
-        """All that each model forecasts, given the `assets` and how far apart the rows are."""
+        """List all that each model forecasts, given the `assets` and how far apart the rows are."""
         if self.exceedance is None:
             return []
         frequency = spacing or self.data.frequency
-        held = {name: self.strategies[name].rebalance or self.rebalance for name in self.portfolios}
+        held = {name: self.rebalance_of(name) for name in self.portfolios}
         return self.exceedance.cases(held, assets, self.rebalance, frequency)
 
     def needs(self, *models: str | None) -> Needs:
-        """The side series that these models read together. None stands for no model."""
+        """Return the side series that these models read together. None stands for no model."""
         return reduce(or_, (self.models[name].needs for name in models if name), Needs())
 
+    def rebalance_of(self, strategy: str) -> Rebalance:
+        """Return when a strategy trades: by its own `rebalance`, or else the study's."""
+        return self.strategies[strategy].calendar(self.rebalance)
+
     def costs_of(self, strategy: str) -> Costs:
+        """Return what a strategy pays: its own `costs`, or else the study's."""
         return self.strategies[strategy].costs or self.costs or Costs()
 
     def recipe(self, model: str) -> Recipe:

@@ -9,6 +9,9 @@ import numpy as np
 
 from tailcast.models.market.given import Label
 from tailcast.models.market.side import Needs
+from tailcast.models.strategies.passive import FixedShares
+from tailcast.models.strategies.programmes import Programme
+from tailcast.models.strategies.user_strategy import UserStrategy
 from tailcast.models.study.timeline import Timeline
 from tailcast.storage.store import NUMERICS_VERSION, Store, digest, fingerprint
 from tailcast.storage.store.cache.allocations import Allocations
@@ -33,8 +36,9 @@ class Keys:
     @property
     def choices(self) -> list[Choice]:
         """All that is solved on every window."""
-        own = [Choice(name) for name, spec in self.study.strategies.items() if spec.optimising]
-        return own + [Choice(name, True) for name in self.study.frontier_strategies.values()]
+        strategies = self.study.strategies.items()
+        solved = [Choice(name) for name, strategy in strategies if strategy.optimising]
+        return solved + [Choice(name, True) for name in self.study.frontier_strategies.values()]
 
     def fingerprints(
         self, length: int, model: str, indices: Sequence[int] | None = None
@@ -62,9 +66,10 @@ class Keys:
 
     def follows_chain(self, choice: Choice) -> bool:
         """Whether it or a leader is chained, or needs what a leader holds between its trades."""
-        chain = [self.timeline.strategies[name] for name in self._chain(choice)]
-        in_step = len({own.rebalance for own in chain}) == 1
-        return not choice.frontier and (any(own.chained for own in chain) or not in_step)
+        chain = self._chain(choice)
+        in_step = len(set(map(self.study.rebalance_of, chain))) == 1
+        chained = any(self.study.strategies[name].chained for name in chain)
+        return not choice.frontier and (chained or not in_step)
 
     def _chain(self, choice: Choice) -> list[str]:
         return self.study.match_chain(choice.strategy)[: 1 if choice.frontier else None]
@@ -85,33 +90,37 @@ class Keys:
         """The labels of the given series that these strategies' weights can depend on."""
         used: set[Label] = {("ends",), ("cash",), ("account",)}
         used |= {(kind, name) for name in strategies for kind in ("strategy", "net")}
-        if any(self.study.strategies[name].relative for name in strategies):
+        if any(self.study.strategies[name].is_relative for name in strategies):
             used.add(("benchmark",))
         return tuple(key for key in self.timeline.market.given.series if {key[:1], key[:2]} & used)
 
     def allocations(self, choice: Choice, length: int) -> Allocations:
         study, strategy = self.study, self.timeline.strategies[choice.strategy]
-        points = study.frontier.points if choice.frontier and study.frontier else None
-        description = strategy.describe(points)
+        if choice.frontier and study.frontier:
+            assert isinstance(strategy, Programme)
+            description = strategy.describe_frontier(study.frontier.points)
+        else:
+            description = strategy.describe()
         if strategy.optimising and strategy.model:
             description["cube"] = self.cube_spec(strategy.model, length).key
-        if strategy.function:
+        if isinstance(strategy, UserStrategy):
             # It may have no cube, whose key would cover these.
             assets = self.timeline.market.assets
             description |= {"window": length, "seed": study.seed}
-            description["assets" if strategy.assets is None else "of_assets"] = list(assets)
+            description["assets" if strategy.universe is None else "of_assets"] = list(assets)
             description |= {"expanding": study.expanding, "numerics": NUMERICS_VERSION}
         if strategy.file:
             description["file_of"] = choice.strategy  # what the file holds is in each window's name
-        if strategy.relative:
+        if strategy.is_relative:
             named = study.benchmark if isinstance(study.benchmark, str) else None
             description |= {"benchmark": named, "seed": study.seed}
         for key, leader in study.leaders(choice.strategy).items() if not choice.frontier else ():
             description[key] = self.allocations(Choice(leader), length).key
-        if self._needs_history(choice) or strategy.rebalance != study.rebalance:
-            description |= {"rebalance": strategy.rebalance, "lag": study.lag}
+        rebalance = study.rebalance_of(choice.strategy)
+        if self._needs_history(choice) or rebalance != study.rebalance:
+            description |= {"rebalance": rebalance, "lag": study.lag}
         # A leader that trades on every refit has no calendar in its key, yet it drifts by one.
-        calendars = [self.timeline.strategies[name].rebalance for name in self._chain(choice)]
+        calendars = [study.rebalance_of(name) for name in self._chain(choice)]
         if len(set(calendars)) > 1:
             description["calendars"] = calendars
         return Allocations(self.store, description)
@@ -142,8 +151,8 @@ class Keys:
     def forecast_names(
         self, length: int, model: str, indices: Sequence[int] | None = None
     ) -> list[str]:
-        holders = [own for name in self.study.portfolios for own in self.study.match_chain(name)]
-        needs = self.study.needs(model, *(self.study.strategies[own].model for own in holders))
+        holders = [name for held in self.study.portfolios for name in self.study.match_chain(held)]
+        needs = self.study.needs(model, *(self.study.strategies[name].model for name in holders))
         reach = self.timeline.span - 1 + self.timeline.reach
         return self._histories(length, reach, needs, self._inputs(holders), indices)
 
@@ -166,7 +175,7 @@ class Keys:
         chain = self._chain(choice)
         if any(key[0] != "ends" for key in self._inputs(chain)):
             return True
-        shares = any(self.study.strategies[name].shares is not None for name in chain)
+        shares = any(isinstance(self.study.strategies[name], FixedShares) for name in chain)
         return shares or self.follows_chain(choice)
 
     def _histories(

@@ -52,7 +52,7 @@ class CostlyCvarSolver(DualCvarSolver):
     def max_return(self, limit: float, safest: Floats) -> Floats:
         problem = self.problem
         assert problem.richest is not None
-        ends = [(own, problem.size(own), problem.earned(own)) for own in (safest, problem.richest)]
+        ends = [(end, problem.size(end), problem.earned(end)) for end in (safest, problem.richest)]
         for _ in range(100):
             (low, least, poorest), (high, most, richest) = ends
             short, over = least - limit, most - limit

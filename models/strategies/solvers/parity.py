@@ -83,23 +83,23 @@ def _descend(
     risk: Callable[[Floats], tuple[float, Floats, Floats]], point: Floats, budgets: Floats
 ) -> Floats:
     """The first `budgets.size` coordinates are the weights."""
-    own = slice(budgets.size)
+    sizes = slice(budgets.size)
     value, slope, bend = risk(point)
     for _ in range(200):
         pull, stiffness = np.zeros(point.size), np.full(point.size, 1e-9)
-        pull[own], stiffness[own] = budgets / point[own], budgets / point[own] ** 2
+        pull[sizes], stiffness[sizes] = budgets / point[sizes], budgets / point[sizes] ** 2
         step = np.linalg.solve(bend + np.diag(stiffness), pull - slope)
         if (promise := step @ (pull - slope)) < 1e-18:
             break
-        step *= 0.9 / max(0.9, (-step[own] / point[own]).max())
+        step *= 0.9 / max(0.9, (-step[sizes] / point[sizes]).max())
         for _ in range(60):
             moved = point + step
             found = risk(moved)
-            gain = value - found[0] + budgets @ np.log(moved[own] / point[own])
+            gain = value - found[0] + budgets @ np.log(moved[sizes] / point[sizes])
             if gain >= 0.1 * step @ (pull - slope) or promise < 1e-13:
                 break
             step /= 2
         point, (value, slope, bend) = moved, found
-        if point[own].max() > 1e6:
+        if point[sizes].max() > 1e6:
             raise UnboundedError("a long-only portfolio has no risk, so none can be shared out")
     return point

@@ -110,9 +110,9 @@ def _pivot(
             for j in range(columns):
                 pivots[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
         for k in range(rows - rows % 4, rows):
-            weight, own = sign * inverse[row, k], matrix[k]
+            weight, coefficients = sign * inverse[row, k], matrix[k]
             for j in range(columns):
-                pivots[j] += weight * own[j]
+                pivots[j] += weight * coefficients[j]
         count = int(np.intp(0))
         for j in range(columns):
             order[count] = j
@@ -212,12 +212,12 @@ def _refresh(
     for j in range(costs.size):
         reduced[j] = costs[j]
     for k in range(basis.size):
-        price, own = 0.0, matrix[k]
+        price, coefficients = 0.0, matrix[k]
         for i in range(basis.size):
             price += costs[basis[i]] * inverse[i, k]
         prices[k], left[k], side[basis[k]] = price, totals[k], 0
         for j in range(costs.size):
-            reduced[j] -= price * own[j]
+            reduced[j] -= price * coefficients[j]
     for j in range(costs.size):
         if side[j] * reduced[j] < -_PRICED:
             side[j] = -side[j]
@@ -265,6 +265,6 @@ def _eliminate(inverse: Floats, column: Floats, row: int) -> None:
     for i in range(column.size):
         factor = column[i]
         if i != row and factor != 0:
-            own = inverse[i]
+            updated = inverse[i]
             for k in range(column.size):
-                own[k] -= factor * lead[k]
+                updated[k] -= factor * lead[k]

@@ -4,20 +4,21 @@ import pytest
 from tailcast.models.evaluation.performance import performance
 from tailcast.models.market.returns import Window
 from tailcast.models.portfolio.accounting import hold
-from tailcast.models.strategies.strategy import Outlook, Strategy
+from tailcast.models.strategies.programmes import MaxReturn
+from tailcast.models.strategies.prospects import OptimiserInputs
 
 RNG = np.random.default_rng(0)
 PAST = RNG.normal(0, 1e-4, (50, 3)) + np.array([0.001, 0, 0])
 CUBE = RNG.normal(0, 0.01, (400, 3)) + np.array([0, 0.005, 0])
 
 
-def outlook(scenarios=CUBE, model_mean=(0, 0, 0.002)):
+def inputs(scenarios=CUBE, model_mean=(0, 0, 0.002)):
     window = Window(("A", "B", "C"), np.datetime64("2020-01-01"), PAST)
-    return Outlook(window, scenarios, list(model_mean))
+    return OptimiserInputs(window, scenarios, list(model_mean))
 
 
 def greedy(**options):
-    return Strategy(objective="max-return", model="m", limit=1, **options)
+    return MaxReturn(model="m", limit=1, **options)
 
 
 @pytest.mark.parametrize(
@@ -25,11 +26,11 @@ def greedy(**options):
     [("window", [1, 0, 0]), ("model", [0, 0, 1]), ({"C": 0, "B": 0.01, "A": 0}, [0, 1, 0])],
 )
 def test_expected_returns_come_from_the_chosen_source(source, weights):
-    assert greedy(expected_returns=source).allocate(outlook()).weights == [weights]
+    assert greedy(expected_returns=source).allocate(inputs()).weights == [weights]
 
 
 def test_a_model_without_a_mean_falls_back_to_the_window():
-    chosen = greedy(expected_returns="model").allocate(outlook(model_mean=(None, 0, 0)))
+    chosen = greedy(expected_returns="model").allocate(inputs(model_mean=(None, 0, 0)))
     assert chosen.weights == [[1, 0, 0]]
     assert [(event.kind, event.asset) for event in chosen.events] == [("no-mean", "A")]
 
@@ -37,7 +38,7 @@ def test_a_model_without_a_mean_falls_back_to_the_window():
 @pytest.mark.parametrize(("edge", "held"), [(0, "minimum-risk portfolio"), (0.01, "equal weights")])
 def test_an_unbounded_programme_names_its_fallback(edge, held):
     twins = CUBE[:, [0, 0, 2]] + [edge, 0, 0]
-    chosen = greedy(bounds=None).allocate(outlook(twins))
+    chosen = greedy(bounds=None).allocate(inputs(twins))
     (event,) = chosen.events
     assert event.kind == "unbounded" and event.detail.endswith(held)
     assert np.abs(chosen.weights).max() < 1
@@ -46,12 +47,12 @@ def test_an_unbounded_programme_names_its_fallback(edge, held):
 def test_a_solver_that_fails_leaves_an_event(monkeypatch):
     for solver in ("convex", "least_volatility"):
         monkeypatch.setattr(f"tailcast.models.strategies.solvers.{solver}.TOLERANCES", ())
-    chosen = greedy(risk="variance").allocate(outlook())
+    chosen = greedy(risk="variance").allocate(inputs())
     assert (chosen.weights, chosen.events[0].kind) == ([[1 / 3] * 3], "solver-failed")
 
 
 def test_an_unbounded_frontier_is_left_out():
-    found = greedy(bounds=None).frontier(outlook(CUBE[:, [0, 0, 2]] + [0.01, 0, 0]), 3)
+    found = greedy(bounds=None).frontier(inputs(CUBE[:, [0, 0, 2]] + [0.01, 0, 0]), 3)
     assert (found.weights, [event.kind for event in found.events]) == ([], ["no-frontier"])
 
 

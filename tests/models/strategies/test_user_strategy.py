@@ -6,11 +6,11 @@ import pytest
 import tailcast
 from tailcast.models.errors import UserCodeError
 from tailcast.models.market.returns import Window
-from tailcast.models.strategies.strategy import Outlook
+from tailcast.models.strategies.prospects import OptimiserInputs
 
 DAYS = np.datetime64("2020-01-01") + np.arange(30)
 PAST = np.random.default_rng(0).normal(0, 0.01, (30, 3))
-OUTLOOK = Outlook(Window(("A", "B", "C"), DAYS[-1], PAST, None, DAYS), PAST, [None] * 3)
+INPUTS = OptimiserInputs(Window(("A", "B", "C"), DAYS[-1], PAST, None, DAYS), PAST, [None] * 3)
 
 
 def strategy(function, **keys):
@@ -36,7 +36,7 @@ def test_a_bad_answer_names_the_function_the_date_and_the_cause(answer, keys, ca
         return answer
 
     with pytest.raises(UserCodeError, match=f"<choose> failed .* ending 2020-01-30: .*{cause}"):
-        strategy(choose, **keys).allocate(OUTLOOK, previous=np.array([0, 0, 1.0]))
+        strategy(choose, **keys).allocate(INPUTS, held=np.array([0, 0, 1.0]))
 
 
 def test_labels_give_the_order_and_the_generator_is_seeded():
@@ -44,8 +44,12 @@ def test_labels_give_the_order_and_the_generator_is_seeded():
         assert scenarios is None and not held.any()
         return dict(zip("CBA", [0, *rng.dirichlet([1, 1])], strict=True))
 
-    first, again = (strategy(choose).allocate(OUTLOOK).weights[0] for _ in range(2))
-    other = strategy(choose).allocate(Outlook(OUTLOOK.window, PAST, [None] * 3, seed=1)).weights[0]
+    first, again = (strategy(choose).allocate(INPUTS).weights[0] for _ in range(2))
+    other = (
+        strategy(choose)
+        .allocate(OptimiserInputs(INPUTS.window, PAST, [None] * 3, seed=1))
+        .weights[0]
+    )
     assert first == again != other and first[2] == 0
 
 

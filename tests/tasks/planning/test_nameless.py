@@ -131,6 +131,24 @@ def test_a_chain_that_recorded_no_file_goes_to_its_own_study(write, publish):
     assert publish(ours, 1)[0] == last
 
 
+@pytest.mark.parametrize("in_file", [True, False])
+def test_such_a_chain_may_list_the_keys_of_other_objectives(in_file, write, publish, tmp_path):
+    file = write("a.yaml", study())
+    source = file if in_file else load_study(file)
+    _, last = publish(source, recorded=False)
+    store = Store.at(tmp_path / "store")
+    run = RunFolder(store, last)
+    run.manifest["study"]["strategies"]["fund"] |= {"risk": "cvar", "limit": None, "groups": {}}
+    run.manifest_path.write_text(json.dumps(run.manifest))
+    (run.path / "bulletin.json").unlink()
+    same_evening = load_study(source, {"data.end": run.manifest["study"]["data"]["end"]})
+    assert look_back(same_evening, file_of(source), store, stale_after=3).current.id == last
+    (run.path / "bulletin.json").write_text("{}")
+    followed, new = publish(source, 1)
+    assert followed == last
+    assert publish(source, 2)[0] == new
+
+
 def test_two_studies_that_shared_such_a_chain_each_get_their_own_last(write, publish):
     files = write("a.yaml", study()), write("b.yaml", study({"GE": 1}))
     for day in (0, 1):

@@ -1,0 +1,286 @@
+"""What all strategies share that choose their weights anew from each window's scenarios."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from tailcast.models.events import Event
+from tailcast.models.market.calendars import usual_rows
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.portfolio.bounds import LONG_ONLY, Pair
+from tailcast.models.portfolio.risk import PATH_RISKS, Risk, measure
+from tailcast.models.portfolio.spec import StudySettings
+from tailcast.models.specs.table_file import TableFile, names_a_file
+from tailcast.models.strategies.allocation import Allocation, WindowProblem
+from tailcast.models.strategies.estimates import shrunk_mean
+from tailcast.models.strategies.mandate import Group, Mandate, WeightLimits
+from tailcast.models.strategies.prospects import OptimiserInputs, Prospects
+from tailcast.models.strategies.shared_keys import (
+    WithAssets,
+    WithCalendar,
+    check_covers_universe,
+    check_in_universe,
+)
+from tailcast.models.strategies.shrinkage import Shrinkage, standing_for, with_covariance
+
+
+def _read_expected_returns(given: Any) -> Any:
+    if names_a_file(given):
+        return TableFile.model_validate(given)
+    if given in ("window", "model", "shrinkage") or (
+        isinstance(given, dict)
+        and all(type(value) in (int, float) and abs(value) < 1 for value in given.values())
+    ):
+        return given
+    raise ValueError(
+        "expected window, model, shrinkage, a dated file, or each asset's return per period "
+        f"as a fraction, like {{AAPL: 0.0004}}; got {given!r}"
+    )
+
+
+class OptimisedStrategy(WithCalendar):
+    """The base of strategies that measure risk and return on scenarios. Each adds `_choose`.
+
+    Attributes:
+        risk: cvar: the mean loss in the worst 1 - `level` of scenarios. var: the loss that they
+            exceed. variance, or volatility, its root. max-drawdown: each path's deepest drawdown,
+            averaged over paths. cdar: the mean of the deepest 1 - `level` of all paths' drawdowns.
+            risk-parity takes cvar, variance or volatility.
+        path_length: For the two drawdown measures: rows in each path. They run through the model's
+            filters; historical takes stretches of the window.
+        paths: The number of those paths.
+        horizon: Rows over which its risk and return are measured, on simulated paths. holding is
+            the usual number between its trades.
+        shrinkage: Steadies the covariance of its scenarios. A bare number is `share`.
+        expected_returns: window: the window's averages. shrinkage: those, moved towards the
+            minimum-variance portfolio's by Jorion's (1986) Bayes-Stein rule. model: the fitted
+            means, which are zero under recommended and mostly under adaptive; for log returns with
+            mean m and variance v, exp(m + v/2) - 1. Or your own returns per row, by asset or as a
+            dated file.
+    """
+
+    optimising: ClassVar[bool] = True
+    needs_model: ClassVar[bool] = True
+
+    risk: Literal[Risk, "volatility"] = "cvar"
+    path_length: Annotated[int, Field(ge=2)] | None = None
+    paths: Annotated[int, Field(ge=1, le=100_000)] = 500
+    horizon: Annotated[int, Field(ge=1)] | Literal["holding"] = 1
+    shrinkage: Shrinkage | None = None
+    expected_returns: Annotated[
+        Literal["window", "model", "shrinkage"] | dict[str, float] | TableFile,
+        BeforeValidator(_read_expected_returns),
+    ] = "window"
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        self._check_objective()
+        if self.needs_model and self.model is None:
+            raise ValueError(f"{self.objective} needs a `model` to supply its scenarios")
+        if (self.risk in PATH_RISKS) != (self.path_length is not None):
+            raise ValueError("max-drawdown and cdar need a `path_length`, and only they take one")
+        if (self.horizon != 1 or self.shrinkage) and (self.path_length or not self.model):
+            raise ValueError("`horizon` and `shrinkage` need a `model`, and no drawdown `risk`")
+        return self
+
+    def _check_objective(self) -> None:
+        """Raise `ValueError` for keys that contradict this objective or one another."""
+
+    def _left_to(self, study: StudySettings) -> dict[str, Any]:
+        filled = super()._left_to(study)
+        if self.horizon == "holding":
+            filled["horizon"] = self._holding_rows(study)
+        return filled
+
+    def _holding_rows(self, study: StudySettings) -> int:
+        return usual_rows(self.calendar(study.rebalance), study.spacing)
+
+    @property
+    def file(self) -> TableFile | None:
+        return self.expected_returns if isinstance(self.expected_returns, TableFile) else None
+
+    @property
+    def measure(self) -> Risk:
+        """Its `risk` as the optimiser takes it: variance stands for volatility."""
+        return "variance" if self.risk == "volatility" else self.risk
+
+    @property
+    def rows(self) -> int:
+        """The rows over which its risk and return are measured."""
+        return int(self.horizon)
+
+    @property
+    def risk_limit(self) -> float | None:
+        """The highest `risk` that it means to run, if its keys give a number."""
+        return None
+
+    @property
+    def weight_limits(self) -> WeightLimits:
+        """The limits within which it chooses."""
+        return WeightLimits(self.universe, self.cash_bounds)
+
+    def caps(self, assets: Sequence[str]) -> Floats | None:
+        return Mandate(self.weight_limits, assets).caps()
+
+    def check(self, assets: Sequence[str]) -> None:
+        super().check(assets)
+        self._check_names(assets)
+        mandate = Mandate(self.weight_limits, assets)
+        mandate.constraints(mandate.rules())
+
+    def _check_names(self, assets: Sequence[str]) -> None:
+        if isinstance(self.expected_returns, dict):
+            check_covers_universe(self, "expected_returns", self.expected_returns, assets)
+
+    def describe(self) -> dict[str, Any]:
+        options = super().describe()
+        if self.path_length:
+            options["paths"] = self.paths
+        return options
+
+    def allocate(
+        self, inputs: OptimiserInputs, leader: Floats | None = None, held: Floats | None = None
+    ) -> Allocation:
+        """Choose the weights on one window, with a fallback for whatever cannot be met.
+
+        Args:
+            inputs: The window and its scenarios.
+            leader: The weights of the strategy named by `of` or `match`, on the window's assets.
+            held: Its own weights before the trade, if it is `chained` and has traded before.
+        """
+        problem = self._problem(inputs)
+        weights = self._choose(problem, leader, held)
+        risk, mean = self._risk_of(problem, weights), problem.prospects.mean(weights)
+        return self._allocation(problem, weights[None], [risk], [mean])
+
+    @abstractmethod
+    def _choose(self, problem: WindowProblem, leader: Floats | None, held: Floats | None) -> Floats:
+        """Return the weights of the window's assets, and add any fallback to `problem.events`."""
+
+    def _problem(self, inputs: OptimiserInputs) -> WindowProblem:
+        expected, missing_means = self._expected(inputs)
+        scenarios = self._scenarios(inputs)
+        prospects = Prospects(inputs, scenarios, expected, self.rows, self.is_relative)
+        lending, borrowing = inputs.interest
+        mandate = Mandate(self.weight_limits, inputs.window.assets, lending != borrowing)
+        rules, eased = mandate.attainable(inputs.window.complete)
+        return WindowProblem(inputs, prospects, mandate, rules, [*eased, *missing_means])
+
+    def _allocation(
+        self, problem: WindowProblem, weights: Floats, risks: list[float], means: list[float]
+    ) -> Allocation:
+        """Return the portfolios on all the study's assets, with their risks in its `risk`."""
+        if self.risk == "volatility":
+            risks = list(map(math.sqrt, risks))
+        on_all_assets = problem.inputs.window.spread(weights).tolist()
+        return Allocation(on_all_assets, risks, means, tuple(problem.events))
+
+    def _risk_of(self, problem: WindowProblem, weights: Floats) -> float:
+        """Return the risk of `weights` in its `measure`."""
+        outcomes = problem.prospects.outcomes(weights)
+        return measure(outcomes[..., None], np.ones(1), self.measure, self.level)
+
+    def _in_measure(self, risk: float) -> float:
+        """Convert a figure in its `risk` to its `measure`."""
+        return risk**2 if self.risk == "volatility" else risk
+
+    def _scenarios(self, inputs: OptimiserInputs) -> Floats:
+        if self.path_length:
+            assert inputs.paths is not None
+            return inputs.paths(self.path_length, self.paths)
+        scenarios = inputs.scenarios
+        if self.rows > 1:
+            assert inputs.compounded is not None
+            scenarios = inputs.compounded(self.rows)
+        if self.shrinkage is None:
+            return scenarios
+        exact = inputs.covariance() if self.rows == 1 else None
+        modelled = np.atleast_2d(np.cov(scenarios.T)) if exact is None else exact
+        covariance = self.shrinkage.blend(modelled, inputs.window.returns)
+        if self.measure == "variance":
+            return standing_for(covariance)
+        return with_covariance(scenarios, covariance)
+
+    def _expected(self, inputs: OptimiserInputs) -> tuple[Floats, tuple[Event, ...]]:
+        """Return the expected returns per row, with an event for each that its source lacks.
+
+        They are never the scenarios' average, whose simulation noise would drive the weights.
+        """
+        source, window = self.expected_returns, inputs.window
+        average = window.returns.mean(axis=0)
+        if source == "window":
+            return average, ()
+        if source == "shrinkage":
+            return shrunk_mean(window.returns), ()
+        if isinstance(source, dict):
+            mean = np.array([source.get(asset, math.nan) for asset in window.assets])
+        elif source == "model":
+            mean = np.array(inputs.model_mean, dtype=float)
+        else:
+            assert inputs.views is not None
+            mean = inputs.views
+        cause = "the model gives no finite mean" if source == "model" else "the file has no value"
+        lacking = np.flatnonzero(np.isnan(mean) & self.allows(window.assets))
+        detail = f"{cause}; used the window's average"
+        events = tuple(Event("no-mean", detail, window.assets[i]) for i in lacking)
+        return np.where(np.isnan(mean), average, mean), events
+
+
+class ConstrainedStrategy(WithAssets, OptimisedStrategy):
+    """The base of strategies that choose within the user's limits. Each adds `_choose_within`.
+
+    Attributes:
+        bounds: The lowest and highest weight of every asset. null, for either or both, means no
+            limit.
+        bounds_by_asset: Other bounds for the assets named.
+        groups: Names, each with `assets` and the `bounds` of their summed weight.
+        leverage: The highest sum of absolute weights, without cash; 1.6 is a 130/30 portfolio.
+        turnover: The highest sum of absolute weight changes at one rebalancing; 0.2 sells 10% and
+            buys 10%. It counts from the weights as drifted by the window's close, so with a `lag`
+            the trade may be slightly larger. The first purchase is free of it, and bounds win over
+            it.
+    """
+
+    bounds: Pair = LONG_ONLY
+    bounds_by_asset: dict[str, Pair] = Field(default_factory=dict)
+    groups: dict[str, Group] = Field(default_factory=dict)
+    leverage: Annotated[float, Field(ge=1)] | None = None
+    turnover: Annotated[float, Field(gt=0)] | None = None
+
+    @property
+    def weight_limits(self) -> WeightLimits:
+        return replace(
+            super().weight_limits,
+            bounds=self.bounds,
+            bounds_by_asset=self.bounds_by_asset,
+            groups=tuple(self.groups.values()),
+            leverage=self.leverage,
+        )
+
+    def _check_names(self, assets: Sequence[str]) -> None:
+        for name, group in self.groups.items():
+            check_in_universe(self, f"groups.{name}", group.assets, assets)
+        check_in_universe(self, "bounds_by_asset", self.bounds_by_asset, assets)
+        super()._check_names(assets)
+
+    def _choose(self, problem: WindowProblem, leader: Floats | None, held: Floats | None) -> Floats:
+        mandate = problem.mandate
+        if problem.rules is None:
+            return mandate.equal_within_caps()
+        held = None if held is None else mandate.to_columns(held)
+        return mandate.to_listed(self._choose_within(problem, problem.rules, leader, held))
+
+    @abstractmethod
+    def _choose_within(
+        self,
+        problem: WindowProblem,
+        rules: dict[str, Any],
+        leader: Floats | None,
+        held: Floats | None,
+    ) -> Floats:
+        """Return weights that meet the `rules`. They and `held` are on the mandate's columns."""
