@@ -13,8 +13,11 @@ from tailcast.models.errors import SolverError
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.strategies.solvers.problem import Problem, Solver
 
-TOLERANCES = (1e-10, 1e-8, 1e-7)
-"""Clarabel cannot always reach the first, which is a hundred times tighter than its default."""
+TOLERANCES = (1e-10, 1e-8, 1e-7, 1e-9)
+"""Clarabel cannot always reach the first, which is a hundred times tighter than its default.
+
+The last is for when it cannot, and yet its answers at the looser two break a constraint.
+"""
 
 
 class VolatilitySolver(Solver):

@@ -133,6 +133,22 @@ def test_frontiers_rise_and_keep_their_constraints(risk, seed, options):
         assert_allowed(weights, options)
 
 
+def test_least_variance_is_found_where_the_usual_tolerance_breaks_a_constraint():
+    scenarios, mean = market(7307, "variance")
+    options = {
+        "bounds": None,
+        "groups": [([0, 1], 0.3, 0.45), ([1, 2, 3], None, 0.65)],
+        "leverage": 1.3,
+        "turnover": 0.4,
+        "previous": np.array([0.3, 0.1, 0.2, 0.1, 0.25]),
+    }
+    safest = optimize(scenarios, risk="variance", mean=mean, **options)
+    assert_allowed(safest.weights, options)
+    _, spread, rules = textbook(scenarios, "variance", options)
+    least = solved(cp.Minimize(spread), rules)
+    assert size(safest.risk, "variance") == pytest.approx(least, rel=1e-6)
+
+
 @settings(max_examples=15)
 @given(seed=st.integers(0, 10**6), options=limits())
 def test_the_var_search_is_never_worse_than_its_cvar_start(seed, options):
