@@ -13,6 +13,11 @@ _REHOUSED = {
         "models.numerics",
     ): "arrays compiled coordinates draws gamma hermite likelihood logits newton ranks verdict",
     ("models", "models.market"): "returns",
+    (
+        "models.portfolio",
+        "models.strategies.solvers",
+    ): "constraints convex cvar_dual drawdown dual dual_programme horizon optimizer problem "
+    "simplex two_funds var_search",
     ("models.diagnostics", "models.market"): "flaws",
     ("models", "models.joint"): "refit",
     ("models", "models.study"): "data",
@@ -51,6 +56,8 @@ _HOMES = {
     "models.diagnostics.joint_analysis": "models.study.analysis.joint",
     "models.diagnostics.risk_analysis": "models.study.analysis.risk",
     "models.diagnostics.horizon_analysis": "models.study.analysis.horizons",
+    "models.portfolio.expected": "models.strategies.estimates",
+    "models.portfolio.strategy": "models.strategies.objectives",
     "storage.grid": "storage.inputs.sweep_grid",
     "storage.price_files": "storage.inputs.prices.reading storage.inputs.prices.shortcuts",
     "storage.panel": "storage.inputs.prices.panel storage.inputs.prices.shortcuts",

@@ -22,7 +22,7 @@ from tailcast.models.evaluation.resampling import block_shares
 from tailcast.models.market.returns import Returns
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.risk import var_and_es
-from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.strategies.programmes import MaxReturn
 from tailcast.models.study import Study
 from tailcast.report.sections.findings import lead_words, limit_words, ranking_words
 from tailcast.report.sections.forecasts.tables import Check
@@ -121,7 +121,7 @@ def model(
 
 def limit(rng: Generator, days: int, times: float = 1) -> str:
     """Of a strategy whose CVaR is `times` its limit."""
-    strategy = Strategy(model="m", objective="max-return", limit=_market_cvar() / times)
+    strategy = MaxReturn(model="m", limit=_market_cvar() / times)
     return limit_words(strategy, {250: market(rng, days, 1)[:, 0]}, "day")
 
 

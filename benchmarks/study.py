@@ -13,7 +13,7 @@ from benchmarks.runs import scratch, start_up
 from tailcast.models.evaluation.schedule import forecast_window
 from tailcast.models.market.returns import Returns
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.outlook import Outlook
+from tailcast.models.strategies.prospects import OptimiserInputs
 from tailcast.models.study import Study
 from tailcast.storage.inputs.study_file import load_study
 from tailcast.storage.store import Store
@@ -101,9 +101,9 @@ def _arithmetic(context: RunContext) -> float:
         for model, name in study.frontier_strategies.items():
             recipe, strategy = study.recipe(model), study.strategies[name]
             refit = recipe.refit(window)
-            outlook = Outlook(window, refit.scenarios.astype(float), refit.summary.mean)
+            outlook = OptimiserInputs(window, refit.scenarios.astype(float), refit.summary.mean)
             chosen[name] = np.array(
-                strategy.allocate(outlook, chosen.get(strategy.match or "")).weights[0]
+                strategy.allocate(outlook, chosen.get(strategy.leaders.get("match", ""))).weights[0]
             )
             strategy.frontier(outlook, points)
             days, fitted = range(first, first + study.rebalance), (outlook.scenarios, refit.summary)

@@ -6,7 +6,8 @@ import numpy as np
 
 from tailcast.models.market.calendars import Rebalance
 from tailcast.models.portfolio.risk import RISK_NAMES
-from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.portfolio.spec import PortfolioSpec
+from tailcast.models.strategies.optimised import OptimisedStrategy
 from tailcast.models.study import Study
 from tailcast.report.table import percent
 from tailcast.storage.inputs.prices.calendar.periods import spacing, step_words
@@ -23,7 +24,7 @@ def period(run: RunFolder) -> str:
     return spacing_of(run)[0]
 
 
-def strategy_of(run: RunFolder, name: str) -> Strategy:
+def strategy_of(run: RunFolder, name: str) -> PortfolioSpec:
     return run.study.strategy(name, spacing(run.prices.index))
 
 
@@ -37,14 +38,14 @@ def window_name(run: RunFolder, window: int) -> str:
     return f"{window}-{period(run)} {'expanding ' * run.study.expanding}windows"
 
 
-def risk_title(strategy: Strategy, unit: str) -> str:
+def risk_title(strategy: OptimisedStrategy, unit: str) -> str:
     """Variance is shown as volatility."""
     name = "Volatility" if strategy.measure == "variance" else RISK_NAMES[strategy.measure]
     if strategy.measure not in ("variance", "max-drawdown"):
         name += f" at {percent(strategy.level)}"
     rows = strategy.path_length or strategy.rows
     span = f"over {rows} {unit}s" if rows > 1 else f"per {unit}"
-    span += " against the benchmark" * strategy.relative
+    span += " against the benchmark" * strategy.is_relative
     return f"{name[0].upper()}{name[1:]} {span}"
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from tailcast.models.errors import StoreError
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.allocation import Allocation
+from tailcast.models.strategies.allocation import Allocation
 from tailcast.models.study import Study
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.positions import positions

@@ -10,7 +10,10 @@ from tailcast.models.events import Event
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Ledger
-from tailcast.models.portfolio.outlook import Outlook
+from tailcast.models.portfolio.book_spec import BookSpec
+from tailcast.models.strategies.optimised import OptimisedStrategy
+from tailcast.models.strategies.programmes import Programme
+from tailcast.models.strategies.prospects import OptimiserInputs
 from tailcast.tasks.planning.plan import Step
 from tailcast.tasks.workspace import Workspace, naming
 
@@ -29,33 +32,35 @@ def frontier(space: Workspace, step: Step) -> list[Event]:
             outlook = _for_strategy(space, name, index, common, led.get("relative"))
             previous = trail(name).held(index, window) if keys.chained(choice) else None
             with naming(f"strategy {name}", window):
-                allocation = (
-                    strategy.frontier(outlook, study.frontier.points)
-                    if choice.frontier and study.frontier
-                    else strategy.allocate(outlook, led.get("match", led.get("of")), previous)
-                )
+                if choice.frontier and study.frontier:
+                    assert isinstance(strategy, Programme)
+                    allocation = strategy.frontier(outlook, study.frontier.points)
+                else:
+                    assert isinstance(strategy, OptimisedStrategy)
+                    leader = led.get("match", led.get("of"))
+                    allocation = strategy.allocate(outlook, leader, previous)
             space.choose(choice, index, allocation)
             events += allocation.events
     return events
 
 
-def _outlooks(space: Workspace, step: Step) -> Iterator[Outlook]:
+def _outlooks(space: Workspace, step: Step) -> Iterator[OptimiserInputs]:
     seed = space.context.study.seed
     if not step.model:
         for window in map(space.window, step.indices):
-            yield Outlook(window, window.returns, [None] * len(window.assets), seed=seed)
+            yield OptimiserInputs(window, window.returns, [None] * len(window.assets), seed=seed)
         return
     recipe = space.context.study.recipe(step.model)
     for _, window, scenarios, summary in space.fitted(step.model, step.indices):
         paths = cache(partial(recipe.paths, scenarios, summary, window))
         compounded = cache(partial(recipe.compounded, scenarios, summary, window))
         covariance = cache(partial(recipe.covariance, summary, window))
-        yield Outlook(window, scenarios, summary.mean, paths, seed, compounded, covariance)
+        yield OptimiserInputs(window, scenarios, summary.mean, paths, seed, compounded, covariance)
 
 
 def _for_strategy(
-    space: Workspace, name: str, index: int, outlook: Outlook, benchmark: Floats | None
-) -> Outlook:
+    space: Workspace, name: str, index: int, outlook: OptimiserInputs, benchmark: Floats | None
+) -> OptimiserInputs:
     """With the dated inputs as they stand at the window's close."""
     context, window = space.context, outlook.window
     strategy, given = context.timeline.strategies[name], context.market.given
@@ -71,7 +76,7 @@ def _for_strategy(
         views = given.under("strategy", name)
         own = [views[asset][stop] if asset in views else np.nan for asset in window.assets]
         outlook = replace(outlook, views=np.array(own))
-    if not strategy.relative or benchmark is not None:
+    if not strategy.is_relative or benchmark is not None:
         return replace(outlook, benchmark=benchmark)
     if (named := context.study.benchmark) in window.assets:
         return replace(outlook, benchmark=(np.array(window.assets) == named).astype(float))
@@ -94,7 +99,9 @@ class _Trail:
             self._chosen = partial(context.portfolios.targets(strategy, length).take, axis=0)
         self._stops, self._fills = timeline.stops(length), timeline.fills(length)
         every = range(len(self._stops))
-        self._trades = list(every if own.positions else timeline.trades(strategy, length))
+        self._trades = list(
+            every if isinstance(own, BookSpec) else timeline.trades(strategy, length)
+        )
         self._ledger, self._ordered = Ledger(context.market, own.caps(context.market.assets)), 0
         self._closed = context.market.closed
 

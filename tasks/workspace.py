@@ -13,7 +13,7 @@ from tailcast.models.evaluation.schedule import Position
 from tailcast.models.joint.refit import Refit, RefitSummary
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.allocation import Allocation
+from tailcast.models.strategies.allocation import Allocation
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.positions import positions
 from tailcast.storage.files import DamageError

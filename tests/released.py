@@ -10,6 +10,8 @@ from pydantic_core import to_jsonable_python
 
 import tailcast
 import tailcast.models
+from tailcast.models.portfolio.spec import PortfolioSpec
+from tailcast.models.strategies.objectives import ANY_OBJECTIVE
 
 DIAGNOSTICS = ("distribution", "serial", "association", "goodness_of_fit")
 FLOWS = ("run_study", "update_study", "sweep_study", "record_alert")
@@ -51,6 +53,8 @@ def _keys(spec):
 
 
 def _nested(annotation):
+    if annotation is PortfolioSpec:
+        annotation = ANY_OBJECTIVE
     if inspect.isclass(annotation) and issubclass(annotation, BaseModel):
         return {} if "family" in annotation.model_fields else {"keys": _keys(annotation)}
     parts = getattr(annotation, "__args__", ())

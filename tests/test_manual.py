@@ -18,7 +18,7 @@ from tailcast.cli import main
 from tailcast.cli.catalogue import explanation
 from tailcast.cli.study_schema import study_schema
 from tailcast.models.evaluation.exceedance import TESTS
-from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.strategies.objectives import ANY_OBJECTIVE
 from tailcast.models.study.today import COLUMNS
 from tailcast.report.sections.validation import methods
 from tailcast.storage.exports import validations
@@ -154,7 +154,7 @@ def test_what_the_manual_looks_up_is_explained():
 
 
 def test_the_manual_has_every_choice_of_a_strategy():
-    schema = Strategy.model_json_schema()["properties"]
+    schema = ANY_OBJECTIVE.model_json_schema()["properties"]
     assert {*schema["objective"]["enum"], *schema["risk"]["enum"]} <= named("portfolios.md")
 
 

@@ -10,7 +10,8 @@ from tailcast.models.market.returns import compound
 from tailcast.models.numerics.arrays import Dates, Flags, Floats, Indices
 from tailcast.models.portfolio.accounting import STARTING_WEALTH, Holdings
 from tailcast.models.portfolio.risk import realized_risk, var_and_es
-from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.portfolio.spec import PortfolioSpec
+from tailcast.models.strategies.optimised import OptimisedStrategy
 
 RATIOS = ("sharpe", "sortino", "downside_ratio")
 """How the names of figures begin that divide by a risk, and mean nothing without one."""
@@ -20,19 +21,21 @@ _DUST = 1e-7
 
 def all_figures(
     holdings: Holdings,
-    strategy: Strategy,
+    strategy: PortfolioSpec,
     dates: Dates,
     trades: Indices,
     riskless: Floats | None = None,
     benchmark: Floats | None = None,
 ) -> dict[str, float]:
     """`trades` are the rows before which it traded; `riskless` and `benchmark` are returns."""
-    measured = holdings.returns - (benchmark if strategy.relative and benchmark is not None else 0)
-    risk = own_risk(strategy, measured) if strategy.optimising else math.nan
+    risk = limit = math.nan
+    if isinstance(strategy, OptimisedStrategy):
+        hurdle = benchmark if strategy.is_relative and benchmark is not None else 0
+        risk, limit = own_risk(strategy, holdings.returns - hurdle), strategy.risk_limit or math.nan
     figures = {
         **performance(holdings, dates, strategy.level, riskless),
         "realized_risk": risk,
-        "realized_to_limit": risk / (strategy.limit or math.nan),
+        "realized_to_limit": risk / limit,
         **exposure(holdings, dates),
         **downside(holdings, dates, riskless),
         **moves(holdings, trades),
@@ -42,7 +45,7 @@ def all_figures(
     return figures if benchmark is None else figures | against(holdings, dates, benchmark)
 
 
-def own_risk(strategy: Strategy, returns: Floats) -> float:
+def own_risk(strategy: OptimisedStrategy, returns: Floats) -> float:
     """By the strategy's own measure, over the days held, on all stretches of its horizon."""
     earned, rows = returns[~np.isnan(returns)], strategy.rows
     if rows > 1:

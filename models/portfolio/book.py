@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import model_validator
@@ -11,9 +11,6 @@ from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.portfolio.accounting import STARTING_WEALTH, Holdings
 from tailcast.models.specs.spec import Spec
-
-if TYPE_CHECKING:
-    from tailcast.models.portfolio.strategy import Strategy
 
 ANY_OTHER = "*"
 _LEAST_NET = 0.1
@@ -48,8 +45,10 @@ class Book:
     proxy stands in only in the forecasts that lack it.
     """
 
-    def __init__(self, name: str, strategy: "Strategy", market: Market) -> None:
-        self._strategy, self._market = strategy, market
+    def __init__(
+        self, name: str, proxies: Mapping[str, Proxy | None], size: float | None, market: Market
+    ) -> None:
+        self._size, self._market = size, market
         given = market.given.under("strategy", name)
         self.names = list(given)
         self.net = market.given.series["net", name]
@@ -62,12 +61,10 @@ class Book:
         self.in_money = ("unsized", name) not in market.given.series
         places = {asset: column for column, asset in enumerate(market.assets)}
         self.columns = np.array([places.get(own, -1) for own in self.names])
-        proxies = [strategy.proxies.get(own, strategy.proxies.get(ANY_OTHER)) for own in self.names]
-        self._proxies = np.array([places[proxy.asset] if proxy else 0 for proxy in proxies])
-        self._betas = np.array([proxy.beta if proxy else 0.0 for proxy in proxies])
-        self.provided_for = np.array(
-            [bool({own, ANY_OTHER} & set(strategy.proxies)) for own in self.names]
-        )
+        used = [proxies.get(own, proxies.get(ANY_OTHER)) for own in self.names]
+        self._proxies = np.array([places[proxy.asset] if proxy else 0 for proxy in used])
+        self._betas = np.array([proxy.beta if proxy else 0.0 for proxy in used])
+        self.provided_for = np.array([bool({own, ANY_OTHER} & set(proxies)) for own in self.names])
 
     @cached_property
     def gross(self) -> Floats:
@@ -76,15 +73,13 @@ class Book:
     @cached_property
     def of_gross(self) -> Flags:
         """The closes on which percentages are of the gross value."""
-        return np.asarray((self.net < _LEAST_NET * self.gross) & (self._strategy.size is None))
+        return np.asarray((self.net < _LEAST_NET * self.gross) & (self._size is None))
 
     @cached_property
     def size(self) -> Floats:
         """What percentages are of, by close; NaN before the book begins."""
         size = np.where(self.of_gross, self.gross, self.net)
-        return np.where(
-            np.isnan(self.net), np.nan, self._strategy.size or np.where(size > 0, size, 1)
-        )
+        return np.where(np.isnan(self.net), np.nan, self._size or np.where(size > 0, size, 1))
 
     def own(self, known: Flags) -> Flags:
         """Which positions are among the `known` assets, along the last axis."""

@@ -7,8 +7,9 @@ import numpy as np
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Holdings, hold
 from tailcast.models.portfolio.book import Book
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.models.portfolio.costs import Costs
-from tailcast.models.portfolio.passive import passive_targets
+from tailcast.models.strategies.passive import FixedShares, PassiveStrategy
 from tailcast.models.study.timeline import Timeline
 
 
@@ -19,9 +20,9 @@ class Portfolios:
         self.timeline, self.study, self.market = timeline, timeline.study, timeline.market
         self._solved = solved
         self.books = {
-            name: Book(name, own, self.market)
+            name: Book(name, own.proxies, own.size, self.market)
             for name, own in timeline.strategies.items()
-            if own.positions
+            if isinstance(own, BookSpec)
         }
 
     def targets(self, name: str, length: int, lag: int = 0) -> Floats:
@@ -35,6 +36,7 @@ class Portfolios:
         stops, own = np.array(timeline.stops(length)), timeline.trades(name, length)
         if name in self.books:
             return self.books[name].weights(~np.isnan(market.last_prices)).take(stops, axis=0)
+        assert isinstance(strategy, PassiveStrategy)
         dated = None
         if strategy.file:
             dated = market.given.by_asset(name, market.assets, len(market.closes))[stops[own]]
@@ -42,7 +44,7 @@ class Portfolios:
         closes = np.minimum(stops[own] + lag, len(market.closes) - 1)
         targets = np.full((stops.size, len(market.assets)), np.nan)
         # Shares have no value only while their first purchase waits for a price.
-        targets[own] = np.nan_to_num(passive_targets(strategy, market, listed, closes, dated))
+        targets[own] = np.nan_to_num(strategy.targets(market, listed, closes, dated))
         return targets
 
     def follow(
@@ -52,7 +54,7 @@ class Portfolios:
         known, market = ~np.isnan(targets).any(axis=1), self.market
         own = self.timeline.strategies[strategy] if strategy else None
         # Fixed shares are never traded, so nothing can hold them up.
-        closed = None if own and own.shares is not None else market.closed
+        closed = None if isinstance(own, FixedShares) else market.closed
         return hold(
             market.earned,
             self.timeline.fills(length)[known].tolist(),

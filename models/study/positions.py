@@ -5,6 +5,7 @@ import numpy as np
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.costs import Costs
+from tailcast.models.strategies.passive import FixedShares
 from tailcast.models.study.portfolios import Portfolios
 
 
@@ -39,7 +40,7 @@ def position_value(portfolios: Portfolios, position: Position) -> Floats | None:
         return None
     if book := portfolios.books.get(case.holder):
         return book.size if book.in_money else None
-    if (strategy := portfolios.study.strategies[case.holder]).shares is None:
+    if not isinstance(strategy := portfolios.study.strategies[case.holder], FixedShares):
         return None
     values = np.nan_to_num(market.last_prices * strategy.share_counts(market.assets))
     sizes = np.abs(position.weights).sum(axis=1)

@@ -27,7 +27,7 @@ class Timeline:
         if not market.investable.all():
             universe = tuple(compress(market.assets, market.investable))
             for name, own in self.strategies.items():
-                self.strategies[name] = own.model_copy(update={"assets": own.assets or universe})
+                self.strategies[name] = own.restricted_to(universe)
         self.listed, self.stops = cache(self._listed), cache(self._stops)
         self.trades, self.suspensions = cache(self._trades), cache(self._suspensions)
 
@@ -44,7 +44,7 @@ class Timeline:
     def _trades(self, strategy: str, length: int) -> list[int]:
         """The windows on which a strategy chooses: once its file and its leaders have begun."""
         own, stops = self.strategies[strategy], np.array(self.stops(length))
-        chooses = np.isin(stops, self._days_of(own.rebalance or self.study.rebalance, length))
+        chooses = np.isin(stops, self._days_of(self.study.rebalance_of(strategy), length))
         if own.file:
             given = self.market.given.under("strategy", strategy).values()
             chooses &= ~np.isnan([series[stops] for series in given]).all(axis=0)

@@ -15,7 +15,7 @@ from tailcast.models.evaluation.leads import by_growth, least_risk, race
 from tailcast.models.evaluation.performance import drawdowns, own_risk
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
-from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.strategies.optimised import OptimisedStrategy
 from tailcast.report.sections.answers.models import contest
 from tailcast.report.sections.forecasts.tables import CONFIDENCE_SET, Check, checks
 from tailcast.report.sections.forecasts.verdicts import model_words
@@ -110,17 +110,18 @@ def lead_words(returns: pd.DataFrame, years: float, windows: int = 1, seed: int 
 
 def overruns(run: RunFolder) -> Iterator[str]:
     for name in run.study.strategies:
-        if (strategy := strategy_of(run, name)).limit:
+        strategy = strategy_of(run, name)
+        if isinstance(strategy, OptimisedStrategy) and strategy.risk_limit:
             own = run.results["returns"].sel(strategy=name)
-            own = own - run.results["benchmark_return"] if strategy.relative else own
+            own = own - run.results["benchmark_return"] if strategy.is_relative else own
             earned = {n: own.sel(window=n).dropna("date").to_numpy() for n in run.study.windows}
             if words := limit_words(strategy, earned, period(run)):
                 yield f"{quoted(name)} {words}"
 
 
-def limit_words(strategy: Strategy, earned: Mapping[int, Floats], unit: str) -> str:
+def limit_words(strategy: OptimisedStrategy, earned: Mapping[int, Floats], unit: str) -> str:
     """`earned` has the returns on each window length. Empty if all kept within the limit."""
-    limit, power = strategy.limit or math.inf, 0.5 if strategy.risk == "variance" else 1
+    limit, power = strategy.risk_limit or math.inf, 0.5 if strategy.risk == "variance" else 1
     risk = partial(own_risk, strategy)
     risks = {n: found for n, own in earned.items() if not math.isnan(found := risk(own))}
     if not any(found > limit for found in risks.values()):

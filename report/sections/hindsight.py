@@ -7,7 +7,8 @@ from tailcast.models.joint.composed import ComposedModel
 from tailcast.models.joint.entries import parse_model
 from tailcast.models.joint.factor import DynamicFactor
 from tailcast.models.joint.pool import Pool
-from tailcast.models.portfolio.shrinkage import Shrinkage
+from tailcast.models.strategies.optimised import OptimisedStrategy
+from tailcast.models.strategies.shrinkage import Shrinkage
 from tailcast.models.study import Study
 from tailcast.report.wording import listed_names
 from tailcast.storage.inputs.bundled import has_bundled_prices
@@ -50,7 +51,8 @@ def _tuned_parts(study: Study) -> list[str]:
     strategies = [
         name
         for name, strategy in study.strategies.items()
-        if strategy.model in models or strategy.shrinkage == _TUNED_SHRINKAGE
+        if isinstance(strategy, OptimisedStrategy)
+        and (strategy.model in models or strategy.shrinkage == _TUNED_SHRINKAGE)
     ]
     return list(dict.fromkeys([*models, *strategies]))
 

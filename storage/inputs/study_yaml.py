@@ -17,6 +17,8 @@ from ruamel.yaml.reader import ReaderError
 
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.book import Proxy
+from tailcast.models.portfolio.spec import PortfolioSpec
+from tailcast.models.strategies.objectives import ANY_OBJECTIVE
 from tailcast.models.study import Study
 from tailcast.models.study.data import Data, Source
 
@@ -130,7 +132,7 @@ def _options(annotation: Any) -> Kinds:
         return _options(get_args(annotation)[0])
     if get_origin(annotation) in (Union, UnionType):
         return tuple(kind for part in get_args(annotation) for kind in _options(part))
-    return (annotation,)
+    return (ANY_OBJECTIVE if annotation is PortfolioSpec else annotation,)
 
 
 def _entry(kinds: Kinds, key: str) -> Kinds:

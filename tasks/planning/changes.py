@@ -73,7 +73,7 @@ def _is_current(run: RunFolder, inputs: Inputs) -> bool:
     return bool(
         has_inputs(run.manifest, inputs.prices, inputs.side)
         and run.manifest["numerics"] == NUMERICS_VERSION
-        and settings(run.manifest["study"]) == settings(describe(inputs.study))
+        and settings(describe(run.study)) == settings(describe(inputs.study))
         and (quoted(inputs.prices, run.gaps) == quoted(inputs.prices, inputs.gaps)).all()
         and _has_same_doubts(run, inputs)
     )

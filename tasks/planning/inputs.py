@@ -17,8 +17,10 @@ from tailcast.models.events import Event
 from tailcast.models.joint.refit import OVERSAMPLING
 from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.portfolio.book import Book
-from tailcast.models.portfolio.passive import passive_targets
-from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.portfolio.book_spec import BookSpec
+from tailcast.models.portfolio.spec import PortfolioSpec
+from tailcast.models.strategies.optimised import OptimisedStrategy
+from tailcast.models.strategies.passive import FixedShares
 from tailcast.models.study import Study
 from tailcast.models.study.today.checks import check_questions
 from tailcast.storage.inputs.doubts.moves import refuse_splits
@@ -156,7 +158,7 @@ def _check_calendars(context: RunContext, today_only: bool) -> None:
 
 def _check_start(name: str, context: RunContext, today_only: bool) -> None:
     timeline, strategy = context.timeline, context.timeline.strategies[name]
-    for length in context.study.windows if not strategy.positions else ():
+    for length in context.study.windows if not isinstance(strategy, BookSpec) else ():
         trades = timeline.trades(name, length)
         closes = context.market.closes
         if not trades or timeline.fills(length)[trades[0]] + (not today_only) >= len(closes):
@@ -164,7 +166,7 @@ def _check_start(name: str, context: RunContext, today_only: bool) -> None:
             when = f"by {closes[-1]}" if today_only else "with a row left to test on"
             raise InputError(f"it has no trade {when}; see {cause}")
         named = context.study.benchmark
-        if strategy.relative and not (isinstance(named, str) and named in timeline.strategies):
+        if strategy.is_relative and not (isinstance(named, str) and named in timeline.strategies):
             index = context.portfolios.benchmark(length)
             assert index is not None
             for stop in np.take(timeline.stops(length), trades):
@@ -207,7 +209,9 @@ def _check_horizons(context: RunContext, today_only: bool) -> None:
             )
 
 
-def _check_paths(strategy: Strategy, study: Study, assets: int) -> None:
+def _check_paths(strategy: PortfolioSpec, study: Study, assets: int) -> None:
+    if not isinstance(strategy, OptimisedStrategy):
+        return
     replayed = strategy.model and not study.models[strategy.model].simulated
     if replayed and strategy.rows > 1 and 2 * strategy.rows > min(study.windows):
         raise InputError(
@@ -229,11 +233,13 @@ def _check_paths(strategy: Strategy, study: Study, assets: int) -> None:
 
 def _check_shares(name: str, context: RunContext) -> None:
     study, strategy = context.study, context.timeline.strategies[name]
+    if not isinstance(strategy, FixedShares):
+        return
     market = replace(context.market, quoted=~np.isnan(context.market.prices))
-    for length in study.windows if strategy.shares is not None else ():
+    for length in study.windows:
         own = context.timeline.trades(name, length)
         closes = np.minimum(context.timeline.fills(length)[own], len(market.closes) - 1)
-        targets = passive_targets(strategy, market, context.timeline.listed(length)[own], closes)
+        targets = strategy.targets(market, context.timeline.listed(length)[own], closes)
         for date in market.closes[closes[np.isnan(targets).any(axis=1)]]:
             raise InputError(
                 f"the shares are worth nothing or less on {date}, so they have no return; "

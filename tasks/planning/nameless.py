@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError, TailcastWarning
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.models.study import Study
 from tailcast.storage.inputs.prices.side import to_given
 from tailcast.storage.inputs.study_file import nameless_studies_near
@@ -225,7 +226,7 @@ def _is_same_table(strategy: str, run: RunFolder, inputs: Inputs) -> bool:
     old, new = old.align(new, join="inner", axis=0)
     old, new = old.align(new, axis=1)
     agree = np.isclose(old.fillna(0), new.fillna(0))
-    if inputs.study.strategies[strategy].positions:
+    if isinstance(inputs.study.strategies[strategy], BookSpec):
         return bool((agree & (old.abs() > 0)).any(axis=None))
     return bool(agree[-1:].all())
 

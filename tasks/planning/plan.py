@@ -8,6 +8,9 @@ from itertools import product
 from typing import Literal, TypeAlias, TypeVar
 
 from tailcast.models.joint.refit import OVERSAMPLING
+from tailcast.models.strategies.optimised import OptimisedStrategy
+from tailcast.models.strategies.programmes import Programme
+from tailcast.models.strategies.user_strategy import UserStrategy
 from tailcast.storage.files import Damage
 from tailcast.storage.store.cache import cubes
 from tailcast.storage.store.cache.cubes import Slot
@@ -179,14 +182,15 @@ class Planner:
 
     def _solving_seconds(self, choice: Choice, model: str, length: int) -> float:
         strategy = self._context.timeline.strategies[choice.strategy]
-        if strategy.function:
+        assert isinstance(strategy, OptimisedStrategy)
+        if isinstance(strategy, UserStrategy):
             return 0.01
         cells = self._cells(model, length) * strategy.rows
         points = self._study.frontier.points if choice.frontier and self._study.frontier else 3
         growth = 1 + len(self._context.market.assets) / 30
         if strategy.measure == "variance":
             return (0.004 + 0.001 * points) * growth + 3e-8 * cells
-        per_cell = 5e-9 if strategy.solver == "auto" else 2e-6
+        per_cell = 2e-6 if isinstance(strategy, Programme) and strategy.solver == "cvxpy" else 5e-9
         passes = {"cvar": 1, "var": 15}.get(strategy.risk, 100)
         return points * passes * (0.001 + per_cell * cells * growth) * 0.6
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.storage.inputs.positions import read_positions
 from tailcast.storage.inputs.prices.side import to_given
 from tailcast.storage.store.records.bulletins import Rows
@@ -21,7 +22,7 @@ def read_books(inputs: Inputs) -> dict[str, BookLines]:
     """Read each book's lines up to the last close, in its file's own unit."""
     books, last_close = {}, inputs.prices.index[-1]
     for name, strategy in inputs.study.strategies.items():
-        if not strategy.positions:
+        if not isinstance(strategy, BookSpec):
             continue
         key = f"strategies.{name}.positions"
         book = read_positions(strategy.positions, key, list(inputs.prices))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tailcast.models.doubts import Doubt
 from tailcast.models.market.prices import Market
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.models.portfolio.orders import ROUNDING, Desk, Order
 from tailcast.models.study.today.doubts import DoubtScope
 from tailcast.storage.store.records.bulletins import HELD_BACK, Bulletin, Rows
@@ -36,7 +37,7 @@ def orders(
     timeline, found = context.timeline, Orders()
     market = _every_close(context.market, quotes)
     for (name, strategy), length in product(timeline.strategies.items(), context.study.windows):
-        if strategy.positions:  # its owner decides what it holds
+        if isinstance(strategy, BookSpec):  # its owner decides what it holds
             continue
         followed = _last_followed(last, name, length)
         tonight, later = _of_strategy(context, market, name, length, followed)

@@ -16,8 +16,12 @@ from tailcast.models.evaluation.fixed_rates import is_riskless
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Holdings
-from tailcast.models.portfolio.allocation import Allocation
 from tailcast.models.portfolio.book import OF_GROSS
+from tailcast.models.strategies.allocation import Allocation
+from tailcast.models.strategies.optimised import OptimisedStrategy
+from tailcast.models.strategies.passive import FixedWeights
+from tailcast.models.strategies.programmes import Programme
+from tailcast.models.strategies.risk_based import RiskTarget
 from tailcast.tasks.planning.keys import Choice
 from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.forecasts import note_thin_tails
@@ -49,7 +53,7 @@ def add_strategies(grid: Grid) -> None:
         book = context.portfolios.books.get(name)
         if book and (days := int((book.of_gross[:-1] & ~np.isnan(holdings.returns)).sum())):
             grid.note_once(name, length, "gross-value", f"on {days} days {OF_GROSS}")
-        if strategy.of and cash is None:
+        if isinstance(strategy, RiskTarget) and cash is None:
             detail = "the study has no `cash` rate, so what it does not invest earns nothing"
             grid.note_once(name, length, "no-cash-rate", detail)
         grid.put("returns", at, "date", holdings.returns[grid.days])
@@ -57,12 +61,12 @@ def add_strategies(grid: Grid) -> None:
         _add_weights(grid, name, length, holdings)
         grid.put("next_weights", at, "asset", holdings.next_weights)
         grid.put("next_trades", at, "asset", holdings.next_trades)
-        if strategy.optimising:
+        if isinstance(strategy, OptimisedStrategy):
             chosen = context.chosen(Choice(name), length)
             grid.put("promised_risk", at, "refit", [(c.risk or [math.nan])[0] for c in chosen])
             grid.put("promised_mean", at, "refit", [(c.mean or [math.nan])[0] for c in chosen])
             grid.note(name, length, [c.events for c in chosen])
-            if strategy.of and strategy.limit:
+            if isinstance(strategy, RiskTarget):
                 _note_unused_limit(grid, name, length, strategy.limit, chosen)
             if strategy.risk in ("cvar", "var") and strategy.model:
                 note_thin_tails(grid, name, strategy.model, length, [strategy.level])
@@ -95,7 +99,7 @@ def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None
         own = targets[: fills.size]
         weights[: fills.size] = np.where(np.isnan(held + own), own, held)
     grid.put("weights", {"strategy": name, "window": length}, "refit asset", weights)
-    if grid.study.strategies[name].objective == "fixed-weights":
+    if isinstance(grid.study.strategies[name], FixedWeights):
         _note_idle_weights(grid, name, length, targets)
     blocked = context.market.closed[fills] & (np.abs(weights - targets) > 0)[: fills.size]
     for index, column in np.argwhere(np.diff(blocked, axis=0, prepend=False) & blocked):
@@ -154,6 +158,7 @@ def add_frontiers(grid: Grid) -> None:
                 weights[:, point], length, study.costs_of(name), name
             )
             strategy = context.timeline.strategies[name]
+            assert isinstance(strategy, Programme)
             risk = performance.own_risk(strategy, holdings.returns)
             held[point] = np.nanmean(holdings.returns) * strategy.rows, risk, holdings.wealth[-1]
             if holdings.ruin is not None:

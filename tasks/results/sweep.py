@@ -11,7 +11,7 @@ import xarray as xr
 
 from tailcast.models.evaluation.ranking import FIGURES, Path, rank, weight_distance
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
-from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.strategies.passive import EqualWeight, FixedWeights
 from tailcast.report.sections.hindsight import tuned_on_prices, tuning_words
 from tailcast.storage.inputs.sweep_grid import Label
 from tailcast.storage.store.records.runs import RunFolder
@@ -154,11 +154,11 @@ def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None)
     """A strategy as it ran in this variant; an asset or equal weights at the trial's costs."""
     if rival in run.study.strategies:
         return run.results["wealth"].sel(strategy=rival, window=window).to_series()
-    own = run.study.strategies[strategy].rebalance
+    own = run.study.rebalance_of(strategy)
     held = (
-        Strategy(objective="equal-weight", rebalance=own)
+        EqualWeight(rebalance=own)
         if rival is None
-        else Strategy(objective="fixed-weights", weights={rival: 1.0}, rebalance=own)
+        else FixedWeights(weights={rival: 1.0}, rebalance=own)
     )
     study = run.study.model_copy(
         update={"strategies": {strategy: held}, "exceedance": None, "benchmark": None}

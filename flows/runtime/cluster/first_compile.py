@@ -23,7 +23,7 @@ def _compile() -> None:
     import numpy as np
 
     from tailcast.models import optimize
-    from tailcast.models.portfolio import simplex
+    from tailcast.models.strategies.solvers import simplex
 
     kernel: Any = simplex.dual_simplex
     cache = kernel.stats.cache_path

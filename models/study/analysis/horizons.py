@@ -12,7 +12,7 @@ from tailcast.models.joint.multivariate import MultivariateSkewT
 from tailcast.models.marginals import marginal
 from tailcast.models.market.returns import Returns
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.horizon import (
+from tailcast.models.strategies.solvers.horizon import (
     HorizonPortfolio,
     independent_t_allocation,
     skew_t_allocation,

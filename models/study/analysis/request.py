@@ -10,8 +10,8 @@ from tailcast.models.joint.multivariate_law import Multivariate
 from tailcast.models.marginals import MarginalOption, marginal
 from tailcast.models.numerics.likelihood import Criterion
 from tailcast.models.portfolio.bounds import LONG_ONLY, Pair
-from tailcast.models.portfolio.horizon import SPAN, horizon_level
 from tailcast.models.specs.spec import DISTINCT, ONE_OR_MORE, Level, Spec
+from tailcast.models.strategies.solvers.horizon import SPAN, horizon_level
 from tailcast.models.volatility import VolatilityOption
 from tailcast.models.volatility import volatility as filters
 

@@ -12,9 +12,9 @@ from tailcast.models.joint.refit import RefitSummary
 from tailcast.models.market.returns import Returns
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.bounds import Bounds
-from tailcast.models.portfolio.drawdown import MOST_ASSETS
-from tailcast.models.portfolio.optimizer import efficient_frontier
 from tailcast.models.portfolio.risk import Risk, measure, var_and_es
+from tailcast.models.strategies.solvers.drawdown import MOST_ASSETS
+from tailcast.models.strategies.solvers.optimizer import efficient_frontier
 from tailcast.models.study import Study
 
 SAMPLE = ""

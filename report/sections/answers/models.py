@@ -10,6 +10,7 @@ import pandas as pd
 
 from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
 from tailcast.models.evaluation.judgement import FAILED, HELD
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.report.once import once_per_run
 from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
@@ -119,7 +120,7 @@ def contest(run: RunFolder) -> Contest | None:
         return None
     compared = set(table["portfolio"]) or {check.portfolio for check in every}
     names = [check.portfolio for check in every if check.portfolio in compared]
-    books = {name for name, own in run.study.strategies.items() if own.positions}
+    books = {name for name, own in run.study.strategies.items() if isinstance(own, BookSpec)}
     portfolio = min(names, key=lambda name: name not in books)
     own = [check for check in every if check.portfolio == portfolio]
     if not (

@@ -5,6 +5,8 @@ import math
 import pandas as pd
 
 from tailcast.models.evaluation.judgement import FAILED
+from tailcast.models.portfolio.book_spec import BookSpec
+from tailcast.models.strategies.passive import FixedShares
 from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
 from tailcast.report.sections.answers.models import best_model, standings
 from tailcast.report.sections.answers.strategies import best_strategy
@@ -27,7 +29,7 @@ def main_portfolio(run: RunFolder) -> str | None:
     def demerits(name: str) -> tuple[int, ...]:
         case = cases[name]
         own = None if case.single_asset else run.study.strategies[case.holder]
-        book = own is not None and bool(own.positions or own.shares is not None)
+        book = isinstance(own, BookSpec | FixedShares)
         return not book, case.holder != best, case.tail == "upper", case.horizon
 
     return min(names, key=demerits, default=None)

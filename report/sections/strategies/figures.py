@@ -11,6 +11,8 @@ import xarray as xr
 
 from tailcast.models.evaluation.performance import drawdowns, long_share
 from tailcast.models.portfolio.accounting import STARTING_WEALTH
+from tailcast.models.portfolio.book_spec import BookSpec
+from tailcast.models.strategies.programmes import Programme
 from tailcast.report.sections.answers import best_model, best_strategy
 from tailcast.report.sections.answers.models import led_windows
 from tailcast.report.style import (
@@ -102,7 +104,7 @@ def weights(run: RunFolder) -> Views:
         every = math.ceil(11 * order.size / rows)  # Plotly would drop labels that still have room
         bar = {"title": {"text": "Weight"}, "tickformat": ".0%", "thickness": 10, "outlinewidth": 0}
         heatmap["colorbar"] = bar | {"len": 240, "lenmode": "pixels", "y": 1, "yanchor": "top"}
-        lines = list(_exposures(held, book=bool(strategies[name].positions)))
+        lines = list(_exposures(held, book=isinstance(strategies[name], BookSpec)))
         below = {"tickformat": ".0%", "hoverformat": ".1%", "rangemode": "tozero"}
         figure = figure_of(
             [heatmap, *lines],
@@ -140,6 +142,7 @@ def frontiers(run: RunFolder) -> Views:
     traced = sorted(run.study.frontier_strategies.items(), key=lambda own: own[:1] != best)
     for (model, name), window in product(traced, led_windows(run)):
         strategy, unit = strategy_of(run, name), period(run)
+        assert isinstance(strategy, Programme)
         power = 0.5 if strategy.risk == "variance" else 1
         names = [n for n in run.results if "frontier" in str(n) or "promised" in str(n)]
         results = run.results[names].sel(window=window, model=model, strategy=name)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailcast.models.doubts import Doubt
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.models.study import Study
 from tailcast.storage.inputs.positions import PositionReading
 from tailcast.storage.inputs.prices.actions import Actions
@@ -77,8 +78,9 @@ def _allowed_age(
     dates: pd.DatetimeIndex, name: str, study: Study, closes: pd.DatetimeIndex
 ) -> float:
     """The rows by which the latest positions may lag: until the file's next date is due."""
-    positions = study.strategies[name].positions
-    assert positions is not None
+    book = study.strategies[name]
+    assert isinstance(book, BookSpec)
+    positions = book.positions
     if positions.stale_after is not None:
         return np.inf if positions.stale_after == "never" else positions.stale_after
     if len(dates) == 1:

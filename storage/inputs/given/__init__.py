@@ -7,9 +7,12 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.market.calendars import PERIODS, Calendar, usual_rows
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.models.portfolio.costs import check_assets
-from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.portfolio.spec import PortfolioSpec
 from tailcast.models.specs.table_file import TableFile
+from tailcast.models.strategies.optimised import OptimisedStrategy
+from tailcast.models.strategies.passive import FixedWeights
 from tailcast.models.study import Study
 from tailcast.storage.inputs.dated import read_by_asset, read_interest
 from tailcast.storage.inputs.doubts.books import book_doubts
@@ -42,9 +45,11 @@ def read_inputs(
     _add_cash(given, study)
     add_benchmark(given, study, panel)
     for name, strategy in study.strategies.items():
-        if strategy.file and not strategy.positions:
+        if strategy.file and not isinstance(strategy, BookSpec):
             _add_by_asset(given, name, study.strategy(name, spacing(given.closes)), panel.prices)
-        elif isinstance(strategy.expected_returns, dict) and strategy.optimising:
+        elif isinstance(strategy, OptimisedStrategy) and isinstance(
+            strategy.expected_returns, dict
+        ):
             views = pd.DataFrame([strategy.expected_returns]).filter(list(panel.prices))
             _warn_of_annual(given, f"strategies.{name}.expected_returns", views, panel.prices)
     for detail in idle_settings(study):
@@ -70,15 +75,15 @@ def read_inputs(
 
 def _with_books(given: Collector, study: Study, panel: Panel) -> Panel:
     books, assets = {}, list(panel.prices)
-    for name, strategy in study.strategies.items():
-        if strategy.positions:
-            books[name] = read_positions(strategy.positions, f"strategies.{name}.positions", assets)
+    specs = {name: spec for name, spec in study.strategies.items() if isinstance(spec, BookSpec)}
+    for name, spec in specs.items():
+        books[name] = read_positions(spec.positions, f"strategies.{name}.positions", assets)
     by_key = {f"strategies.{name}.positions": book for name, book in books.items()}
     exchange = Exchange(study.data.currency, by_key, given)
     panel = exchange.converted(panel)
     given.doubts += exchange.doubts(panel, study.data.adjusted)
     for name, book in books.items():
-        Valuation(name, study.strategies[name], book, panel, exchange, given).put()
+        Valuation(name, specs[name], book, panel, exchange, given).put()
         given.doubts += book_doubts(name, book, study, panel)
     return panel
 
@@ -111,14 +116,16 @@ def _add_cash(given: Collector, study: Study) -> None:
     given.put(("cash", "borrow"), rate + study.cash.spread)
 
 
-def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.DataFrame) -> None:
-    assert strategy.file is not None
+def _add_by_asset(
+    given: Collector, name: str, strategy: PortfolioSpec, prices: pd.DataFrame
+) -> None:
+    assert isinstance(strategy, FixedWeights | OptimisedStrategy) and strategy.file is not None
     assets = list(prices)
     key = f"strategies.{name}.{'expected_returns' if strategy.optimising else 'weights'}"
     table, findings = read_by_asset(strategy.file, key)
     given.report(findings)
     table = table.dropna(how="all")
-    if strategy.optimising:
+    if isinstance(strategy, OptimisedStrategy):
         check_assets(key, table.columns, assets)
         if (largest := table.abs().max(axis=None)) >= 1:
             raise InputError(f"{key}: {largest:g} is no return per period; set {key}.percent")

@@ -6,8 +6,8 @@ import pandas as pd
 from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, unknown
 from tailcast.models.portfolio.book import ANY_OTHER
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.models.portfolio.costs import check_assets
-from tailcast.models.portfolio.strategy import Strategy
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.given.currencies import Exchange
 from tailcast.storage.inputs.given.instruments import Instruments
@@ -27,7 +27,7 @@ class Valuation:
     def __init__(
         self,
         name: str,
-        strategy: Strategy,
+        strategy: BookSpec,
         book: PositionReading,
         panel: Panel,
         exchange: Exchange,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.book import ANY_OTHER
-from tailcast.models.portfolio.strategy import Strategy
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.storage.inputs.books.descriptions import MARGINED, OPTIONS
 from tailcast.storage.inputs.books.instruments import Instrument, remedy_without_prices
 from tailcast.storage.inputs.given.currencies import Exchange
@@ -23,7 +23,7 @@ class Instruments:
     def __init__(
         self,
         key: str,
-        strategy: Strategy,
+        strategy: BookSpec,
         book: PositionReading,
         prices: pd.DataFrame,
         exchange: Exchange,

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from tailcast.models.events import Event
-from tailcast.models.portfolio.allocation import Allocation
+from tailcast.models.strategies.allocation import Allocation
 from tailcast.storage.files import (
     Damage,
     DamageError,

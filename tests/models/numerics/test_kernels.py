@@ -12,7 +12,7 @@ from tailcast.models.numerics import elementary, gamma, logits
 from tailcast.models.numerics.hermite import interpolate
 from tailcast.models.numerics.ranks import kendall_matrix
 from tailcast.models.numerics.sobol import sobol_points
-from tailcast.models.portfolio import simplex
+from tailcast.models.strategies.solvers import simplex
 
 
 @pytest.mark.parametrize("nu", [0.5, 1, 2.1, 7.3, 201, 1001, 5000, 1e6])
