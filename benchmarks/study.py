@@ -13,7 +13,8 @@ from benchmarks.runs import scratch, start_up
 from tailcast.models.evaluation.schedule import forecast_window
 from tailcast.models.market.returns import Returns
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.portfolio.outlook import Outlook
+from tailcast.models.strategies.programmes import Programme
+from tailcast.models.strategies.prospects import OptimiserInputs
 from tailcast.models.study import Study
 from tailcast.storage.inputs.study_file import load_study
 from tailcast.storage.store import Store
@@ -100,12 +101,13 @@ def _arithmetic(context: RunContext) -> float:
         chosen: dict[str, Floats] = {}
         for model, name in study.frontier_strategies.items():
             recipe, strategy = study.recipe(model), study.strategies[name]
+            assert isinstance(strategy, Programme)
             fitted = recipe.fit(window)
-            outlook = Outlook(window, fitted.scenarios, fitted.summary.mean)
+            inputs = OptimiserInputs(window, fitted.scenarios, fitted.summary.mean)
             chosen[name] = np.array(
-                strategy.allocate(outlook, chosen.get(strategy.match or "")).weights[0]
+                strategy.allocate(inputs, chosen.get(strategy.leaders.get("match", ""))).weights[0]
             )
-            strategy.frontier(outlook, points)
+            strategy.frontier(inputs, points)
             days = range(first, first + study.rebalance)
             forecast_window(fitted, context.timeline.recorder, days, context.positions(length))
 

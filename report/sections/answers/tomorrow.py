@@ -6,6 +6,8 @@ import pandas as pd
 
 from tailcast.models.evaluation.judgement import FAILED
 from tailcast.models.evaluation.review import EARLY, IN_DOUBT
+from tailcast.models.portfolio.book_spec import BookSpec
+from tailcast.models.strategies.passive import FixedShares
 from tailcast.report.sections.answers.answer import MOST_ROWS, Answer
 from tailcast.report.sections.answers.strategies import best_strategy
 from tailcast.report.sections.forecasts.next_period import cases_of, today_of
@@ -26,7 +28,7 @@ def main_portfolio(run: RunFolder) -> str | None:
     def demerits(name: str) -> tuple[int, ...]:
         case = cases[name]
         strategy = None if case.single_asset else run.study.strategies[case.holder]
-        book = strategy is not None and bool(strategy.positions or strategy.shares is not None)
+        book = isinstance(strategy, BookSpec | FixedShares)
         return not book, case.holder != best, case.tail == "upper", case.horizon
 
     return min(names, key=demerits, default=None)

@@ -18,6 +18,7 @@ from tailcast.models.evaluation.review import Check
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import Fitted, NewRows, Recipe
 from tailcast.models.market.returns import Window
+from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.models.specs.registry import is_users_code
 from tailcast.models.study import Keep, Study
 from tailcast.models.study.timeline import Timeline
@@ -221,7 +222,7 @@ class RunFolder(Folder):
     def model_choice(self) -> ModelChoice:
         """The models' standings, by the stored tests and comparisons."""
         study = self.study
-        books = {name for name, strategy in study.strategies.items() if strategy.positions}
+        books = {name for name, spec in study.strategies.items() if isinstance(spec, BookSpec)}
         return choose_model(
             self.checks, contests_in(self.results), list(study.models), max(study.windows), books
         )
