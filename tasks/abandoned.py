@@ -1,4 +1,4 @@
-"""Ending a batch that no run waits for any more. Dask drops queued tasks, but not running ones."""
+"""Ending a task that no run waits for any more. Dask drops queued tasks, but not running ones."""
 
 from distributed import get_worker
 
@@ -8,7 +8,7 @@ class AbandonedError(Exception):
 
 
 def stop_if_abandoned() -> None:
-    """Called between windows, so that no write is cut short."""
+    """Raise if Dask has cancelled the current task. Call it where no write would be cut short."""
     try:
         worker = get_worker()
     except ValueError:  # not on Dask

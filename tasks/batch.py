@@ -1,68 +1,73 @@
-"""The task that fans out over Dask: it takes a batch's windows through their stages."""
+"""The tasks that fan out over Dask: each takes a batch's windows through their stages."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import cast
 
-from prefect import get_run_logger, task
-from prefect.cache_policies import NO_CACHE
-from prefect.states import Cancelled
+from prefect import get_run_logger
 
 from tailcast.models.events import Event
-from tailcast.tasks.abandoned import AbandonedError
 from tailcast.tasks.context import RunContext, open_context
+from tailcast.tasks.definition import flow_task
 from tailcast.tasks.diagnose import diagnose
 from tailcast.tasks.exceedance import exceedance
 from tailcast.tasks.frontier import frontier
 from tailcast.tasks.planning.batches import Batch, extent
 from tailcast.tasks.planning.plan import Stage, Step
 from tailcast.tasks.refit import refit
-from tailcast.tasks.retries import TRANSIENT_IO
-from tailcast.tasks.tracked import ByCube
+from tailcast.tasks.tracked import ByCube, FittedWindows
 from tailcast.tasks.workspace import Workspace
 
-_STAGES: dict[Stage, tuple[Callable[[Workspace, Step], list[Event]], str]] = {
-    "refit": (refit, "Fitted"),
-    "frontier": (frontier, "Optimised"),
-    "exceedance": (exceedance, "Forecast from"),
-    "diagnose": (diagnose, "Tested"),
+_STAGES: dict[Stage, Callable[[Workspace, Step], list[Event]]] = {
+    "refit": refit,
+    "frontier": frontier,
+    "exceedance": exceedance,
+    "diagnose": diagnose,
 }
-_STRETCH_BYTES = 24_000_000
+_LOGGED_AS: dict[Stage, str] = {
+    "refit": "Fitted",
+    "frontier": "Optimised",
+    "exceedance": "Forecast from",
+    "diagnose": "Tested",
+}
+_TASK_NAMES: dict[Stage, str] = {
+    "refit": "refit",
+    "frontier": "optimise",
+    "exceedance": "forecast",
+    "diagnose": "diagnose",
+}
+_HELD_BYTES = 24_000_000
 """The scenarios that a task holds at a time."""
 
 
-# The store is the cache, so Prefect neither caches nor keeps results.
-@task(
-    name="batch",
-    task_run_name="{batch.label}",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-    **TRANSIENT_IO,
-)
-def carry_through(batch: Batch) -> ByCube:
-    """Refit some windows, solve their portfolios and forecast their VaR and ES."""
+def process_batch(batch: Batch) -> FittedWindows:
+    """Refit some windows, then solve portfolios and forecast risk on the scenarios in memory."""
     context = open_context(batch.store, batch.run)
-    tracked: ByCube = {}
-    try:
-        for length in dict.fromkeys(step.window for step in batch.steps):
-            tracked |= _work(context, [step for step in batch.steps if step.window == length])
-    except AbandonedError:  # Prefect takes a returned state for the task's own
-        return cast(ByCube, Cancelled(message="Its run has ended."))
-    return tracked
+    fitted: ByCube = {}
+    for length in dict.fromkeys(step.window for step in batch.steps):
+        fitted |= _run_steps(context, [step for step in batch.steps if step.window == length])
+    return FittedWindows(fitted)
 
 
-def _work(context: RunContext, steps: list[Step]) -> ByCube:
+BATCH_TASKS = {
+    stage: flow_task(name, detail="{batch.label}")(process_batch)
+    for stage, name in _TASK_NAMES.items()
+}
+"""The task for a batch, by its first stage. Only a batch that fits nothing begins after `refit`."""
+
+
+def _run_steps(context: RunContext, steps: list[Step]) -> ByCube:
+    """Run steps of one window length, store what they find, and log their events."""
     space, counts = Workspace(context, steps[0].window), [Counter[str]() for _ in steps]
-    for stretch in _stretches(context, steps):
+    for group in _groups_that_fit_in_memory(context, steps):
         for step, kinds in zip(steps, counts, strict=True):
-            if indices := tuple(index for index in step.indices if index in stretch):
-                events = _STAGES[step.stage][0](space, replace(step, indices=indices))
+            if indices := tuple(index for index in step.indices if index in group):
+                events = _STAGES[step.stage](space, replace(step, indices=indices))
                 kinds.update(event.kind for event in events)
-        space.let_go()
+        space.release()
     space.save()
     lines = [
-        f"{_STAGES[step.stage][1]} {len(step.indices)} windows: {extent(context, [step])}. "
+        f"{_LOGGED_AS[step.stage]} {len(step.indices)} windows: {extent(context, [step])}. "
         f"Events: {', '.join(f'{count} {kind}' for kind, count in kinds.items()) or 'none'}."
         for step, kinds in zip(steps, counts, strict=True)
     ]
@@ -70,10 +75,10 @@ def _work(context: RunContext, steps: list[Step]) -> ByCube:
     return space.tracked
 
 
-def _stretches(context: RunContext, steps: list[Step]) -> Iterator[set[int]]:
+def _groups_that_fit_in_memory(context: RunContext, steps: list[Step]) -> Iterator[set[int]]:
     indices = sorted({index for step in steps for index in step.indices})
     refits = (step for step in steps if step.stage == "refit")
     held = sum(context.keys.cube_spec(step.model, step.window).window_bytes for step in refits)
-    size = max(1, _STRETCH_BYTES // held) if held else len(indices)
+    size = max(1, _HELD_BYTES // held) if held else len(indices)
     for first in range(0, len(indices), size):
         yield set(indices[first : first + size])

@@ -1,6 +1,5 @@
 """What every task derives from a run: its timeline, keys, portfolios and positions."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, lru_cache, partial
@@ -23,7 +22,6 @@ from tailcast.storage.inputs.prices.panel import to_market
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.planning.keys import Choice, Keys
-from tailcast.tasks.tracked import ByCube
 
 
 class RunContext:
@@ -45,8 +43,6 @@ class RunContext:
         self.portfolios = Portfolios(self.timeline, self._solved)
         self.positions = cache(partial(positions, self.portfolios))
         self.chosen = cache(self._chosen)
-        self.tracked: ByCube = defaultdict(dict)
-        """In the driver: what the tasks have sent back."""
 
     @classmethod
     def of(cls, folder: RunFolder) -> Self:
@@ -70,10 +66,10 @@ class RunContext:
     def _solved(self, strategy: str, length: int) -> Floats:
         none = [np.nan] * len(self.market.assets)
         chosen = self.chosen(Choice(strategy), length)
-        return np.array([own.weights[0] if own.weights else none for own in chosen])
+        return np.array([window.weights[0] if window.weights else none for window in chosen])
 
 
 @lru_cache(maxsize=4)
 def open_context(store: str, run: str) -> RunContext:
-    """Cached per process, which is safe because a run's inputs never change."""
+    """Open a stored run, once per process; that is safe because its inputs never change."""
     return RunContext.of(RunFolder(Store(locate(store)), run))

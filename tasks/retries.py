@@ -26,8 +26,8 @@ TRANSIENT_IO: dict[str, Any] = {
 """Options for a Prefect task."""
 
 
-def patiently(step: Callable[[], Result]) -> Result:
-    """The same retries, for a step of a flow that is not a task."""
+def with_retries(step: Callable[[], Result]) -> Result:
+    """Call a step of a flow that is not a task, with the retries that a task gets."""
     for delay in _DELAYS:
         try:
             return step()

@@ -1,4 +1,4 @@
-"""What a run's results keep of a refit. Tasks send it back, which spares the driver the reading."""
+"""What a run's results keep of a refit. Tasks send it on, so it need not be read again."""
 
 import math
 from collections.abc import Sequence
@@ -31,3 +31,13 @@ class Tracked(NamedTuple):
 
 ByCube: TypeAlias = dict[str, dict[int, Tracked]]
 """By a cube's key and a window's index."""
+
+
+class FittedWindows:
+    """The windows that one task fitted.
+
+    A plain class, since Prefect searches every dict, list and dataclass in a task's arguments.
+    """
+
+    def __init__(self, by_cube: ByCube) -> None:
+        self.by_cube = by_cube

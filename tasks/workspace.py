@@ -50,8 +50,8 @@ class Workspace:
         self._refits[key] = refits
         self.tracked[key] |= {i: Tracked.of(own.summary, assets) for i, own in refits.items()}
 
-    def let_go(self) -> None:
-        """Of what is large, at the end of a stretch of windows."""
+    def release(self) -> None:
+        """Free the cached scenarios and positions."""
         self._refits.clear()
         self._positions.clear()
 
@@ -126,9 +126,9 @@ class Workspace:
         """Store the portfolios, forecasts and diagnostics, each series as one piece."""
         keys, length = self.context.keys, self.length
         for choice in self._choices:
-            own = self._solved[self._allocation_key(choice)]
-            names = keys.names(choice, length, list(own))
-            self._allocations(choice).add(dict(zip(names, own.values(), strict=True)))
+            solved = self._solved[self._allocation_key(choice)]
+            names = keys.names(choice, length, list(solved))
+            self._allocations(choice).add(dict(zip(names, solved.values(), strict=True)))
         for model, rows in self.forecasts.items():
             names = keys.forecast_names(length, model, list(rows))
             keys.forecasts(model, length).add(dict(zip(names, rows.values(), strict=True)))

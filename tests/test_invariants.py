@@ -295,7 +295,15 @@ def test_6_expected_returns_come_from_the_window_not_the_cube(small_run, prices)
     means = prices.pct_change().rolling(100).mean().loc[results.indexes["refit"]]
     promised = (results["weights"] * means.to_numpy()).sum("asset")
     np.testing.assert_allclose(results["promised_mean"], promised, rtol=1e-9)
-    assert small_run.study.sampling == "sobol"
+
+
+def test_6_scenarios_average_closer_to_their_law_than_random_draws_would(small_run):
+    scenarios = small_run.scenarios("ha", 60)
+    fitted = small_run.results["parameters"].sel(model="ha", window=60, parameter="marginal.mu")
+    means = fitted.sel(refit=scenarios["date"]).to_numpy()
+    standard_errors = scenarios.std("scenario") / np.sqrt(scenarios.sizes["scenario"])
+    errors = ((scenarios.mean("scenario") - means) / standard_errors).to_numpy()
+    assert np.sqrt(np.mean(errors**2)) < 0.25  # independent draws give 1
 
 
 def test_7_the_store_is_plain_data_that_xarray_reads_alone(small_run):

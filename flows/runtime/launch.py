@@ -36,7 +36,7 @@ def launch(
         folder = RunFolder.create(
             store, study, inputs.prices, inputs.gaps, side=inputs.side, doubts=inputs.doubts
         )
-        carry_out(folder, address, batch_size, listener)
+        execute_run(folder, address, batch_size, listener)
     return folder
 
 
@@ -55,7 +55,7 @@ def _has_run(inputs: Inputs, store: Store) -> bool:
     return False
 
 
-def carry_out(
+def execute_run(
     folder: RunFolder, address: str, batch_size: int | None, listener: Listener | None
 ) -> None:
     """Backtest a run that has been created, on the cluster at `address`."""

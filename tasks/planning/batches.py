@@ -16,7 +16,7 @@ import numpy as np
 
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.keys import Choice
-from tailcast.tasks.planning.plan import Plan, Step
+from tailcast.tasks.planning.plan import Plan, Stage, Step
 
 _SERIAL_SECONDS = 0.25
 """What a task costs the driver, scheduler and server together, with room to spare."""
@@ -35,12 +35,27 @@ class Batch:
     after: tuple[int, ...] = ()
 
     @property
+    def stage(self) -> Stage:
+        """The first of its stages, after which its task is named."""
+        return self.steps[0].stage
+
+    @property
     def seconds(self) -> float:
         return sum(step.seconds for step in self.steps)
 
 
+def split_into_batches(
+    context: RunContext, plan: Plan, workers: int, batch_size: int | None = None
+) -> list[Batch]:
+    """Share the plan out among tasks, listed so that each waits only for earlier ones."""
+    return [batch for batches in rounds(context, plan, workers, batch_size) for batch in batches]
+
+
 def task_count(seconds: float, workers: int) -> int:
-    """Workers that ask for tasks faster than the driver can serve them would only wait."""
+    """Choose how many tasks to make of so much work.
+
+    Workers that ask for tasks faster than the driver can serve them would only wait.
+    """
     each = seconds / workers
     length = max(_SERIAL_SECONDS * workers, min(max(each / _TURNS, _SHORTEST), _LONGEST))
     return max(1, min(workers * max(1, round(each / length)), int(seconds / _SERIAL_SECONDS)))
@@ -72,7 +87,7 @@ def _linked(context: RunContext, found: list[list[list[Step]]]) -> list[list[Bat
     for shares in found:
         batches, earlier_rounds = [], len(every)
         for steps in shares:
-            chain = {own for step in steps for own in step.choices if context.keys.chained(own)}
+            chain = {c for step in steps for c in step.choices if context.keys.chained(c)}
             after = tuple(
                 number
                 for number, others in enumerate(every if chain else every[:earlier_rounds])
@@ -83,7 +98,7 @@ def _linked(context: RunContext, found: list[list[list[Step]]]) -> list[list[Bat
                     for other, step in product(others, steps)
                 )
             )
-            name = label(context, steps)
+            name = extent(context, steps)
             batches.append(Batch(str(folder.store.root), folder.id, tuple(steps), name, after))
             every.append(steps)
         linked.append(batches)
@@ -114,7 +129,7 @@ def _first_round(
     free = []
     for step in steps:
         chained = any(map(keys.follows_chain, step.choices))
-        if any(keys.allocations(own, step.window).key in holders for own in step.choices):
+        if any(keys.allocations(choice, step.window).key in holders for choice in step.choices):
             (in_order if chained else unsolved)[step.window].update(step.indices)
         if not chained:
             free.append(step)
@@ -122,18 +137,18 @@ def _first_round(
     shares, taken = [], defaultdict[int, set[int]](set)
     origins = {length: context.timeline.origins(length) for length in context.study.windows}
     for windows in _cut(_costs(free), workers, batch_size):
-        own = []
+        share = []
         for step in free:
-            ours = windows.get(step.window, set())
-            indices = sorted(ours.intersection(step.indices))
+            assigned = windows.get(step.window, set())
+            indices = sorted(assigned.intersection(step.indices))
             if step.stage == "exceedance":
-                elsewhere = (unsolved[step.window] - ours) | in_order[step.window]
+                elsewhere = (unsolved[step.window] - assigned) | in_order[step.window]
                 origin = origins[step.window]
                 indices = [i for i in indices if elsewhere.isdisjoint(range(origin[i], i + 1))]
             if indices:
-                own.append(replace(step, indices=tuple(indices)))
+                share.append(replace(step, indices=tuple(indices)))
                 taken[id(step)].update(indices)
-        shares += [own] if own else []
+        shares += [share] if share else []
     left = (replace(s, indices=tuple(i for i in s.indices if i not in taken[id(s)])) for s in steps)
     return shares, [step for step in left if step.indices]
 
@@ -179,7 +194,7 @@ def _cut(
     """Neighbouring (series, index) pairs in shares of equal cost, or of `batch_size` at most."""
     ordered = sorted(costs)
     if batch_size:
-        series = [(key, [i for _, i in own]) for key, own in groupby(ordered, lambda p: p[0])]
+        series = [(key, [i for _, i in pairs]) for key, pairs in groupby(ordered, lambda p: p[0])]
         return [
             {key: set(part.tolist())}
             for key, indices in series
@@ -195,13 +210,8 @@ def _cut(
     return list(shares.values())
 
 
-def label(context: RunContext, steps: Sequence[Step]) -> str:
-    """Like "refit + frontier hr, ha, window 250, 2002-03-01 to 2003-05-02"."""
-    stages = " + ".join(dict.fromkeys(step.stage for step in steps))
-    return f"{stages} {extent(context, steps)}"
-
-
 def extent(context: RunContext, steps: Sequence[Step]) -> str:
+    """Say what the steps cover, like "hr, ha, window 250, 2002-03-01 to 2003-05-02"."""
     subjects = ", ".join(dict.fromkeys(step.subject for step in steps))
     lengths = " and ".join(dict.fromkeys(str(step.window) for step in steps))
     ends = [context.timeline.end_dates(s.window)[[s.indices[0], s.indices[-1]]] for s in steps]

@@ -54,6 +54,11 @@ class Plan:
             self.steps.append(step)
 
     @property
+    def seconds(self) -> float:
+        """A rough estimate of all steps' work."""
+        return sum(step.seconds for step in self.steps)
+
+    @property
     def optimised(self) -> int:
         """How many portfolios and frontiers must be solved."""
         return sum(len(step.indices) * len(step.choices) for step in self.steps)
@@ -74,7 +79,8 @@ class Planner:
         self._plan_diagnoses(plan)
         return plan
 
-    def _sound(self, look: Callable[[list[Damage]], Found]) -> Found:
+    def _read_intact(self, look: Callable[[list[Damage]], Found]) -> Found:
+        """Read from the store, discarding whatever is damaged so that it is planned again."""
         damage: list[Damage] = []
         found = look(damage)
         for flaw in damage:
@@ -107,7 +113,7 @@ class Planner:
         """A slot for every window, and the indices of those still to be written."""
         context, keep = self._context, self._study.keep
         wanted = context.keys.fingerprints(spec.window, model)
-        found = self._sound(partial(cubes.survey, context.store, spec, wanted))
+        found = self._read_intact(partial(cubes.survey, context.store, spec, wanted))
         if new := [index for index, name in enumerate(wanted) if name not in found]:
             names, dates = [wanted[i] for i in new], context.timeline.end_dates(spec.window)[new]
             added = cubes.add_part(context.store, spec, names, dates, keep)
@@ -127,7 +133,7 @@ class Planner:
                 if allocations.key in seen:
                     continue
                 seen.add(allocations.key)
-                stored = self._sound(allocations.read)
+                stored = self._read_intact(allocations.read)
                 turn = 0 if choice.frontier else study.depth(choice.strategy)
                 model = study.strategies[choice.strategy].model or ""
                 alone = choice if context.keys.follows_chain(choice) else None
@@ -136,9 +142,9 @@ class Planner:
                 for index, name in zip(trades, context.keys.names(choice, length), strict=True):
                     if name not in stored:
                         group.setdefault(index, []).append(choice)
-        for (turn, model, length, _), group in sorted(lacking.items(), key=lambda own: own[0][0]):
+        for (turn, model, length, _), group in sorted(lacking.items(), key=lambda item: item[0][0]):
             for todo in dict.fromkeys(map(tuple, group.values())):
-                indices = sorted(index for index, own in group.items() if tuple(own) == todo)
+                indices = sorted(index for index, wanted in group.items() if tuple(wanted) == todo)
                 cost = sum(self._solving_seconds(choice, model, length) for choice in todo)
                 plan.add(Step("frontier", model, length, tuple(indices), cost, todo, turn))
 
@@ -153,10 +159,10 @@ class Planner:
                 and (forecasts := context.keys.forecasts(model, length)).key not in seen
             ):
                 seen.add(forecasts.key)
-                stored = self._sound(forecasts.names)
+                stored = self._read_intact(forecasts.names)
                 names = context.keys.forecast_names(length, model)
                 noise = context.keys.noise(model, length)
-                if noise and noise[1] not in self._sound(noise[0].names):
+                if noise and noise[1] not in self._read_intact(noise[0].names):
                     stored.discard(names[-1])  # it is found with the latest window's forecasts
                 lacking = [index for index, name in enumerate(names) if name not in stored]
                 cost = 0.002 + 4e-9 * self._cells(model, length) * passes
@@ -172,7 +178,7 @@ class Planner:
         for model, length in product(study.models, study.windows):
             if study.diagnostics and (p_values := keys.p_values(model, length)).key not in seen:
                 seen.add(p_values.key)
-                stored, names = self._sound(p_values.names), keys.fingerprints(length, model)
+                stored, names = self._read_intact(p_values.names), keys.fingerprints(length, model)
                 lacking = [index for index, name in enumerate(names) if name not in stored]
                 cost = 0.0015 * assets * (1 + len(study.diagnostics.tests))
                 plan.add(Step("diagnose", model, length, tuple(lacking), cost))

@@ -11,8 +11,22 @@ from tailcast.models.numerics.arrays import Floats
 from tailcast.tasks.context import RunContext
 
 
+class PartialResults:
+    """What one task has filled in of a `Grid`, in a form that can be sent to another.
+
+    A plain class, since Prefect searches every dict, list and dataclass in a task's arguments.
+    """
+
+    def __init__(self, grid: "Grid") -> None:
+        self.axes, self.arrays = grid.axes, grid.arrays
+        self.events, self.warnings = grid.events, grid.warnings
+
+
 class Grid:
-    """Arrays over the study's axes that are NaN wherever nothing applies, and the events."""
+    """Arrays over the study's axes that are NaN wherever nothing applies, and the events.
+
+    `warnings` are for the user's terminal, which a task on a worker cannot reach by itself.
+    """
 
     def __init__(self, context: RunContext) -> None:
         study, returns = context.study, context.market.returns
@@ -28,20 +42,29 @@ class Grid:
             ),
             "asset": list(returns.assets),
         }
-        self.events = context.folder.gaps
-        self._arrays: dict[str, tuple[list[str], Floats]] = {}
+        self.events: list[Event] = []
+        self.warnings: list[str] = []
+        self.arrays: dict[str, tuple[list[str], Floats]] = {}
+
+    def include(self, part: PartialResults) -> None:
+        """Add what another task has found. No two tasks fill the same array."""
+        assert self.arrays.keys().isdisjoint(part.arrays)
+        self.axes |= part.axes
+        self.arrays |= part.arrays
+        self.events += part.events
+        self.warnings += part.warnings
 
     def put(self, name: str, at: dict[str, Any], free: str, values: Any) -> None:
         """Set `name` at the labels `at`. `values` spans the axes named in `free`."""
         dims = [*at, *free.split()]
-        if name not in self._arrays:
-            self._arrays[name] = dims, np.full([len(self.axes[dim]) for dim in dims], np.nan)
+        if name not in self.arrays:
+            self.arrays[name] = dims, np.full([len(self.axes[dim]) for dim in dims], np.nan)
         where: list[Any] = [self.axes[dim].index(label) for dim, label in at.items()]
         if free.startswith("refit"):
             where.append(
                 np.searchsorted(self.axes["refit"], self.context.timeline.end_dates(at["window"]))
             )
-        self._arrays[name][1][tuple(where)] = values
+        self.arrays[name][1][tuple(where)] = values
 
     def put_figures(
         self, name: str, at: dict[str, Any], axis: str, figures: dict[str, Any]
@@ -55,15 +78,15 @@ class Grid:
             self.events += [event.located(source, length, date) for event in events]
 
     def note_once(self, source: str, length: int, kind: str, detail: str, asset: str = "") -> None:
-        """An event that concerns all windows of a length."""
+        """Record an event that concerns all windows of a length."""
         first = self.context.timeline.end_dates(length)[0]
         self.events.append(Event(kind, detail, asset).located(source, length, first))
 
     def dataset(self) -> xr.Dataset:
         used = {"window", "date", "refit", "asset"}
-        used.update(dim for dims, _ in self._arrays.values() for dim in dims)
+        used.update(dim for dims, _ in self.arrays.values() for dim in dims)
         coords = {name: labels for name, labels in self.axes.items() if name in used}
         for name in ("date", "refit"):
             coords[name] = coords[name].astype("datetime64[ns]")
         attrs = {"run": self.context.folder.id, "study": self.study.name}
-        return xr.Dataset(self._arrays, coords, attrs)
+        return xr.Dataset(self.arrays, coords, attrs)

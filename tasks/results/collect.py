@@ -1,53 +1,57 @@
-"""The sequential pass at the end: accounting, tests, and one dataset of results."""
+"""The last tasks of a run: joining its backtests into one dataset, and writing its report."""
 
-import warnings
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
-from tailcast.models.errors import TailcastWarning
 from tailcast.models.events import Event
 from tailcast.report.page import render_report
 from tailcast.storage.files import write_text
 from tailcast.storage.store.cache.libraries import Versions, differences
+from tailcast.tasks.abandoned import stop_if_abandoned
 from tailcast.tasks.context import RunContext, open_context
-from tailcast.tasks.results.arrays import Grid
-from tailcast.tasks.results.forecasts import add_exceedances, add_next_risk
+from tailcast.tasks.definition import flow_task
+from tailcast.tasks.results.arrays import Grid, PartialResults
 from tailcast.tasks.results.parameters import add_parameters
-from tailcast.tasks.results.strategies import add_frontiers, add_strategies
-from tailcast.tasks.today import today_of_run
+from tailcast.tasks.tracked import ByCube, FittedWindows
 
 
-@task(
-    name="results",
-    task_run_name="accounting and tests",
-    cache_policy=NO_CACHE,
-    persist_result=False,
-)
-def collect_results(store: str, run: str) -> None:
-    """Follow each strategy through time, test the forecasts and store the results."""
+@flow_task("results")
+def store_results(
+    store: str, run: str, backtests: Sequence[PartialResults], fits: Sequence[FittedWindows]
+) -> list[str]:
+    """Store the backtests with the fits' parameters and diagnostics. Return the warnings."""
     grid = Grid(open_context(store, run))
-    add_strategies(grid)
-    add_frontiers(grid)
-    add_exceedances(grid)
-    add_parameters(grid)
+    grid.events += grid.context.folder.gaps
+    for backtest in backtests:
+        grid.include(backtest)
+    add_parameters(grid, _by_cube(fits))
     _add_diagnostics(grid)
     _note_listings(grid)
     _note_libraries(grid)
-    if not grid.context.folder.sweep and (today := today_of_run(grid.context)):
-        grid.context.folder.save_today(today)
-        add_next_risk(grid, today.risk)
-    events = sorted(grid.events, key=lambda e: (e.source, e.window or 0, e.date))
+    events = sorted(grid.events, key=lambda event: (event.source, event.window or 0, event.date))
+    stop_if_abandoned()
     grid.context.folder.save_results(grid.dataset(), events)
+    return grid.warnings
 
 
-@task(name="report", task_run_name="write the report", cache_policy=NO_CACHE, persist_result=False)
+@flow_task("report")
 def write_report(store: str, run: str) -> None:
+    """Write the HTML report of a run whose results are stored."""
     folder = open_context(store, run).folder
-    write_text(folder.report_path, render_report(folder))
+    page = render_report(folder)
+    stop_if_abandoned()
+    write_text(folder.report_path, page)
+
+
+def _by_cube(fits: Sequence[FittedWindows]) -> ByCube:
+    merged: ByCube = defaultdict(dict)
+    for fitted in fits:
+        for cube, windows in fitted.by_cube.items():
+            merged[cube] |= windows
+    return merged
 
 
 def _add_diagnostics(grid: Grid) -> None:
@@ -68,7 +72,7 @@ def _note_libraries(grid: Grid) -> None:
             "may differ; use a new store, and the same versions on all workers, to rule that out"
         )
         grid.note_once("store", min(grid.study.windows), "mixed-libraries", detail)
-        warnings.warn(f"run {grid.context.folder.id}: {detail}", TailcastWarning, stacklevel=2)
+        grid.warnings.append(f"run {grid.context.folder.id}: {detail}")
 
 
 def _versions_used(context: RunContext) -> Iterator[Versions]:

@@ -10,8 +10,11 @@ import pytest
 from scipy import stats
 
 import tailcast
-from support import ask, assert_same_results, small_study, snapshot
+from support import ask, assert_same_results, send, small_study, snapshot, tiny_study
 from tailcast.models import volatility
+from tailcast.models.errors import TailcastWarning
+from tailcast.storage.store.cache import libraries
+from tailcast.tasks.results.arrays import Grid
 
 
 def query(api_url, kind, run_id, **more):
@@ -23,7 +26,7 @@ def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
     assert flow_run["state_type"] == "COMPLETED"
     tasks = {task["name"]: task["state_type"] for task in query(api_url, "task_runs", small_run.id)}
     assert set(tasks.values()) == {"COMPLETED"}
-    first = "refit + frontier + exceedance hr, ha, history, window 60, 2001-05-25 to "
+    first = "refit hr, ha, history, window 60, 2001-05-25 to "
     assert any(name.startswith(first) for name in tasks)
 
     artifacts = {
@@ -43,6 +46,78 @@ def test_the_ui_gets_named_tasks_progress_logs_and_tables(small_run, api_url):
 
     logs = ask(api_url, "/logs/filter", logs={"flow_run_id": {"any_": [flow_run["id"]]}})
     assert any(re.match(r"Fitted \d+ windows: hr, window 60", log["message"]) for log in logs)
+
+
+def graph_of(api_url, run):
+    """The names of the tasks that each task waited for, as Prefect's UI gets them."""
+    (flow_run,) = query(api_url, "flow_runs", run.id)
+    nodes = dict(send("GET", f"{api_url}/flow_runs/{flow_run['id']}/graph-v2").json()["nodes"])
+    for node in nodes.values():
+        assert node["state_type"] == "COMPLETED"
+    return {
+        node["label"]: {nodes[parent["id"]]["label"] for parent in node["parents"]}
+        for node in nodes.values()
+    }
+
+
+def downstream_of(batches):
+    return {
+        "frontier backtest": batches,
+        "exceedance backtest": batches,
+        "results": {"frontier backtest", "exceedance backtest"},
+        "report": {"results"},
+    }
+
+
+def test_the_backtests_follow_the_refits_and_the_report_follows_them(small_run, api_url):
+    graph = graph_of(api_url, small_run)
+    refits = {name for name in graph if name.startswith("refit ")}
+    assert len(refits) > 1
+    assert graph == {name: set() for name in refits} | downstream_of(refits)
+
+
+def test_forecasts_of_an_earlier_tasks_orders_are_downstream_of_it(
+    prices, tmp_path, scheduler, api_url
+):
+    study = tiny_study(lag=2, exceedance={"levels": [0.9], "portfolios": ["HA"]})
+    run = tailcast.run(study, tmp_path, prices=prices, scheduler=scheduler, batch_size=7)
+    graph = graph_of(api_url, run)
+    refits = {name for name in graph if name.startswith("refit ")}
+    (forecast,) = (name for name in graph if name.startswith("forecast "))
+    assert len(refits) == 2
+    assert graph[forecast] == refits
+    assert graph["exceedance backtest"] == {*refits, forecast}
+
+
+def test_the_command_backtests_only_a_run_that_has_no_work_for_a_cluster(
+    prices, tmp_path, scheduler, api_url, monkeypatch
+):
+    opened_here, make_grid = [], Grid.__init__
+
+    def watched(grid, context):
+        opened_here.append(context.folder.id)
+        make_grid(grid, context)
+
+    monkeypatch.setattr(Grid, "__init__", watched)
+    first, repeated = (
+        tailcast.run(tiny_study(), tmp_path, prices=prices, scheduler=scheduler) for _ in range(2)
+    )
+    assert set(opened_here) == {repeated.id}
+    assert graph_of(api_url, repeated) == downstream_of(set())
+    assert_same_results(repeated, first)
+
+
+def test_a_warning_from_a_workers_backtest_reaches_the_caller(
+    tiny_run, prices, tmp_path, scheduler
+):
+    store = shutil.copytree(tiny_run.path.parent.parent, tmp_path / "store")
+    shutil.rmtree(store / "forecasts")  # so that there is work for the cluster
+    (cube,) = (store / "cubes").iterdir()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(libraries, "installed", lambda: {"scipy": "0.1"})
+        libraries.record(cube, libraries.read_all(cube, []))
+    with pytest.warns(TailcastWarning, match="computed with scipy 0.1"):
+        tailcast.run(tiny_study(), store, prices=prices, scheduler=scheduler)
 
 
 def test_an_unreachable_server_is_named(prices, tmp_path, scheduler):

@@ -9,11 +9,10 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from multiprocessing import forkserver
 from tempfile import TemporaryDirectory
 
-from tailcast.flows.runtime.cluster.first_compile import compiling_ahead
 from tailcast.flows.runtime.processes.garbage import collect_seldom
 from tailcast.flows.runtime.processes.lifeline import LOOPBACK, claim_output, wait_for_parent
 
@@ -41,8 +40,6 @@ def _worker_source() -> Iterator[str]:
 def main(workers: int) -> None:
     announce = claim_output()
     collect_seldom()
-    # Dask would import pandas here only to read its version. Workers are not forked from here.
-    sys.modules["pandas"] = None  # type: ignore[assignment]
     with _worker_source() as method:
         _host(workers, method, announce)
     gc.freeze()  # or leaving would scan the libraries
@@ -76,7 +73,6 @@ def _host(workers: int, method: str, announce: Callable[[str], None]) -> None:
             preload=[_PRELOAD],
             silence_logs=logging.WARNING,
         ) as cluster,
-        compiling_ahead() if method == "forkserver" and workers > 1 else nullcontext(),
     ):
         announce(json.dumps({cluster.scheduler_address: credentials}))
         wait_for_parent()

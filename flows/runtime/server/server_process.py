@@ -37,8 +37,8 @@ def main(port: int | None) -> None:
         os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", "none")
     else:
         listener = socket.create_server((LOOPBACK, port))
-        own = own_origins(listener.getsockname()[1])
-        os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", ",".join(own))
+        origins = own_origins(listener.getsockname()[1])
+        os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", ",".join(origins))
     # Prefect reads its settings now.
     import locket
     import uvicorn
@@ -52,7 +52,7 @@ def main(port: int | None) -> None:
     if port is None:
         await_go_ahead()
         listener = socket.create_server((LOOPBACK, 0))
-        own = own_origins(listener.getsockname()[1])
+        origins = own_origins(listener.getsockname()[1])
     settings = get_current_settings()
     lock_before_writing()
     # Two servers that migrate a new database at once can leave it broken.
@@ -60,11 +60,12 @@ def main(port: int | None) -> None:
     starting.acquire()
     if settings.server.database.migrate_on_start:
         create_if_missing()
-    allowed = [*own, *settings.server.api.cors_allowed_origins.split(",")]
+    allowed = [*origins, *settings.server.api.cors_allowed_origins.split(",")]
     allowed += filter(None, (settings.ui_url, settings.server.ui.api_url) if port else ())
     app = prefect_server.create_app(ephemeral=port is None, final=True)
     if port is None:
         # Its services ask for the running app in a way that builds a second one, with the UI.
+        # Under FastAPI before 0.137 that fails, since the first has used up Prefect's routers.
         prefect_server.create_app = lambda *_, **__: app
     config = uvicorn.Config(OriginGuard(app, allowed), lifespan="on", log_level="error")
     server = uvicorn.Server(config)

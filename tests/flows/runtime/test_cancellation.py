@@ -55,9 +55,12 @@ def states(api_url, names):
     return {flow_run_named(api_url, name)["state_type"] for name in names}
 
 
-def test_a_cancelled_run_stops_and_resumes(tiny_run, prices, tmp_path, scheduler, api_url):
+@pytest.mark.parametrize(
+    "stage", ["Writing results", pytest.param("Backtesting", marks=pytest.mark.slow)]
+)
+def test_a_cancelled_run_stops_and_resumes(stage, tiny_run, prices, tmp_path, scheduler, api_url):
     study = tailcast.load_study(tiny_study(), {"data.prices": prices})
-    listener = cancelling(api_url, "backtest", "Writing results")
+    listener = cancelling(api_url, "backtest", stage)
     with pytest.raises(tailcast.TailcastError, match=r"run \S+ was cancelled in Prefect"):
         launch(study, Store.at(tmp_path), scheduler=scheduler, listener=listener)
     assert tailcast.runs(tmp_path)["status"].tolist() == ["cancelled"]

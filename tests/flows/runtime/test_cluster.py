@@ -70,12 +70,12 @@ def test_the_key_is_in_no_command_line_environment_or_store(client, processes, t
     assert not any(key.encode() in path.read_bytes() for path in files)
 
 
-def test_only_the_workers_have_pandas(client):
-    def has_pandas():
-        return sys.modules.get("pandas") is not None
+def test_the_scheduler_passes_tasks_on_without_importing_prefect(client, tiny_run):
+    def has_prefect():
+        return "prefect" in sys.modules
 
-    assert all(client.run(has_pandas).values())
-    assert not client.run_on_scheduler(has_pandas)
+    assert all(client.run(has_prefect).values())
+    assert not client.run_on_scheduler(has_prefect)
 
 
 def test_an_open_client_neither_takes_the_run_nor_is_changed(prices, tmp_path, scheduler):
@@ -163,4 +163,4 @@ def test_an_update_behind_a_proxy_shows_its_tasks_and_alerts(prices, tmp_path, a
     run = tailcast.open_run(store=tmp_path / "tailcast-store")
     assert "tailcast.data.stale" in (run.path / "bulletin.json").read_text()
     tasks = ask(api_url, "/task_runs/filter", flow_runs={"name": {"any_": [run.id]}})
-    assert [task["state_type"] for task in tasks] == ["COMPLETED"] * 3
+    assert [task["state_type"] for task in tasks] == ["COMPLETED"] * 5

@@ -134,6 +134,37 @@ def test_a_full_disk_fails_the_run_at_once(tiny_run, store, run, client, api_url
 
 
 @pytest.mark.slow
+def test_a_failed_backtest_fails_the_run_and_nothing_follows_it(
+    tiny_run, store, run, client, api_url
+):
+    def install():
+        from tailcast.storage.store.records.runs import RunFolder
+
+        def full(*_):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+        full.real, RunFolder.save_today = RunFolder.save_today, full
+
+    def uninstall():
+        from tailcast.storage.store.records.runs import RunFolder
+
+        RunFolder.save_today = RunFolder.save_today.real
+
+    client.run(install)
+    try:
+        with pytest.raises(tailcast.TailcastError, match="No space left on device"):
+            run()
+    finally:
+        client.run(uninstall)
+    (failed,) = tailcast.runs(store).itertuples()
+    assert (failed.status, flow_run_named(api_url, failed.id)["state_type"]) == ("failed", "FAILED")
+    assert not list(store.glob("runs/*/results.zarr"))
+    resumed = run()
+    assert resumed.work["fitted"] == 0
+    assert_same_results(resumed, tiny_run)
+
+
+@pytest.mark.slow
 def test_a_passing_fault_is_retried_and_not_taken_for_damage(tiny_run, run, client, api_url):
     with failing(client, "write", errno.EIO, times=1):
         retried = run()
