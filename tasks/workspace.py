@@ -110,7 +110,9 @@ class Workspace:
         def solved(strategy: str, length: int) -> Floats:
             targets = np.full((len(timeline.stops(length)), len(context.market.assets)), np.nan)
             origin = timeline.origins(length)[first]
-            trades = [own for own in timeline.trades(strategy, length) if origin <= own <= last]
+            trades = [
+                index for index in timeline.trades(strategy, length) if origin <= index <= last
+            ]
             for index in trades:
                 targets[index] = self.weights(strategy, index)
             if trades:  # later trades change nothing here, and are quicker to follow than a drift

@@ -55,7 +55,7 @@ class _Watch:
             with suppress(httpx.HTTPError), SyncClientContext.get_or_create() as context:
                 ours = FlowRunFilter(id=FlowRunFilterId(any_=self.ids))
                 known = {r.id: r for r in context.client.read_flow_runs(flow_run_filter=ours)}
-                found = [known[own] for own in self.ids if own in known]
+                found = [known[identifier] for identifier in self.ids if identifier in known]
                 self.ids = [run.id for run in found if run.state_type in (*_OPEN, *_CANCELLED)]
         self.looked = time.monotonic()
         return found

@@ -35,8 +35,8 @@ def bypass_proxies(api_url: str | None = None) -> None:
         direct.append(api.hostname)
     # Libraries disagree on which spelling wins.
     for name in ("no_proxy", "NO_PROXY"):
-        if (own := os.environ.get(name, exempt)) != "*":
-            hosts = [host.strip() for host in own.split(",") if host.strip()]
+        if (listed := os.environ.get(name, exempt)) != "*":
+            hosts = [host.strip() for host in listed.split(",") if host.strip()]
             os.environ[name] = ",".join(dict.fromkeys([*hosts, *direct]))
 
 

@@ -29,9 +29,11 @@ def as_flow(name: str, run_name: str, study: str, steps: Callable[[], Result]) -
         if context and context.flow and context.flow_run and context.flow.name == name:
             relabel(run_name, *labels)
             return watched_steps()
-        own = flow(name=name, flow_run_name=lambda: run_name, persist_result=False)(watched_steps)
-        own.on_completion(show_flag)
-        return own()
+        new_flow = flow(name=name, flow_run_name=lambda: run_name, persist_result=False)(
+            watched_steps
+        )
+        new_flow.on_completion(show_flag)
+        return new_flow()
 
 
 @contextmanager

@@ -63,8 +63,8 @@ def dask_cluster(workers: int | None, scheduler: str | None) -> Iterator[Callabl
     try:
         yield address
     finally:
-        for own in announced:
-            del _credentials[own]
+        for scheduler_address in announced:
+            del _credentials[scheduler_address]
         child.stop()
 
 
@@ -90,5 +90,8 @@ def client_options(address: str) -> dict[str, Any]:
     """
     from distributed import Security
 
-    own = _credentials.get(address)
-    return {"set_as_default": False, "security": own and Security(require_encryption=True, **own)}
+    credentials = _credentials.get(address)
+    return {
+        "set_as_default": False,
+        "security": credentials and Security(require_encryption=True, **credentials),
+    }

@@ -63,10 +63,10 @@ def _check_pythons(client: "Client", scheduler: str) -> None:
     """Tasks travel as bytecode, which crashes another Python. This question sends no code."""
     versions: Any = client.get_versions()
     found = {scheduler: versions["scheduler"]}
-    found |= {f"worker {worker}": own for worker, own in versions["workers"].items()}
+    found |= {f"worker {worker}": report for worker, report in versions["workers"].items()}
     ours = f"{sys.version_info.major}.{sys.version_info.minor}"
-    for who, own in found.items():
-        if (theirs := ".".join(own["host"]["python"].split(".")[:2])) != ours:
+    for who, report in found.items():
+        if (theirs := ".".join(report["host"]["python"].split(".")[:2])) != ours:
             raise InputError(
                 f"the Dask {who} runs Python {theirs}, and this process {ours}; start the whole "
                 f"cluster with Python {ours}"
@@ -114,8 +114,8 @@ def find_problem(root: str, token: str, numerics: int, settings: Any) -> str | N
                 f"does not see the store {root}; it must be mounted at the same path there, or be "
                 "an s3:// URL that the worker has credentials for"
             )
-        write_text(own := draft_beside(locate(root) / token), "")
-        remove(own)
+        write_text(probe := draft_beside(locate(root) / token), "")
+        remove(probe)
     except Exception as error:  # noqa: BLE001  (whatever it is, the user needs to read it)
         return f"cannot use the store {root}: {error}"
     bypass_proxies(settings.api.url)

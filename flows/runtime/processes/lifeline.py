@@ -1,7 +1,7 @@
 """A helper process's side of its link to the parent, light enough to import first.
 
 The child announces its address on standard output, then waits for standard input to close. That
-happens when the parent lets go, and also when it is killed.
+happens when the parent closes the pipe, and also when it is killed.
 """
 
 import contextlib
@@ -28,13 +28,13 @@ def claim_output() -> Callable[[str], None]:
 
 
 def await_go_ahead() -> None:
-    """Leave if the parent lets go instead."""
+    """Leave if the parent closes the pipe instead."""
     if not os.read(0, 1):
         sys.exit()
 
 
 def wait_for_parent(lifeline: int = 0) -> None:
-    """Block until the parent lets go, then allow a few seconds to shut down."""
+    """Block until the parent closes the pipe, then allow a few seconds to shut down."""
     while os.read(lifeline, 1024):
         pass
     deadline = threading.Timer(STOP_SECONDS, os._exit, [1])

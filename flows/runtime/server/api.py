@@ -6,24 +6,20 @@ import ssl
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any
 from uuid import UUID
 
 import httpx
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
-from prefect.context import SettingsContext, SyncClientContext, get_settings_context
+from prefect.context import SyncClientContext
 from prefect.logging.handlers import PrefectConsoleHandler
 from prefect.settings import (
     PREFECT_API_AUTH_STRING,
     PREFECT_API_URL,
-    Settings,
     get_current_settings,
+    temporary_settings,
 )
-from pydantic import PrivateAttr
 
 from tailcast.flows.runtime.processes.child import Child
 from tailcast.flows.runtime.processes.lifeline import LOOPBACK
@@ -34,30 +30,6 @@ from tailcast.models.errors import InputError
 
 _servers: dict[str, tuple[Child, str]] = {}
 """Temporary servers and their passwords, by the settings that they were started with."""
-
-
-class _Connection(SettingsContext):
-    """Settings that are written out once. Prefect would do so for each task, and is slow at it."""
-
-    _written: dict[bool, dict[str, Any]] = PrivateAttr(default_factory=dict)
-
-    def serialize(self, include_secrets: bool = True) -> dict[str, Any]:
-        if include_secrets not in self._written:
-            self._written[include_secrets] = super().serialize(include_secrets)
-        return self._written[include_secrets]
-
-
-@dataclass(frozen=True, eq=False)
-class _Current:
-    """Prefect's settings as the key of a cache. They never change, but are slow to compare."""
-
-    settings: Settings = field(default_factory=get_current_settings)
-
-    def __hash__(self) -> int:
-        return id(self.settings)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Current) and other.settings is self.settings
 
 
 @contextmanager
@@ -91,22 +63,14 @@ def logged_in() -> Iterator[None]:
         with connected_to(api.url.replace("//localhost:", f"//{LOOPBACK}:"), password):
             yield
     else:
-        with _connection(_Current(), ()).model_copy():
-            yield
+        yield
 
 
 @contextmanager
 def connected_to(api: str, password: str | None) -> Iterator[None]:
-    """Tasks take these settings to their workers."""
-    changes = ((PREFECT_API_URL, api), (PREFECT_API_AUTH_STRING, password))
-    with _connection(_Current(), changes).model_copy():
+    """Use this API meanwhile. Tasks take the settings to their workers."""
+    with temporary_settings({PREFECT_API_URL: api, PREFECT_API_AUTH_STRING: password}):
         yield
-
-
-@lru_cache(maxsize=8)
-def _connection(current: _Current, changes: tuple[tuple[Any, str | None], ...]) -> _Connection:
-    settings = current.settings.copy_with_update(dict(changes)) if changes else current.settings
-    return _Connection(profile=get_settings_context().profile, settings=settings)
 
 
 def new_client() -> SyncPrefectClient:
@@ -171,12 +135,7 @@ def child_environment() -> dict[str, str]:
 
 def _chosen_settings() -> Mapping[str, str]:
     """What the user set, in the environment, a profile or a settings file."""
-    return _as_variables(_Current())
-
-
-@lru_cache(maxsize=8)
-def _as_variables(current: _Current) -> Mapping[str, str]:
-    return current.settings.to_environment_variables(exclude_unset=True)
+    return get_current_settings().to_environment_variables(exclude_unset=True)
 
 
 @contextmanager
@@ -186,12 +145,12 @@ def quiet_console() -> Iterator[None]:
         logging.getLogger(),
         *map(logging.getLogger, ("prefect.flow_runs", "prefect.task_runs")),
     )
+    user_set_level = "PREFECT_LOGGING_LEVEL" in _chosen_settings()
     levels = {
         handler: handler.level
         for logger in loggers
         for handler in logger.handlers
-        if isinstance(handler, PrefectConsoleHandler)
-        and "PREFECT_LOGGING_LEVEL" not in _chosen_settings()
+        if isinstance(handler, PrefectConsoleHandler) and not user_set_level
     }
     for handler in levels:
         handler.setLevel(logging.CRITICAL)

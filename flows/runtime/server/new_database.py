@@ -19,7 +19,7 @@ def create_if_missing() -> None:
         if url.get_backend_name() != "sqlite" or url.query or not path.is_absolute():
             return
         # SQLite would apply a journal that a deleted database has left.
-        if not any(own.name.startswith(path.name) for own in path.parent.iterdir()):
+        if not any(file.name.startswith(path.name) for file in path.parent.iterdir()):
             with TemporaryDirectory(dir=path.parent) as folder:
                 _migrate(draft := Path(folder, "draft"))
                 os.link(draft, path)
@@ -39,16 +39,16 @@ def _migrate(target: Path) -> None:
         sqlalchemy.create_engine("sqlite://", creator=lambda: memory).connect() as connection,
         EnvironmentContext(
             config, scripts, fn=lambda at, _: scripts._upgrade_revs("head", at)
-        ) as own,
+        ) as migration,
         warnings.catch_warnings(action="ignore", category=sqlalchemy.exc.SAWarning),
     ):
-        own.configure(
+        migration.configure(
             connection,
             target_metadata=database.Base.metadata,
             render_as_batch=True,
             transaction_per_migration=True,
         )
-        own.run_migrations()
+        migration.run_migrations()
         connection.commit()
         with closing(sqlite3.connect(target)) as file:
             memory.backup(file)

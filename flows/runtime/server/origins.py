@@ -41,12 +41,12 @@ class OriginGuard:
         await app(scope, receive, send)
 
     def _refusal(self, headers: Headers) -> str | None:
-        own = _origin(f"http://{headers.get('host', '')}")
-        if own is None or own[1] not in self._hosts:
+        requested = _origin(f"http://{headers.get('host', '')}")
+        if requested is None or requested[1] not in self._hosts:
             return "This is not a name of the server. Behind a proxy, set PREFECT_UI_API_URL."
         # Through a tunnel, the server's own pages come from another port than it listens on.
         page = headers.get("origin")
-        if page is None or self._any_page or _origin(page) in {own, *self._origins}:
+        if page is None or self._any_page or _origin(page) in {requested, *self._origins}:
             return None
         return "This origin is not in PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS."
 

@@ -145,7 +145,7 @@ def serving(
         # The worker creates the pool, which the deployments need.
         start("worker", _POOL)
         _deploy(project, env)
-        described = [_describe(own) for own in project["deployments"]]
+        described = [_describe(deployment) for deployment in project["deployments"]]
         is_kept = password.password_for(api) and not password.given_password()
         kept = password.password_file() if is_kept else None
         yield Service(api, ui, kept, logs, described, children, store)
@@ -156,7 +156,7 @@ def _full_name(deployment: dict[str, Any]) -> str:
 
 
 def _describe(deployment: dict[str, Any]) -> list[str]:
-    times = [in_words(own["cron"], own["timezone"]) for own in deployment.get("schedules", ())]
+    times = [in_words(rule["cron"], rule["timezone"]) for rule in deployment.get("schedules", ())]
     otherwise = "on each alert" if "triggers" in deployment else "when you ask"
     return [_full_name(deployment), ", ".join(times) or otherwise]
 
@@ -184,7 +184,7 @@ def _port_to_serve(url: str | None, asked: int | None) -> int | None:
 
 
 def _deploy(project: dict[str, Any], env: dict[str, str]) -> None:
-    deployments = [dict(own) for own in project["deployments"]]
+    deployments = [dict(deployment) for deployment in project["deployments"]]
     with ExitStack() as stack:
         for deployment in deployments:
             for trigger in deployment.pop("triggers", ()):

@@ -149,11 +149,11 @@ def test_postgres_a_cluster_and_s3_give_the_local_results(
         "select f.name, t.state_type, split_part(t.name, ' ', 1) from task_run t "
         f"join flow_run f on f.id = t.flow_run_id where f.name != '{names[0]}'"
     )
-    work = [["refit"] * 2, ["frontier"] * 2]
+    work = [["refit"] * 2, ["optimise"] * 2]
     assert sorted(tasks) == sorted(
         [run, "COMPLETED", name]
         for run, batches in zip(variants["run"], work, strict=True)
-        for name in (*batches, "accounting")
+        for name in (*batches, "frontier", "exceedance", "results")
     )
     wait_until(lambda: postgres.ask("select 1 from log where message like 'Fitted 7 windows%'"), 30)
 
