@@ -134,7 +134,7 @@ def test_a_run_has_the_password_of_its_server(tiny_run, prices, scheduler, tmp_p
     assert done.returncode == 0, done.stderr
     with closing(sqlite3.connect(tmp_path / "prefect.db")) as database:
         assert (
-            database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 3
+            database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 5
         )
 
 
@@ -297,7 +297,8 @@ def test_an_update_started_from_its_form_shows_its_alerts_and_artifacts(service,
         page.goto(f"{ui}/runs/flow-run/{flow_run_named(service.api, run.id)['id']}")
         page.get_by_text("Fitted 13 windows: ha, window 100").wait_for()
         page.get_by_role("tab", name="Task Runs").click()
-        page.get_by_text("exceedance ha, window 100, 2001-07-24 to 2001-10-23").first.wait_for()
+        page.get_by_text("refit ha, window 100, 2001-07-24 to 2001-10-23").first.wait_for()
+        page.get_by_text("exceedance backtest").first.wait_for()
 
         artifacts = {a["key"]: a["id"] for a in ask(service.api, "/artifacts/filter", **own)}
         for key, cell in (("strategies", NAME), ("bulletin-small", NAME), ("risk", "97.5%†")):
