@@ -92,9 +92,8 @@ async def _workers(address: str, script: str) -> None:
         time.sleep(opening + sum(seconds[index] for index in steps[0].indices))
         return {key: {index: tracked[index] for index in steps[0].indices}}
 
-    # The task arrives as code, and looks each of its helpers up in that helper's own module.
-    vars(batch).update(_work=wait)
-    vars(context).update(open_context=lambda *_: own)
+    # Only the batches wait. The backtests and the report are real.
+    vars(batch).update(_run_steps=wait, open_context=lambda *_: own)
     # A hundred workers that watch themselves would use up this one process.
     dask.config.set({"distributed.worker.profile.enabled": False})
     dask.config.set({"distributed.admin.tick.interval": "5s"})

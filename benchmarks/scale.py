@@ -68,7 +68,10 @@ def scale_out(runs: Runs, seconds: list[float], two_workers: float) -> Iterator[
     """Driver, server and scheduler each have a core, so the busiest of them adds to the work."""
     with waiting_cluster(runs.store, seconds) as driver, cpu_by_role() as cpu:
         replayed, _ = usage_of(driver, environment(prefect_home()))
-    estimate = max(cpu[role] for role in _SERIAL) + sum(seconds) / WORKERS
+    closing_tasks = _tasks(runs.latest().id, batches=False)
+    begun = min(pd.Timestamp(start) for _, start, _ in closing_tasks)
+    last_pass = (max(pd.Timestamp(end) for _, _, end in closing_tasks) - begun).total_seconds()
+    estimate = max(cpu[role] for role in _SERIAL) + sum(seconds) / WORKERS + last_pass
     subject = f"{WORKERS} workers against two"
     evidence = f"{sum(seconds) / WORKERS:.1f} s of work each; {_by_role(cpu)}"
     yield speedup(f"{subject}, estimated", estimate, two_workers, 30, True, evidence)
@@ -93,10 +96,10 @@ def _window_seconds(runs: Runs, total: float) -> list[float]:
     return list(np.array(seconds) * total / seconds.sum())
 
 
-def _tasks(run: str) -> list[tuple[str, str, str]]:
-    """The name, start and end of the batches that Prefect recorded as completed."""
+def _tasks(run: str, batches: bool = True) -> list[tuple[str, str, str]]:
+    """The name, start and end of the completed batches, or of the tasks that follow them."""
     query = """select t.name, t.start_time, t.end_time from task_run t join flow_run f
         on f.id = t.flow_run_id where f.name = ? and t.state_type = 'COMPLETED'
-        and t.name like '%, window %'"""
+        and (t.name like '%, window %') = ?"""
     with closing(sqlite3.connect(prefect_home() / "prefect.db")) as database:
-        return database.execute(query, [run]).fetchall()
+        return database.execute(query, [run, batches]).fetchall()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from tailcast.flows.runtime.launch import carry_out, recording_failure
+from tailcast.flows.runtime.launch import execute_run, recording_failure
 from tailcast.flows.runtime.session import Compute, Listener, session
 from tailcast.models.errors import TailcastError
 from tailcast.report.sections.sweep.page import render_sweep
@@ -81,7 +81,7 @@ def _attempt(
     log.info("%s is run %s.", name, run.id)
     try:
         with tags(*(caption({key: label})[:100] for key, label in variant.labels.items())):
-            carry_out(run, address, batch_size, listener)
+            execute_run(run, address, batch_size, listener)
     except TailcastError as error:
         log.error("%s failed: %s", name, error.__cause__)
         return Attempt(variant.labels, "failed", run, str(error.__cause__))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from tailcast.flows.runtime.launch import carry_out
+from tailcast.flows.runtime.launch import execute_run
 from tailcast.flows.runtime.proxies import bypass_proxies
 from tailcast.flows.runtime.server.home import prefect_settings
 from tailcast.flows.runtime.session import Compute, Listener, recording, session
@@ -87,7 +87,7 @@ def launch_update(
                     run = RunFolder.create(
                         store, study, inputs.prices, inputs.gaps, None, inputs.side, inputs.doubts
                     )
-                    carry_out(run, address, compute.batch_size, listener)
+                    execute_run(run, address, compute.batch_size, listener)
                 bulletin, ledger = compose(run, history.baseline, inputs, situation.books)
                 turn.confirm()
                 fresh = run != history.baseline or bool(bulletin.trades)

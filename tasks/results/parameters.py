@@ -6,15 +6,15 @@ from itertools import product
 import numpy as np
 
 from tailcast.tasks.results.arrays import Grid
-from tailcast.tasks.tracked import Tracked
+from tailcast.tasks.tracked import ByCube, Tracked
 
 _AT_A_TIME = 100
 """Summaries are many times the size of what is kept of them."""
 
 
-def add_parameters(grid: Grid) -> None:
+def add_parameters(grid: Grid, sent: ByCube) -> None:
     cubes = product(grid.study.models, grid.study.windows)
-    found = {(model, length): _tracked(grid, model, length) for model, length in cubes}
+    found = {(model, length): _tracked(grid, sent, model, length) for model, length in cubes}
     every = [window for series in found.values() for window in series]
     own = list(dict.fromkeys(name for window in every for name in window.names))
     shared = list(dict.fromkeys(name for window in every for name in window.shared))
@@ -33,10 +33,10 @@ def add_parameters(grid: Grid) -> None:
             grid.put("shared_parameters", at, "refit shared_parameter", table)
 
 
-def _tracked(grid: Grid, model: str, length: int) -> list[Tracked]:
+def _tracked(grid: Grid, sent: ByCube, model: str, length: int) -> list[Tracked]:
     """Tasks have sent those that they fitted. The others come from the store."""
     context = grid.context
-    known = dict(context.tracked[context.keys.cube_spec(model, length).key])
+    known = dict(sent.get(context.keys.cube_spec(model, length).key, {}))
     every, cube = range(len(context.timeline.stops(length))), context.folder.cube(model, length)
     others = [index for index in every if index not in known]
     for first in range(0, len(others), _AT_A_TIME):

@@ -1,12 +1,10 @@
 """Other systems' forecasts, tested on the study's own P&L under its longest window."""
 
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
-from tailcast.models.errors import TailcastWarning
 from tailcast.models.evaluation.rivals import Rival
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.numerics.arrays import Floats
@@ -44,7 +42,7 @@ def rivals_of(grid: Grid, position: Position, length: int, ours: Rival) -> Itera
         ):
             detail = f"{doubt} on {label}; check its unit and dates"
             grid.note_once(name, length, "rival-differs", detail)
-            warnings.warn(f"the rival {name}: {detail}", TailcastWarning, stacklevel=2)
+            grid.warnings.append(f"the rival {name}: {detail}")
         yield Rival(name, length, realized, var, es)
 
 
