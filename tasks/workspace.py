@@ -50,8 +50,8 @@ class Workspace:
         self._refits[key] = refits
         self.tracked[key] |= {i: Tracked.of(own.summary, assets) for i, own in refits.items()}
 
-    def let_go(self) -> None:
-        """Of what is large, at the end of a stretch of windows."""
+    def release(self) -> None:
+        """Free the cached scenarios and positions."""
         self._refits.clear()
         self._positions.clear()
 
@@ -107,7 +107,9 @@ class Workspace:
         def solved(strategy: str, length: int) -> Floats:
             targets = np.full((len(timeline.stops(length)), len(context.market.assets)), np.nan)
             origin = timeline.origins(length)[first]
-            trades = [own for own in timeline.trades(strategy, length) if origin <= own <= last]
+            trades = [
+                index for index in timeline.trades(strategy, length) if origin <= index <= last
+            ]
             for index in trades:
                 targets[index] = self.weights(strategy, index)
             if trades:  # later trades change nothing here, and are quicker to follow than a drift
@@ -123,9 +125,9 @@ class Workspace:
         """Store the portfolios, forecasts and diagnostics, each series as one piece."""
         keys, length = self.context.keys, self.length
         for choice in self._choices:
-            own = self._solved[self._allocation_key(choice)]
-            names = keys.names(choice, length, list(own))
-            self._allocations(choice).add(dict(zip(names, own.values(), strict=True)))
+            solved = self._solved[self._allocation_key(choice)]
+            names = keys.names(choice, length, list(solved))
+            self._allocations(choice).add(dict(zip(names, solved.values(), strict=True)))
         for model, rows in self.forecasts.items():
             names = keys.forecast_names(length, model, list(rows))
             keys.forecasts(model, length).add(dict(zip(names, rows.values(), strict=True)))

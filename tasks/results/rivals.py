@@ -1,12 +1,10 @@
 """Other systems' forecasts, tested on the study's own P&L under its longest window."""
 
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
-from tailcast.models.errors import TailcastWarning
 from tailcast.models.evaluation.schedule import Position
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.study.positions import position_value
@@ -49,7 +47,7 @@ def rivals_of(
         ):
             detail = f"{doubt} on {label}; check its unit and dates"
             grid.note_once(name, length, "rival-differs", detail)
-            warnings.warn(f"the rival {name}: {detail}", TailcastWarning, stacklevel=2)
+            grid.warnings.append(f"the rival {name}: {detail}")
         yield name, realized, var, es
 
 
