@@ -9,14 +9,14 @@ import pandas as pd
 
 from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, StoreError
-from tailcast.models.evaluation.schedule import Position
+from tailcast.models.evaluation.schedule import PortfolioHistory
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import Refit, RefitSummary
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.study import Study
 from tailcast.models.study.today import Today
-from tailcast.models.study.today.evening import Evening
+from tailcast.models.study.today.snapshot import RiskSnapshot
 from tailcast.storage.store import Store
 from tailcast.storage.store.cache.cubes import usable
 from tailcast.tasks.context import RunContext
@@ -36,12 +36,12 @@ class Measurement:
     """`left_out` are the strategies whose weights only a run can tell."""
 
     today: Today
-    evenings: list[Evening]
+    snapshots: list[RiskSnapshot]
     left_out: list[str]
 
     @property
     def events(self) -> list[Event]:
-        return [event for evening in self.evenings for event in evening.events]
+        return [event for snapshot in self.snapshots for event in snapshot.events]
 
 
 def today_of_run(context: RunContext) -> Today | None:
@@ -51,11 +51,13 @@ def today_of_run(context: RunContext) -> Today | None:
     if not (context.timeline.cases or (asked and study.models)):
         return None
     if backtested := study.exceedance is not None:
-        own = context
+        forecasting = context
     else:
-        own = RunContext(study.forecasting(), folder.prices, folder.store, folder.gaps, folder.side)
-        own.folder = folder
-    spaces = [Workspace(own, length) for length in study.windows]
+        forecasting = RunContext(
+            study.forecasting(), folder.prices, folder.store, folder.gaps, folder.dated
+        )
+        forecasting.folder = folder
+    spaces = [Workspace(forecasting, length) for length in study.windows]
     return _measure(spaces, folder.doubts, stored_errors=backtested)[0]
 
 
@@ -63,7 +65,7 @@ def measure_alone(inputs: Inputs, store: Store) -> Measurement:
     """Refits on the study's own days, so the figures are those of a run. Nothing is written."""
 
     def context_of(study: Study) -> RunContext:
-        return RunContext(study, inputs.prices, store, inputs.gaps, inputs.side)
+        return RunContext(study, inputs.prices, store, inputs.gaps, inputs.dated)
 
     context = context_of(inputs.study.forecasting())
     if not (asked := context.study.exceedance):
@@ -92,25 +94,27 @@ def _needs_run(context: RunContext, name: str) -> bool:
 
 def _measure(
     spaces: Sequence[Workspace], doubts: Sequence[Doubt], stored_errors: bool
-) -> tuple[Today, list[Evening]]:
-    parts, evenings = list[tuple[str, pd.DataFrame]](), []
+) -> tuple[Today, list[RiskSnapshot]]:
+    parts, snapshots = list[tuple[str, pd.DataFrame]](), []
     for space in spaces:
         context, length = space.context, space.length
         last = len(context.timeline.stops(length)) - 1
-        positions = context.positions(length) if stored_errors else space.positions(last, last)
+        histories = context.positions(length) if stored_errors else space.positions(last, last)
         for model in context.study.models:
-            window, refit, errors = _latest_fit(space, model, positions, stored_errors)
-            evening = Evening(context.portfolios, positions, model, length, window, refit, doubts)
+            window, refit, errors = _latest_fit(space, model, histories, stored_errors)
+            snapshot = RiskSnapshot(
+                context.portfolios, histories, model, length, window, refit, doubts
+            )
             with naming(f"today's risk by {model}", window):
-                parts += evening.tables(errors)
-            evening.scenarios.cache_clear()
-            evenings.append(evening)
-        parts += evenings[-1].coverage()
-    return Today.of(parts), evenings
+                parts += snapshot.tables(errors)
+            snapshot.scenarios.cache_clear()
+            snapshots.append(snapshot)
+        parts += snapshots[-1].coverage()
+    return Today.of(parts), snapshots
 
 
 def _latest_fit(
-    space: Workspace, model: str, positions: Sequence[Position], stored_errors: bool
+    space: Workspace, model: str, histories: Sequence[PortfolioHistory], stored_errors: bool
 ) -> tuple[Window, tuple[Floats, RefitSummary], Floats]:
     """A fit that has seen the last close, with its window and its simulation errors.
 
@@ -128,7 +132,7 @@ def _latest_fit(
         return window, (scenarios, summary), place[0].read([place[1]])[0]
     else:
         refit, fit = (scenarios, summary), space.fit(model, last)
-    return window, refit, next_errors(context, model, window, refit, fit, positions)
+    return window, refit, next_errors(context, model, window, refit, fit, histories)
 
 
 class _Scratch(Workspace):

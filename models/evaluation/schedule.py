@@ -7,23 +7,26 @@ from functools import cached_property
 
 import numpy as np
 
+from tailcast.models.books.revaluation import MappedPortfolio, revalue
 from tailcast.models.evaluation.cases import Case
 from tailcast.models.evaluation.forecast import Recorder
 from tailcast.models.joint.refit import Recipe, RefitSummary
 from tailcast.models.joint.rolling import Day
+from tailcast.models.market.moves import PastMoves, ScenarioMoves
 from tailcast.models.market.prices import Market
-from tailcast.models.market.returns import Window, compound
+from tailcast.models.market.returns import Window
 from tailcast.models.market.suspensions import Suspensions
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.numerics.draws import window_generator
 
 
 @dataclass(frozen=True)
-class Position:
-    """`weights` (days + 1, columns) at each day's start, on the assets `columns`; NaN if not held.
+class PortfolioHistory:
+    """A portfolio through time: what it holds each day, when it is forecast, and what it earns.
 
+    `weights` (days + 1, columns) are at each day's start, on the assets `columns`; NaN if not held.
     The last row is for the day after the data. A period begins on every day that is a multiple of
-    the horizon away from `anchor`, and the position is left untouched for its length.
+    the horizon away from `anchor`, and the portfolio is left untouched for its length.
     """
 
     case: Case
@@ -35,22 +38,26 @@ class Position:
     """The assets that can be forecast on each day, shape (days + 1, all assets)."""
     suspensions: Suspensions
     """Those among them whose risk comes from their own past, and not from the model."""
-    proxied: Floats | None = None
-    """A book's weights as they are forecast, with proxies for what the models lack."""
+    as_forecast: MappedPortfolio | None = None
+    """A book on each day, with proxies for what the models lack. Others are their `weights`."""
+    as_it_earns: MappedPortfolio | None = None
+    """A book on each day, with proxies only for what has no price."""
 
     @cached_property
-    def seen(self) -> Floats:
-        return self.weights if self.proxied is None else self.proxied + 0 * self.weights
+    def held(self) -> Flags:
+        """The assets among `columns` that each day's forecast depends on."""
+        portfolio = self.as_forecast or MappedPortfolio(self.weights)
+        return np.asarray(portfolio.depends_on(self.market) & ~np.isnan(self.weights))
 
     @cached_property
     def uncovered(self) -> Flags:
         """What is held on each day although it cannot be forecast."""
-        return np.asarray((np.abs(self.seen) > 0) & ~self.covered[:, self.columns])
+        return np.asarray(self.held & ~self.covered[:, self.columns])
 
     @cached_property
     def suspended(self) -> Flags:
         """What is held on each day, and forecast from its own past."""
-        return np.asarray((np.abs(self.seen) > 0) & self.suspensions.affected[:, self.columns])
+        return np.asarray(self.held & self.suspensions.affected[:, self.columns])
 
     @cached_property
     def due(self) -> Flags:
@@ -60,7 +67,7 @@ class Position:
         """
         days, horizon = np.arange(len(self.weights)), self.case.horizon
         begins = ((days - self.anchor) % horizon == 0) & (days + horizon <= days[-1])
-        complete = (np.abs(self.seen) > 0).any(axis=1) & ~self.uncovered.any(axis=1)
+        complete = self.held.any(axis=1) & ~self.uncovered.any(axis=1)
         return np.asarray((begins | (days == days[-1])) & complete)
 
     @cached_property
@@ -69,13 +76,14 @@ class Position:
 
         A period in which nothing held gets a new price is no test of a forecast, and stays NaN.
         """
-        starts, steps = np.flatnonzero(self.due[:-1]), range(self.case.horizon)
-        values, fresh = (x[:, self.columns] for x in (self.market.earned, self.market.fresh))
-        priced = np.any([fresh[starts + step] for step in steps], axis=0)
-        starts = starts[(priced & (self.weights[starts] != 0)).any(axis=1)]
-        earned = compound(np.nan_to_num(values[starts + step]) for step in steps)
+        starts, horizon = np.flatnonzero(self.due[:-1]), self.case.horizon
+        portfolio = self.as_it_earns or MappedPortfolio(self.weights)
+        fresh = self.market.fresh[:, self.columns]
+        priced = np.any([fresh[starts + row] for row in range(horizon)], axis=0)
+        starts = starts[(priced & portfolio.depends_on(self.market)[starts]).any(axis=1)]
+        moves = PastMoves(self.market, starts, horizon, self.columns)
         realized = np.full(len(self.weights), math.nan)
-        realized[starts] = self.sign * (self.weights[starts] * earned).sum(axis=1)
+        realized[starts] = self.sign * revalue(portfolio.at(starts), moves)
         return realized
 
     @property
@@ -89,31 +97,36 @@ class Position:
         moved[starts + self.case.horizon - 1] = values[starts]
         return moved
 
-    def exposure(self, day: int) -> Floats:
-        """The weights that are forecast on `day`, on all of the study's assets."""
+    def exposure(self, day: int) -> MappedPortfolio:
+        """Return the portfolio that is forecast on `day`, mapped onto all of the study's assets."""
+        if self.as_forecast:
+            return self.as_forecast.at(day)
         weights = np.zeros(len(self.market.assets))
-        weights[self.columns] = self.seen[day]
-        return weights
+        weights[self.columns] = self.weights[day]
+        return MappedPortfolio(weights)
 
-    def losses(self, day: int, window: Window, scenarios: Day, weights: Floats) -> Floats:
-        """The losses of `weights` in each of the `scenarios`, which are of the window's assets.
+    def losses(
+        self, day: int, window: Window, scenarios: Day, portfolio: MappedPortfolio
+    ) -> Floats:
+        """Return the portfolio's loss in each of the `scenarios`, which are of the window's assets.
 
-        `weights` has shape (all assets,), or (all assets, parts) for a column of losses by part.
+        A portfolio that is mapped in parts has a column of losses for each.
         After k rows without a price, a period of h rows ends with the news of k + h. A modelled
         asset's return is therefore scaled by the square root of 1 + k / h.
         """
         horizon, suspended = self.case.horizon, self.suspensions.affected[day]
         modelled = self.covered[day] & ~suspended
-        scale = modelled * np.sqrt(1 + self.market.waited[day] / horizon)
-        profits = scenarios @ window.select(weights.T * scale).T
-        held = weights.reshape(suspended.size, -1).any(axis=1)
-        if (suspended & held).any():
+        scales = modelled * np.sqrt(1 + self.market.waited[day] / horizon)
+
+        def from_its_past(asset: int) -> Floats:
             market = scenarios @ window.select(modelled.astype(float))
-            for asset in np.flatnonzero(suspended & held).tolist():
-                rows = horizon + self.suspensions.unseen_rows(day, asset)
-                returns = self.suspensions.scenarios(day, asset, rows, market)
-                profits = profits + np.multiply.outer(returns, weights[asset])
-        return np.asarray(-self.sign * profits)
+            rows = horizon + self.suspensions.unseen_rows(day, asset)
+            return self.suspensions.scenarios(day, asset, rows, market)
+
+        moves = ScenarioMoves(
+            self.market, day, horizon, scenarios, window.listed, scales, suspended, from_its_past
+        )
+        return np.asarray(-self.sign * revalue(portfolio, moves))
 
 
 def forecast_window(
@@ -122,7 +135,7 @@ def forecast_window(
     refit: tuple[Floats, RefitSummary],
     window: Window,
     days: range,
-    positions: Sequence[Position],
+    positions: Sequence[PortfolioHistory],
     since: int = 0,
 ) -> Floats:
     """The forecasts that one refit makes on `days`, shape (days, positions, `recorder.width`).

@@ -1,11 +1,13 @@
 """Prices as a holder meets them: what each row earns, and what can be traded at its close."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from tailcast.models.market.given import Given, Interest
+from tailcast.models.errors import InputError, unknown
+from tailcast.models.market.interest import Interest, Rates
 from tailcast.models.market.returns import Returns
 from tailcast.models.market.side import Side
 from tailcast.models.market.stand_ins import with_stand_ins
@@ -14,12 +16,15 @@ from tailcast.models.numerics.arrays import Dates, Flags, Floats, Indices
 
 @dataclass(frozen=True)
 class Market:
-    """Arrays by close have a row for each of `closes`, and those by return one fewer.
+    """The levels of the market factors `assets`, in the base currency.
+
+    Arrays by close have a row for each of `closes`, and those by return one fewer.
 
     `prices` are filled for as long as an asset stays in the models, and NaN otherwise. `quoted`
     marks the closes with a price of their own. After `delist_after` rows without one, a position
     is paid out. Without `bridging`, a gap keeps an asset out of every window that contains it.
-    With `thinned`, each row is the last close of a week or a month.
+    With `thinned`, each row is the last close of a week or a month. The `currency_accounts` are
+    exchange rates that only books' cash follows.
     """
 
     assets: tuple[str, ...]
@@ -29,19 +34,41 @@ class Market:
     delist_after: int | None = None
     bridging: bool = True
     side: Side = field(default_factory=Side)
-    given: Given = field(default_factory=Given)
     thinned: bool = False
+    rates: Rates | None = None
+    currency_accounts: tuple[str, ...] = ()
+
+    @cached_property
+    def column_by_name(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.assets)}
+
+    def columns_of(self, factors: Iterable[str]) -> Indices:
+        """Return the columns of these factors, all of which the market must have."""
+        try:
+            return np.array([self.column_by_name[name] for name in factors], dtype=np.intp)
+        except KeyError as error:
+            raise InputError(unknown("market factor", error.args[0], self.assets)) from None
+
+    def expected_date(self, close: int, rows: int) -> np.datetime64:
+        """Return the date `rows` rows after a close, judged only by the closes up to that one."""
+        past = self.closes[: close + 1]
+        step = np.median(np.diff(past).astype(int)) if close else 1
+        if step == 1 and np.is_busday(past).all():
+            return np.datetime64(np.busday_offset(past[-1], rows))
+        return np.datetime64(past[-1] + np.timedelta64(round(rows * step), "D"))
 
     @cached_property
     def interest(self) -> Interest | None:
         """No strategy holds anything before the rates begin."""
-        rates = {name: np.nan_to_num(own) for name, own in self.given.under("cash").items()}
-        return Interest(self.closes, **rates) if rates else None
+        if self.rates is None:
+            return None
+        lend, borrow = np.nan_to_num([self.rates.lend, self.rates.borrow])
+        return Interest(self.closes, lend, borrow)
 
     @cached_property
     def investable(self) -> Flags:
         """All but the foreign currencies that are there for a book's cash."""
-        return ~np.isin(self.assets, list(self.given.under("account")))
+        return ~np.isin(self.assets, self.currency_accounts)
 
     @cached_property
     def last_prices(self) -> Floats:

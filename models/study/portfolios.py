@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tailcast.models.books.marked import MarkedBook
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Holdings, hold
-from tailcast.models.portfolio.book import Book
+from tailcast.models.portfolio.book import hold_book
 from tailcast.models.portfolio.costs import Costs
 from tailcast.models.portfolio.passive import passive_targets
 from tailcast.models.study.timeline import Timeline
@@ -19,9 +20,8 @@ class Portfolios:
         self.timeline, self.study, self.market = timeline, timeline.study, timeline.market
         self._solved = solved
         self.books = {
-            name: Book(name, own, self.market)
-            for name, own in timeline.strategies.items()
-            if own.positions
+            name: MarkedBook(book, self.market, timeline.strategies[name].size)
+            for name, book in timeline.dated.books.items()
         }
 
     def targets(self, name: str, length: int, lag: int = 0) -> Floats:
@@ -32,17 +32,17 @@ class Portfolios:
         timeline, market, strategy = self.timeline, self.market, self.timeline.strategies[name]
         if strategy.optimising:
             return self._solved(name, length)
-        stops, own = np.array(timeline.stops(length)), timeline.trades(name, length)
-        if name in self.books:
-            return self.books[name].weights(~np.isnan(market.last_prices)).take(stops, axis=0)
+        stops, trades = np.array(timeline.stops(length)), timeline.trades(name, length)
+        if book := self.books.get(name):
+            return book.with_deltas(book.as_it_earns).take(stops, axis=0)
         dated = None
         if strategy.file:
-            dated = market.given.by_asset(name, market.assets, len(market.closes))[stops[own]]
-        listed = timeline.listed(length)[own]
-        closes = np.minimum(stops[own] + lag, len(market.closes) - 1)
+            dated = timeline.dated.weights[name].table(market.assets)[stops[trades]]
+        listed = timeline.listed(length)[trades]
+        closes = np.minimum(stops[trades] + lag, len(market.closes) - 1)
         targets = np.full((stops.size, len(market.assets)), np.nan)
         # Shares have no value only while their first purchase waits for a price.
-        targets[own] = np.nan_to_num(passive_targets(strategy, market, listed, closes, dated))
+        targets[trades] = np.nan_to_num(passive_targets(strategy, market, listed, closes, dated))
         return targets
 
     def follow(
@@ -50,9 +50,9 @@ class Portfolios:
     ) -> Holdings:
         """Hold each window's row of `targets`; one of NaN leaves the portfolio as it is."""
         known, market = ~np.isnan(targets).any(axis=1), self.market
-        own = self.timeline.strategies[strategy] if strategy else None
+        spec = self.timeline.strategies[strategy] if strategy else None
         # Fixed shares are never traded, so nothing can hold them up.
-        closed = None if own and own.shares is not None else market.closed
+        closed = None if spec and spec.shares is not None else market.closed
         return hold(
             market.earned,
             self.timeline.fills(length)[known].tolist(),
@@ -60,13 +60,13 @@ class Portfolios:
             costs.charges(market.assets, self.market.closes),
             self.study.lag,
             closed,
-            own.caps(market.assets) if own else None,
+            spec.caps(market.assets) if spec else None,
             market.interest,
         )
 
     def holdings(self, strategy: str, length: int, costs: Costs | None = None) -> Holdings:
         if strategy in self.books:
-            return self.books[strategy].holdings(self.timeline.stops(length)[0])
+            return hold_book(self.books[strategy], self.timeline.stops(length)[0])
         targets = self.targets(strategy, length, self.study.lag)
         return self.follow(targets, length, costs or self.study.costs_of(strategy), strategy)
 
@@ -75,4 +75,5 @@ class Portfolios:
         named = self.study.benchmark
         if isinstance(named, str) and named in self.study.strategies:
             return self.holdings(named, length).returns
-        return None if named is None else self.market.given.series["benchmark",][1:]
+        returns = self.timeline.dated.benchmark
+        return None if returns is None else returns[1:]

@@ -14,14 +14,15 @@ from tailcast.models.market.returns import Window
 from tailcast.models.market.suspensions import Suspensions
 from tailcast.models.numerics.arrays import Dates, Flags, Indices
 from tailcast.models.study import Study
+from tailcast.models.study.dated import DatedInputs
 
 
 class Timeline:
     """Windows are named by their (first) length and their index among those of that length."""
 
-    def __init__(self, study: Study, market: Market, spacing: str) -> None:
+    def __init__(self, study: Study, market: Market, spacing: str, dated: DatedInputs) -> None:
         self.study, self.market, self.returns = study, market, market.returns
-        self.spacing = spacing
+        self.spacing, self.dated = spacing, dated
         self.cases = study.cases(market.assets, spacing)
         self.strategies = {name: study.strategy(name, spacing) for name in study.strategies}
         if not market.investable.all():
@@ -33,21 +34,21 @@ class Timeline:
 
     def _stops(self, length: int) -> list[int]:
         """For each window, its last close: the row after its last, the first that it forecasts."""
-        return sorted({stop for own in self.study.calendars for stop in self._days_of(own, length)})
+        calendars = self.study.calendars
+        return sorted({stop for calendar in calendars for stop in self._days_of(calendar, length)})
 
     def _days_of(self, rebalance: Rebalance, length: int) -> Sequence[int]:
         if isinstance(rebalance, int):
             return self.returns.stops(length, rebalance)
-        ends = np.flatnonzero(self.market.given.series["ends", rebalance])
+        ends = np.flatnonzero(self.dated.period_ends[rebalance])
         return list(ends[ends >= length].tolist())
 
     def _trades(self, strategy: str, length: int) -> list[int]:
         """The windows on which a strategy chooses: once its file and its leaders have begun."""
         own, stops = self.strategies[strategy], np.array(self.stops(length))
         chooses = np.isin(stops, self._days_of(own.rebalance or self.study.rebalance, length))
-        if own.file:
-            given = self.market.given.under("strategy", strategy).values()
-            chooses &= ~np.isnan([series[stops] for series in given]).all(axis=0)
+        if table := self.dated.table_of(strategy):
+            chooses &= table.has_begun(self.stops(length))
         for leader in self.study.leaders(strategy).values():
             chooses[: next(iter(self.trades(leader, length)), stops.size)] = False
         return list(np.flatnonzero(chooses).tolist())
@@ -83,10 +84,9 @@ class Timeline:
         origins = np.arange(fills.size)
         for name in self.study.portfolios:
             if self.strategies[name].optimising:
-                own = np.intersect1d(np.flatnonzero(free), self.trades(name, length)).astype(
-                    np.intp
-                )
-                found = np.append(0, own)[np.searchsorted(fills[own], stops, "right")]
+                trades = np.array(self.trades(name, length), dtype=np.intp)
+                fresh = trades[free[trades]]
+                found = np.append(0, fresh)[np.searchsorted(fills[fresh], stops, "right")]
                 origins = np.minimum(origins, found)
         return origins
 

@@ -16,10 +16,11 @@ from tailcast.models.errors import InputError
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import OVERSAMPLING
 from tailcast.models.market.calendars import LONGEST_HOLIDAY
-from tailcast.models.portfolio.book import Book
+from tailcast.models.portfolio.book import ANY_OTHER
 from tailcast.models.portfolio.passive import passive_targets
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.study import Study
+from tailcast.models.study.dated import DatedInputs
 from tailcast.models.study.today.checks import check_questions
 from tailcast.storage.inputs.doubts.moves import refuse_splits
 from tailcast.storage.inputs.doubts.staleness import old_prices
@@ -36,13 +37,13 @@ _LARGEST_WINDOW_CELLS = 50_000_000
 
 @dataclass(frozen=True)
 class Inputs:
-    """A study and the parts of its `Panel`."""
+    """A study, the parts of its `Panel`, and its other dated inputs."""
 
     study: Study
     prices: pd.DataFrame
     gaps: list[Event]
     quotes: pd.DataFrame
-    side: pd.DataFrame | None = None
+    dated: DatedInputs
     valued: pd.DataFrame | None = None
     doubts: list[Doubt] = field(default_factory=list)
 
@@ -66,18 +67,18 @@ class Inputs:
 def check_inputs(
     study: Study,
     earlier: pd.DataFrame | None = None,
-    earlier_side: pd.DataFrame | None = None,
+    earlier_dated: DatedInputs | None = None,
     today_only: bool = False,
     unattended: bool = False,
 ) -> Inputs:
-    """`earlier` are the quotes of the last update, with its side series; see `read_panel`.
+    """Read and check a study's inputs. For `earlier` and `earlier_dated`, see `read_inputs`.
 
     With `today_only`, no row need be left to test on, nor a book's earlier days be covered.
     A large likely split is refused, but for a job that runs `unattended` it is only a doubt.
     """
     if not study.models and not study.strategies:
         raise InputError("the study has no `models` and no `strategies`, so nothing to run")
-    panel = read_inputs(study, earlier, earlier_side)
+    panel, dated = read_inputs(study, earlier, earlier_dated)
     if not unattended:
         refuse_splits(panel.moves, has_actions=study.data.actions is not None)
     prices, gaps = panel.prices, panel.gaps
@@ -95,7 +96,7 @@ def check_inputs(
         with _under(f"models.{name}"):
             model.check(assets, min(study.windows))
     # Nothing here reads or writes the store.
-    context = RunContext(study, prices, Store(Path()), gaps, panel.side)
+    context = RunContext(study, prices, Store(Path()), gaps, dated)
     _check_calendars(context, today_only)
     _check_listings(context)
     _check_horizons(context, today_only)
@@ -109,9 +110,9 @@ def check_inputs(
             _check_paths(strategy, study, len(assets))
             _check_shares(name, context)
             if name in context.portfolios.books:
-                _check_book(context.portfolios.books[name], context, today_only)
+                _check_book(name, context, today_only)
     check_questions(context.timeline)
-    return Inputs(study, prices, gaps, panel.quotes, panel.side, panel.valued, panel.doubts)
+    return Inputs(study, prices, gaps, panel.quotes, dated, panel.valued, panel.doubts)
 
 
 @contextmanager
@@ -144,9 +145,8 @@ def _check_calendars(context: RunContext, today_only: bool) -> None:
                 f"rebalance: no {study.rebalance} follows the first window of {length}"
                 + " and leaves a row to test on" * (not today_only)
             )
-        rates = market.given.series.get(("cash", "lend"))
-        if rates is not None and np.isnan(rates[stops[0]]):
-            known = market.closes[~np.isnan(rates)]
+        if market.rates and np.isnan(market.rates.lend[stops[0]]):
+            known = market.closes[~np.isnan(market.rates.lend)]
             raise InputError(
                 f"cash.rate: the first trade is on {market.closes[stops[0]]}, but the rates begin "
                 f"{f'on {known[0]}' if known.size else 'after the prices end'}; give earlier ones, "
@@ -241,9 +241,12 @@ def _check_shares(name: str, context: RunContext) -> None:
             )
 
 
-def _check_book(book: Book, context: RunContext, today_only: bool) -> None:
+def _check_book(name: str, context: RunContext, today_only: bool) -> None:
     """Every position must be in the models or have a proxy that is, on each day forecast."""
-    market = context.market
+    market, book = context.market, context.portfolios.books[name]
+    proxies, factor_map = context.study.strategies[name].proxies, book.factor_map
+    has_entry = np.array([bool({position, ANY_OTHER} & proxies.keys()) for position in book.names])
+    provided_for = has_entry & ~factor_map.repriced
     for length in context.study.windows:
         known = (
             context.timeline.covered(length)
@@ -251,17 +254,17 @@ def _check_book(book: Book, context: RunContext, today_only: bool) -> None:
             else market.quoted | market.closed
         )
         first = len(known) - 1 if today_only else context.timeline.stops(length)[0]
-        lacking = (book.values != 0) & ~book.own(known) & ~book.provided_for
+        lacking = book.held & ~factor_map.is_known(known) & ~provided_for
         for close in first + np.flatnonzero(lacking[first:].any(axis=1))[-1:]:
             covered = 1 - np.abs(book.values[close, lacking[close]]).sum() / book.gross[close]
             causes = {
-                "no prices": book.columns < 0,
-                f"no full window of {length} returns": book.columns >= 0,
+                "no prices": ~factor_map.has_prices,
+                f"no full window of {length} returns": factor_map.has_prices,
             }
             cases = [
-                f"{cause} for {some_of(list(compress(book.names, own)))}"
+                f"{cause} for {some_of(list(compress(book.names, named)))}"
                 for cause, chosen in causes.items()
-                if (own := lacking[close] & chosen).any()
+                if (named := lacking[close] & chosen).any()
             ]
             raise InputError(
                 f"on {market.closes[close]} it has {', and '.join(cases)}, which leaves "
@@ -270,7 +273,8 @@ def _check_book(book: Book, context: RunContext, today_only: bool) -> None:
                 'it out; "*" stands for all others. positions.identifiers maps names to those of '
                 "prices"
             )
-        for close, column in np.argwhere(((np.abs(book.weights(known)) > 0) & ~known)[first:])[:1]:
+        followed = book.mapped(known).depends_on(market)
+        for close, column in np.argwhere((followed & ~known)[first:])[:1]:
             raise InputError(
                 f"the proxy {market.assets[column]} has no full window of {length} returns on "
                 f"{market.closes[first + close]}; name another"

@@ -9,7 +9,9 @@ from tailcast.models.study.timeline import Timeline
 
 def check_questions(timeline: Timeline) -> None:
     study, market = timeline.study.forecasting(), timeline.market
-    booked = [key[2] for key in market.given.series if key[0] == "strategy"]
+    dated = timeline.dated
+    tables = filter(None, map(dated.table_of, study.strategies))
+    booked = [name for table in tables for name in table.series]
     seen: dict[str, str] = {}
     for name, members in study.groups.items():
         check_assets(f"groups.{name}", members, [*market.assets, *booked])
@@ -47,7 +49,7 @@ def check_questions(timeline: Timeline) -> None:
         assert study.exceedance is not None
         named = cases
         if limit.measure in study.stress:
-            named = {own.holder: own for own in cases.values() if not own.single_asset}
+            named = {case.holder: case for case in cases.values() if not case.single_asset}
         choices = {
             "portfolio": list(named),
             "measure": ["var", "es", *study.stress],
@@ -59,7 +61,7 @@ def check_questions(timeline: Timeline) -> None:
                 where = " among `exceedance`'s" * (key in ("portfolio", "level"))
                 raise InputError(f"limits.{name}.{key}{where}: {unknown(key, str(given), known)}")
         case = named[limit.portfolio]
-        unsized = ("unsized", case.holder) in market.given.series
+        unsized = dated.is_unsized(case.holder)
         if limit.money and (
             case.single_asset or not study.strategies[case.holder].in_money(unsized)
         ):

@@ -5,113 +5,150 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tailcast.models.books.book import Book
 from tailcast.models.errors import InputError
 from tailcast.models.market.calendars import PERIODS, Calendar, usual_rows
+from tailcast.models.market.interest import Rates
+from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.models.specs.table_file import TableFile
 from tailcast.models.study import Study
+from tailcast.models.study.dated import ByAsset, DatedInputs
 from tailcast.storage.inputs.dated import read_by_asset, read_interest
 from tailcast.storage.inputs.doubts.books import book_doubts
 from tailcast.storage.inputs.doubts.staleness import stress_gaps
-from tailcast.storage.inputs.given.benchmark import add_benchmark
-from tailcast.storage.inputs.given.books import Valuation
+from tailcast.storage.inputs.given.benchmark import read_benchmark
+from tailcast.storage.inputs.given.books import BookBuilder
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.given.currencies import Exchange
 from tailcast.storage.inputs.given.idle import idle_settings
-from tailcast.storage.inputs.given.rivals import add_rivals
+from tailcast.storage.inputs.given.rivals import read_rivals
 from tailcast.storage.inputs.positions import read_positions
 from tailcast.storage.inputs.prices.calendar.exchanges import TradingDays
 from tailcast.storage.inputs.prices.calendar.periods import evenings_ending, spacing
 from tailcast.storage.inputs.prices.panel import Panel, read_panel
-from tailcast.storage.inputs.prices.side import column_of
 
-_MARKET_SERIES = [column_of(own) for own in (("cash", "lend"), ("cash", "borrow"), ("benchmark",))]
 _BOLDEST_VIEW = 0.75
 """In standard deviations of a row's return. Annual figures for daily rows come to several."""
 
 
 def read_inputs(
-    study: Study, earlier: pd.DataFrame | None = None, earlier_side: pd.DataFrame | None = None
-) -> Panel:
-    """`earlier` are the quotes of the last update, with its side table; see `read_panel`."""
-    panel = read_panel(study.data, earlier, study.needs(*study.models), earlier_side)
+    study: Study, earlier: pd.DataFrame | None = None, earlier_dated: DatedInputs | None = None
+) -> tuple[Panel, DatedInputs]:
+    """Read a study's prices and its other dated inputs.
+
+    `earlier` are the quotes of the last update, and `earlier_dated` its other inputs. They supply
+    the first rows that today's files have lost.
+    """
+    before = earlier_dated or DatedInputs()
+    panel = read_panel(study.data, earlier, study.needs(*study.models), before.side)
     given = Collector(panel.prices.index)
-    panel = _with_books(given, study, panel)
-    _add_calendars(given, study)
-    _add_cash(given, study)
-    add_benchmark(given, study, panel)
+    panel, books, accounts = _read_books(given, study, panel)
+    period_ends = _period_ends(given, study)
+    rates = _read_rates(given, study)
+    benchmark = read_benchmark(given, study, panel)
+    weights, views = dict[str, ByAsset](), dict[str, ByAsset]()
     for name, strategy in study.strategies.items():
         if strategy.file and not strategy.positions:
-            _add_by_asset(given, name, study.strategy(name, spacing(given.closes)), panel.prices)
+            resolved = study.strategy(name, spacing(given.closes))
+            tables = views if strategy.optimising else weights
+            tables[name] = _read_by_asset(given, name, resolved, panel.prices, period_ends)
         elif isinstance(strategy.expected_returns, dict) and strategy.optimising:
-            views = pd.DataFrame([strategy.expected_returns]).filter(list(panel.prices))
-            _warn_of_annual(given, f"strategies.{name}.expected_returns", views, panel.prices)
+            fixed = pd.DataFrame([strategy.expected_returns]).filter(list(panel.prices))
+            _warn_of_annual(given, f"strategies.{name}.expected_returns", fixed, panel.prices)
     for detail in idle_settings(study):
         given.warn("idle-setting", detail, given.closes[0])
+    if rates and before.rates:
+        rates = Rates(
+            _with_lost_start(rates.lend, before.rates.lend, given.closes, before),
+            _with_lost_start(rates.borrow, before.rates.borrow, given.closes, before),
+        )
+    if benchmark is not None and before.benchmark is not None:
+        benchmark = _with_lost_start(benchmark, before.benchmark, given.closes, before)
+    closes = given.closes.to_numpy().astype("datetime64[D]")
+    dated = DatedInputs(
+        closes, panel.side, period_ends, rates, benchmark, books, weights, views, (), accounts
+    )
     if (
         study.exceedance
         and study.exceedance.rivals
         and len(given.closes) > max(study.windows) + study.lag + 1
     ):
-        add_rivals(given, study, study.cases(list(panel.prices), spacing(given.closes)))
+        cases = study.cases(list(panel.prices), spacing(given.closes))
+        dated = replace(dated, rivals=tuple(read_rivals(given, study, cases, dated)))
     given.doubts += stress_gaps(study.stress, panel.quotes, given.closes)
     panel = replace(panel, gaps=panel.gaps + given.events, doubts=panel.doubts + given.doubts)
-    if (table := given.table).columns.empty:
-        return panel
-    for column in table.columns.intersection(_MARKET_SERIES):
-        if earlier_side is not None and column in earlier_side:
-            table[column] = table[column].where(
-                table[column].notna().cummax(), earlier_side[column]
-            )
-    side = pd.concat([panel.side, table], axis=1)
-    return replace(panel, side=side)
+    return panel, dated
 
 
-def _with_books(given: Collector, study: Study, panel: Panel) -> Panel:
-    books, assets = {}, list(panel.prices)
+def _with_lost_start(
+    series: Floats, earlier: Floats, closes: pd.DatetimeIndex, before: DatedInputs
+) -> Floats:
+    """Fill the closes before a series begins from the `earlier` one, which is among `before`."""
+    kept = pd.Series(earlier, pd.DatetimeIndex(before.closes)).reindex(closes)
+    return np.where(np.logical_or.accumulate(~np.isnan(series)), series, kept)
+
+
+def _read_books(
+    given: Collector, study: Study, panel: Panel
+) -> tuple[Panel, dict[str, Book], tuple[str, ...]]:
+    """Return the prices in the base currency, the books, and the names of their foreign cash."""
+    files, assets = {}, list(panel.prices)
     for name, strategy in study.strategies.items():
         if strategy.positions:
-            books[name] = read_positions(strategy.positions, f"strategies.{name}.positions", assets)
-    by_key = {f"strategies.{name}.positions": book for name, book in books.items()}
+            files[name] = read_positions(strategy.positions, f"strategies.{name}.positions", assets)
+    by_key = {f"strategies.{name}.positions": lines for name, lines in files.items()}
     exchange = Exchange(study.data.currency, by_key, given)
     panel = exchange.converted(panel)
     given.doubts += exchange.doubts(panel, study.data.adjusted)
-    for name, book in books.items():
-        Valuation(name, study.strategies[name], book, panel, exchange, given).put()
-        given.doubts += book_doubts(name, book, study, panel)
-    return panel
+    books = {}
+    for name, lines in files.items():
+        books[name] = BookBuilder(
+            name, study.strategies[name], lines, panel, exchange, given
+        ).build()
+        given.doubts += book_doubts(name, lines, study, panel)
+    return panel, books, tuple(exchange.accounts.values())
 
 
-def _add_calendars(given: Collector, study: Study) -> None:
+def _period_ends(given: Collector, study: Study) -> dict[str, Flags]:
     closes, exchange = given.closes, study.data.calendar
+    by_calendar: dict[str, Flags] = {}
     if exchange:
         TradingDays(closes, exchange)
-    for calendar in (own for own in study.calendars if isinstance(own, str)):
+    for calendar in (name for name in study.calendars if isinstance(name, str)):
         usual_rows(calendar, spacing(closes))
         ends, late = evenings_ending(closes, PERIODS[calendar], exchange)
-        given.put(("ends", calendar), ends)
+        by_calendar[calendar] = np.asarray(ends, dtype=bool)
         detail = (
             f"the {calendar} came before a day off that could not be foreseen, so this is the "
             "first evening to know of it" + "; data.calendar names the exchange" * (not exchange)
         )
         for date in closes[late & (np.arange(len(closes)) >= min(study.windows))]:
             given.note("late-rebalance", detail, date)
+    return by_calendar
 
 
-def _add_cash(given: Collector, study: Study) -> None:
+def _read_rates(given: Collector, study: Study) -> Rates | None:
     if study.cash is None:
-        return
+        return None
     rate = study.cash.rate
     if isinstance(rate, TableFile):
         rates, findings = read_interest(rate, "cash.rate")
         given.report(findings, told=("amounts",))
         rate = given.carried(rates.dropna().to_frame("rate"), "cash.rate")["rate"]
-    given.put(("cash", "lend"), rate)
-    given.put(("cash", "borrow"), rate + study.cash.spread)
+    lend = np.full(len(given.closes), rate, dtype=float)
+    return Rates(lend, lend + study.cash.spread)
 
 
-def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.DataFrame) -> None:
+def _read_by_asset(
+    given: Collector,
+    name: str,
+    strategy: Strategy,
+    prices: pd.DataFrame,
+    period_ends: dict[str, Flags],
+) -> ByAsset:
+    """Read an optimising strategy's expected returns, or another's target weights."""
     assert strategy.file is not None
     assets = list(prices)
     key = f"strategies.{name}.{'expected_returns' if strategy.optimising else 'weights'}"
@@ -124,7 +161,7 @@ def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.Da
             raise InputError(f"{key}: {largest:g} is no return per period; set {key}.percent")
         _warn_of_annual(given, key, table, prices)
     else:
-        cash = [own for own in table if own.casefold() == "cash" and own not in assets]
+        cash = [name for name in table if name.casefold() == "cash" and name not in assets]
         check_assets(key, table.columns.drop(cash), assets)
         for date, total in table.drop(columns=cash).sum(axis=1).items():
             if fault := strategy.unfunded(total, slack=1e-3):
@@ -146,9 +183,10 @@ def _add_by_asset(given: Collector, name: str, strategy: Strategy, prices: pd.Da
         if not strategy.cash:  # rounded weights would leave a little idle
             table = table.div(table.sum(axis=1), axis=0)
     if isinstance(strategy.rebalance, str):
-        _warn_of_missed(given, key, table.index, strategy.rebalance)
-    for asset, values in given.carried(table, key, name).items():
-        given.put(("strategy", name, asset), values)
+        calendar = strategy.rebalance
+        _warn_of_missed(given, key, table.index, calendar, period_ends[calendar])
+    carried = given.carried(table, key, name)
+    return ByAsset({asset: values.to_numpy(float) for asset, values in carried.items()})
 
 
 def _warn_of_annual(given: Collector, key: str, table: pd.DataFrame, prices: pd.DataFrame) -> None:
@@ -162,14 +200,13 @@ def _warn_of_annual(given: Collector, key: str, table: pd.DataFrame, prices: pd.
 
 
 def _warn_of_missed(
-    given: Collector, key: str, dates: pd.DatetimeIndex, calendar: Calendar
+    given: Collector, key: str, dates: pd.DatetimeIndex, calendar: Calendar, ends: Flags
 ) -> None:
     """Rows dated by a period's last calendar day miss its trade whenever that day is shut."""
-    closes, ends = given.closes, given.get(("ends", calendar))
-    assert ends is not None
+    closes = given.closes
     dates = dates[(dates > closes[0]) & (dates < closes[-1])].difference(closes)
     before = closes.searchsorted(dates) - 1
-    missed = dates[ends[before] > 0]
+    missed = dates[ends[before]]
     if len(missed):
         detail = (
             f"{key}: {len(missed)} of its dates, first {missed[0]:%Y-%m-%d}, have no price and "

@@ -1,8 +1,10 @@
 """The returns of a benchmark that is an asset or a file, on a study's closes."""
 
+import numpy as np
 import pandas as pd
 
 from tailcast.models.errors import InputError, unknown
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.specs.table_file import TableFile
 from tailcast.models.study import Study
 from tailcast.models.study.data import Data
@@ -14,13 +16,16 @@ from tailcast.storage.inputs.prices.reading import read
 from tailcast.storage.inputs.prices.side.factors import on_calendar, shifted
 
 
-def add_benchmark(given: Collector, study: Study, panel: Panel) -> None:
-    """Where its prices are missing, its return is unknown, and not the zero that a holder earns."""
+def read_benchmark(given: Collector, study: Study, panel: Panel) -> Floats | None:
+    """Return its return up to each close, or None if it is a strategy or there is none.
+
+    Where its prices are missing, its return is unknown, and not the zero that a holder earns.
+    """
     named, prices = study.benchmark, panel.prices
     if isinstance(named, TableFile):
         returns = _of_file(given, named, prices)
     elif named is None or named in study.strategies:
-        return
+        return None
     elif named in prices:
         last = prices.index.searchsorted(panel.quotes[named].last_valid_index())
         levels = prices[named].iloc[: last + 1].dropna()
@@ -37,15 +42,15 @@ def add_benchmark(given: Collector, study: Study, panel: Panel) -> None:
             "its figures leave out the days without",
             date,
         )
-    given.put(("benchmark",), returns)
+    return np.asarray(returns, dtype=float)
 
 
 def _of_file(given: Collector, file: TableFile, prices: pd.DataFrame) -> pd.Series:
     levels = _read_index(file)
-    own, wanted = spacing(levels.index), spacing(given.closes)
-    if SPACINGS.index(own) > SPACINGS.index(wanted):
+    found, wanted = spacing(levels.index), spacing(given.closes)
+    if SPACINGS.index(found) > SPACINGS.index(wanted):
         raise InputError(
-            f"benchmark: its prices are {own} and the assets' are {wanted}; set data.frequency"
+            f"benchmark: its prices are {found} and the assets' are {wanted}; set data.frequency"
         )
     if levels.index[0] >= given.closes[-1] or levels.index[-1] <= given.closes[0]:
         raise InputError(

@@ -1,16 +1,17 @@
-"""A book of positions, valued in the base currency at every close."""
+"""From the lines of a positions file to a book: instruments and their quantities at each close."""
 
 import numpy as np
 import pandas as pd
 
+from tailcast.models.books.book import Book, Position
 from tailcast.models.doubts import Doubt
 from tailcast.models.errors import InputError, unknown
-from tailcast.models.portfolio.book import ANY_OTHER
+from tailcast.models.portfolio.book import ANY_OTHER, linear_instrument
 from tailcast.models.portfolio.costs import check_assets
 from tailcast.models.portfolio.strategy import Strategy
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.given.currencies import Exchange
-from tailcast.storage.inputs.given.instruments import Instruments
+from tailcast.storage.inputs.given.instruments import InstrumentChecks
 from tailcast.storage.inputs.positions import PositionReading
 from tailcast.storage.inputs.prices.checks.findings import some_of
 from tailcast.storage.inputs.prices.panel import Panel
@@ -18,11 +19,8 @@ from tailcast.storage.inputs.prices.panel import Panel
 _MISMATCH = 1.25
 
 
-class Valuation:
-    """Each row of the file becomes units, which are held from the first close on or after its date.
-
-    A unit is a share, or for a position without prices, an index of its proxy's returns.
-    """
+class BookBuilder:
+    """Turns each row of a file into quantities, held from the first close on or after its date."""
 
     def __init__(
         self,
@@ -40,24 +38,38 @@ class Valuation:
         quotes = panel.quotes if panel.valued is None else panel.valued
         self._prices = panel.prices.combine_first(quotes)[self._assets].ffill()
 
-    def put(self) -> None:
+    def build(self) -> Book:
         self._check_names()
         book, given, closes = self._book, self._given, self._given.closes
         given.report(book.findings, told=("amounts", "cash", "positions"))
         self._check_currency()
         rows = self._rows()
-        instruments = Instruments(self._key, self._strategy, book, self._prices, self._exchange)
-        instruments.refuse_unmeasurable(since=book.amounts.index[rows.iloc[0]])
+        checks = InstrumentChecks(self._key, self._strategy, book, self._prices, self._exchange)
+        checks.refuse_unmeasurable(since=book.amounts.index[rows.iloc[0]])
         amounts, cash = (
-            own.iloc[rows].set_axis(rows.index) for own in (self._amounts(), book.cash)
+            table.iloc[rows].set_axis(rows.index) for table in (self._amounts(), book.cash)
         )
         for code, values in book.valued_cash.iloc[rows].set_axis(rows.index).items():
-            own = values * self._rate(book.valued_in, values) / self._rate(code, values)
-            cash = cash.assign(**{code: cash.get(code, 0.0) + own.fillna(0)})
+            units = values * self._rate(book.valued_in, values) / self._rate(code, values)
+            cash = cash.assign(**{code: cash.get(code, 0.0) + units.fillna(0)})
         foreign = cash.filter(list(self._exchange.accounts)).rename(columns=self._exchange.accounts)
-        levels = pd.DataFrame({own: self._level(own) for own in [*amounts, *foreign]})
-        then = levels.reindex(amounts.index, method="ffill").fillna(levels.iloc[0])
-        if book.unit != "shares" and rows.index[0] < levels.index[0]:
+        futures = set(checks.margined)
+        instruments = {
+            name: linear_instrument(
+                name,
+                self._strategy.proxies,
+                self._multipliers.get(name),
+                is_currency=name in foreign,
+                is_future=name in futures,
+            )
+            for name in [*amounts, *foreign]
+        }
+        marks = pd.DataFrame(
+            {name: held.marks(self._prices) for name, held in instruments.items()},
+            self._prices.index,
+        )
+        then = marks.reindex(amounts.index, method="ffill").fillna(marks.iloc[0])
+        if book.unit != "shares" and rows.index[0] < marks.index[0]:
             detail = f"took its {book.unit} of {rows.index[0]:%Y-%m-%d} to be at the first prices"
             given.warn("positions", f"{self._key}: {detail}", closes[0])
         if book.unit == "weights":
@@ -67,19 +79,19 @@ class Valuation:
         else:
             units = pd.concat([self._units(amounts, rows, then[amounts.columns]), foreign], axis=1)
             idle = cash.drop(columns=list(self._exchange.accounts), errors="ignore").sum(axis=1)
-            if margined := instruments.margined:
+            if margined := [name for name, held in instruments.items() if held.is_margined]:
                 idle -= (units * then)[margined].sum(axis=1)
                 detail = f"took {some_of(margined)} for futures or the like, which cost nothing"
                 given.note("positions", f"{self._key}: {detail}", closes[-1])
-        values = units.reindex(closes, method="ffill") * levels.loc[closes]
         idle = given.carried(idle.to_frame("cash"), f"{self._key}.positions")["cash"]
-        for position, own in values.items():
-            given.put(("strategy", self._name, position), own)
-        given.put(("net", self._name), values.sum(axis=1) + idle)
-        for position, multiplier in self._multipliers.items():
-            given.put(("multiplier", self._name, position), multiplier)
-        if book.unit == "weights" and self._strategy.size is None:
-            given.put(("unsized", self._name), 1.0)
+        names = list(instruments)
+        quantities = units[names].reindex(closes, method="ffill").to_numpy(float).T
+        positions = map(Position, instruments.values(), quantities, marks.loc[closes].to_numpy().T)
+        return Book(
+            dict(zip(names, positions, strict=True)),
+            Position.of_cash(idle.to_numpy(float)),
+            in_money=book.unit != "weights" or self._strategy.size is not None,
+        )
 
     def _amounts(self) -> pd.DataFrame:
         """The file's amounts, with any shares carried through the declared splits."""
@@ -104,7 +116,7 @@ class Valuation:
     def _check_currency(self) -> None:
         """Values in one currency do not say in which the prices are."""
         book, base, first = self._book, self._exchange.base, self._given.closes[0]
-        codes = [self._exchange.currency_of(own) for own in book.amounts if own in self._assets]
+        codes = [self._exchange.currency_of(name) for name in book.amounts if name in self._assets]
         if base and book.value_currency not in (None, "local", base) and not any(codes):
             detail = (
                 f"{self._key}: its values are in {book.value_currency}, but its prices are taken "
@@ -145,28 +157,19 @@ class Valuation:
         given.note("backcast", detail, closes[0])
         return pd.Series(rows.iloc[-1], closes[closes < rows.index[-1]].append(rows.index[-1:]))
 
-    def _level(self, position: str) -> pd.Series:
-        """Its price; and where it has none yet, what its proxy makes of that."""
-        proxies, prices = self._strategy.proxies, self._prices
-        index = pd.Series(1.0, prices.index)
-        if proxy := proxies.get(position, proxies.get(ANY_OTHER)):
-            moves = proxy.beta * (prices[proxy.asset] / prices[proxy.asset].shift() - 1).fillna(0)
-            index = (1 + moves.clip(lower=-0.99)).cumprod()
-        if position not in prices:
-            return index
-        return prices[position].fillna((prices[position] / index).bfill() * index)
-
     def _units(self, amounts: pd.DataFrame, rows: pd.Series, then: pd.DataFrame) -> pd.DataFrame:
         book = self._book
         if book.unit == "values":
             return self._in_base(amounts) / then
-        units = amounts * [self._multipliers.get(position, 1.0) for position in amounts]
+        units = amounts.astype(float)
         priced = amounts.columns.isin(self._assets)
         unpriced = list(amounts.columns[~priced & (amounts != 0).any()])
         given = amounts * np.nan if book.stated_values is None else book.stated_values.iloc[rows]
         stated = given.set_axis(rows.index).where(amounts != 0, 0)
-        unvalued = [own for own in unpriced if stated[own].isna().any() or not stated[own].any()]
-        if left := [own for own in unvalued if not self._is_left_out(own)]:
+        unvalued = [
+            name for name in unpriced if stated[name].isna().any() or not stated[name].any()
+        ]
+        if left := [name for name in unvalued if not self._is_left_out(name)]:
             raise InputError(
                 f"{self._key}.positions: there are no prices for {some_of(left)}, {len(left)} "
                 f"of its {amounts.shape[1]} positions, and {book.origin} gives no values for "

@@ -5,15 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from tailcast.models.doubts import Doubt
 from tailcast.models.errors import PriceWarning
 from tailcast.models.events import Event
-from tailcast.models.market.given import Label
 from tailcast.storage.inputs.prices.calendar.gaps import data_event
 from tailcast.storage.inputs.prices.checks.findings import Finding, spans, summarise
-from tailcast.storage.inputs.prices.side import column_of
 
 ENDED = "input-ended"
 _LEAST_PATIENCE, _PATIENCE = 6, 1.4
@@ -21,22 +18,11 @@ _LEAST_PATIENCE, _PATIENCE = 6, 1.4
 
 
 class Collector:
+    """Collects the events and doubts that arise as inputs are put on the `closes`."""
+
     def __init__(self, closes: pd.DatetimeIndex) -> None:
         self.closes, self.events = closes, list[Event]()
         self.doubts: list[Doubt] = []
-        self._columns: dict[str, np.ndarray] = {}
-
-    @property
-    def table(self) -> pd.DataFrame:
-        return pd.DataFrame(self._columns, self.closes)
-
-    def put(self, label: Label, values: ArrayLike) -> None:
-        self._columns[column_of(label)] = np.broadcast_to(
-            np.asarray(values, float), len(self.closes)
-        )
-
-    def get(self, label: Label) -> np.ndarray | None:
-        return self._columns.get(column_of(label))
 
     def note(self, kind: str, detail: str, date: pd.Timestamp, asset: str = "") -> None:
         self.events.append(data_event(kind, detail, date, asset))
@@ -50,7 +36,7 @@ class Collector:
         findings = list(findings)
         for finding in findings:
             self.note(finding.kind, f"{finding.subject}: {finding.detail}", self.closes[0])
-        for line in summarise([own for own in findings if own.kind not in told], 3):
+        for line in summarise([found for found in findings if found.kind not in told], 3):
             warnings.warn(line, PriceWarning, stacklevel=2)
 
     def carried(self, table: pd.DataFrame, key: str, strategy: str = "") -> pd.DataFrame:

@@ -32,14 +32,14 @@ class Exchange:
         self, spec: Currency | None, books: Mapping[str, PositionReading], given: Collector
     ) -> None:
         self._spec, self._given = spec, given
-        self._own, self.base = dict(spec.assets if spec else {}), spec.base if spec else None
+        self._by_asset, self.base = dict(spec.assets if spec else {}), spec.base if spec else None
         self._rates, self.accounts = pd.DataFrame(), dict[str, str]()
         self._booked = [name for book in books.values() for name in book.amounts]
-        needed = set(self._own.values())
-        self._others = self._own.pop(ANY_OTHER, None)
+        needed = set(self._by_asset.values())
+        self._others = self._by_asset.pop(ANY_OTHER, None)
         for key, book in books.items():
             both = (book.cash, book.valued_cash)
-            cash = [code for own in both for code in own if code and own[code].any()]
+            cash = [code for table in both for code in table if code and table[code].any()]
             named = {*book.currencies.values(), *cash, book.value_currency or ""}
             named = (named | {book.valued_in for _ in book.valued_cash}) - {"", "local"}
             if spec is None and (len(named) > 1 or any(major_unit(c)[0] != c for c in named)):
@@ -48,9 +48,10 @@ class Exchange:
                     "with a `base` and a file of `rates`"
                 )
             for asset, code in book.currencies.items():
-                if major_unit(self._own.setdefault(asset, code))[0] != major_unit(code)[0]:
+                elsewhere = self._by_asset.setdefault(asset, code)
+                if major_unit(elsewhere)[0] != major_unit(code)[0]:
                     raise InputError(
-                        f"{key}: {asset} is in {code} there, but in {self._own[asset]} elsewhere "
+                        f"{key}: {asset} is in {code} there, but in {elsewhere} elsewhere "
                         "in the study; mend data.currency.assets or the file"
                     )
             needed |= named
@@ -82,16 +83,14 @@ class Exchange:
             raise InputError(f"{name!r} is the name of a book's foreign cash; rename that asset")
         codes = self._codes(panel)
         prices, quotes = (
-            own.assign(**dict.fromkeys(self.accounts.values(), 1.0))
-            for own in (panel.prices, panel.quotes)
+            table.assign(**dict.fromkeys(self.accounts.values(), 1.0))
+            for table in (panel.prices, panel.quotes)
         )
         for code in sorted({codes[asset] for asset in prices if asset in codes}):
             assets = [asset for asset in prices if codes.get(asset) == code]
             self._check(code, prices.index[prices[assets].notna().any(axis=1)])
             for table in (prices, quotes):
                 table[assets] = table[assets].mul(self.worth(code, table.index), axis=0)
-        for name in self.accounts.values():
-            self._given.put(("account", name), 1.0)
         return replace(panel, prices=prices, valued=quotes)
 
     def doubts(self, panel: Panel, adjusted: bool) -> Iterator[Doubt]:
@@ -115,7 +114,7 @@ class Exchange:
         return codes | {name: code for code, name in self.accounts.items()}
 
     def currency_of(self, asset: str) -> str | None:
-        return self._own.get(asset, self._others)
+        return self._by_asset.get(asset, self._others)
 
     def _check(self, code: str, dates: pd.DatetimeIndex) -> None:
         assert self._spec is not None

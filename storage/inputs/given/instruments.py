@@ -17,7 +17,7 @@ from tailcast.storage.inputs.prices.checks.findings import some_of
 _MISMATCH = 1.25
 
 
-class Instruments:
+class InstrumentChecks:
     """A book's instruments, with what the study says of them. `prices` are in the base currency."""
 
     def __init__(

@@ -1,5 +1,7 @@
 """Other systems' forecasts, by the study's portfolios and levels."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from tailcast.models.errors import InputError, unknown
 from tailcast.models.evaluation.cases import Case, RivalFile
 from tailcast.models.evaluation.comparison import FEWEST_PERIODS
 from tailcast.models.study import Study
+from tailcast.models.study.dated import DatedInputs, RivalForecasts
 from tailcast.storage.inputs.forecast_checks import DOUBTS
 from tailcast.storage.inputs.forecast_names import spelling_key
 from tailcast.storage.inputs.forecasts import read_forecasts
@@ -15,48 +18,61 @@ from tailcast.storage.inputs.given.collector import Collector
 _LARGEST_FRACTION, _LARGEST_PERCENT = 0.3, 50
 
 
-def add_rivals(given: Collector, study: Study, cases: list[Case]) -> None:
+def read_rivals(
+    given: Collector, study: Study, cases: list[Case], dated: DatedInputs
+) -> Iterator[RivalForecasts]:
+    """Yield each rival's figures for each portfolio. `dated` has the study's books."""
     assert study.exceedance is not None
     daily = {case.label: case for case in cases if case.horizon == 1 and case.tail == "lower"}
     levels = study.exceedance.levels
     for name, spec in study.exceedance.rivals.items():
         key = f"exceedance.rivals.{name}"
         table, findings = read_forecasts(spec, key)
-        given.report(findings, told=tuple({own.kind for own in findings} - set(DOUBTS)))
+        given.report(findings, told=tuple({found.kind for found in findings} - set(DOUBTS)))
         if not table["level"].isin(levels).any():
             theirs = ", ".join(f"{level:g}" for level in table["level"].unique())
             raise InputError(f"{key}: its levels are {theirs}; add one to exceedance.levels")
         table = table[table["level"].isin(levels)]
         several = len(table[["model", "window"]].drop_duplicates()) > 1
-        for (model, window, desk), own in _of_portfolios(table, spec, daily, key).groupby(
+        for (model, window, desk), lines in _of_portfolios(table, spec, daily, key).groupby(
             ["model", "window", "portfolio"]
         ):
             label = " ".join([name, *[model, str(window or "")] * several]).strip()
             if label in study.models:
                 raise InputError(f"{key}: {label!r} is the name of a model too; rename one")
-            if own["var"].isna().all():
+            if lines["var"].isna().all():
                 raise InputError(f"{key}: {label} has no VaR at these levels, which ranking needs")
-            dates, tested = own["date"][own["var"].notna()], _tested(given, study, daily[desk])
+            dates, tested = (
+                lines["date"][lines["var"].notna()],
+                _tested(given, study, daily[desk], dated),
+            )
             if dates[dates.isin(tested)].nunique() < FEWEST_PERIODS:
                 raise InputError(
                     f"{key}: under {FEWEST_PERIODS} of its dates are among those that the study "
                     f"tests for {desk}" + "".join(f", from {day:%Y-%m-%d} on" for day in tested[:1])
                 )
             unit = _unit(
-                spec, float(own["var"].median()), _has_size(study, daily[desk], given), key
+                spec, float(lines["var"].median()), _has_size(study, daily[desk], dated), key
             )
             given.note("rival", f"{key}: took its figures for {desk} to be in {unit}", tested[0])
-            for level, rows in own.set_index("date").groupby("level"):
-                for measure in ("var", "es", "realized"):
-                    values = rows[measure].reindex(given.closes)
-                    given.put(("rival", label, desk, unit, measure, str(level)), values)
+            by_level = dict(list(lines.set_index("date").groupby("level")))
+            figures = {
+                measure: np.column_stack(
+                    [
+                        rows[measure].reindex(given.closes).astype(float)
+                        for rows in by_level.values()
+                    ]
+                )
+                for measure in ("var", "es", "realized")
+            }
+            yield RivalForecasts(label, desk, unit, tuple(map(float, by_level)), **figures)
 
 
-def _tested(given: Collector, study: Study, case: Case) -> pd.DatetimeIndex:
+def _tested(given: Collector, study: Study, case: Case, dated: DatedInputs) -> pd.DatetimeIndex:
     """A book is tested from the day after its first."""
-    first, net = max(study.windows) + study.lag, given.get(("net", case.holder))
-    if net is not None and not case.single_asset:
-        first = max(first, int(np.isnan(net).sum()))
+    first = max(study.windows) + study.lag
+    if case.holder in dated.books and not case.single_asset:
+        first = max(first, dated.books[case.holder].first_close)
     return given.closes[first + 1 :]
 
 
@@ -85,9 +101,9 @@ def _of_portfolios(
     return table.assign(portfolio=wanted[0])
 
 
-def _has_size(study: Study, case: Case, given: Collector) -> bool:
+def _has_size(study: Study, case: Case, dated: DatedInputs) -> bool:
     return not case.single_asset and study.strategies[case.holder].in_money(
-        given.get(("unsized", case.holder)) is not None
+        dated.is_unsized(case.holder)
     )
 
 

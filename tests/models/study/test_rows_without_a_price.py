@@ -6,7 +6,7 @@ import pytest
 
 import tailcast
 from tailcast.models.portfolio.accounting import fill
-from tailcast.models.study.positions import position_value
+from tailcast.models.study.histories import portfolio_value
 from tailcast.storage.store import Store
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.inputs import check_inputs
@@ -93,7 +93,7 @@ def test_money_is_right_after_a_delisting(halted, paid_after):
     prices = halted.assign(C=6 * halted["C"][:90])
     own = context(prices, {"delist_after": paid_after}, rebalance=25)
     position = own.positions(60)[0]
-    profit = position_value(own.portfolios, position) * position.realized
+    profit = portfolio_value(own.portfolios, position) * position.realized
     np.testing.assert_allclose(profit[60:-1], prices.ffill().sum(axis=1).diff()[61:])
 
 

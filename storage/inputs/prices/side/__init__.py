@@ -2,16 +2,12 @@
 
 Its columns are named like `high:AAPL`, for the log of the high over that row's own close, and
 `factor:SPX`, for a simple return. Neither depends on the level of prices, so a later split or
-dividend changes no earlier row. The series of a `Given` have their labels, as JSON lists, for
-names.
+dividend changes no earlier row.
 """
-
-import json
 
 import numpy as np
 import pandas as pd
 
-from tailcast.models.market.given import Given, Label
 from tailcast.models.market.side import BAR_FIELDS, Side
 from tailcast.models.numerics.arrays import Floats
 
@@ -31,15 +27,6 @@ def to_side(table: pd.DataFrame | None, prices: pd.DataFrame) -> Side:
         name.removeprefix(FACTOR): rows[name].to_numpy() for name in rows if name.startswith(FACTOR)
     }
     return Side(bars, factors)
-
-
-def column_of(label: Label) -> str:
-    return json.dumps(label)
-
-
-def to_given(table: pd.DataFrame | None) -> Given:
-    columns = () if table is None else zip(table.columns, table.to_numpy().T, strict=True)
-    return Given({tuple(json.loads(name)): own for name, own in columns if name.startswith("[")})
 
 
 def _open_at_last_close(bars: Floats) -> None:

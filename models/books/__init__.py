@@ -1,0 +1,1 @@
+"""Books as dated quantities of instruments, and the one way to revalue any portfolio."""

@@ -1,0 +1,63 @@
+"""A user's book: dated quantities of instruments and of cash."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tailcast.models.instruments import Instrument
+from tailcast.models.instruments.cash import Cash
+from tailcast.models.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Position:
+    """What is held of one instrument after each close.
+
+    Attributes:
+        quantities: Shares, contracts or units of a currency; NaN before the book begins. For a
+            position without prices, they are units of an index that starts at 1.
+        marks: What one of them is worth in the base currency.
+    """
+
+    instrument: Instrument
+    quantities: Floats
+    marks: Floats
+
+    @classmethod
+    def of_cash(cls, balances: Floats) -> Self:
+        return cls(Cash(), balances, np.ones(balances.shape))
+
+    @property
+    def values(self) -> Floats:
+        """In the base currency. What is not held is worth nothing, even if it has no mark."""
+        return np.where(self.quantities == 0, 0.0, self.quantities * self.marks)
+
+
+@dataclass(frozen=True)
+class Book:
+    """Positions by name, and the cash beside them.
+
+    Attributes:
+        cash: The balance in the base currency, less the notional at which futures were entered.
+        in_money: False for a book of bare weights, which is worth 1 on each of its dates.
+    """
+
+    positions: dict[str, Position]
+    cash: Position
+    in_money: bool = True
+
+    @property
+    def values(self) -> Floats:
+        """Shape (closes, positions); NaN before the book begins."""
+        return np.column_stack([position.values for position in self.positions.values()])
+
+    @property
+    def net(self) -> Floats:
+        """Its net value at each close; NaN before it begins."""
+        invested = sum(np.nan_to_num(position.values) for position in self.positions.values())
+        return np.asarray(invested + self.cash.values)
+
+    @property
+    def first_close(self) -> int:
+        return int(np.isnan(self.cash.quantities).sum())

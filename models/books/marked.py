@@ -1,0 +1,97 @@
+"""A book in its market: its size, its weights and its exposures at every close."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tailcast.models.books.book import Book
+from tailcast.models.books.mapping import FactorMap
+from tailcast.models.books.revaluation import MappedPortfolio
+from tailcast.models.market.prices import Market
+from tailcast.models.numerics.arrays import Flags, Floats
+
+_LEAST_NET = 0.1
+"""Where the net value is a smaller share of the gross, percentages are of the gross."""
+OF_GROSS = (
+    f"its net value is under {_LEAST_NET:.0%} of its gross, so percentages are of the gross; "
+    "`size` would fix what they are of"
+)
+_BUMP = 1e-4
+"""The relative move of a factor, up and down, by which a delta is measured."""
+
+
+class MarkedBook:
+    """A `book` on the closes of `market`. Its percentages are of `fixed_size`, if it has one.
+
+    `values` and `quantities` have the shape (closes, positions), and are 0 before the book begins.
+    """
+
+    def __init__(self, book: Book, market: Market, fixed_size: float | None) -> None:
+        self.market, self._fixed_size, self._book = market, fixed_size, book
+        self.positions, self.in_money = book.positions, book.in_money
+        self.names, self.first_close = list(book.positions), book.first_close
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.nan_to_num(self._book.values)
+
+    @cached_property
+    def quantities(self) -> Floats:
+        return np.nan_to_num(np.column_stack([held.quantities for held in self.positions.values()]))
+
+    @cached_property
+    def factor_map(self) -> FactorMap:
+        return FactorMap([held.instrument for held in self.positions.values()], self.market)
+
+    @cached_property
+    def held(self) -> Flags:
+        """By close and position. An instrument that is repriced has risk even at a value of 0."""
+        return np.asarray(np.where(self.factor_map.repriced, self.quantities, self.values) != 0)
+
+    @cached_property
+    def net(self) -> Floats:
+        return self._book.net
+
+    @cached_property
+    def gross(self) -> Floats:
+        return np.asarray(np.abs(self.values).sum(axis=1))
+
+    @cached_property
+    def of_gross(self) -> Flags:
+        """The closes on which percentages are of the gross value."""
+        return np.asarray((self.net < _LEAST_NET * self.gross) & (self._fixed_size is None))
+
+    @cached_property
+    def size(self) -> Floats:
+        """What percentages are of, by close; NaN before the book begins."""
+        size = np.where(self.of_gross, self.gross, self.net)
+        return np.where(np.isnan(self.net), np.nan, self._fixed_size or np.where(size > 0, size, 1))
+
+    def mapped(self, known: Flags) -> MappedPortfolio:
+        """Map it at every close, onto the factors that are `known` (closes, factors) there."""
+        size = self.size[:, None]
+        return self.factor_map.whole(self.values / size, self.quantities / size, known)
+
+    @cached_property
+    def as_it_earns(self) -> MappedPortfolio:
+        """It mapped for realised P&L, in which a position earns its own return once it has one."""
+        return self.mapped(~np.isnan(self.market.last_prices))
+
+    def weights(self, known: Flags) -> Floats:
+        """Return its exposure to each factor over its size. The shape is that of `known`."""
+        return self.with_deltas(self.mapped(known))
+
+    def with_deltas(self, mapped: MappedPortfolio) -> Floats:
+        """Add each repriced instrument's delta to the linear exposures. No VaR rests on that."""
+        weights, market = mapped.linear.copy(), self.market
+        for place, instrument in enumerate(mapped.instruments):
+            quantities, names = mapped.quantities[:, place], instrument.factors()
+            closes, columns = np.flatnonzero(np.abs(quantities) > 0), market.columns_of(names)
+            levels = dict(zip(names, market.last_prices[np.ix_(closes, columns)].T, strict=True))
+            for name, column in zip(names, columns, strict=True):
+                up, down = (
+                    instrument.value(levels | {name: levels[name] * bump}, market.closes[closes])
+                    for bump in (1 + _BUMP, 1 - _BUMP)
+                )
+                weights[closes, column] += quantities[closes] * (up - down) / (2 * _BUMP)
+        return weights

@@ -1,0 +1,86 @@
+"""What every instrument provides, and the registry of their kinds."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.numerics.arrays import Dates, Floats
+from tailcast.models.specs.registry import Registry
+from tailcast.models.specs.spec import Family
+
+Levels: TypeAlias = Mapping[str, Floats]
+"""The levels of market factors by name, with one entry for each scenario or each close."""
+
+
+class Instrument(Family, ABC):
+    """Something that can be held. Its fields are its terms, and `family` names its kind.
+
+    A kind declares its `factors` and gives its `value`. Forecasts, realised P&L, stresses and
+    trades all reprice it with those two.
+    """
+
+    @abstractmethod
+    def factors(self) -> tuple[str, ...]:
+        """Return the names of the market factors that its value depends on."""
+
+    @abstractmethod
+    def value(self, levels: Levels, dates: Dates) -> Floats:
+        """Return what one unit is worth in the base currency, in all scenarios at once.
+
+        `dates`, each of the `levels` and the result have the same shape.
+        """
+
+    @property
+    def is_margined(self) -> bool:
+        """Whether it costs nothing to enter, so that only its gains add to a book's net value."""
+        return False
+
+    def marks(self, history: pd.DataFrame) -> Floats:
+        """Return what one unit was worth on each date of `history`, a table of factor levels."""
+        levels = {name: history[name].to_numpy() for name in self.factors()}
+        return self.value(levels, history.index.to_numpy().astype("datetime64[D]"))
+
+
+class Linear(Instrument):
+    """An instrument that earns the return of one factor, so that it need not be repriced.
+
+    Attributes:
+        asset: The factor that is its own price. The market may lack it, or have it only from some
+            date on.
+        multiplier: The units of that in one contract, if a file or the study gives them.
+    """
+
+    asset: str
+    multiplier: float | None = None
+
+    def factors(self) -> tuple[str, ...]:
+        return (self.asset,)
+
+    def value(self, levels: Levels, dates: Dates) -> Floats:
+        return levels[self.asset] * self._contract_size
+
+    @property
+    def stand_in(self) -> tuple[str, float] | None:
+        """The factor that it follows while its own is unknown, with its beta to that factor."""
+        return None
+
+    def marks(self, history: pd.DataFrame) -> Floats:
+        """Return its prices, extended back to before the first. Without any, they start at 1."""
+        levels = path = self._path_without_prices(history)
+        if self.asset in history:
+            prices = history[self.asset]
+            levels = prices.fillna((prices / path).bfill() * path)
+        return np.asarray(levels.to_numpy() * self._contract_size)
+
+    def _path_without_prices(self, history: pd.DataFrame) -> pd.Series:
+        return pd.Series(1.0, history.index)
+
+    @property
+    def _contract_size(self) -> float:
+        return 1.0 if self.multiplier is None else self.multiplier
+
+
+instrument: Registry[Instrument] = Registry("instrument", "tailcast.instruments", Instrument)

@@ -1,0 +1,44 @@
+"""Interest on cash."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailcast.models.numerics.arrays import Dates, Floats, Indices
+
+
+@dataclass(frozen=True)
+class Rates:
+    """The annual rates from each close until the next; NaN before they begin."""
+
+    lend: Floats
+    borrow: Floats
+
+
+@dataclass(frozen=True)
+class Interest:
+    """Simple interest on the calendar days between `closes`, over 365, at each one's rate."""
+
+    closes: Dates
+    lend: Floats
+    borrow: Floats
+
+    def earned(self, cash: Floats, rows: Indices | slice) -> Floats:
+        """On the weights `cash`, over the `rows` of returns."""
+        years = np.diff(self.closes)[rows] / np.timedelta64(365, "D")
+        rate = np.where(cash < 0, self.borrow[:-1][rows], self.lend[:-1][rows])
+        return np.asarray(cash * rate * years)
+
+    @property
+    def riskless(self) -> Floats:
+        """What cash earns on each row."""
+        return self.earned(np.ones(1), slice(None))
+
+    def since(self, close: int, stop: int) -> "Interest":
+        rows = slice(close, stop + 1)
+        return Interest(self.closes[rows], self.lend[rows], self.borrow[rows])
+
+    def growth(self, cash: float, date: np.datetime64) -> float:
+        """What a unit of a balance with that sign has become by `date`, which may be no close."""
+        days = np.diff(np.minimum(np.append(self.closes, date), date)) / np.timedelta64(1, "D")
+        return float(np.prod(1 + (self.borrow if cash < 0 else self.lend) * days / 365))

@@ -1,0 +1,176 @@
+"""A study's dated inputs besides its prices, each with a value for every close."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.books.book import Book
+from tailcast.models.instruments import Linear
+from tailcast.models.market.interest import Rates
+from tailcast.models.numerics.arrays import Dates, Flags, Floats
+
+
+@dataclass(frozen=True)
+class ByAsset:
+    """A strategy's figure for some assets at each close; NaN before an asset's first."""
+
+    series: dict[str, Floats]
+
+    def table(self, assets: Sequence[str]) -> Floats:
+        """Return the shape (closes, assets), with NaN for the assets that it lacks."""
+        absent = np.full(len(next(iter(self.series.values()))), np.nan)
+        return np.column_stack([self.series.get(asset, absent) for asset in assets])
+
+    def at(self, close: int, assets: Sequence[str]) -> Floats:
+        """Return one row of `table`."""
+        return np.array([self.series[a][close] if a in self.series else np.nan for a in assets])
+
+    def has_begun(self, closes: Sequence[int]) -> Flags:
+        """Mark those of the `closes` at which any asset has a figure."""
+        missing = np.isnan([values[closes] for values in self.series.values()])
+        return np.asarray(~missing.all(axis=0))
+
+
+@dataclass(frozen=True)
+class RivalForecasts:
+    """Another system's figures for one portfolio, by the close that they are for.
+
+    Attributes:
+        unit: fraction, percent or money.
+        var: Shape (closes, levels), as are `es` and `realized`, its own P&L. NaN if not given.
+    """
+
+    name: str
+    portfolio: str
+    unit: str
+    levels: tuple[float, ...]
+    var: Floats
+    es: Floats
+    realized: Floats
+
+
+@dataclass(frozen=True)
+class DatedInputs:
+    """All that a study knows at each of its `closes` besides the prices.
+
+    Attributes:
+        side: The table of highs, lows and factor returns, if a model reads any.
+        period_ends: By calendar, the evenings on which a week, month or quarter is seen to end.
+        rates: The interest on cash.
+        benchmark: Its return since the previous close, unless it is a strategy.
+        books: By strategy, as are its target `weights` and its `views` of expected returns.
+        currency_accounts: The foreign currencies that are among the prices only for books' cash.
+    """
+
+    closes: Dates = field(default_factory=lambda: np.empty(0, "datetime64[D]"))
+    side: pd.DataFrame | None = None
+    period_ends: dict[str, Flags] = field(default_factory=dict)
+    rates: Rates | None = None
+    benchmark: Floats | None = None
+    books: dict[str, Book] = field(default_factory=dict)
+    weights: dict[str, ByAsset] = field(default_factory=dict)
+    views: dict[str, ByAsset] = field(default_factory=dict)
+    rivals: tuple[RivalForecasts, ...] = ()
+    currency_accounts: tuple[str, ...] = ()
+
+    def table_of(self, strategy: str) -> ByAsset | None:
+        """Return what a strategy's file gives: its weights, its views, or its book's values."""
+        if book := self.books.get(strategy):
+            return ByAsset({name: held.values for name, held in book.positions.items()})
+        return self.weights.get(strategy) or self.views.get(strategy)
+
+    @property
+    def rival_names(self) -> list[str]:
+        return list(dict.fromkeys(rival.name for rival in self.rivals))
+
+    def is_unsized(self, strategy: str) -> bool:
+        """Return whether a strategy is a book of bare weights."""
+        return strategy in self.books and not self.books[strategy].in_money
+
+    def behind(self, strategies: Collection[str], with_benchmark: bool) -> Self:
+        """Return the inputs that these strategies' weights can depend on, but for `side`."""
+        return type(self)(
+            self.closes,
+            period_ends=self.period_ends,
+            rates=self.rates,
+            benchmark=self.benchmark if with_benchmark else None,
+            books={name: book for name, book in self.books.items() if name in strategies},
+            weights={name: table for name, table in self.weights.items() if name in strategies},
+            views={name: table for name, table in self.views.items() if name in strategies},
+            currency_accounts=self.currency_accounts,
+        )
+
+    def revises(self, earlier: Self, books: Collection[str], tolerance: float) -> bool:
+        """Return whether a figure or a contract size differs from what an `earlier` evening had.
+
+        The lines of these `books` do not count. `tolerance` is a share of the earlier figure.
+        """
+        _, rows, earlier_rows = np.intersect1d(self.closes, earlier.closes, return_indices=True)
+        new, old = (
+            replace(
+                inputs, books={k: v for k, v in inputs.books.items() if k not in books}
+            )._figures()
+            for inputs in (self, earlier)
+        )
+        pairs = [(new[key][rows], old[key][earlier_rows]) for key in new.keys() & old.keys()]
+        if any((np.abs(now - was) > tolerance * np.abs(was)).any() for now, was in pairs):
+            return True
+        sizes, earlier_sizes = self._multipliers(), earlier._multipliers()
+        return any(size != earlier_sizes.get(key, size) for key, size in sizes.items())
+
+    def _multipliers(self) -> dict[tuple[str, str], float]:
+        return {
+            (strategy, name): held.instrument.multiplier
+            for strategy, book in self.books.items()
+            for name, held in book.positions.items()
+            if isinstance(held.instrument, Linear) and held.instrument.multiplier is not None
+        }
+
+    def fingerprint(self) -> tuple[list[Any], list[Floats]]:
+        """Return all that results can depend on: what has no date as JSON data, and the series.
+
+        A series has nothing at a close that was unknown then, so keys may hash them row by row.
+        Linear positions count by their values, since the marks before a listing are extended back
+        from its first price.
+        """
+        series = self._figures()
+        series |= {("ends", name): ends.astype(float) for name, ends in self.period_ends.items()}
+        terms = {}
+        for strategy, book in self.books.items():
+            for name, held in book.positions.items():
+                terms[strategy, name] = held.instrument.model_dump(mode="json")
+                if not isinstance(held.instrument, Linear):
+                    series["quantity", strategy, name] = held.quantities
+        names = sorted(series)
+        undated = [names, list(terms.items()), self.currency_accounts]
+        return undated, [series[name] for name in names]
+
+    @property
+    def has_only_calendars(self) -> bool:
+        """Whether it has no figure but `period_ends` and `side`."""
+        tables = self.books or self.weights or self.views or self.rivals or self.currency_accounts
+        return not (tables or self.rates) and self.benchmark is None
+
+    def _figures(self) -> dict[tuple[str, ...], Floats]:
+        """Return the rates, benchmark, weights, views, rivals and books' values as named series.
+
+        That serves to hash them, and to compare two evenings'. The names mean nothing else.
+        """
+        found: dict[tuple[str, ...], Floats] = {}
+        if self.rates:
+            found |= {("lend",): self.rates.lend, ("borrow",): self.rates.borrow}
+        if self.benchmark is not None:
+            found["benchmark",] = self.benchmark
+        for strategy in (*self.books, *self.weights, *self.views):
+            table = self.table_of(strategy) or ByAsset({})
+            found |= {("table", strategy, name): row for name, row in table.series.items()}
+        found |= {("cash", name): book.cash.quantities for name, book in self.books.items()}
+        for rival in self.rivals:
+            tables = {"var": rival.var, "es": rival.es, "realized": rival.realized}
+            for measure, figures in tables.items():
+                for level, series in zip(rival.levels, figures.T, strict=True):
+                    found[rival.name, rival.portfolio, rival.unit, measure, str(level)] = series
+        return found

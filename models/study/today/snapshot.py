@@ -1,0 +1,296 @@
+"""One model's view of every portfolio after the last close."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailcast.models.books.marked import OF_GROSS
+from tailcast.models.books.revaluation import revalue
+from tailcast.models.doubts import Doubt
+from tailcast.models.evaluation.contributions import contributions, es_without, tail_risks
+from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
+from tailcast.models.evaluation.schedule import PortfolioHistory
+from tailcast.models.joint.refit import RefitSummary
+from tailcast.models.market.moves import ScenarioMoves
+from tailcast.models.market.returns import Window
+from tailcast.models.numerics.arrays import Floats
+from tailcast.models.portfolio.risk import tail_count
+from tailcast.models.study.histories import portfolio_value
+from tailcast.models.study.portfolios import Portfolios
+from tailcast.models.study.today import COLUMNS, Today, doubt_table
+from tailcast.models.study.today.doubts import (
+    DoubtScope,
+    left_out_positions,
+    no_forecast,
+    through_the_fit,
+)
+from tailcast.models.study.today.exposures import Exposures
+from tailcast.models.study.today.limits import limit_usage
+from tailcast.models.study.today.stress import implied_moves, stated_moves
+
+_OTHERS = "(other)"
+_LEAST_SWAY = 0.02
+"""A change of VaR or ES that stands out from the usual simulation error."""
+
+
+class RiskSnapshot:
+    """Every portfolio's risk at the last close, by one model.
+
+    That is the `refit` of `model` on `window`, rolled forward to the last close.
+    `length` names the study's windows. `doubts` are all those about its inputs.
+    """
+
+    def __init__(
+        self,
+        portfolios: Portfolios,
+        histories: Sequence[PortfolioHistory],
+        model: str,
+        length: int,
+        window: Window,
+        refit: tuple[Floats, RefitSummary],
+        doubts: Sequence[Doubt],
+    ) -> None:
+        timeline = portfolios.timeline
+        self._portfolios, self._study, self._market = portfolios, timeline.study, timeline.market
+        self.model, self.length, self._levels = model, length, list(timeline.recorder.levels)
+        self.window, self._histories = window, histories
+        self._day, recipe = len(self._market.closes) - 1, self._study.recipe(model)
+        self._later = slice(int(np.searchsorted(self._market.closes, window.end)), self._day)
+        self.scenarios = cache(partial(recipe.rolled, refit, window, timeline.returns, self._later))
+        self.events = [event.located(model, length, window.end) for event in refit[1].events]
+        self.exposures = {
+            history.case.label: self._exposures_of(history)
+            for history in histories
+            if history.due[-1]
+        }
+        self._doubts = DoubtScope(
+            [*doubts, *left_out_positions(portfolios, length)], timeline, window
+        )
+
+    def _caveats(self) -> Iterator[str]:
+        """What makes tonight's figures other than a reader would assume."""
+        market, waited = self._market, self._market.waited[-1]
+        suspended = self._portfolios.timeline.suspensions(self.length).affected[-1]
+        for exposures in self.exposures.values():
+            held = exposures.factor_map.followed(exposures.covered).any(axis=0)
+            for column in np.flatnonzero(held & suspended):
+                yield f"The risk of {market.assets[column]} is that of its own past returns."
+            for column in np.flatnonzero(held & (waited > 0)):
+                yield (
+                    f"{market.assets[column]} has had no price since "
+                    f"{market.closes[self._day - waited[column]]}, so its risk is scaled up for "
+                    "the moves that its next one will bring."
+                )
+        for name in self._study.portfolios:
+            if (book := self._portfolios.books.get(name)) is not None:
+                if not book.held[-1].any():
+                    yield f"{name} holds no positions."
+                elif book.of_gross[-1]:
+                    yield f"{name}: {OF_GROSS}."
+
+    def losses(self, exposures: Exposures) -> Floats:
+        """Return each position's losses as shares of the value, shape (scenarios, positions)."""
+        scenarios = self.scenarios(exposures.history.case.horizon)
+        return exposures.history.losses(self._day, self.window, scenarios, exposures.by_position())
+
+    def tables(self, errors: Floats) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Pieces of `Today`. The simulation `errors` are (portfolios, 2, levels)."""
+        parts = []
+        for history, error in zip(self._histories, errors, strict=True):
+            yield "doubts", self._doubt_table(history, self.exposures.get(history.case.label))
+            if (exposures := self.exposures.get(history.case.label)) is None:
+                continue
+            losses = self.losses(exposures)
+            thin = [tail_count(len(losses), level) < FEWEST_IN_TAIL for level in self._levels]
+            parts.append(risk := self._risk(exposures, losses))
+            yield "risk", risk.assign(var_error=error[0], es_error=error[1], too_few=thin)
+            if not history.case.single_asset:
+                yield from self._sources(exposures, losses, risk["es"].to_numpy())
+        holders = {held.history.case.holder: held for held in self._of_portfolios()}
+        stresses = [self._stresses(held) for held in holders.values() if self._study.stress]
+        yield from (("stress", table) for table in stresses)
+        yield "limits", self._limits(parts, stresses)
+        caveats = list(dict.fromkeys(self._caveats()))
+        yield "caveats", pd.DataFrame({"caveat": caveats}).assign(**self._keys(""))
+
+    def coverage(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Of each book: the positions that are not forecast from their own history."""
+        for name, book in self._portfolios.books.items():
+            if name in self._study.portfolios:
+                known = self._histories[0].covered[-1]
+                followed, rows = book.factor_map.followed(known), []
+                for place in np.flatnonzero(book.held[-1] & ~book.factor_map.is_known(known)):
+                    proxy = self._market.assets[followed[place].argmax()]
+                    treatment = f"proxy {proxy}" if followed[place].any() else "left out"
+                    share = abs(book.values[-1, place]) / book.gross[-1]
+                    rows.append((book.names[place], treatment, share))
+                table = pd.DataFrame(rows, columns=["asset", "treatment", "share"])
+                yield "coverage", table.assign(**self._keys(name))
+
+    def what_if(
+        self, exposures: Exposures, trade: Mapping[str, float], shares: bool
+    ) -> dict[str, pd.DataFrame]:
+        """The holder's risk, stress, limits and doubts after buying these amounts for cash.
+
+        Fractions stay those of the value before. The limits cover each of its horizons and tails.
+        """
+        holder = exposures.history.case.holder
+        multipliers = self._study.strategies[holder].multipliers if exposures.book else {}
+        traded = {
+            held.history.case.label: held.after(trade, shares, multipliers, self.length)
+            for held in self._of_portfolios()
+            if held.history.case.holder == holder
+        }
+        risks = {label: self._risk(held, self.losses(held)) for label, held in traded.items()}
+        after, before = risks[label := exposures.history.case.label], self.losses(exposures)
+        changes = (after[["var", "es"]] - self._risk(exposures, before)[["var", "es"]]).to_numpy().T
+        figures = {key: after[key].to_numpy() for key in ("level", "var", "es")}
+        stresses = [self._stresses(traded[label])] if self._study.stress else []
+        limits = self._limits(list(risks.values()), stresses)
+        doubts = [("doubts", self._doubt_table(held.history, held)) for held in traded.values()]
+        judged = Today.of(
+            [("limits", limits[limits["portfolio"].isin([holder, *traded])]), *doubts]
+        )
+        return {
+            "risk": self._table(exposures, **figures, var_change=changes[0], es_change=changes[1]),
+            "stress": stresses[0] if stresses else pd.DataFrame(columns=COLUMNS["stress"]),
+            "limits": judged.limits,
+            "doubts": judged.doubts,
+        }
+
+    def _of_portfolios(self) -> list[Exposures]:
+        return [held for held in self.exposures.values() if not held.history.case.single_asset]
+
+    def _risk(self, exposures: Exposures, losses: Floats) -> pd.DataFrame:
+        var, es = tail_risks(losses.sum(axis=1), self._levels).T
+        return self._table(exposures, level=self._levels, var=var, es=es, value=exposures.value)
+
+    def _exposures_of(self, history: PortfolioHistory) -> Exposures:
+        case, values = history.case, portfolio_value(self._portfolios, history)
+        book = None if case.single_asset else self._portfolios.books.get(case.holder)
+        return Exposures.of(history, book, math.nan if values is None else float(values[-1]))
+
+    def _sources(
+        self, exposures: Exposures, losses: Floats, es: Floats
+    ) -> Iterator[tuple[str, pd.DataFrame]]:
+        splits = [("contributions", "asset", exposures.names, losses, exposures.weights)]
+        if groups := self._study.groups:
+            owners = {asset: name for name, members in groups.items() for asset in members}
+            places, names = pd.factorize(
+                np.array([owners.get(name, _OTHERS) for name in exposures.names])
+            )
+            members = np.eye(len(names))[places]
+            splits.append(
+                ("groups", "group", list(names), losses @ members, exposures.weights @ members)
+            )
+        for table, key, names, parts, weights in splits:
+            changes = es_without(parts, self._levels) - es
+            for level, change in zip(self._levels, changes.T, strict=True):
+                var, shortfall = contributions(parts, level)
+                figures = {key: names, "var": var, "es": shortfall, "es_change": change}
+                yield (
+                    table,
+                    self._table(
+                        exposures,
+                        level=level,
+                        weight=weights,
+                        value=weights * exposures.value,
+                        **figures,
+                    ),
+                )
+
+    def _stresses(self, exposures: Exposures) -> pd.DataFrame:
+        market, covered, rows = self._market, exposures.covered, []
+        scenarios, sizes = self._one_row_scenarios()[:, covered], np.abs(exposures.weights)
+        for name, stress in self._study.stress.items():
+            stated = stated_moves(stress, market)
+            is_stated = ~np.isnan(stated)
+            returns = np.nan_to_num(implied_moves(stated, scenarios, covered))
+            moves = ScenarioMoves(market, self._day, 0, returns[None])
+            # A position that the stress moves needs no proxy, even if the models lack it.
+            profit = revalue(exposures.whole(covered | is_stated), moves).item()
+            implied = sizes @ ~exposures.factor_map.is_known(is_stated) / (sizes.sum() or 1)
+            rows.append((name, -profit, implied))
+        names, losses, shares = zip(*rows, strict=True)
+        table = self._table(exposures, stress=names, loss=np.array(losses), implied=shares)
+        # A stress has no horizon or tail, which the label may name.
+        return table.assign(portfolio=exposures.history.case.holder)[COLUMNS["stress"]]
+
+    def _one_row_scenarios(self) -> Floats:
+        """Every asset's return over one row, with no allowance for a wait; 0 if it has none."""
+        suspensions = self._portfolios.timeline.suspensions(self.length)
+        scenarios, suspended = (
+            self.window.spread(self.scenarios(1)).copy(),
+            suspensions.affected[-1],
+        )
+        market = scenarios[:, ~suspended].sum(axis=1)
+        for asset in np.flatnonzero(suspended).tolist():
+            scenarios[:, asset] = suspensions.scenarios(self._day, asset, 1, market)
+        return scenarios
+
+    def _doubt_table(self, history: PortfolioHistory, exposures: Exposures | None) -> pd.DataFrame:
+        """List the doubts about a portfolio's figures. Without `exposures`, it has no forecast."""
+        case, assets = history.case, np.array(self._market.assets)
+        if exposures is None:
+            lacking = assets[history.columns][history.uncovered[-1]].tolist()
+            held = set(assets[history.columns][history.held[-1]])
+            bearing = self._doubts.on_figures(case.holder, held)
+            bearing += [no_forecast(asset, case.holder) for asset in lacking]
+        else:
+            held = exposures.priced_by()
+            bearing = self._doubts.on_figures(case.holder, held)
+            if (others := self._doubts.on_returns_besides(held)) and self._is_swayed(exposures):
+                bearing += map(through_the_fit, others)
+        # A stress has no horizon or tail, and so goes by the holder's name.
+        stressed = self._study.stress and not case.single_asset
+        names = dict.fromkeys([case.label, case.holder] if stressed else [case.label])
+        date = str(self._market.closes[-1])
+        return pd.concat([doubt_table(bearing, name, date) for name in names])
+
+    def _is_swayed(self, exposures: Exposures) -> bool:
+        """Whether its VaR or ES would be another without the doubtful returns."""
+        history, whole = exposures.history, exposures.whole(exposures.covered)
+        horizon = history.case.horizon
+        given, cleaned = (
+            tail_risks(history.losses(self._day, self.window, scenarios, whole), self._levels)
+            for scenarios in (self.scenarios(horizon), self._cleaned_scenarios(horizon))
+        )
+        return not np.allclose(given, cleaned, rtol=_LEAST_SWAY, atol=0)
+
+    @cached_property
+    def _cleaned_scenarios(self) -> Callable[[int], Floats]:
+        """As `scenarios`, by the same model and seed, had the doubtful returns been zero."""
+        recipe, returns = self._study.recipe(self.model), self._doubts.cleaned_returns()
+        window = returns.advanced(self.window, self._later.start)
+        refit = recipe.refit(window)
+        fitted = window.select(refit.scenarios.astype(float)), refit.summary
+        return cache(partial(recipe.rolled, fitted, window, returns, self._later))
+
+    def _limits(
+        self, risks: Sequence[pd.DataFrame], stresses: Sequence[pd.DataFrame]
+    ) -> pd.DataFrame:
+        table = limit_usage(self._study.limits, self.model, risks, stresses, self._is_empty)
+        return table.assign(model=self.model, window=self.length, date=str(self._market.closes[-1]))
+
+    def _is_empty(self, portfolio: str) -> bool:
+        for history in self._histories:
+            case = history.case
+            if portfolio in (case.label, case.holder):
+                if book := self._portfolios.books.get(case.holder):
+                    return not book.held[-1].any()
+                return not (case.single_asset or np.nan_to_num(history.weights[-1]).any())
+        return False
+
+    def _keys(self, portfolio: str) -> dict[str, Any]:
+        date = str(self._market.closes[-1])
+        return {"model": self.model, "window": self.length, "portfolio": portfolio, "date": date}
+
+    def _table(self, exposures: Exposures, **columns: Any) -> pd.DataFrame:
+        """Each loss is given in money too."""
+        losses = ("var", "es", "var_change", "es_change", "loss")
+        money = {f"{key}_money": columns[key] * exposures.value for key in losses if key in columns}
+        return pd.DataFrame(self._keys(exposures.history.case.label) | columns | money)

@@ -1,0 +1,158 @@
+"""A run's dated inputs, as one zarr group for each under its folder `inputs/`.
+
+    calendars.zarr, rates.zarr, benchmark.zarr, currency_accounts.zarr
+    books/N.zarr, weights/N.zarr, views/N.zarr, rivals/N.zarr
+
+A user's names may be any text, so they are attributes and labels, and never part of a path.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailcast.models.books.book import Book, Position
+from tailcast.models.errors import StoreError
+from tailcast.models.events import Event
+from tailcast.models.instruments import instrument
+from tailcast.models.market.interest import Rates
+from tailcast.models.numerics.arrays import Dates
+from tailcast.models.specs.spec import PURPOSE, Purpose
+from tailcast.models.study import Study
+from tailcast.models.study.dated import ByAsset, DatedInputs, RivalForecasts
+from tailcast.models.study.timeline import Timeline
+from tailcast.storage.files import reading
+from tailcast.storage.inputs.prices.calendar.periods import spacing
+from tailcast.storage.inputs.prices.panel import to_market
+from tailcast.storage.store.datasets import load_dataset, write_dataset
+
+_FOLDER = "inputs"
+
+
+def to_timeline(
+    study: Study, prices: pd.DataFrame, gaps: Iterable[Event], dated: DatedInputs
+) -> Timeline:
+    """Put a study together with all of its inputs."""
+    market = to_market(prices, gaps, study.data, dated.side)
+    market = replace(market, rates=dated.rates, currency_accounts=dated.currency_accounts)
+    return Timeline(study, market, spacing(prices.index), dated)
+
+
+def hash_dated(dated: DatedInputs) -> dict[str, str]:
+    """Return the SHA-256 of each input but `side`, by its place in a run's folder."""
+    return {place: _hash(dataset) for place, dataset in _datasets(dated)}
+
+
+def write_dated(run: Path, dated: DatedInputs) -> None:
+    for place, dataset in _datasets(dated):
+        write_dataset(run / _FOLDER / f"{place}.zarr", dataset)
+
+
+def load_dated(
+    run: Path, hashes: Mapping[str, str], closes: Dates, side: pd.DataFrame | None, purpose: Purpose
+) -> DatedInputs:
+    """Read the inputs that a run recorded. `purpose` says whether plug-ins may be imported."""
+    dated = DatedInputs(closes, side)
+    token = PURPOSE.set(purpose)
+    try:
+        for place, recorded in hashes.items():
+            dataset = load_dataset(path := run / _FOLDER / f"{place}.zarr")
+            with reading(path):
+                if _hash(dataset) != recorded:
+                    raise ValueError("it is not the input that the run recorded")
+            dated = replace(dated, **_fields(place.partition("/")[0], dataset, dated))
+    finally:
+        PURPOSE.reset(token)
+    return dated
+
+
+def _datasets(dated: DatedInputs) -> Iterator[tuple[str, xr.Dataset]]:
+    dates = {"date": dated.closes}
+    if ends := dated.period_ends:
+        flags = {calendar: ("date", values.astype(float)) for calendar, values in ends.items()}
+        yield "calendars", xr.Dataset(flags, dates)
+    if rates := dated.rates:
+        both = {"lend": ("date", rates.lend), "borrow": ("date", rates.borrow)}
+        yield "rates", xr.Dataset(both, dates)
+    if dated.benchmark is not None:
+        yield "benchmark", xr.Dataset({"returns": ("date", dated.benchmark)}, dates)
+    if dated.currency_accounts:
+        yield "currency_accounts", xr.Dataset(coords={"asset": list(dated.currency_accounts)})
+    for number, (strategy, book) in enumerate(dated.books.items()):
+        yield f"books/{number}", _book_dataset(strategy, book, dated.closes)
+    for kind, tables in (("weights", dated.weights), ("views", dated.views)):
+        for number, (strategy, table) in enumerate(tables.items()):
+            assets = list(table.series)
+            values = {kind: (("date", "asset"), table.table(assets))}
+            labels = {**dates, "asset": assets}
+            yield f"{kind}/{number}", xr.Dataset(values, labels, {"strategy": strategy})
+    for number, rival in enumerate(dated.rivals):
+        measures = {"var": rival.var, "es": rival.es, "realized": rival.realized}
+        values = {name: (("date", "level"), figures) for name, figures in measures.items()}
+        attributes = {"name": rival.name, "portfolio": rival.portfolio, "unit": rival.unit}
+        labels = {**dates, "level": list(rival.levels)}
+        yield f"rivals/{number}", xr.Dataset(values, labels, attributes)
+
+
+def _book_dataset(strategy: str, book: Book, closes: Dates) -> xr.Dataset:
+    positions, axes = book.positions.values(), ("date", "position")
+    arrays: dict[str, Any] = {
+        "quantities": (axes, np.column_stack([held.quantities for held in positions])),
+        "marks": (axes, np.column_stack([held.marks for held in positions])),
+        "cash": ("date", book.cash.quantities),
+    }
+    instruments = [held.instrument.model_dump(mode="json") for held in positions]
+    attributes = {"strategy": strategy, "in_money": book.in_money, "instruments": instruments}
+    return xr.Dataset(arrays, {"date": closes, "position": list(book.positions)}, attributes)
+
+
+def _fields(kind: str, dataset: xr.Dataset, so_far: DatedInputs) -> dict[str, Any]:
+    """Return the field of `DatedInputs` that a dataset of this `kind` sets or adds to."""
+    arrays: dict[str, Any] = {str(name): v.to_numpy() for name, v in dataset.variables.items()}
+    attributes = dataset.attrs
+    match kind:
+        case "calendars":
+            return {"period_ends": {name: arrays[name] > 0 for name in sorted(map(str, dataset))}}
+        case "rates":
+            return {"rates": Rates(arrays["lend"], arrays["borrow"])}
+        case "benchmark":
+            return {"benchmark": arrays["returns"]}
+        case "currency_accounts":
+            return {"currency_accounts": tuple(arrays["asset"])}
+        case "books":
+            return {"books": {**so_far.books, attributes["strategy"]: _book(arrays, attributes)}}
+        case "weights" | "views":
+            table = ByAsset(dict(zip(arrays["asset"], arrays[kind].T, strict=True)))
+            return {kind: {**getattr(so_far, kind), attributes["strategy"]: table}}
+        case "rivals":
+            figures = {measure: arrays[measure] for measure in ("var", "es", "realized")}
+            rival = RivalForecasts(levels=tuple(arrays["level"].tolist()), **attributes, **figures)
+            return {"rivals": (*so_far.rivals, rival)}
+    raise StoreError(f"a run has an input of the unknown kind {kind}; upgrade tailcast")
+
+
+def _book(arrays: Mapping[str, Any], attributes: Mapping[str, Any]) -> Book:
+    instruments = map(instrument.parse, attributes["instruments"])
+    positions = map(Position, instruments, arrays["quantities"].T, arrays["marks"].T)
+    by_name = dict(zip(arrays["position"], positions, strict=True))
+    return Book(by_name, Position.of_cash(arrays["cash"]), attributes["in_money"])
+
+
+def _hash(dataset: xr.Dataset) -> str:
+    content = hashlib.sha256(json.dumps(dataset.attrs, sort_keys=True).encode())
+    for name in sorted(map(str, dataset.variables)):
+        values = dataset.variables[name].to_numpy()
+        content.update(name.encode())
+        if values.dtype.kind == "f":
+            content.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+        elif values.dtype.kind == "M":
+            content.update(values.astype("datetime64[D]").astype("<i8").tobytes())
+        else:
+            content.update(json.dumps(values.tolist()).encode())
+    return content.hexdigest()
