@@ -17,7 +17,7 @@ class Position:
     Attributes:
         quantities: Shares, contracts or units of a currency; NaN before the book begins. For a
             position without prices, they are units of an index that starts at 1.
-        marks: What one of them is worth in the base currency.
+        marks: Its price in the base currency. One of them is worth that times its contract size.
     """
 
     instrument: Instrument
@@ -31,7 +31,8 @@ class Position:
     @property
     def values(self) -> Floats:
         """In the base currency. What is not held is worth nothing, even if it has no mark."""
-        return np.where(self.quantities == 0, 0.0, self.quantities * self.marks)
+        units = self.quantities * self.instrument.contract_size
+        return np.where(units == 0, 0.0, units * self.marks)
 
 
 @dataclass(frozen=True)

@@ -38,10 +38,16 @@ class Instrument(Family, ABC):
         """Whether it costs nothing to enter, so that only its gains add to a book's net value."""
         return False
 
+    @property
+    def contract_size(self) -> float:
+        """One unit's value over its quoted price."""
+        return 1.0
+
     def marks(self, history: pd.DataFrame) -> Floats:
-        """Return what one unit was worth on each date of `history`, a table of factor levels."""
+        """Return its price on each date of `history`, a table of factor levels."""
         levels = {name: history[name].to_numpy() for name in self.factors()}
-        return self.value(levels, history.index.to_numpy().astype("datetime64[D]"))
+        dates = history.index.to_numpy().astype("datetime64[D]")
+        return self.value(levels, dates) / self.contract_size
 
 
 class Linear(Instrument):
@@ -60,7 +66,7 @@ class Linear(Instrument):
         return (self.asset,)
 
     def value(self, levels: Levels, dates: Dates) -> Floats:
-        return levels[self.asset] * self._contract_size
+        return levels[self.asset] * self.contract_size
 
     @property
     def stand_in(self) -> tuple[str, float] | None:
@@ -73,13 +79,13 @@ class Linear(Instrument):
         if self.asset in history:
             prices = history[self.asset]
             levels = prices.fillna((prices / path).bfill() * path)
-        return np.asarray(levels.to_numpy() * self._contract_size)
+        return np.asarray(levels, dtype=float)
 
     def _path_without_prices(self, history: pd.DataFrame) -> pd.Series:
         return pd.Series(1.0, history.index)
 
     @property
-    def _contract_size(self) -> float:
+    def contract_size(self) -> float:
         return 1.0 if self.multiplier is None else self.multiplier
 
 

@@ -100,7 +100,7 @@ class Exposures:
         weights = dict(zip(self.names, self.weights, strict=True))
         quantities = dict(zip(self.names, self.quantities, strict=True))
         for name, amount in trade.items():
-            instruments[name], mark = self._marked(name, multipliers)
+            instruments[name], worth = self._marked(name, multipliers)
             alone = FactorMap([instruments[name]], self.history.market)
             if not alone.followed(self.covered).any():
                 raise InputError(
@@ -110,9 +110,9 @@ class Exposures:
                 raise InputError(f"trade: {amount} is no amount of {name}")
             if shares and not alone.is_known(~np.isnan(self.history.market.last_prices[-1])).all():
                 raise InputError(f"trade: {name} has no price, so give its amount in money")
-            if not (shares or mark):
+            if not (shares or worth):
                 raise InputError(f"trade: {name} is worth nothing, so give its amount in shares")
-            money, units = (amount * mark, amount) if shares else (amount, amount / mark)
+            money, units = (amount * worth, amount) if shares else (amount, amount / worth)
             weights[name] = weights.get(name, 0) + money / size
             quantities[name] = quantities.get(name, 0) + units / size
         return replace(
@@ -127,7 +127,8 @@ class Exposures:
         """Return the book's instrument of that name or else the market's, and a unit's worth."""
         market, booked = self.history.market, self.book.positions if self.book else {}
         if name in booked:
-            return booked[name].instrument, float(booked[name].marks[-1])
+            held = booked[name]
+            return held.instrument, float(held.marks[-1]) * held.instrument.contract_size
         if name not in market.assets:
             raise InputError(f"trade: {unknown('asset', name, [*market.assets, *booked])}")
         stock = Stock(asset=name, multiplier=multipliers.get(name))

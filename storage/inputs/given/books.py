@@ -68,7 +68,9 @@ class BookBuilder:
             {name: held.marks(self._prices) for name, held in instruments.items()},
             self._prices.index,
         )
-        then = marks.reindex(amounts.index, method="ffill").fillna(marks.iloc[0])
+        sizes = pd.Series({name: held.contract_size for name, held in instruments.items()})
+        marks_then = marks.reindex(amounts.index, method="ffill").fillna(marks.iloc[0])
+        then = marks_then * sizes
         if book.unit != "shares" and rows.index[0] < marks.index[0]:
             detail = f"took its {book.unit} of {rows.index[0]:%Y-%m-%d} to be at the first prices"
             given.warn("positions", f"{self._key}: {detail}", closes[0])
@@ -80,7 +82,7 @@ class BookBuilder:
             units = pd.concat([self._units(amounts, rows, then[amounts.columns]), foreign], axis=1)
             idle = cash.drop(columns=list(self._exchange.accounts), errors="ignore").sum(axis=1)
             if margined := [name for name, held in instruments.items() if held.is_margined]:
-                idle -= (units * then)[margined].sum(axis=1)
+                idle -= (units * sizes * marks_then)[margined].sum(axis=1)
                 detail = f"took {some_of(margined)} for futures or the like, which cost nothing"
                 given.note("positions", f"{self._key}: {detail}", closes[-1])
         idle = given.carried(idle.to_frame("cash"), f"{self._key}.positions")["cash"]

@@ -73,7 +73,7 @@ def _book(name: str, tree: dict[str, Any], prices: pd.DataFrame, study: Study) -
             is_currency=asset in tree.get("account", ()),
         )
         marks = held.marks(history)
-        positions[asset] = Position(held, worth / marks, marks)
+        positions[asset] = Position(held, worth / marks / held.contract_size, marks)
     cash = tree["net"][name] - np.nansum(list(values.values()), axis=0)
     return Book(positions, Position.of_cash(cash), name not in tree.get("unsized", ()))
 

@@ -204,7 +204,7 @@ def test_every_kind_earns_the_change_of_its_marks():
     held = [*EXAMPLES.values(), Proxied(asset="unlisted", proxy="CCC", beta=-1.5)]
     for kind in held:
         assert instrument.parse(kind.model_dump(mode="json")) == kind
-    marks = np.column_stack([kind.marks(PRICES) for kind in held])
+    marks = np.column_stack([kind.marks(PRICES) * kind.contract_size for kind in held])
     quantities = np.tile(np.arange(1.0, len(held) + 1), (len(DAYS), 1))
     book = FactorMap(held, MARKET).whole(quantities * marks, quantities, MARKET.quoted)
     days = np.arange(len(DAYS) - 1)
