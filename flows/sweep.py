@@ -76,7 +76,7 @@ def _attempt(
         log.error("%s is invalid: %s", name, variant.problem)
         return Attempt(variant.labels, "invalid", error=variant.problem)
     run = RunFolder.create(
-        sweep.store, inputs.study, inputs.prices, inputs.gaps, sweep.id, inputs.side
+        sweep.store, inputs.study, inputs.prices, inputs.gaps, sweep.id, inputs.dated
     )
     log.info("%s is run %s.", name, run.id)
     try:

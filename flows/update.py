@@ -85,7 +85,7 @@ def launch_update(
                     return _publish(situation.repeat, name)
                 if (run := history.current) is None:
                     run = RunFolder.create(
-                        store, study, inputs.prices, inputs.gaps, None, inputs.side, inputs.doubts
+                        store, study, inputs.prices, inputs.gaps, None, inputs.dated, inputs.doubts
                     )
                     carry_out(run, address, compute.batch_size, listener)
                 bulletin, ledger = compose(run, history.baseline, inputs, situation.books)

@@ -14,13 +14,12 @@ from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.allocation import Allocation
 from tailcast.models.study import Study
+from tailcast.models.study.dated import DatedInputs
+from tailcast.models.study.histories import portfolio_histories
 from tailcast.models.study.portfolios import Portfolios
-from tailcast.models.study.positions import positions
-from tailcast.models.study.timeline import Timeline
 from tailcast.storage.files import locate
-from tailcast.storage.inputs.prices.calendar.periods import spacing
-from tailcast.storage.inputs.prices.panel import to_market
 from tailcast.storage.store import Store
+from tailcast.storage.store.records.inputs import to_timeline
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.planning.keys import Choice, Keys
 from tailcast.tasks.tracked import ByCube
@@ -36,14 +35,14 @@ class RunContext:
         prices: pd.DataFrame,
         store: Store,
         gaps: Iterable[Event],
-        side: pd.DataFrame | None = None,
+        dated: DatedInputs | None = None,
     ) -> None:
         self.study, self.store = study, store
-        self.market = to_market(prices, gaps, study.data, side)
-        self.timeline = Timeline(study, self.market, spacing(prices.index))
+        self.timeline = to_timeline(study, prices, gaps, dated or DatedInputs())
+        self.market = self.timeline.market
         self.keys = Keys(self.timeline, store)
         self.portfolios = Portfolios(self.timeline, self._solved)
-        self.positions = cache(partial(positions, self.portfolios))
+        self.positions = cache(partial(portfolio_histories, self.portfolios))
         self.chosen = cache(self._chosen)
         self.tracked: ByCube = defaultdict(dict)
         """In the driver: what the tasks have sent back."""
@@ -52,7 +51,7 @@ class RunContext:
     def of(cls, folder: RunFolder) -> Self:
         study = Study.parse(folder.manifest["study"], "resume")
         folder = replace(folder, given=study)
-        context = cls(study, folder.prices, folder.store, folder.gaps, folder.side)
+        context = cls(study, folder.prices, folder.store, folder.gaps, folder.dated)
         context.folder = folder
         return context
 

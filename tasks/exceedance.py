@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tailcast.models.evaluation.schedule import Position, forecast_window
+from tailcast.models.evaluation.schedule import PortfolioHistory, forecast_window
 from tailcast.models.evaluation.simulation_error import simulation_error
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import RefitSummary
@@ -40,7 +40,7 @@ def _store_error(
     model: str,
     index: int,
     refit: tuple[Floats, RefitSummary],
-    positions: Sequence[Position],
+    positions: Sequence[PortfolioHistory],
 ) -> None:
     """Of the forecasts for the period after the data, which the window `index` makes."""
     if place := space.context.keys.noise(model, space.length):
@@ -54,7 +54,7 @@ def next_errors(
     window: Window,
     refit: tuple[Floats, RefitSummary],
     fit: dict[str, Any],
-    positions: Sequence[Position],
+    positions: Sequence[PortfolioHistory],
 ) -> Floats:
     """Shape (positions, 2, levels); NaN if the study asks for no `replicates`."""
     study, timeline, closes = context.study, context.timeline, context.market.closes

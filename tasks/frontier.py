@@ -58,7 +58,7 @@ def _for_strategy(
 ) -> Outlook:
     """With the dated inputs as they stand at the window's close."""
     context, window = space.context, outlook.window
-    strategy, given = context.timeline.strategies[name], context.market.given
+    strategy = context.timeline.strategies[name]
     stop = context.timeline.stops(space.length)[index]
     rows = slice(stop - len(window.returns), stop)
     if interest := context.market.interest:
@@ -67,10 +67,8 @@ def _for_strategy(
         outlook = replace(
             outlook, interest=(interest.lend[stop] * years, interest.borrow[stop] * years)
         )
-    if strategy.file:
-        views = given.under("strategy", name)
-        own = [views[asset][stop] if asset in views else np.nan for asset in window.assets]
-        outlook = replace(outlook, views=np.array(own))
+    if views := context.timeline.dated.views.get(name):
+        outlook = replace(outlook, views=views.at(stop, window.assets))
     if not strategy.relative or benchmark is not None:
         return replace(outlook, benchmark=benchmark)
     if (named := context.study.benchmark) in window.assets:

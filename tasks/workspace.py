@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tailcast.models.errors import StoreError, TailcastError, UserCodeError
-from tailcast.models.evaluation.schedule import Position
+from tailcast.models.evaluation.schedule import PortfolioHistory
 from tailcast.models.joint.refit import Refit, RefitSummary
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.allocation import Allocation
+from tailcast.models.study.histories import portfolio_histories
 from tailcast.models.study.portfolios import Portfolios
-from tailcast.models.study.positions import positions
 from tailcast.storage.files import DamageError
 from tailcast.storage.store.cache.cubes import Cube, usable
 from tailcast.tasks.abandoned import stop_if_abandoned
@@ -43,7 +43,7 @@ class Workspace:
         self._refits: dict[str, dict[int, Refit]] = {}
         self._solved: dict[str, dict[int, Allocation]] = defaultdict(dict)
         self._choices: dict[Choice, None] = {}
-        self._positions: dict[tuple[int, int], list[Position]] = {}
+        self._positions: dict[tuple[int, int], list[PortfolioHistory]] = {}
 
     def hold(self, model: str, refits: dict[int, Refit]) -> None:
         key, assets = self._cube_key(model), self.context.market.assets
@@ -101,7 +101,7 @@ class Workspace:
                 raise StoreError(f"{strategy} has no portfolio for window {name}")
         return np.array(found.weights[0])
 
-    def positions(self, first: int, last: int) -> list[Position]:
+    def positions(self, first: int, last: int) -> list[PortfolioHistory]:
         """Right on the days that the windows from `first` to `last` forecast, and on no others."""
         context, timeline = self.context, self.context.timeline
         if not any(context.study.strategies[name].optimising for name in context.study.portfolios):
@@ -118,7 +118,7 @@ class Workspace:
             return targets
 
         if (first, last) not in self._positions:
-            found = positions(Portfolios(timeline, solved), self.length)
+            found = portfolio_histories(Portfolios(timeline, solved), self.length)
             self._positions = {(first, last): found}
         return self._positions[first, last]
 

@@ -12,8 +12,8 @@ import pandas as pd
 from tailcast.api.arguments import Location, Prices, with_prices
 from tailcast.models.errors import InputError, TailcastError, unknown
 from tailcast.models.study import Study
-from tailcast.models.study.today.evening import Evening
-from tailcast.models.study.today.stake import Stake
+from tailcast.models.study.today.exposures import Exposures
+from tailcast.models.study.today.snapshot import RiskSnapshot
 from tailcast.report.sections.answers import best_model
 from tailcast.report.sections.today.glance import position_table
 from tailcast.report.sections.today.tables import led_stresses, today_tables
@@ -105,16 +105,16 @@ class Risk:
         """The assets' simple returns over the next `horizon` rows, as seen from the last close."""
         if not (isinstance(horizon, int) and horizon >= 1):
             raise InputError(f"horizon is a number of rows, got {horizon!r}")
-        evening = self._evening(model, window)
-        return pd.DataFrame(evening.scenarios(horizon), columns=evening.window.assets, copy=True)
+        snapshot = self._snapshot(model, window)
+        return pd.DataFrame(snapshot.scenarios(horizon), columns=snapshot.window.assets, copy=True)
 
     def pnl(
         self, portfolio: str | None = None, model: str | None = None, window: int | None = None
     ) -> pd.DataFrame:
         """Each position's profit in each scenario: in money, or as a share if there is no size."""
-        stake = self._stake(evening := self._evening(model, window), portfolio)
-        size = 1.0 if pd.isna(stake.value) else stake.value
-        return pd.DataFrame(-evening.losses(stake) * size, columns=stake.names)
+        exposures = self._exposures(snapshot := self._snapshot(model, window), portfolio)
+        size = 1.0 if pd.isna(exposures.value) else exposures.value
+        return pd.DataFrame(-snapshot.losses(exposures) * size, columns=exposures.names)
 
     def what_if(
         self,
@@ -129,8 +129,8 @@ class Risk:
         also be stress, limits or doubts.
         """
         found = [
-            evening.what_if(self._stake(evening, portfolio), trade, shares)
-            for evening in self._measured.evenings
+            snapshot.what_if(self._exposures(snapshot, portfolio), trade, shares)
+            for snapshot in self._measured.snapshots
         ]
         if table not in found[0]:
             raise InputError(unknown("table", table, found[0]))
@@ -158,21 +158,23 @@ class Risk:
             self.study, self._today, self.as_of, self.notes, more, self._lead, after_trade
         )
 
-    def _evening(self, model: str | None, window: int | None) -> Evening:
+    def _snapshot(self, model: str | None, window: int | None) -> RiskSnapshot:
         wanted = model or next(iter(self.study.models)), window or max(self.study.windows)
         for kind, given, known in zip(
             ("model", "window"), wanted, (self.study.models, self.study.windows), strict=True
         ):
             if given not in known:
                 raise InputError(unknown(kind, given, map(str, known)))
-        return next(own for own in self._measured.evenings if (own.model, own.length) == wanted)
+        return next(own for own in self._measured.snapshots if (own.model, own.length) == wanted)
 
-    def _stake(self, evening: Evening, portfolio: str | None) -> Stake:
-        stakes = {n: own for n, own in evening.stakes.items() if not own.position.case.single_asset}
-        name = portfolio or min(stakes, key=lambda own: pd.isna(stakes[own].value), default="")
-        if name not in stakes:
-            raise InputError(unknown("portfolio", name, stakes))
-        return stakes[name]
+    def _exposures(self, snapshot: RiskSnapshot, portfolio: str | None) -> Exposures:
+        held = {
+            n: own for n, own in snapshot.exposures.items() if not own.history.case.single_asset
+        }
+        name = portfolio or min(held, key=lambda own: pd.isna(held[own].value), default="")
+        if name not in held:
+            raise InputError(unknown("portfolio", name, held))
+        return held[name]
 
 
 def risk(

@@ -7,7 +7,7 @@ import numpy as np
 
 from tailcast.models.evaluation.coverage import error_sums
 from tailcast.models.evaluation.forecast import Recorder
-from tailcast.models.evaluation.schedule import Position, forecast_window
+from tailcast.models.evaluation.schedule import PortfolioHistory, forecast_window
 from tailcast.models.market.suspensions import Suspensions
 from tailcast.models.numerics.arrays import Floats
 from tailcast.storage.inputs.prices.panel import read_panel, to_market
@@ -33,7 +33,7 @@ def three_indices(model: Any, folder: Path) -> tuple[float, Floats]:
     (case,) = study.cases(market.assets)
     modelled = np.ones(weights.shape, dtype=bool)
     suspensions = Suspensions(market, length, modelled)
-    held = Position(case, weights, slice(None), market, length, modelled, suspensions)
+    held = PortfolioHistory(case, weights, slice(None), market, length, modelled, suspensions)
     recorder, rows = Recorder(levels, simulations=10), []
     for stop in market.returns.stops(length, study.rebalance):
         window, days = market.returns.window(length, stop), range(stop, stop + study.rebalance)

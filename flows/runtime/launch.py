@@ -34,7 +34,7 @@ def launch(
     idle = scheduler is None and _has_run(inputs, store)
     with session(store, compute, listener, study, idle=idle) as address:
         folder = RunFolder.create(
-            store, study, inputs.prices, inputs.gaps, side=inputs.side, doubts=inputs.doubts
+            store, study, inputs.prices, inputs.gaps, dated=inputs.dated, doubts=inputs.doubts
         )
         carry_out(folder, address, batch_size, listener)
     return folder
@@ -49,7 +49,7 @@ def _has_run(inputs: Inputs, store: Store) -> bool:
             if run.outcome["status"] == "completed":
                 made = run.manifest
                 if (made["numerics"], made["study"]) == same and has_inputs(
-                    made, inputs.prices, inputs.side
+                    made, inputs.prices, inputs.dated
                 ):
                     return True
     return False

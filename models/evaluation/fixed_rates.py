@@ -8,7 +8,7 @@ import numpy as np
 from tailcast.models.evaluation.coverage import exceeds
 from tailcast.models.evaluation.forecast import Forecasts
 from tailcast.models.evaluation.rounding import NO_SPREAD, fixed_rate_errors
-from tailcast.models.evaluation.schedule import Position
+from tailcast.models.evaluation.schedule import PortfolioHistory
 from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.portfolio.accounting import Holdings
@@ -40,7 +40,7 @@ def _errors(market: Market, rows: slice) -> Floats:
     return fixed_rate_errors(market.prices[rows], market.closes[rows], market.quoted[rows])
 
 
-def allow_for_rounding(position: Position, forecasts: Forecasts, errors: Floats) -> Flags:
+def allow_for_rounding(position: PortfolioHistory, forecasts: Forecasts, errors: Floats) -> Flags:
     """Where rounding is all the risk that is held, raise VaR and ES by it and drop the PIT.
 
     Gives those periods, which test nothing; or none, if a loss on one proved the risk real.

@@ -13,7 +13,7 @@ import numpy as np
 
 from tailcast.models.errors import TailcastError
 from tailcast.models.evaluation.forecast import Recorder
-from tailcast.models.evaluation.schedule import Position, forecast_window
+from tailcast.models.evaluation.schedule import PortfolioHistory, forecast_window
 from tailcast.models.joint.refit import Recipe, RefitSummary
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Floats
@@ -26,7 +26,7 @@ def simulation_error(
     fit: dict[str, Any],
     window: Window,
     days: range,
-    positions: Sequence[Position],
+    positions: Sequence[PortfolioHistory],
     replicates: int,
 ) -> Floats:
     """Standard deviations of VaR and of ES on the last of `days`, shape (positions, 2, levels).

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcast.models.market.given import Interest
+from tailcast.models.market.interest import Interest
 from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Flags, Floats
 

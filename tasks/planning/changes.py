@@ -71,7 +71,7 @@ def completed_runs(study: Study, store: Store) -> Iterator[RunFolder]:
 def _is_current(run: RunFolder, inputs: Inputs) -> bool:
     # A run without `inputs` predates the next day's weights and forecasts.
     return bool(
-        has_inputs(run.manifest, inputs.prices, inputs.side)
+        has_inputs(run.manifest, inputs.prices, inputs.dated)
         and run.manifest["numerics"] == NUMERICS_VERSION
         and settings(run.manifest["study"]) == settings(describe(inputs.study))
         and (quoted(inputs.prices, run.gaps) == quoted(inputs.prices, inputs.gaps)).all()

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailcast.models.market.given import Label
 from tailcast.models.market.side import Needs
+from tailcast.models.study.dated import DatedInputs
 from tailcast.models.study.timeline import Timeline
 from tailcast.storage.store import NUMERICS_VERSION, Store, digest, fingerprint
 from tailcast.storage.store.cache.allocations import Allocations
@@ -74,20 +74,17 @@ class Keys:
         needs = self.study.needs(*self._models(choice))
         indices = self.timeline.trades(choice.strategy, length) if indices is None else indices
         if self._needs_history(choice):
-            return self._histories(length, 0, needs, self._inputs(self._chain(choice)), indices)
+            return self._histories(length, 0, needs, tuple(self._chain(choice)), indices)
         return self._windows(length, needs, indices)
 
     def _models(self, choice: Choice) -> list[str | None]:
         """Those that a portfolio depends on."""
         return [self.study.strategies[name].model for name in self._chain(choice)]
 
-    def _inputs(self, strategies: Sequence[str]) -> tuple[Label, ...]:
-        """The labels of the given series that these strategies' weights can depend on."""
-        used: set[Label] = {("ends",), ("cash",), ("account",)}
-        used |= {(kind, name) for name in strategies for kind in ("strategy", "net")}
-        if any(self.study.strategies[name].relative for name in strategies):
-            used.add(("benchmark",))
-        return tuple(key for key in self.timeline.market.given.series if {key[:1], key[:2]} & used)
+    def _inputs(self, strategies: Sequence[str]) -> DatedInputs:
+        """The dated inputs that these strategies' weights can depend on."""
+        relative = any(self.study.strategies[name].relative for name in strategies)
+        return self.timeline.dated.behind(strategies, with_benchmark=relative)
 
     def allocations(self, choice: Choice, length: int) -> Allocations:
         study, strategy = self.study, self.timeline.strategies[choice.strategy]
@@ -145,7 +142,7 @@ class Keys:
         holders = [own for name in self.study.portfolios for own in self.study.match_chain(name)]
         needs = self.study.needs(model, *(self.study.strategies[own].model for own in holders))
         reach = self.timeline.span - 1 + self.timeline.reach
-        return self._histories(length, reach, needs, self._inputs(holders), indices)
+        return self._histories(length, reach, needs, tuple(holders), indices)
 
     def noise(self, model: str, length: int) -> tuple[Noise, str] | None:
         """Where the simulation error is kept, and under what name; None if none is asked for."""
@@ -164,7 +161,7 @@ class Keys:
     def _needs_history(self, choice: Choice) -> bool:
         """Whether the portfolio depends on more than its window's returns."""
         chain = self._chain(choice)
-        if any(key[0] != "ends" for key in self._inputs(chain)):
+        if not self._inputs(chain).has_only_calendars:
             return True
         shares = any(self.study.strategies[name].shares is not None for name in chain)
         return shares or self.follows_chain(choice)
@@ -174,28 +171,32 @@ class Keys:
         length: int,
         reach: int,
         needs: Needs,
-        inputs: tuple[Label, ...],
+        strategies: tuple[str, ...],
         indices: Sequence[int] | None,
     ) -> list[str]:
         """Names for what depends on every price up to `reach` rows after a window."""
-        hashes, ends = self._running_hashes(needs, inputs), self.timeline.end_dates(length)
+        # Strategies without a file of their own share their inputs, and so their hashes.
+        specs = self.study.strategies
+        strategies = tuple(name for name in strategies if specs[name].file or specs[name].relative)
+        hashes, ends = self._running_hashes(needs, strategies), self.timeline.end_dates(length)
         stops, last = self.timeline.stops(length), len(hashes) - 1
         return [
             f"{ends[index]}-{hashes[min(stops[index] + reach, last)]}"
             for index in self._picked(length, indices)
         ]
 
-    def _hash_rows(self, needs: Needs, inputs: tuple[Label, ...]) -> list[str]:
+    def _hash_rows(self, needs: Needs, strategies: tuple[str, ...]) -> list[str]:
         market, hashes = self.timeline.market, []
         running = hashlib.sha256(bytes(market.bridging))
         known = np.hstack([market.prices, market.last_prices, market.quoted])
         if needs:
             known = np.hstack([known, np.pad(market.side.only(needs).table(), ((1, 0), (0, 0)))])
         known = np.nan_to_num(known)
-        if inputs:
-            running.update(digest(inputs).encode())
-            given = np.column_stack([market.given.series[key] for key in inputs])
-            known = np.hstack([known, np.nan_to_num(given, nan=-np.inf)])
+        undated, series = self._inputs(strategies).fingerprint()
+        if any(undated):
+            running.update(digest(undated).encode())
+        if series:
+            known = np.hstack([known, np.nan_to_num(np.column_stack(series), nan=-np.inf)])
         for date, row in zip(market.closes, known, strict=True):
             running.update(str(date).encode() + row.tobytes())
             hashes.append(running.hexdigest()[:20])

@@ -17,7 +17,7 @@ import pandas as pd
 
 from tailcast.models.errors import InputError, TailcastWarning
 from tailcast.models.study import Study
-from tailcast.storage.inputs.prices.side import to_given
+from tailcast.models.study.dated import ByAsset
 from tailcast.storage.inputs.study_file import nameless_studies_near
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.bulletins import quotes_of
@@ -41,8 +41,8 @@ class Likeness(IntEnum):
 
 def inputs_after(study: Study, last: RunFolder | None) -> Inputs:
     """Read a study's inputs, with any early rows that only its `last` bulletin's run still has."""
-    quotes, side = (quotes_of(last), last.side) if last else (None, None)
-    return check_inputs(study, quotes, side, unattended=True)
+    quotes, dated = (quotes_of(last), last.dated) if last else (None, None)
+    return check_inputs(study, quotes, dated, unattended=True)
 
 
 def find_chain(
@@ -219,8 +219,8 @@ def _are_same_series(old: pd.DataFrame, new: pd.DataFrame) -> bool:
 def _is_same_table(strategy: str, run: RunFolder, inputs: Inputs) -> bool:
     """Return whether two books share any holding, or two other tables their last common row."""
     old, new = (
-        pd.DataFrame(to_given(side).under("strategy", strategy), prices.index)
-        for side, prices in ((run.side, run.prices), (inputs.side, inputs.prices))
+        pd.DataFrame((source.dated.table_of(strategy) or ByAsset({})).series, source.prices.index)
+        for source in (run, inputs)
     )
     old, new = old.align(new, join="inner", axis=0)
     old, new = old.align(new, axis=1)

@@ -97,7 +97,7 @@ def _check_rival(inputs: Inputs, store: Store, rival: str | None) -> None:
     if rival not in assets:
         names = [*study.strategies, *assets, _CASH]
         raise InputError(f"rival: {unknown('strategy or asset', rival, names)}")
-    context = RunContext(study, inputs.prices, store, inputs.gaps, inputs.side)
+    context = RunContext(study, inputs.prices, store, inputs.gaps, inputs.dated)
     for length in study.windows:
         for date in context.timeline.end_dates(length)[
             ~context.timeline.listed(length)[:, assets.index(rival)]
@@ -108,7 +108,7 @@ def _check_rival(inputs: Inputs, store: Store, rival: str | None) -> None:
 def _work(
     inputs: Inputs, store: Store, planned: dict[tuple[str, Keep], set[str]]
 ) -> tuple[int, int, int]:
-    context = RunContext(inputs.study, inputs.prices, store, inputs.gaps, inputs.side)
+    context = RunContext(inputs.study, inputs.prices, store, inputs.gaps, inputs.dated)
     pairs = product(inputs.study.models, inputs.study.windows)
     specs = {(spec := context.keys.cube_spec(*pair)).key: (spec, pair[0]) for pair in pairs}
     windows = refits = size = 0

@@ -20,7 +20,7 @@ class Grid:
         self.days = slice(min(study.windows), len(returns.dates))
         self.axes: dict[str, Any] = {
             "strategy": list(study.strategies),
-            "model": [*study.models, *context.market.given.names("rival")],
+            "model": [*study.models, *context.timeline.dated.rival_names],
             "window": list(study.windows),
             "date": returns.dates[self.days],
             "refit": np.unique(

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from tailcast.storage.inputs.positions import read_positions
-from tailcast.storage.inputs.prices.side import to_given
 from tailcast.storage.store.records.bulletins import Rows
 from tailcast.storage.store.records.ledger import BookLines, Ledger
 from tailcast.storage.store.records.runs import RunFolder
@@ -47,7 +46,7 @@ def corrected_lines(
     seen = min(earlier.prices.index[-1], run.prices.index[-1])
     rows = []
     for name, book in books.items():
-        if name not in to_given(earlier.side).names("net"):
+        if name not in earlier.dated.books:
             continue
         if (kept := ledger.books.get(name)) and kept.unit == book.unit:
             before, after = kept.amounts, book.amounts
@@ -84,20 +83,18 @@ def _differences(
 
 
 def _implied_lines(run: RunFolder, name: str, book: BookLines, seen: pd.Timestamp) -> pd.DataFrame:
-    """Work a run's money values back into `book`'s unit, at the closes of that book's dates.
+    """Express a run's stored book in `book`'s unit, at the closes of that book's dates.
 
     That serves a run that kept no lines. Values come back in the base currency.
     """
-    given, closes = to_given(run.side), run.prices.index
-    values = pd.DataFrame(given.under("strategy", name), closes)
-    net = pd.Series(given.series["net", name], closes)
-    cash = net - values.sum(axis=1)
+    stored, closes = run.dated.books[name], run.prices.index
+    values = pd.DataFrame(stored.values, closes, list(stored.positions))
+    cash = pd.Series(stored.cash.values, closes)
     if book.unit == "weights":
-        amounts = values.div(net, axis=0)
+        amounts = values.div(stored.net, axis=0)
     elif book.unit == "shares":
-        multipliers = pd.DataFrame(given.under("multiplier", name), closes)
-        contracts = run.prices.ffill() * multipliers.reindex(columns=run.prices.columns).fillna(1)
-        amounts = (values / contracts)[values.columns.intersection(run.prices.columns)]
+        quantities = {asset: held.quantities for asset, held in stored.positions.items()}
+        amounts = pd.DataFrame(quantities, closes)[values.columns.intersection(run.prices.columns)]
     else:
         amounts = values
     if book.unit != "weights":

@@ -21,11 +21,11 @@ from tailcast.models.evaluation.forecast import Forecasts
 from tailcast.models.evaluation.judgement import VERDICTS
 from tailcast.models.evaluation.resampling import block_shares
 from tailcast.models.evaluation.rivals import Rival, common_samples, scored
-from tailcast.models.evaluation.schedule import Position
+from tailcast.models.evaluation.schedule import PortfolioHistory
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.portfolio.risk import tail_count
-from tailcast.models.study.positions import position_value
+from tailcast.models.study.histories import portfolio_value
 from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.rivals import rivals_of
 
@@ -126,11 +126,11 @@ def _add_simulation_error(grid: Grid, model: str, length: int) -> None:
         grid.put("next_expected_shortfall_error", at, "portfolio level", errors[:, 1])
 
 
-def _add_position(grid: Grid, position: Position, length: int) -> None:
+def _add_position(grid: Grid, position: PortfolioHistory, length: int) -> None:
     case, context = position.case, grid.context
     at = {"portfolio": case.label, "window": length}
     grid.put("realized", at, "date", position.by_last_day(position.realized)[grid.days])
-    if (value := position_value(context.portfolios, position)) is not None:
+    if (value := portfolio_value(context.portfolios, position)) is not None:
         grid.put("position_value", at, "date", position.by_last_day(value)[grid.days])
     for lacking, outcome in (
         (position.suspended, "its risk is that of its own past, grown with the wait"),
@@ -152,7 +152,12 @@ def _add_position(grid: Grid, position: Position, length: int) -> None:
 
 
 def _add_tests(
-    grid: Grid, model: str, length: int, position: Position, every: Forecasts, riskless: Flags
+    grid: Grid,
+    model: str,
+    length: int,
+    position: PortfolioHistory,
+    every: Forecasts,
+    riskless: Flags,
 ) -> Rival:
     recorder = grid.context.timeline.recorder
     at = {"model": model, "window": length, "portfolio": position.case.label}
@@ -168,7 +173,7 @@ def _add_tests(
 
 
 def _put_tests(
-    grid: Grid, position: Position, own: Rival, found: Assessment, scenarios: float
+    grid: Grid, position: PortfolioHistory, own: Rival, found: Assessment, scenarios: float
 ) -> None:
     at = {"model": own.model, "window": own.window, "portfolio": position.case.label}
     for name, values in (("value_at_risk", own.var), ("expected_shortfall", own.es)):

@@ -7,7 +7,6 @@ from tailcast.models.evaluation.coverage import exceeds
 from tailcast.models.study.today import FIGURES
 from tailcast.report.sections.forecasts.next_period import today_of
 from tailcast.storage.exports.runs import tidy_table
-from tailcast.storage.inputs.prices.side import to_given
 from tailcast.storage.store.records.bulletins import (
     ADDED,
     FORECAST,
@@ -47,7 +46,7 @@ def restate(
     now, before = (_tested_days(source, seen, redrawn) for source in (run, earlier))
     published = _with_first_published(before, ledger.days)
 
-    corrected = prices_revised or bool(lines) or _side_revised(run, earlier, list(books))
+    corrected = prices_revised or bool(lines) or run.dated.revises(earlier.dated, books, ROUNDING)
     days: Rows = []
     if corrected or not settings_changed:
         portfolios = _labels(run, {line["portfolio"] for line in lines})
@@ -213,15 +212,3 @@ def _newly_backcast(books: dict[str, BookLines], ledger: Ledger, seen: pd.Timest
         and book.amounts.index[-1] > seen
         and latest(book) != latest(ledger.books.get(name))
     }
-
-
-def _side_revised(run: RunFolder, earlier: RunFolder, books: list[str]) -> bool:
-    """Return whether rates, target weights or other dated inputs but `books` were revised."""
-    if run.side is None or earlier.side is None:
-        return False
-    old, new = (to_given(side).series for side in earlier.side.align(run.side, join="inner"))
-    return any(
-        (np.abs(old[label] - new[label]) > ROUNDING * np.abs(old[label])).any()
-        for label in old
-        if label[0] != "ends" and not (label[0] in ("strategy", "net") and label[1] in books)
-    )

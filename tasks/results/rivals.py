@@ -8,29 +8,30 @@ import numpy as np
 
 from tailcast.models.errors import TailcastWarning
 from tailcast.models.evaluation.rivals import Rival
-from tailcast.models.evaluation.schedule import Position
+from tailcast.models.evaluation.schedule import PortfolioHistory
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.study.positions import position_value
+from tailcast.models.study.histories import portfolio_value
 from tailcast.tasks.results.arrays import Grid
 
 _LEAST_CORRELATION, _WIDEST_RATIO = 0.9, 5
 
 
-def rivals_of(grid: Grid, position: Position, length: int, ours: Rival) -> Iterator[Rival]:
+def rivals_of(grid: Grid, position: PortfolioHistory, length: int, ours: Rival) -> Iterator[Rival]:
     """A day counts if the file has a VaR for it at each of its levels."""
-    given, levels, label = grid.context.market.given, grid.axes["level"], position.case.label
-    for name, unit in dict.fromkeys(
-        key[1:4:2] for key in given.series if key[0] == "rival" and key[2] == label
+    levels, label = grid.axes["level"], position.case.label
+    for rival in (
+        rival for rival in grid.context.timeline.dated.rivals if rival.portfolio == label
     ):
-        size = position_value(grid.context.portfolios, position) if unit == "money" else None
+        name, unit = rival.name, rival.unit
+        size = portfolio_value(grid.context.portfolios, position) if unit == "money" else None
         divisor = (
             np.full(position.realized.size, 100.0 if unit == "percent" else 1.0)
             if size is None
             else size
         )
         var, es, pnl = (
-            _by_first_day(given.under("rival", name, label, unit, measure), levels, divisor)
-            for measure in ("var", "es", "realized")
+            _by_first_day(dict(zip(rival.levels, figures.T, strict=True)), levels, divisor)
+            for figures in (rival.var, rival.es, rival.realized)
         )
         stated = ~np.isnan(var).all(axis=0)
         realized = np.where(np.isnan(var[:, stated]).any(axis=1), math.nan, position.realized)
@@ -48,10 +49,10 @@ def rivals_of(grid: Grid, position: Position, length: int, ours: Rival) -> Itera
         yield Rival(name, length, realized, var, es)
 
 
-def _by_first_day(series: dict[str, Floats], levels: list[float], divisor: Floats) -> Floats:
+def _by_first_day(series: dict[float, Floats], levels: list[float], divisor: Floats) -> Floats:
     table = np.full((divisor.size, len(levels)), math.nan)
     for level, values in series.items():
-        table[:-1, levels.index(float(level))] = values[1:] / divisor[:-1]
+        table[:-1, levels.index(level)] = values[1:] / divisor[:-1]
     return table
 
 

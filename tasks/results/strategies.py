@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from tailcast.models.books.marked import OF_GROSS
 from tailcast.models.evaluation import performance
 from tailcast.models.evaluation.differences import (
     BOUNDS,
@@ -17,7 +18,6 @@ from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Holdings
 from tailcast.models.portfolio.allocation import Allocation
-from tailcast.models.portfolio.book import OF_GROSS
 from tailcast.tasks.planning.keys import Choice
 from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.forecasts import note_thin_tails
@@ -95,7 +95,7 @@ def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None
         own = targets[: fills.size]
         weights[: fills.size] = np.where(np.isnan(held + own), own, held)
     grid.put("weights", {"strategy": name, "window": length}, "refit asset", weights)
-    if grid.study.strategies[name].objective == "fixed-weights":
+    if name in context.timeline.dated.weights:
         _note_idle_weights(grid, name, length, targets)
     blocked = context.market.closed[fills] & (np.abs(weights - targets) > 0)[: fills.size]
     for index, column in np.argwhere(np.diff(blocked, axis=0, prepend=False) & blocked):
@@ -106,7 +106,7 @@ def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None
 
 def _note_idle_weights(grid: Grid, name: str, length: int, targets: Floats) -> None:
     market, timeline = grid.context.market, grid.context.timeline
-    wanted = market.given.by_asset(name, market.assets, len(market.closes))[timeline.stops(length)]
+    wanted = timeline.dated.weights[name].table(market.assets)[timeline.stops(length)]
     idle = (np.abs(wanted) > 0) & (targets == 0)
     for column in np.flatnonzero(idle.any(axis=0)):
         detail = (

@@ -163,7 +163,7 @@ def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None)
     study = run.study.model_copy(
         update={"strategies": {strategy: held}, "exceedance": None, "benchmark": None}
     )
-    portfolios = RunContext(study, run.prices, run.store, run.gaps, run.side).portfolios
+    portfolios = RunContext(study, run.prices, run.store, run.gaps, run.dated).portfolios
     holdings = portfolios.holdings(strategy, window, run.study.costs_of(strategy))
     return pd.Series(holdings.wealth, run.prices.index[1:])
 

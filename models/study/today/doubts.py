@@ -91,7 +91,7 @@ def left_out_positions(portfolios: Portfolios, length: int) -> Iterator[Doubt]:
     """A doubt for each book whose figures omit more than a sliver of it."""
     covered = portfolios.timeline.covered(length)[-1]
     for name, book in portfolios.books.items():
-        omitted = np.abs(book.values[-1]) * ~book.loadings(covered).any(axis=1)
+        omitted = np.abs(book.values[-1]) * ~book.factor_map.followed(covered).any(axis=1)
         if omitted.sum() > _LARGEST_LEFT_OUT * book.gross[-1]:
             yield Doubt(
                 "left-out",

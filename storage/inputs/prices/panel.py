@@ -37,7 +37,7 @@ from tailcast.storage.inputs.prices.checks.findings import Finding, spans, summa
 from tailcast.storage.inputs.prices.checks.moves import Move, large_moves
 from tailcast.storage.inputs.prices.checks.suspects import find_suspects
 from tailcast.storage.inputs.prices.reading import Reading, read
-from tailcast.storage.inputs.prices.side import to_given, to_side
+from tailcast.storage.inputs.prices.side import to_side
 from tailcast.storage.inputs.prices.side.bars import read_bars
 from tailcast.storage.inputs.prices.side.factors import read_factors, untraded
 
@@ -143,7 +143,6 @@ def to_market(
         data.delist_after,
         data.fill_limit != 0,
         to_side(side, prices),
-        to_given(side),
         thinned=data.frequency != "daily",
     )
 

@@ -17,9 +17,11 @@ import pandas as pd
 
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
+from tailcast.models.study.dated import DatedInputs
 from tailcast.storage.inputs.prices.formats.sources import is_url, open_sources, shown
 from tailcast.storage.store import FORMAT_VERSION, NUMERICS_VERSION
 from tailcast.storage.store.cache.libraries import installed
+from tailcast.storage.store.records.inputs import hash_dated
 
 _LIBRARIES = ("tailcast", "pandas", "xarray", "zarr", "prefect", "dask")
 
@@ -53,9 +55,9 @@ def describe(study: Study) -> dict[str, Any]:
 
 
 def describe_inputs(
-    study: Study, prices: pd.DataFrame, side: pd.DataFrame | None = None
+    study: Study, prices: pd.DataFrame, dated: DatedInputs | None = None
 ) -> dict[str, Any]:
-    """The SHA-256 of the cleaned prices and side series, and of each file that they came from."""
+    """The SHA-256 of the cleaned prices, of each file that they came from, and of other inputs."""
     hashes: dict[str, str | None] = {}
     files = (source.prices for source in study.data.sources() if isinstance(source.prices, tuple))
     for location in chain.from_iterable(files):
@@ -68,7 +70,7 @@ def describe_inputs(
         "first": f"{prices.index[0]:%Y-%m-%d}",
         "last": f"{prices.index[-1]:%Y-%m-%d}",
         "files": hashes,
-        **({} if side is None else {"side": hash_prices(side)}),
+        **_hash_others(dated or DatedInputs()),
     }
 
 
@@ -81,11 +83,16 @@ def hash_prices(prices: pd.DataFrame) -> str:
     return content.hexdigest()
 
 
-def has_inputs(manifest: dict[str, Any], prices: pd.DataFrame, side: pd.DataFrame | None) -> bool:
-    """Whether a run recorded exactly these prices and side series."""
+def has_inputs(manifest: dict[str, Any], prices: pd.DataFrame, dated: DatedInputs) -> bool:
+    """Whether a run recorded exactly these prices and other dated inputs."""
     recorded = manifest.get("inputs", {})
-    hashes = (hash_prices(prices), None if side is None else hash_prices(side))
-    return (recorded.get("prices"), recorded.get("side")) == hashes
+    hashes = {"prices": hash_prices(prices), **_hash_others(dated)}
+    return all(recorded.get(key) == hashes.get(key) for key in ("prices", "side", "dated"))
+
+
+def _hash_others(dated: DatedInputs) -> dict[str, Any]:
+    side = None if dated.side is None else hash_prices(dated.side)
+    return {key: found for key, found in (("side", side), ("dated", hash_dated(dated))) if found}
 
 
 def _hash_files(location: str) -> Iterator[tuple[str, str | None]]:

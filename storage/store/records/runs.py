@@ -18,16 +18,17 @@ from tailcast.models.joint.refit import Recipe
 from tailcast.models.market.returns import Window
 from tailcast.models.specs.registry import is_users_code
 from tailcast.models.study import Keep, Study
+from tailcast.models.study.dated import DatedInputs
 from tailcast.models.study.timeline import Timeline
 from tailcast.models.study.today import Today
 from tailcast.storage.files import DamageError, children, read_json, reading, write_json
-from tailcast.storage.inputs.prices.calendar.periods import spacing
-from tailcast.storage.inputs.prices.panel import to_market
 from tailcast.storage.store import Store, digest
 from tailcast.storage.store.cache.cubes import Cube, Slot
 from tailcast.storage.store.datasets import load_dataset, write_dataset
 from tailcast.storage.store.records import presence
 from tailcast.storage.store.records.folders import Folder
+from tailcast.storage.store.records.inputs import load_dated, to_timeline, write_dated
+from tailcast.storage.store.records.old_inputs import from_side_table
 from tailcast.storage.store.records.provenance import begin, describe_inputs, hash_prices
 
 EVENT_COLUMNS = ["source", "window", "date", "asset", "kind", "detail"]
@@ -49,7 +50,7 @@ class RunFolder(Folder):
         prices: pd.DataFrame,
         gaps: list[Event],
         sweep: str | None = None,
-        side: pd.DataFrame | None = None,
+        dated: DatedInputs | None = None,
         doubts: Iterable[Doubt] = (),
     ) -> Self:
         """Start a run, keeping the cleaned `prices` so that its tasks all see the same data."""
@@ -58,16 +59,18 @@ class RunFolder(Folder):
         folder = cls(store, identifier, study)
         coords = {"date": prices.index.to_numpy(), "asset": list(prices.columns)}
         snapshot = xr.Dataset({"prices": (("date", "asset"), prices.to_numpy())}, coords)
-        if side is not None:
+        dated = dated or DatedInputs()
+        if (side := dated.side) is not None:
             snapshot["side"] = (("date", "series"), side.to_numpy())
             snapshot.coords["series"] = list(side.columns)
-        manifest["inputs"] = describe_inputs(study, prices, side)
+        manifest["inputs"] = describe_inputs(study, prices, dated)
         manifest["gaps"] = [asdict(event) for event in gaps]
         manifest["doubts"] = [asdict(doubt) for doubt in doubts]
         manifest["sweep"] = sweep
         presence.enter(store, cls.kind, identifier)
         try:
             write_dataset(folder.path / "prices.zarr", snapshot)
+            write_dated(folder.path, dated)
             write_json(folder.manifest_path, manifest)
         except BaseException:
             presence.withdraw(store, identifier)
@@ -84,9 +87,15 @@ class RunFolder(Folder):
         return self._input("prices")
 
     @cached_property
-    def side(self) -> pd.DataFrame | None:
-        """The highs, lows and factors, if a model reads any."""
-        return self._input("side") if "side" in self.manifest.get("inputs", {}) else None
+    def dated(self) -> DatedInputs:
+        """Its dated inputs besides the prices."""
+        recorded = self.manifest.get("inputs", {})
+        side = self._input("side") if "side" in recorded else None
+        if side is not None and "dated" not in recorded:
+            return from_side_table(side, self.prices, self.study)
+        closes = self.prices.index.to_numpy().astype("datetime64[D]")
+        hashes = recorded.get("dated", {})
+        return load_dated(self.path, hashes, closes, side, "resume" if self.given else "read")
 
     def _input(self, name: str) -> pd.DataFrame:
         path = self.path / "prices.zarr"
@@ -174,13 +183,13 @@ class RunFolder(Folder):
 
     def __getstate__(self) -> dict[str, Any]:
         """Lazy scenarios may be sent to a cluster, which a timeline's caches cannot."""
-        return {name: value for name, value in vars(self).items() if name != "timeline"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("timeline", "dated")
+        }
 
     @cached_property
     def timeline(self) -> Timeline:
-        study = self.given or self.study
-        market = to_market(self.prices, self.gaps, study.data, self.side)
-        return Timeline(study, market, spacing(self.prices.index))
+        return to_timeline(self.given or self.study, self.prices, self.gaps, self.dated)
 
     @property
     def slots(self) -> dict[tuple[str, int], list[Slot]]:

@@ -95,7 +95,7 @@ def _read_folder(folder: Folder) -> None:
         if folder.has_results or folder.outcome["status"] == "completed":
             folder.results, folder.tables()
     elif isinstance(folder, RunFolder):
-        folder.prices, folder.side  # noqa: B018
+        folder.prices, folder.dated  # noqa: B018
         if folder.outcome["status"] == "completed":
             folder.results, folder.events, folder.slots  # noqa: B018
 

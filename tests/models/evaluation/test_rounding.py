@@ -8,7 +8,7 @@ from tailcast.models.evaluation.coverage import exceeds
 from tailcast.models.evaluation.fixed_rates import allow_for_rounding, errors_by_day, is_riskless
 from tailcast.models.evaluation.forecast import Forecasts, Recorder
 from tailcast.models.evaluation.rounding import fixed_rate_errors
-from tailcast.models.evaluation.schedule import Position
+from tailcast.models.evaluation.schedule import PortfolioHistory
 from tailcast.models.market.prices import Market
 from tailcast.models.market.suspensions import Suspensions
 from tailcast.models.portfolio.accounting import hold
@@ -52,7 +52,7 @@ def test_a_fixed_rate_with_filled_prices_has_no_ratio_and_tests_no_forecast(cloc
     weights = np.where(np.arange(251) < 60, np.nan, 1)[:, None]
     case = Case("cash", "cash", True, 1, tail)
     suspensions = Suspensions(market, 60, weights > 0)
-    position = Position(case, weights, slice(None), market, 60, weights > 0, suspensions)
+    position = PortfolioHistory(case, weights, slice(None), market, 60, weights > 0, suspensions)
     var = np.full((251, 1), -position.sign * 1e-4)
     forecasts = Forecasts(np.full(251, 0.5), np.zeros(251), var, var.copy(), var.copy())
     assert allow_for_rounding(

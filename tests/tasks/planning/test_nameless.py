@@ -46,7 +46,7 @@ def publish(tmp_path, prices):
         loaded = load_study(source, {"data.end": f"{prices.index[40 + day]:%F}"})
         history = look_back(loaded, file_of(source), opened, stale_after=3)
         inputs = history.inputs
-        run = RunFolder.create(opened, loaded, inputs.prices, inputs.gaps, side=inputs.side)
+        run = RunFolder.create(opened, loaded, inputs.prices, inputs.gaps, dated=inputs.dated)
         run.finish("completed")
         (run.path / "bulletin.json").write_text("{}")
         if recorded:

@@ -272,7 +272,7 @@ def test_an_asset_that_is_the_benchmark_has_no_return_without_prices():
     with pytest.warns(PriceWarning) as caught:
         inputs = checked(**{"data.prices": prices, "benchmark": "index", "data.fill_limit": None})
     assert any("the benchmark's prices stop" in str(own.message) for own in caught)
-    returns = inputs.side['["benchmark"]']
+    returns = pd.Series(inputs.dated.benchmark, inputs.prices.index)
     np.testing.assert_allclose(returns[1:-25], INDEX["index"].pct_change()[1:-25])
     assert returns[-15:].isna().all()
 
@@ -291,7 +291,7 @@ def test_files_that_end_early_or_have_gaps_are_events():
     assert {"cash.rate has no", "the benchmark's "} <= {str(own.message)[:16] for own in caught}
     kinds = [event.kind for event in inputs.gaps if "cash.rate has" in event.detail]
     assert kinds == ["input-gap", "input-ended"]
-    assert inputs.side['["cash", "lend"]'].iloc[-1] == rates["rate"].iloc[-1] / 100
+    assert inputs.dated.rates.lend[-1] == rates["rate"].iloc[-1] / 100
 
 
 @pytest.mark.parametrize(
