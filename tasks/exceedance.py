@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tailcast.models.evaluation.schedule import Position, forecast_window
+from tailcast.models.evaluation.schedule import PortfolioHistory, forecast_window
 from tailcast.models.evaluation.simulation_error import simulation_error
 from tailcast.models.events import Event
 from tailcast.models.joint.refit import Fitted
@@ -35,7 +35,7 @@ def _store_error(
     space: Workspace,
     model: str,
     fitted: Fitted,
-    positions: Sequence[Position],
+    positions: Sequence[PortfolioHistory],
 ) -> None:
     """Of the forecasts for the period after the data, which the last window makes."""
     if place := space.context.keys.noise(model, space.length):
@@ -46,7 +46,7 @@ def next_errors(
     context: RunContext,
     model: str,
     fitted: Fitted,
-    positions: Sequence[Position],
+    positions: Sequence[PortfolioHistory],
 ) -> Floats:
     """Shape (positions, 2, levels); NaN if the study asks for no `replicates`."""
     study, timeline, closes = context.study, context.timeline, context.market.closes

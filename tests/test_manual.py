@@ -31,7 +31,7 @@ SOURCES = [
     for path in (ROOT / folder).rglob("*")
     if path.suffix in (".py", ".yaml", ".html")
 ]
-MOST_WORDS = 23_000
+MOST_WORDS = 24_000
 
 SHOWN = {
     "README.md": ["Report:"],

@@ -12,13 +12,17 @@ import numpy as np
 
 from tailcast.models.errors import TailcastError
 from tailcast.models.evaluation.forecast import Recorder
-from tailcast.models.evaluation.schedule import Position, forecast_window
+from tailcast.models.evaluation.schedule import PortfolioHistory, forecast_window
 from tailcast.models.joint.refit import Fitted, Refit
 from tailcast.models.numerics.arrays import Floats
 
 
 def simulation_error(
-    fitted: Fitted, recorder: Recorder, days: range, positions: Sequence[Position], replicates: int
+    fitted: Fitted,
+    recorder: Recorder,
+    days: range,
+    positions: Sequence[PortfolioHistory],
+    replicates: int,
 ) -> Floats:
     """Return the deviations of VaR and of ES on the last of `days`, shape (positions, 2, levels).
 

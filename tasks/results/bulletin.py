@@ -36,8 +36,9 @@ from tailcast.tasks.results.alerts import (
     revision_alerts,
     standing_alerts,
 )
+from tailcast.tasks.results.close_before import behind_the_close
 from tailcast.tasks.results.orders import orders
-from tailcast.tasks.results.restatement import behind_the_close, published_risk, restate, risk_at
+from tailcast.tasks.results.restatement import published_risk, restate, risk_at
 
 _LIGHTS = dict(enumerate(ZONES))
 
@@ -189,7 +190,7 @@ def _exceedances(run: RunFolder, published: Rows) -> pd.DataFrame:
     """A model that stands still between refits answers tonight for the VaR that it `published`."""
     days = tidy_table(run, "forecasts").set_index([*FORECAST, "date"])
     daily = {case.label for case in run.timeline.cases if case.horizon == 1}
-    standing_still = behind_the_close(run) if published else set()
+    standing_still = behind_the_close(run) if published else []
     for row in published:
         tonight = (*(row[key] for key in FORECAST), run.prices.index[-1])
         if tonight[:2] in standing_still and row["portfolio"] in daily and tonight in days.index:

@@ -18,13 +18,13 @@ from tailcast.models.evaluation.fixed_rates import allow_for_rounding, errors_by
 from tailcast.models.evaluation.forecast import Forecasts
 from tailcast.models.evaluation.judgement import VERDICTS, judge
 from tailcast.models.evaluation.rivals import LossComparison
-from tailcast.models.evaluation.schedule import Position
+from tailcast.models.evaluation.schedule import PortfolioHistory
 from tailcast.models.evaluation.series import ForecastSeries, SeriesKey
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.numerics.verdict import Verdict
 from tailcast.models.portfolio.risk import tail_count
-from tailcast.models.study.positions import position_value
+from tailcast.models.study.histories import portfolio_value
 from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.results.rivals import rivals_of
 
@@ -135,11 +135,11 @@ def _add_simulation_error(grid: Grid, model: str, length: int) -> None:
         grid.put("next_expected_shortfall_error", at, "portfolio level", errors[:, 1])
 
 
-def _add_position(grid: Grid, position: Position, length: int) -> None:
+def _add_position(grid: Grid, position: PortfolioHistory, length: int) -> None:
     case, context = position.case, grid.context
     at = {"portfolio": case.label, "window": length}
     grid.put("realized", at, "date", position.by_last_day(position.realized)[grid.days])
-    if (value := position_value(context.portfolios, position)) is not None:
+    if (value := portfolio_value(context.portfolios, position)) is not None:
         grid.put("position_value", at, "date", position.by_last_day(value)[grid.days])
     for lacking, outcome in (
         (position.suspended, "its risk is that of its own past, grown with the wait"),
@@ -161,7 +161,12 @@ def _add_position(grid: Grid, position: Position, length: int) -> None:
 
 
 def _add_model_forecasts(
-    grid: Grid, model: str, length: int, position: Position, forecasts: Forecasts, riskless: Flags
+    grid: Grid,
+    model: str,
+    length: int,
+    position: PortfolioHistory,
+    forecasts: Forecasts,
+    riskless: Flags,
 ) -> Iterator[ForecastSeries]:
     """Add one model's forecasts of one portfolio, and yield their series at each level."""
     label = position.case.label
@@ -188,7 +193,7 @@ def _add_model_forecasts(
 
 
 def _add_risks(
-    grid: Grid, model: str, length: int, position: Position, var: Floats, es: Floats
+    grid: Grid, model: str, length: int, position: PortfolioHistory, var: Floats, es: Floats
 ) -> None:
     at = {"model": model, "window": length, "portfolio": position.case.label}
     for name, values in (("value_at_risk", var), ("expected_shortfall", es)):

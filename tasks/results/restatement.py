@@ -7,7 +7,6 @@ from tailcast.models.evaluation.coverage import exceeds
 from tailcast.models.study.today import FIGURES
 from tailcast.report.sections.forecasts.next_period import today_of
 from tailcast.storage.exports.runs import tidy_table
-from tailcast.storage.inputs.prices.side import to_given
 from tailcast.storage.store.records.bulletins import (
     ADDED,
     FORECAST,
@@ -20,6 +19,7 @@ from tailcast.storage.store.records.bulletins import (
 )
 from tailcast.storage.store.records.ledger import BookLines, Ledger
 from tailcast.storage.store.records.runs import RunFolder
+from tailcast.tasks.results.close_before import risk_at_close_before
 from tailcast.tasks.results.corrections import ROUNDING, corrected_lines, line_key
 
 _DAY = [*FORECAST, "date"]
@@ -47,7 +47,7 @@ def restate(
     now, before = (_tested_days(source, seen, redrawn) for source in (run, earlier))
     published = _with_first_published(before, ledger.days)
 
-    corrected = prices_revised or bool(lines) or _side_revised(run, earlier, list(books))
+    corrected = prices_revised or bool(lines) or run.dated.revises(earlier.dated, books, ROUNDING)
     days: Rows = []
     if corrected or not settings_changed:
         portfolios = _labels(run, {line["portfolio"] for line in lines})
@@ -74,30 +74,10 @@ def published_risk(earlier: RunFolder, close: pd.Timestamp) -> Rows:
 
 
 def risk_at(run: RunFolder, close: pd.Timestamp) -> Rows:
-    """Return the run's own VaR and ES at its last close, or by its backtest at the one before."""
-    if close == run.prices.index[-1]:
-        table = today_of(run).risk
-    else:
-        # A longer horizon's forecast is stored under its last day, and was made at its first.
-        daily = [case.label for case in run.timeline.cases if case.horizon == 1]
-        table = tidy_table(run, "forecasts")
-        table = table[(table["date"] == run.prices.index[-1]) & table["portfolio"].isin(daily)]
-    return to_rows(table.reindex(columns=[*FORECAST, *FIGURES]))
-
-
-def behind_the_close(run: RunFolder) -> set[tuple[str, int]]:
-    """Name the models and windows whose backtest had not seen the close before the last.
-
-    They stand still between refits, whereas a bulletin has a fit on its own close.
-    """
-    close, behind = len(run.prices) - 2, set()
-    for model, length in run.slots:
-        index = int(run.timeline.latest(length)[close])
-        if index >= 0 and run.timeline.stops(length)[index] < close:
-            (summary,) = run.cube(model, length).summaries([index])
-            if not run.timeline.study.recipe(model).dynamics(summary).follows_every_row:
-                behind.add((model, length))
-    return behind
+    """Return the run's own VaR and ES at its last close, or at the one before."""
+    if close < run.prices.index[-1]:
+        return risk_at_close_before(run)
+    return to_rows(today_of(run).risk.reindex(columns=[*FORECAST, *FIGURES]))
 
 
 def _tested_days(run: RunFolder, seen: pd.Timestamp, left_out: set[str]) -> pd.DataFrame:
@@ -173,8 +153,6 @@ def _restated_risk(run: RunFolder, earlier: RunFolder, left_out: set[str]) -> Ro
             .astype(float)
             for source in ([*first, *published_risk(earlier, close)], risk_at(run, close))
         )
-        if close < run.prices.index[-1]:  # no like figure stands beside what those published
-            now = now[~now.index.droplevel(["portfolio", "level"]).isin(behind_the_close(run))]
         published, now = published.align(now, join="inner", axis=0)
         table = pd.concat([published.add_suffix("_published"), now], axis=1)
         table = table[_differs(published, now, list(FIGURES))].reset_index()
@@ -213,15 +191,3 @@ def _newly_backcast(books: dict[str, BookLines], ledger: Ledger, seen: pd.Timest
         and book.amounts.index[-1] > seen
         and latest(book) != latest(ledger.books.get(name))
     }
-
-
-def _side_revised(run: RunFolder, earlier: RunFolder, books: list[str]) -> bool:
-    """Return whether rates, target weights or other dated inputs but `books` were revised."""
-    if run.side is None or earlier.side is None:
-        return False
-    old, new = (to_given(side).series for side in earlier.side.align(run.side, join="inner"))
-    return any(
-        (np.abs(old[label] - new[label]) > ROUNDING * np.abs(old[label])).any()
-        for label in old
-        if label[0] != "ends" and not (label[0] in ("strategy", "net") and label[1] in books)
-    )

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from tailcast.models.books.marked import OF_GROSS
 from tailcast.models.evaluation import performance
 from tailcast.models.evaluation.differences import (
     BOUNDS,
@@ -16,10 +17,8 @@ from tailcast.models.evaluation.fixed_rates import is_riskless
 from tailcast.models.events import Event
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.accounting import Holdings
-from tailcast.models.portfolio.book import OF_GROSS
 from tailcast.models.strategies.allocation import Allocation
 from tailcast.models.strategies.optimised import OptimisedStrategy
-from tailcast.models.strategies.passive import FixedWeights
 from tailcast.models.strategies.programmes import Programme
 from tailcast.models.strategies.risk_based import RiskTarget
 from tailcast.tasks.planning.keys import Choice
@@ -99,7 +98,7 @@ def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None
         own = targets[: fills.size]
         weights[: fills.size] = np.where(np.isnan(held + own), own, held)
     grid.put("weights", {"strategy": name, "window": length}, "refit asset", weights)
-    if isinstance(grid.study.strategies[name], FixedWeights):
+    if name in context.timeline.dated.weights:
         _note_idle_weights(grid, name, length, targets)
     blocked = context.market.closed[fills] & (np.abs(weights - targets) > 0)[: fills.size]
     for index, column in np.argwhere(np.diff(blocked, axis=0, prepend=False) & blocked):
@@ -110,7 +109,7 @@ def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None
 
 def _note_idle_weights(grid: Grid, name: str, length: int, targets: Floats) -> None:
     market, timeline = grid.context.market, grid.context.timeline
-    wanted = market.given.by_asset(name, market.assets, len(market.closes))[timeline.stops(length)]
+    wanted = timeline.dated.weights[name].table(market.assets)[timeline.stops(length)]
     idle = (np.abs(wanted) > 0) & (targets == 0)
     for column in np.flatnonzero(idle.any(axis=0)):
         detail = (

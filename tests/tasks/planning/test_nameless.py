@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import asdict
 
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from tailcast import load_study
 from tailcast.models.errors import TailcastWarning
 from tailcast.storage.inputs.study_file import file_of
 from tailcast.storage.store import Store
+from tailcast.storage.store.records.bulletins import Bulletin
 from tailcast.storage.store.records.runs import RunFolder, list_runs
 from tailcast.storage.store.upkeep.prune import Policy, prune_store
 from tailcast.tasks.planning.changes import look_back
@@ -46,9 +48,10 @@ def publish(tmp_path, prices):
         loaded = load_study(source, {"data.end": f"{prices.index[40 + day]:%F}"})
         history = look_back(loaded, file_of(source), opened, stale_after=3)
         inputs = history.inputs
-        run = RunFolder.create(opened, loaded, inputs.prices, inputs.gaps, side=inputs.side)
+        run = RunFolder.create(opened, loaded, inputs.prices, inputs.gaps, dated=inputs.dated)
         run.finish("completed")
-        (run.path / "bulletin.json").write_text("{}")
+        blank = Bulletin(loaded.name, run.id, "", None, 0, False, *[[]] * 5)
+        (run.path / "bulletin.json").write_text(json.dumps(asdict(blank)))
         if recorded:
             history.chain.save(run)
         return history.baseline and history.baseline.id, run.id
