@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions
 from tailcast.models.specs.spec import explain
-from tailcast.storage.inputs.books.instruments import Instrument, remedy_without_prices
+from tailcast.storage.inputs.books.instruments import InstrumentLine, remedy_without_prices
 from tailcast.storage.inputs.findings import printable, some_of, summarise
 from tailcast.storage.inputs.positions import PositionReading, read_positions, recognise_positions
 
@@ -75,7 +75,7 @@ class PositionCheck(PositionReading):
         )
 
 
-def _caution(name: str, held: Instrument) -> str:
+def _caution(name: str, held: InstrumentLine) -> str:
     """Say what a study needs before it measures an instrument."""
     return (
         f"{held.introduce(name)}, which a study refuses unless it has prices of its own and a "

@@ -12,7 +12,7 @@ from tailcast.models.portfolio.positions_file import Positions, Unit
 from tailcast.models.specs.currency import major_unit
 from tailcast.storage.inputs.books.dates import UNDATED, check_dates, days_of
 from tailcast.storage.inputs.books.identifiers import Names, cash_currency
-from tailcast.storage.inputs.books.instruments import Instrument
+from tailcast.storage.inputs.books.instruments import InstrumentLine
 from tailcast.storage.inputs.books.lines import Lines, read_lines
 from tailcast.storage.inputs.books.repeats import repeated_days
 from tailcast.storage.inputs.books.statements import find_positions
@@ -55,7 +55,7 @@ class PositionReading:
     value_currency: str | None
     multipliers: dict[str, float]
     stated_values: pd.DataFrame | None
-    instruments: dict[str, Instrument]
+    instruments: dict[str, InstrumentLine]
     stocks: frozenset[str]
     repeated_days: pd.DatetimeIndex
     origin: str

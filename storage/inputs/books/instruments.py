@@ -17,7 +17,7 @@ _OF_A_WARRANT = re.compile(r"\d|\w{3}.?W[ST]?$")
 
 
 @dataclass(frozen=True)
-class Instrument:
+class InstrumentLine:
     """A position that is no share of a company or a fund, as its latest line shows it.
 
     Attributes:
@@ -103,7 +103,7 @@ def _own_name(listed: str, nature: Nature, names: Names) -> str:
 
 def list_instruments(
     table: Columns, lines: pd.DataFrame, natures: Sequence[Nature], counts_shares: bool
-) -> dict[str, Instrument]:
+) -> dict[str, InstrumentLine]:
     """Return the instruments that any line holds, even if their lines add up to nothing.
 
     Args:
@@ -116,7 +116,7 @@ def list_instruments(
     latest = held[held["day"] == held.groupby("asset")["day"].transform("max")]
     latest = latest.assign(unit_value=(latest["value"] / latest["quantity"]).abs())
     return {
-        line["asset"]: Instrument(
+        line["asset"]: InstrumentLine(
             natures[row].kind,
             table.where(row),
             natures[row].evidence,

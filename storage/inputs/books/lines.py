@@ -15,7 +15,11 @@ from tailcast.storage.inputs.books.identifiers import (
     identify,
     taken_for_asset,
 )
-from tailcast.storage.inputs.books.instruments import Instrument, list_instruments, name_instruments
+from tailcast.storage.inputs.books.instruments import (
+    InstrumentLine,
+    list_instruments,
+    name_instruments,
+)
 from tailcast.storage.inputs.books.kinds import read_natures
 from tailcast.storage.inputs.books.money import Money, notional_columns, read_money
 from tailcast.storage.inputs.books.sides import first_words, take_sides
@@ -48,7 +52,7 @@ class Lines:
     value_currency: str | None
     form: str
     valued_in: str = ""
-    instruments: dict[str, Instrument] = field(default_factory=dict)
+    instruments: dict[str, InstrumentLine] = field(default_factory=dict)
     stocks: frozenset[str] = frozenset()
 
 

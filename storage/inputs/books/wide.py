@@ -7,7 +7,7 @@ from tailcast.models.errors import InputError
 from tailcast.models.portfolio.positions_file import Positions
 from tailcast.storage.inputs.books.descriptions import described_kind
 from tailcast.storage.inputs.books.identifiers import Names, cash_currency, taken_for_asset
-from tailcast.storage.inputs.books.instruments import Instrument
+from tailcast.storage.inputs.books.instruments import InstrumentLine
 from tailcast.storage.inputs.books.lines import Lines
 from tailcast.storage.inputs.books.money import signed_currency
 from tailcast.storage.inputs.books.units import guess_unit, weight_scale
@@ -61,7 +61,7 @@ def read_wide(table: Columns, spec: Positions, days: np.ndarray, names: Names) -
     lines = pd.DataFrame({name: np.tile(column, len(frame)) for name, column in about.items()})
     lines["day"], lines["amount"] = frame.index.repeat(frame.shape[1]), frame.to_numpy().ravel()
     instruments = {
-        known[label] or unescaped(label): Instrument(
+        known[label] or unescaped(label): InstrumentLine(
             kind,
             f"{table.origin}, column {label!r}",
             "by its name",

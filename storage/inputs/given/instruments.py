@@ -9,7 +9,7 @@ from tailcast.models.errors import InputError
 from tailcast.models.portfolio.book import ANY_OTHER
 from tailcast.models.portfolio.book_spec import BookSpec
 from tailcast.storage.inputs.books.descriptions import MARGINED, OPTIONS
-from tailcast.storage.inputs.books.instruments import Instrument, remedy_without_prices
+from tailcast.storage.inputs.books.instruments import InstrumentLine, remedy_without_prices
 from tailcast.storage.inputs.findings import some_of
 from tailcast.storage.inputs.given.currencies import Exchange
 from tailcast.storage.inputs.positions import PositionReading
@@ -31,7 +31,9 @@ class InstrumentChecks:
         self._key, self._strategy, self._book = key, strategy, book
         self._prices, self._exchange = prices, exchange
         self._instruments = {
-            name: Instrument("future", book.origin, f"{key}.multipliers gives its contract size")
+            name: InstrumentLine(
+                "future", book.origin, f"{key}.multipliers gives its contract size"
+            )
             for name, multiplier in strategy.multipliers.items()
             if multiplier > 1 and name in book.amounts and name not in book.stocks
         } | book.instruments
@@ -53,7 +55,7 @@ class InstrumentChecks:
             more = f". Also refused: {some_of([*map(repr, others)])}" if others else ""
             raise InputError(f"{self._instruments[first].introduce(first)}, {faults[first]}{more}")
 
-    def _fault(self, name: str, held: Instrument) -> str:
+    def _fault(self, name: str, held: InstrumentLine) -> str:
         """Return the cause and the remedy, or "" if the position is measured rightly."""
         proxies, is_priced = self._strategy.proxies, name in self._prices
         proxy = proxies.get(name, proxies.get(ANY_OTHER))
@@ -74,7 +76,7 @@ class InstrumentChecks:
                 )
         return self._unsized(name, held) if is_priced and self._book.unit == "shares" else ""
 
-    def _unpriced(self, name: str, held: Instrument) -> str:
+    def _unpriced(self, name: str, held: InstrumentLine) -> str:
         proxies, quoted = self._strategy.proxies, json.dumps(name, ensure_ascii=False)
         cause = f"and has {'too few' if name in self._prices else 'no'} prices of its own"
         if name in proxies:
@@ -102,7 +104,7 @@ class InstrumentChecks:
             f"as a line of type stock, with a line of {code} cash for minus its notional"
         )
 
-    def _unsized(self, name: str, held: Instrument) -> str:
+    def _unsized(self, name: str, held: InstrumentLine) -> str:
         """A quantity times a price is the position only with the right multiplier."""
         if name in self._strategy.multipliers:
             return ""
@@ -130,7 +132,7 @@ class InstrumentChecks:
             "unit is worth its price"
         )
 
-    def _implied_multiplier(self, name: str, held: Instrument) -> float:
+    def _implied_multiplier(self, name: str, held: InstrumentLine) -> float:
         """Return the file's value over quantity times price, or NaN if that says nothing."""
         if not held.unit_value > 0 or (held.kind in MARGINED and not held.is_notional):
             return np.nan

@@ -124,9 +124,9 @@ def test_realised_pnl_is_the_change_of_value(stored):
 def test_the_backtest_reprices_it_in_each_scenario(stored, row):
     recipe, recorder = stored.study.recipe("m"), stored.timeline.recorder
     window = stored.timeline.window(100, row - 100)
-    refit = recipe.refit(window)
-    fitted, days = (refit.scenarios.astype(float), refit.summary), range(row, row + 1)
-    rows = forecast_window(recipe, recorder, fitted, window, days, stored.positions(100)[:1])
+    rows = forecast_window(
+        recipe.fit(window), recorder, range(row, row + 1), stored.positions(100)[:1]
+    )
     forecast, losses = recorder.unpack(rows[0]), losses_after(row)
     assert SIZE * forecast.var.item() == pytest.approx(losses[-6], rel=1e-6)
     assert SIZE * forecast.es.item() == pytest.approx(losses[-5:].mean(), rel=1e-6)

@@ -143,10 +143,11 @@ def test_such_a_chain_may_list_the_keys_of_other_objectives(in_file, write, publ
     run = RunFolder(store, last)
     run.manifest["study"]["strategies"]["fund"] |= {"risk": "cvar", "limit": None, "groups": {}}
     run.manifest_path.write_text(json.dumps(run.manifest))
+    published = (run.path / "bulletin.json").read_text()
     (run.path / "bulletin.json").unlink()
     same_evening = load_study(source, {"data.end": run.manifest["study"]["data"]["end"]})
     assert look_back(same_evening, file_of(source), store, stale_after=3).current.id == last
-    (run.path / "bulletin.json").write_text("{}")
+    (run.path / "bulletin.json").write_text(published)
     followed, new = publish(source, 1)
     assert followed == last
     assert publish(source, 2)[0] == new
