@@ -29,6 +29,8 @@ def around_trade(before: Status | None, after: Status | None) -> list[Status]:
     if before is None or after is None:
         return [status for status in (after, before) if status]
     line = f"Before the trade: {before.line}"
+    if after.line.endswith(before.line):  # the limits' table has the figures before it
+        return [after]
     if before.tone == "good":
         return [after._replace(details=(*after.details, line))]
     return [after, before._replace(line=line)]
