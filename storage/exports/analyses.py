@@ -86,7 +86,9 @@ def _of_groups(groups: list[Record]) -> dict[str, pd.DataFrame]:
         for rank, fit in enumerate(group["fits"], start=1):
             key, test = (_name(group), fit["copula"]), fit.get("test", {})
             copulas.append((*key, rank, *(fit[name] for name in _COPULA), *map(test.get, _VERDICT)))
-            estimates += [(*key, name, *own.values()) for name, own in fit["parameters"].items()]
+            estimates += [
+                (*key, name, *estimate.values()) for name, estimate in fit["parameters"].items()
+            ]
     return {
         "copulas": pd.DataFrame(copulas, columns=["group", "copula", "rank", *_COPULA, *_VERDICT]),
         "copula-parameters": pd.DataFrame(

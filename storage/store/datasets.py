@@ -25,8 +25,12 @@ def load_dataset(path: Path, checksums: dict[str, int] | None = None) -> xr.Data
             raise ValueError(f"{min(wrong)[0]} is not as it was written")
         variables = {name: (array.dims, group[name]) for name, array in group.arrays.items()}
         # Objects keep their type: pandas would otherwise choose one of its own for text.
-        labels = {name: xr.Variable(*own) for name, own in variables.items() if own[0] == (name,)}
-        data = {name: own for name, own in variables.items() if name not in labels}
+        labels = {
+            name: xr.Variable(*variable)
+            for name, variable in variables.items()
+            if variable[0] == (name,)
+        }
+        data = {name: variable for name, variable in variables.items() if name not in labels}
         return xr.Dataset(data, labels, group.attributes)
 
 

@@ -111,8 +111,8 @@ def read_actions(spec: TableFile | None, assets: Collection[str]) -> Actions:
             continue
         if ratio <= 0:
             raise InputError(f"{where}: a split is the new shares for each old one, not {ratio:g}")
-        own = Split(name, pd.Timestamp(day), float(ratio), where)
-        if (first := splits.setdefault((name, own.date), own)).ratio != own.ratio:
+        declared = Split(name, pd.Timestamp(day), float(ratio), where)
+        if (first := splits.setdefault((name, declared.date), declared)).ratio != declared.ratio:
             raise InputError(
                 f"{where}: {first.line} has another split of {name} that day; keep one"
             )
@@ -121,7 +121,7 @@ def read_actions(spec: TableFile | None, assets: Collection[str]) -> Actions:
 
 def _columns(table: Columns) -> tuple[str, str, str]:
     labels = table.labels
-    date = table.date_column() or next((own for own in labels if "date" in fold(own)), None)
+    date = table.date_column() or next((label for label in labels if "date" in fold(label)), None)
     asset = next((label for label in labels if role_of(label) == "asset"), None)
     split = next((label for label in labels if fold(label) == "split"), None)
     if date is None or asset is None or split is None:

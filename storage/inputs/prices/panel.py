@@ -80,9 +80,9 @@ def read_panel(
         reading = replace(files, prices=files.prices.drop(columns=factors).dropna(how="all"))
         if reading.prices.empty:
             raise InputError("data.factors.assets: this leaves no asset to trade")
-    own = reading.prices
+    file_prices = reading.prices
     if earlier is not None:
-        whole = with_history(own, earlier, indexed=data.values != "prices")
+        whole = with_history(file_prices, earlier, indexed=data.values != "prices")
         reading = replace(reading, prices=whole)
     try:
         chosen, given, findings = _select(reading, data)
@@ -94,7 +94,7 @@ def read_panel(
     except InputError as error:
         raise InputError(f"{reading.origin}: {error}") from None
     moves = _unexplained_moves(given, files, actions)
-    findings += _suspects(given.loc[own.index[0] :], data, moves) + _stopped(panel, data)
+    findings += _suspects(given.loc[file_prices.index[0] :], data, moves) + _stopped(panel, data)
     doubts = [*map(move_doubt, moves), *_stale(panel, chosen, data), *_misread(findings)]
     doubts += frozen_stretches(panel.quotes.loc[panel.prices.index[0] :])
     if needs.factors:
@@ -107,8 +107,8 @@ def read_panel(
         if finding.kind == "empty":
             events.append(data_event("no-prices", finding.detail, given.index[0], finding.subject))
     events += [data_event(m.kind, m.detail, pd.Timestamp(m.date), m.asset) for m in moves]
-    if reading.prices is not own:
-        events += _history_kept(own, reading.prices.loc[given.index[0] :, given.columns])
+    if reading.prices is not file_prices:
+        events += _history_kept(file_prices, reading.prices.loc[given.index[0] :, given.columns])
     left_out = tuple(files.prices.columns.difference(panel.prices.columns))
     gaps = events + panel.gaps
     moves = [move for move in moves if move.asset not in files.adjusted]
@@ -135,12 +135,12 @@ def to_market(
 ) -> Market:
     values = np.ascontiguousarray(prices.to_numpy(), dtype="<f8")
     closes = prices.index.to_numpy().astype("datetime64[D]")
-    own = quoted(prices, gaps)
+    is_quoted = quoted(prices, gaps)
     return Market(
         tuple(prices.columns),
         closes,
         values,
-        own,
+        is_quoted,
         data.delist_after,
         data.fill_limit != 0,
         to_side(side, prices),
@@ -189,8 +189,8 @@ def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, pd.DataFrame, l
     return chosen, given, reading.findings + findings
 
 
-def _history_kept(own: pd.DataFrame, whole: pd.DataFrame) -> list[Event]:
-    restored = (whole.notna() & own.reindex_like(whole).isna()).any(axis=1)
+def _history_kept(file_prices: pd.DataFrame, whole: pd.DataFrame) -> list[Event]:
+    restored = (whole.notna() & file_prices.reindex_like(whole).isna()).any(axis=1)
     following = whole.index[restored.shift(fill_value=False)]
     detail = "the file now starts here; kept the earlier rows from the last update"
     return [data_event("history-kept", detail, date) for date in following[-1:]]

@@ -104,9 +104,9 @@ def _called_adjusted(parts: list[Series]) -> set[str]:
 def _bars(parts: list[Series]) -> dict[str, pd.DataFrame]:
     bars = {}
     for name in BAR_FIELDS if any(part.bars for part in parts) else ():
-        own = [p.bars[name].set_axis(p.values.columns, axis=1) for p in parts if p.bars]
+        by_file = [p.bars[name].set_axis(p.values.columns, axis=1) for p in parts if p.bars]
         # An asset may be spliced from several files.
-        bars[name] = pd.concat(own, axis=1, sort=True).T.groupby(level=0).first().T
+        bars[name] = pd.concat(by_file, axis=1, sort=True).T.groupby(level=0).first().T
     return bars
 
 

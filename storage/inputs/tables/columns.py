@@ -145,8 +145,8 @@ class Columns:
         texts, codes = self._grid.distinct(self._rows, self._places[column])
         found: list[Finding] = []
         stamps = self._stamps(texts, lambda at: self.where((codes == at).argmax()), found)
-        every = [(self.origin, np.arange(len(texts)))]
-        (zone,) = choose_zones(stamps, every, self._options, found)
+        all_rows = [(self.origin, np.arange(len(texts)))]
+        (zone,) = choose_zones(stamps, all_rows, self._options, found)
         self.findings.extend(finding for finding in found if finding not in self.findings)
         return np.asarray((local_dates(stamps, zone) if zone else stamps.dates)[codes])
 
@@ -158,11 +158,11 @@ class Columns:
         """`numbers` of many columns at once: rows by columns, and which have percent signs."""
         labels = {self._places[label]: label for label in columns}
         witnesses = [place for place in self._witnesses if place not in labels]
-        usual = self._grid.separator == "," or self.form == "DataFrame"
+        point_is_usual = self._grid.separator == "," or self.form == "DataFrame"
         options = self._options
-        if usual and not options.decimal and all(map(self._is_in_dollars, columns)):
+        if point_is_usual and not options.decimal and all(map(self._is_in_dollars, columns)):
             options = options.model_copy(update={"decimal": "point"})
-        read = parse_numbers(self._grid, self._rows, labels, witnesses, options, usual, ())
+        read = parse_numbers(self._grid, self._rows, labels, witnesses, options, point_is_usual, ())
         signed = read.percent.any(axis=0)
         bare = signed & ~read.percent & (np.abs(read.values) > 0) & (not self._options.percent)
         for cells, problem in (

@@ -99,9 +99,9 @@ class Part:
     def write_scenarios(self, windows: Mapping[int, NDArray[np.float32]]) -> None:
         """By position. Rows that a window lacks are NaN."""
         chunks: dict[str, bytes] = {}
-        for position, own in windows.items():
-            spare = ((0, self.shape[0] - len(own)), (0, 0))
-            padded = np.pad(own, spare, constant_values=np.nan) if spare[0][1] else own
+        for position, scenarios in windows.items():
+            spare = ((0, self.shape[0] - len(scenarios)), (0, 0))
+            padded = np.pad(scenarios, spare, constant_values=np.nan) if spare[0][1] else scenarios
             content = self._arrays["returns"].encode(padded.reshape(self.shape))
             chunks[chunk_name("returns", position)] = content
             if len(chunks) * len(content) >= _AT_ONCE_BYTES:
@@ -120,7 +120,7 @@ class Part:
     def write_records(self, array: str, records: Mapping[int, dict[str, Any]]) -> None:
         """Fits or summaries, by position."""
         encode = self._arrays[array].encode
-        chunks = {chunk_name(array, at): encode([_json(own)]) for at, own in records.items()}
+        chunks = {chunk_name(array, at): encode([_json(record)]) for at, record in records.items()}
         replace_files(self.path, chunks)
 
     @cached_property

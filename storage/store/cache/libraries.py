@@ -61,12 +61,12 @@ def recorded(folder: Path, windows: Iterable[str]) -> list[Versions]:
 
 def differences(used: Iterable[Versions]) -> list[str]:
     """Like "numpy 2.1.0 (here 2.3.1)", for each library used in a version that is not ours."""
-    ours, others = installed(), defaultdict(set)
+    current, others = installed(), defaultdict(set)
     for versions in used:
         for library, version in versions.items():
-            if ours.get(library, version) != version:
+            if current.get(library, version) != version:
                 others[library].add(version)
     return [
-        f"{library} {' and '.join(sorted(versions))} (here {ours[library]})"
+        f"{library} {' and '.join(sorted(versions))} (here {current[library]})"
         for library, versions in sorted(others.items())
     ]

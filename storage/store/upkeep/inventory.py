@@ -66,7 +66,11 @@ class Inventory:
 
     def totals(self) -> list[tuple[str, int, int]]:
         found = {kind: self.entries(kind) for kind in KINDS}
-        return [(kind, len(own), sum(own.values())) for kind, own in found.items() if own]
+        return [
+            (kind, len(entries), sum(entries.values()))
+            for kind, entries in found.items()
+            if entries
+        ]
 
     def cubes(self) -> list[CubeUsage]:
         """The largest first."""

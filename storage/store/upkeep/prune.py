@@ -52,8 +52,8 @@ def prune_store(store: Store, policy: Policy, dry_run: bool) -> tuple[list[Remov
     """What was removed, or would be, and notes on what had to stay."""
     with ExitStack() as stack:
         if not dry_run:
-            own = Presence.announce(store, "prune", f"prune-{secrets.token_hex(4)}")
-            stack.callback(withdraw, store, own.id)
+            presence = Presence.announce(store, "prune", f"prune-{secrets.token_hex(4)}")
+            stack.callback(withdraw, store, presence.id)
         survey = _Survey(Inventory(store), policy)
         removals = survey.removals()
         for removal in () if dry_run else removals:
@@ -109,7 +109,9 @@ class _Survey:
             removals += self._unused([run for run in found.runs if run.id not in gone])
         covered = tuple(f"{removal.name}/" for removal in removals)
         return removals + [
-            own for own in self._leftovers() if not f"{own.name}/".startswith(covered)
+            leftover
+            for leftover in self._leftovers()
+            if not f"{leftover.name}/".startswith(covered)
         ]
 
     def _resolve(self, wanted: str) -> str:

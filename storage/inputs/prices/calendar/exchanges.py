@@ -30,7 +30,9 @@ class TradingDays:
     def is_last(self, row: int, end: datetime.date) -> bool:
         """Whether, by the rows up to this one, no other will follow until the day `end`."""
         today = day = self._dates[row]
-        weekdays = {own.weekday() for own in self._dates[max(row + 1 - _RECENT_ROWS, 0) : row + 1]}
+        weekdays = {
+            date.weekday() for date in self._dates[max(row + 1 - _RECENT_ROWS, 0) : row + 1]
+        }
         while (day := day + _DAY) <= end:
             if day.weekday() in weekdays and not self._is_shut(day, today, weekdays):
                 return False
@@ -39,9 +41,11 @@ class TradingDays:
     def _is_shut(self, day: datetime.date, today: datetime.date, weekdays: set[int]) -> bool:
         if self._named and day.year >= self._named[0].year:
             return day in self._named
-        for own in self._exchanges_shut.get(day, ()):
+        for exchange_holidays in self._exchanges_shut.get(day, ()):
             start = max(today - _YEAR, self._dates[0])
-            past = own[bisect_right(own, start) : bisect_right(own, today)]
+            past = exchange_holidays[
+                bisect_right(exchange_holidays, start) : bisect_right(exchange_holidays, today)
+            ]
             if len(past) >= _FEWEST_HOLIDAYS and self._open.isdisjoint(past):
                 return True
         years, from_easter = range(self._dates[0].year, day.year), day - _easter(day.year)
@@ -61,9 +65,9 @@ class TradingDays:
     def _exchanges_shut(self) -> dict[datetime.date, list[list[datetime.date]]]:
         """For each holiday, all holidays of the exchanges that keep it."""
         found: dict[datetime.date, list[list[datetime.date]]] = {}
-        for own in (_holidays(code, self._years) for code in _USUAL):
-            for day in own:
-                found.setdefault(day, []).append(own)
+        for exchange_holidays in (_holidays(code, self._years) for code in _USUAL):
+            for day in exchange_holidays:
+                found.setdefault(day, []).append(exchange_holidays)
         return found
 
 
@@ -77,10 +81,10 @@ def _holidays(code: str, years: range) -> list[datetime.date]:
 
     if code not in (known := holidays.list_supported_financial()):
         raise InputError(f"data.calendar: {unknown('exchange', code, known)}")
-    every = holidays.financial_holidays(code, years=range(years.start - 7, years.stop + 7))
+    closures = holidays.financial_holidays(code, years=range(years.start - 7, years.stop + 7))
     years_of: dict[str, set[int]] = {}
-    for day, name in every.items():
+    for day, name in closures.items():
         years_of.setdefault(name, set()).add(day.year)
     return sorted(
-        day for day, name in every.items() if day.weekday() < 5 and len(years_of[name]) > 1
+        day for day, name in closures.items() if day.weekday() < 5 and len(years_of[name]) > 1
     )

@@ -79,11 +79,11 @@ def gap_events(panel: pd.DataFrame, given: pd.DataFrame, limit: int | None) -> l
 
 def quoted(panel: pd.DataFrame, events: Iterable[Event]) -> Flags:
     """Where the panel has a price that was not filled in. Its events are the record of that."""
-    own = panel.notna().to_numpy().copy()
+    is_quoted = panel.notna().to_numpy().copy()
     filled = [event for event in events if event.kind == _FILLED]
     rows = panel.index.get_indexer(pd.DatetimeIndex([event.date for event in filled]))
-    own[rows, panel.columns.get_indexer([event.asset for event in filled])] = False
-    return np.asarray(own)
+    is_quoted[rows, panel.columns.get_indexer([event.asset for event in filled])] = False
+    return np.asarray(is_quoted)
 
 
 def cell_events(kind: str, detail: str, table: pd.DataFrame, cells: np.ndarray) -> list[Event]:

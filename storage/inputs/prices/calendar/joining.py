@@ -22,10 +22,17 @@ def spacings(prices: pd.DataFrame) -> pd.Series:
     """Each asset's place in `SPACINGS`. One with too few prices to tell takes the finest."""
     known = np.ascontiguousarray(prices.notna().to_numpy().T)
     calendars = {column.tobytes(): column for column in known}
-    places = {key: SPACINGS.index(spacing(prices.index[own])) for key, own in calendars.items()}
-    own = pd.Series([places[column.tobytes()] for column in known], prices.columns)
-    told = known.sum(axis=1) >= FEWEST_DATES
-    return own.where(told, own[told].min()) if told.any() else own
+    places = {
+        key: SPACINGS.index(spacing(prices.index[has_price]))
+        for key, has_price in calendars.items()
+    }
+    asset_places = pd.Series([places[column.tobytes()] for column in known], prices.columns)
+    has_enough = known.sum(axis=1) >= FEWEST_DATES
+    return (
+        asset_places.where(has_enough, asset_places[has_enough].min())
+        if has_enough.any()
+        else asset_places
+    )
 
 
 def trading_days(prices: pd.DataFrame) -> pd.Series:
@@ -40,8 +47,8 @@ def trading_days(prices: pd.DataFrame) -> pd.Series:
         return kept
     days = prices.index.to_numpy()
     weekend, exchanges, open_exchanges = np.zeros((3, len(days)), dtype=bool)
-    for own in known.T[spacings(prices) == 0]:
-        rows, seen = np.flatnonzero(own), np.cumsum(own)
+    for has_price in known.T[spacings(prices) == 0]:
+        rows, seen = np.flatnonzero(has_price), np.cumsum(has_price)
         if not rows.size:
             continue
         live = (seen > 0) & (days - days[rows[seen - 1]] <= _LONGEST_CLOSURE)
@@ -58,7 +65,7 @@ def trading_days(prices: pd.DataFrame) -> pd.Series:
         )
         weekend |= live & rests
         exchanges |= live & ~saturday
-        open_exchanges |= own & ~saturday
+        open_exchanges |= has_price & ~saturday
     return kept & ~weekend & (open_exchanges | ~exchanges)
 
 
@@ -110,13 +117,17 @@ def _labelled_apart(prices: pd.DataFrame, period: str) -> bool:
 
 def _moved(prices: pd.DataFrame, dates: pd.DatetimeIndex, period: str) -> pd.DataFrame:
     """Each row on the last of `dates` in its period. One that finds none keeps its own."""
-    own = prices.index.to_series()
+    original_dates = prices.index.to_series()
     if period == "daily":
-        labels = dates.to_series().reindex(own.index, method="bfill").where(own >= dates[0])
+        labels = (
+            dates.to_series()
+            .reindex(original_dates.index, method="bfill")
+            .where(original_dates >= dates[0])
+        )
     else:
         last = dates.to_series().groupby(periods_of(dates, period)).max()
-        labels = last.reindex(periods_of(prices.index, period)).set_axis(own.index)
-    return prices.groupby(labels.fillna(own).to_numpy()).last()
+        labels = last.reindex(periods_of(prices.index, period)).set_axis(original_dates.index)
+    return prices.groupby(labels.fillna(original_dates).to_numpy()).last()
 
 
 def _relabelled(given: pd.DataFrame, joined: pd.DataFrame, period: str) -> list[Finding]:

@@ -47,13 +47,13 @@ def period_ends(dates: pd.DatetimeIndex, period: str) -> pd.DatetimeIndex:
 
 def is_over(dates: pd.DatetimeIndex, period: str, exchange: str | None = None) -> bool:
     """Whether the last of `dates` ends its period, as far as one can know on that evening."""
-    last, own = dates[-1], spacing(dates)
+    last, row_spacing = dates[-1], spacing(dates)
     rest = pd.date_range(last, periods_of(dates[-1:], period)[0].end_time)[1:]
-    if own == "daily":
+    if row_spacing == "daily":
         return TradingDays(dates, exchange).is_last(
             len(dates) - 1, (last + len(rest) * _DAY).date()
         )
-    if own == "weekly" and period != own:
+    if row_spacing == "weekly" and period != row_spacing:
         return len(rest) < 7
     ends = period_ends(dates, period)
     days, after = (
@@ -74,15 +74,15 @@ def evenings_ending(
 
     A period whose end nobody foresaw is known to be over on the first row of the next.
     """
-    own, periods = spacing(dates), periods_of(dates, period)
+    row_spacing, periods = spacing(dates), periods_of(dates, period)
     left = (periods.end_time.normalize() - dates).days.to_numpy()
-    if own == "daily":
+    if row_spacing == "daily":
         days, ends = TradingDays(dates, exchange), periods.end_time.date
         over = np.array([left[row] < 12 and days.is_last(row, end) for row, end in enumerate(ends)])
-    elif own == "weekly" and period != own:
+    elif row_spacing == "weekly" and period != row_spacing:
         over = left < 7
     else:
-        over = np.asarray(periods_of(dates, own).end_time == periods.end_time)
+        over = np.asarray(periods_of(dates, row_spacing).end_time == periods.end_time)
     seen = pd.Series(over).groupby(periods.asi8).cumsum().to_numpy()
     late = np.append(False, (periods[1:] != periods[:-1]) & (seen[:-1] == 0))
     return over & (seen == 1) | late, late

@@ -93,19 +93,19 @@ def _of_asset(
         move, size, sigma = moves[row], abs(moves[row]), usual_move(moves, row)
         if row <= settled or size <= _SPLIT_SIGMAS * sigma:
             continue
-        where = (asset, str(dates[row]), str(dates[row + 1]))
-        what = (prices[row], prices[row + 1], row == len(moves) - 1)
+        asset_and_dates = (asset, str(dates[row]), str(dates[row + 1]))
+        prices_and_is_latest = (prices[row], prices[row + 1], row == len(moves) - 1)
         undone = np.abs(np.cumsum(moves[row : row + 4])[1:]) < 0.2 * size
         if undone.any() and size > _SPIKE_SIGMAS * sigma:
             settled = row + 1 + int(undone.argmax())
-            yield Move("spike", *where, *what, back=prices[settled + 1])
+            yield Move("spike", *asset_and_dates, *prices_and_is_latest, back=prices[settled + 1])
         elif shares := _matching_split(move, sigma) or (
             _is_alone(panel[quoted[row : row + 2]], column, move)
             and _matching_small_split(move, sigma)
         ):
-            yield Move("split", *where, *what, shares=shares)
+            yield Move("split", *asset_and_dates, *prices_and_is_latest, shares=shares)
         elif size > min(least_jump, _LEAST_FALL if move < 0 else _LEAST_RISE):
-            yield Move("jump", *where, *what)
+            yield Move("jump", *asset_and_dates, *prices_and_is_latest)
 
 
 def _matching_split(move: float, sigma: float) -> tuple[int, int] | None:

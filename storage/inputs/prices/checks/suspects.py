@@ -76,8 +76,10 @@ def _gross_returns(asset: str, values: np.ndarray) -> Iterator[Finding]:
 def _move_alike(one: np.ndarray, other: np.ndarray) -> bool:
     """Whether one is a multiple of the other, up to rounding, on the dates that they share."""
     shared = (one > 0) & (other > 0)
-    ours, theirs = np.diff(np.log(one[shared])), np.diff(np.log(other[shared]))
-    return len(ours) >= 4 and bool(np.abs(ours - theirs).sum() < 0.02 * np.abs(ours).sum())
+    returns, other_returns = np.diff(np.log(one[shared])), np.diff(np.log(other[shared]))
+    return len(returns) >= 4 and bool(
+        np.abs(returns - other_returns).sum() < 0.02 * np.abs(returns).sum()
+    )
 
 
 def _periods(dates: np.ndarray) -> tuple[str, list[Finding]]:

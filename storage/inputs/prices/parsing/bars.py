@@ -13,11 +13,15 @@ def bar_columns(labels: dict[int, str], price: int) -> dict[str, int]:
     if role_of(labels[price]) not in PRICES:
         return {}
     for adjusted in (False, True):
-        own: dict[str, int] = {}
+        by_role: dict[str, int] = {}
         for column, label in labels.items():
             if fold(label).startswith("adj") == adjusted:
-                own.setdefault(role_of(label), column)
-        if "high" in own and "low" in own:
-            close = price if adjusted else next((own[r] for r in PRICES[1:] if r in own), price)
-            return {role: own[role] for role in BAR_FIELDS if role in own} | {"close": close}
+                by_role.setdefault(role_of(label), column)
+        if "high" in by_role and "low" in by_role:
+            close = (
+                price if adjusted else next((by_role[r] for r in PRICES[1:] if r in by_role), price)
+            )
+            return {role: by_role[role] for role in BAR_FIELDS if role in by_role} | {
+                "close": close
+            }
     return {}

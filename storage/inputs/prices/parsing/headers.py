@@ -74,15 +74,15 @@ def read_header(table: DatedTable, options: ReadingOptions) -> Header:
 
 def _describes(cells: list[str], above: list[str], columns: list[int], date: int) -> bool:
     """Whether a row gives the weights or currencies of the assets that are named `above`."""
-    own = [cells[column] for column in columns if cells[column]]
+    texts = [cells[column] for column in columns if cells[column]]
     names = {above[column] for column in columns if cells[column]} - {""}
-    if len(names) < len(own) or role_of(cells[date]) == "asset":
+    if len(names) < len(texts) or role_of(cells[date]) == "asset":
         return False
-    if all(map(is_currency, own)):
-        return len(own) > 1 and not cells[date]
+    if all(map(is_currency, texts)):
+        return len(texts) > 1 and not cells[date]
     # In Tokyo and Shanghai, whole numbers are tickers.
-    is_amount = fold(cells[date]).startswith(_AMOUNTS) or not all(map(str.isdigit, own))
-    return is_amount and bool(classify(own)[0].all())
+    is_amount = fold(cells[date]).startswith(_AMOUNTS) or not all(map(str.isdigit, texts))
+    return is_amount and bool(classify(texts)[0].all())
 
 
 def _spans(cells: list[str], other: list[str], columns: list[int]) -> bool:

@@ -78,7 +78,7 @@ def read_series(
     prices = ("open", "high", "low", "close", "last", "other")
     witnesses = [c for c, s in header.labels.items() if c not in labels and role_of(s) in prices]
     # Plain CSV, and the text in a DataFrame, follow the programmers' convention.
-    usual = grid.separator == "," or grid.form == "DataFrame"
+    point_is_usual = grid.separator == "," or grid.form == "DataFrame"
     fields = tuple(dict.fromkeys(shape.fields.values()))
     price_labels = fields or tuple(labels.values())
     vendor = vendor_of(price_labels)
@@ -86,7 +86,7 @@ def read_series(
         fold(label) in vendor.signed_prices for label in price_labels
     )
     sentinels = (0.0,) if is_signed else SENTINELS
-    numbers = parse_numbers(grid, body, labels, witnesses[:12], options, usual, sentinels)
+    numbers = parse_numbers(grid, body, labels, witnesses[:12], options, point_is_usual, sentinels)
     if is_signed and (count := int((numbers.values < 0).sum())):
         detail = (
             f"{vendor.name}'s minus sign marks a day without trades; dropped it on {count:,} of "
@@ -120,8 +120,8 @@ def read_series(
     captions = _captions(table, shape, numbers) * (1 if owners is None else len(names))
     bars = {}
     if with_bars and any(shape.bars) and options.values == "prices":
-        wanted = {column: header.labels[column] for own in shape.bars for column in own.values()}
-        cells = parse_numbers(grid, body, wanted, [*labels][:12], options, usual).values
+        wanted = {column: header.labels[column] for bar in shape.bars for column in bar.values()}
+        cells = parse_numbers(grid, body, wanted, [*labels][:12], options, point_is_usual).values
         for name, shares in _shares(shape, dict(zip(wanted, cells.T, strict=True))).items():
             shares[np.isnan(numbers.values)] = np.nan
             bars[name] = _by_local_date(table, stamps, zones, owners, names, shares, options, [])
@@ -136,7 +136,7 @@ def _shares(shape: Shape, columns: dict[int, np.ndarray]) -> dict[str, np.ndarra
 
     def stacked(name: str) -> np.ndarray:
         return np.column_stack(
-            [columns[own[name]] if name in own else absent for own in shape.bars]
+            [columns[bar[name]] if name in bar else absent for bar in shape.bars]
         )
 
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -251,11 +251,11 @@ def _by_local_date(
     # Markets that were joined in UTC have rows of their own.
     parts = []
     for where, columns in places.items():
-        own = values[:, columns]
-        rows = ~np.isnan(own).all(axis=1)
+        zone_values = values[:, columns]
+        rows = ~np.isnan(zone_values).all(axis=1)
         dates = local_dates(stamps[rows], where) if where else stamps.dates[rows]
         part, assets = replace(table, body=table.body[rows]), [names[p] for p in columns]
-        parts.append(_by_date(part, dates, None, assets, own[rows], options, findings))
+        parts.append(_by_date(part, dates, None, assets, zone_values[rows], options, findings))
     return pd.concat(parts, axis=1, sort=True)[names]
 
 

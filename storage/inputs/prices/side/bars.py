@@ -81,8 +81,10 @@ def _events(causes: pd.DataFrame) -> list[Event]:
     """One for each stretch of days with the same fault."""
     events = []
     for asset in causes:
-        own = causes[asset].dropna()
-        for date, cause in own[(own != "") & (own != own.shift())].items():
+        asset_causes = causes[asset].dropna()
+        for date, cause in asset_causes[
+            (asset_causes != "") & (asset_causes != asset_causes.shift())
+        ].items():
             detail = f"{cause}; the return stands in for the range for as long as that lasts"
             events.append(data_event("no-range", detail, date, asset))
     return sorted(events, key=lambda event: event.date)

@@ -40,8 +40,10 @@ def read_factors(
     levels = dict(reading.prices.items())
     findings: list[Finding] = []
     if data.factors and data.factors.prices is not None:
-        own, findings = _own_files(data.factors)
-        levels = dict(own.items()) | {name: levels[name] for name in levels if name not in own}
+        factor_prices, findings = _own_files(data.factors)
+        levels = dict(factor_prices.items()) | {
+            name: levels[name] for name in levels if name not in factor_prices
+        }
     columns, events, firsts = {}, [], {}
     for name in names:
         if name not in levels:
@@ -88,13 +90,16 @@ def on_calendar(quotes: pd.Series, closes: pd.DatetimeIndex) -> tuple[pd.Series,
 
     Weekly or monthly prices go with the row of their period, however the two files date it.
     """
-    own, wanted = spacing(quotes.index), spacing(closes)
-    if SPACINGS.index(own) > SPACINGS.index(wanted):
+    factor_spacing, study_spacing = spacing(quotes.index), spacing(closes)
+    if SPACINGS.index(factor_spacing) > SPACINGS.index(study_spacing):
         raise InputError(
-            f"the factor {quotes.name} is {own} and the prices are {wanted}; set data.frequency"
+            f"the factor {quotes.name} is {factor_spacing} and the prices are {study_spacing}; "
+            "set data.frequency"
         )
-    if own == wanted != "daily":
-        seen = periods_of(quotes.index, own).searchsorted(periods_of(closes, own), side="right")
+    if factor_spacing == study_spacing != "daily":
+        seen = periods_of(quotes.index, factor_spacing).searchsorted(
+            periods_of(closes, factor_spacing), side="right"
+        )
     else:
         seen = quotes.index.searchsorted(closes, side="right")
     is_new = np.diff(seen, prepend=-1) > 0

@@ -144,9 +144,9 @@ def parse_numbers(
 
 def _decide(has: set[str], shown: list[str], given: str | None, point_is_usual: bool) -> str:
     """A column's mark, from its own cells or else its table's; "" if they cannot tell."""
-    own = [mark for mark in _MARKS if mark in has]
-    if given or own:
-        return given or own[0]
+    column_marks = [mark for mark in _MARKS if mark in has]
+    if given or column_marks:
+        return given or column_marks[0]
     if len(shown) == 1:
         return shown[0]
     return "point" if "either" not in has or point_is_usual else ""

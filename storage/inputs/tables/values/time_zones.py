@@ -79,12 +79,14 @@ def choose_zones(
     zones: list[str | None] = []
     moved: dict[str, list[str]] = {}
     for name, rows in assets:
-        own = stamps[rows]
+        asset_stamps = stamps[rows]
         if given := options.zone_of(name):
-            zones.append(None if given == AS_WRITTEN else _checked(own, given, name, options))
+            zones.append(
+                None if given == AS_WRITTEN else _checked(asset_stamps, given, name, options)
+            )
             continue
-        zone, certain = guess(own)
-        if zone and not certain and guess(stamps).certain and len(own.dates) < 10:
+        zone, certain = guess(asset_stamps)
+        if zone and not certain and guess(stamps).certain and len(asset_stamps.dates) < 10:
             zone, certain = guess(stamps)
         if zone and certain:
             moved.setdefault(zone, []).append(name)
