@@ -14,7 +14,7 @@ _VERDICT = ["statistic", "p_value"]
 
 
 def tidy_tables(content: Record) -> dict[str, pd.DataFrame]:
-    """By name, from the content of analysis.json."""
+    """Build an analysis's tables, by name, from the content of analysis.json."""
     joint = [(fit["model"], *row) for fit in content["joint"] for row in fit["parameters"]]
     return {
         **_of_portfolios(content),
@@ -36,7 +36,10 @@ def table_names() -> list[str]:
 
 
 def _of_portfolios(content: Record) -> dict[str, pd.DataFrame]:
-    """No model means the sample, and no asset equal weights."""
+    """Build the tables of risks, frontiers and allocations.
+
+    A row with no model is of the sample, and one with no asset is of equal weights.
+    """
     records, assets = content["risks"], [record["asset"] for record in content["assets"]]
     risks = [(record["model"], *row) for record in records for row in record["risks"]]
     points = [(record["model"], *row) for record in records for row in record["frontiers"]]
@@ -61,7 +64,10 @@ def _of_portfolios(content: Record) -> dict[str, pd.DataFrame]:
 
 
 def _of_assets(records: list[Record]) -> dict[str, pd.DataFrame]:
-    """In `tests`, rows with no model are of the returns themselves."""
+    """Build the tables of each asset's statistics, fits, parameters and tests.
+
+    In `tests`, rows with no model are of the returns themselves.
+    """
     statistics, fits, parameters, tests = [], [], [], []
     for record in records:
         asset = record["asset"]

@@ -19,7 +19,7 @@ Entry = TypeVar("Entry")
 
 
 def _tidy(results: xr.Dataset, keys: list[str], **columns: str) -> pd.DataFrame:
-    """One row per cell in which the first of `columns` (name=variable) is not NaN."""
+    """Tabulate the cells in which the first of `columns` (name=variable) is not NaN, a row each."""
     headers = [{"refit": "date"}.get(key, key) for key in keys]
     variables = list(columns.values())
     if variables[0] not in results:
@@ -49,7 +49,7 @@ def _parameters(run: RunFolder) -> pd.DataFrame:
 
 
 def _diagnostics(run: RunFolder) -> pd.DataFrame:
-    """How often each test rejected each asset's fit, out of the windows in which it applied."""
+    """Count how often each test rejected each asset's fit, out of the windows where it applied."""
     counts = xr.Dataset()
     if run.study.diagnostics:
         p_values = run.results["diagnostic_p_value"]
@@ -62,7 +62,10 @@ def _diagnostics(run: RunFolder) -> pd.DataFrame:
 
 
 def _forecasts(run: RunFolder) -> pd.DataFrame:
-    """For a book or fixed shares, `value` turns the fractions into money."""
+    """Tabulate the VaR and ES forecasts beside the realised returns.
+
+    For a book or fixed shares, `value` turns the fractions into money.
+    """
     columns = {"var": "value_at_risk", "es": "expected_shortfall", "realized": "realized"}
     if "position_value" in run.results:
         columns["value"] = "position_value"
@@ -80,7 +83,10 @@ def _of_today(name: str) -> Callable[[RunFolder], pd.DataFrame]:
 
 
 def _next_risk(run: RunFolder) -> pd.DataFrame:
-    """The errors are NaN in a run that did not measure them."""
+    """Tabulate the next period's VaR and ES, with their simulation errors.
+
+    The errors are NaN in a run that did not measure them.
+    """
     columns = {"var": "next_value_at_risk", "es": "next_expected_shortfall"}
     errors = {f"{header}_error": f"{name}_error" for header, name in columns.items()}
     measured = {header: name for header, name in errors.items() if name in run.results}

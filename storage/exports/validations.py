@@ -28,7 +28,7 @@ COLUMNS = {
 }
 
 _Rows: TypeAlias = Iterator[tuple[str, tuple[Any, ...]]]
-"""Each is the name of a table, and a row of it."""
+"""Pairs of a table's name and a row of that table."""
 
 
 def validation_tables(

@@ -18,18 +18,21 @@ from tailcast.storage.files import is_remote, locate, read_json, write_json
 
 FORMAT_VERSION = 1
 NUMERICS_VERSION = 4
-"""Part of every key. Raise it with any change that alters stored numbers."""
+"""The version of the arithmetic, part of every key. Raise it whenever stored numbers change."""
 
 
 @dataclass(frozen=True)
 class Store:
-    """`root` is a folder or, with the same methods, a prefix on S3."""
+    """A handle on a store, whose `root` is a folder or, with the same methods, a prefix on S3."""
 
     root: Path
 
     @classmethod
     def at(cls, location: str | os.PathLike[str] | None = None) -> Self:
-        """The store at `location`, `TAILCAST_STORE` or `./tailcast-store`. Nothing is written."""
+        """Open the store at `location`, `TAILCAST_STORE` or `./tailcast-store`.
+
+        Nothing is written.
+        """
         store = cls(locate(str(location or os.environ.get("TAILCAST_STORE") or "tailcast-store")))
         if store.remote:
             store._check_bucket()
@@ -72,7 +75,7 @@ class Store:
             raise kind(f"cannot write to the store {self.root}: {cause}") from error
 
     def free_bytes(self) -> int | None:
-        """The room on the store's disk; None on S3."""
+        """Return the free space on the store's disk, or None on S3."""
         if self.remote:
             return None
         return shutil.disk_usage(
@@ -108,12 +111,12 @@ def show_bytes(count: float) -> str:
 
 
 def digest(description: Any) -> str:
-    """A name that differs whenever `description`, which must be JSON data, does."""
+    """Hash `description`, which must be JSON data, into a name of 20 hexadecimal digits."""
     return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:20]
 
 
 def fingerprint(window: Window, needs: Needs = NOTHING) -> str:
-    """Identifies a window by its last day and the exact bits of its rows and side series."""
+    """Identify a window by its last day and the exact bits of its rows and side series."""
     rows = np.ascontiguousarray(window.returns, dtype="<f8")
     content = hashlib.sha256(rows.data)
     if needs:

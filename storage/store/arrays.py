@@ -79,7 +79,7 @@ class Array:
         return json.dumps(content).encode()
 
     def encode(self, values: ArrayLike) -> bytes:
-        """One chunk."""
+        """Encode one chunk's values as the bytes to store."""
         flat = np.ascontiguousarray(values, self._dtype).ravel()
         content = bytes(_TEXT.encode(flat)) if self.kind == "string" else flat.tobytes()
         for name in self.codecs:
@@ -94,7 +94,10 @@ class Array:
         return np.asarray(flat).reshape(self.chunk)
 
     def assemble(self, name: str, files: Files) -> NDArray[Any]:
-        """The whole array called `name`. As in zarr, an absent chunk is NaN, zero or empty."""
+        """Decode the whole array called `name`.
+
+        As in zarr, an absent chunk is NaN, zero or empty.
+        """
         values = np.full(self.shape, self._blank, self._dtype)
         for key, region in self._chunks():
             if (content := files.get(f"{name}/{key}")) is not None:
@@ -137,7 +140,10 @@ def _checked(stored: bytes) -> bytes:
 
 
 def whole(name: str, dims: tuple[str, ...], given: ArrayLike) -> dict[str, bytes]:
-    """The files of an array in one compressed chunk. Dates follow the CF conventions."""
+    """Encode an array in one compressed chunk, as files by path.
+
+    Dates follow the CF conventions.
+    """
     values = np.asarray(given)
     chunk = tuple(max(size, 1) for size in values.shape)
     kind = "string" if values.dtype.kind in "OUT" else values.dtype.name

@@ -10,7 +10,10 @@ from tailcast.storage.store.arrays import Files, Group, whole, write_group
 
 
 def write_dataset(path: Path, dataset: xr.Dataset) -> dict[str, int]:
-    """Its coordinates must all be indexes. Returns its files' checksums, for `load_dataset`."""
+    """Write a dataset as a zarr group, and return its files' checksums for `load_dataset`.
+
+    Its coordinates must all be indexes.
+    """
     files: dict[str, bytes] = {}
     for name, variable in dataset.variables.items():
         files |= whole(str(name), tuple(map(str, variable.dims)), variable.to_numpy())
@@ -18,7 +21,10 @@ def write_dataset(path: Path, dataset: xr.Dataset) -> dict[str, int]:
 
 
 def load_dataset(path: Path, checksums: dict[str, int] | None = None) -> xr.Dataset:
-    """Without `checksums`, a lost chunk would read as NaN."""
+    """Load a zarr group as a dataset, checking its files against any `checksums`.
+
+    Without `checksums`, a lost chunk would read as NaN.
+    """
     with reading(path):
         group = Group(path)
         if checksums and (wrong := checksums.items() - _checksums(group.files).items()):

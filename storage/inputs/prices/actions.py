@@ -24,14 +24,20 @@ _PAYMENTS = ("dividend", "payout")
 _RATIO = re.compile(r"(?i)(\d+(?:\.\d+)?)\s*(?::|/|-?\s*for\s*-?)\s*([1-9]\d*(?:\.\d+)?)")
 _LEAST_REMAINDER = 0.15
 _MOST_CONFIRMATIONS = 20
-"""More lines of 1 for one asset are a vendor's mark for an ordinary day, and confirm nothing."""
+"""The most splits of 1 that an asset may have for them to confirm its moves.
+
+More are a vendor's mark for an ordinary day, and confirm nothing.
+"""
 _CLEAR_SIGMAS = 6
-"""A split of so many usual moves shows in the prices, unless they are adjusted for it."""
+"""The size, in usual moves, from which a split shows clearly in unadjusted prices."""
 
 
 @dataclass(frozen=True)
 class Split:
-    """From `date` on, each share of `asset` is `ratio` shares. A ratio of 1 confirms a move."""
+    """A declared split of one asset's shares.
+
+    From `date` on, each share of `asset` is `ratio` shares. A ratio of 1 confirms a move.
+    """
 
     asset: str
     date: pd.Timestamp
@@ -92,7 +98,10 @@ class Actions:
 
 
 def read_actions(spec: TableFile | None, assets: Collection[str]) -> Actions:
-    """`assets` are the names in the price files. A vendor's list may cover others too."""
+    """Read the splits declared under `data.actions`.
+
+    `assets` are the names in the price files. A vendor's list may cover others too.
+    """
     if spec is None:
         return Actions()
     table = read_columns(spec, KEY)

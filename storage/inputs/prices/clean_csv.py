@@ -7,7 +7,10 @@ from tailcast.storage.inputs.tables.values.words import FORMULA_MARKS, can_escap
 
 
 def clean_csv(prices: pd.DataFrame) -> str:
-    """An apostrophe guards a name that would pass for a formula, or for a field like Close."""
+    """Return the prices as the text of a wide CSV file.
+
+    An apostrophe guards a name that would pass for a formula, or for a field like Close.
+    """
     names = list(prices.columns)
     mistakable = not reads_as_wide(names)
     labels = [
@@ -23,5 +26,8 @@ def clean_csv(prices: pd.DataFrame) -> str:
 
 
 def _quoted(label: str) -> str:
-    """Semicolons and tabs too, at which a spreadsheet in another locale would start a cell."""
+    """Quote a label that holds a separator, a quotation mark or a line break.
+
+    Semicolons and tabs count too, since a spreadsheet in another locale would start a cell there.
+    """
     return '"' + label.replace('"', '""') + '"' if set(label) & set(',;\t"\r\n') else label

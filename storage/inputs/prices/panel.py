@@ -73,7 +73,10 @@ def read_panel(
     needs: Needs = NOTHING,
     earlier_side: pd.DataFrame | None = None,
 ) -> Panel:
-    """Warns of whatever looks wrong. What is `earlier` supplies rows that the files have lost."""
+    """Read a study's prices onto its calendar, and warn of whatever looks wrong.
+
+    `earlier` and `earlier_side` supply the rows that the files have since lost.
+    """
     files, actions = _with_actions(read(data, needs.bars), data)
     reading, events = files, []
     if factors := untraded(files, data):
@@ -116,7 +119,7 @@ def read_panel(
 
 
 def inspect_prices(data: Data) -> Reading:
-    """The chosen assets and dates with their gaps left open, and all that `read_panel` warns of."""
+    """Read the chosen assets and dates with gaps unfilled, and find all that `read_panel` would."""
     reading, actions = _with_actions(read(data), data)
     try:
         _, given, findings = _select(reading, data)
@@ -161,9 +164,10 @@ def _unexplained_moves(prices: pd.DataFrame, reading: Reading, actions: Actions)
 
 
 def _select(reading: Reading, data: Data) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
-    """The chosen assets on common labels: up to the last chosen date, and from the first too.
+    """Select the study's assets and dates, with the assets' dates aligned.
 
-    An asset that has no price between those dates is left out.
+    Returns the prices up to the last chosen date, those from the first to the last, and the
+    findings. An asset that has no price between those dates is left out.
     """
     table = reading.prices
     for asset in data.assets or ():
@@ -197,7 +201,10 @@ def _history_kept(file_prices: pd.DataFrame, whole: pd.DataFrame) -> list[Event]
 
 
 def _suspects(given: pd.DataFrame, data: Data, moves: list[Move]) -> list[Finding]:
-    """Assets of different frequencies are no fault where the study runs at the coarsest."""
+    """List what looks wrong in the chosen prices.
+
+    Assets of different frequencies are no fault where the study runs at the coarsest.
+    """
     settled = spacings(given).max() <= SPACINGS.index(data.frequency)
     suspects = find_suspects(given, moves)
     found = [f for f in suspects if f.date or not settled or f.kind != "mixed-frequency"]
@@ -205,7 +212,7 @@ def _suspects(given: pd.DataFrame, data: Data, moves: list[Move]) -> list[Findin
 
 
 def _stale(panel: Panel, chosen: pd.DataFrame, data: Data) -> Iterator[Doubt]:
-    """The doubts about assets that have gone quiet, but for those that have been paid out."""
+    """Yield doubts about assets without recent prices, except those that have been paid out."""
     quotes, closes = panel.quotes, panel.prices.index
     if data.missing == "drop" and data.frequency == "daily":
         quotes = chosen[trading_days(chosen)]
@@ -217,7 +224,7 @@ def _stale(panel: Panel, chosen: pd.DataFrame, data: Data) -> Iterator[Doubt]:
 
 
 def _misread(findings: Iterable[Finding]) -> Iterator[Doubt]:
-    """The doubts about columns that seem to be something other than the study's prices."""
+    """Yield the doubts about columns that seem to be something other than the study's prices."""
     for finding in findings:
         if finding.kind in ("returns", "mixed-frequency") and not finding.date:
             cause, _, remedy = finding.detail.partition("; ")
@@ -255,7 +262,7 @@ def _on_calendar(chosen: pd.DataFrame, given: pd.DataFrame, data: Data) -> Panel
 
 
 def _at_frequency(prices: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[Event]]:
-    """The last row of each week or month that is over."""
+    """Keep the last row of each week or month that is over; a daily study keeps all."""
     if data.frequency == "daily":
         return prices, []
     ends = prices.loc[period_ends(prices.index, data.frequency)]
@@ -294,7 +301,10 @@ def _check_positive(prices: pd.DataFrame) -> None:
 
 
 def _check_moving(prices: pd.DataFrame) -> None:
-    """An asset that is there for part of the time may just not have moved yet, and only warns."""
+    """Refuse an asset that has the same price on every row.
+
+    An asset that is there for part of the time may just not have moved yet, and only warns.
+    """
     values = prices.to_numpy()
     for column in np.flatnonzero((values == values[:1]).all(axis=0) & (len(values) > 1)):
         raise InputError(

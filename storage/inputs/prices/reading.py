@@ -93,7 +93,7 @@ def read_price_tables(options: ReadingOptions, with_bars: bool = False) -> Readi
 
 
 def _called_adjusted(parts: list[Series]) -> set[str]:
-    """The assets whose column says that it is adjusted, in every file that has them."""
+    """Return the assets whose column says that it is adjusted, in every file that has them."""
     said: dict[str, bool] = {}
     for part in parts:
         for asset, field_label in zip(part.values.columns, part.labels, strict=True):
@@ -111,7 +111,7 @@ def _bars(parts: list[Series]) -> dict[str, pd.DataFrame]:
 
 
 def _named(parts: list[Series], options: ReadingOptions) -> list[Series]:
-    """Among several files, one whose only column is called Close is named after the file."""
+    """Among several files, name a lone column with a generic label, like Close, after its file."""
     leading = Counter(part.values.columns[0] for part in parts)
 
     def is_generic(part: Series) -> bool:

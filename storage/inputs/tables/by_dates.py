@@ -36,13 +36,13 @@ class DatedTable(Table):
     skipped: list[int] = field(default_factory=list)
 
     def cells(self, row: int) -> list[str]:
-        """A row by the grid's column numbers, empty outside the table."""
+        """Return a row's cells at the grid's column numbers, empty outside the table."""
         inside = self.grid.row(row, self.first, self.stop)
         return [""] * self.first + inside + [""] * (self.stop - self.first - len(inside))
 
 
 def _in_grid(grid: Grid, options: ReadingOptions, findings: list[Finding]) -> list[DatedTable]:
-    """The chosen table; in several parts if its assets stand side by side with their own dates."""
+    """Find the chosen table, in several parts if assets stand side by side with their own dates."""
     width = int(grid.widths.max(initial=0))
     check_limit(width, "columns", grid.origin)
     date = _date_column(grid, options)
@@ -76,7 +76,10 @@ def _in_grid(grid: Grid, options: ReadingOptions, findings: list[Finding]) -> li
 
 
 def _in_frame(frame: pd.DataFrame, origin: str, form: str, options: ReadingOptions) -> DatedTable:
-    """Every row is data. The index is read as columns, unless it only labels the rows."""
+    """Make a dated table of a DataFrame.
+
+    Every row is data. The index is read as columns, unless it only labels the rows.
+    """
     if frame.empty:
         raise InputError(f"{origin} holds no prices")
     depth, index = frame.columns.nlevels, frame.index
@@ -100,7 +103,10 @@ BY_DATES = RowRule(_in_grid, _in_frame, needs_dates=True)
 
 
 def _date_column(grid: Grid, options: ReadingOptions) -> int | None:
-    """By content first, and by name among columns alike: DATA and DAY are tickers too."""
+    """Find the column of dates, or return None.
+
+    Content decides first, and the name only among columns alike: DATA and DAY are tickers too.
+    """
     rows = np.flatnonzero(grid.filled_between(0, int(grid.widths.max(initial=0))))
     if not rows.size:
         return None
@@ -148,7 +154,7 @@ def _names_date(cell: str) -> bool:
 
 
 def _is_unnamed(texts: list[str], kinds: list[Likeness]) -> bool:
-    """Bare numbers under no known name are dates only if they are whole and in order."""
+    """Whether bare numbers under no known name are dates: they must be whole and in order."""
     numbers = [text for text, kind in zip(texts, kinds, strict=True) if kind]
     alike = [int(text) for text in numbers if len(text) == len(numbers[0]) and text.isdigit()]
     if len(numbers) > len(texts) / 2 and all(map(is_count, numbers)):
@@ -174,7 +180,7 @@ def _no_dates(grid: Grid, options: ReadingOptions) -> NoTableError:
 def _stacked(
     grid: Grid, date: int, first: int, stop: int, options: ReadingOptions
 ) -> list[DatedTable]:
-    """The tables from top to bottom. A row that could be data is never dropped without a word."""
+    """Find the tables from top to bottom. A row that could be data is never dropped silently."""
     rows = np.flatnonzero(grid.filled_between(first, stop))
     texts, codes = grid.distinct(rows, date)
     dated = np.array([bool(likeness(text, options.date_format)) for text in texts])[codes]
@@ -220,7 +226,7 @@ def _has_numbers(table: DatedTable, row: int) -> bool:
 
 
 def _is_dated_title(table: DatedTable, rows: np.ndarray, last: int) -> bool:
-    """The date of the export, on a line of its own above the header."""
+    """Whether dated rows are only a title, such as the export's date above the header."""
     if len(rows) > 2 or rows[-1] == last:
         return False
     alone = not any(_has_numbers(table, row) for row in rows)
@@ -250,7 +256,7 @@ def _opens_table(
 
 
 def _check_not_data(table: DatedTable, above: list[int], options: ReadingOptions) -> None:
-    """A first row with a damaged date must not pass for a header or a title."""
+    """Refuse a first row with a damaged date, which would pass for a header or a title."""
     for row in above:
         label = table.cells(row)[table.date]
         if re.match(r"\d.", label) and not likeness(label) and _has_numbers(table, row):
@@ -282,7 +288,10 @@ def _pass_over(
 
 
 def _other_date_columns(table: DatedTable) -> list[int]:
-    """Bloomberg's BDH gives each security a date column of its own, all headed alike."""
+    """Find the further date columns of tables that stand side by side.
+
+    Bloomberg's BDH gives each security a date column of its own, all headed alike.
+    """
     if not table.head:
         return []
     header, top = table.cells(table.head[-1]), table.cells(int(table.body[0]))

@@ -25,7 +25,7 @@ _TOP, _BELOW, _MOST_FOOTERS = 60, 20, 200
 
 
 def cell_kinds(cells: list[str], pattern: str | None = None) -> str:
-    """A letter for each cell: d for a date, n for a number, w for words, and a space for none."""
+    """Return a letter per cell: d for a date, n for a number, w for words, and a space for none."""
     numeric, missing = classify(cells)
     return "".join(
         " " if absent else "n" if number else "d" if likeness(cell, pattern) else "w"
@@ -83,7 +83,10 @@ def _rows_with(grid: Grid, rows: np.ndarray, text: str, regex: bool = False) -> 
 
 
 def _header(grid: Grid, rows: np.ndarray, options: ReadingOptions) -> int:
-    """The fullest row that has words above numbers or dates; of equals, the one nearest to them."""
+    """Return the header's index in `rows`.
+
+    It is the fullest row that has words above numbers or dates; of equals, the one nearest to them.
+    """
     if options.header_line is not None:
         for place in np.flatnonzero(grid.lines[rows] == options.header_line):
             return int(place)
@@ -125,7 +128,7 @@ def _header(grid: Grid, rows: np.ndarray, options: ReadingOptions) -> int:
 def _asides(
     grid: Grid, rows: np.ndarray, options: ReadingOptions, dated_totals: bool
 ) -> dict[int, str]:
-    """Remarks, totals and footers, each with the reason for taking it as one."""
+    """Find remarks, totals and footers, each with the reason for taking it as one."""
     if not rows.size:
         return {}
 
@@ -173,7 +176,10 @@ def _asides(
 
 
 def holds_dates(texts: list[str], label: str, pattern: str | None) -> bool:
-    """Bare numbers such as 20240131 may be amounts or codes, so their column must be named."""
+    """Whether a column's `texts` are mostly dates.
+
+    Bare numbers such as 20240131 may be amounts or codes, so their column must be named.
+    """
     kinds = [likeness(text, pattern) for text in texts if text]
     if role_of(label) == "date" or re.search(r"(?i)date\b|\bas.?of\b", label):
         return 2 * sum(map(bool, kinds)) >= len(kinds) > 0
@@ -184,7 +190,10 @@ def holds_dates(texts: list[str], label: str, pattern: str | None) -> bool:
 
 
 def _check_widths(table: Table, options: ReadingOptions) -> None:
-    """A cell too many or too few shifts every value after it into the wrong column."""
+    """Refuse rows whose cells do not line up with the header.
+
+    A cell too many or too few shifts every value after it into the wrong column.
+    """
     grid, header, body = table.grid, table.header, table.body
     named = max(column for column, label in enumerate(header) if label) + 1
     widths = grid.widths[body]

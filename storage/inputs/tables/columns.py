@@ -46,7 +46,7 @@ _DOLLARS = re.compile(r"[-(]?[$£][-(]?\d{1,3}(,\d{3})+(\.\d+)?\)?")
 
 
 class Amounts(NamedTuple):
-    """`values` as written, NaN where blank: 5% is 5, with `percent` true."""
+    """A column's numbers as written, NaN where blank: 5% is 5 in `values`, with `percent` true."""
 
     values: np.ndarray
     percent: bool
@@ -54,7 +54,7 @@ class Amounts(NamedTuple):
 
 @dataclass(frozen=True)
 class _Body(Grid):
-    """The rows of data alone, each with the file that it came from."""
+    """A grid of the rows of data alone, each with the file that it came from."""
 
     files: np.ndarray | None = None
 
@@ -65,11 +65,11 @@ class _Body(Grid):
 
 @dataclass(frozen=True)
 class Columns:
-    """Columns go by their `labels`, and rows by their place among the rows of data, from 0.
+    """A table whose columns can be read as text, dates or numbers.
 
-    Labels are distinct: a blank one becomes "column 3", and a second "VaR" becomes "VaR.1";
-    `written` has them as they were. `titles` are the lines above the header. Reading dates may
-    add to `findings`.
+    Columns go by their `labels`, and rows by their place among the rows of data, from 0. Labels are
+    distinct: a blank one becomes "column 3", and a second "VaR" becomes "VaR.1"; `written` has them
+    as they were. `titles` are the lines above the header. Reading dates may add to `findings`.
     """
 
     labels: list[str]
@@ -100,11 +100,11 @@ class Columns:
         return np.asarray(self._grid.files[self._rows])
 
     def only(self, rows: np.ndarray) -> Self:
-        """The table with just these rows, given as places or as a mask."""
+        """Return the table with just these rows, given as places or as a mask."""
         return replace(self, _rows=self._rows[rows])
 
     def find(self, wanted: str, option: str = "column") -> str:
-        """The label that the user means by `wanted`, the value of the key `option`."""
+        """Return the label that the user means by `wanted`, the value of the key `option`."""
         place = find_label(self.labels, wanted)
         if place is None:
             problem = unknown("column", wanted, self.labels)
@@ -115,7 +115,7 @@ class Columns:
         return list(self._grid.block(self._rows, [self._places[column]])[0].to_pylist())
 
     def words(self, column: str) -> list[str]:
-        """`texts`, with "" for marks such as -- and n/a. NA is a ticker, and stays."""
+        """Return `texts`, with "" for marks such as -- and n/a. NA is a ticker, and stays."""
         texts, codes = self._grid.distinct(self._rows, self._places[column])
         absent = classify(texts)[1]
         kept = [
@@ -130,7 +130,7 @@ class Columns:
         return 2 * kinds.count("n") >= len(kinds) > 0
 
     def date_column(self) -> str | None:
-        """The column that dates the rows, which a bond's maturity or a lot's purchase does not."""
+        """Find the column that dates the rows, and not a bond's maturity or a lot's purchase."""
         if self._options.date_column is not None:
             return self.find(self._options.date_column, "date_column")
         named = [label for label in self.labels if role_of(label) == "date"]
@@ -141,7 +141,7 @@ class Columns:
         return next((label for label in named if label.lower() == "date"), None)
 
     def dates(self, column: str) -> np.ndarray:
-        """Each row's day, as datetime64[D]. A row without one is refused."""
+        """Return each row's day, as datetime64[D]. A row without one is refused."""
         texts, codes = self._grid.distinct(self._rows, self._places[column])
         found: list[Finding] = []
         stamps = self._stamps(texts, lambda at: self.where((codes == at).argmax()), found)
@@ -155,7 +155,7 @@ class Columns:
         return Amounts(values[:, 0], bool(percent[0]))
 
     def block(self, columns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-        """`numbers` of many columns at once: rows by columns, and which have percent signs."""
+        """Read many columns' numbers, as rows by columns, and say which have percent signs."""
         labels = {self._places[label]: label for label in columns}
         witnesses = [place for place in self._witnesses if place not in labels]
         point_is_usual = self._grid.separator == "," or self.form == "DataFrame"
@@ -185,7 +185,10 @@ class Columns:
         return [self._places[label] for label in labels if self.is_numeric(label)]
 
     def _is_in_dollars(self, column: str) -> bool:
-        """Or in pounds: $1,234 has no decimal comma."""
+        """Whether a column's commas are all in dollar or pound amounts, such as $1,234.
+
+        Those have no decimal comma.
+        """
         texts = [text for text in self._sample(column) if "," in text]
         return bool(texts) and all(map(_DOLLARS.fullmatch, texts))
 
@@ -196,7 +199,10 @@ class Columns:
     def _stamps(
         self, texts: list[str], where: Callable[[int], str], found: list[Finding]
     ) -> Stamps:
-        """A few dates seldom show the order of day and month, but one order may hit a weekend."""
+        """Parse dates, settling an unclear order of day and month by which avoids weekends.
+
+        A few dates seldom show the order by themselves.
+        """
         try:
             return parse_stamps(texts, self._options, where)[0]
         except DayOrMonthError:
@@ -265,7 +271,10 @@ def read_columns(
 
 
 def _used(part: Table) -> dict[int, str]:
-    """Without the unnamed columns that are empty, or that number the rows for pandas and R."""
+    """Return the labels by column, less unnamed columns that are empty or hold row numbers.
+
+    pandas and R write such row numbers.
+    """
 
     def is_filler(place: int) -> bool:
         texts, count = part.grid.distinct(part.body, place)[0], len(part.body)

@@ -18,7 +18,7 @@ from tailcast.storage.store.cache.keyed import Keyed
 
 
 class Allocations(Keyed):
-    """One strategy or frontier on one cube."""
+    """The cached portfolios of one strategy or frontier on one cube."""
 
     kind = "portfolios"
 
@@ -34,7 +34,7 @@ class Allocations(Keyed):
 
 
 def read_all(folder: Path, damage: list[Damage]) -> dict[str, Allocation]:
-    """The portfolios of every sound file. The other files are added to `damage`."""
+    """Read the portfolios of every sound file. The other files are added to `damage`."""
     found: dict[str, Allocation] = {}
     for path in children(folder):
         try:

@@ -19,9 +19,9 @@ from tailcast.storage.store.arrays import Array, Group, whole, write_group
 _BY_WINDOW = ("returns", "fit", "summary")
 _CHECKSUM_BYTES = 4
 _AT_ONCE_BYTES = 4_000_000
-"""Uploads overlap, but each chunk is a copy."""
+"""The bytes of scenarios to write in one batch. Uploads overlap, but each chunk is a copy."""
 _FEW_ASSETS = 4
-"""Up to so many, a fit takes one block of a disk whether it is compressed or not."""
+"""The most assets whose fit takes one block of a disk whether it is compressed or not."""
 
 
 def chunk_name(array: str, position: int) -> str:
@@ -33,7 +33,10 @@ def part_name(fingerprints: list[str]) -> str:
 
 
 class Part:
-    """Callers turn its errors into damage with `reading`."""
+    """One zarr group of a cube, holding a fixed list of windows.
+
+    Callers turn its errors into damage with `reading`.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -46,7 +49,10 @@ class Part:
         scenarios: int,
         lean: bool,
     ) -> None:
-        """With room for every window. Summaries take most of a `lean` one, so it packs them."""
+        """Create the group, with room for every window.
+
+        Summaries take most of a `lean` part's space, so they are compressed like its fits.
+        """
         count, size = len(dates), (scenarios, len(spec["assets"]))
         packed = ("crc32c",) if size[1] <= _FEW_ASSETS else ("zstd", "crc32c")
         dims, labelled = ("date", "scenario", "asset"), {"coordinates": "fingerprint"}
@@ -64,7 +70,10 @@ class Part:
 
     @cached_property
     def labels(self) -> tuple[list[str], list[str]]:
-        """Fingerprints and assets. A lost chunk reads as blanks, but the name hashes them."""
+        """The windows' fingerprints and the assets' names, checked against what was written.
+
+        A lost chunk reads as blanks, but the part's name hashes the fingerprints.
+        """
         group = Group(self.path, ("fingerprint", "date", "asset"))
         names, assets = group["fingerprint"].tolist(), group["asset"].tolist()
         if not (
@@ -78,7 +87,7 @@ class Part:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of one window's scenarios."""
+        """The shape of one window's scenarios: (scenarios, assets)."""
         return self._arrays["returns"].shape[1:]
 
     @property
@@ -89,7 +98,7 @@ class Part:
         return read_files(self.path, [chunk_name(array, position) for position in positions])
 
     def text(self, array: str, content: bytes | None) -> str:
-        """A fetched fit or summary; empty if it was not written."""
+        """Decode a fetched fit or summary; empty if it was not written."""
         return "" if content is None else str(self._arrays[array].decode(content)[0])
 
     def scenarios(self, position: int) -> NDArray[np.float32] | None:
@@ -97,7 +106,7 @@ class Part:
         return None if content is None else self._arrays["returns"].decode(content)[0]
 
     def write_scenarios(self, windows: Mapping[int, NDArray[np.float32]]) -> None:
-        """By position. Rows that a window lacks are NaN."""
+        """Write each window's scenarios at its position, padding missing rows with NaN."""
         chunks: dict[str, bytes] = {}
         for position, scenarios in windows.items():
             spare = ((0, self.shape[0] - len(scenarios)), (0, 0))
@@ -110,7 +119,7 @@ class Part:
         replace_files(self.path, chunks)
 
     def with_scenarios(self) -> set[int]:
-        """The positions that have a chunk of them."""
+        """Return the positions whose scenarios are stored."""
         names = sizes(self.path / "returns")
         return {int(name.split("/")[1]) for name in names if name.endswith("/0/0")}
 
@@ -118,7 +127,7 @@ class Part:
         remove(self.path / "returns" / "c" / str(position))
 
     def write_records(self, array: str, records: Mapping[int, dict[str, Any]]) -> None:
-        """Fits or summaries, by position."""
+        """Write fits or summaries, by position."""
         encode = self._arrays[array].encode
         chunks = {chunk_name(array, at): encode([_json(record)]) for at, record in records.items()}
         replace_files(self.path, chunks)
@@ -132,6 +141,9 @@ class Part:
 
 
 def _json(record: dict[str, Any]) -> str:
-    """Python's encoder takes ten times as long over numbers, but only it refuses NaN."""
+    """Serialise a record as JSON, refusing NaN and infinity.
+
+    Python's encoder takes ten times as long over numbers, but only it refuses them.
+    """
     text = to_json(record).decode()
     return json.dumps(record, allow_nan=False) if "NaN" in text or "Infinity" in text else text

@@ -20,7 +20,7 @@ class Place(NamedTuple):
 
 
 def inspect(path: Path, wanted: Collection[str] | None, damage: list[Damage]) -> list[Place]:
-    """The places of the `wanted` fingerprints, or of all.
+    """Find the `wanted` fingerprints in a part, or all if None, and add any flaws to `damage`.
 
     Scenarios are not read: their chunks have a known size, which shows a lost or cut one.
     """
@@ -59,7 +59,7 @@ def inspect(path: Path, wanted: Collection[str] | None, damage: list[Damage]) ->
 
 
 def read_back(path: Path, damage: list[Damage]) -> list[Place]:
-    """The windows whose every chunk passes its checksum. Nothing is drawn again."""
+    """List the windows whose every chunk passes its checksum. Nothing is drawn again."""
     part, sound = Part(path), []
     for place in inspect(path, None, damage):
         name, at, kept = place
@@ -76,7 +76,10 @@ def read_back(path: Path, damage: list[Damage]) -> list[Place]:
 
 
 def _of_window(path: Path, fingerprint: str, at: int, flaw: str) -> Damage:
-    """Without its summary, a window counts as never written."""
+    """Describe a window's damage, pointing at its summary.
+
+    Without its summary, a window counts as never written.
+    """
     problem = f"the window ending {fingerprint[:10]} in {path} has {flaw}"
     return Damage(path / chunk_name("summary", at), problem)
 

@@ -43,7 +43,7 @@ class Slot(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Unique within its cube."""
+        """A name for the slot that is unique within its cube."""
         return f"{self.part.rpartition('/')[2]}/{self.position}"
 
 
@@ -69,7 +69,7 @@ class CubeSpec:
 
     @property
     def scenarios(self) -> int:
-        """The most that a window has."""
+        """The most scenarios that any window has."""
         return self.recipe.count(self.longest or self.window)
 
     @property
@@ -77,7 +77,10 @@ class CubeSpec:
         return 4 * self.scenarios * len(self.assets)
 
     def room(self, windows: int, keep: Keep) -> int:
-        """About how many bytes so many new windows take. A fit grows with the pairs of assets."""
+        """Estimate the bytes that so many new windows take.
+
+        A fit grows with the pairs of assets.
+        """
         if keep == "all" or not windows:
             return windows * self.window_bytes
         assets = len(self.assets)
@@ -93,7 +96,7 @@ class Found(NamedTuple):
 def survey(
     store: Store, spec: CubeSpec, wanted: Sequence[str], damage: list[Damage] | None = None
 ) -> dict[str, Found]:
-    """The slots that exist for the `wanted` fingerprints; of several, the one that has most."""
+    """Find the slot of each `wanted` fingerprint that has one; of several, the most complete."""
     found: dict[str, Found] = {}
     names, damage = set(wanted), [] if damage is None else damage
     rank = [None, "dropped", "latest", "all"].index
@@ -105,7 +108,7 @@ def survey(
 
 
 def to_write(found: Mapping[str, Found], wanted: Sequence[str], keep: Keep) -> list[int]:
-    """The indices of the windows that are not fitted, or not kept as well as `keep` asks."""
+    """List the indices of the windows that are not fitted, or not kept as well as `keep` asks."""
     kept = [found[name].kept if name in found else None for name in wanted]
     if keep == "all":
         return [index for index, how in enumerate(kept) if how != "all"]
@@ -124,7 +127,7 @@ def add_part(
 
 
 def usable(scenarios: NDArray[np.float32]) -> Floats:
-    """A window's scenarios without the NaN of unlisted assets and of spare rows."""
+    """Return a window's scenarios without the NaN of unlisted assets and of spare rows."""
     if np.isnan(scenarios).any():
         scenarios = scenarios[:, ~np.isnan(scenarios[0])]
         scenarios = scenarios[~np.isnan(scenarios).all(axis=1)]
@@ -164,7 +167,7 @@ class Cube:
             part.write_records("summary", summaries)
 
     def fitted(self, indices: Iterable[int]) -> set[int]:
-        """Those that a run with `keep: latest` completed, which `recall` gives without a refit."""
+        """Return the `indices` completed under `keep: latest`, which `recall` need not refit."""
         return {index for index, mark in self._marks(indices).items() if mark.checksum}
 
     def recall(self, index: int) -> Refit:
@@ -173,7 +176,7 @@ class Cube:
         return Refit(scenarios[rows], self.summaries([index])[0], self.fit(index))
 
     def drop_earlier(self) -> None:
-        """Remove the scenarios that were kept only as those of the latest window, and are not."""
+        """Remove the scenarios that were kept only while their window was the latest."""
         for part, indices in self._by_part(range(len(self._slots) - 1)):
             stored = {indices[at]: at for at in part.with_scenarios().intersection(indices)}
             for index, mark in self._marks(stored).items():
@@ -185,7 +188,7 @@ class Cube:
                     part.remove_scenarios(stored[index])
 
     def scenarios(self, index: int) -> Floats:
-        """One window's scenarios, as `usable` gives them."""
+        """Return one window's scenarios, as `usable` gives them."""
         part, stored = self._place(index)[0], self._padded(index)
         with _reading(part.path):
             return usable(stored)
@@ -206,7 +209,10 @@ class Cube:
             return dict(from_json(part.text("fit", *part.fetch("fit", [position]))))
 
     def lazy(self) -> "xr.DataArray":
-        """All windows as one Dask-backed array. One that is lost raises an error when read."""
+        """Return all windows as one Dask-backed array.
+
+        One that is lost raises an error when read.
+        """
         import dask.array
         import xarray as xr
 
@@ -238,7 +244,7 @@ class Cube:
         return np.pad(stored, ((0, rows - len(stored)), (0, 0)), constant_values=np.nan)[None]
 
     def _padded(self, index: int) -> NDArray[np.float32]:
-        """As stored or as drawn again, with any NaN."""
+        """Return a window's scenarios with their NaN padding, drawing them again if dropped."""
         part, position = self._place(index)
         with _reading(part.path):
             if (stored := part.scenarios(position)) is not None:
@@ -255,7 +261,7 @@ class Cube:
         return drawn
 
     def _marks(self, indices: Iterable[int]) -> dict[int, Mark]:
-        """Of those that have a readable summary."""
+        """Read the mark of each of these windows that has a readable summary."""
         found = {}
         for part, places in self._by_part(indices):
             for index, content in zip(
@@ -267,7 +273,11 @@ class Cube:
         return found
 
     def _new_mark(self, index: int, refit: Refit, before: Mark | None) -> Mark:
-        """Never less than another run has kept, and never for other scenarios than it had."""
+        """Decide how a refit's scenarios are to be kept.
+
+        It never keeps less than another run has, and refuses scenarios that differ from the earlier
+        checksum.
+        """
         if before and before.checksum not in ("", checksum(refit.scenarios)):
             raise self._mismatch(index)
         if self._keep == "all" or before == Mark():
@@ -301,7 +311,7 @@ class Cube:
         return self._parts[name], position
 
     def _by_part(self, indices: Iterable[int]) -> Iterable[tuple[Part, dict[int, int]]]:
-        """Each part with those of `indices` that it holds, by position."""
+        """Group window `indices` by part, each as a mapping from position to index."""
         found: dict[Part, dict[int, int]] = defaultdict(dict)
         for index in indices:
             part, position = self._place(index)
@@ -322,7 +332,7 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def _record(summary: RefitSummary) -> dict[str, Any]:
-    """`asdict` would copy every number on the way."""
+    """Convert a summary to JSON data, without `asdict`, which would copy every number."""
     return {**vars(summary), "events": list(map(vars, summary.events))}
 
 

@@ -11,7 +11,7 @@ class Forecasts(Tables):
 
 
 class Noise(Tables):
-    """The simulation error of their VaR and ES for the next period, under the latest window."""
+    """The simulation error of the next period's VaR and ES, under the latest window."""
 
     kind, variable = "noise", "errors"
     dims = ("portfolio", "measure", "level")

@@ -22,7 +22,10 @@ _ONE_THREAD = threading.Lock()
 
 
 class Mark(NamedTuple):
-    """The first entry of a summary, unless the scenarios are kept for good."""
+    """How a window's scenarios are kept, and their checksum.
+
+    It is the first entry of the window's summary, unless the scenarios are kept for good.
+    """
 
     kept: Kept = "all"
     checksum: str = ""
@@ -44,7 +47,7 @@ def checksum(scenarios: NDArray[np.float32]) -> str:
 def draw_again(
     recipe: Recipe, window: Window, fit: dict[str, Any], summary: RefitSummary, expected: str
 ) -> NDArray[np.float32] | None:
-    """The scenarios whose checksum is `expected`, or None if this process cannot make them."""
+    """Redraw the scenarios whose checksum is `expected`; None if this process cannot make them."""
 
     def attempts() -> Iterator[NDArray[np.float32]]:
         with suppress(TailcastError):  # a plug-in's law may not be readable from its fit

@@ -34,13 +34,16 @@ def installed() -> Versions:
 
 
 def record(folder: Path, windows: Iterable[str]) -> None:
-    """Called by the process that computed `windows`, before it stores them."""
+    """Record the installed versions as those that computed `windows`.
+
+    The process that computed them calls this before it stores them.
+    """
     stem = f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(2)}"
     write_checked(folder / "libraries", stem, {"versions": installed(), "windows": list(windows)})
 
 
 def read_all(folder: Path, damage: list[Damage]) -> dict[str, Versions]:
-    """By window, from every sound record. The other records are added to `damage`."""
+    """Read each window's versions from the sound records. The others are added to `damage`."""
     found: dict[str, Versions] = {}
     for path in children(folder / "libraries"):
         try:
@@ -54,13 +57,16 @@ def read_all(folder: Path, damage: list[Damage]) -> dict[str, Versions]:
 
 
 def recorded(folder: Path, windows: Iterable[str]) -> list[Versions]:
-    """Those of the `windows` that have a record."""
+    """Return the library versions of each of the `windows` that has a record."""
     found = read_all(folder, [])
     return [found[window] for window in windows if window in found]
 
 
 def differences(used: Iterable[Versions]) -> list[str]:
-    """Like "numpy 2.1.0 (here 2.3.1)", for each library used in a version that is not ours."""
+    """Describe each library that was used in another version than the installed one.
+
+    An entry reads like "numpy 2.1.0 (here 2.3.1)".
+    """
     current, others = installed(), defaultdict(set)
     for versions in used:
         for library, version in versions.items():

@@ -16,7 +16,10 @@ from tailcast.storage.store.cache.keyed import Keyed
 
 
 class Tables(Keyed):
-    """Each group holds a batch of windows in the array `variable`; a window's has `dims`."""
+    """A cache of one array of numbers for each window.
+
+    Each group holds a batch of windows in the array `variable`; a window's has `dims`.
+    """
 
     variable: ClassVar[str]
     dims: ClassVar[tuple[str, ...]]
@@ -25,7 +28,7 @@ class Tables(Keyed):
         return set(self.read_all(self._folder, [] if damage is None else damage))
 
     def read(self, names: Sequence[str]) -> Floats:
-        """Shape (windows, *dims)."""
+        """Read the arrays of the windows `names`, with shape (windows, *dims)."""
         found = self.read_all(self._folder, [])
         try:
             return np.array([found[name] for name in names])
@@ -43,7 +46,10 @@ class Tables(Keyed):
 
     @classmethod
     def read_all(cls, folder: Path, damage: list[Damage]) -> dict[str, Floats]:
-        """The content of every sound group, by window. The other groups are added to `damage`."""
+        """Read the content of every sound group, by window.
+
+        The other groups are added to `damage`.
+        """
         found: dict[str, Floats] = {}
         for path in children(folder):
             if path.suffix != ".zarr" or (is_remote(path) and not has_dataset(path)):
@@ -63,5 +69,8 @@ class Tables(Keyed):
 
 
 def _checksum(values: Floats) -> str:
-    """A lost chunk reads as NaN, which here also means that no figure was due."""
+    """Hash the values, so that a lost chunk is noticed.
+
+    A lost chunk reads as NaN, which here also means that no figure was due.
+    """
     return hashlib.sha256(np.nan_to_num(values, nan=-0.0).astype("<f8").tobytes()).hexdigest()

@@ -29,7 +29,10 @@ class AnalysisFolder:
         gaps: list[Event],
         findings: dict[str, Any],
     ) -> Self:
-        """`findings` holds the `assets`, `groups`, `joint` fits and `correlations`."""
+        """Store a new analysis, and return its folder.
+
+        `findings` holds the `assets`, `groups`, `joint` fits and `correlations`.
+        """
         store.create()
         identifier, manifest = begin(study)
         folder = cls(store.root / "analyses" / identifier)

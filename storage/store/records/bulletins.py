@@ -25,13 +25,16 @@ ADDED, WITHDRAWN, REINSTATED = "added", "withdrawn", "reinstated"
 FORECAST = ["model", "window", "portfolio", "level"]
 """The columns that tell one series of VaR and ES from another."""
 SMALLEST_TRADE = 5e-5
-"""As a share of wealth. A smaller one would show as 0.00%."""
+"""The smallest trade to list, as a share of wealth. A smaller one would show as 0.00%."""
 _QUOTES = "quotes.zarr"
 
 
 @dataclass(frozen=True)
 class Alert:
-    """`event` is the name of its Prefect event; `level` is the VaR's, where it concerns one."""
+    """An alert that a bulletin raises.
+
+    `event` is the name of its Prefect event; `level` is the VaR's, where it concerns one.
+    """
 
     event: str
     message: str
@@ -103,12 +106,15 @@ class Bulletin:
 
     @property
     def alerts_to_send(self) -> list[Alert]:
-        """A repeated bulletin's alerts were sent with the first, but stale data alert each time."""
+        """The alerts that are due to be sent.
+
+        A repeated bulletin's alerts were sent with the first, but stale data alert each time.
+        """
         return [alert for alert in self.alerts if not self.repeated or alert.event == STALE]
 
     @property
     def tables(self) -> Today:
-        """Today's figures. Their `risk` also has the Basel lights and the forecasts before."""
+        """Today's figures as tables. `risk` also has the Basel lights and the earlier forecasts."""
 
         def frame(rows: Rows) -> pd.DataFrame:
             return pd.DataFrame([{k: v for k, v in row.items() if v is not None} for row in rows])
@@ -119,7 +125,10 @@ class Bulletin:
         return replace(today, risk=risk.assign(too_few=risk["too_few"].eq(True)))
 
     def save(self, run: RunFolder, markdown: str, page: str, quotes: pd.DataFrame) -> None:
-        """`quotes` are kept for the next update, whose file may have lost their first rows."""
+        """Write the bulletin into its run's folder, as Markdown, HTML and JSON.
+
+        `quotes` are kept for the next update, whose file may have lost their first rows.
+        """
         if not has_dataset(path := run.path / _QUOTES):
             coords = {"date": quotes.index.to_numpy(), "asset": list(quotes.columns)}
             write_dataset(
@@ -155,7 +164,7 @@ def page_of(folder: Path) -> Path:
 
 
 def quotes_of(run: RunFolder) -> pd.DataFrame:
-    """The prices behind a run's bulletin, before any was filled."""
+    """Return the prices behind a run's bulletin, before any was filled."""
     if has_dataset(path := run.path / _QUOTES):
         return load_dataset(path)["quotes"].to_pandas()
     return run.prices.where(quoted(run.prices, run.gaps))

@@ -68,9 +68,10 @@ class Folder:
 
     @property
     def outcome(self) -> dict[str, Any]:
-        """Its `status` is completed, failed, cancelled, crashed, or unfinished.
+        """The record of how it ended.
 
-        A killed run is unfinished until a later one finds its process gone, and then crashed.
+        Its `status` is completed, failed, cancelled, crashed, or unfinished. A killed run is
+        unfinished until a later one finds its process gone, and then crashed.
         """
         path = self.path / "outcome.json"
         return dict(read_json(path)) if path.exists() else {"status": "unfinished"}
@@ -82,7 +83,10 @@ class Folder:
 
     @classmethod
     def every(cls, store: Store) -> list[Self]:
-        """All in the store, oldest first. A damaged manifest must not hide the others."""
+        """List all folders of this kind in the store, oldest first.
+
+        One with a damaged manifest is skipped with a warning, so that it does not hide the others.
+        """
         found = []
         for path in children(store.root / cls.kind):
             folder = cls(store, path.name)
@@ -95,7 +99,10 @@ class Folder:
 
     @classmethod
     def matching(cls, store: Store, wanted: str | None) -> list[Self]:
-        """Those of the study named `wanted`, or the one whose id begins so; all if None."""
+        """List the folders of the study named `wanted`, or the one whose id begins with it.
+
+        If `wanted` is None, list all.
+        """
         folders = cls.every(store)
         if not folders:
             raise InputError(

@@ -26,7 +26,9 @@ class BookLines:
 
 @dataclass(frozen=True)
 class Ledger:
-    """With its run's results, all that was published so far. Earlier runs may thus be pruned.
+    """A record that, with its run's results, gives all that was published so far.
+
+    Earlier runs may thus be pruned.
 
     Attributes:
         books: The lines behind the run, by portfolio.

@@ -42,7 +42,10 @@ class Presence:
 
     @property
     def alive(self) -> bool | None:
-        """None if its process belongs to another machine or container, where we cannot look."""
+        """Whether its process is still running.
+
+        None if the process belongs to another machine or container, or may not be inspected.
+        """
         if self.machine != _machine():
             return None
         try:
@@ -91,7 +94,10 @@ def _file(store: Store, identifier: str) -> Path:
 
 
 def _machine() -> str:
-    """Equal where process ids mean the same. Containers may share a host's name, but not these."""
+    """Return a name that is equal wherever process ids mean the same.
+
+    Containers may share a host's name, so the process namespace and machine id count too.
+    """
     marks = [socket.gethostname()]
     with suppress(OSError):
         marks.append(str(Path("/proc/self/ns/pid").readlink()))

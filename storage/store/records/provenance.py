@@ -27,7 +27,7 @@ _LIBRARIES = ("tailcast", "pandas", "xarray", "zarr", "prefect", "dask")
 
 
 def begin(study: Study) -> tuple[str, dict[str, Any]]:
-    """A new id that is safe as a folder's name, and a manifest."""
+    """Return a new id that is safe as a folder's name, and a manifest."""
     now = datetime.now(UTC)
     manifest = {
         "format": FORMAT_VERSION,
@@ -42,12 +42,12 @@ def begin(study: Study) -> tuple[str, dict[str, Any]]:
 
 
 def slug(name: str) -> str:
-    """Lower case and dashes, as folders' names and the keys of Prefect's artifacts allow."""
+    """Reduce a name to lower case and dashes, which suit folders and Prefect's artifact keys."""
     return re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-") or "study"
 
 
 def describe(study: Study) -> dict[str, Any]:
-    """The study with all its defaults, as JSON data. URLs lose any password or signature."""
+    """Return the study with all its defaults, as JSON data. URLs lose any password or signature."""
     data = study.data.described(
         lambda files: list(map(shown, files)) if isinstance(files, tuple) else None, "json"
     )
@@ -57,7 +57,7 @@ def describe(study: Study) -> dict[str, Any]:
 def describe_inputs(
     study: Study, prices: pd.DataFrame, dated: DatedInputs | None = None
 ) -> dict[str, Any]:
-    """The SHA-256 of the cleaned prices, of each file that they came from, and of other inputs."""
+    """Record the SHA-256 of the cleaned prices, of each of their files, and of other inputs."""
     hashes: dict[str, str | None] = {}
     files = (source.prices for source in study.data.sources() if isinstance(source.prices, tuple))
     for location in chain.from_iterable(files):
@@ -75,7 +75,7 @@ def describe_inputs(
 
 
 def hash_prices(prices: pd.DataFrame) -> str:
-    """Covers the assets, dates and exact values, whatever files they were read from."""
+    """Hash the assets, dates and exact values, whatever files they were read from."""
     values = prices.to_numpy(dtype="<f8")
     content = hashlib.sha256("\0".join(prices.columns).encode())
     content.update(prices.index.to_numpy().astype("datetime64[D]").astype("<i8").tobytes())
@@ -96,7 +96,10 @@ def _hash_others(dated: DatedInputs) -> dict[str, Any]:
 
 
 def _hash_files(location: str) -> Iterator[tuple[str, str | None]]:
-    """A URL is not fetched a second time, and a pipe cannot be."""
+    """Yield the name and SHA-256 of each file at `location`.
+
+    The hash is None for a URL, which is not fetched a second time, and for a pipe, which cannot be.
+    """
     path = Path(location)
     if is_url(location) or (path.exists() and not (path.is_file() or path.is_dir())):
         yield shown(location), None

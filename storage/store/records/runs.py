@@ -97,7 +97,7 @@ class RunFolder(Folder):
 
     @cached_property
     def dated(self) -> DatedInputs:
-        """Its dated inputs besides the prices."""
+        """The run's dated inputs besides the prices."""
         recorded = self.manifest.get("inputs", {})
         side = self._input("side") if "side" in recorded else None
         if side is not None and "dated" not in recorded:
@@ -188,7 +188,10 @@ class RunFolder(Folder):
         return recipe, window
 
     def __getstate__(self) -> dict[str, Any]:
-        """Lazy scenarios may be sent to a cluster, which a timeline's caches cannot."""
+        """Pickle the run without its timeline and dated inputs.
+
+        Lazy scenarios may be sent to a cluster, which a timeline's caches cannot.
+        """
         return {
             name: value for name, value in vars(self).items() if name not in ("timeline", "dated")
         }
@@ -210,7 +213,10 @@ class RunFolder(Folder):
         return dict(read_json(self.path / "cubes.json"))
 
     def note_repair(self, problem: str) -> None:
-        """Not an event: damage to the store must leave no trace in the results."""
+        """Record damage to the store that this run repaired.
+
+        It is not an event, because such damage must leave no trace in the results.
+        """
         write_json(self.path / "repairs" / f"{digest(problem)}.json", problem)
 
     @property
@@ -271,12 +277,12 @@ class RunFolder(Folder):
 
 
 def list_runs(store: Store) -> list[RunFolder]:
-    """Every run in the store, oldest first."""
+    """List every run in the store, oldest first."""
     return RunFolder.every(store)
 
 
 def find_run(store: Store, wanted: str | None = None) -> RunFolder:
-    """A completed run, by its id or the start of it; or the latest of a study's name, or of all.
+    """Find a completed run by its id or the start of it, or the latest of a study or of all.
 
     A sweep's variant is not the study as written, so it is the latest only where no other is.
     """

@@ -64,7 +64,7 @@ class SweepFolder(Folder):
         return dict(self._ranking["verdict"])
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The `variants`, the `leaderboard` and the `noise` between seeds."""
+        """Return the `variants`, the `leaderboard` and the `noise` between seeds."""
         tables = {name: pd.DataFrame(**table) for name, table in self._ranking["tables"].items()}
         return tables | {"leaderboard": upgrade_leaderboard(tables["leaderboard"])}
 
@@ -74,7 +74,10 @@ class SweepFolder(Folder):
 
     @property
     def _stored_names(self) -> dict[str, str]:
-        """A dimension's name becomes a folder's, and a key may hold any name of the user's."""
+        """Safe names for the grid's keys that could not name a folder.
+
+        A dimension's name becomes a folder's, and a key may hold any name of the user's.
+        """
         return {
             key: f"key-{index}"
             for index, key in enumerate(self.grid)
@@ -83,7 +86,7 @@ class SweepFolder(Folder):
 
 
 def find_sweep(store: Store, wanted: str | None = None) -> SweepFolder:
-    """A sweep by its id or the start of it; or the latest of a study's name, or of all."""
+    """Find a sweep by its id or the start of it; or the latest of a study's name, or of all."""
     sweep = SweepFolder.matching(store, wanted)[-1]
     if not sweep.has_results:
         raise InputError(

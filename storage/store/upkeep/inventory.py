@@ -14,7 +14,7 @@ from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
 
 DERIVED = ("portfolios", "forecasts", "noise", "diagnostics")
-"""What is computed from a cube."""
+"""The kinds of cache that are computed from a cube."""
 CACHES = ("cubes", *DERIVED)
 KINDS = (*CACHES, "runs", "sweeps", "analyses", "alerts")
 
@@ -28,7 +28,10 @@ class CubeUsage(NamedTuple):
 
 
 class Inventory:
-    """Paths are relative to the store. Other people's files count only in `bytes`."""
+    """One listing of a store's files, with their sizes.
+
+    Paths are relative to the store. Other people's files count only in `bytes`.
+    """
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -46,7 +49,7 @@ class Inventory:
         return SweepFolder.every(self.store)
 
     def status(self, folder: Folder) -> str:
-        """As its outcome says, but crashed as soon as its process is known to be gone."""
+        """Return a folder's recorded status, or "crashed" if its process died unfinished."""
         try:
             status = str(folder.outcome["status"])
         except DamageError:
@@ -55,7 +58,7 @@ class Inventory:
         return "crashed" if status == "unfinished" and gone else status
 
     def entries(self, kind: str, depth: int = 1) -> dict[str, int]:
-        """The bytes of each file or folder `depth` levels below `kind`, but no drafts."""
+        """Sum the bytes of each file or folder `depth` levels below `kind`, without drafts."""
         found: Counter[str] = Counter()
         for name, size in self.files.items():
             if name.startswith(f"{kind}/") and f"/{DRAFT}" not in name:
@@ -73,7 +76,7 @@ class Inventory:
         ]
 
     def cubes(self) -> list[CubeUsage]:
-        """The largest first."""
+        """List each cube's users, windows and size, the largest cube first."""
         users: dict[str, dict[str, None]] = defaultdict(dict)
         for run in self.runs:
             with suppress(DamageError):  # it has not planned yet, or never did

@@ -22,12 +22,15 @@ from tailcast.storage.store.upkeep.inventory import CACHES, DERIVED, KINDS, Inve
 _DRAFT = re.compile(rf"(?:(?:{'|'.join(KINDS)}|running)/(?:.*/)?)?{re.escape(DRAFT)}[^/]+")
 _OURS = re.compile(r"\w+/(\d{8}-\d{6}-[a-z0-9-]+|[0-9a-f]{20}(/.*)?)")
 _FRESH_SECONDS = 3600
-"""An analysis writes unannounced, so a newer draft may be in use."""
+"""The age below which an analysis's draft may be in use, since analyses write unannounced."""
 
 
 @dataclass(frozen=True)
 class Policy:
-    """Given both `keep` and `older_than` (days), a run goes only if both allow it."""
+    """The rules for what a prune removes.
+
+    Given both `keep` and `older_than` (days), a run goes only if both allow it.
+    """
 
     keep: int | None = None
     older_than: float | None = None
@@ -49,7 +52,7 @@ class Removal(NamedTuple):
 
 
 def prune_store(store: Store, policy: Policy, dry_run: bool) -> tuple[list[Removal], list[str]]:
-    """What was removed, or would be, and notes on what had to stay."""
+    """Prune the store. Return what was removed, or would be, and notes on what had to stay."""
     with ExitStack() as stack:
         if not dry_run:
             presence = Presence.announce(store, "prune", f"prune-{secrets.token_hex(4)}")
@@ -126,7 +129,10 @@ class _Survey:
         return matches[0]
 
     def _expired(self, folders: Sequence[Folder]) -> Iterator[tuple[str, str]]:
-        """A study's last results always stay, and so does the bulletin that updates start from."""
+        """Yield the id of each run or sweep that the policy removes, with the reason.
+
+        A study's last results always stay, and so does the bulletin that updates start from.
+        """
         policy, files = self._policy, self._found.files
         later: Counter[str] = Counter()
         announced = set()
@@ -180,7 +186,7 @@ class _Survey:
         ]
 
     def _unreadable(self) -> list[RunFolder]:
-        """Runs whose manifest is damaged. They stay unless named, and so do their cubes."""
+        """List runs whose manifest is damaged. They stay unless named, and so do their cubes."""
         readable = {run.id for run in self._found.runs} | self._named
         names = (name for name in self._folders if f"{name}/run.json" in self._found.files)
         return [RunFolder(self._found.store, n[5:]) for n in names if n[5:] not in readable]

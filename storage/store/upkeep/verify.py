@@ -20,7 +20,10 @@ from tailcast.storage.store.upkeep.inventory import CACHES, Inventory
 
 @dataclass
 class Findings:
-    """A run computes what is `rebuildable` again. What is `lost` belonged to one run or sweep."""
+    """What verifying a store found.
+
+    A run computes what is `rebuildable` again. What is `lost` belonged to one run or sweep.
+    """
 
     counts: Counter[str] = field(default_factory=Counter)
     rebuildable: list[Damage] = field(default_factory=list)
@@ -101,7 +104,10 @@ def _read_folder(folder: Folder) -> None:
 
 
 def _check_scenarios(run: RunFolder, filled: set[tuple[str, int]], found: Findings) -> None:
-    """A cube that was deleted or discarded is no damage, but the user should hear of it."""
+    """Note a completed run whose scenarios are no longer all in the store.
+
+    A cube that was deleted or discarded is no damage, but the user should hear of it.
+    """
     if run.outcome["status"] == "completed":
         used = {tuple(slot) for slots in run.slots.values() for slot in slots}
         if not used <= filled:

@@ -16,10 +16,11 @@ _DAY, _YEAR = datetime.timedelta(days=1), datetime.timedelta(days=366)
 
 
 class TradingDays:
-    """The `named` exchange's calendar decides, in the years that it covers.
+    """A forecast of which coming days will have a row.
 
-    Otherwise a day is shut if it is a holiday of an exchange whose holidays of the last year all
-    lack a row, or if its anniversary has twice been shut and never open.
+    The `named` exchange's calendar decides, in the years that it covers. Otherwise a day is shut if
+    it is a holiday of an exchange whose holidays of the last year all lack a row, or if its
+    anniversary has twice been shut and never open.
     """
 
     def __init__(self, dates: pd.DatetimeIndex, named: str | None = None) -> None:
@@ -28,7 +29,7 @@ class TradingDays:
         self._named = _holidays(named.upper(), self._years) if named else []
 
     def is_last(self, row: int, end: datetime.date) -> bool:
-        """Whether, by the rows up to this one, no other will follow until the day `end`."""
+        """Whether `row` is the last up to the day `end`, judging only by the rows so far."""
         today = day = self._dates[row]
         weekdays = {
             date.weekday() for date in self._dates[max(row + 1 - _RECENT_ROWS, 0) : row + 1]
@@ -63,7 +64,7 @@ class TradingDays:
 
     @cached_property
     def _exchanges_shut(self) -> dict[datetime.date, list[list[datetime.date]]]:
-        """For each holiday, all holidays of the exchanges that keep it."""
+        """Map each holiday to the full holiday lists of the exchanges that keep it."""
         found: dict[datetime.date, list[list[datetime.date]]] = {}
         for exchange_holidays in (_holidays(code, self._years) for code in _USUAL):
             for day in exchange_holidays:
@@ -76,7 +77,10 @@ _easter = cache(easter)
 
 @cache
 def _holidays(code: str, years: range) -> list[datetime.date]:
-    """Those that recur. Nobody knew the evening before of a closure such as September 2001's."""
+    """Return an exchange's recurring weekday holidays, in order.
+
+    One-off closures are left out: nobody knew of September 2001's the evening before.
+    """
     import holidays
 
     if code not in (known := holidays.list_supported_financial()):

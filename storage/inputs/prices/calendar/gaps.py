@@ -20,9 +20,10 @@ def data_event(kind: str, detail: str, date: pd.Timestamp, asset: str = "") -> E
 
 
 def fill_gaps(prices: pd.DataFrame, limit: int | None, period: str = "daily") -> pd.DataFrame:
-    """The first `limit` rows of every gap, whatever follows: later rows never change earlier.
+    """Carry the last price forward over the first `limit` rows of every gap.
 
-    A price always lasts to the end of its week or month, or its holder would be spared the move.
+    The gap's length does not matter, so that later rows never change earlier ones. A price always
+    lasts to the end of its week or month, or its holder would be spared the move.
     """
     if not prices.isna().any(axis=None):
         return prices
@@ -33,7 +34,7 @@ def fill_gaps(prices: pd.DataFrame, limit: int | None, period: str = "daily") ->
 
 
 def last_of_each_row(quotes: Quotes, closes: pd.DatetimeIndex) -> Quotes:
-    """For each close, the last quote since the close before; NaN if there was none."""
+    """Return each close's last quote since the close before, or NaN if there was none."""
     quotes = quotes.loc[: closes[-1]]
     if quotes.index.equals(closes):
         return quotes
@@ -41,13 +42,13 @@ def last_of_each_row(quotes: Quotes, closes: pd.DatetimeIndex) -> Quotes:
 
 
 def trimmed(prices: pd.DataFrame) -> pd.DataFrame:
-    """Without the leading and trailing rows on which no asset has a price."""
+    """Drop the leading and trailing rows on which no asset has a price."""
     rows = np.flatnonzero(prices.notna().any(axis=1))
     return prices.iloc[rows[0] : rows[-1] + 1] if rows.size else prices.iloc[:0]
 
 
 def gap_events(panel: pd.DataFrame, given: pd.DataFrame, limit: int | None) -> list[Event]:
-    """An event for each filled price, and for each asset that lists late, leaves or returns.
+    """List an event for each filled price, and each asset that lists late, leaves or returns.
 
     `given` is not filled.
     """
@@ -78,7 +79,7 @@ def gap_events(panel: pd.DataFrame, given: pd.DataFrame, limit: int | None) -> l
 
 
 def quoted(panel: pd.DataFrame, events: Iterable[Event]) -> Flags:
-    """Where the panel has a price that was not filled in. Its events are the record of that."""
+    """Mark the panel's prices that were not filled in. The `events` record which ones were."""
     is_quoted = panel.notna().to_numpy().copy()
     filled = [event for event in events if event.kind == _FILLED]
     rows = panel.index.get_indexer(pd.DatetimeIndex([event.date for event in filled]))

@@ -10,7 +10,7 @@ _WEEK = pd.Timedelta(days=7)
 
 
 def with_history(prices: pd.DataFrame, earlier: pd.DataFrame, indexed: bool) -> pd.DataFrame:
-    """Each asset's `prices` behind its `earlier` ones, if both are of the same series.
+    """Put each asset's `earlier` prices before its `prices`, if both are of the same series.
 
     Where a dividend or a split has rescaled an asset, its earlier prices follow. An index that was
     compounded from returns starts anew in every file, so if `indexed` the earlier level stands.
@@ -40,7 +40,7 @@ def with_history(prices: pd.DataFrame, earlier: pd.DataFrame, indexed: bool) -> 
 
 
 def _known_holidays(prices: pd.DataFrame, kept: pd.DatetimeIndex) -> pd.DataFrame:
-    """The weekdays of each daily asset's first week that were left out before.
+    """Mark the weekdays of each daily asset's first week that were left out before.
 
     The kept rows have no weekends, so an asset that trades all week would pass for an open
     exchange until its first Saturday in the file.
@@ -53,7 +53,7 @@ def _known_holidays(prices: pd.DataFrame, kept: pd.DatetimeIndex) -> pd.DataFram
 
 
 def _alike(old: pd.DataFrame, ratios: pd.DataFrame) -> bool:
-    """Whether the returns that both have agree, apart from rounding and a few revisions."""
+    """Whether old and new prices have the same returns, but for rounding and a few revisions."""
     shared = ratios.notna().any(axis=1)
     old, ratios = old[shared], ratios[shared]
     moves, misses = (table.apply(np.log).diff().abs().stack() for table in (old, ratios))

@@ -19,7 +19,10 @@ _LONG_WEEKEND = np.timedelta64(4, "D")
 
 
 def spacings(prices: pd.DataFrame) -> pd.Series:
-    """Each asset's place in `SPACINGS`. One with too few prices to tell takes the finest."""
+    """Return each asset's frequency, as an index into `SPACINGS`.
+
+    An asset with too few prices to tell takes the finest of the others'.
+    """
     known = np.ascontiguousarray(prices.notna().to_numpy().T)
     calendars = {column.tobytes(): column for column in known}
     places = {
@@ -36,7 +39,7 @@ def spacings(prices: pd.DataFrame) -> pd.Series:
 
 
 def trading_days(prices: pd.DataFrame) -> pd.Series:
-    """Which rows belong in a study's calendar. Only the first few are judged by later ones.
+    """Mark the rows that belong in a study's calendar. Only the first few are judged by later ones.
 
     Left out are those with no price, an asset's weekend, and the days on which every exchange is
     shut and only assets that trade all week have a price.
@@ -88,7 +91,7 @@ def weekend_findings(prices: pd.DataFrame) -> list[Finding]:
 
 
 def aligned(prices: pd.DataFrame, frequency: str) -> tuple[pd.DataFrame, list[Finding]]:
-    """With one date for each week or month, however each asset's file labels it.
+    """Give all assets the same date for each week or month, however their files label it.
 
     The most frequent assets supply the dates. A rarer price moves to the last of them in its
     period of the study, or in a daily study to the next.
@@ -116,7 +119,10 @@ def _labelled_apart(prices: pd.DataFrame, period: str) -> bool:
 
 
 def _moved(prices: pd.DataFrame, dates: pd.DatetimeIndex, period: str) -> pd.DataFrame:
-    """Each row on the last of `dates` in its period. One that finds none keeps its own."""
+    """Move each row to the last of `dates` in its period, or if daily to the first on or after it.
+
+    A row that finds no such date keeps its own.
+    """
     original_dates = prices.index.to_series()
     if period == "daily":
         labels = (
@@ -131,7 +137,10 @@ def _moved(prices: pd.DataFrame, dates: pd.DatetimeIndex, period: str) -> pd.Dat
 
 
 def _relabelled(given: pd.DataFrame, joined: pd.DataFrame, period: str) -> list[Finding]:
-    """A date early in a period may be that of its close, as at Yahoo, or of the price itself."""
+    """Report the assets whose weekly or monthly dates may have been misread.
+
+    A date early in a period may be that of its close, as at Yahoo, or of the price itself.
+    """
     found, weekdays = [], given.dropna(how="all").index.day_of_week
     for asset in given.columns[given.notna().any()]:
         before, after = (table[asset].dropna().index for table in (given, joined))

@@ -13,10 +13,10 @@ _STEPS = {
     "quarterly": ("quarter", 85, 97, 200),
     "yearly": ("year", 355, 375, np.inf),
 }
-"""The period, the fewest and most days that it lasts, and the longest step classed with it."""
+"""Each frequency's period, its fewest and most days, and the longest step classed with it."""
 SPACINGS = tuple(_STEPS)
 FEWEST_DATES = 4
-"""Fewer cannot tell a gap from a calendar."""
+"""The fewest dates from which a frequency can be told apart from a gap."""
 _DAY = pd.Timedelta(days=1)
 
 
@@ -25,13 +25,16 @@ def named_step(days: float) -> str:
 
 
 def step_words(days: float) -> tuple[str, str]:
-    """The noun and the adjective for rows so many days apart. A fortnight is not called a week."""
+    """Return the noun and the adjective for rows so many days apart.
+
+    A fortnight is not called a week.
+    """
     noun, fewest, most, _ = _STEPS[name := named_step(days)]
     return (noun, name) if fewest <= days <= most else ("period", f"{days:.0f}-day")
 
 
 def spacing(dates: pd.DatetimeIndex) -> str:
-    """The usual step between dates."""
+    """Name the frequency of `dates` by their median step; "daily" if they are too few to tell."""
     steps = np.sort(spans(dates))
     return named_step(steps[(steps.size - 1) // 2]) if dates.size >= FEWEST_DATES else "daily"
 
@@ -41,7 +44,7 @@ def periods_of(dates: pd.DatetimeIndex, period: str) -> pd.PeriodIndex:
 
 
 def period_ends(dates: pd.DatetimeIndex, period: str) -> pd.DatetimeIndex:
-    """The last of `dates` in each period."""
+    """Return the last of `dates` in each period."""
     return dates[~periods_of(dates, period).duplicated(keep="last")]
 
 
@@ -70,7 +73,7 @@ def is_over(dates: pd.DatetimeIndex, period: str, exchange: str | None = None) -
 def evenings_ending(
     dates: pd.DatetimeIndex, period: str, exchange: str | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The first row on which each period is known to be over, and which of those rows are late.
+    """Mark the first row on which each period is known to be over, and which of those are late.
 
     A period whose end nobody foresaw is known to be over on the first row of the next.
     """

@@ -13,14 +13,17 @@ _SMALL_SPLITS = {5 / 4: (5, 4), 4 / 3: (4, 3)}
 _SPLITS = {1.5: (3, 2), 2.5: (5, 2)} | {
     float(n): (n, 1) for n in (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)
 }
-"""New shares for old, by their ratio."""
+"""The usual splits as (new shares, old shares), by their ratio."""
 _TOLERANCE, _SMALL_TOLERANCE = 0.06, 0.03
-"""Of the log ratio: room for the day's own move. Ordinary falls are as large as a small split."""
+"""How far a log return may lie from a split's log ratio, to allow for the day's own move.
+
+Small splits get less room, because ordinary falls are as large.
+"""
 _SPLIT_SIGMAS, _SPIKE_SIGMAS = 6, 8
 _LEAST_SPIKE = np.log(1.1)
 _LEAST_FALL, _LEAST_RISE = np.log(1.5), np.log(1.8)
 _HUNDREDFOLD = np.log(70)
-"""From here on a move is nearer to a hundredfold than to the largest usual split."""
+"""The log return from which a move is nearer to a hundredfold than to the largest usual split."""
 _NEIGHBOURS = 30
 
 
@@ -61,9 +64,10 @@ class Move:
 
 
 def large_moves(prices: pd.DataFrame, least_jump: float = np.inf) -> list[Move]:
-    """By asset and then by date. `prices` are NaN where missing, and not yet filled.
+    """List the likely splits, spikes and jumps, by asset and then by date.
 
-    `least_jump` lowers the size of a log return from which it counts as a jump.
+    `prices` are NaN where missing, and not yet filled. `least_jump` lowers the size of a log return
+    from which it counts as a jump.
     """
     values = prices.to_numpy(dtype=float)
     values = np.where(np.isfinite(values) & (values > 0), values, np.nan)
@@ -76,7 +80,10 @@ def large_moves(prices: pd.DataFrame, least_jump: float = np.inf) -> list[Move]:
 
 
 def usual_move(log_returns: np.ndarray, row: int) -> float:
-    """A robust standard deviation of the returns around `row`, so that a crisis is no fault."""
+    """Estimate a robust standard deviation of the returns around `row`.
+
+    It is local, so that a crisis's large moves are not taken for faults.
+    """
     near = np.sort(np.abs(log_returns[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS]))
     # The lower median, so that a short series is not measured against the move itself.
     return float(1.4826 * near[(len(near) - 2) // 2]) if len(near) > 1 else 0.0

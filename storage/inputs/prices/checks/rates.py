@@ -27,7 +27,10 @@ _HIGHEST_RATE = 25
 
 
 def find_rates(prices: pd.DataFrame, captions: dict[str, list[str]]) -> Iterator[Finding]:
-    """Among the assets in `captions`, by their names, the text above them, and their values."""
+    """Report the assets in `captions` that look like interest rates.
+
+    They are judged by their names, the text above their columns, and their values.
+    """
     for asset, column in zip(prices.columns, prices.to_numpy().T, strict=True):
         values = column[np.isfinite(column)]
         if asset not in captions or not values.size or values.min() > _HIGHEST_RATE:
@@ -58,7 +61,10 @@ def _says(text: str) -> bool:
 
 
 def _moves_by_points(values: np.ndarray) -> bool:
-    """A price moves in proportion to itself, and a rate by basis points whatever its level."""
+    """Whether the size of the changes hardly grows with the level, as for an interest rate.
+
+    A price moves in proportion to itself, and a rate by basis points whatever its level.
+    """
     if len(values) < 60 or values.max() > _HIGHEST_RATE or np.median(values) > 8:
         return False
     sizes = np.abs(np.diff(values))[np.argsort(values[:-1])]

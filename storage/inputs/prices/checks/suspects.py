@@ -15,9 +15,10 @@ _LONGEST_HOLIDAY = 14
 
 
 def find_suspects(prices: pd.DataFrame, jumps: Iterable[Move] | None = None) -> list[Finding]:
-    """`prices` are positive, or NaN where missing, and not yet filled.
+    """List what looks wrong in the prices, such as jumps, stale runs and duplicate columns.
 
-    `jumps` are the large moves to report, if some have been settled; by default all.
+    `prices` are positive, or NaN where missing, and not yet filled. `jumps` are the large moves to
+    report, if some have been settled; by default all.
     """
     days = prices.index.to_numpy().astype("datetime64[D]")
     found = [move.finding() for move in (large_moves(prices) if jumps is None else jumps)]
@@ -65,7 +66,10 @@ def _stale_runs(
 
 
 def _gross_returns(asset: str, values: np.ndarray) -> Iterator[Finding]:
-    """A price stays near its last value, whereas 1 + r forgets it."""
+    """Report a column that looks like gross returns and not prices.
+
+    A price stays near its last value, whereas 1 + r forgets it.
+    """
     if len(values) >= 20 and values.max() < 3 and abs(values.mean() - 1) < 0.05:
         centred = values - values.mean()
         if centred[1:] @ centred[:-1] < 0.4 * (centred @ centred):
@@ -89,7 +93,7 @@ def _periods(dates: np.ndarray) -> tuple[str, list[Finding]]:
 
 
 def absent_periods(dates: np.ndarray) -> np.ndarray:
-    """How many of its usual periods each step leaves out. Up to a week is taken for holidays."""
+    """Count the usual periods that each step leaves out. Up to a week is taken for holidays."""
     steps = np.diff(dates).astype(int)
     usual = np.sort(steps)[(len(steps) - 1) // 2] if steps.size else 1
     if usual <= 4 and np.is_busday(dates).all():
@@ -109,7 +113,10 @@ def _holes(dates: np.ndarray, steps: np.ndarray) -> Iterator[Finding]:
 
 
 def _changes_of_period(dates: np.ndarray, steps: np.ndarray) -> Iterator[Finding]:
-    """Compares the typical step in blocks of seven rows, which a few holidays do not move."""
+    """Report the first change of frequency, such as from daily to weekly rows.
+
+    It compares the typical step in blocks of seven rows, which a few holidays do not move.
+    """
     typical = np.sort(steps[: len(steps) // 7 * 7].reshape(-1, 7), axis=1)[:, 3]
     if typical.size and typical.max() > max(4, 2.5 * typical.min()):
         periods = [named_step(step) for step in typical]
@@ -129,7 +136,10 @@ def _unlike_periods(spacing: dict[str, str]) -> Iterator[Finding]:
 
 
 def _zone_if_early(dates: np.ndarray) -> str:
-    """A zone whose midnights, cut to their UTC dates, give weeks from Sunday to Thursday."""
+    """Guess a time zone if weeks run from Sunday to Thursday, or else return "".
+
+    Such weeks arise when that zone's midnights are cut to their UTC dates.
+    """
     sundays = dates[np.is_busday(dates, "Sun") & (dates + 5 <= dates[-1])]
     if len(sundays) < 2 or np.isin(sundays + 1, dates).mean() < 0.5:
         return ""

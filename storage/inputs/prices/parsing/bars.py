@@ -5,7 +5,7 @@ from tailcast.storage.inputs.tables.values.words import PRICES, fold, role_of
 
 
 def bar_columns(labels: dict[int, str], price: int) -> dict[str, int]:
-    """The columns of one asset's `close`, `high`, `low` and perhaps `open`; empty if it has none.
+    """Find the columns of an asset's `close`, `high`, `low` and perhaps `open`; empty if none.
 
     All four must be adjusted alike, so Yahoo's High goes with Close, even where the asset's
     `price` is Adj Close. A price that is no close has no bar: part of the day lies after it.

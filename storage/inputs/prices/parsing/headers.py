@@ -16,9 +16,10 @@ _AMOUNTS = ("weight", "share", "quantit", "holding", "position", "gewicht", "anz
 
 @dataclass(frozen=True)
 class Header:
-    """Each column's label; where the labels are fields, `owners` may name each column's asset.
+    """A table's header.
 
-    A `flagged` table, as the Bundesbank's, has remarks beside each series and rows for closed days.
+    Each column's label; where the labels are fields, `owners` may name each column's asset. A
+    `flagged` table, as the Bundesbank's, has remarks beside each series and rows for closed days.
     """
 
     labels: dict[int, str]
@@ -119,7 +120,7 @@ def _owners(
     columns: list[int],
     options: ReadingOptions,
 ) -> dict[int, str]:
-    """The asset of each column, from the row nearest to the fields that can name it."""
+    """Find the asset of each column, from the row nearest to the fields that can name it."""
     date = table.date
     at = max(index for index, cells in enumerate(rows) if cells is fields)
     named = [fold(fields[column]) for column in columns if fields[column]]
@@ -168,7 +169,10 @@ def _spread(cells: list[str], columns: list[int], only_under: list[str] | None =
 
 
 def _check_widths(table: DatedTable, labels: list[str], options: ReadingOptions) -> None:
-    """A cell too many or too few shifts every value after it into the wrong column."""
+    """Refuse rows whose cells do not line up with the header.
+
+    A cell too many or too few shifts every value after it into the wrong column.
+    """
     grid, body = table.grid, table.body
     named = max(column for column, label in enumerate(labels) if label) + 1
     named = max(named, table.date + 1)

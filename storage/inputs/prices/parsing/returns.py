@@ -9,9 +9,12 @@ from tailcast.storage.inputs.findings import Finding, spans
 from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _FRACTIONS_BELOW, _PERCENT_ABOVE = 0.8, 3.0
-"""Yearly volatilities as written. Between them lie both wild fractions and calm percentages."""
+"""The yearly volatilities, as written, that tell returns in fractions from those in percent.
+
+Between them lie both wild fractions and calm percentages.
+"""
 _SLOW_FRACTIONS_BELOW = 0.45
-"""For weeks and months, in which the returns of short bonds are commonly published in percent."""
+"""The bound for weeks and months, in which short bonds' returns are often given in percent."""
 _HIGHEST_DRIFT = 0.5
 
 
@@ -22,7 +25,10 @@ def as_fractions(
     origin: str,
     findings: list[Finding],
 ) -> tuple[pd.DataFrame, str]:
-    """The returns as fractions, and the unit they had. `signed` columns have percent signs."""
+    """Convert returns to fractions, and name the unit they had.
+
+    `signed` columns have percent signs.
+    """
     signed = np.broadcast_to(signed, values.shape[1])
     bare = values.loc[:, ~signed].dropna(axis=1, how="all")
     percent = options.percent
@@ -84,9 +90,10 @@ def _may_be_percent(values: pd.DataFrame, per_year: float) -> bool:
 def price_index(
     returns: pd.DataFrame, options: ReadingOptions, findings: list[Finding]
 ) -> pd.DataFrame:
-    """Each asset starts at 1 on the row before its first return, which may be a new row.
+    """Compound returns into a price index for each asset.
 
-    A missing return leaves the price missing, to be filled or dropped like any other gap.
+    Each asset starts at 1 on the row before its first return, which may be a new row. A missing
+    return leaves the price missing, to be filled or dropped like any other gap.
     """
     index = returns.index.insert(0, _date_before(returns.index))
     given = returns.reindex(index).to_numpy()

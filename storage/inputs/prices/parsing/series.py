@@ -32,7 +32,7 @@ from tailcast.storage.inputs.tables.values.words import (
 
 @dataclass(frozen=True)
 class Series:
-    """One table's values, how they were written, and the labels of the columns chosen.
+    """The values read from one table, how they were written, and the labels of the columns chosen.
 
     `unnamed` marks a single asset to which the table gives no name. `captions` holds, for each
     asset, all that stands above its column. `bars` has the opens, highs and lows, if they were
@@ -131,7 +131,7 @@ def read_series(
 
 
 def _shares(shape: Shape, columns: dict[int, np.ndarray]) -> dict[str, np.ndarray]:
-    """Each field of the bars over the close on its own line, with a column for each asset."""
+    """Divide each field of the bars by the close on its line, giving a column for each asset."""
     absent = np.full(len(next(iter(columns.values()))), np.nan)
 
     def stacked(name: str) -> np.ndarray:
@@ -150,7 +150,7 @@ def _check_signs(
     options: ReadingOptions,
     is_long: bool,
 ) -> None:
-    """Percent and currency signs say what a column holds, which must be one thing."""
+    """Refuse a column whose percent or currency signs conflict with each other or the options."""
     grid = table.grid
     for place, (column, label) in enumerate(labels.items()):
         if options.assets and label not in options.assets and len(labels) > 1:
@@ -183,7 +183,7 @@ def _check_signs(
 
 
 def _assets(table: DatedTable, shape: Shape, stem: str) -> tuple[list[str], np.ndarray | None]:
-    """The names, and for a long table each row's place among them."""
+    """Return the assets' names, and for a long table each row's index among them."""
     grid = table.grid
     if shape.by is None:
         names = [name or stem for name in shape.names.values()]
@@ -204,7 +204,7 @@ def _assets(table: DatedTable, shape: Shape, stem: str) -> tuple[list[str], np.n
 
 
 def _check_spellings(table: DatedTable, values: pd.DataFrame, owners: np.ndarray) -> None:
-    """Names like AAPL and aapl that never share a date are one asset, which must not be torn."""
+    """Refuse names like AAPL and aapl that never share a date: they are one asset torn in two."""
     first: dict[str, int] = {}
     for place, name in enumerate(values.columns):
         twin = first.setdefault(fold(name), place)

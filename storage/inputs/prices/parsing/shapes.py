@@ -31,10 +31,11 @@ _SIDES = ("open", "high", "low", "other")
 
 @dataclass(frozen=True)
 class Shape:
-    """`names` gives the asset of each column to read; "" stands for the file's name.
+    """A table's layout, and the columns to read from it.
 
-    In a long table the assets are in the column `by`. `fields` are the labels of the columns
-    that were chosen among others. `bars` has the `bar_columns` of each column in `names`, if any.
+    `names` gives the asset of each column to read; "" stands for the file's name. In a long table
+    the assets are in the column `by`. `fields` are the labels of the columns that were chosen among
+    others. `bars` has the `bar_columns` of each column in `names`, if any.
     """
 
     layout: str
@@ -51,7 +52,10 @@ def choose_shape(
     repeats: bool,
     findings: list[Finding],
 ) -> Shape:
-    """`repeats` says whether many dates are on more than one row, as in a long table."""
+    """Decide whether a table is wide, long or OHLC, and which columns to read.
+
+    `repeats` says whether many dates are on more than one row, as in a long table.
+    """
     labels = {c: label for c, label in header.labels.items() if not _is_filler(table, c, label)}
     if not labels:
         raise InputError(
@@ -103,7 +107,10 @@ def reads_as_wide(names: list[str]) -> bool:
 
 
 def _are_fields(labels: list[str]) -> bool:
-    """A price and another field, or little but fields. Possible tickers count for less."""
+    """Whether the labels name fields, such as Open and Close, and not assets.
+
+    That takes a price and another field, or little but fields. Possible tickers count for less.
+    """
     fields = list(filter(is_field, labels))
     roles = set(map(role_of, fields))
     sure = [role_of(label) for label in fields if not may_be_ticker(label)]
@@ -117,7 +124,10 @@ def _are_fields(labels: list[str]) -> bool:
 
 
 def _joined_labels(labels: list[str], wanted: str | None) -> list[tuple[str, str]]:
-    """Assets and fields, if every label joins the two and some asset has several fields."""
+    """Split labels like AAPL.Close into assets and fields, or else return an empty list.
+
+    Every label must join the two, and some asset must have several fields.
+    """
     if not split_field(labels[0]):
         return []
     pairs = [pair for pair in map(split_field, labels) if pair]
@@ -141,7 +151,7 @@ def _is_text(table: DatedTable, column: int) -> bool:
 
 
 def _is_filler(table: DatedTable, column: int, label: str) -> bool:
-    """An empty unnamed column, or the row numbers that pandas and R write before the dates."""
+    """Whether a column is empty and unnamed, or holds the row numbers that pandas and R write."""
     unnamed = not label or label.startswith("Unnamed: ")
     if column < table.date and (unnamed or label.lower() in ("index", "#", "no", "no.", "row")):
         return all(text.isdigit() or not text for text in _sample(table, column))
@@ -183,7 +193,10 @@ def _asset_column(
 def _check_identity(
     table: DatedTable, labels: dict[int, str], by: int, options: ReadingOptions
 ) -> None:
-    """In CRSP, a company changes its ticker, and its old one passes to another company."""
+    """Refuse names that do not match the vendor's permanent identifiers one to one.
+
+    In CRSP, a company changes its ticker, and its old one passes to another company.
+    """
     identifier = vendor_of(labels.values()).identifier
     for column in (c for c, label in labels.items() if c != by and fold(label) == identifier):
         names, name_of = table.grid.distinct(table.body, by)
@@ -267,7 +280,10 @@ def _wide(
 
 
 def _holds_words(table: DatedTable, column: int, label: str) -> bool:
-    """Weekdays, currencies or times of day; a column with digits may be misspelt prices."""
+    """Whether a column holds words, such as weekdays, currencies or times of day.
+
+    Any other column with digits may hold misspelt prices.
+    """
     texts = table.grid.distinct(table.body, column)[0]
     if role_of(label) == "date":
         return not classify(texts)[0].any()

@@ -30,7 +30,7 @@ def to_side(table: pd.DataFrame | None, prices: pd.DataFrame) -> Side:
 
 
 def _open_at_last_close(bars: Floats) -> None:
-    """A bar without an open starts from the previous close, which makes its range the true one."""
+    """Give a bar without an open the previous close, so that its range is the true range."""
     unopened = np.isnan(bars[..., 0]) & ~np.isnan(bars[..., 1])
     _, high, low = bars[unopened].T
     bars[unopened] = np.column_stack([0 * high, np.maximum(high, 0), np.minimum(low, 0)])
@@ -39,7 +39,7 @@ def _open_at_last_close(bars: Floats) -> None:
 def with_lost_rows(
     table: pd.DataFrame, earlier: pd.DataFrame | None, firsts: pd.Series
 ) -> pd.DataFrame:
-    """`earlier` values up to the row that holds each column's first date in today's files.
+    """Restore `earlier` values up to the row that holds each column's first date in today's files.
 
     That row too, since it may reach back before the file's start.
     """

@@ -11,7 +11,7 @@ from tailcast.storage.inputs.prices.reading import Reading
 from tailcast.storage.inputs.prices.side import with_lost_rows
 
 _ROUNDING = 1e-3
-"""By this share an open or a close may lie outside the range, which is then widened to it."""
+"""The share by which an open or a close may lie outside the range, which is then widened to it."""
 _WILD = 2.0
 """A high this many times the open and the close, or a low as far under both, is a bad tick."""
 
@@ -19,7 +19,10 @@ _WILD = 2.0
 def read_bars(
     reading: Reading, prices: pd.DataFrame, earlier: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, list[Event]]:
-    """For the rows and assets of the panel `prices`. `reading` is what the files hold today."""
+    """Return each row's log open, high and low over its close, and events for faulty bars.
+
+    The rows and assets are those of the panel `prices`. `reading` is what the files hold today.
+    """
     closes = reading.prices.reindex(columns=prices.columns)
     given = [reading.bars.get(name, closes[[]]).reindex_like(closes) for name in BAR_FIELDS]
     if given[1].isna().all(axis=None):
@@ -43,7 +46,10 @@ def read_bars(
 
 
 def _faults(opened: np.ndarray, high: np.ndarray, low: np.ndarray) -> dict[str, np.ndarray]:
-    """All three are shares of the close. The first cause that applies is the one reported."""
+    """Mark the faulty bars, by cause.
+
+    All three arrays are shares of the close. The first cause that applies is the one reported.
+    """
     most, least = np.fmax(opened, 1), np.fmin(opened, 1)
     return {
         "no high or low": np.isnan(high) | np.isnan(low),
@@ -59,7 +65,10 @@ def _faults(opened: np.ndarray, high: np.ndarray, low: np.ndarray) -> dict[str, 
 def _by_row(
     days: list[pd.DataFrame], closes: pd.DataFrame, faulty: np.ndarray, prices: pd.DataFrame
 ) -> list[pd.DataFrame]:
-    """A row has a bar if all its days have one, and the last of them ends at the row's price."""
+    """Merge daily bars into each row's open, high and low, as logs over its close.
+
+    A row has a bar if all its days have one, and the last of them ends at the row's price.
+    """
     rows, quoted = prices.index.searchsorted(closes.index), closes.notna()
     is_first = quoted & (quoted.groupby(rows).cumsum() == 1)
     opened, high, low = days
@@ -78,7 +87,7 @@ def _by_row(
 
 
 def _events(causes: pd.DataFrame) -> list[Event]:
-    """One for each stretch of days with the same fault."""
+    """List an event for each stretch of days on which an asset's bars have the same fault."""
     events = []
     for asset in causes:
         asset_causes = causes[asset].dropna()

@@ -15,12 +15,12 @@ from tailcast.storage.inputs.prices.side import FACTOR, with_lost_rows
 from tailcast.storage.inputs.tables.options import ReadingOptions
 
 _LONGEST_GAP = 5
-"""Rows for which a factor may lack a price: a week's holiday on its own exchange."""
+"""The most rows for which a factor may lack a price: a week's holiday on its own exchange."""
 _FEWEST_TO_COMPARE = 100
 
 
 def untraded(reading: Reading, data: Data) -> list[str]:
-    """The columns of the price files that are there as factors only."""
+    """List the columns of the price files that are there as factors only."""
     if data.factors is None or data.factors.prices is not None:
         return []
     for name in data.factors.assets or ():
@@ -36,7 +36,10 @@ def read_factors(
     data: Data,
     earlier: pd.DataFrame | None,
 ) -> tuple[pd.DataFrame, list[Event], list[Finding]]:
-    """Returns between the closes of the panel `prices`, from `data.factors` or else `reading`."""
+    """Read the factors' returns between the closes of the panel `prices`.
+
+    Their levels come from `data.factors`, or else from `reading`.
+    """
     levels = dict(reading.prices.items())
     findings: list[Finding] = []
     if data.factors and data.factors.prices is not None:
@@ -86,7 +89,7 @@ def _own_files(source: Source) -> tuple[pd.DataFrame, list[Finding]]:
 
 
 def on_calendar(quotes: pd.Series, closes: pd.DatetimeIndex) -> tuple[pd.Series, pd.DatetimeIndex]:
-    """Returns between the last prices up to each close, and the closes that had no new one.
+    """Compute returns between the last quotes up to each close; list closes with no new quote.
 
     Weekly or monthly prices go with the row of their period, however the two files date it.
     """
@@ -112,7 +115,10 @@ def on_calendar(quotes: pd.Series, closes: pd.DatetimeIndex) -> tuple[pd.Series,
 def shifted(
     name: str, returns: pd.Series, prices: pd.DataFrame, what: str = "factor"
 ) -> list[Finding]:
-    """A factor that is dated a row early would tell the models tomorrow's move."""
+    """Report a series that moves more with the assets' next or previous row than with the same.
+
+    A factor that is dated a row early would tell the models tomorrow's move.
+    """
     average = (prices / prices.shift() - 1).mean(axis=1)
     if len(returns) < _FEWEST_TO_COMPARE or returns.nunique() < 2:
         return []

@@ -65,7 +65,7 @@ class Grid:
         return replace(self, cells=pa.concat_arrays([before, pack([texts])[0], after]))
 
     def block(self, rows: np.ndarray, columns: Sequence[int]) -> tuple[pa.Array, np.ndarray]:
-        """The cells row by row, empty beyond a row's end, and which of them are typed."""
+        """Return the cells row by row, empty beyond a row's end, and which of them are typed."""
         beyond = (np.asarray(columns) >= self.widths[rows, None]).ravel()
         places = (self.starts[rows, None] + np.asarray(columns)).ravel()
         if beyond.any():
@@ -77,7 +77,7 @@ class Grid:
         return cells, typed
 
     def distinct(self, rows: np.ndarray, column: int) -> tuple[list[str], np.ndarray]:
-        """A column's different texts in order of appearance, and each row's place among them."""
+        """Return a column's distinct texts in order of appearance, and each row's index in them."""
         encoded = self.block(rows, [column])[0].dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
@@ -90,7 +90,7 @@ def flags(mask: pa.Array) -> np.ndarray:
 
 
 def pack(rows: Iterable[Sequence[str]]) -> tuple[pa.Array, np.ndarray]:
-    """A grid's `cells` and `starts`, built in batches to keep few Python strings alive."""
+    """Build a grid's `cells` and `starts`, in batches to keep few Python strings alive."""
     remaining, pieces, widths = iter(rows), [pa.array([], pa.large_string())], [0]
     while batch := list(islice(remaining, 512)):
         pieces.append(pa.array(list(chain.from_iterable(batch)), pa.large_string()))

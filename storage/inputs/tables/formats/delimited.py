@@ -22,7 +22,10 @@ from tailcast.storage.inputs.tables.values.words import role_of
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars"}
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
-"""Those that can be told apart for certain. A few names never show which code page they are in."""
+"""The encodings that can be told apart for certain.
+
+A few names never show which code page they are in.
+"""
 _SAMPLE = 100_000
 _R_HEADER = re.compile(r'"[^"\n]*"( "[^"\n]*")+\n')
 
@@ -30,7 +33,10 @@ _R_HEADER = re.compile(r'"[^"\n]*"( "[^"\n]*")+\n')
 def read_delimited(
     source: Source, options: ReadingOptions, findings: list[Finding], dated: bool
 ) -> Grid:
-    """`dated` says that the rows are sure to have dates, which show the separator."""
+    """Decode a text file and split it into a grid of cells.
+
+    `dated` says that the rows are sure to have dates, which show the separator.
+    """
     text, encoding = _decode(source, options, findings)
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\r" in text:
@@ -101,7 +107,10 @@ def _decode(source: Source, options: ReadingOptions, findings: list[Finding]) ->
 
 
 def _separator(text: str) -> str:
-    """The one that sets dates apart on most lines. Counting marks would favour decimal commas."""
+    """Guess the separator as the one that sets dates apart on most lines.
+
+    Counting marks would favour decimal commas.
+    """
     lines = [line[:400] for line in text[:_SAMPLE].split("\n")[:150] + _last_lines(text)]
 
     def score(mark: str) -> tuple[int, int]:
@@ -118,7 +127,10 @@ def _separator(text: str) -> str:
 
 
 def _even_separator(text: str) -> str:
-    """The one that cuts most lines alike. Commas come last, being in numbers and prose too."""
+    """Guess the separator as the one that cuts most lines into equally many cells.
+
+    Commas come last, being in numbers and prose too.
+    """
     lines = re.sub(r'"[^"]*"', "", text[:_SAMPLE]).split("\n")[:300]
     counts = {mark: Counter(line.count(mark) for line in lines if mark in line) for mark in ";\t|,"}
     alike = {mark: max(count.values(), default=0) for mark, count in counts.items()}
@@ -131,7 +143,10 @@ def _even_separator(text: str) -> str:
 
 
 def _lacks_corner(text: str, separator: str) -> bool:
-    """R's write.table quotes its names, and leaves out the header's cell above the row names."""
+    """Whether the header lacks its first cell, above the row names.
+
+    R's write.table leaves that cell out, and quotes its names.
+    """
     lines = text[:_SAMPLE].split("\n")[:2]
     if len(lines) < 2 or not all(line.startswith('"') for line in lines):
         return False
@@ -146,7 +161,11 @@ def _last_lines(text: str) -> list[str]:
 
 
 def _split_unquoted(text: str, separator: str) -> tuple[pa.Array, np.ndarray]:
-    """Several times faster than `csv`, and in pieces, so that the copies stay in the cache."""
+    """Split text without quotes into a grid's `cells` and `starts`.
+
+    This is several times faster than `csv`. It works in pieces, so that the copies stay in the
+    cache.
+    """
     pieces, widths, start = [], [np.zeros(1, dtype=np.int64)], 0
     while start <= len(text):
         stop = text.find("\n", start + 2**20)
@@ -159,7 +178,10 @@ def _split_unquoted(text: str, separator: str) -> tuple[pa.Array, np.ndarray]:
 
 
 def _split_lines(text: str, separator: str) -> tuple[pa.Array, np.ndarray]:
-    """The trimmed cells, and how many each line has. Plain ASCII is cut as bytes, to save time."""
+    """Return the trimmed cells, and how many each line has.
+
+    Plain ASCII is cut as bytes, to save time.
+    """
     if not (text.isascii() and separator.isascii() and len(separator) == 1):
         rows = pc.split_pattern(pa.array(text.split("\n"), pa.large_string()), separator)
         return pc.utf8_trim_whitespace(rows.flatten()), np.diff(rows.offsets.to_numpy())

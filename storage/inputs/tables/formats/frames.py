@@ -26,7 +26,7 @@ def read_parquet(source: Source) -> pd.DataFrame:
 
 
 def frame_grid(frame: pd.DataFrame, origin: str, form: str, with_index: bool) -> Grid:
-    """A row for each level of the header, and then the data."""
+    """Turn a DataFrame into a grid: a row for each level of the header, and then the data."""
     check_limit(len(frame), "rows", origin)
     check_limit(frame.size, "cells", origin)
     depth, index = frame.columns.nlevels, frame.index
@@ -54,7 +54,10 @@ def frame_grid(frame: pd.DataFrame, origin: str, form: str, with_index: bool) ->
 
 
 def _texts(column: pd.Series) -> pa.Array:
-    """Arrow writes the shortest text that reads back as the same float."""
+    """Convert a column to text, with "" for missing values.
+
+    Arrow writes the shortest text that reads back as the same float.
+    """
     if column.dtype.kind == "f":
         values = column.to_numpy(dtype=np.float64, na_value=np.nan)
         return pa.array(values, from_pandas=True).cast(pa.large_string()).fill_null("")

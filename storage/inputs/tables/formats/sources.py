@@ -74,7 +74,7 @@ class Source:
 
 
 def locate(location: str, folder: Path) -> str:
-    """An absolute path or pattern from one relative to `folder`; a URL stays as it is.
+    """Make a path or pattern that is relative to `folder` absolute; a URL stays as it is.
 
     Backslashes separate folders on every system, so that a study from Windows runs anywhere.
     """
@@ -93,7 +93,10 @@ def locate(location: str, folder: Path) -> str:
 
 
 def open_sources(locations: Sequence[str]) -> Iterator[Source]:
-    """The files one at a time, so that only one is in memory. Folders are read in name order."""
+    """Yield the files one at a time, so that only one is in memory.
+
+    Folders are read in name order.
+    """
     count = 0
     for location in locations:
         with refusing(shown(location)):
@@ -112,7 +115,7 @@ def open_sources(locations: Sequence[str]) -> Iterator[Source]:
 
 @contextmanager
 def refusing(name: str) -> Iterator[None]:
-    """Make any failure a refusal: each file system and file format has errors of its own."""
+    """Turn any failure into a refusal, since each file system and format has errors of its own."""
     try:
         yield
     except (InputError, GeneratorExit, KeyboardInterrupt, SystemExit):
@@ -128,7 +131,10 @@ def refusing(name: str) -> Iterator[None]:
 
 
 def is_price_file(name: str) -> bool:
-    """Not the hidden and lock files that macOS and Excel leave behind, nor a read-me."""
+    """Whether a file's name is that of a table to read.
+
+    The hidden and lock files that macOS and Excel leave behind are not, nor is a read-me.
+    """
     last = PurePosixPath(name).name.lower()
     return bool(SUFFIX.search(last)) and not last.startswith((".", "~$", "readme", "license"))
 

@@ -16,7 +16,7 @@ from tailcast.storage.inputs.tables.options import ReadingOptions
 
 
 def read_sheets(source: Source, options: ReadingOptions) -> Iterator[tuple[str, Grid]]:
-    """The sheet with that name or number, or else each visible sheet in turn."""
+    """Yield the sheet named or numbered in `options.sheet`, or else each visible sheet in turn."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with refusing(source.name):
@@ -50,7 +50,10 @@ def _text(cell: object) -> str:
 
 
 def _check_extent(source: Source) -> None:
-    """A sheet is loaded as a full rectangle, so one far-off cell could exhaust the memory."""
+    """Refuse a workbook with a sheet that spans too many cells.
+
+    A sheet is loaded as a full rectangle, so one far-off cell could exhaust the memory.
+    """
     if not source.content.startswith(b"PK"):
         return
     archive = zipfile.ZipFile(io.BytesIO(source.content))

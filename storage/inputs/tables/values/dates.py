@@ -19,7 +19,7 @@ from tailcast.storage.inputs.tables.values.unix_times import DAY, is_count, unix
 from tailcast.storage.inputs.tables.values.words import fold
 
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
-"""Where the year, the month and the day stand."""
+"""The positions of the year, the month and the day in each order of writing."""
 _LANGUAGES = ("en", "de", "fr", "es", "it", "pt", "nl", "pl", "sv", "da", "nb", "fi", "cs", "ru")
 _TIME = re.compile(
     r"(?:T|,?\s+|(?<=[a-z]\d{4}):)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
@@ -42,7 +42,7 @@ class DayOrMonthError(InputError):
 
 
 class Likeness(IntEnum):
-    """NUMBER is a possible date that could as well be a price: 2005, 200501, 38383."""
+    """How much a text looks like a date. A NUMBER, like 2005, 200501 or 38383, may be a price."""
 
     NONE = 0
     NUMBER = 1
@@ -50,7 +50,7 @@ class Likeness(IntEnum):
 
 
 class _Parts(NamedTuple):
-    """`numbers` are year, month and day; in an `unordered` form, the three as written."""
+    """A split date: `numbers` are year, month and day, or as written if the form is unordered."""
 
     form: str
     numbers: tuple[int, int, int]
@@ -70,7 +70,7 @@ def likeness(text: str, pattern: str | None = None) -> Likeness:
 def parse_stamps(
     texts: Sequence[str], options: ReadingOptions, where: Callable[[int], str]
 ) -> tuple[Stamps, str]:
-    """The dates and times of distinct `texts` in file order, and a description of their form.
+    """Parse the dates and times of distinct `texts` in file order, and describe their form.
 
     A month, quarter or year stands for its last day. `where` locates a text for an error message.
     """
@@ -91,7 +91,7 @@ def may_be_days(texts: Sequence[str], form: str) -> bool:
 
 
 def _time_of(text: str) -> tuple[int, float]:
-    """Seconds since midnight, and the UTC offset in seconds or NaN."""
+    """Return a text's seconds since midnight, and its UTC offset in seconds or NaN."""
     if _is_compact_stamp(text):
         return 3600 * int(text[8:10]) + 60 * int(text[10:12] or 0) + int(text[12:] or 0), np.nan
     if serial := re.fullmatch(r"\d{5}[.,](\d+)", text, re.A):
@@ -161,13 +161,13 @@ def _is_short_day(text: str) -> bool:
 
 
 def _short_days(texts: Sequence[str]) -> np.ndarray | None:
-    """The texts as YYMMDD, if all can be."""
+    """Read the texts as YYMMDD, or return None unless all can be."""
     days = [_date(_in_pairs(t), "year-first") if _is_short_day(t) else None for t in texts]
     return np.array(days, dtype="datetime64[D]") if all(days) else None
 
 
 def _is_calendar(dates: np.ndarray) -> bool:
-    """Weekdays that lie close together, or one date in every month."""
+    """Whether the dates are weekdays that lie close together, or one in every month or quarter."""
     steps = np.diff(np.sort(dates)).astype(int)
     is_close = not steps.size or np.median(steps) <= 35
     return (is_close and not weekend_days(dates)) or _is_monthly(dates)
@@ -197,7 +197,7 @@ def _are_months(texts: Sequence[str], options: ReadingOptions, where: Callable[[
 
 
 def _is_compact_stamp(text: str) -> bool:
-    """Like 202003131600, which as milliseconds would fall in 1976."""
+    """Whether a text is a stamp like 202003131600, which as milliseconds would fall in 1976."""
     day = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
     return bool(re.fullmatch(rf"{day}([01]\d|2[0-3])([0-5]\d){{0,2}}", text))
 
@@ -205,7 +205,7 @@ def _is_compact_stamp(text: str) -> bool:
 def _check_short_years(
     texts: Sequence[str], dates: np.ndarray, options: ReadingOptions, where: Callable[[int], str]
 ) -> None:
-    """Beside a month's name, a day taken for the year sends the rows back and forth."""
+    """Refuse named months whose day seems to be taken for the year, sending rows back and forth."""
     if all(re.fullmatch(r"\D+-(0[1-9]|[12]\d|3[01])", text) for text in texts):
         months = dates.astype("datetime64[M]").astype(np.int64) % 12
         if (np.diff(months) == 0).mean() > 0.5:
@@ -270,7 +270,7 @@ def _settle(
 
 
 def _disorder(dates: np.ndarray) -> float:
-    """The distance travelled from row to row over the range covered: 1 if sorted either way."""
+    """Return the distance travelled from row to row over the range: 1 if sorted either way."""
     days = dates.astype(np.int64)
     return float(np.abs(np.diff(days)).sum() / max(np.ptp(days), 1))
 
@@ -297,7 +297,7 @@ def _date(parts: _Parts, order: str) -> datetime.date | None:
 
 
 def _full_year(short: int) -> int:
-    """Prices lie in the past, so 62 is 1962, where the usual pivot would make it 2062."""
+    """Expand a two-digit year. Prices are past, so 62 is 1962 and not the usual pivot's 2062."""
     latest = datetime.date.today().year + 1
     return latest - (latest - short) % 100
 
@@ -344,7 +344,7 @@ def _from_number(digits: str, fraction: str, given: str | None) -> _Parts | None
 
 
 def _from_words(text: str, given: str | None) -> _Parts | None:
-    """A date with a month's name, and perhaps a weekday's."""
+    """Split a date with a month's name, and perhaps a weekday's."""
     if re.search(r"[;|\t]", text):
         return None
     numbers = re.findall(r"[0-9]+", text)
@@ -379,7 +379,7 @@ def _english() -> frozenset[str]:
 
 @cache
 def _calendar_words(languages: tuple[str, ...]) -> dict[str, int]:
-    """Months' names with their numbers, and weekdays' with 0, from dateparser's CLDR tables.
+    """Map months' names to their numbers, and weekdays' to 0, from dateparser's CLDR tables.
 
     Its parser is not used: it guesses each date on its own, and takes a millisecond for it.
     """

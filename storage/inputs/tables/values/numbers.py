@@ -37,7 +37,10 @@ _BATCH = 2**18
 
 
 def _grammar(decimal: str, group: str) -> str:
-    """Thousands come in threes, or in India's twos, and never after a leading zero."""
+    """Return the pattern of a number with these decimal and thousands marks.
+
+    Thousands come in threes, or in India's twos, and never after a leading zero.
+    """
     grouped = "|".join(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in (group, "'"))
     if group == ",":
         grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"
@@ -50,7 +53,10 @@ _MARKS = {"point": (".", ","), "comma": (",", ".")}
 
 @dataclass(frozen=True)
 class Numbers:
-    """`percent` marks the `values` written with that sign; `decorated`, that any has a symbol."""
+    """The numbers read from some columns, and how they were written.
+
+    `percent` marks the `values` written with that sign; `decorated`, that any has a symbol.
+    """
 
     values: np.ndarray
     percent: np.ndarray
@@ -60,7 +66,7 @@ class Numbers:
 
 @dataclass(frozen=True)
 class _Readings:
-    """Each cell under either mark: NaN where it is missing or cannot be read that way."""
+    """Each cell's value with a decimal point and with a comma; NaN if missing or unreadable so."""
 
     point: np.ndarray
     comma: np.ndarray
@@ -70,7 +76,7 @@ class _Readings:
 
 
 def classify(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Which of `texts` can be numbers, and which stand for a missing value."""
+    """Mark which of `texts` can be numbers, and which stand for a missing value."""
     read = _readings(pa.array(texts, pa.large_string()), np.zeros(len(texts), dtype=bool), ())
     return ~(np.isnan(read.point) & np.isnan(read.comma)), read.missing
 
@@ -88,7 +94,7 @@ def parse_numbers(
     point_is_usual: bool,
     sentinels: tuple[float, ...] = SENTINELS,
 ) -> Numbers:
-    """The columns in `labels`, NaN where missing.
+    """Read the numbers of the columns in `labels`, with NaN where missing.
 
     The columns in `witnesses` only help to settle the decimal mark. With `point_is_usual`, 1.234
     has a decimal point unless some cell shows otherwise; without, it is refused.
@@ -143,7 +149,7 @@ def parse_numbers(
 
 
 def _decide(has: set[str], shown: list[str], given: str | None, point_is_usual: bool) -> str:
-    """A column's mark, from its own cells or else its table's; "" if they cannot tell."""
+    """Choose a column's decimal mark: as `given`, or by its cells or its table's; "" if unclear."""
     column_marks = [mark for mark in _MARKS if mark in has]
     if given or column_marks:
         return given or column_marks[0]
@@ -153,7 +159,7 @@ def _decide(has: set[str], shown: list[str], given: str | None, point_is_usual: 
 
 
 def _problem(has: set[str], mark: str, options: ReadingOptions) -> tuple[str, str] | None:
-    """The kind of cell that makes a column unreadable, and what to say of it."""
+    """Return the kind of cell that makes a column unreadable, and what to say of it."""
     if "neither" in has:
         return "neither", f"is not a number; mend it, or list it in {options.key}.missing_values"
     if not mark:
@@ -211,7 +217,10 @@ def _with_mark(cells: pa.Array, wanted: np.ndarray, decimal: str, group: str) ->
 
 
 def _plain_with_comma(cells: pa.Array, point: np.ndarray) -> np.ndarray:
-    """For cells without commas, spare the pattern: only 1.234 has a second reading."""
+    """Read cells without commas as if the decimal mark were a comma.
+
+    This spares the pattern, since only a cell like 1.234 has a second reading.
+    """
     comma = np.full(len(cells), np.nan)
     if np.isnan(point).all():
         return comma
@@ -231,7 +240,7 @@ def _plain_with_comma(cells: pa.Array, point: np.ndarray) -> np.ndarray:
 
 
 def _python_float(text: str) -> float:
-    """Rare spellings that Python reads, such as 1_000, inf and full-width digits."""
+    """Read the rare spellings that Python knows, such as 1_000, inf and full-width digits."""
     try:
         return float(text)
     except ValueError:

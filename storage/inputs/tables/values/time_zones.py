@@ -25,7 +25,7 @@ _ZONES = (
     *("Asia/Tokyo", "Australia/Sydney", "Pacific/Auckland", "America/New_York", "UTC"),
 )
 _EVENING = "Etc/GMT-4"
-"""Its day begins at 20:00 UTC, before currencies, futures and Wellington open for the next day."""
+"""A zone whose day begins at 20:00 UTC, before currencies, futures and Wellington open."""
 _MOST = 0.9
 """The share of stamps that must agree: a download's last row often has the time of the download."""
 
@@ -54,7 +54,7 @@ class _Guess(NamedTuple):
 
 
 def local_dates(stamps: Stamps, zone: str) -> np.ndarray:
-    """The dates in `zone`. A bare date is taken for the UTC date of a midnight there."""
+    """Return the dates in `zone`. A bare date is taken for the UTC date of a midnight there."""
     if stamps.clock.any() or np.nan_to_num(stamps.offset).any():
         return np.asarray(_local(stamps.instants, zone) // DAY, dtype="datetime64[D]")
     # Any change of the clocks that precedes the next local midnight is over by noon in UTC.
@@ -68,7 +68,10 @@ def choose_zones(
     options: ReadingOptions,
     findings: list[Finding],
 ) -> list[str | None]:
-    """For each asset's name and rows, the zone in which to take its dates; None for as written."""
+    """Choose the zone in which to take each asset's dates; None keeps them as written.
+
+    `assets` gives each asset's name and rows.
+    """
     guesses: dict[bytes, _Guess] = {}
 
     def guess(some: Stamps) -> _Guess:
@@ -116,7 +119,7 @@ def _checked(stamps: Stamps, zone: str, asset: str, options: ReadingOptions) -> 
 
 
 def _guess(stamps: Stamps) -> _Guess:
-    """The zone in which one asset's stamps have other dates.
+    """Guess the zone, if any, in which one asset's stamps have other dates than those written.
 
     A close at 21:00 UTC in New York is also midnight in Riyadh. The weekdays tell them apart, and
     for an asset that trades every day, the dates on which the hour changes.
@@ -156,7 +159,10 @@ def weekend_days(dates: np.ndarray) -> int:
 
 
 def _misfits(dates: np.ndarray, week: str) -> int:
-    """How many dates lie outside the working week. A month may begin or end on any day."""
+    """Count the dates outside the working week.
+
+    Dates that all begin a month, or all end one, may fall on any day.
+    """
     if any((edges == edges.astype("datetime64[M]")).all() for edges in (dates, dates + 1)):
         return 0
     return int((~np.is_busday(dates, week)).sum())

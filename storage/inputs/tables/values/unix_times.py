@@ -12,7 +12,10 @@ _EARLIEST = np.datetime64("1678-01-01", "s").astype(np.int64)
 
 
 def is_count(text: str) -> bool:
-    """Short numbers may be anything, so they must fall on five minutes, or a second before."""
+    """Whether a text could be a Unix time.
+
+    Short numbers may be anything, so they must fall on five minutes, or a second before.
+    """
     if not _COUNT.fullmatch(text):
         return False
     number = float(text)
@@ -24,7 +27,10 @@ def is_epoch(text: str) -> bool:
 
 
 def unix_seconds(texts: Sequence[str]) -> np.ndarray | None:
-    """From seconds, or milli-, micro- or nanoseconds; None if the texts are none of these."""
+    """Convert Unix times in seconds, or milli-, micro- or nanoseconds, to seconds.
+
+    Returns None if the texts are none of these.
+    """
     if not all(is_count(text) or is_epoch(text) for text in texts):
         return None
     counts = [int(Decimal(text)) for text in texts]

@@ -61,7 +61,7 @@ _NOT_FIELDS = ("date", "asset", "unit", "total")
 
 
 def fold(text: str) -> str:
-    """Letters and digits only, in lower case and without accents."""
+    """Reduce a text to its letters and digits, in lower case and without accents."""
     letters = unicodedata.normalize(
         "NFKD", text.casefold().replace("ł", "l").replace("\u0131", "i")
     )
@@ -74,7 +74,10 @@ _ROLES = {word: role for role, words in reversed(_FOLDED.items()) for word in wo
 
 @lru_cache(maxsize=4096)
 def role_of(label: str) -> str:
-    """The key of `_WORDS` that lists `label`, or "". A label after an apostrophe is a name."""
+    """Return the key of `_WORDS` that lists `label`, or "".
+
+    A label after an apostrophe is a name.
+    """
     if label.startswith("'"):
         return ""
     # Alpha Vantage numbers its columns, pandas numbers repeated ones, and many add a currency.
@@ -94,7 +97,10 @@ def says_adjusted(label: str) -> bool:
 
 
 def may_be_ticker(label: str) -> bool:
-    """PX, NAV, LOW and OPEN are fields, but also Praxair, Navistar, Lowe's and Opendoor."""
+    """Whether a label could be a ticker: up to four letters, all of one case.
+
+    PX, NAV, LOW and OPEN are fields, but also Praxair, Navistar, Lowe's and Opendoor.
+    """
     return len(label) <= 4 and label.isalpha() and (label.isupper() or label.islower())
 
 
@@ -103,13 +109,13 @@ def is_total(label: str) -> bool:
 
 
 def asset_rank(label: str) -> int:
-    """Lower for a better identifier: a ticker before a company's name."""
+    """Rank a label as an identifier of assets, lowest best: a ticker before a company's name."""
     known = _FOLDED["asset"]
     return known.index(fold(label)) if fold(label) in known else len(known)
 
 
 def split_field(label: str) -> tuple[str, str] | None:
-    """The asset and the field in a label such as AAPL.Close, Close_AAPL or ('Close', 'AAPL')."""
+    """Split a label like AAPL.Close, Close_AAPL or ('Close', 'AAPL') into asset and field."""
     if label.startswith("'") or is_field(label) or len(label) > 80:
         return None
     pairs = [
