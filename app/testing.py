@@ -44,25 +44,28 @@ _TAILS = np.array([1e-6, 1e-4, 1e-3, 0.05, 0.3, 0.5])
 def check_marginal(
     family: Any, sample: ArrayLike | None = None, skip: Collection[str] = ()
 ) -> None:
-    """`sample` holds daily returns as fractions."""
+    """Check a marginal family against its contract. `sample` holds daily returns as fractions."""
     spec = family if isinstance(family, Marginal) else marginal.parse(family)
     _run(_MarginalChecks(spec, _given(sample, _returns()[:, 0])), skip)
 
 
 def check_copula(family: Any, sample: ArrayLike | None = None, skip: Collection[str] = ()) -> None:
-    """`sample` holds probabilities, in three columns."""
+    """Check a copula family against its contract. `sample` holds three columns of probabilities."""
     spec = family if isinstance(family, Copula) else copula.parse(family)
     _run(_CopulaChecks(spec, _given(sample, stats.rankdata(_returns(), axis=0) / 501)), skip)
 
 
 def check_filter(family: Any, sample: ArrayLike | None = None, skip: Collection[str] = ()) -> None:
-    """`sample` holds daily returns as fractions."""
+    """Check a volatility filter against its contract. `sample` holds daily returns as fractions."""
     spec = family if isinstance(family, Volatility) else volatility.parse(family)
     _run(_FilterChecks(spec, _given(sample, _returns()[:, 0])), skip)
 
 
 def check_joint(family: Any, sample: ArrayLike | None = None, skip: Collection[str] = ()) -> None:
-    """`sample` holds daily returns as fractions, a column for each asset."""
+    """Check a joint model against its contract.
+
+    `sample` holds daily returns as fractions, a column for each asset.
+    """
     spec = family if isinstance(family, JointModel) else joint.parse(family)
     _run(_JointChecks(spec, _given(sample, _returns())), skip)
 
@@ -72,7 +75,7 @@ def _given(sample: ArrayLike | None, default: Floats) -> Floats:
 
 
 def _returns() -> Floats:
-    """Three related assets with heavy tails and clustered volatility."""
+    """Simulate the returns of three related assets with heavy tails and clustered volatility."""
     rng = np.random.default_rng(0)
     shocks = rng.standard_t(7, (500, 3)) + rng.standard_t(7, (500, 1))
     return np.asarray(0.012 * np.exp(0.4 * np.sin(np.arange(500) / 25))[:, None] * shocks)
@@ -109,7 +112,7 @@ def _through_json(record: Any) -> Any:
 
 
 def _within_likelihood_region(gain: float, estimated: int, slack: float) -> None:
-    """The true parameters lie inside the estimate's 99.9% likelihood-ratio region."""
+    """Require the true parameters to lie inside the estimate's 99.9% likelihood-ratio region."""
     inside = -slack <= 2 * gain <= stats.chi2.ppf(0.999, max(estimated, 1))
     _require(inside, f"the estimate's log-likelihood is {gain:g} above that of the true law")
 
@@ -121,7 +124,10 @@ class _MarginalChecks:
     def _integral(
         self, f: Callable[[Floats], Floats], low: float = -1e30, high: float = 1e30
     ) -> float:
-        """Gauss-Legendre on panels that break wherever a density may jump or have a kink."""
+        """Integrate `f` times the fitted density from `low` to `high`.
+
+        The rule is Gauss-Legendre, on panels that break wherever a density may jump or have a kink.
+        """
         far, kinks = np.geomspace(0.01, 1e30, 600), self.fit.distribution.summary.values()
         edges = np.unique(np.clip([*-far, *self.sample, *kinks, *far, low, high], low, high))
         nodes, weights = np.polynomial.legendre.leggauss(10)
@@ -338,7 +344,7 @@ class _JointChecks:
         assert_array_equal(other.mean, same.mean, "the mean must not be a simulated average")
 
     def stated_moments_are_those_of_the_scenarios(self) -> None:
-        """NaN states none."""
+        """Compare the stated means and variances with the scenarios', skipping any that are NaN."""
         found, spread = self.forecast, self.forecast.scenarios.std(axis=0)
         errors = (found.scenarios.mean(axis=0) - found.mean) / spread
         assert_array_less(np.abs(errors[np.isfinite(found.mean)]), 0.05)

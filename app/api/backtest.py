@@ -94,7 +94,7 @@ class Run:
 
     @property
     def best_model(self) -> tuple[str, int] | None:
-        """With its window: of the study's models that no test rejects, the one that scored best."""
+        """The (model, window) that scored best among the study's models that no test rejects."""
         return self._folder.best_model
 
     @property
@@ -121,7 +121,7 @@ class Run:
         return tidy_table(self._folder, name)
 
     def scenarios(self, model: str, window: int) -> xr.DataArray:
-        """Simple returns as each refit drew them: a lazy (date, scenario, asset) array.
+        """Return the simple returns that each refit drew, as a lazy (date, scenario, asset) array.
 
         They are for the day after each refit only. `scenarios_after` has those of any other day,
         today's included. Windows that `keep: latest` dropped are drawn again as they are read.
@@ -151,7 +151,7 @@ class Run:
         )
 
     def fit(self, model: str, window: int, date: Any) -> dict[str, Any]:
-        """The whole fit on the window ending on `date`, as plain numbers."""
+        """Return the whole fit on the window ending on `date`, as plain numbers."""
         dates = self._folder.cube(model, window).lazy().indexes["date"]
         if (day := pd.Timestamp(date)) not in dates:
             nearest = dates[abs(dates - day).argmin()]
@@ -174,7 +174,10 @@ class Run:
 def write_report(
     folder: Folder, render: Callable[[], str], out: Location | None, inputs: Callable[[], list[str]]
 ) -> Path:
-    """Always a local path: the report of a remote store is downloaded."""
+    """Return the local path of a report, writing the report first if need be.
+
+    The report of a remote store is downloaded.
+    """
     if out is None:
         if not folder.report_path.exists():
             write_text(folder.report_path, render())
@@ -220,12 +223,12 @@ def run(
 
 
 def open_run(run: str | None = None, store: Location | None = None) -> Run:
-    """A completed run: by id, the latest of a study's name, or the latest of all."""
+    """Open a completed run: by id, the latest of a study's name, or the latest of all."""
     return Run(find_run(Store.at(store), run))
 
 
 def runs(store: Location | None = None) -> pd.DataFrame:
-    """Every run in the store, oldest first, with the columns id, study, started and status."""
+    """List every run in the store, oldest first, with the columns id, study, started and status."""
     rows = [
         (
             folder.id,

@@ -84,7 +84,10 @@ def _caution(name: str, held: InstrumentLine) -> str:
 
 
 def check_positions(files: Any, keys: dict[str, Any], forced: bool) -> PositionCheck | None:
-    """Unless `forced`, None for what is not plainly one file of positions."""
+    """Read and check a file of positions.
+
+    Unless `forced`, return None for anything that is not plainly one file of positions.
+    """
     file, *others = files if isinstance(files, list | tuple) and files else [files]
     keys = dict(keys)
     assets = keys.pop("assets", None) or ()

@@ -27,7 +27,7 @@ _MOST_FILES, _MOST_ASSETS, _MOST_OF_A_KIND = 20, 60, 25
 
 @dataclass(frozen=True, repr=False)
 class PriceCheck:
-    """What was read. Printing it gives the text of `tailcast check`.
+    """What was read from price files. Printing it gives the text of `tailcast check`.
 
     Attributes:
         prices: A row per date and a column per asset; NaN where missing, as nothing is filled.

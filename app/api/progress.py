@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 
 def console(*, stderr: bool = False) -> Console:
-    """Markup is off, so that brackets in users' names and paths stay as written."""
+    """Return a console without markup, so that brackets in names and paths stay as written."""
     made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not made.is_terminal:
         made.width = max(made.width, 120)

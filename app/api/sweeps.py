@@ -173,7 +173,7 @@ def plan_sweep(
     overrides: Mapping[str, Any] | None = None,
     rival: str | None = None,
 ) -> pd.DataFrame:
-    """A dry run: each variant with the `refits` and `bytes` that it adds, or its `problem`."""
+    """List each variant with the `refits` and `bytes` that it adds, or its `problem`; run none."""
     changes = with_prices(overrides, prices)
     return variants.plan_sweep(study, changes, Grid.of(vary), Store.at(store), rival).table()
 
@@ -197,12 +197,12 @@ def check_sweep_folder(
 
 
 def open_sweep(sweep: str | None = None, store: Location | None = None) -> Sweep:
-    """A sweep: by id, the latest of a study's name, or the latest of all."""
+    """Open a sweep: by id, the latest of a study's name, or the latest of all."""
     return Sweep(find_sweep(Store.at(store), sweep))
 
 
 def sweeps(store: Location | None = None) -> pd.DataFrame:
-    """Every sweep, oldest first, with the columns id, study, varied, started and status."""
+    """List every sweep, oldest first, with the columns id, study, varied, started and status."""
     rows = [
         (f.id, f.name, ", ".join(f.grid), pd.Timestamp(f.manifest["started"]), f.outcome["status"])
         for f in SweepFolder.every(Store.at(store))

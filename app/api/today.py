@@ -60,7 +60,7 @@ class Risk:
 
     @property
     def notes(self) -> list[str]:
-        """Its doubts, its status against the limits, and what was assumed or left out."""
+        """Sentences on the doubts, the status against limits, and what was assumed or left out."""
         gaps, measured, tonight = self._inputs.gaps, self._measured, f"{self.as_of:%Y-%m-%d}"
         caveats = list(self._today.caveats["caveat"])
         caveats += [
@@ -73,15 +73,18 @@ class Risk:
 
     @property
     def events(self) -> pd.DataFrame:
-        """Those of reading the inputs, and of the latest fits."""
+        """The events that arose in reading the inputs and in the latest fits."""
         return pd.DataFrame(map(asdict, [*self._inputs.gaps, *self._measured.events]))
 
     def table(self, name: str = "risk") -> pd.DataFrame:
-        """risk, contributions, groups, stress, limits, doubts, coverage or caveats."""
+        """Return one table by name.
+
+        The names are risk, contributions, groups, stress, limits, doubts, coverage and caveats.
+        """
         return today_table(self._today, name)
 
     def summary(self, most: int = 12) -> list[Table]:
-        """Its tables as text, with the `most` positions of each portfolio."""
+        """Return the tables as text, with at most `most` positions of each portfolio."""
         return today_tables(self._today, most, self._lead)
 
     @property
@@ -91,11 +94,11 @@ class Risk:
 
     def digest(self) -> list[Table]:
         """The tables that the command line prints, which are those of the bulletin."""
-        own, lead = self._today, self._lead
+        today, lead = self._today, self._lead
         tables = {table.key: table for table in self.summary()}
-        tables |= {"stress": led_stresses(own.stress, lead)}
+        tables |= {"stress": led_stresses(today.stress, lead)}
         order = ("contributions", "groups", "stress", "coverage", "risk")
-        found = [position_table(own, lead), *(tables[key] for key in order if key in tables)]
+        found = [position_table(today, lead), *(tables[key] for key in order if key in tables)]
         return [table for table in found if table.rows]
 
     def scenarios(
@@ -122,7 +125,9 @@ class Risk:
         shares: bool = False,
         table: str = "risk",
     ) -> pd.DataFrame:
-        """VaR and ES by every model after a `trade`: money by asset, or `shares`, bought for cash.
+        """Return VaR and ES by every model after a `trade`, which is paid for in cash.
+
+        `trade` gives money by asset, or numbers of shares if `shares` is set.
 
         A sale is negative. For a portfolio without a size, the amounts are weights. `table` may
         also be stress, limits or doubts.
@@ -133,7 +138,7 @@ class Risk:
         ]
         if table not in found[0]:
             raise InputError(unknown("table", table, found[0]))
-        parts = [own[table] for own in found if len(own[table])] or [found[0][table]]
+        parts = [tables[table] for tables in found if len(tables[table])] or [found[0][table]]
         return pd.concat(parts, ignore_index=True).astype({"date": "datetime64[ns]"})
 
     def export(self, out: str | os.PathLike[str]) -> list[Path]:
@@ -164,13 +169,19 @@ class Risk:
         ):
             if given not in known:
                 raise InputError(unknown(kind, given, map(str, known)))
-        return next(own for own in self._measured.snapshots if (own.model, own.length) == wanted)
+        return next(
+            snapshot
+            for snapshot in self._measured.snapshots
+            if (snapshot.model, snapshot.length) == wanted
+        )
 
     def _exposures(self, snapshot: RiskSnapshot, portfolio: str | None) -> Exposures:
         held = {
-            n: own for n, own in snapshot.exposures.items() if not own.history.case.single_asset
+            label: exposures
+            for label, exposures in snapshot.exposures.items()
+            if not exposures.history.case.single_asset
         }
-        name = portfolio or min(held, key=lambda own: pd.isna(held[own].value), default="")
+        name = portfolio or min(held, key=lambda label: pd.isna(held[label].value), default="")
         if name not in held:
             raise InputError(unknown("portfolio", name, held))
         return held[name]
@@ -184,7 +195,9 @@ def risk(
     overrides: Mapping[str, Any] | None = None,
     stale_after: int = STALE_AFTER,
 ) -> Risk:
-    """The next period's VaR, ES, contributions and stresses, with no backtest, server or cluster.
+    """Measure the next period's VaR, ES, contributions and stresses.
+
+    It needs no backtest, server or cluster.
 
     The figures are those that `run` and `update` end on. The `store` is only read, for the weights
     of strategies that are solved in order and for the best model, which leads the tables. Prices
@@ -221,7 +234,11 @@ def _destination(study: Study, out: Location) -> Destination:
 
 
 def _lead(study: Study, store: Store) -> tuple[str, int]:
-    """The best model of the study's latest run, as in its bulletin; with none, the first."""
+    """Return the model and window that lead the tables.
+
+    They are the best of the study's latest run, as in its bulletin, or else the first model and the
+    longest window.
+    """
     with suppress(TailcastError, StopIteration):
         run = next(completed_runs(study, store))
         if (best := run.best_model) and best[0] in study.models and best[1] in study.windows:

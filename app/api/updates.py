@@ -97,7 +97,10 @@ class Update:
 
     @property
     def exceedances(self) -> pd.DataFrame:
-        """Those that no earlier update has reported; `unconfirmed` if a doubt bears on them."""
+        """The exceedances that no earlier update has reported.
+
+        One is `unconfirmed` if a doubt bears on it.
+        """
         columns = ["date", *FORECAST, "loss", "var", "es", "unconfirmed"]
         table = pd.DataFrame(self._bulletin.exceedances, columns=columns)
         return table.astype({"date": "datetime64[ns]"})
@@ -139,7 +142,9 @@ class Update:
 
     @property
     def alerts(self) -> list[Alert]:
-        """Each was sent to Prefect as an event; it has an `event` name and a `message`.
+        """The update's alerts, each with an `event` name and a `message`.
+
+        Each was sent to Prefect as an event.
 
         With nothing new, an exceeded limit is still among them, but is not sent again.
         """
@@ -150,12 +155,15 @@ class Update:
         return bulletin_tables(self._bulletin)
 
     def digest(self) -> list[Table]:
-        """What the command line prints: no order twice, and all weights only at first."""
-        own, tables = self._bulletin, main_tables(self._bulletin)
-        if own.repeated:
+        """Return the tables that the command line prints.
+
+        No order is shown twice, and only the first update shows all the weights.
+        """
+        bulletin, tables = self._bulletin, main_tables(self._bulletin)
+        if bulletin.repeated:
             tables = [table for table in tables if table.key == "position"]
-        elif own.since is None:
-            tables += [table for table in reference_tables(own) if table.key == "weights"]
+        elif bulletin.since is None:
+            tables += [table for table in reference_tables(bulletin) if table.key == "weights"]
         return [table.first(MOST_ROWS, "the bulletin's page") for table in tables]
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:

@@ -152,7 +152,7 @@ def _files_of(specs: Sequence[ForecastFile]) -> list[str]:
 
 
 def _as_flags(message: str) -> str:
-    """There is no study here whose keys a message could name."""
+    """Rewrite the keys in a message as command-line flags, since `validate` has no study."""
     keys = rf"(?<![\w/]){_KEY}\.({'|'.join(ForecastFile.model_fields)})\b"
     message = re.sub(keys, lambda key: f"--{key[1].replace('_', '-')}", message)
     return message.removeprefix(f"{_KEY}: ").replace(f"DataFrame of {_KEY}", "DataFrame")

@@ -68,7 +68,7 @@ def _spread_prices(arguments: Sequence[str]) -> list[str]:
 
 
 def _is_outage(error: Exception) -> bool:
-    """S3's client raises errors of its own for a lost connection."""
+    """Tell whether an error is a lost connection, for which S3's client has its own types."""
     from tailcast.storage.files import is_transient
 
     return is_transient(error)
@@ -88,7 +88,7 @@ def _whole_process(arguments: Sequence[str]) -> Iterator[None]:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exits with 0 on success, 2 on bad input and 1 on failure."""
+    """Run the command line. Exit with 0 on success, 2 on bad input and 1 on failure."""
     try:
         with warnings.catch_warnings(), collecting_seldom():
             warnings.showwarning = _show_warning  # type: ignore[assignment]

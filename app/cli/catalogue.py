@@ -33,7 +33,7 @@ _WIDTH, _NAME_WIDTH = 100, 21
 
 
 def available(registry: Registry[Any]) -> tuple[dict[str, type[Family]], list[str]]:
-    """The families with all plug-ins imported, and why any of those cannot be used."""
+    """Import all plug-ins; return the families, and the reasons why any cannot be used."""
     families, problems = dict(registry.families), []
     for name in sorted(registry.offers):
         try:
@@ -45,7 +45,7 @@ def available(registry: Registry[Any]) -> tuple[dict[str, type[Family]], list[st
 
 
 def catalogue() -> Iterator[str]:
-    """The lines that `tailcast models` prints."""
+    """Yield the lines that `tailcast models` prints."""
     yield "Options are shown with their default, and then any other choices."
     yield "\nPresets (a whole model; {family: NAME, KEY: ...} replaces a part or an option)"
     yield from map(_preset, PRESETS)
@@ -67,7 +67,7 @@ def catalogue() -> Iterator[str]:
 
 
 def explanation(topic: str) -> str:
-    """What `tailcast models TOPIC` prints: each family, objective or key of this name."""
+    """Return what `tailcast models TOPIC` prints: each family, objective or key of this name."""
     name, sections = topic.casefold(), dict(_sections(Study, "study"))
     sections = {path.removeprefix("study."): spec for path, spec in sections.items()}
     families = [
@@ -115,7 +115,10 @@ def _matching(name: str, paths: list[str]) -> list[str]:
 
 
 def _sections(spec: type[Spec], path: str) -> Iterator[tuple[str, type[Spec]]]:
-    """Paths leave out the user's own names: `strategies.shrinkage` is that of any strategy."""
+    """Yield the dotted path and the class of `spec` and of each section nested in it.
+
+    Paths leave out the names that users choose: `strategies.shrinkage` is that of any strategy.
+    """
     yield path, spec
     for key, field in keys_of(spec).items():
         for inner in _specs(_ENTRIES.get((spec, key), field.annotation)):
@@ -153,7 +156,7 @@ def _preset(name: str) -> str:
 
 
 def _row(name: str, *texts: str) -> str:
-    """Each text starts a line of its own, beside the name."""
+    """Format a name with its texts beside it, each starting a new line."""
     first, rest = f"  {name:<{_NAME_WIDTH}} ", " " * (_NAME_WIDTH + 3)
     texts = tuple(filter(None, texts)) or ("no options",)
     return "\n".join(_wrapped(text, rest if k else first, rest) for k, text in enumerate(texts))
@@ -199,7 +202,7 @@ def _choices(annotation: Any) -> Iterator[str]:
 
 
 def _shown(value: Any) -> str:
-    """As YAML, with a family's own defaults left out."""
+    """Format a value as YAML, leaving out a family's options that are at their defaults."""
     return json.dumps(_short(value)).replace('"', "")
 
 

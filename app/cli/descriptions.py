@@ -46,7 +46,7 @@ def meanings(spec: type[Spec]) -> dict[str, str]:
 
 
 def _meanings_across_objectives() -> dict[str, str]:
-    """Join the objectives' own meanings of each key, and say whose they are if only a few's."""
+    """Join the objectives' meanings of each key, naming the objectives if only a few share one."""
     by_objective = {name: meanings(spec) for name, spec in OBJECTIVES.items()}
     joined = {}
     for key in keys_of(ANY_OBJECTIVE):

@@ -52,7 +52,7 @@ def _reading_keys(
         _option("[ASSET=]ZONE", "The exchange's zone, for dates in UTC; repeatable by asset."),
     ] = None,
 ) -> dict[str, Any]:
-    """The `data` keys that were given as flags."""
+    """Return the `data` keys that were given as flags."""
     keys = {key: value for key, value in locals().items() if value not in (None, (), [])}
     if from_utc:
         zones = {asset: zone for asset, _, zone in (text.rpartition("=") for text in from_utc)}
@@ -63,7 +63,7 @@ def _reading_keys(
 def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the flags above for its `**keys`, and name them in its refusals."""
     flags = inspect.signature(_reading_keys).parameters
-    *own, _ = inspect.signature(command).parameters.values()
+    *command_parameters, _ = inspect.signature(command).parameters.values()
 
     @functools.wraps(command)
     def flagged(*arguments: Any, **given: Any) -> None:
@@ -77,7 +77,7 @@ def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
             message = re.sub(key, lambda m: f"{m[0]} (--{m[1].replace('_', '-')})", str(error))
             raise InputError(message) from None
 
-    flagged.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
+    flagged.__signature__ = inspect.Signature([*command_parameters, *flags.values()])  # type: ignore[attr-defined]
     return flagged
 
 

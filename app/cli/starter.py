@@ -24,7 +24,9 @@ _EXAMPLES = {"assets": "[AAPL, MSFT]", "start": "2005-01-01", "end": "2009-12-31
 def write_starter(
     study: Path, prices: Sequence[str | Path], adjusted: bool = False, **keys: Any
 ) -> None:
-    """Fit the windows to the length of `prices`. Without any, copy the sample beside the study.
+    """Write a starter study, with windows that suit the length of `prices`.
+
+    Without any prices, copy the sample beside the study.
 
     The prices are read with the `data` keys in `keys`, which the study then has. It calls them
     `adjusted` only if the user or their columns say so, or they are the sample.
@@ -62,7 +64,10 @@ def write_starter(
 
 
 def _as_written(location: str, folder: Path) -> str:
-    """Relative where the file lies in or near the study's folder, so that both can move."""
+    """Return a file's location as the study should write it.
+
+    It is relative where the file lies in or near the study's folder, so that both can move.
+    """
     if is_url(location):
         return location
     path = Path(location)

@@ -32,13 +32,13 @@ _FAMILY = {"description": "The name of the family or preset."}
 
 
 def study_schema() -> dict[str, Any]:
-    """With the plug-ins that are installed now."""
+    """Return the JSON Schema of a study file, with the plug-ins that are installed now."""
     schema = Study.model_json_schema(schema_generator=_StudySchema)
     return {"$schema": GenerateJsonSchema.schema_dialect, **schema}
 
 
 def _words(*words: str) -> JsonSchemaValue:
-    """The list is for completion, and the pattern admits any case."""
+    """Return a schema for one of `words`: a list for completion, and a pattern for any case."""
     spelt = ("".join(f"[{c.upper()}{c.lower()}]" if c.isalpha() else c for c in w) for w in words)
     return {"anyOf": [{"enum": words}, {"type": "string", "pattern": f"^({'|'.join(spelt)})$"}]}
 

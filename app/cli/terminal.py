@@ -19,7 +19,7 @@ _COLOURS = {"good": "green", "open": "yellow", "bad": "red", None: ""}
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> None:
-    """The first `labels` columns hold text, and the others figures."""
+    """Print a table whose first `labels` columns hold text, and the others figures."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(columns):
         table.add_column(Text(name), justify="left" if index < labels else "right", overflow="fold")
@@ -44,7 +44,7 @@ def _print_noted(table: Summary) -> None:
 
 
 def print_status(status: Status) -> None:
-    """Each sentence stays on one line, for whoever searches a log."""
+    """Print a status with each sentence on one line, for whoever searches a log."""
     output = console()
     output.print(status.line, style=f"bold {_COLOURS[status.tone]}", soft_wrap=True)
     for line in status.details:

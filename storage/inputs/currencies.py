@@ -36,19 +36,19 @@ _PAIRS = (
 
 
 def as_code(text: str) -> str:
-    """The currency that `text` is, or ""."""
+    """Return `text` as a known currency code, or "" if it is none."""
     code = currency_code(text) if re.fullmatch("[A-Za-z]{3}", text) else ""
     return code if code in CODES else ""
 
 
 def code_in(text: str) -> str:
-    """The one currency that is a word of `text`, or ""."""
+    """Return the one currency code among the words of `text`, or "" if there is not just one."""
     found = set(map(as_code, re.findall(r"[A-Za-z]+", text))) - {""}
     return found.pop() if len(found) == 1 else ""
 
 
 def as_pair(label: str) -> tuple[str, str] | None:
-    """(EUR, USD) for any name of the price of a euro in dollars."""
+    """Parse a label as a currency pair: (EUR, USD) for any name of a euro's price in dollars."""
     text = label.upper()
     fred = re.fullmatch(r"[AD]?EX(\w\w)(\w\w)", text)
     if fred and fred[1] in _FRED and fred[2] in _FRED:

@@ -17,7 +17,10 @@ SAYS_PERCENT = re.compile(r"(?i)%|percent|\bpct\b|_pct|prozent")
 
 
 def read_by_asset(spec: TableFile, key: str) -> tuple[pd.DataFrame, list[Finding]]:
-    """Fractions by rising date and asset. NaN is a blank, or a line that a long table lacks."""
+    """Read a table of fractions, by rising date and asset.
+
+    NaN stands for a blank, or for a line that a long table lacks.
+    """
     table = read_columns(spec, key)
     values, signed, label = read_dated(table, spec)
     bare = values.loc[:, ~signed].abs().max().fillna(0)
@@ -34,13 +37,15 @@ def read_by_asset(spec: TableFile, key: str) -> tuple[pd.DataFrame, list[Finding
 
 
 def closing_column(values: pd.DataFrame) -> str | None:
-    """In a download of one series, with its opens, highs and lows."""
+    """Find the column of closes in a download of one series with its opens, highs and lows."""
     found = (label for role in PRICES for label in values.columns if role_of(label) == role)
     return next(found, None)
 
 
 def read_dated(table: Columns, spec: TableFile) -> tuple[pd.DataFrame, np.ndarray, str]:
-    """Numbers as written by date and name, which names have percent signs, and their label.
+    """Read a table's numbers as written, by date and name.
+
+    Return them with a flag for each name that has percent signs, and their column's label.
 
     The table is wide, or long with a column of names; only a long one has a label.
     """
@@ -76,7 +81,10 @@ def read_dated(table: Columns, spec: TableFile) -> tuple[pd.DataFrame, np.ndarra
 
 
 def wide_columns(table: Columns) -> list[str]:
-    """Without dates and text. A column with any digit may be misspelt numbers, so it stays."""
+    """List a wide table's columns of numbers, leaving out the dates and any text.
+
+    A column with any digit may be misspelt numbers, so it stays.
+    """
     date, labels = table.date_column(), []
     for label, written in zip(table.labels, table.written, strict=True):
         if label == date:
@@ -96,7 +104,7 @@ def wide_columns(table: Columns) -> list[str]:
 
 
 def by_date(table: Columns, days: np.ndarray, values: pd.DataFrame) -> pd.DataFrame:
-    """The table's rows by rising date. A date may be repeated only with the same numbers."""
+    """Index the table's rows by rising date. A date may be repeated only with the same numbers."""
     groups = values.groupby(pd.DatetimeIndex(days.astype("datetime64[ns]"), name="date"))
     if groups.ngroups < len(values):
         for day, column in np.argwhere((groups.max() > groups.min()).to_numpy())[:1]:

@@ -47,7 +47,11 @@ TITLES = {
 
 @dataclass(frozen=True)
 class Finding:
-    """A `kind` from `TITLES`, about the asset or file `subject`, on an ISO `date` if it has one."""
+    """A guess that a reader made, or something that looks wrong in input that it accepted.
+
+    `kind` is a key of `TITLES`, `subject` is the asset or file, and `date` is an ISO date if it has
+    one.
+    """
 
     kind: str
     detail: str
@@ -60,7 +64,7 @@ class Finding:
 
 
 def summarise(findings: Iterable[Finding], most: int) -> list[str]:
-    """A line for each of the first `most` findings of a kind, and one that counts the rest."""
+    """Return a line for each of the first `most` findings of a kind, and one counting the rest."""
     kinds: dict[str, list[Finding]] = {kind: [] for kind in TITLES}
     for finding in findings:
         kinds[finding.kind].append(finding)
@@ -78,10 +82,10 @@ def some_of(names: list[str]) -> str:
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that a name cannot steer the terminal."""
+    """Escape the control characters in `text`, so that a name cannot steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e]", lambda found: ascii(found[0])[1:-1], text)
 
 
 def spans(dates: pd.DatetimeIndex) -> np.ndarray:
-    """Calendar days between neighbouring rows."""
+    """Return the calendar days between neighbouring dates."""
     return np.asarray(np.diff(dates.to_numpy().astype("datetime64[D]")), dtype=int)

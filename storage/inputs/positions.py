@@ -64,14 +64,17 @@ class PositionReading:
 
 
 def read_positions(spec: Positions, key: str, assets: Sequence[str] = ()) -> PositionReading:
-    """`assets` are the price file's names, which choose among several columns of identifiers."""
+    """Read a file of positions.
+
+    `assets` are the price file's names, which choose among several columns of identifiers.
+    """
     return _read(read_columns(spec, key, find_positions), spec, assets)
 
 
 def recognise_positions(
     spec: Positions, key: str, assets: Sequence[str] = ()
 ) -> PositionReading | None:
-    """The reading of a file that shows itself to hold positions and not prices, or else None."""
+    """Read a file if it shows itself to hold positions and not prices; otherwise return None."""
     try:
         table = read_columns(spec, key, find_positions)
         date = table.date_column()

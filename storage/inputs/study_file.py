@@ -35,7 +35,7 @@ _BARE = {
 
 
 def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
-    """A study from a YAML file, a mapping or a `Study`, with dotted keys overridden.
+    """Load a study from a YAML file, a mapping or a `Study`, with dotted keys overridden.
 
     Paths of prices and functions come back absolute, and URLs as they are. Paths in a file are
     relative to that file; all others, and those in `overrides`, to the working directory.
@@ -99,7 +99,10 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _with(content: Any, keys: list[str], value: Any, whole: str, at: tuple[str, ...] = ()) -> Any:
-    """A copy of `content`, which stands `at` those keys, with the entry at `keys` replaced."""
+    """Return a copy of `content` with the entry at `keys` replaced by `value`.
+
+    `at` is the path of keys to `content` itself, and `whole` is the dotted key, for messages.
+    """
     if not keys:
         return value
     if not (content is None or isinstance(content, Mapping)) and (bare := _bare_key(content, at)):
@@ -136,16 +139,16 @@ def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _located_at(content: Any, place: list[str], folder: Path, any_text: bool) -> Any:
-    """With the file at the keys `place` made absolute, if one is there."""
+    """Return `content` with the path at the keys `place` made absolute, if one is there."""
     if not isinstance(content, Mapping):
         if not place and _is_path(content) and content and (any_text or names_a_file(content)):
             return locate(os.fspath(content), folder)
         return content
     if place:
         inner = {
-            n: _located_at(own, place[1:], folder, any_text)
-            for n, own in content.items()
-            if place[0] in (n, "*")
+            key: _located_at(value, place[1:], folder, any_text)
+            for key, value in content.items()
+            if place[0] in (key, "*")
         }
         return {**content, **inner}
     file = content.get("file")

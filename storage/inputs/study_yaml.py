@@ -104,7 +104,10 @@ def _check_extent(
 
 
 def follow(key: str) -> tuple[list[str], Kinds]:
-    """The steps of a dotted key, and what it takes. A name may have dots, like 0700.HK."""
+    """Split a dotted key into its steps, and return them with the types that its value may have.
+
+    A name may itself have dots, like 0700.HK.
+    """
     words, steps, kinds = key.split("."), [], _options(Study)
     while words:
         by_name, size = any(_is_a(kind, dict) for kind in kinds), 1
@@ -161,7 +164,7 @@ def _item(kinds: Kinds) -> Kinds:
 
 
 def _typed(node: Any, kinds: Kinds, plain_tag: Callable[[str], str], seen: dict[Any, Any]) -> Any:
-    """A copy of the node with its scalars retagged. `seen` spares aliases a second copy."""
+    """Copy the node, with its scalars retagged for `kinds`. `seen` spares aliases a second copy."""
     if isinstance(node, ScalarNode):
         tag = str(node.tag)
         if str in kinds or str in _item(kinds):

@@ -24,7 +24,7 @@ class Grid:
 
     @classmethod
     def of(cls, source: GridSource) -> Self:
-        """From a mapping of dotted keys to lists, or a YAML file of one."""
+        """Build a grid from a mapping of dotted keys to lists, or from a YAML file of one."""
         given = source if isinstance(source, Mapping) else read_grid(source)
         if not given:
             raise InputError("nothing to vary; give a key and values, like --vary windows=250,500")
@@ -45,7 +45,7 @@ class Grid:
         return {key: _labels(values) for key, values in self.values.items()}
 
     def points(self) -> list[tuple[dict[str, Any], dict[str, Label]]]:
-        """Each variant's overrides and labels. The last key changes fastest."""
+        """List each variant's overrides and labels. The last key changes fastest."""
         return [
             (dict(zip(self.values, values, strict=True)), dict(zip(self.values, at, strict=True)))
             for values, at in zip(

@@ -9,13 +9,15 @@ from tailcast.storage.inputs.tables.columns import Columns
 
 
 def amounts(table: Columns, label: str) -> np.ndarray:
-    own, values = heading(label), _scaled(table, label)
-    if own.side == "short":
+    header, values = heading(label), _scaled(table, label)
+    if header.side == "short":
         return np.asarray(-np.abs(values))
     sided = {
         found.side: other
         for other in reversed(table.labels)
-        if (found := heading(other)).side and found.field == own.field and any(table.texts(other))
+        if (found := heading(other)).side
+        and found.field == header.field
+        and any(table.texts(other))
     }
     if "short" not in sided:
         return values
@@ -23,7 +25,7 @@ def amounts(table: Columns, label: str) -> np.ndarray:
     shorts = np.abs(_scaled(table, sided["short"]))
     longs = _scaled(table, sided.get("long", label))
     net = np.where(np.isnan(shorts), longs, np.nan_to_num(longs) - shorts)
-    if own.side:
+    if header.side:
         return net
     # Beside the shorts, a plain column may hold the net amounts or the long ones.
     is_flat = np.nan_to_num(values) == 0
@@ -37,11 +39,14 @@ def amounts(table: Columns, label: str) -> np.ndarray:
 
 
 def check_choice(table: Columns, label: str) -> None:
-    """`Weight (Benchmark)` is no guess to make beside `Weight (Portfolio)`."""
-    own = heading(label)
-    if not own.remark:
+    """Refuse a column of amounts that only its remark in brackets tells from another.
+
+    Choosing between `Weight (Benchmark)` and `Weight (Portfolio)` is left to the user.
+    """
+    header = heading(label)
+    if not header.remark:
         return
-    if rivals := [s for s in labelled(table, own.field) if heading(s).remark != own.remark]:
+    if rivals := [s for s in labelled(table, header.field) if heading(s).remark != header.remark]:
         raise InputError(
             f"{table.origin}: {some_of([repr(s) for s in (label, *rivals)])} could each hold the "
             f"positions; choose with {table.key}.column"

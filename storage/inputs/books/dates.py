@@ -58,7 +58,10 @@ def _title_date(table: Columns, spec: Positions) -> np.datetime64:
 def check_dates(
     table: Columns, spec: Positions, lines: pd.DataFrame, amounts: pd.DataFrame, unit: Unit
 ) -> None:
-    """What a date does not list counts as sold, so it must not be missing for another reason."""
+    """Refuse or warn of a history whose dates do not each seem to list the whole book.
+
+    What a date does not list counts as sold, so it must not be missing for another reason.
+    """
     if "account" in lines:
         _check_accounts(table, lines[lines["account"] != ""])
     owned = amounts.to_numpy() != 0

@@ -43,13 +43,13 @@ class Names:
         return self.mapping.get(text.upper(), "")
 
     def priced(self, text: str) -> str:
-        """The asset that `text` spells. Cash is not the ticker CASH."""
+        """Return the price file's asset that `text` spells, or "". Cash is not the ticker CASH."""
         if text in self.assets:
             return text
         return "" if _CASH.fullmatch(text) else self._plain.get(_plain(text), "")
 
     def known(self, texts: Sequence[str]) -> str:
-        """The asset of a line with these identifiers, or ""."""
+        """Return the asset of a line with these identifiers, or ""."""
         if asset := next(filter(None, map(self.mapped, texts)), ""):
             return asset
         text = next(filter(self.priced, texts), "")
@@ -63,12 +63,18 @@ class Names:
 
 
 def _plain(name: str) -> str:
-    """BRK-B for brk.b and BRK/B US Equity. Another exchange's listing is another asset."""
+    """Return a ticker's standard spelling, such as BRK-B for brk.b and BRK/B US Equity.
+
+    A listing on an exchange outside the US keeps its suffix, since it is another asset.
+    """
     return re.sub(r"[./ ]", "-", re.sub(r" U[SNWQ]( EQUITY)?$", "", name.upper()))
 
 
 def _read_mapping(spec: TableFile, key: str, assets: set[str]) -> dict[str, str]:
-    """From the first column to the second, unless only the first has the price file's names."""
+    """Read a two-column table that maps the positions' identifiers to the price file's names.
+
+    It maps the first column to the second, unless only the first has the price file's names.
+    """
     table = read_columns(spec, key)
     if len(table.labels) != 2:
         raise InputError(
@@ -76,11 +82,11 @@ def _read_mapping(spec: TableFile, key: str, assets: set[str]) -> dict[str, str]
             "the positions, and the name in the prices"
         )
     # The first line is a pair too if there is no header, and does no harm if there is.
-    theirs, ours = ([label, *table.texts(label)] for label in table.labels)
-    if assets & set(theirs) and not assets & set(ours):
-        theirs, ours = ours, theirs
+    identifiers, price_names = ([label, *table.texts(label)] for label in table.labels)
+    if assets & set(identifiers) and not assets & set(price_names):
+        identifiers, price_names = price_names, identifiers
     mapping: dict[str, str] = {}
-    for row, (name, asset) in enumerate(zip(theirs, ours, strict=True), -1):
+    for row, (name, asset) in enumerate(zip(identifiers, price_names, strict=True), -1):
         if name and asset and mapping.setdefault(name.upper(), asset) != asset:
             raise InputError(
                 f"{table.where(row)}: {name!r} is both {mapping[name.upper()]!r} and {asset!r}; "
@@ -92,7 +98,9 @@ def _read_mapping(spec: TableFile, key: str, assets: set[str]) -> dict[str, str]
 def identify(
     table: Columns, texts: pd.DataFrame, days: pd.Series, names: Names, is_chosen: bool
 ) -> pd.DataFrame:
-    """Each line's `asset`, "" if it has no identifier, and whether the user `knows` it so.
+    """Return each line's `asset`, and in `knows` whether it is mapped or has prices.
+
+    The asset is "" if the line has no identifier.
 
     The column that matches most assets leads, unless the first `is_chosen` by the user.
     """
@@ -118,7 +126,7 @@ def identify(
 
 
 def _shared(texts: pd.DataFrame, days: pd.Series) -> set[str]:
-    """Tickers that stand for two securities on one date, as SAN does in Madrid and in Paris."""
+    """Find the tickers that stand for two securities on one date, like SAN in Madrid and Paris."""
     first, *others = texts.columns
     if not others or field_of(first) != "ticker":
         return set()
@@ -127,17 +135,17 @@ def _shared(texts: pd.DataFrame, days: pd.Series) -> set[str]:
 
 
 def cash_currency(texts: Sequence[str], kind: str, currency: str, price: float) -> str | None:
-    """The currency that a line of cash names, or ""; None if it is a security.
+    """Return the currency of a line of cash, "" if it names none, or None for a security.
 
     `texts` are its identifiers, best first, and `kind` its asset class. CASH and USD are tickers
     too, which another name or a `price` other than 1 gives away.
     """
     first, *others = [text for text in texts if text] or [""]
     code = as_code(re.sub(r" Curncy$|^\$", "", first))
-    own = currency or code or code_in(" ".join(texts))
+    cash_code = currency or code or code_in(" ".join(texts))
     at_par = abs(price - 1) < 1e-5
     if _CASH_CLASS.fullmatch(kind) and (at_par or not price > 3 or code):
-        return own
+        return cash_code
     if (first.endswith("**") and not price > 3) or (at_par and _MONEY_FUND.search(" ".join(texts))):
         return currency
     if first == "CASH" or code:
@@ -147,8 +155,8 @@ def cash_currency(texts: Sequence[str], kind: str, currency: str, price: float) 
         is_likely = (
             not code or is_named or code == currency or (code in _RARE_AS_TICKERS and not currency)
         )
-        return own if is_likely and not is_company and not is_priced else None
-    return own if any(_CASH.fullmatch(text) for text in texts) and not price > 3 else None
+        return cash_code if is_likely and not is_company and not is_priced else None
+    return cash_code if any(_CASH.fullmatch(text) for text in texts) and not price > 3 else None
 
 
 def is_called_cash(text: str) -> bool:

@@ -75,7 +75,10 @@ def name_instruments(lines: pd.DataFrame, natures: Sequence[Nature], names: Name
     for row in rows:
         assets[row] = _own_name(listed[row], natures[row], names)
     contracts = pd.Series(
-        [f"{own.kind} {own.terms}".strip() if own.is_instrument else "" for own in natures]
+        [
+            f"{nature.kind} {nature.terms}".strip() if nature.is_instrument else ""
+            for nature in natures
+        ]
     )
     is_shared = contracts.groupby([pd.Series(assets), lines["day"]]).transform("nunique") > 1
     shared = {assets[row] for row in np.flatnonzero(is_shared)}
@@ -91,14 +94,18 @@ def name_instruments(lines: pd.DataFrame, natures: Sequence[Nature], names: Name
 
 def _own_name(listed: str, nature: Nature, names: Names) -> str:
     """Return a name that only this contract has. A future's symbol is taken for its own."""
-    own, plain = nature.own_names, f"{listed} {nature.kind}"
-    if not listed or listed in own or names.known(own) == listed:
+    contract_names, plain = nature.own_names, f"{listed} {nature.kind}"
+    if not listed or listed in contract_names or names.known(contract_names) == listed:
         return listed
-    if known := next((name for name in own if names.known([name])), ""):
+    if known := next((name for name in contract_names if names.known([name])), ""):
         return known
     if nature.kind == "future" or (nature.kind == "warrant" and _OF_A_WARRANT.search(listed)):
         return listed
-    return plain if nature.kind in OPTIONS or not own or names.known([plain]) else own[0]
+    return (
+        plain
+        if nature.kind in OPTIONS or not contract_names or names.known([plain])
+        else contract_names[0]
+    )
 
 
 def list_instruments(

@@ -40,7 +40,9 @@ _UNITS: dict[str, Unit] = {
 
 @dataclass(frozen=True)
 class Lines:
-    """`frame` has day, asset, amount, is_cash and currency.
+    """The lines of a book, with the unit and currency of their amounts.
+
+    `frame` has the columns day, asset, amount, is_cash and currency.
 
     It may have multiplier, stated and account; and is_valued, for foreign cash whose amount is
     its value in the currency `valued_in`. `stocks` are the assets that a column of types calls
@@ -137,7 +139,7 @@ def _first(table: Columns, labels: list[str]) -> np.ndarray:
 def _choose(
     table: Columns, spec: Positions, lines: pd.DataFrame, identifiers: list[str]
 ) -> tuple[Unit, str]:
-    """The unit and the column of the amounts: shares before values, and values before weights."""
+    """Choose the unit and the column of the amounts: shares first, then values, then weights."""
     known = [s for s in labelled(table, *AMOUNTS) if field_of(s) != "size" or table.is_numeric(s)]
     known = [label for label in known if label not in identifiers]
     if spec.column:
@@ -176,7 +178,11 @@ def _choose(
 
 
 def _weights(table: Columns, spec: Positions, days: np.ndarray, taken: str | None) -> np.ndarray:
-    """As fractions. Beside shares or values they only measure coverage, so doubt is no refusal."""
+    """Return each line's weight as a fraction, or NaN if the file has none.
+
+    Beside shares or values the weights only measure coverage, so an unclear scale is guessed and
+    not refused.
+    """
     labels = [taken] if taken else _numeric(table, "weights")
     if not labels:
         return np.full(len(table), np.nan)
@@ -209,14 +215,17 @@ def _find_cash(table: Columns, lines: pd.DataFrame, texts: pd.DataFrame, price: 
 
 
 def _count_cash(lines: pd.DataFrame, money: Money, shares: np.ndarray, given: str) -> None:
-    """In its own currency where the file allows, since that is its risk."""
-    own = lines["currency"].to_numpy()
-    is_foreign = (own != "") & (own != money.code)
+    """Set the amount and currency of each line of cash, in place.
+
+    Cash is counted in its own currency where the file allows, since that is its risk.
+    """
+    line_currencies = lines["currency"].to_numpy()
+    is_foreign = (line_currencies != "") & (line_currencies != money.code)
     choices = [
-        (money.local, own, False),
-        (np.where(is_foreign, shares, np.nan), own, False),
-        (money.common, np.where(is_foreign, own, money.code), is_foreign),
-        (shares, own, False),
+        (money.local, line_currencies, False),
+        (np.where(is_foreign, shares, np.nan), line_currencies, False),
+        (money.common, np.where(is_foreign, line_currencies, money.code), is_foreign),
+        (shares, line_currencies, False),
     ]
     lines["is_valued"] = False
     for found, currencies, is_valued in reversed(choices):
@@ -229,7 +238,7 @@ def _count_cash(lines: pd.DataFrame, money: Money, shares: np.ndarray, given: st
 
 
 def _holdings(table: Columns, lines: pd.DataFrame, sizes: np.ndarray, unit: Unit) -> pd.DataFrame:
-    """Without headings and subtotals. Any other line that lacks its amount is refused."""
+    """Drop headings and subtotals, and refuse any other line that lacks its amount."""
     lacking, unnamed = lines["amount"].isna().to_numpy(), (lines["asset"] == "").to_numpy()
     unnamed = unnamed & ~lines["is_cash"].to_numpy()
     doubtful, days, skipped = lacking | unnamed, lines["day"].to_numpy(), []
@@ -258,7 +267,7 @@ def _holdings(table: Columns, lines: pd.DataFrame, sizes: np.ndarray, unit: Unit
 
 
 def _adds_up(size: float, row: int, sizes: np.ndarray, aside: np.ndarray, days: np.ndarray) -> bool:
-    """Whether the lines just below or just above `row` add up to its `size`."""
+    """Tell whether the lines just below or just above `row` add up to its `size`."""
     parts = np.where(aside | (days != days[row]), 0, np.nan_to_num(sizes))
     sums = np.concatenate([np.cumsum(parts[row:]), np.cumsum(parts[:row][::-1])])
     return bool(np.isclose(sums, size, rtol=1e-4, atol=0).any())

@@ -18,7 +18,9 @@ from tailcast.storage.inputs.tables.values.words import fold
 
 @dataclass(frozen=True)
 class Money:
-    """By line: its `currencies` or "", and its value in that and in one `common` currency.
+    """Each line's value, in its `local` currency and in one `common` to all lines.
+
+    `currencies` has each line's currency, or "".
 
     Values that the file lacks are None. `code` is the common currency, if it is stated.
     """
@@ -31,7 +33,7 @@ class Money:
 
 
 def signed_currency(table: Columns, spec: Positions, marks: str) -> str:
-    """The currency that the user names, or else that of the one sign in `marks`."""
+    """Return the currency that the user names, or else that of the one sign in `marks`."""
     signs = [sign for sign in SIGNS if sign in marks]
     if len(signs) > 1:
         raise InputError(
@@ -68,17 +70,17 @@ def read_money(
     other = next((s for s in sources if s != local and field_of(s) != "local values"), None)
     currencies = _currencies(table, columns[0] if columns else None, local or other)
     is_margined = lines["is_margined"].to_numpy()
-    own, common = (
+    local_values, common = (
         _exposures(table, sources[s], is_margined) if s else None for s in (local, other)
     )
     if other is None or common is None:
-        return _all_local(currencies, own, local or "")
+        return _all_local(currencies, local_values, local or "")
     code = code_in(other)
     if not code and columns and field_of(columns[0]) == "market currency":
         # iShares: the market currency is the listing's, and the currency is the fund's.
         stated = set(_currencies(table, columns[1], None)) - {""} if columns[1:] else set()
         code = stated.pop() if len(stated) == 1 else ""
-    elif not code and own is None and any(currencies) and not set(other) & set(SIGNS):
+    elif not code and local_values is None and any(currencies) and not set(other) & set(SIGNS):
         is_minor = np.isin(currencies, list(MINOR_UNITS))
         # A bond's price is in percent of its face value.
         is_in_percent = (lines["kind"] == "bond") & (np.abs(common) < np.abs(worth) / 10)
@@ -90,7 +92,7 @@ def read_money(
                 table.findings.append(Finding("amounts", detail, table.origin))
             return _all_local(currencies, np.where(in_pounds, 100, 1) * common, other)
     code = code or signed_currency(table, spec, other + "".join(table.texts(sources[other])))
-    return Money(currencies, own, common, code, other)
+    return Money(currencies, local_values, common, code, other)
 
 
 def notional_columns(table: Columns) -> list[str]:
@@ -100,7 +102,10 @@ def notional_columns(table: Columns) -> list[str]:
 
 
 def _exposures(table: Columns, label: str, is_margined: np.ndarray) -> np.ndarray:
-    """Values; but for a future, whose market value is next to nothing, the notional beside it."""
+    """Return the values in the column `label`, with a future's notional in place of its value.
+
+    A future's market value is next to nothing, and so does not measure its exposure.
+    """
     values = amounts(table, label)
     for other in notional_columns(table):
         is_alike = other != label and code_in(other) in ("", code_in(label))
@@ -115,7 +120,7 @@ def _exposures(table: Columns, label: str, is_margined: np.ndarray) -> np.ndarra
 
 
 def _all_local(currencies: np.ndarray, local: np.ndarray | None, label: str) -> Money:
-    """Local values that are all in one currency are common ones too."""
+    """Build `Money` from local values, which are common ones too if all are in one currency."""
     if local is not None and len(set(currencies)) == 1:
         return Money(currencies, local, local, currencies[0], label)
     return Money(currencies, local, None, "", label)
@@ -128,7 +133,11 @@ def _are_local(
     is_minor: np.ndarray,
     currencies: np.ndarray,
 ) -> bool:
-    """Unless prices show that they were converted, or weights that they can be added up."""
+    """Tell whether each value is in its own line's currency.
+
+    It is taken to be, unless prices show that the values were converted, or weights show that they
+    can be added up.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         rates, sizes = np.abs(values / worth), np.abs(values / weights)
     rates = np.where(is_minor & (np.abs(rates - 0.01) < 2e-4), 1, rates)
@@ -144,7 +153,7 @@ def _are_local(
 
 
 def _currencies(table: Columns, column: str | None, values: str | None) -> np.ndarray:
-    """From their column, or else from values written like USD 20.50."""
+    """Read each line's currency from `column`, or else from values written like USD 20.50."""
     if column is None:
         texts = table.texts(values) if values else [""] * len(table)
         return np.array([as_code(t[:3]) or as_code(t[-3:]) for t in texts], dtype=object)

@@ -57,7 +57,7 @@ def repeated_days(table: Columns, lines: pd.DataFrame) -> np.ndarray:
 
 
 def _holdings(table: Columns, lines: pd.DataFrame) -> np.ndarray:
-    """Number the lines alike that nothing but their figures and their delivery tells apart."""
+    """Give one number to all lines that differ only in their figures and delivery details."""
     date = table.date_column()
 
     def tells_apart(label: str) -> bool:

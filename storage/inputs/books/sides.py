@@ -15,7 +15,7 @@ _OF_TIME = re.compile(r"(?i)term\b|period|duration|maturity|horizon|gain|tax")
 
 
 def first_words(table: Columns, field: str) -> pd.Series:
-    """Those of the field's best column, in lower case; blank if there is none."""
+    """Return the cells of the field's best column in lower case, or blanks if there is none."""
     words = next(map(table.words, labelled(table, field)), [""] * len(table))
     return pd.Series(words).str.lower()
 
@@ -45,7 +45,7 @@ def take_sides(
 
 
 def _stated_sides(table: Columns, lines: pd.DataFrame) -> pd.Series:
-    """1 for long, -1 for short, and 0 where no column says."""
+    """Return each line's side: 1 for long, -1 for short, and 0 where no column says."""
     named = labelled(table, "side")
     if (label := next(iter(named), None) or _unnamed_column(table)) is None:
         return pd.Series(0, lines.index)
@@ -66,7 +66,10 @@ def _stated_sides(table: Columns, lines: pd.DataFrame) -> pd.Series:
 
 
 def _unnamed_column(table: Columns) -> str | None:
-    """One in which some line says short. A tax lot's term is long or short too."""
+    """Find a column that is not headed as sides, but in which some line says short.
+
+    Columns about time or tax are passed over, since a tax lot's term is long or short too.
+    """
     for label in table.labels:
         if field_of(label) not in ("", "class", "size") or _OF_TIME.search(label):
             continue

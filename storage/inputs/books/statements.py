@@ -15,7 +15,10 @@ _HEADER = ["Symbol", "Asset Category", "Currency", "Quantity", "Mult", "Close Pr
 
 
 def find_positions(grid: Grid, options: ReadingOptions, findings: list[Finding]) -> Table:
-    """A statement's open positions and ending cash as one table; any other file as it is."""
+    """Return a statement's open positions and ending cash as one table.
+
+    Any other file is read as an ordinary table.
+    """
     rows = np.arange(len(grid))
     if not len(grid) or not {"Header", "Data"} <= set(grid.distinct(rows, 1)[0]):
         return find_table(grid, options, findings)

@@ -10,7 +10,11 @@ from tailcast.storage.inputs.tables.columns import Columns
 
 
 def guess_unit(table: Columns, held: pd.DataFrame, cash: pd.DataFrame, marks: str) -> Unit:
-    """From amounts by date, and the `marks` that they were written with; or else a refusal."""
+    """Infer whether amounts are shares, values or weights, and refuse if nothing tells.
+
+    The evidence is the amounts by date, and the `marks`, such as % or $, that they were written
+    with.
+    """
     values = held.to_numpy()
     net, sizes = values.sum(axis=1) + cash.to_numpy().sum(axis=1), np.abs(values[values != 0])
     is_whole = bool((sizes == sizes.round()).all())
@@ -50,7 +54,10 @@ def guess_unit(table: Columns, held: pd.DataFrame, cash: pd.DataFrame, marks: st
 
 
 def weight_scale(table: Columns, gross: float, label: str, percent: bool | None) -> float:
-    """What to divide bare weights by, whose sizes add up to `gross` on a usual date."""
+    """Return the divisor, 100 or 1, that makes fractions of weights without a percent sign.
+
+    `gross` is the sum of their absolute values on a usual date.
+    """
     if percent is None:
         # A workbook stores 5% as 0.05, whatever its header says.
         says_percent = any(word in label.lower() for word in ("%", "percent", "pct"))

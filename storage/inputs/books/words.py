@@ -56,7 +56,10 @@ _MONEY = r"[$€£¥%]|\b(?:[a-z]{0,2}\$|in|en|pct|percent)(?!\w)"
 
 
 class Heading(NamedTuple):
-    """What a label says. `word` is its entry in `field`, and `remark` what else is in brackets."""
+    """A parsed column label.
+
+    `word` is its entry in the vocabulary of `field`, and `remark` is what else is in brackets.
+    """
 
     field: str
     word: str = ""
@@ -67,7 +70,10 @@ class Heading(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def heading(label: str) -> Heading:
-    """Many add a currency, a scale or a side, or spell the name out in brackets."""
+    """Parse a column label into its field, side, scale and remark.
+
+    Many labels add a currency, a scale or a side, or spell the name out in brackets.
+    """
     if fold(label) in _FIELDS:
         return Heading(_FIELDS[fold(label)][0], fold(label))
     text, scale = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", label), 1.0
@@ -93,19 +99,28 @@ def field_of(label: str) -> str:
 
 
 def labelled(table: Columns, *fields: str) -> list[str]:
-    """The columns of these fields that are not empty, best first."""
+    """List the columns of these fields that are not empty, best first."""
 
     def rank(label: str) -> tuple[bool, int, bool, bool, int]:
-        own = heading(label)
-        place = _FIELDS[own.word][1] if own.word else len(_FIELDS)
-        return own.side == "short", fields.index(own.field), bool(own.remark), bool(own.side), place
+        header = heading(label)
+        place = _FIELDS[header.word][1] if header.word else len(_FIELDS)
+        return (
+            header.side == "short",
+            fields.index(header.field),
+            bool(header.remark),
+            bool(header.side),
+            place,
+        )
 
     found = [label for label in table.labels if field_of(label) in fields]
     return sorted((label for label in found if any(table.texts(label))), key=rank)
 
 
 def identifier_columns(table: Columns, date: str | None) -> list[str]:
-    """By name, or else the columns of text. Codes may be numbers, but not with decimals."""
+    """List the columns that identify assets: those so headed, or else the columns of text.
+
+    Codes may be numbers, but not with decimals.
+    """
 
     def names_things(label: str) -> bool:
         if not table.is_numeric(label):

@@ -17,15 +17,15 @@ from tailcast.storage.inputs.prices.actions import Actions
 from tailcast.storage.inputs.prices.panel import Panel
 
 _RECENT_DATES = 20
-"""So many of a file's last dates show how often it is sent."""
+"""The number of a file's last dates from which to learn how often it is sent."""
 _FEWEST_EARLIER_DATES = 2
 _LARGE_CHANGE = 0.1
-"""As a share of a book's gross value."""
+"""The size of a change that counts as large, as a share of a book's gross value."""
 _LITTLE_TRADING = 0.25
 
 
 def book_doubts(name: str, book: PositionReading, study: Study, panel: Panel) -> Iterator[Doubt]:
-    """The doubts about the book `name`, which has a date on or before the last close."""
+    """Yield the doubts about the book `name`, which has a date on or before the last close."""
     closes = panel.prices.index
     dates, key = book.amounts.index, f"strategies.{name}.positions"
     used = dates[dates <= closes[-1]] if len(dates) > 1 else dates
@@ -67,7 +67,10 @@ def book_doubts(name: str, book: PositionReading, study: Study, panel: Panel) ->
 def _newer_positions(
     name: str, book: PositionReading, panel: Panel, used: pd.Timestamp, latest: pd.Timestamp
 ) -> Iterator[Doubt]:
-    """The positions of `latest` are newer than the last close, which values those of `used`."""
+    """Yield a doubt if it matters that the latest positions are newer than the last close.
+
+    `latest` is their date, and `used` is the date of the positions that the last close values.
+    """
     close, last_quote = panel.prices.index[-1], panel.quotes.index[-1]
     if latest > last_quote:
         # A lone snapshot is valued at the last prices, which are often those of the day before.
@@ -93,7 +96,10 @@ def _newer_positions(
 def _vanished_lines(
     name: str, book: PositionReading, panel: Panel, previous: pd.Timestamp, latest: pd.Timestamp
 ) -> Iterator[Doubt]:
-    """What is closed turns into cash or another position, but a lost line does not."""
+    """Yield a doubt if much of the book has gone since `previous`, with no sign of a sale.
+
+    A closed position turns into cash or another position, but a lost line does not.
+    """
     cash = book.cash.add(book.valued_cash, fill_value=0).sum(axis=1)
     before, after = (_rough_values(book, panel, date) for date in (previous, latest))
     gone = before[(after == 0) & (before != 0)].abs()
@@ -112,7 +118,10 @@ def _vanished_lines(
 
 
 def _rough_values(book: PositionReading, panel: Panel, date: pd.Timestamp) -> pd.Series:
-    """A date's positions at the last prices, without multipliers. Enough to see a large change."""
+    """Value a date's positions at the last prices, without multipliers.
+
+    That is enough to see a large change.
+    """
     if book.unit != "shares":
         return book.amounts.loc[date]
     shares = panel.actions.on_basis(book.amounts.loc[[date]]).iloc[0]
@@ -120,7 +129,10 @@ def _rough_values(book: PositionReading, panel: Panel, date: pd.Timestamp) -> pd
 
 
 def _unsplit_counts(name: str, shares: pd.DataFrame, actions: Actions) -> Iterator[Doubt]:
-    """A custodian's file can lag behind a split, and go on giving the old number of shares."""
+    """Yield a doubt for each split across which the book's number of shares hardly changes.
+
+    A custodian's file can lag behind a split, and go on giving the old number of shares.
+    """
     for split in actions.splits:
         if split.ratio == 1 or split.asset not in shares or shares.index[-1] < split.date:
             continue
@@ -143,7 +155,10 @@ def _unsplit_counts(name: str, shares: pd.DataFrame, actions: Actions) -> Iterat
 def _allowed_age(
     dates: pd.DatetimeIndex, name: str, study: Study, closes: pd.DatetimeIndex
 ) -> float:
-    """The rows by which the latest positions may lag: until the file's next date is due."""
+    """Return the rows by which the latest positions may lag the prices.
+
+    Unless `stale_after` is set, they may lag until the file's next date is due.
+    """
     book = study.strategies[name]
     assert isinstance(book, BookSpec)
     positions = book.positions

@@ -14,7 +14,10 @@ _THE_FILE = f"a file that {KEY} names, under the header {HEADER}"
 
 
 def unexplained(moves: Iterable[Move], adjusted: Collection[str], actions: Actions) -> list[Move]:
-    """Drop the moves that are declared real. Only a line of its own settles a hundredfold one."""
+    """Drop the moves that are declared real.
+
+    A hundredfold move needs a line in `data.actions`, even if its asset is `adjusted`.
+    """
     return [
         move
         for move in moves
@@ -46,7 +49,7 @@ def refuse_splits(moves: Iterable[Move], has_actions: bool) -> None:
 
 
 def move_doubt(move: Move, assets: Sequence[str] = ()) -> Doubt:
-    """For an exchange rate's move, `assets` are those that it converts."""
+    """Build the doubt about a large move. For an exchange rate, `assets` are those it converts."""
     subject = f"The exchange rate of {move.asset}" if assets else move.asset
     kind, detail = move.kind, move.detail.partition(";")[0]
     if move.shares and (assets or (move.is_hundredfold and move.is_latest)):
@@ -64,14 +67,17 @@ def move_doubt(move: Move, assets: Sequence[str] = ()) -> Doubt:
 
 
 def _is_large_split(move: Move) -> bool:
-    """A last price that is off by a hundred is far more often a slip than a split."""
+    """Tell whether a move matches a split, or a reverse split, of 2:1 or more.
+
+    A last price that is off by a hundred does not count: it is far more often a slip.
+    """
     if move.shares is None or (move.is_hundredfold and move.is_latest):
         return False
     return max(move.shares) >= 2 * min(move.shares)
 
 
 def _line(move: Move, ratio: float | None = None) -> str:
-    """The line of `data.actions` that declares the move a split."""
+    """Return the line of `data.actions` that declares the move a split."""
     new, old = move.shares or (1, 1)
     text = io.StringIO()
     csv.writer(text, lineterminator="").writerow(

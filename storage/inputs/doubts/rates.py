@@ -18,13 +18,16 @@ from tailcast.storage.inputs.prices.checks.moves import large_moves
 from tailcast.storage.inputs.prices.panel import Panel
 
 _LEAST_JUMP = 0.1
-"""Of a log rate. One that is quoted the wrong way round for a day may move by no more."""
+"""The least jump in a log rate. A rate quoted the wrong way round for a day may move no more."""
 
 
 def rate_doubts(
     rates: pd.DataFrame, converted: Converted, panel: Panel, stresses: Mapping[str, Stress]
 ) -> Iterator[Doubt]:
-    """`rates` are by currency, on their file's dates. `data.adjusted` says nothing of them."""
+    """Yield doubts about exchange rates that are stale, jump, freeze or miss a stress's dates.
+
+    `rates` are by currency, on their file's dates. `data.adjusted` does not apply to them.
+    """
     if not converted:
         return
     closes = panel.prices.index

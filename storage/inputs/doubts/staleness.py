@@ -36,7 +36,7 @@ class Silence(NamedTuple):
     frozen: bool
 
     def words(self, noun: str) -> str:
-        """Like "no price since 2024-05-02, for 4 rows"."""
+        """Describe the silence, like "no price since 2024-05-02, for 4 rows"."""
         what = f"the same {noun}" if self.frozen else f"no {noun}"
         return f"{what} since {self.date}, for {self.rows:,} row{'s' * (self.rows != 1)}"
 
@@ -63,7 +63,10 @@ def silences(quotes: pd.DataFrame, closes: pd.DatetimeIndex) -> dict[str, Silenc
 
 
 def _stopped(values: np.ndarray, column: int) -> tuple[int, int, bool] | None:
-    """The last quote's row and the rows since, unless those are none or pass for a holiday.
+    """Detect a series whose quotes have stopped for more than a holiday.
+
+    Return the last quote's row, the number of rows since, and False for "not frozen". Return None
+    if no row is missing, or the gap passes for a holiday.
 
     A holiday is no longer than three rows, nor than the series' earlier ones, of which it has had
     two. And no series with just the same days off has a quote in it.
@@ -83,7 +86,10 @@ def _stopped(values: np.ndarray, column: int) -> tuple[int, int, bool] | None:
 
 
 def _repeating(values: np.ndarray) -> tuple[int, int, bool] | None:
-    """The last change's row and the quotes since, if the series' habits make that too many."""
+    """Detect a series that has repeated its last quote more often than its history explains.
+
+    Return the last change's row, the number of quotes since, and True for "frozen"; or else None.
+    """
     recent = np.flatnonzero(~np.isnan(values))[-_LOOK_BACK:]
     changes = np.flatnonzero(np.diff(values[recent])) + 1
     if not changes.size or not (repeats := len(recent) - 1 - int(changes[-1])):
@@ -97,7 +103,7 @@ def _repeating(values: np.ndarray) -> tuple[int, int, bool] | None:
 
 
 def stale_prices(quotes: pd.DataFrame, closes: pd.DatetimeIndex, data: Data) -> Iterator[Doubt]:
-    """A doubt for each asset that has gone quiet by the last of `closes`.
+    """Yield a doubt for each asset that has gone quiet by the last of `closes`.
 
     Under `missing: drop` one such asset holds back the last close of all.
     """
@@ -116,7 +122,7 @@ def stale_prices(quotes: pd.DataFrame, closes: pd.DatetimeIndex, data: Data) -> 
 
 
 def frozen_stretches(quotes: pd.DataFrame, converted: Converted | None = None) -> Iterator[Doubt]:
-    """A doubt for each long stretch of equal quotes that has ended, dated by its end.
+    """Yield a doubt for each long stretch of equal quotes that has ended, dated by its end.
 
     A model would take it for calm. For exchange rates, `converted` has the assets of each.
     """
@@ -150,7 +156,7 @@ def stress_gaps(
     closes: pd.DatetimeIndex,
     converted: Converted | None = None,
 ) -> Iterator[Doubt]:
-    """A doubt for each end of a historical stress at which the study or a series has no quote.
+    """Yield a doubt for each end of a historical stress where the study or a series has no quote.
 
     For exchange rates, `converted` has the assets of each.
     """
@@ -173,7 +179,10 @@ def stress_gaps(
 def old_prices(
     closes: pd.DatetimeIndex, data: Data, allowed: int, today: datetime.date
 ) -> Doubt | None:
-    """A doubt if the prices stop over `allowed` weekdays before `today`, and were not meant to."""
+    """Return a doubt if the prices stop over `allowed` weekdays before `today`.
+
+    There is none if `data.end` shows that they were meant to.
+    """
     last = closes[-1].date()
     missing = weekdays_after(last, today)
     if (data.end and data.end < today) or missing <= allowed + _UNFINISHED_PERIOD[spacing(closes)]:

@@ -29,7 +29,7 @@ _APART = 3
 _LEAP = 50
 """The most that a forecast changes overnight, as a factor."""
 _HORIZON = re.compile(r"(?i)(?<![\d.,])([2-9]|[12]\d)[ -]?d(?:ays?)?\b")
-"""Longer spans, such as 250d, name a window."""
+"""Matches a horizon of 2 to 29 days. Longer spans, such as 250d, name a window."""
 _HORIZON_COLUMN = re.compile(r"(?i)((var|time|risk)[ _])?(horizon|holding[ _]?period)\W*(days)?\W*")
 
 
@@ -38,7 +38,7 @@ def column(rows: pd.DataFrame, name: str) -> Floats:
 
 
 def without_risk(rows: pd.DataFrame) -> Flags:
-    """Days with no position, and those on a fixed rate, to which a run gives no PIT."""
+    """Mark the days with no position, and those on a fixed rate, to which a run gives no PIT."""
     realized, var = column(rows, "realized"), column(rows, "var")
     flat = (var == 0) & (realized == 0)
     no_pit = np.isnan(column(rows, "pit")) & (-realized <= var)
@@ -47,10 +47,12 @@ def without_risk(rows: pd.DataFrame) -> Flags:
 
 
 def doubts(forecasts: pd.DataFrame, key: str) -> list[Finding]:
-    """One finding for each doubt, naming the models and portfolios that it concerns."""
+    """Return a finding for each doubt, naming the models and portfolios that it concerns."""
     subjects: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     for (model, _, portfolio), holder in forecasts.groupby(HOLDER, sort=False):
-        found = [doubt for _, own in holder.groupby("level") for doubt in _of_series(own, key)]
+        found = [
+            doubt for _, series in holder.groupby("level") for doubt in _of_series(series, key)
+        ]
         var = holder.pivot(index="date", columns="level", values="var").dropna(axis=1, how="all")
         if (var.diff(axis=1) < 0).mean().max() > 0.5:
             found.append(("amounts", "the VaR is smaller at a higher level; check the levels"))
@@ -60,11 +62,13 @@ def doubts(forecasts: pd.DataFrame, key: str) -> list[Finding]:
 
 
 def header_doubts(table: Columns, headers: list[Header], dates: pd.Series) -> list[Finding]:
-    """Horizons and currencies that the file states, and under which the tests would not apply."""
+    """Find the horizons and currencies that the file states under which the tests do not apply."""
     steps = spans(pd.DatetimeIndex(dates.unique()).sort_values())
     step, details = np.median(steps) if steps.size else np.inf, []
     risks = [header for header in headers if header.role in RISKS]
-    horizons = {own.column: _HORIZON.findall(own.column.replace("_", " ")) for own in risks}
+    horizons = {
+        header.column: _HORIZON.findall(header.column.replace("_", " ")) for header in risks
+    }
     for label in filter(_HORIZON_COLUMN.fullmatch, table.labels):
         horizons[label] = re.findall(r"(?<![\d.])\d+", " ".join(set(table.texts(label))))
     for label, found in horizons.items():
@@ -126,7 +130,7 @@ def _of_series(rows: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
 
 
 def _breaks(rows: pd.DataFrame, risk: Floats, title: str) -> Iterator[tuple[str, str]]:
-    """Where another system's series is not of one piece."""
+    """Yield the breaks in another system's series: zero forecasts, leaps in size, missing dates."""
     dates = pd.DatetimeIndex(rows["date"])
     if (blank := (risk == 0) & (np.abs(column(rows, "realized")) > 0)).any():
         yield "amounts", f"{title} is zero on {_days(rows, blank)}, though the P&L is not"

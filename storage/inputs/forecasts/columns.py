@@ -21,7 +21,7 @@ _NOT_KEYS = ("value", "row", "column")
 
 
 class Measures(NamedTuple):
-    """For each role, frames of `value` by `date` and the other keys that they have.
+    """The figures of one file: for each role, frames of `value` by `date` and their other keys.
 
     Those are among `model`, `label` (a model in a header), `window`, `portfolio` and `level`.
     """
@@ -88,8 +88,10 @@ def read_measures(table: Columns, spec: ForecastFile, spellings: Spellings) -> M
         detail = f"did not use {', '.join(map(repr, layout.unused))}"
         findings.append(Finding("skipped-column", detail, table.origin))
     frames = defaultdict(list)
-    for (role, _), own in parts.items():
-        frames[role].append(_once_each(table, role, pd.concat(own, ignore_index=True), findings))
+    for (role, _), role_frames in parts.items():
+        frames[role].append(
+            _once_each(table, role, pd.concat(role_frames, ignore_index=True), findings)
+        )
     return Measures(dict(frames), [*table.findings, *findings])
 
 
@@ -135,7 +137,10 @@ def _at_levels(
 
 
 def _as_losses(frame: pd.DataFrame, sign: str | None) -> tuple[pd.DataFrame, str]:
-    """Models may differ in sign, but not in a run's export, where a deposit's VaR is a gain."""
+    """Make losses positive, and return the frame with words for the sign that the file used.
+
+    Models may differ in sign, but not in a run's export, where a deposit's VaR is a gain.
+    """
     signs = np.sign(frame["value"])
     owners = [frame[key] for key in ("model", "portfolio") if key in frame]
     if sign:
@@ -147,14 +152,18 @@ def _as_losses(frame: pd.DataFrame, sign: str | None) -> tuple[pd.DataFrame, str
     words = "losses negative" if negative.any() else "losses positive"
     if negative.any() and not negative.all():
         names = dict.fromkeys(
-            map(" on ".join, zip(*(own[negative] for own in owners), strict=True))
+            map(" on ".join, zip(*(owner[negative] for owner in owners), strict=True))
         )
         words += f" for {', '.join(names)} and positive for the others"
     return frame.assign(value=frame["value"] * np.where(negative, -1, 1)), words
 
 
 def _outcome(table: Columns, header: Header, frame: pd.DataFrame) -> pd.DataFrame:
-    """A key that is blank throughout does not apply, as to a P&L that all models share."""
+    """Prepare a column of P&L, PITs or volatilities: check PITs' range, and make losses negative.
+
+    The level is dropped, and so is a key that is blank throughout, as for a P&L that all models
+    share.
+    """
     if header.role == "pit":
         for row, value in frame.loc[(frame["value"] - 0.5).abs() > 0.5, ["row", "value"]].values[
             :1

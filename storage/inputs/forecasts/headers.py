@@ -41,7 +41,7 @@ _ROLES = {
     "realized": _words(f"{_GAIN}|reali[sz]ed|loss(?:es)?"),
 }
 _LETTERS = {"r": "realized", "q": "var", "e": "es", "s": "volatility"}
-"""As in the R package esback."""
+"""The roles of one-letter headers, as in the R package esback."""
 _DERIVED = _words(
     r"breach\w*|exce(?:ption|ed|ss)\w*|violations?|hits?|limits?|errors?|utili[sz]ation|flag"
     r"|cum(?:ulative)?|[ymq]td|ratio|change|contribution|unexplained|date|as ?of|reali[sz]ed vol\w*"
@@ -53,7 +53,10 @@ _NUMBER = re.compile(
 
 
 class Header(NamedTuple):
-    """`label` is what remains of the header: a model's name, once any `desk` is taken out."""
+    """A parsed header of a column of figures.
+
+    `label` is what remains of the header: a model's name, once any `desk` is taken out.
+    """
 
     column: str
     role: str
@@ -68,7 +71,11 @@ def key_of(column: str) -> str | None:
 
 
 def parse_header(column: str, role: str | None = None, sure: bool = False) -> Header | None:
-    """`role` is the user's word for it. With `sure`, a bare 1 or 5 is a name and not a level."""
+    """Parse a header into its role, level and label; return None if it names no known figure.
+
+    `role` is the role that the user gave the column. With `sure`, a bare 1 or 5 is a name and not a
+    level.
+    """
     text = _spaced(column)
     if text.casefold() in _LETTERS:
         return Header(column, role or _LETTERS[text.casefold()])
@@ -77,12 +84,16 @@ def parse_header(column: str, role: str | None = None, sure: bool = False) -> He
         if role is None or _DERIVED.search(text):
             return None
     is_loss = role in PNLS and _counts_losses(column)
-    for own in PNLS if role in PNLS else [role]:
-        text = _ROLES[own].sub("|", text)
+    for header_role in PNLS if role in PNLS else [role]:
+        text = _ROLES[header_role].sub("|", text)
     level, text = None, _FILLER.sub(lambda word: word[0] if word[0] == "pct" else " ", text)
 
     def plainness(found: re.Match[str]) -> tuple[bool, bool, float]:
-        """For `model 1 VaR 95` or `EWMA 0.97 VaR 99`: best is a number just after the measure."""
+        """Rank a number as the level, for headers like `model 1 VaR 95` or `EWMA 0.97 VaR 99`.
+
+        A percent sign counts most, then having several digits, then standing just after the
+        measure.
+        """
         return bool(found[2]), len(found[1]) > 1, -abs(found.start() - text.find("|") - 1.5)
 
     if role in RISKS and (numbers := [n for n in _NUMBER.finditer(text) if _level_in(n, sure)]):
@@ -93,7 +104,10 @@ def parse_header(column: str, role: str | None = None, sure: bool = False) -> He
 
 
 def _counts_losses(column: str) -> bool:
-    """Accountants put the word for the negative amounts in brackets, as in `Gain/(Loss)`."""
+    """Tell whether a header of P&L says that losses are positive.
+
+    Accountants put the word for the negative amounts in brackets, as in `Gain/(Loss)`.
+    """
     text = _spaced(column)
     if stated := re.search(r"(?i)loss(?:es)?\W*(?:are |as |is )?(pos|neg)", text):
         return stated[1].lower() == "pos"
@@ -104,7 +118,10 @@ def _counts_losses(column: str) -> bool:
 
 
 def owned_header(column: str, owners: list[str], sure: bool) -> Header | None:
-    """`owners` are the labels of a file's VaRs, such as `Equity Vol`, whose words are no roles."""
+    """Parse a header, without taking a word of a desk's or model's name for its role.
+
+    `owners` are those names: the labels of the file's VaRs, such as `Equity Vol`.
+    """
     for owner in sorted(owners, key=len, reverse=True):
         if any(_ROLES[role].fullmatch(owner) for role in PNLS):
             continue
@@ -116,7 +133,7 @@ def owned_header(column: str, owners: list[str], sure: bool) -> Header | None:
 
 
 def as_level(number: float) -> float | None:
-    """0.99 from 0.99, 99, 0.01 or 1."""
+    """Convert a number to a confidence level: 0.99, 99, 0.01 and 1 all give 0.99."""
     share = number / 100 if number >= 1 else number
     return round(max(share, 1 - share), 10) if 0 < share < 1 else None
 
@@ -134,13 +151,13 @@ def _level_in(found: re.Match[str], sure: bool) -> float | None:
 
 
 def _spaced(column: str) -> str:
-    """With spaces between words, and points inside numbers such as 97_5 and 0_01."""
+    """Put spaces between a header's words, and points inside numbers such as 97_5 and 0_01."""
     text = re.sub(r"(?<!\d)(0|2|9\d)[_p](\d+)(?![\da-z])", _decimal, column)
     text = re.sub(r"(?<=[A-Za-z])(?<![CTc])(?=VaR)|(?<=[a-z])(?=PnL|P&L|PL|ES|CVaR)", " ", text)
     return " ".join(re.sub(r"[_\-()\[\]:]|\.(?!\d)|(?<=[^\W\d])\.", " ", text).split())
 
 
 def _decimal(found: re.Match[str]) -> str:
-    """Not in `var_99_250` or `model_2_99`."""
+    """Join two runs of digits with a decimal point, except as in `var_99_250` or `model_2_99`."""
     joined = found[1] == "0" or found[2] == "5" or (found[1] == "99" and found[2][0] == "9")
     return f"{found[1]}.{found[2]}" if joined else found[0]

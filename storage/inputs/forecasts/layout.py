@@ -36,7 +36,9 @@ _MONEY = ("value", "pnl", "var_money", "es_money")
 
 
 class Layout(NamedTuple):
-    """`keys` are the columns of dates, models, windows, portfolios and levels.
+    """What each column of a file of forecasts holds.
+
+    `keys` are the columns of dates, models, windows, portfolios and levels.
 
     `cells` gives each header its column and rows: a long file may list the headers in a column.
     """
@@ -48,7 +50,10 @@ class Layout(NamedTuple):
 
 
 def find_forecasts(grid: Grid, options: ReadingOptions, findings: list[Finding]) -> Table:
-    """Headers that repeat take the names above them, of desks or models, merged cells or not."""
+    """Find the table of forecasts, and tell repeated headers apart by the row above them.
+
+    That row names desks or models, in merged cells or not.
+    """
     found = find_table(grid, options, findings, dated_totals=True)
     named, rows = list(filter(None, found.header)), np.flatnonzero(grid.counts[: found.body[0]])
     above = [row for row, below in pairwise(rows.tolist()) if grid.row(below) == found.header]
@@ -63,7 +68,7 @@ def find_forecasts(grid: Grid, options: ReadingOptions, findings: list[Finding])
     ]
     if len(set(filter(None, header))) < len(named):
         return found
-    findings[:] = [own for own in findings if own.subject != grid.where(above[0])]
+    findings[:] = [finding for finding in findings if finding.subject != grid.where(above[0])]
     return found.with_header(header)
 
 
@@ -100,16 +105,16 @@ def find_layout(table: Columns, spec: ForecastFile) -> Layout:
         header = owned_header(name, owners, sure)
         if not header or name in money or header.role in closed:
             continue
-        own = [given for given in named if given.column == name]
+        user_named = [given for given in named if given.column == name]
         # A column named as the one to test is still the actual or the hypothetical P&L.
-        if own and not (own[0].role == "realized" and header.role in PNLS):
+        if user_named and not (user_named[0].role == "realized" and header.role in PNLS):
             continue
         if name in table.labels and name not in table.written:
             raise InputError(
                 f"{table.origin} has two columns {name.rpartition('.')[0]!r}; rename one"
             )
         if any(table.texts(column)):
-            headers.append(header._replace(is_loss=own[0].is_loss) if own else header)
+            headers.append(header._replace(is_loss=user_named[0].is_loss) if user_named else header)
     if not headers:
         raise InputError(
             f"{table.origin}: no header among {some_of(list(cells) or table.labels)} names a VaR, "
@@ -122,14 +127,14 @@ def find_layout(table: Columns, spec: ForecastFile) -> Layout:
 
 
 def named_columns(spec: ForecastFile) -> Iterator[tuple[str, str]]:
-    """Each option that names a column of numbers, with each of its entries."""
+    """Yield (option, entry) for each column of numbers that the user's options name."""
     for option in _OPTIONS:
         given = getattr(spec, option) or ()
         yield from ((option, entry) for entry in ([given] if isinstance(given, str) else given))
 
 
 def split_level(entry: str) -> tuple[str, float | None]:
-    """`Risk=0.99` and `Risk=99%` name a column and its level."""
+    """Split an entry like `Risk=0.99` or `Risk=99%` into its column and its level, if any."""
     if found := re.fullmatch(r"(.+)=\s*(\d*\.?\d+)(%?)", entry):
         return found[1], as_level(float(found[2]) / (100 if found[3] else 1))
     return entry, None
@@ -152,7 +157,10 @@ def _named(table: Columns, spec: ForecastFile, names: list[str]) -> Iterator[Hea
 
 
 def _paired(named: list[Header], spec: ForecastFile) -> list[Header]:
-    """Columns like `a` and `b` are one model at different levels, or else pair off in order."""
+    """Assign models to user-named VaR and ES columns whose headers say nothing, like `a` and `b`.
+
+    They are one model at different levels, or else the VaRs and ESs pair off in order.
+    """
     var, es = ([h for h in named if h.role == role] for role in RISKS)
     if any(parse_header(header.column) for header in var + es):
         return named
@@ -164,7 +172,10 @@ def _paired(named: list[Header], spec: ForecastFile) -> list[Header]:
 
 
 def _with_desks(table: Columns, headers: list[Header]) -> list[Header]:
-    """A label that a P&L has too names a desk, and any other a model."""
+    """Split each header's label into a desk and a model.
+
+    A label that a P&L has too names a desk, and any other a model.
+    """
     pnls = [header for header in headers if header.role in PNLS]
     desks = {header.label.casefold(): header.label for header in pnls}
     several = any(len({h.label.casefold() for h in pnls if h.role == role}) > 1 for role in PNLS)
@@ -193,7 +204,10 @@ def _with_desks(table: Columns, headers: list[Header]) -> list[Header]:
 
 
 def _with_models(headers: list[Header]) -> list[Header]:
-    """If no measure comes twice at a level, its header's other words tell no models apart."""
+    """Settle each header's model, and drop the headers that belong to none.
+
+    If no measure comes twice at a level, its header's other words tell no models apart.
+    """
     risks = [header for header in headers if header.role in RISKS]
     models = {header.label.casefold(): header.label for header in reversed(risks)}
     if len({(h.desk, h.role, h.level) for h in risks}) == len(risks):

@@ -34,7 +34,9 @@ class Input(NamedTuple):
 
 
 def read_forecasts(spec: ForecastFile, key: str) -> tuple[pd.DataFrame, list[Finding]]:
-    """A row per model, window, portfolio, date and level, and what was assumed or looks wrong.
+    """Read a file of forecasts into a row per model, window, portfolio, date and level.
+
+    The findings returned with it say what was assumed or looks wrong.
 
     `var` and `es` are losses and `realized` a gain, in the file's units but with percentages as
     fractions, and NaN where not given. `actual`, `hypothetical`, `theoretical`, `volatility` and
@@ -47,12 +49,12 @@ def read_forecasts(spec: ForecastFile, key: str) -> tuple[pd.DataFrame, list[Fin
 def gather_forecasts(
     specs: Sequence[ForecastFile], key: str
 ) -> tuple[pd.DataFrame, list[Finding], list[Input]]:
-    """`read_forecasts` of several files, ready to test. One may hold only P&L or PITs."""
+    """Read several files as `read_forecasts` does, ready to test. One may hold only P&L or PITs."""
     tables = [read_columns(spec, key, find_forecasts) for spec in specs]
     found, findings = _combined(tables, _shared_out(tables, specs) if len(specs) > 1 else specs)
     is_last = found["date"] == found.groupby(HOLDER)["date"].transform("max")
-    for at, own in found.groupby(HOLDER, sort=False):
-        if own["realized"].isna().all():
+    for at, rows in found.groupby(HOLDER, sort=False):
+        if rows["realized"].isna().all():
             raise InputError(
                 f"there is no P&L on the dates of {at[0]!r} on {at[2]!r}; name its column with "
                 f"{key}.pnl or {key}.loss, or give a further file that has it"
@@ -102,9 +104,11 @@ def _combined(
     if len(parts) > 1 and (lenders := [part for part in parts if set(PNLS) & set(part)]):
         lent = lenders[0].dropna(subset=(role := next(r for r in PNLS if r in lenders[0])))
         lent = lent.drop_duplicates(["portfolio", "date"]).rename(columns={role: "value"})
-        if not (own := _has(found, found.filter(PNLS).notna().any(axis=1))).all():
-            borrowed = _joined(found[~own], role, lent[["portfolio", "date", "value"]], inside=True)
-            found = pd.concat([found[own], borrowed])
+        if not (has_pnl := _has(found, found.filter(PNLS).notna().any(axis=1))).all():
+            borrowed = _joined(
+                found[~has_pnl], role, lent[["portfolio", "date", "value"]], inside=True
+            )
+            found = pd.concat([found[has_pnl], borrowed])
             detail = f"took the P&L of {lent['model'].iloc[0]!r} for the files that have none"
             findings.append(Finding("column", detail))
     found = _tidy(_without_weekends(found, findings), findings)
@@ -120,12 +124,14 @@ def _of_file(file: Measures, name: str, shift: int, findings: list[Finding]) -> 
     found = None
     for role in RISKS:
         if role in file.frames:
-            own = pd.concat(file.frames[role]).rename(columns={"value": role})
-            found = own if found is None else _beside(found, own, role)
+            risk_rows = pd.concat(file.frames[role]).rename(columns={"value": role})
+            found = risk_rows if found is None else _beside(found, risk_rows, role)
     assert found is not None
     for role, frames in file.frames.items():
         # A model's own column comes before one that all share.
-        for frame in () if role in RISKS else sorted(frames, key=lambda own: -own.shape[1]):
+        for frame in (
+            () if role in RISKS else sorted(frames, key=lambda candidate: -candidate.shape[1])
+        ):
             found = _joined(found, role, frame)
     model = (found.get("model", "") + " " + found.pop("label")).str.strip()
     found = found.assign(model=model.mask(model == "", name))
@@ -141,18 +147,20 @@ def _of_file(file: Measures, name: str, shift: int, findings: list[Finding]) -> 
 
 
 def _without_weekends(found: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    """Rows that only fill a calendar would dilute the tests, and count among Basel's 250 days.
+    """Drop each Friday, Saturday or Sunday if that weekday only fills out the calendar.
 
-    They are a Friday's, Saturday's or Sunday's, if its P&L is always blank, zero or repeated.
+    Such rows would dilute the tests, and count among Basel's 250 days.
+
+    A weekday is such a filler if its P&L is always blank, zero or repeated.
     """
     found = found.reset_index(drop=True)
     if (pnl := found.filter(PNLS)).notna().any(axis=None):
         before = found.sort_values("date").groupby(SERIES)[list(pnl)].shift().loc[found.index]
-        is_own = (pnl.notna() & (pnl != 0) & (pnl != before)).any(axis=1)
+        has_new_figures = (pnl.notna() & (pnl != 0) & (pnl != before)).any(axis=1)
     else:
-        is_own = found.filter(RISKS).notna().any(axis=1)
+        has_new_figures = found.filter(RISKS).notna().any(axis=1)
     days = found["date"].dt.day_name()
-    open_days = set(days[is_own])
+    open_days = set(days[has_new_figures])
     shut = [
         day
         for day in ("Friday", "Saturday", "Sunday")
@@ -166,7 +174,7 @@ def _without_weekends(found: pd.DataFrame, findings: list[Finding]) -> pd.DataFr
 
 
 def _beside(var: pd.DataFrame, es: pd.DataFrame, role: str) -> pd.DataFrame:
-    """An outer join that keeps the file's order."""
+    """Join the ES to the VaR, by an outer join that keeps the file's order."""
     keys = [key for key in es if key != role]
     rows = pd.concat([var[keys], es[keys]]).drop_duplicates()
     return rows.merge(var, "left", keys).merge(es, "left", keys)
@@ -175,7 +183,10 @@ def _beside(var: pd.DataFrame, es: pd.DataFrame, role: str) -> pd.DataFrame:
 def _joined(
     found: pd.DataFrame, role: str, frame: pd.DataFrame, inside: bool = False
 ) -> pd.DataFrame:
-    """With `role` filled in. A P&L on a date with no forecast adds a row, to count as missing."""
+    """Return `found` with the column `role` filled in from `frame`.
+
+    A P&L on a date with no forecast adds a row, so that the forecast counts as missing.
+    """
     keys = keys_of(frame)
     if role in PNLS:
         series = [key for key in (*SERIES, "label") if key in found]
@@ -212,7 +223,7 @@ def _has(found: pd.DataFrame, flags: pd.Series, by: list[str] = HOLDER) -> pd.Se
 
 
 def _tidy(found: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    """By date within each series, from its holder's first forecast to its last figure."""
+    """Sort each series by date, and trim it to its holder's first forecast and last figure."""
     found = found.reindex(columns=[*_COLUMNS, *found.filter(NAMES).columns.difference(_COLUMNS)])
     found = found.reset_index(drop=True).astype({"window": int})
     for role in ("hypothetical", "actual"):
@@ -237,7 +248,7 @@ def _tidy(found: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
 
 
 def _shared_out(tables: Sequence[Columns], specs: Sequence[ForecastFile]) -> list[ForecastFile]:
-    """Each file gets the names of columns that it has; some file must have each."""
+    """Restrict each file's options to the columns that it has. Some file must have each column."""
     keys = [
         (f"{key}_column", getattr(specs[0], f"{key}_column")) for key in SERIES if key != "window"
     ]
@@ -247,10 +258,16 @@ def _shared_out(tables: Sequence[Columns], specs: Sequence[ForecastFile]) -> lis
         if not any(has):
             labels = [label for table in tables for label in table.labels]
             raise InputError(f"{tables[0].key}.{option}: {unknown('column', entry, labels)}")
-        for own, spec in ((c, s) for c, s, it in zip(changes, specs, has, strict=True) if not it):
-            rest = own.get(option, getattr(spec, option))
-            own[option] = tuple(e for e in rest if e != entry) if isinstance(rest, tuple) else None
-    return [spec.model_copy(update=own) for spec, own in zip(specs, changes, strict=True)]
+        for overrides, spec in (
+            (c, s) for c, s, has_column in zip(changes, specs, has, strict=True) if not has_column
+        ):
+            rest = overrides.get(option, getattr(spec, option))
+            overrides[option] = (
+                tuple(e for e in rest if e != entry) if isinstance(rest, tuple) else None
+            )
+    return [
+        spec.model_copy(update=overrides) for spec, overrides in zip(specs, changes, strict=True)
+    ]
 
 
 def _model_name(table: Columns, spec: ForecastFile) -> str:
@@ -258,7 +275,7 @@ def _model_name(table: Columns, spec: ForecastFile) -> str:
 
 
 def _digest(file: str | pd.DataFrame) -> str:
-    """Of a file's bytes, of several files' in a row, or of a DataFrame as CSV."""
+    """Return the SHA-256 of a file's bytes, of several files' joined, or of a DataFrame as CSV."""
     if not isinstance(file, str):
         return hashlib.sha256(file.to_csv().encode()).hexdigest()
     path = Path(location := locate(file, Path()))
@@ -266,4 +283,6 @@ def _digest(file: str | pd.DataFrame) -> str:
         return hashlib.sha256(path.read_bytes()).hexdigest()
     if path.exists() and not path.is_dir():
         return ""  # a pipe cannot be read twice
-    return hashlib.sha256(b"".join(own.content for own in open_sources([location]))).hexdigest()
+    return hashlib.sha256(
+        b"".join(source.content for source in open_sources([location]))
+    ).hexdigest()

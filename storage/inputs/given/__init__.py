@@ -34,7 +34,10 @@ from tailcast.storage.inputs.prices.panel import Panel, read_panel
 from tailcast.storage.inputs.rates.interest import read_interest
 
 _BOLDEST_VIEW = 0.75
-"""In standard deviations of a row's return. Annual figures for daily rows come to several."""
+"""The largest plausible expected return, in standard deviations of a row's return.
+
+Annual figures for daily rows come to several.
+"""
 
 
 def read_inputs(
@@ -209,7 +212,10 @@ def _warn_of_annual(given: Collector, key: str, table: pd.DataFrame, prices: pd.
 def _warn_of_missed(
     given: Collector, key: str, dates: pd.DatetimeIndex, calendar: Calendar, ends: Flags
 ) -> None:
-    """Rows dated by a period's last calendar day miss its trade whenever that day is shut."""
+    """Warn of rows that are dated just after a rebalancing close, on a day without prices.
+
+    Rows dated by a period's last calendar day miss its trade whenever the market is shut that day.
+    """
     closes = given.closes
     dates = dates[(dates > closes[0]) & (dates < closes[-1])].difference(closes)
     before = closes.searchsorted(dates) - 1

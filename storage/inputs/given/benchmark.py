@@ -17,7 +17,7 @@ from tailcast.storage.inputs.tables.options import ReadingOptions
 
 
 def read_benchmark(given: Collector, study: Study, panel: Panel) -> Floats | None:
-    """Return its return up to each close, or None if it is a strategy or there is none.
+    """Return the benchmark's return up to each close; None if it is a strategy or there is none.
 
     Where its prices are missing, its return is unknown, and not the zero that a holder earns.
     """

@@ -96,7 +96,7 @@ class BookBuilder:
         )
 
     def _amounts(self) -> pd.DataFrame:
-        """The file's amounts, with any shares carried through the declared splits."""
+        """Return the file's amounts, with any shares carried through the declared splits."""
         book = self._book
         if book.unit != "shares":
             return book.amounts
@@ -116,7 +116,10 @@ class BookBuilder:
             )
 
     def _check_currency(self) -> None:
-        """Values in one currency do not say in which the prices are."""
+        """Report the currency that is assumed for the book's prices or values.
+
+        Values in one currency do not say in which the prices are.
+        """
         book, base, first = self._book, self._exchange.base, self._given.closes[0]
         codes = [self._exchange.currency_of(name) for name in book.amounts if name in self._assets]
         if base and book.value_currency not in (None, "local", base) and not any(codes):
@@ -131,7 +134,7 @@ class BookBuilder:
             self._given.note("amounts", detail, first)
 
     def _rows(self) -> pd.Series:
-        """The file's rows, by the date from which each is held."""
+        """Return the numbers of the file's rows, indexed by the date from which each is held."""
         book, given, closes = self._book, self._given, self._given.closes
         dates = book.amounts.index if book.dated else closes[-1:]
         if len(dates) == 1 and dates[0] > closes[-1]:
@@ -214,7 +217,7 @@ class BookBuilder:
         return values * pd.DataFrame(rates).fillna(0)
 
     def _rate(self, code: str | None, values: pd.Series) -> pd.Series:
-        """What a unit of `code` is worth, which must be known on each date with a value."""
+        """Return a unit of `code` in the base currency. Refuse a date with a value but no rate."""
         rate = self._exchange.worth(code, values.index)
         for date in values.index[rate.isna() & (values.abs() > 0)][:1]:
             raise InputError(
@@ -223,7 +226,10 @@ class BookBuilder:
         return rate
 
     def _compare(self, worth: pd.Series, stated: pd.Series) -> None:
-        """Pence, a multiplier, a split or a wrong ticker would all show here."""
+        """Raise a doubt where shares times prices differ from the file's stated values.
+
+        Pence, a multiplier, a split or a wrong ticker would all show here.
+        """
         ratios = (worth / stated.where(stated != 0)).dropna()
         odd = ratios[(ratios > _MISMATCH) | (ratios < 1 / _MISMATCH)]
         if len(odd):

@@ -32,7 +32,7 @@ class Collector:
         warnings.warn(f"{asset}: " * bool(asset) + detail, PriceWarning, stacklevel=2)
 
     def report(self, findings: Iterable[Finding], told: tuple[str, ...] = ()) -> None:
-        """What a reader guessed. The kinds that are only `told` are events, and no warnings."""
+        """Record a reader's findings as events, and warn of those whose kind is not in `told`."""
         findings = list(findings)
         for finding in findings:
             self.note(finding.kind, f"{finding.subject}: {finding.detail}", self.closes[0])
@@ -40,7 +40,7 @@ class Collector:
             warnings.warn(line, PriceWarning, stacklevel=2)
 
     def carried(self, table: pd.DataFrame, key: str, strategy: str = "") -> pd.DataFrame:
-        """Each column's last value on or before each close; NaN before its first.
+        """Return each column's last value on or before each close; NaN before its first.
 
         If a `strategy` trades on the table, its end is a doubt about that strategy.
         """

@@ -20,11 +20,11 @@ from tailcast.storage.inputs.rates.exchange import read_exchange_rates
 
 _OLDEST = pd.Timedelta(days=7)
 _OLDEST_AT_END = pd.Timedelta(days=31)
-"""A feed that has stopped is a doubt for so long, so that the nightly update goes on."""
+"""How long a stopped feed's last rate is carried, as a doubt, so that nightly updates go on."""
 
 
 class Exchange:
-    """What a unit of each currency is worth in the base. `books` are by their keys in the study."""
+    """Converts prices and values to the base currency. `books` are by their keys in the study."""
 
     def __init__(
         self, spec: Currency | None, books: Mapping[str, PositionReading], given: Collector
@@ -59,7 +59,10 @@ class Exchange:
             given.report(findings, told=("rate-direction",))
 
     def worth(self, code: str | None, dates: pd.DatetimeIndex) -> pd.Series:
-        """By the last rate up to each date; NaN if that is too old to be carried."""
+        """Return the value of a unit of `code` in the base currency, on each date.
+
+        It is the last rate up to that date, or NaN if that is too old to be carried.
+        """
         if self._spec is None or code not in self._rates:
             return pd.Series(1.0, dates)
         if major_unit(str(code))[0] == self._spec.base:
@@ -69,7 +72,7 @@ class Exchange:
         return rates.reindex(dates, method="ffill", tolerance=pd.to_timedelta(patience))
 
     def converted(self, panel: Panel) -> Panel:
-        """With a further asset for each foreign currency in which a book has cash."""
+        """Convert the panel to the base currency, adding an asset for each foreign cash account."""
         if self._spec is None:
             return panel
         check_assets(
@@ -92,7 +95,7 @@ class Exchange:
         return replace(panel, prices=prices, valued=quotes)
 
     def doubts(self, panel: Panel, stresses: Mapping[str, Stress]) -> Iterator[Doubt]:
-        """The doubts about the rates that convert any of the panel's assets."""
+        """Return the doubts about the rates that convert any of the panel's assets."""
         codes = self._codes(panel)
         converted = {
             code: tuple(asset for asset in codes if codes[asset] == code)
@@ -102,7 +105,7 @@ class Exchange:
         return rate_doubts(self._rates, converted, panel, stresses)
 
     def _codes(self, panel: Panel) -> dict[str, str]:
-        """The currency of each asset that has one, and of each book's foreign cash."""
+        """Return the currency of each asset that has one, and of each book's foreign cash."""
         codes = {asset: code for asset in panel.prices if (code := self.currency_of(asset))}
         return codes | {name: code for code, name in self.accounts.items()}
 

@@ -18,7 +18,7 @@ _MISMATCH = 1.25
 
 
 class InstrumentChecks:
-    """A book's instruments, with what the study says of them. `prices` are in the base currency."""
+    """Checks that a study can measure a book's instruments. `prices` are in the base currency."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class InstrumentChecks:
         return [name for name, held in self._instruments.items() if held.kind in MARGINED]
 
     def refuse_unmeasurable(self, since: pd.Timestamp) -> None:
-        """Raise if one that is held on or after the book of `since` would give a wrong figure."""
+        """Raise if an instrument held on or after the book of `since` would give a wrong figure."""
         faults = {
             name: fault
             for name, held in self._instruments.items()
@@ -105,7 +105,10 @@ class InstrumentChecks:
         )
 
     def _unsized(self, name: str, held: InstrumentLine) -> str:
-        """A quantity times a price is the position only with the right multiplier."""
+        """Return the cause and the remedy if the multiplier is missing or looks wrong, or else "".
+
+        A quantity times a price is the position only with the right multiplier.
+        """
         if name in self._strategy.multipliers:
             return ""
         given, implied = self._book.multipliers.get(name), self._implied_multiplier(name, held)

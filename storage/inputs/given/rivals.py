@@ -30,8 +30,8 @@ def read_rivals(
         table, findings = read_forecasts(spec, key)
         given.report(findings, told=tuple({found.kind for found in findings} - set(DOUBTS)))
         if not table["level"].isin(levels).any():
-            theirs = ", ".join(f"{level:g}" for level in table["level"].unique())
-            raise InputError(f"{key}: its levels are {theirs}; add one to exceedance.levels")
+            rival_levels = ", ".join(f"{level:g}" for level in table["level"].unique())
+            raise InputError(f"{key}: its levels are {rival_levels}; add one to exceedance.levels")
         table = table[table["level"].isin(levels)]
         several = len(table[["model", "window"]].drop_duplicates()) > 1
         for (model, window, desk), lines in _of_portfolios(table, spec, daily, key).groupby(
@@ -69,7 +69,7 @@ def read_rivals(
 
 
 def _tested(given: Collector, study: Study, case: Case, dated: DatedInputs) -> pd.DatetimeIndex:
-    """A book is tested from the day after its first."""
+    """Return the dates on which a portfolio is tested: for a book, from the day after its first."""
     first = max(study.windows) + study.lag
     if case.holder in dated.books and not case.single_asset:
         first = max(first, dated.books[case.holder].first_close)
@@ -79,10 +79,19 @@ def _tested(given: Collector, study: Study, case: Case, dated: DatedInputs) -> p
 def _of_portfolios(
     table: pd.DataFrame, spec: RivalFile, cases: dict[str, Case], key: str
 ) -> pd.DataFrame:
-    """A file of several desks must call them as the study does."""
+    """Select the rival's rows for the study's portfolios, under the study's names.
+
+    A file of several desks must call them as the study does.
+    """
     wanted = [spec.portfolio] if spec.portfolio else list(cases)
-    ours, theirs = {spelling_key(name): name for name in wanted}, table["portfolio"].unique()
-    spelt = {desk: desk if desk in cases else ours.get(spelling_key(desk), desk) for desk in theirs}
+    study_names, file_desks = (
+        {spelling_key(name): name for name in wanted},
+        table["portfolio"].unique(),
+    )
+    spelt = {
+        desk: desk if desk in cases else study_names.get(spelling_key(desk), desk)
+        for desk in file_desks
+    }
     if len(set(spelt.values())) == len(spelt):
         table = table.assign(portfolio=table["portfolio"].map(spelt))
     desks = list(table["portfolio"].unique())

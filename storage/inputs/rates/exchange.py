@@ -30,7 +30,9 @@ class _Rate(NamedTuple):
 def read_exchange_rates(
     spec: Currency, needed: Collection[str]
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """Units of the base per unit of each code in `needed`, by rising date; NaN where missing.
+    """Read the units of the base per unit of each code in `needed`, by rising date.
+
+    A missing rate is NaN.
 
     If only the base and its minor unit are needed, no file is read, and the one row is dated
     before any price, so that it can be carried forward like the others.
@@ -57,7 +59,10 @@ def read_exchange_rates(
 def _named(
     table: Columns, values: pd.DataFrame, spec: Currency, foreign: list[str]
 ) -> pd.DataFrame:
-    """The columns that hold rates. A lone Close is named by the quote, the file or the need."""
+    """Select the columns that hold rates.
+
+    A lone column such as Close is named after `quote`, the file, or the one currency needed.
+    """
     values = values.dropna(axis=1, how="all")
     quotes = spec.quote if isinstance(spec.quote, dict) else {}
     for label in quotes:
@@ -78,7 +83,10 @@ def _named(
 
 
 def _directions(table: Columns, values: pd.DataFrame, spec: Currency) -> dict[str, list[_Rate]]:
-    """Each column's possible readings: one, or else none or two, to be refused if it is used."""
+    """List the ways in which each column could be quoted.
+
+    A column that is left with two is refused if it is used.
+    """
     usual = values.where(values > 0).median()
     lone = {s: as_code(s) for s in values.columns if as_code(s)}
     found: dict[str, list[_Rate]] = {}
@@ -119,20 +127,23 @@ def _directions(table: Columns, values: pd.DataFrame, spec: Currency) -> dict[st
 def _as_quoted(
     table: Columns, label: str, quote: str, spec: Currency, columns: set[str]
 ) -> _Rate | None:
-    """None where a quote for all columns does not bear on this one."""
+    """Return the rate that `quote` makes of this column.
+
+    Return None where a quote for all columns does not bear on this one.
+    """
     side, _, anchor = quote.replace("base", spec.base).rpartition("-")
     codes = set(as_pair(label) or [as_code(label)]) - {""}
-    is_own = isinstance(spec.quote, dict)
+    is_by_column = isinstance(spec.quote, dict)
     if not side:
         rate = _Rate(quote[:3], quote[3:])
         if codes <= set(rate):
             return rate
-        if not is_own and len(codes) == 1 and len(outside := set(rate) - columns) == 1:
+        if not is_by_column and len(codes) == 1 and len(outside := set(rate) - columns) == 1:
             anchor = outside.pop()
             side = "per" if anchor == rate.unit else "in"
     if side and len(others := codes - {anchor}) == 1:
         return _Rate(anchor, *others) if side == "per" else _Rate(others.pop(), anchor)
-    if is_own or (side and codes == {anchor} and set(table.texts(label)) - {"", "1", "1.0"}):
+    if is_by_column or (side and codes == {anchor} and set(table.texts(label)) - {"", "1", "1.0"}):
         raise InputError(
             f"{table.origin}: {_KEY}.quote: the column {label!r} cannot be {quote}; name the "
             "currency that it is quoted against, like per-EUR, or its pair, like EURUSD"
@@ -141,7 +152,7 @@ def _as_quoted(
 
 
 def _fits(anchor: str, levels: dict[str, float]) -> bool:
-    """Whether one plausible worth of `anchor` makes all these units per `anchor` plausible."""
+    """Tell whether one plausible worth of `anchor` makes all these units per `anchor` plausible."""
     low, high = PER_DOLLAR.get(anchor, (0, np.inf))
     for code, level in levels.items():
         if code in PER_DOLLAR and level > 0:
@@ -155,7 +166,10 @@ def _fits(anchor: str, levels: dict[str, float]) -> bool:
 def _anchor(
     table: Columns, levels: dict[str, float], base: str, ones: list[str]
 ) -> tuple[str, bool]:
-    """What columns like USD and JPY are quoted against, and whether they are units per one."""
+    """Infer the currency that columns like USD and JPY are quoted against.
+
+    Return it, and whether the columns are in units per one of it.
+    """
     inverse = {code: 1 / level for code, level in levels.items()}
 
     def readings(anchors: list[str], sides: tuple[bool, ...]) -> list[tuple[str, bool]]:
@@ -205,7 +219,7 @@ def _crossed(
     base: str,
     foreign: list[str],
 ) -> dict[str, pd.Series]:
-    """Each currency's worth in the base, by the shortest chain of columns."""
+    """Return each currency's worth in the base, by the shortest chain of columns."""
     chains: dict[str, list[tuple[str, str]]] = {base: []}
     for known in (reached := [base]):
         for label, (rate, *_) in readings.items():

@@ -13,13 +13,13 @@ from tailcast.storage.inputs.prices.checks.rates import is_rate_code
 from tailcast.storage.inputs.tables.columns import Columns, read_columns
 
 _RATES, _LEAP = (-0.1, 2.0), 0.2
-"""A year: the lowest and highest rates that are read, and a jump that is more likely a fault."""
+"""The lowest and highest annual rates that are read, and a jump that is more likely a fault."""
 _FOUR_DECIMALS = re.compile(r"(?i)sonia|saron|tona|iudsoia")
 """These are published in percent to four decimals, and have been below 0.1."""
 
 
 def read_interest(spec: TableFile, key: str) -> tuple[pd.Series, list[Finding]]:
-    """Fractions a year by rising date, without the dates that have none."""
+    """Read annual interest rates as fractions, by rising date, without the dates that have none."""
     table = read_columns(spec, key)
     values, signed, label = read_dated(table, spec)
     name = closing_column(values) or values.columns[0]
@@ -64,7 +64,10 @@ def read_interest(spec: TableFile, key: str) -> tuple[pd.Series, list[Finding]]:
 
 
 def _is_percent(table: Columns, rates: pd.Series, name: str, captions: str) -> bool:
-    """Percentages are quoted to two or three decimals, so fractions of them have more."""
+    """Tell whether interest rates are in percent, and refuse if they could be either.
+
+    Percentages are quoted to two or three decimals, so the same rates as fractions have more.
+    """
     if rates.max() >= 1 or rates.min() < -0.05:
         return True
     is_fine = not np.allclose(rates, rates.round(3), rtol=0, atol=1e-9)
