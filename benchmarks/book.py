@@ -26,12 +26,12 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
         return
     last = pd.read_csv(path, index_col=0).iloc[-1:]
     small = _best("run", TWO_WINDOWS)
-    some, every = (_best("risk", _book(path, own)) for own in (last.iloc[:, :100], last))
+    hundred, whole = (_best("risk", _book(path, closes)) for closes in (last.iloc[:, :100], last))
     subject = "`risk` on 100 positions over a run of two windows"
-    yield slowdown(f"{subject}, on the clock", some.wall, small.wall, 1)
-    yield slowdown(f"{subject}, CPU", some.cpu, small.cpu, 1)
-    detail = f"{every.wall:.1f} s on the clock"
-    yield at_most(f"`risk` on {last.shape[1]} positions, in GB", every.memory / 1e9, 1, detail)
+    yield slowdown(f"{subject}, on the clock", hundred.wall, small.wall, 1)
+    yield slowdown(f"{subject}, CPU", hundred.cpu, small.cpu, 1)
+    detail = f"{whole.wall:.1f} s on the clock"
+    yield at_most(f"`risk` on {last.shape[1]} positions, in GB", whole.memory / 1e9, 1, detail)
     if (forecasts := path.parent.with_name("books") / "esback_forecasts.csv").exists():
         with TemporaryDirectory() as out:
             usage = _usage("validate", str(forecasts), "--level", "0.975", "--out", out)

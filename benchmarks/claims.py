@@ -75,7 +75,7 @@ def sweep(rng: Generator, trials: int, days: int, edge: float = 0) -> str:
     returns, equal = assets @ rng.dirichlet(np.ones(16), trials).T, assets.mean(axis=1)
     returns[:, 0] += edge * np.std(returns[:, 0] - equal) / math.sqrt(252)
     dates = np.busday_offset(np.datetime64("2010-01-04"), np.arange(days + 1))
-    paths = [Path(dates, np.cumprod(1 + own), np.cumprod(1 + equal)) for own in returns.T]
+    paths = [Path(dates, np.cumprod(1 + trial), np.cumprod(1 + equal)) for trial in returns.T]
     ranking = rank(paths)
     board = pd.DataFrame(ranking.figures, columns=list(FIGURES))
     board = board.assign(trial=ranking.same_as, strategy="random", window=250)
@@ -87,7 +87,9 @@ def _forecast(level: float) -> tuple[float, float, Floats]:
     """VaR, ES, and the draws of 50 periods."""
     recorder = Recorder([level], _SIMULATIONS)
     starts = (np.array([0.5, (start + 0.5) / 50]) for start in range(50))
-    found = recorder.unpack(np.array([recorder.record(_LOSSES, 0.0, luck) for luck in starts]))
+    found = recorder.unpack(
+        np.array([recorder.record(_LOSSES, 0.0, uniforms) for uniforms in starts])
+    )
     return float(found.var[0, 0]), float(found.es[0, 0]), found.draws
 
 
@@ -116,7 +118,7 @@ def model(
     """Of a model whose VaR is exceeded `times` as often as it should be."""
     beyond = np.clip(rng.random((portfolios, days)) / times, 1e-12, 1 - 1e-12)
     losses = _LOSSES[-1 - (beyond * _LOSSES.size).astype(int)]
-    return model_words([_check(own, level, with_es) for level in levels for own in losses])
+    return model_words([_check(history, level, with_es) for level in levels for history in losses])
 
 
 def limit(rng: Generator, days: int, times: float = 1) -> str:

@@ -24,10 +24,10 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     means = [window.returns.mean(axis=0) for window in windows]
     shape = "{:,} x {}".format(*cubes[0].shape)
     _frontier(cubes[0][:500], means[0], True)  # loads the compiled kernel and cvxpy
-    ours, plain, gaps = zip(*map(_constrained, cubes, means), strict=True)
+    tuned, plain, gaps = zip(*map(_constrained, cubes, means), strict=True)
     yield speedup(
         f"{_POINTS}-point frontier, {shape}, with bounds, groups and leverage",
-        float(np.mean(ours)),
+        float(np.mean(tuned)),
         float(np.mean(plain)),
         target=15,
         agree=max(gaps) < 1e-5,
@@ -35,13 +35,13 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     )
     for title, compare in (("Min-CVaR", _min_risk), (f"{_POINTS}-point frontier", _frontier)):
         for long_only in (True, False):
-            ours, plain, gaps = zip(
+            tuned, plain, gaps = zip(
                 *(compare(cube, mean, long_only) for cube, mean in zip(cubes, means, strict=True)),
                 strict=True,
             )
             yield speedup(
                 f"{title}, {shape}, {'long only' if long_only else 'free short sales'}",
-                float(np.mean(ours)),
+                float(np.mean(tuned)),
                 float(np.mean(plain)),
                 target=25,
                 agree=max(gaps) < 1e-5,
@@ -50,14 +50,14 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 
 def _min_risk(cube: Floats, mean: Floats, long_only: bool) -> tuple[float, float, float]:
-    ours, best = timed(partial(optimize, cube, bounds=(0, 1) if long_only else None))
+    tuned, best = timed(partial(optimize, cube, bounds=(0, 1) if long_only else None))
     plain, (risk, _) = timed(lambda: Programme(cube, mean, 0.95, long_only).least_risk())
-    return ours, plain, abs(best.risk / risk - 1)
+    return tuned, plain, abs(best.risk / risk - 1)
 
 
 def _frontier(cube: Floats, mean: Floats, long_only: bool) -> tuple[float, float, float]:
     bounds = (0, 1) if long_only else None
-    ours, found = timed(partial(efficient_frontier, cube, _POINTS, bounds=bounds, mean=mean))
+    tuned, found = timed(partial(efficient_frontier, cube, _POINTS, bounds=bounds, mean=mean))
     targets = [None, *found.mean[1:]]
 
     def textbook() -> list[float]:
@@ -65,13 +65,13 @@ def _frontier(cube: Floats, mean: Floats, long_only: bool) -> tuple[float, float
         return [programme.least_risk(target)[0] for target in targets]
 
     plain, risks = timed(textbook)
-    return ours, plain, float(np.abs(found.risk / risks - 1).max())
+    return tuned, plain, float(np.abs(found.risk / risks - 1).max())
 
 
 def _constrained(cube: Floats, mean: Floats) -> tuple[float, float, float]:
     groups = [(part.tolist(), 0.1, 0.4) for part in np.array_split(np.arange(mean.size), 4)]
     limits: dict[str, Any] = {"bounds": (-0.25, 0.25), "groups": groups, "leverage": 1.6}
-    ours, found = timed(partial(efficient_frontier, cube, _POINTS, mean=mean, **limits))
+    tuned, found = timed(partial(efficient_frontier, cube, _POINTS, mean=mean, **limits))
 
     def textbook() -> list[float]:
         programme = Programme(cube, mean, 0.95, long_only=False)
@@ -80,4 +80,4 @@ def _constrained(cube: Floats, mean: Floats) -> tuple[float, float, float]:
         return [programme.least_risk(target)[0] for target in (None, *found.mean[1:] - 1e-12)]
 
     plain, risks = timed(textbook)
-    return ours, plain, float(np.abs(found.risk / risks - 1)[:-1].max())
+    return tuned, plain, float(np.abs(found.risk / risks - 1)[:-1].max())

@@ -15,16 +15,16 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     for length in study.windows:
         windows = (returns.window(length, stop) for stop in returns.stops(length, 100))
         samples = [column.copy() for window in windows for column in window.returns.T]
-        ours, plain, gains = 0.0, 0.0, []
+        our_total, plain_total, gains = 0.0, 0.0, []
         for sample in samples:
             our_seconds, fit = timed(partial(skew_t.fit, sample))
             plain_seconds, (_, loglik) = timed(partial(fit_skew_t, sample))
-            ours, plain = ours + our_seconds, plain + plain_seconds
+            our_total, plain_total = our_total + our_seconds, plain_total + plain_seconds
             gains.append(fit.loglik - loglik)
         yield speedup(
             f"Skew-t fit, {length} days",
-            ours / len(samples),
-            plain / len(samples),
+            our_total / len(samples),
+            plain_total / len(samples),
             target=3,
             agree=min(gains) > -1e-8,
             evidence=f"{len(samples)} samples, " + likelihood_range(gains, "SciPy"),

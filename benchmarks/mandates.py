@@ -30,12 +30,15 @@ def programmes(returns: Returns) -> Iterator[Finding]:
     """Each window trades from the optimum of a week before, as it would in a run."""
     recipe = Study.parse({"models": {"m": "adaptive"}, "scenarios": 10_000}).recipe("m")
     stops = np.linspace(_LENGTH + _REFIT, len(returns.dates), _WINDOWS).astype(int)
-    weeks = [[returns.window(_LENGTH, own) for own in (stop - _REFIT, stop)] for stop in stops]
+    weeks = [[returns.window(_LENGTH, end) for end in (stop - _REFIT, stop)] for stop in stops]
     drawn = [
-        [(recipe.refit(own).scenarios.astype(float), own.returns.mean(axis=0)) for own in pair]
+        [
+            (recipe.refit(window).scenarios.astype(float), window.returns.mean(axis=0))
+            for window in pair
+        ]
         for pair in weeks
     ]
-    for risk, objective in (*(("cvar", own) for own in _OBJECTIVES), ("variance", "min-risk")):
+    for risk, objective in (*(("cvar", name) for name in _OBJECTIVES), ("variance", "min-risk")):
         seconds = np.zeros(2)
         for before, now in drawn:
             held, plain = (
@@ -44,8 +47,10 @@ def programmes(returns: Returns) -> Iterator[Finding]:
             )
             calls = partial(plain, previous=held, costs=_COSTS), plain
             seconds += [min(timed(call)[0] for _ in range(_REPEATS)) for call in calls]
-        ours, simpler = seconds / len(drawn)
-        yield slowdown(f"{objective} in {risk}, with costs over without", ours, simpler, 2)
+        with_costs, without_costs = seconds / len(drawn)
+        yield slowdown(
+            f"{objective} in {risk}, with costs over without", with_costs, without_costs, 2
+        )
 
 
 def _solver(scenarios: Floats, mean: Floats, risk: Any, objective: Any) -> Any:
@@ -67,8 +72,8 @@ def _optima(returns: Returns) -> Iterator[Finding]:
         "Risk parity in CVaR": risk_parity(past, "cvar"),
         "Risk parity in variance": risk_parity(past, "variance"),
     }
-    theirs = with_skfolio("mandates", past, points)[1]
-    for (subject, weights), other in zip(found.items(), theirs, strict=True):
+    skfolio_weights = with_skfolio("mandates", past, points)[1]
+    for (subject, weights), other in zip(found.items(), skfolio_weights, strict=True):
         distance = float(np.abs(weights - other).sum())
         yield at_most(f"{subject}, from skfolio's weights", distance, 0.001, "in L1")
 

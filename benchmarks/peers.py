@@ -39,16 +39,21 @@ def _gjr(samples: list[Floats]) -> Finding:
         return float(model.fit(disp="off", show_warning=False).loglikelihood)
 
     with_arch(samples[0])
-    ours, theirs, gains = 0.0, 0.0, []
+    our_total, arch_total, gains = 0.0, 0.0, []
     for x in samples:
         our_seconds, fit = timed(partial(spec.fit, x, family))
-        their_seconds, loglik = timed(partial(with_arch, x))
-        ours, theirs = ours + our_seconds, theirs + their_seconds
+        arch_seconds, loglik = timed(partial(with_arch, x))
+        our_total, arch_total = our_total + our_seconds, arch_total + arch_seconds
         gains.append(fit.loglik - loglik)
     evidence = f"{len(samples)} samples, " + likelihood_range(gains, "arch")
     count = len(samples)
     return speedup(
-        "AR(1)-GJR-t, 500 days", ours / count, theirs / count, 4, min(gains) > -1e-6, evidence
+        "AR(1)-GJR-t, 500 days",
+        our_total / count,
+        arch_total / count,
+        4,
+        min(gains) > -1e-6,
+        evidence,
     )
 
 
@@ -63,17 +68,19 @@ def _daily_var(study: Study, returns: Returns) -> Iterator[Finding]:
         quantile = np.asarray(law.ppf(0.01, [fit.params["nu"]])).item()
         return float(-forecast.mean.iloc[-1, 0] - quantile * np.sqrt(forecast.variance.iloc[-1, 0]))
 
-    ours, theirs, gaps = 0.0, 0.0, []
+    our_total, arch_total, gaps = 0.0, 0.0, []
     for stop in stops[::4]:
         window = x[stop - 500 : stop]
         our_seconds, var = timed(lambda w=window: spec.fit(w, family).value_at_risk(0.99))  # type: ignore[misc]
-        their_seconds, rival = timed(partial(with_arch, window))
-        ours, theirs = ours + our_seconds, theirs + their_seconds
+        arch_seconds, rival = timed(partial(with_arch, window))
+        our_total, arch_total = our_total + our_seconds, arch_total + arch_seconds
         gaps.append(abs(var / rival - 1))
     evidence = f"{len(gaps)} of {len(stops)} days; VaR within {np.median(gaps):.0e} at the median"
     scale = len(stops) / len(gaps)
     agree = bool(np.median(gaps) < 1e-3)
-    yield speedup("Daily GJR-t VaR, as a loop", ours * scale, theirs * scale, 8, agree, evidence)
+    yield speedup(
+        "Daily GJR-t VaR, as a loop", our_total * scale, arch_total * scale, 8, agree, evidence
+    )
 
     model = {"volatility": "gjr", "marginal": family.model_dump(mode="json"), "copula": "gaussian"}
     whole = {
@@ -90,22 +97,26 @@ def _daily_var(study: Study, returns: Returns) -> Iterator[Finding]:
         gap = abs(100 * stored / with_arch(x[-501:-1]) - 1)
         spent = usage.cpu - runs.start_up.cpu
     evidence = f"scenarios, zarr, tests and report, less start-up; last VaR within {gap:.0e}"
-    yield speedup("Daily GJR-t VaR, as a run", spent, theirs * scale, 8, gap < 0.02, evidence)
+    yield speedup("Daily GJR-t VaR, as a run", spent, arch_total * scale, 8, gap < 0.02, evidence)
 
 
 def _hyperbolic(name: str, rival: Any, samples: list[Floats]) -> Finding:
     p = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
     share = _QUANTILES // _SAMPLED_QUANTILES
-    ours, theirs, gains = 0.0, 0.0, []
+    our_total, scipy_total, gains = 0.0, 0.0, []
     for x in samples:
         fitting, fit = timed(partial(marginal(name).fit, x))
-        ours += fitting + timed(partial(fit.ppf, p))[0]
+        our_total += fitting + timed(partial(fit.ppf, p))[0]
         fitting, params = timed(partial(rival.fit, x))
-        theirs += fitting + share * timed(partial(rival.ppf, p[share // 2 :: share], *params))[0]
+        scipy_total += (
+            fitting + share * timed(partial(rival.ppf, p[share // 2 :: share], *params))[0]
+        )
         gains.append(fit.loglik - rival.logpdf(x, *params).sum())
     evidence = (
         f"{len(samples)} samples, SciPy's quantiles scaled up from {_SAMPLED_QUANTILES}, "
         + likelihood_range(gains, "SciPy")
     )
     subject, count = f"{name.upper()} fit and {_QUANTILES:,} quantiles", len(samples)
-    return speedup(subject, ours / count, theirs / count, 50, min(gains) > -1e-6, evidence)
+    return speedup(
+        subject, our_total / count, scipy_total / count, 50, min(gains) > -1e-6, evidence
+    )

@@ -36,13 +36,20 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     wide = 0.01 * (rng.standard_t(4, (10_000, 3)) @ loadings + rng.standard_t(4, (10_000, 100)))
     for scenarios, target in ((many[:10_000], 40), (many, 20), (wide, 20)):
         optimize(scenarios[:500])
-        ours, best = min(
+        our_seconds, best = min(
             (timed(partial(optimize, scenarios)) for _ in range(3)), key=lambda t: t[0]
         )
-        theirs, weights = with_skfolio("given", scenarios)
+        skfolio_seconds, weights = with_skfolio("given", scenarios)
         gap = risk_of(scenarios, np.array(weights), "cvar", 0.95) / best.risk - 1
         subject = "Min-CVaR against skfolio, {:,} x {}".format(*scenarios.shape)
-        yield speedup(subject, ours, theirs, target, abs(gap) < 1e-5, f"CVaR within {abs(gap):.0e}")
+        yield speedup(
+            subject,
+            our_seconds,
+            skfolio_seconds,
+            target,
+            abs(gap) < 1e-5,
+            f"CVaR within {abs(gap):.0e}",
+        )
     yield _walk_forward(study, returns)
 
 
@@ -73,10 +80,10 @@ def _walk_forward(study: Study, returns: Returns) -> Finding:
         )
         cubes = run.scenarios("vine", _WINDOW)[picked].to_numpy().astype(float)
         least = run.results["promised_risk"].squeeze().to_numpy()[picked]
-    theirs = [
+    skfolio_risks = [
         risk_of(cube, np.array(w), "cvar", 0.95) for cube, w in zip(cubes, weights, strict=True)
     ]
-    gap = float(np.mean(theirs / least)) - 1
+    gap = float(np.mean(skfolio_risks / least)) - 1
     evidence = (
         f"ours is a whole run with start-up, and skfolio's is scaled up from {_SAMPLED} of "
         f"{len(stops)} windows; on our scenarios its portfolios have {gap:.1%} more CVaR than ours"

@@ -47,11 +47,11 @@ def main() -> None:
         for level, (var, es) in zip(_LEVELS, both.transpose(1, 2, 0, 3), strict=True):
             pinball, fz0 = quantile_loss(losses, var, level), fz0_loss(losses, var, es, level)
             change = pinball[:, 1].mean() / pinball[:, 0].mean() - 1
-            first, second = (diebold_mariano(own)[0][1, 0] for own in (pinball, fz0))
+            first, second = (diebold_mariano(scores)[0][1, 0] for scores in (pinball, fz0))
             print(
                 f"| {file.stem} | {level} | {change:+.1%} | {first:.1f} | "
-                f"{' | '.join(f'{own:.3f}' for own in fz0.mean(axis=0))} | {second:.1f} | "
-                f"{' and '.join(f'{own:.2f}' for own in 100 * (losses > var).mean(axis=0))} |"
+                f"{' | '.join(f'{mean:.3f}' for mean in fz0.mean(axis=0))} | {second:.1f} | "
+                f"{' and '.join(f'{rate:.2f}' for rate in 100 * (losses > var).mean(axis=0))} |"
             )
 
 

@@ -31,9 +31,11 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
         path = Path(study.data.prices[0]).with_name(_REAL)
         if not path.exists():
             path = _generated(Path(folder) / "generated.csv.gz")
-        ours = min(timed(lambda: _load(path))[0] for _ in range(5))
+        load_seconds = min(timed(lambda: _load(path))[0] for _ in range(5))
         plain = min(timed(lambda: pd.read_csv(path))[0] for _ in range(5))
-        yield slowdown(f"Loading and checking {path.name}, against read_csv", ours, plain, 3)
+        yield slowdown(
+            f"Loading and checking {path.name}, against read_csv", load_seconds, plain, 3
+        )
         exact = pd.read_csv(path, index_col=0, float_precision="round_trip").to_numpy()
         differing = int((_load(path).to_numpy() != exact).sum())
         yield Finding(
@@ -41,7 +43,7 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
         )
         _, memory = _in_new_process(path)
         seconds, more_memory = _in_new_process(_widened(path, Path(folder) / "large.csv.gz"))
-    yield slowdown(f"Time at {_TIMES} times the assets", seconds, ours, _MOST_GROWTH)
+    yield slowdown(f"Time at {_TIMES} times the assets", seconds, load_seconds, _MOST_GROWTH)
     yield Finding(
         f"Peak memory at {_TIMES} times the assets",
         f"{more_memory / memory:.1f}x",

@@ -52,15 +52,15 @@ def _started(role: str, *arguments: str) -> Iterator[str]:
     call = [*_command(role), *arguments]
     with (
         TemporaryFile("w+") as log,
-        subprocess.Popen(call, stdout=subprocess.PIPE, stderr=log, text=True) as own,
+        subprocess.Popen(call, stdout=subprocess.PIPE, stderr=log, text=True) as process,
     ):
         try:
-            if not (own.stdout and (line := own.stdout.readline().strip())):
+            if not (process.stdout and (line := process.stdout.readline().strip())):
                 log.seek(0)
                 raise RuntimeError(f"the replay's {role} did not start:\n{log.read()}")
             yield line
         finally:
-            own.kill()
+            process.kill()
 
 
 async def _scheduler() -> None:
@@ -81,19 +81,22 @@ async def _workers(address: str, script: str) -> None:
 
     store, run, seconds, _ = pickle.loads(Path(script).read_bytes())
     begun = time.process_time()
-    own = context.open_context(store, run)
-    ((model, length),) = own.folder.slots
-    own.keys.forecast_names(length, model, [0])
+    run_context = context.open_context(store, run)
+    ((model, length),) = run_context.folder.slots
+    run_context.keys.forecast_names(length, model, [0])
     opening = time.process_time() - begun  # which every real worker pays once
-    key, cube = own.keys.cube_spec(model, length).key, own.folder.cube(model, length)
-    tracked = [Tracked.of(summary, own.market.assets) for summary in cube.summaries()]
+    key, cube = (
+        run_context.keys.cube_spec(model, length).key,
+        run_context.folder.cube(model, length),
+    )
+    tracked = [Tracked.of(summary, run_context.market.assets) for summary in cube.summaries()]
 
     def wait(_: Any, steps: list[Any]) -> Any:
         time.sleep(opening + sum(seconds[index] for index in steps[0].indices))
         return {key: {index: tracked[index] for index in steps[0].indices}}
 
     # Only the batches wait. The backtests and the report are real.
-    vars(batch).update(_run_steps=wait, open_context=lambda *_: own)
+    vars(batch).update(_run_steps=wait, open_context=lambda *_: run_context)
     # A hundred workers that watch themselves would use up this one process.
     dask.config.set({"distributed.worker.profile.enabled": False})
     dask.config.set({"distributed.admin.tick.interval": "5s"})

@@ -36,9 +36,11 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     for name, model in MODELS.items():
         recipe = Study.parse({"models": {"m": model}}).recipe("m")
         refit = recipe.refit(window)
-        plain, sobol = timed(partial(_over_seeds, recipe, refit, window))
-        ours, tail = timed(partial(_over_seeds, replace(recipe, sampling="tail"), refit, window))
-        errors = [own.std(axis=0, ddof=1) / tail.mean(axis=0) for own in (sobol, tail)]
+        sobol_seconds, sobol = timed(partial(_over_seeds, recipe, refit, window))
+        tail_seconds, tail = timed(
+            partial(_over_seeds, replace(recipe, sampling="tail"), refit, window)
+        )
+        errors = [risks.std(axis=0, ddof=1) / tail.mean(axis=0) for risks in (sobol, tail)]
         gaps = tail.mean(axis=0) / sobol.mean(axis=0) - 1
         lines = [
             f"{portfolio} at {level:.1%}: VaR and ES vary by {_pair(errors[1][at, k])} against "
@@ -49,8 +51,8 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
         worst = float((errors[1] / errors[0])[:2, 0].max())
         subject = f"{name}: tail's 99.9% error over Sobol's, equal and minimum-risk weights"
         yield Finding(subject, f"at most {worst:.2f}", "0.5", worst <= 0.5, "\n    ".join(lines))
-        detail = f"against {plain / _SEEDS:.2f} s, both with the optimisation"
-        yield fact(f"{name}: a window under tail", f"{ours / _SEEDS:.2f} s", detail)
+        detail = f"against {sobol_seconds / _SEEDS:.2f} s, both with the optimisation"
+        yield fact(f"{name}: a window under tail", f"{tail_seconds / _SEEDS:.2f} s", detail)
     for sampling in ("pseudo", "sobol", "tail"):
         yield _calibration(study, sampling)
 
@@ -98,7 +100,9 @@ def _over_seeds(recipe: Recipe, refit: Refit, window: Window) -> Floats:
         scenarios = (other.refit(window).scenarios if drawn is None else drawn).astype(float)
         safest = np.asarray(optimize(scenarios).weights)
         held = (equal, safest, mixed, sides, np.eye(assets)[0], -equal)
-        found.append([[var_and_es(-scenarios @ own, level) for level in _LEVELS] for own in held])
+        found.append(
+            [[var_and_es(-scenarios @ weights, level) for level in _LEVELS] for weights in held]
+        )
     return np.array(found)
 
 

@@ -89,9 +89,9 @@ def _window_seconds(runs: Runs, total: float) -> list[float]:
     run = runs.latest()
     seconds = pd.Series(0.0, run.results.indexes["refit"])
     for name, start, end in _tasks(run.id):
-        own = slice(*re.findall(r"\d{4}-\d\d-\d\d", name))
-        seconds[own] += (pd.Timestamp(end) - pd.Timestamp(start)).total_seconds() / len(
-            seconds[own]
+        dates = slice(*re.findall(r"\d{4}-\d\d-\d\d", name))
+        seconds[dates] += (pd.Timestamp(end) - pd.Timestamp(start)).total_seconds() / len(
+            seconds[dates]
         )
     return list(np.array(seconds) * total / seconds.sum())
 

@@ -27,7 +27,7 @@ class _Installation:
 
     def __init__(self, tree: Path, folder: Path) -> None:
         self._folder, package = folder, folder / "path" / "tailcast"
-        for source, target in (("app", package), *((own, package / own) for own in _LAYERS)):
+        for source, target in (("app", package), *((layer, package / layer) for layer in _LAYERS)):
             shutil.copytree(tree / source, target, ignore=shutil.ignore_patterns("__pycache__"))
         compileall.compile_dir(package, quiet=2)  # as pip does
         (folder / "study.yaml").write_text(json.dumps(TWO_WINDOWS))
@@ -73,13 +73,15 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 def _ratio(subject: str, time: str, turns: list[list[Usage]], most: float) -> Finding:
     """Of each side's best turn."""
-    ours, theirs = (min(getattr(own, time) for own in side) for side in zip(*turns, strict=True))
-    memory = [max(own.memory for own in side) / 1e6 for side in zip(*turns, strict=True)]
+    current, released = (
+        min(getattr(usage, time) for usage in side) for side in zip(*turns, strict=True)
+    )
+    memory = [max(usage.memory for usage in side) / 1e6 for side in zip(*turns, strict=True)]
     detail = (
-        f"{ours:.1f} s against {theirs:.1f} s at {_RELEASED}; "
+        f"{current:.1f} s against {released:.1f} s at {_RELEASED}; "
         f"largest process {memory[0]:.0f} MB against {memory[1]:.0f} MB"
     )
     subject += ", on the clock" if time == "wall" else ", CPU of all processes"
     return Finding(
-        subject, f"{ours / theirs:.2f}", f"at most {most}", ours <= most * theirs, detail
+        subject, f"{current / released:.2f}", f"at most {most}", current <= most * released, detail
     )

@@ -114,9 +114,9 @@ def _arithmetic(context: RunContext) -> float:
     total = 0.0
     for length in study.windows:
         work(length, 0)
-        every = range(len(context.timeline.stops(length)))
-        total += len(every) * float(
-            np.mean([timed(partial(work, length, i))[0] for i in every[::_EVERY]])
+        indices = range(len(context.timeline.stops(length)))
+        total += len(indices) * float(
+            np.mean([timed(partial(work, length, i))[0] for i in indices[::_EVERY]])
         )
     return total
 

@@ -26,9 +26,9 @@ _SPARSE = 100
 
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:
-    ours, theirs = (_seconds(name, returns) for name in ("adaptive", "recommended"))
+    adaptive, recommended = (_seconds(name, returns) for name in ("adaptive", "recommended"))
     subject = f"A window of {len(returns.assets)} assets, adaptive over recommended"
-    yield slowdown(subject, ours, theirs, 1)
+    yield slowdown(subject, adaptive, recommended, 1)
 
     path = Path(study.data.prices[0]).with_name("us_wide.csv.gz")
     if not path.exists():
@@ -36,13 +36,15 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
         return
     data = Study.parse({"data": {"prices": path}}).data
     prices = read_panel(data).prices
-    every, some = (to_market(own, (), data).returns for own in (prices, prices.iloc[:, :160]))
-    windows = len(every.stops(_LENGTH, _REFIT))
-    ours, theirs = _seconds("adaptive", every), _seconds("recommended", some)
+    all_assets, first_160 = (
+        to_market(panel, (), data).returns for panel in (prices, prices.iloc[:, :160])
+    )
+    windows = len(all_assets.stops(_LENGTH, _REFIT))
+    adaptive, recommended = _seconds("adaptive", all_assets), _seconds("recommended", first_160)
     subject = f"25 years from {_SAMPLED} windows, adaptive on 341 assets over recommended on 160"
-    yield slowdown(subject, windows * ours, windows * theirs, 1)
+    yield slowdown(subject, windows * adaptive, windows * recommended, 1)
 
-    yield _memory(path, every, windows)
+    yield _memory(path, all_assets, windows)
 
 
 def _memory(path: Path, returns: Returns, windows: int) -> Finding:

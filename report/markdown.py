@@ -26,7 +26,7 @@ def document(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> 
 def banner(status: Status) -> str:
     """The UI has no colours for text, so a sign makes a bad one stand out."""
     line = f"**{WARNING * (status.tone == 'bad')}{escape(status.line)}**"
-    return "\n".join([line, "", *(f"- {escape(own)}" for own in status.details)]).rstrip()
+    return "\n".join([line, "", *(f"- {escape(detail)}" for detail in status.details)]).rstrip()
 
 
 def grid(table: Table, titled: bool = True) -> str:

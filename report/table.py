@@ -33,12 +33,14 @@ class Table:
 
     def without_blanks(self) -> "Table":
         """Without the columns that are empty throughout."""
-        return self._keeping([any(cell.strip() for cell in own) for own in self._cells()])
+        return self._keeping([any(cell.strip() for cell in column) for column in self._cells()])
 
     def without_same(self, *names: str) -> "Table":
         """Without those of the columns `names` that say the same wherever they say anything."""
         cells = zip(self.columns, self._cells(), strict=True)
-        return self._keeping([name not in names or len({*own} - {""}) > 1 for name, own in cells])
+        return self._keeping(
+            [name not in names or len({*column} - {""}) > 1 for name, column in cells]
+        )
 
     def first(self, most: int, where: str) -> "Table":
         """With at most so many rows. The note then says `where` all of them are."""

@@ -33,19 +33,19 @@ def play(folder: Path, half: str) -> pd.DataFrame:
     ]
     found = pd.DataFrame(rows)
     spans = found.columns.difference(["universe", "entrant"])
-    tables = {f"ES over its limit, {own}": strategies.by_universe(found, own) for own in spans}
+    tables = {f"ES over its limit, {span}": strategies.by_universe(found, span) for span in spans}
     strategies.print_tables(tables, half)
     return found
 
 
 def targets(reported: pd.DataFrame) -> Iterator[Finding]:
     misses = (strategies.by_universe(reported, "all years") - 1).abs()
-    for entrant, own in misses.items():
-        subject, detail = f"A risk target's largest miss: {entrant}", f"on {own.idxmax()}"
+    for entrant, by_universe in misses.items():
+        subject, detail = f"A risk target's largest miss: {entrant}", f"on {by_universe.idxmax()}"
         if entrant == "adaptive, daily":
-            yield at_most(subject, own.max(), 0.1, detail)
+            yield at_most(subject, by_universe.max(), 0.1, detail)
         else:
-            yield fact(subject, f"{own.max():.3f}", detail)
+            yield fact(subject, f"{by_universe.max():.3f}", detail)
 
 
 def _score(returns: Returns, calendar: str) -> Iterator[dict[str, str | float]]:
@@ -57,8 +57,10 @@ def _score(returns: Returns, calendar: str) -> Iterator[dict[str, str | float]]:
     with tempfile.TemporaryDirectory() as store:
         earned = tailcast.run(study, store).results["returns"].squeeze("window")
     for entrant in scaled:
-        own = earned.sel(strategy=entrant).to_series().dropna()
-        spans = {"all years": own} | {str(year): own[own.index.year == year] for year in CRISES}
+        daily = earned.sel(strategy=entrant).to_series().dropna()
+        spans = {"all years": daily} | {
+            str(year): daily[daily.index.year == year] for year in CRISES
+        }
         whole = {span: days for span, days in spans.items() if len(days) > 200}
         ratios = {span: strategies.realized_cvar(days) / LIMIT for span, days in whole.items()}
         yield {"entrant": entrant, **ratios}

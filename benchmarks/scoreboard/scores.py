@@ -53,8 +53,8 @@ def _p_values(daily: Floats, entrants: list[str]) -> Floats:
     """Shape (`FIELDS`, entrants), from losses (days, entrants)."""
     shares = block_shares(len(daily), np.random.default_rng(0))
     fields = (
-        [own, *(i for i, name in enumerate(entrants) if name in RIVALS and i != own)]
-        for own in range(len(entrants))
+        [entrant, *(i for i, name in enumerate(entrants) if name in RIVALS and i != entrant)]
+        for entrant in range(len(entrants))
     )
     beside_rivals = [model_confidence_set(daily[:, field], shares)[0] for field in fields]
     return np.array([model_confidence_set(daily, shares), beside_rivals])

@@ -58,7 +58,10 @@ def status(bulletin: Bulletin) -> Status:
     faults += ["revised history"] * (REVISED in events)
     faults += restatement_faults(bulletin.restatement)
     told = (REVISED,) if doubts else (STALE, REVISED)
-    details = (*unkept_words(today), *(own.message for own in bulletin.alerts if own.event in told))
+    details = (
+        *unkept_words(today),
+        *(alert.message for alert in bulletin.alerts if alert.event in told),
+    )
     if doubts:
         return led_by_doubts(doubts, faults, details, urgent)
     if faults:
@@ -133,7 +136,7 @@ def reference_tables(bulletin: Bulletin) -> list[Table]:
 
 
 def bulletin_tables(bulletin: Bulletin) -> list[Table]:
-    return [own for own in (*main_tables(bulletin), *reference_tables(bulletin)) if own.rows]
+    return [table for table in (*main_tables(bulletin), *reference_tables(bulletin)) if table.rows]
 
 
 def bulletin_markdown(bulletin: Bulletin, fresh: bool, *links: str) -> str:

@@ -110,9 +110,9 @@ def overruns(run: RunFolder) -> Iterator[str]:
     for name in run.study.strategies:
         strategy = strategy_of(run, name)
         if isinstance(strategy, OptimisedStrategy) and strategy.risk_limit:
-            own = run.results["returns"].sel(strategy=name)
-            own = own - run.results["benchmark_return"] if strategy.is_relative else own
-            earned = {n: own.sel(window=n).dropna("date").to_numpy() for n in run.study.windows}
+            returns = run.results["returns"].sel(strategy=name)
+            returns = returns - run.results["benchmark_return"] if strategy.is_relative else returns
+            earned = {n: returns.sel(window=n).dropna("date").to_numpy() for n in run.study.windows}
             if words := limit_words(strategy, earned, period(run)):
                 yield f"{quoted(name)} {words}"
 
@@ -121,13 +121,15 @@ def limit_words(strategy: OptimisedStrategy, earned: Mapping[int, Floats], unit:
     """`earned` has the returns on each window length. Empty if all kept within the limit."""
     limit, power = strategy.risk_limit or math.inf, 0.5 if strategy.risk == "variance" else 1
     risk = partial(own_risk, strategy)
-    risks = {n: found for n, own in earned.items() if not math.isnan(found := risk(own))}
-    if not any(found > limit for found in risks.values()):
+    risks = {
+        n: realized for n, returns in earned.items() if not math.isnan(realized := risk(returns))
+    }
+    if not any(realized > limit for realized in risks.values()):
         return ""
     clear = any(
-        least_risk(own, risk, SIGNIFICANCE / len(earned)) > limit for own in earned.values()
+        least_risk(returns, risk, SIGNIFICANCE / len(earned)) > limit for returns in earned.values()
     )
-    found_words = listed([f"{found**power:.2%} (window {n})" for n, found in risks.items()])
+    found_words = listed([f"{realized**power:.2%} (window {n})" for n, realized in risks.items()])
     return (
         f"ran more risk than its limit of {limit**power:.2%}."
         if clear
@@ -135,13 +137,13 @@ def limit_words(strategy: OptimisedStrategy, earned: Mapping[int, Floats], unit:
     ) + f" {risk_title(strategy, unit)} was {found_words}."
 
 
-def _verdicts(every: list[Check]) -> Iterator[str]:
+def _verdicts(all_checks: list[Check]) -> Iterator[str]:
     by_model: dict[str, list[Check]] = defaultdict(list)
-    for check in every:
+    for check in all_checks:
         by_model[check.model].append(check)
     for model, checks in by_model.items():
         yield f"{quoted(model)}: {model_words(checks)}"
-    if every:
+    if all_checks:
         yield (
             "A model has a check for each level, window and portfolio. One fails if the number or "
             "the timing of its exceedances is rejected, and otherwise holds if it rules out twice "
@@ -152,14 +154,14 @@ def _verdicts(every: list[Check]) -> Iterator[str]:
 
 def _best_forecast(run: RunFolder) -> Iterator[str]:
     """By the comparison that ranks the models, if it has enough days."""
-    if not (found := run.model_choice.contest) or len({model for model, _ in found.scores}) < 2:
+    if not (contest := run.model_choice.contest) or len({model for model, _ in contest.scores}) < 2:
         return
-    ranked = sorted(found.scores.items(), key=lambda item: item[1].loss)
+    ranked = sorted(contest.scores.items(), key=lambda item: item[1].loss)
     if not math.isnan(ranked[0][1].p_value):
         names = [f"{quoted(model)} (window {window})" for (model, window), _ in ranked]
         words = ranking_words(names, [score.p_value for _, score in ranked])
-        loss = "joint loss of VaR and ES" if found.loss == "fz0" else "quantile loss of VaR"
-        yield f"By the {loss} at {percent(found.level)} on {quoted(found.portfolio)}, {words}"
+        loss = "joint loss of VaR and ES" if contest.loss == "fz0" else "quantile loss of VaR"
+        yield f"By the {loss} at {percent(contest.level)} on {quoted(contest.portfolio)}, {words}"
 
 
 def ranking_words(names: Sequence[str], p_values: Sequence[float]) -> str:
@@ -182,8 +184,8 @@ def setbacks(run: RunFolder) -> Iterator[str]:
             yield f"{quoted(name)} fell back in {missed:,} of {windows:,} windows: {causes}."
     windows = sum(len(run.timeline.stops(n)) for n in study.windows)
     for kinds, words in _SETBACKS.items():
-        for source, own in events[events["kind"].isin(kinds)].groupby("source", sort=False):
-            count = len(own[["window", "date"]].drop_duplicates())
+        for source, occurrences in events[events["kind"].isin(kinds)].groupby("source", sort=False):
+            count = len(occurrences[["window", "date"]].drop_duplicates())
             yield words.format(quoted(source), f"{count:,} of {windows:,} windows")
 
 

@@ -86,9 +86,9 @@ def _ordinal(place: int) -> str:
 
 def _failure(run: RunFolder) -> Iterator[str]:
     failed = [standing for standing in run.model_choice.standings if standing.verdict == FAILED]
-    if ours := [standing for standing in failed if standing.model in run.study.models]:
-        worst = min(ours, key=lambda standing: standing.review.p_value)
-        most = " most clearly" if len(ours) > 1 else ""
+    if failed_in_study := [standing for standing in failed if standing.model in run.study.models]:
+        worst = min(failed_in_study, key=lambda standing: standing.review.p_value)
+        most = " most clearly" if len(failed_in_study) > 1 else ""
         yield f"{name_of(worst)} failed{most}: {fault_words(worst.review)}."
 
 
@@ -130,9 +130,9 @@ def _benchmark(run: RunFolder) -> Iterator[str]:
 
 def _sources(run: RunFolder) -> Iterator[str]:
     table, portfolio = leading(run.today.contributions, run.best_model), main_portfolio(run)
-    own = table[table["portfolio"] == portfolio]
-    if len(own) > 1 and (total := own["es"].sum()) > 0:
-        top = own.loc[own["es"].idxmax()]
+    contributions = table[table["portfolio"] == portfolio]
+    if len(contributions) > 1 and (total := contributions["es"].sum()) > 0:
+        top = contributions.loc[contributions["es"].idxmax()]
         yield (
             f"{quoted(top['asset'])} is {top['weight']:.0%} of {quoted(portfolio)}, and "
             f"{top['es'] / total:.0%} of its next ES."
@@ -141,8 +141,8 @@ def _sources(run: RunFolder) -> Iterator[str]:
 
 def _stress(run: RunFolder) -> Iterator[str]:
     table, portfolio, lead = run.today.stress, main_portfolio(run), run.best_model
-    own = [row for row in table.itertuples() if (row.model, row.window) == lead]
-    if own := [row for row in own if row.portfolio == portfolio and row.loss > 0]:
-        worst = max(own, key=lambda row: row.loss)
+    stresses = [row for row in table.itertuples() if (row.model, row.window) == lead]
+    if stresses := [row for row in stresses if row.portfolio == portfolio and row.loss > 0]:
+        worst = max(stresses, key=lambda row: row.loss)
         amount = loss(worst.loss, worst.loss_money)
         yield f"The stress {quoted(worst.stress)} would cost {quoted(portfolio)} most: {amount}."

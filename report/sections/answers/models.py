@@ -34,7 +34,7 @@ def name_of(standing: Standing) -> str:
 
 
 def model_answer(run: RunFolder) -> Answer:
-    if not (found := run.model_choice.contest):
+    if not (contest := run.model_choice.contest):
         if "statistic" in run.results:
             return Answer(_QUESTION, "open", "Nothing to test", "No forecast was of any risk.")
         how = "Add `exceedance: {}` to test the models' VaR and ES."
@@ -42,7 +42,7 @@ def model_answer(run: RunFolder) -> Answer:
     ranked = run.model_choice.standings
     single = any(case.horizon == 1 for case in cases_of(run).values())
     unit = period(run) if single else "period"
-    return Answer(_QUESTION, *trust_words(ranked, unit), _table(run, ranked, found))
+    return Answer(_QUESTION, *trust_words(ranked, unit), _table(run, ranked, contest))
 
 
 def trust_words(ranked: Sequence[Standing], unit: str) -> tuple[Tone, str, str]:
@@ -100,15 +100,15 @@ def _some(some: Sequence[Standing], others: Sequence[Standing]) -> str:
     return listed(list(map(name_of, some))) if len(some) <= 2 else f"{len(some)} others"
 
 
-def _table(run: RunFolder, ranked: Sequence[Standing], found: Contest) -> Table:
+def _table(run: RunFolder, ranked: Sequence[Standing], contest: Contest) -> Table:
     """Tabulate the standings. Another system's row is never the one that is left out."""
-    ours = run.study.models
+    study_models = run.study.models
     shown = sorted(
-        ranked, key=lambda standing: standing is not ranked[0] and standing.model in ours
+        ranked, key=lambda standing: standing is not ranked[0] and standing.model in study_models
     )[:MOST_ROWS]
-    rows, style = [], ".3f" if found.loss == "fz0" else ".3%"
+    rows, style = [], ".3f" if contest.loss == "fz0" else ".3%"
     for standing in (standing for standing in ranked if standing in shown):
-        case = (found.portfolio, found.level)
+        case = (contest.portfolio, contest.level)
         rates = [
             check.judged.rate for check in standing.checks if (check.portfolio, check.level) == case
         ]
@@ -116,13 +116,15 @@ def _table(run: RunFolder, ranked: Sequence[Standing], found: Contest) -> Table:
         figures = [show(rates[0] if rates else None, ".2%"), show(loss, style)]
         rows.append([standing.model, str(standing.window), standing.verdict, *figures])
     note = (
-        f"Hits: how often the {percent(found.level)} VaR of {quoted(found.portfolio)} was "
-        f"exceeded; {percent(1 - found.level)} is right."
+        f"Hits: how often the {percent(contest.level)} VaR of {quoted(contest.portfolio)} was "
+        f"exceeded; {percent(1 - contest.level)} is right."
     )
     if len(ranked[0].checks) > 1:
         note = f"Verdicts cover all levels and portfolios. {note}"
-    if found.scores:
-        note += f" Score: its {'FZ0' if found.loss == 'fz0' else 'quantile'} loss; lower is better."
+    if contest.scores:
+        note += (
+            f" Score: its {'FZ0' if contest.loss == 'fz0' else 'quantile'} loss; lower is better."
+        )
     if len(ranked) > len(rows):
         note += f" {len(rows)} of {len(ranked)} are shown."
     columns = ["Model", "Window", "Verdict", "Hits", "Score"]

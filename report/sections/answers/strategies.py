@@ -85,21 +85,23 @@ def pick_strategy(excess: pd.DataFrame, unit: str, cash: bool = False, seed: int
             return Pick("open", "Nothing to compare", "No strategy took any risk.")
         name = quoted(excess.columns[0])
         return Pick("open", "Nothing to compare", f"No other risky strategy ran beside {name}.")
-    level = _unbeaten(excess / excess.std(), seed)
-    if excess[level[0]].mean() <= 0:
+    unbeaten = _unbeaten(excess / excess.std(), seed)
+    if excess[unbeaten[0]].mean() <= 0:
         reason = f"No risky strategy {'beat cash' if cash else 'made money'}."
-        return Pick("bad", "No risk paid", f"{reason} {quoted(level[0])} lost least for its risk.")
-    if len(level) == 1:
+        return Pick(
+            "bad", "No risk paid", f"{reason} {quoted(unbeaten[0])} lost least for its risk."
+        )
+    if len(unbeaten) == 1:
         reason = "It earned more for its risk than any other, by more than noise."
-        return Pick("good", quoted(level[0]), reason, level)
-    noise = f"{quoted(level[0])} earned most for its risk, but its lead"
-    noise += f" over {_few(level[1:])}" * (len(level) < excess.shape[1]) + " could be noise."
+        return Pick("good", quoted(unbeaten[0]), reason, unbeaten)
+    noise = f"{quoted(unbeaten[0])} earned most for its risk, but its lead"
+    noise += f" over {_few(unbeaten[1:])}" * (len(unbeaten) < excess.shape[1]) + " could be noise."
     if tail_count(len(excess), _LEVEL) < FEWEST_IN_TAIL:
         return Pick("open", "No clear winner", noise)
     # Low risk is no reason to hold what did not pay.
-    paying = [name for name in level if excess[name].mean() > 0]
+    paying = [name for name in unbeaten if excess[name].mean() > 0]
     safest = _unbeaten(-excess[paying].apply(_tail_losses), seed)
-    unpaid = [name for name in level if name not in paying]
+    unpaid = [name for name in unbeaten if name not in paying]
     aside = f" {_few(unpaid)} {'did not beat cash' if cash else 'made no money'}." if unpaid else ""
     if not (riskier := [name for name in paying if name not in safest]):
         return Pick("open", "No clear winner", noise + aside)

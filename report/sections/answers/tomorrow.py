@@ -56,11 +56,11 @@ def loss_answer(run: RunFolder) -> Answer:
     when = f"in {rows} {unit}s" if rows > 1 else "tomorrow" if unit == "day" else f"next {unit}"
     question = f"What can be lost {when}?"
     risk = today.risk[today.risk["portfolio"] == portfolio]
-    if lead is None or (own := leading(risk, lead)).empty:
+    if lead is None or (lead_risk := leading(risk, lead)).empty:
         how = "Add " + "a model and " * (lead is None) + "`exceedance: {}` to forecast it."
         reason = "The run has no VaR or ES for it." if run.study.exceedance else how
         return Answer(question, "open", "No forecast", reason)
-    row = next(own.itertuples())
+    row = next(lead_risk.itertuples())
     model = quoted(lead[0]) + f" (window {lead[1]})" * (len(run.study.windows) > 1)
     reason = (
         f"ES: the mean loss of {quoted(portfolio)} in the worst {percent(1 - row.level)} of cases, "
@@ -82,7 +82,7 @@ def _spread(others: pd.DataFrame) -> str:
     if others.empty:
         return ""
     ends = others.sort_values("es").iloc[[0, -1]].itertuples()
-    words = (f"{own.es:z.2%}" if math.isnan(own.es_money) else money(own.es_money) for own in ends)
+    words = (f"{row.es:z.2%}" if math.isnan(row.es_money) else money(row.es_money) for row in ends)
     return (
         f"The other{' says' if len(others) == 1 else 's say'} {' to '.join(dict.fromkeys(words))}."
     )

@@ -96,13 +96,17 @@ def parameters(run: RunFolder) -> Views:
     """The market is the average of the assets' returns on each day, compounded over the window."""
     growth = np.log1p(run.prices.pct_change(fill_method=None).mean(axis=1))
     models = _led_models(run)
-    tracked = sorted(_tracked(run.results), key=lambda own: not own[1].sel(model=models[0]).count())
+    tracked = sorted(
+        _tracked(run.results), key=lambda entry: not entry[1].sel(model=models[0]).count()
+    )
     for (title, values), window in product(tracked, led_windows(run)):
-        own = values.sel(window=window).dropna("refit", how="all")
-        trailing = np.expm1(growth.rolling(window).sum()).reindex(own.indexes["refit"]).to_numpy()
+        by_model = values.sel(window=window).dropna("refit", how="all")
+        trailing = (
+            np.expm1(growth.rolling(window).sum()).reindex(by_model.indexes["refit"]).to_numpy()
+        )
         traces = []
         for model, line in zip(models, cycle(LINES)):
-            series = own.sel(model=model)
+            series = by_model.sel(model=model)
             if (known := ~np.isnan(series.to_numpy() + trailing)).any():
                 pair = series.to_numpy()[known], trailing[known]
                 varied = known.sum() > 2 and np.ptp(pair, axis=1).min() > 1e-9
@@ -110,7 +114,7 @@ def parameters(run: RunFolder) -> Views:
                 traces.append(over_time(series, model + link, line=line))
         if traces:
             market = over_time(
-                own[0].copy(data=trailing), "Market", line={"color": GREY}, yaxis="y2"
+                by_model[0].copy(data=trailing), "Market", line={"color": GREY}, yaxis="y2"
             )
             below = {"title": "Market", "tickformat": ".0%"}
             y = {"title": title, "hoverformat": ".3f"}
@@ -119,7 +123,7 @@ def parameters(run: RunFolder) -> Views:
 
 
 def _tracked(results: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
-    shared, own = (
+    shared, per_asset = (
         list(results.indexes.get(axis, ())) for axis in ("shared_parameter", "parameter")
     )
     tracked = [
@@ -133,7 +137,7 @@ def _tracked(results: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
     return tracked + [
         (title, results["parameters"].sel(parameter=name).median("asset"))
         for name, title in _MEDIANS.items()
-        if name in own
+        if name in per_asset
     ]
 
 
@@ -146,11 +150,11 @@ def _backtests(run: RunFolder, names: list[str]) -> Iterator[tuple[str, xr.Datas
     """The best model first and the others by their standing, on the portfolio that ranked them."""
     if names[0] not in run.results:
         return
-    results, found = run.results[names], run.model_choice.contest
+    results, contest = run.results[names], run.model_choice.contest
     ranked = [(entry.model, entry.window) for entry in run.model_choice.standings]
-    every = product(run.study.models, run.study.windows)
-    forecasters = list(dict.fromkeys(filter(None, [run.best_model, *ranked, *every])))
-    main = found.portfolio if found else None
+    all_pairs = product(run.study.models, run.study.windows)
+    forecasters = list(dict.fromkeys(filter(None, [run.best_model, *ranked, *all_pairs])))
+    main = contest.portfolio if contest else None
     portfolios = sorted(results.indexes["portfolio"], key=lambda name: name != main)
     for portfolio, (model, window) in product(portfolios, forecasters):
         label = f"{model} on {portfolio}, {window_name(run, window)}"

@@ -24,8 +24,8 @@ def today_of(run: RunFolder) -> Today:
 
 def cases_of(run: RunFolder) -> dict[str, Case]:
     """What is forecast, by its label."""
-    every = run.study.forecasting().cases(list(run.prices.columns), spacing(run.prices.index))
-    return {case.label: case for case in every}
+    cases = run.study.forecasting().cases(list(run.prices.columns), spacing(run.prices.index))
+    return {case.label: case for case in cases}
 
 
 def by_portfolio(risk: Rows) -> Rows:

@@ -24,10 +24,10 @@ def frontiers(table: pd.DataFrame) -> dict[str, go.Figure]:
             {"title": title, "tickformat": ".1%", "hoverformat": ".2%"},
             {"title": "Mean return per period", "tickformat": ".2%", "hoverformat": ".3%"},
         ).update_layout(hovermode="closest")
-        for (model, own), style in zip(rows.groupby("model", sort=False), cycle(LINES)):
+        for (model, frontier), style in zip(rows.groupby("model", sort=False), cycle(LINES)):
             figure.add_scatter(
-                x=own[column].to_numpy(),
-                y=own["mean"].to_numpy(),
+                x=frontier[column].to_numpy(),
+                y=frontier["mean"].to_numpy(),
                 name=html.escape(model or SAMPLE_NAME),
                 mode="lines+markers",
                 line=style if model else {"color": GREY, "width": 5},

@@ -101,7 +101,9 @@ def weights(run: RunFolder) -> Views:
             "hovertemplate": "%{y} on %{x}: %{z:.1%}<extra></extra>",
         }
         rows = max(240, min(13 * order.size, 1400))
-        every = math.ceil(11 * order.size / rows)  # Plotly would drop labels that still have room
+        label_step = math.ceil(
+            11 * order.size / rows
+        )  # Plotly would drop labels that still have room
         bar = {"title": {"text": "Weight"}, "tickformat": ".0%", "thickness": 10, "outlinewidth": 0}
         heatmap["colorbar"] = bar | {"len": 240, "lenmode": "pixels", "y": 1, "yanchor": "top"}
         lines = list(_exposures(held, book=isinstance(strategies[name], BookSpec)))
@@ -109,7 +111,7 @@ def weights(run: RunFolder) -> Views:
         figure = figure_of(
             [heatmap, *lines],
             {"type": "date"},
-            {"type": "category", "dtick": every, "tickfont": {"size": 11}, "showgrid": False},
+            {"type": "category", "dtick": label_step, "tickfont": {"size": 11}, "showgrid": False},
             below if lines else None,
             height=rows + (230 if lines else 80),
             hovermode="closest",
@@ -139,7 +141,7 @@ def _exposures(held: xr.DataArray, book: bool) -> Iterator[dict[str, Any]]:
 def frontiers(run: RunFolder) -> Views:
     """`layout.meta.steps` holds the first two traces on each date of the slider."""
     best = (run.best_model or ())[:1]
-    traced = sorted(run.study.frontier_strategies.items(), key=lambda own: own[:1] != best)
+    traced = sorted(run.study.frontier_strategies.items(), key=lambda item: item[:1] != best)
     for (model, name), window in product(traced, led_windows(run)):
         strategy, unit = strategy_of(run, name), period(run)
         assert isinstance(strategy, Programme)

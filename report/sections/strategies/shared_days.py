@@ -29,9 +29,9 @@ class Field(NamedTuple):
 
 
 def field_of(run: RunFolder, window: int) -> Field:
-    own = run.results["returns"].sel(window=window).transpose("date", "strategy").to_pandas()
+    returns = run.results["returns"].sel(window=window).transpose("date", "strategy").to_pandas()
     cash = run.results["cash_return"].to_series() if "cash_return" in run.results else None
-    return share_days(own, cash, run.prices.index)
+    return share_days(returns, cash, run.prices.index)
 
 
 def share_days(earned: pd.DataFrame, cash: pd.Series | None, closes: pd.DatetimeIndex) -> Field:

@@ -85,7 +85,7 @@ def strategy_table(run: RunFolder) -> Table:
             f"From 100, {cost_words(run.study)}; {spans}. CVaR is realised, per {period(run)}, at "
             "the strategy's level."
         )
-        if optimising := [name for name, own in run.study.strategies.items() if own.optimising]:
+        if optimising := [name for name, spec in run.study.strategies.items() if spec.optimising]:
             columns.append("Fallback")
             rows = [
                 [*row, "{}/{}".format(*counts[key]) * (key[0] in optimising)]

@@ -112,9 +112,9 @@ def _keys(sweep: SweepFolder) -> list[str]:
     return [key for key in sweep.grid if key != "windows"]
 
 
-def _shared(column: pd.Series, every: int) -> str:
+def _shared(column: pd.Series, grid_size: int) -> str:
     values = list(dict.fromkeys(map(str, column)))
-    return "any" if 1 < len(values) == every else ", ".join(values)
+    return "any" if 1 < len(values) == grid_size else ", ".join(values)
 
 
 def leaderboard_table(sweep: SweepFolder, most: int) -> Table:
@@ -246,9 +246,9 @@ def heatmaps(sweep: SweepFolder, figure: str = "sharpe") -> list[Heatmap]:
         axes = {"strategy": strategies, **(axes or {"window": windows})}
     maps = []
     for strategy in [None] if "strategy" in axes else strategies:
-        own = board if strategy is None else board[board["strategy"] == strategy]
-        for down, across in combinations(axes, 2) if own[figure].notna().any() else ():
-            cells = own.groupby([down, across])[figure].mean().unstack()
+        rows = board if strategy is None else board[board["strategy"] == strategy]
+        for down, across in combinations(axes, 2) if rows[figure].notna().any() else ():
+            cells = rows.groupby([down, across])[figure].mean().unstack()
             cells = cells.reindex(index=axes[down], columns=axes[across])
             others = ", ".join(key for key in axes if key not in (down, across))
             title = f"{strategy}: " * (strategy is not None) + f"{down} by {across}"

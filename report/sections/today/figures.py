@@ -16,9 +16,11 @@ def sources(today: Today, lead: tuple[str, int] | None = None, main: str | None 
     keys = ["portfolio", "model", "window", "level"]
     views = list(table.groupby(keys, sort=False))
     views.sort(key=lambda view: (view[0][1:3] != lead, abs(view[0][3] - 0.975), view[0][0] != main))
-    for (portfolio, model, window, level), own in views:
-        in_money = own["es_money"].notna().all()
-        shown = own.iloc[own["es"].abs().argsort(kind="stable")[-_MOST_BARS:]].sort_values("es")
+    for (portfolio, model, window, level), contributions in views:
+        in_money = contributions["es_money"].notna().all()
+        shown = contributions.iloc[
+            contributions["es"].abs().argsort(kind="stable")[-_MOST_BARS:]
+        ].sort_values("es")
         values = shown["es_money" if in_money else "es"].to_numpy(float)
         bars = {
             "type": "bar",
@@ -29,7 +31,9 @@ def sources(today: Today, lead: tuple[str, int] | None = None, main: str | None 
             "name": "",
         }
         title = f"Part of the ES at {percent(level)}"
-        title += f"; the largest {_MOST_BARS} of {len(own)}" * (len(own) > _MOST_BARS)
+        title += f"; the largest {_MOST_BARS} of {len(contributions)}" * (
+            len(contributions) > _MOST_BARS
+        )
         x = {
             "title": title,
             "tickformat": ",.0f" if in_money else ".2~%",

@@ -101,8 +101,8 @@ def _losses(today: Today) -> pd.DataFrame:
     for measure in ("var", "es"):
         names = {f"{measure}{end}": f"share{end}" for end in ("", "_before")}
         names |= {f"{measure}_money{end}": f"money{end}" for end in ("", "_before")}
-        own = today.risk.rename(columns=names).assign(measure=measure)
-        parts.append(own if measure == "var" else own.assign(light=None))
+        risk = today.risk.rename(columns=names).assign(measure=measure)
+        parts.append(risk if measure == "var" else risk.assign(light=None))
     names = {"stress": "measure", "loss": "share", "loss_money": "money"}
     stress = today.stress.rename(columns=names).assign(too_few=False)
     found = [*pd.concat(parts).sort_index(kind="stable").to_dict("records")]

@@ -59,8 +59,8 @@ def limit_table(limits: pd.DataFrame) -> Table:
     rows = []
     for row in limits.itertuples():
         amounts = [
-            money(own) if row.unit == "money" else show(own, ".2%")
-            for own in (row.figure, row.allowed)
+            money(amount) if row.unit == "money" else show(amount, ".2%")
+            for amount in (row.figure, row.allowed)
         ]
         status, name = limit_status(row.status), measure_name(row.measure, row.level)
         rows.append([row.limit, status, name, *key_cells(row), *amounts, used_words(row.used)])
@@ -76,10 +76,10 @@ def limit_status(status: str) -> str:
 def doubts_table(doubts: pd.DataFrame) -> Table:
     """A row for each doubt, with the portfolios that it bears on."""
     rows = []
-    for (cause, remedy), own in doubts.groupby(["cause", "remedy"], sort=False):
+    for (cause, remedy), affected in doubts.groupby(["cause", "remedy"], sort=False):
         figures = (
             (row.portfolio or "all") + f", stress {row.stress}" * bool(row.stress)
-            for row in own.itertuples()
+            for row in affected.itertuples()
         )
         rows.append([cause, remedy, "; ".join(dict.fromkeys(figures))])
     note = "Until a doubt is settled, the figures that it bears on are unconfirmed."
@@ -104,8 +104,8 @@ def leading(table: pd.DataFrame, lead: tuple[str, int] | None) -> pd.DataFrame:
     if table.empty:
         return table
     model, window = lead or (table["model"].iloc[0], table["window"].max())
-    own = table[(table["model"] == model) & (table["window"] == window)]
-    return own[own["level"] == min(table["level"].unique(), key=lambda level: abs(level - 0.975))]
+    rows = table[(table["model"] == model) & (table["window"] == window)]
+    return rows[rows["level"] == min(table["level"].unique(), key=lambda level: abs(level - 0.975))]
 
 
 def without_dust(table: pd.DataFrame) -> pd.DataFrame:
@@ -116,16 +116,16 @@ def without_dust(table: pd.DataFrame) -> pd.DataFrame:
 def source_table(today: Today, name: str, most: int, lead: tuple[str, int] | None = None) -> Table:
     key, table = "group" if name == "groups" else "asset", leading(today.tables()[name], lead)
     rows, note = [], ""
-    for portfolio, own in without_dust(table).groupby("portfolio", sort=False):
-        total = own["es"].sum()
-        own = own.iloc[(-own["es"].abs()).argsort(kind="stable")]
-        if len(own) > most + 1:
-            rest = own.iloc[most:].select_dtypes("number").sum(min_count=1)
+    for portfolio, parts in without_dust(table).groupby("portfolio", sort=False):
+        total = parts["es"].sum()
+        parts = parts.iloc[(-parts["es"].abs()).argsort(kind="stable")]
+        if len(parts) > most + 1:
+            rest = parts.iloc[most:].select_dtypes("number").sum(min_count=1)
             rest = rest.mask(rest.index.str.contains("change"))
-            own = pd.concat(
-                [own.iloc[:most], pd.DataFrame([{**rest, key: f"{len(own) - most} others"}])]
+            parts = pd.concat(
+                [parts.iloc[:most], pd.DataFrame([{**rest, key: f"{len(parts) - most} others"}])]
             )
-        for row in own.itertuples():
+        for row in parts.itertuples():
             cells = [
                 loss(row.weight, row.value),
                 loss(row.var, row.var_money),
@@ -207,13 +207,13 @@ def caveat_words(today: Today, lead: tuple[str, int] | None) -> list[str]:
 def coverage_words(coverage: pd.DataFrame) -> list[str]:
     """By the longest window, which covers least."""
     sentences = []
-    for portfolio, own in coverage[coverage["window"] == coverage["window"].max()].groupby(
+    for portfolio, positions in coverage[coverage["window"] == coverage["window"].max()].groupby(
         "portfolio"
     ):
-        left = own["share"][own["treatment"] == "left out"].sum()
+        left = positions["share"][positions["treatment"] == "left out"].sum()
         sentences.append(
-            f"{1 - own['share'].sum():.1%} of {portfolio} is forecast from its own prices, "
-            f"{own['share'].sum() - left:.1%} by proxies, and {left:.1%} is left out."
+            f"{1 - positions['share'].sum():.1%} of {portfolio} is forecast from its own prices, "
+            f"{positions['share'].sum() - left:.1%} by proxies, and {left:.1%} is left out."
         )
     return sentences
 

@@ -33,7 +33,8 @@ def limit_words(row: pd.Series) -> str:
     if pd.isna(row.used):
         return f"{limit} is unconfirmed: there is no {subject}."
     now, allowed = (
-        money(own) if row.unit == "money" else f"{own:.2%}" for own in (row.figure, row.allowed)
+        money(amount) if row.unit == "money" else f"{amount:.2%}"
+        for amount in (row.figure, row.allowed)
     )
     verdict = row.status
     if verdict == UNCONFIRMED and row.used > 1:
@@ -91,7 +92,9 @@ def limit_faults(today: Today) -> list[str]:
     names = today.limits.groupby("status")["limit"].agg(set)
     exceeded = names.get(EXCEEDED, set())
     found = {EXCEEDED: exceeded, UNCONFIRMED: names.get(UNCONFIRMED, set()) - exceeded}
-    faults = [f"{counted(len(own), 'limit')} {status}" for status, own in found.items() if own]
+    faults = [
+        f"{counted(len(limits), 'limit')} {status}" for status, limits in found.items() if limits
+    ]
     if over := found[UNCONFIRMED] & set(today.limits.loc[today.limits["used"] > 1, "limit"]):
         faults[-1] += f" ({len(over)} exceeded as the inputs stand)"
     return faults

@@ -49,8 +49,8 @@ def _of_var(tables: Tables) -> Iterator[str]:
         counts = [f"{len(found[key])} {words[key]}" for key in words if found[key]]
         yield f"Of {len(rows)} checks of VaR, {listed(counts)}."
         for fault in _FAULTS:
-            if own := [row for row in found[FAILED] if fault in faults(row)]:
-                yield f"{fault.capitalize()} exceedances: {_named(own)}."
+            if failures := [row for row in found[FAILED] if fault in faults(row)]:
+                yield f"{fault.capitalize()} exceedances: {_named(failures)}."
 
 
 def _deciding_es_tests(tables: Tables) -> dict[tuple[str, ...], Any]:

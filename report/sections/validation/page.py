@@ -50,9 +50,9 @@ def _exceedances(forecasts: pd.DataFrame, failed: set[tuple[str, str, str]]) -> 
     groups = (rows for _, rows in forecasts.groupby(SERIES, sort=False, dropna=False))
     series = {text.labels(next(rows.itertuples())): rows for rows in groups}
     for labels in sorted(series, key=lambda labels: labels not in failed):
-        own = series[labels]
-        dates = milliseconds(own["date"].to_numpy())
-        realized, var, es = (own[name].to_numpy() for name in ("realized", "var", "es"))
+        history = series[labels]
+        dates = milliseconds(history["date"].to_numpy())
+        realized, var, es = (history[name].to_numpy() for name in ("realized", "var", "es"))
         lines = {
             "P&L": (realized, {"color": GREY, "width": 0.7}),
             "VaR": (-var, LINES[0]),
@@ -68,7 +68,7 @@ def _exceedances(forecasts: pd.DataFrame, failed: set[tuple[str, str, str]]) -> 
             traces.append(
                 {"x": dates[hits], "y": realized[hits], "name": f"{hits.sum()} beyond VaR"} | marks
             )
-        y = {"title": "Profit or loss", "hoverformat": text.amount_style(own["realized"])}
+        y = {"title": "Profit or loss", "hoverformat": text.amount_style(history["realized"])}
         meta = {"printed": labels in failed or len(series) <= _ALL_PRINTED}
         figure = figure_of(traces, {"type": "date"}, y, hovermode="closest", meta=meta)
         yield "{} on {} at {}".format(*labels), figure

@@ -79,9 +79,11 @@ def es_table(tables: Tables) -> Table:
     for row in es_tests(tables):
         found[labels(row)][row.test] = row
     rows = []
-    for at, own in found.items():
-        main = own.get(next(iter(ES_TESTS)))
-        p_values = (show_p_value(own[test].p_value) if test in own else "" for test in ES_TESTS)
+    for at, by_test in found.items():
+        main = by_test.get(next(iter(ES_TESTS)))
+        p_values = (
+            show_p_value(by_test[test].p_value) if test in by_test else "" for test in ES_TESTS
+        )
         rows.append([*at, show(1 - main.statistic, ".2f") if main else "", *p_values])
     note = (
         "p-values; * marks those below 5%. Acerbi-Szekely rejects an ES that is too low, and the "
@@ -103,8 +105,8 @@ def test_tables(tables: Tables) -> list[Table]:
     note = "* marks a p-value below 5%. Among so many tests, a right model gets some."
     columns = ["Test", "Asks", "Statistic", "p-value"]
     return [
-        Table("tests", "{} on {} at {}".format(*at), note, columns, own, labels=2)
-        for at, own in rows.items()
+        Table("tests", "{} on {} at {}".format(*at), note, columns, cells, labels=2)
+        for at, cells in rows.items()
     ]
 
 
@@ -113,14 +115,17 @@ def not_run_table(tables: Tables) -> Table:
     where: dict[tuple[str, str], list[tuple[str, ...]]] = defaultdict(list)
     for row in tables["not-run"].itertuples():
         where[row.test, row.reason].append(labels(row))
-    every = {labels(row) for row in tables["as-read"].drop_duplicates(SERIES).itertuples()}
+    all_series = {labels(row) for row in tables["as-read"].drop_duplicates(SERIES).itertuples()}
     tests = defaultdict(list)
-    for (test, reason), own in where.items():
+    for (test, reason), skipped in where.items():
         depth = 2 if test in BASEL_TESTS else 3
-        whole = {at[:depth] for at in own} == {at[:depth] for at in every}
-        names = ["{} on {} at {}".format(*at).removesuffix(" at ") for at in own]
+        whole = {at[:depth] for at in skipped} == {at[:depth] for at in all_series}
+        names = ["{} on {} at {}".format(*at).removesuffix(" at ") for at in skipped]
         tests[reason, "all" if whole else listed(names, 3)].append(test)
-    rows = [[", ".join(own), printable(reason), series] for (reason, series), own in tests.items()]
+    rows = [
+        [", ".join(test_names), printable(reason), series]
+        for (reason, series), test_names in tests.items()
+    ]
     return Table("not-run", "Tests not run", "", ["Tests", "Reason", "For"], rows, labels=3)
 
 
@@ -191,7 +196,7 @@ def _scored(row: Any, style: str) -> list[str]:
 
 def exceedance_table(tables: Tables) -> Table:
     table = tables["exceedances"].sort_values("date", ascending=False, kind="stable")
-    styles = {name: amount_style(own) for name, own in table.groupby("portfolio")["var"]}
+    styles = {name: amount_style(var) for name, var in table.groupby("portfolio")["var"]}
     rows = [
         [
             *(f"{row.date:%Y-%m-%d}", *labels(row)),
