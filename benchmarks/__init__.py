@@ -1,4 +1,7 @@
-"""Speed and memory, as ratios against plain baselines measured in the same run; false claims."""
+"""Benchmarks of speed and memory, and of how often the report makes a false claim.
+
+Speed and memory are ratios against plain baselines measured in the same run.
+"""
 
 import os
 

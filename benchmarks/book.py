@@ -1,4 +1,4 @@
-"""`tailcast risk` and `tailcast validate`, from the command line."""
+"""Benchmarks of `tailcast risk` and `tailcast validate`, run from the command line."""
 
 import json
 import sys
@@ -39,7 +39,10 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 
 def _book(prices: Path, last: pd.DataFrame) -> dict[str, Any]:
-    """Every fourth position is short. The scenarios are the default 10,000."""
+    """Build the study of a book that holds each asset in `last`.
+
+    Every fourth position is short. The scenarios are the default 10,000.
+    """
     values = np.where(np.arange(last.shape[1]) % 4, 1e5, -5e4)
     held = pd.DataFrame({"date": last.index[0], "asset": last.columns, "value": values})
     return {
@@ -56,7 +59,10 @@ def _book(prices: Path, last: pd.DataFrame) -> dict[str, Any]:
 
 
 def _best(command: str, study: dict[str, Any]) -> Usage:
-    """The study's key `book.csv`, if any, is that file's text."""
+    """Run a command on the study several times, and return the usage with the least CPU.
+
+    The study's key `book.csv`, if any, is that file's text.
+    """
     keys, usages = dict(study), []
     with TemporaryDirectory() as folder:
         Path(folder, "book.csv").write_text(keys.pop("book.csv", ""))

@@ -38,26 +38,29 @@ AHEAD = ("is more than noise", "clearly ahead")
 
 
 def share(sample: Sample, phrases: tuple[str, ...], samples: int) -> float:
-    """The share of samples whose words have any of the `phrases`."""
+    """Return the share of samples whose words have any of the `phrases`."""
     rng = np.random.default_rng(0)
     texts = (sample(rng) for _ in range(samples))
     return sum(any(phrase in text for phrase in phrases) for text in texts) / samples
 
 
 def volatility(rng: Generator, days: int) -> Floats:
-    """Clustered, with a root mean square of 1%."""
+    """Simulate clustered daily volatility, with a root mean square of 1%."""
     memory = signal.lfilter([0.1], [1, -0.95], rng.normal(size=days + 100))[100:]
     return np.asarray(0.01 * np.exp(memory - 0.1**2 / (1 - 0.95**2)))
 
 
 def market(rng: Generator, days: int, columns: int) -> Floats:
-    """Equally good returns: heavy-tailed, correlated, and rising by 13% a year."""
+    """Simulate equally good returns: heavy-tailed, correlated, and rising by 13% a year."""
     shocks = rng.standard_t(_NU, (days, columns + 1)) * math.sqrt((_NU - 2) / _NU / 2)
     return np.asarray(0.0005 + volatility(rng, days)[:, None] * (shocks[:, 1:] + shocks[:, :1]))
 
 
 def leader(rng: Generator, strategies: int, days: int, edge: float = 0) -> str:
-    """`edge` is the annual Sharpe ratio of the first strategy's return less another's."""
+    """Simulate strategies, and return the report's words on the one that led.
+
+    `edge` is the annual Sharpe ratio of the first strategy's return less another's.
+    """
     returns = market(rng, days, strategies)
     returns[:, 0] += edge * 0.01 / math.sqrt(252)
     return lead_words(pd.DataFrame(returns), days / 252)
@@ -70,7 +73,10 @@ def stars(rng: Generator, strategies: int, days: int) -> str:
 
 
 def sweep(rng: Generator, trials: int, days: int, edge: float = 0) -> str:
-    """Random long-only portfolios of 16 assets. `edge` is the first one's, over equal weights."""
+    """Simulate a sweep of random long-only portfolios of 16 assets, and return its verdict.
+
+    `edge` is the annual Sharpe ratio of the first one's return over equal weights.
+    """
     assets = market(rng, days + 1, 16)
     returns, equal = assets @ rng.dirichlet(np.ones(16), trials).T, assets.mean(axis=1)
     returns[:, 0] += edge * np.std(returns[:, 0] - equal) / math.sqrt(252)
@@ -84,7 +90,7 @@ def sweep(rng: Generator, trials: int, days: int, edge: float = 0) -> str:
 
 @cache
 def _forecast(level: float) -> tuple[float, float, Floats]:
-    """VaR, ES, and the draws of 50 periods."""
+    """Return the right VaR and ES at `level`, and the draws of 50 periods."""
     recorder = Recorder([level], _SIMULATIONS)
     starts = (np.array([0.5, (start + 0.5) / 50]) for start in range(50))
     found = recorder.unpack(
@@ -115,14 +121,14 @@ def model(
     portfolios: int = 1,
     with_es: bool = False,
 ) -> str:
-    """Of a model whose VaR is exceeded `times` as often as it should be."""
+    """Return the words on a model whose VaR is exceeded `times` as often as it should be."""
     beyond = np.clip(rng.random((portfolios, days)) / times, 1e-12, 1 - 1e-12)
     losses = _LOSSES[-1 - (beyond * _LOSSES.size).astype(int)]
     return model_words([_check(history, level, with_es) for level in levels for history in losses])
 
 
 def limit(rng: Generator, days: int, times: float = 1) -> str:
-    """Of a strategy whose CVaR is `times` its limit."""
+    """Return the words on a simulated strategy whose CVaR is `times` its limit."""
     strategy = MaxReturn(model="m", limit=_market_cvar() / times)
     return limit_words(strategy, {250: market(rng, days, 1)[:, 0]}, "day")
 
@@ -134,7 +140,10 @@ def _market_cvar() -> float:
 
 @cache
 def _as_bad_as(scale: float) -> float:
-    """The multiple of the right VaR and ES that has the same mean loss as this one, below 1."""
+    """Find the multiple above 1 of the right VaR and ES that scores as badly as `scale`.
+
+    `scale` is a multiple below 1, and the score is the mean FZ0 loss.
+    """
     var, es, _ = _forecast(0.975)
 
     def mean_loss(by: float) -> float:
@@ -150,7 +159,10 @@ def _shares(days: int) -> Floats:
 
 
 def best_model(rng: Generator, days: int, scales: tuple[float, ...], noise: float = 0) -> str:
-    """Each model forecasts a multiple of the right risk, with a lasting `noise` of its own."""
+    """Rank simulated models, and return "some worse" if the words call any clearly worse.
+
+    Each model forecasts a multiple of the right risk, with a lasting `noise` of its own.
+    """
     var, es, _ = _forecast(0.975)
     errors = np.column_stack([(volatility(rng, days) / 0.01) ** noise * by for by in scales])
     losses = comparison.fz0_loss(rng.choice(_LOSSES, (days, 1)), var * errors, es * errors, 0.975)
@@ -161,7 +173,7 @@ def best_model(rng: Generator, days: int, scales: tuple[float, ...], noise: floa
 
 
 def _cases() -> Iterator[tuple[str, bool, tuple[str, ...], Sample]]:
-    """What is simulated, whether the claim is true there, its phrases, and the sample."""
+    """Yield each case's subject, whether its claim is true, the claim's phrases and the sampler."""
     for count, days in ((2, 60), (2, 500), (5, 500), (10, 60), (10, 500), (10, 2500)):
         subject = f"A lead among {count} equal strategies, {days} periods"
         yield subject, False, AHEAD, partial(leader, strategies=count, days=days)
@@ -201,7 +213,10 @@ def _cases() -> Iterator[tuple[str, bool, tuple[str, ...], Sample]]:
 
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:
-    """A false claim may be made in 5% of samples, plus two standard errors of the simulation."""
+    """Measure how often each claim is made.
+
+    A false claim may be made in 5% of samples, plus two standard errors of the simulation.
+    """
     for subject, true, phrases, sample in _cases():
         costly = getattr(sample, "func", None) in (stars, sweep)
         samples = (400 if costly else _SAMPLES) // (4 if true else 1)

@@ -25,7 +25,7 @@ class Finding:
 def speedup(
     subject: str, ours: float, plain: float, target: float, agree: bool, evidence: str
 ) -> Finding:
-    """A ratio counts only if both sides reached the same answer."""
+    """Report `plain / ours` against a target, which is met only if both sides' answers agree."""
     detail = f"{_seconds(ours)} against {_seconds(plain)}; {evidence}"
     if not agree:
         detail += "; THE ANSWERS DIFFER"
@@ -34,7 +34,7 @@ def speedup(
 
 
 def slowdown(subject: str, ours: float, simpler: float, most: float) -> Finding:
-    """What a richer model costs beside a simpler one."""
+    """Report a richer model's time as a multiple of a simpler one's, against a ceiling."""
     detail = f"{_seconds(ours)} against {_seconds(simpler)}"
     return Finding(
         subject, f"{ours / simpler:.1f}x", f"at most {most:g}x", ours <= most * simpler, detail
@@ -53,7 +53,7 @@ def at_most(subject: str, figure: float, most: float, detail: str) -> Finding:
 
 
 def fact(subject: str, figure: str, detail: str) -> Finding:
-    """A figure with no target."""
+    """Report a figure that has no target."""
     return Finding(subject, figure, "", True, detail)
 
 

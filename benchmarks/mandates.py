@@ -1,4 +1,4 @@
-"""What it costs to see trading costs: in one programme, and in a run that solves them in order."""
+"""The time that trading costs add to one programme, and to a run that solves them in order."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -27,7 +27,10 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 
 def programmes(returns: Returns) -> Iterator[Finding]:
-    """Each window trades from the optimum of a week before, as it would in a run."""
+    """Time each programme with trading costs and without.
+
+    Each window trades from the optimum of a week before, as it would in a run.
+    """
     recipe = Study.parse({"models": {"m": "adaptive"}, "scenarios": 10_000}).recipe("m")
     stops = np.linspace(_LENGTH + _REFIT, len(returns.dates), _WINDOWS).astype(int)
     weeks = [[returns.window(_LENGTH, end) for end in (stop - _REFIT, stop)] for stop in stops]
@@ -54,7 +57,11 @@ def programmes(returns: Returns) -> Iterator[Finding]:
 
 
 def _solver(scenarios: Floats, mean: Floats, risk: Any, objective: Any) -> Any:
-    """The limit and the target are a third of the way to the asset with the highest return."""
+    """Return a call that solves the programme for this risk measure and objective.
+
+    The limit and the target are a third of the way from the safest portfolio to the asset with the
+    highest return.
+    """
     solve = partial(optimize, scenarios, risk=risk, mean=mean)
     safest, richest = solve(), risk_of(scenarios, np.eye(mean.size)[mean.argmax()], risk, 0.95)
     goals: dict[str, dict[str, Any]] = {

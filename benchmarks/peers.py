@@ -58,7 +58,7 @@ def _gjr(samples: list[Floats]) -> Finding:
 
 
 def _daily_var(study: Study, returns: Returns) -> Iterator[Finding]:
-    """One asset, refitted on every day: as a loop over our models, and as a whole run."""
+    """Time one asset's VaR, refitted on every day, against arch: as a loop and as a whole run."""
     x, family = 100 * returns.values[:, 0], marginal("t", nu_bounds=(2.05, 500))
     spec, stops = volatility("gjr"), range(500, len(x))
 

@@ -24,7 +24,7 @@ def skew_t_logpdf(x: Array, xi: float, log_omega: float, alpha: float, log_nu: f
 
 
 def fit_skew_t(x: Array) -> tuple[Array, float]:
-    """L-BFGS-B with finite differences. Gives the parameters and the log-likelihood."""
+    """Fit a skew-t by L-BFGS-B with finite differences; return parameters and log-likelihood."""
     centre, scale = x.mean(), x.std()
     z = (x - centre) / scale
     found = optimize.minimize(
@@ -113,7 +113,7 @@ class Programme:
 def study_window(
     window: Array, scenarios: int, points: int, levels: tuple[float, ...], days: int
 ) -> dict[str, float]:
-    """All of the paper's work on one window. Gives each copula model's theta."""
+    """Do all of the paper's work on one window, and return each copula model's theta."""
     rng, mean, thetas = np.random.default_rng(0), window.mean(axis=0), {}
     cubes = [window]
     for name, margin in (("hr", skew_t_margin), ("ha", normal_margin)):

@@ -54,7 +54,11 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 
 def _walk_forward(study: Study, returns: Returns) -> Finding:
-    """skfolio's own defaults, but for t marginals: four trees, chosen by AIC and fitted by tau."""
+    """Time a walk-forward minimum-CVaR run on vine scenarios against skfolio's.
+
+    The vine has skfolio's own defaults, but for t marginals: four trees, chosen by AIC and fitted
+    by tau.
+    """
     families = ["independence", "gaussian", "t", "clayton", "gumbel", "joe"]
     vine = {
         "family": "vine",

@@ -23,7 +23,10 @@ _MODELS = {
 
 
 def _risks(recipe: Recipe, returns: Returns) -> Floats:
-    """The first asset's VaR and ES on each day after the first window, shape (days, levels, 2)."""
+    """Forecast the first asset's VaR and ES on each day after the first window.
+
+    The shape is (days, levels, 2).
+    """
     risks = []
     for stop in returns.stops(_WINDOW, _REBALANCE):
         window, rows = returns.window(_WINDOW, stop), slice(stop, stop + _REBALANCE - 1)

@@ -23,7 +23,7 @@ from tailcast.storage.inputs.prices.panel import read_panel
 _REAL = "us_wide.csv.gz"
 _ROWS, _ASSETS = 6289, 341
 _TIMES, _MOST_GROWTH = 10, 13
-"""Linear growth, with room for the processor's caches."""
+"""The time and memory allowed at ten times the size: linear, with room for processor caches."""
 
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:
@@ -77,13 +77,13 @@ def _widened(path: Path, copy: Path) -> Path:
 
 
 def _in_new_process(path: Path) -> tuple[float, int]:
-    """A process's peak memory never falls, so each size needs a process of its own."""
+    """Measure a load in a new process, since a process's peak memory never falls."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(_cost, path).result()
 
 
 def _cost(path: Path) -> tuple[float, int]:
-    """CPU seconds, and the bytes by which loading raised the peak memory."""
+    """Load the file; return the CPU seconds, and the bytes by which it raised the peak memory."""
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     seconds, _ = timed(lambda: _load(path))
     growth = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before

@@ -43,7 +43,7 @@ def waiting_cluster(store: Path, seconds: list[float]) -> Iterator[list[str]]:
 
 
 def _command(role: str) -> list[str]:
-    """This file alone, since the package would import every peer."""
+    """Build the command that runs this file alone, since the package would import every peer."""
     return [sys.executable, "-P", __file__, "replay", role]
 
 

@@ -43,7 +43,7 @@ _ROLES = {
     "multiprocessing": "workers",
     "replay workers": "workers",
 }
-"""By a part of a process's command line."""
+"""A process's role in a run, keyed by a part of its command line."""
 SMALLEST: dict[str, Any] = {
     "data": {
         "prices": str(resources.files("tailcast.data") / "sample_us16.csv"),
@@ -66,14 +66,14 @@ class Usage(NamedTuple):
 
 
 class Runs:
-    """Runs into one store."""
+    """A runner that measures studies, all of which write to one store."""
 
     def __init__(self, store: Path) -> None:
         self.store = store
 
     @property
     def start_up(self) -> Usage:
-        """What a study of one window costs, on one worker."""
+        """The usage of a study of one window, on one worker."""
         return start_up(1)
 
     @property
@@ -98,7 +98,10 @@ def scratch() -> Iterator[Runs]:
 
 @cache
 def start_up(workers: int) -> Usage:
-    """The lesser of two: the very first run also compiles kernels and makes Prefect's database."""
+    """Measure the smallest study twice, and return the lesser usage.
+
+    The very first run also compiles kernels and makes Prefect's database.
+    """
     usages = []
     for _ in range(2):
         with scratch() as runs:
@@ -123,7 +126,10 @@ def _measured(study: dict[str, Any], store: Path, workers: int, **options: Any) 
 
 @contextmanager
 def cpu_by_role() -> Iterator[dict[str, float]]:
-    """Once left, the CPU seconds that our child processes used inside, by their role in a run."""
+    """Total the CPU seconds that child processes use inside the block, by their role in a run.
+
+    The yielded dictionary is filled when the block is left.
+    """
     totals, done = dict.fromkeys((*_ROLES.values(), "driver"), 0.0), threading.Event()
 
     before = _used()
@@ -159,7 +165,7 @@ def environment(home: Path) -> dict[str, str]:
 
 
 def usage_of(call: list[str], env: dict[str, str], text: str = "") -> tuple[Usage, str]:
-    """What a command costs that reads `text`, and what it prints."""
+    """Run a command with `text` as its input, and return its usage and what it printed."""
     with tempfile.NamedTemporaryFile("r") as reading, tempfile.TemporaryFile("w+") as log:
         metered = [sys.executable, "-I", "-S", "-c", _METER, reading.name, *call]
         start = time.monotonic()

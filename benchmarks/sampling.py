@@ -58,7 +58,10 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 
 def _calibration(study: Study, sampling: str) -> Finding:
-    """On the last day of the data, which lies some days after the refit."""
+    """Compare the reported simulation error with the real spread between seeds.
+
+    Both are for the last day of the data, which lies some days after the refit.
+    """
     changes = {
         "models": {"m": "recommended"},
         "windows": [500],
@@ -89,7 +92,10 @@ def _calibration(study: Study, sampling: str) -> Finding:
 
 
 def _over_seeds(recipe: Recipe, refit: Refit, window: Window) -> Floats:
-    """Shape (seeds, portfolios, levels, VaR and ES). Each seed finds its own minimum risk."""
+    """Compute the VaR and ES of each of `_PORTFOLIOS` under each seed.
+
+    The shape is (seeds, portfolios, levels, 2). Each seed finds its own minimum-risk weights.
+    """
     assets = len(window.assets)
     equal, sides = np.full(assets, 1 / assets), np.resize([1.0, -1.0], assets)
     mixed = np.random.default_rng(0).dirichlet(np.ones(assets))

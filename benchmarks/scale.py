@@ -1,4 +1,4 @@
-"""160 assets over 25 years, from the us_wide.csv.gz beside the benchmark's prices."""
+"""A run of 160 assets over 25 years, from the us_wide.csv.gz beside the benchmark's prices."""
 
 import re
 import sqlite3
@@ -65,7 +65,10 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 
 def scale_out(runs: Runs, seconds: list[float], two_workers: float) -> Iterator[Finding]:
-    """Driver, server and scheduler each have a core, so the busiest of them adds to the work."""
+    """Estimate the speed-up of `WORKERS` workers over two, and then measure it by a replay.
+
+    Driver, server and scheduler each have a core, so the busiest of them adds to the work.
+    """
     with waiting_cluster(runs.store, seconds) as driver, cpu_by_role() as cpu:
         replayed, _ = usage_of(driver, environment(prefect_home()))
     closing_tasks = _tasks(runs.latest().id, batches=False)
@@ -85,7 +88,7 @@ def _by_role(cpu: dict[str, float]) -> str:
 
 
 def _window_seconds(runs: Runs, total: float) -> list[float]:
-    """The workers' CPU time, shared among the windows as their tasks' durations are."""
+    """Share the workers' `total` CPU time among the windows, by their tasks' durations."""
     run = runs.latest()
     seconds = pd.Series(0.0, run.results.indexes["refit"])
     for name, start, end in _tasks(run.id):
@@ -97,7 +100,7 @@ def _window_seconds(runs: Runs, total: float) -> list[float]:
 
 
 def _tasks(run: str, batches: bool = True) -> list[tuple[str, str, str]]:
-    """The name, start and end of the completed batches, or of the tasks that follow them."""
+    """List the name, start and end of the completed batches, or of the tasks that follow them."""
     query = """select t.name, t.start_time, t.end_time from task_run t join flow_run f
         on f.id = t.flow_run_id where f.name = ? and t.state_type = 'COMPLETED'
         and (t.name like '%, window %') = ?"""

@@ -22,7 +22,10 @@ def safest(returns: Any, simulate: bool) -> Any:
 
 
 def rivals(returns: Any, length: int, *stops: int) -> Any:
-    """The scoreboard's three, on each window. In percent, where its solver is more exact."""
+    """Return the weights of the scoreboard's three rival strategies on each window.
+
+    The returns are put in percent, where skfolio's solver is more exact.
+    """
     models = (
         MeanRisk(prior_estimator=EmpiricalPrior(covariance_estimator=LedoitWolf())),
         MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=0.95),
@@ -33,7 +36,10 @@ def rivals(returns: Any, length: int, *stops: int) -> Any:
 
 
 def mandates(returns: Any, points: int) -> Any:
-    """Least CVaR after costs of so many basis points from equal weights; then both parities."""
+    """Return the weights of least CVaR after costs, and of risk parity in CVaR and in variance.
+
+    The costs are `points` basis points, for trading from equal weights.
+    """
     held = np.full(returns.shape[1], 1 / returns.shape[1])
     models = (
         MeanRisk(

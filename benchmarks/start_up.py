@@ -72,7 +72,7 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 
 def _ratio(subject: str, time: str, turns: list[list[Usage]], most: float) -> Finding:
-    """Of each side's best turn."""
+    """Compare this version's best `time` with the release's best, against the ratio `most`."""
     current, released = (
         min(getattr(usage, time) for usage in side) for side in zip(*turns, strict=True)
     )

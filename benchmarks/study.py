@@ -74,7 +74,10 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 def _plain(
     study: Study, returns: Returns, first: int
 ) -> tuple[float, dict[tuple[object, ...], float]]:
-    """Every other sampled window: their share of the baseline, and theta by model and window."""
+    """Time the plain baseline on every other sampled window, starting from `first`.
+
+    Returns their share of the baseline's seconds, and theta by model and window.
+    """
     assert study.frontier and study.exceedance and isinstance(study.rebalance, int)
     work = (study.scenarios, study.frontier.points, study.exceedance.levels, study.rebalance)
     total, thetas = 0.0, dict[tuple[object, ...], float]()
@@ -89,7 +92,7 @@ def _plain(
 
 
 def _arithmetic(context: RunContext) -> float:
-    """The fits, programmes and forecasts in one process, scaled up from some of the windows."""
+    """Time the fits, programmes and forecasts in one process, scaled up from some windows."""
     study, points = context.study, context.study.frontier.points if context.study.frontier else 0
 
     def work(length: int, index: int) -> None:
@@ -122,7 +125,7 @@ def _arithmetic(context: RunContext) -> float:
 
 
 def _task_cost(study: Study, returns: Returns) -> Finding:
-    """The same tiny refits as one task, and as one task each."""
+    """Measure one task's overhead, by running the same tiny refits as one task and as one each."""
     tasks = 100
     tiny = {
         "data": {"prices": study.data.prices[0], "end": str(returns.dates[60 + tasks - 2])},

@@ -48,7 +48,11 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
 
 
 def _memory(path: Path, returns: Returns, windows: int) -> Finding:
-    """A real run of fewer refits, plus all the summaries that the full one's driver would read."""
+    """Estimate the peak memory of a full run on all the assets.
+
+    It is that of a real run of fewer refits, plus all the summaries that the full one's driver
+    would read.
+    """
     sparse = large_study(path) | {
         "data": {"prices": str(path)},
         "rebalance": _SPARSE,

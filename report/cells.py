@@ -29,7 +29,10 @@ def badge(column: str, cell: str) -> Tone | None:
 
 
 def meter(column: str, cell: str) -> tuple[int, str] | None:
-    """How much of it is filled, in percent, and the tone of a limit that is near or exceeded."""
+    """Return how full a cell's meter is, in percent, and its tone; None if it has no meter.
+
+    Only a limit that is near or exceeded has a tone.
+    """
     if column not in _SHARES or not cell.removesuffix("%").lstrip("-").isdigit():
         return None
     share = int(cell.removesuffix("%"))
@@ -38,12 +41,15 @@ def meter(column: str, cell: str) -> tuple[int, str] | None:
 
 
 def width(table: Table) -> int:
-    """In rem: the most that it may take, so that the eye can follow a row of few columns."""
+    """Return a table's greatest width in rem, so that the eye can follow a row of few columns."""
     longest = (max(map(len, cells)) for cells in zip(table.columns, *table.rows, strict=True))
     return max(round(sum(0.55 * length + 3 for length in longest)), 30)
 
 
 def phrases(note: str) -> list[tuple[str, bool]]:
-    """Its parts, and whether each is code. Backticks inside a quoted name are the name's own."""
+    """Split a note into parts, each with whether it is code.
+
+    Backticks inside a quoted name belong to the name.
+    """
     parts = re.split(r"(“[^”]*”)|`([^`“]*)`", note)
     return [(part, at % 3 == 2) for at, part in enumerate(parts) if part]

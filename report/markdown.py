@@ -13,7 +13,7 @@ def escape(text: str) -> str:
 
 
 def code(text: str) -> str:
-    """Between more backticks than it holds, so that it cannot end early."""
+    """Mark text as code, between more backticks than it holds so that it cannot end early."""
     fence = "`" * (text.count("`") + 1)
     return f"{fence} {' '.join(text.splitlines())} {fence}"
 
@@ -24,7 +24,10 @@ def document(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> 
 
 
 def banner(status: Status) -> str:
-    """The UI has no colours for text, so a sign makes a bad one stand out."""
+    """Write a status in bold, with its details as a list.
+
+    The UI has no colours for text, so a warning sign makes a bad status stand out.
+    """
     line = f"**{WARNING * (status.tone == 'bad')}{escape(status.line)}**"
     return "\n".join([line, "", *(f"- {escape(detail)}" for detail in status.details)]).rstrip()
 

@@ -1,4 +1,4 @@
-"""Working out once what several sections need of a run, whose results never change."""
+"""A cache for what several sections need of a run, whose results never change."""
 
 from collections.abc import Callable
 from functools import wraps

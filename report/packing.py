@@ -29,7 +29,10 @@ class Packer:
         return list(self._places)
 
     def add(self, name: str, views: Iterable[tuple[str, Chart | go.Figure]]) -> None:
-        """The last view of a menu that was cut short is marked `cut`."""
+        """Add the views to the menu of the chart `name`, for as long as there is room.
+
+        The last view of a menu that was cut short is marked `cut`.
+        """
         menu, start = self.charts.setdefault(name, []), self._bytes
         for label, figure in views:
             full = self._bytes > min(start + _CHART_BYTES, _PAGE_BYTES) or len(menu) == _MOST_VIEWS
@@ -54,7 +57,7 @@ class Packer:
 
 
 def _typed(values: np.ndarray) -> dict[str, str]:
-    """An array of floats in Plotly's binary form."""
+    """Encode an array of floats in Plotly's binary form."""
     kind = "f4" if values.dtype == np.float32 else "f8"
     packed = base64.b64encode(values.astype(f"<{kind}").tobytes()).decode()
     return {"dtype": kind, "bdata": packed, "shape": ", ".join(map(str, values.shape))}

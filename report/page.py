@@ -115,7 +115,7 @@ def render_risk(
 
 
 def _today_parts(today: Today, lead: tuple[str, int] | None) -> dict[str, Table]:
-    """By key, and only those with rows."""
+    """Return those of today's tables that have rows, by key."""
     if lead is None or (today.risk.empty and today.limits.empty):
         return {}
     tables = {table.key: table for table in today_tables(today, most=30, lead=lead)}
@@ -124,7 +124,7 @@ def _today_parts(today: Today, lead: tuple[str, int] | None) -> dict[str, Table]
 
 
 def render_bulletin(bulletin: Bulletin) -> str:
-    """With no chart, so that each evening's page is small."""
+    """Render a bulletin's page. It has no chart, so that each evening's page is small."""
     return render(
         "bulletin.html",
         {},
@@ -138,7 +138,7 @@ def render_bulletin(bulletin: Bulletin) -> str:
 
 
 def render_notebook(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) -> str:
-    """A fragment with no script, since notebooks strip those."""
+    """Render an HTML fragment with no script, since notebooks strip those."""
     template = _templates().get_template("notebook.html")
     return template.render(title=title, paragraphs=paragraphs, tables=tables)
 

@@ -41,7 +41,10 @@ def figure_of(
     below: dict[str, Any] | None = None,
     **layout: Any,
 ) -> Chart:
-    """`below` is the y axis of a lower panel, for the traces on `y2`."""
+    """Build a chart from its traces and axes, in the shared look.
+
+    `below` is the y axis of a lower panel, for the traces on `y2`.
+    """
     whole = _layout(x, y) | layout
     if below is not None:
         whole["xaxis"]["anchor"], whole["yaxis"]["domain"] = "y2", [0.34, 1]
@@ -51,7 +54,7 @@ def figure_of(
 
 
 def over_time(values: xr.DataArray, name: str, **style: Any) -> dict[str, Any]:
-    """A line through the known values. Plotly reads markup in names."""
+    """Build a line through the known values. Its name is escaped, since Plotly reads markup."""
     y = values.to_numpy()
     known = ~np.isnan(y)
     x = milliseconds(values.indexes[values.dims[0]].to_numpy()[known])
@@ -60,12 +63,12 @@ def over_time(values: xr.DataArray, name: str, **style: Any) -> dict[str, Any]:
 
 
 def milliseconds(dates: np.ndarray) -> np.ndarray:
-    """Plotly packs numbers tighter than dates."""
+    """Convert dates to milliseconds since 1970, since Plotly packs numbers tighter than dates."""
     return dates.astype("datetime64[ms]").astype(np.float64)
 
 
 def evenly(count: int, most: int) -> np.ndarray:
-    """At most `most` of `count` positions, from the first to the last."""
+    """Pick at most `most` of `count` positions, evenly spaced from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 

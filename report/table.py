@@ -19,7 +19,10 @@ class Status(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are ready to print. `labels` is how many leading columns hold text, not figures."""
+    """A titled table whose cells are ready to print.
+
+    `labels` is how many leading columns hold text, not figures.
+    """
 
     key: str
     title: str
@@ -32,18 +35,18 @@ class Table:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
 
     def without_blanks(self) -> "Table":
-        """Without the columns that are empty throughout."""
+        """Drop the columns that are empty throughout."""
         return self._keeping([any(cell.strip() for cell in column) for column in self._cells()])
 
     def without_same(self, *names: str) -> "Table":
-        """Without those of the columns `names` that say the same wherever they say anything."""
+        """Drop those of the columns `names` whose cells are all the same, blanks aside."""
         cells = zip(self.columns, self._cells(), strict=True)
         return self._keeping(
             [name not in names or len({*column} - {""}) > 1 for name, column in cells]
         )
 
     def first(self, most: int, where: str) -> "Table":
-        """With at most so many rows. The note then says `where` all of them are."""
+        """Keep at most `most` rows. If any are cut, the note says `where` all of them are."""
         if len(self.rows) <= most:
             return self
         note = f"{self.note} The first {most} of {len(self.rows):,} rows; {where} has all."
@@ -70,7 +73,7 @@ def percent(share: float) -> str:
 
 
 def show(value: SupportsFloat | None, style: str) -> str:
-    """A blank where there is no number."""
+    """Format a number in `style`, or return a blank for None and NaN."""
     return "" if value is None or math.isnan(value) else format(float(value), style)
 
 

@@ -10,7 +10,7 @@ _MEANING = "fewer than five scenarios or expected exceedances lie beyond"
 
 
 def marked(table: Table, run: RunFolder) -> Table:
-    """With † on such levels, or on the figures below them where levels are columns."""
+    """Mark the thin levels with †, or the figures below them where levels are columns."""
     if not set(_KEYS) <= set(table.columns):
         return table
     thin, rows = _thin(run), []
@@ -30,7 +30,7 @@ def marked(table: Table, run: RunFolder) -> Table:
 
 
 def caveats(run: RunFolder) -> list[str]:
-    """The same in one sentence, if there are such levels."""
+    """Name the thin levels and their portfolios in one sentence, if there are any."""
     portfolios: dict[str, dict[str, None]] = {}
     for _, portfolio, _, level in _thin(run):
         portfolios.setdefault(level, {})[portfolio] = None

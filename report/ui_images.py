@@ -17,7 +17,7 @@ _DASHES = {"solid": "none", "dash": "7 4", "dot": "2 3"}
 
 
 def wealth_image(run: RunFolder, window: int) -> str:
-    """Each strategy's wealth, as a data URI."""
+    """Draw each strategy's wealth, and return the picture as a data URI."""
     table: pd.DataFrame = run.results["wealth"].sel(window=window).to_pandas()
     paths = table.T.dropna(how="all").iloc[:, :_MOST_LINES]
     paths = paths.iloc[np.unique(np.linspace(0, len(paths) - 1, _MOST_POINTS).astype(int))]
@@ -49,7 +49,7 @@ def wealth_image(run: RunFolder, window: int) -> str:
 
 
 def heatmap_image(heatmap: Heatmap) -> str:
-    """Sharpe ratios, blue above zero and orange below, as a data URI."""
+    """Draw Sharpe ratios, blue above zero and orange below, and return a data URI."""
     cells = heatmap.cells
     left, top, row_height = 150, 84, 40
     width = max(56, (_WIDTH - left - 20) // cells.shape[1])

@@ -16,7 +16,10 @@ from tailcast.storage.store.records.runs import RunFolder
 
 
 def spacing_of(run: RunFolder) -> tuple[str, str]:
-    """By the dates themselves: `data.frequency` is left at daily for a file that is monthly."""
+    """Name the prices' period and frequency, such as "day" and "daily".
+
+    The dates themselves decide, since `data.frequency` is left at daily for a file that is monthly.
+    """
     return step_words(float(np.median(spans(run.prices.index))))
 
 
@@ -39,7 +42,7 @@ def window_name(run: RunFolder, window: int) -> str:
 
 
 def risk_title(strategy: OptimisedStrategy, unit: str) -> str:
-    """Variance is shown as volatility."""
+    """Name a strategy's risk measure with its level and span. Variance is shown as volatility."""
     name = "Volatility" if strategy.measure == "variance" else RISK_NAMES[strategy.measure]
     if strategy.measure not in ("variance", "max-drawdown"):
         name += f" at {percent(strategy.level)}"
@@ -50,13 +53,13 @@ def risk_title(strategy: OptimisedStrategy, unit: str) -> str:
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
-    """Like "a, b and c"."""
+    """Join names like "a, b and c". If there are more than `most`, the last ones are counted."""
     shown = [*names[: most - 1], f"{len(names) - most + 1} others"] if len(names) > most else names
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 def quoted(name: object) -> str:
-    """A user's name may be any word, such as "best"."""
+    """Put a user's name in quotation marks, since it may be any word, such as "best"."""
     return f"“{name}”"
 
 

@@ -40,7 +40,7 @@ def play(folder: Path, half: str, models: Sequence[str], cache: Path | None = No
 
 
 def targets(found: pd.DataFrame, folder: Path) -> Iterator[Finding]:
-    """What `adaptive` must show."""
+    """Check `adaptive` against its targets for loss, confidence sets and coverage."""
     reported = found[found["half"] == "reporting"]
     losses = reported.pivot_table("quantile, portfolios", ["universe", "window"], "entrant")
     for rival, most in (("recommended", 0.97), (scores.BASE, 1.01)):

@@ -40,7 +40,10 @@ def recipe_of(model: Any) -> Recipe:
 
 
 def forecasts(trial: Trial, models: Sequence[str], cache: Path | None) -> dict[str, Floats]:
-    """Of `OWN_HISTORY` and the `models`. A `cache` knows only their names, not their code."""
+    """Return the forecasts of the `models` and of the `OWN_HISTORY` rivals, by name.
+
+    A `cache` knows only their names, not their code.
+    """
 
     def kept(name: str, compute: Callable[[Trial], Floats]) -> Floats:
         if cache is None:
@@ -55,7 +58,7 @@ def forecasts(trial: Trial, models: Sequence[str], cache: Path | None) -> dict[s
 
 
 def joint_forecasts(model: Any, trial: Trial) -> Floats:
-    """One model for all portfolios, refitted and rolled forward as in a run."""
+    """Forecast all portfolios with one model, refitted and rolled forward as in a run."""
     recipe, risks = recipe_of(model), []
     for period in trial.periods:
         for day in recipe.fit(period.window).daily(NewRows(period.returns[:-1])):
@@ -64,7 +67,7 @@ def joint_forecasts(model: Any, trial: Trial) -> Floats:
 
 
 def own_history_forecasts(trial: Trial) -> Floats:
-    """Both of `OWN_HISTORY`, along a first axis."""
+    """Forecast with both `OWN_HISTORY` rivals, stacked along a first axis."""
     with warnings.catch_warnings(action="ignore"):
         by_period = [
             np.stack([_with_arch(period, weights) for weights in period.weights.T], axis=2)
@@ -74,7 +77,10 @@ def own_history_forecasts(trial: Trial) -> Floats:
 
 
 def _with_arch(period: Period, weights: Floats) -> Floats:
-    """arch's GJR with a constant mean, under its skewed t and under its own residuals."""
+    """Forecast one portfolio's VaR and ES over a period with arch's constant-mean GJR.
+
+    The first axis has the forecasts under its skewed t, and then under its own residuals.
+    """
     past = period.window.returns @ weights
     unit = past.std()  # its optimiser needs returns of about 1
     fit = arch_model(past / unit, o=1, dist="skewt", rescale=False).fit(
@@ -94,7 +100,10 @@ def _with_arch(period: Period, weights: Floats) -> Floats:
 
 
 def _start(x: Floats) -> Floats | None:
-    """Our own maximum of the same likelihood, from which arch needs a quarter of the time."""
+    """Return tailcast's maximum of the same likelihood as arch's start; None if the fit fails.
+
+    From there arch needs a quarter of the time.
+    """
     try:
         fit = volatility("gjr").fit(x, marginal("hansen", nu_bounds=(2.06, 299)))
     except FitError:

@@ -17,7 +17,7 @@ _STUDY = Path(__file__).parents[2] / "studies" / "index-var.yaml"
 
 
 def three_indices(model: Any, folder: Path) -> tuple[float, Floats]:
-    """The sum, and the exceedance rates behind it, for one unit of each index."""
+    """Return the coverage error sum and its exceedance rates, for one unit of each index."""
     changes = {
         "data.prices": folder / "indices4.csv",
         "data.assets": ["SP500", "EUROSTOXX50", "FTSE100"],

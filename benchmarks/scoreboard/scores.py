@@ -1,4 +1,4 @@
-"""From forecasts to losses, coverage and the model confidence set."""
+"""Scoring of forecasts by their losses, their coverage and the model confidence set."""
 
 from collections.abc import Iterable
 
@@ -13,7 +13,7 @@ from tailcast.models.numerics.arrays import Floats
 
 BASE = "GJR-skew-t"
 RIVALS = ("recommended", "riskmetrics", *OWN_HISTORY)
-"""What practitioners use already."""
+"""The models that practitioners use already."""
 FIELDS = ("all", "rivals")
 """Who else is in a confidence set: every entrant, or the `RIVALS` alone."""
 SCORED = (0.95, 0.975, 0.99)
@@ -22,8 +22,10 @@ _GROUPS = {"portfolios": slice(len(PORTFOLIOS)), "assets": slice(len(PORTFOLIOS)
 
 
 def score(trial: Trial, forecasts: dict[str, Floats]) -> pd.DataFrame:
-    """A row per entrant. Quantile losses are ratios to `BASE`'s, and FZ0 losses differences from
-    it, taken for each portfolio and level and then averaged. Rates are over the right ones.
+    """Score a trial's forecasts, with a row per entrant.
+
+    Quantile losses are ratios to `BASE`'s, and FZ0 losses differences from it, taken for each
+    portfolio and level and then averaged. Exceedance rates are divided by the right ones.
     """
     var, es = np.moveaxis(np.array(list(forecasts.values())), -1, 0)
     base, losses = list(forecasts).index(BASE), trial.losses
@@ -50,7 +52,7 @@ def score(trial: Trial, forecasts: dict[str, Floats]) -> pd.DataFrame:
 
 
 def _p_values(daily: Floats, entrants: list[str]) -> Floats:
-    """Shape (`FIELDS`, entrants), from losses (days, entrants)."""
+    """Return confidence-set p-values, shape (`FIELDS`, entrants), from losses (days, entrants)."""
     shares = block_shares(len(daily), np.random.default_rng(0))
     fields = (
         [entrant, *(i for i, name in enumerate(entrants) if name in RIVALS and i != entrant)]
@@ -61,8 +63,10 @@ def _p_values(daily: Floats, entrants: list[str]) -> Floats:
 
 
 def overall(scores: pd.DataFrame) -> pd.DataFrame:
-    """Means over universes and windows, and the universes on which an entrant is always in the
-    confidence set: under both losses and both windows.
+    """Average each entrant's scores over universes and windows.
+
+    The table also counts the universes on which an entrant is always in the confidence set: under
+    both losses and both windows.
     """
     figures = scores.drop(columns=["half", "universe", "window", *FIELDS])
     table = figures.groupby("entrant", sort=False).mean()

@@ -23,7 +23,7 @@ from tailcast.storage.inputs.study_file import load_study
 WINDOW, REBALANCE, COSTS, LEVEL = 500, 5, 0.001, 0.95
 BASE = "Ledoit-Wolf"
 PEERS = (BASE, "historical CVaR", "HRP")
-"""skfolio chooses their weights, and a run keeps the accounts."""
+"""The rival strategies. skfolio chooses their weights, and a run keeps the accounts."""
 
 
 def measure(study: Study, returns: Returns) -> Iterator[Finding]:

@@ -24,7 +24,7 @@ SINGLES = 3
 
 _OTHER_EURO_STOCKS = """ABI.BR AI.PA AIR.PA ASML.AS BAYN.DE BBVA.MC BMW.DE BN.PA BNP.PA CS.PA DBK.DE
 DG.PA DPW.DE DTE.DE ENEL.MI ENI.MI G.MI GLE.PA INGA.AS ISP.MI MC.PA MUV2.DE OR.PA SAP.DE"""
-"""None is in eurostoxx16.csv, and none has an unadjusted split."""
+"""Euro stocks that are not in eurostoxx16.csv, and have no unadjusted split."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Universe:
     end: str | None = None
 
     def read(self, folder: Path) -> Returns:
-        """The days on which every asset has a price."""
+        """Read the returns of the days on which every asset has a price."""
         path, assets = folder / self.file, self.columns
         if isinstance(assets, slice):
             assets = tuple(pd.read_csv(path, nrows=0, index_col=0).columns[assets])
@@ -68,7 +68,7 @@ UNIVERSES = (
 
 
 def data_folder(study: Study) -> Path | None:
-    """The folder of the study's prices. None, with a message, if it lacks a universe's file."""
+    """Return the folder of the study's prices; None, with a message, if a universe lacks a file."""
     folder = Path(study.data.prices[0]).parent
     if lacking := [u.file for u in UNIVERSES if not (folder / u.file).exists()]:
         print(f"The scoreboard: not measured, as there is no {folder / lacking[0]}")
@@ -104,12 +104,15 @@ class Trial:
 
     @cached_property
     def losses(self) -> Floats:
-        """Shape (days, portfolios)."""
+        """The realised losses, shape (days, portfolios)."""
         return -np.concatenate([period.returns @ period.weights for period in self.periods])
 
 
 def _weights(window: Window) -> Floats:
-    """`PORTFOLIOS`, then the single assets. No model has a say, so all forecast the same losses."""
+    """Return the weights of `PORTFOLIOS` and then of the single assets, a column for each.
+
+    No model has a say in them, so all models forecast the same losses.
+    """
     assets = len(window.assets)
     safest = optimize(window.returns, risk="variance").weights
     long = np.arange(assets) % 2 == 0

@@ -38,12 +38,15 @@ from tailcast.storage.store.records.bulletins import (
 )
 
 MOST_ROWS = 100
-"""Of a table in the terminal or the Prefect UI. The page has all."""
+"""The most rows of a table in the terminal or the Prefect UI. The page has all of them."""
 _MOST_POSITIONS = 10
 
 
 def status(bulletin: Bulletin) -> Status:
-    """Below it stand the alerts that no table of breaches or lights would show at a glance."""
+    """Sum up the bulletin in a status line.
+
+    Its details are the alerts that no table of breaches or lights would show at a glance.
+    """
     today, events = bulletin.tables, {alert.event for alert in bulletin.alerts}
     faults = limit_faults(today)
     if hits := bulletin.exceedances:
@@ -75,7 +78,10 @@ def status(bulletin: Bulletin) -> Status:
 
 
 def _by_best(bulletin: Bulletin, rows: Rows) -> str:
-    """Baselines are there to fail, so it matters whose they are."""
+    """Say how many of the rows are the best model's; empty if there is no other model.
+
+    Baselines are there to fail, so it matters whose the breaches and red lights are.
+    """
     if not bulletin.best or len({(row["model"], row["window"]) for row in bulletin.risk}) < 2:
         return ""
     count = sum(_is_best(bulletin, row) for row in rows)
@@ -91,7 +97,10 @@ def _is_tested(bulletin: Bulletin) -> bool:
 
 
 def headline(bulletin: Bulletin, fresh: bool) -> str:
-    """`fresh` is whether the bulletin has anything that no earlier one had."""
+    """Say which prices the run covers, and what has changed since the earlier run.
+
+    `fresh` is whether the bulletin has anything that no earlier one had.
+    """
     if not fresh:
         return f"Nothing new: run {bulletin.run} already covers the prices to {bulletin.as_of}."
     days = bulletin.new_days
@@ -105,7 +114,10 @@ def headline(bulletin: Bulletin, fresh: bool) -> str:
 
 
 def main_tables(bulletin: Bulletin) -> list[Table]:
-    """In the order of reading. One with no rows says in its note that there is nothing."""
+    """Return the bulletin's main tables in the order of reading.
+
+    One with no rows says in its note that there is nothing.
+    """
     today, lead = bulletin.tables, _lead(bulletin)
     before = "Yesterday" if bulletin.period == "day" else f"Last {bulletin.period}"
     position = position_table(today, lead, before, bulletin.doubt)
@@ -140,7 +152,7 @@ def bulletin_tables(bulletin: Bulletin) -> list[Table]:
 
 
 def bulletin_markdown(bulletin: Bulletin, fresh: bool, *links: str) -> str:
-    """The `links` are Markdown already."""
+    """Write the bulletin as Markdown for the Prefect UI. The `links` are Markdown already."""
     tables = (*map(_narrow, main_tables(bulletin)), *reference_tables(bulletin))
     blocks = [
         f"## {escape(bulletin.study)} after the close of {bulletin.as_of}",
@@ -154,7 +166,11 @@ def bulletin_markdown(bulletin: Bulletin, fresh: bool, *links: str) -> str:
 
 
 def _narrow(table: Table) -> Table:
-    """The UI lets a wide table run over its sidebar. The lights are in a later table too."""
+    """Fold columns of the position and breach tables, so that they fit the Prefect UI.
+
+    The UI lets a wide table run over its sidebar. The lights are dropped, as a later table has them
+    too.
+    """
     if table.key not in ("position", "exceedances") or not table.rows:
         return table
     rows = table.records()
@@ -252,7 +268,7 @@ def _risk(bulletin: Bulletin) -> Table:
 
 
 def _exceedances(bulletin: Bulletin) -> Table:
-    """The best model's first, and then the latest."""
+    """Tabulate the new VaR breaches: the best model's first, and otherwise the latest first."""
     order = {
         name: at for at, name in enumerate(dict.fromkeys(r["portfolio"] for r in bulletin.risk))
     }

@@ -46,7 +46,7 @@ _SETBACKS = {
 
 
 def findings(run: RunFolder) -> dict[str, list[str]]:
-    """Paragraphs by topic."""
+    """Return the findings as paragraphs by topic, without the topics that have none."""
     topics = {
         "Strategies": [*_leaders(run), *overruns(run)],
         "VaR and ES": [*_best_forecast(run), *_verdicts(run.checks)],
@@ -57,7 +57,7 @@ def findings(run: RunFolder) -> dict[str, list[str]]:
 
 
 def _leaders(run: RunFolder) -> Iterator[str]:
-    """On the days that the strategies share."""
+    """Say which strategy grew most on each window length, over the days that they all share."""
     study = run.study
     for window in study.windows if "performance" in run.results else ():
         field, words = field_of(run, window), f"On {window_name(run, window)}, "
@@ -92,7 +92,10 @@ def _leaders(run: RunFolder) -> Iterator[str]:
 
 
 def lead_words(returns: pd.DataFrame, years: float, windows: int = 1, seed: int = 0) -> str:
-    """Of the column that grew most. The chance to err is shared among so many window lengths."""
+    """Say whether the lead of the column that grew most is more than noise.
+
+    The chance of a false claim is shared among the `windows` window lengths.
+    """
     order, clear, (lead, low, high) = race(returns.to_numpy(), years, SIGNIFICANCE / windows, seed)
     names = returns.columns[order]
     words = f"Its lead over {quoted(names[1])}, {lead:z.1f} points a year, "
@@ -118,7 +121,10 @@ def overruns(run: RunFolder) -> Iterator[str]:
 
 
 def limit_words(strategy: OptimisedStrategy, earned: Mapping[int, Floats], unit: str) -> str:
-    """`earned` has the returns on each window length. Empty if all kept within the limit."""
+    """Say how far a strategy's realised risk was above its limit; empty if it never was.
+
+    `earned` has the returns on each window length.
+    """
     limit, power = strategy.risk_limit or math.inf, 0.5 if strategy.risk == "variance" else 1
     risk = partial(own_risk, strategy)
     risks = {
@@ -153,7 +159,7 @@ def _verdicts(all_checks: list[Check]) -> Iterator[str]:
 
 
 def _best_forecast(run: RunFolder) -> Iterator[str]:
-    """By the comparison that ranks the models, if it has enough days."""
+    """Say which model scored best in the comparison that ranks them, if it has enough days."""
     if not (contest := run.model_choice.contest) or len({model for model, _ in contest.scores}) < 2:
         return
     ranked = sorted(contest.scores.items(), key=lambda item: item[1].loss)
@@ -165,7 +171,10 @@ def _best_forecast(run: RunFolder) -> Iterator[str]:
 
 
 def ranking_words(names: Sequence[str], p_values: Sequence[float]) -> str:
-    """For models from the lowest loss up, with their p-values in the confidence set."""
+    """Say which model scored best, and which others may be as good.
+
+    `names` run from the lowest loss up, and `p_values` are theirs in the confidence set.
+    """
     close = list(compress(names[1:], np.greater(p_values[1:], CONFIDENCE_SET)))
     words = f"{names[0]} scored best of the {len(names)} compared; "
     return words + (

@@ -23,12 +23,15 @@ from tailcast.storage.store.records.runs import RunFolder
 
 _MOST = 5
 _REPLICATED = 1e-6
-"""An annual gap to the benchmark that is only a solver's tolerance."""
+"""The largest annual gap to the benchmark that is taken as only a solver's tolerance."""
 _DOUBTS = ("rival-differs", "unmodelled-position", "idle-weight", "limit-unused", "mixed-libraries")
 
 
 def highlights(run: RunFolder) -> list[str]:
-    """One line of each kind before a second of any, so that no kind crowds out the others."""
+    """Select the few findings to highlight.
+
+    One line of each kind comes before a second of any, so that no kind crowds out the others.
+    """
     kinds = (
         _doubts,
         hindsight,
@@ -55,7 +58,7 @@ def _doubts(run: RunFolder) -> Iterator[str]:
 
 
 def _rivals(run: RunFolder) -> Iterator[str]:
-    """Its place is told only among those that have a score."""
+    """Say how each other system's forecasts fared, with its place among those with a score."""
     scored = sorted(
         standing.score.loss
         for standing in run.model_choice.standings

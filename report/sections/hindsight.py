@@ -15,7 +15,7 @@ from tailcast.storage.inputs.bundled import has_bundled_prices
 from tailcast.storage.store.records.runs import RunFolder
 
 _TUNED_SHRINKAGE = Shrinkage(share=0.65, half_life=130)
-"""That of the strategy `safest` in the demo and the starter study."""
+"""The shrinkage of the strategy `safest` in the demo and the starter study."""
 
 
 def hindsight(run: RunFolder) -> Iterator[str]:

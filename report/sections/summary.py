@@ -27,14 +27,17 @@ def summary_tables(run: RunFolder) -> list[Table]:
 
 
 def risk_table(run: RunFolder) -> Table:
-    """In money too, where a portfolio has a size."""
+    """Tabulate the next period's VaR and ES, in money too where a portfolio has a size."""
     if run.today.risk["es_money"].notna().any():
         return today_tables.risk_table(run.today.risk)
     return next_risk_table(tidy_table(run, "next-risk").to_dict("records"))
 
 
 def fit_table(run: RunFolder) -> Table:
-    """Medians over the windows, and over the assets where a parameter is each one's own."""
+    """Tabulate each model's refits, events and median parameters.
+
+    Medians are over the windows, and also over the assets where each has its own value.
+    """
     shown = {
         "marginal.nu": ("Marginal nu", ".1f"),
         "volatility.persistence": ("Persistence", ".3f"),

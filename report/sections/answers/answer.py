@@ -9,7 +9,10 @@ MOST_ROWS = 6
 
 @dataclass(frozen=True)
 class Answer:
-    """The `tone` is good for a clear answer, open if the evidence leaves it so, or else bad."""
+    """One of a report's opening questions, with its verdict, the reason and any table.
+
+    The `tone` is "good" for a clear answer, "open" if the evidence leaves it open, or else "bad".
+    """
 
     question: str
     tone: Tone

@@ -38,11 +38,14 @@ _QUESTION = "Which strategy to hold?"
 _LEVEL = 0.95
 _MOST_NAMED = 3
 _SMALL = 1e-4
-"""`race` compares growth, which for gains of this size is their mean."""
+"""The scale of the gains given to `race`. It compares growth, which at this size is their mean."""
 
 
 class Pick(NamedTuple):
-    """`first` are the strategies that the words put ahead of the rest, if any."""
+    """A verdict on which strategy to hold, with its reason.
+
+    `first` are the strategies that the words put ahead of the rest, if any.
+    """
 
     tone: Tone
     verdict: str
@@ -51,7 +54,7 @@ class Pick(NamedTuple):
 
 
 def best_strategy(run: RunFolder) -> str | None:
-    """The one that heads the answer's table."""
+    """Name the strategy that heads the answer's table, if there is a table."""
     table = strategy_answer(run).table
     return table.rows[0][0] if table else None
 
@@ -76,7 +79,10 @@ def strategy_answer(run: RunFolder) -> Answer:
 
 
 def pick_strategy(excess: pd.DataFrame, unit: str, cash: bool = False, seed: int = 0) -> Pick:
-    """From returns above cash. The two comparisons share the chance of a false claim."""
+    """Pick a strategy from returns above cash: by Sharpe ratio, and then by tail losses.
+
+    The two comparisons share the chance of a false claim.
+    """
     if len(excess) < FEWEST_PERIODS:
         reason = f"{counted(len(excess), unit)} cannot tell one strategy from another."
         return Pick("open", "Too early to tell", reason)
@@ -115,7 +121,7 @@ def pick_strategy(excess: pd.DataFrame, unit: str, cash: bool = False, seed: int
 
 
 def _unbeaten(gains: pd.DataFrame, seed: int) -> list[str]:
-    """The column of the highest mean, and then those that are not clearly behind it."""
+    """Name the column with the highest mean, and then those that are not clearly behind it."""
     if gains.shape[1] == 1:
         return list(gains.columns)
     scaled = gains.to_numpy() * _SMALL / gains.std().max()
@@ -124,7 +130,7 @@ def _unbeaten(gains: pd.DataFrame, seed: int) -> list[str]:
 
 
 def _tail_losses(returns: pd.Series) -> pd.Series:
-    """Their mean is the CVaR (Rockafellar and Uryasev, 2000)."""
+    """Return a loss for each period, whose mean is the CVaR (Rockafellar and Uryasev, 2000)."""
     var = var_and_es(-returns.to_numpy(), _LEVEL)[0]
     return var + (-returns - var).clip(lower=0) / (1 - _LEVEL)
 

@@ -19,9 +19,10 @@ from tailcast.storage.store.records.runs import RunFolder
 
 
 def main_portfolio(run: RunFolder) -> str | None:
-    """Of those forecast: the first book, or else the best strategy, or else the first.
+    """Choose the forecast portfolio that the report leads with.
 
-    Its shortest horizon counts, in the lower tail.
+    It is the first book, or else the best strategy, or else the first portfolio; in the lower tail,
+    and at its shortest horizon.
     """
     names, best, cases = today_of(run).risk["portfolio"].unique(), best_strategy(run), cases_of(run)
 
@@ -35,7 +36,7 @@ def main_portfolio(run: RunFolder) -> str | None:
 
 
 def doubt_words(run: RunFolder) -> str:
-    """Empty if the best model's VaR has held."""
+    """Say why the best model cannot be trusted yet; empty if its VaR has held."""
     lead = run.best_model
     verdicts = {(entry.model, entry.window): entry.verdict for entry in run.model_choice.standings}
     verdict = verdicts.get(lead) if lead else None

@@ -48,7 +48,10 @@ def copula_table(group: dict[str, Any], asked: Candidates) -> Table:
 
 
 def _parameters(estimates: dict[str, dict[str, float | None]]) -> str:
-    """Correlations and gammas are averaged, and other long lists only counted."""
+    """Write a copula's estimates for one cell.
+
+    Correlations and gammas are averaged, and other long lists only counted.
+    """
     shown = {}
     for name, estimate in estimates.items():
         stem, indexed, _ = name.partition("_")

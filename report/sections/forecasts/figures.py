@@ -93,7 +93,10 @@ def calibration(run: RunFolder) -> Views:
 
 
 def parameters(run: RunFolder) -> Views:
-    """The market is the average of the assets' returns on each day, compounded over the window."""
+    """Draw the fitted parameters over time, above the market's trailing return.
+
+    The market is the average of the assets' returns on each day, compounded over the window.
+    """
     growth = np.log1p(run.prices.pct_change(fill_method=None).mean(axis=1))
     models = _led_models(run)
     tracked = sorted(
@@ -147,7 +150,11 @@ def _led_models(run: RunFolder) -> list[str]:
 
 
 def _backtests(run: RunFolder, names: list[str]) -> Iterator[tuple[str, xr.Dataset]]:
-    """The best model first and the others by their standing, on the portfolio that ranked them."""
+    """Yield a label and the variables `names` for each portfolio, model and window.
+
+    The portfolio that ranked the models comes first. Within each portfolio the best model is first,
+    and the others follow by their standing.
+    """
     if names[0] not in run.results:
         return
     results, contest = run.results[names], run.model_choice.contest

@@ -23,7 +23,7 @@ def today_of(run: RunFolder) -> Today:
 
 
 def cases_of(run: RunFolder) -> dict[str, Case]:
-    """What is forecast, by its label."""
+    """Return the cases that the run forecasts, by label."""
     cases = run.study.forecasting().cases(list(run.prices.columns), spacing(run.prices.index))
     return {case.label: case for case in cases}
 

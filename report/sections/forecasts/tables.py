@@ -109,7 +109,7 @@ def exceedance_table(run: RunFolder) -> Table:
 
 
 def test_tables(run: RunFolder) -> tuple[Table, Table]:
-    """The main tests with the traffic lights, and the others."""
+    """Return two tables: the main tests with the traffic lights, and the other tests."""
     main, more = [], []
     for check in (check for check in run.checks if check.judged.periods):
         counts = [str(check.judged.exceedances), expected_words(check.judged)]

@@ -45,7 +45,10 @@ def model_words(every: Sequence[Check]) -> str:
 
 
 def _levels(found: Review) -> Iterator[str]:
-    """A level held only if all its checks did."""
+    """Say at which levels VaR failed, is in doubt, held or cannot be judged yet.
+
+    A level held only if all its checks did.
+    """
     by_level: dict[float, list[Check]] = defaultdict(list)
     for check in found.checks:
         by_level[check.level].append(check)
@@ -101,7 +104,10 @@ def _shortfall(found: Review) -> Iterator[str]:
 
 
 def _es_evidence(check: Check) -> str:
-    """Z2 is 1 less the sum of loss / ES over the exceedances, per expected exceedance."""
+    """Give the evidence that ES was too low: the exceedances, their size and Z2's p-value.
+
+    Z2 is 1 less the sum of loss / ES over the exceedances, per expected exceedance.
+    """
     judged, words = check.judged, f"Its VaR was {_exceeded(check)}"
     total = (1 - check.statistics.get(ES_TEST, math.nan)) * judged.expected
     if judged.exceedances and not math.isnan(total):

@@ -142,7 +142,7 @@ def _events(events: pd.DataFrame) -> Table:
 
 
 def asset_table(analysis: AnalysisFolder, record: dict[str, Any]) -> Table:
-    """Every candidate for one asset, best first."""
+    """Tabulate every candidate model for one asset, best first."""
     styles = {
         "loglik": ",.1f",
         "estimated": ".0f",

@@ -63,7 +63,10 @@ def wealth(run: RunFolder) -> Views:
 def _benchmark(
     run: RunFolder, window: int, paths: xr.DataArray
 ) -> Iterator[tuple[str, xr.DataArray, dict[str, Any]]]:
-    """Unless it is one of the strategies, whose days it follows."""
+    """Yield the benchmark's name, wealth and line style, unless it is one of the strategies.
+
+    Its wealth covers the days on which any strategy was held.
+    """
     named = run.study.benchmark
     if "benchmark_return" in run.results and named not in list(run.study.strategies):
         held = run.results["returns"].sel(window=window).notnull().any("strategy")
@@ -76,7 +79,10 @@ def _benchmark(
 
 
 def weights(run: RunFolder) -> Views:
-    """First the best strategy, then those that optimise; within each, the largest holdings."""
+    """Draw each strategy's weights over time as a heatmap, with its largest holdings on top.
+
+    The best strategy comes first, and then those that optimise.
+    """
     strategies, best = run.study.strategies, best_strategy(run)
     names = sorted(strategies, key=lambda name: (name != best, not strategies[name].optimising))
     for name, window in product(names, led_windows(run)):
@@ -125,9 +131,10 @@ def weights(run: RunFolder) -> Views:
 
 
 def _exposures(held: xr.DataArray, book: bool) -> Iterator[dict[str, Any]]:
-    """The long share and the cash, unless it is always long and fully invested.
+    """Draw the long share and the cash, unless the portfolio is always long and fully invested.
 
-    A book's weights may be of its gross value, so what they leave of 1 need not be cash.
+    A book's weights may be of its gross value, so what they leave of 1 need not be cash. Its net
+    exposure is drawn instead.
     """
     net = held.sum("asset")
     if held.min() < -_DUST:
@@ -139,7 +146,10 @@ def _exposures(held: xr.DataArray, book: bool) -> Iterator[dict[str, Any]]:
 
 
 def frontiers(run: RunFolder) -> Views:
-    """`layout.meta.steps` holds the first two traces on each date of the slider."""
+    """Draw each model's promised and realised frontiers, with a slider over the refits.
+
+    `layout.meta.steps` holds the first two traces on each date of the slider.
+    """
     best = (run.best_model or ())[:1]
     traced = sorted(run.study.frontier_strategies.items(), key=lambda item: item[:1] != best)
     for (model, name), window in product(traced, led_windows(run)):

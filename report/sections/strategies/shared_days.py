@@ -35,7 +35,10 @@ def field_of(run: RunFolder, window: int) -> Field:
 
 
 def share_days(earned: pd.DataFrame, cash: pd.Series | None, closes: pd.DatetimeIndex) -> Field:
-    """`earned` has a column per strategy, and NaN where it was not held."""
+    """Cut the strategies' returns to the days that they share, without the ruined and the late.
+
+    `earned` has a column per strategy, and NaN where it was not held.
+    """
     ruined = earned.columns[(earned <= -1).any()].tolist()
     days = earned.drop(columns=ruined).count()
     late = days.index[(2 * days < days.max()) | (days == 0)].tolist()
@@ -62,7 +65,7 @@ def without_twins(returns: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 
 
 def sharpe_ratios(run: RunFolder, window: int, field: Field) -> pd.Series:
-    """Annual, of the returns above cash; NaN for a strategy that took no risk."""
+    """Return annual Sharpe ratios of the returns above cash; NaN where no risk was taken."""
     risky = figures_by_strategy(run).xs(window, level="window")["sharpe"].notna()
     excess = field.returns.sub(field.cash, axis=0)
     ratios = excess.mean() / excess.std() * math.sqrt(len(excess) / field.years)

@@ -52,12 +52,12 @@ _GAPS = {"cagr": "+.1%", "sharpe": "+.2f", "cvar_95": "+.2%"}
 
 
 def figures_by_strategy(run: RunFolder) -> pd.DataFrame:
-    """A row per (strategy, window), and a column per metric."""
+    """Return the performance, with a row per (strategy, window) and a column per metric."""
     return run.results["performance"].to_series().unstack("metric")
 
 
 def fallback_counts(run: RunFolder) -> dict[tuple[str, int], tuple[int, int]]:
-    """For each strategy and window length, the windows that fell back and all windows."""
+    """Count the windows that fell back and all windows, for each strategy and window length."""
     events = run.events[run.events["kind"].isin(FALLBACKS)]
     missed = events.groupby(["source", "window"])["date"].nunique()
     refits = run.results["weights"].notnull().any("asset").sum("refit").to_series()

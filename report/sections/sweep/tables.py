@@ -22,7 +22,7 @@ def sweep_tables(sweep: SweepFolder) -> list[Table]:
 
 
 def verdict(sweep: SweepFolder) -> list[str]:
-    """What the ranking is worth, in a few sentences."""
+    """Say in a few sentences which trial won, and how far the ranking can be trusted."""
     found, board = sweep.verdict, sweep.tables()["leaderboard"]
     if board.empty:
         return ["The study has no strategies, so there is nothing to rank."]
@@ -53,7 +53,7 @@ def verdict(sweep: SweepFolder) -> list[str]:
 
 
 def luck_words(board: pd.DataFrame, found: Mapping[str, Any], keys: Sequence[str] = ()) -> str:
-    """Whether any trial on the leaderboard beat its rival by more than luck."""
+    """Say whether any trial on the leaderboard beat its rival by more than luck."""
     if "rival" not in found:
         return (
             "This sweep was stored without a rival, so it cannot tell skill from a rising market. "
@@ -101,14 +101,14 @@ def _common_rival(rivals: pd.Series) -> str:
 
 
 def _name(board: pd.DataFrame, row: int, keys: Sequence[str]) -> str:
-    """With the keys that matter to that trial."""
+    """Name a trial by its strategy, its window and the swept keys that matter to it."""
     same = board[board["trial"] == board["trial"].iloc[row]]
     where = "".join(f", {key}={same[key].iloc[0]}" for key in keys if same[key].nunique() == 1)
     return f"{quoted(same['strategy'].iloc[0])} on window {same['window'].iloc[0]}{where}"
 
 
 def _keys(sweep: SweepFolder) -> list[str]:
-    """The swept keys that need a column: `windows` shows as each trial's window."""
+    """List the swept keys that need a column: `windows` shows as each trial's window."""
     return [key for key in sweep.grid if key != "windows"]
 
 
@@ -202,7 +202,7 @@ def variant_table(sweep: SweepFolder) -> Table:
 
 
 def plan_table(plan: pd.DataFrame, free: int | None) -> Table:
-    """What a dry run shows, from the table of a sweep's plan."""
+    """Tabulate a sweep's plan for a dry run: each variant's windows, refits and disk space."""
     keys = list(plan.columns[:-4])
     rows = [
         [
@@ -235,7 +235,10 @@ class Heatmap:
 
 
 def heatmaps(sweep: SweepFolder, figure: str = "sharpe") -> list[Heatmap]:
-    """For each strategy, the most varied first, and each pair of keys; averaged over the rest."""
+    """Build a heatmap of `figure` for each strategy and pair of keys, averaged over the rest.
+
+    The strategy with the most distinct trials comes first.
+    """
     board = sweep.tables()["leaderboard"].astype({figure: float})
     axes: dict[str, Sequence[object]] = {key: sweep.grid[key] for key in _keys(sweep)}
     if len(windows := sorted(set(board["window"]))) > 1:

@@ -11,7 +11,11 @@ _MOST_BARS = 20
 
 
 def sources(today: Today, lead: tuple[str, int] | None = None, main: str | None = None) -> Views:
-    """First come the model and window `lead`, the level nearest Basel's, and `main`."""
+    """Draw the largest contributions to ES as bars, by portfolio, model, window and level.
+
+    The views are ordered by the model and window `lead`, then by the level nearest to Basel's, and
+    then by the portfolio `main`.
+    """
     table = without_dust(today.contributions)
     keys = ["portfolio", "model", "window", "level"]
     views = list(table.groupby(keys, sort=False))

@@ -23,7 +23,10 @@ _FIGURES = ["share", "money", "share_before", "money_before", "too_few", "light"
 def glance_table(
     today: Today, portfolio: str, lead: tuple[str, int], most: int, note: str
 ) -> Table:
-    """The `most` rows of one portfolio: those with limits, VaR and ES, and the worst stresses."""
+    """Tabulate at most `most` of one portfolio's losses, by the model and window `lead`.
+
+    Those with limits are chosen first, then VaR and ES, and then the worst stresses.
+    """
     table = _losses(today)
     table = table[(table["portfolio"] == portfolio) & _by(table, lead) & table["share"].notna()]
     table = table.sort_values("used", ascending=False).drop_duplicates(_KEYS)
@@ -45,7 +48,7 @@ def glance_table(
 def position_table(
     today: Today, lead: tuple[str, int], before: str = "Yesterday", doubt: str = ""
 ) -> Table:
-    """VaR and ES by `lead`, and every limit by the model that uses most of it.
+    """Tabulate VaR and ES by `lead`, and every limit by the model that uses most of it.
 
     Where the risk has columns like `var_before`, those are shown under the heading `before`.
     """
@@ -96,7 +99,10 @@ def position_table(
 
 
 def _losses(today: Today) -> pd.DataFrame:
-    """A row per measure, and per limit where it has several. A limit may have no forecast."""
+    """Join VaR, ES and stress losses to their limits.
+
+    There is a row per measure, and per limit where it has several. A limit may have no forecast.
+    """
     parts = []
     for measure in ("var", "es"):
         names = {f"{measure}{end}": f"share{end}" for end in ("", "_before")}

@@ -15,7 +15,11 @@ THIN = " † marks a level with fewer than five scenarios or expected exceedance
 
 
 def today_tables(today: Today, most: int = 12, lead: tuple[str, int] | None = None) -> list[Table]:
-    """The `most` positions and groups of each portfolio, by the model and window `lead`."""
+    """Return those of today's tables that have rows.
+
+    The sources of risk are the `most` largest positions and groups of each portfolio, by the model
+    and window `lead`.
+    """
     tables = (
         doubts_table(today.doubts),
         risk_table(today.risk),
@@ -33,7 +37,7 @@ def by_portfolio(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def loss(share: float, amount: float, sign: str = "") -> str:
-    """In money where there is any, with the share of the value behind it."""
+    """Write a loss in money with its share of the value in brackets, or as the share alone."""
     words = show(share, f"{sign}z.2%")
     return words if pd.isna(amount) else f"{money(amount, sign)} ({words})"
 
@@ -69,12 +73,12 @@ def limit_table(limits: pd.DataFrame) -> Table:
 
 
 def limit_status(status: str) -> str:
-    """Whatever needs attention is in capitals."""
+    """Write a limit's status, in capitals if it needs attention."""
     return status if status == KEPT else status.upper()
 
 
 def doubts_table(doubts: pd.DataFrame) -> Table:
-    """A row for each doubt, with the portfolios that it bears on."""
+    """Tabulate each doubt, with the portfolios that it bears on."""
     rows = []
     for (cause, remedy), affected in doubts.groupby(["cause", "remedy"], sort=False):
         figures = (
@@ -87,7 +91,7 @@ def doubts_table(doubts: pd.DataFrame) -> Table:
 
 
 def used_words(used: float) -> str:
-    """A limit that is exceeded never reads as 100%."""
+    """Write the share of a limit that is used. One that is exceeded never reads as 100%."""
     return show(max(used, 1.01) if used > 1 else used, "z.0%")
 
 
@@ -100,7 +104,7 @@ def measure_name(measure: str, level: float) -> str:
 
 
 def leading(table: pd.DataFrame, lead: tuple[str, int] | None) -> pd.DataFrame:
-    """The rows of one model and window, at the level nearest to Basel's for ES."""
+    """Select the rows of one model and window, at the level nearest to Basel's for ES."""
     if table.empty:
         return table
     model, window = lead or (table["model"].iloc[0], table["window"].max())
@@ -109,7 +113,7 @@ def leading(table: pd.DataFrame, lead: tuple[str, int] | None) -> pd.DataFrame:
 
 
 def without_dust(table: pd.DataFrame) -> pd.DataFrame:
-    """Contributions, less those of the weights near 1e-10 that a solver leaves in place of zero."""
+    """Drop the contributions of the weights near 1e-10 that a solver leaves in place of zero."""
     return table[~((table["weight"].abs() < _DUST) & (table["es"].abs() < _DUST))]
 
 
@@ -153,14 +157,18 @@ def source_table(today: Today, name: str, most: int, lead: tuple[str, int] | Non
 
 
 def led_stresses(stress: pd.DataFrame, lead: tuple[str, int]) -> Table:
-    """By one model and window."""
+    """Tabulate the stress losses by the model and window `lead`."""
     table = stress_table(stress[(stress["model"] == lead[0]) & (stress["window"] == lead[1])])
     note = f"By {quoted(lead[0])} on window {lead[1]}. {table.note}"
     return replace(table, note=note).without_same("Model", "Window")
 
 
 def stress_table(stress: pd.DataFrame) -> Table:
-    """A stretch in which all positions have prices is the same by every model, and shown once."""
+    """Tabulate the stress losses by every model.
+
+    A historical stress in which all positions have prices is the same by every model, and is shown
+    once.
+    """
     same = (stress["implied"] == 0) & (
         stress.groupby(["portfolio", "stress"])["loss"].transform("nunique") == 1
     )
@@ -200,12 +208,15 @@ def coverage_table(coverage: pd.DataFrame) -> Table:
 
 
 def caveat_words(today: Today, lead: tuple[str, int] | None) -> list[str]:
-    """What makes the leading model's figures other than a reader would assume."""
+    """List what makes the leading model's figures other than a reader would assume."""
     return [row.caveat for row in today.caveats.itertuples() if (row.model, row.window) == lead]
 
 
 def coverage_words(coverage: pd.DataFrame) -> list[str]:
-    """By the longest window, which covers least."""
+    """Say how much of each portfolio is forecast from its own prices, by proxies, or not at all.
+
+    The shares are those of the longest window, which covers least.
+    """
     sentences = []
     for portfolio, positions in coverage[coverage["window"] == coverage["window"].max()].groupby(
         "portfolio"

@@ -18,14 +18,17 @@ from tailcast.report.table import Status, Table, percent
 
 
 def trade_status(limits: pd.DataFrame, doubts: pd.DataFrame) -> Status | None:
-    """None if the portfolio has neither a limit nor a doubt."""
+    """Return the status after the trade; None if there is neither a limit nor a doubt."""
     if (status := today_status(Today.of([("limits", limits), ("doubts", doubts)]))) is None:
         return None
     return status._replace(line=f"After the trade: {status.line}")
 
 
 def around_trade(before: Status | None, after: Status | None) -> list[Status]:
-    """The statuses that open a page. A trade's comes first, and is the only one in good colours."""
+    """Return the statuses that open a page, from those before and after a trade.
+
+    The one after the trade comes first, and is the only one that may be in good colours.
+    """
     if before is None or after is None:
         return [status for status in (after, before) if status]
     line = f"Before the trade: {before.line}"

@@ -43,17 +43,17 @@ def limit_words(row: pd.Series) -> str:
 
 
 def exceeded_words(today: Today) -> list[str]:
-    """The worst case of each limit that is exceeded as the inputs stand, or has no forecast."""
+    """Describe the worst case of each limit exceeded as the inputs stand, or with no forecast."""
     return _worst_cases(today.exceeded)
 
 
 def unkept_words(today: Today) -> list[str]:
-    """The worst case of each limit that is exceeded or unconfirmed."""
+    """Describe the worst case of each limit that is exceeded or unconfirmed."""
     return _worst_cases(today.limits[today.limits["status"] != KEPT])
 
 
 def doubt_sentences(doubts: pd.DataFrame) -> list[str]:
-    """The first few doubts, each with its remedy."""
+    """Describe the first few doubts, each with its remedy."""
     sentences = list(dict.fromkeys(doubts["cause"] + " " + doubts["remedy"]))
     if (rest := len(sentences) - _MOST_DOUBTS) > 1:
         return [*sentences[:_MOST_DOUBTS], f"{rest:,} more are in the table of doubts."]
@@ -61,7 +61,7 @@ def doubt_sentences(doubts: pd.DataFrame) -> list[str]:
 
 
 def today_status(today: Today) -> Status | None:
-    """The verdict on the inputs and the limits; None if there is neither a doubt nor a limit."""
+    """Give the verdict on the inputs and the limits; None if there is no doubt and no limit."""
     limits, faults = today.limits, limit_faults(today)
     details = unkept_words(today)
     if doubts := doubt_sentences(today.doubts):
@@ -80,7 +80,7 @@ def today_status(today: Today) -> Status | None:
 def led_by_doubts(
     doubts: Sequence[str], faults: Sequence[str], details: Sequence[str], urgent: bool
 ) -> Status:
-    """A status that opens with the first doubt's cause and remedy, and then names the `faults`."""
+    """Build a status that opens with the first doubt and its remedy, then names the `faults`."""
     more = ["further doubts"] * (len(doubts) > 1)
     counts = f" Also: {', '.join([*more, *faults])}." if more or faults else ""
     line = f"Unconfirmed: {doubts[0]}{counts}"
@@ -88,7 +88,10 @@ def led_by_doubts(
 
 
 def limit_faults(today: Today) -> list[str]:
-    """Like "2 limits exceeded". A limit that one model finds exceeded counts as that."""
+    """Count the limits that are not kept, in phrases like "2 limits exceeded".
+
+    A limit that any one model finds exceeded counts as exceeded.
+    """
     names = today.limits.groupby("status")["limit"].agg(set)
     exceeded = names.get(EXCEEDED, set())
     found = {EXCEEDED: exceeded, UNCONFIRMED: names.get(UNCONFIRMED, set()) - exceeded}
@@ -106,7 +109,7 @@ def _worst_cases(limits: pd.DataFrame) -> list[str]:
 
 
 def today_notes(today: Today, events: Iterable[Event], left_out: Sequence[str] = ()) -> list[str]:
-    """The doubts, the limits that are not kept, and what was assumed or left out."""
+    """List the doubts, the limits that are not kept, and what was assumed or left out."""
     notes = doubt_sentences(today.doubts)
     notes += unkept_words(today) or [_KEPT] * bool(len(today.limits))
     notes += coverage_words(today.coverage)
@@ -122,7 +125,7 @@ def today_notes(today: Today, events: Iterable[Event], left_out: Sequence[str] =
 
 
 def besides(notes: Iterable[str], status: Status | None) -> list[str]:
-    """The notes that the `status` does not say already."""
+    """Return the notes that the `status` does not say already."""
     if status is None:
         return list(notes)
     said = (_KEPT, *status.details)

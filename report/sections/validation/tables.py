@@ -49,7 +49,7 @@ def es_tests(tables: Tables) -> list[Any]:
 
 
 def amount_style(values: pd.Series) -> str:
-    """About four digits of the usual value, in whatever units."""
+    """Choose a format that shows about four digits of the median size, in whatever units."""
     size = values.abs().median()
     return f",.{min(max(3 - math.floor(math.log10(size)), 0), 12) if size > 0 else 2}f"
 
@@ -94,7 +94,7 @@ def es_table(tables: Tables) -> Table:
 
 
 def test_tables(tables: Tables) -> list[Table]:
-    """One for each model, portfolio and level."""
+    """Return a table of tests for each model, portfolio and level."""
     rows = defaultdict(list)
     periods = {labels(row): row.periods for row in tables["verdicts"].itertuples()}
     for row in tables["tests"].itertuples():
@@ -111,7 +111,7 @@ def test_tables(tables: Tables) -> list[Table]:
 
 
 def not_run_table(tables: Tables) -> Table:
-    """A row for each reason and set of series."""
+    """Tabulate the tests that were not run, with a row for each reason and set of series."""
     where: dict[tuple[str, str], list[tuple[str, ...]]] = defaultdict(list)
     for row in tables["not-run"].itertuples():
         where[row.test, row.reason].append(labels(row))
