@@ -32,7 +32,7 @@ def analyse_study(
 ) -> AnalysisFolder:
     if not (study.analysis.marginals or (study.analysis.volatility and study.analysis.innovations)):
         raise InputError("analysis: no candidates are left to compare")
-    filters = Needs(bars=any(own.needs.bars for own in study.analysis.volatility))
+    filters = Needs(bars=any(volatility.needs.bars for volatility in study.analysis.volatility))
     panel = read_panel(study.data, needs=study.needs(*study.models) | filters)
     whole = to_market(panel.prices, panel.gaps, study.data, panel.side).returns.observed()
     returns = whole.common()
@@ -52,10 +52,10 @@ def analyse_study(
     tell("Fitting marginals", 0.0)
     with _mapper(1 if small else worker_count(workers)) as mapper:
         assets, logits = [], {}
-        every = whole.side.bars
+        all_bars = whole.side.bars
         known = list(enumerate(~np.isnan(whole.values.T)))
         samples = [whole.values[rows, column] for column, rows in known]
-        bars = [None if every is None else every[rows, column] for column, rows in known]
+        bars = [None if all_bars is None else all_bars[rows, column] for column, rows in known]
         for record, logit in mapper(partial(analyse_asset, light), whole.assets, samples, bars):
             assets.append(record)
             if logit is not None:

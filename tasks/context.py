@@ -57,8 +57,8 @@ class RunContext:
         trades = self.timeline.trades(choice.strategy, length)
         names = dict(zip(trades, self.keys.names(choice, length), strict=True))
         try:
-            every = range(len(self.timeline.stops(length)))
-            return [stored[names[i]] if i in names else Allocation([], [], [], ()) for i in every]
+            indices = range(len(self.timeline.stops(length)))
+            return [stored[names[i]] if i in names else Allocation([], [], [], ()) for i in indices]
         except KeyError as error:
             raise StoreError(f"{choice.strategy} has no portfolio for window {error}") from None
 

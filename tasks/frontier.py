@@ -29,7 +29,10 @@ def frontier(space: Workspace, step: Step) -> list[Event]:
         for choice in step.choices:
             name, strategy = choice.strategy, space.context.timeline.strategies[choice.strategy]
             leaders = {} if choice.frontier else study.leaders(name)
-            led = {key: window.select(trail(own).wanted(index)) for key, own in leaders.items()}
+            led = {
+                key: window.select(trail(leader_name).wanted(index))
+                for key, leader_name in leaders.items()
+            }
             outlook = _for_strategy(space, name, index, common, led.get("relative"))
             previous = trail(name).held(index, window) if keys.chained(choice) else None
             with naming(f"strategy {name}", window):
@@ -89,19 +92,19 @@ class _Trail:
 
     def __init__(self, space: Workspace, strategy: str) -> None:
         context, length = space.context, space.length
-        timeline, own = context.timeline, context.timeline.strategies[strategy]
+        timeline, spec = context.timeline, context.timeline.strategies[strategy]
         self._chosen = partial(space.weights, strategy)
         if book := context.portfolios.books.get(strategy):  # with proxies for what a window lacks
             seen = book.weights(timeline.modelled(length))[timeline.stops(length)]
             self._chosen = partial(seen.take, axis=0)
-        elif not own.optimising:
+        elif not spec.optimising:
             self._chosen = partial(context.portfolios.targets(strategy, length).take, axis=0)
         self._stops, self._fills = timeline.stops(length), timeline.fills(length)
-        every = range(len(self._stops))
+        all_windows = range(len(self._stops))
         self._trades = list(
-            every if isinstance(own, BookSpec) else timeline.trades(strategy, length)
+            all_windows if isinstance(spec, BookSpec) else timeline.trades(strategy, length)
         )
-        self._ledger, self._ordered = Ledger(context.market, own.caps(context.market.assets)), 0
+        self._ledger, self._ordered = Ledger(context.market, spec.caps(context.market.assets)), 0
         self._closed = context.market.closed
 
     def wanted(self, index: int) -> Floats:
@@ -113,9 +116,9 @@ class _Trail:
         """The weights on the window's assets, as shares of what is not locked in the others."""
         if (weights := self._arriving(index)) is None:
             return None
-        own = window.select(weights)
-        free = 1 - (weights - window.spread(own))[self._closed[self._stops[index]]].sum()
-        return own / free if free > 0 else None
+        in_window = window.select(weights)
+        free = 1 - (weights - window.spread(in_window))[self._closed[self._stops[index]]].sum()
+        return in_window / free if free > 0 else None
 
     def _arriving(self, index: int) -> Floats | None:
         earlier = int(np.searchsorted(self._trades, index))

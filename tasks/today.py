@@ -84,7 +84,9 @@ def _needs_run(context: RunContext, name: str) -> bool:
     return keys.follows_chain(Choice(name)) and any(
         len(set(keys.names(choice, length)) - keys.allocations(choice, length).read().keys())
         > _MOST_CAUGHT_UP
-        for choice in (Choice(own) for own in chain if context.study.strategies[own].optimising)
+        for choice in (
+            Choice(member) for member in chain if context.study.strategies[member].optimising
+        )
         for length in context.study.windows
     )
 

@@ -48,7 +48,7 @@ class Workspace:
     def hold(self, model: str, refits: dict[int, Refit]) -> None:
         key, assets = self._cube_key(model), self.context.market.assets
         self._refits[key] = refits
-        self.tracked[key] |= {i: Tracked.of(own.summary, assets) for i, own in refits.items()}
+        self.tracked[key] |= {i: Tracked.of(refit.summary, assets) for i, refit in refits.items()}
 
     def release(self) -> None:
         """Free the cached scenarios and positions."""

@@ -73,7 +73,9 @@ def _opening(run: RunFolder) -> list[str]:
 
 def publish_sweep(sweep: SweepFolder) -> None:
     heatmaps = enumerate(sweep_tables.heatmaps(sweep)[:_MOST_HEATMAPS], start=1)
-    images = [(heatmap_image(own), f"heatmap-{number}", own.title) for number, own in heatmaps]
+    images = [
+        (heatmap_image(heatmap), f"heatmap-{number}", heatmap.title) for number, heatmap in heatmaps
+    ]
     verdict, tables = sweep_tables.verdict(sweep), sweep_tables.sweep_tables(sweep)
     text = _publish_parts(sweep, f"Sweep of {sweep.name}", map(escape, verdict), (), tables, images)
     publish_markdown(text, "sweep", "The verdict, and where the HTML report is")

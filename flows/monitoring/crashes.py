@@ -58,8 +58,8 @@ def _open_flow_runs(client: SyncPrefectClient, name: str) -> Iterator[FlowRun]:
         call = flow_run.parent_task_run_id
         if call and (caller := client.read_task_run(call).flow_run_id):
             parent = client.read_flow_run(caller)
-            ours = client.read_flow(parent.flow_id).name in _IN_THE_SAME_PROCESS
-            if ours and parent.state and not parent.state.is_final():
+            in_same_process = client.read_flow(parent.flow_id).name in _IN_THE_SAME_PROCESS
+            if in_same_process and parent.state and not parent.state.is_final():
                 yield parent
 
 

@@ -53,8 +53,8 @@ class _Watch:
         found: list[FlowRun] = []
         if self.ids:
             with suppress(httpx.HTTPError), SyncClientContext.get_or_create() as context:
-                ours = FlowRunFilter(id=FlowRunFilterId(any_=self.ids))
-                known = {r.id: r for r in context.client.read_flow_runs(flow_run_filter=ours)}
+                by_id = FlowRunFilter(id=FlowRunFilterId(any_=self.ids))
+                known = {r.id: r for r in context.client.read_flow_runs(flow_run_filter=by_id)}
                 found = [known[identifier] for identifier in self.ids if identifier in known]
                 self.ids = [run.id for run in found if run.state_type in (*_OPEN, *_CANCELLED)]
         self.looked = time.monotonic()

@@ -78,7 +78,7 @@ def attribution(
     if (days := pair.shape[1]) < 3 or not np.ptp(pair, axis=1).all():
         return None
     spearman = float(np.corrcoef(stats.rankdata(pair, axis=1))[0, 1])
-    first, second = (np.searchsorted(np.sort(own), pair.ravel(), "right") for own in pair)
+    first, second = (np.searchsorted(np.sort(pnl), pair.ravel(), "right") for pnl in pair)
     # Counted in whole days, since 30 of 250 lies exactly on the red threshold.
     ks = int(np.abs(first - second).max()) / days
     zone = attribution_zone(spearman, ks) if complete and days == BASEL_DAYS else ""

@@ -100,16 +100,16 @@ class ExceedanceBacktest(Spec):
         """A calendar's periods differ in length, so its `holding` is their usual number of rows."""
         singles = assets if self.assets == ("all",) and "all" not in assets else self.assets or ()
         check_assets("exceedance.assets", singles, assets)
-        holders = [(name, False, own) for name, own in strategies.items()]
+        holders = [(name, False, calendar) for name, calendar in strategies.items()]
         holders += [(name, True, rebalance) for name in singles]
         cases: dict[str, Case] = {}
-        for name, single, own in holders:
-            rows = (usual_rows(own, frequency) if h == "holding" else h for h in self.horizons)
+        for name, single, calendar in holders:
+            rows = (usual_rows(calendar, frequency) if h == "holding" else h for h in self.horizons)
             for horizon, tail in product(dict.fromkeys(rows), self.tails):
                 words = [name, *[f"{horizon} {PERIODS.get(frequency, 'periods')}"] * (horizon > 1)]
                 label = ", ".join(words + ["upper tail"] * (tail == "upper"))
                 if label in cases:
                     raise InputError(f"exceedance: {label!r} names two things; rename the strategy")
-                holding = horizon == own and "holding" in self.horizons
+                holding = horizon == calendar and "holding" in self.horizons
                 cases[label] = Case(label, name, single, horizon, tail, holding)
         return list(cases.values())

@@ -34,8 +34,8 @@ def diebold_mariano(losses: Floats) -> tuple[Floats, Floats]:
     periods = len(losses)
     lags = min(int(4 * (periods / 100) ** (2 / 9)), periods - 1)
     statistics = np.zeros((losses.shape[1],) * 2)
-    for column, own in enumerate(losses.T):
-        gaps = own[:, None] - losses
+    for column, column_losses in enumerate(losses.T):
+        gaps = column_losses[:, None] - losses
         centred = gaps - gaps.mean(axis=0)
         variance = np.square(centred).mean(axis=0)
         for lag in range(1, lags + 1):

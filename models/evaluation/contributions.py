@@ -17,16 +17,16 @@ def contributions(losses: Floats, level: float) -> tuple[Floats, Floats]:
     """
     total, tail = losses.sum(axis=1), tail_count(len(losses), level)
     worst = np.argsort(-total, kind="stable")[: math.ceil(max(4 * tail, 20))]
-    own, total, ranks = losses[worst], total[worst], np.arange(worst.size)
-    es = np.clip(tail - ranks, 0, 1) @ own / tail
+    worst_losses, total, ranks = losses[worst], total[worst], np.arange(worst.size)
+    es = np.clip(tail - ranks, 0, 1) @ worst_losses / tail
     edge = min(math.floor(tail), worst.size - 1)
     reach = np.log(worst.size / (edge + 1) + 1)
     near = np.maximum(1 - (np.log((ranks + 1) / (edge + 1)) / reach) ** 2, 0)
     near /= near.sum()
     gaps = total - near @ total
     spread = near @ gaps**2
-    slope = (near * gaps) @ own / spread if spread > 1e-24 * (near @ total**2) else 0 * es
-    return near @ own + slope * gaps[edge], es
+    slope = (near * gaps) @ worst_losses / spread if spread > 1e-24 * (near @ total**2) else 0 * es
+    return near @ worst_losses + slope * gaps[edge], es
 
 
 def tail_risks(total: Floats, levels: Sequence[float]) -> Floats:
@@ -40,5 +40,5 @@ def tail_risks(total: Floats, levels: Sequence[float]) -> Floats:
 def es_without(losses: Floats, levels: Sequence[float]) -> Floats:
     """The ES that is left when each position is closed, shape (positions, levels)."""
     total = losses.sum(axis=1)
-    left = [tail_risks(total - own, levels)[:, 1] for own in losses.T]
+    left = [tail_risks(total - position_losses, levels)[:, 1] for position_losses in losses.T]
     return np.reshape(left, (losses.shape[1], len(levels)))

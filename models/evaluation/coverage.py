@@ -123,8 +123,8 @@ def dynamic_quantile(hits: Flags, var: Floats, level: float, lags: int = 4) -> V
         return None
     surprise = hits - (1 - level)
     earlier = [surprise[lags - lag : -lag] for lag in range(1, lags + 1)]
-    own = var[lags:] / (np.abs(var).max() or 1)
-    regressors = np.column_stack([np.ones(own.size), *earlier, own])
+    scaled_var = var[lags:] / (np.abs(var).max() or 1)
+    regressors = np.column_stack([np.ones(scaled_var.size), *earlier, scaled_var])
     slopes, _, rank, _ = np.linalg.lstsq(regressors, surprise[lags:], rcond=1e-9)
     return chi_square(np.square(regressors @ slopes).sum() / (level * (1 - level)), int(rank))
 

@@ -42,11 +42,11 @@ def pairwise_differences(
         returns = np.column_stack([earned[key][first:] for key in keys])
         years = years_between(closes[first], closes[-1])
         found = differences(returns, years, seed, 0.0 if cash is None else cash[first:, None])
-        for (i, own), (j, rival) in permutations(enumerate(keys), 2):
-            if first in (starts[own], starts[rival]):
-                if riskless & {own, rival}:
+        for (i, trial), (j, rival) in permutations(enumerate(keys), 2):
+            if first in (starts[trial], starts[rival]):
+                if riskless & {trial, rival}:
                     found[i, j, ratios] = math.nan
-                yield own, rival, found[i, j]
+                yield trial, rival, found[i, j]
 
 
 def differences(returns: Floats, years: float, seed: int, cash: Floats | float = 0.0) -> Floats:
@@ -98,11 +98,11 @@ def _measures(shares: Floats, returns: Floats, per_year: float) -> Floats:
         np.sqrt(shares @ np.minimum(returns, 0) ** 2),
     )
     cvar = np.empty_like(mean)
-    for column, own in enumerate(returns.T):
-        worst = np.argsort(own)[: max(periods // 4, 200)]
+    for column, earned in enumerate(returns.T):
+        worst = np.argsort(earned)[: max(periods // 4, 200)]
         reached = np.minimum(np.cumsum(shares[:, worst], axis=1), _TAIL)
-        cvar[:, column] = -np.diff(reached, axis=1, prepend=0) @ own[worst] / _TAIL
-        cvar[:, column] -= (1 - reached[:, -1] / _TAIL) * own[worst[-1]]
+        cvar[:, column] = -np.diff(reached, axis=1, prepend=0) @ earned[worst] / _TAIL
+        cvar[:, column] -= (1 - reached[:, -1] / _TAIL) * earned[worst[-1]]
     with np.errstate(over="ignore"):
         growth = np.expm1(shares @ np.log1p(returns) * per_year)
     ratios = (

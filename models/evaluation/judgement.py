@@ -65,8 +65,8 @@ def judge(hits: int, periods: int, level: float, timing: Sequence[float] = ()) -
 def faults(judged: Judgement) -> list[str]:
     """The likeliest fault, after the number of exceedances if that would fail by itself."""
     level = 1 - judged.expected / max(judged.periods, 1)
-    number = judge(judged.exceedances, judged.periods, level).fault
-    return [own for own in dict.fromkeys([number, judged.fault]) if own]
+    count_fault = judge(judged.exceedances, judged.periods, level).fault
+    return [fault for fault in dict.fromkeys([count_fault, judged.fault]) if fault]
 
 
 def rejects_model(check: Judgement, count: int) -> bool:

@@ -64,19 +64,19 @@ def against(holdings: Holdings, dates: Dates, benchmark: Floats) -> dict[str, fl
     both = ~np.isnan(holdings.returns) & (benchmark > -1)
     if both.sum() < 2:
         return dict.fromkeys(names, math.nan)
-    own, theirs, per_year = (
+    returns, index, per_year = (
         holdings.returns[both],
         benchmark[both],
         both.sum() / _years(both, dates),
     )
-    lead, spread = float(np.mean(own - theirs)), float(np.std(own - theirs, ddof=1))
-    covariance = np.cov(own, theirs)
+    lead, spread = float(np.mean(returns - index)), float(np.std(returns - index, ddof=1))
+    covariance = np.cov(returns, index)
     figures = (
         lead * per_year,
         spread * math.sqrt(per_year),
         lead / spread * math.sqrt(per_year) if spread > NO_SPREAD else math.nan,
         covariance[0, 1] / covariance[1, 1] if covariance[1, 1] > NO_SPREAD**2 else math.nan,
-        drawdowns(STARTING_WEALTH * np.cumprod(np.maximum(1 + own, 0) / (1 + theirs))).max(),
+        drawdowns(STARTING_WEALTH * np.cumprod(np.maximum(1 + returns, 0) / (1 + index))).max(),
     )
     return dict(zip(names, map(float, figures), strict=True))
 

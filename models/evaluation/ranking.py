@@ -46,7 +46,8 @@ class Path(NamedTuple):
     def at(self, dates: Dates) -> Floats:
         """Its own wealth, its rival's and that of cash, shape (3, dates)."""
         others = (
-            np.ones(self.wealth.size) if own is None else own for own in (self.rival, self.cash)
+            np.ones(self.wealth.size) if wealth is None else wealth
+            for wealth in (self.rival, self.cash)
         )
         return np.array([self.wealth, *others])[:, np.isin(self.dates, dates)]
 
@@ -94,10 +95,10 @@ def rank(paths: Sequence[Path]) -> Ranking:
     excess = above_cash - np.where(shares == 0, 0, shares * premium)
     risky = np.array([not paths[index].riskless for index in living])
     distinct, position = distinct_columns(returns)
-    for index, own in zip(living, position, strict=True):
-        same_as[index] = living[distinct[own]]
+    for index, place in zip(living, position, strict=True):
+        same_as[index] = living[distinct[place]]
     trials = len(distinct) + sum(ruined)
-    deflated, luck = deflated_sharpe(excess[:, distinct], trials)
+    deflated, sharpe_by_luck = deflated_sharpe(excess[:, distinct], trials)
 
     years = years_between(dates[0], dates[-1])
     annual = math.sqrt(len(returns) / years)
@@ -117,7 +118,7 @@ def rank(paths: Sequence[Path]) -> Ranking:
         "last": str(dates[-1]),
         "periods": len(returns),
         "trials": trials,
-        "sharpe_by_luck": luck * annual,
+        "sharpe_by_luck": sharpe_by_luck * annual,
     }
     if tested := overfitting(above_cash[:, [column for column in distinct if risky[column]]]):
         verdict["overfitting_probability"] = tested.probability

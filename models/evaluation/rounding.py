@@ -39,9 +39,9 @@ def fixed_rate_errors(prices: Floats, dates: Dates, quoted: Flags) -> Floats:
             clock = ticks / ticks[-1]
             # One row rules out nearly every risky asset.
             for k in np.flatnonzero(np.abs(halfway - clock[middle] * growth) <= _COARSEST):
-                own = prices[rows, columns[k]]
-                strays = np.abs(np.log(own / own[0]) - clock * growth[k]).max()
-                if strays <= _COARSEST and strays <= (digit := _last_digit(own)):
+                quotes = prices[rows, columns[k]]
+                strays = np.abs(np.log(quotes / quotes[0]) - clock * growth[k]).max()
+                if strays <= _COARSEST and strays <= (digit := _last_digit(quotes)):
                     steps = np.append(np.diff(clock), idle)
                     errors[columns[k]] = 2 * digit + abs(growth[k]) * np.ptp(steps)
     return errors

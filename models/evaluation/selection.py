@@ -59,8 +59,8 @@ def deflated_sharpe(returns: Floats, trials: int | None = None) -> tuple[Floats,
     sharpe = sharpe_ratios(returns)
     known = sharpe[~np.isnan(sharpe)]
     spread = float(known.std(ddof=1)) if known.size > 1 else 0.0
-    luck = expected_maximum(trials or returns.shape[1], spread)
-    return probabilistic_sharpe(returns, luck), luck
+    best_by_chance = expected_maximum(trials or returns.shape[1], spread)
+    return probabilistic_sharpe(returns, best_by_chance), best_by_chance
 
 
 class Overfitting(NamedTuple):

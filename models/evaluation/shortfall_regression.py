@@ -50,14 +50,14 @@ def quantile_lines(x: Floats, y: Floats, above: float) -> tuple[Floats, Floats]:
     pivot: Indices = np.argsort(-y, axis=1)[:, min(int(above), y.shape[1] - 1)]
     height, slope = y[rows, pivot], np.zeros(len(x))
     for turn in range(_MOST_TURNS if x.any() else 0):
-        x0, y0, own = x[rows, pivot], y[rows, pivot], np.arange(rows.size)
+        x0, y0, row_numbers = x[rows, pivot], y[rows, pivot], np.arange(rows.size)
         run, rise = x[rows] - x0[:, None], y[rows] - y0[:, None]
         slopes = np.divide(rise, run, out=np.full(run.shape, np.inf), where=run != 0)
         order = np.argsort(slopes, axis=1)
         passed = np.take_along_axis(np.abs(run), order, axis=1).cumsum(axis=1)
         needed = np.minimum(np.maximum(run, 0).sum(axis=1) + above * x0, passed[:, -1])
-        pivot = order[own, (passed >= needed[:, None]).argmax(axis=1)]
-        best = np.nan_to_num(slopes[own, pivot], posinf=0)
+        pivot = order[row_numbers, (passed >= needed[:, None]).argmax(axis=1)]
+        best = np.nan_to_num(slopes[row_numbers, pivot], posinf=0)
         moved = (best != slope[rows]) | (turn == 0)
         height[rows], slope[rows] = y0 - best * x0, best
         rows, pivot = rows[moved], pivot[moved]

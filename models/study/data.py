@@ -217,11 +217,14 @@ class Data(Source):
 
     def described(self, show: Callable[[Any], Any], mode: str = "python") -> dict[str, Any]:
         """The keys, with each source's `prices` as `show` gives them, and `factors` only if set."""
-        own, *others = (
-            {"prices": show(one.prices), **one.model_dump(mode=mode, exclude={"prices", "factors"})}
-            for one in self.sources()
+        data_keys, *others = (
+            {
+                "prices": show(source.prices),
+                **source.model_dump(mode=mode, exclude={"prices", "factors"}),
+            }
+            for source in self.sources()
         )
-        return {**own, "factors": others[0]} if others else own
+        return {**data_keys, "factors": others[0]} if others else data_keys
 
     @field_validator(
         "factors", mode="before", json_schema_input_type=str | list[str] | Source | None

@@ -27,8 +27,8 @@ class Timeline:
         self.strategies = {name: study.strategy(name, spacing) for name in study.strategies}
         if not market.investable.all():
             universe = tuple(compress(market.assets, market.investable))
-            for name, own in self.strategies.items():
-                self.strategies[name] = own.restricted_to(universe)
+            for name, strategy in self.strategies.items():
+                self.strategies[name] = strategy.restricted_to(universe)
         self.listed, self.stops = cache(self._listed), cache(self._stops)
         self.trades, self.suspensions = cache(self._trades), cache(self._suspensions)
 

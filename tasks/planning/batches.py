@@ -83,14 +83,16 @@ def rounds(
 
 def _linked(context: RunContext, found: list[list[list[Step]]]) -> list[list[Batch]]:
     """Nothing depends on a later window. Within a round, only a chain depends on anything."""
-    folder, every, linked = context.folder, list[list[Step]](), []
+    folder, all_shares, linked = context.folder, list[list[Step]](), []
     for shares in found:
-        batches, earlier_rounds = [], len(every)
+        batches, earlier_rounds = [], len(all_shares)
         for steps in shares:
             chain = {c for step in steps for c in step.choices if context.keys.chained(c)}
             after = tuple(
                 number
-                for number, others in enumerate(every if chain else every[:earlier_rounds])
+                for number, others in enumerate(
+                    all_shares if chain else all_shares[:earlier_rounds]
+                )
                 if any(
                     other.window == step.window
                     and other.indices[0] <= step.indices[-1]
@@ -100,7 +102,7 @@ def _linked(context: RunContext, found: list[list[list[Step]]]) -> list[list[Bat
             )
             name = extent(context, steps)
             batches.append(Batch(str(folder.store.root), folder.id, tuple(steps), name, after))
-            every.append(steps)
+            all_shares.append(steps)
         linked.append(batches)
     return linked
 

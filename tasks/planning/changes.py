@@ -48,14 +48,14 @@ def look_back(study: Study, file: Path | None, store: Store, stale_after: int) -
     else:
         last = bulletins[0] if bulletins else None
         inputs = inputs_after(study, last)
-    own_bulletins = [run for run in bulletins if chain is None or Chain.of(run).id == chain.id]
-    inputs = replace(inputs, doubts=[*lost_prices(inputs, own_bulletins), *inputs.doubts])
+    study_bulletins = [run for run in bulletins if chain is None or Chain.of(run).id == chain.id]
+    inputs = replace(inputs, doubts=[*lost_prices(inputs, study_bulletins), *inputs.doubts])
     inputs = inputs.as_of_today(stale_after)
     since = runs[: runs.index(last)] if last else runs
     plain = [run for run in since if run.id not in published]
     current = next((run for run in [*plain, last] if run and _is_current(run, inputs)), None)
-    own = (run for run in plain if chain is None or could_be_run_of(run, inputs))
-    return History(inputs, last or current or next(own, None), current, chain, published)
+    plain_runs = (run for run in plain if chain is None or could_be_run_of(run, inputs))
+    return History(inputs, last or current or next(plain_runs, None), current, chain, published)
 
 
 def is_overtaken(history: History, store: Store) -> bool:

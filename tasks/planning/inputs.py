@@ -237,9 +237,9 @@ def _check_shares(name: str, context: RunContext) -> None:
         return
     market = replace(context.market, quoted=~np.isnan(context.market.prices))
     for length in study.windows:
-        own = context.timeline.trades(name, length)
-        closes = np.minimum(context.timeline.fills(length)[own], len(market.closes) - 1)
-        targets = strategy.targets(market, context.timeline.listed(length)[own], closes)
+        trades = context.timeline.trades(name, length)
+        closes = np.minimum(context.timeline.fills(length)[trades], len(market.closes) - 1)
+        targets = strategy.targets(market, context.timeline.listed(length)[trades], closes)
         for date in market.closes[closes[np.isnan(targets).any(axis=1)]]:
             raise InputError(
                 f"the shares are worth nothing or less on {date}, so they have no return; "

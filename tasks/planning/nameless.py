@@ -177,10 +177,10 @@ def _price_files(study: Study) -> list[Path]:
 
 
 def _likeness(study: Study, other: Study) -> Likeness:
-    ours, theirs = _undated(study), _undated(other)
-    if settings(ours) == settings(theirs):
+    described, other_described = _undated(study), _undated(other)
+    if settings(described) == settings(other_described):
         return Likeness.ALL_SETTINGS
-    if trading_settings(ours) == trading_settings(theirs):
+    if trading_settings(described) == trading_settings(other_described):
         return Likeness.TRADING_SETTINGS
     if study.strategies.keys() & other.strategies.keys():
         return Likeness.A_STRATEGY_NAME

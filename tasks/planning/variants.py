@@ -118,7 +118,7 @@ def _work(
         found = cubes.survey(store, spec, wanted) if set(wanted) - planned[key, keep] else {}
         unwritten = {wanted[i] for i in cubes.to_write(found, wanted, keep)}
         unwritten -= planned[key, keep] | planned[key, "all"]
-        fitted = planned[key, "latest"] | {n for n, own in found.items() if own.kept}
+        fitted = planned[key, "latest"] | {n for n, stored in found.items() if stored.kept}
         windows, refits = windows + len(wanted), refits + len(unwritten - fitted)
         size += spec.room(len(unwritten), keep)
         planned[key, keep].update(wanted)

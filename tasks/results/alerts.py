@@ -51,7 +51,7 @@ def _other_stopped_feeds(today: Today, inputs: Inputs) -> list[str]:
     # A strategy's own file that has ended is a doubt.
     ended = (gap.detail for gap in inputs.gaps if gap.kind == ENDED)
     return sentences + [
-        f"Out of date: {own}." for own in ended if not own.startswith("strategies.")
+        f"Out of date: {detail}." for detail in ended if not detail.startswith("strategies.")
     ]
 
 

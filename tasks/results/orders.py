@@ -127,11 +127,13 @@ def _every_close(market: Market, quotes: pd.DataFrame) -> Market:
     quotes = quotes.loc[market.closes[0] :]
     closes = quotes.index.to_numpy().astype("datetime64[D]")
     prices, rows = quotes.to_numpy().copy(), np.searchsorted(closes, market.closes)
-    own = ~np.isnan(prices)
+    tradable = ~np.isnan(prices)
     prices[rows] = market.last_prices
     # What has been paid out stays tradable, so that it can be ordered sold.
-    own |= np.isnan(market.last_prices)[np.searchsorted(market.closes, closes, side="right") - 1]
-    return replace(market, closes=closes, prices=prices, quoted=own, delist_after=None)
+    tradable |= np.isnan(market.last_prices)[
+        np.searchsorted(market.closes, closes, side="right") - 1
+    ]
+    return replace(market, closes=closes, prices=prices, quoted=tradable, delist_after=None)
 
 
 def _last_followed(last: Bulletin | None, name: str, length: int) -> Rows:

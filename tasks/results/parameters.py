@@ -15,16 +15,16 @@ _AT_A_TIME = 100
 def add_parameters(grid: Grid, sent: ByCube) -> None:
     cubes = product(grid.study.models, grid.study.windows)
     found = {(model, length): _tracked(grid, sent, model, length) for model, length in cubes}
-    every = [window for series in found.values() for window in series]
-    own = list(dict.fromkeys(name for window in every for name in window.names))
-    shared = list(dict.fromkeys(name for window in every for name in window.shared))
-    grid.axes.update(parameter=own, shared_parameter=shared)
-    columns = {name: column for column, name in enumerate(own)}
+    all_windows = [window for series in found.values() for window in series]
+    per_asset = list(dict.fromkeys(name for window in all_windows for name in window.names))
+    shared = list(dict.fromkeys(name for window in all_windows for name in window.shared))
+    grid.axes.update(parameter=per_asset, shared_parameter=shared)
+    columns = {name: column for column, name in enumerate(per_asset)}
     for (model, length), series in found.items():
         at = {"model": model, "window": length}
         grid.note(model, length, [window.events for window in series])
-        if own:
-            values = np.full((len(series), len(grid.axes["asset"]), len(own)), math.nan)
+        if per_asset:
+            values = np.full((len(series), len(grid.axes["asset"]), len(per_asset)), math.nan)
             for target, window in zip(values, series, strict=True):
                 target[:, [columns[name] for name in window.names]] = window.per_asset
             grid.put("parameters", at, "refit asset parameter", values)
@@ -37,10 +37,13 @@ def _tracked(grid: Grid, sent: ByCube, model: str, length: int) -> list[Tracked]
     """Tasks have sent those that they fitted. The others come from the store."""
     context = grid.context
     known = dict(sent.get(context.keys.cube_spec(model, length).key, {}))
-    every, cube = range(len(context.timeline.stops(length))), context.folder.cube(model, length)
-    others = [index for index in every if index not in known]
+    all_indices, cube = (
+        range(len(context.timeline.stops(length))),
+        context.folder.cube(model, length),
+    )
+    others = [index for index in all_indices if index not in known]
     for first in range(0, len(others), _AT_A_TIME):
         indices = others[first : first + _AT_A_TIME]
         for index, summary in zip(indices, cube.summaries(indices), strict=True):
             known[index] = Tracked.of(summary, context.market.assets)
-    return [known[index] for index in every]
+    return [known[index] for index in all_indices]

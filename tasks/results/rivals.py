@@ -59,12 +59,13 @@ def _by_first_day(series: dict[float, Floats], levels: list[float], divisor: Flo
     return table
 
 
-def _doubts(ours: Floats, theirs: Floats, ratios: Floats) -> Iterator[str]:
-    both = ~np.isnan(ours + theirs)
-    varying = both.sum() > 2 and min(np.ptp(ours[both]), np.ptp(theirs[both])) > 0
+def _doubts(study_pnl: Floats, rival_pnl: Floats, ratios: Floats) -> Iterator[str]:
+    both = ~np.isnan(study_pnl + rival_pnl)
+    varying = both.sum() > 2 and min(np.ptp(study_pnl[both]), np.ptp(rival_pnl[both])) > 0
     if (
         varying
-        and (correlation := np.corrcoef(ours[both], theirs[both])[0, 1]) < _LEAST_CORRELATION
+        and (correlation := np.corrcoef(study_pnl[both], rival_pnl[both])[0, 1])
+        < _LEAST_CORRELATION
     ):
         yield f"its P&L has a correlation of {correlation:.2f} with the study's"
     known = ratios[np.isfinite(ratios)]

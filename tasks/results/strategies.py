@@ -78,7 +78,7 @@ def add_strategies(grid: Grid) -> None:
 def _note_unused_limit(
     grid: Grid, name: str, length: int, limit: float, chosen: list[Allocation]
 ) -> None:
-    if (most := max(risk for own in chosen for risk in own.risk)) < 0.999 * limit:
+    if (most := max(risk for allocation in chosen for risk in allocation.risk)) < 0.999 * limit:
         detail = (
             f"its risk is at most {most:.3g}, so it never meets its limit of {limit:g}; that is "
             "over its `horizon` and not a year. To go further it needs a negative `cash` bound, or "
@@ -95,8 +95,8 @@ def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None
     fills = fills[fills < len(context.market.closes)]
     weights, held = targets.copy(), np.vstack([holdings.weights, holdings.next_weights])[fills]
     if name not in context.portfolios.books:
-        own = targets[: fills.size]
-        weights[: fills.size] = np.where(np.isnan(held + own), own, held)
+        filled_targets = targets[: fills.size]
+        weights[: fills.size] = np.where(np.isnan(held + filled_targets), filled_targets, held)
     grid.put("weights", {"strategy": name, "window": length}, "refit asset", weights)
     if name in context.timeline.dated.weights:
         _note_idle_weights(grid, name, length, targets)
@@ -132,9 +132,9 @@ def _add_differences(
         bound=list(BOUNDS),
     )
     closes = grid.context.market.closes
-    for own, rival, found in pairwise_differences(earned, riskless, closes, study.seed, cash):
+    for trial, rival, found in pairwise_differences(earned, riskless, closes, study.seed, cash):
         grid.put(
-            "difference", dict(zip(names, (*own, *rival), strict=True)), "measure bound", found
+            "difference", dict(zip(names, (*trial, *rival), strict=True)), "measure bound", found
         )
 
 

@@ -130,14 +130,14 @@ def _path(run: RunFolder, strategy: str, window: int, rival: str | None) -> Path
     if "cash_return" in run.results:
         cash = np.cumprod(np.append(1, 1 + run.results["cash_return"].sel(date=days)))
     if means_cash(rival, run.study, run.prices):
-        theirs = cash
+        rival_wealth = cash
     else:
         held = _rival_wealth(run, strategy, window, rival).reindex(dates)
-        theirs = held.mask(held.isna() & held.shift(-1).notna(), STARTING_WEALTH).to_numpy()
+        rival_wealth = held.mask(held.isna() & held.shift(-1).notna(), STARTING_WEALTH).to_numpy()
     return Path(
         dates.to_numpy().astype("datetime64[D]"),
         np.append(STARTING_WEALTH, wealth),
-        np.where(theirs > 0, theirs, np.nan),
+        np.where(rival_wealth > 0, rival_wealth, np.nan),
         bool(sharpe.isnull()),
         cash,
         match_beta=rival is None and not _is_fully_invested(run, strategy, window),
@@ -154,11 +154,11 @@ def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None)
     """A strategy as it ran in this variant; an asset or equal weights at the trial's costs."""
     if rival in run.study.strategies:
         return run.results["wealth"].sel(strategy=rival, window=window).to_series()
-    own = run.study.rebalance_of(strategy)
+    rebalance = run.study.rebalance_of(strategy)
     held = (
-        EqualWeight(rebalance=own)
+        EqualWeight(rebalance=rebalance)
         if rival is None
-        else FixedWeights(weights={rival: 1.0}, rebalance=own)
+        else FixedWeights(weights={rival: 1.0}, rebalance=rebalance)
     )
     study = run.study.model_copy(
         update={"strategies": {strategy: held}, "exceedance": None, "benchmark": None}
@@ -176,7 +176,7 @@ def _noise(sweep: SweepFolder, trials: pd.DataFrame, runs: dict[str, RunFolder])
         if len(group) > 1:
             at = {"strategy": labels[-2], "window": labels[-1]}
             held = [runs[run].results["weights"].sel(at) for run in group["run"]]
-            weights = np.array([own.dropna("refit", how="all").fillna(0) for own in held])
+            weights = np.array([of_seed.dropna("refit", how="all").fillna(0) for of_seed in held])
             sharpe = group["sharpe"].agg(["mean", "std", "min", "max"])
             rows.append([*labels, len(group), *sharpe, weight_distance(weights)])
     figures = ["seeds", "sharpe_mean", "sharpe_std", "sharpe_min", "sharpe_max", "weight_distance"]

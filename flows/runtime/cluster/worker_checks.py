@@ -50,11 +50,11 @@ def check_versions(client: "Client", address: str) -> None:
     answers = client.run(metadata.version, "tailcast", on_error="return")
     found = {scheduler: _on_scheduler(client, metadata.version, "tailcast")}
     found |= {f"worker {worker}": answer for worker, answer in answers.items()}
-    ours = metadata.version("tailcast")
-    for who, theirs in found.items():
-        if theirs != ours:
-            has = f"tailcast {theirs}" if isinstance(theirs, str) else "no tailcast"
-            raise InputError(f"the Dask {who} has {has}; install {ours} there")
+    local_version = metadata.version("tailcast")
+    for who, remote_version in found.items():
+        if remote_version != local_version:
+            has = f"tailcast {remote_version}" if isinstance(remote_version, str) else "no tailcast"
+            raise InputError(f"the Dask {who} has {has}; install {local_version} there")
     if problem := _on_scheduler(client, load_tasks):
         raise InputError(f"the Dask {scheduler} cannot load tailcast's tasks: {problem!r}")
 
@@ -64,12 +64,12 @@ def _check_pythons(client: "Client", scheduler: str) -> None:
     versions: Any = client.get_versions()
     found = {scheduler: versions["scheduler"]}
     found |= {f"worker {worker}": report for worker, report in versions["workers"].items()}
-    ours = f"{sys.version_info.major}.{sys.version_info.minor}"
+    local_python = f"{sys.version_info.major}.{sys.version_info.minor}"
     for who, report in found.items():
-        if (theirs := ".".join(report["host"]["python"].split(".")[:2])) != ours:
+        if (remote_python := ".".join(report["host"]["python"].split(".")[:2])) != local_python:
             raise InputError(
-                f"the Dask {who} runs Python {theirs}, and this process {ours}; start the whole "
-                f"cluster with Python {ours}"
+                f"the Dask {who} runs Python {remote_python}, and this process {local_python}; "
+                f"start the whole cluster with Python {local_python}"
             )
 
 

@@ -133,8 +133,10 @@ def groups(study: Study, logit: dict[str, Floats]) -> list[tuple[str, ...]]:
 
 def candidates(study: Study, dim: int) -> list[Copula]:
     """Those asked for and the study's own, where they suit `dim` assets."""
-    own = [model.copula for model in study.models.values() if isinstance(model, ComposedModel)]
-    listed = [family for family in (*study.analysis.copulas, *own) if family.suits(dim)]
+    of_models = [
+        model.copula for model in study.models.values() if isinstance(model, ComposedModel)
+    ]
+    listed = [family for family in (*study.analysis.copulas, *of_models) if family.suits(dim)]
     if dim == 2:  # a pair has one correlation under either structure
         listed = [
             family.model_copy(update={"structure": "unstructured"})

@@ -62,12 +62,12 @@ def analyse_risk(study: Study, returns: Returns, name: str) -> dict[str, Any]:
     measures["max_drawdown"] = ("max-drawdown", 0.95)
     steps = _DRAWDOWN_STEPS if assets <= MOST_ASSETS else _DRAWDOWN_STEPS // 5
     for label, (risk, level) in measures.items():
-        own, past, whole = scenarios, sample, scenarios
+        optimised_on, past, whole = scenarios, sample, scenarios
         if risk == "max-drawdown":
-            own, past, whole = paths[: math.ceil(steps / len(sample))], sample[None], paths
+            optimised_on, past, whole = paths[: math.ceil(steps / len(sample))], sample[None], paths
         try:
             found = efficient_frontier(
-                own, asked.points, risk, level, asked.bounds, mean=sample.mean(axis=0)
+                optimised_on, asked.points, risk, level, asked.bounds, mean=sample.mean(axis=0)
             )
         except TailcastError as error:
             record["events"].append(["no-frontier", f"{label}: {error}; left it out"])
@@ -110,11 +110,11 @@ def _loglik(model: ScenarioModel, summary: RefitSummary) -> float | None:
     """Of all assets together. A copula that was fitted to ranks has none."""
     if not isinstance(model, ComposedModel):
         return summary.shared.get("joint.loglik")
-    own = (
+    asset_logliks = (
         row.get("volatility.loglik", row.get("marginal.loglik"))
         for row in summary.per_asset.values()
     )
-    parts = [*own, summary.shared.get("copula.loglik", 0.0)]
+    parts = [*asset_logliks, summary.shared.get("copula.loglik", 0.0)]
     return None if model.estimation == "cml" or None in parts else sum(filter(None, parts))
 
 

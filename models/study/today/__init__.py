@@ -46,8 +46,10 @@ class Today:
             pieces[name] += [part.reindex(columns=COLUMNS[name])] if len(part) else []
         today = cls(
             *(
-                pd.concat(own, ignore_index=True) if own else pd.DataFrame(columns=COLUMNS[name])
-                for name, own in pieces.items()
+                pd.concat(frames, ignore_index=True)
+                if frames
+                else pd.DataFrame(columns=COLUMNS[name])
+                for name, frames in pieces.items()
             )
         )
         return today._judged(today.doubts)
@@ -85,7 +87,15 @@ class Today:
 def doubt_table(doubts: Iterable[Doubt], portfolio: str, date: str) -> pd.DataFrame:
     """Rows of the table `doubts`. An empty `portfolio` stands for every one."""
     rows = [
-        (portfolio, date, own.kind, ", ".join(own.assets), own.stress, own.cause, own.remedy)
-        for own in doubts
+        (
+            portfolio,
+            date,
+            doubt.kind,
+            ", ".join(doubt.assets),
+            doubt.stress,
+            doubt.cause,
+            doubt.remedy,
+        )
+        for doubt in doubts
     ]
     return pd.DataFrame(rows, columns=COLUMNS["doubts"])

@@ -34,6 +34,6 @@ def implied_moves(stated: Floats, scenarios: Floats, modelled: Flags) -> Floats:
     damping = (1 + np.square(known).sum(axis=1, keepdims=True) / (9 * max(given.sum(), 1))) ** -0.5
     slopes = np.linalg.lstsq(known * damping, centred[:, ~given] * damping, rcond=1e-6)[0]
     moves[~given] = np.maximum(mean[~given] + (moves[given] - mean[given]) / scales @ slopes, -1)
-    every = stated.copy()
-    every[modelled] = moves
-    return every
+    all_moves = stated.copy()
+    all_moves[modelled] = moves
+    return all_moves
