@@ -24,7 +24,7 @@ from tailcast.storage.store import Store
 from tailcast.storage.store.records.analyses import AnalysisFolder
 
 _FEWEST_FOR_A_CLUSTER = 4_000
-"""Returns in all. With fewer, starting the workers takes longer than they save."""
+"""With fewer returns than this over all assets, starting workers takes longer than they save."""
 
 
 def analyse_study(

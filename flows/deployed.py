@@ -39,7 +39,7 @@ def study_name(given: dict[str, Any]) -> str:
 
 
 def _first_name() -> str:
-    """Each flow adds to it as it learns more."""
+    """Return the flow run's initial name, to which each flow adds as it learns more."""
     return slug(study_name(flow_run.parameters))
 
 
@@ -69,7 +69,10 @@ def run_study(
 
 
 def _alert_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """Prefect calls this on bad parameters too, and from its worker if the process was killed."""
+    """Emit the alert that an update failed or crashed.
+
+    Prefect calls this hook on bad parameters too, and from its worker if the process was killed.
+    """
     cause = (state.message or "").removeprefix("Flow run encountered an exception: ")
     emit_failure(study_name(flow_run.parameters), cause, flow_run.id)
 

@@ -28,7 +28,10 @@ from tailcast.tasks.results.corrections import read_books
 
 @dataclass(frozen=True)
 class News:
-    """`fresh` is False if the run and its bulletin add nothing to what the user already had."""
+    """The result of an update: its run and its bulletin.
+
+    `fresh` is False if they add nothing to what the user already had.
+    """
 
     run: RunFolder
     bulletin: Bulletin

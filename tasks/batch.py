@@ -37,7 +37,7 @@ _TASK_NAMES: dict[Stage, str] = {
     "diagnose": "diagnose",
 }
 _HELD_BYTES = 24_000_000
-"""The scenarios that a task holds at a time."""
+"""The bytes of scenarios that a task holds in memory at a time."""
 
 
 def process_batch(batch: Batch) -> FittedWindows:

@@ -52,7 +52,7 @@ class RunContext:
         return context
 
     def _chosen(self, choice: Choice, length: int) -> list[Allocation]:
-        """The stored result of every window, in order; an empty one where it does not trade."""
+        """Return each window's stored allocation, in order; empty where it does not trade."""
         stored = self.keys.allocations(choice, length).read()
         trades = self.timeline.trades(choice.strategy, length)
         names = dict(zip(trades, self.keys.names(choice, length), strict=True))

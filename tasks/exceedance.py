@@ -37,7 +37,10 @@ def _store_error(
     fitted: Fitted,
     positions: Sequence[PortfolioHistory],
 ) -> None:
-    """Of the forecasts for the period after the data, which the last window makes."""
+    """Store the simulation error of the forecasts for the period after the data.
+
+    The last window makes those forecasts.
+    """
     if place := space.context.keys.noise(model, space.length):
         place[0].add({place[1]: next_errors(space.context, model, fitted, positions)})
 
@@ -48,7 +51,10 @@ def next_errors(
     fitted: Fitted,
     positions: Sequence[PortfolioHistory],
 ) -> Floats:
-    """Shape (positions, 2, levels); NaN if the study asks for no `replicates`."""
+    """Return the simulation error of the next VaR and ES, shape (positions, 2, levels).
+
+    It is NaN if the study asks for no `replicates`.
+    """
     study, timeline, closes = context.study, context.timeline, context.market.closes
     if not (study.exceedance and (count := study.exceedance.replicates)):
         return np.full((len(positions), 2, len(timeline.recorder.levels)), np.nan)
@@ -58,6 +64,6 @@ def next_errors(
 
 
 def _runs(indices: Sequence[int]) -> dict[int, tuple[int, int]]:
-    """For each index, the first and last of the consecutive ones around it."""
+    """Map each index to the first and last of the run of consecutive indices that it is in."""
     parts = np.split(np.array(indices), np.flatnonzero(np.diff(indices) > 1) + 1)
     return {index: (run[0], run[-1]) for run in map(np.ndarray.tolist, parts) for index in run}

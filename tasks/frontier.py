@@ -65,7 +65,7 @@ def _outlooks(space: Workspace, step: Step) -> Iterator[OptimiserInputs]:
 def _for_strategy(
     space: Workspace, name: str, index: int, outlook: OptimiserInputs, benchmark: Floats | None
 ) -> OptimiserInputs:
-    """With the dated inputs as they stand at the window's close."""
+    """Add the strategy's interest rates, views and benchmark as of the window's close."""
     context, window = space.context, outlook.window
     strategy = context.timeline.strategies[name]
     stop = context.timeline.stops(space.length)[index]
@@ -108,12 +108,18 @@ class _Trail:
         self._closed = context.market.closed
 
     def wanted(self, index: int) -> Floats:
-        """Its target if it trades on this window, or else what it holds; nothing after ruin."""
+        """Return the strategy's target if it trades on this window, or else what it holds.
+
+        After ruin, all weights are zero.
+        """
         weights = self._chosen(index) if index in self._trades else self._arriving(index)
         return np.zeros(self._closed.shape[1]) if weights is None else weights
 
     def held(self, index: int, window: Window) -> Floats | None:
-        """The weights on the window's assets, as shares of what is not locked in the others."""
+        """Return the weights held in the window's assets.
+
+        They are shares of the wealth that is not locked in other assets.
+        """
         if (weights := self._arriving(index)) is None:
             return None
         in_window = window.select(weights)

@@ -25,12 +25,15 @@ from tailcast.tasks.planning.plan import Step
 from tailcast.tasks.workspace import Workspace, naming
 
 _MOST_CAUGHT_UP = 12
-"""So many windows of a strategy solved in order are solved on the spot; more are a backtest."""
+"""The most missing windows of a chained strategy that are solved on the spot; more need a run."""
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`left_out` are the strategies whose weights only a run can tell."""
+    """Today's risk, measured without a backtest.
+
+    `left_out` are the strategies whose weights only a run can tell.
+    """
 
     today: Today
     snapshots: list[RiskSnapshot]
@@ -42,7 +45,10 @@ class Measurement:
 
 
 def today_of_run(context: RunContext) -> Today | None:
-    """None for a study that forecasts nothing and asks nothing of today."""
+    """Measure today's risk from a run's latest scenarios.
+
+    Return None for a study that forecasts nothing and asks nothing of today.
+    """
     study, folder = context.study, context.folder
     asked = study.stress or study.limits or context.portfolios.books
     if not (context.timeline.cases or (asked and study.models)):
@@ -59,7 +65,10 @@ def today_of_run(context: RunContext) -> Today | None:
 
 
 def measure_alone(inputs: Inputs, store: Store) -> Measurement:
-    """Refits on the study's own days, so the figures are those of a run. Nothing is written."""
+    """Measure today's risk without a backtest, and without writing anything.
+
+    It refits on the study's own refit days, so the figures are those of a run.
+    """
 
     def context_of(study: Study) -> RunContext:
         return RunContext(study, inputs.prices, store, inputs.gaps, inputs.dated)
@@ -113,7 +122,7 @@ def _measure(
 def _latest_fit(
     space: Workspace, model: str, histories: Sequence[PortfolioHistory], stored_errors: bool
 ) -> tuple[Fitted, Floats]:
-    """A fit that has seen the last close, with its simulation errors.
+    """Return a fit that has seen the last close, with its simulation errors.
 
     That is the study's last refit if the model follows the rows since. Any other is fitted again.
     """
@@ -130,7 +139,7 @@ def _latest_fit(
 
 
 class _Scratch(Workspace):
-    """Fits and solves whatever it is asked for in memory, but for portfolios that the store has."""
+    """A workspace that fits and solves in memory, reusing only the store's portfolios."""
 
     def __init__(self, context: RunContext, length: int) -> None:
         super().__init__(context, length)

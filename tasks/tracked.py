@@ -13,7 +13,10 @@ from tailcast.models.numerics.arrays import Floats
 
 
 class Tracked(NamedTuple):
-    """`per_asset` is (all assets, `names`), and NaN where an asset lacks a parameter."""
+    """The fitted parameters and the events of one refit.
+
+    `per_asset` has the shape (all assets, `names`), and is NaN where an asset lacks a parameter.
+    """
 
     names: tuple[str, ...]
     per_asset: Floats

@@ -27,7 +27,10 @@ Result = TypeVar("Result")
 
 
 class Workspace:
-    """For one window length. Models and strategies that differ only in name share their results."""
+    """The fits, portfolios and forecasts that one task holds for one window length.
+
+    Models and strategies that differ only in name share their results.
+    """
 
     def __init__(self, context: RunContext, length: int) -> None:
         self.context, self.length = context, length
@@ -56,7 +59,7 @@ class Workspace:
         self._positions.clear()
 
     def fitted(self, model: str, indices: Sequence[int]) -> Iterator[tuple[int, Fitted]]:
-        """Each window with its scenarios, to the bit as the store gives them."""
+        """Yield each index with its window's fit, whose scenarios equal the store's to the bit."""
         fresh, cube = self._refits.get(self._cube_key(model), {}), self.cube(model)
         others = [index for index in indices if index not in fresh]
         summaries = dict(zip(others, cube.summaries(others), strict=True))
@@ -90,7 +93,7 @@ class Workspace:
         self._solved[self._allocation_key(choice)][index] = allocation
 
     def weights(self, strategy: str, index: int) -> Floats:
-        """What an optimising strategy chose on a window, in this task or before it."""
+        """Return the weights that an optimising strategy chose on a window, here or earlier."""
         choice = Choice(strategy)
         if (found := self._solved[self._allocation_key(choice)].get(index)) is None:
             (name,) = self.context.keys.names(choice, self.length, [index])
@@ -99,7 +102,10 @@ class Workspace:
         return np.array(found.weights[0])
 
     def positions(self, first: int, last: int) -> list[PortfolioHistory]:
-        """Right on the days that the windows from `first` to `last` forecast, and on no others."""
+        """Return the portfolios' histories, for forecasting from the windows `first` to `last`.
+
+        They are valid only on the days that those windows forecast.
+        """
         context, timeline = self.context, self.context.timeline
         if not any(context.study.strategies[name].optimising for name in context.study.portfolios):
             return context.positions(self.length)
@@ -138,7 +144,10 @@ class Workspace:
 
 @contextmanager
 def naming(subject: str, window: Window) -> Iterator[None]:
-    """Say where a failure happened. It is no longer bad input once the run is under way."""
+    """Re-raise any failure inside with the subject and window that it concerns.
+
+    It becomes a `TailcastError`, since it is no longer bad input once the run is under way.
+    """
     stop_if_abandoned()
     try:
         yield

@@ -34,7 +34,7 @@ _gatherer: ContextVar[UUID | None] = ContextVar("gatherer", default=None)
 
 @contextmanager
 def gathering_artifacts() -> Iterator[None]:
-    """Subflows' artifacts go to the current flow run, which is the one that the user started."""
+    """Attach subflows' artifacts to the current flow run, the one that the user started."""
     token = _gatherer.set(UUID(flow_run.id))
     try:
         yield
@@ -59,7 +59,7 @@ def publish_run(run: RunFolder) -> None:
 
 
 def _opening(run: RunFolder) -> list[str]:
-    """The report's first screen, in Markdown."""
+    """Return the report's first screen, as blocks of Markdown."""
     limits = today_status(run.today)
     blocks = [banner(limits)] if limits else []
     for answer in answers(run):
@@ -82,7 +82,10 @@ def publish_sweep(sweep: SweepFolder) -> None:
 
 
 def publish_bulletin(bulletin: Bulletin, fresh: bool, run: RunFolder) -> None:
-    """The UI lists a key's artifacts as versions, so a study's bulletins show day by day."""
+    """Publish a bulletin as a Markdown artifact, under one key for each study.
+
+    The UI lists a key's artifacts as versions, so a study's bulletins show day by day.
+    """
     paged = not bulletin.repeated or page_of(run.path).exists()
     page = [f"The bulletin's page is at {code(str(page_of(run.path)))}"] * paged
     text = bulletin_markdown(bulletin, fresh, *page, _report(run), *map(escape, caveats(run)))
@@ -127,7 +130,10 @@ def _publish_parts(
 
 
 def _report(folder: Folder) -> str:
-    """Not a link, since browsers follow none from a web page to a file."""
+    """Say where the HTML report is, or which command writes it.
+
+    The path is not a link, since browsers follow none from a web page to a file.
+    """
     if folder.report_path.exists():
         return f"The HTML report is at {code(str(folder.report_path))}"
     command = shlex.join(["tailcast", "report", folder.id, "--store", str(folder.store.root)])

@@ -22,7 +22,10 @@ from tailcast.storage.store.records.bulletins import DOUBTED, STALE
 
 @contextmanager
 def keeping_automation(deployment: str, trigger: dict[str, Any]) -> Iterator[None]:
-    """Around the registration of `deployment`, named FLOW/NAME, without its `trigger`."""
+    """Keep a deployment's automations while it is registered, and create one if it has none.
+
+    `deployment` is named FLOW/NAME. The code inside registers it without its `trigger`.
+    """
     with get_client(sync_client=True) as client:
         before = _starting(client, deployment)
         try:
@@ -38,7 +41,7 @@ def keeping_automation(deployment: str, trigger: dict[str, Any]) -> Iterator[Non
 
 
 def _starting(client: SyncPrefectClient, deployment: str) -> list[Automation]:
-    """The automations that start it, whatever the user has renamed them to."""
+    """Return the automations that start a deployment, whatever the user has renamed them to."""
     try:
         found = client.read_deployment_by_name(deployment)
     except ObjectNotFound:
@@ -47,7 +50,10 @@ def _starting(client: SyncPrefectClient, deployment: str) -> list[Automation]:
 
 
 def _restore(client: SyncPrefectClient, owned: Automation) -> None:
-    """One made by `prefect deploy`, perhaps for a release with no alert of failures or limits."""
+    """Recreate, without an owner, an automation that `prefect deploy` made and then deleted.
+
+    It may date from a release that had no alerts of failures or limits, so those are added.
+    """
     if isinstance(owned.trigger, EventTrigger) and owned.trigger.expect:
         owned.trigger.expect |= {UPDATE_FAILED, "tailcast.limit.exceeded"}
     for twin in client.read_automations_by_name(owned.name):  # or each alert would come twice
@@ -58,7 +64,10 @@ def _restore(client: SyncPrefectClient, owned: Automation) -> None:
 
 
 def _add_doubts(client: SyncPrefectClient, automation: Automation) -> None:
-    """Whoever is told of stale data must hear of other doubts too, since both hold orders back."""
+    """Make an automation that fires on stale data fire on other doubts too.
+
+    Both hold orders back, so whoever is told of one must hear of the other.
+    """
     trigger = automation.trigger
     if isinstance(trigger, EventTrigger) and trigger.expect & {STALE, DOUBTED} == {STALE}:
         trigger.expect |= {DOUBTED}

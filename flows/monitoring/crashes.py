@@ -22,7 +22,10 @@ _IN_THE_SAME_PROCESS = ("study", "update")
 
 
 def mark_crashed(store: Store) -> None:
-    """Only where the process is provably gone: a run on another machine may just be slow."""
+    """Mark as crashed the runs and sweeps whose process has ended without finishing them.
+
+    The process must be provably gone: a run on another machine may just be slow.
+    """
     for gone in (found for found in present(store) if found.alive is False):
         folder = (SweepFolder if gone.kind == "sweeps" else RunFolder)(store, gone.id)
         if not folder.manifest_path.exists():
@@ -50,7 +53,10 @@ def close_flow_run(client: SyncPrefectClient, flow_run: UUID, ending: State[Any]
 
 
 def _open_flow_runs(client: SyncPrefectClient, name: str) -> Iterator[FlowRun]:
-    """The flow run with that id in its name, and the deployed flow or update that had called it."""
+    """Yield the open flow runs with `name` in their name, and their open callers.
+
+    A caller counts only if it is a deployed study or an update, which run in the same process.
+    """
     query = {"flow_runs": {"name": {"like_": name}, **_OPEN}}
     for found in client.request("POST", "/flow_runs/filter", json=query).json():
         flow_run = FlowRun.model_validate(found)

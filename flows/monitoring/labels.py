@@ -35,13 +35,13 @@ def flag(name: str, alerts: Sequence[Alert], message: str) -> None:
 
 
 def event_words(event: str) -> str:
-    """Like "VaR breached"."""
+    """Turn an event's name into words, like "VaR breached"."""
     words = event.removeprefix("tailcast.").replace(".", " ")
     return words.replace("var ", "VaR ")
 
 
 def show_flag(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """A hook on completion.
+    """Give a completed flow run the state that `flag` chose for it. This is a Prefect hook.
 
     Events are named after states, so a flow that returned this state instead would skip
     `prefect.flow-run.Completed`, and users' automations with it, on the days that matter most.

@@ -16,7 +16,10 @@ _UI_INTERVAL = 2.0
 
 
 class Progress:
-    """Work is counted in estimated seconds, so the time remaining holds across stages."""
+    """Reports the share of work done to a listener and to the Prefect UI.
+
+    Work is counted in estimated seconds, so the time remaining holds across stages.
+    """
 
     def __init__(self, total: float, listener: Listener | None = None) -> None:
         self._listener = listener or current_listener.get()
@@ -28,7 +31,7 @@ class Progress:
         self._publish(stage, min(self._done / self._total, 0.99) if self._total else 0.0)
 
     def part(self, number: int) -> Listener:
-        """The listener for one of `total` equal parts, counted from 0."""
+        """Return the listener for one of `total` equal parts, counted from 0."""
         stage = f"Variant {number + 1} of {self._total}"
         return lambda _, share: self._publish(stage, min((number + share) / self._total, 0.99))
 

@@ -28,7 +28,10 @@ _OPEN = (StateType.PENDING, StateType.RUNNING, StateType.PAUSED, StateType.CANCE
 
 
 class Cancellation(Abort):
-    """Leaves every flow on its way without failing it, and no sweep takes it for a bad variant."""
+    """Raised when a flow run has been cancelled in Prefect.
+
+    It leaves every flow on its way without failing it, and no sweep takes it for a bad variant.
+    """
 
     @property
     def state(self) -> State[None]:
@@ -49,7 +52,10 @@ class _Watch:
             self.ids.append(context.flow_run.id)
 
     def look(self) -> list[FlowRun]:
-        """Empty if the API does not answer just now. Those that have ended are then forgotten."""
+        """Read the watched flow runs from the API, and stop watching those that have ended.
+
+        The list is empty if the API does not answer just now.
+        """
         found: list[FlowRun] = []
         if self.ids:
             with suppress(httpx.HTTPError), SyncClientContext.get_or_create() as context:
@@ -89,7 +95,7 @@ def cancellable() -> Iterator[None]:
 
 @contextmanager
 def watched() -> Iterator[None]:
-    """Around a flow's steps."""
+    """Watch the current flow run for cancellation while its steps run inside."""
     if watch := _watch.get():
         watch.add_this_flow()
     try:
@@ -102,7 +108,10 @@ def watched() -> Iterator[None]:
 
 
 def stop_if_cancelled(at_once: bool = False) -> None:
-    """Cheap enough to call often: unless `at_once`, it asks the API once a second at most."""
+    """Raise `Cancellation` if a watched flow run has been cancelled.
+
+    It is cheap enough to call often: unless `at_once`, it asks the API once a second at most.
+    """
     watch = _watch.get()
     if not watch or not (at_once or time.monotonic() - watch.looked > _LOOK_SECONDS):
         return

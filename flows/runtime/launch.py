@@ -41,7 +41,10 @@ def launch(
 
 
 def _has_run(inputs: Inputs, store: Store) -> bool:
-    """Whether a recent run was the same, so that all is likely cached. A wrong guess costs time."""
+    """Return whether a recent run had the same study and inputs, so all is likely cached.
+
+    A wrong guess only costs time.
+    """
     same = (NUMERICS_VERSION, describe(inputs.study))
     with contextlib.suppress(TailcastError, OSError, KeyError):
         for path in sorted(children(store.root / RunFolder.kind), reverse=True)[:_RUNS_TO_RECALL]:

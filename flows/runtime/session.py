@@ -71,7 +71,7 @@ def session(
 
 @contextmanager
 def recording(store: Store) -> Iterator[None]:
-    """Prefect alone, with the runs that were killed since the last time marked as crashed."""
+    """Bring up Prefect without a cluster, and mark runs that were killed as crashed."""
     # Importing Prefect takes seconds, which pass while a cluster starts.
     settings = prefect_settings()
     from tailcast.flows.runtime.cancellation import cancellable
@@ -86,6 +86,6 @@ def recording(store: Store) -> Iterator[None]:
 
 
 def _import_flow() -> None:
-    """With what Prefect would import in the middle of it."""
+    """Import the backtest flow, and what Prefect would otherwise import in the middle of it."""
     for module in ("tailcast.flows.backtest", "fastapi"):
         import_module(module)

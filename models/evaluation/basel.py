@@ -13,12 +13,13 @@ from tailcast.models.numerics.arrays import Floats
 DESK_LIMITS = {0.99: 12, 0.975: 30}
 """With more exceptions at either level, a desk goes to the standardised approach (MAR32.19)."""
 _MULTIPLIERS = (1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0)
-"""By the number of exceptions at 99% (MAR32.9)."""
+"""The capital multiplier, indexed by the number of exceptions at 99% (MAR32.9)."""
 
 
 class Exceptions(NamedTuple):
-    """`exceptions` includes the `missing` days. `zone` and `multiplier` are for 99% alone.
+    """The result of Basel's backtest at one level.
 
+    `exceptions` includes the `missing` days. `zone` and `multiplier` are for 99% alone.
     On incomplete data, only what more data could not change is given: red, or a failing desk.
     """
 
@@ -32,7 +33,10 @@ class Exceptions(NamedTuple):
 
 
 class Attribution(NamedTuple):
-    """`days` is how many of the latest 250 have both P&Ls. `zone` is empty unless all do."""
+    """The result of the P&L attribution test.
+
+    `days` is how many of the latest 250 have both P&Ls. `zone` is empty unless all do.
+    """
 
     days: int
     spearman: float
@@ -41,7 +45,10 @@ class Attribution(NamedTuple):
 
 
 def count_exceptions(pnl: Floats, var: Floats) -> tuple[int, int]:
-    """All of them, and those that are a missing P&L or VaR (MAR32.5 and 32.18)."""
+    """Count all exceptions of the latest 250 days, and those due to a missing P&L or VaR.
+
+    A missing figure counts as an exception under MAR32.5 and 32.18.
+    """
     pnl, var = pnl[-BASEL_DAYS:], var[-BASEL_DAYS:]
     missing = int(np.isnan(pnl + var).sum())
     return int(exceeds(-pnl, var).sum()) + missing, missing
@@ -86,7 +93,7 @@ def attribution(
 
 
 def attribution_zone(spearman: float, ks: float) -> str:
-    """MAR32.42."""
+    """Return the zone of the attribution test's two statistics, by the limits of MAR32.42."""
     if spearman < 0.7 or ks > 0.12:
         return "red"
     return "green" if spearman > 0.8 and ks < 0.09 else "amber"

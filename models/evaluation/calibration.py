@@ -54,7 +54,10 @@ def berkowitz_tail(pit: Floats, level: float) -> Verdict | None:
 
 
 def pit_histogram(pit: Floats) -> tuple[Floats, Floats, list[float]]:
-    """The bins' middles and shares, and the range of 19 in 20 shares under a right model."""
+    """Return the middles and shares of the PIT histogram's bins, and a band for the shares.
+
+    Under a right model, 19 in 20 shares lie within the band.
+    """
     counts, edges = np.histogram(pit, _BINS, range=(0, 1))
     even = 1 / _BINS
     band = stats.binom.ppf([0.025, 0.975], counts.sum(), even) / counts.sum()

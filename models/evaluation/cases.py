@@ -97,7 +97,10 @@ class ExceedanceBacktest(Spec):
         rebalance: Rebalance,
         frequency: str,
     ) -> list[Case]:
-        """A calendar's periods differ in length, so its `holding` is their usual number of rows."""
+        """List every combination of portfolio or asset, horizon and tail that is forecast.
+
+        A calendar's periods differ in length, so its `holding` is their usual number of rows.
+        """
         singles = assets if self.assets == ("all",) and "all" not in assets else self.assets or ()
         check_assets("exceedance.assets", singles, assets)
         holders = [(name, False, calendar) for name, calendar in strategies.items()]

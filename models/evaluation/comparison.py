@@ -67,6 +67,6 @@ def model_confidence_set(losses: Floats, shares: Floats) -> Floats:
 
 
 def _ratio(gap: Floats, error: Floats) -> Floats:
-    """A gap with no error at all is certain, unless it is zero."""
+    """Divide `gap` by `error`. With no error, the ratio is infinite unless the gap is zero."""
     certain = np.where(gap == 0, 0, np.copysign(math.inf, gap))
     return np.asarray(np.divide(gap, error, out=certain, where=error > 0))

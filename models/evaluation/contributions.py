@@ -10,7 +10,7 @@ from tailcast.models.portfolio.risk import sorted_tail_risks, tail_count
 
 
 def contributions(losses: Floats, level: float) -> tuple[Floats, Floats]:
-    """Each position's share of the VaR and of the ES, by Euler's rule (Tasche, 2008).
+    """Return each position's share of the VaR and of the ES, by Euler's rule (Tasche, 2008).
 
     That of the ES is its mean loss in the tail. That of the VaR is its expected loss when the
     total is just the VaR, from a weighted straight line through the scenarios nearby. Both add up.
@@ -38,7 +38,7 @@ def tail_risks(total: Floats, levels: Sequence[float]) -> Floats:
 
 
 def es_without(losses: Floats, levels: Sequence[float]) -> Floats:
-    """The ES that is left when each position is closed, shape (positions, levels)."""
+    """Return the ES that is left when each position is closed, shape (positions, levels)."""
     total = losses.sum(axis=1)
     left = [tail_risks(total - position_losses, levels)[:, 1] for position_losses in losses.T]
     return np.reshape(left, (losses.shape[1], len(levels)))

@@ -105,7 +105,7 @@ def discrete_duration(hits: Flags) -> Verdict | None:
 
 
 def _spells(hits: Flags) -> tuple[Indices, Indices] | None:
-    """The gaps between hits, and the censored spells before the first and after the last."""
+    """Return the gaps between hits, and the censored spells before the first and after the last."""
     days = np.flatnonzero(hits) + 1
     if days.size < 3 or hits.all():
         return None

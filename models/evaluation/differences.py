@@ -29,8 +29,9 @@ def pairwise_differences(
     seed: int,
     cash: Floats | None = None,
 ) -> Iterator[tuple[Trial, Trial, Floats]]:
-    """`differences` of each ordered pair from the later of their starts, unless one is ruined.
+    """Yield each ordered pair of trials with its `differences`, unless one is ruined.
 
+    A pair is compared from the later of its two starts.
     Ratios are of the returns above those of `cash`, and NaN where either is `riskless`.
     """
     ratios = [measure in RATIOS for measure in MEASURES]
@@ -50,7 +51,7 @@ def pairwise_differences(
 
 
 def differences(returns: Floats, years: float, seed: int, cash: Floats | float = 0.0) -> Floats:
-    """Column i's measures less column j's, shape (i, j, `MEASURES`, `BOUNDS`).
+    """Return column i's measures less column j's, shape (i, j, `MEASURES`, `BOUNDS`).
 
     `returns` (periods, strategies) must be above -1. All strategies are resampled in the same
     blocks. The bounds are the resampled differences' central 95%, and the p-value is the least
@@ -73,7 +74,7 @@ def differences(returns: Floats, years: float, seed: int, cash: Floats | float =
 
 
 def beyond_chance(gaps: Floats, periods: Indices) -> list[bool]:
-    """Which rows of (estimate, lower, upper) stand out, by Benjamini and Hochberg's rule.
+    """Mark the rows of (estimate, lower, upper) that pass Benjamini and Hochberg's rule.
 
     The bootstrap has few blocks to go by, so its intervals are too narrow. They are read as
     standard errors with that many degrees of freedom.
@@ -88,7 +89,10 @@ def beyond_chance(gaps: Floats, periods: Indices) -> list[bool]:
 
 
 def _measures(shares: Floats, returns: Floats, per_year: float) -> Floats:
-    """Shape (samples, strategies, measures), for samples that weigh the periods by `shares`."""
+    """Return the `MEASURES` of each resample, shape (samples, strategies, measures).
+
+    Each sample weighs the periods by its row of `shares`.
+    """
     periods, root = len(returns), math.sqrt(per_year)
     mean = shares @ returns
     centred = returns - returns.mean(axis=0)

@@ -40,7 +40,10 @@ _Outcome: TypeAlias = Verdict | str | None
 
 
 class Examination(NamedTuple):
-    """Each test asked for is in `found` or in `reasons`. Without a VaR nothing is `judged`."""
+    """The results of the tests on one series of forecasts.
+
+    Each test asked for is in `found` or in `reasons`. Without a VaR nothing is `judged`.
+    """
 
     found: dict[str, Verdict]
     reasons: dict[str, str]
@@ -151,7 +154,10 @@ class _Sample:
 
     @cached_property
     def _volatility_obstacle(self) -> str:
-        """Scenarios that are all alike have a volatility of zero, but in a file it is a blank."""
+        """Why the volatility cannot be used in a test, or an empty string if it can.
+
+        Scenarios that are all alike have a volatility of zero, but in a file zero is a blank.
+        """
         is_usable = self.series.draws is not None or (self._volatility > 0).all()
         return "" if is_usable else "needs a volatility above zero on every day"
 

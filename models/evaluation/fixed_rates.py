@@ -15,7 +15,7 @@ from tailcast.models.portfolio.accounting import Holdings
 
 
 def is_riskless(holdings: Holdings, market: Market) -> bool:
-    """Whether the returns before costs vary by no more than rounding does in what was held."""
+    """Return whether the returns before costs vary by no more than the prices' rounding."""
     days = np.flatnonzero(~np.isnan(holdings.returns))
     errors = np.abs(holdings.weights[days]) @ _errors(market, slice(days[0], days[-1] + 2))
     in_cash = np.abs(holdings.weights[days]).max() < 1e-7
@@ -23,7 +23,7 @@ def is_riskless(holdings: Holdings, market: Market) -> bool:
 
 
 def errors_by_day(market: Market, length: int, stops: Sequence[int]) -> Floats:
-    """`fixed_rate_errors` by day and asset, from the last window before each day.
+    """Return `fixed_rate_errors` by day and asset, from the last window before each day.
 
     After rows without a price, the next one brings their interest too.
     """
@@ -43,7 +43,8 @@ def _errors(market: Market, rows: slice) -> Floats:
 def allow_for_rounding(position: PortfolioHistory, forecasts: Forecasts, errors: Floats) -> Flags:
     """Where rounding is all the risk that is held, raise VaR and ES by it and drop the PIT.
 
-    Gives those periods, which test nothing; or none, if a loss on one proved the risk real.
+    Return a mask of those periods, which test nothing. It marks none if a loss on one of them
+    proved the risk real.
     """
     sizes, errors = np.abs(position.weights), errors[:, position.columns]
     error = (sizes * errors).sum(axis=1) * position.case.horizon

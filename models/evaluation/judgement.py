@@ -14,8 +14,9 @@ _TOO_MANY, _TOO_FEW, _TIMING = 0.5, 0.3, 0.1
 
 
 class Judgement(NamedTuple):
-    """`lower` and `upper` are Clopper and Pearson's exact 95% interval of the exceedance `rate`.
+    """The verdict on one series of VaR forecasts, with the figures behind it.
 
+    `lower` and `upper` are Clopper and Pearson's exact 95% interval of the exceedance `rate`.
     `p_value` is that of a right model against the likeliest `fault`, and `p_doubled` the chance
     of so few exceedances at twice the right rate.
     """
@@ -33,8 +34,10 @@ class Judgement(NamedTuple):
 
 
 def judge(hits: int, periods: int, level: float, timing: Sequence[float] = ()) -> Judgement:
-    """Failed if the hits' number or timing is rejected; else held if twice the rate is ruled out.
+    """Judge whether a VaR held, failed, or it is too early to tell.
 
+    It failed if the hits' number or timing is rejected. Otherwise it held if twice the right rate
+    is ruled out.
     `timing` has the p-values of `TIMING_TESTS`, NaN where one is not defined.
     """
     if not periods:
@@ -63,7 +66,10 @@ def judge(hits: int, periods: int, level: float, timing: Sequence[float] = ()) -
 
 
 def faults(judged: Judgement) -> list[str]:
-    """The likeliest fault, after the number of exceedances if that would fail by itself."""
+    """List the faults of a failed VaR.
+
+    The number of exceedances comes first if it would fail by itself, then the likeliest fault.
+    """
     level = 1 - judged.expected / max(judged.periods, 1)
     count_fault = judge(judged.exceedances, judged.periods, level).fault
     return [fault for fault in dict.fromkeys([count_fault, judged.fault]) if fault]
@@ -75,7 +81,7 @@ def rejects_model(check: Judgement, count: int) -> bool:
 
 
 def held_among(checks: Sequence[Judgement], count: int) -> int:
-    """How many of `checks` hold when the chance to hold wrongly is shared among `count`."""
+    """Count the `checks` that hold when the chance to hold wrongly is shared among `count`."""
     bar = SIGNIFICANCE / max(count, 2)
     return sum(check.verdict == HELD and check.p_doubled < bar for check in checks)
 

@@ -21,9 +21,10 @@ def by_growth(returns: Floats) -> Indices:
 def race(
     returns: Floats, years: float, significance: float, seed: int
 ) -> tuple[Indices, list[bool], Floats]:
-    """The columns from most growth to least, and in that order whether the first is clearly ahead.
+    """Rank the columns by growth, and test whether the first is clearly ahead of each.
 
-    Last comes its lead over the second in points a year, with the lower and the upper bound.
+    Return the columns from most growth to least, and the tests' results in that order.
+    Last comes the first's lead over the second in points a year, with its lower and upper bound.
     """
     order = by_growth(returns)
     logs, per_year = np.log1p(returns)[:, order], len(returns) / years
@@ -35,9 +36,9 @@ def race(
 
 
 def _leads(gains: Floats, significance: float, seed: int) -> tuple[Floats, Floats]:
-    """The first column's mean gain per period over each, and margins that hold for all pairs.
+    """Return the first column's mean gain per period over each column, and its margin.
 
-    So they hold for whichever came out ahead.
+    The margins hold for all pairs at once, and so for whichever column came out ahead.
     `gains` (periods, columns) are summed in blocks as long as the cube root of their number. The
     margin is a pair's standard error times a quantile of the largest t-ratio among all pairs, when
     each block's sign is flipped at random (Westfall and Young, 1993).
@@ -61,8 +62,9 @@ def _leads(gains: Floats, significance: float, seed: int) -> tuple[Floats, Float
 
 
 def least_risk(returns: Floats, risk: Callable[[Floats], float], significance: float) -> float:
-    """A lower confidence bound, from the t-ratio of the risks of ten consecutive stretches.
+    """Return a lower confidence bound on the `risk` of the returns.
 
+    It comes from the t-ratio of the risks of ten consecutive stretches.
     That allows for volatility clusters (Ibragimov and Müller, 2010). A short stretch understates
     the risk, which errs on the safe side. NaN if the stretches are too short to have one.
     """

@@ -14,7 +14,7 @@ from tailcast.models.portfolio.spec import PortfolioSpec
 from tailcast.models.strategies.optimised import OptimisedStrategy
 
 RATIOS = ("sharpe", "sortino", "downside_ratio")
-"""How the names of figures begin that divide by a risk, and mean nothing without one."""
+"""The name prefixes of the figures that divide by a risk, and so mean nothing without one."""
 _DUST = 1e-7
 """A weight that an interior-point solver leaves where it means zero."""
 
@@ -27,7 +27,10 @@ def all_figures(
     riskless: Floats | None = None,
     benchmark: Floats | None = None,
 ) -> dict[str, float]:
-    """`trades` are the rows before which it traded; `riskless` and `benchmark` are returns."""
+    """Return all of a strategy's performance figures, by name.
+
+    `trades` are the rows before which it traded; `riskless` and `benchmark` are returns.
+    """
     risk = limit = math.nan
     if isinstance(strategy, OptimisedStrategy):
         hurdle = benchmark if strategy.is_relative and benchmark is not None else 0
@@ -46,7 +49,10 @@ def all_figures(
 
 
 def own_risk(strategy: OptimisedStrategy, returns: Floats) -> float:
-    """By the strategy's own measure, over the days held, on all stretches of its horizon."""
+    """Return the realised risk of `returns`, by the measure that the strategy optimises.
+
+    It covers the days held, compounded over all stretches as long as the strategy's horizon.
+    """
     earned, rows = returns[~np.isnan(returns)], strategy.rows
     if rows > 1:
         count = max(earned.size - rows + 1, 0)
@@ -56,7 +62,7 @@ def own_risk(strategy: OptimisedStrategy, returns: Floats) -> float:
 
 
 def against(holdings: Holdings, dates: Dates, benchmark: Floats) -> dict[str, float]:
-    """Annual figures of the return less the benchmark's, on the days that have both.
+    """Return annual figures of the return less the benchmark's, on the days that have both.
 
     The relative drawdown is that of wealth over the benchmark's.
     """
@@ -84,8 +90,9 @@ def against(holdings: Holdings, dates: Dates, benchmark: Floats) -> dict[str, fl
 def performance(
     holdings: Holdings, dates: Dates, level: float, riskless: Floats | None = None
 ) -> dict[str, float]:
-    """Figures over the days held, after costs. `sharpe` is of the return above `riskless`.
+    """Return the main figures over the days held, after costs.
 
+    `sharpe` is of the return above `riskless`.
     `cagr`, `volatility`, `sharpe` and `turnover` (the sum of absolute weight changes) are
     annual, over the calendar time since the first trade. `realized_cvar` is per period at `level`,
     for comparison with a strategy's limit.
@@ -147,7 +154,7 @@ def moves(holdings: Holdings, trades: Indices) -> dict[str, float]:
 
 
 def drawdowns(wealth: Floats) -> Floats:
-    """The share lost since the highest point so far, which may be the start."""
+    """Return the share of wealth lost since its highest point so far, which may be the start."""
     return np.asarray(1 - wealth / np.fmax.accumulate(np.maximum(wealth, STARTING_WEALTH)))
 
 

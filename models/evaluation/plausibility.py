@@ -12,7 +12,10 @@ _CLEAR, _LEAD = 3.5, 1.5
 
 
 def scale_ratio(realized: Floats, risk: Floats, level: float) -> float:
-    """The usual VaR over that of a normal law with the P&L's mean size; NaN if there is none."""
+    """Return the mean VaR over that of a normal law with the P&L's mean absolute size.
+
+    It is NaN if there is no such ratio.
+    """
     known = ~np.isnan(realized + risk)
     size = np.abs(realized[known]).mean() if known.sum() >= 5 and level >= 0.8 else 0
     if not size:
@@ -21,7 +24,7 @@ def scale_ratio(realized: Floats, risk: Floats, level: float) -> float:
 
 
 def likely_shift(realized: Floats, risk: Floats) -> int:
-    """By how many rows the forecasts should move down: 1, -1 or 0.
+    """Return by how many rows the forecasts should move down: 1, -1 or 0.
 
     A forecast rises on the row after a large move. One that rises on the same row has seen the
     P&L that it is tested on, and one that rises two rows after was made for the row above.

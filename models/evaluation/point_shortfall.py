@@ -20,7 +20,11 @@ _USUAL_DEGREES = 5.0
 
 
 class Histories(NamedTuple):
-    """`losses` on `days`, both (histories, kept). The other days' are far short of their VaR."""
+    """The largest losses of each simulated history, and the days on which they fall.
+
+    `losses` and `days` both have the shape (histories, kept). The other days' losses are far short
+    of their VaR.
+    """
 
     days: Indices
     losses: Floats
@@ -31,7 +35,7 @@ class Histories(NamedTuple):
 
 
 def simulate(var: Floats | None, es: Floats, level: float, seed: int) -> Histories:
-    """Independent losses with each day's VaR and ES, and the tail of a Student t.
+    """Simulate independent losses with each day's VaR and ES, and the tail of a Student t.
 
     Its degrees of freedom, 3 or more, give the forecasts' median ratio of VaR to ES. Without a VaR
     they are 5.
@@ -109,7 +113,7 @@ def general_calibration(
 
 
 def equal_tailed(observed: Floats, simulated: Floats) -> Verdict:
-    """For a quadratic statistic that carries the sign of the error in ES.
+    """Return the two-sided test of a quadratic statistic that has the sign of the ES error.
 
     Calm samples have small variances and so the largest statistics. Unless each sign gets half of
     the chance to reject, they take nearly all of it and an ES that is too low passes.
@@ -125,7 +129,7 @@ def _at_most(simulated: Floats, observed: float) -> float:
 
 
 def _student(degrees: Floats, alpha: float) -> tuple[Floats, Floats]:
-    """VaR and ES at unit scale."""
+    """Return the VaR and ES of a Student t at unit scale, with the tail probability `alpha`."""
     quantile = -special.stdtrit(degrees, alpha)
     height = (1 + quantile**2 / degrees) ** ((1 - degrees) / 2) / special.beta(0.5, degrees / 2)
     return quantile, height * np.sqrt(degrees) / ((degrees - 1) * alpha)
@@ -133,7 +137,7 @@ def _student(degrees: Floats, alpha: float) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=4)
 def _largest(periods: int, alpha: float, seed: int) -> tuple[Indices, Floats]:
-    """The days of each history's largest losses, and the logits of their tail probabilities."""
+    """Draw the days of each history's largest losses, and their tail probabilities' logits."""
     rng, expected = np.random.default_rng(seed), periods * alpha
     kept = min(periods, math.ceil(expected + 8 * math.sqrt(expected) + 20))
     days = np.array([rng.choice(periods, kept, replace=False) for _ in range(REPLICATES)])

@@ -44,7 +44,7 @@ class Path(NamedTuple):
     match_beta: bool = False
 
     def at(self, dates: Dates) -> Floats:
-        """Its own wealth, its rival's and that of cash, shape (3, dates)."""
+        """Return the trial's wealth, its rival's and that of cash, shape (3, dates)."""
         others = (
             np.ones(self.wealth.size) if wealth is None else wealth
             for wealth in (self.rival, self.cash)
@@ -54,8 +54,9 @@ class Path(NamedTuple):
 
 @dataclass(frozen=True)
 class Ranking:
-    """`figures` has a row per trial and a column per name in `FIGURES`; ratios are annual.
+    """The figures by which a sweep's trials are ranked.
 
+    `figures` has a row per trial and a column per name in `FIGURES`; ratios are annual.
     `same_as` gives for each trial the first with the same returns, which may be itself.
     """
 
@@ -66,8 +67,9 @@ class Ranking:
 
 
 def rank(paths: Sequence[Path]) -> Ranking:
-    """Returns are compounded between common closes, so calendars and frequencies may differ.
+    """Compute each trial's figures, and the sweep's verdict, on the closes that all share.
 
+    Returns are compounded between those closes, so calendars and frequencies may differ.
     A ruined trial has no figures and does not shorten the others' dates, but it was still tried.
     The deflated Sharpe ratio is that of a trial's returns less its rival's. `rival_share` is how
     much of that rival is the path's `rival`, the rest being cash.
@@ -139,7 +141,7 @@ def _beta(returns: Floats, market: Floats) -> float:
 
 
 def distinct_columns(returns: Floats) -> tuple[list[int], list[int]]:
-    """The columns that repeat no earlier one, and each column's position among those.
+    """Return the columns that repeat no earlier one, and each column's position among those.
 
     A strategy that no swept key touches recurs in every variant, and is one trial.
     """

@@ -10,12 +10,18 @@ REPLICATES = 999
 
 
 def block_length(rows: int) -> int:
-    """Twice the cube root: 20 for 1,000 rows, which spans most volatility clustering."""
+    """Return the bootstrap's block length, which is twice the cube root of `rows`.
+
+    That is 20 for 1,000 rows, which spans most volatility clustering.
+    """
     return max(1, min(math.ceil(2 * rows ** (1 / 3) - 1e-9), rows // 4))
 
 
 def block_shares(rows: int, rng: np.random.Generator, replicates: int = REPLICATES) -> Floats:
-    """Each row's share of each resample, shape (replicates, rows); so `shares @ x` are means."""
+    """Draw resamples, and return each row's share of each, shape (replicates, rows).
+
+    So `shares @ x` are the resampled means of x.
+    """
     length = block_length(rows)
     starts = rng.integers(rows, size=(replicates, math.ceil(rows / length), 1))
     picked = (starts + np.arange(length)).reshape(replicates, -1)[:, :rows] % rows

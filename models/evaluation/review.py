@@ -39,7 +39,7 @@ class Check:
 
     @property
     def es_p_value(self) -> float:
-        """NaN where ES could not be tested."""
+        """The p-value of `ES_TEST`, or NaN where ES could not be tested."""
         return self.p_values.get(ES_TEST, math.nan)
 
 
@@ -59,7 +59,11 @@ class Review(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        """Failed if VaR or ES is rejected, and in doubt if a check failed as chance can explain."""
+        """The model's verdict over these checks.
+
+        It is failed if VaR or ES is rejected, and in doubt if a check failed but chance can explain
+        that.
+        """
         if self.is_var_rejected or self.low_es:
             return FAILED
         if self.failed:
@@ -81,7 +85,7 @@ class Review(NamedTuple):
 
     @property
     def p_value(self) -> float:
-        """That of the test by which the `clearest` check failed."""
+        """The p-value of the test by which the `clearest` check failed."""
         return self.clearest.es_p_value if self.failed_by_es else self.clearest.judged.p_value
 
 

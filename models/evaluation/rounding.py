@@ -17,10 +17,11 @@ _FEWEST_QUOTES = 10
 
 
 def fixed_rate_errors(prices: Floats, dates: Dates, quoted: Flags) -> Floats:
-    """For each column that earns a fixed rate, how far apart two of its returns can lie; else 0.
+    """Return how far apart two returns of each fixed-rate column can lie; 0 for the others.
 
-    Its `quoted` prices stay within their last digit of a steady growth: by calendar day, by row,
-    or from one of them to the next. A row without a quote earns nothing.
+    A column earns a fixed rate if its `quoted` prices stay within their last digit of a steady
+    growth: by calendar day, by row, or from one quote to the next. A row without a quote earns
+    nothing.
     """
     errors, calendars = np.zeros(prices.shape[1]), defaultdict(list)
     if (unbroken := quoted.all(axis=0)).any():
@@ -48,7 +49,10 @@ def fixed_rate_errors(prices: Floats, dates: Dates, quoted: Flags) -> Floats:
 
 
 def _last_digit(prices: Floats) -> float:
-    """As a share of the lowest price. Prices that never move show nothing of their rounding."""
+    """Return the unit of the prices' last digit, as a share of the lowest price.
+
+    Prices that never move show nothing of their rounding.
+    """
     for decimals in range(9) if np.ptp(prices) > 0 else ():
         if np.allclose(prices, prices.round(decimals), rtol=1e-13, atol=0):
             digit = 10.0**-decimals / float(prices.min())

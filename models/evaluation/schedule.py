@@ -91,7 +91,7 @@ class PortfolioHistory:
         return 1 if self.case.tail == "lower" else -1
 
     def by_last_day(self, values: Floats) -> Floats:
-        """Rows moved from the first day of each period that has a return to its last."""
+        """Move `values` from the first day of each period that has a return to its last day."""
         starts = np.flatnonzero(~np.isnan(self.realized))
         moved = np.full(values.shape, math.nan)
         moved[starts + self.case.horizon - 1] = values[starts]
@@ -136,7 +136,7 @@ def forecast_window(
     positions: Sequence[PortfolioHistory],
     since: int = 0,
 ) -> Floats:
-    """The forecasts that one refit makes on `days`, shape (days, positions, `recorder.width`).
+    """Return one refit's forecasts on `days`, shape (days, positions, `recorder.width`).
 
     Those of days before `since` are left out, as NaN.
     """

@@ -22,14 +22,15 @@ _CELLS_AT_ONCE = 2_000_000
 
 
 def sharpe_ratios(returns: Floats) -> Floats:
-    """NaN for a trial whose returns do not vary."""
+    """Return each trial's Sharpe ratio per period; NaN for one whose returns do not vary."""
     spread = np.where(np.ptp(returns, axis=0) > NO_SPREAD, returns.std(axis=0, ddof=1), np.nan)
     return np.asarray(returns.mean(axis=0) / spread)
 
 
 def expected_maximum(trials: int, spread: float) -> float:
-    """The best Sharpe ratio to expect of `trials` without skill, whose ratios have that deviation.
+    """Return the best Sharpe ratio to expect of so many `trials` without skill.
 
+    `spread` is the standard deviation of their ratios. The formula is
     spread * ((1 - g) Z(1 - 1/N) + g Z(1 - 1/(N e))), with Euler's g and the normal quantile Z.
     """
     if trials < 2:
@@ -52,9 +53,10 @@ def probabilistic_sharpe(returns: Floats, benchmark: float = 0.0) -> Floats:
 
 
 def deflated_sharpe(returns: Floats, trials: int | None = None) -> tuple[Floats, float]:
-    """`probabilistic_sharpe` against the best ratio that luck alone would give, and that ratio.
+    """Return each trial's deflated Sharpe ratio, and the best ratio that luck would give.
 
-    `trials` counts those without a column too, such as ruined ones.
+    The first is `probabilistic_sharpe` with the second as its benchmark.
+    `trials` also counts the trials that have no column, such as ruined ones.
     """
     sharpe = sharpe_ratios(returns)
     known = sharpe[~np.isnan(sharpe)]
@@ -74,8 +76,9 @@ class Overfitting(NamedTuple):
 
 
 def overfitting(returns: Floats) -> Overfitting | None:
-    """Combinatorially symmetric cross-validation, on up to 16 blocks of consecutive periods.
+    """Estimate the probability of overfitting by combinatorially symmetric cross-validation.
 
+    It uses up to 16 blocks of consecutive periods.
     None with fewer than two trials or `FEWEST_TO_SPLIT` periods.
     """
     periods, trials = returns.shape

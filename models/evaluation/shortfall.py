@@ -38,7 +38,7 @@ def mcneil_frey(residuals: Floats, simulations: int, rng: np.random.Generator) -
 
 @lru_cache(maxsize=2)
 def deal(periods: int, kept: int, simulations: int, seed: int) -> Indices:
-    """For each period, the different simulated histories that its `kept` largest draws go to."""
+    """Assign each period's `kept` largest draws at random to different simulated histories."""
     histories = np.broadcast_to(np.arange(simulations, dtype=np.int16), (periods, simulations))
     return np.random.default_rng(seed).permuted(histories, axis=1)[:, :kept].astype(np.intp)
 

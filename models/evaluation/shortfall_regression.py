@@ -16,8 +16,9 @@ _MOST_TURNS = 50
 
 
 def regression_test(losses: Floats, es: Floats, level: float, null: Histories) -> Verdict:
-    """Wald's statistic, which tends to a chi-square with two degrees of freedom.
+    """Test the ES forecasts by Wald's statistic, with a p-value from the `null` histories.
 
+    The statistic tends to a chi-square with two degrees of freedom.
     Every ES must be positive. If it never changes, there is one coefficient and one degree.
     """
     observed = _wald(Histories.observed(losses), es, level)
@@ -25,7 +26,10 @@ def regression_test(losses: Floats, es: Floats, level: float, null: Histories) -
 
 
 def _wald(histories: Histories, es: Floats, level: float) -> Floats:
-    """Divided by ES, the regression is of loss / ES on a constant and 1 / ES, with no weights."""
+    """Return each history's Wald statistic, with the sign of the error in ES.
+
+    Divided by ES, the regression is of loss / ES on a constant and 1 / ES, with no weights.
+    """
     inverse, periods = 1 / es, es.size
     varies = inverse.std() > 1e-9 * inverse.mean()
     regressor = (inverse - inverse.mean()) / inverse.std() if varies else np.zeros(periods)

@@ -244,7 +244,7 @@ class Study(Spec):
         return max((1 + self.depth(leader, *chain) for leader in leaders), default=0)
 
     def match_chain(self, name: str) -> list[str]:
-        """List `name`, its leaders, theirs, and so on."""
+        """List `name`, its leaders, their leaders, and so on."""
         further = chain.from_iterable(map(self.match_chain, self.leaders(name).values()))
         return list(dict.fromkeys([name, *further]))
 
@@ -275,7 +275,11 @@ class Study(Spec):
         return self.exceedance.portfolios or tuple(self.strategies)
 
     def forecasting(self) -> Self:
-        """Without an `exceedance` key, today's risk is every strategy's, at the usual levels."""
+        """Return the study with an `exceedance` key, so that today's risk can be measured.
+
+        If it has none, today's risk is every strategy's, at the usual levels and those of its
+        limits.
+        """
         if self.exceedance or not (self.models and self.strategies):
             return self
         levels = {

@@ -216,7 +216,10 @@ class Data(Source):
         return [self, *filter(None, [self.factors])]
 
     def described(self, show: Callable[[Any], Any], mode: str = "python") -> dict[str, Any]:
-        """The keys, with each source's `prices` as `show` gives them, and `factors` only if set."""
+        """Return the keys, with each source's `prices` as `show` gives them.
+
+        `factors` is included only if it is set.
+        """
         data_keys, *others = (
             {
                 "prices": show(source.prices),

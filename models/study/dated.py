@@ -20,7 +20,7 @@ class ByAsset:
     series: dict[str, Floats]
 
     def table(self, assets: Sequence[str]) -> Floats:
-        """Return the shape (closes, assets), with NaN for the assets that it lacks."""
+        """Return the figures with shape (closes, assets), and NaN for the assets that it lacks."""
         absent = np.full(len(next(iter(self.series.values()))), np.nan)
         return np.column_stack([self.series.get(asset, absent) for asset in assets])
 

@@ -15,7 +15,10 @@ from tailcast.models.study.timeline import Timeline
 
 
 class Portfolios:
-    """`solved(strategy, length)` gives the weights that were chosen on each window."""
+    """The target weights and holdings of a study's strategies and books.
+
+    `solved(strategy, length)` gives the weights that were chosen on each window.
+    """
 
     def __init__(self, timeline: Timeline, solved: Callable[[str, int], Floats]) -> None:
         self.timeline, self.study, self.market = timeline, timeline.study, timeline.market
@@ -27,7 +30,7 @@ class Portfolios:
         }
 
     def targets(self, name: str, length: int, lag: int = 0) -> Floats:
-        """A strategy's target weights, shape (windows, assets); NaN where it does not trade.
+        """Return a strategy's target weights, shape (windows, assets); NaN where it does not trade.
 
         Those of fixed shares are at the prices `lag` rows after each window.
         """
@@ -74,7 +77,10 @@ class Portfolios:
         return self.follow(targets, length, costs or self.study.costs_of(strategy), strategy)
 
     def benchmark(self, length: int) -> Floats | None:
-        """Its return on each row: a strategy's after its costs, an asset's or a file's."""
+        """Return the benchmark's return on each row.
+
+        That is a strategy's after its costs, an asset's or a file's.
+        """
         named = self.study.benchmark
         if isinstance(named, str) and named in self.study.strategies:
             return self.holdings(named, length).returns

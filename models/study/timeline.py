@@ -18,7 +18,10 @@ from tailcast.models.study.dated import DatedInputs
 
 
 class Timeline:
-    """Windows are named by their (first) length and their index among those of that length."""
+    """A study's windows, and the closes at which it refits, trades and forecasts.
+
+    Windows are named by their (first) length and their index among those of that length.
+    """
 
     def __init__(self, study: Study, market: Market, spacing: str, dated: DatedInputs) -> None:
         self.study, self.market, self.returns = study, market, market.returns
@@ -33,7 +36,10 @@ class Timeline:
         self.trades, self.suspensions = cache(self._trades), cache(self._suspensions)
 
     def _stops(self, length: int) -> list[int]:
-        """For each window, its last close: the row after its last, the first that it forecasts."""
+        """Return the index of each window's last close.
+
+        As a row of returns, that is the one after the window's last: the first that it forecasts.
+        """
         calendars = self.study.calendars
         return sorted({stop for calendar in calendars for stop in self._days_of(calendar, length)})
 
@@ -44,7 +50,7 @@ class Timeline:
         return list(ends[ends >= length].tolist())
 
     def _trades(self, strategy: str, length: int) -> list[int]:
-        """The windows on which a strategy chooses: once its file and its leaders have begun."""
+        """List the windows on which a strategy trades, once its file and leaders have begun."""
         stops = np.array(self.stops(length))
         chooses = np.isin(stops, self._days_of(self.study.rebalance_of(strategy), length))
         if table := self.dated.table_of(strategy):
@@ -59,21 +65,21 @@ class Timeline:
         return min(map(most_rows, self.study.calendars))
 
     def days(self, length: int, index: int) -> range:
-        """The rows that a window forecasts. The last one's run beyond the data."""
+        """Return the rows that a window forecasts. The last window's go beyond the data."""
         stop, *following = self.stops(length)[index : index + 2]
         return range(stop, following[0] if following else stop + self.span)
 
     def latest(self, length: int) -> Indices:
-        """For each close, the last window that ends by then; -1 before the first."""
+        """Return, for each close, the last window that ends by then; -1 before the first."""
         closes = np.arange(len(self.market.closes))
         return np.searchsorted(self.stops(length), closes, side="right") - 1
 
     def fills(self, length: int) -> Indices:
-        """For each window, the close at which its order is filled; that may lie beyond the data."""
+        """Return the close at which each window's order is filled, perhaps beyond the data."""
         return np.array(self.stops(length), dtype=np.intp) + self.study.lag
 
     def origins(self, length: int) -> Indices:
-        """For each window, the first one whose order bears on what is forecast after it.
+        """Return, for each window, the first window whose order bears on its forecasts.
 
         An order that finds a price for every asset forgets what was held before.
         """
@@ -97,11 +103,11 @@ class Timeline:
         return self.returns.window(length, self.stops(length)[index], self.study.expanding)
 
     def _listed(self, length: int) -> Flags:
-        """Which assets each window has, shape (windows, assets)."""
+        """Mark the assets that each window has, shape (windows, assets)."""
         return np.array([self.returns.listed(length, stop) for stop in self.stops(length)])
 
     def modelled(self, length: int) -> Flags:
-        """By close: the assets that have a price and that the latest refit has."""
+        """Mark, at each close, the assets that have a price and are in the latest refit."""
         latest, market = self.latest(length), self.market
         priced = ~np.isnan(market.prices + market.last_prices)
         return np.asarray(self.listed(length)[latest] & priced & (latest >= 0)[:, None])
@@ -110,7 +116,7 @@ class Timeline:
         return Suspensions(self.market, length, self.modelled(length))
 
     def covered(self, length: int) -> Flags:
-        """By close: the assets that can be forecast, by the model or from their own past."""
+        """Mark, at each close, the assets that the model or their own past can forecast."""
         return np.asarray(self.modelled(length) | self.suspensions(length).affected)
 
     @cached_property
@@ -124,8 +130,9 @@ class Timeline:
         return max((case.horizon for case in self.cases), default=1)
 
     def anchor(self, case: Case, length: int) -> int:
-        """Where periods are counted from. Window lengths share that day, to be comparable.
+        """Return the row from which a case's periods are counted.
 
+        Window lengths share that row, to be comparable.
         Only a holding period must start with its own window length's trades.
         """
         return (length if case.holding else max(self.study.windows)) + self.study.lag

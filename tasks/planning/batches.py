@@ -26,7 +26,10 @@ _TURNS, _SHORTEST, _LONGEST = 6, 2.0, 20.0
 
 @dataclass(frozen=True)
 class Batch:
-    """One task's share. `after` numbers the run's batches that must be done before it starts."""
+    """The steps that one task carries out.
+
+    `after` numbers the run's batches that must be done before it starts.
+    """
 
     store: str
     run: str
@@ -64,7 +67,10 @@ def task_count(seconds: float, workers: int) -> int:
 def rounds(
     context: RunContext, plan: Plan, workers: int, batch_size: int | None = None
 ) -> list[list[Batch]]:
-    """Batches are numbered through all rounds. Only those of the first wait for no other."""
+    """Share the plan out among batches, grouped in rounds.
+
+    Batches are numbered through all rounds. Only those of the first round wait for no other.
+    """
     shares: list[list[Step]] = []
     waiting = plan.steps
     if not _few_and_slow(plan.steps, workers):
@@ -82,7 +88,10 @@ def rounds(
 
 
 def _linked(context: RunContext, found: list[list[list[Step]]]) -> list[list[Batch]]:
-    """Nothing depends on a later window. Within a round, only a chain depends on anything."""
+    """Turn each round's shares of steps into batches that list the batches they wait for.
+
+    Nothing depends on a later window. Within a round, only a chained strategy depends on anything.
+    """
     folder, all_shares, linked = context.folder, list[list[Step]](), []
     for shares in found:
         batches, earlier_rounds = [], len(all_shares)
@@ -108,7 +117,10 @@ def _linked(context: RunContext, found: list[list[list[Step]]]) -> list[list[Bat
 
 
 def _few_and_slow(steps: Sequence[Step], workers: int) -> bool:
-    """Whether whole windows would leave workers idle, as when an update refits several models."""
+    """Return whether sharing out whole windows would leave workers idle.
+
+    That happens, for example, when an update refits several models.
+    """
     windows = {(step.window, index) for step in steps for index in step.indices}
     refits = [step for step in steps if step.stage == "refit"]
     fits = sum(len(step.indices) for step in refits)
@@ -119,7 +131,7 @@ def _few_and_slow(steps: Sequence[Step], workers: int) -> bool:
 def _first_round(
     context: RunContext, steps: list[Step], workers: int, batch_size: int | None
 ) -> tuple[list[list[Step]], list[Step]]:
-    """The steps of each task, and those that are left for later."""
+    """Return the steps of each first-round task, and the steps left for later rounds."""
     keys = context.keys
     holders = {
         (keys.allocations(Choice(name), length).key)
@@ -162,7 +174,10 @@ def _one_stage(
     batch_size: int | None,
     edges: set[tuple[int, int]],
 ) -> list[list[Step]]:
-    """Steps that need nothing of each other. A chain is cut only where a batch of refits begins."""
+    """Share out steps that do not depend on each other among tasks.
+
+    A chained strategy's windows are cut only where a batch of refits begins.
+    """
     chains = [step for step in steps if any(map(context.keys.chained, step.choices))]
     free = [step for step in steps if step not in chains]
     costs = {(n, i): step.seconds_each for n, step in enumerate(free) for i in step.indices}
@@ -193,7 +208,10 @@ def _costs(steps: Iterable[Step]) -> dict[tuple[int, int], float]:
 def _cut(
     costs: dict[tuple[int, int], float], workers: int, batch_size: int | None
 ) -> list[dict[int, set[int]]]:
-    """Neighbouring (series, index) pairs in shares of equal cost, or of `batch_size` at most."""
+    """Group neighbouring (series, index) pairs into shares of equal cost.
+
+    With a `batch_size`, each share has at most that many pairs instead.
+    """
     ordered = sorted(costs)
     if batch_size:
         series = [(key, [i for _, i in pairs]) for key, pairs in groupby(ordered, lambda p: p[0])]

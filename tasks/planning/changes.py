@@ -65,7 +65,7 @@ def is_overtaken(history: History, store: Store) -> bool:
 
 
 def completed_runs(study: Study, store: Store) -> Iterator[RunFolder]:
-    """Yield those of the study's name, newest first."""
+    """Yield the completed runs of the study's name, newest first, but none of a sweep."""
     for run in reversed(list_runs(store)):
         if run.name == study.name and not run.sweep and run.outcome["status"] == "completed":
             yield run
@@ -83,7 +83,11 @@ def _is_current(run: RunFolder, inputs: Inputs) -> bool:
 
 
 def _has_same_doubts(run: RunFolder, inputs: Inputs) -> bool:
-    """Prices that have grown old since are no news. If they no longer count as old, that is."""
+    """Return whether the run had the same doubts as tonight's inputs.
+
+    Prices that have grown old since do not count as a change. Prices that were published as old,
+    and no longer count as old, do.
+    """
     bulletin = Bulletin.of(run)
     published = bulletin.today.get("doubts", []) if bulletin else []
     if not inputs.old_prices and any(row["kind"] == OLD_PRICES for row in published):
@@ -95,7 +99,10 @@ def _has_same_doubts(run: RunFolder, inputs: Inputs) -> bool:
 
 
 def revisions(old: pd.DataFrame, new: pd.DataFrame) -> Rows:
-    """How the history in `old` differs in `new`: a row for each asset, and for dates as a whole."""
+    """List how the price history in `old` differs in `new`.
+
+    There is a row for each asset that changed, and for dates that were removed or inserted.
+    """
     known = new.loc[: old.index[-1]]
     rows = [
         _revision("", change, dates)

@@ -34,7 +34,7 @@ from tailcast.tasks.context import RunContext
 STALE_AFTER = LONGEST_HOLIDAY
 """By default, prices count as old once they stop more than so many weekdays ago."""
 _LARGEST_WINDOW_CELLS = 50_000_000
-"""Scenarios, or steps of paths, times assets. A task holds several float64 copies of them."""
+"""The most scenarios, or steps of paths, times assets. A task holds several float64 copies."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Inputs:
     doubts: list[Doubt] = field(default_factory=list)
 
     def as_of_today(self, stale_after: int) -> Self:
-        """With a doubt if its prices stop more than `stale_after` weekdays ago."""
+        """Return the inputs, with a doubt if the prices stop over `stale_after` weekdays ago."""
         if stale_after < 0:
             raise InputError(f"stale_after is a number of weekdays, got {stale_after}")
         old = old_prices(self.prices.index, self.study.data, stale_after, datetime.date.today())
@@ -248,7 +248,7 @@ def _check_shares(name: str, context: RunContext) -> None:
 
 
 def _check_book(name: str, spec: BookSpec, context: RunContext, today_only: bool) -> None:
-    """Every position must be in the models or have a proxy that is, on each day forecast."""
+    """Check that on each day forecast, every position is modelled or has a proxy that is."""
     market, book = context.market, context.portfolios.books[name]
     proxies, factor_map = spec.proxies, book.factor_map
     has_entry = np.array([bool({position, ANY_OTHER} & proxies.keys()) for position in book.names])

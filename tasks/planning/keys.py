@@ -35,7 +35,7 @@ class Keys:
 
     @property
     def choices(self) -> list[Choice]:
-        """All that is solved on every window."""
+        """The portfolio problems to solve: each optimising strategy, then each frontier."""
         strategies = self.study.strategies.items()
         solved = [Choice(name) for name, strategy in strategies if strategy.optimising]
         return solved + [Choice(name, True) for name in self.study.frontier_strategies.values()]
@@ -43,7 +43,10 @@ class Keys:
     def fingerprints(
         self, length: int, model: str, indices: Sequence[int] | None = None
     ) -> list[str]:
-        """Here and below, of all windows unless `indices` picks some."""
+        """Return the hash of each window's data, as far as `model` reads them.
+
+        Here and in the methods below, all windows are covered unless `indices` picks some.
+        """
         return self._windows(length, self.study.needs(model), indices)
 
     def _windows(self, length: int, needs: Needs, indices: Sequence[int] | None) -> list[str]:
@@ -61,11 +64,15 @@ class Keys:
         return CubeSpec(self.study.recipe(model), length, self.timeline.returns.assets, longest)
 
     def chained(self, choice: Choice) -> bool:
-        """Whether each window's portfolio needs the one before."""
+        """Return whether each window's portfolio depends on the one before."""
         return not choice.frontier and self.study.strategies[choice.strategy].chained
 
     def follows_chain(self, choice: Choice) -> bool:
-        """Whether it or a leader is chained, or needs what a leader holds between its trades."""
+        """Return whether the choice must be solved window by window, in order.
+
+        It must if it or a leader is chained, or if it needs what a leader holds between that
+        leader's trades.
+        """
         chain = self._chain(choice)
         in_step = len(set(map(self.study.rebalance_of, chain))) == 1
         chained = any(self.study.strategies[name].chained for name in chain)
@@ -75,7 +82,10 @@ class Keys:
         return self.study.match_chain(choice.strategy)[: 1 if choice.frontier else None]
 
     def names(self, choice: Choice, length: int, indices: Sequence[int] | None = None) -> list[str]:
-        """What each window's portfolio is stored under; by default, of all on which it trades."""
+        """Return the name under which each window's portfolio is stored.
+
+        By default that covers all the windows on which the strategy trades.
+        """
         needs = self.study.needs(*self._models(choice))
         indices = self.timeline.trades(choice.strategy, length) if indices is None else indices
         if self._needs_history(choice):
@@ -83,11 +93,11 @@ class Keys:
         return self._windows(length, needs, indices)
 
     def _models(self, choice: Choice) -> list[str | None]:
-        """Those that a portfolio depends on."""
+        """List the models that a portfolio depends on, its leaders' included."""
         return [self.study.strategies[name].model for name in self._chain(choice)]
 
     def _inputs(self, strategies: Sequence[str]) -> DatedInputs:
-        """The dated inputs that these strategies' weights can depend on."""
+        """Return the dated inputs that these strategies' weights can depend on."""
         relative = any(self.study.strategies[name].is_relative for name in strategies)
         return self.timeline.dated.behind(strategies, with_benchmark=relative)
 
@@ -154,7 +164,7 @@ class Keys:
         return self._histories(length, reach, needs, tuple(holders), indices)
 
     def noise(self, model: str, length: int) -> tuple[Noise, str] | None:
-        """Where the simulation error is kept, and under what name; None if none is asked for."""
+        """Return where the simulation error is kept and its name; None if none is asked for."""
         if not (self.study.exceedance and (replicates := self.study.exceedance.replicates)):
             return None
         description = {**self.forecasts(model, length).description, "replicates": replicates}
@@ -162,13 +172,16 @@ class Keys:
         return Noise(self.store, description), name
 
     def p_values(self, model: str, length: int) -> PValues:
-        """By fingerprint. Tests draw numbers of their own, so the seed counts for every model."""
+        """Return the cache of a model's diagnostic p-values, which are named by fingerprint.
+
+        Tests draw random numbers of their own, so the seed is in the key for every model.
+        """
         tests = list(self.study.diagnostics.tests if self.study.diagnostics else ())
         cube = self.cube_spec(model, length).key
         return PValues(self.store, {"cube": cube, "tests": tests, "seed": self.study.seed})
 
     def _needs_history(self, choice: Choice) -> bool:
-        """Whether the portfolio depends on more than its window's returns."""
+        """Return whether the portfolio depends on more than its window's returns."""
         chain = self._chain(choice)
         if not self._inputs(chain).has_only_calendars:
             return True
@@ -183,7 +196,7 @@ class Keys:
         strategies: tuple[str, ...],
         indices: Sequence[int] | None,
     ) -> list[str]:
-        """Names for what depends on every price up to `reach` rows after a window."""
+        """Return names for what depends on every price up to `reach` rows after a window."""
         # Strategies without a file of their own share their inputs, and so their hashes.
         specs = self.study.strategies
         strategies = tuple(

@@ -11,14 +11,20 @@ from tailcast.tasks.planning.inputs import Inputs
 
 
 def lost_prices(inputs: Inputs, published: Sequence[RunFolder]) -> Iterator[Doubt]:
-    """`published` are the runs of the study's bulletins, newest first."""
+    """Yield a doubt for days or assets that earlier bulletins had and the prices now lack.
+
+    `published` are the runs of the study's bulletins, newest first.
+    """
     if published:
         yield from _lost_days(inputs, published)
         yield from _lost_assets(inputs, published[0])
 
 
 def _lost_days(inputs: Inputs, published: Sequence[RunFolder]) -> Iterator[Doubt]:
-    """An older file has come back, unless `data.end` asks for an earlier evening."""
+    """Yield a doubt if the prices end before a day that a bulletin has covered.
+
+    That means that an older file has come back, unless `data.end` asks for an earlier evening.
+    """
     latest = max(run.manifest.get("inputs", {}).get("last", "") for run in published)
     tonight, end = f"{inputs.quotes.index[-1]:%Y-%m-%d}", inputs.study.data.end
     if tonight < latest and not (end and str(end) < latest):
@@ -30,7 +36,7 @@ def _lost_days(inputs: Inputs, published: Sequence[RunFolder]) -> Iterator[Doubt
 
 
 def _lost_assets(inputs: Inputs, last: RunFolder) -> Iterator[Doubt]:
-    """A holding has left the price files, and nothing in the study says that it should."""
+    """Yield a doubt if a holding has left the price files and the study does not say why."""
     study, bulletin = inputs.study, Bulletin.of(last)
     if study.data.assets or last.study.data.assets or bulletin is None:
         return

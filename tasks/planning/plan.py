@@ -23,7 +23,10 @@ Stage: TypeAlias = Literal["refit", "frontier", "exceedance", "diagnose"]
 
 @dataclass(frozen=True)
 class Step:
-    """One stage on some windows of one model. `seconds_each` is a rough estimate per window."""
+    """One stage on some windows of one model.
+
+    `seconds_each` is a rough estimate of the time that one window takes.
+    """
 
     stage: Stage
     model: str
@@ -45,7 +48,10 @@ class Step:
 
 @dataclass
 class Plan:
-    """Each step needs only what the store has, and the steps before it."""
+    """The steps that a run must carry out, in order.
+
+    Each step needs only what the store has, and the steps before it.
+    """
 
     steps: list[Step] = field(default_factory=list)
     windows: int = 0
@@ -113,7 +119,7 @@ class Planner:
     def _reserve(
         self, spec: cubes.CubeSpec, model: str, plan: Plan
     ) -> tuple[list[Slot], list[int]]:
-        """A slot for every window, and the indices of those still to be written."""
+        """Return a slot for every window, and the indices of the windows still to be written."""
         context, keep = self._context, self._study.keep
         wanted = context.keys.fingerprints(spec.window, model)
         found = self._read_intact(partial(cubes.survey, context.store, spec, wanted))

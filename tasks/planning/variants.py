@@ -22,8 +22,9 @@ _CASH = "cash"
 
 @dataclass(frozen=True)
 class Variant:
-    """Of its `windows`, `refits` are neither in the store nor fitted by an earlier variant.
+    """One combination of a sweep's values, with the work that it adds.
 
+    Of its `windows`, `refits` are neither in the store nor fitted by an earlier variant.
     One that is bad input has no `inputs`, and says why in `problem`.
     """
 
@@ -47,7 +48,7 @@ class SweepPlan:
         return sum(variant.bytes for variant in self.variants)
 
     def table(self) -> pd.DataFrame:
-        """A row per variant: its keys, `windows_in_all`, `refits`, `bytes` and `problem`."""
+        """Return a row per variant: its keys, `windows_in_all`, `refits`, `bytes`, `problem`."""
         rows = [
             [*v.labels.values(), v.windows, v.refits, v.bytes, v.problem] for v in self.variants
         ]
@@ -62,8 +63,9 @@ def plan_sweep(
     store: Store,
     rival: str | None = None,
 ) -> SweepPlan:
-    """Writes nothing. It is bad input only if the base study or every variant is.
+    """Check each variant of a sweep and count its work, without writing anything.
 
+    The sweep is bad input only if the base study or every variant is.
     `rival` names the strategy or the asset that all trials have to beat, or is the word cash.
     """
     study = load_study(source, overrides)

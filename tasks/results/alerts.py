@@ -25,7 +25,7 @@ from tailcast.tasks.planning.inputs import Inputs
 
 
 def standing_alerts(today: Today, inputs: Inputs) -> list[Alert]:
-    """The alerts about tonight's doubts and limits, which stand until those change."""
+    """Return the alerts about tonight's doubts and limits, which stand until those change."""
     is_stale = today.doubts["kind"].isin(OUT_OF_DATE)
     sentences = {
         DOUBTED: doubt_sentences(today.doubts[~is_stale]),
@@ -56,7 +56,7 @@ def _other_stopped_feeds(today: Today, inputs: Inputs) -> list[str]:
 
 
 def breach_alerts(hits: Rows) -> list[Alert]:
-    """One for each level, which counts its breaches and names the worst."""
+    """Return an alert for each VaR level, which counts its breaches and names the worst."""
     alerts = []
     for level, rows in _by_level(hits).items():
         worst = max(rows, key=lambda row: row["loss"] - row["var"])

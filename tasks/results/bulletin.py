@@ -163,8 +163,10 @@ def _new_exceedances(
     restatement: Restatement,
     published: Rows,
 ) -> Rows:
-    """List those after the day `seen`, those that a correction adds, and any other of tonight's.
+    """List the VaR exceedances that are news to this bulletin.
 
+    They are those after the day `seen`, those that a correction adds, and any of tonight's that the
+    `earlier` run did not have.
     `published` are the forecasts for tonight that the last bulletin gave, if it gave any.
     """
     hits = _exceedances(run, published if seen < run.prices.index[-1] else [])
@@ -187,7 +189,11 @@ def _new_exceedances(
 
 
 def _exceedances(run: RunFolder, published: Rows) -> pd.DataFrame:
-    """A model that stands still between refits answers tonight for the VaR that it `published`."""
+    """Return the run's forecasts whose VaR was exceeded.
+
+    For a model that stands still between refits, tonight's loss is compared with the VaR that was
+    `published`.
+    """
     days = tidy_table(run, "forecasts").set_index([*FORECAST, "date"])
     daily = {case.label for case in run.timeline.cases if case.horizon == 1}
     standing_still = behind_the_close(run) if published else []

@@ -120,7 +120,7 @@ def note_thin_tails(
 
 
 def _scenarios(grid: Grid, model: str, length: int, horizon: int = 1) -> int:
-    """How many lie behind a forecast; behind the middle one, if the windows expand."""
+    """Count the scenarios behind a forecast; behind the middle one, if the windows expand."""
     rows = (
         (length + grid.context.timeline.stops(length)[-1]) // 2 if grid.study.expanding else length
     )

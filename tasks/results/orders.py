@@ -123,7 +123,10 @@ def order_rows(bulletin: Bulletin) -> Rows:
 
 
 def _every_close(market: Market, quotes: pd.DataFrame) -> Market:
-    """With the closes between the rows of a weekly or monthly study, and after its last."""
+    """Return the market on all quoted closes, also those that the study's rows skip.
+
+    A weekly or monthly study skips the closes between its rows, and those after its last.
+    """
     quotes = quotes.loc[market.closes[0] :]
     closes = quotes.index.to_numpy().astype("datetime64[D]")
     prices, rows = quotes.to_numpy().copy(), np.searchsorted(closes, market.closes)

@@ -9,7 +9,7 @@ from tailcast.tasks.results.arrays import Grid
 from tailcast.tasks.tracked import ByCube, Tracked
 
 _AT_A_TIME = 100
-"""Summaries are many times the size of what is kept of them."""
+"""How many refits' summaries are read at once. They are many times the size of what is kept."""
 
 
 def add_parameters(grid: Grid, sent: ByCube) -> None:
@@ -34,7 +34,10 @@ def add_parameters(grid: Grid, sent: ByCube) -> None:
 
 
 def _tracked(grid: Grid, sent: ByCube, model: str, length: int) -> list[Tracked]:
-    """Tasks have sent those that they fitted. The others come from the store."""
+    """Return the parameters and events of each window of one model and length.
+
+    The tasks have `sent` those of the windows that they fitted. The others come from the store.
+    """
     context = grid.context
     known = dict(sent.get(context.keys.cube_spec(model, length).key, {}))
     all_indices, cube = (

@@ -88,7 +88,7 @@ def _note_unused_limit(
 
 
 def _add_weights(grid: Grid, name: str, length: int, holdings: Holdings) -> None:
-    """The weights that each window's order led to; its targets if it has not been filled."""
+    """Add the weights that each window's order led to, or its targets if it is unfilled."""
     context = grid.context
     targets = context.portfolios.targets(name, length, grid.study.lag)
     fills = context.timeline.fills(length)

@@ -66,7 +66,10 @@ def _variant_row(attempt: Attempt) -> dict[str, Any]:
 
 
 def _join(sweep: SweepFolder, done: Sequence[tuple[dict[str, Label], RunFolder]]) -> xr.Dataset:
-    """The runs' results over the swept keys, NaN where a variant failed or lacks a label."""
+    """Stack the runs' results along the swept keys.
+
+    Values are NaN where a variant failed or lacks a label.
+    """
     grid = sweep.grid
     parts = [_comparable(run.results, grid) for _, run in done]
     if "windows" in grid and all(part.sizes["window"] == 1 for part in parts):
@@ -86,14 +89,17 @@ def _join(sweep: SweepFolder, done: Sequence[tuple[dict[str, Label], RunFolder]]
 
 
 def _comparable(results: xr.Dataset, grid: dict[str, list[Label]]) -> xr.Dataset:
-    """Without the fits and frontiers of every refit, which are large and stay with each run."""
+    """Drop the fits and frontiers of every refit, which are large and stay with each run."""
     names = [n for n, array in results.items() if "refit" not in array.dims or n == "weights"]
     kept = results[names].assign_coords(window=results["window"])
     return kept.rename({name: f"{name}_result" for name in kept.variables if name in grid})
 
 
 def _union(parts: Sequence[xr.Dataset]) -> dict[Hashable, np.ndarray]:
-    """Names keep the order in which they first appear; numbers and dates are sorted."""
+    """Return all labels that any of the `parts` has, for each dimension.
+
+    Names keep the order in which they first appear; numbers and dates are sorted.
+    """
     axes = {}
     for dim in dict.fromkeys(dim for part in parts for dim in part.indexes):
         labels = pd.unique(np.concatenate([p[dim].to_numpy() for p in parts if dim in p.indexes]))
@@ -104,7 +110,10 @@ def _union(parts: Sequence[xr.Dataset]) -> dict[Hashable, np.ndarray]:
 def _leaderboard(
     keys: list[str], done: Sequence[tuple[dict[str, Label], RunFolder]], rival: str | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """A row for each trial: one strategy on one window length in one variant."""
+    """Return a table with a ranked row for each trial, and the sweep's verdict.
+
+    A trial is one strategy on one window length in one variant.
+    """
     rows, paths = [], []
     for labels, run in done:
         for strategy, window in product(run.study.strategies, run.study.windows):
@@ -151,7 +160,11 @@ def _is_fully_invested(run: RunFolder, strategy: str, window: int) -> bool:
 
 
 def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None) -> pd.Series:
-    """A strategy as it ran in this variant; an asset or equal weights at the trial's costs."""
+    """Return the wealth of the rival that a trial has to beat.
+
+    A strategy is taken as it ran in this variant. An asset, or equal weights if there is no
+    `rival`, is held at the trial's costs.
+    """
     if rival in run.study.strategies:
         return run.results["wealth"].sel(strategy=rival, window=window).to_series()
     rebalance = run.study.rebalance_of(strategy)
@@ -169,7 +182,7 @@ def _rival_wealth(run: RunFolder, strategy: str, window: int, rival: str | None)
 
 
 def _noise(sweep: SweepFolder, trials: pd.DataFrame, runs: dict[str, RunFolder]) -> pd.DataFrame:
-    """How trials that differ in nothing but the seed differ in their results."""
+    """Tabulate how the Sharpe ratios and weights vary among trials that differ only in seed."""
     keys = [*(key for key in sweep.grid if key != _SEED), "strategy", "window"]
     rows = []
     for labels, group in trials.groupby(keys, sort=False) if _SEED in sweep.grid else ():

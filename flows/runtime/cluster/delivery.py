@@ -16,7 +16,10 @@ from tailcast.storage.store.records.provenance import describe
 
 
 class _Delivery(WorkerPlugin):
-    """Dask hands a plugin to workers that join or restart later, too."""
+    """A worker plugin that carries snapshots of users' functions.
+
+    Dask hands a plugin to workers that join or restart later, too.
+    """
 
     def __init__(self, snapshots: dict[str, Snapshot]) -> None:
         self.name, self.snapshots = f"tailcast-code-{secrets.token_hex(8)}", snapshots
@@ -30,7 +33,7 @@ class _Delivery(WorkerPlugin):
 
 @contextmanager
 def delivered(scheduler: str, studies: Sequence[Study]) -> Iterator[None]:
-    """Meanwhile the workers, and this process, can run the code that `studies` name."""
+    """Let the workers and this process run the code that `studies` name, while inside."""
     functions = [function for study in studies for function in study.functions]
     with_plugins = [describe(study) for study in studies if study.has_plugins]
     if not functions and not with_plugins:

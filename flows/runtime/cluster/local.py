@@ -30,7 +30,7 @@ _TUNING = {
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 _credentials: dict[str, dict[str, str]] = {}
-"""Of the local clusters that are up, by address. Addresses get logged, so these travel apart."""
+"""The running local clusters' credentials, by address. Addresses get logged, so these are apart."""
 
 _on_demand: dict[str, Callable[[], str]] = {}
 
@@ -84,8 +84,9 @@ def reachable(address: str) -> str:
 
 
 def client_options(address: str) -> dict[str, Any]:
-    """For a `Client` that leaves the user's default one alone, and that our own cluster admits.
+    """Return the options for a Dask `Client` of the cluster at `address`.
 
+    The client leaves the user's default one alone, and has the credentials of our own cluster.
     Any other cluster gets the TLS settings of the user's Dask configuration.
     """
     from distributed import Security

@@ -6,11 +6,14 @@ from typing import Any
 
 
 def load_tasks() -> None:
-    """Runs on the scheduler, for which receiving this function is all that it takes."""
+    """Do nothing: a scheduler that can receive this function can load tailcast's tasks."""
 
 
 def run_sealed(call: bytes, settings: bytes) -> Any:
-    """Runs on a worker. Both arguments come from the driver, through Dask, as any task does."""
+    """Unpickle a task's call and Prefect settings, and run the call on this worker.
+
+    Both arguments come from the driver, through Dask, as any task does.
+    """
     from tailcast.flows.runtime.server.api import one_client
 
     function, arguments = pickle.loads(call)
@@ -20,7 +23,7 @@ def run_sealed(call: bytes, settings: bytes) -> Any:
 
 @lru_cache(maxsize=4)
 def _settings_context(settings: bytes) -> Any:
-    """Prefect would read all its sources of settings anew for each task."""
+    """Unpickle and cache the settings, which Prefect would otherwise reread for each task."""
     from prefect.context import SettingsContext
 
     return SettingsContext(**pickle.loads(settings))

@@ -16,7 +16,10 @@ from tailcast.flows.runtime.proxies import bypass_proxies
 
 
 class _Sealing(Client):
-    """Takes the call of Prefect's engine that `PrefectDaskClient` makes of a task."""
+    """A Dask client that submits each task as pickled bytes, for `run_sealed` to unpack.
+
+    It takes the call of Prefect's engine that `PrefectDaskClient` makes of a task.
+    """
 
     def submit(self, func: Callable[..., Any], **given: Any) -> Any:  # type: ignore[override]
         names = ("task", "task_run_id", "wait_for", "return_type", "parameters", "dependencies")
@@ -28,11 +31,14 @@ class _Sealing(Client):
 
 
 class _TaskClient(PrefectDaskClient, _Sealing):
-    """For Prefect's tasks only, with no futures among their arguments."""
+    """The client for Prefect's tasks only, which may have no futures among their arguments."""
 
 
 class ClusterTaskRunner(DaskTaskRunner):
-    """The original prefers any `Client` that is open in the process, as in a notebook."""
+    """A Dask task runner that always connects to the address that it is given.
+
+    Its base class prefers any `Client` that is open in the process, as in a notebook.
+    """
 
     @property
     def client(self) -> PrefectDaskClient:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def patience() -> float:
-    """How many seconds a cluster may be without workers."""
+    """Return how many seconds a cluster may be without workers."""
     given = os.environ.get("TAILCAST_WORKER_WAIT", "60")
     if not given.isdecimal() or not int(given):
         raise InputError(f"TAILCAST_WORKER_WAIT must be a whole number of seconds, got {given!r}")
@@ -43,7 +43,10 @@ def connected(scheduler: str) -> Iterator["Client"]:
 
 
 def check_versions(client: "Client", address: str) -> None:
-    """The scheduler unpacks every task too, so it needs the same Python and tailcast."""
+    """Refuse a cluster whose Python or tailcast version differs from this process's.
+
+    The scheduler unpacks every task too, so it is checked as well as the workers.
+    """
     scheduler = f"scheduler at {address}"
     _check_pythons(client, scheduler)
     # The function sent is the standard library's, so that a machine without tailcast can answer.
@@ -60,7 +63,10 @@ def check_versions(client: "Client", address: str) -> None:
 
 
 def _check_pythons(client: "Client", scheduler: str) -> None:
-    """Tasks travel as bytecode, which crashes another Python. This question sends no code."""
+    """Refuse a scheduler or worker that runs another version of Python.
+
+    Tasks travel as bytecode, which crashes another Python. This check sends no code.
+    """
     versions: Any = client.get_versions()
     found = {scheduler: versions["scheduler"]}
     found |= {f"worker {worker}": report for worker, report in versions["workers"].items()}
@@ -74,7 +80,7 @@ def _check_pythons(client: "Client", scheduler: str) -> None:
 
 
 def _on_scheduler(client: "Client", function: Callable[..., Any], *arguments: str) -> Any:
-    """The function's answer, or its error."""
+    """Call a function on the scheduler, and return its result or the error that it raised."""
     try:
         return client.run_on_scheduler(function, *arguments)
     except Exception as error:  # noqa: BLE001  (whatever it is, the user needs to read it)
@@ -82,7 +88,10 @@ def _on_scheduler(client: "Client", function: Callable[..., Any], *arguments: st
 
 
 def check_reach(client: "Client", store: Store) -> None:
-    """Each worker must see a file that we have just written, write its own, and reach the API."""
+    """Refuse a cluster whose workers cannot use the store or reach the Prefect API.
+
+    Each worker must see a file that we have just written, and write one of its own.
+    """
     from prefect.settings import get_current_settings
 
     store.create()
@@ -100,7 +109,10 @@ def check_reach(client: "Client", store: Store) -> None:
 
 
 def find_problem(root: str, token: str, numerics: int, settings: Any) -> str | None:
-    """Runs on a worker, with the Prefect settings that its tasks would get."""
+    """Say why this worker cannot run tasks, or return None if it can.
+
+    It runs on a worker, with the Prefect settings that its tasks would get.
+    """
     from prefect.context import SettingsContext
     from prefect.settings import Profile
 

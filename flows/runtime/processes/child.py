@@ -45,7 +45,7 @@ class Child:
 
     @cached_property
     def address(self) -> str:
-        """Waits until the child is ready."""
+        """The address that the child announces. Reading it waits until the child is ready."""
         deadline = threading.Timer(_START_SECONDS, self._process.kill)
         deadline.daemon = True
         deadline.start()
@@ -63,7 +63,7 @@ class Child:
                 os.write(self._process.stdin.fileno(), b"\n")
 
     def failure(self, what: str) -> Exception:
-        """An error that ends with the child's last words."""
+        """Return an error that ends with the last lines of the child's log."""
         from tailcast.models.errors import TailcastError  # loads every model
 
         self._log.seek(self._log_start)
@@ -75,7 +75,7 @@ class Child:
         return self._process.poll() is None
 
     def kill(self) -> None:
-        """For a child that has nothing to clear up."""
+        """Kill the child at once, which suits only one that has nothing to clear up."""
         self._process.kill()
         self.stop()
 

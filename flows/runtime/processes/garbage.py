@@ -8,13 +8,16 @@ _ALLOCATIONS_BETWEEN_SCANS = 100_000
 
 
 def collect_seldom() -> None:
-    """For a process of our own. Arrays are freed at once either way."""
+    """Make garbage collection rare, in a process that tailcast started.
+
+    Arrays are freed at once either way.
+    """
     gc.set_threshold(_ALLOCATIONS_BETWEEN_SCANS)
 
 
 @contextmanager
 def collecting_seldom() -> Iterator[None]:
-    """For a while in the user's process."""
+    """Make garbage collection rare while inside, then restore the user's thresholds."""
     before = gc.get_threshold()
     collect_seldom()
     try:

@@ -28,7 +28,7 @@ def claim_output() -> Callable[[str], None]:
 
 
 def await_go_ahead() -> None:
-    """Leave if the parent closes the pipe instead."""
+    """Wait for the parent's go-ahead, and exit if it closes the pipe instead."""
     if not os.read(0, 1):
         sys.exit()
 

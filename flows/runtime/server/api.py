@@ -74,7 +74,10 @@ def connected_to(api: str, password: str | None) -> Iterator[None]:
 
 
 def new_client() -> SyncPrefectClient:
-    """Plain HTTP on this machine needs no certificates, and loading them takes 40 ms a client."""
+    """Return a Prefect client, which loads no certificates if the API is HTTP on loopback.
+
+    It needs none there, and loading them takes 40 ms a client.
+    """
     if str(get_current_settings().api.url).startswith(f"http://{LOOPBACK}:"):
         trusting_nobody = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         return get_client({"verify": trusting_nobody}, sync_client=True)
@@ -83,18 +86,21 @@ def new_client() -> SyncPrefectClient:
 
 @contextmanager
 def one_client() -> Iterator[None]:
-    """Prefect's calls inside share a client."""
+    """Make all of Prefect's calls inside share one client."""
     with SyncClientContext.get() or SyncClientContext.model_construct(client=new_client()):
         yield
 
 
 def has_api() -> bool:
-    """Whether `prefect_api` would do without starting a server."""
+    """Return whether `prefect_api` would do without starting a server."""
     return get_current_settings().api.url is not None or _running_server() is not None
 
 
 def api_problem() -> Exception | None:
-    """Why the configured API does not answer. Its health check would pass without a password."""
+    """Return why the configured API does not answer, or None if it does.
+
+    The API's health check is not used, since it would pass without a password.
+    """
     try:
         with new_client() as client:
             client.hello()
@@ -134,7 +140,7 @@ def child_environment() -> dict[str, str]:
 
 
 def _chosen_settings() -> Mapping[str, str]:
-    """What the user set, in the environment, a profile or a settings file."""
+    """Return the Prefect settings that the user set in the environment, a profile or a file."""
     return get_current_settings().to_environment_variables(exclude_unset=True)
 
 

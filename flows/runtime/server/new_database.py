@@ -12,7 +12,10 @@ from prefect.server.database import provide_database_interface
 
 
 def create_if_missing() -> None:
-    """Never touches a database that exists. If this fails, the server makes one as it starts."""
+    """Create Prefect's SQLite database, unless it exists.
+
+    An existing one is never touched. If this fails, the server makes one as it starts.
+    """
     with suppress(Exception):
         url = sqlalchemy.make_url(provide_database_interface().database_config.connection_url)
         path = Path(url.database or "")
@@ -26,7 +29,10 @@ def create_if_missing() -> None:
 
 
 def _migrate(target: Path) -> None:
-    """In memory and in one thread: Prefect passes each of 9,000 statements between two."""
+    """Run Prefect's migrations on an empty database in memory, and save it as `target`.
+
+    They run in one thread, whereas Prefect passes each of 9,000 statements between two.
+    """
     from alembic.runtime.environment import EnvironmentContext
     from alembic.script import ScriptDirectory
     from prefect.server.database.alembic_commands import alembic_config

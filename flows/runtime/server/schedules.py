@@ -7,7 +7,7 @@ from cronsim import CronSim, CronSimError
 
 
 def in_words(cron: str, timezone: str) -> str:
-    """Like "weekdays at 18:30, New York time"."""
+    """Describe a cron schedule in words, like "weekdays at 18:30, New York time"."""
     region, _, place = timezone.rpartition("/")
     zone = timezone if region in ("", "Etc") else f"{place.replace('_', ' ')} time"
     return f"{_when(cron) or f'by the rule {cron}'}, {zone}"

@@ -81,7 +81,10 @@ class Service:
 def read_deployments(
     text: str, cron: str | None, timezone: str | None, workers: int | None = None
 ) -> dict[str, Any]:
-    """A prefect.yaml, with `cron` for the update's schedule, and the others for every study."""
+    """Parse the text of a prefect.yaml, and apply the user's options to its deployments.
+
+    `cron` sets the update's schedule. `timezone` and `workers` apply to all that take them.
+    """
     worker_count(workers)
     # Through JSON, so that entries which share a YAML anchor become copies.
     project: dict[str, Any] = json.loads(json.dumps(YAML(typ="safe", pure=True).load(text)))
@@ -103,7 +106,10 @@ def read_deployments(
 def serving(
     project: dict[str, Any], study: Path, store: Store, port: int | None
 ) -> Iterator[Service]:
-    """Uses the server that the user's settings name, if it answers and no `port` is given."""
+    """Run a Prefect server and a worker, with the deployments registered, while inside.
+
+    It uses the server that the user's settings name, if that answers and no `port` is given.
+    """
     logs = writable_home() / "tailcast-logs"
     logs.mkdir(mode=0o700, exist_ok=True)
     with ExitStack() as stack:

@@ -19,7 +19,11 @@ _spares: list[tuple[Child, str]] = []
 
 @contextmanager
 def spare_server() -> Iterator[None]:
-    """Once Prefect is imported, its settings may differ from those that a child would read."""
+    """Keep a spare server process waiting while inside, unless an API is already named.
+
+    None starts once Prefect is imported, since its settings may then differ from those that a child
+    would read.
+    """
     if _spares or "prefect" in sys.modules or os.environ.get("PREFECT_API_URL"):
         yield
         return
@@ -36,7 +40,7 @@ def dismiss_spare() -> None:
 
 
 def start_server(settings: Mapping[str, str]) -> tuple[Child, str]:
-    """A temporary server that is on its way up, and its password."""
+    """Start a temporary server without waiting for it, and return it with its password."""
     server, password = _spares.pop() if _spares else _waiting_server(settings)
     server.go_ahead()
     return server, password

@@ -38,7 +38,10 @@ async def main(pool: str, name: str) -> None:
 
 
 def _stop_flow_runs() -> None:
-    """Ask first, so that a run can record its end while the server is still there."""
+    """Terminate all of this worker's child processes, and kill those that do not end in time.
+
+    Asking first lets a run record its end while the server is still there.
+    """
     family = psutil.Process().children(recursive=True)
     for process in family:
         with contextlib.suppress(psutil.Error):

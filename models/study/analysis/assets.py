@@ -30,7 +30,10 @@ class Candidate:
 
 
 def candidates(study: Study, asset: str) -> list[Candidate]:
-    """Each marginal alone, each filter with each kind of innovations, and the study's models."""
+    """List the pairs of filter and marginal to fit to an asset, without repeats.
+
+    They are each marginal alone, each filter with each kind of innovations, and the study's models.
+    """
     asked = study.analysis
     listed = [Candidate(Constant(), family) for family in asked.marginals]
     listed += [Candidate(v, family) for v in asked.volatility for family in asked.innovations]
@@ -45,7 +48,7 @@ def candidates(study: Study, asset: str) -> list[Candidate]:
 def analyse_asset(
     study: Study, asset: str, simple_returns: Floats, bars: Floats | None = None
 ) -> tuple[dict[str, Any], Floats | None]:
-    """Statistics, fits ranked by the study's criterion, and the points of their plots.
+    """Return an asset's statistics, its fits ranked by the study's criterion, and plot points.
 
     Also gives the logits of the best fit's residuals, unless the prices are stale.
     """
@@ -122,7 +125,7 @@ def _record(
 
 
 def _next_risk(fit: VolatilityFit, in_logs: bool) -> dict[str, float]:
-    """As losses of simple returns, like those of a backtest."""
+    """Return the next 99% VaR and ES as losses of simple returns, like those of a backtest."""
     if not in_logs:
         return {"var_99": fit.value_at_risk(_LEVEL), "es_99": fit.expected_shortfall(_LEVEL)}
     # Such a loss is at most 1, so the midpoint rule serves; the cube gathers points in the tail.
@@ -133,7 +136,7 @@ def _next_risk(fit: VolatilityFit, in_logs: bool) -> dict[str, float]:
 
 
 def _plots(fit: VolatilityFit) -> dict[str, list[list[float]]]:
-    """Every extreme point, and ever fewer towards the centre."""
+    """Return the points of the QQ and tail plots: all extremes, and fewer near the centre."""
     law, z = fit.innovations.distribution, fit.residuals
 
     def thinned(size: int) -> Indices:
@@ -148,5 +151,5 @@ def _plots(fit: VolatilityFit) -> dict[str, list[list[float]]]:
 
 
 def plain(record: dict[str, Any]) -> dict[str, Any]:
-    """JSON has no infinity or NaN, so those become None."""
+    """Return the record as plain JSON data, with None for infinity and NaN, which JSON lacks."""
     return dict(json.loads(json.dumps(record), parse_constant=lambda _: None))

@@ -49,14 +49,17 @@ def common_sample_events(whole: Returns) -> list[Event]:
 
 
 def on_common_rows(logit: Floats, whole: Returns, asset: str) -> Floats:
-    """`logit` covers the last of the asset's own returns."""
+    """Keep the rows of `logit` on which all assets have a return.
+
+    `logit` covers the last of the asset's own returns.
+    """
     known = ~np.isnan(whole.values)
     shared = np.asarray(known.all(axis=1))[known[:, whole.assets.index(asset)]]
     return logit[shared[-logit.size :]]
 
 
 def aligned(logit: dict[str, Floats]) -> dict[str, Floats]:
-    """The last rows, which all assets have."""
+    """Cut each asset's logits to the last rows, which all assets have."""
     rows = min(map(len, logit.values()), default=0)
     return {asset: x[-rows:] for asset, x in logit.items()}
 
@@ -68,7 +71,7 @@ def analyse_group(
     returns: Returns,
     mapper: Mapper,
 ) -> dict[str, Any]:
-    """Every candidate's fit, best first, with the leaders' goodness of fit."""
+    """Fit every candidate copula to a group, rank them, and test the best ones' fit."""
     logit, events = group_sample(study, group, by_asset, returns)
     asked = study.analysis
     families = candidates(study, len(group)) if logit.size else []
@@ -91,7 +94,10 @@ def analyse_group(
 def group_sample(
     study: Study, group: tuple[str, ...], logit: dict[str, Floats], returns: Returns
 ) -> tuple[Floats, list[list[str]]]:
-    """The rows to fit copulas to, as ranks unless the study asks for IFM; and any events."""
+    """Return the rows to fit copulas to, and any events.
+
+    The rows are ranks unless the study asks for IFM.
+    """
     if lacking := [asset for asset in group if asset not in logit]:
         return np.empty((0, 0)), [
             ["fit-failed", f"{lacking[0]} has no usable fit; left the group out"]
@@ -105,7 +111,7 @@ def group_sample(
 
 
 def correlation_rows(returns: Returns) -> list[list[Any]]:
-    """For each pair of assets: their names, then the Pearson, Spearman and Kendall correlations."""
+    """List each pair of assets with its Pearson, Spearman and Kendall correlations."""
     moving = np.flatnonzero(np.ptp(returns.values, axis=0) > 0)
     if moving.size < 2:
         return []
@@ -117,8 +123,10 @@ def correlation_rows(returns: Returns) -> list[list[Any]]:
 
 
 def groups(study: Study, logit: dict[str, Floats]) -> list[tuple[str, ...]]:
-    """Those asked for; or all assets, then every pair of a few or the closest pair of many.
+    """List the groups of assets to fit copulas to.
 
+    They are those asked for; or else all assets, then every pair of a few or the closest pair of
+    many.
     `logit` holds the assets that could be fitted.
     """
     assets = tuple(logit)
@@ -132,7 +140,7 @@ def groups(study: Study, logit: dict[str, Floats]) -> list[tuple[str, ...]]:
 
 
 def candidates(study: Study, dim: int) -> list[Copula]:
-    """Those asked for and the study's own, where they suit `dim` assets."""
+    """List the copulas asked for and those of the study's models, if they suit `dim` assets."""
     of_models = [
         model.copula for model in study.models.values() if isinstance(model, ComposedModel)
     ]
@@ -148,7 +156,10 @@ def candidates(study: Study, dim: int) -> list[Copula]:
 
 
 def fit_candidate(family: Copula, logit: Floats) -> dict[str, Any]:
-    """One row of the ranking. A copula that cannot be fitted has only its `events`."""
+    """Fit one copula, and return its row of the ranking.
+
+    A copula that cannot be fitted has only its `events`.
+    """
     try:
         fit = family.fit_logits(logit)
     except InputError as error:
@@ -170,7 +181,7 @@ def fit_candidate(family: Copula, logit: Floats) -> dict[str, Any]:
 
 
 def compare(logit: Floats, fit: dict[str, Any], seed: int) -> dict[str, Any]:
-    """The sample's dependence beside a fitted copula's, and for a pair the points to plot."""
+    """Compare the sample's dependence with a fitted copula's; for a pair, add plot points."""
     law = copula_from_dict(fit).dependence
     simulated = law.transform(
         uniforms(_SIMULATED, law.drivers, np.random.default_rng(seed), "sobol")

@@ -24,7 +24,10 @@ EXPERIMENTS = ("skew-t", "independent-t")
 
 
 def analyse_horizons(study: Study, returns: Returns, experiment: str) -> dict[str, Any]:
-    """`rows` holds horizon, level, VaR, ES or None, and the weights of `assets`."""
+    """Find the portfolio of least risk at each horizon, under one of the `EXPERIMENTS`.
+
+    The record's `rows` hold horizon, level, VaR, ES or None, and the weights of `assets`.
+    """
     asked = study.analysis.allocation
     assert asked is not None
     x = np.log1p(returns.values) if study.data.returns == "log" else returns.values

@@ -15,7 +15,11 @@ def joint_candidates(study: Study) -> list[str]:
 
 
 def analyse_joint(study: Study, returns: Returns, name: str) -> dict[str, Any]:
-    """`parameters` has a row of name, asset, value and standard error for nu, each mu and gamma."""
+    """Fit a multivariate model to the whole sample, and bootstrap its standard errors.
+
+    The record's `parameters` has a row of name, asset, value and standard error for nu, and for
+    each mu and gamma.
+    """
     model = study.models[name]
     assert isinstance(model, MultivariateNormal)
     try:

@@ -24,7 +24,7 @@ PORTFOLIO = ""
 
 _PATHS = 100
 _DRAWDOWN_STEPS = 50_000
-"""Of the paths on which drawdown is minimised; it is then measured on all."""
+"""The total rows of the paths on which drawdown is minimised; it is then measured on all paths."""
 _MOST_CELLS = 20_000_000
 
 
@@ -37,8 +37,9 @@ def check_risk_analysis(study: Study, returns: Returns) -> None:
 
 
 def analyse_risk(study: Study, returns: Returns, name: str) -> dict[str, Any]:
-    """`risks` has rows of asset, measure and value.
+    """Return the risks and frontiers of one model, or of the sample itself, as a record.
 
+    `risks` has rows of asset, measure and value.
     `frontiers` has rows of measure, point, mean, risk, the same weights' risk in the sample, and
     the weights. Every frontier takes the sample's means, so only its risks are the model's.
     """
@@ -83,8 +84,9 @@ def analyse_risk(study: Study, returns: Returns, name: str) -> dict[str, Any]:
 def _simulate(
     study: Study, returns: Returns, name: str, record: dict[str, Any]
 ) -> tuple[Floats, Floats]:
-    """Scenarios of one row, and paths as long as the sample, since drawdowns grow with length.
+    """Return scenarios of one row, and paths as long as the sample.
 
+    The paths have that length because drawdowns grow with it.
     A filter's next row depends on the last ones, so its scenarios are drawn from all along the
     paths.
     """
@@ -107,7 +109,10 @@ def _simulate(
 
 
 def _loglik(model: ScenarioModel, summary: RefitSummary) -> float | None:
-    """Of all assets together. A copula that was fitted to ranks has none."""
+    """Return the log-likelihood of all assets together.
+
+    It is None for a model whose copula was fitted to ranks.
+    """
     if not isinstance(model, ComposedModel):
         return summary.shared.get("joint.loglik")
     asset_logliks = (
@@ -119,7 +124,10 @@ def _loglik(model: ScenarioModel, summary: RefitSummary) -> float | None:
 
 
 def _risks(returns: Floats, paths: Floats, levels: tuple[float, ...]) -> dict[str, float]:
-    """The drawdown is of compounded wealth here, and averaged over the paths."""
+    """Return the volatility, VaR and CVaR of `returns`, and the maximum drawdown of `paths`.
+
+    The drawdown is of compounded wealth here, and averaged over the paths.
+    """
     figures = {"volatility": float(returns.std(ddof=1))}
     for index, risk in enumerate(("var", "cvar")):
         figures |= {_named(risk, level): var_and_es(-returns, level)[index] for level in levels}

@@ -27,7 +27,10 @@ COLUMNS = {
 
 @dataclass(frozen=True)
 class Today:
-    """Tables with the `COLUMNS`; docs/book.md explains them. `date` is the last close, as text."""
+    """Today's risk, as tables with the `COLUMNS`.
+
+    docs/book.md explains them. `date` is the last close, as text.
+    """
 
     risk: pd.DataFrame
     contributions: pd.DataFrame
@@ -40,7 +43,7 @@ class Today:
 
     @classmethod
     def of(cls, parts: Iterable[tuple[str, pd.DataFrame]]) -> Self:
-        """Put it together from pieces of its tables, and give each limit its status."""
+        """Join pieces of the tables, each with its table's name, and give each limit its status."""
         pieces: dict[str, list[pd.DataFrame]] = {name: [] for name in COLUMNS}
         for name, part in parts:
             pieces[name] += [part.reindex(columns=COLUMNS[name])] if len(part) else []
@@ -55,20 +58,26 @@ class Today:
         return today._judged(today.doubts)
 
     def with_old_prices(self, doubt: Doubt | None, date: str) -> Self:
-        """The same figures as seen on another day, when the prices may or may not count as old."""
+        """Return the same figures, with `doubt` in place of any doubt about old prices.
+
+        Seen on another day, the prices may or may not count as old.
+        """
         others = self.doubts[self.doubts["kind"] != OLD_PRICES]
         tables = [doubt_table([doubt], "", date)] if doubt else []
         tables += [others] if len(others) or not tables else []
         return self._judged(pd.concat(tables))
 
     def is_doubted(self, portfolio: str, measure: str) -> bool:
-        """Whether a doubt bears on this figure. `measure` is var, es or the name of a stress."""
+        """Return whether a doubt bears on a portfolio's `measure`: var, es or a stress's name."""
         doubts = self.doubts
         bears = doubts["portfolio"].isin(["", portfolio]) & doubts["stress"].isin(["", measure])
         return bool(bears.any())
 
     def _judged(self, doubts: pd.DataFrame) -> Self:
-        """A limit is kept or exceeded only by a figure that exists, and that no doubt bears on."""
+        """Return the tables with these `doubts`, and each limit's status in their light.
+
+        A limit is kept or exceeded only by a figure that exists, and that no doubt bears on.
+        """
         today, limits = replace(self, doubts=doubts.drop_duplicates(ignore_index=True)), self.limits
         doubted = list(map(today.is_doubted, limits["portfolio"], limits["measure"]))
         unconfirmed = np.array(doubted, dtype=bool) | limits["used"].isna()
@@ -85,7 +94,7 @@ class Today:
 
 
 def doubt_table(doubts: Iterable[Doubt], portfolio: str, date: str) -> pd.DataFrame:
-    """Rows of the table `doubts`. An empty `portfolio` stands for every one."""
+    """Return `doubts` as rows of that table. An empty `portfolio` stands for all portfolios."""
     rows = [
         (
             portfolio,

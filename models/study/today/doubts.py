@@ -26,7 +26,7 @@ class DoubtScope:
         self._span = str(closes[first]), str(closes[-1])
 
     def on_figures(self, holder: str, held: Collection[str]) -> list[Doubt]:
-        """The doubts about the VaR, ES and stresses of a portfolio that has the assets `held`.
+        """List the doubts about the VaR, ES and stresses of a portfolio of the assets `held`.
 
         A doubtful return from before the window bears only on the stresses that replay it.
         """
@@ -41,7 +41,7 @@ class DoubtScope:
         return bearing
 
     def on_orders(self, name: str, traded: Collection[str]) -> list[Doubt]:
-        """The doubts on which a strategy's orders rest. It holds or trades the assets `traded`.
+        """List the doubts on which a strategy's orders rest. It holds or trades `traded`.
 
         An optimiser has also weighed the returns of every asset that it may hold, and a strategy
         that matches another's return has followed that one.
@@ -60,7 +60,7 @@ class DoubtScope:
         ]
 
     def on_returns_besides(self, held: Collection[str]) -> list[Doubt]:
-        """The doubts about returns that the model has seen, of assets other than those `held`."""
+        """List the doubts about returns that the model has seen, of assets not `held`."""
         return [
             doubt
             for doubt in self._doubts
@@ -70,7 +70,10 @@ class DoubtScope:
         ]
 
     def cleaned_returns(self) -> Returns:
-        """The study's returns, with zero for each doubtful one and for any that soon undoes it."""
+        """Return the study's returns, with zero for each doubtful one and any that undoes it.
+
+        A return can undo a doubtful one only if it follows soon after.
+        """
         returns = self._timeline.returns
         values = returns.values.copy()
         for doubt in self.on_returns_besides(()):
@@ -83,12 +86,12 @@ class DoubtScope:
 
 
 def through_the_fit(doubt: Doubt) -> Doubt:
-    """The same doubt, for a portfolio that does not hold its assets."""
+    """Reword a doubt for a portfolio that does not hold its assets, but shares their model."""
     return replace(doubt, cause=f"{doubt.cause} Through the model's fit, that sways other assets.")
 
 
 def left_out_positions(portfolios: Portfolios, length: int) -> Iterator[Doubt]:
-    """A doubt for each book whose figures omit more than a sliver of it."""
+    """Yield a doubt for each book whose figures omit more than a sliver of it."""
     covered = portfolios.timeline.covered(length)[-1]
     for name, book in portfolios.books.items():
         omitted = np.abs(book.values[-1]) * ~book.factor_map.followed(covered).any(axis=1)
@@ -103,7 +106,7 @@ def left_out_positions(portfolios: Portfolios, length: int) -> Iterator[Doubt]:
 
 
 def no_forecast(asset: str, holder: str) -> Doubt:
-    """The doubt about a portfolio that holds an asset which cannot be forecast."""
+    """Return the doubt about a portfolio that holds an asset which cannot be forecast."""
     return Doubt(
         "no-forecast",
         f"{holder} has no forecast, since it holds {asset}, which has too few returns.",

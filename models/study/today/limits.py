@@ -17,8 +17,9 @@ def limit_usage(
     stresses: Sequence[pd.DataFrame],
     is_empty: Callable[[str], bool],
 ) -> pd.DataFrame:
-    """A row for each limit that applies to `model`, whose figures are `risks` and `stresses`.
+    """Return a row for each limit that applies to `model`, with the share that is used.
 
+    `risks` and `stresses` are that model's figures.
     An empty portfolio uses none of its limit. The use of one without a forecast is NaN.
     """
     figures = {

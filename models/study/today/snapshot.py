@@ -72,7 +72,7 @@ class RiskSnapshot:
         )
 
     def _caveats(self) -> Iterator[str]:
-        """What makes tonight's figures other than a reader would assume."""
+        """Yield a sentence for each way in which tonight's figures are not as a reader assumes."""
         market, waited = self._market, self._market.waited[-1]
         suspended = self._portfolios.timeline.suspensions(self.length).affected[-1]
         for exposures in self.exposures.values():
@@ -98,7 +98,10 @@ class RiskSnapshot:
         return exposures.history.losses(self._day, self.window, scenarios, exposures.by_position())
 
     def tables(self, errors: Floats) -> Iterator[tuple[str, pd.DataFrame]]:
-        """Pieces of `Today`. The simulation `errors` are (portfolios, 2, levels)."""
+        """Yield pieces of `Today`'s tables, each with its table's name.
+
+        The simulation `errors` have the shape (portfolios, 2, levels).
+        """
         parts = []
         for history, error in zip(self._histories, errors, strict=True):
             yield "doubts", self._doubt_table(history, self.exposures.get(history.case.label))
@@ -118,7 +121,7 @@ class RiskSnapshot:
         yield "caveats", pd.DataFrame({"caveat": caveats}).assign(**self._keys(""))
 
     def coverage(self) -> Iterator[tuple[str, pd.DataFrame]]:
-        """Of each book: the positions that are not forecast from their own history."""
+        """Yield, for each book, a table of the positions not forecast from their own history."""
         for name, book in self._portfolios.books.items():
             if name in self._study.portfolios:
                 known = self._histories[0].covered[-1]
@@ -134,7 +137,7 @@ class RiskSnapshot:
     def what_if(
         self, exposures: Exposures, trade: Mapping[str, float], shares: bool
     ) -> dict[str, pd.DataFrame]:
-        """The holder's risk, stress, limits and doubts after buying these amounts for cash.
+        """Return the holder's risk, stress, limits and doubts after buying `trade` for cash.
 
         Fractions stay those of the value before. The limits cover each of its horizons and tails.
         """
@@ -222,7 +225,10 @@ class RiskSnapshot:
         return table.assign(portfolio=exposures.history.case.holder)[COLUMNS["stress"]]
 
     def _one_row_scenarios(self) -> Floats:
-        """Every asset's return over one row, with no allowance for a wait; 0 if it has none."""
+        """Return scenarios of every asset's return over one row; 0 for an asset that has none.
+
+        They make no allowance for the rows that an asset has gone without a price.
+        """
         suspensions = self._portfolios.timeline.suspensions(self.length)
         scenarios, suspended = (
             self.window.spread(self.scenarios(1)).copy(),
@@ -253,7 +259,7 @@ class RiskSnapshot:
         return pd.concat([doubt_table(bearing, name, date) for name in names])
 
     def _is_swayed(self, exposures: Exposures) -> bool:
-        """Whether its VaR or ES would be another without the doubtful returns."""
+        """Return whether the portfolio's VaR or ES would differ without the doubtful returns."""
         history, whole = exposures.history, exposures.whole(exposures.covered)
         horizon = history.case.horizon
         given, cleaned = (
@@ -264,7 +270,7 @@ class RiskSnapshot:
 
     @cached_property
     def _cleaned_scenarios(self) -> Callable[[int], Floats]:
-        """As `scenarios`, by the same model and seed, had the doubtful returns been zero."""
+        """The `scenarios` of the same model and seed, had the doubtful returns been zero."""
         recipe, returns = self._study.recipe(self.model), self._doubts.cleaned_returns()
         window = returns.advanced(self.window, self._later.start)
         return cache(partial(recipe.fit(window).after, NewRows.of(returns, self._later, window)))
@@ -289,7 +295,7 @@ class RiskSnapshot:
         return {"model": self.model, "window": self.length, "portfolio": portfolio, "date": date}
 
     def _table(self, exposures: Exposures, **columns: Any) -> pd.DataFrame:
-        """Each loss is given in money too."""
+        """Return a table of the `columns` for one portfolio, with each loss in money too."""
         losses = ("var", "es", "var_change", "es_change", "loss")
         money = {f"{key}_money": columns[key] * exposures.value for key in losses if key in columns}
         return pd.DataFrame(self._keys(exposures.history.case.label) | columns | money)

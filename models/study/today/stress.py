@@ -9,7 +9,10 @@ from tailcast.models.study.questions import Stress
 
 
 def stated_moves(stress: Stress, market: Market) -> Floats:
-    """By asset; NaN for those that have no shock, or no price at one end of the stretch."""
+    """Return each asset's return as the stress states it, by a shock or a past stretch.
+
+    It is NaN for the assets that have no shock, or no price at one end of the stretch.
+    """
     if stress.shocks:
         return np.array([stress.shocks.get(asset, np.nan) for asset in market.assets])
     days = np.array([stress.start, stress.end], dtype="datetime64[D]")
@@ -20,8 +23,9 @@ def stated_moves(stress: Stress, market: Market) -> Floats:
 
 
 def implied_moves(stated: Floats, scenarios: Floats, modelled: Flags) -> Floats:
-    """With the other `modelled` assets at their regression on the stated ones in the `scenarios`.
+    """Fill in the returns of the `modelled` assets that the stress does not state.
 
+    Each gets its regression on the stated ones in the `scenarios`.
     That is the conditional mean of any elliptical law. A few wild scenarios would rule it, so each
     is damped by its size. Nothing loses more than all.
     """
