@@ -69,10 +69,10 @@ class Archimedean(Dependence):
 
         The shared factor V takes the first columns, where Sobol points are most even.
         """
-        shared, own = np.hsplit(draws, [self.frailty_drivers])
+        shared, uniforms = np.hsplit(draws, [self.frailty_drivers])
         if self._independent:
-            return logits.from_probability(own)
-        return self._given_frailty(own, self._log_frailty(shared))
+            return logits.from_probability(uniforms)
+        return self._given_frailty(uniforms, self._log_frailty(shared))
 
-    def _given_frailty(self, own: Floats, log_frailty: Floats) -> Floats:
-        return self._inverse(log(-log(own)) - log_frailty[:, None])
+    def _given_frailty(self, uniforms: Floats, log_frailty: Floats) -> Floats:
+        return self._inverse(log(-log(uniforms)) - log_frailty[:, None])

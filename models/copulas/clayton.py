@@ -41,11 +41,11 @@ class Clayton(Archimedean):
     def _inverse(self, log_t: Floats) -> Floats:
         return logits.from_log(logits.to_log(-log_t) / self.theta)
 
-    def _given_frailty(self, own: Floats, log_frailty: Floats) -> Floats:
+    def _given_frailty(self, uniforms: Floats, log_frailty: Floats) -> Floats:
         if log_frailty.min(initial=0) < -_LARGEST_POWER:
-            return super()._given_frailty(own, log_frailty)
+            return super()._given_frailty(uniforms, log_frailty)
         # Half the work of going through logs; in place, as these arrays outgrow the cache.
-        values = log(own)
+        values = log(uniforms)
         values *= -exp(-log_frailty)[:, None]
         values = log1p(values, in_place=True)
         values *= 1 / self.theta

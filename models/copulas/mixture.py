@@ -46,9 +46,9 @@ class Mixture(Dependence):
         )
 
     def scores(self, logit: Floats, names: list[str]) -> tuple[Floats, list[Floats]]:
-        own = {side: list(_under(side, dict.fromkeys(names, 0.0))) for side in _SIDES}
+        part_names = {side: list(_under(side, dict.fromkeys(names, 0.0))) for side in _SIDES}
         logpdfs, scores = zip(
-            *(p.scores(logit, own[side]) for side, p in self._parts.items()), strict=True
+            *(p.scores(logit, part_names[side]) for side, p in self._parts.items()), strict=True
         )
         weighted = self._weighted(list(logpdfs))
         total = logits.log_total(weighted)
@@ -56,21 +56,21 @@ class Mixture(Dependence):
         found = {"weight": ratios[0] - ratios[1]}
         for side, share, rows in zip(_SIDES, np.exp(weighted - total), scores, strict=True):
             found.update(
-                {f"{side}.{n}": share * row for n, row in zip(own[side], rows, strict=True)}
+                {f"{side}.{n}": share * row for n, row in zip(part_names[side], rows, strict=True)}
             )
         return total, [found[name] for name in names]
 
     def logit_rosenblatt(self, logit: Floats) -> Floats:
         """Each part's own transform, weighted by how well it explains the earlier columns."""
         parts = self._parts.values()
-        own = np.array([part.logit_rosenblatt(logit) for part in parts])
+        by_part = np.array([part.logit_rosenblatt(logit) for part in parts])
         result = logit.copy()
         for k in range(1, self.dim):
             before = [
                 p.leading(k).logit_logpdf(logit[:, :k]) if k > 1 else 0 * logit[:, 0] for p in parts
             ]
             below, above = (
-                logits.log_total(self._weighted(before) + logits.to_log(side * own[:, :, k]))
+                logits.log_total(self._weighted(before) + logits.to_log(side * by_part[:, :, k]))
                 for side in (1, -1)
             )
             result[:, k] = below - above
@@ -95,10 +95,10 @@ class Mixture(Dependence):
         return {"weight": self.weight, "first": self.first.params, "second": self.second.params}
 
     def _named(self, values: str) -> dict[str, float]:
-        own = ((side, getattr(part, values)) for side, part in self._parts.items())
+        by_side = ((side, getattr(part, values)) for side, part in self._parts.items())
         return {
             "weight": self.weight,
-            **{f"{s}.{n}": v for s, part in own for n, v in part.items()},
+            **{f"{s}.{n}": v for s, part in by_side for n, v in part.items()},
         }
 
     @property
@@ -115,8 +115,8 @@ class Mixture(Dependence):
 
     @property
     def tail_dependence(self) -> tuple[float, float]:
-        own = [part.tail_dependence for part in self._parts.values()]
-        lower, upper = np.dot([self.weight, 1 - self.weight], own).tolist()
+        by_part = [part.tail_dependence for part in self._parts.values()]
+        lower, upper = np.dot([self.weight, 1 - self.weight], by_part).tolist()
         return lower, upper
 
 

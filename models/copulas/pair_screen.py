@@ -48,15 +48,15 @@ def _gumbel(u: Floats, theta: float) -> Floats:
     logs = log(depths := -log(u))
     x, y = exp(theta * logs)
     depth = exp((log_total := log(x + y)) / theta)
-    own = depths[0] + depths[1] + (theta - 1) * (logs[0] + logs[1])
-    return np.asarray(own - depth + (1 / theta - 2) * log_total + log(depth + (theta - 1)))
+    margin_terms = depths[0] + depths[1] + (theta - 1) * (logs[0] + logs[1])
+    return np.asarray(margin_terms - depth + (1 / theta - 2) * log_total + log(depth + (theta - 1)))
 
 
 def _joe(u: Floats, theta: float) -> Floats:
     logs = log(u[:, ::-1])
     x, y = exp(theta * logs)
-    union, own = x + y - x * y, (theta - 1) * (logs[0] + logs[1])
-    return np.asarray(own + (1 / theta - 2) * log(union) + log(union + (theta - 1)))
+    union, margin_terms = x + y - x * y, (theta - 1) * (logs[0] + logs[1])
+    return np.asarray(margin_terms + (1 / theta - 2) * log(union) + log(union + (theta - 1)))
 
 
 def _frank(u: Floats, theta: float) -> Floats:

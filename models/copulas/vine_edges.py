@@ -105,8 +105,8 @@ def edge_of(pair: dict[str, Any]) -> Any:
     """pyvinecopulib raises `RuntimeError` for parameters outside a family's range."""
     if pair["family"] == "est":
         return EstEdge(EstPair(2, **pair["parameters"]))
-    theirs = _their_edge(pair)
-    return TEdge(TPair(**pair["parameters"])) if pair["family"] == "t" else theirs
+    library_edge = _their_edge(pair)
+    return TEdge(TPair(**pair["parameters"])) if pair["family"] == "t" else library_edge
 
 
 def simulated_edge_of(pair: dict[str, Any]) -> SimulatedEdge:
@@ -126,7 +126,7 @@ def record_of(edge: Any) -> dict[str, Any]:
         return {"family": "est", "rotation": 0, "parameters": edge.law.params}
     if isinstance(edge, TEdge):
         return {"family": "t", "rotation": 0, "parameters": edge.law._asdict()}
-    family = {theirs: ours for ours, theirs in _THEIR_NAMES.items()}.get(
+    family = {library_name: name for name, library_name in _THEIR_NAMES.items()}.get(
         edge.family.name, edge.family.name
     )
     parameters = dict(zip(_names(family), np.ravel(edge.parameters).tolist(), strict=True))

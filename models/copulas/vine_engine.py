@@ -62,19 +62,19 @@ def simulate(
     dim = structure.dim
     # By tree and place in the order: the probability of that place's variable given those that it
     # meets in earlier trees, and of the last of those given all the rest.
-    own: dict[tuple[int, int], Floats] = {}
+    conditionals: dict[tuple[int, int], Floats] = {}
     partners: dict[tuple[int, int], Floats] = {}
     for place, level in zip(reversed(range(dim)), inside(draws.T), strict=True):
         trees = min(len(pairs), dim - 1 - place)
-        own[trees, place] = level
+        conditionals[trees, place] = level
         for tree in reversed(range(trees)):
             edge, source = simulated_edge_of(pairs[tree][place]), structure.min_array(tree, place)
             direct = source == structure.struct_array(tree, place, natural_order=True)
-            given = (own if direct else partners)[tree, source - 1]
-            own[tree, place] = level = inside(edge.first_at(level, given))
+            given = (conditionals if direct else partners)[tree, source - 1]
+            conditionals[tree, place] = level = inside(edge.first_at(level, given))
             if structure.needed_hfunc1(tree, place):
                 partners[tree + 1, place] = inside(edge.second_given_first(level, given))
-    return np.array([own[0, place] for place in np.argsort(structure.order).tolist()]).T
+    return np.array([conditionals[0, place] for place in np.argsort(structure.order).tolist()]).T
 
 
 def select(
@@ -114,8 +114,8 @@ def select(
                 beaten = score < penalty - 2 * best_loglik(data, tau, rivals) - 0.01
                 rivals = set() if beaten else rivals
         if rivals:
-            own = pv.FitControlsBicop(**options, family_set=_theirs(names))
-            rival = pv.Bicop.from_data(data, controls=own)
+            pair_controls = pv.FitControlsBicop(**options, family_set=_theirs(names))
+            rival = pv.Bicop.from_data(data, controls=pair_controls)
             found.insert(0, (getattr(rival, criterion)(), rival, ()))
         if "est" in names:
             fit = EstCopula().fit(data)

@@ -45,15 +45,15 @@ class Hansen(ClosedCdf):
     def _halves(self, z: Floats) -> tuple[Floats, Floats]:
         """z on the scale of its own half, and that scale."""
         mode, scale = self._pieces
-        own = scale * np.where(z < mode, 1 - self.lam, 1 + self.lam)
-        return (z - mode) / own, own
+        half_scale = scale * np.where(z < mode, 1 - self.lam, 1 + self.lam)
+        return (z - mode) / half_scale, half_scale
 
     def _logpdf(self, z: Floats) -> Floats:
         return student.logpdf(self._halves(z)[0], self.nu) - math.log(self._pieces[1])
 
     def _slope(self, z: Floats) -> Floats:
-        y, own = self._halves(z)
-        return student.slope(y, self.nu) / own
+        y, half_scale = self._halves(z)
+        return student.slope(y, self.nu) / half_scale
 
     def _moments(self) -> tuple[float, float]:
         return 0.0, 1.0

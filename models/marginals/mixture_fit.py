@@ -178,11 +178,11 @@ class NormalMixtureMarginal(Estimator):
             for share, weight, part, row in zip(
                 np.exp(joint - total), law.weights, law.components, rows, strict=True
             ):
-                own = dict(zip(names, part.scores(z, names), strict=True))
+                part_scores = dict(zip(names, part.scores(z, names), strict=True))
                 scores += [
                     share - weight
                     if s.name == "weights"
-                    else share * own[s.name] * s.rate(row[s.name])
+                    else share * part_scores[s.name] * s.rate(row[s.name])
                     for s in space.free
                 ]
             return float(total.sum()), np.array(scores)

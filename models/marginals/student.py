@@ -36,8 +36,8 @@ def log_constant_by_nu(nu: float) -> float:
 def logpdf_by_nu(z: Floats, nu: float) -> Floats:
     """The derivative of `logpdf` with respect to nu."""
     square = z * z
-    own: Floats = (nu + 1) / nu * square / (nu + square) - log1p(square / nu)
-    return log_constant_by_nu(nu) + own / 2
+    kernel_by_nu: Floats = (nu + 1) / nu * square / (nu + square) - log1p(square / nu)
+    return log_constant_by_nu(nu) + kernel_by_nu / 2
 
 
 def radial(q: Floats, nu: float, dim: int) -> Floats:

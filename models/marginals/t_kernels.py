@@ -79,14 +79,14 @@ def _series(z: Floats, nu: float, by_nu: bool, sums: Floats, room: Floats) -> No
         terms[k] *= (rates[k] - whole_by_nu / whole if by_nu else 1.0) / (2 * whole)
     # Horner's rule with the points innermost, so that it vectorises, in cached blocks.
     for start in range(0, z.size, _BLOCK):
-        block, own = z[start : start + _BLOCK], sums[start : start + _BLOCK]
+        block, block_sums = z[start : start + _BLOCK], sums[start : start + _BLOCK]
         for i in range(block.size):
             square = block[i] * block[i]
-            v[i], own[i] = nu / (nu + square) / (1 + 1 / math.sqrt(1 + nu / square)), 0.0
+            v[i], block_sums[i] = nu / (nu + square) / (1 + 1 / math.sqrt(1 + nu / square)), 0.0
         for k in range(count - 4, -1, -4):
             a, b, c, d = terms[k], terms[k + 1], terms[k + 2], terms[k + 3]
             for i in range(block.size):
-                own[i] = a + v[i] * (b + v[i] * (c + v[i] * (d + v[i] * own[i])))
+                block_sums[i] = a + v[i] * (b + v[i] * (c + v[i] * (d + v[i] * block_sums[i])))
     if not by_nu:
         for i in range(z.size):
             sums[i] = 0.5 if z[i] == 0 else sums[i]
@@ -113,12 +113,12 @@ def _fill_skew_t(z: Floats, tilts: Floats, nu: float, constant: float, logpdf: F
     """`logpdf` comes in as the tilts' `tail_factor`."""
     m = nu + 1
     for i in range(z.size):
-        own, tilted = 1 + z[i] * z[i] / nu, 1 + tilts[i] * tilts[i] / m
+        untilted, tilted = 1 + z[i] * z[i] / nu, 1 + tilts[i] * tilts[i] / m
         if tilts[i] <= 0:
-            logpdf[i] = constant + math.log(logpdf[i]) - m / 2 * math.log(own * tilted)
+            logpdf[i] = constant + math.log(logpdf[i]) - m / 2 * math.log(untilted * tilted)
         else:
             kept = 1 - logpdf[i] * math.exp(-m / 2 * math.log(tilted))
-            logpdf[i] = constant + math.log(kept) - m / 2 * math.log(own)
+            logpdf[i] = constant + math.log(kept) - m / 2 * math.log(untilted)
 
 
 @compiled_in_place

@@ -109,9 +109,11 @@ class Returns:
             return Window(
                 self.assets, end, self.values[rows].copy(), None, dates, self.side.take(rows)
             )
-        own = np.ascontiguousarray(self.values[rows, listed])
+        listed_returns = np.ascontiguousarray(self.values[rows, listed])
         side = self.side.take(rows, listed)
-        return Window(tuple(compress(self.assets, listed)), end, own, listed, dates, side)
+        return Window(
+            tuple(compress(self.assets, listed)), end, listed_returns, listed, dates, side
+        )
 
     def advanced(self, window: Window, stop: int, expanding: bool = False) -> Window:
         """Move `window` on so that it ends before the row `stop`, with the same assets.

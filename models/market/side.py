@@ -60,14 +60,18 @@ class Side:
 
     def followed_by(self, later: "Side") -> "Side":
         later = later.only(Needs(self.bars is not None, tuple(self.factors)))
-        factors = {name: np.append(own, later.factors[name]) for name, own in self.factors.items()}
+        factors = {
+            name: np.append(returns, later.factors[name]) for name, returns in self.factors.items()
+        }
         if self.bars is None or later.bars is None:
             return Side(None, factors)
         return Side(np.concatenate([self.bars, later.bars]), factors)
 
     def converted(self, kind: Callable[[Floats], Floats]) -> Self:
         """With the factors as another kind of returns."""
-        return replace(self, factors={name: kind(own) for name, own in self.factors.items()})
+        return replace(
+            self, factors={name: kind(returns) for name, returns in self.factors.items()}
+        )
 
     def table(self) -> Floats:
         """All series side by side, for hashing: one kind of NaN, and one byte order."""

@@ -32,11 +32,11 @@ def with_stand_ins(returns: Floats, waited: Indices) -> tuple[Floats, Flags]:
         rows = first + np.flatnonzero(np.cumprod(wanted[first : first + _LONGEST, column]))
         donors = np.flatnonzero(plain[:first, column])[-_DONORS:]
         if donors.size:
-            own = returns[donors, column]
-            others = (total[donors] - own) / np.maximum(count[donors] - 1, 1)
+            donor_returns = returns[donors, column]
+            others = (total[donors] - donor_returns) / np.maximum(count[donors] - 1, 1)
             today = total[rows] / np.maximum(count[rows], 1)
             alike = np.abs(today[:, None] - others).argmin(axis=1)
-            filled[rows, column] = _no_calmer(own[alike], own)
+            filled[rows, column] = _no_calmer(donor_returns[alike], donor_returns)
     return filled, wanted
 
 

@@ -52,8 +52,8 @@ class Suspensions:
         ranked at q. That keeps the asset's own distribution and its dependence on the market.
         The log return is then scaled by the square root of `rows`.
         """
-        own, market_then = self._past(close, asset)
-        by_market = own[np.argsort(market_then, kind="stable")]
+        log_returns, market_then = self._past(close, asset)
+        by_market = log_returns[np.argsort(market_then, kind="stable")]
         ranks = np.argsort(np.argsort(market_scenarios, kind="stable"))
         drawn = by_market[((ranks + 0.5) * by_market.size / ranks.size).astype(int)]
         return np.asarray(np.expm1(drawn * np.sqrt(rows)))
@@ -70,11 +70,11 @@ class Suspensions:
         """
         market = self._market
         rows = np.flatnonzero(market.fresh[:close, asset])[-self._length :]
-        own = np.log1p(market.earned[rows, asset]) / np.sqrt(1 + market.waited[rows, asset])
-        own -= own.mean()
-        weights = _RISKMETRICS_DECAY ** np.arange(own.size)[::-1]
-        latest, usual = np.average(own**2, weights=weights), np.mean(own**2)
+        log_returns = np.log1p(market.earned[rows, asset]) / np.sqrt(1 + market.waited[rows, asset])
+        log_returns -= log_returns.mean()
+        weights = _RISKMETRICS_DECAY ** np.arange(log_returns.size)[::-1]
+        latest, usual = np.average(log_returns**2, weights=weights), np.mean(log_returns**2)
         if latest > usual:
-            own *= np.sqrt(latest / usual)
+            log_returns *= np.sqrt(latest / usual)
         others = self._modelled[close] & ~self.affected[close]
-        return own, np.nan_to_num(market.earned[np.ix_(rows, others)]).sum(axis=1)
+        return log_returns, np.nan_to_num(market.earned[np.ix_(rows, others)]).sum(axis=1)

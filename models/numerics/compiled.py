@@ -29,8 +29,8 @@ def compiled_part(function: Function) -> Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
-def _compile(function: Function, **own: bool) -> Function:
-    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, **own}
+def _compile(function: Function, **overrides: bool) -> Function:
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, **overrides}
     options["no_cfunc_wrapper"] = True
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

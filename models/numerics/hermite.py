@@ -39,11 +39,11 @@ def _interpolate(knots: Floats, values: Floats, slopes: Floats, x: Floats, guide
             x[index] = np.nan
             continue
         # Unsigned indices spare numba its checks for negative ones.
-        own = np.uintp(guide[np.uintp(int((at - lowest) * density))])
-        own += np.uintp(ends[own] < at)
-        while ends[own] < at:
-            own += np.uintp(1)
-        width, rise = ends[own] - knots[own], end_values[own] - values[own]
-        t = (at - knots[own]) / width
-        early, late = width * slopes[own] - rise, rise - width * end_slopes[own]
-        x[index] = values[own] + t * (rise + (1 - t) * (early + t * (late - early)))
+        knot = np.uintp(guide[np.uintp(int((at - lowest) * density))])
+        knot += np.uintp(ends[knot] < at)
+        while ends[knot] < at:
+            knot += np.uintp(1)
+        width, rise = ends[knot] - knots[knot], end_values[knot] - values[knot]
+        t = (at - knots[knot]) / width
+        early, late = width * slopes[knot] - rise, rise - width * end_slopes[knot]
+        x[index] = values[knot] + t * (rise + (1 - t) * (early + t * (late - early)))

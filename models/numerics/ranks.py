@@ -36,8 +36,8 @@ def _concordance_nearby(columns: Floats, lags: int) -> Floats:
     for column in columns:
         later = sliding_window_view(np.resize(column, rows + lags)[1:], rows)
         both = np.zeros((2, -(-later.size // 64) * 8), dtype=np.uint8)
-        for own, flags in zip(both, (later > column, later < column), strict=True):
-            own[: -(-later.size // 8)] = np.packbits(flags)
+        for packed, flags in zip(both, (later > column, later < column), strict=True):
+            packed[: -(-later.size // 8)] = np.packbits(flags)
         marks.append(both.view(np.uint64))
     rises, falls = np.stack(marks, axis=1)
     moved, totals = rises | falls, np.zeros((len(columns), len(columns)))

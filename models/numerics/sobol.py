@@ -18,9 +18,9 @@ def sobol_points(count: int, dim: int, rng: np.random.Generator) -> Floats:
     The scramble is a random triangular map of the digits, and a random shift (Matousek, 1998).
     Powers of two are best balanced. Other counts remain unbiased and still beat random draws.
     """
-    own, doublings = rng.spawn(1)[0], (count - 1).bit_length()
-    shift = own.integers(2, size=(dim, BITS), dtype=np.uint32) @ (1 << _PLACES)
-    mixing = own.integers(2, size=(dim, BITS, BITS), dtype=np.uint32).astype(np.float32)
+    scrambler, doublings = rng.spawn(1)[0], (count - 1).bit_length()
+    shift = scrambler.integers(2, size=(dim, BITS), dtype=np.uint32) @ (1 << _PLACES)
+    mixing = scrambler.integers(2, size=(dim, BITS, BITS), dtype=np.uint32).astype(np.float32)
     digits = _direction_digits(dim, doublings)
     mixed = (digits + digits @ (mixing * _BELOW_DIAGONAL).mT).astype(np.uint32) & 1
     directions = mixed @ (1 << _PLACES[::-1])

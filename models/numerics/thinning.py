@@ -90,8 +90,8 @@ def _watched(
     yield -scaled.sum(axis=0), 0.5
     for _ in range(8):
         yield -rng.exponential(prices**-1) @ scaled, 1 / 8
-    for own in scaled:
-        yield from ((-own, 2 / assets), (own, 0.6 / assets))
+    for asset_returns in scaled:
+        yield from ((-asset_returns, 2 / assets), (asset_returns, 0.6 / assets))
     # The distance from the centre stands for all the portfolios that are not watched.
     white = linalg.solve_triangular(root, np.eye(assets), lower=True) @ scaled
     yield np.sqrt(np.einsum("ij,ij->j", white, white)), 3.0

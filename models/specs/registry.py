@@ -100,8 +100,8 @@ class Registry(Generic[F]):
         where = f"the {self.kind} {key!r} of {release_of(first)}"
         try:
             loaded: type[F] = first.load()
-            if (own := self._admit(loaded, release_of(first))) != key:
-                raise InputError(f"its class calls itself {own!r}")
+            if (declared_name := self._admit(loaded, release_of(first))) != key:
+                raise InputError(f"its class calls itself {declared_name!r}")
         except (Exception, SystemExit) as error:  # noqa: BLE001  (a plug-in may raise anything)
             cause = error if isinstance(error, InputError) else describe_failure(error)
             raise InputError(f"{where} cannot be loaded: {cause}") from None

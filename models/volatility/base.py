@@ -187,8 +187,8 @@ class Volatility(Family, ABC):
         else:
             law = family.fit(z)
         # In two steps the marginal's own location and scale count too.
-        own = found.point.size - shape.size
-        return VolatilityFit.of(fitted, law, z, (means, spreads), own, found.converged)
+        n_filter_params = found.point.size - shape.size
+        return VolatilityFit.of(fitted, law, z, (means, spreads), n_filter_params, found.converged)
 
 
 def check_innovations(family: Marginal) -> None:

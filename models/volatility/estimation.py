@@ -146,8 +146,8 @@ class FilterLikelihood:
         space, mixing, stop = self._innovations.space, self._mixing, self._cuts[1]
         params = dict(space.held)
         for row, (free, at) in enumerate(zip(space.free, place, strict=True), start=stop):
-            params[free.name] = own = free.value(at)
-            mixing[row, -1 - (free.name == "nu")] = free.rate(own)
+            params[free.name] = shape_param = free.value(at)
+            mixing[row, -1 - (free.name == "nu")] = free.rate(shape_param)
         four, shape = [0.0] * 4, []
         for term, coefficient in zip(self._terms, coefficients, strict=True):
             four[term] = coefficient

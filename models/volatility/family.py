@@ -69,8 +69,8 @@ class FilterFamily(Volatility):
         if not (np.isfinite(spreads).all() and spreads.min() > 0):
             raise FitError("the filter's recursion is not stable on this sample")
         law = family.fit(z := (x - mu) / spreads[:-1])
-        own = len(params) + (self.mean == "constant")
-        return VolatilityFit.of(fitted, law, z, (means, spreads), own, converged)
+        n_filter_params = len(params) + (self.mean == "constant")
+        return VolatilityFit.of(fitted, law, z, (means, spreads), n_filter_params, converged)
 
     def _maximise(self, shocks: Floats, initial: float) -> tuple[dict[str, float], bool]:
         if not (ranges := self.parameters()):

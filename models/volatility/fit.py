@@ -67,9 +67,9 @@ class VolatilityFit(Likelihood):
             "next": self.next_volatility,
             "loglik": self.loglik,
         }
-        own = {**self.params, **forecast} if self.filter else {}
+        filter_summary = {**self.params, **forecast} if self.filter else {}
         return {
-            **{f"volatility.{name}": value for name, value in own.items()},
+            **{f"volatility.{name}": value for name, value in filter_summary.items()},
             **{f"marginal.{name}": value for name, value in law.items()},
         }
 

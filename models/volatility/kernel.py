@@ -64,8 +64,8 @@ def filter_scores(
             u = (b * z + a) * stretch
             logarithm, by_u = math.log(1 + u * u * over), -(nu + 1) * u / (nu - 2 + u * u)
             total -= (nu + 1) / 2 * logarithm
-            slope, own = by_u * b * stretch, -(logarithm + by_u * u * over) / 2
-            scores[count, t - order] = by_nu + own + by_u * (b_nu * z + a_nu) * stretch
+            slope, kernel_by_nu = by_u * b * stretch, -(logarithm + by_u * u * over) / 2
+            scores[count, t - order] = by_nu + kernel_by_nu + by_u * (b_nu * z + a_nu) * stretch
             scores[count + 1, t - order] = by_lam + by_u * (b_lam * z + a_lam - side * u) * stretch
         else:
             total -= z * z / 2

@@ -31,9 +31,9 @@ class Targets:
 
     @classmethod
     def of(cls, z: Floats, shrink: bool, asymmetric: bool) -> Self:
-        every = second_moments(z, shrink)
+        moments = second_moments(z, shrink)
         falls = asymmetric and bool((z < 0).any())
-        return cls(every, second_moments(np.minimum(z, 0), shrink) if falls else 0 * every)
+        return cls(moments, second_moments(np.minimum(z, 0), shrink) if falls else 0 * moments)
 
     @cached_property
     def share_of_falls(self) -> float:

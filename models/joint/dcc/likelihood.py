@@ -97,7 +97,7 @@ class CorrelationLikelihood:
 
 @compiled
 def _forms(
-    z: Floats, every: Floats, falls: Floats, a: float, g: float, b: float
+    z: Floats, target: Floats, falls: Floats, a: float, g: float, b: float
 ) -> tuple[Floats, Floats]:
     """log det R and z' R^-1 z for each group and row, above their derivatives in a, g and b.
 
@@ -112,7 +112,7 @@ def _forms(
             at, ratio = group * rows + row, 1.0
             for i in range(size):
                 for j in range(i + 1):
-                    inverse[i, j] = every[group, i, j] + a * by[0, i, j] + g * by[1, i, j]
+                    inverse[i, j] = target[group, i, j] + a * by[0, i, j] + g * by[1, i, j]
                     inverse[j, i] = inverse[i, j]
                 diagonal[i] = inverse[i, i]
                 u[i] = z[group, row, i] * math.sqrt(diagonal[i])
@@ -147,6 +147,6 @@ def _forms(
                         square[k + 1, at] += of_square * by[k, i, j]
                     x, y = z[group, row, i], z[group, row, j]
                     by[2, i, j] = b * by[2, i, j] + a * by[0, i, j] + g * by[1, i, j]
-                    by[0, i, j] = b * by[0, i, j] + x * y - every[group, i, j]
+                    by[0, i, j] = b * by[0, i, j] + x * y - target[group, i, j]
                     by[1, i, j] = b * by[1, i, j] + min(x, 0.0) * min(y, 0.0) - falls[group, i, j]
     return logdet, square
