@@ -30,7 +30,10 @@ class Position:
 
     @property
     def values(self) -> Floats:
-        """In the base currency. What is not held is worth nothing, even if it has no mark."""
+        """The position's value at each close, in the base currency.
+
+        What is not held is worth nothing, even if it has no mark.
+        """
         units = self.quantities * self.instrument.contract_size
         return np.where(units == 0, 0.0, units * self.marks)
 
@@ -50,7 +53,7 @@ class Book:
 
     @property
     def values(self) -> Floats:
-        """Shape (closes, positions); NaN before the book begins."""
+        """The positions' values, shape (closes, positions); NaN before the book begins."""
         return np.column_stack([position.values for position in self.positions.values()])
 
     @property

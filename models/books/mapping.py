@@ -41,7 +41,7 @@ class FactorMap:
 
     @property
     def has_prices(self) -> Flags:
-        """By position: whether the market has its own factors at all."""
+        """Flags for the positions whose own factors are in the market at all."""
         return np.asarray((self._columns != _ABSENT) | self.repriced)
 
     def is_known(self, known: Flags) -> Flags:

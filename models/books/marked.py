@@ -45,7 +45,10 @@ class MarkedBook:
 
     @cached_property
     def held(self) -> Flags:
-        """By close and position. An instrument that is repriced has risk even at a value of 0."""
+        """Flags for what is held, by close and position.
+
+        An instrument that is repriced has risk even at a value of 0.
+        """
         return np.asarray(np.where(self.factor_map.repriced, self.quantities, self.values) != 0)
 
     @cached_property
@@ -63,18 +66,18 @@ class MarkedBook:
 
     @cached_property
     def size(self) -> Floats:
-        """What percentages are of, by close; NaN before the book begins."""
+        """The amount that percentages refer to, by close; NaN before the book begins."""
         size = np.where(self.of_gross, self.gross, self.net)
         return np.where(np.isnan(self.net), np.nan, self._fixed_size or np.where(size > 0, size, 1))
 
     def mapped(self, known: Flags) -> MappedPortfolio:
-        """Map it at every close, onto the factors that are `known` (closes, factors) there."""
+        """Map the book at every close onto the factors `known` (closes, factors) there."""
         size = self.size[:, None]
         return self.factor_map.whole(self.values / size, self.quantities / size, known)
 
     @cached_property
     def as_it_earns(self) -> MappedPortfolio:
-        """It mapped for realised P&L, in which a position earns its own return once it has one."""
+        """The book mapped for realised P&L: a position earns its own return once it has one."""
         return self.mapped(~np.isnan(self.market.last_prices))
 
     def weights(self, known: Flags) -> Floats:

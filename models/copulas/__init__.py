@@ -41,5 +41,5 @@ copula.register(
 
 
 def copula_from_dict(record: dict[str, Any]) -> CopulaFit:
-    """The fit that `CopulaFit.to_dict` wrote."""
+    """Restore the fit that `CopulaFit.to_dict` wrote."""
     return CopulaFit.restore(copula.parse(record.get("spec", record["family"])), record)

@@ -13,7 +13,10 @@ from tailcast.models.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class Amh(Pair):
-    """C(u, v) = u v / (1 - theta (1 - u) (1 - v)). Its tau lies between -0.18 and 1/3."""
+    """The Ali-Mikhail-Haq copula, C(u, v) = u v / (1 - theta (1 - u) (1 - v)).
+
+    Its tau lies between -0.18 and 1/3.
+    """
 
     theta: float
 
@@ -45,7 +48,7 @@ class Amh(Pair):
 
     @property
     def tail_dependence(self) -> tuple[float, float]:
-        """At theta = 1 it is Clayton's copula with theta = 1."""
+        """The lower and upper tail dependence; at theta = 1, those of Clayton's with theta = 1."""
         return 0.5 * math.floor(max(self.theta, 0)), 0.0
 
 

@@ -24,7 +24,7 @@ class Archimedean(Dependence):
 
     @abstractmethod
     def _generator(self, logit: Floats) -> tuple[Floats, Floats]:
-        """log phi(u) and log |phi'(u)|."""
+        """Return log phi(u) and log |phi'(u)|, where phi is the generator."""
 
     @abstractmethod
     def _derivative(self, log_t: Floats, order: int) -> Floats:
@@ -36,7 +36,7 @@ class Archimedean(Dependence):
 
     @abstractmethod
     def _log_frailty(self, draws: Floats) -> Floats:
-        """log V, where V has the Laplace transform psi."""
+        """Turn uniforms into log V, where the frailty V has the Laplace transform psi."""
 
     @property
     def _independent(self) -> bool:
@@ -65,7 +65,9 @@ class Archimedean(Dependence):
         return self.dim + self.frailty_drivers
 
     def transform(self, draws: Floats) -> Floats:
-        """Marshall and Olkin's u_j = psi(E_j / V) with exponential E_j.
+        """Turn uniforms into a sample's logits, by Marshall and Olkin's method.
+
+        It takes u_j = psi(E_j / V) with exponential E_j.
 
         The shared factor V takes the first columns, where Sobol points are most even.
         """

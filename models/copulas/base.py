@@ -51,7 +51,7 @@ class CopulaFit(Likelihood):
 
     @cached_property
     def standard_errors(self) -> dict[str, float]:
-        """From the observed information, taking the probabilities as known.
+        """Standard errors from the observed information, taking the probabilities as known.
 
         NaN for a parameter on a bound, and for an estimate that is no maximum of the likelihood.
         """
@@ -79,7 +79,7 @@ class CopulaFit(Likelihood):
         return self.dependence.sample(n, rng, sampling)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, ready for JSON."""
+        """Return the fit as plain numbers, ready for JSON."""
         law = {"family": self.family, "dim": self.dependence.dim, "params": self.params}
         if any(type(part) in ORIGINS for part in self.spec.contents()):
             law["spec"] = self.spec.model_dump(mode="json")  # its law may depend on its options
@@ -135,7 +135,7 @@ class Copula(Family, ABC):
             )
 
     def seconds(self, dim: int) -> float:
-        """Roughly what a fit to one window takes; this only sizes batches."""
+        """Estimate the seconds that a fit to one window takes; this only sizes batches."""
         return 0.0003 * dim
 
     def fit(self, u: ArrayLike) -> CopulaFit:
@@ -167,7 +167,10 @@ class Estimator(Copula):
 
 
 class _Copulas(Registry[Copula]):
-    """Also reads `survival-NAME`, whose options go to NAME, and `FIRST+SECOND`."""
+    """The registry of copula families.
+
+    It also reads `survival-NAME`, whose options go to NAME, and `FIRST+SECOND`.
+    """
 
     def parse(self, given: object) -> Copula:
         options = {"family": given} if isinstance(given, str) else given

@@ -18,7 +18,10 @@ _LARGEST_POWER = 600
 
 @dataclass(frozen=True)
 class Clayton(Archimedean):
-    """C(u) = (sum u_j^-theta - d + 1)^(-1/theta). Two dimensions also allow -1 < theta < 0."""
+    """Clayton's copula, C(u) = (sum u_j^-theta - d + 1)^(-1/theta).
+
+    Two dimensions also allow -1 < theta < 0.
+    """
 
     independent_at = 0
     frailty_drivers = 1
@@ -28,7 +31,7 @@ class Clayton(Archimedean):
             raise InputError(f"theta must be >= 0, or > -1 in two dimensions; got {self.theta}")
 
     def _generator(self, logit: Floats) -> tuple[Floats, Floats]:
-        """phi(u) = u^-theta - 1."""
+        """Return log phi(u) and log |phi'(u)|, for phi(u) = u^-theta - 1."""
         log_u = logits.to_log(logit)
         power = np.maximum(-self.theta * log_u, 1e-300)
         return power + log(-expm1(-power)), np.log(self.theta) - (1 + self.theta) * log_u
@@ -54,7 +57,7 @@ class Clayton(Archimedean):
         return values
 
     def _log_frailty(self, draws: Floats) -> Floats:
-        """Gamma with shape 1/theta."""
+        """Return the log of a gamma frailty with shape 1/theta."""
         return gamma.log_quantile(draws[:, 0], 1 / self.theta)
 
     # A negative theta has no frailty, and leaves a corner of the square empty.
@@ -105,7 +108,7 @@ class ClaytonCopula(OneParameter):
         return [0, 0.02, 0.08, 0.2, 0.5, 1, 2.5, 7, 25, 100]
 
     def _likelihood(self, logit: Floats) -> Callable[[float], float]:
-        """With all that does not depend on theta worked out once."""
+        """Return the log-likelihood as a function of theta, with its fixed parts precomputed."""
         (rows, dim), depths = logit.shape, -logits.to_log(np.ascontiguousarray(logit.T))
         deepest, total, steps = depths.max(axis=0), depths.sum(), np.arange(dim)
         largest = deepest.max()

@@ -18,7 +18,7 @@ _LARGEST_RHO = 1 - 1e-7
 
 @dataclass(frozen=True)
 class Correlated(Dependence):
-    """Give either `rho`, one correlation for every pair, or the matrix `corr`."""
+    """A copula with correlations: either `rho`, one for every pair, or the matrix `corr`."""
 
     rho: float | None = None
     corr: list[list[float]] | None = None
@@ -47,7 +47,7 @@ class Correlated(Dependence):
 
     @cached_property
     def root(self) -> Floats:
-        """The lower Cholesky factor."""
+        """The lower Cholesky factor of the correlation matrix."""
         try:
             return np.asarray(np.linalg.cholesky(self.matrix), dtype=np.float64)
         except np.linalg.LinAlgError:
@@ -61,7 +61,7 @@ class Correlated(Dependence):
         return x @ self._whitener.T
 
     def precision_times(self, white: Floats) -> Floats:
-        """R^-1 x, from the whitened x."""
+        """Return R^-1 x, given the whitened x."""
         return white @ self._whitener
 
     @property

@@ -16,7 +16,9 @@ SINGULAR = 1e-6
 
 
 def unstructured(law: Elliptical, x: Floats, corr: Floats) -> tuple[Floats, bool]:
-    """Maximum likelihood from `corr` on, given the quantiles `x`; and whether it converged.
+    """Fit a full correlation matrix by maximum likelihood, and say whether that converged.
+
+    The search starts from `corr`, and takes the quantiles `x` as given.
 
     With S the second moments under the law's weights, the maximum has R = S + R diag(k) R, where
     the multipliers k give R its unit diagonal. Iterating that is Fisher scoring, which stops
@@ -89,7 +91,10 @@ def _shared_noise(rho: float, dim: int) -> float:
 
 
 def shrink(corr: Floats, intensity: float) -> Floats:
-    """Towards the average correlation. Shrinking towards zero would flatter diversification."""
+    """Shrink `corr` towards its average correlation.
+
+    Shrinking towards zero would flatter diversification.
+    """
     if not intensity:
         return corr
     return (1 - intensity) * corr + intensity * exchangeable(len(corr), mean_of_pairs(corr))

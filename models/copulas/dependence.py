@@ -34,7 +34,7 @@ class Dependence(ABC):
 
     @abstractmethod
     def logit_rosenblatt(self, logit: Floats) -> Floats:
-        """Each column's probability given the columns before it."""
+        """Return the logit of each column's probability, given the columns before it."""
 
     @property
     def kendall_tau(self) -> float:
@@ -45,7 +45,7 @@ class Dependence(ABC):
 
     @property
     def tail_dependence(self) -> tuple[float, float]:
-        """The lower and upper coefficients, averaged over all pairs."""
+        """The lower and upper tail dependence coefficients, averaged over all pairs."""
         return 0.0, 0.0
 
     @property
@@ -93,7 +93,7 @@ class Dependence(ABC):
         return {name: float(value) for name, value in numbers.items() if np.isfinite(value)}
 
     def rough_logpdf(self, logit: Floats) -> Floats:
-        """`logit_logpdf` for optimisers, where tabulated quantiles need no refining."""
+        """Return `logit_logpdf` for optimisers, which need no refining of tabulated quantiles."""
         return self.logit_logpdf(logit)
 
     def scores(self, logit: Floats, names: list[str]) -> tuple[Floats, list[Floats]]:
@@ -106,7 +106,10 @@ class Dependence(ABC):
         return (up.rough_logpdf(logit) - down.rough_logpdf(logit)) / width
 
     def neighbours(self, name: str, step: float) -> tuple[Self, Self]:
-        """The laws a little below and above in one parameter; this one where its range ends."""
+        """Return the laws a little below and above this one in the parameter `name`.
+
+        Where the parameter's range ends, this law itself stands in.
+        """
         vector, laws = self.vector, []
         for sign in (-1, 1):
             value = vector[name] + sign * step * max(abs(vector[name]), 1)
@@ -120,18 +123,18 @@ class Dependence(ABC):
         return self.logit_logpdf(self._rows(u))
 
     def rosenblatt(self, u: ArrayLike) -> Floats:
-        """Independent uniforms, if `u` comes from this copula."""
+        """Apply the Rosenblatt transform, which makes a sample of this copula independent."""
         return np.asarray(special.expit(self.logit_rosenblatt(self._rows(u))))
 
     def sample(
         self, n: int, rng: np.random.Generator | int, sampling: Sampling = "pseudo"
     ) -> Floats:
-        """`n` rows of dependent uniforms. Sobol rows are more even, but not independent."""
+        """Draw `n` rows of dependent uniforms. Sobol rows are more even, but not independent."""
         draws = uniforms(n, self.drivers, np.random.default_rng(rng), sampling)
         return np.asarray(special.expit(self.transform(draws)))
 
     def h(self, given: ArrayLike, u: ArrayLike) -> Floats:
-        """P(U2 <= u | U1 = given), for the first two columns."""
+        """Return the h-function P(U2 <= u | U1 = given), for the first two columns."""
         return self.leading(2).rosenblatt(np.column_stack(np.broadcast_arrays(given, u)))[:, 1]
 
     def h_inverse(self, given: ArrayLike, p: ArrayLike) -> Floats:
@@ -139,7 +142,7 @@ class Dependence(ABC):
         return np.asarray(special.expit(self.leading(2).logit_h_inverse(*logit.T)))
 
     def logit_h_inverse(self, given: Floats, wanted: Floats) -> Floats:
-        """By bisection, for a pair."""
+        """Invert a pair's h-function by bisection, in logits."""
         middle = np.zeros_like(wanted)
         for width in 64 / 2.0 ** np.arange(1, 50):
             found = self.logit_rosenblatt(np.column_stack([given, middle]))[:, 1]
@@ -177,7 +180,10 @@ class Pair(Dependence):
 
 
 def to_logits(u: ArrayLike) -> Floats:
-    """Exact zeros and ones move to the nearest floating-point number inside."""
+    """Convert probabilities to finite logits.
+
+    Exact zeros and ones move to the nearest floating-point number inside.
+    """
     logit = logits.from_probability(finite_array(u, "u", ("row", "column")))
     limits = np.finfo(np.float64)
     return np.asarray(np.clip(logit, np.log(limits.tiny), -np.log(limits.epsneg)))

@@ -18,7 +18,7 @@ from tailcast.models.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class Elliptical(Correlated):
-    """The joint density depends on x through q = x' R^-1 x alone."""
+    """A copula whose joint density depends on x through q = x' R^-1 x alone."""
 
     @abstractmethod
     def quantiles(self, logit: Floats, exact: bool = True) -> Floats: ...
@@ -29,7 +29,7 @@ class Elliptical(Correlated):
 
     @abstractmethod
     def weights(self, q: Floats) -> Floats:
-        """-2 times the derivative of `radial`."""
+        """Return each row's weight, which is -2 times the derivative of `radial`."""
 
     def logit_logpdf(self, logit: Floats) -> Floats:
         return self.logpdf_at(self.quantiles(logit))
@@ -125,5 +125,5 @@ def t_tail_dependence(rho: Floats, nu: float) -> Floats:
 
 @lru_cache(maxsize=8)
 def _margin(nu: float) -> StudentT:
-    """Cached for the sake of its quantile table."""
+    """Return the standard t law, cached so that its quantile table is reused."""
     return StudentT(0, 1, nu)

@@ -72,7 +72,10 @@ class EstPair(Pair):
         )
 
     def _given(self, given: Floats) -> tuple[Floats, Floats, Conditional]:
-        """X2 given X1 is location + scale * Y, and Y is extended skew-t with a tau of its own."""
+        """Return the location, the scale and the law of Y, where X2 | X1 = location + scale * Y.
+
+        Y is extended skew-t with a tau of its own.
+        """
         x1, nu, free = self._margin.logit_ppf(given), self.nu, math.sqrt(1 - self.rho**2)
         stretch = np.sqrt((nu + x1 * x1) / (nu + 1))
         tau = ((self.lam1 + self.rho * self.lam2) * x1 + self.tau) / stretch
@@ -88,12 +91,15 @@ class EstPair(Pair):
 
     @property
     def scalars(self) -> dict[str, float]:
-        """`tau` is taken by Kendall's."""
+        """The parameters, with `tau` renamed `threshold` since Kendall's tau has that name."""
         return {"threshold" if name == "tau" else name: v for name, v in self.vector.items()}
 
     @property
     def tail_dependence(self) -> tuple[float, float]:
-        """The limit of P(U2 <= u | U1 = u) + P(U1 <= u | U2 = u), read off far in each tail."""
+        """The lower and upper tail dependence, read off far in each tail.
+
+        Each is the limit of P(U2 <= u | U1 = u) + P(U1 <= u | U2 = u).
+        """
         far = np.array([-1.0, 1.0]) * min(30 * self.nu, 500)
         both = sum(
             special.expit(-np.sign(far) * law.logit_h(far, far)) for law in (self, self.flipped)

@@ -19,7 +19,10 @@ _ROWS_AT_ONCE = 1000
 
 
 class Conditional:
-    """Probabilities come from one quadrature per row, over the tail on the point's own side."""
+    """Extended skew-t laws with a threshold tau for each row.
+
+    Probabilities come from one quadrature per row, over the tail on the point's own side.
+    """
 
     def __init__(self, alpha: float, nu: float, tau: Floats) -> None:
         self._alpha, self._nu, self._tau = alpha, nu, tau
@@ -37,7 +40,7 @@ class Conditional:
         self._tilt = partial(interpolate, knots, logs, slopes)
 
     def _logpdf(self, y: Floats, rows: Indices) -> Floats:
-        """`y` is (points, rows)."""
+        """Return the log-density at `y`, which has the shape (points, rows)."""
         nu = self._nu
         tilt = (self._alpha * y + self._tau[rows]) * np.sqrt((nu + 1) / (nu + y * y))
         return np.asarray(
@@ -59,7 +62,10 @@ class Conditional:
         return np.concatenate([self._logit(y[rows], rows) for rows in self._blocks()])
 
     def logit_ppf(self, wanted: Floats) -> Floats:
-        """Newton's method on the asinh scale, from a t law with the same mean and variance."""
+        """Return each row's quantile at the logit `wanted`.
+
+        Newton's method runs on the asinh scale, from a t law with the same mean and variance.
+        """
         t = np.arcsinh(StudentT(0, 1, self._nu).simulate(wanted))
         low, high = np.full_like(t, -np.inf), np.full_like(t, np.inf)
         for rows in self._blocks():

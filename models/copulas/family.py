@@ -28,7 +28,7 @@ class CopulaFamily(Copula):
 
     @abstractmethod
     def estimate(self, u: Floats) -> Mapping[str, Any]:
-        """The parameters. Raise `FitError` if the sample has no fit."""
+        """Estimate the parameters from `u`. Raise `FitError` if the sample has no fit."""
 
     @abstractmethod
     def logpdf(self, u: Floats, *args: Any, **params: Any) -> Floats:
@@ -43,7 +43,10 @@ class CopulaFamily(Copula):
         """Turn independent uniforms into a sample."""
 
     def free_parameters(self, params: Mapping[str, Any]) -> int:
-        """For AIC and BIC. Override it if some of the numbers repeat or are not estimated."""
+        """Count the estimated parameters, for AIC and BIC.
+
+        Override it if some of the numbers repeat or are not estimated.
+        """
         return sum(np.size(value) for value in params.values())
 
     @property

@@ -16,7 +16,7 @@ from tailcast.models.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class Frank(Archimedean):
-    """psi(t) = -log(1 - c e^-t) / theta with c = 1 - e^-theta.
+    """Frank's copula, with psi(t) = -log(1 - c e^-t) / theta and c = 1 - e^-theta.
 
     Two dimensions also allow a negative theta, which is the positive one with u_2 reversed.
     """
@@ -41,7 +41,10 @@ class Frank(Archimedean):
         return self._oriented(super().transform(draws))
 
     def _generator(self, logit: Floats) -> tuple[Floats, Floats]:
-        """phi(u) = log(1 + e^(-theta u) (1 - e^(-theta (1 - u))) / (1 - e^(-theta u)))."""
+        """Return log phi(u) and log |phi'(u)|.
+
+        phi(u) = log(1 + e^(-theta u) (1 - e^(-theta (1 - u))) / (1 - e^(-theta u))).
+        """
         theta, near = abs(self.theta), np.clip(logit, -600, 600)
         rise, rest = np.expm1(theta * special.expit(near)), -np.expm1(-theta * special.expit(-near))
         return np.log(np.maximum(np.log1p(rest / rise), 1e-300)), np.log(theta / rise)
@@ -53,7 +56,10 @@ class Frank(Archimedean):
         return math.log(c) - t, np.log(math.exp(-theta) - c * np.expm1(-t))
 
     def _derivative(self, log_t: Floats, order: int) -> Floats:
-        """The polylogarithm Li_(1 - order)(z) / theta, through its Eulerian polynomial."""
+        """Return the log of the absolute `order`-th derivative of psi.
+
+        That is the polylogarithm Li_(1 - order)(z) / theta, found through its Eulerian polynomial.
+        """
         log_z, log_rest = self._log_parts(log_t)
         numbers = _log_eulerian(order - 1)
         powers = np.arange(1, numbers.size + 1)[:, None]
@@ -67,7 +73,7 @@ class Frank(Archimedean):
         return np.asarray(np.log(lower + 1e-300) - np.log(upper + 1e-300))
 
     def _log_frailty(self, draws: Floats) -> Floats:
-        """A logarithmic variable, as Kemp's (1981) mixture of geometric ones."""
+        """Return the log of a logarithmic frailty, as Kemp's (1981) mixture of geometric ones."""
         log_q = -logits.to_log(-logits.from_log(-abs(self.theta) * draws[:, 0]))
         return np.asarray(np.log1p(np.floor(-np.log(draws[:, 1]) / log_q)))
 

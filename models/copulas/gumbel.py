@@ -15,7 +15,7 @@ from tailcast.models.numerics.elementary import exp, log
 
 @dataclass(frozen=True)
 class Gumbel(Archimedean):
-    """C(u) = exp(-(sum (-log u_j)^theta)^(1/theta)), for theta >= 1."""
+    """Gumbel's copula, C(u) = exp(-(sum (-log u_j)^theta)^(1/theta)), for theta >= 1."""
 
     independent_at = 1
     frailty_drivers = 2
@@ -30,7 +30,9 @@ class Gumbel(Archimedean):
         return self.theta * log_size, math.log(self.theta) + (self.theta - 1) * log_size + size
 
     def _derivative(self, log_t: Floats, order: int) -> Floats:
-        """psi(t) t^-order times a polynomial in t^(1/theta).
+        """Return the log of the absolute `order`-th derivative of psi.
+
+        The derivative is psi(t) t^-order times a polynomial in t^(1/theta).
 
         Differentiating once more gives its coefficients a recurrence with no negative term,
         whereas their closed form is an alternating sum that cancels beyond a few dimensions.
@@ -49,7 +51,7 @@ class Gumbel(Archimedean):
         return logits.from_log(-exp(log_t / self.theta))
 
     def _log_frailty(self, draws: Floats) -> Floats:
-        """A positive stable variable, by Kanter's (1975) representation."""
+        """Return the log of a positive stable frailty, by Kanter's (1975) representation."""
         alpha, angle, exponential = 1 / self.theta, np.pi * draws[:, 0], -np.log(draws[:, 1])
         return np.asarray(
             np.log(np.sin(alpha * angle))

@@ -22,7 +22,7 @@ _SIDES = ("first", "second")
 
 @dataclass(frozen=True)
 class Mixture(Dependence):
-    """c = weight c_first + (1 - weight) c_second."""
+    """A mixture of two copulas, with the density weight c_first + (1 - weight) c_second."""
 
     weight: float
     first: Dependence
@@ -61,7 +61,7 @@ class Mixture(Dependence):
         return total, [found[name] for name in names]
 
     def logit_rosenblatt(self, logit: Floats) -> Floats:
-        """Each part's own transform, weighted by how well it explains the earlier columns."""
+        """Mix the parts' Rosenblatt transforms by how well each explains the earlier columns."""
         parts = self._parts.values()
         by_part = np.array([part.logit_rosenblatt(logit) for part in parts])
         result = logit.copy()
@@ -175,7 +175,10 @@ class MixtureCopula(Copula):
         ]
 
     def _fit(self, logit: Floats) -> CopulaFit:
-        """Either part may take the strong dependence, and each choice is a maximum of its own."""
+        """Fit the mixture from several starts.
+
+        Either part may take the strong dependence, and each choice is a maximum of its own.
+        """
         dim, spread = logit.shape[1], special.expit(logit).std(axis=1)
         tight = logit[spread <= np.quantile(spread, 0.7)]
         fits = [part.fit_logits(logit) for part in self.parts]

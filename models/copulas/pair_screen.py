@@ -18,7 +18,10 @@ from tailcast.models.numerics.elementary import exp, expm1, log, log1p
 
 
 def best_loglik(u: Floats, tau: float, families: Iterable[str]) -> float:
-    """Of `families` in any rotation, on (rows, 2); infinite where tau is too extreme to tell."""
+    """Return the best log-likelihood of `families`, in any rotation, on `u` (rows, 2).
+
+    It is infinite where tau is too extreme to tell.
+    """
     if not 0.001 < abs(tau) < 0.8:
         return math.inf
     first, second = inside(u.T)

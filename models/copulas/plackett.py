@@ -12,7 +12,7 @@ from tailcast.models.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class Plackett(Pair):
-    """`theta` is the odds ratio; 1 is independence."""
+    """Plackett's copula, in which `theta` is the odds ratio and 1 is independence."""
 
     theta: float
 
@@ -30,7 +30,10 @@ class Plackett(Pair):
         return np.asarray(np.log(self.theta * above) - 1.5 * np.log(square))
 
     def logit_h(self, given: Floats, other: Floats) -> Floats:
-        """h = (1 - a / root) / 2, and root^2 - a^2 = 4 theta v (1 - v) spares the subtraction."""
+        """Return the logit of the h-function, h = (1 - a / root) / 2.
+
+        The identity root^2 - a^2 = 4 theta v (1 - v) spares the subtraction.
+        """
         u, v, _, square = self._parts(given, other)
         a = 1 + (self.theta - 1) * u - (self.theta + 1) * v
         product = np.log(4 * self.theta) + special.log_expit(other) + special.log_expit(-other)
@@ -38,7 +41,10 @@ class Plackett(Pair):
 
     @property
     def kendall_tau(self) -> float:
-        """1 - 4 times the integral of the h-functions' product, by trapezoids in logits."""
+        """Kendall's tau, as 1 - 4 times the integral of the h-functions' product.
+
+        The integral is by trapezoids in logits.
+        """
         step = 0.08
         grid = np.arange(-20, 20, step)
         weights = step * special.expit(grid) * special.expit(-grid)

@@ -14,7 +14,7 @@ from tailcast.models.numerics.elementary import exp, expm1, log, log1p
 
 
 class ClaytonPair(NamedTuple):
-    """h = (1 + u^theta (v^-theta - 1))^(-1 - 1/theta), for theta > 0."""
+    """A Clayton pair for theta > 0, with h = (1 + u^theta (v^-theta - 1))^(-1 - 1/theta)."""
 
     theta: float
 
@@ -28,7 +28,10 @@ class ClaytonPair(NamedTuple):
 
 
 class GumbelPair(NamedTuple):
-    """-log h = x (e^d - 1) + (theta - 1) d, where x = -log u and e^d = -log C(u, v) / x."""
+    """A Gumbel pair, with -log h = x (e^d - 1) + (theta - 1) d.
+
+    Here x = -log u and e^d = -log C(u, v) / x.
+    """
 
     theta: float
 
@@ -52,7 +55,10 @@ class GumbelPair(NamedTuple):
 
 
 class FrankPair(NamedTuple):
-    """h / (1 - h) = e^(theta (v - u)) (1 - e^(-theta v)) / (1 - e^(-theta (1 - v))), theta > 0."""
+    """A Frank pair for theta > 0.
+
+    h / (1 - h) = e^(theta (v - u)) (1 - e^(-theta v)) / (1 - e^(-theta (1 - v))).
+    """
 
     theta: float
 

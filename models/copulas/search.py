@@ -24,7 +24,7 @@ def evaluate(law: Dependence, space: Coordinates, logit: Floats) -> tuple[float,
 def climb(
     starts: list[Law], shapes: list[Shape], logit: Floats, gain: float = 1e-7
 ) -> Estimate[Law]:
-    """The best maximum from `starts`. It is never worse than any of them."""
+    """Maximise the likelihood from each of `starts`; the result is never worse than any."""
     space = Coordinates(shapes, {})
 
     def objective(point: Floats) -> tuple[float, Floats]:

@@ -94,7 +94,10 @@ class SkewStudent(Correlated):
         return self._logpdf_at(self._quantiles(logit, exact=False))
 
     def scores(self, logit: Floats, names: list[str]) -> tuple[Floats, list[Floats]]:
-        """Analytic but for nu. A margin's quantile moves with its gamma at the rate E[W | x_j]."""
+        """Return the log-density and its derivatives in `names`, all analytic but that in nu.
+
+        A margin's quantile moves with its gamma at the rate E[W | x_j].
+        """
         x = self._quantiles(logit, exact=False)
         logpdf, white = self._logpdf_at(x), self.whiten(x)
         inverse, mean = self._mixing.posterior(white, self._drift)
@@ -132,7 +135,10 @@ class SkewStudent(Correlated):
 
     @property
     def tail_dependence(self) -> tuple[float, float]:
-        """The limits jump with the gammas' signs, so they say little about any finite level."""
+        """The lower and upper tail dependence, averaged over all pairs.
+
+        The limits jump with the gammas' signs, so they say little about any finite level.
+        """
         pairs = list(zip(combinations(self.gamma, 2), self.pairs.tolist(), strict=True))
         lower, upper = (
             float(np.mean([_tail(side * a, side * b, rho, self.nu) for (a, b), rho in pairs]))

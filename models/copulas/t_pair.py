@@ -29,11 +29,11 @@ class TPair(NamedTuple):
         return self.h_at(*(_quantiles(u, self.nu) for u in (given, other)))
 
     def h_at(self, x: Floats, y: Floats) -> Floats:
-        """`h` from the quantiles of its arguments."""
+        """Return `h`, given the quantiles of its arguments."""
         return student.cdf((y - self.rho * x) / self._spread(x), self.nu + 1)
 
     def logpdf_at(self, x: Floats, y: Floats) -> Floats:
-        """The density of y given x, over that of y."""
+        """Return the log of the density of y given x, over the density of y."""
         spread = self._spread(x)
         given = student.logpdf((y - self.rho * x) / spread, self.nu + 1) - log(spread)
         return given - student.logpdf(y, self.nu)
@@ -47,7 +47,7 @@ class TPair(NamedTuple):
 
 
 def inside(u: Floats) -> Floats:
-    """As far from 0 and 1 as pyvinecopulib keeps probabilities, with contiguous rows."""
+    """Return a contiguous copy of `u`, kept as far from 0 and 1 as pyvinecopulib keeps it."""
     kept = np.array(u, order="C")
     return kept.clip(1e-10, 1 - 1e-10, out=kept)
 
@@ -82,7 +82,10 @@ def fit_t_pair(u: Floats, tau: float, invert_tau: bool) -> tuple[TPair, float]:
 
 
 def _best_rho(squares: Floats, products: Floats, nu: float, rho: float) -> float:
-    """EM: given each row's weight, the best rho is a root of a cubic, found by Newton's method."""
+    """Fit rho by EM.
+
+    Given each row's weight, the best rho is a root of a cubic, found by Newton's method.
+    """
     for _ in range(200):
         weights = (nu + 2) / (nu + (squares - 2 * rho * products) / (1 - rho**2)) / squares.size
         square, product, before = float(weights @ squares), float(weights @ products), rho
@@ -97,6 +100,6 @@ def _best_rho(squares: Floats, products: Floats, nu: float, rho: float) -> float
 
 
 def _quantiles(u: Floats, nu: float) -> Floats:
-    """Of probabilities that are `inside`."""
+    """Return the t quantiles of probabilities that `inside` has clipped."""
     logit = log(u / (1 - u), in_place=True)
     return np.asarray(np.copysign(student.spline_quantiles(np.abs(logit), nu, reach=24), logit))

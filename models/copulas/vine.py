@@ -17,7 +17,9 @@ from tailcast.models.numerics.elementary import log
 
 @dataclass(frozen=True)
 class Vine(Dependence):
-    """`matrix` is pyvinecopulib's R-vine array, and `pairs` holds each tree's pair copulas.
+    """A regular vine copula.
+
+    `matrix` is pyvinecopulib's R-vine array, and `pairs` holds each tree's pair copulas.
 
     A pair is {"family", "rotation", "parameters"}. Probabilities are kept within 1e-10 of 0 and 1.
     """
@@ -37,7 +39,7 @@ class Vine(Dependence):
         return vine_engine.build(self.matrix, self.pairs)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The engine stays behind when a vine travels to a worker."""
+        """Pickle the parameters only, so that the engine is not sent to a worker."""
         return {"dim": self.dim, **self.params}
 
     def logit_logpdf(self, logit: Floats) -> Floats:
@@ -50,7 +52,7 @@ class Vine(Dependence):
         return log(u / (1 - u), in_place=True)
 
     def logit_rosenblatt(self, logit: Floats) -> Floats:
-        """Columns are conditioned in the vine's own order."""
+        """Apply the Rosenblatt transform, conditioning the columns in the vine's own order."""
         return to_logits(self._engine.rosenblatt(special.expit(logit)))
 
     def leading(self, dim: int) -> Dependence:
@@ -60,7 +62,7 @@ class Vine(Dependence):
 
     @property
     def tail_dependence(self) -> tuple[float, float]:
-        """Not known for pairs that the first tree does not join."""
+        """NaN in both tails, as it is not known for pairs that the first tree does not join."""
         return math.nan, math.nan
 
     @property

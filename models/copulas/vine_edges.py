@@ -72,7 +72,7 @@ class TEdge:
 
 
 class SimulatedEdge:
-    """What simulation asks of any edge, on vectors of probabilities."""
+    """An edge with the methods that simulation needs, on vectors of probabilities."""
 
     def __init__(self, edge: Any) -> None:
         self._edge = edge
@@ -86,7 +86,10 @@ class SimulatedEdge:
 
 
 class _QuickEdge(SimulatedEdge):
-    """A rotation mirrors the first variable, the second or both."""
+    """An edge simulated by direct formulas, in any rotation.
+
+    A rotation mirrors the first variable, the second or both.
+    """
 
     def __init__(self, law: _Exchangeable, rotation: int = 0) -> None:
         self._law, self._mirrored = law, (rotation in (90, 180), rotation in (180, 270))
@@ -102,7 +105,10 @@ class _QuickEdge(SimulatedEdge):
 
 
 def edge_of(pair: dict[str, Any]) -> Any:
-    """pyvinecopulib raises `RuntimeError` for parameters outside a family's range."""
+    """Build the edge that a pair's record describes.
+
+    pyvinecopulib raises `RuntimeError` for parameters outside a family's range.
+    """
     if pair["family"] == "est":
         return EstEdge(EstPair(2, **pair["parameters"]))
     library_edge = _their_edge(pair)

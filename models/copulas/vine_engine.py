@@ -55,7 +55,9 @@ def build(matrix: list[list[int]], pairs: list[list[dict[str, Any]]]) -> Any:
 def simulate(
     structure: pv.RVineStructure, pairs: list[list[dict[str, Any]]], draws: Floats
 ) -> Floats:
-    """The inverse Rosenblatt transform (Dissmann et al., 2013), on quantiles good to 1e-6.
+    """Sample a vine by the inverse Rosenblatt transform (Dissmann et al., 2013).
+
+    The quantiles are good to 1e-6.
 
     The variable that all others depend on takes the first column, where Sobol points are most even.
     """

@@ -49,7 +49,7 @@ DIAGNOSTICS = (*_OF_SERIES, *_OF_LAW)
 
 
 def run_diagnostics(evidence: Evidence, names: Iterable[str] = DIAGNOSTICS) -> dict[str, Verdict]:
-    """The tests that apply. None does to a series that hardly ever moves."""
+    """Run the tests that apply. None does to a series that hardly ever moves."""
     if np.unique(np.abs(evidence.residuals).round(12)).size < 10:
         return {}
     verdicts = {}

@@ -41,14 +41,17 @@ def kolmogorov_smirnov(x: Floats, law: Distribution) -> Verdict:
 
 
 def anderson_darling_statistic(logit: Floats) -> float:
-    """A^2, from the logits of a sample's fitted probabilities."""
+    """Return Anderson and Darling's A^2, from the logits of a sample's fitted probabilities."""
     size, ordered = logit.size, np.sort(logit)
     weights = (2 * np.arange(1, size + 1) - 1) / size
     return float(-size - weights @ (logits.to_log(ordered) + logits.to_log(-ordered[::-1])))
 
 
 def anderson_darling(x: Floats, law: Distribution) -> Verdict:
-    """A^2, with Marsaglia and Marsaglia's (2004) approximation of its limiting distribution."""
+    """Test `x` against `law` by Anderson and Darling's A^2.
+
+    The p-value is from Marsaglia and Marsaglia's (2004) approximation of its limiting distribution.
+    """
     value = anderson_darling_statistic(law.sample_logits(x))
     if value < 2:
         series = np.polyval(
@@ -62,7 +65,10 @@ def anderson_darling(x: Floats, law: Distribution) -> Verdict:
 
 
 def anderson_darling_distances(x: Floats, law: Distribution) -> Floats:
-    """|F_n - F| / sqrt(F (1 - F)) at each value of the sorted sample (Rachev and Mittnik, 2000)."""
+    """Return |F_n - F| / sqrt(F (1 - F)) at each value of the sorted sample.
+
+    The measure is from Rachev and Mittnik (2000).
+    """
     ordered = np.sort(x)
     logit = law.sample_logits(ordered)
     observed = np.searchsorted(ordered, ordered, side="right") / x.size
@@ -77,7 +83,7 @@ def two_sample_ks(x: Floats, other: Floats) -> Verdict:
 
 
 def cramer_von_mises(x: Floats, other: Floats) -> Verdict:
-    """The two-sample test."""
+    """Run the two-sample Cramer-von Mises test of `x` against `other`."""
     return _verdict(stats.cramervonmises_2samp(x, other))
 
 

@@ -53,7 +53,10 @@ def bootstrap_test(
 def _replicate(
     family: Copula, law: Dependence, ordered: Floats, seed: int, numbers: range
 ) -> list[float]:
-    """Replicates take the sample's own sorted ranks, and so its ties (Kojadinovic, 2017)."""
+    """Return the test statistic of each bootstrap replicate in `numbers`.
+
+    Replicates take the sample's own sorted ranks, and so its ties (Kojadinovic, 2017).
+    """
     values = []
     for number in numbers:
         # The entropy [seed, 0] would repeat the draws of a sample simulated from `seed` itself.

@@ -46,7 +46,7 @@ class ScenarioModel(Spec, ABC):
 
     @property
     def needs(self) -> Needs:
-        """The side series that it reads from a window's `side`."""
+        """The side series that the model reads from a window's `side`."""
         return Needs()
 
     @abstractmethod
@@ -56,13 +56,16 @@ class ScenarioModel(Spec, ABC):
         """Fit `returns` (rows, assets) and simulate; `draw(k)` gives (scenarios, k) uniforms."""
 
     def forecast_window(self, window: Window, draws: Draws) -> Forecast:
-        """What a refit calls. Override it for the window's dates, or for the generator itself."""
+        """Fit `window` and simulate; this is what a refit calls.
+
+        Override it to get at the window's dates, or at the generator itself.
+        """
         return self.forecast(window.returns, window.assets, draws)
 
     def redraw(
         self, fit: dict[str, Any], per_asset: dict[str, dict[str, float]], draws: Draws
     ) -> Floats | None:
-        """The scenarios of the `Forecast` that had these, without fitting; None to be refitted."""
+        """Simulate a stored `Forecast`'s scenarios again without fitting; None asks for a refit."""
         return None
 
     def dynamics(self, filters: dict[str, dict[str, Any]], state: dict[str, Any]) -> Dynamics:
@@ -70,14 +73,14 @@ class ScenarioModel(Spec, ABC):
         return FilterDynamics(filters) if filters else Static()
 
     def covariance(self, window: Window, state: dict[str, Any]) -> Floats | None:
-        """That of the law behind the scenarios of a refit with this `state`, if it is known."""
+        """Return the covariance of the law behind a refit with this `state`, if it is known."""
         return None
 
     def check(self, assets: list[str], window: int) -> None:
         """Raise `InputError` if the model cannot be used on these assets and window length."""
 
     def seconds(self, assets: int) -> float:
-        """Roughly what one window's fit takes; this only sizes batches."""
+        """Estimate the seconds that one window's fit takes; this only sizes batches."""
         return 0.001
 
 

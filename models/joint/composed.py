@@ -189,7 +189,10 @@ class ComposedModel(ScenarioModel):
     def _fit_asset(
         self, returns: Floats, family: Marginal, bars: Floats | None
     ) -> tuple[VolatilityFit, Floats]:
-        """One asset's fit, and the logits of its residuals. Each fallback asks less of the data."""
+        """Fit one asset, and return the fit with the logits of its residuals.
+
+        Each fallback asks less of the data.
+        """
         events = []
         for volatility in (
             (self.volatility, Constant()) if self.volatility.filters else (Constant(),)
@@ -217,7 +220,7 @@ def _innovations(
     moving: list[int],
     draw: Callable[[int], Floats],
 ) -> Floats:
-    """Shape (scenarios, assets). The copula joins the columns `moving`."""
+    """Simulate innovations, shape (scenarios, assets). The copula joins the columns `moving`."""
     if joined:
         drawn = joined.dependence.transform(draw(joined.dependence.drivers))
     else:

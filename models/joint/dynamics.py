@@ -61,7 +61,7 @@ class Dynamics(ABC):
 
 
 class Static(Dynamics):
-    """The scenarios stand until the next refit."""
+    """Dynamics under which the scenarios stay as they are until the next refit."""
 
     @property
     def moves(self) -> bool:
@@ -76,7 +76,7 @@ class Static(Dynamics):
 
 @dataclass(frozen=True)
 class FilterDynamics(Dynamics):
-    """Each asset's scenarios are shifted and stretched to its filter's new mean and volatility.
+    """Dynamics that shift and stretch each asset's scenarios to its filter's mean and volatility.
 
     `filters` are the stored filters of the assets that have one.
     """

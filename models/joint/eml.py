@@ -40,7 +40,7 @@ class _Column:
             self.start = self.space.point(self._family.law.in_units(margin.law.params, *units))
 
     def evaluate(self, point: Floats) -> tuple[float, Floats, Floats, Floats]:
-        """The log-likelihood, the logits, and the derivatives of each row's two."""
+        """Return the log-likelihood, the logits, and each row's derivatives of the two."""
         if not self._family:
             nothing = np.empty((0, self.margin.values.size))
             return 0.0, self.margin.law.sample_logits(self.margin.values), nothing, nothing

@@ -55,7 +55,7 @@ class JointFit(Likelihood):
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, ready for JSON."""
+        """Return the fit as plain numbers, ready for JSON."""
         return {"family": self.model.family, "params": self.params, **self._statistics()}
 
 
@@ -69,7 +69,7 @@ class MultivariateNormal(JointModel):
         return _normal(x), 0, True
 
     def fit(self, x: ArrayLike) -> JointFit:
-        """Maximum likelihood on returns of shape (observations, assets)."""
+        """Fit returns of shape (observations, assets) by maximum likelihood."""
         sample = finite_array(x, "the sample", ("observation", "asset"))
         rows, dim = sample.shape
         spread = sample.std(axis=0)

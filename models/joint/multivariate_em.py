@@ -15,7 +15,7 @@ _CYCLES = 300
 
 
 class Em:
-    """`x` is (rows, assets), scaled to about unit size.
+    """The EM fit of a multivariate law to `x` (rows, assets), scaled to about unit size.
 
     Two things make it converge where plain EM crawls: each step also frees the scale of W
     (parameter expansion), and pairs of steps are extrapolated (Varadhan and Roland's SQUAREM).
@@ -78,7 +78,7 @@ class Em:
         return Multivariate(mu, dispersion / pull, gamma / pull, nu)
 
     def _best_nu(self, law: Multivariate, value: float) -> tuple[Multivariate, float]:
-        """Near the normal law EM hardly moves nu, so it is also set from the likelihood itself."""
+        """Maximise the likelihood in nu directly, since near the normal law EM hardly moves it."""
         fewest, most = self._nu_bounds
         found = optimize.minimize_scalar(
             lambda inverse: -self._loglik(replace(law, nu=1 / inverse)),

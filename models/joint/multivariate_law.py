@@ -18,7 +18,7 @@ from tailcast.models.numerics.draws import Sampling, uniforms
 
 @dataclass(frozen=True, eq=False)
 class Multivariate:
-    """X = mu + gamma W + sqrt(W) N(0, dispersion), with W inverse gamma (nu/2, nu/2).
+    """The law of X = mu + gamma W + sqrt(W) N(0, dispersion), with W inverse gamma (nu/2, nu/2).
 
     With no `nu`, W = 1 and the law is normal. R's `ghyp` scales W to mean 1, so its gamma and
     dispersion are these times nu / (nu - 2).
@@ -67,7 +67,10 @@ class Multivariate:
         return self.mu.size + (self.nu is not None)
 
     def transform(self, draws: Floats) -> Floats:
-        """The symmetric root also serves a singular dispersion, and moves smoothly with it."""
+        """Turn independent uniforms into a sample, through the dispersion's symmetric root.
+
+        That root also serves a singular dispersion, and moves smoothly with it.
+        """
         values, vectors = np.linalg.eigh(self.dispersion)
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         normal = special.ndtri(draws[:, -self.mu.size :]) @ root

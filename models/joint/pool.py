@@ -127,7 +127,7 @@ class _Member(NamedTuple):
 
 @dataclass(frozen=True)
 class _PoolDynamics(Dynamics):
-    """Each member moves its share of the scenarios."""
+    """A pool's dynamics, in which each member moves its share of the scenarios."""
 
     members: Sequence[_Member]
 

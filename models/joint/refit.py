@@ -35,7 +35,10 @@ _ALMOST_ALL = -1 + 1e-12
 
 @dataclass(frozen=True)
 class RefitSummary:
-    """The small part of a refit. `mean` is the model's expected simple return, None if infinite."""
+    """A refit without its scenarios and its full parameters.
+
+    `mean` is the model's expected simple return, None if infinite.
+    """
 
     mean: list[float | None]
     per_asset: dict[str, dict[str, float]]
@@ -73,7 +76,7 @@ class Recipe:
         return self.scenarios if self.model.simulated else window
 
     def drawn(self, window: int) -> int:
-        """How many the model is asked for."""
+        """Return how many scenarios the model is asked for, before any thinning."""
         thinned = self.sampling == "tail" and self.model.simulated
         return self.count(window) * (OVERSAMPLING if thinned else 1)
 
@@ -88,11 +91,11 @@ class Recipe:
         return description
 
     def modelled(self, simple: Floats) -> Floats:
-        """Simple returns as the kind that the model is fitted on."""
+        """Convert simple returns to the kind that the model is fitted on."""
         return np.log1p(simple) if self.returns == "log" else simple
 
     def seen(self, window: Window) -> Window:
-        """A copy in the model's kind of returns, with only the side series that it asked for."""
+        """Copy `window` in the model's kind of returns, with only the side series that it needs."""
         side = window.side.only(self.model.needs).take(slice(None)).converted(self.modelled)
         return replace(window, returns=self.modelled(window.returns).copy(order="K"), side=side)
 
@@ -136,7 +139,7 @@ class Recipe:
     def redraw(
         self, window: Window, fit: dict[str, Any], summary: RefitSummary
     ) -> NDArray[np.float32] | None:
-        """A refit's scenarios from the rest of it, if the model can do that."""
+        """Simulate a refit's scenarios again from its parameters; None if the model cannot."""
         drawn = self.model.redraw(fit, summary.per_asset, self._draws(window))
         return None if drawn is None else self._stored(self._chosen(drawn, window), window)
 

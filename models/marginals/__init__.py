@@ -58,5 +58,5 @@ marginal.register(
 
 
 def marginal_from_dict(record: dict[str, Any]) -> MarginalFit:
-    """The fit that `MarginalFit.to_dict` wrote."""
+    """Restore the fit that `MarginalFit.to_dict` wrote."""
     return MarginalFit.restore(marginal.parse(record.get("spec", record["family"])), record)

@@ -30,7 +30,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def logit_cdf(self, x: Floats) -> Floats:
-        """log(F / (1 - F)) at `x`."""
+        """Return the logit of the cdf, log(F / (1 - F)), at `x`."""
 
     @abstractmethod
     def logit_ppf(self, logit: Floats) -> Floats:
@@ -39,19 +39,19 @@ class Distribution(ABC):
     @property
     @abstractmethod
     def mean(self) -> float:
-        """NaN where it does not exist."""
+        """The mean; NaN where it does not exist."""
 
     @property
     @abstractmethod
     def variance(self) -> float:
-        """Infinite or NaN where it does not exist."""
+        """The variance; infinite or NaN where it does not exist."""
 
     def simulate(self, logit: Floats) -> Floats:
-        """`logit_ppf` for bulk simulation, where a relative error of 1e-6 is enough."""
+        """Return `logit_ppf` for bulk simulation, where a relative error of 1e-6 is enough."""
         return self.logit_ppf(logit)
 
     def sample_logits(self, x: Floats) -> Floats:
-        """`logit_cdf` of the sample that was fitted, as a copula should receive it."""
+        """Return `logit_cdf` of the sample that was fitted, as a copula should receive it."""
         return self.logit_cdf(x)
 
     @property
@@ -142,7 +142,7 @@ class MarginalFit(Likelihood):
         return self.distribution.expected_shortfall(level)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, ready for JSON."""
+        """Return the fit as plain numbers, ready for JSON."""
         record = {"family": self.family, "params": self.params, **self._statistics()}
         return {**record, "spec": spec} if (spec := self.distribution.specification) else record
 
@@ -212,7 +212,9 @@ def checked_sample(x: ArrayLike, fewest: int = FEWEST_OBSERVATIONS) -> Floats:
 
 
 def standardise(x: Floats) -> tuple[Floats, float, float]:
-    """(x - centre) / scale, with the median and the median absolute deviation in normal units.
+    """Return (x - centre) / scale, the centre and the scale.
+
+    The centre is the median, and the scale the median absolute deviation in normal units.
 
     A sample that is mostly one value is refused: a heavy-tailed likelihood then grows without
     limit as the density collapses onto that value.

@@ -15,7 +15,9 @@ from tailcast.models.specs.spec import check_level
 
 @dataclass(frozen=True)
 class Empirical(Distribution):
-    """Equal mass spread evenly between neighbouring `values`, as in `numpy.quantile`.
+    """The empirical law, with equal mass spread evenly between neighbouring `values`.
+
+    That is the convention of `numpy.quantile`.
 
     Nothing lies beyond the extremes. Tied values are atoms, which `logpdf` leaves out.
     """
@@ -43,7 +45,7 @@ class Empirical(Distribution):
         return np.asarray(special.logit(np.interp(x, self._sorted, self._grid)))
 
     def sample_logits(self, x: Floats) -> Floats:
-        """Mid-ranks over n + 1, which keep the extremes inside (0, 1)."""
+        """Return the logits of mid-ranks over n + 1, which keep the extremes inside (0, 1)."""
         below = np.searchsorted(self._sorted, x, side="left")
         up_to = np.searchsorted(self._sorted, x, side="right")
         return np.asarray(special.logit((below + up_to + 1) / (2 * (len(self.values) + 1))))

@@ -38,7 +38,7 @@ class MarginalFamily(Marginal):
 
     @abstractmethod
     def estimate(self, x: Floats) -> Mapping[str, float]:
-        """The parameters for a sample in any unit. Raise `FitError` if it has no fit."""
+        """Estimate the parameters from a sample in any unit. Raise `FitError` if it has no fit."""
 
     @abstractmethod
     def law(self, *args: Any, **params: Any) -> Any:
@@ -115,7 +115,10 @@ class FrozenLaw(Distribution):
 
     @property
     def _has_density_only(self) -> bool:
-        """SciPy then integrates for each probability, slowly and with no precision in the tails."""
+        """Whether the law is known by its density alone.
+
+        SciPy then integrates for each probability, slowly and with no precision in the tails.
+        """
         return self.tabulated or type(self.frozen.dist)._cdf is stats.rv_continuous._cdf
 
     def _own_logit_cdf(self, x: Floats) -> Floats:
@@ -132,7 +135,7 @@ class FrozenLaw(Distribution):
         return found
 
     def _quantiles(self, logit: Floats, exact: bool) -> Floats:
-        """From the table, since SciPy may take milliseconds to solve for each."""
+        """Read quantiles from the table, since SciPy may take milliseconds to solve for each."""
         if self._table is None:
             return self._own_ppf(logit)
         far = ~(np.abs(logit) <= 21)
@@ -148,7 +151,7 @@ class FrozenLaw(Distribution):
 
     @cached_property
     def _table(self) -> QuantileTable | None:
-        """None unless it reproduces the distribution function."""
+        """The quantile table; None unless it reproduces the distribution function."""
         (low, centre, high), twin = self._body, FrozenLaw(self.family, self.values)
 
         def density(x: Floats) -> Floats:

@@ -13,7 +13,9 @@ from tailcast.models.numerics.coordinates import Shape
 
 @dataclass(frozen=True)
 class GhSkewT(NormalVarianceMixture):
-    """W is inverse gamma with chi = nu, so gamma = 0 gives Student's t.
+    """The generalised hyperbolic skew t.
+
+    W is inverse gamma with chi = nu, so gamma = 0 gives Student's t.
 
     The tail on the side of gamma's sign has index nu / 2, and the other is nearly exponential.
     """

@@ -34,7 +34,10 @@ class Mixing:
         return self._logpdf(z * z, z * g, g * g, across=0, dim=1)
 
     def joint_logpdf(self, z: Floats, g: Floats) -> Floats:
-        """For rows of `z` that share one W, each column with its own g and an independent N."""
+        """Return the joint log-density of each row of `z`, whose columns share one W.
+
+        Each column has its own g and an independent N.
+        """
         gg, tilt = float(g @ g), z @ g
         across = gg * np.square(z - np.outer(tilt / (gg or 1), g)).sum(axis=1)
         return self._logpdf(np.square(z).sum(axis=1), tilt, gg, across, g.size)
@@ -42,7 +45,7 @@ class Mixing:
     def _logpdf(
         self, q: Floats, tilt: Floats, gg: float, across: Floats | float, dim: int
     ) -> Floats:
-        """q = z'z, tilt = z'g, and across = q gg - tilt^2."""
+        """Return the log-density from q = z'z, tilt = z'g, and across = q gg - tilt^2."""
         chi, psi = self.chi, self.psi
         a, b = chi + q, psi + gg
         root = np.sqrt(a * b)
@@ -57,7 +60,7 @@ class Mixing:
         return np.asarray(_log_integral(self.lam - dim / 2, a, b) + exponent - constant)
 
     def _given(self, z: Floats, g: Floats) -> tuple[float, Floats, float]:
-        """W given a row of `z` is GIG again, with these parameters."""
+        """Return the parameters of W given each row of `z`, which is GIG again."""
         return self.lam - g.size / 2, self.chi + np.square(z).sum(axis=1), self.psi + float(g @ g)
 
     def posterior(self, z: Floats, g: Floats) -> tuple[Floats, Floats]:

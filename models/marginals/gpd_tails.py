@@ -61,7 +61,10 @@ class Pareto:
 
 @dataclass(frozen=True)
 class GpdTails(Distribution):
-    """Probability `tail` lies beyond either end of `body`, the sorted central values."""
+    """An empirical body with generalised Pareto tails.
+
+    Probability `tail` lies beyond either end of `body`, the sorted central values.
+    """
 
     body: list[float]
     tail: float

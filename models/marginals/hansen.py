@@ -43,7 +43,7 @@ class Hansen(ClosedCdf):
         return self.mu + self.sigma * mode, self.sigma * scale
 
     def _halves(self, z: Floats) -> tuple[Floats, Floats]:
-        """z on the scale of its own half, and that scale."""
+        """Return z on the scale of its own half, and that scale."""
         mode, scale = self._pieces
         half_scale = scale * np.where(z < mode, 1 - self.lam, 1 + self.lam)
         return (z - mode) / half_scale, half_scale

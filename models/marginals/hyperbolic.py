@@ -20,7 +20,7 @@ _ALPHA_BAR = Shape("alpha_bar", 1e-4, 300, start=1, scale="log")
 
 @dataclass(frozen=True)
 class NormalVarianceMixture(LocationScale):
-    """X = mu + gamma W + sigma sqrt(W) N, with W generalised inverse Gaussian."""
+    """The law of X = mu + gamma W + sigma sqrt(W) N, with W generalised inverse Gaussian."""
 
     mu: float
     sigma: float
@@ -49,7 +49,10 @@ class NormalVarianceMixture(LocationScale):
 
 @dataclass(frozen=True)
 class GeneralisedHyperbolic(NormalVarianceMixture):
-    """W has mean 1, index `lam` and sqrt(chi psi) = `alpha_bar`, as in R's `ghyp`."""
+    """The generalised hyperbolic law, with the parameters of R's `ghyp`.
+
+    W has mean 1, index `lam` and sqrt(chi psi) = `alpha_bar`.
+    """
 
     lam: float
     alpha_bar: float
@@ -85,7 +88,7 @@ class _Hyperbolic(Skewable):
     suits_joint_fit = True
 
     def at(self, **params: Any) -> Distribution:
-        """The parameter that defines a named case may be left out."""
+        """Return the law at `params`, which may omit the one that defines a named case."""
         pinned = {shape.name: shape.lower for shape in self.shapes() if shape.lower == shape.upper}
         return super().at(**{**pinned, **params})
 

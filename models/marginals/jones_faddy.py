@@ -15,7 +15,9 @@ from tailcast.models.numerics.coordinates import Shape
 
 @dataclass(frozen=True)
 class JonesFaddy(LocationScale):
-    """f(z) is proportional to (1 + y)^(a + 1/2) (1 - y)^(b + 1/2), y = z / sqrt(a + b + z^2).
+    """Jones and Faddy's skew t.
+
+    f(z) is proportional to (1 + y)^(a + 1/2) (1 - y)^(b + 1/2), y = z / sqrt(a + b + z^2).
 
     The lower tail has index 2a and the upper 2b. With a = b it is Student's t.
     """

@@ -21,7 +21,7 @@ _SINH, _COSH = np.sinh(KNOTS), np.cosh(KNOTS)
 
 @dataclass(frozen=True)
 class LocationScale(Tabulated):
-    """The first two fields are the location and the scale; z is (x - location) / scale."""
+    """A law whose first two fields are its location and scale; z is (x - location) / scale."""
 
     drift: ClassVar[str | None] = None
     """A third parameter in the units of x, if there is one."""
@@ -111,7 +111,7 @@ class LocationScale(Tabulated):
 
     @classmethod
     def in_units(cls, params: dict[str, float], shift: float, factor: float) -> dict[str, float]:
-        """Whichever of `params` are given, for the law of shift + factor * x."""
+        """Convert whichever of `params` are given to those of the law of shift + factor * x."""
         location, scale = cls.placement()
         moved = {
             name: factor * params[name] for name in (location, scale, cls.drift) if name in params
@@ -148,7 +148,7 @@ class ClosedCdf(LocationScale):
         )
 
     def _completed(self, found: Floats, logit: Floats) -> Floats:
-        """With exact quantiles wherever a spline did not reach."""
+        """Fill `found` with exact quantiles wherever a spline did not reach."""
         if (beyond := np.isnan(found)).any():
             found[beyond] = self.logit_ppf(logit[beyond])
         return found

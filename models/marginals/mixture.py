@@ -17,7 +17,7 @@ from tailcast.models.numerics.logits import log_total
 
 @dataclass(frozen=True)
 class NormalMixture(Tabulated):
-    """Each field has one value per component."""
+    """A mixture of normal laws. Each field has one value per component."""
 
     weights: list[float]
     mu: list[float]

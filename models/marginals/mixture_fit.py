@@ -145,7 +145,10 @@ class NormalMixtureMarginal(Estimator):
         return self._climb(z, table, held)
 
     def _em_step(self, z: Floats, table: Table, held: Table) -> Table:
-        """Degrees of freedom have no closed-form step, and are left to the climb."""
+        """Take one EM step.
+
+        Degrees of freedom have no closed-form step, and are left to `_climb`.
+        """
         joint = self._law(table).joint_logpdf(z)
         shares = np.exp(joint - log_total(joint)) + 1e-12
         pull = shares
@@ -158,7 +161,10 @@ class NormalMixtureMarginal(Estimator):
         return {**table, "weights": shares.sum(axis=1) / shares.sum(), "mu": mu, "sigma": sigma}
 
     def _climb(self, z: Floats, start: Table, held: Table) -> _Fitted:
-        """EM alone needs thousands of steps when components overlap, as they do for returns."""
+        """Maximise the likelihood directly from `start`.
+
+        EM alone needs thousands of steps when components overlap, as they do for returns.
+        """
         size = start["mu"].size
         shapes = [shape for shape in self._shapes() if shape.name not in held]
         space = Coordinates(shapes, {})

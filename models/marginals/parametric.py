@@ -72,7 +72,7 @@ class Parametric(Estimator):
         return Coordinates([*placed, *self.shapes()], held)
 
     def _starts(self, z: Floats) -> list[dict[str, float]]:
-        """Where to climb from. Parameters left out take their shape's start."""
+        """Return the search's starting points. Parameters left out take their shape's start."""
         return [{}]
 
     def _has_cusp(self, params: dict[str, float]) -> bool:

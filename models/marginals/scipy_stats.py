@@ -78,7 +78,7 @@ class ScipyMarginal(MarginalFamily):
         return self._estimate(x).law.params
 
     def _estimate(self, x: Floats) -> Estimate[Distribution]:
-        """SciPy's starts and tolerances suit values near 1, so it sees the standardised sample."""
+        """Fit the standardised sample, since SciPy's starts and tolerances suit values near 1."""
         z, centre, spread = standardise(x)
         starts = [(), (*(self.fixed.get(name, 2.0) for name in self._shapes), 0.0, 1.0)]
         loglik, best = max(self._climb(z, start) for start in starts)
@@ -97,7 +97,10 @@ class ScipyMarginal(MarginalFamily):
         return Estimate(law, len(best) - len(self.fixed), (NOT_CONVERGED,) * (not converged))
 
     def _climb(self, z: Floats, start: tuple[float, ...]) -> tuple[float, tuple[float, ...]]:
-        """The log-likelihood and the parameters; minus infinity and none after a failure."""
+        """Run SciPy's fit from `start`, and return the log-likelihood and the parameters.
+
+        After a failure they are minus infinity and an empty tuple.
+        """
         family = getattr(stats, self.distribution)
         options: dict[str, Any] = dict(zip(("loc", "scale"), start[-2:], strict=False))
         options |= {f"fix_{name}": value for name, value in self.fixed.items()}
@@ -114,6 +117,9 @@ class ScipyMarginal(MarginalFamily):
 
 
 def _simplex(loss: Callable[..., float], start: Floats, args: Any, disp: int) -> Any:
-    """SciPy's first simplex scales with the start, and so cannot move a parameter near 0."""
+    """Minimise `loss` by Nelder and Mead's method, from a simplex with edges of at least 0.1.
+
+    SciPy's first simplex scales with the start, and so cannot move a parameter near 0.
+    """
     corners = np.vstack([start, start + np.diag(np.maximum(0.1 * np.abs(start), 0.1))])
     return optimize.fmin(loss, start, args, 1e-5, 1e-7, disp=disp, initial_simplex=corners)

@@ -15,7 +15,9 @@ from tailcast.models.numerics.coordinates import Shape
 
 @dataclass(frozen=True)
 class SkewedGeneralisedT(LocationScale):
-    """f(z) = p / (2 B(1/p, q) q^(1/p)) (1 + |z / (1 + lam sign z)|^p / q)^-(q + 1/p).
+    """The skewed generalised t.
+
+    f(z) = p / (2 B(1/p, q) q^(1/p)) (1 + |z / (1 + lam sign z)|^p / q)^-(q + 1/p).
 
     `mu` is the mode, `p` shapes the peak, and the tail index is `nu` = p q.
     """

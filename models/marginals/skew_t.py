@@ -22,7 +22,9 @@ _HESSIAN = np.array([[5, 6, 7, 8], [6, 9, 10, 11], [7, 10, 12, 13], [8, 11, 13, 
 
 @dataclass(frozen=True)
 class SkewT(LocationScale):
-    """f(x) = 2/omega t(z; nu) T(alpha z sqrt((nu + 1) / (nu + z^2)); nu + 1), z = (x - xi)/omega.
+    """Azzalini's skew t.
+
+    f(x) = 2/omega t(z; nu) T(alpha z sqrt((nu + 1) / (nu + z^2)); nu + 1), z = (x - xi)/omega.
 
     t and T are Student's density and cdf. These are the direct parameters of R's `sn`.
     """
@@ -66,7 +68,10 @@ class SkewTMarginal(HeavyTailed, Skewable):
         return [ALPHA, self.nu_shape]
 
     def _search(self, z: Floats, space: Coordinates) -> Maximum:
-        """Newton's method with the Hessian, for speed: this is the main study's marginal."""
+        """Maximise the likelihood by Newton's method with the Hessian.
+
+        That is for speed: this is the main study's marginal.
+        """
         free = [self.names.index(shape.name) for shape in space.free]
         if not free or space.held.get("nu", 0) >= LARGEST_NU:
             return super()._search(z, space)

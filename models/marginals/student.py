@@ -47,7 +47,10 @@ def radial(q: Floats, nu: float, dim: int) -> Floats:
 
 
 def mixing_quantile(p: Floats, nu: float) -> Floats:
-    """W, inverse gamma (nu/2, nu/2), such that sqrt(W) times a normal is t; it falls with `p`."""
+    """Return quantiles of W, inverse gamma (nu/2, nu/2), which fall as `p` rises.
+
+    sqrt(W) times a normal variable has the t law.
+    """
     return np.asarray(nu / 2 * np.exp(-gamma.log_quantile(p, nu / 2)))
 
 
@@ -57,20 +60,23 @@ def slope(z: Floats, nu: float) -> Floats:
 
 
 def spline_quantiles(depth: Floats, nu: float, reach: float = DEEPEST_KNOT) -> Floats:
-    """At logits from 0 to about `reach`, and NaN beyond; nu is at most `t_kernels.LARGEST_NU`."""
+    """Return t quantiles from a spline, at logits from 0 to about `reach`, and NaN beyond.
+
+    nu is at most `t_kernels.LARGEST_NU`.
+    """
     logit, slopes = t_kernels.spline_knots(_UPPER_Z, float(nu), log_constant(nu), float(reach))
     return sinh(interpolate(logit, _UPPER_KNOTS[: logit.size], slopes, depth), in_place=True)
 
 
 def refined_quantiles(depth: Floats, nu: float) -> Floats:
-    """`spline_quantiles` after a Newton step on the log of the tail, which squares their error."""
+    """Refine `spline_quantiles` by a Newton step on the log of the tail, squaring their error."""
     z = spline_quantiles(depth, nu)
     tail = _log_tail(z, nu)
     return z + (tail - logits.to_log(-depth)) * exp(tail - logpdf(z, nu))
 
 
 def cdf(z: Floats, nu: float) -> Floats:
-    """For a vector or matrix, and nu up to `t_kernels.LARGEST_NU`."""
+    """Return the t cdf of a vector or matrix, for nu up to `t_kernels.LARGEST_NU`."""
     tail = exp(-nu / 2 * log1p(z * z / nu, in_place=True), in_place=True)
     tail *= t_kernels.tail_factor(np.array(z).ravel(), float(nu)).reshape(z.shape)
     return np.asarray(np.abs((z > 0) - tail))
@@ -82,13 +88,13 @@ def logit_cdf(z: Floats, nu: float) -> Floats:
 
 
 def logcdf(z: Floats, nu: float) -> Floats:
-    """log T(z), also where T itself underflows."""
+    """Return the log of the t cdf, even where the cdf itself underflows."""
     tail = _log_tail(z, nu)
     return np.where(z > 0, log1p(-exp(tail)), tail)
 
 
 def _log_tail(z: Floats, nu: float) -> Floats:
-    """log T(-|z|)."""
+    """Return log T(-|z|), the log of the probability in one tail."""
     with np.errstate(divide="ignore", over="ignore"):
         if nu > t_kernels.LARGEST_NU:
             tail = np.log(special.stdtr(nu, -np.abs(z)))

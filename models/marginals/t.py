@@ -17,7 +17,7 @@ from tailcast.models.specs.spec import check_level
 
 @dataclass(frozen=True)
 class StudentT(ClosedCdf):
-    """`sigma` is a scale: the variance is sigma^2 nu / (nu - 2)."""
+    """Student's t law, in which `sigma` is a scale: the variance is sigma^2 nu / (nu - 2)."""
 
     mu: float
     sigma: float

@@ -23,7 +23,7 @@ _ROOM = _BLOCK + 2 * _MOST_TERMS
 
 
 def tail_factor(z: Floats, nu: float) -> Floats:
-    """G(s) / (2 G(0)) for a vector."""
+    """Return the factor G(s) / (2 G(0)) of the t tail probability, for a vector `z`."""
     sums = np.empty(z.size)
     _series(z, nu, False, sums, np.empty(_ROOM))
     return sums
@@ -40,7 +40,10 @@ def spline_knots(z: Floats, nu: float, constant: float, reach: float) -> tuple[F
 
 
 def skew_t_logpdf(z: Floats, alpha: float, nu: float, constant: float) -> Floats:
-    """Of a standardised vector, where `constant` is the log of twice the t density's constant."""
+    """Return the skew t's log-density at a standardised vector `z`.
+
+    `constant` is the log of twice the t density's constant.
+    """
     tilts = alpha * z * np.sqrt((nu + 1) / (nu + z * z))
     logpdf = tail_factor(tilts, nu + 1)
     _fill_skew_t(z, tilts, nu, constant, logpdf)
@@ -96,7 +99,10 @@ def _series(z: Floats, nu: float, by_nu: bool, sums: Floats, room: Floats) -> No
 def _fill_knots(
     z: Floats, nu: float, constant: float, reach: float, logits: Floats, slopes: Floats
 ) -> int:
-    """`logits` comes in as `tail_factor`."""
+    """Fill in the spline's `logits` and `slopes`, and return the number of knots.
+
+    `logits` comes in as `tail_factor`.
+    """
     height = math.exp(constant)
     for i in range(z.size):
         factor, growth = logits[i], z[i] * z[i] / nu
@@ -110,7 +116,7 @@ def _fill_knots(
 
 @compiled_in_place
 def _fill_skew_t(z: Floats, tilts: Floats, nu: float, constant: float, logpdf: Floats) -> None:
-    """`logpdf` comes in as the tilts' `tail_factor`."""
+    """Fill `logpdf` with the skew t's log-density. It comes in as the tilts' `tail_factor`."""
     m = nu + 1
     for i in range(z.size):
         untilted, tilted = 1 + z[i] * z[i] / nu, 1 + tilts[i] * tilts[i] / m
@@ -133,7 +139,7 @@ def _add_skew_t(
     by_m: float,
     sums: Floats,
 ) -> None:
-    """Below, `a_b` is da/db."""
+    """Add each row's log-likelihood terms and derivatives to `sums`. Below, `a_b` is da/db."""
     m, height = nu + 1, math.exp(constant)
     for i in range(z.size):
         # w = alpha * b is the argument of T.

@@ -64,7 +64,7 @@ class QuantileTable:
         return self._logit(np.ravel(t)).reshape(np.shape(x))
 
     def rough_logit_cdf(self, x: Floats) -> Floats:
-        """From a spline, for a vector of simulated values."""
+        """Approximate the logit of the cdf by a spline, for a vector of simulated values."""
         t = np.arcsinh((x - self._centre) / self._scale)
         logit = interpolate(self._edges, self._logits, self._slopes, t)
         beyond = np.isnan(logit)

@@ -27,7 +27,7 @@ def slope(z: Floats, alpha: float, nu: float, tau: float) -> Floats:
 
 
 def moments(alpha: float, nu: float, tau: float) -> tuple[float, float]:
-    """The mean and variance."""
+    """Return the mean and variance of the standard extended skew t."""
     if nu <= 1:
         return math.nan, math.inf
     mean, variance = moments_by_tau(alpha, nu, np.asarray(tau))
@@ -35,7 +35,10 @@ def moments(alpha: float, nu: float, tau: float) -> tuple[float, float]:
 
 
 def moments_by_tau(alpha: float, nu: float, tau: Floats) -> tuple[Floats, Floats]:
-    """From the first two moments of the truncated variable; nu > 1."""
+    """Return the mean and variance for each `tau`, for nu > 1.
+
+    They come from the first two moments of the truncated variable.
+    """
     delta, cut = alpha / math.hypot(1, alpha), -tau / math.hypot(1, alpha)
     first = (nu + cut * cut) / (nu - 1) * np.exp(student.logpdf(cut, nu) - log_kept(alpha, nu, tau))
     if nu <= 2:

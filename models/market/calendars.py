@@ -33,7 +33,7 @@ Rebalance: TypeAlias = Annotated[int | Calendar, BeforeValidator(_check_rebalanc
 
 
 def usual_rows(rebalance: Rebalance, spacing: str) -> int:
-    """Between two rebalancings, on rows that are `spacing` apart."""
+    """Return the usual number of rows between rebalancings, on rows that are `spacing` apart."""
     if isinstance(rebalance, int):
         return rebalance
     if rebalance not in _ROWS.get(spacing, {}):

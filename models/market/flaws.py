@@ -21,7 +21,7 @@ _JUMP_DEVIATIONS = 9
 
 
 def longest_standstill(returns: Floats) -> int:
-    """The longest run of equal values."""
+    """Return the length of the longest run of equal values."""
     starts = np.concatenate(([True], returns[1:] != returns[:-1], [True])).nonzero()[0]
     return int((starts[1:] - starts[:-1]).max())
 
@@ -32,7 +32,7 @@ def is_moving(returns: Floats) -> Flags:
 
 
 def find_flaws(returns: Floats, asset: str) -> list[Event]:
-    """Events for one asset's simple returns."""
+    """Return events for stale prices and suspect jumps in one asset's simple returns."""
     deviations = np.abs(returns - median(returns))
     still, run = int((deviations < _STILL).sum()), longest_standstill(returns)
     events = []

@@ -24,7 +24,7 @@ class Interest:
     borrow: Floats
 
     def earned(self, cash: Floats, rows: Indices | slice) -> Floats:
-        """On the weights `cash`, over the `rows` of returns."""
+        """Return the interest on the weights `cash`, over the `rows` of returns."""
         years = np.diff(self.closes)[rows] / np.timedelta64(365, "D")
         rate = np.where(cash < 0, self.borrow[:-1][rows], self.lend[:-1][rows])
         return np.asarray(cash * rate * years)

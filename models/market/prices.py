@@ -59,7 +59,10 @@ class Market:
 
     @cached_property
     def interest(self) -> Interest | None:
-        """No strategy holds anything before the rates begin."""
+        """The interest on cash; None without rates.
+
+        Rates count as 0 before they begin, since no strategy holds anything then.
+        """
         if self.rates is None:
             return None
         lend, borrow = np.nan_to_num([self.rates.lend, self.rates.borrow])
@@ -67,12 +70,12 @@ class Market:
 
     @cached_property
     def investable(self) -> Flags:
-        """All but the foreign currencies that are there for a book's cash."""
+        """Flags for all factors but the foreign currencies that are there for a book's cash."""
         return ~np.isin(self.assets, self.currency_accounts)
 
     @cached_property
     def last_prices(self) -> Floats:
-        """What a share is valued at; NaN before it lists, and once it has been paid out."""
+        """The price that values a share at each close; NaN before it lists and once paid out."""
         carried = np.take_along_axis(self.prices, _latest(~np.isnan(self.prices)), axis=0)
         if self.delist_after is not None:
             moved = np.diff(carried, axis=0, prepend=carried[:1]) != 0
@@ -86,17 +89,17 @@ class Market:
 
     @cached_property
     def closed(self) -> Flags:
-        """By close: the assets that can be held but not traded."""
+        """Flags, by close, for the assets that can be held but not traded."""
         return np.asarray(~self.quoted & ~np.isnan(self.last_prices))
 
     @cached_property
     def fresh(self) -> Flags:
-        """By return: whether a new price lies behind it."""
+        """Flags for the returns that have a new price behind them."""
         moved = np.pad(self.earned != 0, ((1, 0), (0, 0)))
         return np.asarray(~np.isnan(self.earned) & self._has_news(moved)[1:])
 
     def _has_news(self, moved: Flags) -> Flags:
-        """By close: whether the row brought a new price, given whether its value `moved`.
+        """Mark the closes whose row brought a new price, given whether its value `moved`.
 
         A week that ends on a holiday has one although its close has none. On a single day, only
         an exchange rate can move a price that was filled in.
@@ -105,14 +108,14 @@ class Market:
 
     @cached_property
     def waited(self) -> Indices:
-        """By close: the rows since a closed asset's last new price."""
+        """The number of rows since a closed asset's last new price, by close."""
         stale = self.closed.copy()
         stale[1:] &= ~self.fresh
         return _since(~stale)
 
     @cached_property
     def returns(self) -> Returns:
-        """What models are fitted on."""
+        """The simple returns that models are fitted on, with stand-ins for suspensions."""
         dates, out = self.closes[1:], np.isnan(self.prices)
         values = self.earned
         if not self.closed.any():

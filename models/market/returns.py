@@ -15,7 +15,7 @@ ReturnKind: TypeAlias = Literal["simple", "log"]
 
 
 def compound(steps: Iterator[Floats]) -> Floats:
-    """The simple return over several steps."""
+    """Compound the simple returns of several steps into one."""
     total = next(steps)
     for step in steps:
         total = total + step + total * step
@@ -42,16 +42,16 @@ class Window:
         return self.listed is None
 
     def narrowed(self, columns: Indices) -> "Window":
-        """Some of its assets' returns, as if there were no others."""
+        """Return a window of only these `columns`, as if there were no other assets."""
         assets = tuple(self.assets[column] for column in columns)
         return Window(assets, self.end, self.returns.take(columns, axis=1), None, self.dates)
 
     def select(self, values: Floats) -> Floats:
-        """This window's columns of an array over all assets."""
+        """Take this window's columns from an array over all assets."""
         return values if self.listed is None else np.ascontiguousarray(values[..., self.listed])
 
     def spread(self, values: Floats, absent: float = 0.0) -> Floats:
-        """The inverse of `select`."""
+        """Widen an array over this window's assets to all assets, undoing `select`."""
         if self.listed is None:
             return values
         wide = np.full((*values.shape[:-1], self.listed.size), absent, dtype=values.dtype)
@@ -79,7 +79,7 @@ class Returns:
         return range(length, len(self.dates) + 1, step)
 
     def observed(self) -> "Returns":
-        """Without the stand-ins, for uses that can do without rows."""
+        """Return the returns with NaN for the stand-ins, for uses that can do without rows."""
         made_up = False if self.stand_ins is None else self.stand_ins
         return Returns(
             self.assets, self.dates, np.where(made_up, np.nan, self.values), side=self.side
@@ -97,7 +97,10 @@ class Returns:
         return np.asarray(listed if self.suspended is None else listed & ~self.suspended[stop - 1])
 
     def window(self, length: int, stop: int, expanding: bool = False) -> Window:
-        """An expanding window reaches back for as long as all its assets have returns."""
+        """Return the window of `length` rows that ends before the row `stop`.
+
+        An expanding window reaches back for as long as all its assets have returns.
+        """
         listed, start, end = self.listed(length, stop), stop - length, self.dates[stop - 1]
         if expanding:
             absent = self._counts[: stop + 1, 0, listed].sum(axis=1)

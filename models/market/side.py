@@ -68,7 +68,7 @@ class Side:
         return Side(np.concatenate([self.bars, later.bars]), factors)
 
     def converted(self, kind: Callable[[Floats], Floats]) -> Self:
-        """With the factors as another kind of returns."""
+        """Return a copy with the factors converted to another kind of returns."""
         return replace(
             self, factors={name: kind(returns) for name, returns in self.factors.items()}
         )

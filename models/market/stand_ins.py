@@ -18,7 +18,9 @@ _LARGEST = 0.5
 
 
 def with_stand_ins(returns: Floats, waited: Indices) -> tuple[Floats, Flags]:
-    """`returns` with every gap filled from its third row on, and NaN after `_LONGEST` rows.
+    """Fill every gap in `returns` from its third row on, and mark the rows that needed it.
+
+    A gap is NaN after `_LONGEST` rows.
 
     `waited` is by close, as in `Market`. A stand-in is the asset's own return on the past day on
     which the other assets moved most alike, which keeps its tails and its dependence on them.
@@ -41,7 +43,7 @@ def with_stand_ins(returns: Floats, waited: Indices) -> tuple[Floats, Flags]:
 
 
 def _no_calmer(drawn: Floats, past: Floats) -> list[float]:
-    """Enlarged wherever RiskMetrics' variance would otherwise be lower than before the gap."""
+    """Enlarge `drawn` wherever RiskMetrics' variance would be lower than before the gap."""
     before = float(np.average(past**2, weights=_DECAY ** np.arange(past.size)[::-1]))
     variance, sizes = before * _DECAY**HOLIDAY, []
     for value in drawn.tolist():

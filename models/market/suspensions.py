@@ -28,7 +28,7 @@ class Suspensions:
 
     @cached_property
     def affected(self) -> Flags:
-        """By close: the assets whose risk comes from their own past, and not from the model.
+        """Flags, by close, for assets whose risk comes from their own past and not the model.
 
         That begins when a gap outlasts a holiday, and ends once the asset has a price and is in
         the latest refit. Like any other it must have been listed for a window, and have returns on

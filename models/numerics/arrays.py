@@ -14,7 +14,7 @@ Dates: TypeAlias = NDArray[np.datetime64]
 
 
 def finite_array(values: ArrayLike, name: str, axes: tuple[str, ...]) -> Floats:
-    """`values` as a non-empty float64 array with one dimension per name in `axes`."""
+    """Convert `values` to a finite, non-empty float64 array with a dimension per name in `axes`."""
     try:
         array = np.asarray(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:

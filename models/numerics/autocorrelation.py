@@ -11,7 +11,10 @@ from tailcast.models.numerics.verdict import Verdict
 
 
 def ljung_box(x: Floats, lags: int = 10, fitted: int = 0) -> Verdict:
-    """No autocorrelation up to `lags`. `fitted` ARMA coefficients each cost a degree of freedom."""
+    """Run the Ljung-Box test of no autocorrelation up to `lags`.
+
+    `fitted` ARMA coefficients each cost a degree of freedom.
+    """
     lags, n, x = max(lags, fitted + 1), len(x), np.asarray(x) - np.mean(x)
     if n <= lags or not x.any():
         return Verdict(math.nan, math.nan)

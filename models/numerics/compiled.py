@@ -17,7 +17,7 @@ def compiled(function: Function) -> Function:
 
 
 def compiled_in_place(function: Function) -> Function:
-    """For a kernel that neither makes nor returns an array, and so need not count references.
+    """Compile a kernel that neither makes nor returns an array, without reference counting.
 
     That shortens its compilation.
     """
@@ -25,7 +25,10 @@ def compiled_in_place(function: Function) -> Function:
 
 
 def compiled_part(function: Function) -> Function:
-    """The same for one that only other kernels call. Python must never call it."""
+    """Compile like `compiled_in_place` a kernel that only other kernels call.
+
+    Python must never call it.
+    """
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 

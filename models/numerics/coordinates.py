@@ -53,7 +53,10 @@ NuBounds: TypeAlias = Annotated[tuple[float, float], AfterValidator(check_nu_bou
 
 
 def nu_shape(bounds: tuple[float, float]) -> Shape:
-    """Degrees of freedom. Likelihoods are nearly quadratic in 1/nu, right up to the normal law."""
+    """Return the `Shape` of degrees of freedom, which are searched as 1/nu.
+
+    Likelihoods are nearly quadratic in 1/nu, right up to the normal law.
+    """
     return Shape("nu", *bounds, start=5, scale="inverse")
 
 
@@ -68,7 +71,7 @@ class Coordinates:
         self.lower, self.upper = np.array(ends, dtype=np.float64).reshape(-1, 2).T
 
     def point(self, params: Mapping[str, float]) -> Floats:
-        """Parameters that `params` lacks take their starting values."""
+        """Convert `params` to coordinates. Parameters that it lacks take their starting values."""
         return np.array(
             [shape.coordinate(params.get(shape.name, shape.start)) for shape in self.free]
         )

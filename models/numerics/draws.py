@@ -14,7 +14,7 @@ _PSEUDO_BITS = 52
 
 
 def uniforms(count: int, dim: int, rng: np.random.Generator, sampling: Sampling) -> Floats:
-    """Points of shape (count, dim), strictly inside the unit cube."""
+    """Draw points of shape (count, dim), strictly inside the unit cube."""
     if sampling == "pseudo":
         return (rng.integers(1 << _PSEUDO_BITS, size=(count, dim)) + 0.5) / (1 << _PSEUDO_BITS)
     return sobol_points(count, dim, rng)

@@ -32,7 +32,10 @@ class _Function:
     option: int
 
     def __call__(self, x: Floats, in_place: bool = False) -> Floats:
-        """`in_place` lets it overwrite `x`, which must then be a new array and not a view."""
+        """Apply the function to each element of `x`.
+
+        `in_place` lets it overwrite `x`, which must then be a new array and not a view.
+        """
         if getattr(x, "size", 1) < _SHORT:
             found: Floats = self.ufunc(x)
             return found
@@ -43,7 +46,10 @@ class _Function:
 
 @compiled_in_place
 def _exponentiate(values: Floats, kind: int) -> None:
-    """In place, from exp(x) = 2^k exp(r). 2^k comes in two factors, neither of which overflows."""
+    """Overwrite `values` with their exp, expm1 or sinh, according to `kind`.
+
+    It uses exp(x) = 2^k exp(r). 2^k comes in two factors, neither of which overflows.
+    """
     one = 0.0 if kind == _EXP else 1.0
     for i in range(values.size):
         x = abs(values[i]) if kind == _SINH else values[i]

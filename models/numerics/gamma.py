@@ -12,7 +12,10 @@ _SCORES = np.linspace(-6.5, 6.5, 401)
 
 
 def log_quantile(p: Floats, shape: float) -> Floats:
-    """At scale 1. Many values come from a spline against the normal score, within 1e-6."""
+    """Return the log of the gamma law's quantiles, at scale 1.
+
+    For many values they come from a spline against the normal score, within 1e-6.
+    """
     if p.size <= 2 * _SCORES.size or shape > 1e5:
         return _exact(p, 1 - p, shape)
     logs = _exact(special.ndtr(_SCORES), special.ndtr(-_SCORES), shape)

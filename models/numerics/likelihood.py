@@ -68,7 +68,10 @@ NOT_CONVERGED = Event(
 
 
 def best_fit(attempts: Iterable[Callable[[], Fit]], criterion: Criterion) -> Fit:
-    """Attempts that raise `FitError` drop out. If all do, the first error is raised."""
+    """Run the `attempts`, and return the fit with the lowest `criterion`.
+
+    Attempts that raise `FitError` drop out. If all do, the first error is raised.
+    """
     fits, failures = [], []
     for attempt in attempts:
         try:

@@ -29,7 +29,7 @@ def from_log(log_p: Floats) -> Floats:
 
 
 def to_log(logit: Floats) -> Floats:
-    """log p. The complement, log(1 - p), is `to_log(-logit)`."""
+    """Convert the logit of p to log p. The complement, log(1 - p), is `to_log(-logit)`."""
     return np.asarray(np.minimum(logit, 0) - log1p(exp(-np.abs(logit))))
 
 
@@ -40,7 +40,7 @@ def from_normal(z: Floats) -> Floats:
 
 
 def to_normal(logit: Floats) -> Floats:
-    """The standard normal quantile."""
+    """Return the standard normal quantile at `logit`."""
     return np.asarray(np.copysign(special.ndtri_exp(to_log(-np.abs(logit))), logit))
 
 

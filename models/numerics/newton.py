@@ -31,7 +31,7 @@ class Maximum:
 
     @staticmethod
     def best(found: "list[Maximum]") -> "Maximum":
-        """The highest; among those equal to rounding, one that converged."""
+        """Return the highest maximum; among those equal to rounding, one that converged."""
         top = max(maximum.value for maximum in found)
         return max(found, key=lambda m: (m.value > top - 1e-6, m.converged, m.value))
 
@@ -85,7 +85,7 @@ def maximise_scores(
     upper: Floats,
     gain: float = 1e-8,
 ) -> Maximum:
-    """`maximise` for a log-likelihood that comes with its scores, (parameters, observations).
+    """Run `maximise` on a log-likelihood that comes with its scores (parameters, observations).
 
     Far from the maximum the scores' outer product stands for the Hessian. Near it BFGS updates
     take over, since the outer product alone converges slowly under a wrong model.
@@ -129,7 +129,7 @@ class _QuasiNewton:
 
 @lru_cache(maxsize=4)
 def _ones(size: int) -> Floats:
-    """A product with them sums rows in a third of the time."""
+    """Return a vector of ones, a product with which sums rows in a third of the time."""
     return np.ones(size)
 
 
@@ -208,7 +208,7 @@ def _advance(point: Floats, step: Floats, lower: Floats, upper: Floats, moved: F
 
 @compiled
 def _updated(information: Floats, step: Floats, change: Floats) -> Floats:
-    """BFGS with Powell's damping, which keeps the matrix positive definite."""
+    """Update `information` by BFGS with Powell's damping, which keeps it positive definite."""
     size, believed, seen = step.size, 0.0, 0.0
     expected, updated = np.zeros(size), information.copy()
     for i in range(size):

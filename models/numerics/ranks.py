@@ -61,6 +61,9 @@ def mean_of_pairs(matrix: Floats) -> float:
 
 
 def median(x: Floats) -> float:
-    """Of a vector without NaN. On a window's rows NumPy's takes ten times as long."""
+    """Return the median of a vector without NaN.
+
+    On a window's rows NumPy's takes ten times as long.
+    """
     ordered = np.sort(x)
     return float(ordered[(x.size - 1) // 2] + ordered[x.size // 2]) / 2

@@ -15,7 +15,9 @@ _LEAST_EIGENVALUE = 1e-7
 
 
 def towards_identity(x: Floats) -> tuple[Floats, float]:
-    """The estimate and the weight of its target, the mean variance times the identity.
+    """Shrink the covariance towards the mean variance times the identity.
+
+    Return the estimate and the weight of that target.
 
     Ledoit and Wolf (2004), "A well-conditioned estimator for large-dimensional covariance
     matrices".
@@ -27,7 +29,9 @@ def towards_identity(x: Floats) -> tuple[Floats, float]:
 
 
 def towards_constant_correlation(x: Floats) -> tuple[Floats, float]:
-    """Likewise, for the sample's variances with its mean correlation.
+    """Shrink the covariance towards the sample's variances with its mean correlation.
+
+    Return the estimate and the weight of that target.
 
     Ledoit and Wolf (2004), "Honey, I shrunk the sample covariance matrix".
     """
@@ -57,7 +61,7 @@ def _mixed(sample: Floats, target: Floats, noise: float) -> tuple[Floats, float]
 
 
 def second_moments(x: Floats, shrink: bool) -> Floats:
-    """A positive definite estimate with the sample's diagonal.
+    """Estimate the second moments of `x`, positive definite and with the sample's diagonal.
 
     Shrinking keeps the sample's eigenvectors and cross-validates their variances, which unlike a
     linear rule leaves a close pair close. The largest stays, or long portfolios would look safer.
@@ -73,7 +77,10 @@ def second_moments(x: Floats, shrink: bool) -> Floats:
 
 
 def _held_out_variances(x: Floats) -> Floats:
-    """Of each fold along the eigenvectors of the other rows, made to rise with their rank."""
+    """Return each fold's variances along the eigenvectors of the other rows, pooled over folds.
+
+    They are made to rise with their rank.
+    """
     whole, total = x.T @ x, np.zeros(x.shape[1])
     for fold in (x[first::_FOLDS] for first in range(_FOLDS)):
         vectors = np.linalg.eigh(whole - fold.T @ fold)[1]

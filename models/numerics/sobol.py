@@ -13,7 +13,9 @@ _BELOW_DIAGONAL = np.tri(BITS, k=-1, dtype=np.float32)
 
 
 def sobol_points(count: int, dim: int, rng: np.random.Generator) -> Floats:
-    """The first `count` points, (count, dim), each moved to the middle of its cell of 2^-30.
+    """Return the first `count` scrambled Sobol points, shape (count, dim).
+
+    Each is moved to the middle of its cell of 2^-30.
 
     The scramble is a random triangular map of the digits, and a random shift (Matousek, 1998).
     Powers of two are best balanced. Other counts remain unbiased and still beat random draws.
@@ -39,7 +41,10 @@ def sobol_points(count: int, dim: int, rng: np.random.Generator) -> Floats:
 
 @lru_cache(maxsize=32)
 def _direction_digits(dim: int, count: int) -> NDArray[np.float32]:
-    """Of SciPy's first direction numbers, shape (dim, count, digits), the leading digit first."""
+    """Return the binary digits of SciPy's first direction numbers, shape (dim, count, digits).
+
+    The leading digit comes first.
+    """
     from scipy.stats import qmc
 
     engine, numbers = qmc.Sobol(dim, scramble=False, bits=BITS), np.zeros((dim, count), np.uint32)

@@ -26,7 +26,10 @@ _NEIGHBOURS = 8
 
 
 def thin(drawn: Floats, count: int, rng: np.random.Generator) -> Indices:
-    """The indices, rising, of `count` of the rows of `drawn`, which has a multiple of so many."""
+    """Choose `count` rows of `drawn` that keep its tails, and return their indices, rising.
+
+    The length of `drawn` is a multiple of `count`.
+    """
     ratio = len(drawn) // count
     strata = np.argsort(drawn.sum(axis=1), kind="stable").reshape(count, ratio)
     chosen = rng.integers(ratio, size=count)
@@ -54,7 +57,7 @@ def _ladder(count: int) -> Indices:
 
 
 def _worst(losses: Floats, count: int) -> tuple[Indices, Floats]:
-    """The rows of the largest, the worst first, and their losses."""
+    """Return the rows of the `count` largest losses, the worst first, and those losses."""
     rows = np.argpartition(losses, -count)[-count:]
     rows = rows[np.argsort(-losses[rows])]
     return rows, losses[rows]
@@ -63,7 +66,9 @@ def _worst(losses: Floats, count: int) -> tuple[Indices, Floats]:
 def _watched(
     drawn: Floats, sample: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, float]]:
-    """Series of losses, each with how much its tail counts. `sample` is some rows of `drawn`.
+    """Yield the series of losses whose tails are kept, each with how much its tail counts.
+
+    `sample` is some rows of `drawn`.
 
     Equal weights and the long-only least ES count most. Then come the least variance with and
     without shorts, inverse volatilities, random long portfolios, and each asset in both tails.
@@ -104,7 +109,10 @@ def _long_only(root: Floats, pull: Floats) -> Floats:
 
 
 def _least_shortfall(scaled: Floats, root: Floats, prices: Floats, weights: Floats) -> Floats:
-    """Towards the long-only minimum of 95% ES for a budget, with the curvature of the variance."""
+    """Move `weights` towards the long-only minimum of 95% ES for a budget.
+
+    The steps use the curvature of the variance.
+    """
     for _ in range(6):
         weights = weights / (weights @ prices)
         tail = np.argpartition(weights @ scaled, size := scaled.shape[1] // 20)[:size]
@@ -117,7 +125,10 @@ def _least_shortfall(scaled: Floats, root: Floats, prices: Floats, weights: Floa
 
 @compiled
 def _by_row(rows: Indices, losses: Floats, first: Indices, size: int) -> Entries:
-    """`rows` and `losses` are (tails, ranks); `first` is the first threshold below each rank."""
+    """Index the tails' entries by the row of the scenario that they belong to.
+
+    `rows` and `losses` are (tails, ranks); `first` is the first threshold below each rank.
+    """
     starts = np.zeros(size + 1, np.intp)
     for row in rows[:, : len(first)].ravel():
         starts[row + 1] += 1

@@ -11,6 +11,6 @@ class Verdict(NamedTuple):
 
 
 def chi_square(statistic: float, degrees: int) -> Verdict:
-    """For a likelihood ratio, which rounding can leave just below zero."""
+    """Return the chi-square verdict on a likelihood ratio, which rounding can leave below zero."""
     statistic = max(float(statistic), 0.0)
     return Verdict(statistic, float(special.chdtrc(degrees, statistic)))

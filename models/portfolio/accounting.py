@@ -14,7 +14,9 @@ STARTING_WEALTH = 100.0
 
 @dataclass(frozen=True)
 class Charges:
-    """`trade` is paid on the value of each asset bought or sold.
+    """The rates of trading and borrowing costs.
+
+    `trade` is paid on the value of each asset bought or sold.
 
     `borrow` is paid a year on the value of each short position; `years` is each row's length.
     """

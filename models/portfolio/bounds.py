@@ -78,7 +78,7 @@ class Bounds:
     def richest(
         self, mean: Floats, held: Floats | None = None, rates: Floats | float = 0.0
     ) -> Floats:
-        """The portfolio with the highest expected return. Every lower bound must be finite.
+        """Return the portfolio of highest expected return. Every lower bound must be finite.
 
         With trading costs at `rates`, an asset earns them up to the weight `held`, and pays beyond.
         """

@@ -52,7 +52,10 @@ class Costs(Spec):
         return bool(self.trade or self.borrow)
 
     def charges(self, assets: Sequence[str], closes: Dates) -> Charges | None:
-        """`closes` are the dates of the prices: one more than there are returns."""
+        """Return the cost rates of `assets`; None if nothing is charged.
+
+        `closes` are the dates of the prices: one more than there are returns.
+        """
         if not self.charged:
             return None
         years = np.diff(closes) / np.timedelta64(365, "D")

@@ -18,7 +18,10 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Order:
-    """Given on the evening of `date` to someone who has `held`: trade to `weights` when `due`."""
+    """An order to trade from the weights `held` to `weights`.
+
+    It is given on the evening of `date`, and filled when `due`.
+    """
 
     date: np.datetime64
     held: Floats
@@ -29,7 +32,10 @@ class Order:
 
 @dataclass(frozen=True)
 class Desk:
-    """One strategy's dealings. `market` has every close up to tonight's; `rows` are the study's."""
+    """The maker of one strategy's orders.
+
+    `market` has every close up to tonight's; `rows` are the study's.
+    """
 
     market: Market
     rows: Dates
@@ -39,7 +45,7 @@ class Desk:
     def order(
         self, weights: Floats, trades: Floats, due: Floats | None, last: Order | None
     ) -> Order:
-        """Tonight's order for whoever followed the `last` one.
+        """Return tonight's order, for an investor who followed the `last` one.
 
         The backtest holds `weights` after the study's last row, having just made `trades`, and
         trades to `due` at its next. A missed evening or a revised price is made up for at once.

@@ -20,13 +20,18 @@ RISK_NAMES = {
 
 
 def tail_count(scenarios: int, level: float) -> float:
-    """(1 - level) * scenarios, without the rounding that makes 0.1 * 500 less than 50."""
+    """Count the tail's scenarios, (1 - level) * scenarios.
+
+    This avoids the rounding that makes 0.1 * 500 less than 50.
+    """
     count = (1 - level) * scenarios
     return float(round(count)) if math.isclose(count, round(count), rel_tol=1e-10) else count
 
 
 def var_and_es(losses: Floats, level: float) -> tuple[float, float]:
-    """VaR, the smallest loss exceeded with probability at most 1 - level, and ES (or CVaR).
+    """Return the VaR and the ES (or CVaR) of equally likely `losses`.
+
+    VaR is the smallest loss exceeded with probability at most 1 - level.
 
     ES is the mean of the worst 1 - level of the probability, splitting the scenario at the
     boundary where the tail holds no whole number of them (Rockafellar and Uryasev, 2000).
@@ -69,7 +74,10 @@ def measure(scenarios: Floats, weights: Floats, risk: Risk, level: float) -> flo
 
 
 def realized_risk(returns: Floats, risk: Risk, level: float, path_length: int | None) -> float:
-    """The same measure of the returns that were earned; drawdowns on all stretches of a length."""
+    """Apply `measure` to the returns that were earned.
+
+    Drawdowns are measured on all stretches of `path_length` rows.
+    """
     if returns.size < (path_length or 2):
         return math.nan
     if path_length:

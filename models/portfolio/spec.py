@@ -96,7 +96,7 @@ class PortfolioSpec(Spec):
 
     @property
     def file(self) -> TableFile | None:
-        """Its dated positions, weights or expected returns."""
+        """The file of its dated positions, weights or expected returns, if it has one."""
         return None
 
     @property

@@ -47,7 +47,7 @@ _CODE_PARTS = attrgetter(
 
 
 def package_digest(package: str) -> str:
-    """Of a top-level package's source as it is on disk, found without importing it."""
+    """Hash a top-level package's source as it is on disk, without importing it."""
     try:
         found = find_spec(package)
     except ValueError:  # a module made in memory
@@ -67,7 +67,7 @@ _first_digest = cache(package_digest)
 
 
 def imported_digest(package: str) -> str:
-    """Of the code that this process would run: Python imports a package only once."""
+    """Hash the package's code that this process would run: Python imports a package only once."""
     return _first_digest(package) if package in sys.modules else package_digest(package)
 
 
@@ -92,7 +92,9 @@ def is_loose(name: str) -> bool:
 
 
 class CodeDigest:
-    """Of a callable with the code and values that it reaches; comments and paths play no part.
+    """A hash of a callable, with the code and values that it reaches.
+
+    Comments and paths play no part.
 
     `modules` are the loose modules on the way, and `packages` the digests of those that must be
     importable wherever it runs.

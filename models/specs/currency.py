@@ -14,7 +14,10 @@ _SPELLINGS = {"GBX": "GBp", "ZAC": "ZAc", "ZAX": "ZAc", "USC": "USc", "USX": "US
 
 
 def currency_code(text: str) -> str:
-    """Three capitals, or a key of `MINOR_UNITS`. Case matters in GBp and Bloomberg's ZAr alone."""
+    """Normalise a currency's code to three capitals, or to a key of `MINOR_UNITS`.
+
+    Case matters only in GBp, ZAr, ILs and USd.
+    """
     if not re.fullmatch("[A-Za-z]{3}", text):
         raise ValueError(f"expected a currency's code like EUR, or GBp for pence; got {text!r}")
     by_case = {"GBp": "GBp", "ZAr": "ZAc", "ILs": "ILA", "USd": "USc"}

@@ -18,7 +18,7 @@ _DAY_PATTERNS = (
 
 
 def _day(given: Any) -> Any:
-    """A date in any spelling that has one meaning, which takes a year of four digits."""
+    """Parse a date in any spelling that has one meaning, which takes a year of four digits."""
     if not isinstance(given, str | int | float) or re.match(r"\d{4}-\d\d-\d\d[T ]\d", str(given)):
         return given
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", str(given).strip().lower())

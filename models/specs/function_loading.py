@@ -21,7 +21,7 @@ _FILE_MODULE = "__tailcast_file__"
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """The file or module, and the function in it."""
+    """Split `name` into the file or module, and the function in it."""
     home, _, function = name.rpartition(":")
     is_module = all(part.isidentifier() for part in home.split("."))
     if not (home.endswith(".py") or is_module) or not function.replace(".", "").isidentifier():
@@ -32,7 +32,7 @@ def split_name(name: str) -> tuple[str, str]:
 
 
 def anchored_name(name: str, folder: Path) -> str:
-    """With a file's path made absolute."""
+    """Return a function's `name` with its file's path made absolute from `folder`."""
     home, _, function = name.rpartition(":")
     if not home.endswith(".py"):
         return name
@@ -41,7 +41,10 @@ def anchored_name(name: str, folder: Path) -> str:
 
 @contextmanager
 def imported(name: str) -> Iterator[Any]:
-    """The object called `name`. Loose modules are forgotten afterwards, so that edits are seen."""
+    """Import and yield the object called `name`.
+
+    Loose modules are forgotten afterwards, so that edits are seen.
+    """
     home, function = split_name(name)
     before, path, uncached = set(sys.modules), sys.path[:], sys.dont_write_bytecode
     # Bytecode caches go by the second, and would hide a quick edit.
@@ -77,7 +80,7 @@ def _import(home: str) -> ModuleType:
 
 
 def pack(function: object, loose: Iterable[str]) -> bytes:
-    """A pickle that holds the code of the `loose` modules, not just their names."""
+    """Pickle `function` with the code of the `loose` modules, not just their names."""
     names = set(loose) & set(sys.modules) - cloudpickle.list_registry_pickle_by_value()
     modules = [sys.modules[name] for name in names]
     for module in modules:

@@ -54,7 +54,7 @@ class Spec(BaseModel):
         return {key: _respelt(value, _choices(cls, names[key])) for key, value in given.items()}
 
     def contents(self) -> Iterator[object]:
-        """This specification and every value in it, at any depth."""
+        """Yield this specification and every value in it, at any depth."""
         waiting: list[object] = [self]
         while waiting:
             yield (item := waiting.pop())
@@ -145,13 +145,13 @@ class Family(Spec):
         return self._described(dump(self), info)
 
     def _described(self, options: dict[str, Any], info: SerializationInfo) -> dict[str, Any]:
-        """Stored studies and cache keys name the exact code of a plug-in."""
+        """Add a plug-in's origin, so that stored studies and cache keys name its exact code."""
         origin = ORIGINS.get(type(self))
         return {**options, "plugin": origin} if origin and info.mode_is_json() else options
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
-        """Of the options that have one, as JSON data."""
+        """Return the defaults of the options that have one, as JSON data."""
         if not any(field.is_required() for field in cls.model_fields.values()):
             return cls.model_validate({}).model_dump(mode="json")
         return cls.model_construct(family=cls.model_fields["family"].default).model_dump(
@@ -160,7 +160,7 @@ class Family(Spec):
 
     @property
     def name(self) -> str:
-        """What its fits are called."""
+        """The name that its fits go by."""
         return self.family
 
     @property

@@ -43,7 +43,10 @@ _GLOBAL_GENERATORS = threading.RLock()
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`packages` are the digests of what `pickled` imports. `file` is where the function began."""
+    """A user's function, pickled.
+
+    `packages` are the digests of what `pickled` imports. `file` is where the function began.
+    """
 
     pickled: bytes = field(repr=False)
     packages: dict[str, str]
@@ -64,7 +67,10 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class UserFunction:
-    """One from a stored study has no `snapshot`. `given` is the callable passed from Python."""
+    """A function that the user supplied, with its name and the digest of its code.
+
+    One from a stored study has no `snapshot`. `given` is the callable passed from Python.
+    """
 
     name: str
     digest: str
@@ -116,7 +122,7 @@ class UserFunction:
         return {**vars(self), "given": None}
 
     def describe(self, info: SerializationInfo) -> Any:
-        """For JSON, `name#digest`. For Python, what `parse` was given."""
+        """Serialise the function: as `name#digest` for JSON, and as `parse` got it for Python."""
         if not info.mode_is_json():
             return self.name if self.given is None else self.given
         return self.digest if info.context == FOR_KEY else f"{self.name}#{self.digest}"
@@ -206,7 +212,7 @@ def _seeded(rng: np.random.Generator) -> Iterator[None]:
 
 
 def _plain(options: dict[str, Any]) -> dict[str, Any]:
-    """As workers will read them from the stored study."""
+    """Convert `options` to plain JSON data, as workers will read them from the stored study."""
 
     def simpler(value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic):
@@ -238,7 +244,7 @@ def anchor_functions(entry: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def as_frame(values: Floats, assets: Sequence[str], dates: Any = None) -> "pd.DataFrame":
-    """A copy to hand to a function."""
+    """Copy `values` into a DataFrame, to hand to a user's function."""
     import pandas as pd
 
     index = None if dates is None else pd.DatetimeIndex(dates, name="date", copy=True)
@@ -246,7 +252,10 @@ def as_frame(values: Floats, assets: Sequence[str], dates: Any = None) -> "pd.Da
 
 
 def by_asset(answer: Any, assets: Sequence[str], *rows: int) -> Floats:
-    """An answer as finite numbers of shape (*rows, assets). Labels, if any, give the order."""
+    """Check a function's answer, and return it as finite numbers of shape (*rows, assets).
+
+    Labels, if any, give the order.
+    """
     shape, labels = (*rows, len(assets)), list(getattr(answer, "axes", [()])[-1])
     if labels != list(range(len(labels))):
         if sorted(map(str, labels)) != sorted(assets):

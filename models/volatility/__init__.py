@@ -32,7 +32,10 @@ VolatilityOption: TypeAlias = Annotated[
 
 
 def filter_from_dict(record: dict[str, Any], bars: Floats | None = None) -> Filter | StepwiseFilter:
-    """The filter that `to_dict` wrote. A range filter needs the `bars` of the rows to filter."""
+    """Restore the filter that `to_dict` wrote.
+
+    A range filter needs the `bars` of the rows to filter.
+    """
     if "range_scale" in record:
         if bars is None:
             raise InputError("a range filter cannot follow returns without their highs and lows")

@@ -77,7 +77,7 @@ class Volatility(Family, ABC):
 
     @property
     def filters(self) -> bool:
-        """False if returns go to the marginal as they are."""
+        """Whether it filters the returns; if not, they go to the marginal as they are."""
         return True
 
     @property
@@ -85,7 +85,7 @@ class Volatility(Family, ABC):
         return Needs()
 
     def seconds(self, marginal: Marginal) -> float:
-        """Roughly what one asset's fit takes; this only sizes batches."""
+        """Estimate the seconds that one asset's fit takes; this only sizes batches."""
         fits = (4 if self.mean == "arma" or self.lags == "auto" else 1) * self.filters
         return marginal.seconds + fits * (0.002 + marginal.seconds)
 
@@ -122,7 +122,7 @@ class Volatility(Family, ABC):
     def fit_with_bars(
         self, x: Floats, marginal: Marginal | str, bars: Floats | None
     ) -> VolatilityFit:
-        """As `fit`, also for a plug-in whose own `fit` takes no bars."""
+        """Call `fit`, with `bars` only if they are needed: a plug-in's `fit` may take none."""
         return self.fit(x, marginal, bars) if self.needs.bars else self.fit(x, marginal)
 
     def _fit_sample(self, x: Floats, family: Marginal, bars: Floats | None) -> VolatilityFit:

@@ -29,7 +29,9 @@ class MeanEquation:
 
 
 class FilterLikelihood:
-    """A point holds the mean's coefficients, the variance's coordinates and the shape's.
+    """A volatility filter's log-likelihood on the returns `y`.
+
+    A point holds the mean's coefficients, the variance's coordinates and the shape's.
 
     `y` must be scaled to about unit variance.
     """

@@ -44,7 +44,7 @@ class FilterFamily(Volatility):
         return marginal.seconds + 0.1
 
     def variances(self, shocks: Floats, initial: float, params: Mapping[str, Floats]) -> Floats:
-        """Shape (rows + 1, k), for k values of each parameter."""
+        """Return the path of variances, shape (rows + 1, k), for k values of each parameter."""
         path = np.full((shocks.size + 1, max(map(len, params.values()), default=1)), initial)
         # The row before the sample rose or fell by one standard deviation.
         before = (self.step(path[0].copy(), sign * np.sqrt(initial), **params) for sign in (-1, 1))

@@ -14,7 +14,7 @@ from tailcast.models.volatility.stepwise import StepwiseFilter
 
 @dataclass(frozen=True, kw_only=True)
 class VolatilityFit(Likelihood):
-    """Returns are `mean + volatility * z`, and `innovations` is the law of z.
+    """A fitted filter: returns are `mean + volatility * z`, and `innovations` is the law of z.
 
     `residuals` (the z's) and `volatility` cover the last `observations` rows of the sample;
     `next_mean` and `next_volatility` are for the row after it. With no `filter`, the mean is 0,
@@ -38,7 +38,10 @@ class VolatilityFit(Likelihood):
         own: int,
         converged: bool,
     ) -> Self:
-        """From a filter with `own` parameters, what it `predicted`, and the `law` of its `z`."""
+        """Build the fit from a filter, what it `predicted`, and the `law` of its residuals `z`.
+
+        `own` is the number of the filter's parameters.
+        """
         means, spreads = predicted
         return cls(
             loglik=law.loglik - float(np.log(spreads[:-1]).sum()),
@@ -84,7 +87,7 @@ class VolatilityFit(Likelihood):
         )
 
     def value_at_risk(self, level: float) -> float:
-        """For the row after the sample, as a positive loss."""
+        """Return the VaR of the row after the sample, as a positive loss."""
         return self.next_volatility * self.innovations.value_at_risk(level) - self.next_mean
 
     def expected_shortfall(self, level: float) -> float:

@@ -14,7 +14,10 @@ from tailcast.models.numerics.coordinates import Coordinates
 
 
 class Innovations:
-    """Only the shape parameters are free; `space` holds them."""
+    """A family's law standardised to mean 0 and variance 1.
+
+    Only the shape parameters are free; `space` holds them.
+    """
 
     def __init__(self, family: Parametric) -> None:
         self._family = family
@@ -23,7 +26,7 @@ class Innovations:
 
     @classmethod
     def of(cls, family: Marginal) -> Self | None:
-        """None unless the family can be fitted together with a filter.
+        """Return the innovations of `family`; None unless it can be fitted together with a filter.
 
         That needs a finite variance all over its range, and a free location.
         """

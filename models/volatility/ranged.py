@@ -37,7 +37,7 @@ def range_variances(bars: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class RangeFilter(Filter):
-    """It filters the rows whose `range_variances` are in `ranges`; a record leaves those out."""
+    """A filter driven by the rows' `range_variances`, in `ranges`; a record leaves those out."""
 
     range_scale: float
     ranges: Floats = field(compare=False, repr=False)
@@ -62,12 +62,14 @@ class RangeFilter(Filter):
     def variance_slopes(
         self, residuals: Floats, slopes: Floats, variances: Floats, drivers: Floats, chain: Floats
     ) -> Floats:
-        """The mean moves the variance only through the rows without a bar."""
+        """Return the variances' derivatives, in which the mean acts only on rows without a bar."""
         bare = residuals * np.isnan(self.ranges)
         return super().variance_slopes(bare, slopes, variances, drivers, chain)
 
     def simulate(self, y: Floats, innovations: Iterable[Floats]) -> Iterator[Floats]:
-        """A path's range, for its variance, is that of the past row with the nearest innovation.
+        """Yield each step's returns on the paths that `innovations` drive.
+
+        A path's range, for its variance, is that of the past row with the nearest innovation.
 
         Beyond the largest or smallest, it grows with the innovation's square.
         """

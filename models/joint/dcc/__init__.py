@@ -132,7 +132,10 @@ class Dcc(JointModel):
     def _fit_filter(
         self, x: Floats, bars: Floats | None
     ) -> tuple[Filter | StepwiseFilter, tuple[Event, ...]]:
-        """By normal quasi-likelihood, which leaves residuals of about unit variance."""
+        """Fit one asset's filter by normal quasi-likelihood.
+
+        That leaves residuals of about unit variance.
+        """
         events: tuple[Event, ...] = ()
         try:
             fit = self.volatility.fit_with_bars(x, "normal", bars)
@@ -148,7 +151,10 @@ class Dcc(JointModel):
     def _fit_correlations(
         self, past: FilteredReturns
     ) -> tuple[Correlations, dict[str, float], bool]:
-        """With the numbers to follow over time, and whether the search converged."""
+        """Fit the correlations' recursion to the filtered returns.
+
+        Also return the numbers to follow over time, and whether the search converged.
+        """
         dim = len(past.columns)
         most = {"auto": _MOST_FOR_FULL, "full": dim, "composite": 2}[self.likelihood]
         groups = np.arange(dim)[None] if dim <= most else neighbouring_pairs(dim)

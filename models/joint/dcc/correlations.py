@@ -24,7 +24,7 @@ _MOST_NEWS = 60_000_000
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """S and N: the long-run means of z z' and n n'."""
+    """The recursion's targets S and N: the long-run means of z z' and n n'."""
 
     every: Floats
     falls: Floats
@@ -37,7 +37,10 @@ class Targets:
 
     @cached_property
     def share_of_falls(self) -> float:
-        """Every Q is positive definite if a + b + g times this is below 1."""
+        """The weight of g in the persistence.
+
+        Every Q is positive definite if a + b + g times this is below 1.
+        """
         if not self.falls.any():
             return 0.0
         return float(linalg.eigh(self.falls, self.every, eigvals_only=True)[-1])
@@ -45,7 +48,10 @@ class Targets:
 
 @dataclass(frozen=True, eq=False)
 class Correlations:
-    """Given the past, a row's z is multivariate t with unit variances; with no `nu`, normal."""
+    """The DCC recursion of Q, with its coefficients.
+
+    Given the past, a row's z is multivariate t with unit variances; with no `nu`, normal.
+    """
 
     targets: Targets
     a: float
@@ -58,7 +64,7 @@ class Correlations:
         return (1 - self.a - self.b) * self.targets.every - self.g * self.targets.falls
 
     def after(self, z: Floats, start: Floats | None = None) -> Floats:
-        """Q for the row after the rows `z`, the first of which had `start`, or else S."""
+        """Return Q for the row after the rows `z`, the first of which had `start`, or else S."""
         weights, falls = self.b ** np.arange(len(z))[::-1], np.minimum(z, 0)
         q = self.b ** len(z) * (self.targets.every if start is None else start)
         q = q + weights.sum() * self._intercept + self.a * (z.T * weights) @ z
@@ -67,7 +73,7 @@ class Correlations:
     def paths(
         self, q: Floats, shocks: Iterable[Floats], rng: np.random.Generator
     ) -> Iterator[Floats]:
-        """Residuals (paths, assets) from Q = `q` on, for each array of uncorrelated `shocks`.
+        """Yield residuals (paths, assets) from Q = `q` on, for each array of uncorrelated `shocks`.
 
         A matrix for each path would not fit in memory. A path's Q is instead a part common to all,
         plus the weighted outer products of its own `news`, and each of those gets one more shock.
@@ -96,7 +102,7 @@ class Correlations:
                 news, weights = _condensed(news, weights), np.ones(len(q))
 
     def _more_shocks(self, shock: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Shape (count, paths): further coordinates of the same spherical law, given these."""
+        """Draw further coordinates of the spherical law given `shock`, shape (count, paths)."""
         normal = rng.standard_normal((count, len(shock)))
         if self.nu is None:
             return normal
@@ -111,7 +117,7 @@ def root(q: Floats) -> Floats:
 
 
 def _condensed(news: list[Floats], weights: Floats) -> list[Floats]:
-    """As many vectors as assets, whose outer products have the same sum."""
+    """Condense `news` to one vector per asset, keeping the weighted sum of outer products."""
     scaled = [math.sqrt(weight) * shock for weight, shock in zip(weights, news, strict=True)]
     upper = np.asarray(np.linalg.qr(np.stack(scaled, axis=1), mode="r"))
     return list(upper.swapaxes(0, 1).copy())

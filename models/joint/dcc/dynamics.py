@@ -18,7 +18,10 @@ from tailcast.models.volatility.stepwise import StepwiseFilter
 
 @dataclass(frozen=True)
 class FilteredReturns:
-    """The `columns` that move. `means` and `spreads` have one row more than the residuals `z`."""
+    """The returns of the `columns` that move, passed through their volatility filters.
+
+    `means` and `spreads` have one row more than the residuals `z`.
+    """
 
     columns: list[int]
     filters: list[Filter | StepwiseFilter]
@@ -101,7 +104,7 @@ class DccDynamics(Dynamics):
 
 @dataclass(frozen=True)
 class _DccDay(Mapped):
-    """`mean`, plus shocks @ loadings in the `columns` that move."""
+    """One day's DCC scenarios: `mean`, plus shocks @ loadings in the `columns` that move."""
 
     mean: Floats
     columns: list[int]

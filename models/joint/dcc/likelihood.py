@@ -18,7 +18,7 @@ _MOST_REACTION, _MOST_MEMORY = 0.5, 0.999
 
 
 def neighbouring_pairs(assets: int) -> Indices:
-    """Each asset with the next, and with further ones until there are about `_PAIRS`.
+    """Pair each asset with the next, and with further ones until there are about `_PAIRS` pairs.
 
     Pakel, Shephard, Sheppard and Engle (2021) sum such pairs' likelihoods. That costs little, and
     is free of the full likelihood's bias towards constant correlations when assets are many.
@@ -78,7 +78,7 @@ class CorrelationLikelihood:
         return value, chain @ scores
 
     def by_coefficients(self, correlations: Correlations) -> tuple[float, Floats]:
-        """With the scores of a, g, b and 1 / nu."""
+        """Return the log-likelihood, with the scores of a, g, b and 1 / nu."""
         logdet, square = _forms(
             self._z, self._every, self._falls, correlations.a, correlations.g, correlations.b
         )

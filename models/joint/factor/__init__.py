@@ -136,7 +136,10 @@ class DynamicFactor(JointModel):
         )
 
     def _loadings(self, parts: Decomposition) -> tuple[Floats, Floats, float]:
-        """The next row's, on the factor's shock and on the others; and the latter's jumps."""
+        """Return the next row's loadings on the factor's shock and on the residual shocks.
+
+        The third value is the size of the residual shocks' jumps.
+        """
         jumps = estimate_jumps(parts.shocks, self.nu)
         root = parts.correlation_root(self.correlation_half_life) * parts.spreads[-1]
         return parts.factor_spreads[-1] * parts.betas[-1], root * widening(jumps), jumps

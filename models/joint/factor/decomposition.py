@@ -33,8 +33,10 @@ def market_weights(returns: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Forecasts for each row and for the next: `betas`, and the standard deviations of the factor
-    and of the residuals. `shocks` are the rows' standardised residuals.
+    """Returns split into a factor's part and residuals.
+
+    `betas`, and the standard deviations of the factor and of the residuals, are forecasts for each
+    row and for the next. `shocks` are the rows' standardised residuals.
     """
 
     betas: Floats
@@ -47,7 +49,10 @@ class Decomposition:
     def of(
         cls, returns: Floats, factor: Floats, fitted: int, asymmetry: float, half_life: float
     ) -> "Decomposition":
-        """Starting values come from the first `fitted` rows; beyond them, nothing looks ahead."""
+        """Decompose `returns` on `factor`.
+
+        Starting values come from the first `fitted` rows; beyond them, nothing looks ahead.
+        """
         volatility, of_factor = follow(
             factor[:, None], fitted, FACTOR._replace(asymmetry=asymmetry)
         )
@@ -68,7 +73,7 @@ class Decomposition:
         )
 
     def correlation_root(self, half_life: float) -> Floats:
-        """A, such that A'A is the shocks' exponentially weighted and shrunk correlation matrix.
+        """Return A, such that A'A is the shocks' exponentially weighted and shrunk correlations.
 
         Eigenvalues below 1 are too small in a short sample, and an optimiser would seek them out.
         They are raised by a power, which leaves two close assets close.
@@ -85,7 +90,9 @@ class Decomposition:
         return np.asarray(root / np.linalg.norm(root, axis=0))
 
     def simulate(self, steps: Iterator[tuple[Floats, Floats]], paths: int) -> Iterator[Floats]:
-        """Returns from each step's standardised factor (paths, 1) and residuals (paths, assets).
+        """Yield returns from each step's standardised factor and residuals.
+
+        Their shapes are (paths, 1) and (paths, assets).
 
         The variances follow each path, and the betas stay as they are after the last row.
         """

@@ -15,7 +15,7 @@ from tailcast.models.numerics.arrays import Flags, Floats, Indices
 
 @dataclass(frozen=True)
 class FactorDynamics(Dynamics):
-    """The parameters that a window decided.
+    """The factor model's dynamics, with the parameters that were fitted on a window.
 
     Attributes:
         factor: The name of the factor's series, which is read unless there are `weights`.
@@ -88,7 +88,10 @@ class FactorDynamics(Dynamics):
 
 @dataclass(frozen=True)
 class _FactorDay(Mapped):
-    """scenarios * stretch + shocks * loading + shift, where the last of each term is by asset.
+    """One day's scenarios under the factor model.
+
+    They are scenarios * stretch + shocks * loading + shift, where the last of each term is by
+    asset.
 
     `largest` is each of the refit's scenarios' largest absolute return.
     """

@@ -13,8 +13,10 @@ _JUMPS = np.linspace(0.08, 0.22, 15)
 
 
 def estimate_jumps(residuals: Floats, nu: float) -> float:
-    """Tukey's h, one for all assets, at which their standard deviation over their mean size is as
-    observed. A shock z becomes z exp(h z^2 / 2): single assets jump more than their portfolios.
+    """Estimate Tukey's h, one for all assets, from the residuals.
+
+    At that h, their standard deviation over their mean size is as observed. A shock z becomes z
+    exp(h z^2 / 2): single assets jump more than their portfolios.
     """
     sizes = np.maximum(np.abs(residuals), 1e-100)
     observed = np.mean(np.sqrt(np.square(sizes).mean(axis=0)) / sizes.mean(axis=0))
@@ -23,18 +25,23 @@ def estimate_jumps(residuals: Floats, nu: float) -> float:
 
 
 def widening(jumps: float) -> float:
-    """The filter damps outliers, so it follows a usual shock's size and misses their variance."""
+    """Return the multiple by which jumps widen the filtered residual volatility.
+
+    The filter damps outliers, so it follows a usual shock's size and misses their variance.
+    """
     actual, filtered = _spread_over_size(np.array([jumps, 0.05]))
     return float(actual / filtered)
 
 
 def _spread_over_size(jumps: Floats) -> Floats:
-    """As a multiple of that ratio without jumps."""
+    """Return a shock's standard deviation over its mean size, relative to that without jumps."""
     return np.asarray((1 - jumps) / (1 - 2 * jumps) ** 0.75)
 
 
 def draw_shocks(uniforms: Floats, nu: float, skew: float, jumps: float) -> tuple[Floats, Floats]:
-    """The factor's shocks, from the first column, and uncorrelated ones from all after the second.
+    """Turn uniforms into the factor's shocks and uncorrelated residual shocks.
+
+    The former come from the first column, and the latter from all after the second.
 
     The factor has Hansen's skewed t: a two-piece normal times a random scale. The others share that
     scale, drawn given the factor, so that large moves come together.

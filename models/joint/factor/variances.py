@@ -22,7 +22,10 @@ from tailcast.models.volatility.recursion import backcast_weights
 
 
 class Coefficients(NamedTuple):
-    """`common` is the mean's share of the news. `correction` is explained in `follow`."""
+    """The coefficients of the variance filter.
+
+    `common` is the mean's share of the news. `correction` is explained in `follow`.
+    """
 
     reaction: float
     persistence: float
@@ -79,7 +82,7 @@ def follow(
 
 
 def estimate_asymmetry(factor: Floats, nu: float) -> float:
-    """The posterior mean, under t innovations."""
+    """Return the posterior mean of the factor's asymmetry, under t innovations."""
     logs = []
     for asymmetry, prior in _ASYMMETRY_PRIOR.items():
         spreads = follow(factor[:, None], len(factor), FACTOR._replace(asymmetry=asymmetry))[0]

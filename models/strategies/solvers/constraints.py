@@ -23,7 +23,10 @@ TOLERANCE = 5e-8
 
 
 class Polytope(NamedTuple):
-    """`budget @ x == total` and `rows @ x >= floors`. x is the weights, then helper variables."""
+    """The points x with `budget @ x == total` and `rows @ x >= floors`.
+
+    x is the weights, then helper variables.
+    """
 
     budget: Floats
     total: float
@@ -33,7 +36,7 @@ class Polytope(NamedTuple):
 
 @dataclass(frozen=True)
 class Trading:
-    """A change from the weights `held` costs `rates` of its size."""
+    """Trading costs: a change from the weights `held` costs `rates` of its size."""
 
     held: Floats
     rates: Floats
@@ -55,7 +58,7 @@ class Trading:
 
 
 class Region(ABC):
-    """What a solver must know of the feasible set."""
+    """The feasible set, as far as a solver must know it."""
 
     bounds: Bounds
 
@@ -121,7 +124,7 @@ class Constraints(Region):
         return made
 
     def trading(self, previous: ArrayLike, turnover: float) -> Self:
-        """With a limit on the sum of absolute changes from `previous`.
+        """Return a copy with a limit on the sum of absolute changes from `previous`.
 
         Where that is too little to meet the other constraints, the limit becomes just enough.
         """
@@ -149,7 +152,7 @@ class Constraints(Region):
         return found
 
     def violation(self, weights: Floats) -> float:
-        """By how much the most broken constraint is broken."""
+        """Return the size of the largest breach of a constraint."""
         sums = self.members @ weights
         traded = 0 if self.previous is None else np.abs(weights - self.previous)[self.risky].sum()
         gross = np.abs(weights[self.risky]).sum()
@@ -232,7 +235,7 @@ class Cone(Region):
     """
 
     def __init__(self, allowed: Constraints, mean: Floats, total: float, least: float = 0) -> None:
-        """`least` is the smallest multiple."""
+        """Build the cone over `allowed`, with `least` as the smallest multiple."""
         size, _, rows, floors = allowed.polytope
         earning = np.pad(mean, (0, size.size - mean.size))
         scaled = np.vstack([rows - np.outer(floors, size), size])

@@ -18,7 +18,10 @@ from tailcast.models.strategies.solvers.problem import LARGEST_REWARD, Problem, 
 
 
 class ConvexSolver(Solver):
-    """Variance enters as a standard deviation, which is better scaled and has the same optima."""
+    """The general solver, which states the programme in cvxpy.
+
+    Variance enters as a standard deviation, which is better scaled and has the same optima.
+    """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -49,14 +52,17 @@ class ConvexSolver(Solver):
             self._reward = self._reward - cost / problem.spread
 
     def _tail_mean(self, losses: cp.Expression) -> cp.Expression:
-        """Rockafellar and Uryasev (2000)."""
+        """State the CVaR of `losses` in the linear form of Rockafellar and Uryasev (2000)."""
         var, excess = cp.Variable(), cp.Variable(losses.size, nonneg=True)
         self._feasible.append(excess >= losses - var)
         mean: cp.Expression = var + cp.sum(excess) / tail_count(losses.size, self.problem.level)
         return mean
 
     def _drawdowns(self, paths: Floats) -> cp.Expression:
-        """Chekhlov, Uryasev and Zabarankin (2005): each is the last one less the return, or 0."""
+        """State the drawdowns of `paths` as variables: each is the last less the return, or 0.
+
+        The form is that of Chekhlov, Uryasev and Zabarankin (2005).
+        """
         count, steps, assets = paths.shape
         returns = cp.reshape(paths.reshape(-1, assets) @ self._weights, (count, steps), order="C")
         depth = cp.Variable((count, steps + 1), nonneg=True)

@@ -26,7 +26,10 @@ class DualCvarSolver(DualSolver):
         self._path: list[tuple[float, Floats]] = []
 
     def _verified(self, reward: float | None) -> Floats:
-        """HiGHS takes over at the quick engine's first failure, or to confirm a free lunch."""
+        """Solve and verify, with HiGHS as the fallback.
+
+        It takes over at the quick engine's first failure, or to confirm a riskless gain.
+        """
         try:
             return super()._verified(reward)
         except (SolverError, UnboundedError):
@@ -65,7 +68,7 @@ class DualCvarSolver(DualSolver):
         return vertex, sorted_tail_risks(worst, len(outcomes), [self.problem.level])[0][1]
 
     def _first_guess(self) -> Floats:
-        """Roughly the minimum-variance portfolio, with outliers damped."""
+        """Guess the weights as roughly the minimum-variance portfolio, with outliers damped."""
         damped = np.clip(self._returns[:4096], -6, 6)
         moments = damped.T @ damped / len(damped)
         moments += 0.02 * np.eye(self._assets)

@@ -30,7 +30,10 @@ class DualSolver(Solver):
         return self._verified(reward)
 
     def max_return(self, limit: float, safest: Floats) -> Floats:
-        """Newton's method on the frontier, which is convex and piecewise linear in the reward."""
+        """Find the highest return within the risk `limit`, by Newton's method on the frontier.
+
+        The frontier is convex and piecewise linear in the reward.
+        """
         problem = self.problem
         richest = problem.richest
         start = float(problem.reward @ safest)
@@ -48,7 +51,10 @@ class DualSolver(Solver):
         raise SolverError("the search along the frontier did not reach the limit")
 
     def _verified(self, reward: float | None) -> Floats:
-        """Feasible weights whose risk equals the dual's value are optimal."""
+        """Solve, and check the weights against all scenarios.
+
+        Feasible weights whose risk equals the dual's value are optimal.
+        """
         self._programme.require(reward)
         vertex, risk = self._optimum(reward)
         self._slope = vertex.slope

@@ -40,7 +40,10 @@ class Vertex(NamedTuple):
 
 
 class DualProgramme(ABC):
-    """Its rows are the assets, the tail and any helpers. Scenarios are its last columns."""
+    """The dual linear programme, on a working set of scenarios.
+
+    Its rows are the assets, the tail and any helpers. Scenarios are its last columns.
+    """
 
     def __init__(self, problem: Problem, tail: float) -> None:
         self._assets, self._tail = problem.mean.size, tail
@@ -73,7 +76,7 @@ class DualProgramme(ABC):
 
     @abstractmethod
     def solve(self) -> Vertex | None:
-        """None if the working set leaves room for a riskless gain."""
+        """Return the optimum on the working set; None if that leaves room for a riskless gain."""
 
     def _vertex(self, prices: Floats, cost: float, slope: float) -> Vertex:
         weights, threshold = -prices[: self._assets], prices[self._assets]
@@ -81,7 +84,9 @@ class DualProgramme(ABC):
 
 
 class DenseProgramme(DualProgramme):
-    """The quick engine. A ceiling on each multiplier boxes it, and must not bind in the end.
+    """The quick engine, which runs the dense dual simplex method.
+
+    A ceiling on each multiplier boxes it, and must not bind in the end.
 
     The first columns are a unit matrix fixed at zero, priced so that it starts at the guess.
     """
@@ -136,7 +141,7 @@ class DenseProgramme(DualProgramme):
 
 
 class HighsProgramme(DualProgramme):
-    """The sturdy engine. It keeps its basis between calls, whatever the guess."""
+    """The robust engine, HiGHS. It keeps its basis between calls, whatever the guess."""
 
     def __init__(self, problem: Problem, tail: float) -> None:
         import highspy

@@ -32,7 +32,7 @@ class TailRisk(NamedTuple):
 
 
 class HorizonPortfolio(NamedTuple):
-    """`es` is NaN where only the VaR was computed."""
+    """A portfolio with its VaR and ES at `level`; `es` is NaN where only VaR was computed."""
 
     weights: Floats
     level: float
@@ -84,7 +84,10 @@ def independent_t_allocation(
 
 
 def skew_t_risk(law: Multivariate, weights: Floats, level: float) -> TailRisk:
-    """A portfolio's return is m + g W + s sqrt(W) Z: normal given W, which is summed over."""
+    """Return a portfolio's VaR, ES and the gradient of its ES under a multivariate skew t.
+
+    Its return is m + g W + s sqrt(W) Z: normal given W, which is summed over.
+    """
     if law.nu is None or law.nu <= 2:
         raise InputError("the ES of a skew t needs nu above 2")
     half, alpha = law.nu / 2, 1 - level

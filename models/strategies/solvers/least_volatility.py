@@ -21,7 +21,9 @@ The last is for when it cannot, and yet its answers at the looser two break a co
 
 
 class VolatilitySolver(Solver):
-    """cvxpy takes several times as long to state this programme as Clarabel takes to solve it.
+    """A solver that states the programme of least volatility to Clarabel directly.
+
+    cvxpy takes several times as long to state this programme as Clarabel takes to solve it.
 
     All other programmes are left to the `general` solver.
     """

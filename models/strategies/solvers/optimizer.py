@@ -77,7 +77,7 @@ def optimize(
     cash: int = 0,
     solver: SolverName = "auto",
 ) -> Optimum:
-    """The best fully invested portfolio.
+    """Find the best fully invested portfolio.
 
     Args:
         scenarios: Equally likely simple returns, shape (scenarios, assets). The drawdown measures

@@ -24,7 +24,9 @@ _GAP = 1e-6
 def risk_parity(
     scenarios: ArrayLike, risk: str = "cvar", level: float = 0.95, budgets: ArrayLike | None = None
 ) -> Floats:
-    """Weights from equally likely returns (scenarios, assets), by `cvar` or `variance`.
+    """Find risk-parity weights by `cvar` or `variance`.
+
+    `scenarios` are equally likely returns, shape (scenarios, assets).
 
     `budgets` are positive, and equal by default. `UnboundedError` is raised if some long-only
     portfolio has no risk, since its assets can then carry no share of any.
@@ -82,7 +84,10 @@ def _by_cvar(returns: Floats, budgets: Floats, level: float) -> Floats:
 def _descend(
     risk: Callable[[Floats], tuple[float, Floats, Floats]], point: Floats, budgets: Floats
 ) -> Floats:
-    """The first `budgets.size` coordinates are the weights."""
+    """Minimise the risk less `budgets @ log(weights)` by damped Newton steps from `point`.
+
+    The first `budgets.size` coordinates are the weights.
+    """
     sizes = slice(budgets.size)
     value, slope, bend = risk(point)
     for _ in range(200):

@@ -19,7 +19,9 @@ LARGEST_REWARD = 1e6
 
 @dataclass(frozen=True)
 class Problem:
-    """Equally likely simple returns, shape (scenarios, assets), with expected returns `mean`.
+    """A portfolio problem on equally likely simple returns, with expected returns `mean`.
+
+    `scenarios` has the shape (scenarios, assets).
 
     For the drawdown measures the shape is (paths, steps, assets). The cost of `trading` is taken
     from the return and added to the risk; to the volatility, for variance.
@@ -48,7 +50,7 @@ class Problem:
         return measure(self.scenarios, weights, self.risk, self.level)
 
     def settle(self, weights: Floats) -> Floats:
-        """Remove a solver's rounding, which would otherwise be orders for crumbs."""
+        """Remove a solver's rounding, which would otherwise lead to tiny orders."""
         if not self.trading:
             return self.region.settle(weights)
         held = self.trading.held
@@ -61,7 +63,7 @@ class Problem:
         return float(self.mean @ weights) - self.cost(weights)
 
     def gain(self, weights: Floats) -> float:
-        """`earned` on the scale of `reward`."""
+        """Return `earned` on the scale of `reward`."""
         return float(self.reward @ weights) - self.cost(weights) / (self.spread or 1)
 
     @property
@@ -106,7 +108,10 @@ class Problem:
 
 
 class Solver(ABC):
-    """Each method returns weights, or raises `UnboundedError` or `SolverError`."""
+    """A solver of a `Problem`.
+
+    Each method returns weights, or raises `UnboundedError` or `SolverError`.
+    """
 
     UNBOUNDED = "the scenarios contain a long-short position that gains at no risk"
 
@@ -133,7 +138,7 @@ class Solver(ABC):
         return self.max_return(limit, safest)
 
     def tradeoff(self, slope: float) -> Floats:
-        """The least `problem.size` less `slope` times `problem.earned`. Needed with costs only."""
+        """Minimise `problem.size` less `slope` times `problem.earned`. Needed with costs only."""
         raise NotImplementedError
 
     @abstractmethod
@@ -145,7 +150,7 @@ class Solver(ABC):
 
     @abstractmethod
     def max_return(self, limit: float, safest: Floats) -> Floats:
-        """The highest return with risk at most `limit`.
+        """Maximise the return with risk at most `limit`.
 
         `safest`, the result of `min_risk`, must be within the limit, and the portfolio with the
         highest return of all must not be.

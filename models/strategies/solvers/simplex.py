@@ -25,7 +25,10 @@ def dual_simplex(
     basis: Indices,
     most_pivots: int,
 ) -> tuple[int, Floats, Floats]:
-    """Start from the columns `basis`, which it updates. Gives the status, the row prices and x."""
+    """Run the dual simplex method, and return the status, the row prices and x.
+
+    It starts from the columns `basis`, which it updates.
+    """
     rows, columns = matrix.shape
     by_row, by_column = np.empty((3, rows)), np.empty((5, columns))
     spare = np.empty((rows, rows)), np.empty(max(rows, columns), np.intp), *by_row, *by_column
@@ -53,7 +56,7 @@ def _pivot(
     steps: Floats,
     side: Floats,
 ) -> int:
-    """The arrays from `inverse` on are its working space.
+    """Run the simplex pivots and return the status. The arrays from `inverse` on are working space.
 
     `side` is +1 at the lower bound, -1 at the upper, and 0 in the basis or where the two are equal.
     """

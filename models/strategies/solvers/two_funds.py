@@ -11,7 +11,10 @@ from tailcast.models.strategies.solvers.problem import Problem, Solver
 
 
 class TwoFundSolver(Solver):
-    """Every efficient portfolio is the safest one plus a multiple of one long-short position."""
+    """The closed-form mean-variance solver.
+
+    Every efficient portfolio is the safest one plus a multiple of one long-short position.
+    """
 
     def __init__(self, problem: Problem, covariance: Floats) -> None:
         super().__init__(problem)
@@ -23,7 +26,10 @@ class TwoFundSolver(Solver):
 
     @classmethod
     def of(cls, problem: Problem) -> Self | None:
-        """None if there is any constraint but the budget, a cost, or a singular covariance."""
+        """Return the solver for a variance `problem`, if the closed form applies.
+
+        It is None if there is any constraint but the budget, a cost, or a singular covariance.
+        """
         region = problem.region
         if problem.risk != "variance" or not isinstance(region, Constraints):
             return None
