@@ -25,7 +25,7 @@ class Amh(Pair):
         return -1 <= self.theta <= 1
 
     def _parts(self, first: Floats, second: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """u, v, 1 - v, and C's denominator in a form that does not cancel near the origin."""
+        """Return u, v, 1 - v, and C's denominator in a form that is stable near the origin."""
         u, v, rest = special.expit(np.clip([first, second, -second], -200, 200))
         return u, v, rest, 1 - self.theta + self.theta * (v + u * rest)
 

@@ -47,7 +47,8 @@ class Clayton(Archimedean):
     def _given_frailty(self, uniforms: Floats, log_frailty: Floats) -> Floats:
         if log_frailty.min(initial=0) < -_LARGEST_POWER:
             return super()._given_frailty(uniforms, log_frailty)
-        # Half the work of going through logs; in place, as these arrays outgrow the cache.
+        # This is half the work of going through logs. It is in place, as the arrays outgrow
+        # the cache.
         values = log(uniforms)
         values *= -exp(-log_frailty)[:, None]
         values = log1p(values, in_place=True)

@@ -58,7 +58,7 @@ class _EllipticalCopula(Estimator):
 
     @abstractmethod
     def _profile(self, fit_at: Callable[..., _Attempt]) -> _Attempt:
-        """The best law; `fit_at` fits the correlations at given values of the other parameters."""
+        """Find the best law; `fit_at` fits the correlations given the other parameters."""
 
     def _estimate(self, logit: Floats) -> Estimate[Dependence]:
         rows, dim = logit.shape
@@ -143,6 +143,6 @@ class TCopula(_EllipticalCopula):
             return -tried[-1].loglik
 
         found = correlation.minimise(loss, 1 / most, 1 / fewest, tolerance=2e-5)
-        # The search never lands on a bound.
+        # The search never lands on a bound, so try any bound that it came close to.
         tried += [fit_at(nu=bound) for bound in self.nu_bounds if abs(1 / bound - found) < 1e-4]
         return max(tried, key=lambda attempt: attempt.loglik)

@@ -50,7 +50,7 @@ class Frank(Archimedean):
         return np.log(np.maximum(np.log1p(rest / rise), 1e-300)), np.log(theta / rise)
 
     def _log_parts(self, log_t: Floats) -> tuple[Floats, Floats]:
-        """log z and log(1 - z), for z = c e^-t."""
+        """Return log z and log(1 - z), for z = c e^-t."""
         theta, t = abs(self.theta), np.exp(log_t)
         c = -math.expm1(-theta)
         return math.log(c) - t, np.log(math.exp(-theta) - c * np.expm1(-t))

@@ -204,7 +204,7 @@ class MixtureCopula(Copula):
 
 
 def _weakened(whole: Dependence, strong: Dependence, family: Copula) -> Dependence:
-    """A step from the whole sample's fit, away from that of the rows that move closely together."""
+    """Step from the whole sample's fit, away from that of the rows that move closely together."""
     near, far = whole.vector, strong.vector
     vector = {
         s.name: s.value(2 * s.coordinate(near[s.name]) - s.coordinate(far[s.name]))

@@ -17,7 +17,7 @@ from tailcast.models.numerics.likelihood import Estimate
 class OneParameter(Estimator):
     @abstractmethod
     def grid(self, dim: int) -> list[float]:
-        """Rising values of theta that span its range in fits; the best is then refined."""
+        """Return rising values of theta that span its range in fits; the best is then refined."""
 
     def shapes(self, law: Dependence) -> list[Shape]:
         grid = self.grid(law.dim)

@@ -1,4 +1,4 @@
-"""The most likelihood that one-parameter pairs reach at a given Kendall's tau.
+"""The highest likelihood that one-parameter pairs reach at a given Kendall's tau.
 
 A t pair wins most edges of a vine on returns. Knowing that takes a fifth of the time that
 pyvinecopulib needs to fit its rivals.

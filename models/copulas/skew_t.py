@@ -106,9 +106,9 @@ class SkewStudent(Correlated):
         by_gamma = pull - mean[:, None] * push
         found = self.correlation_scores((-by_x, pull), (-by_gamma, np.broadcast_to(push, x.shape)))
         for j, (gamma, column) in enumerate(zip(self.gamma, x.T, strict=True)):
-            own_inverse, own_mean = self._mixing.posterior(column[:, None], np.array([gamma]))
-            moved = (by_x[:, j] - (gamma - column * own_inverse)) * own_mean
-            found[f"gamma_{j}"] = by_gamma[:, j] - (column - gamma * own_mean) + moved
+            margin_inverse, margin_mean = self._mixing.posterior(column[:, None], np.array([gamma]))
+            moved = (by_x[:, j] - (gamma - column * margin_inverse)) * margin_mean
+            found[f"gamma_{j}"] = by_gamma[:, j] - (column - gamma * margin_mean) + moved
         if "nu" in names:
             step = self.step * self.nu
             found["nu"] = (replace(self, nu=self.nu + step).rough_logpdf(logit) - logpdf) / step

@@ -93,6 +93,6 @@ class Vine(Dependence):
 
     @property
     def scalars(self) -> dict[str, float]:
-        """How many edges each family has."""
+        """The number of edges of each family."""
         counts = Counter(pair["family"] for pair in self.edges.values())
         return {f"edges.{family}": float(count) for family, count in counts.items()}

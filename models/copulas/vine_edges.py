@@ -46,7 +46,7 @@ class EstEdge(BicopBase[Any]):
 
 
 class TEdge:
-    """What fitting and evaluating a vine ask of an edge, without `BicopBase`'s costly checks."""
+    """A t edge for fitting and evaluating a vine, without `BicopBase`'s costly checks."""
 
     def __init__(self, law: TPair) -> None:
         self.law = law
@@ -65,7 +65,10 @@ class TEdge:
         return self
 
     def _quantiles(self, u: Floats) -> Floats:
-        """A cascade asks all three questions of the same rows."""
+        """Return the t quantiles of `u`.
+
+        They are cached, since a cascade asks all three questions of the same rows.
+        """
         if (latest := self._latest) is None or not np.array_equal(latest[0], u):
             latest = self._latest = u.copy(), self.law.exact_quantiles(inside(u.T))
         return latest[1]

@@ -127,7 +127,7 @@ class VineCopula(Estimator):
                 yield f"{order[i]},{order[j]}" + "|" * bool(given) + ",".join(map(str, given))
 
     def _described(self, options: dict[str, Any], info: SerializationInfo) -> dict[str, Any]:
-        """Without `edges`, a vine keeps the cache key that it had before that option."""
+        """Omit an empty `edges`, so that a vine keeps its cache key from before that option."""
         kept = {key: value for key, value in options.items() if value or key != "edges"}
         return super()._described(kept, info)
 
@@ -188,7 +188,10 @@ def _read_edge(name: str) -> tuple[frozenset[int], frozenset[int]]:
 
 
 def _roots(tau: Floats) -> list[int]:
-    """Each root is the column most correlated with the rest, given the roots before it."""
+    """Choose the order of a C-vine's roots.
+
+    Each root is the column most correlated with the rest, given the roots before it.
+    """
     corr, left, roots = repair(np.sin(np.pi / 2 * tau)), list(range(len(tau))), []
     while left:
         best = int(np.abs(np.arcsin(np.clip(corr, -1, 1))).sum(axis=1).argmax())

@@ -17,7 +17,10 @@ from tailcast.models.volatility import filter_from_dict
 def diagnose_window(
     recipe: Recipe, window: Window, fit: dict[str, Any], names: Sequence[str]
 ) -> Floats:
-    """p-values, shape (assets, names); NaN where a test does not apply."""
+    """Return a window's diagnostic p-values, shape (assets, names).
+
+    They are NaN where a test does not apply.
+    """
     generators = window_generator(recipe.seed, window.end).spawn(len(window.assets))
     table = np.full((len(window.assets), len(names)), np.nan)
     returns, laws = recipe.modelled(window.returns), fit.get("marginals", {})

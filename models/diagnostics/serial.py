@@ -37,13 +37,16 @@ def adf(x: Floats) -> Verdict:
 
 
 def _regression(x: Floats, lags: int) -> tuple[Floats, Floats]:
-    """Each change, and what explains it: the level before, a constant and the changes before."""
+    """Return the changes in `x` and their regressors.
+
+    Those are the level before, a constant and the changes before.
+    """
     rows = sliding_window_view(np.diff(x), lags + 1)[:, ::-1]
     return rows[:, 0], np.column_stack([x[lags:-1], np.ones(len(rows)), rows[:, 1:]])
 
 
 def _fit(changes: Floats, terms: Floats) -> tuple[float, float]:
-    """The first term's t-statistic, and the AIC but for a constant."""
+    """Regress `changes` on `terms`; return the first t-statistic, and the AIC up to a constant."""
     inverse, n = np.linalg.pinv(terms), changes.size
     slopes, rank = inverse @ changes, np.linalg.matrix_rank(terms)
     squares = np.square(changes - terms @ slopes).sum()

@@ -45,7 +45,7 @@ class Dynamics(ABC):
 
     @property
     def follows_every_row(self) -> bool:
-        """Whether all scenarios do. In a pool, some may not."""
+        """Whether every scenario responds to the rows since the refit. In a pool, some may not."""
         return self.moves
 
     @abstractmethod

@@ -20,7 +20,7 @@ _LOGIT_STEP = 1e-4
 
 @dataclass(frozen=True)
 class Margin:
-    """One column: its values and fitted law, and its family unless the law is to stay as it is."""
+    """One asset's values and fitted law, with its family unless the law is to stay as it is."""
 
     values: Floats
     law: Distribution

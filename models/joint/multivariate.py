@@ -161,7 +161,7 @@ def _normal(x: Floats) -> Multivariate:
 
 
 def simulate(law: Multivariate, assets: tuple[str, ...], draw: Callable[[int], Floats]) -> Forecast:
-    """A law's scenarios, with the numbers to follow over time."""
+    """Return a forecast of the law's scenarios, with the numbers to follow over time."""
     scales = np.sqrt(np.diag(law.dispersion))
     by_name = {
         "joint.mu": law.mu,

@@ -49,7 +49,7 @@ class Multivariate:
             raise FitError("the dispersion matrix is singular, so the law has no density") from None
 
     def whiten(self, x: Floats) -> tuple[Floats, Floats]:
-        """Rows of `x` less mu, and gamma, in coordinates where the dispersion is the identity."""
+        """Return the rows of `x` less mu, and gamma, both whitened by the dispersion."""
         both = np.vstack([x - self.mu, self.gamma]).T
         white = linalg.solve_triangular(self._root, both, lower=True, check_finite=False).T
         return white[:-1], white[-1]

@@ -26,7 +26,7 @@ class Mixing:
     psi: float
 
     def moment(self, order: int) -> float:
-        """E[W^order], which may be infinite."""
+        """Return the moment E[W^order], which may be infinite."""
         raised = _log_integral(self.lam + order, self.chi, self.psi)
         return float(np.exp(raised - _log_integral(self.lam, self.chi, self.psi)))
 
@@ -64,13 +64,13 @@ class Mixing:
         return self.lam - g.size / 2, self.chi + np.square(z).sum(axis=1), self.psi + float(g @ g)
 
     def posterior(self, z: Floats, g: Floats) -> tuple[Floats, Floats]:
-        """E[1/W] and E[W] given each row of `z`, for lam < 0."""
+        """Return E[1/W] and E[W] given each row of `z`, for lam < 0."""
         lam, a, b = self._given(z, g)
         mean = np.exp(_log_integral(lam + 1, a, b) - _log_integral(lam, a, b))
         return (b * mean - 2 * lam) / a, mean
 
     def posterior_log(self, z: Floats, g: Floats) -> Floats:
-        """E[log W] given each row of `z`."""
+        """Return E[log W] given each row of `z`."""
         lam, a, b = self._given(z, g)
         return (_log_integral(lam + 1e-4, a, b) - _log_integral(lam - 1e-4, a, b)) / 2e-4
 
@@ -107,7 +107,7 @@ class Mixing:
 
 
 def _log_integral(lam: float, a: ArrayLike, b: float) -> Floats:
-    """log of the integral of w^(lam - 1) exp(-(a / w + b w) / 2), plus sqrt(a b).
+    """Return the log of the integral of w^(lam - 1) exp(-(a / w + b w) / 2), plus sqrt(a b).
 
     The integral is 2 (a / b)^(lam / 2) K_lam(sqrt(a b)).
     """
@@ -124,7 +124,7 @@ def _log_integral(lam: float, a: ArrayLike, b: float) -> Floats:
 
 
 def _log_scaled_bessel(order: float, x: Floats) -> Floats:
-    """log(K_order(x) e^x), by expansions where SciPy's function overflows or gives up."""
+    """Return log(K_order(x) e^x), by expansions where SciPy's function overflows or gives up."""
     value = np.log(special.kve(order, x))
     if (huge := x > 1e8).any():
         value = np.where(huge, np.log(np.pi / (2 * x)) / 2 + (4 * order**2 - 1) / (8 * x), value)

@@ -18,7 +18,10 @@ LAM = Shape("lam", -0.99, 0.99, start=0, degenerate=True)
 
 @dataclass(frozen=True)
 class Hansen(ClosedCdf):
-    """Two halves of a t with scales s (1 - lam) and s (1 + lam), joined at the mode."""
+    """Hansen's skewed t.
+
+    It is two halves of a t with scales s (1 - lam) and s (1 + lam), joined at the mode.
+    """
 
     mu: float
     sigma: float

@@ -47,7 +47,7 @@ class LocationScale(Tabulated):
 
     @property
     def doubts(self) -> tuple[Event, ...]:
-        """What a user should know before trusting a fit that ended here."""
+        """The events that a user should know of before trusting a fit with these parameters."""
         return ()
 
     @classmethod

@@ -34,7 +34,7 @@ class NormalMixture(Tabulated):
         return list(map(Normal, self.mu, self.sigma))
 
     def joint_logpdf(self, x: ArrayLike) -> Floats:
-        """log(weight * density) of each component, along the first axis."""
+        """Return log(weight * density) of each component, along the first axis."""
         pairs = zip(self.weights, self.components, strict=True)
         return np.array([math.log(weight) + law.logpdf(x) for weight, law in pairs])
 

@@ -101,7 +101,10 @@ class SkewTMarginal(HeavyTailed, Skewable):
 
 
 def _start(z: Floats, alpha: float | None = None, inverse_nu: float | None = None) -> Floats:
-    """A rough point from moments that outliers cannot dominate; `z` is standardised."""
+    """Return a rough starting point, from moments that outliers cannot dominate.
+
+    `z` is standardised.
+    """
     squeezed = np.arcsinh(z / 2)
     if inverse_nu is None:
         inverse_nu = min(max(3.6 * float(np.abs(squeezed).mean()) - 1.27, 0.05), 0.5)

@@ -30,7 +30,10 @@ def tail_factor(z: Floats, nu: float) -> Floats:
 
 
 def spline_knots(z: Floats, nu: float, constant: float, reach: float) -> tuple[Floats, Floats]:
-    """The logits of T at rising z >= 0 until one passes `reach`, and asinh(z)'s slopes in them.
+    """Return the knots and slopes of the t law's quantile spline.
+
+    They are the logits of T at rising z >= 0 until one passes `reach`, and asinh(z)'s slopes in
+    them.
 
     `constant` is the log of the density's constant.
     """
@@ -167,17 +170,17 @@ def _add_skew_t(
         h_nu = h_w * w_nu + h_m
 
         # l is the log-density of z.
-        pull, log_own = h * w_z, math.log(nu * over)
+        pull, log_kernel = h * w_z, math.log(nu * over)
         l_z = pull - m * x * over
         l_zz = m * (square - nu) * over * over + h_w * w_z * w_z - 3 * x * over * pull
         l_za = h_w * w_z * b + h * b_z
         l_znu = x * (1 - square) * over * over + h_nu * w_z + pull * (growth + 1 / nu - over)
         spread = x * l_zz + l_z
-        sums[0] += m / 2 * log_own + g
+        sums[0] += m / 2 * log_kernel + g
         sums[1] -= l_z
         sums[2] -= x * l_z + 1
         sums[3] += h * b
-        sums[4] += (log_own + m / nu * square * over) / 2 + h * w_nu + g_m
+        sums[4] += (log_kernel + m / nu * square * over) / 2 + h * w_nu + g_m
         sums[5] += l_zz
         sums[6] += spread
         sums[7] -= l_za

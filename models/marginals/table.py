@@ -38,7 +38,9 @@ _FARTHEST = 200.0
 
 
 class QuantileTable:
-    """Tabulates `logpdf`, which may have a kink at `centre` but must be smooth elsewhere.
+    """A table of the cdf and quantiles of a law, from its `logpdf`.
+
+    That may have a kink at `centre`, but must be smooth elsewhere.
 
     `landmarks` are points around any narrow peak, which the first, coarse cells could miss.
     """

@@ -31,7 +31,7 @@ class Interest:
 
     @property
     def riskless(self) -> Floats:
-        """What cash earns on each row."""
+        """The return on cash on each row."""
         return self.earned(np.ones(1), slice(None))
 
     def since(self, close: int, stop: int) -> "Interest":
@@ -39,6 +39,9 @@ class Interest:
         return Interest(self.closes[rows], self.lend[rows], self.borrow[rows])
 
     def growth(self, cash: float, date: np.datetime64) -> float:
-        """What a unit of a balance with that sign has become by `date`, which may be no close."""
+        """Return what a unit of a balance with the sign of `cash` has grown to by `date`.
+
+        The date need not be a close.
+        """
         days = np.diff(np.minimum(np.append(self.closes, date), date)) / np.timedelta64(1, "D")
         return float(np.prod(1 + (self.borrow if cash < 0 else self.lend) * days / 365))

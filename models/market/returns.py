@@ -24,7 +24,7 @@ def compound(steps: Iterator[Floats]) -> Floats:
 
 @dataclass(frozen=True)
 class Window:
-    """All that a model may know on the day `end`: past simple returns, shape (rows, assets).
+    """The past simple returns, shape (rows, assets): all that a model may know on the day `end`.
 
     It has only the assets with a return on every row. Unless that is all of the study's, `listed`
     marks them among those. `dates` and `side` are those of its rows.
@@ -75,7 +75,7 @@ class Returns:
     side: Side = field(default_factory=Side)
 
     def stops(self, length: int, step: int) -> range:
-        """For each window, the row after its last: the first day that it forecasts."""
+        """Return the row after each window's last, which is the first day that it forecasts."""
         return range(length, len(self.dates) + 1, step)
 
     def observed(self) -> "Returns":
@@ -86,12 +86,15 @@ class Returns:
         )
 
     def common(self) -> "Returns":
-        """The rows on which every asset has a return."""
+        """Return only the rows on which every asset has a return."""
         rows = np.asarray(~np.isnan(self.values).any(axis=1))
         return Returns(self.assets, self.dates[rows], self.values[rows], side=self.side.take(rows))
 
     def listed(self, length: int, stop: int) -> Flags:
-        """Which assets have a return on all `length` rows before `stop`, most of them their own."""
+        """Mark the assets with a return on all `length` rows before `stop`.
+
+        At most half of those may be stand-ins.
+        """
         absent, made_up = self._counts[stop] - self._counts[stop - length]
         listed = (absent == 0) & (2 * made_up <= length)
         return np.asarray(listed if self.suspended is None else listed & ~self.suspended[stop - 1])
@@ -106,7 +109,7 @@ class Returns:
             absent = self._counts[: stop + 1, 0, listed].sum(axis=1)
             start = int(np.searchsorted(absent, absent[-1]))
         rows = slice(start, stop)
-        # Copies, so that later rows cannot be reached and results cannot depend on alignment.
+        # Copy, so that later rows cannot be reached and results cannot depend on alignment.
         dates = self.dates[rows].copy()
         if listed.all():
             return Window(

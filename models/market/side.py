@@ -74,7 +74,7 @@ class Side:
         )
 
     def table(self) -> Floats:
-        """All series side by side, for hashing: one kind of NaN, and one byte order."""
+        """Return all series side by side for hashing, with one kind of NaN and one byte order."""
         parts = [self.factors[name][:, None] for name in sorted(self.factors)]
         if self.bars is not None:
             parts.append(self.bars.reshape(len(self.bars), -1))

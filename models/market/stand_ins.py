@@ -1,4 +1,4 @@
-"""Returns that stand in for a suspended asset's, so that no model takes the silence for calm.
+"""Returns that stand in for a suspended asset's, so that no model reads a gap as calm.
 
 They are used for fitting and filtering only, and each depends on nothing after its own row.
 """

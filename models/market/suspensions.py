@@ -40,8 +40,8 @@ class Suspensions:
             long_wait | (market.closed & np.isnan(market.prices))
         )
         can_be_held = ~np.isnan(market.last_prices)
-        own_returns = np.pad(market.fresh.cumsum(axis=0), ((1, 0), (0, 0)))
-        seasoned = (can_be_held.cumsum(axis=0) > self._length) & (2 * own_returns >= self._length)
+        fresh_count = np.pad(market.fresh.cumsum(axis=0), ((1, 0), (0, 0)))
+        seasoned = (can_be_held.cumsum(axis=0) > self._length) & (2 * fresh_count >= self._length)
         return np.asarray(interrupted & can_be_held & seasoned & (long_wait | ~self._modelled))
 
     def scenarios(self, close: int, asset: int, rows: int, market_scenarios: Floats) -> Floats:

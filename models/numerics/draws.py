@@ -22,7 +22,7 @@ def uniforms(count: int, dim: int, rng: np.random.Generator, sampling: Sampling)
 
 @dataclass(frozen=True)
 class Draws:
-    """One window's randomness. Called with k, it gives uniforms of shape (count, k)."""
+    """One window's random numbers. Called with k, it gives uniforms of shape (count, k)."""
 
     count: int
     rng: np.random.Generator

@@ -70,7 +70,10 @@ def _exponentiate(values: Floats, kind: int) -> None:
 
 @compiled_in_place
 def _log_plus(values: Floats, one: int) -> None:
-    """log(`one` + x) in place, as k log 2 + 2 atanh(f / (2 + f)), where 1 + f is near 1."""
+    """Overwrite `values` with log(`one` + x).
+
+    It is computed as k log 2 + 2 atanh(f / (2 + f)), where 1 + f is near 1.
+    """
     for i in range(values.size):
         y = values[i] + one
         lost, tiny = (values[i] - (y - one)) / y, y < 1e-300

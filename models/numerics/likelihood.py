@@ -15,7 +15,7 @@ Fit = TypeVar("Fit", bound="Likelihood")
 
 @dataclass(frozen=True)
 class Estimate(Generic[Law]):
-    """What a family's estimator found, and how many parameters it was free to choose."""
+    """A law that a family's estimator found, and how many parameters it was free to choose."""
 
     law: Law
     estimated: int

@@ -45,7 +45,7 @@ def to_normal(logit: Floats) -> Floats:
 
 
 def log_total(terms: Floats) -> Floats:
-    """log(sum(exp(terms))) along the first axis; SciPy's takes several times as long."""
+    """Return log(sum(exp(terms))) along the first axis; SciPy's takes several times as long."""
     top = np.maximum(terms.max(axis=0), -1e300)
     with np.errstate(divide="ignore"):
         total: Floats = top + log(exp(terms - top).sum(axis=0))

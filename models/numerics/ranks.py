@@ -30,7 +30,10 @@ def kendall_matrix(x: Floats, lags: int | None = None) -> Floats:
 
 
 def _concordance_nearby(columns: Floats, lags: int) -> Floats:
-    """Concordant less discordant pairs, counted in bits. Wrapping round weights all rows alike."""
+    """Count concordant less discordant pairs among rows at most `lags` apart, using bits.
+
+    Wrapping round weights all rows alike.
+    """
     rows = columns.shape[1]
     marks = []
     for column in columns:

@@ -49,7 +49,10 @@ def thin(drawn: Floats, count: int, rng: np.random.Generator) -> Indices:
 
 
 def _ladder(count: int) -> Indices:
-    """How many chosen rows should lie beyond each threshold: 4, 5 and so on, then ever further."""
+    """Return how many chosen rows should lie beyond each threshold.
+
+    The counts are 4, 5 and so on, and then ever further apart.
+    """
     rungs = [4]
     while (rung := rungs[-1] + max(1, round(0.3 * (rungs[-1] - 10)))) <= _DEPTH * count:
         rungs.append(rung)
@@ -169,7 +172,10 @@ def _balance(
 
 @compiled
 def _take(row: int, times: float, entries: Entries, thresholds: Floats, surplus: Floats) -> float:
-    """Add a row so many `times`. Returns what adding it once more would do to the squares."""
+    """Add a row to `surplus` so many `times`.
+
+    Return what adding it once more would do to the weighted squares.
+    """
     starts, places, losses = entries
     cost = 0.0
     for at in range(starts[row], starts[row + 1]):

@@ -64,7 +64,7 @@ class Desk:
         return Order(tonight, held, target, _rounded(target - held))
 
     def _outcome(self, order: Order) -> tuple[Floats, Floats | None]:
-        """What `order` has led to by tonight, and its weights if it is still to be filled."""
+        """Return the weights that `order` has led to by tonight, and its target if unfilled."""
         tonight = self.market.closes[-1]
         if order.due == "now":
             return self._drifted(order.weights, order.date, tonight), None

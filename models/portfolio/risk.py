@@ -43,7 +43,10 @@ def var_and_es(losses: Floats, level: float) -> tuple[float, float]:
 def sorted_tail_risks(
     worst: Floats, scenarios: int, levels: Sequence[float]
 ) -> list[tuple[float, float]]:
-    """`var_and_es` at several levels, from the largest of `scenarios` losses in rising order."""
+    """Return `var_and_es` at several levels.
+
+    `worst` holds the largest of `scenarios` losses, in rising order.
+    """
     counts = [tail_count(scenarios, level) for level in levels]
     tails = [worst[-math.floor(count) - 1 :] for count in counts]
     return [

@@ -170,7 +170,7 @@ class CodeDigest:
         return [*parts, function.__closure__, vars(function)]
 
     def _installed(self, module: str, *path: str) -> list[Any]:
-        """What stands for a name in an installed module; nothing if the module is loose."""
+        """Return what stands for an installed module's name in the hash; nothing if it is loose."""
         if is_loose(module):
             self.modules.add(module)
             return []

@@ -1,4 +1,4 @@
-"""From a function's name to the function, and from that to bytes that any worker can call."""
+"""Importing a user's function by name, and pickling it so that any worker can call it."""
 
 import functools
 import importlib
@@ -47,7 +47,7 @@ def imported(name: str) -> Iterator[Any]:
     """
     home, function = split_name(name)
     before, path, uncached = set(sys.modules), sys.path[:], sys.dont_write_bytecode
-    # Bytecode caches go by the second, and would hide a quick edit.
+    # Bytecode caches compare times in whole seconds, and would hide a quick edit.
     sys.dont_write_bytecode = True
     importlib.invalidate_caches()
     try:

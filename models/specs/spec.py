@@ -66,7 +66,7 @@ class Spec(BaseModel):
 
 @cache
 def _choices(spec: type[Spec], key: str) -> dict[str, str]:
-    """A key's fixed choices by their lower case; none if it takes any text besides."""
+    """Return a key's fixed choices by their lower case; none if it takes any other text."""
     found = list(_texts(spec.model_fields[key].annotation))
     return {} if None in found else {text.casefold(): text for text in found if text}
 
@@ -172,7 +172,7 @@ class Family(Spec):
         return f"{self.family} ({options})" if options else self.family
 
     def _shown(self, key: str, value: Any) -> Any:
-        """Candidates go by their own labels."""
+        """Return an option's value for the label; candidate families go by their own labels."""
         parts = getattr(self, key)
         if isinstance(parts, tuple) and parts and all(isinstance(p, Family) for p in parts):
             return f"[{', '.join(part.label for part in parts)}]"

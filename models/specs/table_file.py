@@ -24,7 +24,10 @@ def shown(location: str) -> str:
 
 
 def names_a_file(given: Any) -> bool:
-    """Where a key takes a file or something else, such as a ticker or numbers by asset."""
+    """Return whether `given` names a file.
+
+    It serves keys that take a file or something else, such as a ticker or numbers by asset.
+    """
     if isinstance(given, Mapping):
         return "file" in given and not isinstance(given["file"], int | float)
     if isinstance(given, str):

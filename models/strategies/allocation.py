@@ -21,7 +21,7 @@ class Allocation:
 
 @dataclass(frozen=True)
 class WindowProblem:
-    """What one strategy chooses from on one window.
+    """The inputs and limits from which one strategy chooses on one window.
 
     Attributes:
         rules: The mandate's limits as far as the listed assets can meet them; None if they cannot

@@ -31,7 +31,7 @@ class Group(Spec):
 
 @dataclass(frozen=True)
 class WeightLimits:
-    """A strategy's limits by the names of assets. Each is as its key in a study."""
+    """A strategy's limits by the names of assets. Each field has the meaning of its study key."""
 
     universe: tuple[str, ...] | None
     cash: Pair

@@ -132,7 +132,10 @@ class Volatility(Family, ABC):
         return self._fit_orders(x, family, order, extra_lags=0)
 
     def _add_lags(self, x: Floats, family: Marginal) -> VolatilityFit:
-        """Grevelink (2014): AR lags until Ljung-Box passes, ARCH lags until ARCH-LM does."""
+        """Add lags while the residuals fail their tests, as in Grevelink (2014).
+
+        AR lags are added until Ljung-Box passes, and ARCH lags until ARCH-LM does.
+        """
         order = extra = 0
         while True:
             fit = self._fit_orders(x, family, order, extra)

@@ -38,7 +38,10 @@ class FilterFamily(Volatility):
 
     @abstractmethod
     def step(self, variance: Floats, shock: Floats, *args: Any, **params: Any) -> Floats:
-        """The next variance, from this row's and its return less the mean. All may be arrays."""
+        """Return the next variance, from this row's variance and its return less the mean.
+
+        All may be arrays.
+        """
 
     def seconds(self, marginal: Marginal) -> float:
         return marginal.seconds + 0.1

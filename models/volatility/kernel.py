@@ -70,7 +70,7 @@ def filter_scores(
         else:
             total -= z * z / 2
             slope = -z
-        # One logarithm serves many rows.
+        # Multiply the rows' terms together, so that one logarithm serves many rows.
         product *= precision
         if not 1e-100 < product < 1e100:
             total, product = total + math.log(product), 1.0

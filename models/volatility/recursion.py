@@ -26,7 +26,10 @@ sample: earlier deviations from mu are zero, and the first variance is the mean 
 
 @dataclass(frozen=True)
 class Filter:
-    """`initial` is the variance from which the recursion starts."""
+    """An ARMA mean with a GARCH or GJR variance, at given coefficients.
+
+    `initial` is the variance from which the recursion starts.
+    """
 
     mu: float
     ar: list[float]
@@ -65,7 +68,7 @@ class Filter:
         return {name: copy(getattr(self, name)) for name in self.__dataclass_fields__}
 
     def scaled(self, factor: float) -> Self:
-        """The filter of factor * y."""
+        """Return the filter of the returns multiplied by `factor`."""
         square = factor * factor
         return replace(
             self, mu=self.mu * factor, omega=self.omega * square, initial=self.initial * square
@@ -125,7 +128,7 @@ class Filter:
         return _recurse(slopes, [-ma for ma in self.ma])
 
     def squares(self, residuals: Floats) -> Floats:
-        """What each row says about its variance."""
+        """Return each row's estimate of its variance, here its squared residual."""
         return residuals * residuals
 
     def variances(self, residuals: Floats) -> tuple[Floats, Floats]:
@@ -185,7 +188,7 @@ def _dot(weights: list[float], lags: list[Any]) -> Any:
 
 
 def _recurse(push: Floats, feedback: list[float]) -> Floats:
-    """x_t = push_t + sum feedback_j x_{t-j}, along the last axis."""
+    """Run the recursion x_t = push_t + sum feedback_j x_{t-j} along the last axis."""
     if not feedback:
         return push
     result = np.array(push, dtype=np.float64, order="C")

@@ -11,7 +11,10 @@ from tailcast.models.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class StepwiseFilter:
-    """`family` is a `FilterFamily`. `initial` and `params` are for the returns over `scale`."""
+    """A fitted filter of a `FilterFamily`, which is its `family`.
+
+    `initial` and `params` are for the returns over `scale`.
+    """
 
     family: Any
     params: dict[str, float]

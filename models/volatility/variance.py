@@ -14,7 +14,10 @@ _LEAST_OMEGA = 1e-8
 
 
 class VarianceEquation(ABC):
-    """`orders` counts the alphas, gammas and betas. The sample is scaled to unit variance."""
+    """A variance equation, as a map from a box of coordinates to its coefficients.
+
+    `orders` counts the alphas, gammas and betas. The sample is scaled to unit variance.
+    """
 
     @property
     @abstractmethod
@@ -26,11 +29,14 @@ class VarianceEquation(ABC):
 
     @abstractmethod
     def starts(self) -> list[list[float]]:
-        """The first suits most samples; the others are for those that show little clustering."""
+        """Return the search's starting points.
+
+        The first suits most samples; the others are for those that show little clustering.
+        """
 
     @abstractmethod
     def coefficients(self, point: list[float]) -> tuple[list[float], Floats]:
-        """(omega, alphas, gammas, betas), and their derivatives with a row per coordinate."""
+        """Return (omega, alphas, gammas, betas), and their derivatives, a row per coordinate."""
 
 
 class Level(VarianceEquation):
@@ -128,7 +134,10 @@ class Clustering(VarianceEquation):
 def _gjr_coefficients(
     omega: float, rise: float, fall: float, memory: float
 ) -> tuple[list[float], Floats]:
-    """`Clustering.coefficients` of the commonest filter, where its loops cost more than the fit."""
+    """Return `Clustering.coefficients` for the commonest filter, GJR with one lag of each term.
+
+    There the general loops cost more than the fit.
+    """
     first, second = 1 - rise, 1 - fall
     slopes = (
         (1.0, 0.0, 0.0, 0.0),

@@ -99,7 +99,9 @@ class CorrelationLikelihood:
 def _forms(
     z: Floats, target: Floats, falls: Floats, a: float, g: float, b: float
 ) -> tuple[Floats, Floats]:
-    """log det R and z' R^-1 z for each group and row, above their derivatives in a, g and b.
+    """Return log det R and z' R^-1 z for each group and row.
+
+    Each is stacked above its derivatives in a, g and b.
 
     Q = S + a by_a + g by_g, where by_a and by_g sum the past surprises in z z' and n n'.
     """

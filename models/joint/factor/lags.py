@@ -20,6 +20,6 @@ def estimate_lags(returns: Floats) -> Floats:
 
 
 def split_means(returns: Floats, lags: Floats) -> tuple[Floats, Floats]:
-    """The mean of each row and of the next, and each row's surprise."""
+    """Return the mean of each row and of the next, and each row's deviation from its mean."""
     means = np.vstack([np.zeros(lags.size), lags * returns])
     return means, returns - means[:-1]

@@ -66,7 +66,9 @@ class State:
 def follow(
     x: Floats, fitted: int, coefficients: Coefficients, least: Floats | float = 0.0
 ) -> tuple[Floats, State]:
-    """The standard deviation of each row of `x` and of the next, and the state after the last.
+    """Filter the variances of `x`.
+
+    Return the standard deviation of each row and of the next, and the state after the last.
 
     The start, the level and a correction come from the first `fitted` rows: variances are
     multiplied by those rows' mean c(z^2), to the power `correction`. `least` bounds the level.

@@ -211,7 +211,7 @@ class Constraints(Region):
         return not self.members.size and math.isinf(self.leverage) and math.isinf(self.turnover)
 
     def _cheapest(self, polytope: Polytope, cost: Floats) -> Floats | None:
-        """None if the cost has no lower limit."""
+        """Return the weights of least `cost` in `polytope`; None if it has no lower limit."""
         found = linprog(
             cost,
             -polytope.rows,

@@ -89,7 +89,10 @@ class Problem:
 
     @cached_property
     def reward(self) -> Floats:
-        """`mean`, moved into [-1, 0]. This keeps the ranking of fully invested portfolios."""
+        """The expected returns `mean`, moved into [-1, 0].
+
+        This keeps the ranking of fully invested portfolios.
+        """
         if not self.spread:
             return np.zeros_like(self.mean)
         return np.asarray((self.mean - self.mean.max()) / self.spread)
@@ -126,7 +129,7 @@ class Solver(ABC):
         return self.min_risk_earning(self.problem.gain(weights))
 
     def within(self, limit: float, safest: Floats) -> Floats:
-        """The highest return with risk at most `limit`, which `safest` must meet."""
+        """Return the best-earning weights with risk at most `limit`, which `safest` must meet."""
         problem = self.problem
         if not problem.spread:
             return safest
@@ -146,7 +149,7 @@ class Solver(ABC):
 
     @abstractmethod
     def min_risk_earning(self, reward: float) -> Floats:
-        """The least risk with `problem.gain(weights) >= reward`, which must be attainable."""
+        """Minimise the risk with `problem.gain(weights) >= reward`, which must be attainable."""
 
     @abstractmethod
     def max_return(self, limit: float, safest: Floats) -> Floats:

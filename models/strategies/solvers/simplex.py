@@ -234,7 +234,10 @@ def _refresh(
 def _invert(
     matrix: Floats, basis: Indices, inverse: Floats, columns: Indices, work: Floats
 ) -> bool:
-    """Gauss-Jordan elimination, which may reorder `basis`. False if that is singular."""
+    """Invert the basis by Gauss-Jordan elimination, and return False if it is singular.
+
+    This may reorder `basis`.
+    """
     rows = basis.size
     for i in range(rows):
         columns[i], basis[i] = basis[i], -1
