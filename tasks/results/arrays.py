@@ -66,6 +66,11 @@ class Grid:
             )
         self.arrays[name][1][tuple(where)] = values
 
+    def get(self, name: str, at: dict[str, Any]) -> Floats:
+        """Return what has been put under `name` at the labels `at`, along its other axes."""
+        where = tuple(self.axes[dim].index(label) for dim, label in at.items())
+        return np.asarray(self.arrays[name][1][where])
+
     def put_figures(
         self, name: str, at: dict[str, Any], axis: str, figures: dict[str, Any]
     ) -> None:

@@ -99,8 +99,11 @@ def add_next_risk(grid: Grid, risk: pd.DataFrame) -> None:
         names |= {f"{column}_error": f"{name}_error" for column, name in names.items()}
     keys = ["model", "window", "portfolio"]
     for labels, by_level in risk.groupby(keys, sort=False):
+        at = dict(zip(keys, labels, strict=True))
         for column, name in names.items():
-            grid.put(name, dict(zip(keys, labels, strict=True)), "level", by_level[column])
+            # The same fit gives both, but for rounding, unless the model was fitted again.
+            if not np.allclose(grid.get(name, at), by_level[column], rtol=1e-9, atol=0):
+                grid.put(name, at, "level", by_level[column])
 
 
 def note_thin_tails(

@@ -25,6 +25,10 @@ STEPS = dict.fromkeys(
 """The rows from one replayed evening to the next."""
 
 
+def recent(quotes, rows):
+    return quotes[max(rows - 600, 0) : rows].dropna(axis=1, how="all")
+
+
 def is_unconfirmed(quotes):
     """By `risk` itself, for equal weights in every asset."""
     study = {
@@ -47,10 +51,12 @@ def test_under_two_percent_of_evenings_are_unconfirmed(name, data_folder):
     evenings = np.arange(2 * WINDOW, len(panel.quotes) + 1, STEPS[name])
     doubted = np.array([any(stale_prices(quotes, quotes.index[:n], data)) for n in evenings])
     for doubt in (doubt for doubt in panel.doubts if doubt.date):
-        age = evenings - 1 - quotes.index.get_loc(doubt.date)
-        doubted |= (age >= 0) & (age < WINDOW)
+        row = quotes.index.get_loc(doubt.date)
+        rows = max(row, 2 * WINDOW) + 1
+        if rows - row <= WINDOW and is_unconfirmed(recent(quotes, rows)):
+            doubted |= (evenings > row) & (evenings <= row + WINDOW)
     print(f"{name}: {doubted.sum()} of {doubted.size} evenings, {doubted.mean():.2%}")
     assert doubted.mean() < 0.02
     # Only the prices' doubts are replayed above. The whole of `risk` must raise nothing further.
     for rows in np.random.default_rng(0).choice(evenings[~doubted], 4):
-        assert not is_unconfirmed(panel.quotes[max(rows - 600, 0) : rows].dropna(axis=1, how="all"))
+        assert not is_unconfirmed(recent(quotes, rows))

@@ -34,6 +34,7 @@ def equal_weights(raw, listed):
 def test_it_runs_to_the_end_and_buys_only_listed_stocks(data_folder, tmp_path, scheduler):
     path = data_folder / "eurostoxx50_constituents_qrmdata.csv.gz"
     study = {
+        "data": {"adjusted": True},  # the ledger below takes the file's few splits as moves too
         "windows": 250,
         "rebalance": 60,
         "scenarios": 2048,

@@ -177,6 +177,12 @@ def test_the_day_before_sent_twice_is_a_doubt_and_an_earlier_one_an_event():
         assert statuses(found) == expected and "repeated-day" in set(found.events["kind"])
 
 
+@pytest.mark.parametrize(("shares", "expected"), [(5.0, KEPT), (50.0, UNCONFIRMED)])
+def test_a_past_freeze_counts_from_one_percent_of_the_gross(shares, expected):
+    book = pd.DataFrame({"asset": ["AAA", "BBB"], "shares": [shares, 1000.0]})
+    assert statuses(replace(thawed(Fund.clean(), "AAA", 5), book=book).risk()) == expected
+
+
 def test_an_end_does_not_excuse_prices_that_stop_before_the_positions():
     clean = Fund.clean()
     assert statuses(replace(clean, prices=clean.prices[:-10]).risk()) == UNCONFIRMED

@@ -12,8 +12,8 @@ from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.timeline import Timeline
 
 _ROWS_OF_A_SPIKE = 4
-_LARGEST_LEFT_OUT = 0.01
-"""The share of a book's gross value that `proxies: null` may leave out without a doubt."""
+SLIVER = 0.01
+"""The share of a portfolio's gross value whose risk may be understated without a doubt."""
 
 
 class DoubtScope:
@@ -95,7 +95,7 @@ def left_out_positions(portfolios: Portfolios, length: int) -> Iterator[Doubt]:
     covered = portfolios.timeline.covered(length)[-1]
     for name, book in portfolios.books.items():
         omitted = np.abs(book.values[-1]) * ~book.factor_map.followed(covered).any(axis=1)
-        if omitted.sum() > _LARGEST_LEFT_OUT * book.gross[-1]:
+        if omitted.sum() > SLIVER * book.gross[-1]:
             yield Doubt(
                 "left-out",
                 f"{omitted.sum() / book.gross[-1]:.1%} of {name} is left out of its figures, most "

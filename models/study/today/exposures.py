@@ -1,7 +1,7 @@
 """What a portfolio holds after the last close, and what it would hold after a trade."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -83,6 +83,15 @@ class Exposures:
         real = (np.abs(self.weights) > (0 if self.book else _DUST)) | self.factor_map.repriced
         followed = self.factor_map.followed(self.covered)[real].any(axis=0)
         return {*compress(self.names, real), *compress(self.history.market.assets, followed)}
+
+    def gross_share(self, assets: Collection[str]) -> float:
+        """Return the share of its gross value that is in these assets, or follows them."""
+        columns = np.isin(self.history.market.assets, list(assets))
+        follows = self.factor_map.followed(self.covered)[:, columns].any(axis=1)
+        if (follows & self.factor_map.repriced).any():  # its value does not bound its exposure
+            return 1.0
+        sizes = np.abs(self.weights)
+        return float(sizes[follows | np.isin(self.names, list(assets))].sum() / (sizes.sum() or 1))
 
     def after(
         self, trade: Mapping[str, float], shares: bool, multipliers: Mapping[str, float], rows: int

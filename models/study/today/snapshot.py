@@ -10,7 +10,7 @@ import pandas as pd
 
 from tailcast.models.books.marked import OF_GROSS
 from tailcast.models.books.revaluation import revalue
-from tailcast.models.doubts import Doubt
+from tailcast.models.doubts import FROZEN, Doubt
 from tailcast.models.evaluation.contributions import contributions, es_without, tail_risks
 from tailcast.models.evaluation.exceedance import FEWEST_IN_TAIL
 from tailcast.models.evaluation.schedule import PortfolioHistory
@@ -23,6 +23,7 @@ from tailcast.models.study.histories import portfolio_value
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.today import COLUMNS, Today, doubt_table
 from tailcast.models.study.today.doubts import (
+    SLIVER,
     DoubtScope,
     left_out_positions,
     no_forecast,
@@ -249,7 +250,11 @@ class RiskSnapshot:
             bearing += [no_forecast(asset, case.holder) for asset in lacking]
         else:
             held = exposures.priced_by()
-            bearing = self._doubts.on_figures(case.holder, held)
+            bearing = [
+                doubt
+                for doubt in self._doubts.on_figures(case.holder, held)
+                if doubt.kind != FROZEN or exposures.gross_share(doubt.assets) > SLIVER
+            ]
             if (others := self._doubts.on_returns_besides(held)) and self._is_swayed(exposures):
                 bearing += map(through_the_fit, others)
         # A stress has no horizon or tail, and so goes by the holder's name.

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from tailcast.models.doubts import OLD_PRICES, Doubt
+from tailcast.models.doubts import FROZEN, OLD_PRICES, Doubt
 from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.study.data import Data
 from tailcast.models.study.questions import Stress
@@ -141,7 +141,7 @@ def frozen_stretches(quotes: pd.DataFrame, converted: Converted | None = None) -
             )
             noun = "exchange rate" if converted else "price"
             yield Doubt(
-                "frozen",
+                FROZEN,
                 printable(f"{name} had the same {noun} from {since} to {until}."),
                 f"Supply the real {noun}s."
                 + " If it did not trade, empty those cells." * (not converted),

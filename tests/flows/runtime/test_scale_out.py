@@ -180,6 +180,7 @@ def test_of_two_updates_at_once_on_s3_one_publishes(s3, prices, tmp_path, api_ur
     monkeypatch.setenv("PREFECT_API_URL", api_url)
     study = {"windows": 20, "rebalance": 1, "strategies": {"e": {"objective": "equal-weight"}}}
     call = ("update", write_study(tmp_path, study, prices[:25]), "--store", "s3://bucket/turns")
+    call += ("--stale-after", 10**6)
     with ThreadPoolExecutor(2) as pool:
         done = list(pool.map(lambda _: command(*call, "--workers", 1), range(2)))
     assert [result.returncode for result in done] == [0, 0], done

@@ -88,6 +88,9 @@ def replay(prices, evenings, publish, whole, strategies):
         as_of, table = publish(prices.loc[:day])
         for name, follower in followers.items():
             follower.read(day, table[table["strategy"] == name])
+        if table["due"].eq("held back").any():  # the next order makes up for it
+            punctual = False
+            continue
         if as_of != day:
             continue
         row = rows.searchsorted(day, side="right") - 1
@@ -170,7 +173,7 @@ def test_real_updates_of_a_file_of_the_last_days(frequency, lag, tmp_path, sched
     prices = market(rng, 27 * ROWS[frequency] + count, count)
     safest = {"model": "m", "objective": "min-risk", "risk": "variance", "turnover": 0.1}
     study = {
-        "data": {"frequency": frequency, "fill_limit": 30},
+        "data": {"frequency": frequency, "fill_limit": 30, "adjusted": True},
         "windows": 20,
         "lag": lag,
         "rebalance": 3 if frequency == "daily" else 1,
