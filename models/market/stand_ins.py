@@ -42,9 +42,14 @@ def with_stand_ins(returns: Floats, waited: Indices) -> tuple[Floats, Flags]:
     return filled, wanted
 
 
+def recent_variance(returns: Floats) -> float:
+    """Return RiskMetrics' exponentially weighted variance after the last of the `returns`."""
+    return float(np.average(returns**2, weights=_DECAY ** np.arange(returns.size)[::-1]))
+
+
 def _no_calmer(drawn: Floats, past: Floats) -> list[float]:
     """Enlarge `drawn` wherever RiskMetrics' variance would be lower than before the gap."""
-    before = float(np.average(past**2, weights=_DECAY ** np.arange(past.size)[::-1]))
+    before = recent_variance(past)
     variance, sizes = before * _DECAY**HOLIDAY, []
     for value in drawn.tolist():
         least = math.sqrt(max(before - _DECAY * variance, 0) / (1 - _DECAY))

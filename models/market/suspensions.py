@@ -10,11 +10,11 @@ import numpy as np
 
 from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.market.prices import Market
+from tailcast.models.market.stand_ins import recent_variance
 from tailcast.models.numerics.arrays import Flags, Floats
 
 _LONGEST_GROWTH = 250
 """Rows of waiting, after which the risk grows no further."""
-_RISKMETRICS_DECAY = 0.94
 
 
 class Suspensions:
@@ -72,8 +72,7 @@ class Suspensions:
         rows = np.flatnonzero(market.fresh[:close, asset])[-self._length :]
         log_returns = np.log1p(market.earned[rows, asset]) / np.sqrt(1 + market.waited[rows, asset])
         log_returns -= log_returns.mean()
-        weights = _RISKMETRICS_DECAY ** np.arange(log_returns.size)[::-1]
-        latest, usual = np.average(log_returns**2, weights=weights), np.mean(log_returns**2)
+        latest, usual = recent_variance(log_returns), np.mean(log_returns**2)
         if latest > usual:
             log_returns *= np.sqrt(latest / usual)
         others = self._modelled[close] & ~self.affected[close]

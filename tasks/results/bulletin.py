@@ -151,7 +151,10 @@ def _next_risk(run: RunFolder, earlier: RunFolder | None) -> Rows:
         periods = tidy_table(run, "verdicts").set_index(FORECAST)["periods"].clip(upper=BASEL_DAYS)
         table = table.join(periods.where(periods > 0).rename("light_periods"), on=FORECAST)
     close = run.prices.index[-2]
-    before = [*(published_risk(earlier, close) if earlier else []), *risk_at(run, close)]
+    before = published_risk(earlier, close) if earlier else []
+    published = {tuple(row[key] for key in FORECAST) for row in before}
+    if not published.issuperset(table[FORECAST].itertuples(index=False, name=None)):
+        before += risk_at(run, close)  # which may take a fit of its own
     known = pd.DataFrame(before, columns=columns).drop_duplicates(FORECAST).set_index(FORECAST)
     return to_rows(table.join(known.add_suffix("_before"), on=FORECAST) if before else table)
 

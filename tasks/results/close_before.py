@@ -21,8 +21,10 @@ def risk_at_close_before(run: RunFolder) -> Rows:
     table = table[(table["date"] == run.prices.index[-1]) & table["portfolio"].isin(daily)]
     behind, rows = behind_the_close(run), to_rows(table.reindex(columns=[*FORECAST, *FIGURES]))
     rows = [row for row in rows if (row["model"], row["window"]) not in behind]
-    for model, length in behind:
-        rows += _fitted_again(RunContext.of(run), model, length)
+    if behind:
+        context = RunContext.of(run)
+        for model, length in behind:
+            rows += _fitted_again(context, model, length)
     return rows
 
 

@@ -51,9 +51,8 @@ def refuse_splits(moves: Iterable[Move], has_actions: bool) -> None:
 def move_doubt(move: Move, assets: Sequence[str] = ()) -> Doubt:
     """Build the doubt about a large move. For an exchange rate, `assets` are those it converts."""
     subject = f"The exchange rate of {move.asset}" if assets else move.asset
-    kind, detail = move.kind, move.detail.partition(";")[0]
-    if move.shares and (assets or (move.is_hundredfold and move.is_latest)):
-        kind, detail = "jump", detail.partition(", as in")[0]
+    kind = "jump" if move.shares and (assets or move.is_slip) else move.kind
+    detail = move.detail if kind == "split" else move.change
     cause = printable(f"{subject} went on {move.date} from {detail}.")
     remedy = f"Correct the {'rate' if assets else 'price'}. If the move is real, add the line"
     remedy = f"{remedy} {_line(move, ratio=1)} to {_THE_FILE}"
@@ -67,11 +66,8 @@ def move_doubt(move: Move, assets: Sequence[str] = ()) -> Doubt:
 
 
 def _is_large_split(move: Move) -> bool:
-    """Tell whether a move matches a split, or a reverse split, of 2:1 or more.
-
-    A last price that is off by a hundred does not count: it is far more often a slip.
-    """
-    if move.shares is None or (move.is_hundredfold and move.is_latest):
+    """Tell whether a move matches a split, or a reverse split, of 2:1 or more."""
+    if move.shares is None or move.is_slip:
         return False
     return max(move.shares) >= 2 * min(move.shares)
 

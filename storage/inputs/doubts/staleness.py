@@ -54,19 +54,15 @@ def silences(quotes: pd.DataFrame, closes: pd.DatetimeIndex) -> dict[str, Silenc
         tables = [quotes.loc[:, is_daily], last_of_each_row(quotes.loc[:, ~is_daily], closes)]
     found = {}
     for table in tables:
-        values = table.to_numpy()
+        values, dates = table.to_numpy(), table.index
         for column, name in enumerate(table.columns):
-            if quiet := _stopped(values, column) or _repeating(values[:, column]):
-                row, rows, frozen = quiet
-                found[name] = Silence(f"{table.index[row]:%Y-%m-%d}", rows, frozen)
+            if quiet := _stopped(values, column, dates) or _repeating(values[:, column], dates):
+                found[name] = quiet
     return found
 
 
-def _stopped(values: np.ndarray, column: int) -> tuple[int, int, bool] | None:
+def _stopped(values: np.ndarray, column: int, dates: pd.DatetimeIndex) -> Silence | None:
     """Detect a series whose quotes have stopped for more than a holiday.
-
-    Return the last quote's row, the number of rows since, and False for "not frozen". Return None
-    if no row is missing, or the gap passes for a holiday.
 
     A holiday is no longer than three rows, nor than the series' earlier ones, of which it has had
     two. And no series with just the same days off has a quote in it.
@@ -82,14 +78,11 @@ def _stopped(values: np.ndarray, column: int) -> tuple[int, int, bool] | None:
         same_market = (absent == absent[:, [column]]).all(axis=0)
         if np.isnan(values[-1, same_market]).all():
             return None
-    return int(quoted[-1]), missing, False
+    return Silence(f"{dates[quoted[-1]]:%Y-%m-%d}", missing, frozen=False)
 
 
-def _repeating(values: np.ndarray) -> tuple[int, int, bool] | None:
-    """Detect a series that has repeated its last quote more often than its history explains.
-
-    Return the last change's row, the number of quotes since, and True for "frozen"; or else None.
-    """
+def _repeating(values: np.ndarray, dates: pd.DatetimeIndex) -> Silence | None:
+    """Detect a series that has repeated its last quote more often than its history explains."""
     recent = np.flatnonzero(~np.isnan(values))[-_LOOK_BACK:]
     changes = np.flatnonzero(np.diff(values[recent])) + 1
     if not changes.size or not (repeats := len(recent) - 1 - int(changes[-1])):
@@ -99,7 +92,7 @@ def _repeating(values: np.ndarray) -> tuple[int, int, bool] | None:
     is_plausible = repeats <= LONGEST_HOLIDAY and chance**repeats > _UNLIKELY
     if repeats <= earlier_runs.max() or is_plausible:
         return None
-    return int(recent[changes[-1]]), repeats, True
+    return Silence(f"{dates[recent[changes[-1]]]:%Y-%m-%d}", repeats, frozen=True)
 
 
 def stale_prices(quotes: pd.DataFrame, closes: pd.DatetimeIndex, data: Data) -> Iterator[Doubt]:

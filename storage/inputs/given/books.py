@@ -12,11 +12,9 @@ from tailcast.models.portfolio.costs import check_assets
 from tailcast.storage.inputs.findings import some_of
 from tailcast.storage.inputs.given.collector import Collector
 from tailcast.storage.inputs.given.currencies import Exchange
-from tailcast.storage.inputs.given.instruments import InstrumentChecks
+from tailcast.storage.inputs.given.instruments import MISMATCH, InstrumentChecks
 from tailcast.storage.inputs.positions import PositionReading
 from tailcast.storage.inputs.prices.panel import Panel
-
-_MISMATCH = 1.25
 
 
 class BookBuilder:
@@ -231,7 +229,7 @@ class BookBuilder:
         Pence, a multiplier, a split or a wrong ticker would all show here.
         """
         ratios = (worth / stated.where(stated != 0)).dropna()
-        odd = ratios[(ratios > _MISMATCH) | (ratios < 1 / _MISMATCH)]
+        odd = ratios[(ratios > MISMATCH) | (ratios < 1 / MISMATCH)]
         if len(odd):
             cases = some_of([f"{position} ({ratio:.3g} times)" for position, ratio in odd.items()])
             detail = (

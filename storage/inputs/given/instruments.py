@@ -14,7 +14,8 @@ from tailcast.storage.inputs.findings import some_of
 from tailcast.storage.inputs.given.currencies import Exchange
 from tailcast.storage.inputs.positions import PositionReading
 
-_MISMATCH = 1.25
+MISMATCH = 1.25
+"""The factor by which quantity times price may differ from a file's own value."""
 
 
 class InstrumentChecks:
@@ -113,7 +114,7 @@ class InstrumentChecks:
             return ""
         given, implied = self._book.multipliers.get(name), self._implied_multiplier(name, held)
         if np.isfinite(implied):
-            if 1 / _MISMATCH < implied / (given or 1) < _MISMATCH:
+            if 1 / MISMATCH < implied / (given or 1) < MISMATCH:
                 return ""
         elif held.kind == "bond":
             if given not in (None, 1):  # brokers write 1 beside a price in percent

@@ -51,13 +51,24 @@ class Move:
         return bool(abs(np.log(self.after) - np.log(self.before)) > _HUNDREDFOLD)
 
     @property
-    def detail(self) -> str:
+    def is_slip(self) -> bool:
+        """Whether it is a last price that is off by a hundred, which is seldom a split."""
+        return self.is_hundredfold and self.is_latest
+
+    @property
+    def change(self) -> str:
+        """The move in words, like "100 to 25 (-75%)", with the price that a spike went back to."""
         change = f"{self.before:g} to {self.after:g} ({self.after / self.before - 1:+.0%})"
+        return change if self.back is None else f"{change}, then back to {self.back:g}"
+
+    @property
+    def detail(self) -> str:
+        """The `change`, with its likely cause."""
         if self.shares:
-            return f"{change}, as in a {self.shares[0]}-for-{self.shares[1]} split"
-        if self.back is not None:
-            return f"{change}, then back to {self.back:g}"
-        return f"{change}; check for a split or a change of unit"
+            return f"{self.change}, as in a {self.shares[0]}-for-{self.shares[1]} split"
+        if self.kind == "jump":
+            return f"{self.change}; check for a split or a change of unit"
+        return self.change
 
     def finding(self) -> Finding:
         return Finding(self.kind, self.detail, self.asset, self.date)
