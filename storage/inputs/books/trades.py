@@ -71,6 +71,8 @@ def refuse_trades(table: Columns) -> None:
     ]
     if len(signs) > 1:
         refuse_as_trades(table.origin, f"it has the columns {signs[0]} and {signs[1]}")
+    if signs and (asset := _bought_and_sold(table)):
+        refuse_as_trades(table.origin, f"{asset!r} has both signs on one date, beside {signs[0]}")
     others = [*signs, *map(repr, filter(None, [date, *labelled(table, "price")]))]
     if sides and others:
         evidence = f"{sides[0]!r} says buy or sell, beside {others[0]}"
@@ -130,6 +132,17 @@ def _refuse_round_trips(table: Columns, label: str) -> None:
         row = int(is_both.argmax())
         evidence = f"{_assets(table)[row]!r} is both bought and sold"
         refuse_as_trades(table.where(row), evidence, f"write long or short in {label!r}")
+
+
+def _bought_and_sold(table: Columns) -> str:
+    """Name an asset with a positive and a negative quantity on one date in one account, or ""."""
+    counts, date, assets = labelled(table, "shares"), table.date_column(), _assets(table)
+    if not counts:
+        return ""
+    keys = [assets, *map(table.texts, [*labelled(table, "account"), *filter(None, [date])])]
+    quantities = pd.Series(table.numbers(counts[0]).values).groupby(keys)
+    is_both = (quantities.transform("min") < 0) & (quantities.transform("max") > 0)
+    return assets[int(is_both.argmax())] if is_both.any() else ""
 
 
 def _spans_a_session(table: Columns, label: str) -> bool:

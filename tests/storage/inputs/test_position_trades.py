@@ -37,6 +37,7 @@ def read(saved):
         "Symbol,Buy/Sell,Quantity,Commission\nA,BUY,10,1\nB,SELL,-3,1\n",
         "Symbol,Side,Quantity,Price\nA,Buy,10,5\nB,Sell,3,7\n",
         "Symbol,Side,Quantity\nA,Buy,10\nA,Sell,3\n",
+        "Trade Date,Symbol,Quantity,Price\n2024-01-15,A,100,26\n2024-01-15,A,-50,26\n",
         "Symbol,Quantity,Proceeds,Comm/Fee\nA,10,-50,-1\n",
         "Time,Symbol,Quantity\n2024-01-15 09:31:02,A,10\n2024-01-15 14:02:40,B,-3\n",
         "Date,Symbol,Quantity,Move\n2024-01-15,A,10,Buy\n2024-01-15,B,3,Sell\n",
@@ -53,6 +54,7 @@ def test_a_list_of_trades_is_refused(read, text):
     "text",
     [
         "Symbol,Side,Quantity\nA,Buy,10\nB,Sell,3\n",
+        "Trade Date,Symbol,Quantity,Price\n2024-01-15,A,100,26\n2024-01-15,B,-50,26\n",
         "Symbol,Side,Quantity\nA,L,10\nA,S,3\nB,L,1\n",
         "Symbol,Action,Quantity\nA,Buy,10\nB,Hold,3\n",
         "Symbol,Rating,Quantity\nA,Buy,10\nB,Sell,3\n",
