@@ -32,6 +32,16 @@ _TEMPORARY = {
 }
 
 
+def _listen(port: int) -> socket.socket:
+    """Open a port whose connections send at once, which asyncio arranges only for its own.
+
+    Otherwise each answer's body waits some 40 ms for the client to acknowledge its headers.
+    """
+    listener = socket.create_server((LOOPBACK, port))
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+    return listener
+
+
 def main(port: int | None) -> None:
     announce = claim_output()
     collect_seldom()
@@ -42,7 +52,7 @@ def main(port: int | None) -> None:
         # It has no pages, and Prefect's default admits every origin.
         os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", "none")
     else:
-        listener = socket.create_server((LOOPBACK, port))
+        listener = _listen(port)
         origins = own_origins(listener.getsockname()[1])
         os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", ",".join(origins))
     # Prefect reads its settings now.
@@ -67,7 +77,7 @@ def main(port: int | None) -> None:
         # Under FastAPI before 0.137 that fails, since the first has used up Prefect's routers.
         prefect_server.create_app = lambda *_, **__: app
         await_go_ahead()
-        listener = socket.create_server((LOOPBACK, 0))
+        listener = _listen(0)
         origins = own_origins(listener.getsockname()[1])
     settings = get_current_settings()
     lock_before_writing()
