@@ -91,3 +91,4 @@ def recording(store: Store) -> Iterator[None]:
 
 def _import_flow() -> None:
     import_module("tailcast.flows.backtest")
+    import_module("dask.array")  # which xarray imports for its first array

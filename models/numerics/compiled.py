@@ -1,9 +1,9 @@
 """Compiling the few loops on which profiles of whole runs spend their time."""
 
 from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from types import FunctionType
 from typing import Any, TypeVar, cast
-
-import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,7 +35,35 @@ def compiled_part(function: Function) -> Function:
 def _compile(function: Function, **overrides: bool) -> Function:
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, **overrides}
     options["no_cfunc_wrapper"] = True
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder for the cache can be written to
-        return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _Kernel(cast(FunctionType, function), options))
+
+
+class _Kernel:
+    """A function that goes to numba at its first call. A command that fits nothing never loads it.
+
+    The kernels of its file are then replaced by numba's own objects, which alone it can call.
+    """
+
+    def __init__(self, function: FunctionType, options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._ready(*arguments)
+
+    @cached_property
+    def _ready(self) -> Callable[..., Any]:
+        module = self._function.__globals__
+        for name, member in list(module.items()):
+            if isinstance(member, _Kernel) and member._function.__globals__ is module:
+                module[name] = member._dispatcher
+        return self._dispatcher
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        import numba
+
+        try:
+            return numba.njit(cache=True, **self._options)(self._function)
+        except RuntimeError:  # no folder for the cache can be written to
+            return numba.njit(**self._options)(self._function)

@@ -4,6 +4,7 @@ Given a port, it is a full server with the UI and the scheduler. Otherwise it is
 which opens no port and no database until its parent gives the go-ahead.
 """
 
+import asyncio
 import gc
 import os
 import socket
@@ -99,6 +100,11 @@ def main(port: int | None) -> None:
         path = settings.server.api.base_path or "/api"
         announce(f"http://{LOOPBACK}:{listener.getsockname()[1]}{path}")
         wait_for_parent()
+        if port is None:
+            # Its only clients have ended, so it skips uvicorn's 0.2 s of waiting for them.
+            loop = server.servers[0].get_loop()
+            asyncio.run_coroutine_threadsafe(server.lifespan.shutdown(), loop).result()
+            os._exit(0)
         server.should_exit = True
 
     threading.Thread(target=supervise, daemon=True).start()
