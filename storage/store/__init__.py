@@ -9,15 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from tailcast.models.errors import InputError, TailcastError
-from tailcast.models.market.returns import Window
-from tailcast.models.market.side import NOTHING, Needs
 from tailcast.storage.files import is_remote, locate, read_json, write_json
 
 FORMAT_VERSION = 1
-NUMERICS_VERSION = 6
+NUMERICS_VERSION = 7
 """The version of the arithmetic, part of every key. Raise it whenever stored numbers change."""
 
 
@@ -113,12 +109,3 @@ def show_bytes(count: float) -> str:
 def digest(description: Any) -> str:
     """Hash `description`, which must be JSON data, into a name of 20 hexadecimal digits."""
     return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:20]
-
-
-def fingerprint(window: Window, needs: Needs = NOTHING) -> str:
-    """Identify a window by its last day and the exact bits of its rows and side series."""
-    rows = np.ascontiguousarray(window.returns, dtype="<f8")
-    content = hashlib.sha256(rows.data)
-    if needs:
-        content.update(window.side.only(needs).table().data)
-    return f"{window.end}-{content.hexdigest()[:20]}"

@@ -13,9 +13,10 @@ from tailcast.models.strategies.programmes import Programme
 from tailcast.models.strategies.user_strategy import UserStrategy
 from tailcast.models.study.dated import DatedInputs
 from tailcast.models.study.timeline import Timeline
-from tailcast.storage.store import NUMERICS_VERSION, Store, digest, fingerprint
+from tailcast.storage.store import NUMERICS_VERSION, Store, digest
 from tailcast.storage.store.cache.allocations import Allocations
 from tailcast.storage.store.cache.cubes import CubeSpec
+from tailcast.storage.store.cache.fingerprints import Fingerprints
 from tailcast.storage.store.cache.tables import DiagnosticCache, ForecastCache, SimulationErrorCache
 
 
@@ -29,6 +30,7 @@ class Choice(NamedTuple):
 class Keys:
     def __init__(self, timeline: Timeline, store: Store) -> None:
         self.timeline, self.study, self.store = timeline, timeline.study, store
+        self._fingerprints = Fingerprints()
         self._fingerprint = cache(self._hash_window)
         self._running_hashes = cache(self._hash_rows)
 
@@ -52,8 +54,8 @@ class Keys:
         return [self._fingerprint(length, index, needs) for index in self._picked(length, indices)]
 
     def _hash_window(self, length: int, index: int, needs: Needs) -> str:
-        window = self.timeline.window(length, index)
-        return fingerprint(window, needs) + ("" if window.complete else f"-{digest(window.assets)}")
+        stop = int(self.timeline.stops(length)[index])
+        return self._fingerprints.of(self.timeline.window(length, index), stop, needs)
 
     def _picked(self, length: int, indices: Sequence[int] | None) -> Sequence[int]:
         return range(len(self.timeline.stops(length))) if indices is None else indices
@@ -216,13 +218,13 @@ class Keys:
         known = np.hstack([market.prices, market.last_prices, market.quoted])
         if needs:
             known = np.hstack([known, np.pad(market.side.only(needs).table(), ((1, 0), (0, 0)))])
-        known = np.nan_to_num(known)
+        known[np.isnan(known)] = 0
         undated, series = self._inputs(strategies).fingerprint()
         if any(undated):
             running.update(digest(undated).encode())
         if series:
             known = np.hstack([known, np.nan_to_num(np.column_stack(series), nan=-np.inf)])
-        for date, row in zip(market.closes, known, strict=True):
-            running.update(str(date).encode() + row.tobytes())
+        for date, row in zip(market.closes.astype(bytes), known, strict=True):
+            running.update(date + row.tobytes())
             hashes.append(running.hexdigest()[:20])
         return hashes

@@ -10,7 +10,7 @@ from support import small_study, tiny_study
 from tailcast import InputError, Study
 from tailcast.models.errors import StoreError, TailcastWarning
 from tailcast.storage.files import creating, write_json
-from tailcast.storage.store import Store, fingerprint
+from tailcast.storage.store import Store
 from tailcast.storage.store.cache import libraries
 from tailcast.storage.store.cache.cubes import Cube, CubeSpec, add_part, survey
 
@@ -21,7 +21,7 @@ def half_written(tmp_path, prices):
     store, returns = Store.at(tmp_path), to_returns(prices)
     spec = CubeSpec(Study.parse(small_study()).recipe("hr"), 60, returns.assets)
     windows = [returns.window(60, stop) for stop in (60, 65, 70, 75)]
-    names = [fingerprint(window) for window in windows]
+    names = [str(window.end) for window in windows]
     cube = Cube(store, add_part(store, spec, names, np.array([w.end for w in windows])))
     refits = {index: spec.recipe.refit(windows[index]) for index in (0, 2, 3)}
     cube.write(refits)

@@ -16,7 +16,7 @@ from tailcast.models.errors import StoreError
 from tailcast.models.joint import PRESETS
 from tailcast.models.joint.refit import Recipe
 from tailcast.storage.files import DamageError
-from tailcast.storage.store import Store, fingerprint
+from tailcast.storage.store import Store
 from tailcast.storage.store.cache import libraries
 from tailcast.storage.store.cache.cubes import Cube, CubeSpec, add_part, survey
 from tailcast.storage.store.records.runs import RunFolder
@@ -54,7 +54,7 @@ def written(folder, model, returns=RETURNS, **options):
     recipe = Study.parse({"models": {"m": model}, "scenarios": 64, **options}).recipe("m")
     store, spec = Store.at(folder), CubeSpec(recipe, 120, returns.assets)
     windows = [returns.window(120, stop) for stop in (120, 125)]
-    names = [fingerprint(window) for window in windows]
+    names = [str(window.end) for window in windows]
     slots = add_part(store, spec, names, np.array([own.end for own in windows]), "latest")
     cube = Cube(store, slots, "latest", lambda index: (recipe, windows[index]))
     cube.write({0: (refit := recipe.refit(windows[0]))})
