@@ -47,7 +47,8 @@ def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, i
 
         progress.advance("Writing results")
         fits = [refit.result() for refit in refits]
-        results = tasks.submit(
+        # All that these two need has just arrived here, and nothing could run beside them.
+        results = tasks.run_here(
             store_results, store, run, backtests, fits, after=[frontier, exceedance]
         )
         for message in results.result():
@@ -55,7 +56,7 @@ def backtest(store: str, run: str, batch_size: int | None = None) -> dict[str, i
         with_retries(context.folder.drop_scenarios)
 
         if not context.folder.sweep:  # a variant's report is written when someone asks for it
-            tasks.submit(write_report, store, run, after=[results]).result()
+            tasks.run_here(write_report, store, run, after=[results])
             get_run_logger().info("The report is at %s", context.folder.report_path)
         with_retries(partial(publish_run, context.folder))
         progress.finish()

@@ -60,10 +60,12 @@ class _Kernel:
         return self._dispatcher
 
     @cached_property
-    def _dispatcher(self) -> Any:
+    def _dispatcher(self) -> Callable[..., Any]:
         import numba
 
+        dispatcher: Callable[..., Any]
         try:
-            return numba.njit(cache=True, **self._options)(self._function)
+            dispatcher = numba.njit(cache=True, **self._options)(self._function)
         except RuntimeError:  # no folder for the cache can be written to
-            return numba.njit(**self._options)(self._function)
+            dispatcher = numba.njit(**self._options)(self._function)
+        return dispatcher

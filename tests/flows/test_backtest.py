@@ -14,7 +14,7 @@ from support import ask, assert_same_results, send, small_study, snapshot, tiny_
 from tailcast.models import volatility
 from tailcast.models.errors import TailcastWarning
 from tailcast.storage.store.cache import libraries
-from tailcast.tasks.results.arrays import ResultArrays
+from tailcast.tasks.results.arrays import PartialResults
 
 
 def query(api_url, kind, run_id, **more):
@@ -92,13 +92,13 @@ def test_forecasts_of_an_earlier_tasks_orders_are_downstream_of_it(
 def test_the_command_backtests_only_a_run_that_has_no_work_for_a_cluster(
     prices, tmp_path, scheduler, api_url, monkeypatch
 ):
-    opened_here, make_arrays = [], ResultArrays.__init__
+    opened_here, finish = [], PartialResults.__init__
 
-    def watched(results, context):
-        opened_here.append(context.folder.id)
-        make_arrays(results, context)
+    def watched(backtest, results):
+        opened_here.append(results.context.folder.id)
+        finish(backtest, results)
 
-    monkeypatch.setattr(ResultArrays, "__init__", watched)
+    monkeypatch.setattr(PartialResults, "__init__", watched)
     first, repeated = (
         tailcast.run(tiny_study(), tmp_path, prices=prices, scheduler=scheduler) for _ in range(2)
     )
@@ -107,9 +107,7 @@ def test_the_command_backtests_only_a_run_that_has_no_work_for_a_cluster(
     assert_same_results(repeated, first)
 
 
-def test_a_warning_from_a_workers_backtest_reaches_the_caller(
-    tiny_run, prices, tmp_path, scheduler
-):
+def test_a_warning_about_stored_results_reaches_the_caller(tiny_run, prices, tmp_path, scheduler):
     store = shutil.copytree(tiny_run.path.parent.parent, tmp_path / "store")
     shutil.rmtree(store / "forecasts")  # so that there is work for the cluster
     (cube,) = (store / "cubes").iterdir()

@@ -54,11 +54,10 @@ class _TaskClient(PrefectDaskClient, _Sealing):
     @cached_property
     def _settings(self) -> _PickledSettings:
         current = get_settings_context()
-        return _PickledSettings.model_construct(
-            profile=current.profile,
-            settings=current.settings,
-            pickled=pickle.dumps(current.serialize()),
-        )
+        parts: dict[str, Any] = {"profile": current.profile, "settings": current.settings}
+        # The objects themselves: from plain data, a worker would read Prefect's files again.
+        pickled = pickle.dumps(SettingsContext.model_construct(**parts))
+        return _PickledSettings.model_construct(**parts, pickled=pickled)
 
 
 class DaskRunner(DaskTaskRunner):

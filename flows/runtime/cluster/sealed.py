@@ -1,7 +1,6 @@
 """Tasks that travel as bytes, so that the scheduler need not import Prefect or the models."""
 
 import pickle
-from functools import lru_cache
 from typing import Any
 
 
@@ -17,13 +16,5 @@ def run_sealed(call: bytes, settings: bytes) -> Any:
     from tailcast.flows.runtime.server.api import one_client
 
     function, arguments = pickle.loads(call)
-    with _settings_context(settings).model_copy(), one_client():
+    with pickle.loads(settings), one_client():
         return function(**arguments)
-
-
-@lru_cache(maxsize=4)
-def _settings_context(settings: bytes) -> Any:
-    """Unpickle and cache the settings, which Prefect would otherwise reread for each task."""
-    from prefect.context import SettingsContext
-
-    return SettingsContext(**pickle.loads(settings))

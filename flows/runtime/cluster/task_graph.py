@@ -13,7 +13,6 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 from uuid import UUID, uuid4
 
-import dask.config
 from dask.base import annotate
 from prefect import Task
 from prefect.client.schemas.objects import RunInput, TaskRunResult
@@ -47,8 +46,6 @@ _ACTIVITIES = {
     "exceedance": "Forecasting VaR and ES",
     "diagnose": "Testing the fits",
 }
-# A large study's result arrays are rightly among a task's arguments.
-_NO_SIZE_WARNING = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 
 
 class SubmittedTask(Generic[Result]):
@@ -92,6 +89,28 @@ class TaskGraph:
         self, task: Task[..., Result], *arguments: object, after: Sequence[SubmittedTask[Any]]
     ) -> SubmittedTask[Result]:
         """Wait for the tasks `after`, then start `task` downstream of them in Prefect's graph."""
+        if not self._on_cluster:
+            return self.run_here(task, *arguments, after=after)
+        parameters, dependencies = self._prepare(task, arguments, after)
+        future = _task_runner().submit(task, parameters, dependencies=dependencies)
+        return SubmittedTask(future.task_run_id, future)
+
+    def run_here(
+        self, task: Task[..., Result], *arguments: object, after: Sequence[SubmittedTask[Any]]
+    ) -> SubmittedTask[Result]:
+        """Like `submit`, but run the task to its end in this process."""
+        parameters, dependencies = self._prepare(task, arguments, after)
+        task_run_id = uuid4()
+        with threadpool_limits(1):  # as on a worker: threaded sums differ in their last bits
+            value = run_task_sync(
+                task, task_run_id, parameters=parameters, dependencies=dependencies
+            )
+        return SubmittedTask(task_run_id, None, cast(Result, value))
+
+    def _prepare(
+        self, task: Task[..., Any], arguments: Sequence[object], after: Sequence[SubmittedTask[Any]]
+    ) -> tuple[dict[str, Any], dict[str, set[RunInput]]]:
+        """Wait for the tasks `after`. Return a task's parameters, and its edges from those."""
         for upstream in after:
             upstream.result()
         stop_if_cancelled()
@@ -99,17 +118,7 @@ class TaskGraph:
         parameters = dict(inspect.signature(task.fn).bind(*arguments).arguments)
         # Prefect files each edge under a parameter. The first says where in the store to read.
         edges: set[RunInput] = {TaskRunResult(id=upstream.task_run_id) for upstream in after}
-        dependencies = {next(iter(parameters)): edges}
-        if self._on_cluster:
-            with dask.config.set(_NO_SIZE_WARNING):
-                future = _task_runner().submit(task, parameters, dependencies=dependencies)
-            return SubmittedTask(future.task_run_id, future)
-        task_run_id = uuid4()
-        with threadpool_limits(1):  # as on a worker: threaded sums differ in their last bits
-            value = run_task_sync(
-                task, task_run_id, parameters=parameters, dependencies=dependencies
-            )
-        return SubmittedTask(task_run_id, None, cast(Result, value))
+        return parameters, {next(iter(parameters)): edges}
 
     def fan_out(
         self, batches: Sequence[Batch], progress: Progress
