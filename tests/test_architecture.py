@@ -124,7 +124,7 @@ def loaded_by(code):
 def test_models_load_no_orchestration_or_storage():
     loaded = loaded_by("import tailcast.models, tailcast.models.study")
     assert "scipy" in loaded
-    assert not loaded & {"prefect", "dask", "distributed", "zarr", "xarray"}
+    assert not loaded & {"prefect", "dask", "distributed", "zarr", "xarray", "numba"}
 
 
 def test_help_loads_nothing_heavy():

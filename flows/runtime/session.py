@@ -81,7 +81,7 @@ def recording(store: Store) -> Iterator[None]:
     from tailcast.flows.runtime.server.api import one_client, prefect_api, quiet_console
 
     bypass_proxies(settings.api.url)
-    with prefect_api(_import_flow), one_client(), quiet_console(), cancellable():
+    with quiet_console(), prefect_api(_import_flow), one_client(), cancellable():
         from tailcast.flows.monitoring.crashes import mark_crashed
 
         resume_collection()

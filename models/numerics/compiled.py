@@ -63,9 +63,8 @@ class _Kernel:
     def _dispatcher(self) -> Callable[..., Any]:
         import numba
 
-        dispatcher: Callable[..., Any]
         try:
             dispatcher = numba.njit(cache=True, **self._options)(self._function)
         except RuntimeError:  # no folder for the cache can be written to
             dispatcher = numba.njit(**self._options)(self._function)
-        return dispatcher
+        return cast(Callable[..., Any], dispatcher)

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 import sqlite3
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 
 import tailcast
 from support import assert_same_results, tiny_study
+from tailcast.flows.runtime.server.server_process import _listen
 
 
 @pytest.fixture
@@ -88,3 +90,10 @@ def test_routes_built_on_demand_answer_as_prefects_own(tmp_path):
     assert answers == ask("eager")[0]
     assert [status for status, _ in answers[:3]] == [200, 401, 400]
     assert 0 < built < declared / 10
+
+
+def test_the_server_sends_its_answers_without_waiting_for_acknowledgements():
+    with _listen(0) as listener, socket.create_connection(listener.getsockname()):
+        connection, _ = listener.accept()
+        with connection:
+            assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
