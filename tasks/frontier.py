@@ -27,7 +27,7 @@ def frontier(space: Workspace, step: Step) -> list[Event]:
     trail = cache(partial(Trail, space))
     events: list[Event] = []
     for index, common in zip(step.indices, _outlooks(space, step), strict=True):
-        window = common.window
+        window, outlooks = common.window, dict[str, OptimiserInputs]()
         for choice in step.choices:
             name, strategy = choice.strategy, space.context.timeline.strategies[choice.strategy]
             leaders = {} if choice.frontier else study.leaders(name)
@@ -36,8 +36,10 @@ def frontier(space: Workspace, step: Step) -> list[Event]:
                 for key, leader_name in leaders.items()
                 if key != "relative"
             }
-            benchmark = benchmark_weights(space, name, index, trail)
-            outlook = for_strategy(space, name, index, common, benchmark)
+            if name not in outlooks:  # a strategy and its frontier share some of their work
+                benchmark = benchmark_weights(space, name, index, trail)
+                outlooks[name] = for_strategy(space, name, index, common, benchmark)
+            outlook = outlooks[name]
             previous = trail(name).held(index, window) if keys.chained(choice) else None
             with naming(f"strategy {name}", window):
                 if choice.frontier and study.frontier:

@@ -129,7 +129,20 @@ class Programme(ConstrainedStrategy):
     def _programme(
         self, problem: WindowProblem, allowed: Constraints, hurdle: float = 0.0
     ) -> Problem:
-        """Return the solver's problem on the mandate's columns, with no costs."""
+        """Return the solver's problem on the mandate's columns, with no costs.
+
+        A strategy and its frontier get the same one where they can, and so share its safest point.
+        """
+        if hurdle or allowed is not problem.allowed:
+            return self._pose(problem, allowed, hurdle)
+        for strategy, posed in problem.inputs.posed:
+            if strategy is self:
+                return posed
+        posed = self._pose(problem, allowed, hurdle)
+        problem.inputs.posed.append((self, posed))
+        return posed
+
+    def _pose(self, problem: WindowProblem, allowed: Constraints, hurdle: float) -> Problem:
         columns = problem.mandate.columns
         axes = ("path", "step", "asset") if self.path_length else ("scenario", "asset")
         scenarios = finite_array(problem.prospects.returns(columns), "scenarios", axes)

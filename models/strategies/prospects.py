@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Flags, Floats, Indices
 from tailcast.models.numerics.draws import window_generator
 from tailcast.models.strategies.estimates import replicate, unexplained
+from tailcast.models.strategies.solvers.problem import Problem
 
 _TRACKING_STREAM = (0, 0, 1)
 
@@ -43,6 +45,11 @@ class OptimiserInputs:
     composition: Mapping[str, float] | None = None
     index: Floats | None = None
     members: Flags | None = None
+
+    @cached_property
+    def posed(self) -> list[tuple[object, Problem]]:
+        """The strategies that have posed a problem on these very inputs, each with that problem."""
+        return []
 
     @property
     def unmodelled_benchmark(self) -> dict[str, float]:

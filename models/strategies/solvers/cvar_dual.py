@@ -4,6 +4,8 @@ Any scenario that turns out to enter the tail is added, until none does.
 """
 
 import math
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,17 +16,59 @@ from tailcast.models.strategies.solvers.dual import DualSolver
 from tailcast.models.strategies.solvers.dual_programme import DenseProgramme, HighsProgramme, Vertex
 from tailcast.models.strategies.solvers.problem import Problem
 
+_LAST_BITS = 1e-14
+
+
+class _Point(NamedTuple):
+    """A solution on the frontier, with its outcome in each scenario, and its risk."""
+
+    reward: float
+    weights: Floats
+    outcomes: Floats
+    risk: float
+
+
+_safest: WeakKeyDictionary[Problem, tuple[Floats, _Point]] = WeakKeyDictionary()
+"""What the quick engine's `min_risk` found, for the next solver of the same problem.
+
+That engine carries nothing else from one optimum to the next, so later ones keep their bits.
+"""
+
 
 class DualCvarSolver(DualSolver):
     def __init__(self, problem: Problem) -> None:
-        # Kept asset by asset in memory, where a product with weights takes a third less time.
-        self._returns = np.divide(problem.scenarios, problem.unit, order="F")
+        self._returns = problem.in_units
         scenarios, self._assets = self._returns.shape
         self._tail = tail_count(scenarios, problem.level)
         super().__init__(problem, DenseProgramme(problem, self._tail))
         self._size = math.ceil(self._tail) + math.ceil(0.3 * self._tail) + 4 * self._assets
         self._members: Indices = np.empty(0, dtype=np.intp)
-        self._path: list[tuple[float, Floats, Floats]] = []
+        self._path: list[_Point] = []
+        self._risks: dict[bytes, float] = {}
+
+    def min_risk(self) -> Floats:
+        if self.problem in _safest:
+            weights, point = _safest[self.problem]
+            self._path = [point]
+            return self._noting_risk(weights.copy())
+        weights = super().min_risk()
+        if isinstance(self._programme, DenseProgramme):
+            _safest[self.problem] = weights.copy(), self._path[0]
+        return self._noting_risk(weights)
+
+    def min_risk_earning(self, reward: float) -> Floats:
+        return self._noting_risk(super().min_risk_earning(reward))
+
+    def measure(self, weights: Floats) -> float:
+        known = self._risks.get(weights.tobytes())
+        return super().measure(weights) if known is None else known
+
+    def _noting_risk(self, weights: Floats) -> Floats:
+        """Keep the risk of the latest solution, if settling it changed only its last bits."""
+        latest = self._path[-1]
+        if np.abs(weights - latest.weights).max() < _LAST_BITS:
+            self._risks[weights.tobytes()] = latest.risk * self.problem.unit
+        return weights
 
     def _verified(self, reward: float | None) -> Floats:
         """Solve and verify, with HiGHS as the fallback.
@@ -59,13 +103,15 @@ class DualCvarSolver(DualSolver):
             outside[self._members] = False
             candidates = np.flatnonzero(outside)
             self._admit(candidates[_worst(outcomes[candidates], count)])
-        if reward is None:
-            self._path = [(float(self.problem.reward @ vertex.weights), vertex.weights, outcomes)]
-        else:
-            self._path = [*self._path[-1:], (reward, vertex.weights, outcomes)]
         # No scenario outside the working set is in the tail.
         worst = np.sort(-outcomes[self._members])
-        return vertex, sorted_tail_risks(worst, len(outcomes), [self.problem.level])[0][1]
+        risk = sorted_tail_risks(worst, len(outcomes), [self.problem.level])[0][1]
+        if reward is None:
+            least = float(self.problem.reward @ vertex.weights)
+            self._path = [_Point(least, vertex.weights, outcomes, risk)]
+        else:
+            self._path = [*self._path[-1:], _Point(reward, vertex.weights, outcomes, risk)]
+        return vertex, risk
 
     def _first_guess(self) -> Floats:
         """Guess the weights as roughly the minimum-variance portfolio, with outliers damped."""
@@ -84,11 +130,12 @@ class DualCvarSolver(DualSolver):
         if reward is None or not self._path:
             guess = self._first_guess()
             return guess, self._returns @ guess
-        (first, before, outcomes_before), (last, latest, outcomes) = self._path[0], self._path[-1]
-        if abs(last - first) < 1e-9:
-            return latest, outcomes
-        step = (reward - last) / (last - first)
-        return latest + step * (latest - before), outcomes + step * (outcomes - outcomes_before)
+        before, latest = self._path[0], self._path[-1]
+        if abs(latest.reward - before.reward) < 1e-9:
+            return latest.weights, latest.outcomes
+        step = (reward - latest.reward) / (latest.reward - before.reward)
+        weights = latest.weights + step * (latest.weights - before.weights)
+        return weights, latest.outcomes + step * (latest.outcomes - before.outcomes)
 
     def _focus(self, guess: Floats, outcomes: Floats) -> None:
         """Make the working set the worst of the guess's `outcomes`."""
@@ -98,10 +145,10 @@ class DualCvarSolver(DualSolver):
         gone = self._programme.refocus(~wanted[self._members], guess, threshold)
         self._members = self._members[~gone]
         wanted[self._members] = False
-        self._admit(np.flatnonzero(wanted))
+        self._admit(worst[wanted[worst]])
 
     def _admit(self, scenarios: Indices) -> None:
-        self._programme.admit(self._returns[scenarios])
+        self._programme.admit(self._returns.T.take(scenarios, axis=1).T)
         self._members = np.concatenate([self._members, scenarios])
 
 

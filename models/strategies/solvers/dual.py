@@ -41,7 +41,7 @@ class DualSolver(Solver):
         reward = start + min((top - start) / 2, 0.5)
         for _ in range(100):
             weights = self.min_risk_earning(reward)
-            excess = (problem.measure(weights) - limit) / problem.unit
+            excess = (self.measure(weights) - limit) / problem.unit
             if abs(excess) <= 1e-11 * max(1, abs(limit) / problem.unit) and self._slope > 0:
                 return weights
             farthest = min(top, start + 4 * (reward - start))

@@ -72,7 +72,10 @@ class DualProgramme(ABC):
 
     @abstractmethod
     def refocus(self, unwanted: Flags, weights: Floats, threshold: float) -> Flags:
-        """Prepare for an optimum near this one. Tells which of the `unwanted` scenarios left."""
+        """Prepare for an optimum near this one, which needs none of the `unwanted` scenarios.
+
+        Tells which scenarios left. Those may be fewer, or all of them.
+        """
 
     @abstractmethod
     def solve(self) -> Vertex | None:
@@ -96,7 +99,7 @@ class DenseProgramme(DualProgramme):
         rows = self._totals.size
         self._leading = np.hstack([np.eye(rows), self._fixed.T])
         self._ceilings = np.append(np.zeros(rows), np.full(len(self._fixed), 1e6 * tail))
-        self._guess, self._scenarios = np.zeros(rows), np.empty((0, self._assets))
+        self._guess, self._matrix = np.zeros(rows), self._leading
         self._basis: Indices = np.arange(rows)
 
     def charge(self, rates: Floats, tilt: Floats) -> None:
@@ -108,18 +111,20 @@ class DenseProgramme(DualProgramme):
         self._costs[_SLOPE] = -(reward or 0)
 
     def admit(self, scenarios: Floats) -> None:
-        self._scenarios = np.concatenate([self._scenarios, scenarios])
+        rows, known = self._matrix.shape
+        matrix = np.empty((rows, known + len(scenarios)))
+        matrix[:, :known], matrix[: self._assets, known:] = self._matrix, scenarios.T
+        matrix[self._assets, known:], matrix[self._assets + 1 :, known:] = 1, 0
+        self._matrix = matrix
 
     def refocus(self, unwanted: Flags, weights: Floats, threshold: float) -> Flags:
-        self._scenarios, self._basis = self._scenarios[~unwanted], np.arange(self._guess.size)
+        self._matrix, self._basis = self._leading, np.arange(self._guess.size)
         self._guess[: self._assets], self._guess[self._assets] = -weights, threshold
-        return unwanted
+        return np.ones_like(unwanted)
 
     def solve(self) -> Vertex | None:
-        (rows, leading), count = self._leading.shape, len(self._scenarios)
-        matrix = np.zeros((rows, leading + count))
-        matrix[:, :leading], matrix[: self._assets, leading:] = self._leading, self._scenarios.T
-        matrix[self._assets, leading:] = 1
+        matrix, (rows, leading) = self._matrix, self._leading.shape
+        count = matrix.shape[1] - leading
         costs = np.concatenate([self._guess, self._costs, np.zeros(count)])
         lowest, highest = np.zeros(costs.size), np.concatenate([self._ceilings, np.ones(count)])
         lowest[rows + _BUDGET] = -highest[rows + _BUDGET]

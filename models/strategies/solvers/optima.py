@@ -159,7 +159,7 @@ def _safest(solver: Solver) -> Optimum:
 def _optimum(solver: Solver, weights: Floats) -> Optimum:
     problem, gap = solver.problem, solver.gap(weights)
     weights = _without_dust(problem, weights)
-    risk, events = problem.measure(weights), list[Event]()
+    risk, events = solver.measure(weights), list[Event]()
     if problem.risk == "variance" and risk < 1e-10 * problem.unit**2:
         detail = "too few scenarios or a stale price leave this portfolio no variance; held it"
         events.append(Event("riskless-portfolio", detail))
@@ -178,7 +178,7 @@ def _max_return(solver: Solver, limit: float | None) -> Optimum:
         return _optimum(solver, richest)
     least = solver.min_risk()
     safest, name = _optimum(solver, least), RISK_NAMES[problem.risk]
-    if problem.measure(least) > limit + problem.rounding:
+    if solver.measure(least) > limit + problem.rounding:
         detail = (
             f"the lowest {name} is {safest.risk:.4g}, above the limit of {limit:.4g}; "
             f"held the minimum-{name} portfolio"
@@ -280,7 +280,7 @@ def _frontier(solver: Solver, points: int) -> Frontier:
         last = solver.richest()
         portfolios.append(solver.min_risk_earning(top) if last is None else last)
     portfolios = [_without_dust(problem, portfolio) for portfolio in portfolios]
-    risks = [problem.measure(portfolio) for portfolio in portfolios]
+    risks = [solver.measure(portfolio) for portfolio in portfolios]
     # The VaR search may find both less risk and more return at the next point.
     for point in reversed(range(points - 1)) if problem.risk == "var" else ():
         if risks[point + 1] < risks[point]:

@@ -17,7 +17,7 @@ LARGEST_REWARD = 1e6
 """A return of this many times the spread of the assets' means counts as unbounded."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """A portfolio problem on equally likely simple returns, with expected returns `mean`.
 
@@ -85,6 +85,11 @@ class Problem:
         return float(np.abs(self.scenarios).mean()) or 1.0
 
     @cached_property
+    def in_units(self) -> Floats:
+        """The scenarios over `unit`, kept asset by asset, which suits a product with weights."""
+        return np.asarray(np.divide(self.scenarios, self.unit, order="F"))
+
+    @cached_property
     def spread(self) -> float:
         """Roughly how far portfolios' returns differ; 0 if all earn the same."""
         spread = float(np.ptp(self.mean))
@@ -130,6 +135,10 @@ class Solver(ABC):
         """Any portfolio of the highest return; None if there is no limit."""
         return self.problem.richest
 
+    def measure(self, weights: Floats) -> float:
+        """Return `problem.measure`, which a solver may already know for its own weights."""
+        return self.problem.measure(weights)
+
     def gap(self, weights: Floats) -> float:
         """Return the share by which the optimum may beat these, its own weights; NaN if unknown."""
         return 0.0
@@ -153,7 +162,7 @@ class Solver(ABC):
         richest = self.richest()
         if richest is not None and problem.measure(richest) <= limit + problem.rounding:
             return richest
-        if problem.measure(safest) >= limit - problem.rounding:
+        if self.measure(safest) >= limit - problem.rounding:
             return safest
         return self.max_return(limit, safest)
 

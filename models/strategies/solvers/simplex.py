@@ -6,6 +6,8 @@ bounds that it passes (the long step of Maros, 2003). HiGHS takes four times as 
 keeps a dense matrix in sparse form.
 """
 
+import math
+
 import numpy as np
 
 from tailcast.models.numerics.arrays import Floats, Indices
@@ -63,7 +65,7 @@ def _pivot(
     rows, columns = matrix.shape
     for j in range(columns):
         side[j] = highest[j] > lowest[j]
-    since = _BETWEEN_REFRESHES
+    since, reach = _BETWEEN_REFRESHES, 0.1
     for _ in range(most_pivots):
         if since >= _BETWEEN_REFRESHES:
             if not _invert(matrix, basis, inverse, order, work):
@@ -116,13 +118,14 @@ def _pivot(
             weight, coefficients = sign * inverse[row, k], matrix[k]
             for j in range(columns):
                 pivots[j] += weight * coefficients[j]
-        count = int(np.intp(0))
-        for j in range(columns):
-            order[count] = j
-            count += side[j] * pivots[j] > _PIVOT
-        for place in range(count):
-            steps[place] = max(reduced[order[place]] / pivots[order[place]], 0.0)
-        passed = _line_search(steps, count, order, pivots, lowest, highest, abs(gap) - _FEASIBLE)
+        # Few breakpoints are passed, so it first looks only at those within `reach`.
+        while True:
+            count = _breakpoints(reduced, pivots, side, reach, steps, order)
+            slope = abs(gap) - _FEASIBLE
+            passed = _line_search(steps, count, order, pivots, lowest, highest, slope)
+            if passed < count or reach == math.inf:
+                break
+            reach = reach * 4 if reach < 1 else math.inf
         if passed == count:
             if since == 0:
                 return INFEASIBLE
@@ -130,6 +133,7 @@ def _pivot(
             continue
 
         entering, leaving, step = order[passed], basis[row], steps[passed]
+        reach = min(max(2 * step, reach / 1.5, 1e-6), 1.0)
         for place in range(passed):
             j = order[place]
             side[j] = -side[j]
@@ -147,6 +151,24 @@ def _pivot(
         basis[row] = entering
         since += 1
     return FAILED
+
+
+@compiled_part
+def _breakpoints(
+    reduced: Floats, pivots: Floats, side: Floats, reach: float, steps: Floats, order: Indices
+) -> int:
+    """List in `order` the columns that a step of `reach` passes, with their `steps`. Count them."""
+    for j in range(side.size):
+        step = reduced[j] / pivots[j]
+        step = step if step > 0 else 0.0
+        steps[j] = step if side[j] * pivots[j] > _PIVOT else math.inf
+    count = 0
+    for j in range(side.size):
+        order[np.uintp(count)] = j
+        count += steps[j] < reach
+    for place in range(count):
+        steps[place] = steps[np.uintp(order[place])]
+    return count
 
 
 @compiled_part

@@ -1,11 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tailcast.models.evaluation.performance import performance
 from tailcast.models.market.returns import Window
 from tailcast.models.portfolio.accounting import hold
-from tailcast.models.strategies.programmes import MaxReturn
+from tailcast.models.portfolio.risk import var_and_es
+from tailcast.models.strategies.programmes import MaxReturn, MinRisk
 from tailcast.models.strategies.prospects import OptimiserInputs
+from tailcast.models.strategies.solvers.dual import DualSolver
 
 RNG = np.random.default_rng(0)
 PAST = RNG.normal(0, 1e-4, (50, 3)) + np.array([0.001, 0, 0])
@@ -79,3 +83,24 @@ def test_wealth_and_drift_match_a_case_worked_by_hand():
             "days": 3,
         }
     )
+
+
+@pytest.mark.parametrize("bounds", [(0, 1), None])
+def test_a_strategy_and_its_frontier_share_a_solve_and_keep_their_bits(bounds, monkeypatch):
+    strategy, solves = MaxReturn(model="m", limit=0.012, bounds=bounds), []
+    real = DualSolver.min_risk
+    monkeypatch.setattr(DualSolver, "min_risk", lambda own: solves.append(own) or real(own))
+    alone = strategy.allocate(inputs()), strategy.frontier(inputs(), 6)
+    assert len(solves) == 2
+    assert (strategy.allocate(shared := inputs()), strategy.frontier(shared, 6)) == alone
+    assert (strategy.frontier(shared := inputs(), 6), strategy.allocate(shared)) == alone[::-1]
+    assert len(solves) == 4
+    measured = [var_and_es(-CUBE @ weights, 0.95)[1] for weights in alone[1].weights]
+    assert alone[1].risk == pytest.approx(measured, rel=1e-13, abs=0)
+
+
+def test_other_settings_or_scenarios_share_nothing():
+    free, capped, shared = MinRisk(model="m"), MinRisk(model="m", bounds=(0, 0.34)), inputs()
+    assert free.allocate(shared) != capped.allocate(shared) == capped.allocate(inputs())
+    wider = replace(shared, scenarios=CUBE * [3, 1, 1])
+    assert free.allocate(wider) == free.allocate(inputs(wider.scenarios)) != free.allocate(shared)
