@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -140,7 +141,7 @@ class ComposedModel(ScenarioModel):
         laws = [fit.innovations.distribution for fit in fitted]
         shift, scale = np.array([(fit.next_mean, fit.next_volatility) for fit in fitted]).T
         return Forecast(
-            scenarios=shift + scale * _innovations(laws, joined, moving, draw),
+            scenarios=_simulate(laws, joined, moving, shift, scale, draw),
             mean=shift + scale * np.array([law.mean for law in laws]),
             variance=scale**2 * np.array([law.variance for law in laws]),
             per_asset=per_asset,
@@ -161,7 +162,7 @@ class ComposedModel(ScenarioModel):
             joined, moving = None, list(range(len(assets)))
         shift = np.array([per_asset[asset].get("volatility.next_mean", 0.0) for asset in assets])
         scale = np.array([per_asset[asset].get("volatility.next", 1.0) for asset in assets])
-        return lambda draws: shift + scale * _innovations(laws, joined, moving, draws)
+        return partial(_simulate, laws, joined, moving, shift, scale)
 
     def _margin(self, fit: VolatilityFit, asked: Marginal, rows: int) -> Margin:
         law = fit.innovations
@@ -213,21 +214,27 @@ class ComposedModel(ScenarioModel):
         return replace(fit, events=(*events, *fit.events)), observed
 
 
-def _innovations(
+def _simulate(
     laws: list[Distribution],
     joined: CopulaFit | None,
     moving: list[int],
+    shift: Floats,
+    scale: Floats,
     draw: Callable[[int], Floats],
 ) -> Floats:
-    """Simulate innovations, shape (scenarios, assets). The copula joins the columns `moving`."""
+    """Simulate `shift` plus `scale` times innovations, shape (scenarios, assets).
+
+    The copula joins the columns `moving`.
+    """
     if joined:
         drawn = joined.dependence.transform(draw(joined.dependence.drivers))
     else:
         drawn = logits.from_probability(draw(1))
     simulated = np.zeros((len(laws), len(drawn)))
     simulated[moving] = drawn.T[: len(moving)]
-    for law, row in zip(laws, simulated, strict=True):
-        row[:] = law.simulate(row)
+    for law, row, mean, volatility in zip(laws, simulated, shift, scale, strict=True):
+        np.multiply(law.simulate(row), volatility, out=row)
+        row += mean
     return np.ascontiguousarray(simulated.T)
 
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, islice, repeat
+from itertools import islice, repeat
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -116,7 +116,7 @@ class Recipe:
             raise TailcastError(
                 f"scenarios and means have the shapes {shapes}, not {shape, shape[1:]}"
             )
-        if np.isnan(forecast.scenarios).any():
+        if math.isnan(largest := forecast.scenarios.max(initial=-math.inf)):
             raise TailcastError(f"the window ending {window.end} gave NaN scenarios")
         mean = forecast.mean
         if self.returns == "log":
@@ -124,14 +124,9 @@ class Recipe:
             with np.errstate(over="ignore"):
                 mean = np.expm1(mean + forecast.variance / 2)
         scenarios = self._chosen(forecast.scenarios, window)
-        capped = (scenarios > self._ceiling).sum(axis=0)
-        events = [
-            Event("scenario-capped", f"capped {count} simulated gains at {LARGEST_GAIN:.0%}", asset)
-            for asset, count in zip(window.assets, capped, strict=True)
-            if count
-        ]
+        events = self._capping(scenarios, window) if largest > self._ceiling else []
         prices = window.narrowed(np.flatnonzero(window.is_return))
-        flaws = chain.from_iterable(map(find_flaws, prices.returns.T, prices.assets))
+        flaws = find_flaws(prices.returns, prices.assets)
         summary = RefitSummary(
             mean=[value if math.isfinite(value) else None for value in mean.tolist()],
             per_asset=forecast.per_asset,
@@ -141,6 +136,14 @@ class Recipe:
             state=forecast.state,
         )
         return Refit(self._stored(scenarios, window), summary, forecast.fit)
+
+    def _capping(self, scenarios: Floats, window: Window) -> list[Event]:
+        capped = (scenarios > self._ceiling).sum(axis=0)
+        return [
+            Event("scenario-capped", f"capped {count} simulated gains at {LARGEST_GAIN:.0%}", asset)
+            for asset, count in zip(window.assets, capped, strict=True)
+            if count
+        ]
 
     def redraw(
         self, window: Window, fit: dict[str, Any], summary: RefitSummary
@@ -166,8 +169,9 @@ class Recipe:
 
     def simple(self, modelled: Floats) -> Floats:
         """Convert to simple returns, each between a total loss and the largest gain."""
-        capped = np.minimum(modelled, self._ceiling)
-        return np.expm1(capped) if self.returns == "log" else np.maximum(capped, -1)
+        if self.returns == "log":
+            return np.expm1(np.minimum(modelled, self._ceiling))
+        return np.clip(modelled, -1, self._ceiling)
 
     def generator(self, window: Window, *use: int) -> np.random.Generator:
         """Return the random numbers of a window; each `use` gets a stream of its own."""

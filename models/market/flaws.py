@@ -1,6 +1,7 @@
 """Signs that a series of returns comes from bad prices."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,11 +32,29 @@ def is_moving(returns: Floats) -> Flags:
     return np.asarray(returns.std(axis=0) > 1e-4 * np.abs(returns.mean(axis=0)))
 
 
-def find_flaws(returns: Floats, asset: str) -> list[Event]:
-    """Return events for stale prices and suspect jumps in one asset's simple returns."""
-    deviations = np.abs(returns - median(returns))
-    still, run = int((deviations < _STILL).sum()), longest_standstill(returns)
-    events = []
+def find_flaws(returns: Floats, assets: Sequence[str]) -> list[Event]:
+    """Return events for stale prices and suspect jumps in simple returns, shape (rows, assets)."""
+    series, rows = np.ascontiguousarray(returns.T), len(returns)
+    ordered = np.sort(series)
+    deviations = np.abs(series - (ordered[:, [(rows - 1) // 2]] + ordered[:, [rows // 2]]) / 2)
+    stills = np.count_nonzero(deviations < _STILL, axis=1)
+    # Most assets are cleared here, all at once.
+    is_suspect = (
+        (2 * stills > rows)
+        | (np.count_nonzero(series[:, 1:] == series[:, :-1], axis=1) >= LONGEST_STANDSTILL - 1)
+        | ~series[:, -SHORTEST_STANDSTILL:].any(axis=1)
+        | (np.abs(np.log1p(ordered[:, [0, -1]])).max(axis=1) >= _JUMP)
+    )
+    return [
+        event
+        for column in np.flatnonzero(is_suspect).tolist()
+        for event in _flaws(series[column], deviations[column], int(stills[column]), assets[column])
+    ]
+
+
+def _flaws(returns: Floats, deviations: Floats, still: int, asset: str) -> list[Event]:
+    """Judge one asset by its `deviations` from the median, of which `still` are next to none."""
+    run, events = longest_standstill(returns), []
     if 2 * still > returns.size or run >= LONGEST_STANDSTILL:
         detail = (
             f"the price all but stood still on {max(still, run)} of {returns.size} rows, {run} of "

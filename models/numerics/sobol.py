@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.arrays import Floats, Indices
 
 BITS = 30
 Cells: TypeAlias = NDArray[np.int32]
@@ -37,8 +37,7 @@ class SobolPoints:
         directions, half = (mixed @ (1 << _PLACES[::-1])).T.view(np.int32), doublings // 2
         self._lower = _combinations(directions[:half]) ^ shift.view(np.int32)
         self._upper = _combinations(directions[half:])
-        codes = np.arange(count) ^ (np.arange(count) >> 1)
-        self._lower_digits, self._upper_digits = codes & ((1 << half) - 1), codes >> half
+        self._lower_digits, self._upper_digits = _gray_codes(count, half)
 
     def __len__(self) -> int:
         return self._lower_digits.size
@@ -63,6 +62,13 @@ def cell_middles(cells: Cells) -> Floats:
     points: Floats = np.add(cells, 0.5)
     points *= 0.5**BITS
     return points
+
+
+@lru_cache(maxsize=4)
+def _gray_codes(count: int, lower_digits: int) -> tuple[Indices, Indices]:
+    """Return the lower and the upper digits of the first `count` Gray codes."""
+    codes = np.arange(count) ^ (np.arange(count) >> 1)
+    return codes & ((1 << lower_digits) - 1), codes >> lower_digits
 
 
 def _combinations(directions: Cells) -> Cells:

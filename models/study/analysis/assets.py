@@ -53,7 +53,7 @@ def analyse_asset(
     Also gives the logits of the best fit's residuals, unless the prices are stale.
     """
     x = np.log1p(simple_returns) if study.data.returns == "log" else simple_returns
-    events = find_flaws(simple_returns, asset)
+    events = find_flaws(simple_returns[:, None], [asset])
     fits: list[tuple[Candidate, VolatilityFit]] = []
     for candidate in candidates(study, asset):
         name = f"{candidate.volatility.label} with {candidate.marginal.label}"

@@ -81,7 +81,5 @@ def test_the_skewness_test_sees_skew_and_only_skew():
 
 
 def test_real_crisis_returns_raise_no_false_alarm():
-    assert not [
-        event for name, x in RETURNS.items() for event in find_flaws(np.expm1(x.to_numpy()), name)
-    ]
+    assert not find_flaws(np.expm1(RETURNS.to_numpy()), list(RETURNS))
     assert p_values(np.zeros(100)) == {}

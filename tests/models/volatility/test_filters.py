@@ -209,7 +209,7 @@ def test_bad_options_and_samples_are_named():
 def test_a_standstill_at_the_end_never_passes_for_calm(still):
     for x in RETURNS.to_numpy()[:250].T:
         stale = np.append(x[still:], np.zeros(still))
-        assert find_flaws(stale, "x")[0].kind == "stale-prices"
+        assert find_flaws(stale[:, None], ["x"])[0].kind == "stale-prices"
         with contextlib.suppress(FitError):
             assert volatility("garch").fit(stale, "t").value_at_risk(0.99) > 0.3 * x.std()
 
