@@ -13,6 +13,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, cast
 
+from pydantic_core import from_json, to_json
+
 from tailcast.models.errors import InputError, StoreError
 
 Location: TypeAlias = str | os.PathLike[str]
@@ -264,9 +266,18 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_bytes())
 
 
+def compact_json(content: Any) -> str:
+    """Serialise many numbers as JSON, refusing NaN and infinity.
+
+    Python's encoder takes ten times as long over them, but only it refuses those.
+    """
+    text = to_json(content).decode()
+    return json.dumps(content, allow_nan=False) if "NaN" in text or "Infinity" in text else text
+
+
 def write_checked(folder: Path, stem: str, content: Any) -> None:
     """Write STEM.CRC.json. A changed digit leaves JSON valid, so the name carries a checksum."""
-    raw = (json.dumps(content, allow_nan=False) + "\n").encode()
+    raw = (compact_json(content) + "\n").encode()
     replace_files(folder, {f"{stem}.{zlib.crc32(raw):08x}.json": raw})
 
 
@@ -276,7 +287,7 @@ def read_checked(path: Path) -> Any:
         raw = path.read_bytes()
         if path.name.split(".")[1:-1] not in ([], [f"{zlib.crc32(raw):08x}"]):
             raise ValueError("its checksum differs")
-        return json.loads(raw)
+        return from_json(raw)
 
 
 def local_copy(path: Path) -> Path:

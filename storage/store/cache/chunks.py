@@ -1,6 +1,5 @@
 """The chunks of a cube part: one of scenarios, one of the fit and one of the summary per window."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -9,10 +8,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic_core import to_json
 
 from tailcast.models.numerics.arrays import Dates
-from tailcast.storage.files import read_files, remove, replace_files, sizes
+from tailcast.storage.files import compact_json, read_files, remove, replace_files, sizes
 from tailcast.storage.store import digest
 from tailcast.storage.store.arrays import Array, Group, whole, write_group
 
@@ -129,7 +127,8 @@ class Part:
     def write_records(self, array: str, records: Mapping[int, dict[str, Any]]) -> None:
         """Write fits or summaries, by position."""
         encode = self._arrays[array].encode
-        chunks = {chunk_name(array, at): encode([_json(record)]) for at, record in records.items()}
+        texts = {at: compact_json(record) for at, record in records.items()}
+        chunks = {chunk_name(array, at): encode([text]) for at, text in texts.items()}
         replace_files(self.path, chunks)
 
     @cached_property
@@ -138,12 +137,3 @@ class Part:
         if None in found:
             raise FileNotFoundError("an array's zarr.json is not there")
         return dict(zip(_BY_WINDOW, map(Array.parse, found), strict=True))
-
-
-def _json(record: dict[str, Any]) -> str:
-    """Serialise a record as JSON, refusing NaN and infinity.
-
-    Python's encoder takes ten times as long over numbers, but only it refuses them.
-    """
-    text = to_json(record).decode()
-    return json.dumps(record, allow_nan=False) if "NaN" in text or "Infinity" in text else text
