@@ -4,6 +4,9 @@ Each batch waits as long as its windows take to compute. What they would have wr
 into the store, from one where the study has been run. All else is real: the command from its start
 to its report, a temporary Prefect server that records every task, the tasks' results on their way
 back, and the backtests and the report on the workers.
+
+The workers share one process, so what each would do once, side by side, would there be done a
+hundred times in turn. They therefore run a small study first, as those of a lasting cluster have.
 """
 
 import asyncio
@@ -18,49 +21,81 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
-from typing import Any
+from typing import IO, Any
 
 WORKERS = 100
 _LOOPBACK = "127.0.0.1"
 
 
-@contextmanager
-def waiting_cluster(computed: Path, seconds: list[float]) -> Iterator[list[str]]:
-    """Yield the command that replays the run in the store `computed`, in an empty store.
+class ReplayCluster:
+    """The cluster at `address`. It computes as any other does, until it is asked for a `replay`."""
 
-    `seconds` is the time that each window takes.
-    """
-    from tailcast.storage.store import Store
-    from tailcast.storage.store.records.runs import list_runs
+    def __init__(self, address: str, workers: "_Helper", folder: Path) -> None:
+        self._address, self._workers, self._folder = address, workers, folder
 
-    run = list_runs(Store(computed))[-1]
-    with TemporaryDirectory(dir=computed.parent) as name:
-        folder = Path(name)
+    def command(self, study: dict[str, Any], store: str) -> list[str]:
+        """Return the command that runs `study` here, in a new store of that name."""
+        (file := self._folder / f"{store}.yaml").write_text(json.dumps(study))
+        command = [sys.executable, "-P", "-m", "tailcast", "run", str(file)]
+        return [*command, "--store", str(self._folder / store), "--scheduler", self._address]
+
+    def replay(self, computed: Path, seconds: list[float]) -> list[str]:
+        """Return the command that replays the run in the store `computed`, in an empty store.
+
+        `seconds` is the time that each window takes.
+        """
+        from tailcast.storage.store import Store
+        from tailcast.storage.store.records.runs import list_runs
+
+        run = list_runs(Store(computed))[-1]
         for cached in computed.iterdir():
             if cached.is_dir() and cached.name not in ("runs", "running"):
-                shutil.copytree(cached, folder / "ready" / cached.name, copy_function=os.link)
-        (folder / "study.yaml").write_text(json.dumps(run.manifest["study"]))
-        (folder / "replay.json").write_text(json.dumps((str(computed), run.id, seconds)))
-        with _started("scheduler") as address, _started("workers", address, name):
-            command = [sys.executable, "-P", "-m", "tailcast", "run", str(folder / "study.yaml")]
-            yield [*command, "--store", str(folder / "store"), "--scheduler", address]
+                shutil.copytree(cached, self._folder / "ready" / cached.name, copy_function=os.link)
+        self._workers.ask(json.dumps((str(self._folder), str(computed), run.id, seconds)))
+        return self.command(run.manifest["study"], "store")
 
 
 @contextmanager
-def _started(role: str, *arguments: str) -> Iterator[str]:
+def replay_cluster(within: Path) -> Iterator[ReplayCluster]:
+    """Start the cluster, with its stores in the folder `within`."""
+    with TemporaryDirectory(dir=within) as folder, _started("scheduler") as scheduler:
+        address = scheduler.answer()
+        with _started("workers", address) as workers:
+            workers.answer()
+            yield ReplayCluster(address, workers, Path(folder))
+
+
+@dataclass
+class _Helper:
+    """A process that answers in lines."""
+
+    process: "subprocess.Popen[str]"
+    log: IO[str]
+
+    def answer(self) -> str:
+        if not (self.process.stdout and (line := self.process.stdout.readline().strip())):
+            self.log.seek(0)
+            raise RuntimeError(f"the replay's cluster has stopped:\n{self.log.read()}")
+        return line
+
+    def ask(self, line: str) -> str:
+        print(line, file=self.process.stdin, flush=True)
+        return self.answer()
+
+
+@contextmanager
+def _started(role: str, *arguments: str) -> Iterator[_Helper]:
     # This file is run alone, since the package would import every peer.
-    call = [sys.executable, "-P", __file__, "replay", role, *arguments]
+    call, pipe = [sys.executable, "-P", __file__, "replay", role, *arguments], subprocess.PIPE
     with (
         TemporaryFile("w+") as log,
-        subprocess.Popen(call, stdout=subprocess.PIPE, stderr=log, text=True) as process,
+        subprocess.Popen(call, stdin=pipe, stdout=pipe, stderr=log, text=True) as process,
     ):
         try:
-            if not (process.stdout and (line := process.stdout.readline().strip())):
-                log.seek(0)
-                raise RuntimeError(f"the replay's {role} did not start:\n{log.read()}")
-            yield line
+            yield _Helper(process, log)
         finally:
             process.kill()
 
@@ -73,15 +108,14 @@ async def _scheduler() -> None:
         await scheduler.finished()
 
 
-def _make_batches_wait(folder: Path) -> None:
+def _make_batches_wait(request: str) -> None:
     """Replace the work of this process's batches by a wait, and the result that they would send."""
-    from tailcast.flows import backtest  # noqa: F401  (each task comes with its flow)
     from tailcast.tasks import batch
     from tailcast.tasks.context import open_context
     from tailcast.tasks.workspace import RefitParameters
 
-    computed, run, seconds = json.loads((folder / "replay.json").read_text())
-    begun = time.process_time()
+    name, computed, run, seconds = json.loads(request)
+    folder, begun = Path(name), time.process_time()
     context = open_context(computed, run)
     ((model, length),) = context.folder.slots
     context.keys.forecast_names(length, model, [0])
@@ -104,11 +138,12 @@ def _make_batches_wait(folder: Path) -> None:
     vars(batch).update(_run_steps=wait, open_context=lambda *run: run)
 
 
-async def _workers(address: str, folder: str) -> None:
+async def _workers(address: str) -> None:
     import dask.config
     from distributed import Worker
 
-    _make_batches_wait(Path(folder))
+    from tailcast.flows import backtest  # noqa: F401  (each task comes with its flow)
+
     # A hundred workers that watch themselves would use up this one process.
     dask.config.set({"distributed.worker.profile.enabled": False})
     dask.config.set({"distributed.admin.tick.interval": "5s"})
@@ -116,10 +151,13 @@ async def _workers(address: str, folder: str) -> None:
     options: dict[str, Any] = {"host": _LOOPBACK, "nthreads": 1, "memory_limit": 0}
     options["dashboard_address"] = f"{_LOOPBACK}:0"
     workers = [await Worker(address, **options) for _ in range(WORKERS)]
-    # Nor would a real worker scan, or log for, ninety-nine others.
-    gc.freeze()
+    # Nor would a real worker log for, or scan, ninety-nine others.
     logging.getLogger("distributed").setLevel(logging.WARNING)
+    gc.freeze()
     print("ready", flush=True)
+    _make_batches_wait(await asyncio.to_thread(input))
+    gc.freeze()
+    print("waiting", flush=True)
     await workers[0].finished()
 
 

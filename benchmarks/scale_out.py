@@ -17,9 +17,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.findings import Finding, speedup
-from benchmarks.replay import WORKERS, waiting_cluster
-from benchmarks.runs import cpu_by_role, environment, prefect_home, start_up, usage_of
+from benchmarks.findings import Finding, fact, speedup
+from benchmarks.replay import WORKERS, replay_cluster
+from benchmarks.runs import SMALLEST, cpu_by_role, environment, prefect_home, start_up, usage_of
 from benchmarks.scale import by_role, large_study, wide_prices
 from tailcast.models.market.returns import Returns
 from tailcast.models.study import Study
@@ -44,14 +44,22 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     small_run = start_up(2)  # which also compiles kernels and makes Prefect's database
     with TemporaryDirectory() as name:
         seconds = fill_from_a_sample(store := Path(name, "store"), load_study(large_study(prices)))
-        with waiting_cluster(store, seconds) as command, cpu_by_role() as cpu:
-            replayed, output = usage_of(command, environment(prefect_home()))
+        env = environment(prefect_home())
+        with replay_cluster(Path(name)) as cluster:
+            smallest = [usage_of(cluster.command(SMALLEST, own), env)[0] for own in ("a", "b")]
+            command = cluster.replay(store, seconds)
+            with cpu_by_role() as cpu:
+                replayed, output = usage_of(command, env)
     # This flatters two workers, which would also read the prices, backtest and report.
     two_workers = small_run.wall + sum(seconds) / 2
     evidence = f"{sum(seconds) / WORKERS:.1f} s of work each; CPU of the {by_role(cpu)}"
     is_whole = f": {len(seconds):,} windows fitted" in output
     subject = f"{WORKERS} workers against two, replayed"
     yield speedup(subject, replayed.wall, two_workers, 25, is_whole, evidence)
+    longest = max(share.sum() for share in np.array_split(seconds, WORKERS))
+    fixed = min(usage.wall for usage in smallest)
+    detail = f"{longest:.1f} s for the longest share, and {fixed:.1f} s for a study of one window"
+    yield fact("The most that it could be", f"{two_workers / (longest + fixed):.1f}x", detail)
 
 
 def fill_from_a_sample(store: Path, study: Study) -> list[float]:

@@ -26,14 +26,23 @@ from tailcast.flows.runtime.server.spare import spare_server
 
 gc.disable()
 with spare_server():
-    from prefect import flow
-    from tailcast.flows.runtime.server.api import one_client, prefect_api
+    import pandas, scipy.special, xarray
+    from prefect import flow, task
+    from tailcast.flows.runtime.server.api import await_task_records, one_client, prefect_api
+
+    @flow
+    def rerun():
+        from prefect.runtime import flow_run
+
+        for _ in range(4):
+            task(lambda: None)()
+        await_task_records(flow_run.id, 4)
 
     with prefect_api(), one_client():
-        flow(lambda: None)()
+        rerun()
 gc.freeze()
 """
-"""The least that a rerun could do: record a flow on tailcast's temporary server."""
+"""The least that a rerun could do: load the libraries, and record a flow of four empty tasks."""
 
 
 class _Installation:
@@ -81,7 +90,7 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
     yield _ratio("A study of two windows", "cpu", fresh)
     yield _ratio("Its cached rerun", "wall", cached, 0.6)
     yield _ratio("Its cached rerun", "cpu", cached)
-    yield _ratio("The floor, a flow that does nothing, over that rerun", "wall", empty)
+    yield _ratio("The floor, a flow whose tasks do nothing, over that rerun", "wall", empty)
     yield _ratio("The first run, with a new database and nothing compiled", "wall", first)
 
 
