@@ -51,6 +51,7 @@ class ReplayCluster:
         from tailcast.storage.store.records.runs import list_runs
 
         run = list_runs(Store(computed))[-1]
+        shutil.rmtree(self._folder / "store", ignore_errors=True)  # that of an earlier replay
         for cached in computed.iterdir():
             if cached.is_dir() and cached.name not in ("runs", "running"):
                 shutil.copytree(cached, self._folder / "ready" / cached.name, copy_function=os.link)
@@ -115,6 +116,7 @@ def _make_batches_wait(request: str) -> None:
     from tailcast.tasks.workspace import RefitParameters
 
     name, computed, run, seconds = json.loads(request)
+    open_context.cache_clear()
     folder, begun = Path(name), time.process_time()
     context = open_context(computed, run)
     ((model, length),) = context.folder.slots
@@ -150,15 +152,16 @@ async def _workers(address: str) -> None:
     dask.config.set({"distributed.admin.system-monitor.interval": "60s"})
     options: dict[str, Any] = {"host": _LOOPBACK, "nthreads": 1, "memory_limit": 0}
     options["dashboard_address"] = f"{_LOOPBACK}:0"
-    workers = [await Worker(address, **options) for _ in range(WORKERS)]
+    for _ in range(WORKERS):
+        await Worker(address, **options)
     # Nor would a real worker log for, or scan, ninety-nine others.
     logging.getLogger("distributed").setLevel(logging.WARNING)
     gc.freeze()
     print("ready", flush=True)
-    _make_batches_wait(await asyncio.to_thread(input))
-    gc.freeze()
-    print("waiting", flush=True)
-    await workers[0].finished()
+    while request := await asyncio.to_thread(sys.stdin.readline):
+        _make_batches_wait(request)
+        gc.freeze()
+        print("waiting", flush=True)
 
 
 if __name__ == "__main__":

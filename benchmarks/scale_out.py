@@ -35,6 +35,7 @@ from tailcast.tasks.refit import refit
 from tailcast.tasks.workspace import Workspace
 
 _STRETCHES, _WINDOWS_EACH = 8, 6
+_REPEATS = 3
 _STAGES = {"refit": refit, "frontier": frontier, "exceedance": exceedance}
 
 
@@ -47,19 +48,25 @@ def measure(study: Study, returns: Returns) -> Iterator[Finding]:
         env = environment(prefect_home())
         with replay_cluster(Path(name)) as cluster:
             smallest = [usage_of(cluster.command(SMALLEST, own), env)[0] for own in ("a", "b")]
-            command = cluster.replay(store, seconds)
-            with cpu_by_role() as cpu:
-                replayed, output = usage_of(command, env)
+            replays = [_replay(cluster.replay(store, seconds), env) for _ in range(_REPEATS)]
+    wall, output, cpu = min(replays, key=lambda replay: replay[0])
     # This flatters two workers, which would also read the prices, backtest and report.
     two_workers = small_run.wall + sum(seconds) / 2
     evidence = f"{sum(seconds) / WORKERS:.1f} s of work each; CPU of the {by_role(cpu)}"
     is_whole = f": {len(seconds):,} windows fitted" in output
     subject = f"{WORKERS} workers against two, replayed"
-    yield speedup(subject, replayed.wall, two_workers, 25, is_whole, evidence)
+    yield speedup(subject, wall, two_workers, 25, is_whole, evidence)
     longest = max(share.sum() for share in np.array_split(seconds, WORKERS))
     fixed = min(usage.wall for usage in smallest)
     detail = f"{longest:.1f} s for the longest share, and {fixed:.1f} s for a study of one window"
     yield fact("The most that it could be", f"{two_workers / (longest + fixed):.1f}x", detail)
+
+
+def _replay(command: list[str], env: dict[str, str]) -> tuple[float, str, dict[str, float]]:
+    """Return the command's seconds on the clock, its output, and the CPU seconds by role."""
+    with cpu_by_role() as cpu:
+        usage, output = usage_of(command, env)
+    return usage.wall, output, cpu
 
 
 def fill_from_a_sample(store: Path, study: Study) -> list[float]:

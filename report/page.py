@@ -186,6 +186,12 @@ def render(
     return page.render(charts=packer.charts, arrays=packer.arrays, plotly=plotly, **content)
 
 
+def prepare_report() -> None:
+    """Compile a run's page ahead of its results, for a caller that has time to spare now."""
+    for template in ("layout.html", "parts.html", "report.html"):
+        _templates().get_template(template)
+
+
 @cache
 def _templates() -> Environment:
     loader = PackageLoader("tailcast.report")

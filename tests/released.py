@@ -71,7 +71,7 @@ def _commands(command):
 
 
 def surface():
-    from tailcast.cli import app
+    from tailcast.cli.commands import app
     from tailcast.flows import deployed
 
     modules = [import_module(f"tailcast.models.diagnostics.{name}") for name in DIAGNOSTICS]

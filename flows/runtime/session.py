@@ -81,7 +81,7 @@ def recording(store: Store) -> Iterator[None]:
     from tailcast.flows.runtime.server.api import one_client, prefect_api, quiet_console
 
     bypass_proxies(settings.api.url)
-    with quiet_console(), prefect_api(_import_flow), one_client(), cancellable():
+    with quiet_console(), prefect_api(_load_ahead), one_client(), cancellable():
         from tailcast.flows.monitoring.crashes import mark_crashed
 
         resume_collection()
@@ -89,6 +89,10 @@ def recording(store: Store) -> Iterator[None]:
         yield
 
 
-def _import_flow() -> None:
+def _load_ahead() -> None:
+    """Load what a run will need, while a temporary server starts."""
+    from tailcast.report.page import prepare_report
+
     import_module("tailcast.flows.backtest")
     import_module("dask.array")  # which xarray imports for its first array
+    prepare_report()

@@ -158,5 +158,8 @@ class Returns:
         """Absent returns and stand-ins before each row, shape (days + 1, 2, assets)."""
         absent = np.isnan(self.values)
         made_up = np.zeros_like(absent) if self.stand_ins is None else self.stand_ins
-        counts = np.cumsum(np.stack([absent, made_up], axis=1), axis=0, dtype=np.int32)
-        return np.pad(counts, ((1, 0), (0, 0), (0, 0)))
+        counts = np.zeros((len(absent) + 1, 2, absent.shape[1]), dtype=np.int32)
+        for kind, flags in enumerate((absent, made_up)):
+            flagged = flags.any(axis=0)  # most assets have neither
+            counts[1:, kind, flagged] = np.cumsum(flags[:, flagged], axis=0, dtype=np.int32)
+        return np.asarray(counts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -178,8 +179,11 @@ def tidy_table(run: RunFolder, name: str) -> pd.DataFrame:
 
 def today_of(run: RunFolder) -> Today:
     """Return today's risk. If a run stored none, it is the backtest's last VaR and ES alone."""
-    if len(run.today.risk):
-        return run.today
+    return run.today if len(run.today.risk) else _last_forecasts(run)
+
+
+@lru_cache(maxsize=1)  # a report asks for them a dozen times
+def _last_forecasts(run: RunFolder) -> Today:
     risk = tidy_table(run, "next-risk").assign(too_few=False)
     if len(risk):
         marks = run.results["too_few"].to_series().eq(1)

@@ -215,9 +215,11 @@ class Keys:
     def _hash_rows(self, needs: Needs, strategies: tuple[str, ...]) -> list[str]:
         market, hashes = self.timeline.market, []
         running = hashlib.sha256(bytes(market.bridging))
-        known = np.hstack([market.prices, market.last_prices, market.quoted])
+        quoted = np.packbits(market.quoted, axis=1).astype(np.float64)
+        tables = [market.prices, market.last_prices, quoted]
         if needs:
-            known = np.hstack([known, np.pad(market.side.only(needs).table(), ((1, 0), (0, 0)))])
+            tables.append(np.pad(market.side.only(needs).table(), ((1, 0), (0, 0))))
+        known = np.hstack(tables)
         known[np.isnan(known)] = 0
         undated, series = self._inputs(strategies).fingerprint()
         if any(undated):
