@@ -15,13 +15,13 @@ from tailcast.flows.monitoring.progress import Progress, current_listener
 from tailcast.flows.runtime.cancellation import stop_if_cancelled, watched
 from tailcast.flows.runtime.cluster.task_graph import TaskGraph
 from tailcast.flows.runtime.cluster.task_runner import ClusterTaskRunner
-from tailcast.flows.runtime.session import Listener
 from tailcast.flows.runtime.subflows import labelled
 from tailcast.models.errors import TailcastWarning
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.tasks.backtests import backtest_exceedances, backtest_frontiers
 from tailcast.tasks.context import RunContext, open_context
 from tailcast.tasks.definition import with_retries
+from tailcast.tasks.listener import Listener
 from tailcast.tasks.planning.batches import split_into_batches
 from tailcast.tasks.planning.plan import Plan, Planner
 from tailcast.tasks.results.collect import store_results, write_report

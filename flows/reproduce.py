@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from tailcast.flows.runtime.session import Compute, Listener, session
+from tailcast.flows.runtime.session import Compute, session
 from tailcast.models.errors import InputError, TailcastError
 from tailcast.storage.files import Location
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.scratch import unstarted_copy
+from tailcast.tasks.listener import Listener
 from tailcast.tasks.planning.supplied_code import Code, study_with_code
 from tailcast.tasks.results.reproduction import Comparison, changed_versions, compare_runs
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from tailcast.flows.runtime.launch import execute_run, recording_failure
-from tailcast.flows.runtime.session import Compute, Listener, session
+from tailcast.flows.runtime.session import Compute, session
 from tailcast.models.errors import TailcastError
 from tailcast.report.sections.hindsight import tuning_words
 from tailcast.report.sections.sweep.page import render_sweep
@@ -13,6 +13,7 @@ from tailcast.storage.inputs.sweep_grid import caption
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.sweeps import SweepFolder
+from tailcast.tasks.listener import Listener
 from tailcast.tasks.planning.variants import SweepPlan, Variant
 from tailcast.tasks.results.sweep import Attempt, collect_sweep
 

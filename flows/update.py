@@ -9,7 +9,7 @@ from pathlib import Path
 from tailcast.flows.runtime.launch import execute_run
 from tailcast.flows.runtime.proxies import bypass_proxies
 from tailcast.flows.runtime.server.home import prefect_settings
-from tailcast.flows.runtime.session import Compute, Listener, recording, session
+from tailcast.flows.runtime.session import Compute, recording, session
 from tailcast.models.errors import TailcastError
 from tailcast.models.study import Study
 from tailcast.report.page import render_bulletin
@@ -21,6 +21,7 @@ from tailcast.storage.store.records.ledger import BookLines, Ledger
 from tailcast.storage.store.records.provenance import slug
 from tailcast.storage.store.records.runs import RunFolder
 from tailcast.storage.store.records.turns import Turn
+from tailcast.tasks.listener import Listener
 from tailcast.tasks.planning.changes import History, is_overtaken, look_back
 from tailcast.tasks.planning.inputs import STALE_AFTER
 from tailcast.tasks.results.bulletin import compose, repeat, stopped_feeds

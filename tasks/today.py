@@ -1,9 +1,8 @@
 """Today's risk: at the end of a run from its latest scenarios, or by itself with no backtest."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TypeAlias
 
 import pandas as pd
 
@@ -23,6 +22,7 @@ from tailcast.storage.store import Store
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.exceedance import next_errors
 from tailcast.tasks.frontier import frontier
+from tailcast.tasks.listener import Listener
 from tailcast.tasks.planning.inputs import Inputs
 from tailcast.tasks.planning.keys import Choice
 from tailcast.tasks.planning.plan import Step
@@ -32,9 +32,6 @@ _MOST_CAUGHT_UP = 12
 """The most missing windows of a chained strategy that are solved on the spot; more need a run."""
 _FIT_DONE, _ERROR_DONE = 0.25, 0.7
 """The usual shares of a model's time by the end of its fit, and of its simulation error."""
-
-Listener: TypeAlias = Callable[[str, float], None]
-"""Is told the stage that begins, and the share of the work that is done."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from prefect.artifacts import ProgressArtifact, update_progress_artifact
 
 from tailcast.flows.monitoring.artifacts import publish
 from tailcast.flows.runtime.cancellation import stop_if_cancelled
-from tailcast.flows.runtime.session import Listener
+from tailcast.tasks.listener import Listener
 
 # Flow parameters must be plain data, so the caller's listener travels beside them.
 current_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)

@@ -4,7 +4,7 @@ import contextlib
 import traceback
 from collections.abc import Iterator
 
-from tailcast.flows.runtime.session import Compute, Listener, session
+from tailcast.flows.runtime.session import Compute, session
 from tailcast.models.errors import TailcastError
 from tailcast.models.study import Study
 from tailcast.storage.files import children
@@ -12,6 +12,7 @@ from tailcast.storage.store import NUMERICS_VERSION, Store
 from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.provenance import describe, has_inputs
 from tailcast.storage.store.records.runs import RunFolder
+from tailcast.tasks.listener import Listener
 from tailcast.tasks.planning.inputs import STALE_AFTER, Inputs, check_inputs
 
 _RUNS_TO_RECALL = 10

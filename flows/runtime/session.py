@@ -5,7 +5,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import TypeAlias
 
 from tailcast.flows.runtime.cluster import worker_checks
 from tailcast.flows.runtime.cluster.local import cluster_on_demand, dask_cluster, worker_count
@@ -16,9 +15,7 @@ from tailcast.flows.runtime.server.spare import spare_server
 from tailcast.models.errors import InputError
 from tailcast.models.study import Study
 from tailcast.storage.store import Store
-
-Listener: TypeAlias = Callable[[str, float], None]
-"""Called with the stage and the share of all work that is done."""
+from tailcast.tasks.listener import Listener
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,8 @@ class ScenarioModel(Spec, ABC):
     """False for a model that draws nothing and has one scenario per row of its window."""
     rows_exchangeable: ClassVar[bool] = True
     """False if its dynamics go by a scenario's place, which `sampling: tail` does not keep."""
+    draws_in_blocks: ClassVar[bool] = False
+    """True if a simulation holds little more than its scenarios, so that more of them fit."""
 
     @property
     def needs(self) -> Needs:

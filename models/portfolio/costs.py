@@ -12,6 +12,8 @@ from tailcast.models.portfolio.accounting import Charges
 from tailcast.models.portfolio.asset_figures import AssetFile, figures_of, is_asset_file
 from tailcast.models.specs.spec import ANY_OTHER, PURPOSE, Spec
 
+DEAR_TRADE = 0.01
+"""A typical cost that is so high is more likely in percent than a fraction."""
 _TOO_HIGH_A_TRADE = 0.05
 """No listed asset costs 5% to trade, but 0.05% is often written as 0.05."""
 _HIGHEST = {"trade": 0.2, "borrow": 2.0}

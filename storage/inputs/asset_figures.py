@@ -10,7 +10,7 @@ import numpy as np
 from tailcast.models.errors import InputError, PriceWarning
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.portfolio.asset_figures import AssetFile, figures_of
-from tailcast.models.portfolio.costs import Costs, check_assets, rate_fault
+from tailcast.models.portfolio.costs import DEAR_TRADE, Costs, check_assets, rate_fault
 from tailcast.models.portfolio.order_spec import OrderSpec
 from tailcast.models.specs.spec import ANY_OTHER
 from tailcast.models.study import Study
@@ -30,8 +30,6 @@ _PART_OF_A_TRADES_COST = re.compile(
 _SAYS_MONEY = re.compile(
     r"(?i)(per|/).?(share|sh\b|trade|order|ticket|contract)|(?<![a-z])(cents?|cps)\b"
 )
-_DEAR_TRADE = 0.01
-"""If the median of a column without a unit is so high, it is more likely in percent."""
 _FEWEST_BASIS_POINTS = 0.05
 """A column of basis points that are all below this holds fractions."""
 
@@ -103,7 +101,7 @@ def _read_figures(spec: AssetFile, key: str, kind: Kind, assets: Sequence[str]) 
 
 
 def _refuse_if_dear(table: Columns, label: str, costs: Sequence[float]) -> None:
-    if costs and (typical := float(np.median(costs))) >= _DEAR_TRADE:
+    if costs and (typical := float(np.median(costs))) >= DEAR_TRADE:
         raise InputError(
             f"{table.origin}: {label!r} has no unit, so its typical {typical:g} would be "
             f"{typical * 10_000:g} basis points a trade; set {table.key}.percent to true if it is "

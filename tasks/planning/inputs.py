@@ -15,7 +15,6 @@ from tailcast.models.books.marked import MarkedBook
 from tailcast.models.doubts import OLD_PRICES, Doubt
 from tailcast.models.errors import InputError
 from tailcast.models.events import Event
-from tailcast.models.joint.factor import DynamicFactor
 from tailcast.models.joint.refit import OVERSAMPLING
 from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.market.short_histories import ENOUGH_FOR_A_BETA
@@ -36,6 +35,7 @@ from tailcast.storage.inputs.doubts.staleness import old_prices
 from tailcast.storage.inputs.findings import some_of
 from tailcast.storage.store import Store
 from tailcast.tasks.context import RunContext
+from tailcast.tasks.planning.limit_units import check_cost_units
 from tailcast.tasks.planning.mandates import check_mandate
 
 STALE_AFTER = LONGEST_HOLIDAY
@@ -115,6 +115,7 @@ def check_inputs(
     _check_listings(context)
     _check_horizons(context, today_only)
     if study.costs:
+        check_cost_units("costs", study.costs)
         study.costs.charges(assets, context.market.closes)
     for name, strategy in context.timeline.strategies.items():
         with _under(strategy.key(name) if isinstance(strategy, BookSpec) else f"strategies.{name}"):
@@ -141,8 +142,7 @@ def _under(key: str) -> Iterator[None]:
 def _check_draws(study: Study, assets: int, today_only: bool) -> None:
     tail = study.sampling == "tail"
     for name, model in study.models.items():
-        # The factor model draws in blocks, and today's risk holds no batch of windows.
-        is_lean = today_only and isinstance(model, DynamicFactor) and not tail
+        is_lean = today_only and model.draws_in_blocks and not tail  # a run holds a whole batch
         most = (
             _LARGEST_WINDOW_CELLS * (2 if is_lean else 1) // assets // (OVERSAMPLING if tail else 1)
         )

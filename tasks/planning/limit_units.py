@@ -1,4 +1,4 @@
-"""Finding a strategy's limits that were written in the wrong unit, and would so limit nothing."""
+"""Finding limits and costs that were written in the wrong unit."""
 
 import math
 import warnings
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from scipy.special import ndtri
 
 from tailcast.models.errors import InputError, TailcastWarning
+from tailcast.models.portfolio.costs import DEAR_TRADE, Costs
 from tailcast.models.strategies.limits import WeightLimits
 from tailcast.models.strategies.optimised import OptimisedStrategy
 from tailcast.models.strategies.solvers.side_limits import WILDEST_TRACKING_ERROR
@@ -70,6 +71,13 @@ def check_risk_limit(name: str, strategy: OptimisedStrategy, rows_in_year: int) 
         raise InputError(words)
     if annual > _BOLD_TRACKING_ERROR and strategy.measure == "variance":
         warnings.warn(f"strategies.{name}: {words}", TailcastWarning, stacklevel=2)
+
+
+def check_cost_units(key: str, costs: Costs) -> None:
+    """Warn of one cost for all assets that is so dear that it was likely meant in percent."""
+    if isinstance(rate := costs.trade, float) and rate >= DEAR_TRADE:
+        message = f"{_in_percent(key, rate)}; took it as {rate * 10_000:g} basis points a trade"
+        warnings.warn(message, TailcastWarning, stacklevel=2)
 
 
 def _is_unlevered(limits: WeightLimits) -> bool:

@@ -13,7 +13,11 @@ from tailcast.models.strategies.limits import is_limit
 from tailcast.models.strategies.optimised import OptimisedStrategy
 from tailcast.tasks.compliance import Mandates
 from tailcast.tasks.context import RunContext
-from tailcast.tasks.planning.limit_units import check_limit_units, check_risk_limit
+from tailcast.tasks.planning.limit_units import (
+    check_cost_units,
+    check_limit_units,
+    check_risk_limit,
+)
 
 _MOST_TRIED = 12
 """Active bounds are refused if they cannot be met on any of so many rebalancings, evenly spread."""
@@ -22,6 +26,8 @@ _MOST_TRIED = 12
 def check_mandate(name: str, context: RunContext) -> None:
     """Refuse limits that were not meant so, or contradict each other around the benchmark."""
     study, strategy = context.study, context.timeline.strategies[name]
+    if own_costs := study.strategies[name].costs:
+        check_cost_units(f"strategies.{name}.costs", own_costs)
     if isinstance(strategy, ConstrainedStrategy):
         check_limit_units(name, strategy.weight_limits)
     if not isinstance(strategy, OptimisedStrategy):

@@ -72,6 +72,8 @@ class DynamicFactor(JointModel):
         correlation_half_life: Of the residuals, in rows.
     """
 
+    draws_in_blocks = True
+
     family: str = "dynamic-factor"
     factor: str | None = None
     nu: Annotated[float, Field(ge=3, le=200)] = 6.0

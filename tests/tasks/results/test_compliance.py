@@ -116,6 +116,12 @@ def test_a_risk_limit_in_percent_or_for_a_year_gets_a_warning(tmp_path, keys):
         checked(tmp_path, fund={"objective": "max-return", **keys})
 
 
+def test_a_cost_that_is_likely_in_percent_gets_a_warning(tmp_path):
+    words = r"`strategies.fund.costs` takes fractions, so 0.02% is 0.0002; took it as 200 basis"
+    with pytest.warns(TailcastWarning, match=words):
+        checked(tmp_path, fund={"costs": 0.02})
+
+
 @pytest.mark.parametrize("heading", ["weight", "Weight (%)"])
 def test_a_vendors_weights_may_sum_to_100_and_spell_the_names_otherwise(tmp_path, heading):
     vendors = WEIGHTS.rename(columns="{} US Equity".format).rename_axis(columns="asset") * 100
