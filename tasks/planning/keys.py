@@ -30,7 +30,7 @@ class Choice(NamedTuple):
 class Keys:
     def __init__(self, timeline: Timeline, store: Store) -> None:
         self.timeline, self.study, self.store = timeline, timeline.study, store
-        self._fingerprints = Fingerprints()
+        self._fingerprints = Fingerprints(timeline.returns, self.study.expanding)
         self._fingerprint = cache(self._hash_window)
         self._running_hashes = cache(self._hash_rows)
 
@@ -54,8 +54,7 @@ class Keys:
         return [self._fingerprint(length, index, needs) for index in self._picked(length, indices)]
 
     def _hash_window(self, length: int, index: int, needs: Needs) -> str:
-        stop = int(self.timeline.stops(length)[index])
-        return self._fingerprints.of(self.timeline.window(length, index), stop, needs)
+        return self._fingerprints.of(length, self.timeline.stops(length)[index], needs)
 
     def _picked(self, length: int, indices: Sequence[int] | None) -> Sequence[int]:
         return range(len(self.timeline.stops(length))) if indices is None else indices

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from tailcast.models.market.returns import Window
+from tailcast.models.market.returns import Returns
 from tailcast.models.market.side import NOTHING, Needs
 from tailcast.storage.store import digest
 
@@ -16,11 +16,13 @@ class Fingerprints:
     Windows overlap, so each row is hashed once, and a window by its rows' hashes.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, returns: Returns, expanding: bool = False) -> None:
+        self._returns, self._expanding = returns, expanding
         self._row_hashes: dict[tuple[str, ...], dict[int, bytes]] = defaultdict(dict)
 
-    def of(self, window: Window, stop: int, needs: Needs = NOTHING) -> str:
-        """Return the fingerprint of the window that ends before the table's row `stop`."""
+    def of(self, length: int, stop: int, needs: Needs = NOTHING) -> str:
+        """Return the fingerprint of the window of `length` rows that ends before the row `stop`."""
+        window = self._returns.window(length, stop, self._expanding)
         known, rows = self._row_hashes[window.assets], range(stop - len(window.returns), stop)
         values = np.ascontiguousarray(window.returns, dtype="<f8")
         for row in rows:

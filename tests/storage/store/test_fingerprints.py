@@ -7,8 +7,8 @@ _LENGTH, _STOPS = 60, range(60, 161, 10)
 
 
 def fingerprints(prices, stops=_STOPS):
-    returns, known = to_returns(prices), Fingerprints()
-    return [known.of(returns.window(_LENGTH, stop), stop) for stop in stops]
+    known = Fingerprints(to_returns(prices))
+    return [known.of(_LENGTH, stop) for stop in stops]
 
 
 def test_a_revised_price_changes_only_the_windows_that_hold_it(prices):
