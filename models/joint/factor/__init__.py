@@ -43,7 +43,8 @@ class DynamicFactor(JointModel):
     Hansen's skewed t as its shock. The residuals e have a like filter with less asymmetry, which
     answers half to the asset's own news and half to all assets', and rises with the factor's
     volatility. Their correlations are exponentially weighted, shrunk by more the more assets there
-    are per row, and kept until the next refit.
+    are per row, and kept until the next refit. Among many assets, what stands clearly above the
+    noise, as a sector does, is not shrunk.
 
     Series that move almost as one, such as a curve's tenors, are replaced by their principal
     components, so that a hedge between them has a volatility and a tail of its own. No series' unit

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from tailcast.models.joint.factor.correlations import shrunk_root
 from tailcast.models.joint.factor.variances import FACTOR, HEDGES, RESIDUALS, State, follow
 from tailcast.models.numerics.arrays import Flags, Floats, Indices
 from tailcast.models.numerics.compiled import compiled
@@ -35,16 +36,6 @@ def market_weights(returns: Floats, counts: Floats) -> Floats:
         component = z.T @ scipy.linalg.eigh(z @ z.T, subset_by_index=(last, last))[1][:, 0]
     weights = component / scales * (1 if component.sum() >= 0 else -1)
     return np.asarray(weights / np.abs(weights).sum())
-
-
-def shrink_eigenvalues(values: Floats, noise: float) -> Floats:
-    """Raise the sample correlations' eigenvalues below 1, by more the more `noise` they have.
-
-    They are too small in a short sample, and an optimiser would seek them out. They are raised by a
-    power, which leaves two close assets close.
-    """
-    raised = np.minimum((np.maximum(values, 0) + noise**2) ** (1 - noise), 1)
-    return np.maximum(values, raised)
 
 
 @dataclass(frozen=True)
@@ -126,9 +117,10 @@ class Decomposition:
 
     def correlation_root(self, half_life: float) -> Floats:
         """Return A, such that A'A is the shocks' exponentially weighted and shrunk correlations."""
-        weighted, noise = self.weighted_shocks(half_life)
-        values, vectors = np.linalg.eigh(weighted.T @ weighted)
-        root = (vectors * np.sqrt(shrink_eigenvalues(values, noise))) @ vectors.T
+        vectors, roots, floor = shrunk_root(*self.weighted_shocks(half_life))
+        root = (vectors * roots) @ vectors.T
+        if roots.size < len(root):
+            root += floor * (np.eye(len(root)) - vectors @ vectors.T)
         return np.asarray(root / np.linalg.norm(root, axis=0))
 
     def simulate(self, steps: Iterator[tuple[Floats, Floats]], paths: int) -> Iterator[Floats]:

@@ -2,8 +2,8 @@
 
 L has a first row for the factor's shock, and one more for each residual shock. Those are a square
 root of the residuals' correlations, times their volatilities. A window with fewer rows than assets
-has no more eigenvalues above zero than rows, and shrinkage lifts all the others to one level. The
-root is then a multiple of the identity plus a matrix of that rank, and is never formed.
+has no more eigenvalues above zero than rows. The root is then a multiple of the identity plus a
+matrix of that rank, with its columns scaled, and is never formed.
 """
 
 from abc import ABC, abstractmethod
@@ -13,12 +13,10 @@ from typing import Self
 
 import numpy as np
 
-from tailcast.models.joint.factor.decomposition import Decomposition, shrink_eigenvalues
+from tailcast.models.joint.factor.correlations import shrunk_root
+from tailcast.models.joint.factor.decomposition import Decomposition
 from tailcast.models.joint.factor.groups import Rotation
 from tailcast.models.numerics.arrays import Floats, Indices
-
-_NEGLIGIBLE = 1e-12
-"""An eigenvalue this small beside the largest is rounding, and has no direction."""
 
 
 class Loadings(ABC):
@@ -73,7 +71,7 @@ def loadings_of(
     """Join the loadings `on_factor` with residuals that have these standard deviations."""
     rows, columns = parts.shocks.shape
     if columns > rows:
-        return LowRankLoadings.of(*parts.weighted_shocks(half_life), on_factor, spreads)
+        return LowRankLoadings(on_factor, spreads, *shrunk_root(*parts.weighted_shocks(half_life)))
     return DenseLoadings(np.vstack([on_factor, parts.correlation_root(half_life) * spreads]))
 
 
@@ -118,10 +116,7 @@ class DenseLoadings(Loadings, AssetLoadings):
 class LowRankLoadings(Loadings):
     """L whose residual rows are (floor I + V diag(roots - floor) V') diag(scales).
 
-    Attributes:
-        vectors: V, the sample correlations' eigenvectors, shape (components, at most the rows).
-        roots: The square roots of their shrunk eigenvalues.
-        floor: The same in every direction that the window has not seen.
+    `vectors` is V. It, `roots` and `floor` are those of the correlations' `Root`.
     """
 
     factor_loadings: Floats
@@ -129,15 +124,6 @@ class LowRankLoadings(Loadings):
     vectors: Floats
     roots: Floats
     floor: float
-
-    @classmethod
-    def of(cls, weighted: Floats, noise: float, on_factor: Floats, spreads: Floats) -> Self:
-        """Take the eigenvectors of X'X from those of XX', where X are the `weighted` shocks."""
-        values, by_row = np.linalg.eigh(weighted @ weighted.T)
-        kept = values > _NEGLIGIBLE * values[-1]
-        vectors = weighted.T @ (by_row[:, kept] / np.sqrt(values[kept]))
-        roots = np.sqrt(shrink_eigenvalues(np.append(values[kept], 0), noise))
-        return cls(on_factor, spreads, vectors, roots[:-1], float(roots[-1]))
 
     @property
     def on_factor(self) -> Floats:
