@@ -4,12 +4,20 @@ import argparse
 import warnings
 from pathlib import Path
 
-from benchmarks.scoreboard import horizons, instrument_books, play, risk_targets, strategies
+from benchmarks.scoreboard import (
+    horizons,
+    instrument_books,
+    many_stocks,
+    play,
+    risk_targets,
+    strategies,
+)
 from benchmarks.scoreboard.forecasts import JOINT
 from tailcast.models.errors import PriceWarning
 
 _OTHERS = {
     "horizons": horizons,
+    "many-stocks": many_stocks,
     "strategies": strategies,
     "risk-targets": risk_targets,
     "instruments": instrument_books,
