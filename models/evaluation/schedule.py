@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import compress
 
 import numpy as np
@@ -168,10 +168,16 @@ def forecast_window(
     new = NewRows.of(returns, slice(days.start, days.stop - 1), window)
     for offset, (day, one_step) in enumerate(zip(days, fitted.daily(new), strict=True)):
         scenarios = DayScenarios(fitted, new.first(offset), one_step)
-        uniforms = window_generator(seed, returns.dates[day - 1], 0).uniform(1e-9, 1 - 1e-9, 2)
+        uniforms = _uniforms_of(seed, returns.dates[day - 1])
         for index, position in enumerate(positions):
             if not position.due[day]:
                 continue
             losses = position.losses(day, scenarios, position.exposure(day))
             rows[offset, index] = recorder.record(losses, position.realized[day], uniforms)
     return rows
+
+
+@lru_cache(maxsize=1024)  # each model asks for the same ones
+def _uniforms_of(seed: int, close: np.datetime64) -> Floats:
+    """Return the two random numbers with which the forecasts of a close are recorded."""
+    return window_generator(seed, close, 0).uniform(1e-9, 1 - 1e-9, 2)

@@ -1,5 +1,6 @@
 """A volatility filter and a marginal per asset, joined by a copula fitted to their residuals."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -255,4 +256,4 @@ def _tracked(fit: VolatilityFit, asked: Marginal) -> dict[str, float]:
     numbers = dict(fit.summary)
     if fit.innovations.family != asked.name:
         numbers[f"marginal.family.{fit.innovations.family}"] = 1
-    return {name: float(value) for name, value in numbers.items() if np.isfinite(value)}
+    return {name: float(value) for name, value in numbers.items() if math.isfinite(value)}

@@ -17,6 +17,8 @@ from tailcast.models.strategies.solvers.dual_programme import DenseProgramme, Hi
 from tailcast.models.strategies.solvers.problem import Problem
 
 _LAST_BITS = 1e-14
+_NEAR = 0.3
+"""A step along the frontier is short if it is under this share of the step before."""
 
 
 class _Point(NamedTuple):
@@ -31,7 +33,7 @@ class _Point(NamedTuple):
 _safest: WeakKeyDictionary[Problem, tuple[Floats, _Point]] = WeakKeyDictionary()
 """What the quick engine's `min_risk` found, for the next solver of the same problem.
 
-That engine carries nothing else from one optimum to the next, so later ones keep their bits.
+The next optimum starts afresh either way, so later ones keep their bits.
 """
 
 
@@ -85,7 +87,8 @@ class DualCvarSolver(DualSolver):
 
     def _optimum(self, reward: float | None) -> tuple[Vertex, float]:
         guess, outcomes = self._guess(reward)
-        self._focus(guess, outcomes)
+        if not self._is_near(reward):
+            self._focus(guess, outcomes)
         while True:
             if (vertex := self._programme.solve()) is not None:
                 outcomes = self._returns @ vertex.weights
@@ -112,6 +115,13 @@ class DualCvarSolver(DualSolver):
         else:
             self._path = [*self._path[-1:], _Point(reward, vertex.weights, outcomes, risk)]
         return vertex, risk
+
+    def _is_near(self, reward: float | None) -> bool:
+        """Return whether the last working set and basis will serve, as a search closes in."""
+        if reward is None or len(self._path) < 2 or not self._members.size:
+            return False
+        before, latest = self._path
+        return abs(reward - latest.reward) < _NEAR * abs(latest.reward - before.reward)
 
     def _first_guess(self) -> Floats:
         """Guess the weights as roughly the minimum-variance portfolio, with outliers damped."""
