@@ -23,10 +23,9 @@ from tailcast.storage.store.records.provenance import describe
 
 _SCRIPT = """
 import json, sys, tailcast
-from tailcast.flows.runtime.processes.garbage import collect_seldom
-collect_seldom()  # as the command line does
-tailcast.run(json.load(sys.stdin), **json.loads(sys.argv[1])).findings
+tailcast.run(sys.argv[1], **json.loads(sys.argv[2]))
 """
+"""For the options that the command lacks."""
 # A process starts with its parent's peak memory as its own, so a small parent stands in between.
 # Every process of a run waits for its children, so this usage covers them all.
 _METER = """
@@ -119,9 +118,13 @@ def prefect_home() -> Path:
 
 
 def _measured(study: dict[str, Any], store: Path, workers: int, **options: Any) -> Usage:
-    arguments = json.dumps({"store": str(store), "workers": workers, **options})
-    call = [sys.executable, "-c", _SCRIPT, arguments]
-    return usage_of(call, environment(prefect_home()), json.dumps(study))[0]
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "study.yaml")).write_text(json.dumps(study))
+        call = ["-m", "tailcast", "run", str(file), f"--store={store}", f"--workers={workers}"]
+        if options:
+            keys = {"store": str(store), "workers": workers, **options}
+            call = ["-c", _SCRIPT, str(file), json.dumps(keys)]
+        return usage_of([sys.executable, "-P", *call], environment(prefect_home()))[0]
 
 
 @contextmanager
@@ -164,12 +167,12 @@ def environment(home: Path) -> dict[str, str]:
     return {**env, "PREFECT_HOME": str(home)}
 
 
-def usage_of(call: list[str], env: dict[str, str], text: str = "") -> tuple[Usage, str]:
-    """Run a command with `text` as its input, and return its usage and what it printed."""
+def usage_of(call: list[str], env: dict[str, str]) -> tuple[Usage, str]:
+    """Run a command, and return its usage and what it printed."""
     with tempfile.NamedTemporaryFile("r") as reading, tempfile.TemporaryFile("w+") as log:
         metered = [sys.executable, "-I", "-S", "-c", _METER, reading.name, *call]
         start = time.monotonic()
-        done = subprocess.run(metered, env=env, input=text, text=True, stdout=log, stderr=log)
+        done = subprocess.run(metered, env=env, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         wall = time.monotonic() - start
         log.seek(0)
         output = log.read()
