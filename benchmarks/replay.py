@@ -3,7 +3,7 @@
 Each batch waits as long as its windows take to compute. What they would have written is moved
 into the store, from one where the study has been run. All else is real: the command from its start
 to its report, a temporary Prefect server that records every task, the tasks' results on their way
-back, and the backtests and the report on the workers.
+back, and the backtests on the workers.
 
 The workers share one process, so what each would do once, side by side, would there be done a
 hundred times in turn. They therefore run a small study first, as those of a lasting cluster have.
