@@ -13,7 +13,7 @@ from tailcast.models.errors import InputError, TailcastError
 from tailcast.storage.files import is_remote, locate, read_json, write_json
 
 FORMAT_VERSION = 1
-NUMERICS_VERSION = 7
+NUMERICS_VERSION = 8
 """The version of the arithmetic, part of every key. Raise it whenever stored numbers change."""
 
 

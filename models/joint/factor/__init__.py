@@ -23,6 +23,7 @@ from tailcast.models.joint.factor.loadings import Loadings, loadings_of
 from tailcast.models.joint.factor.rises import Rises, RisingDynamics, with_rises
 from tailcast.models.joint.factor.shocks import ShockLaw, estimate_jumps, estimate_skew, widening
 from tailcast.models.joint.factor.variances import estimate_asymmetry
+from tailcast.models.market.factors import Factors
 from tailcast.models.market.flaws import is_moving
 from tailcast.models.market.returns import Window
 from tailcast.models.market.side import Needs
@@ -44,7 +45,7 @@ class DynamicFactor(JointModel):
     answers half to the asset's own news and half to all assets', and rises with the factor's
     volatility. Their correlations are exponentially weighted, shrunk by more the more assets there
     are per row, and kept until the next refit. Among many assets, what stands clearly above the
-    noise, as a sector does, is not shrunk.
+    noise, as a sector does, is not shrunk, and the prices' betas move towards each other.
 
     Series that move almost as one, such as a curve's tenors, are replaced by their principal
     components, so that a hedge between them has a volatility and a tail of its own. No series' unit
@@ -57,7 +58,8 @@ class DynamicFactor(JointModel):
 
     The rises of a series in `data.volatilities` are then resized, so that they depend only in part
     on its variance of the day. That moves its mean too. Its stated volatility and covariances are
-    those from before that step.
+    those from before that step. After a path's first row, such a series falls no more than it
+    rises in logs, and is pulled towards its usual level.
 
     A window decides the levels, betas, correlations, jumps and skews, and whether the factor
     departs from stocks' asymmetry. Along a simulated path the volatilities move and the betas stay.
@@ -94,11 +96,12 @@ class DynamicFactor(JointModel):
     ) -> Forecast:
         if self.factor:
             raise InputError(f"the factor {self.factor} comes with a window; use `forecast_window`")
-        return self._forecast(returns, assets, draw, None)
+        return self._forecast(returns, assets, draw, None, Factors())
 
     def forecast_window(self, window: Window, draws: Draws) -> Forecast:
         given = window.side.factors[self.factor] if self.factor else None
-        return with_rises(self._forecast(window.returns, window.assets, draws, given), window)
+        forecast = self._forecast(window.returns, window.assets, draws, given, window.factors)
+        return with_rises(forecast, window)
 
     def _forecast(
         self,
@@ -106,6 +109,7 @@ class DynamicFactor(JointModel):
         assets: tuple[str, ...],
         draw: Callable[[int], Floats],
         factor: Floats | None,
+        kinds: Factors,
     ) -> Forecast:
         moving = is_moving(returns)
         names = np.array(assets)
@@ -133,6 +137,7 @@ class DynamicFactor(JointModel):
             "groups": rotation.groups,
             "hedges": _hedges(rotation.groups, columns),
             "columns": columns.tolist(),
+            "prices": [i for i, c in enumerate(columns) if kinds.get(assets[c]).kind == "price"],
             "lags": lags[columns].tolist(),
             "span": SPAN,
         }
@@ -143,9 +148,8 @@ class DynamicFactor(JointModel):
             state["weights"], factor = weights.tolist(), surprises @ weights
         else:
             _, state["asymmetry"] = estimate_asymmetry(factor, self.nu)
-        parts = Decomposition.of(
-            surprises, factor, len(factor), state["asymmetry"], self.beta_half_life, state["hedges"]
-        )
+        settings = state["asymmetry"], self.beta_half_life, state["hedges"], state["prices"]
+        parts = Decomposition.of(surprises, factor, len(factor), *settings)
 
         mean[columns], betas[columns] = means[-1], parts.betas[-1]
         mean, betas = rotation.to_assets(mean), rotation.to_assets(betas)

@@ -6,17 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from tailcast.models.joint.factor.betas import follow_betas, shrink_betas
 from tailcast.models.joint.factor.correlations import shrunk_root
 from tailcast.models.joint.factor.variances import FACTOR, HEDGES, RESIDUALS, State, follow
 from tailcast.models.numerics.arrays import Flags, Floats, Indices
-from tailcast.models.numerics.compiled import compiled
 
 _SPILLOVER = 0.4
 """Residual volatilities move with this power of the factor's, besides their own news."""
 _RESIDUAL_ASYMMETRY = 0.45
 """As a share of the factor's."""
-_WINDOW_BETA = 0.1
-"""The share of the whole window's beta in each day's."""
 _LARGEST_ROW = 5.0
 """In the correlations, no row counts for more than this many usual ones."""
 
@@ -43,7 +41,8 @@ class Decomposition:
     """Returns split into a factor's part and residuals.
 
     `betas`, and the standard deviations of the factor and of the residuals, are forecasts for each
-    row and for the next. `shocks` are the rows' standardised residuals.
+    row and for the next. `shocks` are the rows' standardised residuals, which are taken before
+    the betas are shrunk.
 
     The residuals are filtered in `blocks`, whose columns share their news: first the assets, and
     then each group's hedges. `states` has the factor's filter and then each block's.
@@ -66,19 +65,18 @@ class Decomposition:
         asymmetry: float,
         half_life: float,
         hedges: Sequence[list[int]] = (),
+        prices: Sequence[int] = (),
     ) -> "Decomposition":
         """Decompose `returns` on `factor`.
 
         Starting values come from the first `fitted` rows; beyond them, nothing looks ahead.
-        `hedges` has the columns that are each group's hedges.
+        `hedges` has the columns that are each group's hedges. The betas of those in `prices` are
+        shrunk towards each other, unless they are hedges.
         """
         volatility, of_factor = follow(
             factor[:, None], fitted, FACTOR._replace(asymmetry=asymmetry)
         )
-        products = np.column_stack([returns, factor]) * factor[:, None]
-        moments = _smooth(products, products[:fitted].mean(axis=0), 0.5 ** (1 / half_life))
-        recent = moments[:, :-1] / moments[:, -1:]
-        betas = (1 - _WINDOW_BETA) * recent + _WINDOW_BETA * recent[0]
+        betas = follow_betas(returns, factor, fitted, half_life)
         residuals = returns - betas[:-1] * factor[:, None]
         # An asset that is the factor has no residual. Its spread must still dwarf the error with
         # which paths recover the shocks, or they would take that error for news and explode.
@@ -94,6 +92,8 @@ class Decomposition:
             spreads[:, block], state = follow(residuals[:, block], fitted, HEDGES, least[block])
             states.append(state)
         shocks = residuals / spreads[:-1]
+        peers = assets[np.isin(assets, prices)]
+        betas = shrink_betas(betas, returns[:fitted], factor[:fitted], half_life, peers)
         return cls(factor, betas, volatility[:, 0], spreads, shocks, [assets, *blocks], states)
 
     @property
@@ -146,14 +146,3 @@ class Decomposition:
             by_state = [common, *(specific[:, block] for block in columns)]
             for state, shocks in zip(states, by_state, strict=True):
                 state.advance((np.sqrt(state.fast) * shocks)[None])
-
-
-@compiled
-def _smooth(x: Floats, start: Floats, decay: float) -> Floats:
-    """Exponentially weighted means of the rows before each row, and of all."""
-    means = np.empty((len(x) + 1, len(start)))
-    means[0] = start
-    for row in range(len(x)):
-        for j in range(len(start)):
-            means[row + 1, j] = decay * means[row, j] + (1 - decay) * x[row, j]
-    return means

@@ -30,6 +30,7 @@ class FactorDynamics(Dynamics):
         span: The rows in the sums from which paths learn of closes at different hours. A fit
             without it has independent steps.
         hedges: The places among `columns` of each group's hedges.
+        prices: The places among `columns` of the prices, as opposed to rates and the like.
     """
 
     factor: str | None
@@ -41,6 +42,7 @@ class FactorDynamics(Dynamics):
     weights: list[float] | None = None
     span: int | None = None
     hedges: Sequence[list[int]] = ()
+    prices: Sequence[int] = ()
 
     def follow(self, history: Window, fitted: int) -> tuple[Floats, Decomposition]:
         """Return the means and decomposition of `history`, whose first `fitted` rows it saw."""
@@ -50,7 +52,7 @@ class FactorDynamics(Dynamics):
         else:
             factor = surprises @ self.weights
         parts = Decomposition.of(
-            surprises, factor, fitted, self.asymmetry, self.beta_half_life, self.hedges
+            surprises, factor, fitted, self.asymmetry, self.beta_half_life, self.hedges, self.prices
         )
         return means, parts
 
