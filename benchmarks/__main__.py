@@ -29,7 +29,13 @@ from benchmarks import (
     study,
     wide,
 )
-from benchmarks.scoreboard import instrument_books, many_stocks, risk_targets, strategies
+from benchmarks.scoreboard import (
+    instrument_books,
+    many_stocks,
+    risk_targets,
+    strategies,
+    volatility_paths,
+)
 from tailcast.models.errors import PriceWarning
 from tailcast.storage.inputs.prices.panel import read_panel, to_market
 from tailcast.storage.inputs.study_file import load_study
@@ -39,7 +45,8 @@ SUITES = {
     for module in (
         *(reader, cvar, fits, peers, copulas, portfolios, mandates, sampling, book, instruments),
         *(start_up, study, growth, scale, wide, claims, scoreboard, strategies, risk_targets),
-        *(funds, names, many_stocks, mixed_book, instrument_books, scale_out, big_books),
+        *(funds, names, many_stocks, mixed_book, instrument_books, volatility_paths),
+        *(scale_out, big_books),
     )
 }
 

@@ -11,6 +11,7 @@ from benchmarks.scoreboard import (
     play,
     risk_targets,
     strategies,
+    volatility_paths,
 )
 from benchmarks.scoreboard.forecasts import JOINT
 from tailcast.models.errors import PriceWarning
@@ -21,6 +22,7 @@ _OTHERS = {
     "strategies": strategies,
     "risk-targets": risk_targets,
     "instruments": instrument_books,
+    "volatility-paths": volatility_paths,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.scoreboard", description=__doc__)

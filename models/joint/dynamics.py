@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from tailcast.models.joint.rolling import Day
-from tailcast.models.market.returns import Window
+from tailcast.models.market.returns import ReturnKind, Window
 from tailcast.models.market.side import Side
 from tailcast.models.numerics.arrays import Floats, Indices
 from tailcast.models.numerics.draws import Draws
@@ -30,6 +30,7 @@ class Origin:
         draws: Gives the random numbers that a refit on a window would have.
         simulate: Given a window, a count and a model's way to draw from random numbers, gives that
             many scenarios as a refit on the window would choose them.
+        returns: The kind of the scenarios and of the history.
     """
 
     scenarios: Floats
@@ -37,6 +38,7 @@ class Origin:
     later: int
     draws: Callable[[Window], Draws]
     simulate: Callable[[Window, int, Callable[[Draws], Floats]], Floats]
+    returns: ReturnKind = "simple"
 
     @property
     def fitted(self) -> int:

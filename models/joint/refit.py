@@ -352,4 +352,5 @@ class Fitted:
         scenarios = self.scenarios
         if self.recipe.returns == "log":
             scenarios = modelled(np.maximum(scenarios, _ALMOST_ALL))
-        return Origin(scenarios, history, len(new), self.recipe.draws, self.recipe.simulate)
+        recipe = self.recipe
+        return Origin(scenarios, history, len(new), recipe.draws, recipe.simulate, recipe.returns)

@@ -15,6 +15,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from tailcast.models.joint.base import Forecast
 from tailcast.models.joint.dynamics import Dynamics, Origin
 from tailcast.models.joint.factor.dynamics import FactorDynamics
 from tailcast.models.joint.factor.groups import GroupedDynamics
+from tailcast.models.joint.factor.reversion import revert
 from tailcast.models.joint.rolling import Day, Mapped, write_out
 from tailcast.models.market.returns import Window
 from tailcast.models.numerics.arrays import Flags, Floats, Indices
@@ -84,7 +86,7 @@ def with_rises(forecast: Forecast, window: Window) -> Forecast:
 class RisingDynamics(Dynamics):
     """The factor model's dynamics, with the rises resized afresh for each day.
 
-    Only a path's first step is resized. On later steps the paths' variances differ by themselves.
+    Only a path's first step is resized. `reversion.py` has the later steps.
     """
 
     at_refit: Rises
@@ -96,10 +98,10 @@ class RisingDynamics(Dynamics):
     def walk(self, origin: Origin, rows: Indices) -> Iterator[Floats]:
         restored = self._restored(origin)
         rises = deque(self._days(restored), maxlen=1).pop().rises if origin.later else self.at_refit
-        for number, step in enumerate(self.of_filters.walk(restored, rows)):
-            if number == 0:
-                step[:, rises.columns] = rises.resize(step[:, rises.columns])
-            yield step
+        steps = self.of_filters.walk(restored, rows)
+        first = next(steps)
+        first[:, rises.columns] = rises.resize(first[:, rises.columns])
+        return revert(chain([first], steps), origin, rises.columns)
 
     def _restored(self, origin: Origin) -> Origin:
         """Return `origin` with the scenarios as the filters gave them."""

@@ -54,6 +54,14 @@ def test_a_butterfly_keeps_its_small_risk_on_later_days_and_over_several(stocks)
     assert days[1][:, 2].std() > 2 * days[0][:, 2].std()
 
 
+def test_a_rate_that_follows_many_stocks_a_little_is_not_given_their_beta():
+    rng = np.random.default_rng(0)
+    returns = 0.01 * (rng.standard_normal((500, 1)) * [0.2, *[1] * 60])
+    returns += 0.01 * rng.standard_normal(returns.shape)
+    as_price, as_rate = (fit(returns, rate=columns).covariance() for columns in ([], [0]))
+    assert as_rate[0, 1:].mean() < 0.9 * as_price[0, 1:].mean()
+
+
 def test_tenors_that_are_exactly_collinear_stay_so():
     returns = curve(noise=0)
     fitted, new = fit(returns), NewRows(returns[500:])
@@ -135,7 +143,7 @@ def test_only_the_rises_of_a_declared_volatility_are_resized():
     plain, new = fit(returns), NewRows(returns[500:])
     others = fit(returns, rate=range(2, 7), currency=[7], spread=[8])
     assert np.array_equal(others.scenarios, plain.scenarios)
-    assert others.summary.state == plain.summary.state
+    assert {**others.summary.state, "prices": []} == {**plain.summary.state, "prices": []}
     declared = fit(returns, volatility=[1])
     for rows in (new.first(0), new):
         before, after = plain.after(rows), declared.after(rows)
@@ -176,3 +184,33 @@ def test_a_copy_of_a_volatility_stays_one_and_a_still_one_stays_still(keys):
     for day in (fitted.scenarios, fitted.after(new), fitted.after(new, 3)):
         assert_allclose(day[:, 1], day[:, 2], atol=1e-6, equal_nan=False)
         assert not day[:, 3].any()
+
+
+def spike():
+    """Three days on which the index loses 9% and its volatility gains 160%."""
+    return NewRows(np.array([[-0.02, 0.25], [-0.03, 0.45], [-0.04, 0.45]]))
+
+
+def test_after_a_spike_a_volatility_does_not_fall_far_below_where_it_came_from():
+    fitted, new = fit(index_and_volatility(), volatility=[1]), spike()
+    levels = np.prod(1 + new.returns[:, 1]) * (1 + fitted.after(new, 10)[:, 1])
+    assert np.quantile(levels, 0.05) > 0.8
+    assert fitted.paths(10, 8192, new)[:, 1:, 1].min() > -0.9
+
+
+@pytest.mark.parametrize("kind", ["simple", "log"])
+def test_a_volatility_is_pulled_towards_its_usual_level_from_both_sides(kind):
+    returns = index_and_volatility()
+    returns[:, 1] = np.expm1(returns[:, 1] - returns[:, 1].mean())
+    fitted = fit(returns, replace(RECIPE, returns=kind), volatility=[1])
+    up, down = (
+        np.log1p(fitted.paths(10, 8192, NewRows(np.tile([0, move], (15, 1))))[:, 1:, 1]).mean()
+        for move in np.expm1([0.05, -0.05])
+    )
+    assert down - up == pytest.approx(0.01 * 2 * 15 * 0.05, rel=0.1)
+
+
+def test_a_volatilitys_reversion_leaves_the_paths_of_other_series_alone():
+    returns = index_and_volatility()
+    plain, declared = (fit(returns, volatility=v).paths(10, 512, spike()) for v in ([], [1]))
+    assert_allclose(declared[..., 0], plain[..., 0], atol=1e-6)
