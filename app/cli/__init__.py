@@ -2,6 +2,7 @@
 
 import gc
 import io
+import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -40,11 +41,13 @@ def _whole_process(arguments: Sequence[str]) -> Iterator[None]:
         try:
             yield
         finally:
+            # Only helpers are left to wait for, and they end by themselves if we are stopped.
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
             gc.freeze()  # or leaving would scan the libraries, several times
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line. Exit with 0 on success, 2 on bad input and 1 on failure."""
+    """Run the command line. Exit with 0 on success, 2 on bad input, 1 on failure, 130 on Ctrl-C."""
     try:
         with warnings.catch_warnings(), collecting_seldom():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
@@ -54,6 +57,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 from tailcast.cli.commands import run_command
 
                 run_command(given)
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
     except Exception as error:
         if not isinstance(error, tailcast.TailcastError | OSError) and not _is_outage(error):
             raise

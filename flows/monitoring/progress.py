@@ -36,12 +36,14 @@ class Progress:
         return lambda _, share: self._publish(stage, min((number + share) / self._total, 0.99))
 
     def finish(self) -> None:
-        self._publish("Done", 1.0)
+        """Report that all the work is done. The caller has yet to record the outcome."""
+        self._publish("Finishing", 1.0)
 
     def _publish(self, stage: str, share: float) -> None:
         if self._listener:
             self._listener(stage, share)
         stop_if_cancelled(at_once=share == 1)
         if share == 1 or time.monotonic() - self._published > _UI_INTERVAL:
-            update_progress_artifact(self._artifact, round(100 * share, 1), description=stage)
+            description = "Done" if share == 1 else stage
+            update_progress_artifact(self._artifact, round(100 * share, 1), description=description)
             self._published = time.monotonic()

@@ -85,7 +85,7 @@ def test_a_cancelled_sweep_goes_no_further(flow, error, prices, tmp_path, schedu
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("flow", "stage"), [("update", "Done"), ("backtest", "Refitting")])
+@pytest.mark.parametrize(("flow", "stage"), [("update", "Finishing"), ("backtest", "Refitting")])
 def test_a_cancelled_update_publishes_nothing(flow, stage, prices, tmp_path, scheduler, api_url):
     study = tailcast.load_study(tiny_study(name=f"cancel-{flow}"), {"data.prices": prices})
     listener = cancelling(api_url, flow, stage)
