@@ -39,8 +39,9 @@ class ReplayCluster:
     def command(self, study: dict[str, Any], store: str) -> list[str]:
         """Return the command that runs `study` here, in a new store of that name."""
         (file := self._folder / f"{store}.yaml").write_text(json.dumps(study))
-        command = [sys.executable, "-P", "-m", "tailcast", "run", str(file)]
-        return [*command, "--store", str(self._folder / store), "--scheduler", self._address]
+        from benchmarks.runs import run_command  # which the scheduler's process need not load
+
+        return run_command(file, self._folder / store, f"--scheduler={self._address}")
 
     def replay(self, computed: Path, seconds: list[float]) -> list[str]:
         """Return the command that replays the run in the store `computed`, in an empty store.

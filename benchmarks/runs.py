@@ -117,14 +117,19 @@ def prefect_home() -> Path:
     return Path(_prefect_home().name)
 
 
+def run_command(study: Path, store: Path, *options: str) -> list[str]:
+    """Return the command line of `tailcast run`."""
+    return [sys.executable, "-P", "-m", "tailcast", "run", str(study), f"--store={store}", *options]
+
+
 def _measured(study: dict[str, Any], store: Path, workers: int, **options: Any) -> Usage:
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "study.yaml")).write_text(json.dumps(study))
-        call = ["-m", "tailcast", "run", str(file), f"--store={store}", f"--workers={workers}"]
+        call = run_command(file, store, f"--workers={workers}")
         if options:
             keys = {"store": str(store), "workers": workers, **options}
-            call = ["-c", _SCRIPT, str(file), json.dumps(keys)]
-        return usage_of([sys.executable, "-P", *call], environment(prefect_home()))[0]
+            call = [sys.executable, "-P", "-c", _SCRIPT, str(file), json.dumps(keys)]
+        return usage_of(call, environment(prefect_home()))[0]
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.findings import Finding, fact
-from benchmarks.runs import SMALLEST, Usage, environment, usage_of
+from benchmarks.runs import SMALLEST, Usage, environment, run_command, usage_of
 from tailcast.models.market.returns import Returns
 from tailcast.models.study import Study
 
@@ -58,8 +58,7 @@ class _Installation:
         self._env |= {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": str(folder / "numba")}
 
     def run(self, store: str, fitted: int) -> Usage:
-        call = [sys.executable, "-P", "-m", "tailcast", "run", str(self._folder / "study.yaml")]
-        call += ["--store", str(self._folder / store), "--workers", "2"]
+        call = run_command(self._folder / "study.yaml", self._folder / store, "--workers=2")
         usage, output = usage_of(call, self._env)
         if f": {fitted} windows fitted, {2 - fitted} reused" not in output:
             raise RuntimeError(f"expected {fitted} of 2 windows to be fitted:\n{output}")

@@ -180,4 +180,6 @@ def forecast_window(
 @lru_cache(maxsize=1024)  # each model asks for the same ones
 def _uniforms_of(seed: int, close: np.datetime64) -> Floats:
     """Return the two random numbers with which the forecasts of a close are recorded."""
-    return window_generator(seed, close, 0).uniform(1e-9, 1 - 1e-9, 2)
+    uniforms = window_generator(seed, close, 0).uniform(1e-9, 1 - 1e-9, 2)
+    uniforms.flags.writeable = False
+    return uniforms
