@@ -12,7 +12,7 @@ from tailcast.tasks.listener import Listener
 # Flow parameters must be plain data, so the caller's listener travels beside them.
 current_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
-_UI_INTERVAL = 2.0
+_UI_INTERVAL = 4.0
 
 
 class Progress:

@@ -20,7 +20,7 @@ from prefect.states import Cancelled
 
 from tailcast.models.errors import TailcastError
 
-_LOOK_SECONDS = 1.0
+_LOOK_SECONDS = 2.0
 _SIGNAL_SECONDS = 5.0
 _MESSAGE = "the run was cancelled in Prefect"
 _CANCELLED = (StateType.CANCELLING, StateType.CANCELLED)
@@ -110,7 +110,7 @@ def watched() -> Iterator[None]:
 def stop_if_cancelled(at_once: bool = False) -> None:
     """Raise `Cancellation` if a watched flow run has been cancelled.
 
-    It is cheap enough to call often: unless `at_once`, it asks the API once a second at most.
+    It is cheap enough to call often: unless `at_once`, it asks the API once in two seconds at most.
     """
     watch = _watch.get()
     if not watch or not (at_once or time.monotonic() - watch.looked > _LOOK_SECONDS):

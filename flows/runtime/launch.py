@@ -12,6 +12,7 @@ from tailcast.storage.store import NUMERICS_VERSION, Store
 from tailcast.storage.store.records.folders import Folder
 from tailcast.storage.store.records.provenance import describe, has_inputs
 from tailcast.storage.store.records.runs import RunFolder
+from tailcast.tasks.context import open_context
 from tailcast.tasks.listener import Listener
 from tailcast.tasks.planning.inputs import STALE_AFTER, Inputs, check_inputs
 
@@ -43,7 +44,7 @@ def launch(
             doubts=inputs.doubts,
         )
         execute_run(folder, address, batch_size, listener)
-    return folder
+    return open_context(str(store.root), folder.id).folder  # which has read the results already
 
 
 def _has_run(inputs: Inputs, store: Store) -> bool:

@@ -8,7 +8,7 @@ strategy that is solved in order follows close behind the refits.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, product
 
@@ -150,7 +150,7 @@ def _first_round(
 
     shares, taken = [], defaultdict[int, set[int]](set)
     origins = {length: context.timeline.origins(length) for length in context.study.windows}
-    for windows in _cut(_costs(free), workers, batch_size):
+    for windows in _cut(_costs(context, free), workers, batch_size):
         share = []
         for step in free:
             assigned = windows.get(step.window, set())
@@ -163,6 +163,8 @@ def _first_round(
                 share.append(replace(step, indices=tuple(indices)))
                 taken[id(step)].update(indices)
         shares += [share] if share else []
+    if len(shares) <= workers:  # none has to queue, so the longest should be handed out first
+        shares.sort(key=lambda share: -sum(step.seconds for step in share))
     left = (replace(s, indices=tuple(i for i in s.indices if i not in taken[id(s)])) for s in steps)
     return shares, [step for step in left if step.indices]
 
@@ -197,11 +199,17 @@ def _links(chain: Step, edges: set[tuple[int, int]]) -> list[Step]:
     return [replace(chain, indices=tuple(part)) for part in parts]
 
 
-def _costs(steps: Iterable[Step]) -> dict[tuple[int, int], float]:
+def _costs(context: RunContext, steps: Sequence[Step]) -> dict[tuple[int, int], float]:
+    """Estimate the seconds of each window, by its length and index."""
     costs: dict[tuple[int, int], float] = defaultdict(float)
     for step in steps:
         for index in step.indices:
             costs[step.window, index] += step.seconds_each
+    if context.study.exceedance and context.study.exceedance.replicates:
+        # The last window also finds the simulation error, which takes about as long again.
+        for length in {step.window for step in steps}:
+            if (last := (length, len(context.timeline.stops(length)) - 1)) in costs:
+                costs[last] *= 2
     return costs
 
 
