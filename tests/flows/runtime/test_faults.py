@@ -4,6 +4,8 @@ import errno
 import os
 import shutil
 import signal
+import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
@@ -209,6 +211,20 @@ def test_a_fault_fails_the_run_and_leaves_no_process(fault, tiny_run, store, run
     assert failed.status == "failed"
     assert flow_run_named(api_url, failed.id)["state_type"] in ("CRASHED", "FAILED")
     assert_same_results(run(), tiny_run)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stage", ["Checking the study", "Refitting"])
+def test_ctrl_c_at_the_start_and_again_prints_no_traceback(stage, store, prices):
+    study = write_study(store.parent, tiny_study(), prices)
+    call = [*TAILCAST, "run", study, "--store", store, "--workers", "1"]
+    with started(*call, stderr=subprocess.PIPE, text=True) as driver:
+        next(line for line in driver.stderr if stage in line)
+        while driver.poll() is None:
+            driver.send_signal(signal.SIGINT)
+            time.sleep(0.1)
+        assert driver.returncode in (130, -signal.SIGINT)
+        assert "Traceback" not in driver.stderr.read()
 
 
 @pytest.mark.slow

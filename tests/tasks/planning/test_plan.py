@@ -122,3 +122,20 @@ def test_cubes_larger_than_the_disk_are_refused(context, monkeypatch):
     monkeypatch.setattr("tailcast.storage.store.cache.cubes.CubeSpec.window_bytes", 10**15)
     with pytest.raises(TailcastError, match="B free; use fewer scenarios"):
         Planner(context()).plan()
+
+
+def test_with_a_worker_for_each_batch_the_longest_go_first_and_the_last_window_counts_twice(
+    context, monkeypatch
+):
+    monkeypatch.setattr("tailcast.tasks.planning.batches.task_count", lambda *_: 5)
+
+    def sizes(replicates):
+        keys = {"windows": [60], "exceedance.replicates": replicates}
+        first_round = shared_out(context(keys), workers=5)[0]
+        seconds = [batch.seconds for batch in first_round]
+        assert seconds == sorted(seconds, reverse=True)
+        return [len(share) for share in sorted(covered(first_round, "refit"))]
+
+    plain, with_error = sizes(0), sizes(8)
+    assert sum(plain) == sum(with_error) == 21
+    assert with_error[-1] == plain[-1] - 1
