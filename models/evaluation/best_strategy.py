@@ -64,8 +64,8 @@ class Pick(NamedTuple):
     Attributes:
         unbeaten: The one with the best Sharpe ratio, and those that are not clearly behind it.
         unpaid: Those of the unbeaten that were passed over for earning no more than cash.
-        safest: Of the rest, the one with the least CVaR and those that are not clearly riskier.
-        riskier: The others of that rest.
+        riskier: Of the rest, those whose CVaR is clearly above the least.
+        safest: Those of that rest with less CVaR than any of the riskier.
     """
 
     outcome: Outcome
@@ -168,8 +168,11 @@ def pick_strategy(excess: pd.DataFrame, seed: int = 0) -> Pick:
     # Low risk is no reason to hold what did not pay.
     paying = [name for name in unbeaten if excess[name].mean() > 0]
     unpaid = [name for name in unbeaten if name not in paying]
-    safest = _unbeaten(-excess[paying].apply(_tail_losses), seed)
+    losses = excess[paying].apply(_tail_losses)
+    safest = _unbeaten(-losses, seed)
     if riskier := [name for name in paying if name not in safest]:
+        # One that is too erratic to be clearly behind is not therefore safe.
+        safest = [name for name in safest if losses[name].mean() < losses[riskier].mean().min()]
         return Pick(Outcome.LOWER_RISK, periods, names, unbeaten, unpaid, safest, riskier)
     return Pick(Outcome.UNDECIDED, periods, names, unbeaten, unpaid)
 

@@ -114,6 +114,8 @@ def lead_words(found: GrowthLead) -> str:
 
 
 def overruns(run: RunFolder) -> Iterator[str]:
+    """Say which strategies ran more risk than their limit, with the clear cases first."""
+    found = []
     for name in run.study.strategies:
         strategy = strategy_of(run, name)
         if isinstance(strategy, OptimisedStrategy) and strategy.risk_limit:
@@ -123,7 +125,9 @@ def overruns(run: RunFolder) -> Iterator[str]:
                 returns = returns - index.copy(data=of_single_rows(index.to_numpy()))
             earned = {n: returns.sel(window=n).dropna("date").to_numpy() for n in run.study.windows}
             if overrun := find_overrun(strategy, earned):
-                yield f"{quoted(name)} {limit_words(strategy, overrun, period(run))}"
+                words = f"{quoted(name)} {limit_words(strategy, overrun, period(run))}"
+                found.append((overrun.is_clear, words))
+    yield from (words for _, words in sorted(found, key=lambda each: not each[0]))
 
 
 def limit_words(strategy: OptimisedStrategy, overrun: Overrun, unit: str) -> str:

@@ -114,6 +114,15 @@ def test_leverage_alone_is_no_skill_and_a_loss_is_no_advice(claims):
     assert picks(claims, 1, 500, lambda table: table[["a"]])[0].verdict == "Nothing to compare"
 
 
+def test_a_strategy_with_one_crash_is_not_advised_for_lower_risk():
+    calm = pd.Series(np.random.default_rng(0).normal(0.002, 0.01, 500))
+    crash = calm.mask(calm.index == 100, -0.2) + 0.001
+    pick = pick_strategy(pd.DataFrame({"calm": calm, "geared": 1.2 * calm, "crash": crash}))
+    # One day cannot show that it is riskier, yet its CVaR is the highest of the three.
+    assert "crash" in pick.unbeaten
+    assert (pick.safest, pick.riskier) == (["calm"], ["geared"])
+
+
 def test_strategies_are_compared_on_the_days_that_they_share():
     closes = pd.bdate_range("2020-01-01", periods=101)
     earned = pd.DataFrame(0.001, closes[1:], ["early", "later", "newborn", "ruined"])
