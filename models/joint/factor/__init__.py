@@ -155,7 +155,8 @@ class DynamicFactor(JointModel):
         mean, betas = rotation.to_assets(mean), rotation.to_assets(betas)
         loadings, shocks, convexity = self._shocks(parts, factor)
         state["regression"] = loadings.regression().tolist()
-        law = FactorLaw(mean, loadings.of_assets(columns, rotation, len(assets)), shocks, convexity)
+        of_assets = loadings.of_assets(columns, rotation, len(assets))
+        law = FactorLaw(mean, of_assets, shocks, convexity, columns[state["prices"]])
         (scenarios, mean), variance = law.draw(draw), law.variance
 
         for group in rotation.groups:
@@ -224,7 +225,8 @@ class DynamicFactor(JointModel):
         mean = np.where(is_moving(window), 0.0, window.mean(axis=0))
         mean[columns] = means[-1]
         of_assets = loadings.of_assets(columns, rotation, mean.size)
-        return FactorLaw(rotation.to_assets(mean), of_assets, shocks, convexity)
+        prices = columns[list(dynamics.prices)]
+        return FactorLaw(rotation.to_assets(mean), of_assets, shocks, convexity, prices)
 
     def simulator(self, window: Window, stored: StoredFit) -> Simulator | None:
         if not stored.state:

@@ -8,7 +8,7 @@ factor's shock f becomes
 
 with the curve scaled to a variance of 1 and uncorrelated with f, so that all covariances stay as
 they were. The curve passes through zero. That gives such a series a positive mean, which the
-relative changes of a level without a trend do have.
+relative changes of a level without a trend do have. Prices keep their own mean.
 """
 
 from dataclasses import dataclass

@@ -20,12 +20,16 @@ _ROWS_IN_PRODUCT = 500
 
 @dataclass(frozen=True)
 class FactorLaw:
-    """Returns are `mean` plus `shocks` times `loadings`, with any `convexity` in between."""
+    """Returns are `mean` plus `shocks` times `loadings`, with any `convexity` in between.
+
+    The convexity has a mean of its own, which is taken out again for the assets that are `prices`.
+    """
 
     mean: Floats
     loadings: AssetLoadings
     shocks: ShockLaw
     convexity: Convexity | None
+    prices: Indices
 
     @cached_property
     def variance(self) -> Floats:
@@ -37,6 +41,7 @@ class FactorLaw:
         uniforms = draw.in_blocks(columns) if isinstance(draw, Draws) else draw(columns)
         factor, scale = self.shocks.draw_shared(uniforms[:, :2])
         curve = self.convexity.curve(factor) if self.convexity else None
+        shift, mean = self._shift_and_mean(curve)
         scenarios = np.empty((len(uniforms), self.mean.size))
         for rows in row_blocks(*scenarios.shape, least=_ROWS_IN_PRODUCT):
             residuals = self.shocks.draw_residuals(uniforms[rows, :][:, 2:], scale[rows])
@@ -44,11 +49,18 @@ class FactorLaw:
                 direction = self.convexity.direction
                 bend = self.convexity.added(residuals @ direction, curve[rows])
                 residuals += np.outer(bend, direction)
-            np.add(self.loadings.returns(factor[rows], residuals), self.mean, out=scenarios[rows])
+            np.add(self.loadings.returns(factor[rows], residuals), shift, out=scenarios[rows])
+        return scenarios, mean
+
+    def _shift_and_mean(self, curve: Floats | None) -> tuple[Floats, Floats]:
+        """Return what is added to the loaded shocks, and the mean of the scenarios that result."""
         if not self.convexity or curve is None:
-            return scenarios, self.mean
-        drift = self.loadings.returns(np.zeros(1), curve.mean() * self.convexity.direction[None])
-        return scenarios, self.mean + drift[0]
+            return self.mean, self.mean
+        (drift,) = self.loadings.returns(np.zeros(1), curve.mean() * self.convexity.direction[None])
+        shift, mean = self.mean.copy(), self.mean + drift
+        shift[self.prices] -= drift[self.prices]
+        mean[self.prices] = self.mean[self.prices]
+        return shift, mean
 
     def sketch(self, draws: Draws, unscaled: NDArray[np.float32]) -> LazyMatrix:
         """Return the scenarios of `draw` to about four digits, as shocks that await the loadings.
@@ -64,7 +76,9 @@ class FactorLaw:
             return np.asarray(((unscaled @ exposures.astype(np.float32)).T * scale).T)
 
         bend, direction = np.zeros(factor.size), np.zeros(unscaled.shape[1])
-        if self.convexity and (curve := self.convexity.curve(factor)) is not None:
+        curve = self.convexity.curve(factor) if self.convexity else None
+        shift, _ = self._shift_and_mean(curve)
+        if self.convexity and curve is not None:
             direction = self.convexity.direction
             bend = self.convexity.added(of_residuals(direction), curve)
 
@@ -72,10 +86,10 @@ class FactorLaw:
             exposures = self.loadings.exposures(weights)
             returns = of_residuals(exposures[1:]) + np.multiply.outer(factor, exposures[0])
             returns += np.multiply.outer(bend, direction @ exposures[1:])
-            return np.asarray(returns + self.mean @ weights)
+            return np.asarray(returns + shift @ weights)
 
         def compute_rows(rows: Indices) -> Floats:
             residuals = unscaled[rows] * scale[rows, None] + np.outer(bend[rows], direction)
-            return self.loadings.returns(factor[rows], residuals) + self.mean
+            return self.loadings.returns(factor[rows], residuals) + shift
 
         return LazyMatrix((factor.size, self.mean.size), compute_rows, multiply)

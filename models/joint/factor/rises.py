@@ -7,8 +7,11 @@ scenario's change x > 0 becomes
     x sqrt(u / s) + 0.7 u max(x / s - 3, 0).
 
 A usual rise lies between today's size and the window's. One beyond three standard deviations also
-jumps, by a size that today's variance does not enter. Falls and all other series are left as they
-are. The scenarios keep their order, so the jumps come with the market's worst days.
+jumps, by a size that today's variance does not enter. The scenarios keep their order, so the jumps
+come with the market's worst days.
+
+After a spike the filter's falls reach 100%, and the largest on record are about 45%. So a fall of
+0.25 + y, for y > 0, becomes 0.25 + y / (1 + y / 0.35). Other falls and series are left as they are.
 """
 
 from collections import deque
@@ -34,6 +37,8 @@ _JUMP_FROM = 3.0
 """In the day's standard deviations."""
 _JUMP_SIZE = 0.7
 """In the window's standard deviations, for each of the day's beyond `_JUMP_FROM`."""
+_LARGE_FALL, _ROOM_TO_FALL = 0.25, 0.35
+"""No fall exceeds their sum."""
 
 
 @dataclass(frozen=True)
@@ -54,13 +59,17 @@ class Rises:
         """Map the filter's `changes`, shape (scenarios, volatilities), to the model's."""
         gain, start, jump = self._line()
         rises, beyond = np.maximum(changes, 0), np.maximum(changes - start, 0)
-        return np.asarray(changes + (gain - 1) * rises + jump * beyond)
+        excess = np.maximum(-changes - _LARGE_FALL, 0)
+        spared = excess - excess / (1 + excess / _ROOM_TO_FALL)
+        return np.asarray(changes + (gain - 1) * rises + jump * beyond + spared)
 
     def restore(self, resized: Floats) -> Floats:
         """Undo `resize`."""
         gain, start, jump = self._line()
         unjumped = resized - jump / (gain + jump) * np.maximum(resized - gain * start, 0)
-        return np.asarray(unjumped + (1 / gain - 1) * np.maximum(unjumped, 0))
+        excess = np.maximum(-resized - _LARGE_FALL, 0)
+        spared = excess / np.maximum(1 - excess / _ROOM_TO_FALL, 1e-6) - excess
+        return np.asarray(unjumped + (1 / gain - 1) * np.maximum(unjumped, 0) - spared)
 
     def _line(self) -> tuple[Floats, Floats, Floats]:
         """Return the slope of usual rises, where jumps start, and what they add to the slope."""

@@ -148,7 +148,7 @@ def test_only_the_rises_of_a_declared_volatility_are_resized():
     for rows in (new.first(0), new):
         before, after = plain.after(rows), declared.after(rows)
         kept = np.ones(before.shape, dtype=bool)
-        kept[:, 1] = before[:, 1] < 0
+        kept[:, 1] = (before[:, 1] < 0) & (before[:, 1] > -0.25)
         assert_allclose(after[kept], before[kept], atol=1e-6)
         assert after[:, 1].max() > before[:, 1].max()
 
@@ -212,5 +212,32 @@ def test_a_volatility_is_pulled_towards_its_usual_level_from_both_sides(kind):
 
 def test_a_volatilitys_reversion_leaves_the_paths_of_other_series_alone():
     returns = index_and_volatility()
-    plain, declared = (fit(returns, volatility=v).paths(10, 512, spike()) for v in ([], [1]))
+    plain, declared = (
+        fit(returns, **{kind: [1]}).paths(10, 512, spike()) for kind in ("spread", "volatility")
+    )
     assert_allclose(declared[..., 0], plain[..., 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["simple", "log"])
+def test_after_a_spike_a_volatility_stays_within_a_plausible_range(kind):
+    returns, new = index_and_volatility(), spike()
+    fitted = fit(returns, replace(RECIPE, returns=kind), volatility=[1])
+    past = np.cumprod(1 + np.append(returns[:500, 1], new.returns[:, 1]))
+    assert fitted.after(new)[:, 1].min() > -0.6
+    levels = past[-1] * (1 + fitted.after(new, 10)[:, 1])
+    assert levels.min() > 0.7 * past.min()
+    assert 1.5 * past[-1] < levels.max() < max(8 * np.median(past), 2 * past[-1])
+
+
+def test_a_large_fall_is_shortened_and_can_be_restored():
+    rises, falls = Rises([0], usual=[0.08], today=[0.4]), np.array([[-0.25], [-0.6], [-3.4]])
+    assert_allclose(rises.resize(falls), [[-0.25], [-0.425], [-0.565]])
+    assert_allclose(rises.restore(rises.resize(falls)), falls)
+
+
+def test_a_volatilitys_curve_gives_its_index_no_drift():
+    fitted = fit(index_and_volatility(), volatility=[1])
+    assert fitted.summary.shared["factor.bend"] > 0.2
+    index, volatility = (fitted.scenarios.mean(axis=0) / fitted.scenarios.std(axis=0)).tolist()
+    assert abs(index) < 0.005 < 0.05 < volatility
+    assert fitted.summary.mean[0] == 0
