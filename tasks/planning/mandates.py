@@ -1,19 +1,16 @@
 """Checking a strategy's limits, and those around its benchmark above all, before any work."""
 
 import math
-import warnings
-from collections.abc import Sequence
 
 import numpy as np
 
-from tailcast.models.errors import InputError, TailcastWarning
+from tailcast.models.errors import InputError
 from tailcast.models.market.calendars import rows_per_year
 from tailcast.models.strategies.compliance import Weights
 from tailcast.models.strategies.constrained import ConstrainedStrategy
 from tailcast.models.strategies.contradictions import can_be_met, contradiction
 from tailcast.models.strategies.limits import is_limit
 from tailcast.models.strategies.optimised import OptimisedStrategy
-from tailcast.models.strategies.programmes import Programme
 from tailcast.tasks.compliance import Mandates
 from tailcast.tasks.context import RunContext
 from tailcast.tasks.planning.limit_units import (
@@ -24,8 +21,6 @@ from tailcast.tasks.planning.limit_units import (
 
 _MOST_TRIED = 12
 """Active bounds are refused if they cannot be met on any of so many rebalancings, evenly spread."""
-_MANY_TO_HEDGE = 50
-"""From so many assets on, a long-short portfolio of least risk is 20% riskier than forecast."""
 
 
 def check_mandate(name: str, context: RunContext) -> None:
@@ -38,8 +33,6 @@ def check_mandate(name: str, context: RunContext) -> None:
     if not isinstance(strategy, OptimisedStrategy):
         return
     check_risk_limit(name, strategy, rows_per_year(context.market.closes))
-    if isinstance(strategy, Programme):
-        _warn_of_fitted_hedges(name, strategy, context.market.assets)
     if not strategy.needs_benchmark:
         return
     limits, leader = strategy.weight_limits, study.leaders(name).get("relative")
@@ -69,19 +62,6 @@ def check_mandate(name: str, context: RunContext) -> None:
             f"around the benchmark's weights of {context.timeline.end_dates(length)[index]}, and "
             f"of every later date tried, {contradiction(limits, eligible, benchmark)}"
         )
-
-
-def _warn_of_fitted_hedges(name: str, strategy: Programme, assets: Sequence[str]) -> None:
-    """Warn where an optimiser may sell short so many assets that it finds hedges in the noise."""
-    limits = strategy.weight_limits
-    lowest = ((limits.bounds_of(asset) or (None, None))[0] for asset in limits.universe or assets)
-    if (shorts := sum(low is None or low < 0 for low in lowest)) >= _MANY_TO_HEDGE:
-        message = (
-            f"strategies.{name} may sell short {shorts} assets. Some of the hedges that it finds "
-            "are chance, so its forecast risk will be too low, perhaps by a third or more. Go by "
-            "its realised risk in the backtest, or limit its `leverage`"
-        )
-        warnings.warn(message, TailcastWarning, stacklevel=2)
 
 
 def _check_plain_groups(strategy: OptimisedStrategy, benchmark: Weights | None) -> None:

@@ -8,12 +8,15 @@ import numpy as np
 
 from tailcast.models.doubts import Doubt
 from tailcast.models.market.returns import Returns, Window
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.timeline import Timeline
 
 _ROWS_OF_A_SPIKE = 4
 SLIVER = 0.01
 """The share of a portfolio's gross value whose risk may be understated without a doubt."""
+_MANY_ASSETS, _MUCH_SHORT = 50, 0.1
+"""An optimum's risk is doubted among so many assets, if over this share of its gross is short."""
 
 
 class DoubtScope:
@@ -112,6 +115,20 @@ def left_out_positions(portfolios: Portfolios, length: int) -> Iterator[Doubt]:
                 "place of null.",
                 portfolio=name,
             )
+
+
+def fitted_hedges(holder: str, assets: int, weights: Floats) -> Iterator[Doubt]:
+    """Yield a doubt if `weights` were chosen among so many `assets` that some hedge by chance."""
+    sizes = np.abs(weights)
+    short = sizes[weights < 0].sum() / (sizes.sum() or 1)
+    if assets >= _MANY_ASSETS and short > _MUCH_SHORT:
+        yield Doubt(
+            "fitted-hedges",
+            f"{holder} was optimised on {assets} assets, and {short:.0%} of its gross is short. "
+            "Some of its hedges are chance, so its risk may be well above the forecast.",
+            f"Set strategies.{holder}.leverage to 1.2 or less, or go by its backtest.",
+            portfolio=holder,
+        )
 
 
 def no_forecast(asset: str, holder: str) -> Doubt:

@@ -20,6 +20,7 @@ from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.lazy_matrix import Matrix, row_sums
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.models.risk.contributions import contributions, es_without, tail_risks
+from tailcast.models.strategies.programmes import Programme
 from tailcast.models.study.histories import portfolio_value
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.today import COLUMNS, Today, doubt_table
@@ -27,6 +28,7 @@ from tailcast.models.study.today.coverage import coverage_table
 from tailcast.models.study.today.doubts import (
     SLIVER,
     DoubtScope,
+    fitted_hedges,
     left_out_positions,
     no_forecast,
     through_the_fit,
@@ -293,6 +295,10 @@ class RiskSnapshot:
             ]
             if (others := self._doubts.on_returns_besides(held)) and self._is_swayed(exposures):
                 bearing += map(through_the_fit, others)
+            strategy = self._portfolios.timeline.strategies.get(case.holder)
+            if isinstance(strategy, Programme) and not case.single_asset:
+                among = np.count_nonzero(strategy.allows(self._market.assets) & exposures.covered)
+                bearing += fitted_hedges(case.holder, int(among), exposures.weights)
         # A stress has no horizon or tail, and so goes by the holder's name.
         stressed = (self._study.stress or self._study.stressed) and not case.single_asset
         names = dict.fromkeys([case.label, case.holder] if stressed else [case.label])

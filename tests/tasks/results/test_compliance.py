@@ -116,16 +116,6 @@ def test_a_risk_limit_in_percent_or_for_a_year_gets_a_warning(tmp_path, keys):
         checked(tmp_path, fund={"objective": "max-return", **keys})
 
 
-def test_short_sales_among_many_assets_get_a_warning_about_the_forecast(tmp_path, recwarn):
-    returns = np.random.default_rng(0).normal(0, 0.01, (len(PRICES), 50))
-    prices = pd.DataFrame(np.exp(returns.cumsum(axis=0)), PRICES.index).add_prefix("S")
-    for keys in ({}, {"bounds": None, "bounds_by_asset": {"S0": [0, 1]}}):
-        checked(tmp_path, "equal", prices=prices, fund=keys)
-    assert not recwarn
-    with pytest.warns(TailcastWarning, match="fund may sell short 50 assets.* will be too low"):
-        checked(tmp_path, "equal", prices=prices, fund={"bounds": None})
-
-
 def test_a_cost_that_is_likely_in_percent_gets_a_warning(tmp_path):
     words = r"`strategies.fund.costs` takes fractions, so 0.02% is 0.0002; took it as 200 basis"
     with pytest.warns(TailcastWarning, match=words):
