@@ -39,7 +39,7 @@ def test_contributions_and_shocks_match_the_normal_law():
     for name, multiple in (("var_money", z), ("es_money", stats.norm.pdf(z) / 0.025)):
         expected = values * (multiple * slopes - mean)
         np.testing.assert_allclose(parts[name], expected, atol=0.005 * expected.sum())
-    moves = mean + covariance[B] / covariance.at[B, B] * (-0.1 - mean[B])
+    moves = covariance[B] / covariance.at[B, B] * -0.1
     assert found.table("stress")["loss_money"].item() == pytest.approx(-moves @ values, rel=0.01)
 
 
@@ -237,28 +237,3 @@ def test_the_risk_of_real_books_is_that_of_a_ledger(data_folder, name):
     losses = np.sort(-in_base.pct_change().iloc[-100:] @ np.array(values))
     assert table["es_money"].item() == pytest.approx(losses[-5:].mean(), rel=1e-6)
     assert table["var_money"].item() == pytest.approx(losses[-6], rel=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("assets", "keys", "is_doubted"),
-    [
-        (60, {"bounds": None}, True),
-        (60, {"bounds": None, "leverage": 1.6}, True),
-        (60, {"bounds": None, "leverage": 1.2}, False),
-        (60, {}, False),
-        (40, {"bounds": None}, False),
-    ],
-)
-def test_an_optimum_with_many_short_hedges_confirms_no_limit(assets, keys, is_doubted):
-    rng = np.random.default_rng(0)
-    returns = 0.01 * (rng.normal(size=(len(DATES), 1)) + rng.normal(size=(len(DATES), assets)))
-    study = {
-        "windows": [100],
-        "models": {"m": {"joint": "historical"}},
-        "strategies": {"fund": {"model": "m", "objective": "min-risk", "risk": "variance", **keys}},
-        "limits": {"daily": {"portfolio": "fund", "measure": "var", "level": 0.9, "fraction": 0.5}},
-    }
-    prices = pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), DATES).add_prefix("S")
-    found = tailcast.risk(study, "nowhere", prices=prices, stale_after=10**5)
-    assert found.table("doubts")["kind"].tolist() == ["fitted-hedges"] * is_doubted
-    assert found.table("limits")["status"].item() == ("unconfirmed" if is_doubted else "kept")

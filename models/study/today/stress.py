@@ -4,6 +4,7 @@ A move is the simple return of the factor's index, with one entry for each colum
 """
 
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -100,10 +101,11 @@ def direct_moves(stated: Floats, market: Market) -> Floats:
 def implied_moves(stated: Floats, scenarios: Matrix, modelled: Flags, market: Market) -> Floats:
     """Fill in the moves of the `modelled` factors that the stress does not state.
 
-    Each gets its regression on the stated ones in the `scenarios` (scenarios, all factors).
-    That is the conditional mean of any elliptical law. A few wild scenarios would rule it, so each
-    is damped by its size. Nothing loses more than all, and a volatility, which is regressed in
-    logs, stays positive. The factors that are not modelled get their `direct_moves`.
+    Each gets the stated moves times its slopes on them in the `scenarios` (scenarios, all factors).
+    That is how far the conditional mean of any elliptical law shifts. A stress takes no time, so
+    the scenarios' own means are left out. A few wild scenarios would rule the slopes, so each is
+    damped by its size. Nothing loses more than all, and a volatility, which is regressed in logs,
+    stays positive. The factors that are not modelled get their `direct_moves`.
     """
     all_moves = direct_moves(stated, market)
     moves, given = stated[modelled], ~np.isnan(stated[modelled])
@@ -116,7 +118,7 @@ def implied_moves(stated: Floats, scenarios: Matrix, modelled: Flags, market: Ma
     moves[in_logs] = np.log1p(moves[in_logs])
     known = take_columns(scenarios, columns[given])
     known[:, in_logs[given]] = logs[:, given[in_logs]]
-    known -= (mean := known.mean(axis=0))
+    known -= known.mean(axis=0)
     shapes = _stated_shapes(list(names[given]), moves[given], market.factors)
     known = known @ shapes
     scales = np.maximum(known.std(axis=0), 1e-12)
@@ -124,9 +126,9 @@ def implied_moves(stated: Floats, scenarios: Matrix, modelled: Flags, market: Ma
     damping = (1 + np.einsum("ij,ij->i", known, known) / known.shape[1] / 9) ** -0.5
     known *= damping[:, None]
     # A regression's prediction is a weighted sum of the scenarios, with the same weights for all.
-    target = (moves[given] - mean) @ shapes / scales
+    target = moves[given] @ shapes / scales
     weights = np.linalg.lstsq(known.T, target, rcond=1e-6)[0] * damping
-    weights += (1 - weights.sum()) / weights.size
+    weights -= weights.mean()
     implied = np.zeros(columns.size)
     for rows, block in blocks_of(scenarios):
         implied += (weights[rows] @ block)[columns]
@@ -134,7 +136,27 @@ def implied_moves(stated: Floats, scenarios: Matrix, modelled: Flags, market: Ma
     moves[~given] = implied[~given]
     moves[in_logs] = np.expm1(moves[in_logs])
     all_moves[modelled] = np.where(given, stated[modelled], np.maximum(moves, -1))
-    return all_moves
+    return _without_calendar_arbitrage(all_moves, modelled & np.isnan(stated), market)
+
+
+def _without_calendar_arbitrage(moves: Floats, is_implied: Flags, market: Market) -> Floats:
+    """Cap each implied volatility where its total variance reaches that of the next maturity.
+
+    The shortest have the steepest slopes, so in a crash they would leave the others far behind.
+    """
+    moves, levels = moves.copy(), market.levels[-1]
+    for series in market.factors.volatilities.values():
+        columns = market.columns_of(series.factors)
+        deviations = dict(
+            zip(columns.tolist(), levels[columns] * np.sqrt(series.years), strict=True)
+        )
+        quoted = [column for column, deviation in deviations.items() if deviation > 0]
+        for longer, shorter in pairwise(reversed(quoted)):
+            if is_implied[shorter]:
+                # Where today's quotes cross already, a stress need not put them right.
+                room = max(deviations[longer] / deviations[shorter], 1)
+                moves[shorter] = min(moves[shorter], room * (1 + moves[longer]) - 1)
+    return moves
 
 
 def _stated_shapes(names: list[str], moves: Floats, factors: Factors) -> Floats:
