@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from tailcast.models.evaluation.best_model import Score, rank_models
-from tailcast.models.evaluation.best_strategy import common_sample, pick_strategy
+from tailcast.models.evaluation.best_strategy import Outcome, Pick, common_sample, pick_strategy
 from tailcast.models.evaluation.judgement import judge
 from tailcast.models.evaluation.review import Check
 from tailcast.models.study.today import COLUMNS, Today
@@ -121,6 +121,13 @@ def test_a_strategy_with_one_crash_is_not_advised_for_lower_risk():
     # One day cannot show that it is riskier, yet its CVaR is the highest of the three.
     assert "crash" in pick.unbeaten
     assert (pick.safest, pick.riskier) == (["calm"], ["geared"])
+
+
+def test_each_strategy_that_is_advised_has_its_reason():
+    pick = Pick(Outcome.LOWER_RISK, 500, [*"abc"], [*"cab"], safest=["a", "b"], riskier=["c"])
+    _, verdict, reason = pick_words(pick, "day")
+    assert verdict == "“a” or “b”"
+    assert "“a” lost clearly less than “c”, but not clearly less than “b”." in reason
 
 
 def test_strategies_are_compared_on_the_days_that_they_share():

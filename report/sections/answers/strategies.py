@@ -63,9 +63,11 @@ def pick_words(pick: Pick, unit: str, has_cash: bool = False) -> tuple[Tone, str
         over = f" over {_few(pick.unbeaten[1:])}" if beats_some else ""
         reason = f"{leader} earned most for its risk, but its lead{over} could be noise."
         return "open", "No clear winner", reason + aside
+    lowest, *close = pick.safest
+    unclear = f", but not clearly less than {_few(close)}" if close else ""
     reason = (
-        f"worst {unit}s {quoted(pick.safest[0])} lost clearly less than "
-        f"{_few(pick.riskier)}. The gaps in their Sharpe ratios could be noise.{aside}"
+        f"worst {unit}s {quoted(lowest)} lost clearly less than {_few(pick.riskier)}{unclear}. "
+        f"The gaps in their Sharpe ratios could be noise.{aside}"
     )
     if len(pick.safest) > _MOST_NAMED:
         return "open", "No clear winner", f"On the {reason}"
