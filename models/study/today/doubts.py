@@ -8,7 +8,9 @@ import numpy as np
 
 from tailcast.models.doubts import Doubt
 from tailcast.models.market.returns import Returns, Window
-from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.arrays import Flags, Floats
+from tailcast.models.strategies.constrained import ConstrainedStrategy
+from tailcast.models.strategies.risk_based import RiskTarget
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.timeline import Timeline
 
@@ -117,16 +119,29 @@ def left_out_positions(portfolios: Portfolios, length: int) -> Iterator[Doubt]:
             )
 
 
-def fitted_hedges(holder: str, assets: int, weights: Floats) -> Iterator[Doubt]:
-    """Yield a doubt if `weights` were chosen among so many `assets` that some hedge by chance."""
+def fitted_hedges(
+    timeline: Timeline, holder: str, weights: Floats, modelled: Flags
+) -> Iterator[Doubt]:
+    """Yield a doubt if `weights` were optimised on so many assets that some hedge by chance.
+
+    A user's function is taken to optimise if it asks for a model's scenarios.
+    """
+    name, strategy = holder, timeline.strategies.get(holder)
+    while isinstance(strategy, RiskTarget):
+        name, strategy = strategy.of, timeline.strategies.get(strategy.of)
+    if not (isinstance(strategy, ConstrainedStrategy) and strategy.model):
+        return
+    eligible = strategy.allows(timeline.market.assets) & timeline.members(name)[-1] & modelled
     sizes = np.abs(weights)
     short = sizes[weights < 0].sum() / (sizes.sum() or 1)
-    if assets >= _MANY_ASSETS and short > _MUCH_SHORT:
+    if eligible.sum() >= _MANY_ASSETS and short > _MUCH_SHORT:
+        subject = name if name == holder else f"{holder} scales {name}, which"
         yield Doubt(
             "fitted-hedges",
-            f"{holder} was optimised on {assets} assets, and {short:.0%} of its gross is short. "
-            "Some of its hedges are chance, so its risk may be well above the forecast.",
-            f"Set strategies.{holder}.leverage to 1.2 or less, or go by its backtest.",
+            f"{subject} was optimised on {eligible.sum()} assets, and {short:.0%} of its gross is "
+            "short. Some of its hedges are chance, so its risk may be well above the forecast.",
+            f"Give {name} fewer than {_MANY_ASSETS} assets, or keep its short sales within "
+            f"{_MUCH_SHORT:.0%} of its gross, as `leverage: 1.2` does if it is fully invested.",
             portfolio=holder,
         )
 

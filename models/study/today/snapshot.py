@@ -20,7 +20,6 @@ from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.lazy_matrix import Matrix, row_sums
 from tailcast.models.portfolio.risk import tail_count
 from tailcast.models.risk.contributions import contributions, es_without, tail_risks
-from tailcast.models.strategies.programmes import Programme
 from tailcast.models.study.histories import portfolio_value
 from tailcast.models.study.portfolios import Portfolios
 from tailcast.models.study.today import COLUMNS, Today, doubt_table
@@ -295,10 +294,11 @@ class RiskSnapshot:
             ]
             if (others := self._doubts.on_returns_besides(held)) and self._is_swayed(exposures):
                 bearing += map(through_the_fit, others)
-            strategy = self._portfolios.timeline.strategies.get(case.holder)
-            if isinstance(strategy, Programme) and not case.single_asset:
-                among = np.count_nonzero(strategy.allows(self._market.assets) & exposures.covered)
-                bearing += fitted_hedges(case.holder, int(among), exposures.weights)
+            if not case.single_asset:
+                timeline = self._portfolios.timeline
+                bearing += fitted_hedges(
+                    timeline, case.holder, exposures.weights, exposures.covered
+                )
         # A stress has no horizon or tail, and so goes by the holder's name.
         stressed = (self._study.stress or self._study.stressed) and not case.single_asset
         names = dict.fromkeys([case.label, case.holder] if stressed else [case.label])
