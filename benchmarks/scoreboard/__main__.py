@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 from benchmarks.scoreboard import (
+    curves_with_stocks,
     horizons,
     instrument_books,
     many_stocks,
@@ -22,6 +23,7 @@ _OTHERS = {
     "strategies": strategies,
     "risk-targets": risk_targets,
     "instruments": instrument_books,
+    "curves-with-stocks": curves_with_stocks,
     "volatility-paths": volatility_paths,
 }
 

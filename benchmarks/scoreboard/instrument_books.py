@@ -5,7 +5,7 @@ docs/scoreboard-instruments.md.
 """
 
 import datetime
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -109,18 +109,18 @@ def _euro_data(folder: Path) -> dict[str, Any]:
     return {"curves": {"EUR": folder / "euro_aaa_zero_yields.csv"}}
 
 
-DESKS = (
-    Desk(
-        "2008-01-01",
-        _index_data,
-        _options,
-        {
-            "short straddle": (-1, -1, 0, 0, 0),
-            "long straddle": (1, 1, 0, 0, 0),
-            "short put": (0, 0, -1, 0, 0),
-            "collar": (0, 0, 1, -1, 1),
-        },
-    ),
+OPTION_DESK = Desk(
+    "2008-01-01",
+    _index_data,
+    _options,
+    {
+        "short straddle": (-1, -1, 0, 0, 0),
+        "long straddle": (1, 1, 0, 0, 0),
+        "short put": (0, 0, -1, 0, 0),
+        "collar": (0, 0, 1, -1, 1),
+    },
+)
+BOND_DESKS = (
     Desk(
         "2008-01-01",
         _treasury_data,
@@ -155,9 +155,11 @@ def measure(study: Study, returns: object) -> Iterator[Finding]:
         print(f"Option and bond books: not measured, as {folder} has no ust_par_yields.csv")
 
 
-def play(folder: Path, half: str) -> pd.DataFrame:
+def play(
+    folder: Path, half: str, desks: Sequence[Desk] = (OPTION_DESK, *BOND_DESKS)
+) -> pd.DataFrame:
     """Score one half, and print its tables. The result has a row for each entrant and book."""
-    found = pd.concat(_scores(desk, *_backtest(desk, folder, half)) for desk in DESKS)
+    found = pd.concat(_scores(desk, *_backtest(desk, folder, half)) for desk in desks)
     for entrant, table in found.groupby("entrant", sort=False):
         print(f"The {half} half: {entrant}\n\n{markdown(table.drop(columns='entrant'))}\n")
     return found
