@@ -189,15 +189,16 @@ def old_prices(
 ) -> Doubt | None:
     """Return a doubt if the prices stop over `allowed` weekdays before `today`.
 
-    There is none if `data.end` shows that they were meant to.
+    An earlier `data.end` takes the place of today.
     """
-    last = closes[-1].date()
-    missing = weekdays_after(last, today)
-    if (data.end and data.end < today) or missing <= allowed + _UNFINISHED_PERIOD[spacing(closes)]:
+    last, due = closes[-1].date(), min(data.end or today, today)
+    missing = weekdays_after(last, due)
+    if missing <= allowed + _UNFINISHED_PERIOD[spacing(closes)]:
         return None
+    when = "ago" if due == today else "before data.end"
     return Doubt(
         OLD_PRICES,
-        f"The last price is of {last}, {missing:,} weekdays ago.",
+        f"The last price is of {last}, {missing:,} weekdays {when}.",
         f"Supply newer prices, or set data.end to {last} if these are meant.",
     )
 

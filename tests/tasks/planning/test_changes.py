@@ -38,3 +38,12 @@ def test_staleness_counts_weekdays(prices, frequency, today, stale):
     assert (found and found.cause) == (
         "The last price is of 2001-10-25, 4 weekdays ago." * stale or None
     )
+
+
+def test_prices_that_stop_well_before_the_end_that_is_asked_for_are_old(prices):
+    def cause(end):
+        found = old_prices(prices.index, Data(end=end), 3, datetime.date(2020, 1, 1))
+        return found and found.cause
+
+    assert cause("2001-10-28") is None
+    assert cause("2001-10-31") == "The last price is of 2001-10-25, 4 weekdays before data.end."
