@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks.scoreboard import (
     curves_with_stocks,
     horizons,
+    implied_stresses,
     instrument_books,
     many_stocks,
     play,
@@ -24,6 +25,7 @@ _OTHERS = {
     "risk-targets": risk_targets,
     "instruments": instrument_books,
     "curves-with-stocks": curves_with_stocks,
+    "implied-stresses": implied_stresses,
     "volatility-paths": volatility_paths,
 }
 

@@ -52,7 +52,8 @@ class Stress(Spec):
     """A past stretch replayed on today's positions, or shocks to some factors.
 
     A factor with no shock, or no quote at an end of the stretch, stays still in the direct loss,
-    and moves as the model implies in the other.
+    and moves as the model implies in the other. But a volatility's maturity with no quote moves
+    with its neighbours in both.
 
     Attributes:
         from: The close at which the stretch starts. The files must span it, but it may be before

@@ -326,5 +326,6 @@ def _refuse_unforecastable(
             raise InputError(
                 f"on {market.closes[close]} it holds {book.names[place]}, but there is no full "
                 f"window of {length} returns for {some_of(list(unknown_factors))}; give more of "
-                "their history, shorten `windows`, or set data.start or data.end"
+                "their history, shorten `windows`, or set data.start or data.end. If it is one "
+                "maturity of several, you can leave its column out"
             )

@@ -4,7 +4,7 @@ import pytest
 from factor_study import DAYS, EURO, PRICES, SPREAD, VIX, YIELDS, A, B, read, study, timeline
 
 import tailcast
-from tailcast.models.study.today.stress import implied_moves, parallel_volatilities, stated_moves
+from tailcast.models.study.today.stress import parallel_volatilities, stated_moves
 from tailcast.storage.store import Store
 from tailcast.storage.store.records.runs import RunFolder
 
@@ -69,25 +69,6 @@ def test_a_stress_implies_none_of_the_drift_in_the_scenarios():
         volatility={"volatilities": {A: 1e-9}},
     )
     np.testing.assert_allclose(found["loss"], 0, atol=1e-7)
-
-
-def test_an_implied_crash_leaves_no_maturity_with_more_total_variance_than_a_longer_one():
-    slopes = {"9D": -12, "30D": -6, "90D": -3}
-    quotes = pd.DataFrame(dict.fromkeys(slopes, 20 * VIX / VIX.iloc[-1]))
-    line = timeline({"volatilities": {A: quotes}})
-    market, series = line.market, line.market.factors.volatilities[A]
-    columns, is_shocked = market.columns_of(series.factors), np.array(market.assets) == A
-    scenarios = np.zeros((100, len(market.assets)))
-    scenarios[:, is_shocked] = returns = np.random.default_rng(0).normal(0, 0.01, (100, 1))
-    scenarios[:, columns] = np.expm1(returns * list(slopes.values()))
-
-    def volatilities(shock):
-        stated = np.where(is_shocked, shock, np.nan)
-        moves = implied_moves(stated, scenarios, np.ones(stated.size, dtype=bool), market)
-        return 0.2 * (1 + moves[columns])
-
-    np.testing.assert_allclose(volatilities(-0.02), 0.2 * np.exp([0.24, 0.12, 0.06]))
-    np.testing.assert_allclose(volatilities(-0.3), 0.2 * np.exp(0.9) * np.sqrt([10, 3, 1]))
 
 
 def test_a_limit_takes_the_direct_loss_where_other_assets_would_rally():

@@ -34,6 +34,7 @@ from tailcast.models.study.today.doubts import (
 )
 from tailcast.models.study.today.exposures import Exposures
 from tailcast.models.study.today.groups import groupings
+from tailcast.models.study.today.implied_moves import implied_moves
 from tailcast.models.study.today.kinds import kind_contributions
 from tailcast.models.study.today.limits import limit_usage
 from tailcast.models.study.today.paid_out import presumed_delistings
@@ -41,7 +42,6 @@ from tailcast.models.study.today.position_losses import position_losses
 from tailcast.models.study.today.regulatory import RegulatoryFigures
 from tailcast.models.study.today.stress import (
     direct_moves,
-    implied_moves,
     parallel_volatilities,
     stated_moves,
 )

@@ -1,10 +1,9 @@
-"""Each factor's move under a stress: as stated, with nothing else moving, and as the model implies.
+"""Each factor's move under a stress, as stated and with nothing else moving.
 
 A move is the simple return of the factor's index, with one entry for each column of the market.
 """
 
-from collections.abc import Collection, Iterator
-from itertools import pairwise
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -13,22 +12,37 @@ from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.market.factors import Factors
 from tailcast.models.market.prices import Market
 from tailcast.models.market.tenors import parse_tenor
-from tailcast.models.numerics.arrays import Flags, Floats
-from tailcast.models.numerics.lazy_matrix import Matrix, blocks_of, take_columns
+from tailcast.models.numerics.arrays import Floats
 from tailcast.models.specs.spec import ANY_OTHER
 from tailcast.models.study.questions import Stress
 from tailcast.models.study.timeline import Timeline
+from tailcast.models.study.today.stress_volatilities import (
+    with_unquoted_maturities,
+    without_calendar_arbitrage,
+)
 
 
 def stated_moves(name: str, timeline: Timeline) -> Floats:
     """Return each factor's move as the stress `name` states it, by a shock or a past stretch.
 
-    It is NaN for the factors that have no shock, or no quote at one end of the stretch.
+    It is NaN for the factors that have no shock, or no quote at one end of the stretch. But in a
+    past stretch, an underlying's volatilities move together if any of them was quoted.
     """
+    market = timeline.market
+    if timeline.study.stress[name].start is None:
+        return _by_column(shocks_of(name, timeline), market)
+    moves = with_unquoted_maturities(_past_moves(name, timeline), market)
+    return without_calendar_arbitrage(moves, ~np.isnan(moves), market)
+
+
+def _by_column(moves: Mapping[str, float], market: Market) -> Floats:
+    return np.array([moves.get(asset, np.nan) for asset in market.assets])
+
+
+def _past_moves(name: str, timeline: Timeline) -> Floats:
     stress, market = timeline.study.stress[name], timeline.market
-    if stress.start is None or name in timeline.dated.replays:
-        by_name = timeline.dated.replays[name] if stress.start else shocks_of(name, timeline)
-        return np.array([by_name.get(asset, np.nan) for asset in market.assets])
+    if name in timeline.dated.replays:
+        return _by_column(timeline.dated.replays[name], market)
     days = np.array([stress.start, stress.end], dtype="datetime64[D]")
     ends = np.searchsorted(market.closes, days, side="right") - 1
     # A price that was carried over more than a holiday would hide the move.
@@ -96,83 +110,6 @@ def direct_moves(stated: Floats, market: Market) -> Floats:
         if np.isnan(stated[column]):
             moves[column] = moves[rate]
     return moves
-
-
-def implied_moves(stated: Floats, scenarios: Matrix, modelled: Flags, market: Market) -> Floats:
-    """Fill in the moves of the `modelled` factors that the stress does not state.
-
-    Each gets the stated moves times its slopes on them in the `scenarios` (scenarios, all factors).
-    That is how far the conditional mean of any elliptical law shifts. A stress takes no time, so
-    the scenarios' own means are left out. A few wild scenarios would rule the slopes, so each is
-    damped by its size. Nothing loses more than all, and a volatility, which is regressed in logs,
-    stays positive. The factors that are not modelled get their `direct_moves`.
-    """
-    all_moves = direct_moves(stated, market)
-    moves, given = stated[modelled], ~np.isnan(stated[modelled])
-    if given.all() or not given.any():
-        return all_moves
-    names = np.array(market.assets)[modelled]
-    in_logs = np.array([market.factors.get(name).kind == "volatility" for name in names])
-    columns = np.flatnonzero(modelled)
-    logs = np.log1p(np.maximum(take_columns(scenarios, columns[in_logs]), -0.99))
-    moves[in_logs] = np.log1p(moves[in_logs])
-    known = take_columns(scenarios, columns[given])
-    known[:, in_logs[given]] = logs[:, given[in_logs]]
-    known -= known.mean(axis=0)
-    shapes = _stated_shapes(list(names[given]), moves[given], market.factors)
-    known = known @ shapes
-    scales = np.maximum(known.std(axis=0), 1e-12)
-    known /= scales
-    damping = (1 + np.einsum("ij,ij->i", known, known) / known.shape[1] / 9) ** -0.5
-    known *= damping[:, None]
-    # A regression's prediction is a weighted sum of the scenarios, with the same weights for all.
-    target = moves[given] @ shapes / scales
-    weights = np.linalg.lstsq(known.T, target, rcond=1e-6)[0] * damping
-    weights -= weights.mean()
-    implied = np.zeros(columns.size)
-    for rows, block in blocks_of(scenarios):
-        implied += (weights[rows] @ block)[columns]
-    implied[in_logs] = weights @ logs
-    moves[~given] = implied[~given]
-    moves[in_logs] = np.expm1(moves[in_logs])
-    all_moves[modelled] = np.where(given, stated[modelled], np.maximum(moves, -1))
-    return _without_calendar_arbitrage(all_moves, modelled & np.isnan(stated), market)
-
-
-def _without_calendar_arbitrage(moves: Floats, is_implied: Flags, market: Market) -> Floats:
-    """Cap each implied volatility where its total variance reaches that of the next maturity.
-
-    The shortest have the steepest slopes, so in a crash they would leave the others far behind.
-    """
-    moves, levels = moves.copy(), market.levels[-1]
-    for series in market.factors.volatilities.values():
-        columns = market.columns_of(series.factors)
-        deviations = dict(
-            zip(columns.tolist(), levels[columns] * np.sqrt(series.years), strict=True)
-        )
-        quoted = [column for column, deviation in deviations.items() if deviation > 0]
-        for longer, shorter in pairwise(reversed(quoted)):
-            if is_implied[shorter]:
-                # Where today's quotes cross already, a stress need not put them right.
-                room = max(deviations[longer] / deviations[shorter], 1)
-                moves[shorter] = min(moves[shorter], room * (1 + moves[longer]) - 1)
-    return moves
-
-
-def _stated_shapes(names: list[str], moves: Floats, factors: Factors) -> Floats:
-    """Return the combinations of the stated factors to regress on, shape (stated, regressors).
-
-    A curve's tenors are all but collinear, so slopes on each would be noise, which a large shock
-    multiplies. Each curve, and each underlying's volatilities, therefore counts once: by how far
-    it moves in the stated shape.
-    """
-    shapes, kept = np.eye(len(names)), np.ones(len(names), dtype=bool)
-    for structure in (*factors.curves.values(), *factors.volatilities.values()):
-        if places := [names.index(name) for name in structure.factors if name in names]:
-            largest = np.abs(moves[places]).max()
-            shapes[places, places[0]] = moves[places] / largest if largest else 1
-            kept[places[1:]] = False
-    return shapes[:, kept]
 
 
 def _level_changes(stress: Stress, factors: Factors, key: str) -> Iterator[tuple[str, float]]:

@@ -273,7 +273,8 @@ class RepricedPositions:
             if np.isnan(levels).any():
                 raise InputError(
                     f"{self._introduce(name)}, and is held on {self._dates[days[0]]}, before "
-                    f"{factor} begins; give its earlier values, or set data.start"
+                    f"{factor} begins; give its earlier values, or set data.start. If it is one "
+                    "maturity of several, you can leave its column out"
                 )
 
     def _amounts(self, name: str) -> Floats:
