@@ -2,12 +2,12 @@
 
 Without AVX-512 NumPy calls the C library once for each number, which takes most of a simulation's
 time. These loops have no branches, so they vectorise and are two to six times as fast. Short
-arrays go to NumPy.
+arrays go to NumPy, whose last bit can differ. The `steady_` functions never do.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,13 +30,14 @@ class _Function:
     ufunc: np.ufunc
     kernel: Callable[[Floats, int], None]
     option: int
+    shortest: int = _SHORT
 
     def __call__(self, x: Floats, in_place: bool = False) -> Floats:
         """Apply the function to each element of `x`.
 
         `in_place` lets it overwrite `x`, which must then be a new array and not a view.
         """
-        if getattr(x, "size", 1) < _SHORT:
+        if getattr(x, "size", 1) < self.shortest:
             found: Floats = self.ufunc(x)
             return found
         found = x if in_place else np.array(x, dtype=np.float64)
@@ -96,3 +97,7 @@ expm1 = _Function(np.expm1, _exponentiate, _EXPM1)
 sinh = _Function(np.sinh, _exponentiate, _SINH)
 log = _Function(np.log, _log_plus, 0)
 log1p = _Function(np.log1p, _log_plus, 1)
+
+# For arrays with an entry for each day, where adding days must not change the earlier results.
+steady_exp = replace(exp, shortest=0)
+steady_log = replace(log, shortest=0)

@@ -16,7 +16,7 @@ from scipy.special import erfcx
 
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.compiled import compiled_in_place, compiled_part
-from tailcast.models.numerics.elementary import exp, log
+from tailcast.models.numerics.elementary import steady_exp, steady_log
 from tailcast.models.pricing.outcomes import same_length
 
 _TINY = 1e-100
@@ -44,9 +44,10 @@ def black(is_call: bool, underlying: Floats, strike: Floats, deviation: Floats) 
     With no `deviation`, or an `underlying` of 0 or less, it is the payoff of those present values.
     """
     underlying, strike, deviation = same_length(underlying, strike, deviation)
-    distance, values = log(np.maximum(underlying / strike, _TINY), True), np.empty(strike.size)
+    distance = steady_log(np.maximum(underlying / strike, _TINY), in_place=True)
+    values = np.empty(strike.size)
     _standardise(distance, deviation, values)
-    values = exp(values, in_place=True)
+    values = steady_exp(values, in_place=True)
     _combine(1.0 if is_call else -1.0, underlying, strike, deviation, distance, values)
     return values
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tailcast.models.market.factors import TermStructure
 from tailcast.models.numerics.arrays import Dates, Floats, Indices
-from tailcast.models.numerics.elementary import exp
+from tailcast.models.numerics.elementary import steady_exp
 
 DAYS_A_YEAR = 365
 
@@ -36,7 +36,7 @@ def discount_factors(
     curve: TermStructure | None, levels: Mapping[str, Floats], years: Floats
 ) -> Floats:
     """Return what 1 that is due in `years` is worth today."""
-    return exp(zero_rates(curve, levels, years) * -years, in_place=True)
+    return steady_exp(zero_rates(curve, levels, years) * -years, in_place=True)
 
 
 def implied_volatilities(

@@ -8,7 +8,7 @@ import numpy as np
 from tailcast.models.market.factors import TermStructure
 from tailcast.models.numerics.arrays import Floats
 from tailcast.models.numerics.compiled import compiled, compiled_part
-from tailcast.models.numerics.elementary import exp
+from tailcast.models.numerics.elementary import steady_exp
 from tailcast.models.pricing.curves import neighbours
 from tailcast.models.pricing.outcomes import same_length
 
@@ -21,21 +21,24 @@ _REACH = 0.2
 
 def present_values(amounts: Floats, years: Floats, rates: Floats) -> Floats:
     """Return the sum of `amounts exp(-rates years)`. Each has the shape (payments, outcomes)."""
-    return np.asarray((amounts * exp(rates * -years, in_place=True)).sum(axis=0))
+    discounted = amounts * steady_exp(rates * -years, in_place=True)
+    # `sum` would add a single outcome's payments in another order than those of several.
+    return np.asarray(discounted.cumsum(axis=0)[-1])
 
 
 def implied_spread(prices: Floats, amounts: Floats, years: Floats, rates: Floats) -> Floats:
     """Return what must be added to the `rates` to give these `prices`; 0 if all is due at once.
 
     The log of the present value is convex and falls in the spread, so Newton's method converges.
+    Each price stops by itself, whatever the others need.
     """
-    spread, is_alive = np.zeros(1), years[-1] > 0
+    spread, is_open = np.zeros(1), years[-1] > 0
     for _ in range(_MOST_ROUNDS):
         value = present_values(amounts, years, rates + spread)
         duration = present_values(amounts * years, years, rates + spread) / value
-        error = np.where(is_alive, np.log(value / prices), 0)
-        spread = spread + error / np.where(is_alive, duration, 1)
-        if not (np.abs(error) > 1e-13).any():
+        error = np.where(is_open, np.log(value / prices), 0)
+        spread = spread + error / np.where(is_open, duration, 1)
+        if not (is_open := np.abs(error) > 1e-13).any():
             break
     return spread
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.elementary import exp, log
+from tailcast.models.numerics.elementary import steady_exp, steady_log
 from tailcast.models.pricing.black import black
 from tailcast.models.pricing.early_exercise import put_premiums
 from tailcast.models.pricing.outcomes import MANY_SCENARIOS, same_length
@@ -48,7 +48,8 @@ class OptionInputs:
         """Return the value of an option on one unit of the underlying."""
         interest, dividends = self.rate * self.years, self.dividend_yield * self.years
         deviation = volatility * np.sqrt(self.years)
-        delivered, paid = self.spot * exp(-dividends, True), self.strike * exp(-interest, True)
+        delivered = self.spot * steady_exp(-dividends, in_place=True)
+        paid = self.strike * steady_exp(-interest, in_place=True)
         european = black(self.is_call, delivered, paid, deviation)
         if not self.is_american:
             return european
@@ -61,7 +62,7 @@ class OptionInputs:
             interest, dividends = dividends, interest
         if not (interest > np.minimum(dividends, 0)).any():
             return np.maximum(european, payoff)
-        put = log(given / received, in_place=True), interest, dividends, deviation
+        put = steady_log(given / received, in_place=True), interest, dividends, deviation
         if self.years.size == 1 and european.size >= MANY_SCENARIOS:
             premiums = scenario_premiums(same_length(put[0], european)[0], *put[1:])
             return np.maximum(european + received * premiums, payoff)

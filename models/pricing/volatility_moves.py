@@ -7,7 +7,7 @@ evidence for both.
 import numpy as np
 
 from tailcast.models.numerics.arrays import Floats
-from tailcast.models.numerics.elementary import log
+from tailcast.models.numerics.elementary import steady_log
 
 _FULL_WING = 0.5
 """The standard deviations above the spot from which a strike is wholly in the upper wing."""
@@ -37,6 +37,6 @@ def skew_slide(change: Floats, growth: Floats) -> Floats:
     spot's move, and at most half of the change. It is 0 if spot and series move the same way.
     `growth` is the later spot over the earlier.
     """
-    fall, most = -log(np.maximum(growth, 1e-12), in_place=True), _MOST_SLIDE * change
+    fall, most = -steady_log(np.maximum(growth, 1e-12), in_place=True), _MOST_SLIDE * change
     # The median of `fall`, `most` and 0.
     return np.maximum(np.minimum(fall, most), np.minimum(np.maximum(fall, most), 0))

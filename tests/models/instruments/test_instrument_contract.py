@@ -4,7 +4,7 @@ import datetime
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from tailcast.models.errors import InputError
 from tailcast.models.instruments import instrument
@@ -58,6 +58,25 @@ def test_many_days_in_one_call_are_each_day_by_itself(held):
         for i in range(starts.size)
     ]
     assert_allclose(held.profit(before, after), np.concatenate(singly), atol=1e-11)
+
+
+@pytest.mark.parametrize("days", [1, 2, 25, 399])
+def test_later_days_change_no_bit_of_an_earlier_one(held, days):
+    """A nightly run keeps its earlier forecasts, and `reproduce` must get the same."""
+    starts = TODAY - 1500 + np.arange(450)
+    levels, moved = levels_of(held, starts.size), levels_of(held, starts.size, seed=1)
+    marks = held.value(levels, starts) / held.contract_size * np.linspace(1.0001, 1.2, starts.size)
+
+    def figures(count):
+        before, after = ({k: v[:count] for k, v in both.items()} for both in (levels, moved))
+        dates = starts[:count]
+        yield held.value(before, dates)
+        yield held.profit(MarketState(before, dates), MarketState(after, dates + 1))
+        if held.family in ("option", "bond"):
+            yield held.mark_spread(marks[:count], before, dates)
+
+    for earlier, later in zip(figures(days), figures(starts.size), strict=True):
+        assert_array_equal(earlier, later[:days])
 
 
 def test_many_scenarios_are_each_scenario_by_itself(held):
