@@ -70,3 +70,30 @@ def test_stocks_follow_the_root_of_a_large_spread_and_other_spreads_all(deviatio
     assert_allclose(
         moves[market.columns_of(["HY spread", A])], [4e-4 * deviations, -0.005 * followed]
     )
+
+
+def spread_after(moves, market, name):
+    (column,) = market.columns_of([name])
+    return market.levels[-1, column] + market.factors.get(name).change(moves[column])
+
+
+def test_an_implied_spread_stops_at_zero_and_a_stated_one_does_not():
+    market = timeline({"spreads": {"IG": SPREAD, "HY": 3 * SPREAD}}).market
+    scenarios = {"IG spread": 1e-4 * NOISE, "HY spread": 4e-4 * NOISE}
+    moves = implied(market, scenarios, {"IG spread": -0.2})
+    assert spread_after(moves, market, "HY spread") == pytest.approx(0, abs=1e-12)
+    assert spread_after(moves, market, "IG spread") < 0
+
+
+@pytest.mark.parametrize("start", [None, DAYS[50].date()])
+@pytest.mark.parametrize(("lowest", "passes_zero"), [(0.1, False), (-0.1, True)])
+def test_a_replayed_spread_stops_at_zero_unless_it_has_been_negative(start, lowest, passes_zero):
+    quotes = SPREAD.copy()
+    quotes.iloc[:21] += 10 * SPREAD.max()
+    quotes.iloc[60] *= lowest
+    stress = {"past": {"from": DAYS[20].date(), "to": DAYS[21].date()}}
+    line = timeline({"spreads": {"IG": quotes}, "start": start}, stress=stress)
+    today = spread_after(np.zeros(len(line.market.assets)), line.market, "IG spread")
+    unbounded = today * (1 + (quotes.iloc[21] - quotes.iloc[20]) / quotes.iloc[-1])
+    after = spread_after(stated_moves("past", line), line.market, "IG spread")
+    assert after == pytest.approx(unbounded if passes_zero else 0, abs=1e-12)

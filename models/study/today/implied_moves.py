@@ -11,8 +11,7 @@ from tailcast.models.market.factors import Factors
 from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.numerics.lazy_matrix import Matrix, blocks_of, take_columns
-from tailcast.models.study.today.stress import direct_moves
-from tailcast.models.study.today.stress_volatilities import without_calendar_arbitrage
+from tailcast.models.study.today.stress import direct_moves, within_bounds
 
 _LARGE_SPREAD = 10.0
 """In a day's standard deviations. Chosen before 2012; docs/factors.md has the evidence."""
@@ -48,7 +47,7 @@ def implied_moves(stated: Floats, scenarios: Matrix, modelled: Flags, market: Ma
     moves[~given] = implied[~given]
     moves[in_logs] = np.expm1(moves[in_logs])
     all_moves[modelled] = np.where(given, stated[modelled], np.maximum(moves, -1))
-    return without_calendar_arbitrage(all_moves, modelled & np.isnan(stated), market)
+    return within_bounds(all_moves, modelled & np.isnan(stated), market)
 
 
 def _as_followed(spreads: Floats, scenarios: Floats) -> Floats:

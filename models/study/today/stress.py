@@ -12,10 +12,11 @@ from tailcast.models.market.calendars import LONGEST_HOLIDAY
 from tailcast.models.market.factors import Factors
 from tailcast.models.market.prices import Market
 from tailcast.models.market.tenors import parse_tenor
-from tailcast.models.numerics.arrays import Floats
+from tailcast.models.numerics.arrays import Flags, Floats
 from tailcast.models.specs.spec import ANY_OTHER
 from tailcast.models.study.questions import Stress
 from tailcast.models.study.timeline import Timeline
+from tailcast.models.study.today.stress_spreads import without_negative_spreads
 from tailcast.models.study.today.stress_volatilities import (
     with_unquoted_maturities,
     without_calendar_arbitrage,
@@ -32,7 +33,13 @@ def stated_moves(name: str, timeline: Timeline) -> Floats:
     if timeline.study.stress[name].start is None:
         return _by_column(shocks_of(name, timeline), market)
     moves = with_unquoted_maturities(_past_moves(name, timeline), market)
-    return without_calendar_arbitrage(moves, ~np.isnan(moves), market)
+    return within_bounds(moves, ~np.isnan(moves), market)
+
+
+def within_bounds(moves: Floats, may_change: Flags, market: Market) -> Floats:
+    """Keep the moves that `may_change` to levels that the spreads and volatilities can take."""
+    moves = without_negative_spreads(moves, may_change, market)
+    return without_calendar_arbitrage(moves, may_change, market)
 
 
 def _by_column(moves: Mapping[str, float], market: Market) -> Floats:
