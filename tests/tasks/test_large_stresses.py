@@ -47,7 +47,7 @@ def test_no_implied_maturity_gets_more_total_variance_than_a_longer_one(shock, g
     [
         ([2, 1.5, 1.2], [0.4, 0.3, 0.24]),
         ([3.5, 3, 1], [0.2 * np.sqrt(12), 0.4, 0.2]),
-        ([np.nan, 2, np.nan], [0.4, 0.4, 0.3]),
+        ([np.nan, 2, np.nan], [0.2 + 0.2 * 3**0.25, 0.4, 0.3]),
     ],
     ids=["as it was", "capped", "not quoted"],
 )

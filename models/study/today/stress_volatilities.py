@@ -12,11 +12,14 @@ from tailcast.models.market.prices import Market
 from tailcast.models.numerics.arrays import Flags, Floats, Indices
 from tailcast.models.pricing.volatility_moves import maturity_share
 
+_SHORT_END_POWER = 0.25
+"""Of the ratio of maturities. Chosen on the years up to 2015; docs/factors.md has the evidence."""
+
 
 def with_unquoted_maturities(moves: Floats, market: Market) -> Floats:
-    """Move each maturity that has no move as an option of that maturity would without it.
+    """Move each maturity that has no move by as many points as its neighbours.
 
-    That is by as many points as its neighbours, and by fewer beyond the longest of them.
+    It moves by more if it is shorter than all of them, and by fewer if it is longer.
     """
     moves = moves.copy()
     for columns, years, levels in _curves(market):
@@ -25,6 +28,7 @@ def with_unquoted_maturities(moves: Floats, market: Market) -> Floats:
             given = moves[columns[known]]
             points = np.interp(years, years[known], given * levels[known])
             points *= maturity_share(years, years[known][-1])
+            points *= np.maximum(years[known][0] / years, 1) ** _SHORT_END_POWER
             # A low maturity could not fall by as many points as a high one.
             filled = np.maximum(points / levels, min(given.min(), 0))
             moves[columns[~known]] = filled[~known]
